@@ -1,0 +1,139 @@
+//! Getting to an org: signing in, taking its lock, and listening for signals.
+
+use anyhow::Result;
+
+use super::Exit;
+use crate::failure::Failure;
+use crate::files::Lock;
+use crate::interrupt::Interrupt;
+use crate::journal::{self, Journal};
+use crate::practice;
+use crate::report::OrgInfo;
+use crate::runs::Run;
+use crate::salesforce::Client;
+use crate::salesforce::auth::{App, Credentials, Session};
+use crate::salesforce::http::Origin;
+use crate::settings::{Overrides, Settings};
+
+pub struct Connection {
+    pub client: Client,
+    pub org: OrgInfo,
+    pub flow: &'static str,
+    _practice: Option<practice::Running>,
+}
+
+/// A journal that no other process can have open for writing.
+pub struct OwnJournal {
+    pub journal: Journal,
+    _lock: Lock,
+}
+
+impl Connection {
+    pub async fn open(settings: &Settings) -> Result<Self> {
+        let practice =
+            if settings.is_practice() { Some(practice::join_or_start(&settings.state_dir).await?) } else { None };
+        Self::open_with(settings, practice).await
+    }
+
+    pub async fn open_with(settings: &Settings, practice: Option<practice::Running>) -> Result<Self> {
+        let credentials = match &practice {
+            Some(running) => Credentials::AppAlone(App {
+                login: Origin::parse(&running.url, "the practice org's address")?,
+                client_id: practice::CLIENT_ID.into(),
+                secret: Some(practice::CLIENT_SECRET.into()),
+                assertion_key: None,
+                audience: None,
+            }),
+            None => settings.credentials()?,
+        };
+        let flow = credentials.flow_name();
+        let session = Session::open(credentials, settings.transport.clone()).await?;
+        let client = Client::new(session, settings.client.clone(), Interrupt::default());
+        let org = OrgInfo {
+            id: client.identity().org,
+            name: settings.org_name.clone(),
+            instance_url: client.instance().to_string(),
+            practice: practice.is_some(),
+        };
+        Ok(Self { client, org, flow, _practice: practice })
+    }
+
+    /// Finds a past run, and signs in to the org that it went to.
+    pub async fn to_run(wanted: &str, mut overrides: Overrides) -> Result<(Run, Settings, Self)> {
+        let mut settings = Settings::load(&overrides)?;
+        let run = Run::find(&settings.state_dir, wanted, settings.org_name.as_deref())?;
+        if run.org.name.is_some() && overrides.values.iter().all(|(key, _)| *key != "org") {
+            overrides.set("org", run.org.name.as_ref());
+            overrides.set("state_dir", Some(settings.state_dir.display()));
+            settings = Settings::load(&overrides)?;
+        }
+        let connection = Self::open(&settings).await?;
+        if connection.org.id != run.org.id {
+            let message = format!(
+                "run {} went to org {}, and these settings sign in to org {}",
+                run.id, run.org.id, connection.org.id
+            );
+            return Err(Failure::new(message).hint("name the run's org with --org").into());
+        }
+        Ok((run, settings, connection))
+    }
+
+    /// `doing` is what a second run will be told that the first is.
+    pub fn own_journal(&self, settings: &Settings, doing: &str) -> Result<OwnJournal> {
+        let path = journal::path(&settings.state_dir, self.org.id);
+        let note = format!("{doing}, process {}, begun {:.0}", std::process::id(), jiff::Timestamp::now());
+        let lock = Lock::try_take(&path.with_extension("lock"), &note)?.map_err(|holder| {
+            Failure::passing(format!("another run is at work on this org: {holder}"))
+                .hint("run the same command again when it has ended")
+        })?;
+        Ok(OwnJournal { journal: Journal::open(&path)?, _lock: lock })
+    }
+
+    /// From now on the first SIGINT or SIGTERM asks the command to stop, and the second ends the process.
+    pub fn stop_on_signal(&self) -> Result<()> {
+        let (interrupt, mut signals) = (self.client.interrupt.clone(), Signals::new()?);
+        tokio::spawn(async move {
+            signals.next().await;
+            interrupt.set();
+            tracing::warn!("stopping once the calls in flight are answered; a second signal leaves at once");
+            signals.next().await;
+            std::process::exit(Exit::RunAgain as i32);
+        });
+        Ok(())
+    }
+
+    /// The line that keeps a rehearsal from being taken for the real thing.
+    pub fn practice_notice(org: &OrgInfo) -> Option<String> {
+        org.practice.then(|| "This is the practice org on this machine, not Salesforce.".into())
+    }
+}
+
+#[cfg(unix)]
+pub struct Signals([tokio::signal::unix::Signal; 2]);
+
+#[cfg(unix)]
+impl Signals {
+    pub fn new() -> Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+    }
+
+    pub async fn next(&mut self) {
+        let [interrupt, terminate] = &mut self.0;
+        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+    }
+}
+
+#[cfg(windows)]
+pub struct Signals(tokio::signal::windows::CtrlC);
+
+#[cfg(windows)]
+impl Signals {
+    pub fn new() -> Result<Self> {
+        Ok(Self(tokio::signal::windows::ctrl_c()?))
+    }
+
+    pub async fn next(&mut self) {
+        self.0.recv().await;
+    }
+}

@@ -1,0 +1,78 @@
+//! The command line: one file a command, and the only place that prints.
+
+mod args;
+mod check;
+mod conclude;
+mod connect;
+mod console;
+mod doctor;
+mod get;
+mod import;
+mod init;
+mod login;
+mod logout;
+mod manual;
+mod practice;
+mod progress;
+mod report;
+mod resolve;
+mod runs;
+mod sample;
+mod seed;
+mod undo;
+mod verify;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+use crate::settings::Settings;
+use args::{Cli, Command};
+
+/// What scripts branch on.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[repr(u8)]
+pub enum Exit {
+    Done = 0,
+    NeedsAPerson = 1,
+    CouldNotStart = 2,
+    RunAgain = 75,
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    console::start(&cli.global);
+    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
+    let result = runtime.map_err(Into::into).and_then(|runtime| {
+        // The command runs on this thread, so its reading and reporting never hold up one of the runtime's.
+        let result = runtime.block_on(run(cli));
+        runtime.shutdown_background();
+        result
+    });
+    ExitCode::from(result.unwrap_or_else(|error| console::fail(&error)) as u8)
+}
+
+async fn run(Cli { global, command }: Cli) -> Result<Exit> {
+    let mut overrides = global.overrides();
+    command.add_overrides(&mut overrides);
+    let settings = || Settings::load(&overrides);
+    match command {
+        Command::Import(args) => import::run(&args, &settings()?).await,
+        Command::Check(args) => check::run(&args, &settings()?),
+        Command::Init(args) => init::run(&args),
+        Command::Runs(args) => runs::run(&args, &settings()?),
+        Command::Report(args) => report::run(&args, &settings()?),
+        Command::Verify(args) => verify::run(&args, overrides).await,
+        Command::Undo(args) => undo::run(&args, overrides).await,
+        Command::Resolve(args) => resolve::run(&args, &settings()?).await,
+        Command::Get(args) => get::run(&args, &settings()?).await,
+        Command::Login(args) => login::run(&args, &settings()?).await,
+        Command::Logout => logout::run(&settings()?).await,
+        Command::Doctor => doctor::run(settings()).await,
+        Command::Practice(command) => practice::run(&command, &settings()?).await,
+        Command::Sample(args) => sample::run(&args),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man => manual::man(),
+    }
+}

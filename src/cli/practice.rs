@@ -1,0 +1,62 @@
+//! `practice serve` and `practice reset`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::connect::Signals;
+use super::{Exit, console, seed};
+use crate::journal;
+use crate::practice::{self, Behaviour, CLIENT_ID, CLIENT_SECRET};
+use crate::runs::Run;
+use crate::settings::Settings;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Serve the practice org on loopback until stopped, for other programs or with faults
+    Serve {
+        /// 0 takes any free port
+        #[arg(long, default_value_t = 0)]
+        port: u16,
+        /// A TOML file of latency, limits, rules and faults
+        #[arg(long, value_name = "FILE")]
+        behaviour: Option<PathBuf>,
+    },
+    /// Create the accounts, products, prices and custom fields that files name
+    Seed(seed::Args),
+    /// Delete everything in the practice org, with its journal and its runs
+    Reset,
+}
+
+pub async fn run(command: &Command, settings: &Settings) -> Result<Exit> {
+    match command {
+        Command::Serve { port, behaviour } => serve(*port, behaviour.as_deref(), settings).await,
+        Command::Seed(args) => seed::run(args, settings).await,
+        Command::Reset => reset(settings),
+    }
+}
+
+async fn serve(port: u16, behaviour: Option<&Path>, settings: &Settings) -> Result<Exit> {
+    let read = |path: &Path| -> Result<Behaviour> { Ok(toml::from_str(&std::fs::read_to_string(path)?)?) };
+    let behaviour =
+        behaviour.map(|path| read(path).with_context(|| format!("cannot use {}", path.display()))).transpose()?;
+    let mut signals = Signals::new()?;
+    let running = practice::serve(&settings.state_dir, port, behaviour.unwrap_or_default()).await?;
+    console::print(format!(
+        "PLACEORDER_LOGIN_URL={}\nPLACEORDER_CLIENT_ID={CLIENT_ID}\nPLACEORDER_CLIENT_SECRET={CLIENT_SECRET}\n",
+        running.url
+    ))?;
+    tracing::info!(
+        "serving the practice org, which is not Salesforce; --org practice reaches it too, and Ctrl-C stops it"
+    );
+    signals.next().await;
+    Ok(Exit::Done)
+}
+
+fn reset(settings: &Settings) -> Result<Exit> {
+    if let Some(org) = practice::reset(&settings.state_dir)?.and_then(|id| id.parse().ok()) {
+        journal::delete(&settings.state_dir, org)?;
+        Run::all(&settings.state_dir, None)?.into_iter().filter(|run| run.org.id == org).try_for_each(Run::delete)?;
+    }
+    console::tell(Exit::Done, ["The practice org is as new.".into()])
+}

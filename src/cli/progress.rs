@@ -1,0 +1,47 @@
+//! How far a run has come: a bar on a terminal, and a line now and then elsewhere.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::console;
+use crate::text::thousands;
+
+const LINE_EVERY: Duration = Duration::from_secs(10);
+
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    total: usize,
+    done: Cell<usize>,
+    last_line: Cell<Instant>,
+}
+
+impl Progress {
+    pub fn new(total: usize) -> Self {
+        let bar = console::show(ProgressBar::new(total as u64));
+        if let (Some(bar), Ok(style)) =
+            (&bar, ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} records, {eta} left"))
+        {
+            bar.set_style(style);
+            bar.enable_steady_tick(Duration::from_millis(200));
+        }
+        Self { bar, total, done: Cell::new(0), last_line: Cell::new(Instant::now()) }
+    }
+
+    pub fn add(&self, records: usize) {
+        self.done.update(|done| done + records);
+        if let Some(bar) = &self.bar {
+            bar.set_position(self.done.get() as u64);
+        } else if self.last_line.get().elapsed() >= LINE_EVERY {
+            self.last_line.set(Instant::now());
+            tracing::info!("{} of {} records are in the org", thousands(self.done.get()), thousands(self.total));
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}

@@ -1,0 +1,30 @@
+//! `report`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::{Exit, conclude};
+use crate::report::Summary;
+use crate::runs::Run;
+use crate::settings::Settings;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A run's id, or `last`
+    run: String,
+    /// Where to write the reports [default: placeorder-reports/<run id>]
+    #[arg(long, value_name = "DIR")]
+    report_dir: Option<PathBuf>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args, settings: &Settings) -> Result<Exit> {
+    let run = Run::find(&settings.state_dir, &args.run, settings.org_name.as_deref())?;
+    let folder = args.report_dir.clone().unwrap_or_else(|| conclude::default_report_dir(&run.id));
+    run.restore_reports(&folder)?;
+    let summary = Summary { report_dir: folder.display().to_string(), ..run.finished()?.clone() };
+    conclude::print(&summary, args.json, Exit::Done).map(|()| Exit::Done)
+}

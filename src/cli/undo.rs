@@ -1,0 +1,73 @@
+//! `undo`.
+
+use anyhow::Result;
+
+use super::connect::Connection;
+use super::{Exit, console};
+use crate::runs::undo::Undo;
+use crate::settings::Overrides;
+use crate::text::{count, first_few, thousands};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A run's id, or `last`
+    run: String,
+    /// Delete; without this, only show what would be deleted
+    #[arg(long)]
+    yes: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
+    let (run, settings, connection) = Connection::to_run(&args.run, overrides).await?;
+    let own = connection.own_journal(&settings, &format!("undo of {}", run.id))?;
+    let mut undo = Undo::plan(&connection.client, &own.journal, &run.id).await?;
+    let created =
+        run.summary.as_ref().map_or(0, |summary| summary.rows_with(|status| status == crate::ledger::Status::Created));
+    if created > 0 && undo.is_empty() {
+        tracing::warn!(
+            "the journal has no record of what run {} created: it was undone before, or the journal was lost",
+            run.id
+        );
+    }
+    let mut stop = None;
+    if args.yes {
+        connection.stop_on_signal()?;
+        stop = undo.carry_out(&connection.client, &own.journal, &run.id).await.err();
+    }
+    stop.iter().for_each(console::log_failure);
+    let exit = match args.yes {
+        true if stop.is_some() || !undo.unsettled.is_empty() => Exit::RunAgain,
+        true if !undo.left.is_empty() => Exit::NeedsAPerson,
+        _ => Exit::Done,
+    };
+    if args.json {
+        return console::print_json(&undo).map(|()| exit);
+    }
+
+    let mut lines: Vec<String> = Connection::practice_notice(&run.org).into_iter().collect();
+    let planned: Vec<String> =
+        undo.to_delete.iter().map(|(object, records)| format!("{} {object}", thousands(records))).collect();
+    lines.push(match (args.yes, planned.is_empty()) {
+        (_, true) => format!("There is nothing of run {} to delete.", run.id),
+        (true, _) => format!("Deleted {} of run {}.", count(undo.deleted, "record"), run.id),
+        (false, _) => format!("This would delete, of run {}: {}. Add --yes to do it.", run.id, planned.join(", ")),
+    });
+    lines.extend((undo.already_gone > 0).then(|| format!("Gone already: {}.", count(undo.already_gone, "record"))));
+    if !undo.left.is_empty() {
+        lines.push("Left in the org, each with what belongs to it:".into());
+        lines.push(console::table(
+            undo.left.iter().map(|left| [left.object.to_string(), left.id.to_string(), left.why.clone()]),
+            0..0,
+        ));
+    }
+    if !undo.unsettled.is_empty() {
+        lines.push(format!(
+            "In doubt, so not deleted: {}. Run the import again to settle them, then undo both runs.",
+            first_few(&undo.unsettled, 10)
+        ));
+    }
+    console::tell(exit, lines)
+}

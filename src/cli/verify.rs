@@ -1,0 +1,70 @@
+//! `verify`.
+
+use anyhow::Result;
+
+use super::connect::Connection;
+use super::{Exit, console};
+use crate::runs::verify::{self, Difference, Kind};
+use crate::settings::Overrides;
+use crate::text::{count, thousands};
+
+const DIFFERENCES_SHOWN: usize = 50;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A run's id, or `last`
+    run: String,
+    /// Print every difference, as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
+    let (run, _, connection) = Connection::to_run(&args.run, overrides).await?;
+    let found = verify::verify(&connection.client, &run).await?;
+    let exit = if found.differences.is_empty() { Exit::Done } else { Exit::NeedsAPerson };
+    if args.json {
+        return console::print_json(&found).map(|()| exit);
+    }
+    let mut lines: Vec<String> = Connection::practice_notice(&run.org).into_iter().collect();
+    let kinds = Kind::ALL.map(|kind| {
+        format!(
+            "{} {}",
+            thousands(found.differences.iter().filter(|difference| difference.kind == kind).count()),
+            kind.name()
+        )
+    });
+    lines.push(if exit == Exit::Done {
+        format!("Run {} agrees with the org.", run.id)
+    } else {
+        format!("Run {} differs from the org: {}.", run.id, kinds.join(", "))
+    });
+    let totals = [
+        ["", "in the file", "in the org"].map(String::from),
+        ["records".into(), thousands(found.records_in_file), thousands(found.records_in_org)],
+        ["amount".into(), thousands(found.amount_in_file), thousands(found.amount_in_org)],
+    ];
+    lines.extend([String::new(), console::table(totals, 1..3)]);
+    if exit == Exit::Done && found.amount_in_file != found.amount_in_org {
+        lines
+            .push("\nThe amounts differ only by the org's rounding, or by list prices that have changed since.".into());
+    }
+    if exit != Exit::Done {
+        lines.extend([String::new(), console::table(found.differences.iter().take(DIFFERENCES_SHOWN).map(line), 0..0)]);
+    }
+    let unshown = found.differences.len().saturating_sub(DIFFERENCES_SHOWN);
+    lines.extend((unshown > 0).then(|| format!("  and {}; --json lists them all", count(unshown, "more difference"))));
+    console::tell(exit, lines)
+}
+
+fn line(difference: &Difference) -> [String; 5] {
+    let place = difference.file.as_ref().zip(difference.row).map(|(file, row)| format!("{file} row {row}"));
+    let record = format!("{} {}", difference.object, difference.id.map(|id| id.to_string()).unwrap_or_default());
+    [
+        difference.kind.name().into(),
+        difference.key.clone(),
+        place.unwrap_or_default(),
+        record,
+        difference.detail.clone(),
+    ]
+}

@@ -1,0 +1,159 @@
+//! Bytes to text. A byte that does not fit is an error, never a replacement character.
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
+use oem_cp::code_table::DECODING_TABLE_CP_MAP;
+
+use crate::failure::Failure;
+use crate::text::quoted;
+
+const SETTING_HINT: &str = "save the file as UTF-8, or set `encoding` under [format] in a mapping file";
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Encoding {
+    Web(&'static encoding_rs::Encoding),
+    Dos(u16),
+}
+
+pub struct Decoded {
+    pub text: String,
+    pub encoding: Encoding,
+    pub warning: Option<String>,
+}
+
+impl Encoding {
+    pub fn named(label: &str) -> Option<Self> {
+        let label = label.trim().to_lowercase().replace('_', "-");
+        let page = ["cp", "ibm", "dos"]
+            .iter()
+            .find_map(|prefix| label.strip_prefix(prefix)?.trim_start_matches('-').parse().ok());
+        let label = match (page, label.as_str()) {
+            (Some(page), _) if DECODING_TABLE_CP_MAP.get(&page).is_some() => return Some(Self::Dos(page)),
+            (Some(932), _) => "shift_jis",
+            (Some(936), _) => "gbk",
+            (Some(949), _) => "euc-kr",
+            (Some(950), _) => "big5",
+            (_, "latin-1") => "latin1",
+            (_, "utf-8-sig") => "utf-8",
+            (_, other) => other,
+        };
+        encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()).map(Self::Web)
+    }
+
+    fn is_utf16(self) -> bool {
+        self == Self::Web(UTF_16LE) || self == Self::Web(UTF_16BE)
+    }
+
+    /// The text, or the number of the line that holds the first bad byte.
+    fn decode(self, bytes: Vec<u8>) -> Result<String, usize> {
+        let line_after = |good: &[u8]| 1 + memchr::memchr_iter(b'\n', good).count();
+        match self {
+            Self::Web(encoding) if encoding == UTF_8 => String::from_utf8(bytes)
+                .map_err(|error| line_after(&error.as_bytes()[..error.utf8_error().valid_up_to()])),
+            Self::Web(encoding) => {
+                let mut decoder = encoding.new_decoder_without_bom_handling();
+                let mut text = String::with_capacity(bytes.len() + 16);
+                let mut rest = &bytes[..];
+                loop {
+                    let (result, read) = decoder.decode_to_string_without_replacement(rest, &mut text, true);
+                    rest = &rest[read..];
+                    match result {
+                        DecoderResult::InputEmpty => return Ok(text),
+                        DecoderResult::OutputFull => text.reserve_exact(rest.len() * 2 + 16),
+                        DecoderResult::Malformed(..) => return Err(line_after(text.as_bytes())),
+                    }
+                }
+            }
+            Self::Dos(page) => {
+                let table = DECODING_TABLE_CP_MAP.get(&page).ok_or(1_usize)?;
+                let decoded = bytes.iter().enumerate().map(|(at, &byte)| table.decode_char_checked(byte).ok_or(at));
+                decoded.collect::<Result<_, _>>().map_err(|at| line_after(&bytes[..at]))
+            }
+        }
+    }
+}
+
+impl std::fmt::Display for Encoding {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Web(encoding) => f.write_str(&encoding.name().to_lowercase()),
+            Self::Dos(page) => write!(f, "cp{page}"),
+        }
+    }
+}
+
+pub fn decode(mut bytes: Vec<u8>, given: Option<Encoding>) -> Result<Decoded, Failure> {
+    let marked = encoding_rs::Encoding::for_bom(&bytes).map(|(encoding, length)| {
+        bytes.drain(..length);
+        Encoding::Web(encoding)
+    });
+    let is_utf8 = std::str::from_utf8(&bytes).is_ok();
+    // A header has ASCII in it, so a file without a zero byte is not UTF-16, whatever the mapping says.
+    let given = given.filter(|given| !given.is_utf16() || bytes.contains(&0));
+    let certain = marked.or(given).or_else(|| unmarked_utf16(&bytes));
+    let encoding =
+        certain.unwrap_or_else(|| if is_utf8 || is_mostly_utf8(&bytes) { Encoding::Web(UTF_8) } else { guess(&bytes) });
+    let is_legacy = encoding != Encoding::Web(UTF_8) && !encoding.is_utf16();
+    let looks_like_utf8 = is_legacy && is_utf8 && !bytes.is_ascii();
+
+    let text = encoding.decode(bytes).map_err(|line| {
+        Failure::new(format!("line {line} holds bytes that are not {encoding}"))
+            .hint(format!("correct that line, or {SETTING_HINT}"))
+    })?;
+    let example =
+        || quoted(text.split([',', ';', '\t', '|', '"', '\r', '\n']).find(|cell| !cell.is_ascii()).unwrap_or_default());
+    let warning = match (certain, is_legacy) {
+        (None, true) => Some(format!(
+            "the encoding is guessed to be {encoding}, which reads {}; if that is wrong, {SETTING_HINT}",
+            example()
+        )),
+        _ if looks_like_utf8 => Some(format!(
+            "the mapping's `encoding` is {encoding}, which reads {}, but the file looks like UTF-8",
+            example()
+        )),
+        _ => None,
+    };
+    Ok(Decoded { text, encoding, warning })
+}
+
+fn unmarked_utf16(bytes: &[u8]) -> Option<Encoding> {
+    let head = &bytes[..bytes.len().min(200)];
+    let zeros = |parity| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    match (zeros(0) * 4 > head.len(), zeros(1) * 4 > head.len()) {
+        (false, true) => Some(Encoding::Web(UTF_16LE)),
+        (true, false) => Some(Encoding::Web(UTF_16BE)),
+        _ => None,
+    }
+}
+
+/// A UTF-8 file with a few stray bytes. Read as a code page, all its other accents would be garbled.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut good, mut bad) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        good += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        bad += usize::from(!chunk.invalid().is_empty());
+    }
+    good >= bad
+}
+
+fn guess(bytes: &[u8]) -> Encoding {
+    // In DOS pages these bytes are é, ü, ä, ö, ç, ñ and the like. In Windows pages they are signs that stand in no word.
+    let is_dos_letter = |three: &[u8]| match *three {
+        [before, 0x82, after] => before.is_ascii_lowercase() && after.is_ascii(),
+        [before, 0x81 | 0x84 | 0x86..=0x89 | 0x94 | 0xa2 | 0xa4, after] => {
+            before.is_ascii_alphabetic() && after.is_ascii_lowercase()
+        }
+        _ => false,
+    };
+    let high = bytes.iter().filter(|byte| !byte.is_ascii()).count();
+    if bytes.windows(3).filter(|three| is_dos_letter(three)).count() * 5 > high {
+        return Encoding::Dos(850);
+    }
+    // The detector is slow, and learns nothing from ASCII lines.
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    for line in bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| !line.is_ascii()).take(5000) {
+        detector.feed(line, false);
+    }
+    detector.feed(&[], true);
+    Encoding::Web(detector.guess(None, Utf8Detection::Deny))
+}

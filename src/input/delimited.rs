@@ -1,0 +1,277 @@
+//! CSV and its relatives.
+
+use csv::StringRecord;
+use rayon::prelude::*;
+
+use super::header::{self, Header, Sampled};
+use super::{Options, Table, limits};
+use crate::failure::Failure;
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// Rows that are parsed while the ones before them are stored.
+const BATCH_ROWS: usize = 4096;
+
+pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
+    let (text, declared) = strip_sep_line(text);
+    let delimiter = declared.or(options.delimiter).unwrap_or_else(|| detect_delimiter(text, options));
+    let header = header::find(&sample(text, delimiter, options), options)?;
+    let mut rows = Rows::new(text, delimiter, header.names.len());
+    let mut table = header.empty_table();
+    table.layout.delimiter = Some(delimiter);
+
+    let mut padded = Vec::new();
+    let (mut current, mut next) = (Batch::default(), Batch::default());
+    current.fill(&mut rows, &header)?;
+    while !current.rows().is_empty() {
+        let (filled, stored) =
+            rayon::join(|| next.fill(&mut rows, &header), || store(&mut table, &current, &header, &mut padded));
+        stored.and(filled)?;
+        std::mem::swap(&mut current, &mut next);
+    }
+    // A few rows with one empty cell too many have had their values pushed along by a stray delimiter.
+    if padded.len() * 2 <= table.len() {
+        for index in padded {
+            let cells: Vec<String> = table.columns.iter().map(|column| column.text(index).into()).collect();
+            table.mark_broken(index, format!("this row has more cells than the header's {}", header.cells), cells);
+        }
+    }
+    Ok(table.finish())
+}
+
+/// Excel does not show a `sep=` line, so it is not counted as a row.
+fn strip_sep_line(text: &str) -> (&str, Option<u8>) {
+    let (first, rest) = split_line(text);
+    match first.strip_prefix('"').and_then(|line| line.strip_suffix('"')).unwrap_or(first).as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => (rest, Some(*delimiter)),
+        _ => (text, None),
+    }
+}
+
+fn split_line(text: &str) -> (&str, &str) {
+    let (line, rest) = text.split_at(text.find(['\r', '\n']).unwrap_or(text.len()));
+    (line, rest.strip_prefix("\r\n").or(rest.get(1..)).unwrap_or_default())
+}
+
+fn sample(text: &str, delimiter: u8, options: &Options) -> Vec<Sampled> {
+    let mut rows = Rows::new(text, delimiter, usize::MAX);
+    let mut row = Row::default();
+    let cells = |row: &Row| row.cells.iter().take(limits::COLUMNS + 1).map(Into::into).collect();
+    let wanted = header::SEARCHED_ROWS + options.header_row.unwrap_or(0) as usize;
+    std::iter::from_fn(|| rows.read(&mut row).then(|| (row.number, cells(&row)))).take(wanted).collect()
+}
+
+/// The delimiter that gives the most known names, or else the most rows of one width.
+fn detect_delimiter(text: &str, options: &Options) -> u8 {
+    let score = |&delimiter: &u8| {
+        let rows = sample(text, delimiter, options);
+        let known = rows.iter().map(|(_, cells)| header::known_names(cells, options)).max();
+        let alike = |width| rows.iter().filter(|(_, cells)| cells.len() == width).count();
+        (
+            known,
+            rows.iter()
+                .map(|(_, cells)| cells.len())
+                .filter(|&width| width > 1)
+                .map(|width| (alike(width), width))
+                .max(),
+        )
+    };
+    DELIMITERS.into_iter().rev().max_by_key(score).unwrap_or(b',')
+}
+
+#[derive(Default)]
+struct Row {
+    number: u32,
+    cells: StringRecord,
+    bad_quote: bool,
+}
+
+/// The rows that are not empty, numbered as a spreadsheet numbers them.
+struct Rows<'a> {
+    /// From where `reader` began.
+    text: &'a str,
+    reader: csv::Reader<&'a [u8]>,
+    delimiter: u8,
+    width: usize,
+    number: u32,
+}
+
+impl<'a> Rows<'a> {
+    fn new(text: &'a str, delimiter: u8, width: usize) -> Self {
+        Self { text, reader: reader(text, delimiter), delimiter, width, number: 0 }
+    }
+
+    fn read(&mut self, row: &mut Row) -> bool {
+        loop {
+            let start = self.reader.position().byte() as usize;
+            // The text is UTF-8 and in memory, and any row length is allowed, so only its end stops this.
+            if !self.reader.read_record(&mut row.cells).unwrap_or(false) {
+                return false;
+            }
+            let span = self.text.get(start..self.reader.position().byte() as usize).unwrap_or_default();
+            let raw = span.trim_start_matches(['\r', '\n']);
+            let raw_start = start + span.len() - raw.len();
+            self.number += 1 + self.empty_lines(start..raw_start);
+            row.number = self.number;
+            row.bad_quote = false;
+            if raw.as_bytes().contains(&b'"') {
+                self.check_quotes(raw.trim_end_matches(['\r', '\n']), raw_start, row);
+            }
+            if row.cells.iter().any(|cell| !cell.trim().is_empty()) {
+                return true;
+            }
+        }
+    }
+
+    /// The reader skips empty lines, and leaves the LF of a CRLF for the next row to skip.
+    fn empty_lines(&self, skipped: std::ops::Range<usize>) -> u32 {
+        let bytes = self.text.as_bytes();
+        skipped.filter(|&at| !(bytes[at] == b'\n' && at > 0 && bytes[at - 1] == b'\r')).count() as u32
+    }
+
+    /// The reader accepts any quoting, and lets a stray quote swallow the rows after it.
+    /// Here such a row is cut back to its first line, and reading goes on from the second.
+    fn check_quotes(&mut self, raw: &str, raw_start: usize, row: &mut Row) {
+        let delimiter = char::from(self.delimiter);
+        let is_multiline = raw.contains(['\r', '\n']);
+        let lines_look_like_rows = || {
+            let mut lines = raw.split(['\r', '\n']).filter(|line| !line.is_empty());
+            self.width > 2 && lines.all(|line| line.split(delimiter).count() >= self.width)
+        };
+        match quoting(raw.trim_start_matches('\u{feff}'), self.delimiter) {
+            Quoting::Sound if !(is_multiline && lines_look_like_rows()) => {}
+            Quoting::Padded(tidy) if !is_multiline => {
+                row.bad_quote = !reader(&tidy, self.delimiter).read_record(&mut row.cells).unwrap_or(false);
+            }
+            _ => {
+                let (line, rest) = split_line(&self.text[raw_start..]);
+                row.cells = line.split(delimiter).collect();
+                row.bad_quote = true;
+                if is_multiline {
+                    *self = Self { number: self.number, ..Self::new(rest, self.delimiter, self.width) };
+                }
+            }
+        }
+    }
+}
+
+fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes())
+}
+
+enum Quoting {
+    Sound,
+    /// Sound but for spaces around quoted cells, which this text is without.
+    Padded(String),
+    Broken,
+}
+
+fn quoting(raw: &str, delimiter: u8) -> Quoting {
+    let bytes = raw.as_bytes();
+    let skip_spaces =
+        |from: usize| from + bytes[from..].iter().take_while(|&&byte| byte == b' ' && delimiter != b' ').count();
+    let mut padding = Vec::new();
+    let mut at = 0;
+    while at < bytes.len() {
+        let opening = skip_spaces(at);
+        if bytes.get(opening) != Some(&b'"') {
+            at = memchr::memchr(delimiter, &bytes[at..]).map_or(bytes.len(), |found| at + found + 1);
+            continue;
+        }
+        let mut after = opening + 1;
+        loop {
+            let Some(found) = memchr::memchr(b'"', &bytes[after..]) else { return Quoting::Broken };
+            after += found + 1;
+            if bytes.get(after) != Some(&b'"') {
+                break;
+            }
+            after += 1;
+        }
+        let end = skip_spaces(after);
+        if bytes.get(end).is_some_and(|&next| next != delimiter) {
+            return Quoting::Broken;
+        }
+        padding.extend([at..opening, after..end].into_iter().filter(|spaces| !spaces.is_empty()));
+        at = end + 1;
+    }
+    if padding.is_empty() {
+        return Quoting::Sound;
+    }
+    let mut tidy = String::new();
+    let mut from = 0;
+    for spaces in padding {
+        tidy.push_str(&raw[from..spaces.start]);
+        from = spaces.end;
+    }
+    Quoting::Padded(tidy + &raw[from..])
+}
+
+/// Rows whose buffers are used again.
+#[derive(Default)]
+struct Batch {
+    buffers: Vec<Row>,
+    filled: usize,
+}
+
+impl Batch {
+    fn rows(&self) -> &[Row] {
+        &self.buffers[..self.filled]
+    }
+
+    fn fill(&mut self, rows: &mut Rows, header: &Header) -> Result<(), Failure> {
+        self.filled = 0;
+        while self.filled < BATCH_ROWS {
+            if self.buffers.len() == self.filled {
+                self.buffers.push(Row::default());
+            }
+            let row = &mut self.buffers[self.filled];
+            if !rows.read(row) {
+                break;
+            }
+            if row.cells.as_slice().len() > limits::CELL_BYTES
+                && row.cells.iter().any(|cell| cell.len() > limits::CELL_BYTES)
+            {
+                return Err(limits::cell_too_large(row.number));
+            }
+            limits::check_columns(row.cells.len())?;
+            if row.number > header.number && !header.is_repeated_by(row.cells.iter()) {
+                if header.is_shuffled_by(row.cells.iter()) {
+                    return Err(Header::shuffled_at(row.number));
+                }
+                self.filled += 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Adds a batch to the table. `padded` gains the rows that are too long by empty cells only.
+fn store(table: &mut Table, batch: &Batch, header: &Header, padded: &mut Vec<usize>) -> Result<(), Failure> {
+    let width = header.names.len();
+    let delimiter = char::from(table.layout.delimiter.unwrap_or(b',')).to_string();
+    let has_surplus =
+        |row: &Row| row.cells.len() > width && row.cells.iter().skip(width).any(|cell| !cell.trim().is_empty());
+    table.columns.par_iter_mut().enumerate().for_each(|(position, column)| {
+        for row in batch.rows() {
+            if position + 1 == width && has_surplus(row) {
+                // The last column takes what has no column, so that `errors.csv` loses nothing.
+                column.push(&row.cells.iter().skip(position).collect::<Vec<_>>().join(&delimiter), false);
+            } else {
+                column.push(row.cells.get(position).unwrap_or_default(), false);
+            }
+        }
+    });
+    for row in batch.rows() {
+        let index = table.len();
+        if row.bad_quote {
+            table.mark_broken(index, "a quote in this row is not closed where its cell ends".into(), &row.cells);
+        } else if row.cells.len() < width || has_surplus(row) {
+            let why =
+                format!("this row has {}, and the header has {width}", crate::text::count(row.cells.len(), "cell"));
+            table.mark_broken(index, why, &row.cells);
+        } else if row.cells.len() > header.cells {
+            padded.push(index);
+        }
+        table.end_row(row.number)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,96 @@
+//! Finding the header among a table's first rows.
+
+use super::returned::is_error_column;
+use super::{Column, Options, Table, limits};
+use crate::failure::Failure;
+
+/// How far down a header is looked for.
+pub const SEARCHED_ROWS: usize = 50;
+
+/// A row's number and its cells.
+pub type Sampled = (u32, Vec<String>);
+
+pub struct Header {
+    pub number: u32,
+    /// Without the empty cells at its end.
+    pub names: Vec<String>,
+    /// With them.
+    pub cells: usize,
+}
+
+fn filled(cells: &[String]) -> usize {
+    cells.iter().filter(|cell| !cell.trim().is_empty()).count()
+}
+
+pub fn known_names(cells: &[String], options: &Options) -> usize {
+    cells.iter().filter(|cell| (options.is_column_name)(cell.trim()) || is_error_column(cell)).count()
+}
+
+/// The row with the most known names or, where none has any, the first that is as full as any.
+pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
+    let is_returned = rows.first().is_some_and(|(_, cells)| cells.iter().any(|cell| is_error_column(cell)));
+    let given = options.header_row.filter(|_| !is_returned);
+    let chosen = match given {
+        Some(wanted) => rows.iter().find(|(number, _)| *number == wanted),
+        None => rows.iter().rev().max_by_key(|(_, cells)| match known_names(cells, options) {
+            0 => (0, filled(cells)),
+            known => (known, 0),
+        }),
+    };
+    let (number, cells) = chosen.ok_or_else(|| {
+        Failure::new("it has no header row")
+            .maybe_hint(given.map(|row| format!("`header_row` is {row}, and that row is empty")))
+    })?;
+    limits::check_columns(cells.len())?;
+    let width = cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1);
+
+    // Sorting a file can move its header down among the orders.
+    let looks_like_data = |above: &[String]| above.len() >= width && filled(above) >= 3 && filled(above) * 2 > width;
+    if let (None, Some((above, _))) =
+        (given, rows.iter().find(|(above, cells)| above < number && looks_like_data(cells)))
+    {
+        return Err(Failure::new(format!(
+            "the header seems to be row {number}, but row {above} above it looks like data"
+        ))
+        .hint(format!("move the header to the top, or set `header_row = {number}` under [format] in a mapping file")));
+    }
+    Ok(Header {
+        number: *number,
+        names: cells[..width].iter().map(|cell| cell.trim().into()).collect(),
+        cells: cells.len(),
+    })
+}
+
+impl Header {
+    pub fn empty_table(&self) -> Table {
+        let mut table =
+            Table { columns: self.names.iter().map(|name| Column::named(name)).collect(), ..Table::default() };
+        table.layout.header_row = Some(self.number);
+        table
+    }
+
+    /// Whether a row is this header again, as where exports were joined. Each may have brought a byte-order mark.
+    pub fn is_repeated_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
+        let same = |name: &String, cell: &str| {
+            cell.trim_start_matches('\u{feff}').trim().trim_matches('"').eq_ignore_ascii_case(name)
+        };
+        self.names.iter().all(|name| cells.next().is_some_and(|cell| same(name, cell)))
+    }
+
+    /// Whether a row holds this header's names in other places. The rows below it would be misread.
+    pub fn is_shuffled_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
+        let mut matched = 0;
+        let is_name = |cell: &str| {
+            self.names.iter().any(|name| name.eq_ignore_ascii_case(cell.trim_start_matches('\u{feff}').trim()))
+        };
+        cells.all(|cell| {
+            matched += usize::from(!cell.trim().is_empty());
+            cell.trim().is_empty() || is_name(cell)
+        }) && matched >= 3
+    }
+
+    pub fn shuffled_at(row: u32) -> Failure {
+        Failure::new(format!("row {row} is a second header, with other columns than the first"))
+            .hint("give the two tables as two files")
+    }
+}

@@ -1,0 +1,86 @@
+//! Bytes to numbered rows of text. Formats are told by their content, not by a file's name.
+
+mod decode;
+mod delimited;
+mod header;
+mod json;
+pub mod limits;
+pub mod returned;
+mod table;
+mod xlsx;
+
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+pub use decode::Encoding;
+pub use table::{Cell, Column, Table};
+
+use crate::failure::Failure;
+
+/// What the user has said about the files. Whatever is None is detected.
+pub struct Options<'a> {
+    pub encoding: Option<Encoding>,
+    pub delimiter: Option<u8>,
+    pub sheet: Option<&'a str>,
+    /// Counted from 1.
+    pub header_row: Option<u32>,
+    /// The paths of the JSON arrays that hold lines, in lower case, such as `details[]`.
+    pub arrays: Option<Vec<String>>,
+    /// Tells the header from the rows above it.
+    pub is_column_name: &'a (dyn Fn(&str) -> bool + Sync),
+}
+
+/// Reads a file, or standard input for `-`.
+pub fn read(path: &Path, options: &Options) -> Result<Table> {
+    let name = path.display().to_string();
+    let table = load(path).and_then(|bytes| Ok(parse(bytes, options)?));
+    Ok(Table { name: name.clone(), ..table.with_context(|| format!("cannot read {name}"))? })
+}
+
+fn load(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if path == Path::new("-") {
+        if std::io::IsTerminal::is_terminal(&std::io::stdin()) {
+            return Err(Failure::new("standard input is a terminal").hint("pipe a file in, or name one").into());
+        }
+        std::io::stdin().take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    } else {
+        let file = std::fs::File::open(path)?;
+        let size = file.metadata()?.len();
+        limits::check_file(size)?;
+        bytes.reserve_exact(size as usize);
+        file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    }
+    limits::check_file(bytes.len() as u64)?;
+    Ok(bytes)
+}
+
+pub fn parse(mut bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
+    if bytes.starts_with(&[0x1f, 0x8b]) {
+        let mut unpacked = Vec::new();
+        let mut room = limits::unpacked_bytes(bytes.len());
+        limits::unpack(flate2::read::MultiGzDecoder::new(&bytes[..]), &mut unpacked, &mut room)?;
+        bytes = unpacked;
+    }
+    if bytes.starts_with(b"PK\x03\x04") {
+        return xlsx::read(&bytes, options);
+    }
+    if bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0]) {
+        return Err(Failure::new("it is an old .xls workbook, or one with a password").hint("save it as .xlsx or CSV"));
+    }
+    let decoded = decode::decode(bytes, options.encoding)?;
+    // DOS programs end a file with Ctrl-Z.
+    let text = decoded.text.trim_end_matches('\u{1a}');
+    if text.trim().is_empty() {
+        return Err(Failure::new("it is empty").hint("even a file with no orders has a header; did the export fail?"));
+    }
+    let mut table = if json::is_json(text) { json::read(text, options)? } else { delimited::read(text, options)? };
+    table.layout.encoding = Some(decoded.encoding);
+    table.warnings.extend(decoded.warning);
+    Ok(table)
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,64 @@
+//! How `errors.csv` writes its cells, and how they are read back.
+
+use std::borrow::Cow;
+
+use super::{Column, Table};
+
+/// The column that marks a file as an `errors.csv`.
+pub const ERROR_COLUMN: &str = "placeorder_error";
+
+/// Puts an apostrophe before a text that a spreadsheet would run as a formula.
+pub fn guard(text: &str) -> Cow<'_, str> {
+    if needs_guard(text) { Cow::Owned(format!("'{text}")) } else { Cow::Borrowed(text) }
+}
+
+/// Apostrophes that the text has already are looked past, so that guarding can be undone exactly.
+fn needs_guard(text: &str) -> bool {
+    // A dash alone is no formula either.
+    let is_negative_number = |digits: &str| digits.bytes().all(|c| c.is_ascii_digit() || c == b'.' || c == b',');
+    let bare = text.trim_start_matches('\'');
+    (bare.starts_with(['\t', '\r']) || bare.trim_start().starts_with(['=', '+', '-', '@']))
+        && !bare.strip_prefix('-').is_some_and(is_negative_number)
+}
+
+/// Added to the error of a row that could not be cut into columns. In `errors.csv` that row has
+/// the right number of cells, so only this shows that nobody has put them in their places yet.
+pub fn seal<'a>(cells: impl Iterator<Item = &'a str>) -> String {
+    let mut hasher = blake3::Hasher::new();
+    for cell in cells.map(str::trim).filter(|cell| !cell.is_empty()) {
+        hasher.update(cell.as_bytes()).update(&[0]);
+    }
+    format!("{SEAL_START}{}]", &hasher.finalize().to_hex()[..8])
+}
+
+const SEAL_START: &str = "[unchanged ";
+
+pub fn is_error_column(name: &str) -> bool {
+    name.trim().eq_ignore_ascii_case(ERROR_COLUMN)
+}
+
+/// If the table is an `errors.csv`, takes off what was added to it.
+pub(super) fn restore(table: &mut Table) {
+    let Some(position) = table.columns.iter().position(|column| is_error_column(&column.name)) else { return };
+    let errors = table.columns.remove(position);
+    table.layout.is_errors_file = true;
+    for column in &mut table.columns {
+        let mut restored = Column::named(unguard(&column.name));
+        for (index, cell) in column.cells.iter().enumerate() {
+            restored.push(unguard(column.text(index)), cell.is_number());
+        }
+        *column = restored;
+    }
+    for index in (0..table.len()).filter(|&index| errors.text(index).contains(SEAL_START)) {
+        let cells: Vec<String> = table.columns.iter().map(|column| column.text(index).to_owned()).collect();
+        if errors.text(index).contains(&seal(cells.iter().map(String::as_str))) {
+            let why =
+                format!("this row was broken and has not been changed; if it is right, empty its {ERROR_COLUMN} cell");
+            table.mark_broken(index, why, cells);
+        }
+    }
+}
+
+fn unguard(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| needs_guard(rest)).unwrap_or(text)
+}

@@ -1,0 +1,128 @@
+//! A file's rows, held column by column.
+
+use jiff::civil::Date;
+
+use super::{Encoding, limits};
+use crate::failure::Failure;
+use crate::pool::{BLANK, Code, Pool};
+
+#[derive(Debug, Default)]
+pub struct Table {
+    pub name: String,
+    pub columns: Vec<Column>,
+    /// For each row, the number that a person would look for.
+    pub numbers: Vec<u32>,
+    pub broken: Vec<Broken>,
+    pub layout: Layout,
+    /// Guesses that the user should check.
+    pub warnings: Vec<String>,
+}
+
+/// How the file turned out to be written.
+#[derive(Debug, Default, Clone)]
+pub struct Layout {
+    pub encoding: Option<Encoding>,
+    pub delimiter: Option<u8>,
+    pub sheet: Option<String>,
+    pub header_row: Option<u32>,
+    /// Day 0 of a workbook's serial dates.
+    pub serial_epoch: Option<Date>,
+    pub is_errors_file: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Column {
+    pub name: String,
+    pub values: Pool,
+    pub cells: Vec<Cell>,
+}
+
+/// A text of its column, and whether the file marks it as a number. Such a one has a decimal point, whatever the locale.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Cell(u32);
+
+/// A row that could not be cut into its columns. Its cells stand where they fell.
+#[derive(Debug)]
+pub struct Broken {
+    pub index: usize,
+    pub why: String,
+    /// Every piece of the row that could be a key.
+    pub pieces: Vec<String>,
+}
+
+impl Cell {
+    pub const EMPTY: Self = Self(BLANK);
+
+    pub fn code(self) -> Code {
+        self.0 >> 1
+    }
+
+    pub fn is_number(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    /// A small number that differs between unequal cells of a column.
+    pub fn slot(self) -> usize {
+        self.0 as usize
+    }
+
+    pub fn from_slot(slot: usize) -> Self {
+        Self(slot as u32)
+    }
+}
+
+impl Column {
+    pub fn named(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    pub fn text(&self, index: usize) -> &str {
+        self.values.get(self.cells[index].code())
+    }
+
+    pub(super) fn cell_for(&mut self, text: &str, is_number: bool) -> Cell {
+        Cell(self.values.intern(text) << 1 | u32::from(is_number))
+    }
+
+    pub(super) fn push(&mut self, text: &str, is_number: bool) {
+        let cell = self.cell_for(text, is_number);
+        self.cells.push(cell);
+    }
+}
+
+impl Table {
+    pub fn len(&self) -> usize {
+        self.numbers.len()
+    }
+
+    /// Makes the cells that were just pushed a row.
+    pub(super) fn end_row(&mut self, number: u32) -> Result<(), Failure> {
+        self.numbers.push(number);
+        if self.len() * self.columns.len() > limits::CELLS {
+            return Err(
+                Failure::new("it has more than the limit of 400 million cells").hint("split it between two orders")
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn mark_broken(&mut self, index: usize, why: String, pieces: impl IntoIterator<Item = impl AsRef<str>>) {
+        let pieces = pieces.into_iter().map(|piece| piece.as_ref().trim().trim_matches('"').to_owned()).collect();
+        self.broken.push(Broken { index, why, pieces });
+    }
+
+    /// Drops columns that have neither a name nor a value, and names the other nameless ones.
+    pub(super) fn finish(mut self) -> Self {
+        for (position, column) in self.columns.iter_mut().enumerate() {
+            if column.name.is_empty() && column.values.iter().any(|(_, text)| !text.trim().is_empty()) {
+                column.name = format!("(column {})", position + 1);
+            }
+            column.values.seal();
+            column.cells.shrink_to_fit();
+        }
+        self.columns.retain(|column| !column.name.is_empty());
+        super::returned::restore(&mut self);
+        self.broken.sort_by_key(|broken| broken.index);
+        self
+    }
+}

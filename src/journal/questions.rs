@@ -1,0 +1,102 @@
+//! The `unknown` and `conflict` units that wait for a person, and that person's answers.
+
+use rusqlite::{Connection, OptionalExtension, Result, params};
+use serde::{Deserialize, Serialize};
+
+use super::Journal;
+use super::entries::{Json, close_attempt};
+use crate::failure::Failure;
+use crate::salesforce::Id;
+
+const COLUMNS: &str = "unit, kind, label, fingerprint, status, message, id, answer";
+
+#[derive(Debug, Clone)]
+pub struct Question {
+    pub unit: String,
+    /// `order` or `contract`.
+    pub kind: String,
+    /// The key, or else the Id.
+    pub label: String,
+    /// An answer holds only for the content that it was given for.
+    pub fingerprint: u64,
+    pub status: String,
+    pub message: String,
+    /// The record in the org, where one is known.
+    pub id: Option<Id>,
+    pub answer: Option<Answer>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Answer {
+    /// What the org holds stands.
+    Keep,
+    /// Add what the org lacks.
+    Finish,
+    /// None of it is in the org.
+    Send,
+}
+
+fn from_row(row: &rusqlite::Row) -> Result<Question> {
+    let (unit, kind, label, fingerprint, status, message, id, answer): (_, _, _, i64, _, _, _, Option<Json<_>>) =
+        row.try_into()?;
+    Ok(Question {
+        unit,
+        kind,
+        label,
+        fingerprint: fingerprint.cast_unsigned(),
+        status,
+        message,
+        id,
+        answer: answer.map(|json| json.0),
+    })
+}
+
+pub(super) fn read(db: &Connection, unit: &str) -> Result<Option<Question>> {
+    let sql = "SELECT unit, kind, label, fingerprint, status, message, id, answer FROM question WHERE unit = ?";
+    db.prepare_cached(sql)?.query_row([unit], from_row).optional()
+}
+
+/// For a unit that is complete. The answer to keep what the org holds is needed again by every later run.
+pub(super) fn close(db: &Connection, unit: &str) -> Result<()> {
+    db.prepare_cached("DELETE FROM question WHERE unit = ? AND answer IS NOT ?")?
+        .execute((unit, Json(Answer::Keep)))
+        .map(drop)
+}
+
+impl Journal {
+    pub fn ask(&self, questions: Vec<Question>) {
+        self.queue(|db| {
+            let mut save =
+                db.prepare(&format!("INSERT OR REPLACE INTO question ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, NULL)"))?;
+            for Question { unit, kind, label, fingerprint, status, message, id, .. } in questions {
+                save.execute(params![unit, kind, label, fingerprint.cast_signed(), status, message, id])?;
+            }
+            Ok(())
+        });
+    }
+
+    pub async fn questions(&self) -> Result<Vec<Question>, Failure> {
+        self.run(|db| {
+            db.prepare(&format!("SELECT {COLUMNS} FROM question ORDER BY kind, label"))?
+                .query_map([], from_row)?
+                .collect()
+        })
+        .await
+    }
+
+    pub async fn answer(&self, unit: String, answer: Answer, id: Option<Id>) -> Result<(), Failure> {
+        self.run(move |db| {
+            db.execute("UPDATE question SET answer = ?, id = ? WHERE unit = ?", (Json(answer), id, &unit))?;
+            if answer == Answer::Send {
+                close_attempt(db, &unit)?;
+                // What the unit claimed stays claimed, under a name that no file can have, so that its run can still be undone.
+                let retired = format!("retired:{}:{unit}", jiff::Timestamp::now().as_microsecond());
+                db.execute("UPDATE unit SET name = ? WHERE name = ?", (&retired, &unit))?;
+                db.execute("UPDATE claim SET unit = ? WHERE unit = ?", (&retired, &unit))?;
+            }
+            Ok(())
+        })
+        .await
+    }
+}

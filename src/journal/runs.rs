@@ -1,0 +1,89 @@
+//! What one run created, for `undo`.
+
+use std::collections::HashSet;
+
+use rusqlite::Result;
+
+use super::Journal;
+use super::entries::{Json, Progress, close_attempt, drop_if_empty};
+use crate::failure::Failure;
+use crate::salesforce::Id;
+use crate::salesforce::write::Created;
+
+#[derive(Debug, Default)]
+pub struct Made {
+    pub records: Vec<Created>,
+    /// Units with a write whose outcome nobody has seen.
+    pub unsettled: Vec<String>,
+}
+
+impl Journal {
+    /// The records that a run has claimed, and those that the org's replies named before it could.
+    pub async fn made_by(&self, run: String) -> Result<Made, Failure> {
+        self.run(move |db| {
+            let created =
+                |row: &rusqlite::Row| row.try_into().map(|(id, sobject, parent)| Created { id, sobject, parent });
+            let mut records: Vec<Created> = db
+                .prepare("SELECT id, sobject, parent FROM claim WHERE run = ?")?
+                .query_map([&run], created)?
+                .collect::<Result<_>>()?;
+            let mut unsettled = Vec::new();
+            for intent in open_intents(db, &run)? {
+                match intent.progress {
+                    Progress::Done(reply) if reply.whole => {
+                        records.extend(reply.created.into_iter().filter(|record| !intent.baseline.contains(&record.id)))
+                    }
+                    _ => unsettled.extend(intent.units),
+                }
+            }
+            let mut seen = HashSet::new();
+            records.retain(|record| seen.insert(record.id));
+            Ok(Made { records, unsettled })
+        })
+        .await
+    }
+
+    /// Forgets records of a run that are no longer in the org, so that their rows can be imported again.
+    pub async fn forget(&self, run: String, gone: HashSet<Id>) -> Result<(), Failure> {
+        self.run(move |db| {
+            let mut touched = HashSet::new();
+            for intent in open_intents(db, &run)? {
+                if matches!(&intent.progress, Progress::Done(reply) if reply.created.iter().all(|record| gone.contains(&record.id))) {
+                    intent.units.iter().try_for_each(|unit| close_attempt(db, unit))?;
+                    touched.extend(intent.units);
+                }
+            }
+            let claims: Vec<(String, Id)> = db.prepare("SELECT unit, id FROM claim WHERE run = ?")?.query_map([&run], |row| row.try_into())?.collect::<Result<_>>()?;
+            for (unit, id) in claims.into_iter().filter(|(_, id)| gone.contains(id)) {
+                db.prepare_cached("DELETE FROM claim WHERE unit = ? AND id = ?")?.execute((&unit, id))?;
+                touched.insert(unit);
+            }
+            for unit in touched {
+                db.prepare_cached("UPDATE unit SET complete = 0 WHERE name = ?")?.execute([&unit])?;
+                drop_if_empty(db, &unit)?;
+            }
+            for id in gone {
+                db.prepare_cached("DELETE FROM claim WHERE unit IN (SELECT name FROM unit WHERE id = ?)")?.execute([id])?;
+                db.prepare_cached("DELETE FROM unit WHERE id = ? AND name NOT IN (SELECT unit FROM attempt)")?.execute([id])?;
+            }
+            Ok(())
+        })
+        .await
+    }
+}
+
+struct OpenIntent {
+    baseline: HashSet<Id>,
+    progress: Progress,
+    units: Vec<String>,
+}
+
+fn open_intents(db: &rusqlite::Connection, run: &str) -> Result<Vec<OpenIntent>> {
+    let units = "SELECT json_group_array(unit) FROM attempt WHERE intent = number";
+    let intent = |row: &rusqlite::Row| {
+        row.try_into().map(|(Json(baseline), Json(progress), Json(units))| OpenIntent { baseline, progress, units })
+    };
+    db.prepare(&format!("SELECT baseline, progress, ({units}) FROM intent WHERE run = ?"))?
+        .query_map([run], intent)?
+        .collect()
+}

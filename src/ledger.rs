@@ -1,0 +1,195 @@
+//! Where each record stands in this run: in the org or not, under which Id, and what is in its way.
+
+use foldhash::HashMap;
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+
+use crate::mapping::{CONTRACT, ORDER};
+use crate::orders::{Forest, Rec};
+use crate::problem::{Problem, Scope};
+use crate::salesforce::Id;
+
+/// The outcome of a row, as reports name it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Created,
+    Exists,
+    Valid,
+    Invalid,
+    Held,
+    Rejected,
+    Conflict,
+    Unknown,
+    Pending,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Standing {
+    Missing,
+    /// Sent, and not yet seen in the org.
+    InDoubt,
+    Created,
+    /// Created by an earlier run that the journal knows.
+    CreatedEarlier,
+    Existed,
+    /// Named by its Id, with no org to ask.
+    Assumed,
+}
+
+/// Why a record, and all below it, goes no further in this run.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Trouble {
+    pub status: Status,
+    pub code: String,
+    pub message: String,
+}
+
+#[derive(Debug)]
+pub struct Ledger {
+    standings: Vec<Standing>,
+    /// Empty until the first Id is known.
+    ids: Vec<Option<Id>>,
+    troubles: HashMap<Rec, Trouble>,
+    /// A code and words for the rows of a unit that is in the org.
+    pub notes: HashMap<Rec, (String, String)>,
+    /// For each order, what its lines come to as the org has them.
+    pub amounts: HashMap<Rec, Decimal>,
+}
+
+impl Status {
+    pub const ALL: [Self; 9] = [
+        Self::Created,
+        Self::Exists,
+        Self::Valid,
+        Self::Invalid,
+        Self::Held,
+        Self::Rejected,
+        Self::Conflict,
+        Self::Unknown,
+        Self::Pending,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["created", "exists", "valid", "invalid", "held", "rejected", "conflict", "unknown", "pending"][self as usize]
+    }
+
+    /// In the org, or would be.
+    pub fn is_good(self) -> bool {
+        self <= Self::Valid
+    }
+
+    pub fn needs_a_person(self) -> bool {
+        (Self::Invalid..=Self::Conflict).contains(&self)
+    }
+}
+
+impl Trouble {
+    pub fn new(status: Status, code: &str, message: impl Into<String>) -> Self {
+        Self { status, code: code.into(), message: message.into() }
+    }
+}
+
+impl Ledger {
+    pub fn new(forest: &Forest) -> Self {
+        let (troubles, notes, amounts) = Default::default();
+        let mut ledger =
+            Self { standings: vec![Standing::Missing; forest.len()], ids: Vec::new(), troubles, notes, amounts };
+        for &(unit, row) in &forest.suspects {
+            let message =
+                format!("{} cannot be placed, and may belong to this {}", forest.rows.name_of(row), forest.noun(unit));
+            ledger.block(unit, Trouble::new(Status::Held, "HELD", message));
+        }
+        ledger
+    }
+
+    pub fn standing(&self, rec: Rec) -> Standing {
+        self.standings[rec.index()]
+    }
+
+    pub fn set_standing(&mut self, rec: Rec, standing: Standing) {
+        self.standings[rec.index()] = standing;
+    }
+
+    pub fn id(&self, rec: Rec) -> Option<Id> {
+        *self.ids.get(rec.index())?
+    }
+
+    pub fn set_id(&mut self, rec: Rec, id: Option<Id>) {
+        if id.is_some() && self.ids.is_empty() {
+            self.ids = vec![None; self.standings.len()];
+        }
+        if let Some(place) = self.ids.get_mut(rec.index()) {
+            *place = id;
+        }
+    }
+
+    pub fn is_present(&self, rec: Rec) -> bool {
+        !matches!(self.standing(rec), Standing::Missing | Standing::InDoubt)
+    }
+
+    pub fn is_made_here(&self, rec: Rec) -> bool {
+        matches!(self.standing(rec), Standing::Created | Standing::CreatedEarlier)
+    }
+
+    pub fn is_complete(&self, forest: &Forest, unit: Rec) -> bool {
+        forest.members(unit).all(|rec| self.is_present(rec))
+    }
+
+    /// Not in the org, not on its way there, and with no trouble of its own.
+    pub fn is_wanted(&self, rec: Rec) -> bool {
+        self.standing(rec) == Standing::Missing && self.trouble(rec).is_none()
+    }
+
+    pub fn trouble(&self, rec: Rec) -> Option<&Trouble> {
+        self.troubles.get(&rec)
+    }
+
+    /// The trouble of the record, or of the nearest record above it that has one.
+    pub fn trouble_over(&self, forest: &Forest, rec: Rec) -> Option<&Trouble> {
+        std::iter::successors(Some(rec), |&rec| forest.parent(rec)).find_map(|rec| self.trouble(rec))
+    }
+
+    /// A record keeps its first trouble, unless that only holds it back.
+    pub fn block(&mut self, rec: Rec, trouble: Trouble) {
+        if self.trouble(rec).is_none_or(|old| old.status == Status::Held && trouble.status != Status::Held) {
+            self.troubles.insert(rec, trouble);
+        }
+    }
+
+    /// Holds back the order or the contract of each problem.
+    pub fn hold_for(&mut self, forest: &Forest, problems: &[Problem]) {
+        for problem in problems {
+            let (contract, order) = (forest.at(CONTRACT, problem.row), forest.at(ORDER, problem.row));
+            let unit = if problem.cause.scope == Scope::Contract { contract.or(order) } else { order.or(contract) };
+            if let Some(unit) = unit.filter(|&unit| self.trouble(unit).is_none()) {
+                let message =
+                    format!("its {} has a mistake in {}", forest.noun(unit), forest.rows.name_of(problem.row));
+                self.block(unit, Trouble::new(Status::Held, "HELD", message));
+            }
+        }
+    }
+
+    /// Holds back a new contract that has orders, none of which can go in.
+    pub fn hold_if_empty(&mut self, forest: &Forest, contract: Rec) {
+        let mut orders = forest.orders_of(contract).peekable();
+        if self.is_wanted(contract) && orders.peek().is_some() && orders.all(|order| self.trouble(order).is_some()) {
+            self.block(
+                contract,
+                Trouble::new(Status::Held, "HELD", "the contract is not created, since none of its orders can be"),
+            );
+        }
+    }
+
+    /// The orders that need a person. A contract with none counts as one.
+    pub fn bad_orders(&self, forest: &Forest, below: impl Iterator<Item = Rec>) -> usize {
+        let counts = |&unit: &Rec| {
+            forest.entity(unit) == ORDER || (forest.entity(unit) == CONTRACT && forest.orders_of(unit).next().is_none())
+        };
+        let is_bad = |trouble: &Trouble| trouble.status.needs_a_person();
+        below
+            .filter(counts)
+            .filter(|&unit| self.trouble_over(forest, unit).is_some_and(is_bad) && !self.is_complete(forest, unit))
+            .count()
+    }
+}

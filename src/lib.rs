@@ -1,0 +1,36 @@
+//! Imports flat order lines into Salesforce through the Place Order REST API, exactly once.
+//!
+//! The command line is the interface; this library only lets a program run it. Data flows one way:
+//!
+//! ```text
+//! files -> input -> mapping -> orders -> preflight -> plan -> submit -> report
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod cli;
+mod failure;
+mod files;
+mod input;
+mod interrupt;
+mod journal;
+mod ledger;
+mod mapping;
+mod orders;
+mod plan;
+mod pool;
+mod practice;
+mod preflight;
+mod problem;
+mod reconcile;
+mod report;
+mod runs;
+mod salesforce;
+mod settings;
+mod submit;
+mod text;
+
+/// Runs `placeorder` with this process's arguments.
+pub fn run() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,133 @@
+//! Which column of each file serves which target.
+
+use super::file::{Format, Mapping, Rule, same_name};
+use super::schema::suggest_target;
+use super::target::Target;
+use crate::failure::Failure;
+use crate::input::Table;
+use crate::problem::Diagnostics;
+use crate::text::{count, did_you_mean, first_few, printable};
+
+/// The files, read but not yet typed: that needs the schema.
+pub struct Bound {
+    pub tables: Vec<Table>,
+    pub(super) format: Format,
+    pub(super) bindings: Vec<Binding>,
+}
+
+pub(super) struct Binding {
+    pub target: Target,
+    pub rule: Rule,
+    /// The column's position in each table.
+    pub positions: Vec<Option<usize>>,
+}
+
+impl Bound {
+    pub(super) fn new(tables: Vec<Table>, mapping: Mapping, diagnostics: &mut Diagnostics) -> Self {
+        let has_rules = !mapping.rules.is_empty();
+        let unplaced = |(target, rule)| Binding { target, rule, positions: vec![None; tables.len()] };
+        let mut bindings: Vec<Binding> = mapping.rules.into_iter().map(unplaced).collect();
+        for (number, table) in tables.iter().enumerate() {
+            diagnostics.warnings.extend(table.warnings.iter().map(|warning| format!("{}: {warning}", table.name)));
+            if let Some(row) = table.layout.header_row.filter(|&row| row > 1) {
+                diagnostics
+                    .notices
+                    .push(format!("{}: the header is row {row}; the rows above it are not read", table.name));
+            }
+            if table.len() == 0 {
+                diagnostics.notices.push(format!("{} has no rows", table.name));
+            }
+            if !has_rules {
+                bind_headers(&tables, number, &mut bindings, diagnostics);
+            } else if !table.columns.is_empty() || table.len() > 0 {
+                bind_rules(table, number, &mut bindings, diagnostics);
+            }
+        }
+        if has_rules {
+            note_ignored(&tables, &bindings, diagnostics);
+        }
+        Self { tables, format: mapping.format, bindings }
+    }
+
+    pub fn targets(&self) -> impl Iterator<Item = &Target> {
+        self.bindings.iter().map(|binding| &binding.target)
+    }
+
+    /// Whether any file has a column that some target uses. Without one, checking rows would tell nothing.
+    pub fn has_columns(&self) -> bool {
+        self.bindings.iter().any(|binding| binding.positions.iter().any(Option::is_some))
+    }
+}
+
+fn bind_headers(tables: &[Table], number: usize, bindings: &mut Vec<Binding>, diagnostics: &mut Diagnostics) {
+    let table = &tables[number];
+    if !table.columns.is_empty() && table.columns.iter().all(|column| Target::parse(&column.name).is_none()) {
+        let names: Vec<_> = table.columns.iter().map(|column| printable(&column.name)).collect();
+        let failure =
+            Failure::new(format!("{}: none of its columns is a target: {}", table.name, first_few(&names, 8)));
+        diagnostics.fatal.push(
+            failure.hint(format!("draft a mapping with `placeorder init {}`, and name it with --mapping", table.name)),
+        );
+        return;
+    }
+    for (position, column) in table.columns.iter().enumerate() {
+        let mistake =
+            |what: &str| Failure::new(format!("{}, column \"{}\": {what}", table.name, printable(&column.name)));
+        let Some(target) = Target::parse(&column.name) else {
+            let hint = format!("{} (with --mapping, other columns are ignored)", suggest_target(&column.name));
+            diagnostics.fatal.push(mistake("this is not a target").hint(hint));
+            continue;
+        };
+        let at = bindings.iter().position(|binding| binding.target.is(&target)).unwrap_or_else(|| {
+            let rule = Rule { column: Some(column.name.clone()), ..Rule::default() };
+            bindings.push(Binding { target: target.clone(), rule, positions: vec![None; tables.len()] });
+            bindings.len() - 1
+        });
+        if bindings[at].positions[number].replace(position).is_some() {
+            diagnostics.fatal.push(mistake(&format!("an earlier column is {target} too")).hint("keep one of the two"));
+        }
+    }
+}
+
+fn bind_rules(table: &Table, number: usize, bindings: &mut [Binding], diagnostics: &mut Diagnostics) {
+    for binding in bindings {
+        let Some(wanted) = &binding.rule.column else { continue };
+        let mut found = table.columns.iter().enumerate().filter(|(_, column)| same_name(&column.name, wanted));
+        let mistake = |what| {
+            Failure::new(format!(
+                "{} has {what} \"{wanted}\", which the mapping names for {}",
+                table.name, binding.target
+            ))
+        };
+        match (found.next(), found.next()) {
+            (Some((position, _)), None) => binding.positions[number] = Some(position),
+            (Some(_), Some(_)) => diagnostics.fatal.push(mistake("two columns called").hint("rename one of them")),
+            (None, _) => {
+                let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
+                let hint = did_you_mean(wanted, names.clone())
+                    .unwrap_or_else(|| format!("its columns are {}", first_few(&names, 12)));
+                diagnostics.fatal.push(mistake("no column").hint(printable(&hint)));
+            }
+        }
+    }
+}
+
+fn note_ignored(tables: &[Table], bindings: &[Binding], diagnostics: &mut Diagnostics) {
+    let mut ignored: Vec<&str> = Vec::new();
+    for (number, table) in tables.iter().enumerate() {
+        for (position, column) in table.columns.iter().enumerate() {
+            let is_used = bindings.iter().any(|binding| binding.positions[number] == Some(position));
+            if !is_used && !ignored.contains(&column.name.as_str()) {
+                ignored.push(&column.name);
+            }
+        }
+    }
+    if !ignored.is_empty() {
+        let notice = format!(
+            "ignoring {} that the mapping does not name: {}",
+            count(ignored.len(), "column"),
+            first_few(&ignored, 50)
+        );
+        diagnostics.notices.push(notice);
+    }
+}

@@ -1,0 +1,211 @@
+//! The mapping file.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+use toml::Value;
+
+use super::schema::suggest_target;
+use super::target::Target;
+use crate::failure::Failure;
+use crate::input::{self, Encoding};
+use crate::text::{did_you_mean, quoted};
+
+const RULE_KEYS: [&str; 5] = ["column", "value", "default", "type", "map"];
+
+#[derive(Debug, Default)]
+pub struct Mapping {
+    pub format: Format,
+    /// With none, the file's headers are the targets.
+    pub rules: Vec<(Target, Rule)>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Format {
+    #[serde(default, deserialize_with = "encoding")]
+    encoding: Option<Encoding>,
+    #[serde(default, deserialize_with = "delimiter")]
+    pub delimiter: Option<u8>,
+    pub decimal: Option<DecimalMark>,
+    pub date_order: Option<DateOrder>,
+    sheet: Option<String>,
+    header_row: Option<u32>,
+    #[serde(default)]
+    pub null: Vec<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+pub enum DecimalMark {
+    #[serde(rename = ".")]
+    Point,
+    #[serde(rename = ",")]
+    Comma,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+/// Where a target's values come from. A constant is a default with no column.
+#[derive(Debug, Default, Clone)]
+pub struct Rule {
+    pub column: Option<String>,
+    pub default: Option<String>,
+    pub read_as: Option<ReadAs>,
+    pub map: Vec<(String, String)>,
+}
+
+/// How to read a cell whose field is text.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ReadAs {
+    #[serde(alias = "string")]
+    Text,
+    Integer,
+    #[serde(alias = "decimal")]
+    Number,
+    Date,
+    Boolean,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Document {
+    #[serde(default)]
+    format: Format,
+    #[serde(default)]
+    fields: toml::Table,
+}
+
+fn encoding<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Encoding>, D::Error> {
+    let label = String::deserialize(deserializer)?;
+    let unknown =
+        || format!("no encoding is called `{label}`; some are utf-8, utf-16, windows-1252, cp850 and shift_jis");
+    Encoding::named(&label).map(Some).ok_or_else(|| serde::de::Error::custom(unknown()))
+}
+
+fn delimiter<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<u8>, D::Error> {
+    match String::deserialize(deserializer)?.as_bytes() {
+        b"tab" | b"\\t" => Ok(Some(b'\t')),
+        [single] if !b"\"\r\n".contains(single) => Ok(Some(*single)),
+        _ => Err(serde::de::Error::custom("a delimiter is one ASCII character, such as \";\" or \"\\t\"")),
+    }
+}
+
+impl Mapping {
+    pub fn load(path: &Path) -> Result<Self> {
+        let read = || Self::parse(&std::fs::read_to_string(path)?);
+        read().with_context(|| format!("cannot use the mapping {}", path.display()))
+    }
+
+    pub fn parse(text: &str) -> Result<Self> {
+        let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
+        let mut mapping = Self { format: document.format, rules: Vec::new() };
+        for (name, value) in &document.fields {
+            mapping.add(name, value)?;
+        }
+        Ok(mapping)
+    }
+
+    fn add(&mut self, name: &str, value: &Value) -> Result<(), Failure> {
+        let target = Target::parse(name);
+        // TOML reads an unquoted `Order.Type = "Kind"` as a table in a table.
+        if let Value::Table(table) = value
+            && !table.is_empty()
+            && table.keys().all(|key| !key.starts_with(char::is_lowercase))
+        {
+            return table.iter().try_for_each(|(key, value)| self.add(&format!("{name}.{key}"), value));
+        }
+        let target = target
+            .ok_or_else(|| Failure::new(format!("{} is not a target", quoted(name))).hint(suggest_target(name)))?;
+        if self.rules.iter().any(|(other, _)| other.is(&target)) {
+            return Err(Failure::new(format!("{target} is mapped twice")));
+        }
+        let rule = Rule::parse(value)
+            .map_err(|failure| Failure { message: format!("{name}: {}", failure.message), ..failure })?;
+        self.rules.push((target, rule));
+        Ok(())
+    }
+
+    fn columns(&self) -> impl Iterator<Item = &str> {
+        self.rules.iter().filter_map(|(_, rule)| rule.column.as_deref())
+    }
+
+    pub fn knows_column(&self, name: &str) -> bool {
+        if self.rules.is_empty() {
+            Target::parse(name).is_some()
+        } else {
+            self.columns().any(|column| same_name(column, name))
+        }
+    }
+
+    pub fn input_options<'a>(&'a self, is_column_name: &'a (dyn Fn(&str) -> bool + Sync)) -> input::Options<'a> {
+        let arrays_in =
+            |column: &'a str| column.match_indices("[]").map(|(at, _)| column[..at + 2].trim().to_lowercase());
+        input::Options {
+            encoding: self.format.encoding,
+            delimiter: self.format.delimiter,
+            sheet: self.format.sheet.as_deref(),
+            header_row: self.format.header_row,
+            arrays: (!self.rules.is_empty()).then(|| self.columns().flat_map(arrays_in).collect()),
+            is_column_name,
+        }
+    }
+}
+
+pub fn same_name(a: &str, b: &str) -> bool {
+    let folded = |name| super::value::tidy(name).to_lowercase();
+    folded(a) == folded(b)
+}
+
+impl Rule {
+    fn parse(value: &Value) -> Result<Self, Failure> {
+        let table = match value {
+            Value::String(column) => return Ok(Self { column: Some(column.clone()), ..Self::default() }),
+            Value::Table(table) => table,
+            _ => {
+                return Err(Failure::new("expected a column's name")
+                    .hint(format!("a constant is written {{ value = {value} }}")));
+            }
+        };
+        if let Some(unknown) = table.keys().find(|key| !RULE_KEYS.contains(&key.as_str())) {
+            let hint =
+                did_you_mean(unknown, RULE_KEYS).unwrap_or_else(|| format!("the keys are {}", RULE_KEYS.join(", ")));
+            return Err(Failure::new(format!("unknown key `{unknown}`")).hint(hint));
+        }
+        let scalar_at = |key| table.get(key).map(scalar).transpose();
+        let (column, constant) = (scalar_at("column")?, scalar_at("value")?);
+        if column.is_some() == constant.is_some() || (constant.is_some() && table.len() > 1) {
+            return Err(Failure::new("give either `column` with its options, or `value` alone"));
+        }
+        let read_as = table.get("type").map(|name| ReadAs::deserialize(name.clone())).transpose();
+        let pairs = table
+            .get("map")
+            .map(|map| map.as_table().ok_or_else(|| Failure::new("`map` must be a table")))
+            .transpose()?;
+        Ok(Self {
+            column,
+            default: constant.or(scalar_at("default")?),
+            read_as: read_as.map_err(|_| Failure::new("`type` is one of text, integer, number, date and boolean"))?,
+            map: pairs
+                .into_iter()
+                .flatten()
+                .map(|(from, to)| Ok((from.clone(), scalar(to)?)))
+                .collect::<Result<_, Failure>>()?,
+        })
+    }
+}
+
+fn scalar(value: &Value) -> Result<String, Failure> {
+    match value {
+        Value::String(text) => Ok(text.clone()),
+        Value::Array(_) | Value::Table(_) => Err(Failure::new(format!("{value} is not a single value"))),
+        other => Ok(other.to_string()),
+    }
+}

@@ -1,0 +1,66 @@
+//! Unit prices from line totals.
+
+use rust_decimal::Decimal;
+
+use super::rows::{BAD, LINE, Role, Rows, Source};
+use super::schema::Schema;
+use crate::problem::Diagnostics;
+use crate::text::count;
+
+/// Enough for quantity times price to come back to the total, to the cent.
+const DECIMALS: u32 = 8;
+
+pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnostics) {
+    let total = rows.position(LINE, |field| field.role == Role::LineTotal);
+    let quantity = rows.position(LINE, |field| field.feeds() == "Quantity");
+    let (Some(total), Some(quantity), Some(def)) = (total, quantity, schema.field("OrderItem", "UnitPrice")) else {
+        return;
+    };
+    let price = rows.ensure(LINE, def, Source::Derived);
+    let shown = def.decimals().unwrap_or(2);
+    let mut inexact = Vec::new();
+    for row in rows.all() {
+        let (total, quantity) = (&rows.fields[total], &rows.fields[quantity]);
+        let by_default =
+            || (!quantity.is_given(row)).then(|| quantity.values.get(quantity.default).parse().ok()).flatten();
+        let (Some(amount), Some(units)) = (total.number(row), quantity.number(row).or_else(by_default)) else {
+            continue;
+        };
+        let misses = |price: Decimal| {
+            price
+                .checked_mul(units)
+                .and_then(|product| product.checked_sub(amount))
+                .map_or(Decimal::MAX, |gap| gap.abs())
+        };
+        match (rows.fields[price].number(row), amount.checked_div(units)) {
+            (Some(given), _) if misses(given) >= Decimal::new(1, 2) => {
+                let cause =
+                    total.cause("TOTAL_MISMATCH", format!("the total {amount} is not {units} times the price {given}"));
+                diagnostics.add(row, cause.hint("map either the price or the total, whichever the org should hold"));
+            }
+            _ if rows.fields[price].is_given(row) => {}
+            (_, Some(each)) => {
+                if !misses(each.round_dp(shown)).is_zero() {
+                    inexact.push(row);
+                }
+                rows.fields[price].set(row, &each.round_dp(DECIMALS).normalize().to_string());
+            }
+            (_, None) => {
+                diagnostics.add(
+                    row,
+                    total
+                        .cause("INVALID_NUMBER", format!("the total {amount} and a quantity of {units} give no price")),
+                );
+                rows.fields[price].cells[row.index()] = BAD;
+            }
+        }
+    }
+    if let Some(&first) = inexact.first() {
+        diagnostics.warnings.push(format!(
+            "column \"{}\": total / quantity is not exact to {shown} decimals in {} (the first is {}), so the org's totals may differ a little",
+            rows.fields[total].column,
+            count(inexact.len(), "row"),
+            rows.name_of(first),
+        ));
+    }
+}

@@ -1,0 +1,92 @@
+//! Numbers as people write them.
+
+use rust_decimal::Decimal;
+
+const CURRENCY_SIGNS: &str = "$€£¥￥₹₩₽₺₪₫฿₱";
+const CURRENCY_WORDS: [&str; 36] = [
+    "US$", "AU$", "CA$", "NZ$", "HK$", "A$", "C$", "R$", "S$", "USD", "EUR", "GBP", "CHF", "JPY", "CAD", "AUD", "NZD",
+    "SEK", "NOK", "DKK", "PLN", "CZK", "HUF", "INR", "CNY", "BRL", "MXN", "ZAR", "SGD", "HKD", "kr.", "kr", "Fr.",
+    "zł", "Kč", "円",
+];
+
+/// The number that `text` is where `mark` is the decimal mark. Thousands must be grouped as thousands are.
+pub fn parse(text: &str, mark: char) -> Option<Decimal> {
+    let (negative, text) = strip_sign_and_currency(text)?;
+    let (mantissa, exponent) = match text.split_once(['e', 'E']) {
+        Some((mantissa, exponent)) => (mantissa, exponent.parse::<i8>().ok()?),
+        None => (text, 0),
+    };
+    let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
+    if (whole.is_empty() && fraction.is_empty()) || !is_digits(fraction) || !is_grouped(whole, mark) {
+        return None;
+    }
+    let fraction = fraction.trim_end_matches('0');
+    let mut digits = whole.bytes().filter(u8::is_ascii_digit).chain(fraction.bytes());
+    let mut value =
+        digits.try_fold(0_i128, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()))?;
+    let scale = i32::try_from(fraction.len()).ok()? - i32::from(exponent);
+    if scale < 0 {
+        value = value.checked_mul(10_i128.checked_pow(scale.unsigned_abs())?)?;
+    }
+    let number =
+        Decimal::try_from_i128_with_scale(if negative { -value } else { value }, scale.max(0).unsigned_abs()).ok()?;
+    Some(number.normalize())
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|c| c.is_ascii_digit())
+}
+
+/// `1234567`, `1,234,567`, `1 234 567`, `1'234'567`, or as in India `12,34,567`.
+fn is_grouped(whole: &str, mark: char) -> bool {
+    let Some(separator) = whole.chars().find(|c| !c.is_ascii_digit()) else { return true };
+    let groups: Vec<&str> = whole.split(separator).collect();
+    let [first, middle @ .., last] = &groups[..] else { return false };
+    separator != mark
+        && ".,'’ \u{a0}\u{202f}\u{2009}".contains(separator)
+        && groups.iter().all(|group| is_digits(group))
+        && (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && last.len() == 3
+        && [2, 3].iter().any(|&size| middle.iter().all(|group| group.len() == size))
+}
+
+/// Takes off, in any order, at most one currency and one sign: `-$5`, `$-5`, `($5)`, `5-`, `5 EUR`.
+fn strip_sign_and_currency(mut text: &str) -> Option<(bool, &str)> {
+    let (mut negative, mut signs, mut currencies) = (false, 0, 0);
+    let is_bare =
+        |text: &str| text.starts_with(|c: char| c.is_ascii_digit()) && text.ends_with(|c: char| c.is_ascii_digit());
+    while !is_bare(text) && signs <= 1 && currencies <= 1 {
+        let (minus, currency_sign) = (['-', '−', '–'], |c| CURRENCY_SIGNS.contains(c));
+        let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        let without_word =
+            || CURRENCY_WORDS.iter().find_map(|word| text.strip_prefix(word).or(text.strip_suffix(word)));
+        let rest = if let Some(rest) = bracketed
+            .or(text.strip_prefix(minus))
+            .or(text.strip_suffix(minus).filter(|rest| !rest.ends_with([',', '.'])))
+        {
+            (negative, signs) = (true, signs + 1);
+            rest
+        } else if let Some(rest) = text.strip_prefix('+') {
+            signs += 1;
+            rest
+        } else if let Some(rest) =
+            without_word().or(text.strip_prefix(currency_sign)).or(text.strip_suffix(currency_sign))
+        {
+            currencies += 1;
+            rest
+        } else {
+            break;
+        };
+        text = rest.trim();
+    }
+    (signs <= 1 && currencies <= 1).then_some((negative, text))
+}
+
+/// Whether a code has been through a spreadsheet that took it for a number: `1.6E+13`.
+pub fn is_mangled_code(text: &str) -> bool {
+    text.split_once("E+").or(text.split_once("e+")).is_some_and(|(mantissa, exponent)| {
+        let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+        whole.len() == 1 && !exponent.is_empty() && [whole, fraction, exponent].into_iter().all(is_digits)
+    })
+}

@@ -1,0 +1,172 @@
+//! What each target is in the schema.
+
+use super::rows::{CONTRACT, Entity, LINE, ORDER, Role};
+use super::schema::{Schema, assumed_object, referred_object};
+use super::target::{Leaf, OBJECTS, Target};
+use crate::failure::Failure;
+use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
+use crate::text::did_you_mean;
+
+/// A target's place and type.
+pub struct Resolved {
+    pub entity: usize,
+    pub role: Role,
+    pub def: FieldDef,
+    /// What an Id in this field must begin with.
+    pub id_prefix: Option<String>,
+    /// Taken on trust, for want of an org.
+    pub assumed: bool,
+}
+
+pub fn standard_entities() -> Vec<Entity> {
+    let links = [(None, "", ""), (Some(CONTRACT), "Orders", "ContractId"), (Some(ORDER), "OrderItems", "OrderId")];
+    let entity = |(name, (parent, relationship, parent_field)): (&str, (_, &str, &str))| Entity {
+        sobject: name.into(),
+        parent,
+        relationship: relationship.into(),
+        parent_field: parent_field.into(),
+        path: name.into(),
+        fields: Vec::new(),
+    };
+    OBJECTS.into_iter().zip(links).map(entity).collect()
+}
+
+/// Adds to `entities` where the target is the first on its kind of custom child.
+pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<Entity>) -> Result<Resolved, Failure> {
+    let entity = match &target.children {
+        Some(relationship) => child_entity(target.base, relationship, schema, entities)?,
+        None => target.base,
+    };
+    let placeholder = assumed_object(&entities[entity].sobject);
+    let object = match schema.get(&placeholder.name) {
+        None if schema.from_org => return Err(hidden(&placeholder.name)),
+        found => found.unwrap_or(&placeholder),
+    };
+    let plain = |role, def| Resolved { entity, role, def, id_prefix: None, assumed: false };
+    match &target.leaf {
+        Leaf::Key => Ok(plain(Role::Key, FieldDef::default())),
+        Leaf::LineTotal => Ok(plain(Role::LineTotal, FieldDef::named("line_total", FieldKind::Currency))),
+        Leaf::Field(name) if entity <= ORDER && name.eq_ignore_ascii_case("Id") => Ok(Resolved {
+            id_prefix: schema.id_prefix(&object.name),
+            ..plain(Role::Id, FieldDef::named("Id", FieldKind::Id))
+        }),
+        Leaf::Field(name) => {
+            let (def, assumed) = field(object, name, schema)?;
+            check_writable(&def, &entities[entity])?;
+            let role = if entity <= ORDER && def.name == "Status" { Role::Status } else { Role::Value };
+            let id_prefix = if let [only] = &def.reference_to[..] { schema.id_prefix(only) } else { None };
+            Ok(Resolved { id_prefix, assumed, ..plain(role, def) })
+        }
+        Leaf::Lookup { relationship, field } => lookup(entity, object, relationship, field, schema, entities),
+    }
+}
+
+fn hidden(object: &str) -> Failure {
+    Failure::new(format!("this user cannot see {object}")).hint("`placeorder doctor` checks the permissions")
+}
+
+fn is_custom(name: &str) -> bool {
+    name.contains("__")
+}
+
+fn child_entity(
+    parent: usize,
+    relationship: &str,
+    schema: &Schema,
+    entities: &mut Vec<Entity>,
+) -> Result<usize, Failure> {
+    let same =
+        |entity: &Entity| entity.parent == Some(parent) && entity.relationship.eq_ignore_ascii_case(relationship);
+    if !relationship.to_lowercase().ends_with("__r") {
+        return Err(Failure::new("Place Order creates custom children only")
+            .hint("the name of a custom relationship ends in __r"));
+    }
+    if let Some(known) = entities.iter().position(same) {
+        return Ok(known);
+    }
+    let (sobject, parent_field, relationship) = if schema.from_org {
+        let object = schema.get(OBJECTS[parent]).ok_or_else(|| hidden(OBJECTS[parent]))?;
+        let child = object.child(relationship).ok_or_else(|| {
+            let known = object.child_relationships.iter().filter_map(|child| child.relationship_name.as_deref());
+            Failure::new(format!("{} has no children called `{relationship}`", object.name))
+                .maybe_hint(did_you_mean(relationship, known))
+        })?;
+        (child.child.clone(), child.field.clone(), child.relationship_name.clone().unwrap_or_default())
+    } else {
+        (relationship.into(), String::new(), relationship.into())
+    };
+    let path = format!("{}.{relationship}[]", OBJECTS[parent]);
+    entities.push(Entity { sobject, parent: Some(parent), relationship, parent_field, path, fields: Vec::new() });
+    Ok(entities.len() - 1)
+}
+
+/// The field, and whether it is only assumed to exist.
+fn field(object: &Describe, name: &str, schema: &Schema) -> Result<(FieldDef, bool), Failure> {
+    if let Some(def) = object.field(name) {
+        return Ok((def.clone(), false));
+    }
+    if !schema.from_org && (is_custom(name) || object.fields.is_empty()) {
+        let kind = if name.eq_ignore_ascii_case("Id") { FieldKind::Id } else { FieldKind::Text };
+        return Ok((FieldDef::named(name, kind), true));
+    }
+    let advice = if schema.from_org {
+        "check the field's API name, and that this user may see it"
+    } else {
+        "if your org has this standard field, check with `import --dry-run`"
+    };
+    let suggestion = did_you_mean(name, object.fields.iter().map(|field| field.name.as_str()));
+    Err(Failure::new(format!("{} has no field `{name}`", object.name)).hint(advice).maybe_hint(suggestion))
+}
+
+fn check_writable(def: &FieldDef, entity: &Entity) -> Result<(), Failure> {
+    if def.name == entity.parent_field {
+        return Err(Failure::new(format!("{} is set by the record's place in the tree", def.name))
+            .hint("leave this column out"));
+    }
+    if !def.createable {
+        let hint = if def.name == "TotalPrice" { "map it to `line_total`" } else { "leave this column out" };
+        return Err(Failure::new(format!("{}.{} is read-only", entity.sobject, def.name)).hint(hint));
+    }
+    Ok(())
+}
+
+fn lookup(
+    entity: usize,
+    owner: &Describe,
+    relationship: &str,
+    by: &str,
+    schema: &Schema,
+    entities: &[Entity],
+) -> Result<Resolved, Failure> {
+    let assumed_reference =
+        FieldDef { reference_to: vec![relationship.into()], ..FieldDef::named(relationship, FieldKind::Reference) };
+    let reference = match owner.relationship(relationship) {
+        Some(reference) => reference,
+        None if !schema.from_org && (is_custom(relationship) || owner.fields.is_empty()) => &assumed_reference,
+        None => {
+            let known = owner.fields.iter().filter_map(|field| field.relationship_name.as_deref());
+            let hint = did_you_mean(relationship, known)
+                .or(is_custom(relationship).then(|| format!("for children, write {relationship}[]")));
+            return Err(Failure::new(format!("{} has no lookup called `{relationship}`", owner.name)).maybe_hint(hint));
+        }
+    };
+    let name = referred_object(reference).unwrap_or_default();
+    let placeholder = assumed_object(name);
+    let object = if schema.from_org { schema.get(name).ok_or_else(|| hidden(name))? } else { &placeholder };
+    let (def, assumed) = field(object, by, schema)?;
+    if !def.filterable {
+        return Err(Failure::new(format!("the org cannot search by {name}.{}", def.name))
+            .hint("look the record up by another field"));
+    }
+    let (entity, role) = match (entity, reference.name.as_str()) {
+        (LINE, "Product2Id") => (LINE, Role::Product),
+        // Finding an order's contract is another way to give that contract's Id.
+        (ORDER, "ContractId") => (CONTRACT, Role::Lookup { object: name.into(), feeds: "Id".into() }),
+        _ => {
+            check_writable(reference, &entities[entity])?;
+            (entity, Role::Lookup { object: name.into(), feeds: reference.name.clone() })
+        }
+    };
+    let id_prefix = (def.kind == FieldKind::Id).then(|| schema.id_prefix(name)).flatten();
+    Ok(Resolved { entity, role, def, id_prefix, assumed })
+}

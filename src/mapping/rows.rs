@@ -1,0 +1,251 @@
+//! The rows of all files as typed values, one column for each field.
+
+use std::collections::HashMap;
+
+use rust_decimal::Decimal;
+
+use crate::input::{Cell, Table};
+use crate::pool::{BLANK, Code, Pool};
+use crate::problem::{Cause, Row, Scope};
+use crate::salesforce::Id;
+use crate::salesforce::describe::FieldDef;
+
+/// Positions in [`Rows::entities`]. Custom children follow them.
+pub const CONTRACT: usize = 0;
+pub const ORDER: usize = 1;
+pub const LINE: usize = 2;
+
+/// The code of a cell that has a value, but a wrong one. Its problem is already recorded.
+pub const BAD: Code = Code::MAX;
+
+#[derive(Debug, Default)]
+pub struct Rows {
+    pub tables: Vec<Table>,
+    /// The row after each table's last.
+    pub(super) ends: Vec<u32>,
+    pub entities: Vec<Entity>,
+    pub fields: Vec<Field>,
+    /// The mapping's `delimiter` and `null`, by which `errors.csv` will be read too.
+    pub delimiter: Option<u8>,
+    pub(super) nulls: Vec<String>,
+    /// By table, column and cell: a spelling that needs no other cell to be read right.
+    pub(super) respelled: HashMap<(usize, usize, Cell), String>,
+}
+
+/// A kind of record, at its place in the tree.
+#[derive(Debug, Clone)]
+pub struct Entity {
+    pub sobject: String,
+    pub parent: Option<usize>,
+    /// What the parent calls these children.
+    pub relationship: String,
+    pub parent_field: String,
+    /// How its targets begin: `Order`, `Order.Shipments__r[]`.
+    pub path: String,
+    pub fields: Vec<usize>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Role {
+    /// `order_key`, `contract_key`, or a child's `key`.
+    Key,
+    /// Names a record that exists.
+    Id,
+    /// Goes to the org as it is.
+    Value,
+    /// The status that the record should end in, which may not be the one that it is created in.
+    Status,
+    /// Finds a record of `object` by the field `def`, for the reference field `feeds`.
+    Lookup {
+        object: String,
+        feeds: String,
+    },
+    /// Finds a product by the field `def`, and through it a price book entry.
+    Product,
+    LineTotal,
+}
+
+/// Where a field's values come from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Source {
+    File,
+    /// From what the file says, by a lookup.
+    Derived,
+    /// From defaults, which may be others on another day.
+    Default,
+}
+
+#[derive(Debug)]
+pub struct Field {
+    pub entity: usize,
+    pub role: Role,
+    pub target: String,
+    /// The file's name for it, for messages.
+    pub column: String,
+    /// Its position in each table.
+    pub positions: Vec<Option<usize>>,
+    pub def: FieldDef,
+    pub source: Source,
+    pub scope: Scope,
+    /// For a record none of whose rows gives a value.
+    pub default: Code,
+    /// In one spelling: `1234.5`, `2026-03-14`, `true`, an Id of 18 characters.
+    pub values: Pool,
+    pub cells: Vec<Code>,
+}
+
+impl Field {
+    /// The value, where the row has a good one.
+    pub fn get(&self, row: Row) -> Option<&str> {
+        let code = self.cells[row.index()];
+        (code != BLANK && code != BAD).then(|| self.values.get(code))
+    }
+
+    /// Whether the row has a value, good or bad.
+    pub fn is_given(&self, row: Row) -> bool {
+        self.cells[row.index()] != BLANK
+    }
+
+    pub fn id(&self, row: Row) -> Option<Id> {
+        self.get(row)?.parse().ok()
+    }
+
+    pub fn number(&self, row: Row) -> Option<Decimal> {
+        self.get(row)?.parse().ok()
+    }
+
+    pub fn set(&mut self, row: Row, value: &str) {
+        self.cells[row.index()] = self.values.intern(value);
+    }
+
+    pub fn set_if_blank(&mut self, row: Row, value: &str) {
+        if !self.is_given(row) {
+            self.set(row, value);
+        }
+    }
+
+    /// The field of the record that this one's value ends up in.
+    pub fn feeds(&self) -> &str {
+        match &self.role {
+            Role::Key => "",
+            Role::Id | Role::Value | Role::Status => &self.def.name,
+            Role::Lookup { feeds, .. } => feeds,
+            Role::Product => "PricebookEntryId",
+            Role::LineTotal => "UnitPrice",
+        }
+    }
+
+    pub fn cause(&self, code: &'static str, message: impl Into<String>) -> Cause {
+        Cause { column: self.column.clone(), ..Cause::new(code, self.scope, message) }
+    }
+}
+
+impl Rows {
+    pub fn len(&self) -> usize {
+        self.ends.last().map_or(0, |&end| end as usize)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Row> + use<> {
+        (0..self.len() as u32).map(Row)
+    }
+
+    pub fn first_row_of(&self, table: usize) -> Row {
+        Row(table.checked_sub(1).map_or(0, |before| self.ends[before]))
+    }
+
+    /// A row's table, and its index there.
+    pub fn locate(&self, row: Row) -> (usize, usize) {
+        let table = self.ends.partition_point(|&end| end <= row.0);
+        (table, row.index() - self.first_row_of(table).index())
+    }
+
+    /// A row's file, and its number there.
+    pub fn place(&self, row: Row) -> (&str, u32) {
+        let (table, index) = self.locate(row);
+        (&self.tables[table].name, self.tables[table].numbers[index])
+    }
+
+    /// `row 14`, with its file where there are several.
+    pub fn name_of(&self, row: Row) -> String {
+        let (file, number) = self.place(row);
+        if self.tables.len() == 1 { format!("row {number}") } else { format!("{file} row {number}") }
+    }
+
+    /// A cell as the file has it, unless that would be misread away from the rest of its column.
+    pub fn original(&self, row: Row, column: usize) -> &str {
+        let (table, index) = self.locate(row);
+        let source = &self.tables[table].columns[column];
+        self.respelled.get(&(table, column, source.cells[index])).map_or_else(|| source.text(index), String::as_str)
+    }
+
+    /// Whether a cell's text stands for no value.
+    pub fn is_null(&self, text: &str) -> bool {
+        let text = text.trim();
+        text.is_empty() || text == "#N/A" || self.nulls.iter().any(|null| null == text)
+    }
+
+    pub fn fields_of(&self, entity: usize) -> impl Iterator<Item = &Field> + Clone {
+        self.entities[entity].fields.iter().map(|&field| &self.fields[field])
+    }
+
+    pub fn position(&self, entity: usize, wanted: impl Fn(&Field) -> bool) -> Option<usize> {
+        self.entities[entity].fields.iter().copied().find(|&field| wanted(&self.fields[field]))
+    }
+
+    pub fn with_role(&self, entity: usize, role: &Role) -> Option<&Field> {
+        self.fields_of(entity).find(|field| field.role == *role)
+    }
+
+    /// The field that is sent under this name.
+    pub fn value_field(&self, entity: usize, name: &str) -> Option<&Field> {
+        self.fields_of(entity).find(|field| field.role == Role::Value && field.def.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The fields that give `name` its value, directly or through a lookup.
+    pub fn feeding<'a>(&'a self, entity: usize, name: &'a str) -> impl Iterator<Item = &'a Field> + Clone {
+        self.fields_of(entity).filter(move |field| field.feeds().eq_ignore_ascii_case(name))
+    }
+
+    /// The position of the field that holds `def`'s final values, which is added if the file has none.
+    pub fn ensure(&mut self, entity: usize, def: &FieldDef, source: Source) -> usize {
+        let role = if def.name == "Id" { Role::Id } else { Role::Value };
+        self.position(entity, |field| field.role == role && field.def.name == def.name).unwrap_or_else(|| {
+            let target = format!("{}.{}", self.entities[entity].path, def.name);
+            let column =
+                self.feeding(entity, &def.name).next().map_or_else(String::new, |fed_by| fed_by.column.clone());
+            let (scope, cells) = (self.scope_of(entity), vec![BLANK; self.len()]);
+            let (def, positions, values) = (def.clone(), Vec::new(), Pool::default());
+            self.add(Field {
+                entity,
+                role,
+                target,
+                column,
+                positions,
+                def,
+                source,
+                scope,
+                default: BLANK,
+                values,
+                cells,
+            })
+        })
+    }
+
+    pub(super) fn add(&mut self, field: Field) -> usize {
+        self.entities[field.entity].fields.push(self.fields.len());
+        self.fields.push(field);
+        self.fields.len() - 1
+    }
+
+    pub fn scope_of(&self, entity: usize) -> Scope {
+        let is_contracts = entity == CONTRACT || (entity > LINE && self.entities[entity].parent == Some(CONTRACT));
+        if is_contracts { Scope::Contract } else { Scope::Order }
+    }
+
+    /// The kinds of record directly below `entity`: custom children first, then orders or lines.
+    pub fn entities_below(&self, entity: usize) -> impl Iterator<Item = usize> {
+        (LINE + 1..self.entities.len())
+            .chain([ORDER, LINE])
+            .filter(move |&child| self.entities[child].parent == Some(entity))
+    }
+}

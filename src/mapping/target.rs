@@ -1,0 +1,77 @@
+//! The names that a column can be mapped to.
+
+use super::rows::{CONTRACT, LINE, ORDER};
+use crate::salesforce::describe::is_api_name;
+
+pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Target {
+    /// [`CONTRACT`], [`ORDER`] or [`LINE`].
+    pub base: usize,
+    /// The relationship, where the target is on a custom child of the base.
+    pub children: Option<String>,
+    pub leaf: Leaf,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Leaf {
+    Key,
+    LineTotal,
+    Field(String),
+    Lookup { relationship: String, field: String },
+}
+
+impl Target {
+    pub fn parse(text: &str) -> Option<Self> {
+        let plain = |base, leaf| Some(Self { base, children: None, leaf });
+        let text = text.trim();
+        match text.to_lowercase().as_str() {
+            "order_key" => return plain(ORDER, Leaf::Key),
+            "contract_key" => return plain(CONTRACT, Leaf::Key),
+            "line_total" => return plain(LINE, Leaf::LineTotal),
+            "order.contractid" | "order.contract.id" => return plain(CONTRACT, Leaf::Field("Id".into())),
+            "orderitem.orderid" => return plain(ORDER, Leaf::Field("Id".into())),
+            "orderitem.product2id" => return Self::parse("OrderItem.Product2.Id"),
+            _ => {}
+        }
+        let mut parts: Vec<&str> = text.split('.').map(str::trim).collect();
+        // Nested JSON spells the array of lines `OrderItem[]`.
+        let object = parts.remove(0).trim_end_matches("[]");
+        let base = OBJECTS.iter().position(|name| name.eq_ignore_ascii_case(object))?;
+        let children = parts.first()?.strip_suffix("[]");
+        let parts = &parts[usize::from(children.is_some())..];
+        if !parts.iter().copied().chain(children).all(is_api_name) {
+            return None;
+        }
+        let leaf = match *parts {
+            [key] if children.is_some() && key.eq_ignore_ascii_case("key") => Leaf::Key,
+            [field] => Leaf::Field(field.into()),
+            [relationship, field] => Leaf::Lookup { relationship: relationship.into(), field: field.into() },
+            _ => return None,
+        };
+        Some(Self { base, children: children.map(Into::into), leaf })
+    }
+
+    pub fn object(&self) -> &'static str {
+        OBJECTS[self.base]
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        self.to_string().eq_ignore_ascii_case(&other.to_string())
+    }
+}
+
+impl std::fmt::Display for Target {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let children = self.children.as_ref().map_or_else(String::new, |name| format!(".{name}[]"));
+        let owner = format!("{}{children}", OBJECTS[self.base]);
+        match &self.leaf {
+            Leaf::Key if self.children.is_none() => write!(f, "{}_key", owner.to_lowercase()),
+            Leaf::Key => write!(f, "{owner}.key"),
+            Leaf::LineTotal => f.write_str("line_total"),
+            Leaf::Field(field) => write!(f, "{owner}.{field}"),
+            Leaf::Lookup { relationship, field } => write!(f, "{owner}.{relationship}.{field}"),
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! One cell to the value of one field.
+
+use std::borrow::Cow;
+
+use jiff::civil::Date;
+use jiff::tz::Offset;
+use rust_decimal::Decimal;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+use super::convention::Readings;
+use super::date::{self, Zone};
+use super::file::ReadAs;
+use super::number;
+use crate::salesforce::Id;
+use crate::salesforce::describe::{FieldDef, FieldKind};
+use crate::text::{did_you_mean, first_few, quoted};
+
+const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"];
+
+/// Why a cell is no value for its field.
+pub struct Wrong {
+    pub code: &'static str,
+    pub message: String,
+    pub hint: Option<String>,
+}
+
+pub enum Reading<'a> {
+    Plain(Cow<'a, str>),
+    /// Depends on how the column writes its numbers or dates.
+    Open(Box<Readings>),
+}
+
+/// How a cell's file marks it.
+#[derive(Clone, Copy)]
+pub enum Marked {
+    Text,
+    /// A number, and in a workbook perhaps a serial date with this epoch.
+    Number(Option<Date>),
+}
+
+/// A field's type and limits.
+pub struct Type<'a> {
+    pub def: &'a FieldDef,
+    pub read_as: Option<ReadAs>,
+    pub id_prefix: Option<&'a str>,
+    /// A key or the value of a lookup: it must match exactly, and is not stored in `def`.
+    pub is_code: bool,
+}
+
+pub fn wrong(code: &'static str, text: &str, what: impl std::fmt::Display) -> Wrong {
+    Wrong { code, message: format!("{} {what}", quoted(text)), hint: None }
+}
+
+impl Wrong {
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+}
+
+/// Without the spaces around it, and with accents joined to their letters, as everyone but macOS stores them.
+pub fn tidy(text: &str) -> Cow<'_, str> {
+    let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}');
+    let is_loose = |c: char| is_combining_mark(c) || ('\u{1160}'..='\u{11ff}').contains(&c);
+    if !text.is_ascii() && text.chars().any(is_loose) { Cow::Owned(text.nfc().collect()) } else { Cow::Borrowed(text) }
+}
+
+impl Type<'_> {
+    /// The kind that cells are read as.
+    pub fn kind(&self) -> FieldKind {
+        match self.read_as {
+            Some(ReadAs::Integer) => FieldKind::Int,
+            _ if !self.def.kind.is_quoted() => self.def.kind,
+            Some(ReadAs::Number) => FieldKind::Double,
+            Some(ReadAs::Date) => FieldKind::Date,
+            Some(ReadAs::Boolean) => FieldKind::Boolean,
+            Some(ReadAs::Text) | None => self.def.kind,
+        }
+    }
+
+    /// Reads a tidy text that is not blank.
+    pub fn read<'t>(&self, text: Cow<'t, str>, marked: Marked) -> Result<Reading<'t>, Wrong> {
+        if text.starts_with('#') && SPREADSHEET_ERRORS.contains(&&*text) {
+            return Err(wrong("INVALID_VALUE", &text, "is a spreadsheet's error, not a value"));
+        }
+        if self.is_code && number::is_mangled_code(&text) {
+            return Err(wrong(
+                "MANGLED_KEY",
+                &text,
+                "looks like a long number whose last digits a spreadsheet has dropped",
+            )
+            .hint("export the file again, with this column formatted as text"));
+        }
+        let owned = |value: String| Reading::Plain(Cow::Owned(value));
+        match self.kind() {
+            kind if kind.is_number() => self.read_number(&text, marked),
+            FieldKind::Date | FieldKind::DateTime => self.read_date(&text, marked),
+            FieldKind::Boolean => boolean(&text).map(|flag| owned(flag.to_string())),
+            FieldKind::Id | FieldKind::Reference => self.read_id(&text).map(|id| owned(id.to_string())),
+            FieldKind::Time => match date::parse_clock(&text) {
+                Some(clock) => Ok(owned(format!("{}.000Z", clock.time))),
+                None => Err(wrong("INVALID_DATE", &text, "is not a time of day")),
+            },
+            _ if text.chars().any(|c| c.is_control() && !matches!(c, '\t' | '\r' | '\n')) => {
+                Err(wrong("INVALID_VALUE", &text, "holds a control character")
+                    .hint("remove it, or check the file's `encoding`"))
+            }
+            _ => Ok(Reading::Plain(text)),
+        }
+    }
+
+    fn read_number(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
+        let digits = if self.def.kind == FieldKind::Percent { text.trim_end_matches('%').trim_end() } else { text };
+        let point = number::parse(digits, '.');
+        let is_certain = matches!(marked, Marked::Number(_)) || !digits.contains(['.', ',']);
+        match [point, if is_certain { point } else { number::parse(digits, ',') }] {
+            [None, None] => Err(wrong("INVALID_NUMBER", text, "is not a number")),
+            [Some(number), _] if is_certain => Ok(Reading::Plain(number.to_string().into())),
+            // `17850.0` is that number under any convention that can read it at all.
+            [Some(number), None] | [None, Some(number)] if self.read_as == Some(ReadAs::Integer) => {
+                Ok(Reading::Plain(number.to_string().into()))
+            }
+            both => {
+                let [point, comma] = both.map(|number| number.map(|number| number.to_string()));
+                Ok(Reading::Open(Box::new(Readings { under: [point, comma, None], usual: None })))
+            }
+        }
+    }
+
+    fn read_date(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
+        let serial = || if let Marked::Number(Some(epoch)) = marked { date::from_serial(text, epoch) } else { None };
+        let Some(written) =
+            date::parse(text).or_else(serial).filter(|written| written.days.iter().any(Option::is_some))
+        else {
+            let hint = match text.parse::<f64>() {
+                Ok(_) => "if this is a spreadsheet's serial number, format the column as dates and save the file again",
+                Err(_) => "write it as YYYY-MM-DD",
+            };
+            return Err(wrong("INVALID_DATE", text, "is not a date").hint(hint));
+        };
+        let (time, offset) = match written.clock.map(|clock| (clock.time, clock.zone)) {
+            Some((_, Zone::Named)) if self.kind() == FieldKind::DateTime => {
+                return Err(wrong("INVALID_DATE", text, "has a time zone that differs by country")
+                    .hint("write the zone as -05:00"));
+            }
+            Some((time, Zone::Offset(offset))) => (time, offset),
+            other => (other.map(|(time, _)| time).unwrap_or_default(), Offset::UTC),
+        };
+        let spell = |day: Date| match self.kind() {
+            FieldKind::Date => Some(day.to_string()),
+            _ => offset.to_timestamp(day.to_datetime(time)).ok().map(|moment| moment.to_string()),
+        };
+        Ok(match written.days.map(|day| day.and_then(spell)) {
+            [Some(a), Some(b), Some(c)] if a == b && b == c => Reading::Plain(a.into()),
+            under => Reading::Open(Box::new(Readings { under, usual: written.is_day_first.then_some(0) })),
+        })
+    }
+
+    fn read_id(&self, text: &str) -> Result<Id, Wrong> {
+        let id: Id = text.parse().map_err(|error| wrong("INVALID_ID", text, error))?;
+        match self.id_prefix {
+            Some(prefix) if id.prefix() != prefix => Err(wrong(
+                "INVALID_ID",
+                text,
+                format!("is the Id of another kind of record: this one's begin with {prefix}"),
+            )),
+            _ => Ok(id),
+        }
+    }
+
+    /// Holds a value against the field's limits, and spells a picklist's value as the org does.
+    pub fn fit<'t>(&self, value: Cow<'t, str>) -> Result<Cow<'t, str>, Wrong> {
+        let def = self.def;
+        if self.kind().is_number() {
+            let number: Decimal = value.parse().unwrap_or_default();
+            if (self.kind() == FieldKind::Int || def.kind == FieldKind::Int) && !number.is_integer() {
+                return Err(wrong("INVALID_NUMBER", &value, "is not a whole number"));
+            }
+            let most = if def.kind == FieldKind::Int { def.digits } else { def.precision.saturating_sub(def.scale) };
+            let whole_digits = value.trim_start_matches(['-', '0']).split('.').next().map_or(0, str::len);
+            if !self.is_code && (def.digits > 0 || def.precision > 0) && whole_digits > most as usize {
+                return Err(wrong(
+                    "NUMBER_TOO_LARGE",
+                    &value,
+                    format!("has more than the {most} whole digits that {} holds", def.name),
+                ));
+            }
+        }
+        if self.is_code || !def.kind.is_quoted() {
+            return Ok(value);
+        }
+        if def.length > 0 && value.len() > def.length {
+            // Salesforce counts as Java does.
+            let length = value.encode_utf16().count();
+            if length > def.length {
+                return Err(wrong(
+                    "TOO_LONG",
+                    &value,
+                    format!("has {length} characters, and {} holds {}", def.name, def.length),
+                ));
+            }
+        }
+        match def.kind {
+            FieldKind::Picklist => self.pick(&value).map(|picked| picked.to_owned().into()),
+            FieldKind::MultiPicklist => {
+                let picked =
+                    value.split(';').map(str::trim).filter(|part| !part.is_empty()).map(|part| self.pick(part));
+                Ok(picked.collect::<Result<Vec<_>, _>>()?.join(";").into())
+            }
+            _ => Ok(value),
+        }
+    }
+
+    fn pick<'t>(&'t self, value: &'t str) -> Result<&'t str, Wrong> {
+        let allowed: Vec<&str> = self.def.active_values().map(|entry| entry.value.as_str()).collect();
+        let listed = allowed
+            .iter()
+            .find(|&&entry| entry == value)
+            .or(allowed.iter().find(|entry| entry.to_lowercase() == value.to_lowercase()));
+        match listed {
+            Some(entry) => Ok(entry),
+            None if !self.def.restricted_picklist => Ok(value),
+            None => Err(wrong("INVALID_PICKLIST_VALUE", value, format!("is not a value of {}", self.def.name)).hint(
+                did_you_mean(value, allowed.clone())
+                    .unwrap_or_else(|| format!("its values are {}", first_few(&allowed, 10))),
+            )),
+        }
+    }
+}
+
+fn boolean(text: &str) -> Result<bool, Wrong> {
+    match text.to_lowercase().as_str() {
+        "true" | "yes" | "y" | "on" | "1" => Ok(true),
+        "false" | "no" | "n" | "off" | "0" => Ok(false),
+        _ => Err(wrong("INVALID_BOOLEAN", text, "is neither yes nor no")
+            .hint("write true/false, yes/no, y/n, on/off or 1/0")),
+    }
+}

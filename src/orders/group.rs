@@ -1,0 +1,298 @@
+//! Gathering the rows of each record, wherever they stand.
+
+use std::collections::HashMap;
+
+use super::forest::{Forest, NONE, Rec, Record};
+use super::strays;
+use crate::mapping::{BAD, CONTRACT, Field, LINE, ORDER, Role, Rows};
+use crate::pool::{BLANK, Code};
+use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::text::quoted;
+
+/// The rows of one entity, divided into its records.
+#[derive(Default)]
+pub(super) struct Groups {
+    /// Each row's group. Empty while there is none.
+    of_row: Vec<u32>,
+    /// Each group's first row.
+    heads: Vec<Row>,
+}
+
+impl Groups {
+    pub fn of(&self, row: Row) -> Option<u32> {
+        self.of_row.get(row.index()).copied().filter(|&group| group != NONE)
+    }
+
+    /// Puts a row into the group in `slot`, which is opened if it is new.
+    fn join(&mut self, row: Row, slot: &mut u32, rows: &Rows) {
+        if *slot == NONE {
+            *slot = self.heads.len() as u32;
+            self.heads.push(row);
+        }
+        if self.of_row.is_empty() {
+            self.of_row = vec![NONE; rows.len()];
+        }
+        self.of_row[row.index()] = *slot;
+    }
+
+    /// Puts a row into a group of its own.
+    fn isolate(&mut self, row: Row, rows: &Rows) {
+        self.join(row, &mut { NONE }, rows);
+    }
+}
+
+/// The fields that say which record a row is of, the key first, each with the group of each of its values.
+struct Identity(Vec<(usize, Vec<u32>)>);
+
+impl Identity {
+    fn new(rows: &Rows, entity: usize) -> Self {
+        let mut fields: Vec<usize> =
+            rows.entities[entity].fields.iter().copied().filter(|&field| identifies(&rows.fields[field])).collect();
+        fields.sort_by_key(|&field| rows.fields[field].role != Role::Key);
+        Self(fields.into_iter().map(|field| (field, vec![NONE; rows.fields[field].values.len()])).collect())
+    }
+
+    /// None where the row names no record, or names it wrongly.
+    fn slot(&mut self, rows: &Rows, row: Row) -> Option<&mut u32> {
+        let (field, slots) = self.0.iter_mut().find(|(field, _)| rows.fields[*field].is_given(row))?;
+        slots.get_mut(rows.fields[*field].cells[row.index()] as usize)
+    }
+}
+
+pub(super) fn identifies(field: &Field) -> bool {
+    field.role == Role::Key || field.feeds() == "Id"
+}
+
+pub(super) fn has_value(rows: &Rows, entity: usize, row: Row) -> bool {
+    rows.fields_of(entity).any(|field| field.is_given(row))
+}
+
+/// Whether a row has a value for an order, or for anything below one.
+fn has_order_value(rows: &Rows, row: Row) -> bool {
+    (ORDER..rows.entities.len()).any(|entity| rows.scope_of(entity) == Scope::Order && has_value(rows, entity, row))
+}
+
+pub fn build(mut rows: Rows, diagnostics: &mut Diagnostics) -> Forest {
+    let orders = group_orders(&rows);
+    // An order names its contract once or on every row, like any of its own fields.
+    for field in 0..rows.fields.len() {
+        if rows.fields[field].entity == ORDER
+            || (rows.fields[field].entity == CONTRACT && identifies(&rows.fields[field]))
+        {
+            merge(&mut rows, field, &orders, Scope::Order, diagnostics);
+        }
+    }
+    let contracts = group_contracts(&rows, &orders);
+    let mut groups = vec![contracts, orders, Groups::default()];
+    for entity in [CONTRACT].into_iter().chain(LINE..rows.entities.len()) {
+        match rows.entities[entity].parent {
+            Some(_) if entity == LINE => groups[LINE] = group_lines(&rows),
+            Some(parent) => groups.push(group_children(&rows, entity, &groups[parent])),
+            None => {}
+        }
+        for field in rows.entities[entity].fields.clone() {
+            if entity != LINE && rows.fields[field].role != Role::Key {
+                let scope = rows.scope_of(entity);
+                merge(&mut rows, field, &groups[entity], scope, diagnostics);
+            }
+        }
+    }
+    let mut forest = plant(rows, groups);
+    strays::account_for(&mut forest, diagnostics);
+    apply_defaults(&mut forest);
+    forest
+}
+
+/// A row that names no order, and is not a contract's alone, becomes an order by itself, to be found wanting later.
+fn group_orders(rows: &Rows) -> Groups {
+    let (mut orders, mut identity) = (Groups::default(), Identity::new(rows, ORDER));
+    let mut contract = Identity::new(rows, CONTRACT);
+    for row in rows.all() {
+        match identity.slot(rows, row) {
+            Some(slot) => orders.join(row, slot, rows),
+            None if has_order_value(rows, row) || contract.slot(rows, row).is_none() => orders.isolate(row, rows),
+            None => {}
+        }
+    }
+    orders
+}
+
+fn group_contracts(rows: &Rows, orders: &Groups) -> Groups {
+    let (mut contracts, mut identity) = (Groups::default(), Identity::new(rows, CONTRACT));
+    if identity.0.is_empty() {
+        return contracts;
+    }
+    for row in rows.all() {
+        let naming_row = orders.of(row).map_or(row, |order| orders.heads[order as usize]);
+        if let Some(slot) = identity.slot(rows, naming_row) {
+            contracts.join(row, slot, rows);
+        }
+    }
+    contracts
+}
+
+/// Identical lines are separate lines.
+fn group_lines(rows: &Rows) -> Groups {
+    let mut lines = Groups::default();
+    let of_lines: Vec<usize> = [LINE].into_iter().chain(rows.entities_below(LINE)).collect();
+    for row in rows.all().filter(|&row| of_lines.iter().any(|&entity| has_value(rows, entity, row))) {
+        lines.isolate(row, rows);
+    }
+    lines
+}
+
+/// Under one parent, rows with one key are one child, and so are rows with no key and the same values.
+fn group_children(rows: &Rows, entity: usize, parents: &Groups) -> Groups {
+    let mut children = Groups::default();
+    let mut slots: HashMap<(u32, Vec<Code>), u32> = HashMap::new();
+    let key = rows.with_role(entity, &Role::Key);
+    for row in rows.all().filter(|&row| has_value(rows, entity, row)) {
+        let Some(parent) = parents.of(row) else { continue };
+        let telling = match key.filter(|key| key.is_given(row)) {
+            _ if rows.entities[entity].parent == Some(LINE) => {
+                children.isolate(row, rows);
+                continue;
+            }
+            Some(key) => vec![key.cells[row.index()]],
+            None => rows.fields_of(entity).map(|field| field.cells[row.index()]).collect(),
+        };
+        children.join(row, slots.entry((parent, telling)).or_insert(NONE), rows);
+    }
+    children
+}
+
+/// Brings a field's value to the first row of each group. Two different values are a mistake of both rows.
+fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagnostics: &mut Diagnostics) {
+    let field = &rows.fields[position];
+    let mut first: Vec<(Code, Row)> = groups.heads.iter().map(|&head| (BLANK, head)).collect();
+    let mut blamed = vec![false; first.len()];
+    let noun = if scope == Scope::Contract && field.entity == CONTRACT {
+        "contract"
+    } else if field.entity > LINE {
+        "child"
+    } else {
+        "order"
+    };
+    for row in rows.all() {
+        let (Some(group), code) = (groups.of(row), field.cells[row.index()]) else { continue };
+        match first[group as usize] {
+            (seen, _) if code == BLANK || code == seen => {}
+            (BLANK | BAD, _) => first[group as usize] = (code, row),
+            _ if code == BAD => {}
+            (seen, earlier) => {
+                let said = |row, code| format!("{} in {}", quoted(field.values.get(code)), rows.name_of(row));
+                let message = format!(
+                    "one {noun} has two values for {}: {} and {}",
+                    field.target,
+                    said(earlier, seen),
+                    said(row, code)
+                );
+                let cause = Cause { scope, ..field.cause("ROWS_DISAGREE", message) }
+                    .hint("make them the same, or give the value once");
+                let cause = std::sync::Arc::new(cause);
+                if !std::mem::replace(&mut blamed[group as usize], true) {
+                    diagnostics.add(earlier, cause.clone());
+                }
+                diagnostics.add(row, cause);
+            }
+        }
+    }
+    for (head, (code, _)) in groups.heads.iter().zip(first) {
+        rows.fields[position].cells[head.index()] = code;
+    }
+}
+
+/// Lays the groups out as records, each parent before its children.
+fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
+    let mut planter = Planter {
+        records: Vec::with_capacity(groups.iter().map(|groups| groups.heads.len()).sum()),
+        placed: groups.iter().map(|groups| vec![NONE; groups.heads.len()]).collect(),
+        below: (0..groups.len()).map(|entity| rows.entities_below(entity).collect()).collect(),
+        families: (0..groups.len())
+            .map(|entity| Families::new(&groups, entity, rows.entities[entity].parent))
+            .collect(),
+        groups: &groups,
+    };
+    let heads = |entity: usize| (0..).zip(&groups[entity].heads).map(move |(group, &head)| (head, entity, group));
+    let mut roots: Vec<_> =
+        heads(CONTRACT).chain(heads(ORDER).filter(|&(head, ..)| groups[CONTRACT].of(head).is_none())).collect();
+    roots.sort_unstable();
+    for (_, entity, group) in roots {
+        planter.place(entity, group, NONE);
+    }
+    let Planter { records, placed, .. } = planter;
+    for (groups, placed) in groups.iter_mut().zip(placed) {
+        groups.of_row.iter_mut().filter(|group| **group != NONE).for_each(|group| *group = placed[*group as usize]);
+    }
+    let of_row = groups.into_iter().map(|groups| groups.of_row).collect();
+    Forest { rows, records, of_row, suspects: Vec::new(), hashes: Vec::new(), file_hashes: Vec::new() }
+}
+
+/// The groups of one entity, listed by parent and in file order.
+struct Families {
+    first_child: Vec<u32>,
+    next_sibling: Vec<u32>,
+}
+
+impl Families {
+    fn new(groups: &[Groups], entity: usize, parent: Option<usize>) -> Self {
+        let heads = &groups[entity].heads;
+        let Some(parents) = parent.map(|parent| &groups[parent]) else {
+            return Self { first_child: Vec::new(), next_sibling: Vec::new() };
+        };
+        let mut families = Self { first_child: vec![NONE; parents.heads.len()], next_sibling: vec![NONE; heads.len()] };
+        for (group, &head) in heads.iter().enumerate().rev() {
+            if let Some(parent) = parents.of(head) {
+                families.next_sibling[group] =
+                    std::mem::replace(&mut families.first_child[parent as usize], group as u32);
+            }
+        }
+        families
+    }
+}
+
+struct Planter<'a> {
+    groups: &'a [Groups],
+    below: Vec<Vec<usize>>,
+    families: Vec<Families>,
+    records: Vec<Record>,
+    /// For each entity, each group's record.
+    placed: Vec<Vec<u32>>,
+}
+
+impl Planter<'_> {
+    fn place(&mut self, entity: usize, group: u32, parent: u32) {
+        let rec = self.records.len() as u32;
+        self.placed[entity][group as usize] = rec;
+        self.records.push(Record {
+            entity: entity as u32,
+            row: self.groups[entity].heads[group as usize],
+            parent,
+            end: rec,
+        });
+        for kind in 0..self.below[entity].len() {
+            let child_entity = self.below[entity][kind];
+            let mut child = self.families[child_entity].first_child[group as usize];
+            while child != NONE {
+                self.place(child_entity, child, rec);
+                child = self.families[child_entity].next_sibling[child as usize];
+            }
+        }
+        self.records[rec as usize].end = self.records.len() as u32;
+    }
+}
+
+/// The mapping's defaults and constants are for new records only: an existing one cannot take them.
+fn apply_defaults(forest: &mut Forest) {
+    for position in 0..forest.rows.fields.len() {
+        let Field { entity, default, .. } = forest.rows.fields[position];
+        if default == BLANK {
+            continue;
+        }
+        let lacks_it = |&rec: &Rec| !forest.rows.fields[position].is_given(forest.row(rec)) && !forest.is_given(rec);
+        let heads: Vec<Row> = forest.all_of(entity).filter(lacks_it).map(|rec| forest.row(rec)).collect();
+        for head in heads {
+            forest.rows.fields[position].cells[head.index()] = default;
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! Rows to contract and order trees, and the rules that need no org.
+
+mod fingerprint;
+mod forest;
+mod group;
+pub mod keys;
+pub mod rules;
+mod strays;
+
+pub use forest::{Forest, Rec};
+pub use group::build;

@@ -1,0 +1,57 @@
+//! Which new trees can share a Composite Graph call.
+
+use super::Part;
+use crate::mapping::{Field, Role};
+use crate::orders::Forest;
+use crate::salesforce::graph;
+
+pub struct Packer<'a> {
+    forest: &'a Forest,
+    /// Fields with a text that a graph would not leave as it is.
+    risky: Vec<&'a Field>,
+}
+
+/// What one call holds so far.
+#[derive(Debug, Default)]
+pub struct Load {
+    graphs: usize,
+    nodes: usize,
+}
+
+impl<'a> Packer<'a> {
+    pub fn new(forest: &'a Forest) -> Self {
+        let is_risky = |field: &&Field| {
+            field.role == Role::Value && field.values.iter().any(|(_, text)| graph::reads_as_reference(text))
+        };
+        Self { forest, risky: forest.rows.fields.iter().filter(is_risky).collect() }
+    }
+
+    /// Whether a part that creates its root can go as a graph.
+    pub fn takes(&self, part: &Part, max_records: usize) -> bool {
+        let forest = self.forest;
+        let holds_reference = |field: &&Field| {
+            let mut records = part.below.iter().chain([&part.root]).filter(|&&rec| forest.entity(rec) == field.entity);
+            records.any(|&rec| field.get(forest.row(rec)).is_some_and(graph::reads_as_reference))
+        };
+        part.size() <= max_records.min(graph::MAX_NODES)
+            && forest.rows.entities.len() <= graph::MAX_KINDS
+            && !self.risky.iter().any(holds_reference)
+    }
+}
+
+impl Load {
+    /// Adds a part. Returns true where the call was full, so that the part is the first of the next.
+    pub fn start_anew_for(&mut self, part: &Part, max_records: usize) -> bool {
+        let is_full = self.graphs == graph::MAX_GRAPHS || self.nodes + part.size() > max_records.min(graph::MAX_NODES);
+        if is_full {
+            *self = Self::default();
+        }
+        self.graphs += 1;
+        self.nodes += part.size();
+        is_full
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.graphs == 0
+    }
+}

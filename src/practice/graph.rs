@@ -1,0 +1,141 @@
+//! The Composite Graph resource.
+
+use std::collections::{HashMap, HashSet};
+
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use super::behaviour::SkippedGraphs;
+use super::org::Org;
+use super::wire::{Denied, Handled, Reply, Request};
+
+const MAX_GRAPHS: usize = 75;
+const MAX_NODES: usize = 500;
+const MAX_KINDS: usize = 15;
+const MAX_FAILURES: usize = 14;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Call {
+    graphs: Vec<Graph>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Graph {
+    graph_id: String,
+    composite_request: Vec<Node>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Node {
+    method: String,
+    url: String,
+    reference_id: String,
+    body: Map<String, Value>,
+}
+
+impl Call {
+    fn nodes(&self) -> impl Iterator<Item = &Node> {
+        self.graphs.iter().flat_map(|graph| &graph.composite_request)
+    }
+
+    fn check(&self) -> Handled<()> {
+        let kinds: HashSet<_> = self.nodes().map(|node| (&node.method, &node.url)).collect();
+        if self.graphs.len() > MAX_GRAPHS || self.nodes().count() > MAX_NODES || kinds.len() > MAX_KINDS {
+            return Err(Denied::new("LIMIT_EXCEEDED", "A call holds at most 75 graphs, and 500 nodes of 15 kinds"));
+        }
+        let mut graph_ids = HashSet::new();
+        for graph in &self.graphs {
+            let id = &graph.graph_id;
+            let well_named = id.len() < 40 && id.starts_with(|c: char| c.is_ascii_alphanumeric()) && !id.contains('.');
+            let mut references = HashSet::new();
+            let well_referenced = graph.composite_request.iter().map(|node| &node.reference_id).all(|reference| {
+                reference.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') && references.insert(reference)
+            });
+            if !(well_named && well_referenced && graph_ids.insert(id)) {
+                return Err(Denied::new("INVALID_INPUT", format!("Graph {id} has an invalid graphId or referenceId")));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Org {
+    pub fn graphs(&mut self, request: &Request) -> Handled {
+        let call: Call =
+            serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))?;
+        call.check()?;
+        self.stats.largest_write = self.stats.largest_write.max(call.nodes().count());
+        let mut failures = 0;
+        let mut answers = Vec::new();
+        for graph in &call.graphs {
+            let result = match (failures > MAX_FAILURES, self.behaviour.skipped_graphs) {
+                (false, _) => self.run_graph(graph),
+                (true, SkippedGraphs::Halted) => Err(failed_nodes(graph, None)),
+                (true, SkippedGraphs::Empty) => Err(Vec::new()),
+                (true, SkippedGraphs::Absent) => break,
+            };
+            let successful = result.is_ok();
+            failures += usize::from(!successful);
+            let mut nodes = result.unwrap_or_else(|nodes| nodes);
+            if self.behaviour.shuffle {
+                self.random.shuffle(&mut nodes);
+            }
+            let response = json!({ "compositeResponse": nodes });
+            answers.push(json!({ "graphId": graph.graph_id, "isSuccessful": successful, "graphResponse": response }));
+        }
+        if self.behaviour.shuffle {
+            self.random.shuffle(&mut answers);
+        }
+        Ok(Reply::json(200, &json!({ "graphs": answers })))
+    }
+
+    /// The replies of the graph's nodes, whether it was committed or rolled back.
+    fn run_graph(&mut self, graph: &Graph) -> Result<Vec<Value>, Vec<Value>> {
+        let first = self.store.next_number();
+        let mut ids = HashMap::new();
+        let mut replies = Vec::new();
+        for (position, node) in graph.composite_request.iter().enumerate() {
+            let is_last = position + 1 == graph.composite_request.len();
+            let created = self
+                .run_node(node, &ids)
+                .and_then(|id| if is_last { self.after_lines(first).map(|()| id) } else { Ok(id) });
+            let id = created.map_err(|denied| {
+                self.store.roll_back_to(first);
+                failed_nodes(graph, Some((position, denied)))
+            })?;
+            replies.push(node_reply(node, 201, json!({ "id": id, "success": true, "errors": [] })));
+            ids.insert(format!("@{{{}.id}}", node.reference_id), id);
+        }
+        Ok(replies)
+    }
+
+    fn run_node(&mut self, node: &Node, ids: &HashMap<String, String>) -> Handled<String> {
+        let object = node.url.strip_prefix(&format!("/services/data/v{}/sobjects/", self.version));
+        let object = self.object(object.filter(|_| node.method == "POST").ok_or_else(Denied::not_found)?)?;
+        let mut fields = node.body.clone();
+        for value in fields.values_mut() {
+            if let Some(text) = value.as_str().filter(|text| text.contains("@{")) {
+                let unknown = || Denied::new("INVALID_REFERENCE", format!("Invalid reference specified: {text}"));
+                *value = ids.get(text).ok_or_else(unknown)?.as_str().into();
+            }
+        }
+        let number = self.create(object, &fields)?;
+        Ok(self.store.get(number).map(|record| record.id().to_owned()).unwrap_or_default())
+    }
+}
+
+fn failed_nodes(graph: &Graph, guilty: Option<(usize, Denied)>) -> Vec<Value> {
+    let halted = Denied::new("PROCESSING_HALTED", "The transaction was rolled back since another operation failed");
+    let reply = |(position, node)| {
+        let denied = guilty.as_ref().filter(|(at, _)| *at == position).map_or(&halted, |(_, denied)| denied);
+        node_reply(node, 400, denied.errors("errorCode"))
+    };
+    graph.composite_request.iter().enumerate().map(reply).collect()
+}
+
+fn node_reply(node: &Node, status: u16, body: Value) -> Value {
+    json!({ "referenceId": node.reference_id, "httpStatusCode": status, "httpHeaders": {}, "body": body })
+}

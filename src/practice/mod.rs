@@ -1,0 +1,108 @@
+//! The practice org: a strict stand-in for Salesforce on loopback.
+//!
+//! It shares no logic with the client, so that it can catch the client's mistakes.
+
+mod api;
+mod behaviour;
+mod collections;
+mod faults;
+mod graph;
+mod oauth;
+mod org;
+mod place_order;
+mod query;
+mod rules;
+mod schema;
+mod server;
+mod soql;
+mod stock;
+mod store;
+mod wire;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+pub use behaviour::Behaviour;
+pub use oauth::{CLIENT_ID, CLIENT_SECRET};
+pub use stock::{Definition, Price, Stock, Stocked, Wanted};
+
+use crate::failure::Failure;
+use crate::files::Lock;
+
+const FILE_NAME: &str = "org.sqlite";
+
+/// A practice org that is listening: in this process, or in a `practice serve`.
+pub struct Running {
+    pub url: String,
+    _lock: Option<Lock>,
+}
+
+/// What the lock file says of the process that has the practice org open.
+#[derive(Default, Serialize, Deserialize)]
+struct Holder {
+    process: u32,
+    /// Set by `practice serve`, which others may join.
+    serving_at: Option<String>,
+}
+
+/// Joins the `practice serve` of this state folder, or else starts the org in this process.
+pub async fn join_or_start(state_dir: &Path) -> Result<Running> {
+    match lock(state_dir)? {
+        Ok(lock) => start(state_dir, lock, 0, Behaviour::default()).await,
+        Err(Holder { serving_at: Some(url), .. }) => Ok(Running { url, _lock: None }),
+        Err(holder) => Err(in_use(&holder).into()),
+    }
+}
+
+/// Starts the org for other processes to use. Port 0 takes any free port.
+pub async fn serve(state_dir: &Path, port: u16, behaviour: Behaviour) -> Result<Running> {
+    let lock = lock(state_dir)?.map_err(|holder| in_use(&holder))?;
+    let running = start(state_dir, lock, port, behaviour).await?;
+    if let Some(lock) = &running._lock {
+        let holder = Holder { process: std::process::id(), serving_at: Some(running.url.clone()) };
+        lock.set_note(&serde_json::to_string(&holder)?)?;
+    }
+    Ok(running)
+}
+
+/// Deletes every record, and returns the Id that the org had. The next start makes one with a new Id.
+pub fn reset(state_dir: &Path) -> Result<Option<String>> {
+    let _lock = lock(state_dir)?.map_err(|holder| in_use(&holder))?;
+    let folder = folder(state_dir);
+    let id = store::org_id(&folder.join(FILE_NAME));
+    if folder.exists() {
+        std::fs::remove_dir_all(&folder).with_context(|| format!("cannot delete {}", folder.display()))?;
+    }
+    Ok(id)
+}
+
+async fn start(state_dir: &Path, lock: Lock, port: u16, behaviour: Behaviour) -> Result<Running> {
+    let listener = tokio::net::TcpListener::bind(("127.0.0.1", port)).await.map_err(|error| {
+        Failure::new(format!("the practice org cannot listen on port {port}: {error}"))
+            .hint("choose another with --port")
+    })?;
+    let url = format!("http://{}", listener.local_addr()?);
+    crate::files::create_private_folder(&folder(state_dir))?;
+    let path = folder(state_dir).join(FILE_NAME);
+    let store =
+        store::Store::open(&path).with_context(|| format!("cannot open the practice org {}", path.display()))?;
+    tokio::spawn(server::run(listener, org::Org::new(store, behaviour, url.clone())?));
+    Ok(Running { url, _lock: Some(lock) })
+}
+
+fn folder(state_dir: &Path) -> PathBuf {
+    state_dir.join("practice")
+}
+
+fn lock(state_dir: &Path) -> Result<Result<Lock, Holder>> {
+    let holder = serde_json::to_string(&Holder { process: std::process::id(), serving_at: None })?;
+    let taken = Lock::try_take(&state_dir.join("practice.lock"), &holder)?;
+    Ok(taken.map_err(|note| serde_json::from_str(&note).unwrap_or_default()))
+}
+
+fn in_use(holder: &Holder) -> Failure {
+    Failure::passing(format!("the practice org is in use by another run (process {})", holder.process))
+        .hint("wait for it to end, or stop it")
+}

@@ -1,0 +1,98 @@
+//! All the state of a running practice org.
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::Behaviour;
+use super::oauth::Tokens;
+use super::query::Cursor;
+use super::store::{Record, Store};
+
+/// Far more than a rehearsal needs. Tests set a realistic one.
+const DEFAULT_DAILY_LIMIT: u64 = 100_000_000;
+
+pub struct Org {
+    pub store: Store,
+    pub behaviour: Behaviour,
+    pub url: String,
+    pub tokens: Tokens,
+    pub cursors: HashMap<u64, Cursor>,
+    pub stats: Stats,
+    pub random: fastrand::Rng,
+    /// For each fault of the behaviour, the calls that it has seen and those that it has hit.
+    pub fault_counts: Vec<(u64, u64)>,
+    /// The accounts that a write is at work on.
+    pub locked_accounts: Vec<String>,
+    /// Who makes the call that is being handled.
+    pub user: String,
+    /// The API version of that call, as `66.0`.
+    pub version: String,
+}
+
+/// What `GET /practice/stats` tells. Setting the behaviour starts the counts again.
+#[derive(Debug, Default, Serialize)]
+pub struct Stats {
+    pub calls: u64,
+    pub writes: u64,
+    pub collection_calls: u64,
+    pub sign_ins: u64,
+    pub connections: u64,
+    pub faults: u64,
+    pub row_locks: u64,
+    pub in_flight: usize,
+    pub most_in_flight: usize,
+    pub largest_write: usize,
+    /// The first few writes, as `METHOD resource`.
+    pub first_writes: Vec<String>,
+}
+
+impl Org {
+    pub fn new(store: Store, behaviour: Behaviour, url: String) -> anyhow::Result<Self> {
+        let mut org = Self {
+            store,
+            behaviour: Behaviour::default(),
+            url,
+            tokens: Tokens::default(),
+            cursors: HashMap::new(),
+            stats: Stats::default(),
+            random: fastrand::Rng::with_seed(0),
+            fault_counts: Vec::new(),
+            locked_accounts: Vec::new(),
+            user: String::new(),
+            version: String::new(),
+        };
+        if org.store.is_empty() {
+            org.furnish()?;
+        }
+        org.behave(behaviour);
+        Ok(org)
+    }
+
+    pub fn behave(&mut self, behaviour: Behaviour) {
+        self.random = fastrand::Rng::with_seed(behaviour.seed);
+        self.fault_counts = vec![(0, 0); behaviour.faults.len()];
+        self.stats = Stats { in_flight: self.stats.in_flight, ..Stats::default() };
+        self.behaviour = behaviour;
+    }
+
+    pub fn public_url(&self) -> &str {
+        self.behaviour.public_url.as_deref().unwrap_or(&self.url)
+    }
+
+    /// The calls used today, and the most allowed.
+    pub fn allowance(&self) -> (u64, u64) {
+        (self.behaviour.calls_used + self.stats.calls, self.behaviour.daily_limit.unwrap_or(DEFAULT_DAILY_LIMIT))
+    }
+
+    pub fn attributes(&self, record: &Record) -> Value {
+        let object = self.store.object_name(record);
+        let url = format!("/services/data/v{}/sobjects/{object}/{}", self.version, record.id());
+        serde_json::json!({ "type": object, "url": url })
+    }
+
+    pub fn can_see(&self, record: &Record) -> bool {
+        !self.behaviour.private_sharing || self.store.value(record, "OwnerId").is_none_or(|owner| owner == self.user)
+    }
+}

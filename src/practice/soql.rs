@@ -1,0 +1,226 @@
+//! The part of SOQL that the practice org reads:
+//! `SELECT fields | COUNT() FROM object [WHERE condition AND ...] [LIMIT n]`.
+
+use std::cmp::Ordering;
+use std::iter::Peekable;
+use std::str::{Chars, FromStr};
+
+use rust_decimal::Decimal;
+
+use super::schema::Field;
+use super::store::{is_well_formed, with_suffix};
+use super::wire::{Denied, Handled};
+
+pub struct Query {
+    /// Empty for `COUNT()`.
+    pub fields: Vec<String>,
+    pub object: String,
+    pub conditions: Vec<Condition>,
+    pub limit: Option<usize>,
+}
+
+pub struct Condition {
+    pub field: String,
+    /// `IN` is `=` with several values.
+    pub operator: String,
+    pub values: Vec<Constant>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Constant {
+    Null,
+    /// In lower case, once it is typed.
+    Text(String),
+    /// Written without quotes and not typed yet.
+    Bare(String),
+    /// An Id, a date, a time or a boolean, in the form in which it is stored.
+    Exact(String),
+    Number(Decimal),
+}
+
+#[derive(Debug, PartialEq)]
+enum Token {
+    Word(String),
+    Text(String),
+}
+
+fn malformed(what: &str) -> Denied {
+    Denied::new("MALFORMED_QUERY", what)
+}
+
+fn tokens(text: &str) -> Handled<Vec<Token>> {
+    let mut chars = text.chars().peekable();
+    let mut tokens = Vec::new();
+    while let Some(c) = chars.next() {
+        let continues: fn(&char) -> bool = match c {
+            ' ' | '\n' => continue,
+            '\'' => {
+                tokens.push(Token::Text(string(&mut chars)?));
+                continue;
+            }
+            '(' | ')' | ',' | '=' => |_| false,
+            '<' | '>' | '!' => |c| *c == '=',
+            c if c.is_ascii_alphanumeric() || c == '-' => |c| c.is_ascii_alphanumeric() || "_.:+-".contains(*c),
+            _ => return Err(malformed(&format!("unexpected token: '{c}'"))),
+        };
+        let rest = std::iter::from_fn(|| chars.next_if(continues));
+        tokens.push(Token::Word(std::iter::once(c).chain(rest).collect()));
+    }
+    Ok(tokens)
+}
+
+fn string(chars: &mut Peekable<Chars>) -> Handled<String> {
+    let mut text = String::new();
+    loop {
+        let c = match chars.next() {
+            Some('\'') => return Ok(text),
+            None | Some('\n' | '\r') => None,
+            Some('\\') => match chars.next() {
+                Some(c @ ('\\' | '\'' | '"')) => Some(c),
+                Some('u') => u32::from_str_radix(&chars.take(4).collect::<String>(), 16).ok().and_then(char::from_u32),
+                Some(c) => "nrtbf".find(c).map(|at| b"\n\r\t\x08\x0c"[at] as char),
+                None => None,
+            },
+            other => other,
+        };
+        text.push(c.ok_or_else(|| malformed("Invalid string literal"))?);
+    }
+}
+
+struct Parser(Peekable<std::vec::IntoIter<Token>>);
+
+impl Parser {
+    fn new(text: &str) -> Handled<Self> {
+        Ok(Self(tokens(text)?.into_iter().peekable()))
+    }
+
+    fn accept(&mut self, word: &str) -> bool {
+        self.0.next_if(|token| matches!(token, Token::Word(next) if next.eq_ignore_ascii_case(word))).is_some()
+    }
+
+    fn require(&mut self, word: &str) -> Handled<()> {
+        if self.accept(word) { Ok(()) } else { Err(malformed(&format!("expecting '{word}'"))) }
+    }
+
+    fn word(&mut self) -> Handled<String> {
+        match self.0.next() {
+            Some(Token::Word(word)) => Ok(word),
+            _ => Err(malformed("expecting a name")),
+        }
+    }
+
+    fn constant(&mut self) -> Handled<Constant> {
+        match self.0.next().ok_or_else(|| malformed("expecting a value"))? {
+            Token::Text(text) => Ok(Constant::Text(text)),
+            Token::Word(word) if word.eq_ignore_ascii_case("null") => Ok(Constant::Null),
+            Token::Word(word) => Ok(Constant::Bare(word)),
+        }
+    }
+
+    fn list<T>(&mut self, separator: &str, item: fn(&mut Self) -> Handled<T>) -> Handled<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.accept(separator) {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    fn condition(&mut self) -> Handled<Condition> {
+        let field = self.word()?;
+        if self.accept("IN") {
+            self.require("(")?;
+            let values = self.list(",", Self::constant)?;
+            self.require(")")?;
+            return Ok(Condition { field, operator: "=".into(), values });
+        }
+        let operator = self.word()?;
+        if !["=", "!=", "<", "<=", ">", ">="].contains(&operator.as_str()) {
+            return Err(malformed(&format!("unexpected token: '{operator}'")));
+        }
+        Ok(Condition { field, operator, values: vec![self.constant()?] })
+    }
+
+    fn end(&mut self) -> Handled<()> {
+        self.0.next().map_or(Ok(()), |token| Err(malformed(&format!("unexpected token: {token:?}"))))
+    }
+}
+
+pub fn parse(text: &str) -> Handled<Query> {
+    let mut parser = Parser::new(text)?;
+    parser.require("SELECT")?;
+    let mut fields = Vec::new();
+    if parser.accept("COUNT") {
+        parser.require("(")?;
+        parser.require(")")?;
+    } else {
+        fields = parser.list(",", Parser::word)?;
+    }
+    if let Some(twice) =
+        fields.iter().enumerate().find(|(at, a)| fields[..*at].iter().any(|b| a.eq_ignore_ascii_case(b)))
+    {
+        return Err(Denied::new("INVALID_FIELD", format!("duplicate field selected: {}", twice.1)));
+    }
+    parser.require("FROM")?;
+    let object = parser.word()?;
+    let conditions = if parser.accept("WHERE") { parser.list("AND", Parser::condition)? } else { Vec::new() };
+    let limit =
+        if parser.accept("LIMIT") { Some(parser.word()?.parse().map_err(|_| malformed("bad LIMIT"))?) } else { None };
+    parser.end()?;
+    Ok(Query { fields, object, conditions, limit })
+}
+
+/// A text that is one value and nothing else.
+pub fn constant(text: &str) -> Handled<Constant> {
+    let mut parser = Parser::new(text)?;
+    let constant = parser.constant()?;
+    parser.end().map(|()| constant)
+}
+
+impl Constant {
+    pub fn typed_for(self, field: &Field) -> Handled<Self> {
+        let typed = match (self, field.kind.as_str()) {
+            _ if !field.filterable => None,
+            (Self::Null, _) => Some(Self::Null),
+            (Self::Text(id), _) if field.is_id() => is_well_formed(&id).then(|| Self::Exact(with_suffix(&id[..15]))),
+            (Self::Bare(number), _) if field.is_number() => Decimal::from_str(&number).ok().map(Self::Number),
+            (Self::Bare(flag), "boolean") => {
+                flag.to_lowercase().parse::<bool>().ok().map(|flag| Self::Exact(flag.to_string()))
+            }
+            (Self::Bare(day), "date") => jiff::civil::Date::strptime("%Y-%m-%d", &day).ok().map(|_| Self::Exact(day)),
+            (Self::Bare(time), "datetime") => {
+                let time = jiff::Timestamp::from_str(&time).ok();
+                time.map(|time| Self::Exact(time.strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string()))
+            }
+            (Self::Text(text), "string" | "textarea" | "picklist" | "email" | "phone") => {
+                Some(Self::Text(text.to_lowercase()))
+            }
+            _ => None,
+        };
+        typed.ok_or_else(|| {
+            Denied::new("INVALID_FIELD", format!("field '{}' cannot be filtered by this value", field.name))
+        })
+    }
+
+    /// A stored value in the form of this typed constant.
+    pub fn like(&self, stored: Option<&str>) -> Self {
+        match (self, stored) {
+            (_, None) => Self::Null,
+            (Self::Number(_), Some(text)) => Decimal::from_str(text).map_or(Self::Null, Self::Number),
+            (Self::Text(_), Some(text)) => Self::Text(text.to_lowercase()),
+            (_, Some(text)) => Self::Exact(text.into()),
+        }
+    }
+
+    pub fn equals(&self, stored: Option<&str>) -> bool {
+        self.like(stored) == *self
+    }
+
+    /// How a stored value stands to this constant.
+    pub fn order(&self, stored: Option<&str>) -> Option<Ordering> {
+        match (self.like(stored), self) {
+            (Self::Number(stored), Self::Number(own)) => Some(stored.cmp(own)),
+            (Self::Text(stored), Self::Text(own)) | (Self::Exact(stored), Self::Exact(own)) => Some(stored.cmp(own)),
+            _ => None,
+        }
+    }
+}

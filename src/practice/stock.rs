@@ -1,0 +1,226 @@
+//! Filling the practice org: what it starts with, and what `practice seed` adds.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::oauth::USERNAMES;
+use super::org::Org;
+use super::store::Record;
+use super::wire::{Denied, Handled};
+
+const STANDARD_BOOK: &str = "Standard Price Book";
+const ACCOUNTS: [(&str, &str); 4] = [
+    ("A-100", "Harbor Cycle Works"),
+    ("A-200", "Juniper Outfitters"),
+    ("A-300", "Fahrradhaus Süd GmbH"),
+    ("A-400", "Sailor's Rest Marina"),
+];
+/// Code, name, standard price, and the price in the Partner book.
+const PRODUCTS: [(&str, &str, &str, Option<&str>); 5] = [
+    ("BIKE-100", "City bike", "649", Some("520")),
+    ("HELMET-M", "Helmet, medium", "59.9", Some("45")),
+    ("LOCK-1", "Folding lock", "34.5", Some("27.6")),
+    ("LIGHT-2", "Light set", "24.95", None),
+    ("SERVICE-1Y", "Service plan, one year", "120", Some("96")),
+];
+
+/// What a file needs the org to hold.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Stock {
+    pub definitions: Vec<Definition>,
+    pub records: Vec<Wanted>,
+    pub prices: Vec<Price>,
+}
+
+/// A part of the schema, made if the org lacks it.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Definition {
+    /// A text field. `path` is an object, then perhaps a relationship to a parent or to children.
+    Field { path: Vec<String>, name: String },
+    /// A custom lookup, to a custom object of the same name.
+    Parent { path: Vec<String>, relationship: String },
+    /// Custom children, of a custom object of the same name.
+    Children { object: String, relationship: String },
+}
+
+/// A record, made unless one has these values.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Wanted {
+    pub path: Vec<String>,
+    pub fields: BTreeMap<String, String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Price {
+    /// None for the standard price book.
+    pub book: Option<Wanted>,
+    pub product: Wanted,
+    pub currency: Option<String>,
+    pub amount: String,
+}
+
+/// What was made, and why anything was not.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Stocked {
+    pub created: BTreeMap<String, usize>,
+    pub definitions: usize,
+    pub refused: Vec<String>,
+}
+
+fn wanted(object: &str, fields: &[(&str, &str)]) -> Wanted {
+    Wanted {
+        path: vec![object.into()],
+        fields: fields.iter().map(|&(name, value)| (name.into(), value.into())).collect(),
+    }
+}
+
+impl Org {
+    /// The users, and the accounts, products and prices of `samples/`.
+    pub fn furnish(&mut self) -> anyhow::Result<()> {
+        for username in USERNAMES {
+            self.ensure(&wanted("User", &[("Username", username), ("Email", username)]))?;
+        }
+        let mut book = Record { object: self.object("Pricebook2")?, values: Vec::new() };
+        for (field, value) in [("Name", STANDARD_BOOK), ("IsActive", "true"), ("IsStandard", "true")] {
+            self.store.fill(&mut book, field, value);
+        }
+        self.store.add(book);
+        for (number, name) in ACCOUNTS {
+            self.ensure(&wanted("Account", &[("AccountNumber", number), ("Name", name)]))?;
+        }
+        for (code, name, standard, partner) in PRODUCTS {
+            for (book, amount) in [(STANDARD_BOOK, Some(standard)), ("Partner", partner)] {
+                let Some(amount) = amount else { continue };
+                let product = wanted("Product2", &[("ProductCode", code), ("Name", name)]);
+                let book = Some(wanted("Pricebook2", &[("Name", book)]));
+                self.ensure_price(&Price { book, product, currency: None, amount: amount.into() })?;
+            }
+        }
+        Ok(self.store.commit()?)
+    }
+
+    pub fn stock(&mut self, stock: &Stock) -> Stocked {
+        let first = self.store.next_number();
+        let mut stocked = Stocked::default();
+        let mut refusals = Vec::new();
+        for definition in &stock.definitions {
+            match self.ensure_definition(definition) {
+                Ok(made) => stocked.definitions += usize::from(made),
+                Err(denied) => refusals.push(denied),
+            }
+        }
+        refusals.extend(stock.records.iter().filter_map(|record| self.ensure(record).err()));
+        refusals.extend(stock.prices.iter().filter_map(|price| self.ensure_price(price).err()));
+        stocked.refused = refusals.into_iter().map(|denied| denied.message).collect();
+        for record in (first..self.store.next_number()).filter_map(|number| self.store.get(number)) {
+            *stocked.created.entry(self.store.object_name(record).into()).or_default() += 1;
+        }
+        stocked
+    }
+
+    fn follow(&self, path: &[String]) -> Handled<usize> {
+        let schema = &self.store.schema;
+        let step = |object: usize, name: &String| {
+            let parent = schema.objects[object].find_relationship(name);
+            let parent = parent.and_then(|field| schema.find(schema.objects[object].fields[field].target.as_ref()?));
+            parent.or_else(|| {
+                Some(schema.links(object).into_iter().find(|link| link.name.eq_ignore_ascii_case(name))?.object)
+            })
+        };
+        let found = path.split_first().and_then(|(first, rest)| rest.iter().try_fold(schema.find(first)?, step));
+        found.ok_or_else(|| Denied::new("INVALID_FIELD", format!("the practice org has no {}", path.join("."))))
+    }
+
+    /// Whether anything had to be defined.
+    fn ensure_definition(&mut self, definition: &Definition) -> Handled<bool> {
+        let schema = &self.store.schema;
+        let custom_object = |relationship: &str| {
+            let name = format!("{}__c", relationship.trim_end_matches("__r"));
+            let new = format!("{name} b{:02}\n  Name string 80\n", schema.objects.len() % 100);
+            (schema.find(&name).map_or(new, |_| format!("{name}\n")), name)
+        };
+        let (name, text) = match definition {
+            Definition::Field { path, name } => {
+                let object = &schema.objects[self.follow(path)?];
+                (name, object.find(name).is_none().then(|| format!("{}\n  {name} string 255\n", object.name)))
+            }
+            Definition::Parent { path, relationship } => {
+                let object = &schema.objects[self.follow(path)?];
+                let (opening, target) = custom_object(relationship);
+                let text = format!("{opening}{}\n  {target} reference {target}\n", object.name);
+                (
+                    relationship,
+                    (object.find_relationship(relationship).is_none() && relationship.ends_with("__r")).then_some(text),
+                )
+            }
+            Definition::Children { object, relationship } => {
+                let parent = &schema.objects[self.object(object)?].name;
+                let text =
+                    format!("{}  {parent}__c reference {parent} {relationship}\n", custom_object(relationship).0);
+                (relationship, self.follow(&[object.clone(), relationship.clone()]).is_err().then_some(text))
+            }
+        };
+        if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+            return Err(Denied::new("INVALID_FIELD", format!("{name} is not an API name")));
+        }
+        let Some(text) = text else { return Ok(false) };
+        self.store.define(&text).map_err(|error| Denied::new("UNKNOWN_EXCEPTION", error.to_string()))?;
+        Ok(true)
+    }
+
+    /// The Id of the record, which is made if need be.
+    fn ensure(&mut self, wanted: &Wanted) -> Handled<String> {
+        let object = self.follow(&wanted.path)?;
+        let definition = self.store.schema.objects[object].clone();
+        let (first_field, first_value) = wanted.fields.first_key_value().ok_or_else(Denied::not_found)?;
+        let candidates = match first_field.as_str() {
+            "Id" => self.store.number_in(first_value).into_iter().collect(),
+            _ => self.store.named(&definition.name, first_field, first_value),
+        };
+        let fits =
+            |record: &&Record| wanted.fields.iter().all(|(name, value)| self.store.value(record, name) == Some(value));
+        if let Some(record) = candidates.iter().filter_map(|&number| self.store.get(number)).find(fits) {
+            return Ok(record.id().into());
+        }
+        let mut fields: Map<String, Value> =
+            wanted.fields.iter().map(|(name, value)| (name.clone(), value.as_str().into())).collect();
+        for field in &definition.fields {
+            if field.name == "IsActive" {
+                fields.insert(field.name.clone(), true.into());
+            } else if field.required
+                && !fields.keys().any(|name| name.eq_ignore_ascii_case(&field.name))
+                && field.kind == "string"
+            {
+                fields.insert(field.name.clone(), first_value.as_str().into());
+            }
+        }
+        let created = self.create(object, &fields);
+        let number = created.map_err(|denied| Denied {
+            message: format!("{} {first_value}: {}", definition.name, denied.message),
+            ..denied
+        })?;
+        Ok(self.store.get(number).map(|record| record.id().into()).unwrap_or_default())
+    }
+
+    fn ensure_price(&mut self, price: &Price) -> Handled<()> {
+        let book = self.ensure(price.book.as_ref().unwrap_or(&wanted("Pricebook2", &[("Name", STANDARD_BOOK)])))?;
+        let product = self.ensure(&price.product)?;
+        let currency = price.currency.as_deref().filter(|_| self.behaviour.multi_currency);
+        let entries = self.store.named("PricebookEntry", "Product2Id", &product);
+        let listed = entries.iter().filter_map(|&number| self.store.get(number)).any(|entry| {
+            self.store.value(entry, "Pricebook2Id") == Some(&book)
+                && self.store.value(entry, "CurrencyIsoCode") == currency.or(Some("USD"))
+        });
+        if !listed {
+            let mut entry =
+                json!({ "Pricebook2Id": book, "Product2Id": product, "UnitPrice": price.amount, "IsActive": true });
+            if let Some(currency) = currency {
+                entry["CurrencyIsoCode"] = currency.into();
+            }
+            self.create(self.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,278 @@
+//! The practice org's records: in memory with indexes, and in SQLite between runs.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use anyhow::Result;
+use rusqlite::Connection;
+
+use super::schema::{Link, STANDARD, Schema};
+use crate::failure::Failure;
+
+const FORMAT_VERSION: i64 = 1;
+const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
+
+/// A record's place in the store, which its Id spells out.
+pub type Number = usize;
+
+#[derive(Clone)]
+pub struct Record {
+    pub object: usize,
+    /// By the position of the object's fields. The Id is first.
+    pub values: Vec<Option<Box<str>>>,
+}
+
+pub struct Store {
+    pub schema: Schema,
+    pub org_id: String,
+    /// A deleted or rolled-back record leaves a gap, so that no Id is used twice.
+    records: Vec<Option<Record>>,
+    by_object: HashMap<usize, Vec<Number>>,
+    /// By object and field, then by lower-case value. Built on first use; may name records that no longer match.
+    indexes: HashMap<(usize, usize), HashMap<String, Vec<Number>>>,
+    /// Changed since the last commit.
+    dirty: Vec<Number>,
+    disk: Connection,
+}
+
+impl Record {
+    pub fn at(&self, field: usize) -> Option<&str> {
+        self.values.get(field)?.as_deref()
+    }
+
+    pub fn id(&self) -> &str {
+        self.at(0).unwrap_or_default()
+    }
+
+    pub fn put(&mut self, field: usize, value: &str) {
+        if self.values.len() <= field {
+            self.values.resize(field + 1, None);
+        }
+        self.values[field] = Some(value.into());
+    }
+}
+
+impl Store {
+    pub fn open(path: &Path) -> Result<Self> {
+        let disk = Connection::open(path)?;
+        let version: i64 = disk.query_row("PRAGMA user_version", [], |row| row.get(0))?;
+        if version > FORMAT_VERSION {
+            return Err(Failure::new("it was made by a newer placeorder")
+                .hint("upgrade, or run `placeorder practice reset`")
+                .into());
+        }
+        disk.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")?;
+        if version == 0 {
+            let tail: String = (0..12).map(|_| fastrand::alphanumeric()).collect();
+            disk.execute_batch(&format!(
+                "BEGIN;
+                 CREATE TABLE org (id TEXT NOT NULL, custom_schema TEXT NOT NULL);
+                 CREATE TABLE record (number INTEGER PRIMARY KEY, object TEXT, fields TEXT);
+                 INSERT INTO org VALUES ('{}', '');
+                 PRAGMA user_version = {FORMAT_VERSION};
+                 COMMIT",
+                with_suffix(&format!("00D{tail}"))
+            ))?;
+        }
+        let (org_id, custom): (String, String) = disk.query_row("SELECT * FROM org", [], |row| row.try_into())?;
+        let mut schema = Schema::default();
+        schema.extend(STANDARD);
+        schema.extend(&custom);
+        let (records, by_object, indexes, dirty) = Default::default();
+        let mut store = Self { schema, org_id, records, by_object, indexes, dirty, disk };
+        store.load()?;
+        Ok(store)
+    }
+
+    fn load(&mut self) -> Result<()> {
+        let mut statement = self.disk.prepare("SELECT number, object, fields FROM record ORDER BY number")?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            let number = usize::try_from(row.get::<_, i64>(0)?)?;
+            self.records.resize(number + 1, None);
+            let Some(object) = row.get::<_, Option<String>>(1)?.and_then(|name| self.schema.find(&name)) else {
+                continue;
+            };
+            let mut record = Record { object, values: Vec::new() };
+            for (name, value) in serde_json::from_str::<Vec<(String, String)>>(&row.get::<_, String>(2)?)? {
+                if let Some(field) = self.schema.objects[object].find(&name) {
+                    record.put(field, &value);
+                }
+            }
+            self.records[number] = Some(record);
+            self.by_object.entry(object).or_default().push(number);
+        }
+        Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.records.is_empty()
+    }
+
+    pub fn define(&mut self, text: &str) -> Result<()> {
+        self.disk.execute("UPDATE org SET custom_schema = custom_schema || ?", [text])?;
+        self.schema.extend(text);
+        Ok(())
+    }
+
+    pub fn get(&self, number: Number) -> Option<&Record> {
+        self.records.get(number)?.as_ref()
+    }
+
+    /// The number in a well-formed Id of this org, whether or not its record still exists.
+    pub fn number_in(&self, id: &str) -> Option<Number> {
+        if !is_well_formed(id) || id[3..6] != self.org_id[3..6] {
+            return None;
+        }
+        let digit = |c| DIGITS.iter().position(|&digit| digit == c);
+        id[6..15]
+            .bytes()
+            .try_fold(0, |number: usize, c| Some(number * 62 + digit(c)?))
+            .filter(|&n| n < self.records.len())
+    }
+
+    pub fn by_id(&self, id: &str) -> Option<(Number, &Record)> {
+        let number = self.number_in(id)?;
+        Some((number, self.get(number).filter(|record| record.id().starts_with(id))?))
+    }
+
+    pub fn object_name(&self, record: &Record) -> &str {
+        &self.schema.objects[record.object].name
+    }
+
+    pub fn value<'a>(&self, record: &'a Record, name: &str) -> Option<&'a str> {
+        record.at(self.schema.objects[record.object].find(name)?)
+    }
+
+    /// Sets a field of a record that is not stored yet, if its object has that field.
+    pub fn fill(&self, record: &mut Record, name: &str, value: &str) {
+        if let Some(field) = self.schema.objects[record.object].find(name) {
+            record.put(field, value);
+        }
+    }
+
+    pub fn parent(&self, record: &Record, reference: &str) -> Option<&Record> {
+        Some(self.by_id(self.value(record, reference)?)?.1)
+    }
+
+    pub fn all(&self, object: usize) -> Vec<Number> {
+        self.by_object.get(&object).into_iter().flatten().copied().filter(|&n| self.get(n).is_some()).collect()
+    }
+
+    /// The records whose field has this value, whatever its letter case, oldest first.
+    pub fn having(&mut self, object: usize, field: usize, value: &str) -> Vec<Number> {
+        if !self.indexes.contains_key(&(object, field)) {
+            let mut index: HashMap<String, Vec<Number>> = HashMap::new();
+            for number in self.all(object) {
+                if let Some(value) = self.get(number).and_then(|record| record.at(field)) {
+                    index.entry(value.to_lowercase()).or_default().push(number);
+                }
+            }
+            self.indexes.insert((object, field), index);
+        }
+        let listed = self.indexes[&(object, field)].get(&value.to_lowercase());
+        listed.into_iter().flatten().copied().filter(|&number| self.get(number).is_some()).collect()
+    }
+
+    /// Like [`Store::having`], by names.
+    pub fn named(&mut self, object: &str, field: &str, value: &str) -> Vec<Number> {
+        let place =
+            self.schema.find(object).and_then(|object| Some((object, self.schema.objects[object].find(field)?)));
+        place.map(|(object, field)| self.having(object, field, value)).unwrap_or_default()
+    }
+
+    pub fn children(&mut self, parent: Number, link: &Link) -> Vec<Number> {
+        let id = self.get(parent).map(|record| record.id().to_owned()).unwrap_or_default();
+        self.having(link.object, link.field, &id)
+    }
+
+    pub fn next_number(&self) -> Number {
+        self.records.len()
+    }
+
+    pub fn add(&mut self, mut record: Record) -> Number {
+        let number = self.records.len();
+        let digits: String = (0..9).rev().map(|place| DIGITS[number / 62_usize.pow(place) % 62] as char).collect();
+        let prefix = &self.schema.objects[record.object].prefix;
+        record.put(0, &with_suffix(&format!("{prefix}{}{digits}", &self.org_id[3..6])));
+        for (&(object, field), index) in &mut self.indexes {
+            if let (true, Some(value)) = (object == record.object, record.at(field)) {
+                index.entry(value.to_lowercase()).or_default().push(number);
+            }
+        }
+        self.by_object.entry(record.object).or_default().push(number);
+        self.records.push(Some(record));
+        self.dirty.push(number);
+        number
+    }
+
+    pub fn replace(&mut self, number: Number, record: Record) {
+        if let Some(old) = &self.records[number] {
+            self.indexes.retain(|&(object, field), _| object != record.object || old.at(field) == record.at(field));
+        }
+        self.records[number] = Some(record);
+        self.dirty.push(number);
+    }
+
+    /// Deletes a record and all that it owns.
+    pub fn remove(&mut self, number: Number) {
+        let Some(object) = self.get(number).map(|record| record.object) else { return };
+        for link in self.schema.links(object) {
+            for child in self.children(number, &link) {
+                self.remove(child);
+            }
+        }
+        self.records[number] = None;
+        self.dirty.push(number);
+    }
+
+    /// Takes back every record from `first` on.
+    pub fn roll_back_to(&mut self, first: Number) {
+        self.records.iter_mut().skip(first).for_each(|record| *record = None);
+    }
+
+    pub fn commit(&mut self) -> rusqlite::Result<()> {
+        if self.dirty.is_empty() {
+            return Ok(());
+        }
+        let transaction = self.disk.transaction()?;
+        let mut save = transaction.prepare_cached("INSERT OR REPLACE INTO record VALUES (?, ?, ?)")?;
+        for number in self.dirty.drain(..) {
+            let stored = self.records[number].as_ref().map(|record| {
+                let object = &self.schema.objects[record.object];
+                let named = object.fields.iter().zip(&record.values).filter_map(|(f, v)| Some((&f.name, v.as_ref()?)));
+                (&object.name, serde_json::to_string(&named.collect::<Vec<_>>()).unwrap_or_default())
+            });
+            let (object, fields) = stored.unzip();
+            save.execute((number as i64, object, fields))?;
+        }
+        drop(save);
+        transaction.commit()
+    }
+}
+
+/// The Id of a stored org, if it can be read at all.
+pub fn org_id(path: &Path) -> Option<String> {
+    let disk = Connection::open_with_flags(path, rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE).ok()?;
+    disk.query_row("SELECT id FROM org", [], |row| row.get(0)).ok()
+}
+
+pub fn is_well_formed(id: &str) -> bool {
+    id.bytes().all(|c| c.is_ascii_alphanumeric())
+        && (id.len() == 15 || (id.len() == 18 && with_suffix(&id[..15]) == id))
+}
+
+/// The 18-character form of a 15-character Id.
+pub fn with_suffix(short: &str) -> String {
+    let mut long = short.to_owned();
+    for group in short.as_bytes().chunks(5) {
+        let mut index = 0;
+        for (position, c) in group.iter().enumerate() {
+            if c.is_ascii_uppercase() {
+                index += 1 << position;
+            }
+        }
+        long.push(if index < 26 { b'A' + index } else { b'0' + index - 26 } as char);
+    }
+    long
+}

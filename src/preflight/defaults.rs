@@ -1,0 +1,161 @@
+//! What a record takes from its contract and from the org where the file says nothing.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::Preflight;
+use crate::mapping::{BAD, CONTRACT, ORDER, Role, Source};
+use crate::orders::Rec;
+use crate::orders::rules::Statuses;
+use crate::problem::{Cause, Scope};
+use crate::reconcile::shape::{FACTS, shapes};
+use crate::salesforce::{ApiError, Client, Id};
+use crate::text::quoted;
+
+pub struct PriceBook {
+    pub name: String,
+    pub is_active: bool,
+    pub is_standard: bool,
+}
+
+pub type PriceBooks = HashMap<Id, PriceBook>;
+
+pub async fn price_books(client: &Client) -> Result<PriceBooks, ApiError> {
+    let records = client.query("SELECT Id,Name,IsActive,IsStandard FROM Pricebook2").await?;
+    let book = |record: &crate::salesforce::soql::Record| {
+        Ok((
+            record.id()?,
+            PriceBook {
+                name: record.text("Name").into(),
+                is_active: record.flag("IsActive"),
+                is_standard: record.flag("IsStandard"),
+            },
+        ))
+    };
+    records.iter().map(book).collect()
+}
+
+impl Preflight<'_> {
+    /// The position of the field that is sent as `name`, if the org has one.
+    fn outgoing(&mut self, entity: usize, name: &str) -> Option<usize> {
+        let def = self.schema.field(&self.forest.rows.entities[entity].sobject, name)?;
+        Some(self.forest.rows.ensure(entity, def, Source::Default))
+    }
+
+    /// Fills what the file leaves blank of existing contracts and orders, for the defaults and the rules to read.
+    /// Nothing of an existing record is ever sent.
+    pub(super) async fn copy_facts(&mut self) -> Result<(), ApiError> {
+        let shapes = shapes(&self.forest.rows, self.schema);
+        for entity in [CONTRACT, ORDER] {
+            let id_of = |unit| Some((unit, self.ledger.id(unit).or(self.forest.given_id(unit))?));
+            let existing: Vec<(Rec, Id)> = self.forest.all_of(entity).filter_map(id_of).collect();
+            if existing.is_empty() {
+                continue;
+            }
+            let found = shapes[entity].fetch_by_id(self.context.client, existing.iter().map(|(_, id)| *id)).await?;
+            existing
+                .iter()
+                .filter(|(_, id)| found.contains_key(id))
+                .for_each(|&(unit, id)| self.ledger.set_id(unit, Some(id)));
+            for name in FACTS.into_iter().filter(|name| !name.starts_with("Status")) {
+                let Some(field) = self.outgoing(entity, name) else { continue };
+                for (unit, found) in existing.iter().filter_map(|(unit, id)| Some((*unit, found.get(id)?))) {
+                    let row = self.forest.row(unit);
+                    self.forest.rows.fields[field].set_if_blank(row, found.get(&shapes[entity], name));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn apply_defaults(&mut self, statuses: &[Statuses; 2], books: &PriceBooks) {
+        let new = |entity| {
+            self.forest
+                .all_of(entity)
+                .filter(|&unit| self.ledger.id(unit).is_none() && !self.forest.is_given(unit))
+                .collect::<Vec<_>>()
+        };
+        let (contracts, orders) = (new(CONTRACT), new(ORDER));
+        for (entity, units) in [(CONTRACT, &contracts), (ORDER, &orders)] {
+            self.fill(entity, units, "Status", |this, unit| {
+                let given =
+                    this.forest.with_role(unit, &Role::Status).and_then(|status| statuses[entity].draft(status));
+                given.or(statuses[entity].drafts.first().map(String::as_str)).map(Into::into)
+            });
+        }
+        let usual_currency = self
+            .schema
+            .field("Order", "CurrencyIsoCode")
+            .and_then(|def| def.active_values().find(|entry| entry.default_value));
+        let usual_currency = || usual_currency.map(|entry| entry.value.clone());
+        self.fill(CONTRACT, &contracts, "CurrencyIsoCode", |this, contract| {
+            let of_orders =
+                this.forest.orders_of(contract).find_map(|order| this.forest.value(order, "CurrencyIsoCode"));
+            of_orders.map(Into::into).or_else(usual_currency)
+        });
+        for name in ["AccountId", "Pricebook2Id", "CurrencyIsoCode"] {
+            self.inherit(&orders, name);
+        }
+        self.fill(ORDER, &orders, "CurrencyIsoCode", |_, _| usual_currency());
+        let standard = books.iter().find(|(_, book)| book.is_standard).map(|(id, _)| id.to_string());
+        self.fill(ORDER, &orders, "Pricebook2Id", |_, _| standard.clone());
+        self.check_books(books);
+    }
+
+    fn fill(&mut self, entity: usize, units: &[Rec], name: &str, value: impl Fn(&Self, Rec) -> Option<String>) {
+        let Some(field) = units.first().and_then(|_| self.outgoing(entity, name)) else { return };
+        for &unit in units {
+            let row = self.forest.row(unit);
+            if let Some(value) = (!self.forest.rows.fields[field].is_given(row)).then(|| value(self, unit)).flatten() {
+                self.forest.rows.fields[field].set(row, &value);
+            }
+        }
+    }
+
+    /// Where the contract's value is wrong or the contract is not found, no other default may take its place.
+    fn inherit(&mut self, orders: &[Rec], name: &str) {
+        let of_contracts: Vec<(Rec, Rec)> =
+            orders.iter().filter_map(|&order| Some((order, self.forest.parent(order)?))).collect();
+        let Some(field) = of_contracts.first().and_then(|_| self.outgoing(ORDER, name)) else { return };
+        for (order, contract) in of_contracts {
+            let (row, value) = (self.forest.row(order), self.forest.value(contract, name).map(str::to_owned));
+            let is_unknown = self.forest.has(contract, name)
+                || (self.forest.is_given(contract) && self.ledger.id(contract).is_none());
+            let field = &mut self.forest.rows.fields[field];
+            match value {
+                Some(value) => field.set_if_blank(row, &value),
+                None if is_unknown && !field.is_given(row) => field.cells[row.index()] = BAD,
+                None => {}
+            }
+        }
+    }
+
+    fn check_books(&mut self, books: &PriceBooks) {
+        let forest = &*self.forest;
+        let Some(field) = forest.rows.value_field(ORDER, "Pricebook2Id") else { return };
+        let hint = "activate it, or name another with a column such as Order.Pricebook2.Name";
+        let inactive = |book: &PriceBook| {
+            Arc::new(
+                field
+                    .cause("INACTIVE_PRICE_BOOK", format!("the price book {} is not active", quoted(&book.name)))
+                    .hint(hint),
+            )
+        };
+        let inactive: HashMap<Id, Arc<Cause>> =
+            books.iter().filter(|(_, book)| !book.is_active).map(|(&id, book)| (id, inactive(book))).collect();
+        let none = Arc::new(Cause::new("REQUIRED_FIELD_MISSING", Scope::Order, "the order has no price book").hint("a new order needs a column such as Order.Pricebook2.Name; an existing one needs its price book chosen in the org"));
+        for order in forest.all_of(ORDER).filter(|&order| forest.is_identified(order)) {
+            let row = forest.row(order);
+            let is_there = || !forest.is_given(order) || self.ledger.id(order).is_some();
+            let cause = if field.is_given(row) {
+                field.id(row).and_then(|book| inactive.get(&book))
+            } else {
+                is_there().then_some(&none)
+            };
+            if let Some(cause) = cause {
+                self.diagnostics.add(row, cause.clone());
+            }
+        }
+    }
+}

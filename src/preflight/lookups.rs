@@ -1,0 +1,103 @@
+//! Lookups by any relationship and field, and the Ids that the file gives outright.
+
+use std::sync::Arc;
+
+use futures_util::future::try_join_all;
+
+use super::matching::{Matches, coded, is_written_in, literals};
+use crate::mapping::{BAD, Field, Role, Rows, Schema, Source};
+use crate::problem::{Cause, Diagnostics};
+use crate::salesforce::describe::{FieldDef, FieldKind};
+use crate::salesforce::{ApiError, Client, Id};
+use crate::text::{count, first_few, quoted};
+
+/// For one field, what each of its values leads to, by code.
+pub struct Answer {
+    field: usize,
+    records: Vec<Result<Id, Arc<Cause>>>,
+}
+
+/// The object that a field's values are searched in, and the field there.
+fn searched(field: &Field) -> Option<(&str, &str)> {
+    match (&field.role, &field.def.reference_to[..]) {
+        (Role::Lookup { object, .. }, _) => Some((object, &field.def.name)),
+        // An entry is checked together with its order's price book.
+        (Role::Value, [object]) if field.def.name != "PricebookEntryId" => Some((object, "Id")),
+        _ => None,
+    }
+}
+
+pub async fn ask(client: &Client, rows: &Rows) -> Result<Vec<Answer>, ApiError> {
+    let asked =
+        rows.fields.iter().enumerate().filter_map(|(position, field)| Some((position, field, searched(field)?)));
+    let answers = asked.map(async |(position, field, (object, by))| match ask_for(client, field, object, by).await {
+        // This user may set a reference to records that it may not query. The org checks such an Id itself.
+        Err(ApiError::Refused { .. }) if field.role == Role::Value => Ok(None),
+        records => records.map(|records| Some(Answer { field: position, records })),
+    });
+    Ok(try_join_all(answers).await?.into_iter().flatten().collect())
+}
+
+async fn ask_for(
+    client: &Client,
+    field: &Field,
+    object: &str,
+    by: &str,
+) -> Result<Vec<Result<Id, Arc<Cause>>>, ApiError> {
+    let columns = if by == "Id" { "Id".into() } else { format!("Id,{by}") };
+    let head = format!("SELECT {columns} FROM {object} WHERE {by}");
+    let matches = Matches::new(
+        field.def.kind,
+        client.query_in(&head, literals(field), |record| Ok((record.text(by).into(), record.id()?))).await?,
+    );
+    let mut hints = matches.hints(client, field, object, by).await?;
+    let answer = |code| {
+        let value = field.values.get(code);
+        let cause = match matches.best(value, |_| true)[..] {
+            [&id] => return Ok(id),
+            [] => field
+                .cause("NOT_FOUND", format!("no {object} has {by} {}", quoted(value)))
+                .maybe_hint(hints.remove(&code)),
+            ref several => {
+                let message = format!(
+                    "{} of {object} have {by} {}: {}",
+                    count(several.len(), "record"),
+                    quoted(value),
+                    first_few(several, 3)
+                );
+                field.cause("SEVERAL_MATCHES", message).hint("look it up by a field that is unique, or give its Id")
+            }
+        };
+        Err(Arc::new(cause))
+    };
+    Ok((0..field.values.len() as u32).map(answer).collect())
+}
+
+/// Writes each Id into the reference field that it was looked up for.
+pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, diagnostics: &mut Diagnostics) {
+    for Answer { field, records } in answers {
+        let (entity, name) = (rows.fields[field].entity, rows.fields[field].feeds());
+        let def = schema
+            .field(&rows.entities[entity].sobject, name)
+            .cloned()
+            .unwrap_or_else(|| FieldDef::named(name, FieldKind::Reference));
+        let fed = rows.ensure(entity, &def, Source::Derived);
+        for (row, code) in coded(&rows.fields[field]).collect::<Vec<_>>() {
+            match (&records[code as usize], rows.fields[fed].id(row)) {
+                (Ok(id), None) => rows.fields[fed].set_if_blank(row, id.as_str()),
+                (Ok(id), Some(same)) if *id == same => {}
+                (Ok(id), Some(other)) => {
+                    let message = format!("this column leads to {id}, and another column of the row to {other}");
+                    diagnostics
+                        .add(row, rows.fields[field].cause("LOOKUPS_DISAGREE", message).hint("give one of the two"));
+                }
+                (Err(cause), _) => {
+                    if is_written_in(rows, &rows.fields[field], row) {
+                        diagnostics.add(row, cause.clone());
+                    }
+                    rows.fields[fed].cells[row.index()] = BAD;
+                }
+            }
+        }
+    }
+}

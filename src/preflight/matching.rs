@@ -1,0 +1,109 @@
+//! What lookups of records and of products share: asking for values, and choosing among the answers.
+
+use foldhash::HashMap;
+
+use crate::mapping::{BAD, Field, Rows};
+use crate::pool::{BLANK, Code};
+use crate::problem::Row;
+use crate::reconcile::shape::decimal;
+use crate::salesforce::describe::FieldKind;
+use crate::salesforce::soql::Literal;
+use crate::salesforce::{ApiError, Client};
+use crate::text::did_you_mean;
+
+/// No field that can be searched holds a longer value, and one could overrun a URI.
+const LONGEST_VALUE: usize = 1024;
+/// Values of one column that get a nearest name, and names that it is chosen from.
+const SUGGESTIONS: usize = 200;
+const NAMES_COMPARED: usize = 2000;
+
+/// The org's records by the value that they were asked for by.
+pub struct Matches<T> {
+    kind: FieldKind,
+    by_folded: HashMap<String, Vec<(String, T)>>,
+}
+
+/// A field's distinct values, for a query.
+pub fn literals(field: &Field) -> impl Iterator<Item = Literal> {
+    let searchable = field.values.iter().map(|(_, value)| value).filter(|value| value.len() <= LONGEST_VALUE);
+    searchable.map(|value| if field.def.kind.is_quoted() { Literal::text(value) } else { Literal::bare(value) })
+}
+
+impl<T: PartialEq> Matches<T> {
+    pub fn new(kind: FieldKind, records: Vec<(String, T)>) -> Self {
+        let mut matches = Self { kind, by_folded: HashMap::default() };
+        for (value, record) in records {
+            let alike = matches.by_folded.entry(matches.fold(&value)).or_default();
+            // Values that differ only in case can fall into two queries, each of which returns both.
+            if alike.len() > 100 || alike.iter().all(|(_, other)| *other != record) {
+                alike.push((value, record));
+            }
+        }
+        matches
+    }
+
+    fn fold(&self, value: &str) -> String {
+        let respelled = match self.kind {
+            FieldKind::Id | FieldKind::Reference => Some(value.to_owned()),
+            FieldKind::DateTime => value.parse::<jiff::Timestamp>().ok().map(|time| time.to_string()),
+            kind => decimal(value).filter(|_| kind.is_number()).map(|number| number.normalize().to_string()),
+        };
+        respelled.unwrap_or_else(|| value.to_lowercase())
+    }
+
+    /// Of the records that `qualify`, those that match exactly or, with none, those that match but for case.
+    pub fn best(&self, value: &str, qualifies: impl Fn(&T) -> bool) -> Vec<&T> {
+        let alike = self.by_folded.get(&self.fold(value)).into_iter().flatten().filter(|(_, record)| qualifies(record));
+        let has_exact = alike.clone().any(|(text, _)| text == value);
+        alike.filter(|(text, _)| !has_exact || text == value).map(|(_, record)| record).collect()
+    }
+
+    /// The values of `field` that the org has no record for.
+    fn misses<'f>(&self, field: &'f Field) -> impl Iterator<Item = (Code, &'f str)> {
+        field.values.iter().filter(|(_, value)| !self.by_folded.contains_key(&self.fold(value)))
+    }
+
+    /// A hint for each of the first values that found nothing. `path` is the field that was searched in `object`.
+    pub async fn hints(
+        &self,
+        client: &Client,
+        field: &Field,
+        object: &str,
+        path: &str,
+    ) -> Result<HashMap<Code, String>, ApiError> {
+        if matches!(self.kind, FieldKind::Id | FieldKind::Reference) || self.misses(field).next().is_none() {
+            return Ok(HashMap::default());
+        }
+        let records =
+            client.query(&format!("SELECT {path} FROM {object} WHERE {path} != null LIMIT {NAMES_COMPARED}")).await?;
+        let hint = |(number, (code, value)): (usize, (Code, &str))| {
+            let whole = value.strip_suffix(".0").filter(|whole| whole.bytes().all(|c| c.is_ascii_digit()));
+            let as_integer = whole
+                .map(|whole| format!("if this means {whole}, give the column `type = \"integer\"` in a mapping file"));
+            let nearest = || {
+                (number < SUGGESTIONS)
+                    .then(|| did_you_mean(value, records.iter().map(|record| record.text(path))))
+                    .flatten()
+            };
+            Some((code, as_integer.or_else(nearest)?))
+        };
+        Ok(self.misses(field).enumerate().filter_map(hint).collect())
+    }
+}
+
+/// Each row that has a good value in the field, with that value's code.
+pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
+    (0..).map(Row).zip(field.cells.iter().copied()).filter(|&(_, code)| code != BLANK && code != BAD)
+}
+
+/// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
+pub fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
+    let (table, index) = rows.locate(row);
+    let written = field
+        .positions
+        .get(table)
+        .copied()
+        .flatten()
+        .is_some_and(|column| !rows.is_null(rows.tables[table].columns[column].text(index)));
+    written || field.cells[row.index()] == field.default
+}

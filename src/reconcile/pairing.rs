@@ -1,0 +1,253 @@
+//! Telling by content which of the org's records is which of the file's, among siblings of one kind.
+//!
+//! Pairs are made in rounds, from the strictest likeness to the loosest. Each round takes time in
+//! proportion to what is left, so an order of 100,000 lines costs no more a line than one of three.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+
+use super::shape::{Shape, decimal};
+
+/// Rounds for rows that leave different fields blank. A file with more patterns than this is not a real one.
+const MAX_PATTERNS: usize = 256;
+
+pub struct Item<'a> {
+    /// By the fields of the shape, comparable. Blank where the file says nothing of the field.
+    pub values: Vec<Cow<'a, str>>,
+    /// A digest of its children.
+    pub below: u64,
+}
+
+/// How far the org's record may differ from the file's.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub enum Latitude {
+    /// By rounding, and in fields that the file leaves blank.
+    Rounding,
+    /// In anything but product and quantity: we sent these, and a trigger may have changed them.
+    Values,
+    /// In anything but the product: the parent is new too, so no one else has added to it.
+    Quantity,
+    /// In anything: the org's reply says that these are what we sent.
+    Anything,
+}
+
+struct Pairing<'a> {
+    shape: &'a Shape,
+    wanted: &'a [Item<'a>],
+    found: &'a [Item<'a>],
+    latitude: Latitude,
+    pairs: Vec<Option<usize>>,
+    open_wanted: Vec<usize>,
+    open_found: Vec<usize>,
+}
+
+/// What must be equal in one round.
+#[derive(Clone, Copy)]
+struct Round<'a> {
+    fields: &'a [usize],
+    rounded: bool,
+    children: bool,
+    /// Other fields may differ, so among several candidates the choice matters.
+    loose: bool,
+}
+
+/// For each of `wanted`, its position in `found`. Equal records are paired in the order given.
+pub fn pair(shape: &Shape, wanted: &[Item], found: &[Item], latitude: Latitude) -> Vec<Option<usize>> {
+    let (open_wanted, open_found) = ((0..wanted.len()).collect(), (0..found.len()).collect());
+    let mut pairing =
+        Pairing { shape, wanted, found, latitude, pairs: vec![None; wanted.len()], open_wanted, open_found };
+    pairing.pair_equals();
+    if latitude > Latitude::Rounding && pairing.is_open() {
+        pairing.pair_changed();
+    }
+    pairing.pairs
+}
+
+impl Pairing<'_> {
+    fn is_open(&self) -> bool {
+        !self.open_wanted.is_empty() && !self.open_found.is_empty()
+    }
+
+    fn pair_equals(&mut self) {
+        let all: Vec<usize> = (0..self.shape.fields.len()).collect();
+        for (rounded, children) in [(false, true), (true, true)] {
+            self.round(Round { fields: &all, rounded, children, loose: false }, |_| true);
+        }
+        if !self.is_open() {
+            return;
+        }
+        // The org may fill in what a row leaves blank. Rows that say more choose first.
+        let wanted = self.wanted;
+        let pattern =
+            |at: usize| all.iter().copied().filter(|&field| !wanted[at].values[field].is_empty()).collect::<Vec<_>>();
+        let mut patterns: Vec<Vec<usize>> = self.open_wanted.iter().map(|&at| pattern(at)).collect();
+        patterns.sort_unstable_by(|a, b| b.len().cmp(&a.len()).then(a.cmp(b)));
+        patterns.dedup();
+        for children in [true, false] {
+            for fields in patterns.iter().take(MAX_PATTERNS) {
+                self.round(Round { fields, rounded: true, children, loose: false }, |at| pattern(at) == *fields);
+            }
+        }
+    }
+
+    fn pair_changed(&mut self) {
+        let named = |names: &[&str]| names.iter().filter_map(|name| self.shape.position(name)).collect::<Vec<_>>();
+        let product = named(&["PricebookEntryId"]);
+        let product_and_quantity =
+            if product.is_empty() { Vec::new() } else { named(&["PricebookEntryId", "Quantity"]) };
+        let least = if self.latitude >= Latitude::Quantity { &product } else { &product_and_quantity };
+        let unchanged: Vec<usize> =
+            (0..self.shape.fields.len()).filter(|field| least.contains(field) || self.is_unchanged(*field)).collect();
+
+        let mut rounds =
+            vec![(&unchanged[..], true), (&unchanged, false), (&product_and_quantity, false), (least, false)];
+        let says_nothing = |fields: &[usize]| {
+            fields.iter().all(|&field| self.open_wanted.iter().all(|&at| self.wanted[at].values[field].is_empty()))
+        };
+        rounds.retain(|(fields, _)| self.latitude >= Latitude::Quantity || !says_nothing(fields));
+        if self.latitude == Latitude::Anything {
+            rounds.push((&[], false));
+        }
+        for (fields, children) in rounds {
+            self.round(Round { fields, rounded: true, children, loose: true }, |_| true);
+        }
+    }
+
+    /// Whether every value that is still wanted of a field is still to be found.
+    fn is_unchanged(&self, field: usize) -> bool {
+        let spec = &self.shape.fields[field];
+        let mut supply: HashMap<Cow<str>, usize> = HashMap::default();
+        for &at in &self.open_found {
+            *supply.entry(spec.rounded(&self.found[at].values[field])).or_default() += 1;
+        }
+        self.open_wanted.iter().all(|&at| {
+            let left = supply.entry(spec.rounded(&self.wanted[at].values[field])).or_default();
+            left.checked_sub(1).map(|fewer| *left = fewer).is_some()
+        })
+    }
+
+    fn round(&mut self, round: Round, takes_part: impl Fn(usize) -> bool) {
+        if !self.is_open() {
+            return;
+        }
+        let shape = self.shape;
+        fn key<'i>(shape: &Shape, round: Round, item: &'i Item) -> (Vec<Cow<'i, str>>, u64) {
+            let value = |&field: &usize| {
+                if round.rounded {
+                    shape.fields[field].rounded(&item.values[field])
+                } else {
+                    Cow::Borrowed(&*item.values[field])
+                }
+            };
+            (round.fields.iter().map(value).collect(), if round.children { item.below } else { 0 })
+        }
+        let mut buckets: HashMap<_, (Vec<usize>, Vec<usize>)> = HashMap::default();
+        for &at in self.open_wanted.iter().filter(|&&at| takes_part(at)) {
+            buckets.entry(key(shape, round, &self.wanted[at])).or_default().0.push(at);
+        }
+        for &at in &self.open_found {
+            if let Some((_, candidates)) = buckets.get_mut(&key(shape, round, &self.found[at])) {
+                candidates.push(at);
+            }
+        }
+        let mut taken = vec![false; self.found.len()];
+        for (mut rows, mut candidates) in buckets.into_values() {
+            if round.loose && !self.line_up(&mut rows, &mut candidates) {
+                continue;
+            }
+            for (row, candidate) in rows.into_iter().zip(candidates) {
+                self.pairs[row] = Some(candidate);
+                taken[candidate] = true;
+            }
+        }
+        self.open_wanted.retain(|&at| self.pairs[at].is_none());
+        self.open_found.retain(|&at| !taken[at]);
+    }
+
+    /// Puts records that differ in the order in which to pair them, or says that pairing them would be a guess.
+    fn line_up(&self, rows: &mut [usize], candidates: &mut Vec<usize>) -> bool {
+        let are_alike =
+            |items: &[Item], some: &[usize]| some.windows(2).all(|two| items[two[0]].values == items[two[1]].values);
+        let is_a_choice = (rows.len() > candidates.len() && !are_alike(self.wanted, rows))
+            || (candidates.len() > rows.len() && !are_alike(self.found, candidates));
+        if is_a_choice && self.latitude < Latitude::Anything {
+            return false;
+        }
+        candidates.truncate(rows.len());
+        // A discount or a tax changes the numbers, but seldom which of two is the larger.
+        let numbers = |item: &Item| {
+            let numeric = self.shape.fields.iter().zip(&item.values).filter(|(spec, _)| spec.kind.is_number());
+            numeric.map(|(_, value)| decimal(value)).collect::<Vec<_>>()
+        };
+        rows.sort_by_cached_key(|&at| numbers(&self.wanted[at]));
+        candidates.sort_by_cached_key(|&at| numbers(&self.found[at]));
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::shape::Spec;
+    use super::*;
+    use crate::salesforce::describe::FieldKind;
+
+    /// Lines are written `product quantity price description`.
+    fn pairs(wanted: &[&str], found: &[&str], latitude: Latitude) -> Vec<Option<usize>> {
+        let spec = |name: &str, kind: FieldKind| Spec {
+            name: name.into(),
+            kind,
+            decimals: kind.is_number().then_some(2),
+            source: Some(0),
+        };
+        let fields = [
+            ("PricebookEntryId", FieldKind::Reference),
+            ("Quantity", FieldKind::Double),
+            ("UnitPrice", FieldKind::Currency),
+            ("Description", FieldKind::Text),
+        ];
+        let shape = Shape {
+            sobject: "OrderItem".into(),
+            parent: None,
+            parent_field: String::new(),
+            fields: fields.map(|(n, k)| spec(n, k)).into(),
+        };
+        let items = |lines: &[&str]| -> Vec<Item> {
+            let item = |line: &&str| Item {
+                values: line.split(' ').chain([""]).take(4).map(|value| value.to_owned().into()).collect(),
+                below: 0,
+            };
+            lines.iter().map(item).collect()
+        };
+        pair(&shape, &items(wanted), &items(found), latitude)
+    }
+
+    #[test]
+    fn content_decides_and_order_breaks_ties() {
+        assert_eq!(
+            pairs(&["a 1 5", "b 1 5", "a 1 5"], &["b 1 5", "a 1 5", "a 1 5"], Latitude::Rounding),
+            [Some(1), Some(0), Some(2)]
+        );
+    }
+
+    #[test]
+    fn rounding_and_filled_in_blanks_are_no_difference() {
+        assert_eq!(
+            pairs(&["a 1 4.995", "a 1 5 gift"], &["a 1 5 gift", "a 1 5 auto"], Latitude::Rounding),
+            [Some(1), Some(0)]
+        );
+        assert_eq!(pairs(&["a 1 4.994"], &["a 1 5"], Latitude::Rounding), [None]);
+    }
+
+    #[test]
+    fn discounted_lines_keep_their_rank_however_they_come_back() {
+        assert_eq!(pairs(&["a 1 20", "a 1 10"], &["z 1 0", "a 1 9", "a 1 18"], Latitude::Values), [Some(2), Some(1)]);
+    }
+
+    #[test]
+    fn without_a_reply_no_guess_is_made() {
+        assert_eq!(pairs(&["a 1 10"], &["a 1 9", "a 1 0"], Latitude::Quantity), [None]);
+        assert_eq!(pairs(&["a 1 10"], &["a 7 10"], Latitude::Values), [None]);
+        assert_eq!(pairs(&["a 1 10"], &["a 1 9", "a 1 0"], Latitude::Anything), [Some(0)]);
+    }
+}

@@ -1,0 +1,118 @@
+//! Which fields are read back from each kind of record, and when two values count as the same.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use rust_decimal::{Decimal, RoundingStrategy};
+use serde::{Deserialize, Serialize};
+
+use crate::mapping::{CONTRACT, ORDER, Role, Rows, Schema, Source};
+use crate::salesforce::describe::{FieldDef, FieldKind};
+
+/// What decides whether more can be added to a contract or an order, and with which defaults.
+pub const FACTS: [&str; 8] =
+    ["AccountId", "Pricebook2Id", "CurrencyIsoCode", "StartDate", "EffectiveDate", "EndDate", "Status", "StatusCode"];
+
+/// Stored with each run, for `verify`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Shape {
+    pub sobject: Arc<str>,
+    pub parent: Option<usize>,
+    /// Empty for contracts, and for orders where the user cannot see that field.
+    pub parent_field: String,
+    pub fields: Vec<Spec>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Spec {
+    pub name: String,
+    pub kind: FieldKind,
+    pub decimals: Option<u32>,
+    /// The position in [`Rows::fields`] of what the file says, where it says anything.
+    pub source: Option<usize>,
+}
+
+pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
+    let spec =
+        |def: &FieldDef, source| Spec { name: def.name.clone(), kind: def.kind, decimals: def.decimals(), source };
+    let shape = |(entity, kind): (usize, &crate::mapping::Entity)| {
+        let sent = kind
+            .fields
+            .iter()
+            .map(|&position| (position, &rows.fields[position]))
+            .filter(|(_, field)| field.role == Role::Value);
+        let mut fields: Vec<Spec> = sent
+            .map(|(position, field)| spec(&field.def, (field.source != Source::Default).then_some(position)))
+            .collect();
+        let facts = if entity == CONTRACT || entity == ORDER { &FACTS[..] } else { &[] };
+        for def in facts.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
+            if fields.iter().all(|spec| spec.name != def.name) {
+                fields.push(spec(def, None));
+            }
+        }
+        let is_hidden = entity == ORDER && schema.field(&kind.sobject, &kind.parent_field).is_none();
+        let parent_field = if is_hidden { String::new() } else { kind.parent_field.clone() };
+        Shape { sobject: kind.sobject.as_str().into(), parent: kind.parent, parent_field, fields }
+    };
+    rows.entities.iter().enumerate().map(shape).collect()
+}
+
+impl Shape {
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.fields.iter().position(|spec| spec.name == name)
+    }
+
+    /// The start of a query for all that is read of these records.
+    pub fn select(&self) -> String {
+        let names = self.fields.iter().map(|spec| spec.name.as_str());
+        let mut columns = vec!["Id", "CreatedById", "CreatedDate"];
+        for name in names.chain([self.parent_field.as_str()]) {
+            if !name.is_empty() && !columns.contains(&name) {
+                columns.push(name);
+            }
+        }
+        format!("SELECT {} FROM {}", columns.join(","), self.sobject)
+    }
+}
+
+impl Spec {
+    /// A value of the file or of the org, spelled so that equal values are equal texts.
+    pub fn comparable<'v>(&self, value: &'v str) -> Cow<'v, str> {
+        let respelled = match self.kind {
+            _ if value.is_empty() => None,
+            kind if kind.is_number() => decimal(value).map(|number| number.normalize().to_string()),
+            FieldKind::DateTime => value.parse::<jiff::Timestamp>().ok().map(|time| time.as_second().to_string()),
+            FieldKind::Picklist | FieldKind::Email => Some(value.to_lowercase()),
+            FieldKind::MultiPicklist => {
+                let mut parts: Vec<String> = value.split(';').map(str::to_lowercase).collect();
+                parts.sort_unstable();
+                Some(parts.join(";"))
+            }
+            // The org rewrites line ends, and in a one-line field turns them into spaces.
+            _ if value.contains(['\r', '\n', '\t']) => {
+                Some(value.replace("\r\n", " ").replace(['\r', '\n', '\t'], " "))
+            }
+            _ => None,
+        };
+        respelled.map_or(Cow::Borrowed(value), Cow::Owned)
+    }
+
+    /// A comparable value as it is once the org has rounded it.
+    pub fn rounded<'v>(&self, value: &'v str) -> Cow<'v, str> {
+        let is_finer =
+            |decimals: &u32| value.split_once('.').is_some_and(|(_, fraction)| fraction.len() > *decimals as usize);
+        let rounded = self.decimals.filter(is_finer).and_then(|decimals| {
+            Some(decimal(value)?.round_dp_with_strategy(decimals, RoundingStrategy::MidpointAwayFromZero))
+        });
+        rounded.map_or(Cow::Borrowed(value), |number| number.normalize().to_string().into())
+    }
+
+    pub fn agrees(&self, in_file: &str, in_org: &str) -> bool {
+        self.rounded(&self.comparable(in_file)) == self.rounded(&self.comparable(in_org))
+    }
+}
+
+/// The org writes large numbers as `1.5E7`.
+pub fn decimal(text: &str) -> Option<Decimal> {
+    if text.contains(['e', 'E']) { Decimal::from_scientific(text).ok() } else { text.parse().ok() }
+}

@@ -1,0 +1,130 @@
+//! Records as the org holds them.
+
+use foldhash::HashMap;
+use futures_util::future::try_join_all;
+use jiff::Timestamp;
+use rust_decimal::Decimal;
+
+use super::shape::{Shape, decimal};
+use crate::mapping::ORDER;
+use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::{ApiError, Client, Id};
+
+#[derive(Debug, Clone)]
+pub struct Found {
+    pub id: Id,
+    pub parent: Option<Id>,
+    pub created_by: Option<Id>,
+    pub created_at: Option<Timestamp>,
+    /// By the fields of its shape. Null is the empty text.
+    pub values: Vec<String>,
+}
+
+/// Records by their kind and their parent, oldest first.
+#[derive(Debug, Default)]
+pub struct Snapshot(HashMap<(usize, Id), Vec<Found>>);
+
+impl Found {
+    pub fn get(&self, shape: &Shape, field: &str) -> &str {
+        shape.position(field).map_or("", |position| &self.values[position])
+    }
+
+    /// A line's quantity times its price.
+    pub fn amount(&self, shape: &Shape) -> Option<Decimal> {
+        decimal(self.get(shape, "Quantity"))?.checked_mul(decimal(self.get(shape, "UnitPrice"))?)
+    }
+}
+
+impl Shape {
+    pub fn found(&self, record: Record) -> Result<Found, ApiError> {
+        Ok(Found {
+            id: record.id()?,
+            parent: record.reference(&self.parent_field),
+            created_by: record.reference("CreatedById"),
+            created_at: record.text("CreatedDate").parse().ok(),
+            values: self.fields.iter().map(|spec| record.text(&spec.name).to_owned()).collect(),
+        })
+    }
+
+    /// The records whose `field` is one of `values`.
+    pub async fn fetch(
+        &self,
+        client: &Client,
+        field: &str,
+        values: impl IntoIterator<Item = impl Into<Literal>>,
+    ) -> Result<Vec<Found>, ApiError> {
+        client.query_in(&format!("{} WHERE {field}", self.select()), values, |record| self.found(record)).await
+    }
+
+    pub async fn fetch_by_id(
+        &self,
+        client: &Client,
+        ids: impl IntoIterator<Item = Id>,
+    ) -> Result<HashMap<Id, Found>, ApiError> {
+        Ok(self.fetch(client, "Id", ids).await?.into_iter().map(|found| (found.id, found)).collect())
+    }
+
+    /// The records by the exact text of their key field. The org itself ignores letter case, so it may give more.
+    pub async fn fetch_by_key(
+        &self,
+        client: &Client,
+        field: &str,
+        keys: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<HashMap<String, Vec<Found>>, ApiError> {
+        let mut by_key: HashMap<String, Vec<Found>> = HashMap::default();
+        for found in self.fetch(client, field, keys.into_iter().map(|key| Literal::text(key.as_ref()))).await? {
+            let same_key = by_key.entry(found.get(self, field).into()).or_default();
+            // Keys that differ only in case can fall into two queries, each of which returns both.
+            if same_key.iter().all(|other| other.id != found.id) {
+                same_key.push(found);
+            }
+        }
+        Ok(by_key)
+    }
+}
+
+/// The kinds of record that are part of a unit and lie directly below `entity`.
+pub fn kinds_below(shapes: &[Shape], entity: usize) -> impl Iterator<Item = usize> + Clone {
+    (ORDER + 1..shapes.len()).filter(move |&kind| shapes[kind].parent == Some(entity))
+}
+
+impl Snapshot {
+    /// All that is below these records and part of their units.
+    pub async fn below(client: &Client, shapes: &[Shape], entity: usize, roots: Vec<Id>) -> Result<Self, ApiError> {
+        let mut snapshot = Self::default();
+        let mut parents = vec![(entity, roots)];
+        while !parents.is_empty() {
+            let fetches = parents.iter().flat_map(|(entity, ids)| {
+                kinds_below(shapes, *entity).map(async move |kind| {
+                    Ok::<_, ApiError>((
+                        kind,
+                        shapes[kind].fetch(client, &shapes[kind].parent_field, ids.iter().copied()).await?,
+                    ))
+                })
+            });
+            let mut deeper = Vec::new();
+            for (kind, mut records) in try_join_all(fetches).await? {
+                records.sort_unstable_by_key(|found| found.id);
+                records.dedup_by_key(|found| found.id);
+                if kinds_below(shapes, kind).next().is_some() {
+                    deeper.push((kind, records.iter().map(|found| found.id).collect()));
+                }
+                snapshot.extend(kind, records);
+            }
+            parents = deeper;
+        }
+        Ok(snapshot)
+    }
+
+    pub fn extend(&mut self, kind: usize, records: impl IntoIterator<Item = Found>) {
+        for found in records {
+            if let Some(parent) = found.parent {
+                self.0.entry((kind, parent)).or_default().push(found);
+            }
+        }
+    }
+
+    pub fn children(&self, kind: usize, parent: Id) -> &[Found] {
+        self.0.get(&(kind, parent)).map_or(&[], Vec::as_slice)
+    }
+}

@@ -1,0 +1,89 @@
+//! Rows that are not good, grouped by their cause.
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+
+use super::Outcomes;
+use crate::ledger::Status;
+use crate::problem::Row;
+
+const EXAMPLES: usize = 3;
+const ROWS_NAMED: usize = 5;
+
+#[derive(Debug, Serialize)]
+pub struct Group {
+    pub status: Status,
+    pub code: String,
+    pub column: String,
+    pub rows: usize,
+    /// The first few different messages.
+    pub examples: Vec<Example>,
+    /// The first rows, as `row 14`.
+    pub first_rows: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Example {
+    pub file: String,
+    pub row: u32,
+    pub message: String,
+    pub hint: Option<String>,
+}
+
+/// The most serious first, then in the order of their first rows.
+pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
+    let rows = &outcomes.forest.rows;
+    let mut groups: Vec<Group> = Vec::new();
+    let mut positions: HashMap<(Status, &str, &str), usize> = HashMap::new();
+    let mut add = |row: Row, key: (Status, _, _), message: &str, hint: Option<&str>| {
+        let position = *positions.entry(key).or_insert(groups.len());
+        if position == groups.len() {
+            let (status, code, column): (_, &str, &str) = key;
+            groups.push(Group {
+                status,
+                code: code.into(),
+                column: column.into(),
+                rows: 0,
+                examples: Vec::new(),
+                first_rows: Vec::new(),
+            });
+        }
+        let group = &mut groups[position];
+        group.rows += 1;
+        if group.first_rows.len() < ROWS_NAMED {
+            group.first_rows.push(rows.name_of(row));
+        }
+        if group.examples.len() < EXAMPLES && group.examples.iter().all(|example| example.message != message) {
+            let (file, row) = rows.place(row);
+            group.examples.push(Example {
+                file: file.into(),
+                row,
+                message: message.into(),
+                hint: hint.map(Into::into),
+            });
+        }
+    };
+    let has_notes = !outcomes.ledger.notes.is_empty();
+    for row in rows.all().filter(|&row| has_notes || !outcomes.status(row).is_good()) {
+        let (status, problems) = (outcomes.status(row), outcomes.problems_of(row));
+        if status == Status::Invalid && !problems.is_empty() {
+            for cause in problems.iter().map(|problem| &problem.cause) {
+                add(row, (status, cause.code, &cause.column), &cause.message, cause.hint.as_deref());
+            }
+        } else if let Some(outcome) = Some(outcomes.of(row)).filter(|outcome| !outcome.code.is_empty()) {
+            add(row, (status, outcome.code, ""), &outcome.message, advice(status, outcome.code));
+        }
+    }
+    groups.sort_by_key(|group| matches!(group.status, Status::Held | Status::Pending));
+    groups
+}
+
+fn advice(status: Status, code: &str) -> Option<&'static str> {
+    match (status, code) {
+        (Status::Conflict, _) | (_, "CANNOT_TELL") => {
+            Some("correct the file or the org, or give your verdict with `placeorder resolve`")
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,114 @@
+//! `errors.csv`: the rows of each order that is not wholly in the org, in a form that imports again.
+
+use std::collections::HashMap;
+use std::io::Write;
+
+use anyhow::Result;
+
+use super::Outcomes;
+use crate::input::returned::{ERROR_COLUMN, guard, seal};
+use crate::mapping::{CONTRACT, Rows, Target};
+use crate::orders::{Forest, Rec};
+use crate::problem::Row;
+
+/// A column of the output, with its position in each table.
+struct Column<'a> {
+    name: &'a str,
+    positions: Vec<Option<usize>>,
+    /// For a column of the contract's own fields: a row of each contract that gives it.
+    givers: HashMap<Rec, Row>,
+}
+
+pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
+    let (forest, rows) = (outcomes.forest, &outcomes.forest.rows);
+    let returned = || rows.all().filter(|&row| outcomes.must_return(row));
+    let mut columns = columns(rows);
+    if returned().any(|row| forest.at(CONTRACT, row).is_some()) {
+        find_givers(forest, &mut columns);
+    }
+    // Without the mark, Excel garbles accents, and a mapping's `encoding` would apply to this file too.
+    let is_ascii =
+        |column: &Column| column.name.is_ascii() && returned().all(|row| column.cell(forest, row).is_ascii());
+    if !columns.iter().all(is_ascii) || returned().any(|row| !outcomes.of(row).message.is_ascii()) {
+        out.write_all("\u{feff}".as_bytes())?;
+    }
+    let delimiter = rows.tables.iter().find_map(|table| table.layout.delimiter).or(rows.delimiter).unwrap_or(b',');
+    let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(out);
+    writer.write_record(
+        columns.iter().map(|column| column.name).chain([ERROR_COLUMN]).map(|name| guard(name).into_owned()),
+    )?;
+    for row in returned() {
+        let cells = || columns.iter().map(|column| column.cell(forest, row));
+        let outcome = outcomes.of(row);
+        let place = if outcome.column.is_empty() { String::new() } else { format!(", column {}", outcome.column) };
+        let mut error = format!("{}{place}: {}", outcome.status.name(), outcome.message);
+        if forest.is_broken(row) {
+            error = format!("{error} {}", seal(cells()));
+        }
+        for cell in cells() {
+            writer.write_field(&*guard(cell))?;
+        }
+        writer.write_record([error])?;
+    }
+    Ok(writer.flush()?)
+}
+
+/// The columns of all tables. Two tables share a column where it has one name, or two names for one target.
+fn columns(rows: &Rows) -> Vec<Column<'_>> {
+    let mut columns: Vec<Column> = Vec::new();
+    for (number, table) in rows.tables.iter().enumerate() {
+        for (position, source) in table.columns.iter().enumerate() {
+            let same_target =
+                |name: &str| Target::parse(name).zip(Target::parse(&source.name)).is_some_and(|(a, b)| a.is(&b));
+            let is_same =
+                |column: &Column| column.name.to_lowercase() == source.name.to_lowercase() || same_target(column.name);
+            let at = columns
+                .iter()
+                .position(|column| column.positions[number].is_none() && is_same(column))
+                .unwrap_or_else(|| {
+                    columns.push(Column {
+                        name: &source.name,
+                        positions: vec![None; rows.tables.len()],
+                        givers: HashMap::new(),
+                    });
+                    columns.len() - 1
+                });
+            columns[at].positions[number] = Some(position);
+        }
+    }
+    columns
+}
+
+fn find_givers(forest: &Forest, columns: &mut [Column]) {
+    let rows = &forest.rows;
+    for column in columns {
+        let serves = |field: &&crate::mapping::Field| {
+            field.positions.iter().zip(&column.positions).any(|(a, b)| a.is_some() && a == b)
+        };
+        // A column that also serves an order's field must stay blank where it was.
+        let mut served = rows.fields.iter().filter(serves).peekable();
+        if served.peek().is_none() || !served.all(|field| field.entity == CONTRACT) {
+            continue;
+        }
+        for row in rows.all() {
+            if let Some(contract) = forest.at(CONTRACT, row).filter(|_| !rows.is_null(column.own_cell(rows, row))) {
+                column.givers.entry(contract).or_insert(row);
+            }
+        }
+    }
+}
+
+impl Column<'_> {
+    fn own_cell<'r>(&self, rows: &'r Rows, row: Row) -> &'r str {
+        self.positions[rows.locate(row).0].map_or("", |position| rows.original(row, position))
+    }
+
+    fn cell<'r>(&self, forest: &'r Forest, row: Row) -> &'r str {
+        let own = self.own_cell(&forest.rows, row);
+        let giver = forest
+            .at(CONTRACT, row)
+            .and_then(|contract| self.givers.get(&contract))
+            .filter(|_| forest.rows.is_null(own));
+        giver.map_or(own, |&giver| self.own_cell(&forest.rows, giver))
+    }
+}

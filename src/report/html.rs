@@ -1,0 +1,109 @@
+//! `report.html`: one page, with no network, for whoever signs off.
+
+use std::io::Write;
+
+use anyhow::Result;
+use minijinja::value::Serde;
+use serde::Serialize;
+
+use super::{Group, Outcomes, Summary};
+use crate::ledger::Status;
+use crate::salesforce::Id;
+use crate::text::thousands;
+
+/// The rows in the page's table. `report.csv` has them all.
+const ROWS_SHOWN: usize = 2000;
+const GROUPS_SHOWN: usize = 100;
+
+#[derive(Serialize)]
+struct Page<'a> {
+    verdict: String,
+    summary: &'a Summary,
+    /// Where records can be opened. The practice org has no pages.
+    instance: Option<&'a str>,
+    comparison: Vec<[String; 3]>,
+    shares: Vec<Share>,
+    groups: &'a [Group],
+    rows: Vec<Line<'a>>,
+    total_rows: String,
+    is_cut: bool,
+}
+
+#[derive(Serialize)]
+struct Share {
+    status: Status,
+    meaning: &'static str,
+    count: usize,
+    shown: String,
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    file: &'a str,
+    row: u32,
+    status: Status,
+    contract_key: &'a str,
+    order_key: &'a str,
+    ids: [Option<Id>; 3],
+    column: &'a str,
+    message: String,
+}
+
+pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
+    let rows = &outcomes.forest.rows;
+    // Rows that need attention come first, so that the cut takes the others.
+    let ranked = |rank| rows.all().filter(move |&row| urgency(outcomes.status(row)) == rank);
+    let line = |row| {
+        let ((file, number), links, outcome) = (rows.place(row), outcomes.links(row), outcomes.of(row));
+        Line {
+            file,
+            row: number,
+            status: outcome.status,
+            contract_key: links.contract_key,
+            order_key: links.order_key,
+            ids: [links.contract_id, links.order_id, links.line_id],
+            column: outcome.column,
+            message: outcome.message.into_owned(),
+        }
+    };
+    let share = |(&status, &count): (&Status, &usize)| {
+        (count > 0).then(|| Share { status, meaning: meaning(status), count, shown: thousands(count) })
+    };
+    let page = Page {
+        verdict: summary.verdict(),
+        summary,
+        instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),
+        comparison: summary.comparison(),
+        shares: summary.rows.iter().filter_map(share).collect(),
+        groups: &groups[..groups.len().min(GROUPS_SHOWN)],
+        rows: (0..3).flat_map(ranked).take(ROWS_SHOWN).map(line).collect(),
+        total_rows: thousands(rows.len()),
+        is_cut: rows.len() > ROWS_SHOWN,
+    };
+    let mut environment = minijinja::Environment::new();
+    // The name's ending turns escaping on for every value.
+    environment.add_template("report.html", include_str!("report.html"))?;
+    Ok(out.write_all(environment.get_template("report.html")?.render(Serde(&page))?.as_bytes())?)
+}
+
+fn urgency(status: Status) -> u8 {
+    match status {
+        Status::Held | Status::Pending => 1,
+        _ if status.is_good() => 2,
+        _ => 0,
+    }
+}
+
+fn meaning(status: Status) -> &'static str {
+    match status {
+        Status::Created => "put into the org by this run",
+        Status::Exists => "in the org from an earlier run",
+        Status::Valid => "would be created",
+        Status::Invalid => "has a mistake",
+        Status::Held => "fine, but its order or contract is not",
+        Status::Rejected => "refused by the org",
+        Status::Conflict => "its key is in use with other content",
+        Status::Unknown => "sent, with the outcome in doubt",
+        Status::Pending => "not sent yet",
+    }
+}

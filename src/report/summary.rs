@@ -1,0 +1,179 @@
+//! `summary.json`: one set of counts, which the terminal and the page show too.
+
+use std::collections::BTreeMap;
+
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+
+use super::Outcomes;
+use crate::ledger::Status;
+use crate::mapping::{LINE, ORDER};
+use crate::salesforce::Id;
+use crate::submit::activate::Activation;
+use crate::text::{count, money, thousands};
+
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Summary {
+    pub run: String,
+    /// `import`, `dry-run` or `check`.
+    pub mode: String,
+    pub exit_code: u8,
+    /// Why the run ended early, if it did.
+    pub stopped: Option<String>,
+    pub started: String,
+    pub seconds: f64,
+    pub files: Vec<String>,
+    pub org: Option<OrgInfo>,
+    pub rows: BTreeMap<Status, usize>,
+    pub api_calls: u64,
+    pub writes: u64,
+    pub planned_writes: usize,
+    pub estimate: Estimate,
+    pub records: Sides<Records>,
+    pub amounts: Sides<Decimal>,
+    /// Empty unless the orders have currencies.
+    pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
+    pub activation: Option<Activation>,
+    pub warnings: Vec<String>,
+    pub not_checked: Vec<String>,
+    pub report_dir: String,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct OrgInfo {
+    pub id: Id,
+    pub name: Option<String>,
+    pub instance_url: String,
+    pub practice: bool,
+}
+
+/// What an import of these files takes, without and with `--pack`. Calls are known only with an org.
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Estimate {
+    pub writes: usize,
+    pub writes_packed: usize,
+    pub api_calls: Option<u64>,
+    pub api_calls_packed: Option<u64>,
+    /// What the org has left today, above the reserve.
+    pub api_calls_left: Option<u64>,
+}
+
+#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
+pub struct Sides<T> {
+    pub file: T,
+    pub org: T,
+}
+
+#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
+pub struct Records {
+    pub contracts: usize,
+    pub orders: usize,
+    pub order_items: usize,
+    pub children: usize,
+}
+
+impl Records {
+    fn add(&mut self, entity: usize) {
+        *[&mut self.contracts, &mut self.orders, &mut self.order_items, &mut self.children][entity.min(LINE + 1)] += 1;
+    }
+}
+
+impl Sides<Decimal> {
+    fn add(&mut self, other: Self) {
+        *self = Self { file: self.file.saturating_add(other.file), org: self.org.saturating_add(other.org) };
+    }
+
+    fn tidy(&mut self) {
+        *self = Self { file: money(self.file), org: money(self.org) };
+    }
+}
+
+impl Summary {
+    pub fn count(&mut self, outcomes: &Outcomes) {
+        let (forest, ledger) = (outcomes.forest, outcomes.ledger);
+        let mut counts = [0; Status::ALL.len()];
+        outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
+        self.rows = Status::ALL.into_iter().zip(counts).collect();
+
+        for rec in forest.all().filter(|&rec| forest.is_identified(rec)) {
+            self.records.file.add(forest.entity(rec));
+            if ledger.is_present(rec) && ledger.id(rec).is_some() {
+                self.records.org.add(forest.entity(rec));
+            }
+        }
+        let amount_of = forest.line_amounts();
+        let currency = forest.rows.value_field(ORDER, "CurrencyIsoCode");
+        for order in forest.all_of(ORDER) {
+            let lines = forest.children(order).filter(|&child| forest.entity(child) == LINE);
+            let file = lines.filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add);
+            let amounts = Sides { file, org: ledger.amounts.get(&order).copied().unwrap_or_default() };
+            self.amounts.add(amounts);
+            if let Some(currency) = currency.and_then(|field| field.get(forest.row(order))) {
+                self.amounts_by_currency.entry(currency.into()).or_default().add(amounts);
+            }
+        }
+        self.amounts_by_currency.values_mut().chain([&mut self.amounts]).for_each(Sides::tidy);
+    }
+
+    pub fn rows_with(&self, wanted: impl Fn(Status) -> bool) -> usize {
+        self.rows.iter().filter(|(status, _)| wanted(**status)).map(|(_, rows)| rows).sum()
+    }
+
+    /// The run in one sentence.
+    pub fn verdict(&self) -> String {
+        let (all, good) = (self.rows_with(|_| true), self.rows_with(Status::is_good));
+        let be = |rows| if self.mode == "import" { if rows == 1 { "is" } else { "are" } } else { "would be" };
+        let state = match (all, good) {
+            (0, _) => "There are no rows".into(),
+            _ if self.mode == "check" => {
+                format!("{} of {} passed the checks that need no org", thousands(good), count(all, "row"))
+            }
+            _ if good == all => {
+                format!("{}{} {} in the org", if all == 1 { "" } else { "All " }, count(all, "row"), be(all))
+            }
+            _ => format!("{} of {} {} in the org", thousands(good), count(all, "row"), be(good)),
+        };
+        match self.exit_code {
+            0 => format!("{state}."),
+            1 => format!("{state}. Some need a person."),
+            2 => "Nothing was written: correct the columns or settings first.".into(),
+            _ => format!("{state}. Run the same command again to finish."),
+        }
+    }
+
+    /// Amounts by their label: one for each currency, or just one.
+    pub fn labelled_amounts(&self) -> Vec<(String, Sides<Decimal>)> {
+        let by_currency: Vec<_> = self
+            .amounts_by_currency
+            .iter()
+            .map(|(currency, amounts)| (format!("amount, {currency}"), *amounts))
+            .collect();
+        if by_currency.is_empty() { vec![("amount".into(), self.amounts)] } else { by_currency }
+    }
+
+    /// The table of the file against the org: a label and two figures on each line.
+    pub fn comparison(&self) -> Vec<[String; 3]> {
+        let Sides { file, org } = self.records;
+        let in_org = self.rows_with(|status| matches!(status, Status::Created | Status::Exists));
+        let counts = [
+            ("rows", self.rows_with(|_| true), in_org),
+            ("contracts", file.contracts, org.contracts),
+            ("orders", file.orders, org.orders),
+            ("order lines", file.order_items, org.order_items),
+            ("custom children", file.children, org.children),
+        ];
+        let counts = counts
+            .into_iter()
+            .filter(|(_, file, _)| *file > 0)
+            .map(|(label, file, org)| [label.into(), thousands(file), thousands(org)]);
+        counts
+            .chain(
+                self.labelled_amounts()
+                    .into_iter()
+                    .map(|(label, amounts)| [label, thousands(amounts.file), thousands(amounts.org)]),
+            )
+            .collect()
+    }
+}

@@ -1,0 +1,99 @@
+//! What a run's files said of each record, kept so that `verify` does not need them.
+//!
+//! JSON Lines: a header, then one line for each order or contract.
+
+use std::borrow::Cow;
+use std::io::{BufRead, Write};
+
+use anyhow::{Context, Result};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+
+use crate::ledger::{Ledger, Standing};
+use crate::mapping::{CONTRACT, LINE, ORDER};
+use crate::orders::keys::Keys;
+use crate::orders::{Forest, Rec};
+use crate::reconcile::shape::{Shape, Spec};
+use crate::salesforce::Id;
+
+pub const NAME: &str = "manifest.jsonl";
+
+#[derive(Serialize, Deserialize)]
+pub struct Header {
+    pub files: Vec<String>,
+    pub shapes: Vec<Shape>,
+    /// Of contracts and of orders.
+    pub key_fields: [Option<String>; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Unit<'a> {
+    pub label: Cow<'a, str>,
+    /// The text of its key field.
+    pub key: Option<String>,
+    /// Whether the file named it by its Id, so that it may hold more than the file does.
+    pub is_given: bool,
+    pub is_created: bool,
+    pub contract: Option<Id>,
+    pub amount: Decimal,
+    pub root: Record<'a>,
+}
+
+/// Its kind, its file and row, its Id, its values by the fields of its shape, and its children.
+#[derive(Serialize, Deserialize)]
+pub struct Record<'a>(pub usize, pub (usize, u32), pub Option<Id>, pub Vec<Cow<'a, str>>, pub Vec<Record<'a>>);
+
+pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys, shapes: &[Shape]) -> Result<()> {
+    let rows = &forest.rows;
+    let key_fields = [CONTRACT, ORDER].map(|entity| keys.field(entity).map(|field| field.name.clone()));
+    let header = Header {
+        files: rows.tables.iter().map(|table| table.name.clone()).collect(),
+        shapes: shapes.to_vec(),
+        key_fields,
+    };
+    serde_json::to_writer(&mut *out, &header)?;
+    let amount_of = forest.line_amounts();
+    for unit in forest.units() {
+        let lines = forest.children(unit).filter(|&child| forest.entity(child) == LINE);
+        let line = Unit {
+            label: forest.label(unit).into(),
+            key: keys.in_org(forest, unit),
+            is_given: forest.is_given(unit),
+            is_created: ledger.standing(unit) == Standing::Created,
+            contract: forest.parent(unit).and_then(|contract| ledger.id(contract)),
+            amount: lines.filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add),
+            root: record(forest, ledger, shapes, unit),
+        };
+        out.write_all(b"\n")?;
+        serde_json::to_writer(&mut *out, &line)?;
+    }
+    Ok(())
+}
+
+fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -> Record<'a> {
+    let (entity, row) = (forest.entity(rec), forest.row(rec));
+    let value = |spec: &Spec| match spec.source {
+        // A list price is no statement of the file's, but it is what this run sent.
+        None if spec.name == "UnitPrice" && ledger.standing(rec) == Standing::Created => forest.value(rec, &spec.name),
+        source => forest.rows.fields[source?].get(row),
+    };
+    let values = shapes[entity].fields.iter().map(|spec| value(spec).unwrap_or_default().into()).collect();
+    let children = forest
+        .children(rec)
+        .filter(|&child| forest.entity(child) != ORDER)
+        .map(|child| record(forest, ledger, shapes, child));
+    Record(
+        entity,
+        (forest.rows.locate(row).0, forest.rows.place(row).1),
+        ledger.id(rec).or(forest.given_id(rec)),
+        values,
+        children.collect(),
+    )
+}
+
+pub fn read(from: impl BufRead) -> Result<(Header, impl Iterator<Item = Result<Unit<'static>>>)> {
+    const DAMAGED: &str = "the run's manifest is damaged";
+    let mut lines = from.lines();
+    let header = serde_json::from_str(&lines.next().context(DAMAGED)?.context(DAMAGED)?).context(DAMAGED)?;
+    Ok((header, lines.map(|line| serde_json::from_str(&line.context(DAMAGED)?).context(DAMAGED))))
+}

@@ -1,0 +1,256 @@
+//! Deleting what one run created, and nothing else. A delete cascades, so whatever has gained records is left.
+
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use crate::failure::Failure;
+use crate::journal::Journal;
+use crate::salesforce::collections::BATCH;
+use crate::salesforce::describe::ChildRelationship;
+use crate::salesforce::write::Created;
+use crate::salesforce::{Client, Id};
+
+/// Standard children that hold someone's work, where the org has them. Custom ones all do.
+const STANDARD_CHILDREN: [&str; 7] =
+    ["Orders", "OrderItems", "Notes", "Attachments", "ContentDocumentLinks", "Tasks", "Events"];
+
+#[derive(Debug, Default, Serialize)]
+pub struct Undo {
+    /// By object: the records to delete, with those that go by cascade.
+    pub to_delete: BTreeMap<Arc<str>, usize>,
+    pub deleted: usize,
+    pub already_gone: usize,
+    pub left: Vec<Left>,
+    /// Writes of the run whose outcome is not known. What they created cannot be deleted.
+    pub unsettled: Vec<String>,
+    #[serde(skip)]
+    living: HashMap<Id, Living>,
+    #[serde(skip)]
+    gone: HashSet<Id>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Left {
+    pub object: Arc<str>,
+    pub id: Id,
+    pub why: String,
+}
+
+/// A record of the run that is still in the org.
+#[derive(Debug)]
+struct Living {
+    object: Arc<str>,
+    /// The run's records that it is now a child of, each with whether deleting that one deletes it.
+    parents: Vec<(Id, bool)>,
+    is_left: bool,
+}
+
+fn has_status(object: &str) -> bool {
+    matches!(object, "Contract" | "Order")
+}
+
+/// Children go before their parents.
+fn rank(object: &str) -> usize {
+    ["OrderItem", "Order", "Contract"].iter().position(|name| *name == object).map_or(0, |position| position + 1)
+}
+
+impl Undo {
+    /// Reads the org, and works out what can go.
+    pub async fn plan(client: &Client, journal: &Journal, run: &str) -> Result<Self, Failure> {
+        let made = journal.made_by(run.into()).await?;
+        let mut undo = Self { unsettled: made.unsettled, ..Self::default() };
+        let mut by_object: BTreeMap<Arc<str>, Vec<&Created>> = BTreeMap::new();
+        made.records.iter().for_each(|record| by_object.entry(record.sobject.clone()).or_default().push(record));
+
+        let mut reasons = Vec::new();
+        for (object, records) in &by_object {
+            client.may_begin(1)?;
+            for (id, is_draft) in drafts(client, object, records.iter().map(|record| record.id)).await? {
+                undo.living.insert(id, Living { object: object.clone(), parents: Vec::new(), is_left: false });
+                reasons.extend((!is_draft).then(|| (id, "it is activated".to_owned())));
+            }
+        }
+        undo.gone = made.records.iter().map(|record| record.id).filter(|id| !undo.living.contains_key(id)).collect();
+        undo.already_gone = undo.gone.len();
+
+        // What was added to an order or contract from elsewhere stays once that is activated.
+        let added = || {
+            made.records.iter().filter(|record| !has_status(&record.sobject) && undo.living.contains_key(&record.id))
+        };
+        let hosts: HashSet<Id> =
+            added().filter_map(|record| record.parent).filter(|parent| !undo.living.contains_key(parent)).collect();
+        for (object, prefix) in [("Order", "801"), ("Contract", "800")] {
+            let states: HashMap<Id, bool> =
+                drafts(client, object, hosts.iter().copied().filter(|id| id.prefix() == prefix))
+                    .await?
+                    .into_iter()
+                    .collect();
+            let is_locked = |record: &&Created| record.parent.and_then(|parent| states.get(&parent)) == Some(&false);
+            reasons.extend(
+                added()
+                    .filter(is_locked)
+                    .map(|record| (record.id, format!("its {} is activated", object.to_lowercase()))),
+            );
+        }
+        for object in by_object.keys() {
+            let ids = undo.ids_where(|living| living.object == *object);
+            reasons.extend(undo.read_children(client, object, &ids).await?);
+        }
+        undo.leave(reasons);
+        for living in undo.living.values().filter(|living| !living.is_left) {
+            *undo.to_delete.entry(living.object.clone()).or_default() += 1;
+        }
+        Ok(undo)
+    }
+
+    /// Whether the journal knows of nothing that the run created.
+    pub fn is_empty(&self) -> bool {
+        self.living.is_empty() && self.already_gone == 0 && self.unsettled.is_empty()
+    }
+
+    fn ids_where(&self, wanted: impl Fn(&Living) -> bool) -> Vec<Id> {
+        let mut ids: Vec<Id> = self.living.iter().filter(|(_, living)| wanted(living)).map(|(id, _)| *id).collect();
+        ids.sort_unstable();
+        ids
+    }
+
+    /// Links the run's records to their parents among `ids`, and returns the parents that have other children too.
+    async fn read_children(&mut self, client: &Client, object: &str, ids: &[Id]) -> Result<Vec<(Id, String)>, Failure> {
+        let describe = if ids.is_empty() { None } else { client.describe(object).await? };
+        let holds_work = |child: &&ChildRelationship| {
+            child
+                .relationship_name
+                .as_deref()
+                .is_some_and(|name| name.ends_with("__r") || STANDARD_CHILDREN.contains(&name))
+        };
+        let mut gained = Vec::new();
+        for child in describe.iter().flat_map(|describe| &describe.child_relationships).filter(holds_work) {
+            client.may_begin(1)?;
+            let head = format!("SELECT Id,{1} FROM {0} WHERE {1}", child.child, child.field);
+            for (id, parent) in client
+                .query_in(&head, ids.iter().copied(), |record| Ok((record.id()?, record.reference(&child.field))))
+                .await?
+            {
+                let Some(parent) = parent else { continue };
+                match self.living.get_mut(&id) {
+                    Some(ours) => ours.parents.push((parent, child.cascade_delete)),
+                    None => gained.push((parent, format!("it has gained {} {id} from elsewhere", child.child))),
+                }
+            }
+        }
+        Ok(gained)
+    }
+
+    /// Leaves each record with a reason, all above it, and the rest of the order or contract that it is part of.
+    fn leave(&mut self, reasons: Vec<(Id, String)>) {
+        let mut reasons = VecDeque::from(reasons);
+        while let Some((id, why)) = reasons.pop_front() {
+            let Some(living) = self.living.get_mut(&id).filter(|living| !living.is_left) else { continue };
+            living.is_left = true;
+            reasons.extend(
+                living.parents.iter().map(|&(parent, _)| (parent, format!("its {} {id} is left", living.object))),
+            );
+            self.left.push(Left { object: living.object.clone(), id, why });
+        }
+        // A contract's orders are judged one by one. Anything else stays with its parent, down to a line's children.
+        loop {
+            let stays = self.ids_where(|living| {
+                !living.is_left
+                    && &*living.object != "Order"
+                    && living.parents.iter().any(|(parent, _)| self.is_left(parent))
+            });
+            if stays.is_empty() {
+                return;
+            }
+            for id in stays {
+                self.living.entry(id).and_modify(|living| living.is_left = true);
+            }
+        }
+    }
+
+    fn is_left(&self, id: &Id) -> bool {
+        self.living.get(id).is_some_and(|living| living.is_left)
+    }
+
+    /// Deletes, and tells the journal, also where it stops half way.
+    pub async fn carry_out(&mut self, client: &Client, journal: &Journal, run: &str) -> Result<(), Failure> {
+        let mut result = Ok(());
+        for rank in 0..=rank("Contract") {
+            if result.is_ok() {
+                result = self.delete_rank(client, rank).await;
+            }
+        }
+        journal.forget(run.into(), std::mem::take(&mut self.gone)).await.and(result)
+    }
+
+    async fn delete_rank(&mut self, client: &Client, wanted: usize) -> Result<(), Failure> {
+        // An order goes whole, with all that it owns. A contract waits until it has no orders left.
+        let goes_with_parent =
+            |living: &Living| !has_status(&living.object) && living.parents.iter().any(|(_, cascades)| *cascades);
+        let ids =
+            self.ids_where(|living| rank(&living.object) == wanted && !living.is_left && !goes_with_parent(living));
+        let mut result = Ok(());
+        for batch in ids.chunks(BATCH) {
+            result = self.delete_batch(client, batch).await;
+            if result.is_err() {
+                break;
+            }
+        }
+        loop {
+            let cascaded = self.ids_where(|living| {
+                living.parents.iter().any(|(parent, cascades)| *cascades && self.gone.contains(parent))
+            });
+            if cascaded.is_empty() {
+                return result;
+            }
+            cascaded.into_iter().for_each(|id| self.note_deleted(id));
+        }
+    }
+
+    async fn delete_batch(&mut self, client: &Client, batch: &[Id]) -> Result<(), Failure> {
+        let mut reasons = Vec::new();
+        if batch.first().and_then(|id| self.living.get(id)).is_some_and(|living| &*living.object == "Contract") {
+            // The plan may be minutes old, and the org would delete a new order along with its contract.
+            let orders =
+                client.query_in("SELECT Id,ContractId FROM Order WHERE ContractId", batch.iter().copied(), |order| {
+                    Ok((order.id()?, order.reference("ContractId")))
+                });
+            reasons.extend(
+                orders
+                    .await?
+                    .into_iter()
+                    .filter_map(|(order, contract)| Some((contract?, format!("it still has order {order}")))),
+            );
+        }
+        let batch: Vec<Id> = batch
+            .iter()
+            .copied()
+            .filter(|id| !self.is_left(id) && reasons.iter().all(|(contract, _)| contract != id))
+            .collect();
+        for (&id, objection) in batch.iter().zip(client.delete(&batch).await?) {
+            match objection {
+                None => self.note_deleted(id),
+                Some(error) => reasons.push((id, format!("the org refused to delete it: {error}"))),
+            }
+        }
+        if !reasons.is_empty() {
+            self.leave(reasons);
+        }
+        Ok(())
+    }
+
+    fn note_deleted(&mut self, id: Id) {
+        self.deleted += usize::from(self.living.remove(&id).is_some());
+        self.gone.insert(id);
+    }
+}
+
+/// Those of the records that exist, each with whether it is a draft. One that has no status counts as one.
+async fn drafts(client: &Client, object: &str, ids: impl Iterator<Item = Id>) -> Result<Vec<(Id, bool)>, Failure> {
+    let head = format!("SELECT Id{} FROM {object} WHERE Id", if has_status(object) { ",StatusCode" } else { "" });
+    Ok(client
+        .query_in(&head, ids, |record| Ok((record.id()?, matches!(record.text("StatusCode"), "Draft" | ""))))
+        .await?)
+}

@@ -1,0 +1,28 @@
+//! The signed statement that JWT bearer and client assertion both send.
+
+use std::path::Path;
+
+use jsonwebtoken::{Algorithm, EncodingKey, Header};
+use serde_json::json;
+
+use crate::failure::Failure;
+
+const LIFETIME_SECONDS: i64 = 180;
+
+pub fn sign(key_file: &Path, issuer: &str, subject: &str, audience: &str) -> Result<String, Failure> {
+    let unusable = |why: &str| Failure::new(format!("cannot use the private key {}: {why}", key_file.display()));
+    let pem = std::fs::read(key_file).map_err(|error| unusable(&error.to_string()))?;
+    if String::from_utf8_lossy(&pem).contains("ENCRYPTED") {
+        return Err(unusable("it has a passphrase").hint("save a copy without one: openssl pkey -in KEY -out COPY"));
+    }
+    let claims = json!({
+        "iss": issuer,
+        "sub": subject,
+        "aud": audience,
+        "exp": jiff::Timestamp::now().as_second() + LIFETIME_SECONDS,
+        "jti": super::browser::random_text()?,
+    });
+    EncodingKey::from_rsa_pem(&pem)
+        .and_then(|key| jsonwebtoken::encode(&Header::new(Algorithm::RS256), &claims, &key))
+        .map_err(|_| unusable("it is not an RSA private key of 2048 bits or more in PEM form"))
+}

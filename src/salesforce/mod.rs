@@ -1,0 +1,22 @@
+//! The Salesforce side: sign-in, HTTP, the write resources, SOQL and describe. Knows nothing of rows.
+
+pub mod auth;
+mod client;
+pub mod collections;
+pub mod describe;
+mod error;
+pub mod filter;
+pub mod graph;
+pub mod http;
+mod id;
+mod place_order;
+pub mod soql;
+mod usage;
+pub mod write;
+
+pub use client::{Client, ClientOptions};
+pub use error::{ApiError, OrgError};
+pub use id::Id;
+
+/// The most records that one Place Order request may hold.
+pub const MAX_RECORDS: usize = 2000;

@@ -1,0 +1,192 @@
+//! Queries: users' text escaped, long lists split to fit a URI, and every page followed.
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::{ApiError, Client, Id, http};
+
+/// The URI and the headers share 16,384 bytes, and a token can be a JWT of two thousand.
+const MAX_QUERY_BYTES: usize = 13_500;
+
+/// A value as it is written in a query. Users' text gets there only through [`Literal::text`].
+#[derive(Debug, Clone, PartialEq)]
+pub struct Literal(String);
+
+impl Literal {
+    pub fn text(value: &str) -> Self {
+        let mut out = String::from("'");
+        for c in value.chars() {
+            match c {
+                '\\' | '\'' | '"' => out.extend(['\\', c]),
+                '\n' => out.push_str("\\n"),
+                '\r' => out.push_str("\\r"),
+                '\t' => out.push_str("\\t"),
+                c if c.is_control() => out.push_str(&format!("\\u{:04x}", u32::from(c))),
+                c => out.push(c),
+            }
+        }
+        out.push('\'');
+        Self(out)
+    }
+
+    /// A number, date or boolean. Anything that could not be one is quoted like text.
+    pub fn bare(value: &str) -> Self {
+        let plain = value.bytes().all(|c| c.is_ascii_digit() || b"-.:TZ".contains(&c));
+        if (plain && !value.is_empty()) || matches!(value, "true" | "false") {
+            Self(value.into())
+        } else {
+            Self::text(value)
+        }
+    }
+}
+
+impl From<Id> for Literal {
+    fn from(id: Id) -> Self {
+        Self(format!("'{}'", &id.as_str()[..15]))
+    }
+}
+
+impl std::fmt::Display for Literal {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// One record of a query's result.
+#[derive(Debug, Clone, Deserialize)]
+pub struct Record(Value);
+
+impl Record {
+    fn value(&self, path: &str) -> Option<&Value> {
+        path.split('.').try_fold(&self.0, |value, name| {
+            let object = value.as_object()?;
+            object.get(name).or_else(|| object.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, v)| v))
+        })
+    }
+
+    /// A field, or a parent's field by a dotted path, as text. Null is the empty text.
+    pub fn text(&self, path: &str) -> &str {
+        match self.value(path) {
+            Some(Value::String(text)) => text,
+            Some(Value::Number(number)) => number.as_str(),
+            Some(Value::Bool(true)) => "true",
+            Some(Value::Bool(false)) => "false",
+            _ => "",
+        }
+    }
+
+    pub fn flag(&self, path: &str) -> bool {
+        self.text(path) == "true"
+    }
+
+    pub fn reference(&self, path: &str) -> Option<Id> {
+        self.text(path).parse().ok()
+    }
+
+    pub fn id(&self) -> Result<Id, ApiError> {
+        self.reference("Id").ok_or_else(|| ApiError::Unreadable("a record came without an Id".into()))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Page {
+    total_size: usize,
+    done: bool,
+    next_records_url: Option<String>,
+    records: Vec<Record>,
+}
+
+impl Client {
+    pub async fn query(&self, soql: &str) -> Result<Vec<Record>, ApiError> {
+        self.query_as(soql, &Ok).await
+    }
+
+    /// The result of a `SELECT COUNT()`.
+    pub async fn count(&self, soql: &str) -> Result<usize, ApiError> {
+        Ok(self.get::<Page>(&self.query_path(soql)).await?.total_size)
+    }
+
+    /// Runs `{head} IN (values)` in as many queries as the URI limit asks for, side by side.
+    /// `keep` shrinks each record as its page arrives.
+    pub async fn query_in<T>(
+        &self,
+        head: &str,
+        values: impl IntoIterator<Item = impl Into<Literal>>,
+        keep: impl Fn(Record) -> Result<T, ApiError>,
+    ) -> Result<Vec<T>, ApiError> {
+        stream::iter(batches(head, values.into_iter().map(Into::into)))
+            .map(|soql| {
+                let keep = &keep;
+                async move { self.query_as(&soql, keep).await }
+            })
+            .buffered(self.options.concurrency)
+            .try_concat()
+            .await
+    }
+
+    async fn query_as<T>(&self, soql: &str, keep: &impl Fn(Record) -> Result<T, ApiError>) -> Result<Vec<T>, ApiError> {
+        let mut kept = Vec::new();
+        let mut path = self.query_path(soql);
+        loop {
+            let page: Page = self.get(&path).await?;
+            for record in page.records {
+                kept.push(keep(record)?);
+            }
+            match page.next_records_url {
+                _ if page.done => return Ok(kept),
+                // Only a path is followed, so the token stays with this host.
+                Some(next) if next.starts_with("/services/data/") && next != path => path = next,
+                _ => return Err(ApiError::Unreadable("a query is not done, but names no next page".into())),
+            }
+        }
+    }
+
+    fn query_path(&self, soql: &str) -> String {
+        self.path(&format!("/query?q={}", encode_query(soql)))
+    }
+}
+
+/// Commas are legal in a URI's query, and a list of Ids is a tenth shorter with them left alone.
+fn encode_query(soql: &str) -> String {
+    http::encode(soql).replace("%2C", ",")
+}
+
+fn batches(head: &str, values: impl Iterator<Item = Literal>) -> impl Iterator<Item = String> {
+    let mut values = values.map(|value| (encode_query(&value.0).len() + 1, value)).peekable();
+    std::iter::from_fn(move || {
+        let (size, first) = values.next()?;
+        let mut soql = format!("{head} IN ({first}");
+        let mut used = encode_query(head).len() + size;
+        while let Some((size, value)) = values.next_if(|(size, _)| used + size <= MAX_QUERY_BYTES) {
+            used += size;
+            soql.push(',');
+            soql.push_str(&value.0);
+        }
+        soql.push(')');
+        Some(soql)
+    })
+}
+
+/// About how many Ids one query can name.
+pub const IDS_PER_QUERY: usize = 580;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_cannot_leave_its_quotes() {
+        assert_eq!(Literal::text("O'Hara \\ \"x\"\n\u{1}").to_string(), r#"'O\'Hara \\ \"x\"\n\u0001'"#);
+        assert_eq!(Literal::bare("1 OR Id != null").to_string(), "'1 OR Id != null'");
+    }
+
+    #[test]
+    fn batches_fit_a_uri_and_lose_nothing() {
+        let values = (0..3000).map(|n| Literal::text(&format!("注文 {n}")));
+        let queries: Vec<String> = batches("SELECT Id FROM Order WHERE Name", values).collect();
+        assert!(queries.iter().all(|soql| encode_query(soql).len() < MAX_QUERY_BYTES + 20));
+        assert_eq!(queries.iter().map(|soql| soql.matches("注文").count()).sum::<usize>(), 3000);
+    }
+}

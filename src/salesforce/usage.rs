@@ -1,0 +1,62 @@
+//! The calls that this process has made, and what the org has left for the day.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Default, Clone, Copy)]
+pub struct Usage {
+    /// Calls to the data API. Signing in is not one.
+    pub calls: u64,
+    pub writes: u64,
+    pub allowance: Option<Allowance>,
+    /// Calls begun and not answered, which the org's figure may not include yet.
+    unanswered: u64,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Allowance {
+    pub used: u64,
+    pub max: u64,
+}
+
+impl Usage {
+    pub fn begin_call(&mut self) {
+        self.calls += 1;
+        self.unanswered += 1;
+    }
+
+    /// Takes in a reply's `Sforce-Limit-Info`. Its figure lags and can step back, so it may only raise ours.
+    pub fn end_call(&mut self, limit_info: Option<&str>) {
+        self.unanswered = self.unanswered.saturating_sub(1);
+        let told = limit_info.and_then(|header| {
+            let figures = header.split([',', ';']).find_map(|part| part.trim().strip_prefix("api-usage="))?;
+            let (used, max) = figures.split_once('/')?;
+            Some(Allowance { used: used.parse().ok()?, max: max.parse().ok()? })
+        });
+        if let Some(told) = told {
+            let ours = self.allowance.map_or(0, |known| known.used);
+            self.allowance = Some(Allowance { used: told.used.max(ours), max: told.max });
+        }
+    }
+
+    /// How many more calls leave `reserve_percent` of the allowance untouched, where the org has told.
+    pub fn spare(&self, reserve_percent: u8) -> Option<u64> {
+        let Allowance { used, max } = self.allowance?;
+        let reserve = max.saturating_mul(reserve_percent.into()).div_ceil(100);
+        Some(max.saturating_sub(reserve).saturating_sub(used).saturating_sub(self.unanswered))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_figure_that_steps_back_does_not_give_calls_back() {
+        let mut usage = Usage::default();
+        for header in ["api-usage=850/1000", "per-app-api-usage=1/9(appName=x), api-usage=700/1000"] {
+            usage.begin_call();
+            usage.end_call(Some(header));
+        }
+        assert_eq!(usage.spare(10), Some(50));
+    }
+}

@@ -1,0 +1,238 @@
+//! Writing trees of records: the one seam between callers and the two wire formats.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use reqwest::Method;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::client::{Call, Exchange, Slot};
+use super::describe::FieldKind;
+use super::{ApiError, Client, Id, OrgError, graph, place_order};
+
+/// A record to create, or with `id` an existing root, and what goes below it.
+#[derive(Debug)]
+pub struct Node<'a> {
+    pub sobject: &'a str,
+    pub id: Option<Id>,
+    pub fields: Vec<(&'a str, FieldKind, &'a str)>,
+    pub children: Vec<Children<'a>>,
+}
+
+#[derive(Debug)]
+pub struct Children<'a> {
+    pub relationship: &'a str,
+    /// The children's field that points at the parent.
+    pub parent_field: &'a str,
+    pub nodes: Vec<Node<'a>>,
+}
+
+impl Node<'_> {
+    /// The records that sending this would create.
+    pub fn new_records(&self) -> usize {
+        let below = self.children.iter().flat_map(|children| &children.nodes).map(Node::new_records);
+        usize::from(self.id.is_none()) + below.sum::<usize>()
+    }
+
+    /// The fields as JSON. `number` chooses how a decimal is written; neither way passes through a float.
+    pub(super) fn json_fields(&self, number: fn(&str) -> Value) -> Map<String, Value> {
+        let json = |kind: FieldKind, text: &str| match kind {
+            FieldKind::Boolean => Value::Bool(text == "true"),
+            kind if kind.is_number() => number(text),
+            _ => Value::from(text),
+        };
+        self.fields.iter().map(|&(name, kind, text)| (name.to_owned(), json(kind, text))).collect()
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Wire {
+    /// One tree a call.
+    PlaceOrder,
+    /// Many new trees a call.
+    Graph,
+}
+
+/// A call that creates records. It cannot be cloned, and sending uses it up.
+#[derive(Debug)]
+pub struct Write {
+    pub method: Method,
+    pub path: String,
+    pub body: Vec<u8>,
+    pub(super) expected: Expected,
+}
+
+/// What a reply is read against.
+#[derive(Debug)]
+pub(super) enum Expected {
+    PlaceOrder { root: Option<Id>, new_records: usize },
+    Graph(Vec<graph::Layout>),
+}
+
+/// What became of one tree.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Outcome {
+    Done(Reply),
+    Refused(Refusal),
+    InDoubt { why: String, retry_after: Option<Duration> },
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Reply {
+    /// Parents before their children, and siblings in the reply's order.
+    pub created: Vec<Created>,
+    /// Whether the reply names every record that was sent.
+    pub whole: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Created {
+    pub id: Id,
+    pub sobject: Arc<str>,
+    /// None for a new root.
+    pub parent: Option<Id>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Refusal {
+    pub reason: Reason,
+    pub error: OrgError,
+    pub retry_after: Option<Duration>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Reason {
+    NoConnection,
+    /// The token had run out. A new one is ready.
+    Token,
+    /// Too many calls at once.
+    Busy,
+    /// The day's allowance is spent.
+    Allowance,
+    /// Put off, by a 429 or with no reason given.
+    Throttled,
+    RowLock,
+    /// Passed over, because too many other trees of its call had failed.
+    Skipped,
+    TooLarge,
+    Content,
+}
+
+impl Reason {
+    /// Whether the org cannot have begun the work. After any other refusal, records may be left behind.
+    pub fn left_nothing(self) -> bool {
+        matches!(self, Self::NoConnection | Self::Token | Self::Busy | Self::Allowance)
+    }
+}
+
+impl Refusal {
+    pub(super) fn new(reason: Reason, code: &str, message: impl Into<String>) -> Self {
+        Self { reason, error: OrgError { code: code.into(), message: message.into(), fields: None }, retry_after: None }
+    }
+
+    pub(super) fn from_error(error: OrgError) -> Self {
+        let reason = match error.code.as_str() {
+            _ if error.is_daily_limit() => Reason::Allowance,
+            _ if error.is_request_limit() => Reason::Busy,
+            // A trigger that loses a lock reports it inside another error's message.
+            _ if error.code == "UNABLE_TO_LOCK_ROW" || error.message.contains("UNABLE_TO_LOCK_ROW") => Reason::RowLock,
+            _ if is_about_size(&error) => Reason::TooLarge,
+            _ => Reason::Content,
+        };
+        Self { reason, error, retry_after: None }
+    }
+}
+
+/// Salesforce does not document its answer to an oversized request, so this casts a wide net.
+fn is_about_size(error: &OrgError) -> bool {
+    const CODES: [&str; 5] = [
+        "LIMIT_EXCEEDED",
+        "EXCEEDED_ID_LIMIT",
+        "EXCEEDED_MAX_SIZE_REQUEST",
+        "REQUEST_ENTITY_TOO_LARGE",
+        "REQUEST_RUNNING_TOO_LONG",
+    ];
+    let message = error.message.to_lowercase();
+    let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+    let own_rule = matches!(error.code.as_str(), "FIELD_CUSTOM_VALIDATION_EXCEPTION" | "STORAGE_LIMIT_EXCEEDED");
+    CODES.contains(&error.code.as_str())
+        || says(&["system.limitexception", "cpu time limit"])
+        || (!own_rule && says(&["records"]) && says(&["too many", "maximum", "more than", "exceed"]))
+}
+
+impl Outcome {
+    pub(super) fn in_doubt(why: impl Into<String>) -> Self {
+        Self::InDoubt { why: why.into(), retry_after: None }
+    }
+
+    /// Reads a reply that is no success. Only a known error says that the write did not happen.
+    fn of_failure(status: u16, body: &[u8], retry_after: Option<Duration>) -> Self {
+        let refusal = match (status, OrgError::from_reply(body).map(Refusal::from_error)) {
+            (_, Some(known)) if known.reason == Reason::RowLock || known.reason.left_nothing() => known,
+            (413, _) => Refusal::new(Reason::TooLarge, "REQUEST_ENTITY_TOO_LARGE", "HTTP 413"),
+            (429, _) => Refusal::new(Reason::Throttled, "TOO_MANY_REQUESTS", "HTTP 429"),
+            (400..500, Some(known)) if status != 408 => known,
+            (_, Some(other)) => return Self::InDoubt { why: format!("HTTP {status} {}", other.error), retry_after },
+            (_, None) => return Self::InDoubt { why: format!("HTTP {status}"), retry_after },
+        };
+        Self::Refused(Refusal { retry_after, ..refusal })
+    }
+}
+
+impl Client {
+    /// Encodes `trees`: exactly one for Place Order, and only new ones for a graph.
+    pub fn encode(&self, wire: Wire, trees: &[Node]) -> Write {
+        let api = self.path("");
+        match (wire, trees) {
+            (Wire::PlaceOrder, [tree]) => place_order::encode(&api, tree),
+            _ => graph::encode(&api, trees),
+        }
+    }
+
+    /// Sends `write` once, and tells what became of each of its trees. An error means that nothing was written.
+    pub async fn send(&self, slot: Slot<'_>, write: Write) -> Result<Vec<Outcome>, ApiError> {
+        self.usage_mut().writes += 1;
+        let call = Call { method: write.method, path: &write.path, body: Some(write.body) };
+        let outcome = match (self.exchange(slot, call).await?, &write.expected) {
+            (Exchange::Answered { status: 200..300, body, .. }, Expected::Graph(layouts)) => {
+                return Ok(graph::decode(&body, layouts));
+            }
+            (Exchange::Answered { status: 200..300, body, .. }, Expected::PlaceOrder { root, new_records }) => {
+                place_order::decode(&body, *root, *new_records)
+            }
+            (Exchange::Answered { status, body, retry_after }, _) => Outcome::of_failure(status, &body, retry_after),
+            (Exchange::TokenRenewed, _) => {
+                Outcome::Refused(Refusal::new(Reason::Token, "INVALID_SESSION_ID", "the token had expired"))
+            }
+            (Exchange::NeverLeft(why), _) => Outcome::Refused(Refusal::new(Reason::NoConnection, "NO_CONNECTION", why)),
+            (Exchange::Lost(why), _) => Outcome::in_doubt(why),
+        };
+        let trees = if let Expected::Graph(layouts) = &write.expected { layouts.len() } else { 1 };
+        Ok(vec![outcome; trees])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn reason(status: u16, code: &str, message: &str) -> Option<Reason> {
+        let body = serde_json::json!([{ "errorCode": code, "message": message }]).to_string();
+        match Outcome::of_failure(status, body.as_bytes(), None) {
+            Outcome::Refused(refusal) => Some(refusal.reason),
+            _ => None,
+        }
+    }
+
+    #[test]
+    fn only_a_known_error_is_a_refusal() {
+        assert_eq!(reason(500, "UNABLE_TO_LOCK_ROW", ""), Some(Reason::RowLock));
+        assert_eq!(reason(403, "REQUEST_LIMIT_EXCEEDED", "TotalRequests Limit exceeded."), Some(Reason::Allowance));
+        assert_eq!(reason(403, "REQUEST_LIMIT_EXCEEDED", "ConcurrentPerOrgLongTxn Limit exceeded"), Some(Reason::Busy));
+        assert_eq!(reason(400, "INVALID_INPUT", "Too many records in request"), Some(Reason::TooLarge));
+        assert_eq!(reason(400, "FIELD_CUSTOM_VALIDATION_EXCEPTION", "Too many records"), Some(Reason::Content));
+        assert_eq!(reason(500, "UNKNOWN_EXCEPTION", "An unexpected error occurred"), None);
+        assert!(matches!(Outcome::of_failure(403, b"<html>", None), Outcome::InDoubt { .. }));
+    }
+}

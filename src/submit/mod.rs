@@ -1,0 +1,368 @@
+//! Scheduling, sending, retrying, settling doubt and reading back.
+//!
+//! One loop owns all state. It starts calls as futures, and each ends in an [`Event`] that moves its jobs on.
+
+pub mod activate;
+mod job;
+mod pace;
+pub mod preview;
+mod queue;
+mod react;
+mod request;
+
+use std::time::Duration;
+
+use foldhash::HashMap;
+use futures_util::future::LocalBoxFuture;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
+use jiff::Timestamp;
+use tokio::time::Instant;
+
+use crate::failure::Failure;
+use crate::interrupt::Interrupt;
+use crate::ledger::{Ledger, Standing};
+use crate::mapping::CONTRACT;
+use crate::orders::{Forest, Rec};
+use crate::plan::{Load, Packer, Planner};
+use crate::reconcile::{BATCH, Finding, Landed, Reconciler};
+use crate::salesforce::soql::IDS_PER_QUERY;
+use crate::salesforce::write::{Outcome, Wire};
+use crate::salesforce::{ApiError, Id};
+use job::{Job, Refusals, Stage};
+use pace::Pace;
+use queue::Queue;
+
+/// Created records are read back once there are about this many, or sooner where a job waits for them.
+const READ_BACK_RECORDS: usize = 4 * IDS_PER_QUERY;
+/// With this many unread, no more are created.
+const MOST_UNREAD_RECORDS: usize = 40_000;
+
+pub struct Options {
+    pub pack: bool,
+    pub max_errors: Option<usize>,
+    /// Orders refused alike, with none accepted, at which to stop.
+    pub refusal_limit: usize,
+}
+
+/// Why a run ended before its work did.
+#[derive(Debug, Clone)]
+pub enum Stop {
+    /// Running it again may finish it.
+    Early(Failure),
+    /// It would go the same way again.
+    TooManyErrors(Failure),
+}
+
+enum Event {
+    /// An error means that nothing was written.
+    Sent {
+        jobs: Vec<Job>,
+        began: Instant,
+        outcomes: Result<Vec<Outcome>, Failure>,
+    },
+    ReadBack(Vec<Job>, Result<Vec<Option<Vec<Finding>>>, ApiError>),
+    Looked(Vec<Job>, Result<Vec<Finding>, Failure>),
+    Rested(Vec<Job>),
+}
+
+struct Submitter<'a> {
+    reconciler: &'a Reconciler<'a>,
+    forest: &'a Forest,
+    ledger: &'a mut Ledger,
+    options: &'a Options,
+    packer: Packer<'a>,
+    max_records: usize,
+    queue: Queue,
+    pace: Pace,
+    effects: FuturesUnordered<LocalBoxFuture<'a, Event>>,
+    /// Trees for the next graph call.
+    packing: (Vec<Job>, Load),
+    to_read_back: Vec<Job>,
+    to_look_at: Vec<Job>,
+    to_rest: Vec<(Duration, Job)>,
+    writes_in_flight: usize,
+    read_backs_in_flight: usize,
+    is_looking: bool,
+    /// Records that were sent and are not read back yet; and those of them in `to_read_back`.
+    unread: usize,
+    unread_waiting: usize,
+    /// By account: contracts that our user made just before this run, and that no lost request may take for its own.
+    earlier_contracts: HashMap<Id, Vec<Id>>,
+    bad_orders: usize,
+    refusals: Refusals,
+    stop: Option<Stop>,
+    /// Wakes whatever waits, once `stop` is set.
+    halt: Interrupt,
+    on_progress: &'a dyn Fn(usize),
+}
+
+impl Stop {
+    pub fn failure(&self) -> &Failure {
+        let (Self::Early(failure) | Self::TooManyErrors(failure)) = self;
+        failure
+    }
+}
+
+/// Sends all that the ledger wants. `doubted` are units with a request of an earlier run that could still land.
+/// `on_progress` is told of each further number of records that the org has taken.
+pub async fn run(
+    reconciler: &Reconciler<'_>,
+    ledger: &mut Ledger,
+    options: &Options,
+    doubted: &[Rec],
+    on_progress: &dyn Fn(usize),
+) -> Option<Stop> {
+    let (forest, context) = (reconciler.forest, reconciler.context);
+    let planner = Planner { forest, ledger, max_records: context.max_records };
+    let queue = Queue::new(
+        &planner,
+        context.keys,
+        doubted,
+        if options.pack { crate::salesforce::graph::MAX_GRAPHS } else { 1 },
+    );
+    let bad_orders = ledger.bad_orders(forest, forest.units());
+    let mut submitter = Submitter {
+        reconciler,
+        forest,
+        ledger,
+        options,
+        packer: Packer::new(forest),
+        max_records: context.max_records,
+        queue,
+        pace: Pace::new(context.client.options.concurrency, context.client.options.retry_time),
+        effects: FuturesUnordered::new(),
+        packing: Default::default(),
+        to_read_back: Vec::new(),
+        to_look_at: Vec::new(),
+        to_rest: Vec::new(),
+        writes_in_flight: 0,
+        read_backs_in_flight: 0,
+        is_looking: false,
+        unread: 0,
+        unread_waiting: 0,
+        earlier_contracts: HashMap::default(),
+        bad_orders,
+        refusals: Refusals::default(),
+        stop: None,
+        halt: Interrupt::default(),
+        on_progress,
+    };
+    submitter.check_error_limit();
+    if let Err(failure) = submitter.note_earlier_contracts().await {
+        submitter.stop_early(failure);
+    }
+    submitter.drive().await;
+    let stop = submitter.stop.take();
+    drop(submitter);
+    reconciler.ask_about_troubles(ledger);
+    context.journal.flush().await.err().map(Stop::Early).or(stop)
+}
+
+impl<'a> Submitter<'a> {
+    async fn note_earlier_contracts(&mut self) -> Result<(), Failure> {
+        let context = self.reconciler.context;
+        if context.keys.field(CONTRACT).is_none()
+            && self.forest.all_of(CONTRACT).any(|contract| self.ledger.id(contract).is_none())
+        {
+            let since = Timestamp::now().checked_sub(crate::reconcile::CLOCK_SLACK).unwrap_or_default();
+            for found in self.reconciler.recent_contracts(context.client.identity().user, since, None).await? {
+                if let Ok(account) = found.get(&self.reconciler.shapes[CONTRACT], "AccountId").parse() {
+                    self.earlier_contracts.entry(account).or_default().push(found.id);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn drive(&mut self) {
+        let interrupt = &self.reconciler.context.client.interrupt;
+        loop {
+            self.start_writes();
+            self.start_look();
+            self.start_rests();
+            self.start_read_back();
+            let pause = self.pace.paused_until().filter(|_| self.stop.is_none() && self.has_work());
+            if self.effects.is_empty() && pause.is_none() && (self.stop.is_some() || !self.has_work()) {
+                return;
+            }
+            tokio::select! {
+                Some(event) = self.effects.next() => self.react(event),
+                () = tokio::time::sleep_until(pause.unwrap_or_else(Instant::now)), if pause.is_some() || self.effects.is_empty() => {}
+                () = interrupt.wait(), if self.stop.is_none() => self.stop_early(ApiError::Interrupted.failure()),
+            }
+        }
+    }
+
+    fn has_work(&self) -> bool {
+        self.queue.has_ready() || !self.packing.0.is_empty()
+    }
+
+    fn stop_early(&mut self, failure: Failure) {
+        self.stop_with(Stop::Early(failure));
+    }
+
+    fn stop_with(&mut self, stop: Stop) {
+        self.stop.get_or_insert(stop);
+        self.halt.set();
+    }
+
+    fn planner(&self) -> Planner<'_> {
+        Planner { forest: self.forest, ledger: self.ledger, max_records: self.max_records }
+    }
+
+    fn start_writes(&mut self) {
+        while self.stop.is_none() && self.pace.allows(self.writes_in_flight) && self.unread < MOST_UNREAD_RECORDS {
+            let Some((wire, jobs)) = self.next_request() else { return };
+            // Reading back what has been sent must fit above the reserve too.
+            let needed = 1 + self.writes_in_flight + self.reconciler.shapes.len() + 2 * self.unread / IDS_PER_QUERY;
+            match self.reconciler.context.client.may_begin(needed as u64) {
+                Ok(()) => self.send(wire, jobs),
+                Err(error) => self.stop_early(error.failure()),
+            }
+        }
+    }
+
+    /// The jobs whose next parts make the next call.
+    fn next_request(&mut self) -> Option<(Wire, Vec<Job>)> {
+        while let Some(mut job) = self.queue.take(self.forest, self.ledger) {
+            if job.stage == Stage::Inherited {
+                self.to_look_at.push(job);
+                continue;
+            }
+            if !job.choose_part(&self.planner()) {
+                self.finish(job);
+                continue;
+            }
+            let is_packed = self.options.pack
+                && self.ledger.id(job.root).is_none()
+                && self.packer.takes(&job.part, self.max_records);
+            // The graph call goes first where this job must not be in flight beside it, or does not fit into it.
+            let must_wait = match is_packed {
+                true => self.packing.1.start_anew_for(&job.part, self.max_records),
+                false => !self.packing.0.is_empty() && self.queue.is_contended(&job),
+            };
+            if must_wait {
+                job.keep_part();
+                self.queue.resume(job);
+                break;
+            }
+            if !is_packed {
+                return Some((Wire::PlaceOrder, vec![job]));
+            }
+            self.packing.0.push(job);
+        }
+        Some((Wire::Graph, std::mem::take(&mut self.packing).0)).filter(|(_, jobs)| !jobs.is_empty())
+    }
+
+    fn send(&mut self, wire: Wire, mut jobs: Vec<Job>) {
+        let request = request::Request::new(self.reconciler, self.ledger, wire, &jobs, &self.earlier_contracts);
+        for job in &mut jobs {
+            self.queue.note_sending(job);
+            self.unread += job.part.size();
+            job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_standing(rec, Standing::InDoubt));
+        }
+        self.writes_in_flight += 1;
+        let (reconciler, halt) = (self.reconciler, self.halt.clone());
+        self.start(async move {
+            let began = Instant::now();
+            let outcomes = request.send(reconciler, &mut jobs, &halt).await;
+            Event::Sent { jobs, began, outcomes }
+        });
+    }
+
+    fn start_read_back(&mut self) {
+        let is_idle = self.writes_in_flight == 0
+            && (self.stop.is_some() || !self.has_work() || self.unread >= MOST_UNREAD_RECORDS);
+        let is_awaited = || self.read_backs_in_flight == 0 && self.to_read_back.iter().any(|job| job.is_awaited);
+        if self.to_read_back.is_empty() || !(self.unread_waiting >= READ_BACK_RECORDS || is_idle || is_awaited()) {
+            return;
+        }
+        let (reconciler, jobs) = (self.reconciler, std::mem::take(&mut self.to_read_back));
+        let roots: Vec<Option<Id>> = jobs.iter().map(|job| self.ledger.id(job.root)).collect();
+        self.unread_waiting = 0;
+        self.read_backs_in_flight += 1;
+        self.start(async move {
+            let landed = jobs.iter().zip(roots).filter_map(|(job, existing_root)| {
+                Some(Landed { part: &job.part, existing_root, reply: job.stage.reply()? })
+            });
+            let findings = reconciler.read_back(&landed.collect::<Vec<_>>()).await;
+            Event::ReadBack(jobs, findings)
+        });
+    }
+
+    /// One look at a time: each sees what the one before has claimed, and those that wait share their queries.
+    fn start_look(&mut self) {
+        if self.is_looking || self.to_look_at.is_empty() {
+            return;
+        }
+        let jobs: Vec<Job> = self.to_look_at.drain(..self.to_look_at.len().min(BATCH)).collect();
+        let (mut contracts, mut orders) = (Vec::new(), Vec::new());
+        for job in &jobs {
+            let is_open = |unit: Rec| {
+                !self.ledger.is_present(unit)
+                    || self.forest.members(unit).any(|rec| self.ledger.standing(rec) == Standing::InDoubt)
+            };
+            let own_orders = job.open_orders(self.forest, self.ledger);
+            orders.extend(
+                own_orders
+                    .iter()
+                    .map(|&order| (order, self.forest.parent(order).and_then(|contract| self.ledger.id(contract)))),
+            );
+            if self.forest.entity(job.root) == CONTRACT && is_open(job.root) {
+                contracts.push((job.root, own_orders));
+            }
+        }
+        self.is_looking = true;
+        let reconciler = self.reconciler;
+        self.start(async move { Event::Looked(jobs, look(reconciler, contracts, orders).await) });
+    }
+
+    /// Jobs that failed together, and have about as long to wait, wake together. So they can share a call again.
+    fn start_rests(&mut self) {
+        self.to_rest.sort_by_key(|(time, _)| *time);
+        while let Some(&(longest, _)) = self.to_rest.last() {
+            let first = self.to_rest.partition_point(|(time, _)| *time < longest / 2);
+            let (jobs, halt) = (self.to_rest.drain(first..).map(|(_, job)| job).collect(), self.halt.clone());
+            self.start(async move {
+                halt.sleep(longest).await;
+                Event::Rested(jobs)
+            });
+        }
+    }
+
+    fn start(&mut self, effect: impl Future<Output = Event> + 'a) {
+        self.effects.push(effect.boxed_local());
+    }
+
+    /// Ends a job. A contract's hands on the orders that need requests of their own.
+    fn finish(&mut self, job: Job) {
+        self.queue.release(&job);
+        if self.forest.entity(job.root) != CONTRACT {
+            return;
+        }
+        self.ledger.hold_if_empty(self.forest, job.root);
+        if self.ledger.is_present(job.root) {
+            let is_open = |&order: &Rec| {
+                self.ledger.trouble_over(self.forest, order).is_none() && !self.ledger.is_complete(self.forest, order)
+            };
+            self.queue.add_orders(self.forest.orders_of(job.root).filter(is_open));
+        }
+    }
+}
+
+async fn look(
+    reconciler: &Reconciler<'_>,
+    contracts: Vec<(Rec, Vec<Rec>)>,
+    mut orders: Vec<(Rec, Option<Id>)>,
+) -> Result<Vec<Finding>, Failure> {
+    let mut findings = reconciler.contracts(contracts).await?;
+    let found: HashMap<Rec, Id> = findings.iter().filter_map(|finding| Some((finding.unit, finding.root?))).collect();
+    for (order, contract) in &mut orders {
+        *contract = contract.or(reconciler.forest.parent(*order).and_then(|parent| found.get(&parent).copied()));
+    }
+    for batch in orders.chunks(BATCH) {
+        findings.extend(reconciler.orders(batch.to_vec()).await?);
+    }
+    Ok(findings)
+}

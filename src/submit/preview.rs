@@ -1,0 +1,51 @@
+//! The requests of a run, written out instead of sent.
+
+use std::io::Write;
+
+use anyhow::Result;
+
+use super::request::tree;
+use crate::mapping::CONTRACT;
+use crate::orders::Rec;
+use crate::plan::{Load, Packer, Part, Planner};
+use crate::salesforce::write::{Node, Wire};
+use crate::salesforce::{Client, Id};
+
+/// Writes one JSON object a line, with `method`, `path` and `body`. An Id that the org has yet to give is all zeros.
+pub fn write(out: &mut dyn Write, client: &Client, planner: &Planner, pack: bool) -> Result<()> {
+    let forest = planner.forest;
+    let id_of = |rec: Rec| {
+        let zeros = if forest.entity(rec) == CONTRACT { "800000000000000" } else { "801000000000000" };
+        planner.ledger.id(rec).or(zeros.parse::<Id>().ok())
+    };
+    let mut result = Ok(());
+    let mut emit = |wire, parts: &[(Part, bool)]| {
+        let contracts: Vec<Option<Id>> = parts.iter().map(|(part, _)| id_of(forest.parent(part.root)?)).collect();
+        let trees = parts.iter().zip(&contracts).map(|((part, is_new), contract)| {
+            tree(forest, part, id_of(part.root).filter(|_| !is_new), contract.as_ref().map(Id::as_str))
+        });
+        let call = client.encode(wire, &trees.collect::<Vec<Node>>());
+        if result.is_ok() && !parts.is_empty() {
+            result = writeln!(
+                out,
+                r#"{{"method":"{}","path":"{}","body":{}}}"#,
+                call.method,
+                call.path,
+                String::from_utf8_lossy(&call.body)
+            );
+        }
+    };
+    let packer = Packer::new(forest);
+    let (mut packing, mut load) = (Vec::new(), Load::default());
+    planner.for_each(|part, creates_root| {
+        if !(pack && creates_root && packer.takes(part, planner.max_records)) {
+            return emit(Wire::PlaceOrder, &[(part.clone(), creates_root)]);
+        }
+        if load.start_anew_for(part, planner.max_records) {
+            emit(Wire::Graph, &std::mem::take(&mut packing));
+        }
+        packing.push((part.clone(), true));
+    });
+    emit(Wire::Graph, &packing);
+    Ok(result?)
+}

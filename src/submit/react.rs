@@ -1,0 +1,351 @@
+//! What becomes of a job after each thing that can happen to it.
+
+use std::time::Duration;
+
+use foldhash::HashMap;
+use jiff::Timestamp;
+use tokio::time::Instant;
+
+use super::job::{Job, Stage, still_wanted};
+use super::{Event, Stop, Submitter};
+use crate::failure::Failure;
+use crate::ledger::{Standing, Status, Trouble};
+use crate::mapping::{CONTRACT, ORDER};
+use crate::orders::Rec;
+use crate::reconcile::{Finding, Verdict};
+use crate::salesforce::http::backoff;
+use crate::salesforce::write::{Outcome, Reason, Refusal, Reply};
+use crate::salesforce::{ApiError, OrgError};
+use crate::text::count;
+
+/// A request this small is not refused for its size, whatever the org calls it.
+const SMALLEST_SPLIT: usize = 4;
+/// The waits between looks for a write in doubt, in seconds. The last look is at the settle time.
+const LOOK_AGAIN_AFTER: [u64; 3] = [3, 20, 120];
+
+impl Submitter<'_> {
+    pub(super) fn react(&mut self, event: Event) {
+        match event {
+            Event::Sent { jobs, began, outcomes } => self.after_send(jobs, began, outcomes),
+            Event::ReadBack(jobs, findings) => self.after_read_back(jobs, findings),
+            Event::Looked(jobs, findings) => self.after_look(jobs, findings),
+            Event::Rested(_) if self.stop.is_some() => {}
+            Event::Rested(jobs) => {
+                for job in jobs {
+                    if job.stage == Stage::Ready { self.queue.resume(job) } else { self.to_look_at.push(job) }
+                }
+            }
+        }
+    }
+
+    fn after_send(&mut self, jobs: Vec<Job>, began: Instant, outcomes: Result<Vec<Outcome>, Failure>) {
+        self.writes_in_flight -= 1;
+        for job in &jobs {
+            self.queue.note_answered(job);
+            self.unread -= job.part.size();
+        }
+        let outcomes = match outcomes {
+            Ok(outcomes) => outcomes,
+            Err(failure) => {
+                jobs.iter().for_each(|job| self.mark_unsent(job));
+                return self.stop_early(failure);
+            }
+        };
+        self.set_pace(began, &outcomes);
+        for (mut job, outcome) in jobs.into_iter().zip(outcomes) {
+            match outcome {
+                Outcome::Done(reply) => self.after_done(job, reply),
+                Outcome::Refused(refusal) if refusal.reason.left_nothing() => {
+                    self.mark_unsent(&job);
+                    self.after_refusal(job, refusal, false);
+                }
+                Outcome::Refused(refusal) => {
+                    tracing::debug!(
+                        "{} was refused ({}); looking for what it left",
+                        self.describe(job.root),
+                        refusal.error.code
+                    );
+                    if refusal.reason == Reason::RowLock {
+                        self.queue.note_row_lock(&job);
+                    }
+                    // With no request of ours in doubt, the record that has this key is someone else's work.
+                    if !job.is_doubted && self.is_duplicate_key(&refusal.error) {
+                        self.reconciler.context.journal.withdraw(job.intent);
+                    }
+                    job.stage = Stage::Refused(refusal);
+                    self.to_look_at.push(job);
+                }
+                Outcome::InDoubt { why, .. } => {
+                    tracing::info!(
+                        "no answer for {} ({why}); reading the org to see what came of it",
+                        self.describe(job.root)
+                    );
+                    (job.stage, job.looks) = (Stage::InDoubt(why), 0);
+                    self.to_look_at.push(job);
+                }
+            }
+        }
+    }
+
+    fn set_pace(&mut self, began: Instant, outcomes: &[Outcome]) {
+        let passing = |outcome: &Outcome| match outcome {
+            Outcome::InDoubt { why, retry_after } => Some((why.clone(), *retry_after)),
+            Outcome::Refused(Refusal {
+                reason: Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock,
+                error,
+                retry_after,
+            }) => Some((error.to_string(), *retry_after)),
+            _ => None,
+        };
+        let failure = outcomes.iter().find_map(passing);
+        let is_token =
+            |outcome: &Outcome| matches!(outcome, Outcome::Refused(refusal) if refusal.reason == Reason::Token);
+        if outcomes.iter().any(|outcome| passing(outcome).is_none() && !is_token(outcome)) {
+            self.pace.note_success();
+        }
+        if let Some((why, retry_after)) = failure
+            && self.pace.note_failure(began, retry_after)
+        {
+            self.stop_early(ApiError::Outage(why).failure());
+        }
+    }
+
+    fn mark_unsent(&mut self, job: &Job) {
+        job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_standing(rec, Standing::Missing));
+    }
+
+    fn after_done(&mut self, mut job: Job, reply: Reply) {
+        let is_patch = self.ledger.id(job.root).is_some();
+        // The reply to a PATCH might list earlier children too, which only a full look can tell from the new.
+        let can_read_back = reply.whole && (!is_patch || reply.created.len() == job.part.below.len());
+        job.stage = Stage::Landed(reply);
+        let records = job.part.below.len() + usize::from(!is_patch);
+        self.note_accepted(&mut job, records);
+        if !can_read_back {
+            return self.to_look_at.push(job);
+        }
+        let is_whole_tree = job.part.size() == self.forest.subtree(job.root).len();
+        let has_more = || {
+            self.forest.subtree(job.root).any(|rec| {
+                self.ledger.standing(rec) == Standing::Missing && self.ledger.trouble_over(self.forest, rec).is_none()
+            })
+        };
+        job.is_awaited = self.queue.is_awaited(&job) || (!is_whole_tree && (!job.later_parts.is_empty() || has_more()));
+        self.unread += job.part.size();
+        self.unread_waiting += job.part.size();
+        self.to_read_back.push(job);
+    }
+
+    fn note_accepted(&mut self, job: &mut Job, records: usize) {
+        job.failing = None;
+        if self.forest.entity(job.root) == ORDER
+            || job.has_orders(self.forest)
+            || self.forest.orders_of(job.root).next().is_none()
+        {
+            job.refusals.note_accepted();
+            self.refusals.note_accepted();
+        }
+        (self.on_progress)(records);
+    }
+
+    fn after_read_back(&mut self, jobs: Vec<Job>, findings: Result<Vec<Option<Vec<Finding>>>, ApiError>) {
+        self.read_backs_in_flight -= 1;
+        self.unread -= jobs.iter().map(|job| job.part.size()).sum::<usize>();
+        let findings = match findings {
+            Ok(findings) => findings,
+            Err(error) => return self.stop_early(error.failure()),
+        };
+        let (mut all, mut read) = (Vec::new(), Vec::new());
+        for (job, findings) in jobs.into_iter().zip(findings) {
+            match findings {
+                Some(findings) => {
+                    all.extend(findings);
+                    read.push(job);
+                }
+                None => self.to_look_at.push(job),
+            }
+        }
+        self.reconciler.record(self.ledger, all);
+        read.into_iter().for_each(|job| self.go_on(job));
+    }
+
+    /// Gives a job its next turn, or ends it if its tree is all in.
+    fn go_on(&mut self, mut job: Job) {
+        job.stage = Stage::Ready;
+        if job.later_parts.is_empty() && self.forest.subtree(job.root).all(|rec| self.ledger.is_present(rec)) {
+            self.finish(job);
+        } else {
+            self.queue.resume(job);
+        }
+    }
+
+    fn after_look(&mut self, jobs: Vec<Job>, findings: Result<Vec<Finding>, Failure>) {
+        self.is_looking = false;
+        let findings = match findings {
+            Ok(findings) => findings,
+            Err(failure) => {
+                self.to_look_at.clear();
+                return self.stop_early(failure);
+            }
+        };
+        let positions: HashMap<Rec, usize> =
+            jobs.iter().enumerate().map(|(position, job)| (job.root, position)).collect();
+        let mut jobs: Vec<(Job, Option<Timestamp>, Vec<Rec>)> =
+            jobs.into_iter().map(|job| (job, None, Vec::new())).collect();
+        jobs.iter_mut().for_each(|(job, _, sent)| *sent = job.sent_records(self.ledger));
+        for finding in &findings {
+            let Some(&position) =
+                positions.get(&finding.unit).or_else(|| positions.get(&self.forest.parent(finding.unit)?))
+            else {
+                continue;
+            };
+            let (job, waits_until, _) = &mut jobs[position];
+            match &finding.verdict {
+                Verdict::Waiting(deadline) => *waits_until = (*waits_until).max(Some(*deadline)),
+                Verdict::ClearByUniqueKey => job.is_doubted = true,
+                Verdict::Trouble(trouble) => self.bad_orders += usize::from(trouble.status.needs_a_person()),
+                _ => {}
+            }
+        }
+        self.reconciler.record(self.ledger, findings);
+        self.check_error_limit();
+        for (job, waits_until, sent) in jobs {
+            match waits_until {
+                Some(deadline) => self.look_again(job, deadline),
+                None => self.after_settling(job, &sent),
+            }
+        }
+    }
+
+    fn look_again(&mut self, mut job: Job, deadline: Timestamp) {
+        let left = Duration::try_from(deadline.duration_since(Timestamp::now())).unwrap_or_default()
+            + Duration::from_millis(2);
+        if job.looks == 0 {
+            tracing::info!(
+                "{} is not in the org yet; it is sent again only if it is still missing in {:.0} s",
+                self.describe(job.root),
+                left.as_secs_f64().ceil()
+            );
+        }
+        let wait =
+            LOOK_AGAIN_AFTER.get(job.looks as usize).map_or(left, |&seconds| left.min(Duration::from_secs(seconds)));
+        job.looks += 1;
+        self.to_rest.push((wait, job));
+    }
+
+    /// The ledger now says what the org holds of the records that were `sent`.
+    fn after_settling(&mut self, mut job: Job, sent: &[Rec]) {
+        let found = sent.iter().filter(|&&rec| self.ledger.is_present(rec)).count();
+        let is_open = |&rec: &Rec| !self.ledger.is_present(rec) && self.ledger.trouble_over(self.forest, rec).is_none();
+        let is_over = !sent.iter().any(is_open);
+        match std::mem::replace(&mut job.stage, Stage::Ready) {
+            Stage::InDoubt(_) if found == sent.len() => {
+                self.pace.note_success();
+                self.note_accepted(&mut job, found);
+                self.go_on(job);
+            }
+            Stage::InDoubt(why) if !is_over => self.try_again(job, &why, None),
+            Stage::Refused(refusal) if !is_over => {
+                let is_changed = found > 0 || still_wanted(&job.part, self.forest, self.ledger) != job.part;
+                self.after_refusal(job, refusal, is_changed);
+            }
+            _ => self.go_on(job),
+        }
+    }
+
+    /// `is_changed` says that what is left to send is no longer the request that was refused.
+    fn after_refusal(&mut self, mut job: Job, refusal: Refusal, is_changed: bool) {
+        match refusal.reason {
+            Reason::Allowance => return self.stop_early(ApiError::AllowanceSpent.failure()),
+            Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock => {
+                return self.try_again(job, &refusal.error.to_string(), refusal.retry_after);
+            }
+            // Fifteen others failed first, each for a reason that is dealt with, so this cannot go on for ever.
+            Reason::Token | Reason::Skipped => job.keep_part(),
+            Reason::TooLarge if job.part.size() > SMALLEST_SPLIT => {
+                if job.part.size() <= self.max_records {
+                    self.max_records = job.part.size().div_ceil(2);
+                    tracing::warn!(
+                        "the org refused {} records in one request ({}); going on with at most {}",
+                        job.part.size(),
+                        refusal.error,
+                        self.max_records
+                    );
+                }
+                job.later_parts.clear();
+            }
+            Reason::TooLarge | Reason::Content if is_changed => job.keep_part(),
+            Reason::TooLarge | Reason::Content => {
+                if !job.halve(self.forest, self.ledger) {
+                    self.reject(&mut job, &refusal.error);
+                }
+            }
+        }
+        self.queue.resume(job);
+    }
+
+    fn try_again(&mut self, mut job: Job, why: &str, retry_after: Option<Duration>) {
+        let failing = job.failing.get_or_insert((Instant::now(), 0));
+        failing.1 += 1;
+        let failing = *failing;
+        if self.pace.has_lasted(failing) {
+            let message = format!("not sent again in this run after {}: {why}", count(failing.1 as usize, "failure"));
+            self.ledger.block(job.root, Trouble::new(Status::Pending, "GAVE_UP", message));
+            return self.finish(job);
+        }
+        job.keep_part();
+        self.to_rest.push((backoff(failing.1 - 1, retry_after), job));
+    }
+
+    /// Blames the one order or child that the part holds for a contract, or else its root.
+    fn reject(&mut self, job: &mut Job, error: &OrgError) {
+        let forest = self.forest;
+        let is_item = |item: &Rec| {
+            forest.entity(job.root) == CONTRACT && (forest.entity(*item) == ORDER || self.ledger.is_present(job.root))
+        };
+        let guilty = job.part.items(forest).next().filter(is_item).unwrap_or(job.root);
+        let fields = error
+            .fields
+            .as_ref()
+            .filter(|fields| !fields.is_empty())
+            .map_or_else(String::new, |fields| format!(" [{}]", fields.join(", ")));
+        self.ledger.block(guilty, Trouble::new(Status::Rejected, &error.code, format!("{}{fields}", error.message)));
+        self.bad_orders += self.ledger.bad_orders(forest, forest.subtree(guilty)).max(1);
+        self.check_error_limit();
+
+        let limit = self.options.refusal_limit;
+        let alike = format!("{} were refused alike, and none was accepted: {error}", count(limit, "order"));
+        if self.refusals.note(error) >= limit {
+            let failure = Failure::new(format!("stopped, because {alike}"))
+                .hint("mend the cause, or raise `refusal_limit` if these orders are just bad");
+            self.stop_with(Stop::TooManyErrors(failure));
+        } else if guilty != job.root && job.refusals.note(error) >= limit && !self.ledger.is_present(job.root) {
+            self.ledger.block(
+                job.root,
+                Trouble::new(Status::Held, "HELD", format!("not tried alone, because in this contract {alike}")),
+            );
+        }
+    }
+
+    pub(super) fn check_error_limit(&mut self) {
+        if let Some(most) = self.options.max_errors.filter(|&most| self.bad_orders > most) {
+            let message = format!("stopped at {}, more than --max-errors {most}", count(self.bad_orders, "bad order"));
+            self.stop_with(Stop::TooManyErrors(
+                Failure::new(message).hint("correct them, then run the same command again"),
+            ));
+        }
+    }
+
+    fn is_duplicate_key(&self, error: &OrgError) -> bool {
+        let keys = self.reconciler.context.keys;
+        error.code == "DUPLICATE_VALUE"
+            && [CONTRACT, ORDER]
+                .into_iter()
+                .filter_map(|entity| keys.field(entity))
+                .any(|field| error.message.contains(&field.name))
+    }
+
+    fn describe(&self, unit: Rec) -> String {
+        format!("{} {}", self.forest.noun(unit), crate::text::quoted(self.forest.label(unit)))
+    }
+}

@@ -1,0 +1,189 @@
+//! One write: its body, its intents, and its way to the org.
+
+use foldhash::{HashMap, HashSet};
+use jiff::Timestamp;
+
+use super::job::Job;
+use crate::failure::Failure;
+use crate::interrupt::Interrupt;
+use crate::journal::{Intent, Planned, Progress, Share};
+use crate::ledger::Ledger;
+use crate::mapping::{CONTRACT, ORDER, Role};
+use crate::orders::{Forest, Rec};
+use crate::plan::Part;
+use crate::reconcile::Reconciler;
+use crate::salesforce::soql::Literal;
+use crate::salesforce::write::{Children, Node, Outcome, Wire, Write};
+use crate::salesforce::{ApiError, Id, MAX_RECORDS};
+
+pub(super) struct Request {
+    write: Write,
+    trees: Vec<Tree>,
+}
+
+/// What the intent of one tree is made of.
+struct Tree {
+    units: Vec<Planned>,
+    patched: Option<Patched>,
+    earlier_contracts: Vec<Id>,
+}
+
+/// The root of a PATCH, and for each kind of child that it is given, those of ours that it has.
+type Patched = (Id, Vec<(usize, Vec<Id>)>);
+
+/// A part as a tree of records. The Ids are those of its root and of its root's contract, where they exist.
+pub fn tree<'a>(forest: &'a Forest, part: &Part, root_id: Option<Id>, contract_id: Option<&'a str>) -> Node<'a> {
+    let mut root = node(forest, part.root, &mut part.below.iter().copied().peekable());
+    match root_id {
+        Some(id) => (root.id, root.fields) = (Some(id), Vec::new()),
+        None => root
+            .fields
+            .extend(contract_id.map(|id| ("ContractId", crate::salesforce::describe::FieldKind::Reference, id))),
+    }
+    root
+}
+
+fn node<'a>(forest: &'a Forest, rec: Rec, rest: &mut std::iter::Peekable<impl Iterator<Item = Rec>>) -> Node<'a> {
+    let (rows, row) = (&forest.rows, forest.row(rec));
+    let sent = rows.fields_of(forest.entity(rec)).filter(|field| field.role == Role::Value);
+    let fields = sent.filter_map(|field| Some((field.def.name.as_str(), field.def.kind, field.get(row)?))).collect();
+    let mut children: Vec<Children> = Vec::new();
+    while let Some(child) = rest.next_if(|&next| forest.parent(next) == Some(rec)) {
+        let (kind, below) = (&rows.entities[forest.entity(child)], node(forest, child, rest));
+        match children.last_mut().filter(|list| list.relationship == kind.relationship) {
+            Some(list) => list.nodes.push(below),
+            None => children.push(Children {
+                relationship: &kind.relationship,
+                parent_field: &kind.parent_field,
+                nodes: vec![below],
+            }),
+        }
+    }
+    Node { sobject: &rows.entities[forest.entity(rec)].sobject, id: None, fields, children }
+}
+
+impl Request {
+    pub fn new(
+        reconciler: &Reconciler,
+        ledger: &Ledger,
+        wire: Wire,
+        jobs: &[Job],
+        earlier_contracts: &HashMap<Id, Vec<Id>>,
+    ) -> Self {
+        let forest = reconciler.forest;
+        let contracts: Vec<Option<Id>> = jobs.iter().map(|job| ledger.id(forest.parent(job.root)?)).collect();
+        let nodes: Vec<Node> = jobs
+            .iter()
+            .zip(&contracts)
+            .map(|(job, contract)| tree(forest, &job.part, ledger.id(job.root), contract.as_ref().map(Id::as_str)))
+            .collect();
+        let trees = jobs.iter().map(|job| Tree::new(reconciler, ledger, job, earlier_contracts)).collect();
+        Self { write: reconciler.context.client.encode(wire, &nodes), trees }
+    }
+
+    /// Makes the intents durable, sends, and notes the answer. An error means that nothing was written.
+    pub async fn send(
+        self,
+        reconciler: &Reconciler<'_>,
+        jobs: &mut [Job],
+        halt: &Interrupt,
+    ) -> Result<Vec<Outcome>, Failure> {
+        let (client, journal) = (reconciler.context.client, reconciler.context.journal);
+        for (job, tree) in jobs.iter_mut().zip(&self.trees) {
+            if let Some((root, kinds)) = &tree.patched {
+                for (kind, ours) in kinds {
+                    refresh_baseline(reconciler, *root, *kind, ours, job.baseline.entry(*kind).or_default()).await?;
+                }
+            }
+        }
+        // The slot comes first, so that the request leaves as soon as its intent is stamped.
+        let slot = client.slot().await?;
+        if halt.is_set() || client.interrupt.is_set() {
+            return Err(ApiError::Interrupted.into());
+        }
+        let intents = jobs.iter_mut().zip(self.trees).map(|(job, tree)| {
+            job.intent = journal.new_intent_number();
+            let baseline = job.baseline.values().flatten().copied().chain(tree.earlier_contracts).collect();
+            let (run, user) = (reconciler.context.run.clone(), client.identity().user);
+            (
+                Intent { number: job.intent, run, user, sent_at: Timestamp::now(), baseline, progress: Progress::Sent },
+                tree.units,
+            )
+        });
+        journal.intend(intents.collect()).await?;
+
+        let sent_at = Timestamp::now();
+        let outcomes = client.send(slot, self.write).await;
+        for (number, job) in jobs.iter().enumerate() {
+            match outcomes.as_ref().map(|outcomes| &outcomes[number]) {
+                Ok(Outcome::Done(reply)) => journal.record_progress(job.intent, sent_at, Progress::Done(reply.clone())),
+                Ok(Outcome::InDoubt { .. }) => journal.record_progress(job.intent, sent_at, Progress::Sent),
+                Ok(Outcome::Refused(refusal)) if !refusal.reason.left_nothing() => {
+                    journal.record_progress(job.intent, sent_at, Progress::Refused)
+                }
+                Ok(Outcome::Refused(_)) | Err(_) => journal.withdraw(job.intent),
+            }
+        }
+        Ok(outcomes?)
+    }
+}
+
+impl Tree {
+    fn new(reconciler: &Reconciler, ledger: &Ledger, job: &Job, earlier_contracts: &HashMap<Id, Vec<Id>>) -> Self {
+        let (forest, part) = (reconciler.forest, &job.part);
+        let planned = |unit: Rec| {
+            let below = part.members(forest, unit).iter().map(|&rec| forest.hash(rec)).collect();
+            let share = Share { root: ledger.id(unit).is_none().then(|| forest.hash(unit)), below };
+            (share.root.is_some() || !share.below.is_empty()).then(|| Planned {
+                name: reconciler.name(unit),
+                id: ledger.id(unit),
+                source: reconciler.source(unit),
+                share,
+            })
+        };
+        let patched = ledger.id(part.root).map(|root| {
+            // Orders are known by their keys, and need no baseline.
+            let mut kinds: Vec<usize> =
+                part.items(forest).map(|item| forest.entity(item)).filter(|&kind| kind > ORDER).collect();
+            kinds.dedup();
+            let ours = |kind| {
+                forest
+                    .members(part.root)
+                    .filter(|&rec| forest.entity(rec) == kind)
+                    .filter_map(|rec| ledger.id(rec))
+                    .collect()
+            };
+            (root, kinds.into_iter().map(|kind| (kind, ours(kind))).collect())
+        });
+        let earlier = job
+            .account
+            .filter(|_| patched.is_none() && forest.entity(part.root) == CONTRACT)
+            .and_then(|account| earlier_contracts.get(&account));
+        Self {
+            units: part.units(forest).filter_map(planned).collect(),
+            patched,
+            earlier_contracts: earlier.cloned().unwrap_or_default(),
+        }
+    }
+}
+
+/// Brings `others` up to date: the root's children of one kind that are not `ours`.
+async fn refresh_baseline(
+    reconciler: &Reconciler<'_>,
+    root: Id,
+    kind: usize,
+    ours: &[Id],
+    others: &mut Vec<Id>,
+) -> Result<(), ApiError> {
+    let (client, shape) = (reconciler.context.client, &reconciler.shapes[kind]);
+    let from = format!("FROM {} WHERE {} = {}", shape.sobject, shape.parent_field, Literal::from(root));
+    // Listing a long order before each of its parts would take time by the square of its length.
+    let known = ours.len() + others.len();
+    if known >= MAX_RECORDS / 2 && client.count(&format!("SELECT COUNT() {from}")).await? == known {
+        return Ok(());
+    }
+    let ours: HashSet<&Id> = ours.iter().collect();
+    let listed = client.query(&format!("SELECT Id {from}")).await?;
+    *others = listed.iter().filter_map(|record| record.reference("Id")).filter(|id| !ours.contains(id)).collect();
+    Ok(())
+}
