@@ -53,6 +53,10 @@ pub struct Broken {
 impl Cell {
     pub const EMPTY: Self = Self(BLANK);
 
+    pub fn text(code: Code) -> Self {
+        Self(code << 1)
+    }
+
     pub fn code(self) -> Code {
         self.0 >> 1
     }
@@ -95,6 +99,10 @@ impl Table {
         self.numbers.len()
     }
 
+    pub fn is_broken(&self, index: usize) -> bool {
+        self.broken.binary_search_by_key(&index, |broken| broken.index).is_ok()
+    }
+
     /// Makes the cells that were just pushed a row.
     pub(super) fn end_row(&mut self, number: u32) -> Result<(), Failure> {
         self.numbers.push(number);
@@ -117,7 +125,7 @@ impl Table {
             if column.name.is_empty() && column.values.iter().any(|(_, text)| !text.trim().is_empty()) {
                 column.name = format!("(column {})", position + 1);
             }
-            column.values.seal();
+            column.values.shrink();
             column.cells.shrink_to_fit();
         }
         self.columns.retain(|column| !column.name.is_empty());

@@ -32,6 +32,16 @@ const APPLICATION_ID: u32 = 0x504c_4f52;
 /// Up to this size the whole file is checked on opening. In a larger one, SQLite checks each page that a run touches.
 const FULLY_CHECKED_BYTES: u64 = 8 << 20;
 
+const SETUP: &str = "
+    PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL;
+    PRAGMA fullfsync = ON;
+    PRAGMA cell_size_check = ON;
+    PRAGMA temp_store = MEMORY;
+    PRAGMA cache_size = -16000;
+    PRAGMA wal_autocheckpoint = 4000;
+";
+
 pub fn open(path: &Path) -> Result<Connection, Failure> {
     // Even opening a database can write to it, so the version is first read from the file's header.
     let mut header = [0; 64];
@@ -50,11 +60,7 @@ pub fn open(path: &Path) -> Result<Connection, Failure> {
         check_soundness(&connection).map_err(failed)?;
     }
     connection.set_db_config(keep_log, false).map_err(failed)?;
-    connection
-        .execute_batch(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON",
-        )
-        .map_err(failed)?;
+    connection.execute_batch(SETUP).map_err(failed)?;
     migrate(&connection, version).map_err(failed)?;
     Ok(connection)
 }

@@ -1,6 +1,7 @@
 //! Columns to typed field values.
 
 mod bind;
+mod column;
 mod convention;
 mod convert;
 mod date;

@@ -72,6 +72,8 @@ impl Schema {
                 needed.extend(owner);
             }
             if let Leaf::Lookup { relationship, .. } = &target.leaf {
+                // The usual lookups need not wait to be told where they lead.
+                needed.extend(["Account", "Pricebook2", "Product2"].into_iter().filter(|usual| usual == relationship));
                 needed.extend(owner.and_then(|owner| referred_object(self.get(owner)?.relationship(relationship)?)));
             }
         }

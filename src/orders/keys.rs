@@ -128,4 +128,5 @@ fn fill(forest: &mut Forest, units: &[Rec], def: &FieldDef, settings: &KeySettin
         }
         forest.rows.fields[position].set(row, &text);
     }
+    forest.rows.fields[position].values.shrink();
 }

@@ -60,9 +60,10 @@ impl Rules<'_> {
     }
 
     fn new_records(&self, entity: usize) -> impl Iterator<Item = Rec> {
-        self.forest
-            .all_of(entity)
-            .filter(|&rec| (self.is_new)(rec) && !self.forest.is_given(rec) && self.forest.is_identified(rec))
+        self.forest.all_of(entity).filter(|&rec| {
+            (self.is_new)(rec)
+                && (self.forest.entity(rec) > ORDER || (!self.forest.is_given(rec) && self.forest.is_identified(rec)))
+        })
     }
 
     fn check_required(&self, diagnostics: &mut Diagnostics) {

@@ -114,7 +114,7 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
 impl Forest {
     pub fn is_broken(&self, row: Row) -> bool {
         let (table, index) = self.rows.locate(row);
-        self.rows.tables[table].broken.binary_search_by_key(&index, |broken| broken.index).is_ok()
+        self.rows.tables[table].is_broken(index)
     }
 
     /// Whether this is a real order or contract, and not just the holder of a row that names none.

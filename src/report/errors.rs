@@ -21,7 +21,8 @@ struct Column<'a> {
 
 pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
     let (forest, rows) = (outcomes.forest, &outcomes.forest.rows);
-    let returned = || rows.all().filter(|&row| outcomes.must_return(row));
+    let returned: Vec<Row> = rows.all().filter(|&row| outcomes.must_return(row)).collect();
+    let returned = || returned.iter().copied();
     let mut columns = columns(rows);
     if returned().any(|row| forest.at(CONTRACT, row).is_some()) {
         find_givers(forest, &mut columns);
