@@ -30,12 +30,19 @@ pub struct OwnJournal {
 
 impl Connection {
     pub async fn open(settings: &Settings) -> Result<Self> {
-        let practice =
-            if settings.is_practice() { Some(practice::join_or_start(&settings.state_dir).await?) } else { None };
-        Self::open_with(settings, practice).await
+        Self::sign_in(settings, Self::practice_org(settings, "a command").await?).await
     }
 
-    pub async fn open_with(settings: &Settings, practice: Option<practice::Running>) -> Result<Self> {
+    /// Starts the practice org, if that is the one that the settings name.
+    pub async fn practice_org(settings: &Settings, doing: &str) -> Result<Option<practice::Running>> {
+        if settings.is_practice() {
+            practice::join_or_start(&settings.state_dir, doing).await.map(Some)
+        } else {
+            Ok(None)
+        }
+    }
+
+    pub async fn sign_in(settings: &Settings, practice: Option<practice::Running>) -> Result<Self> {
         let credentials = match &practice {
             Some(running) => Credentials::AppAlone(App {
                 login: Origin::parse(&running.url, "the practice org's address")?,

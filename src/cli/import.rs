@@ -72,9 +72,9 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let Some((bound, diagnostics)) = check::read(&args.inputs.files, settings.mapping.as_deref())? else {
         return Ok(Exit::CouldNotStart);
     };
-    let practice =
-        if settings.is_practice() { Some(crate::practice::join_or_start(&settings.state_dir).await?) } else { None };
-    let connection = match Connection::open_with(settings, practice).await {
+    let doing = format!("import {}", conclusion.summary.run);
+    let practice = Connection::practice_org(settings, &doing).await?;
+    let connection = match Connection::sign_in(settings, practice).await {
         Ok(connection) => connection,
         Err(error) => return end_unchecked(console::failure_of(&error), bound, conclusion, settings),
     };
@@ -86,7 +86,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         shared = Journal::open_read_only(&journal::path(&settings.state_dir, connection.org.id))?;
         &shared
     } else {
-        own = connection.own_journal(settings, &format!("import {}", conclusion.summary.run))?;
+        own = connection.own_journal(settings, &doing)?;
         &own.journal
     };
     let schema = match until_signal(client, preflight::describe(client, &bound)).await {
@@ -106,11 +106,11 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     Import { args, settings, context, schema: &schema, work, conclusion }.run(&connection).await
 }
 
-/// Reading can be given up at any moment.
+/// Reading can be given up at any moment but one: while a rotated token has yet to be saved.
 async fn until_signal<T>(client: &Client, reading: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     tokio::select! {
         result = reading => result,
-        () = client.interrupt.wait() => Err(ApiError::Interrupted.into()),
+        () = async { client.interrupt.wait().await; client.finish_renewal().await } => Err(ApiError::Interrupted.into()),
     }
 }
 

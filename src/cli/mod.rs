@@ -30,6 +30,9 @@ use clap::Parser;
 use crate::settings::Settings;
 use args::{Cli, Command};
 
+/// Each thread keeps memory of its own, and these only parse replies.
+const BLOCKING_THREADS: usize = 4;
+
 /// What scripts branch on.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[repr(u8)]
@@ -43,7 +46,8 @@ pub enum Exit {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     console::start(&cli.global);
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build();
     let result = runtime.map_err(Into::into).and_then(|runtime| {
         // The command runs on this thread, so its reading and reporting never hold up one of the runtime's.
         let result = runtime.block_on(run(cli));

@@ -37,7 +37,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         diagnostics.fatal.iter().for_each(console::log_failure);
         return Ok(Exit::CouldNotStart);
     }
-    let running = practice::join_or_start(&settings.state_dir).await?;
+    let running = practice::join_or_start(&settings.state_dir, "practice seed").await?;
     let origin = Origin::parse(&running.url, "the practice org's address")?;
     let request = settings.transport.client_for(&origin)?.post(origin.at("/practice/stock")).json(&stock(&forest));
     let stocked: Stocked = request.send().await?.error_for_status()?.json().await?;

@@ -8,6 +8,9 @@ use serde_json::value::RawValue;
 use super::{Cell, Column, Options, Table, limits};
 use crate::failure::Failure;
 
+/// A row that cannot be read has no cells, so its message keeps this much of its text.
+const KEPT_CHARACTERS: usize = 2000;
+
 pub fn is_json(text: &str) -> bool {
     let mut marks = text.chars().filter(|c| !c.is_whitespace());
     matches!((marks.next(), marks.next()), (Some('{'), _) | (Some('['), Some('{' | '[' | ']' | '"') | None))
@@ -111,7 +114,10 @@ impl Flattener<'_> {
             return Err(too_deep());
         }
         let members = serde_json::from_str::<Members>(object).unwrap_or_else(|error| {
-            flat.fault = Some(format!("this row is not a JSON object: {error}"));
+            flat.fault = Some(format!(
+                "this row is not a JSON object ({error}): {}",
+                object.chars().take(KEPT_CHARACTERS).collect::<String>()
+            ));
             Members(Vec::new())
         });
         for (name, value) in members.0 {

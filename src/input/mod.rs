@@ -35,8 +35,10 @@ pub struct Options<'a> {
 /// Reads a file, or standard input for `-`.
 pub fn read(path: &Path, options: &Options) -> Result<Table> {
     let name = path.display().to_string();
-    let table = load(path).and_then(|bytes| Ok(parse(bytes, options)?));
-    Ok(Table { name: name.clone(), ..table.with_context(|| format!("cannot read {name}"))? })
+    let table = |bytes: Vec<u8>| {
+        Ok(Table { name: name.clone(), digest: blake3::hash(&bytes).into(), ..parse(bytes, options)? })
+    };
+    load(path).and_then(table).with_context(|| format!("cannot read {name}"))
 }
 
 fn load(path: &Path) -> Result<Vec<u8>> {

@@ -9,6 +9,8 @@ use crate::pool::{BLANK, Code, Pool};
 #[derive(Debug, Default)]
 pub struct Table {
     pub name: String,
+    /// Of the file's bytes.
+    pub digest: [u8; 32],
     pub columns: Vec<Column>,
     /// For each row, the number that a person would look for.
     pub numbers: Vec<u32>,

@@ -279,5 +279,5 @@ fn settle(db: &Connection, settlement: Settlement) -> Result<()> {
     if claims.is_empty() {
         drop_if_empty(db, &name)?;
     }
-    if complete { questions::close(db, &name) } else { Ok(()) }
+    questions::close(db, &name, complete)
 }

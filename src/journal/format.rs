@@ -38,7 +38,7 @@ const SETUP: &str = "
     PRAGMA fullfsync = ON;
     PRAGMA cell_size_check = ON;
     PRAGMA temp_store = MEMORY;
-    PRAGMA cache_size = -16000;
+    PRAGMA cache_size = -8000;
     PRAGMA wal_autocheckpoint = 4000;
 ";
 

@@ -8,8 +8,6 @@ use super::entries::{Json, close_attempt};
 use crate::failure::Failure;
 use crate::salesforce::Id;
 
-const COLUMNS: &str = "unit, kind, label, fingerprint, status, message, id, answer";
-
 #[derive(Debug, Clone)]
 pub struct Question {
     pub unit: String,
@@ -53,22 +51,19 @@ fn from_row(row: &rusqlite::Row) -> Result<Question> {
 }
 
 pub(super) fn read(db: &Connection, unit: &str) -> Result<Option<Question>> {
-    let sql = "SELECT unit, kind, label, fingerprint, status, message, id, answer FROM question WHERE unit = ?";
-    db.prepare_cached(sql)?.query_row([unit], from_row).optional()
+    db.prepare_cached("SELECT * FROM question WHERE unit = ?")?.query_row([unit], from_row).optional()
 }
 
-/// For a unit that is complete. The answer to keep what the org holds is needed again by every later run.
-pub(super) fn close(db: &Connection, unit: &str) -> Result<()> {
-    db.prepare_cached("DELETE FROM question WHERE unit = ? AND answer IS NOT ?")?
-        .execute((unit, Json(Answer::Keep)))
-        .map(drop)
+/// For a unit that is settled. An answer is needed until the unit is complete, and `Keep` by every later run.
+pub(super) fn close(db: &Connection, unit: &str, complete: bool) -> Result<()> {
+    let sql = "DELETE FROM question WHERE unit = ? AND (answer IS NULL OR (? AND answer != ?))";
+    db.prepare_cached(sql)?.execute((unit, complete, Json(Answer::Keep))).map(drop)
 }
 
 impl Journal {
     pub fn ask(&self, questions: Vec<Question>) {
         self.queue(|db| {
-            let mut save =
-                db.prepare(&format!("INSERT OR REPLACE INTO question ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, NULL)"))?;
+            let mut save = db.prepare("INSERT OR REPLACE INTO question VALUES (?, ?, ?, ?, ?, ?, ?, NULL)")?;
             for Question { unit, kind, label, fingerprint, status, message, id, .. } in questions {
                 save.execute(params![unit, kind, label, fingerprint.cast_signed(), status, message, id])?;
             }
@@ -77,12 +72,8 @@ impl Journal {
     }
 
     pub async fn questions(&self) -> Result<Vec<Question>, Failure> {
-        self.run(|db| {
-            db.prepare(&format!("SELECT {COLUMNS} FROM question ORDER BY kind, label"))?
-                .query_map([], from_row)?
-                .collect()
-        })
-        .await
+        self.run(|db| db.prepare("SELECT * FROM question ORDER BY kind, label")?.query_map([], from_row)?.collect())
+            .await
     }
 
     pub async fn answer(&self, unit: String, answer: Answer, id: Option<Id>) -> Result<(), Failure> {

@@ -32,15 +32,15 @@ use crate::problem::Diagnostics;
 
 /// Reads the files, and finds each target's column in them.
 pub fn read(paths: &[PathBuf], mapping: Mapping, diagnostics: &mut Diagnostics) -> Result<Bound> {
-    let identities: Vec<PathBuf> =
-        paths.iter().map(|path| path.canonicalize().unwrap_or_else(|_| path.clone())).collect();
-    if let Some(twice) = (1..paths.len()).find(|&at| identities[..at].contains(&identities[at])) {
-        let message = format!("{} is named twice, which would double each of its lines", paths[twice].display());
-        return Err(Failure::new(message).into());
-    }
     let is_column_name = |name: &str| mapping.knows_column(name);
     let options = mapping.input_options(&is_column_name);
     let tables = paths.par_iter().map(|path| input::read(path, &options)).collect::<Result<Vec<_>>>()?;
+    for (position, table) in tables.iter().enumerate().filter(|(_, table)| table.len() > 0) {
+        if let Some(same) = tables[..position].iter().find(|earlier| earlier.digest == table.digest) {
+            let message = format!("{} is the same as {}, which would double each line", table.name, same.name);
+            return Err(Failure::new(message).hint("name only one of them").into());
+        }
+    }
     Ok(Bound::new(tables, mapping, diagnostics))
 }
 

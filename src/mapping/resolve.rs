@@ -138,9 +138,15 @@ fn lookup(
     schema: &Schema,
     entities: &[Entity],
 ) -> Result<Resolved, Failure> {
-    let assumed_reference =
-        FieldDef { reference_to: vec![relationship.into()], ..FieldDef::named(relationship, FieldKind::Reference) };
+    let reference_to = |object: &str, name: &str| FieldDef {
+        reference_to: vec![object.into()],
+        ..FieldDef::named(name, FieldKind::Reference)
+    };
+    let (assumed_reference, product) =
+        (reference_to(relationship, relationship), reference_to("Product2", "Product2Id"));
     let reference = match owner.relationship(relationship) {
+        // A product is found through its entry, so the line's own Product2Id need not be visible.
+        _ if entity == LINE && relationship.eq_ignore_ascii_case("Product2") => &product,
         Some(reference) => reference,
         None if !schema.from_org && (is_custom(relationship) || owner.fields.is_empty()) => &assumed_reference,
         None => {

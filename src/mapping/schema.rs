@@ -73,7 +73,11 @@ impl Schema {
             }
             if let Leaf::Lookup { relationship, .. } = &target.leaf {
                 // The usual lookups need not wait to be told where they lead.
-                needed.extend(["Account", "Pricebook2", "Product2"].into_iter().filter(|usual| usual == relationship));
+                needed.extend(
+                    ["Account", "Pricebook2", "Product2"]
+                        .into_iter()
+                        .filter(|usual| usual.eq_ignore_ascii_case(relationship)),
+                );
                 needed.extend(owner.and_then(|owner| referred_object(self.get(owner)?.relationship(relationship)?)));
             }
         }

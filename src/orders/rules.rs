@@ -1,5 +1,6 @@
 //! What a record needs before the org will create it. With an org, its answers are in the rows by now.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::ToSpan;
@@ -7,7 +8,8 @@ use jiff::civil::Date;
 
 use super::{Forest, Rec};
 use crate::mapping::{CONTRACT, Field, LINE, ORDER, Role, Schema, Source};
-use crate::problem::{Cause, Diagnostics, Row};
+use crate::pool::{BLANK, Code};
+use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::text::{count, did_you_mean, first_few, quoted};
 
 /// The statuses of orders, or of contracts.
@@ -89,7 +91,7 @@ impl Rules<'_> {
             rows.fields_of(CONTRACT).all(|field| {
                 field.role == Role::Key
                     || field.source != Source::File
-                    || field.default != 0
+                    || field.default != BLANK
                     || !field.is_given(forest.row(contract))
             })
         };
@@ -249,7 +251,7 @@ impl Rules<'_> {
             let message = format!("this line, its children and its order are more than {} records", self.max_records);
             diagnostics.add(
                 self.forest.row(line),
-                Cause::new("TOO_MANY_RECORDS", crate::problem::Scope::Order, message).hint("raise --max-records"),
+                Cause::new("TOO_MANY_RECORDS", Scope::Order, message).hint("raise --max-records"),
             );
         }
     }
@@ -282,5 +284,25 @@ impl Rules<'_> {
         let empty =
             self.new_records(ORDER).filter(|&order| forest.children(order).all(|child| forest.entity(child) != LINE));
         warn(empty.map(|order| forest.row(order)).collect(), "order", "with no lines");
+        let twice =
+            self.new_records(ORDER).filter(|&order| forest.rows.tables.len() > 1 && self.is_in_two_files_alike(order));
+        warn(
+            twice.map(|order| forest.row(order)).collect(),
+            "order",
+            "with the same lines in two files, which are taken as separate lines; do the exports overlap?",
+        );
+    }
+
+    fn is_in_two_files_alike(&self, order: Rec) -> bool {
+        let (forest, rows) = (self.forest, &self.forest.rows);
+        let mut by_file: BTreeMap<usize, Vec<Vec<Code>>> = BTreeMap::new();
+        for row in forest.children(order).filter(|&child| forest.entity(child) == LINE).map(|line| forest.row(line)) {
+            by_file
+                .entry(rows.locate(row).0)
+                .or_default()
+                .push(rows.fields_of(LINE).map(|field| field.cells[row.index()]).collect());
+        }
+        by_file.values_mut().for_each(|lines| lines.sort_unstable());
+        by_file.values().collect::<BTreeSet<_>>().len() < by_file.len()
     }
 }

@@ -69,7 +69,7 @@ impl Org {
             (_, ["commerce", "sale", ..]) => {
                 Err(Denied::new("METHOD_NOT_ALLOWED", "HTTP method not allowed").status(405))
             }
-            ("POST", ["composite", "graph"]) if route.version >= FIRST_GRAPH_VERSION => {
+            ("POST", ["composite", "graph"]) if route.version >= FIRST_GRAPH_VERSION && !self.behaviour.no_graphs => {
                 fail_after_root.map_or_else(|| self.graphs(request), Err)
             }
             ("PATCH", ["composite", "sobjects"]) => self.update_many(request),

@@ -21,6 +21,7 @@ pub struct Behaviour {
     pub inactive_standard_price_book: bool,
     /// Users see only the orders and contracts that they own.
     pub private_sharing: bool,
+    pub no_graphs: bool,
     pub trigger_price_factor: Option<Decimal>,
     /// The code of a product that is added, free, to each order that gains lines.
     pub trigger_adds_product: Option<String>,

@@ -67,6 +67,7 @@ impl Org {
         let call: Call =
             serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))?;
         call.check()?;
+        self.check_size(call.nodes().count())?;
         self.stats.largest_write = self.stats.largest_write.max(call.nodes().count());
         let mut failures = 0;
         let mut answers = Vec::new();

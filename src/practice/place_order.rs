@@ -53,11 +53,7 @@ impl Org {
         };
         let draft = self.read_draft(entity, self.object(root)?, 0)?;
         self.stats.largest_write = self.stats.largest_write.max(draft.size());
-        let limit = self.behaviour.max_records.unwrap_or(MAX_RECORDS);
-        if draft.size() - usize::from(self.behaviour.root_is_not_counted) > limit {
-            let code = self.behaviour.size_error_code.as_deref().unwrap_or("LIMIT_EXCEEDED");
-            return Err(Denied::new(code, format!("A request can hold a maximum of {limit} records")));
-        }
+        self.check_size(draft.size() - usize::from(self.behaviour.root_is_not_counted))?;
 
         let first = self.store.next_number();
         let number = match existing {
@@ -79,6 +75,16 @@ impl Org {
         }
         let status = if existing.is_none() && self.behaviour.created_is_201 { 201 } else { 200 };
         Ok(Reply::json(status, &json!({ "totalSize": 1, "done": true, "records": [record] })))
+    }
+
+    pub fn check_size(&self, records: usize) -> Handled<()> {
+        let limit = self.behaviour.max_records.unwrap_or(MAX_RECORDS);
+        let code = self.behaviour.size_error_code.as_deref().unwrap_or("LIMIT_EXCEEDED");
+        if records > limit {
+            Err(Denied::new(code, format!("A request can hold a maximum of {limit} records")))
+        } else {
+            Ok(())
+        }
     }
 
     /// The children that a record may have at this depth: custom objects go one level below the root, and have none.

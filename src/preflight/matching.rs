@@ -74,8 +74,14 @@ impl<T: PartialEq> Matches<T> {
         if matches!(self.kind, FieldKind::Id | FieldKind::Reference) || self.misses(field).next().is_none() {
             return Ok(HashMap::default());
         }
-        let records =
-            client.query(&format!("SELECT {path} FROM {object} WHERE {path} != null LIMIT {NAMES_COMPARED}")).await?;
+        let records = match client
+            .query(&format!("SELECT {path} FROM {object} WHERE {path} != null LIMIT {NAMES_COMPARED}"))
+            .await
+        {
+            // A large org may refuse so unselective a query, and a hint is not worth the run.
+            Err(ApiError::Refused { .. }) => Vec::new(),
+            other => other?,
+        };
         let hint = |(number, (code, value)): (usize, (Code, &str))| {
             let whole = value.strip_suffix(".0").filter(|whole| whole.bytes().all(|c| c.is_ascii_digit()));
             let as_integer = whole

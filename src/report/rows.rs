@@ -14,7 +14,7 @@ use crate::salesforce::Id;
 const HEADER: &str =
     "file,row,status,contract_key,order_key,contract_id,order_id,order_item_id,child_ids,error_code,column,message";
 /// Rows are rendered side by side in pieces, a few pieces at a time.
-const PIECE_ROWS: usize = 8192;
+const PIECE_ROWS: usize = 2048;
 const PIECES: usize = 8;
 
 pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {

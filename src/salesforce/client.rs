@@ -116,6 +116,11 @@ impl Client {
         format!("/services/data/v{}.0{resource}", self.options.api_version)
     }
 
+    /// Returns once no token is being renewed.
+    pub async fn finish_renewal(&self) {
+        let _ = self.session.token().await;
+    }
+
     pub async fn slot(&self) -> Result<Slot<'_>, ApiError> {
         let permit = self.slots.acquire().await.map_err(|_| ApiError::Interrupted)?;
         Ok(Slot { _permit: permit, token: self.session.token().await? })

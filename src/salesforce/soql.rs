@@ -3,6 +3,7 @@
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::Value;
+use serde_json::value::RawValue;
 
 use super::{ApiError, Client, Id, http};
 
@@ -95,7 +96,8 @@ struct Page {
     total_size: usize,
     done: bool,
     next_records_url: Option<String>,
-    records: Vec<Record>,
+    /// Still text: parsed all at once, a page would take six times the memory.
+    records: Vec<Box<RawValue>>,
 }
 
 impl Client {
@@ -132,6 +134,8 @@ impl Client {
         loop {
             let page: Page = self.get(&path).await?;
             for record in page.records {
+                let record =
+                    serde_json::from_str(record.get()).map_err(|error| ApiError::Unreadable(error.to_string()))?;
                 kept.push(keep(record)?);
             }
             match page.next_records_url {

@@ -115,6 +115,10 @@ pub enum Reason {
     RowLock,
     /// Passed over, because too many other trees of its call had failed.
     Skipped,
+    /// The org does not take graph calls.
+    NoGraphs,
+    /// The trees of a graph call were too large together.
+    TooManyTrees,
     TooLarge,
     Content,
 }
@@ -208,8 +212,18 @@ impl Client {
             (Exchange::NeverLeft(why), _) => Outcome::Refused(Refusal::new(Reason::NoConnection, "NO_CONNECTION", why)),
             (Exchange::Lost(why), _) => Outcome::in_doubt(why),
         };
-        let trees = if let Expected::Graph(layouts) = &write.expected { layouts.len() } else { 1 };
-        Ok(vec![outcome; trees])
+        let Expected::Graph(layouts) = &write.expected else { return Ok(vec![outcome]) };
+        // What is wrong with a graph call as a whole is no fault of its trees.
+        let outcome = match outcome {
+            Outcome::Refused(refusal) if refusal.reason == Reason::Content => {
+                Outcome::Refused(Refusal { reason: Reason::NoGraphs, ..refusal })
+            }
+            Outcome::Refused(refusal) if refusal.reason == Reason::TooLarge && layouts.len() > 1 => {
+                Outcome::Refused(Refusal { reason: Reason::TooManyTrees, ..refusal })
+            }
+            other => other,
+        };
+        Ok(vec![outcome; layouts.len()])
     }
 }
 

@@ -73,6 +73,8 @@ struct Submitter<'a> {
     options: &'a Options,
     packer: Packer<'a>,
     max_records: usize,
+    /// The most records in a graph call; 0 where there are to be none.
+    max_packed: usize,
     queue: Queue,
     pace: Pace,
     effects: FuturesUnordered<LocalBoxFuture<'a, Event>>,
@@ -129,6 +131,7 @@ pub async fn run(
         options,
         packer: Packer::new(forest),
         max_records: context.max_records,
+        max_packed: if options.pack { context.max_records } else { 0 },
         queue,
         pace: Pace::new(context.client.options.concurrency, context.client.options.retry_time),
         effects: FuturesUnordered::new(),
@@ -234,12 +237,11 @@ impl<'a> Submitter<'a> {
                 self.finish(job);
                 continue;
             }
-            let is_packed = self.options.pack
-                && self.ledger.id(job.root).is_none()
-                && self.packer.takes(&job.part, self.max_records);
+            let room = self.max_packed.min(self.max_records);
+            let is_packed = self.ledger.id(job.root).is_none() && self.packer.takes(&job.part, room);
             // The graph call goes first where this job must not be in flight beside it, or does not fit into it.
             let must_wait = match is_packed {
-                true => self.packing.1.start_anew_for(&job.part, self.max_records),
+                true => self.packing.1.start_anew_for(&job.part, room),
                 false => !self.packing.0.is_empty() && self.queue.is_contended(&job),
             };
             if must_wait {

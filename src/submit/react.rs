@@ -52,6 +52,9 @@ impl Submitter<'_> {
             }
         };
         self.set_pace(began, &outcomes);
+        if let Some(Outcome::Refused(refusal)) = outcomes.first() {
+            self.adapt_packing(refusal, jobs.iter().map(|job| job.part.size()).sum());
+        }
         for (mut job, outcome) in jobs.into_iter().zip(outcomes) {
             match outcome {
                 Outcome::Done(reply) => self.after_done(job, reply),
@@ -107,6 +110,18 @@ impl Submitter<'_> {
             && self.pace.note_failure(began, retry_after)
         {
             self.stop_early(ApiError::Outage(why).failure());
+        }
+    }
+
+    /// For a graph call of `records` records that was refused as a whole.
+    fn adapt_packing(&mut self, refusal: &Refusal, records: usize) {
+        match refusal.reason {
+            Reason::NoGraphs if self.max_packed > 0 => {
+                self.max_packed = 0;
+                tracing::warn!("the org refused a Composite Graph call ({}); going on without --pack", refusal.error);
+            }
+            Reason::TooManyTrees => self.max_packed = self.max_packed.min(records / 2),
+            _ => {}
         }
     }
 
@@ -260,8 +275,8 @@ impl Submitter<'_> {
             Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock => {
                 return self.try_again(job, &refusal.error.to_string(), refusal.retry_after);
             }
-            // Fifteen others failed first, each for a reason that is dealt with, so this cannot go on for ever.
-            Reason::Token | Reason::Skipped => job.keep_part(),
+            // Each of these has a cause that is dealt with by now, so none can go on for ever.
+            Reason::Token | Reason::Skipped | Reason::NoGraphs | Reason::TooManyTrees => job.keep_part(),
             Reason::TooLarge if job.part.size() > SMALLEST_SPLIT => {
                 if job.part.size() <= self.max_records {
                     self.max_records = job.part.size().div_ceil(2);
