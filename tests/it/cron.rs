@@ -1,0 +1,106 @@
+//! Running with nobody watching.
+#![cfg(unix)]
+
+use std::process::{Child, Command};
+
+use crate::harness::*;
+
+fn signal(child: &Child, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
+}
+
+fn slow(delay_ms: u64) -> World {
+    let world = World::new(json!({ "faults": [{ "kind": "slow-reply", "delay_ms": delay_ms }] }));
+    world.write("in.csv", orders(20, 1));
+    world
+}
+
+#[test]
+fn a_second_run_names_the_first_and_a_killed_one_leaves_no_lock() {
+    let world = slow(3000);
+    let mut first = world.import_until_write(1, "");
+    let listed: Value = serde_json::from_str(&world.run("runs --json").stdout).unwrap();
+    world.run("import in.csv").exits(75).says(&format!("import {}, process {}", text(&listed[0]["run"]), first.id()));
+    kill(&mut first);
+    world.run("runs").says("killed");
+    world.run("report last").exits(2).says("has written no reports");
+    world.org.calm();
+    world.run("import in.csv").exits(0);
+    assert_eq!(world.org.count("Order"), 20);
+}
+
+#[test]
+fn a_signal_waits_for_the_calls_in_flight_and_writes_the_reports() {
+    side_by_side(["INT", "TERM"], |name| {
+        let world = slow(2000);
+        let child = world.import_until_write(8, "");
+        signal(&child, name);
+        let ran = world.finish(child).exits(75).says("stopped by a signal");
+        assert_eq!((ran.count("created"), ran.count("pending"), world.org.count("Order")), (8, 12, 8));
+        assert_eq!(world.read("out/errors.csv").lines().count(), 13);
+    });
+}
+
+#[test]
+fn a_signal_ends_the_wait_for_a_write_in_doubt() {
+    let mut world = World::new(json!({ "faults": [{ "kind": "drop-before-commit", "times": 1 }] }));
+    world.set("SETTLE_TIME", 600).write("in.csv", orders(3, 1));
+    let child = world.import_until_write(3, "");
+    signal(&child, "TERM");
+    let ran = world.finish(child).exits(75);
+    assert_eq!((ran.count("created"), ran.count("unknown")), (2, 1));
+    assert_eq!(world.run("import in.csv --dry-run").exits(75).count("unknown"), 1);
+    world.set("SETTLE_TIME", 0).run("import in.csv").exits(0);
+    assert_eq!(world.org.count("Order"), 3);
+}
+
+#[test]
+fn a_second_signal_leaves_at_once() {
+    let world = slow(600_000);
+    let mut child = world.import_until_write(1, "");
+    wait_until(|| {
+        signal(&child, "INT");
+        child.try_wait().unwrap().is_some()
+    });
+    assert!(world.finish(child).exits(75).report.is_empty());
+}
+
+#[test]
+fn quiet_prints_nothing_on_success_and_the_cause_on_failure() {
+    let world = World::plain();
+    let ran = world.import(orders(2, 1).replace("1,1.5", "-1,1.505"), "-q").exits(0);
+    assert_eq!((&*ran.stdout, &*ran.stderr), ("", ""));
+    assert_eq!(ran.summary["warnings"].as_array().unwrap().len(), 2);
+    world.import(sample("mistakes.csv"), "-q").exits(1).says("BIKE-1O0");
+}
+
+#[test]
+fn logs_are_plain_lines_or_json_and_results_go_to_standard_output() {
+    let world = World::plain();
+    let ran = world.import(sample("mistakes.csv"), "-v --log-format json --json").exits(1);
+    let events: Vec<Value> = ran.stderr.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert!(
+        events
+            .iter()
+            .any(|event| event["level"] == "DEBUG" && text(&event["message"]).contains("commerce/sale/order: 200"))
+    );
+    assert!(events.iter().any(|event| event["level"] == "ERROR" && event["hint"] == "did you mean `BIKE-100`?"));
+    assert_eq!(serde_json::from_str::<Value>(&ran.stdout).unwrap(), ran.summary);
+    assert!(!world.import(orders(2, 1), "").stderr.contains(['\r', '\u{1b}']));
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let world = World::plain();
+    world.write("in.csv", orders(1, 1));
+    let mut child = world.command("import in.csv").spawn().unwrap();
+    drop(child.stdout.take());
+    assert!(!world.finish(child).exits(0).stderr.contains("error"));
+}
+
+#[test]
+fn reports_that_cannot_be_written_stop_the_run_before_it_sends() {
+    let world = World::plain();
+    world.import(orders(1, 1), "--report-dir in.csv/out").exits(2).says("cannot write reports");
+    assert_eq!(world.org.stat("writes"), 0);
+}

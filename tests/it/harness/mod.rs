@@ -1,0 +1,192 @@
+//! A folder to work in, a practice org beside it, and the means to look at both.
+
+mod api;
+pub mod books;
+mod run;
+
+use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+pub use api::{Api, block_on, http, text};
+pub use run::Ran;
+pub use serde_json::{Value, json};
+
+pub const HEADER: &str = "order_key,Order.Account.AccountNumber,Order.EffectiveDate,OrderItem.Product2.ProductCode,OrderItem.Quantity,OrderItem.UnitPrice";
+
+/// A folder with its own home and state, and no org.
+pub struct Desk {
+    folder: tempfile::TempDir,
+    variables: Vec<(String, String)>,
+}
+
+/// A desk whose variables lead to a `practice serve`.
+pub struct World {
+    pub desk: Desk,
+    pub org: Api,
+    server: Child,
+}
+
+impl Desk {
+    pub fn new() -> Self {
+        Self { folder: tempfile::tempdir().unwrap(), variables: Vec::new() }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Sets `PLACEORDER_{name}`. The empty text unsets it.
+    pub fn set(&mut self, name: &str, value: impl ToString) -> &mut Self {
+        self.variables.push((format!("PLACEORDER_{name}"), value.to_string()));
+        self
+    }
+
+    /// For the one test that is pointed at a real org, with the user's own proxy if there is one.
+    pub fn leave_loopback(&mut self) {
+        self.variables.push(("HTTPS_PROXY".into(), std::env::var("HTTPS_PROXY").unwrap_or_default()));
+    }
+
+    /// `placeorder` with arguments that hold no spaces.
+    pub fn command(&self, arguments: &str) -> Command {
+        self.command_of(env!("CARGO_BIN_EXE_placeorder"), arguments)
+    }
+
+    pub fn command_of(&self, program: &str, arguments: &str) -> Command {
+        let mut command = Command::new(program);
+        command.args(arguments.split_whitespace()).current_dir(self.folder.path()).env_clear();
+        command
+            .env("HOME", self.folder.path())
+            .env("PLACEORDER_STATE_DIR", self.path("state"))
+            .env("PLACEORDER_REPORT_DIR", "out");
+        // Whatever is not for loopback ends at a closed port of this machine.
+        command.env("HTTPS_PROXY", "http://127.0.0.1:9").envs(self.variables.iter().cloned());
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    pub fn run(&self, arguments: &str) -> Ran {
+        self.finish(self.command(arguments).spawn().unwrap())
+    }
+
+    pub fn finish(&self, child: Child) -> Ran {
+        Ran::new(child.wait_with_output().unwrap(), &self.path("out"))
+    }
+
+    /// Imports `content` as `in.csv`.
+    pub fn import(&self, content: impl AsRef<[u8]>, flags: &str) -> Ran {
+        self.write("in.csv", content);
+        self.run(&format!("import in.csv {flags}"))
+    }
+
+    pub fn check(&self, content: impl AsRef<[u8]>, flags: &str) -> Ran {
+        self.write("in.csv", content);
+        self.run(&format!("check in.csv {flags}"))
+    }
+
+    pub fn journal(&self) -> PathBuf {
+        let files = std::fs::read_dir(self.path("state/journals")).unwrap().map(|entry| entry.unwrap().path());
+        files.into_iter().find(|path| path.extension().is_some_and(|ending| ending == "sqlite")).unwrap()
+    }
+
+    /// As in a new container.
+    pub fn lose_state(&self) {
+        std::fs::remove_dir_all(self.path("state")).unwrap();
+    }
+}
+
+impl World {
+    pub fn new(behaviour: Value) -> Self {
+        let mut desk = Desk::new();
+        let mut server =
+            desk.command("practice serve -q").env("PLACEORDER_STATE_DIR", desk.path("org")).spawn().unwrap();
+        for line in BufReader::new(server.stdout.as_mut().unwrap()).lines().take(3) {
+            let line = line.unwrap();
+            let (name, value) = line.split_once('=').unwrap();
+            desk.variables.push((name.into(), value.into()));
+        }
+        let org = Api::practice(&desk.variables[0].1);
+        org.behave(behaviour);
+        // Long enough for a busy machine to finish a call, and short enough to wait for.
+        desk.set("SETTLE_TIME", 2);
+        Self { desk, org, server }
+    }
+
+    pub fn plain() -> Self {
+        Self::new(json!({}))
+    }
+
+    /// Starts an import of `in.csv`, and returns once the org has seen this many writes.
+    pub fn import_until_write(&self, writes: u64, flags: &str) -> Child {
+        let child = self.command(&format!("import in.csv {flags}")).spawn().unwrap();
+        wait_until(|| self.org.stat("writes") >= writes);
+        child
+    }
+}
+
+impl std::ops::Deref for World {
+    type Target = Desk;
+
+    fn deref(&self) -> &Desk {
+        &self.desk
+    }
+}
+
+impl std::ops::DerefMut for World {
+    fn deref_mut(&mut self) -> &mut Desk {
+        &mut self.desk
+    }
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        kill(&mut self.server);
+    }
+}
+
+pub fn kill(child: &mut Child) {
+    let _ = child.kill();
+    let _ = child.wait();
+}
+
+#[track_caller]
+pub fn wait_until(mut holds: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !holds() {
+        assert!(began.elapsed() < Duration::from_secs(60), "waited in vain");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+/// A file of `orders` orders, `K1` and on, of `lines` different lines each, for four accounts in turn.
+pub fn orders(orders: usize, lines: usize) -> String {
+    let row =
+        |order: usize, line: usize| format!("K{order},A-{}00,2026-03-02,BIKE-100,{line},{order}.5\n", order % 4 + 1);
+    format!(
+        "{HEADER}\n{}",
+        (1..=orders).flat_map(|order| (1..=lines).map(move |line| row(order, line))).collect::<String>()
+    )
+}
+
+pub fn sample(name: &str) -> String {
+    std::fs::read_to_string(format!("{}/samples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// Runs each case on a thread of its own. They spend their time waiting.
+pub fn side_by_side<T: Send + std::fmt::Debug>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    std::thread::scope(|scope| {
+        for case in cases {
+            let test = &test;
+            std::thread::Builder::new().name(format!("{case:?}")).spawn_scoped(scope, move || test(case)).unwrap();
+        }
+    });
+}

@@ -1,0 +1,22 @@
+//! Tests of the real binary over real HTTP. They are one binary, since linking is slow.
+
+mod after_the_load;
+mod chaos;
+mod cron;
+mod docs;
+mod exactly_once;
+mod formats;
+mod harness;
+mod import;
+mod journal;
+mod lookups;
+mod network;
+mod pack;
+mod practice;
+mod recovery;
+mod reference;
+mod refusals;
+mod reports;
+mod sandbox;
+mod sign_in;
+mod validation;

@@ -1,0 +1,98 @@
+//! The four report files.
+
+use crate::harness::*;
+
+#[test]
+fn the_reports_have_the_promised_columns_and_counts() {
+    let mut world = World::plain();
+    let ran = world.import(sample("mistakes.csv"), "").exits(1);
+    assert!(world.read("out/report.csv").starts_with("file,row,status,contract_key,order_key,contract_id,order_id,order_item_id,child_ids,error_code,column,message\n"));
+    let rows = json!({ "created": 1, "exists": 0, "valid": 0, "invalid": 5, "held": 1, "rejected": 0, "conflict": 0, "unknown": 0, "pending": 0 });
+    assert_eq!(
+        [&ran.summary["rows"], &ran.summary["exit_code"], &ran.summary["api_calls"]],
+        [&rows, &json!(1), &json!(world.org.stat("calls"))]
+    );
+
+    world.run(&format!("report {} --report-dir again", ran.id())).exits(0);
+    for name in ["report.csv", "errors.csv", "summary.json", "report.html"] {
+        assert_eq!(world.read(&format!("again/{name}")), world.read(&format!("out/{name}")));
+    }
+    let ran = world.set("REPORT_DIR", "").run("import in.csv --json");
+    let run = text(&serde_json::from_str::<Value>(&ran.stdout).unwrap()["run"]);
+    assert!(world.path(&format!("placeorder-reports/{run}/report.csv")).exists());
+}
+
+#[test]
+fn errors_csv_imports_once_corrected_with_the_same_mapping() {
+    let world = World::plain();
+    let mapping = r#"
+        [format]
+        encoding = "windows-1252"
+        delimiter = ";"
+        [fields]
+        contract_key = "Vertrag"
+        "Contract.Account.Name" = "Kunde"
+        order_key = "Nr"
+        "Order.EffectiveDate" = "Tag"
+        "OrderItem.Product2.ProductCode" = "Artikel"
+        "OrderItem.Quantity" = "Menge"
+        "OrderItem.UnitPrice" = "Preis"
+    "#;
+    world.write("map.toml", mapping);
+    // Only the first row shows how dates and numbers are written, and only it names the contract's account.
+    let file = "Vertrag;Kunde;Nr;Tag;Artikel;Menge;Preis;Notiz\nC1;Fahrradhaus Süd GmbH;1;13/04/2026;LOCK-1;1;2,5;a\nC1;;2;03/04/2026;NONE;1;1.200;b\nC1;;2;;LOCK-1;1;1,125;c\n";
+    world.import(encoding_rs::WINDOWS_1252.encode(file).0, "--mapping map.toml").exits(1).rows("created invalid held");
+    let errors = world.read("out/errors.csv");
+    assert!(errors.contains("Notiz;placeorder_error\nC1;Fahrradhaus Süd GmbH;2;"), "{errors}");
+    world.org.behave(json!({ "keeps_all_decimals": true }));
+    world.import(errors.replace(";NONE;", ";BIKE-100;"), "--mapping map.toml").exits(0).all("created");
+    assert_eq!(world.org.values("EffectiveDate", "Order"), ["2026-04-03", "2026-04-13"]);
+    assert_eq!(world.org.values("UnitPrice", "OrderItem"), ["1.125", "1200", "2.5"]);
+    assert_eq!((world.org.count("Contract"), world.read("out/errors.csv").lines().count()), (1, 1));
+}
+
+#[test]
+fn a_broken_row_stays_broken_in_errors_csv_until_it_is_changed() {
+    let world = World::plain();
+    world
+        .import(format!("{HEADER},OrderItem.Description\nK1,A-100,2026-03-02,LOCK-1,1,1,200.00,red\n"), "")
+        .all("invalid");
+    let errors = world.read("out/errors.csv");
+    world.import(&errors, "").exits(1).rows("invalid:BROKEN_ROW");
+    world.import(errors.replace("1,\"200.00,red\"", "1200,red"), "").exits(0);
+    assert_eq!(world.org.values("UnitPrice", "OrderItem"), ["1200"]);
+}
+
+#[test]
+fn formulas_stay_text_and_read_back_as_they_were() {
+    let world = World::plain();
+    world
+        .import(
+            format!(
+                "{HEADER},OrderItem.Description\n=1+1,A-100,2026-03-02,NONE,-2,5,@SUM(A1)\n=1+1,,,LOCK-1,1,5,'=kept\n"
+            ),
+            "",
+        )
+        .exits(1);
+    let errors = world.read("out/errors.csv");
+    assert!(
+        errors.contains("\n'=1+1,A-100,2026-03-02,NONE,-2,5,'@SUM(A1),")
+            && world.read("out/report.csv").contains(",'=1+1,"),
+        "{errors}"
+    );
+    world.import(errors.replace(",NONE,", ",LOCK-1,"), "").exits(0);
+    assert_eq!(world.org.values("OrderReferenceNumber", "Order"), ["=1+1"]);
+    assert_eq!(world.org.values("Description", "OrderItem"), ["'=kept", "@SUM(A1)"]);
+}
+
+#[test]
+fn the_page_escapes_text_links_records_and_stays_small() {
+    let world = World::plain();
+    let ran =
+        world.import(orders(1, 2500) + "<img src=x>,</script><script>alert(1),2026-03-02,LOCK-1,1,5\n", "").exits(1);
+    let page = world.read("out/report.html");
+    assert!(page.contains("&lt;img src=x&gt;") && !page.contains("<img") && page.matches("<script").count() == 1);
+    assert!(page.contains("2,500 of 2,501 rows are in the org") && page.contains("2000 of 2,501 rows"));
+    assert!(page.contains(&format!("/{0}\" rel=\"noreferrer\">{0}</a>", ran.column("order_id")[0])));
+    assert!(!page.contains(ran.column("order_item_id")[2499]) && !page.contains(" src=\""));
+}
