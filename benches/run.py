@@ -1,0 +1,156 @@
+"""Measures placeorder against its targets, each as a ratio to a baseline of the same run.
+
+    python3 benches/run.py [network] [check] [million] [shapes]
+
+With no argument it runs all. It exits 1 if a target is missed.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import data
+from rig import MB, Measure, Rig, measure, served
+
+ROOT = Path(__file__).resolve().parent.parent
+LATENCY_MS = 100
+CONCURRENCY = 16
+# Ten times the input may take this many times as long: sorting and cache misses cost a little more than in step.
+IN_STEP = 15
+
+
+@dataclass
+class Result:
+    what: str
+    value: float
+    target: float
+    detail: str = ""
+    at_least: bool = False
+
+    def holds(self) -> bool:
+        return self.value >= self.target if self.at_least else self.value <= self.target
+
+
+def imported(rig: Rig, path: Path, rows: int, *flags: str, state: str = "state") -> Measure:
+    taken = rig.run("import", path, *flags, state=state)
+    if rig.created() != rows:
+        sys.exit(f"{path} created {rig.created()} rows, not {rows}")
+    return taken
+
+
+def median(takes: list[Measure]) -> Measure:
+    return Measure(statistics.median(take.seconds for take in takes), max(take.megabytes for take in takes))
+
+
+def growth(what: str, small: Measure, large: Measure) -> Iterator[Result]:
+    yield Result(
+        f"{what}: time", large.seconds / small.seconds, IN_STEP, f"{small.seconds:.2f} s to {large.seconds:.2f} s"
+    )
+    memory = f"{small.megabytes:.0f} MB to {large.megabytes:.0f} MB"
+    yield Result(f"{what}: memory", large.megabytes / small.megabytes, 10, memory)
+
+
+def network(rig: Rig) -> Iterator[Result]:
+    path = data.write(rig.folder / "network.csv", "NET", 3000, 3)
+    rig.behave(LATENCY_MS)
+    taken = imported(rig, path, 9000, "--concurrency", str(CONCURRENCY))
+    writes = rig.stat("writes")
+    ideal = writes * LATENCY_MS / 1000 / CONCURRENCY
+    yield Result(
+        "3,000 orders: time to the ideal", taken.seconds / ideal, 1.15, f"{taken.seconds:.2f} s to {ideal:.2f} s"
+    )
+    yield Result("3,000 orders: most calls in flight", rig.stat("most_in_flight"), CONCURRENCY)
+    yield Result("3,000 orders: calls other than writes", rig.stat("calls") + rig.stat("sign_ins") - writes, 30 + 90)
+
+    rig.behave(LATENCY_MS)
+    plain = imported(rig, data.write(rig.folder / "plain.csv", "PLAIN", 1000, 3), 3000)
+    plain_calls = rig.stat("calls")
+    rig.behave(LATENCY_MS)
+    packed = imported(rig, data.write(rig.folder / "packed.csv", "PACK", 1000, 3), 3000, "--pack")
+    yield Result(
+        "1,000 orders, --pack: writes",
+        rig.stat("writes"),
+        14,
+        f"{packed.seconds:.1f} s; without, {plain.seconds:.1f} s",
+    )
+    yield Result("1,000 orders, --pack: calls", rig.stat("calls") + rig.stat("sign_ins"), 45, f"without, {plain_calls}")
+
+
+def check(rig: Rig) -> Iterator[Result]:
+    small, large = (data.write(rig.folder / f"{orders}.csv", "SO", orders, 4) for orders in (25_000, 250_000))
+    size = large.stat().st_size / MB
+    baseline = [sys.executable, str(ROOT / "benches/baseline.py"), str(large)]
+    takes = [(measure(baseline, {}), rig.run("check", large), rig.run("check", small)) for _ in range(3)]
+    script, ours, tenth = (median(list(column)) for column in zip(*takes, strict=True))
+    detail = f"{ours.seconds:.2f} s; the script {script.seconds:.2f} s and {script.megabytes:.0f} MB"
+    yield Result(
+        "check of 1,000,000 rows: speed to the script's", script.seconds / ours.seconds, 4, detail, at_least=True
+    )
+    yield Result("check of 1,000,000 rows: MB", ours.megabytes, 2 * size + 64, f"the file is {size:.0f} MB")
+    yield from growth("check, ten times the rows", tenth, ours)
+
+
+def million(rig: Rig) -> Iterator[Result]:
+    tenth = imported(rig, data.write(rig.folder / "tenth.csv", "TE", 25_000, 4), 100_000, state="tenth")
+    path = data.write(rig.folder / "million.csv", "SO", 250_000, 4)
+    limit = 3 * path.stat().st_size / MB + 64
+    whole = imported(rig, path, 1_000_000)
+    yield Result("import of 1,000,000 rows: MB", whole.megabytes, limit, f"{whole.seconds:.0f} s")
+    yield from growth("import, ten times the rows", tenth, whole)
+    again = imported(rig, path, 0)
+    yield Result("the same file again: MB", again.megabytes, limit, f"{again.seconds:.0f} s")
+
+    # With no latency, so that the network hides none of the journal's cost.
+    def nightly(prefix: str, state: str) -> Measure:
+        return imported(rig, data.write(rig.folder / "nightly.csv", prefix, 1000, 3), 3000, state=state)
+
+    takes = [(nightly(f"E{night}", f"empty{night}"), nightly(f"F{night}", "state")) for night in range(9)]
+    empty, full = (median(list(column)) for column in zip(*takes, strict=True))
+    detail = f"{full.seconds:.2f} s to {empty.seconds:.2f} s"
+    yield Result("nightly file: time with a full journal to an empty one", full.seconds / empty.seconds, 1.2, detail)
+
+
+def shapes(rig: Rig) -> Iterator[Result]:
+    for what, orders, lines in [
+        ("one order of 100,000 lines", 1, 100_000),
+        ("one contract of 50,000 orders", 50_000, 2),
+    ]:
+        is_contract = orders > 1
+        tenth = (orders // 10, lines) if is_contract else (orders, lines // 10)
+        takes: list[list[Measure]] = []
+        for size in (tenth, (orders, lines)):
+            path = data.write(rig.folder / "shape.csv", f"S{size[0]}x{size[1]}", *size, contract=is_contract)
+            # The second run has no journal, so it must match every row by its content.
+            takes.append([imported(rig, path, size[0] * size[1]), imported(rig, path, 0, state="lost")])
+        yield from growth(f"{what}, to a tenth", takes[0][0], takes[1][0])
+        yield from growth("  found again with no journal", takes[0][1], takes[1][1])
+
+
+def main(names: list[str]) -> int:
+    parts: dict[str, Callable[[Rig], Iterator[Result]]] = {
+        part.__name__: part for part in (network, check, million, shapes)
+    }
+    if not set(names) <= set(parts):
+        sys.exit(__doc__)
+    subprocess.run(["cargo", "build", "--release", "--locked", "--target-dir", "target"], cwd=ROOT, check=True)
+    missed = 0
+    for name in names or parts:
+        # Not the system's temporary folder: that may be memory, where making a write durable costs nothing.
+        with (
+            tempfile.TemporaryDirectory(dir=ROOT / "target") as folder,
+            served(ROOT / "target/release/placeorder", Path(folder) / name) as rig,
+        ):
+            for result in parts[name](rig):
+                missed += not result.holds()
+                target = f"{'at least' if result.at_least else 'at most'} {result.target:.3g}"
+                mark = "ok" if result.holds() else "MISSED"
+                print(f"{mark:7}{result.what:56}{result.value:7.3g}  {target:14}{result.detail}", flush=True)
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
