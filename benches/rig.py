@@ -75,7 +75,7 @@ def served(binary: Path, folder: Path) -> Iterator[Rig]:
     with subprocess.Popen([binary, "practice", "serve", "-q"], env=variables, stdout=subprocess.PIPE, text=True) as org:
         try:
             assert org.stdout is not None
-            rig = Rig(binary, folder, dict(org.stdout.readline().strip().split("=", 1) for _ in range(3)))
+            rig = Rig(binary, folder, dict(org.stdout.readline().split()[1].split("=", 1) for _ in range(3)))
             rig.run("practice", "seed", data.write(folder / "seed.csv", "SEED", data.ACCOUNTS, 1), state="org")
             yield rig
         finally:

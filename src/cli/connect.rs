@@ -58,6 +58,7 @@ impl Connection {
         let client = Client::new(session, settings.client.clone(), Interrupt::default());
         let org = OrgInfo {
             id: client.identity().org,
+            user_id: client.identity().user,
             name: settings.org_name.clone(),
             instance_url: client.instance().to_string(),
             practice: practice.is_some(),

@@ -43,7 +43,7 @@ async fn serve(port: u16, behaviour: Option<&Path>, settings: &Settings) -> Resu
     let mut signals = Signals::new()?;
     let running = practice::serve(&settings.state_dir, port, behaviour.unwrap_or_default()).await?;
     console::print(format!(
-        "PLACEORDER_LOGIN_URL={}\nPLACEORDER_CLIENT_ID={CLIENT_ID}\nPLACEORDER_CLIENT_SECRET={CLIENT_SECRET}\n",
+        "export PLACEORDER_LOGIN_URL={}\nexport PLACEORDER_CLIENT_ID={CLIENT_ID}\nexport PLACEORDER_CLIENT_SECRET={CLIENT_SECRET}\n",
         running.url
     ))?;
     tracing::info!(

@@ -5,8 +5,9 @@ use anyhow::Result;
 use super::connect::Connection;
 use super::{Exit, console};
 use crate::failure::Failure;
-use crate::journal::{Answer, Question};
+use crate::journal::{Answer, Journal, Question};
 use crate::mapping::{CONTRACT, ORDER};
+use crate::reconcile::keyed_name;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{Client, Id};
 use crate::settings::Settings;
@@ -56,6 +57,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let mut verdicts = Vec::new();
     for key in &args.keys {
         for question in about(key, args.contract, &questions, settings)? {
+            check_settled(&own.journal, question, settings).await?;
             verdicts.push((question, check(&connection.client, settings, question, answer, args.id).await?));
         }
     }
@@ -63,7 +65,9 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         own.journal.answer(question.unit.clone(), answer, *id).await?;
     }
     let labels: Vec<String> = verdicts.iter().map(|(question, _)| quoted(&question.label)).collect();
-    console::tell(Exit::Done, [format!("Noted for {}. Run the import again to act on it.", first_few(&labels, 10))])
+    let noted = format!("Noted for {}. Run the import again to act on it.", first_few(&labels, 10));
+    let caution = "Nothing in the org is changed or deleted: if a row was corrected, delete its old line there first.";
+    console::tell(Exit::Done, [noted].into_iter().chain(args.finish.then(|| caution.into())))
 }
 
 fn list(questions: &[Question]) -> Result<Exit> {
@@ -88,7 +92,7 @@ fn about<'q>(
     let kind = if is_contract { "contract" } else { "order" };
     let as_id = key.parse::<Id>().ok();
     let is_meant = |question: &&Question| {
-        question.unit == format!("{kind}:{}{key}", settings.keys.prefix)
+        question.unit == keyed_name(kind, &settings.keys.prefix, key)
             || (question.kind == kind && as_id.is_some_and(|id| id.as_str() == question.label))
     };
     let mut meant: Vec<&Question> = questions.iter().filter(is_meant).collect();
@@ -112,6 +116,21 @@ fn about<'q>(
             .maybe_hint(hint));
     }
     Ok(meant)
+}
+
+/// While a request can still land, nobody can know what the org will hold.
+async fn check_settled(journal: &Journal, question: &Question, settings: &Settings) -> Result<(), Failure> {
+    for (intent, _) in
+        journal.entries(vec![question.unit.clone()]).await?.iter().filter_map(|entry| entry.attempt.as_ref())
+    {
+        if let Some(deadline) =
+            intent.deadline(settings.settle_time).filter(|&deadline| jiff::Timestamp::now() < deadline)
+        {
+            let message = format!("a request for {} can still land until {deadline:.0}", quoted(&question.label));
+            return Err(Failure::passing(message).hint("run the import again, which waits for it"));
+        }
+    }
+    Ok(())
 }
 
 /// Refuses a verdict that the org plainly contradicts. Returns the record that the verdict is about.

@@ -4,8 +4,10 @@ use anyhow::Result;
 
 use super::connect::Connection;
 use super::{Exit, console};
+use crate::ledger::Status;
+use crate::runs::Run;
 use crate::runs::undo::Undo;
-use crate::settings::Overrides;
+use crate::settings::{Overrides, Settings};
 use crate::text::{count, first_few, thousands};
 
 #[derive(clap::Args)]
@@ -23,14 +25,9 @@ pub struct Args {
 pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let (run, settings, connection) = Connection::to_run(&args.run, overrides).await?;
     let own = connection.own_journal(&settings, &format!("undo of {}", run.id))?;
-    let mut undo = Undo::plan(&connection.client, &own.journal, &run.id).await?;
-    let created =
-        run.summary.as_ref().map_or(0, |summary| summary.rows_with(|status| status == crate::ledger::Status::Created));
-    if created > 0 && undo.is_empty() {
-        tracing::warn!(
-            "the journal has no record of what run {} created: it was undone before, or the journal was lost",
-            run.id
-        );
+    let mut undo = Undo::plan(&connection.client, &own.journal, &run).await?;
+    if undo.is_empty() {
+        explain_empty(&run, &settings)?;
     }
     let mut stop = None;
     if args.yes {
@@ -57,7 +54,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     });
     lines.extend((undo.already_gone > 0).then(|| format!("Gone already: {}.", count(undo.already_gone, "record"))));
     if !undo.left.is_empty() {
-        lines.push("Left in the org, each with what belongs to it:".into());
+        lines.push("Left in the org, each with what belongs to it. Remove the cause there, and run undo again:".into());
         lines.push(console::table(
             undo.left.iter().map(|left| [left.object.to_string(), left.id.to_string(), left.why.clone()]),
             0..0,
@@ -70,4 +67,19 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         ));
     }
     console::tell(exit, lines)
+}
+
+fn explain_empty(run: &Run, settings: &Settings) -> Result<()> {
+    let has_created = |run: &Run| {
+        run.summary.as_ref().is_none_or(|summary| summary.rows_with(|status| status == Status::Created) > 0)
+    };
+    let is_earlier = |other: &Run| other.org.id == run.org.id && other.started < run.started;
+    if has_created(run) {
+        tracing::info!("the journal knows of nothing that this run created: it may have been undone before");
+    } else if let Some(other) =
+        Run::all(&settings.state_dir, None)?.into_iter().rfind(|other| is_earlier(other) && has_created(other))
+    {
+        tracing::info!("this run created nothing; the last one before it that did is {}", other.id);
+    }
+    Ok(())
 }

@@ -13,11 +13,17 @@ const BATCH_ROWS: usize = 4096;
 
 pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
     let (text, declared) = strip_sep_line(text);
-    let delimiter = declared.or(options.delimiter).unwrap_or_else(|| detect_delimiter(text, options));
+    let delimiter = declared.unwrap_or_else(|| choose_delimiter(text, options));
     let header = header::find(&sample(text, delimiter, options), options)?;
     let mut rows = Rows::new(text, delimiter, header.names.len());
     let mut table = header.empty_table();
     table.layout.delimiter = Some(delimiter);
+    if options.delimiter.is_some_and(|given| given != delimiter) {
+        table.warnings.push(format!(
+            "it is read with {:?} between its cells, not with the mapping's `delimiter`",
+            char::from(delimiter)
+        ));
+    }
 
     let mut padded = Vec::new();
     let (mut current, mut next) = (Batch::default(), Batch::default());
@@ -60,8 +66,9 @@ fn sample(text: &str, delimiter: u8, options: &Options) -> Vec<Sampled> {
     std::iter::from_fn(|| rows.read(&mut row).then(|| (row.number, cells(&row)))).take(wanted).collect()
 }
 
-/// The delimiter that gives the most known names, or else the most rows of one width.
-fn detect_delimiter(text: &str, options: &Options) -> u8 {
+/// The delimiter that gives the most known names, or else the most rows of one width. One that the user
+/// has given stands unless only another gives any name: a spreadsheet saves with its own.
+fn choose_delimiter(text: &str, options: &Options) -> u8 {
     let score = |&delimiter: &u8| {
         let rows = sample(text, delimiter, options);
         let known = rows.iter().map(|(_, cells)| header::known_names(cells, options)).max();
@@ -75,7 +82,12 @@ fn detect_delimiter(text: &str, options: &Options) -> u8 {
                 .max(),
         )
     };
-    DELIMITERS.into_iter().rev().max_by_key(score).unwrap_or(b',')
+    let finds_names = |delimiter: &u8| score(delimiter).0 > Some(0);
+    let detected = || DELIMITERS.into_iter().rev().max_by_key(score).unwrap_or(b',');
+    match options.delimiter {
+        Some(given) if finds_names(&given) || !finds_names(&detected()) => given,
+        _ => detected(),
+    }
 }
 
 #[derive(Default)]

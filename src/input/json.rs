@@ -1,6 +1,6 @@
 //! JSON and JSON Lines. Nested objects become dotted columns, and each element of the array of lines a row.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
@@ -17,7 +17,13 @@ pub fn is_json(text: &str) -> bool {
 }
 
 pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
-    let mut rows = Flattener { options, table: Table::default(), positions: HashMap::new(), chosen: HashMap::new() };
+    let mut rows = Flattener {
+        options,
+        table: Table::default(),
+        positions: HashMap::new(),
+        chosen: HashMap::new(),
+        seen: HashSet::new(),
+    };
     let lines = || text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
     let is_object = |line: &str| line.starts_with('{') && serde_json::from_str::<Members>(line).is_ok();
     match serde_json::from_str::<&RawValue>(text) {
@@ -36,15 +42,21 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
     Ok(rows.table.finish())
 }
 
-/// The rows of a document: an array, an object that only wraps one, or a single row.
+/// The rows of a document: an array, an envelope around one, or a single row.
 fn items<'a>(whole: &'a RawValue, options: &Options) -> Vec<&'a RawValue> {
+    let Ok(Members(members)) = serde_json::from_str(whole.get()) else {
+        return serde_json::from_str(whole.get()).unwrap_or_else(|_| vec![whole]);
+    };
     let is_named =
         |name: &str| options.arrays.iter().flatten().any(|array| *array == format!("{}[]", name.to_lowercase()));
-    let wrapped = serde_json::from_str::<Members>(whole.get()).ok().and_then(|members| match members.0[..] {
-        [(ref name, value)] if !is_named(name) => Some(value),
-        _ => None,
-    });
-    serde_json::from_str(wrapped.unwrap_or(whole).get()).unwrap_or_else(|_| vec![whole])
+    let is_envelope = members.iter().all(|(name, _)| !(options.is_column_name)(name));
+    let mut arrays = members
+        .iter()
+        .filter_map(|(name, value)| Some((name, serde_json::from_str::<Vec<&RawValue>>(value.get()).ok()?)));
+    match (arrays.next(), arrays.next()) {
+        (Some((name, items)), None) if is_envelope && (items.is_empty() || !is_named(name)) => items,
+        _ => vec![whole],
+    }
 }
 
 /// An object's members as written: in order, repeated names kept, and numbers still text.
@@ -75,6 +87,8 @@ struct Flattener<'a> {
     positions: HashMap<String, usize>,
     /// Where no mapping says: the array of lines below each path, which is the first that was met.
     chosen: HashMap<String, String>,
+    /// The objects so far that hold lines.
+    seen: HashSet<blake3::Hash>,
 }
 
 /// An object's cells, and its array of lines with that array's path.
@@ -96,6 +110,12 @@ impl Flattener<'_> {
         self.flatten(object, prefix, prefix, &mut flat, depth)?;
         match flat.lines.take() {
             Some((path, lines)) if !lines.is_empty() => {
+                if !self.seen.insert(blake3::hash(object.as_bytes())) && self.table.warnings.is_empty() {
+                    let row = self.table.len() + 1;
+                    self.table.warnings.push(format!(
+                        "the object of row {row} is there twice, and its lines are taken twice; do pages overlap?"
+                    ));
+                }
                 lines.iter().try_for_each(|line| self.rows_of(line.get(), &format!("{path}."), &flat, depth + 1))
             }
             _ => self.push_row(flat, object),

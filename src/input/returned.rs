@@ -25,8 +25,11 @@ fn needs_guard(text: &str) -> bool {
 /// the right number of cells, so only this shows that nobody has put them in their places yet.
 pub fn seal<'a>(cells: impl Iterator<Item = &'a str>) -> String {
     let mut hasher = blake3::Hasher::new();
-    for cell in cells.map(str::trim).filter(|cell| !cell.is_empty()) {
-        hasher.update(cell.as_bytes()).update(&[0]);
+    for cell in cells.map(str::trim) {
+        // A spreadsheet respells dates and numbers on saving. Of those, only what could hide a cell's edge counts.
+        let is_wordy = cell.contains(char::is_alphabetic);
+        let kept: String = cell.chars().filter(|&c| is_wordy || ",;|	\"".contains(c)).collect();
+        hasher.update(kept.as_bytes()).update(&[u8::from(cell.is_empty())]);
     }
     format!("{SEAL_START}{}]", &hasher.finalize().to_hex()[..8])
 }
@@ -52,8 +55,9 @@ pub(super) fn restore(table: &mut Table) {
     for index in (0..table.len()).filter(|&index| errors.text(index).contains(SEAL_START)) {
         let cells: Vec<String> = table.columns.iter().map(|column| column.text(index).to_owned()).collect();
         if errors.text(index).contains(&seal(cells.iter().map(String::as_str))) {
-            let why =
-                format!("this row was broken and has not been changed; if it is right, empty its {ERROR_COLUMN} cell");
+            let why = format!(
+                "this row was broken and its cells have not been moved; if it is right, empty its {ERROR_COLUMN} cell"
+            );
             table.mark_broken(index, why, cells);
         }
     }

@@ -106,6 +106,9 @@ fn json_keeps_numbers_as_written_and_spreads_lines() {
         ["1: 1|", "2! |", "3! 3|", "4: |true"]
     );
     assert_eq!(rows(r#"{"records":[{"a":1},{"a":2}]}"#), ["1: 1", "2: 2"]);
+    assert_eq!(rows(r#"{"count":1,"next":null,"orders":[{"a":1}]}"#), ["1: 1"]);
+    assert_eq!(rows(r#"{"count":0,"orders":[]}"#), [""; 0]);
+    assert_eq!(rows(r#"{"a":1,"lines":[{"q":2}]}"#), ["1: 1|2"]);
     assert!(refusal("[{\"a\":1},\n{\"a\":2}").contains("line 2"));
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
@@ -47,6 +48,8 @@ pub struct Intent {
     /// Records that were there before, and so cannot be this request's.
     pub baseline: Vec<Id>,
     pub progress: Progress,
+    /// The units whose attempts are still open. Only reading an intent fills this.
+    pub units: Vec<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -85,6 +88,15 @@ pub struct Settlement {
     pub claims: Vec<Claim>,
     /// Whether these are all of its claims, and not just the new ones.
     pub replaces: bool,
+}
+
+impl Intent {
+    /// For a request that was not answered: until when it may still be at work.
+    pub fn deadline(&self, settle_time: Duration) -> Option<Timestamp> {
+        // After a crash, it is only known to have left just after its intent was stamped.
+        const SENDING_TIME: Duration = Duration::from_millis(200);
+        self.sent_at.checked_add(settle_time + SENDING_TIME).ok().filter(|_| self.progress == Progress::Sent)
+    }
 }
 
 impl ToSql for Id {
@@ -149,7 +161,7 @@ impl Journal {
     pub fn intend(&self, intents: Vec<(Intent, Vec<Planned>)>) -> impl Future<Output = Result<(), Failure>> + use<> {
         self.run(|db| {
             for (intent, units) in intents {
-                let Intent { number, run, user, sent_at, baseline, progress } = intent;
+                let Intent { number, run, user, sent_at, baseline, progress, .. } = intent;
                 db.prepare_cached("INSERT INTO intent VALUES (?, ?, ?, ?, ?, ?)")?.execute((
                     number,
                     &*run,
@@ -229,16 +241,16 @@ fn read_entry(db: &Connection, name: String, intents: &mut HashMap<i64, Arc<Inte
     Ok(Entry { name, id, complete, source: source.cast_unsigned(), claims, attempt, question })
 }
 
-fn read_intent(db: &Connection, number: i64) -> Result<Intent> {
-    db.prepare_cached("SELECT run, user, sent_at, baseline, progress FROM intent WHERE number = ?")?.query_row(
-        [number],
-        |row| {
-            let (run, user, sent_at, Json(baseline), Json(progress)) = row.try_into()?;
-            let sent_at = Timestamp::from_millisecond(sent_at)
-                .map_err(|_| rusqlite::Error::IntegralValueOutOfRange(2, sent_at))?;
-            Ok(Intent { number, run, user, sent_at, baseline, progress })
-        },
-    )
+pub(super) fn read_intent(db: &Connection, number: i64) -> Result<Intent> {
+    let sql =
+        "SELECT run, user, sent_at, baseline, progress, (SELECT json_group_array(unit) FROM attempt WHERE intent = ?1)
+               FROM intent WHERE number = ?1";
+    db.prepare_cached(sql)?.query_row([number], |row| {
+        let (run, user, sent_at, Json(baseline), Json(progress), Json(units)) = row.try_into()?;
+        let sent_at =
+            Timestamp::from_millisecond(sent_at).map_err(|_| rusqlite::Error::IntegralValueOutOfRange(2, sent_at))?;
+        Ok(Intent { number, run, user, sent_at, baseline, progress, units })
+    })
 }
 
 fn save_unit(db: &Connection, name: &str, id: Option<Id>, complete: bool, source: u64) -> Result<()> {

@@ -79,8 +79,8 @@ impl Journal {
     pub async fn answer(&self, unit: String, answer: Answer, id: Option<Id>) -> Result<(), Failure> {
         self.run(move |db| {
             db.execute("UPDATE question SET answer = ?, id = ? WHERE unit = ?", (Json(answer), id, &unit))?;
+            close_attempt(db, &unit)?;
             if answer == Answer::Send {
-                close_attempt(db, &unit)?;
                 // What the unit claimed stays claimed, under a name that no file can have, so that its run can still be undone.
                 let retired = format!("retired:{}:{unit}", jiff::Timestamp::now().as_microsecond());
                 db.execute("UPDATE unit SET name = ? WHERE name = ?", (&retired, &unit))?;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use rusqlite::Result;
 
 use super::Journal;
-use super::entries::{Json, Progress, close_attempt, drop_if_empty};
+use super::entries::{Intent, Progress, close_attempt, drop_if_empty, read_intent};
 use crate::failure::Failure;
 use crate::salesforce::Id;
 use crate::salesforce::write::Created;
@@ -30,9 +30,7 @@ impl Journal {
             let mut unsettled = Vec::new();
             for intent in open_intents(db, &run)? {
                 match intent.progress {
-                    Progress::Done(reply) if reply.whole => {
-                        records.extend(reply.created.into_iter().filter(|record| !intent.baseline.contains(&record.id)))
-                    }
+                    Progress::Done(reply) if reply.whole => records.extend(reply.created),
                     _ => unsettled.extend(intent.units),
                 }
             }
@@ -72,18 +70,7 @@ impl Journal {
     }
 }
 
-struct OpenIntent {
-    baseline: HashSet<Id>,
-    progress: Progress,
-    units: Vec<String>,
-}
-
-fn open_intents(db: &rusqlite::Connection, run: &str) -> Result<Vec<OpenIntent>> {
-    let units = "SELECT json_group_array(unit) FROM attempt WHERE intent = number";
-    let intent = |row: &rusqlite::Row| {
-        row.try_into().map(|(Json(baseline), Json(progress), Json(units))| OpenIntent { baseline, progress, units })
-    };
-    db.prepare(&format!("SELECT baseline, progress, ({units}) FROM intent WHERE run = ?"))?
-        .query_map([run], intent)?
-        .collect()
+fn open_intents(db: &rusqlite::Connection, run: &str) -> Result<Vec<Intent>> {
+    let mut select = db.prepare("SELECT number FROM intent WHERE run = ?")?;
+    select.query_map([run], |row| row.get(0))?.map(|number| read_intent(db, number?)).collect()
 }

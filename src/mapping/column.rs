@@ -1,24 +1,24 @@
 //! One column to one typed field. Each distinct cell is read once.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::bind::Binding;
 use super::convention::{Choice, Readings, Verdict};
-use super::date;
 use super::file::{DecimalMark, Format};
 use super::resolve::Resolved;
 use super::rows::{BAD, Field, ORDER, Role, Rows, Source};
 use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
+use super::{date, number};
 use crate::failure::Failure;
 use crate::input::{Cell, Column, Table};
 use crate::pool::{BLANK, Code, Pool};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::describe::FieldKind;
-use crate::text::{count, first_few, quoted};
+use crate::text::{first_few, quoted};
 
 const POINT: usize = DecimalMark::Point as usize;
 
@@ -86,7 +86,7 @@ impl<'a> Converter<'a> {
             let default = this.field.default;
             this.field.cells.iter_mut().filter(|cell| **cell == BLANK).for_each(|cell| *cell = default);
         }
-        this.warn_of_decimals();
+        this.warn_of_float_keys();
         this.field.values.shrink();
         this
     }
@@ -156,6 +156,7 @@ impl<'a> Converter<'a> {
             codes[cell.slot()] = self.keep(self.meaning(verdict, text), *cell, &mut causes);
         }
         self.warn_of_zones(column);
+        self.warn_of_currencies(column);
 
         let first = self.field.cells.len();
         for (index, cell) in column.cells.iter().enumerate() {
@@ -282,17 +283,29 @@ impl<'a> Converter<'a> {
         }
     }
 
-    fn warn_of_decimals(&mut self) {
-        let field = &self.field;
-        let Some(shown) = field.def.decimals().filter(|_| field.role == Role::Value) else { return };
-        let is_finer = |value: &str| value.split_once('.').is_some_and(|(_, decimals)| decimals.len() > shown as usize);
-        let Some((_, example)) = field.values.iter().find(|(_, value)| is_finer(value)) else { return };
-        let rows = self.context.rows.all().filter(|&row| field.get(row).is_some_and(is_finer)).count();
-        self.diagnostics.warnings.push(format!(
-            "column \"{}\": more than the {shown} decimals that {} shows, in {} (such as {example}); they are sent as typed, and the org may round them",
-            field.column,
-            field.target,
-            count(rows, "row"),
-        ));
+    /// `1001.0` is another key than `1001`, so an order that once came the other way would be imported again.
+    fn warn_of_float_keys(&mut self) {
+        let keys = self.field.values.iter().map(|(_, key)| key);
+        if let Some(key) =
+            keys.take_while(|_| self.field.role == Role::Key).find(|key| number::whole_of_float(key).is_some())
+        {
+            let advice = "if it is a whole number, give the column `type = \"integer\"` in a mapping file";
+            self.diagnostics.warnings.push(format!(
+                "column \"{}\": the key {} is taken as written; {advice}",
+                self.field.column,
+                quoted(key)
+            ));
+        }
+    }
+
+    fn warn_of_currencies(&mut self, column: &Column) {
+        if self.kind.kind().is_number() {
+            let marks: BTreeSet<&str> =
+                column.values.iter().filter_map(|(_, text)| number::currency(text.trim())).collect();
+            if marks.len() > 1 {
+                let marks = first_few(&Vec::from_iter(marks), 5);
+                self.diagnostics.warnings.push(format!("column \"{}\" has several currencies ({marks}); each number is taken as it is, in its order's currency", column.name));
+            }
+        }
     }
 }

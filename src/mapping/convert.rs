@@ -7,7 +7,7 @@ use super::column::{Context, Converter};
 use super::resolve::{self, Resolved};
 use super::rows::Rows;
 use super::schema::Schema;
-use super::{line_total, number};
+use super::{line_total, number, rounding};
 use crate::failure::Failure;
 use crate::problem::Diagnostics;
 use crate::text::first_few;
@@ -58,6 +58,7 @@ impl Bound {
             diagnostics.absorb(found);
         }
         line_total::derive_prices(&mut rows, schema, diagnostics);
+        diagnostics.warnings.extend(rounding::warnings(&rows));
         rows
     }
 }

@@ -19,8 +19,8 @@ const MONTHS: [&str; 12] = [
     "december dezember décembre diciembre dicembre dezembro",
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-/// The years that Salesforce stores.
-const YEARS: std::ops::RangeInclusive<i16> = 1700..=4000;
+/// Salesforce stores none later. An earlier one is a program's way to say "no date", such as Excel's 1899-12-30.
+const YEARS: std::ops::RangeInclusive<i16> = 1900..=4000;
 
 pub struct Written {
     /// The day under each order of its parts: dmy, mdy, ymd.
@@ -134,9 +134,9 @@ fn parse_zone(text: &str) -> Option<Zone> {
     Offset::from_seconds(sign * minutes * 60).ok().map(Zone::Offset)
 }
 
-/// The day of a workbook's serial number. Small numbers are more likely a mistake than a day before 1927.
+/// The day of a workbook's serial number. Outside about 1950 to 2100, a number is more likely something else, such as 140326.
 pub fn from_serial(text: &str, epoch: Date) -> Option<Written> {
-    let serial: f64 = text.parse().ok().filter(|serial| (10_000.0..700_000.0).contains(serial))?;
+    let serial: f64 = text.parse().ok().filter(|serial| (18_000.0..73_000.0).contains(serial))?;
     let moment =
         epoch.at(0, 0, 0, 0).checked_add(jiff::SignedDuration::from_secs((serial * 86_400.0).round() as i64)).ok()?;
     let clock = Some(Clock { time: moment.time(), zone: Zone::None });

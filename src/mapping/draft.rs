@@ -71,8 +71,7 @@ pub fn draft(table: &Table) -> (String, usize) {
     out.push_str("\n[fields]\n");
     for (target, column) in &guessed {
         let name = toml::Value::from(column.name.as_str());
-        let is_float_code =
-            |text: &str| text.strip_suffix(".0").is_some_and(|whole| whole.bytes().all(|c| c.is_ascii_digit()));
+        let is_float_code = |text: &str| super::whole_of_float(text).is_some();
         let is_code = target.ends_with("_key") || target.matches('.').count() == 2;
         let _ = if is_code && column.values.len() > 1 && column.values.iter().all(|(_, text)| is_float_code(text)) {
             writeln!(out, "\"{target}\" = {{ column = {name}, type = \"integer\" }}{}", example(column))

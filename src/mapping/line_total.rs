@@ -5,7 +5,6 @@ use rust_decimal::Decimal;
 use super::rows::{BAD, LINE, Role, Rows, Source};
 use super::schema::Schema;
 use crate::problem::Diagnostics;
-use crate::text::count;
 
 /// Enough for quantity times price to come back to the total, to the cent.
 const DECIMALS: u32 = 8;
@@ -17,8 +16,6 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
         return;
     };
     let price = rows.ensure(LINE, def, Source::Derived);
-    let shown = def.decimals().unwrap_or(2);
-    let mut inexact = Vec::new();
     for row in rows.all() {
         let (total, quantity) = (&rows.fields[total], &rows.fields[quantity]);
         let by_default =
@@ -39,12 +36,7 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
                 diagnostics.add(row, cause.hint("map either the price or the total, whichever the org should hold"));
             }
             _ if rows.fields[price].is_given(row) => {}
-            (_, Some(each)) => {
-                if !misses(each.round_dp(shown)).is_zero() {
-                    inexact.push(row);
-                }
-                rows.fields[price].set(row, &each.round_dp(DECIMALS).normalize().to_string());
-            }
+            (_, Some(each)) => rows.fields[price].set(row, &each.round_dp(DECIMALS).normalize().to_string()),
             (_, None) => {
                 diagnostics.add(
                     row,
@@ -54,13 +46,5 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
                 rows.fields[price].cells[row.index()] = BAD;
             }
         }
-    }
-    if let Some(&first) = inexact.first() {
-        diagnostics.warnings.push(format!(
-            "column \"{}\": total / quantity is not exact to {shown} decimals in {} (the first is {}), so the org's totals may differ a little",
-            rows.fields[total].column,
-            count(inexact.len(), "row"),
-            rows.name_of(first),
-        ));
     }
 }

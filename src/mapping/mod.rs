@@ -10,6 +10,7 @@ mod file;
 mod line_total;
 mod number;
 mod resolve;
+mod rounding;
 mod rows;
 mod schema;
 mod target;
@@ -22,6 +23,7 @@ use rayon::prelude::*;
 
 pub use bind::Bound;
 pub use file::Mapping;
+pub use number::whole_of_float;
 pub use rows::{BAD, CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, Source};
 pub use schema::Schema;
 pub use target::{Leaf, Target};

@@ -33,6 +33,13 @@ pub fn parse(text: &str, mark: char) -> Option<Decimal> {
     Some(number.normalize())
 }
 
+/// The currency that a number is written with.
+pub fn currency(text: &str) -> Option<&str> {
+    let sign = text.matches(|c| CURRENCY_SIGNS.contains(c)).next();
+    let word = || CURRENCY_WORDS.into_iter().find(|word| text.contains(word));
+    text.contains(char::is_alphabetic).then(word).flatten().or(sign)
+}
+
 fn is_digits(text: &str) -> bool {
     text.bytes().all(|c| c.is_ascii_digit())
 }
@@ -89,4 +96,9 @@ pub fn is_mangled_code(text: &str) -> bool {
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
         whole.len() == 1 && !exponent.is_empty() && [whole, fraction, exponent].into_iter().all(is_digits)
     })
+}
+
+/// `17850` of `17850.0`, which is how a table library saves a column of whole numbers that has gaps.
+pub fn whole_of_float(text: &str) -> Option<&str> {
+    text.strip_suffix(".0").filter(|whole| !whole.is_empty() && is_digits(whole))
 }

@@ -1,7 +1,7 @@
 //! What each target is in the schema.
 
 use super::rows::{CONTRACT, Entity, LINE, ORDER, Role};
-use super::schema::{Schema, assumed_object, referred_object};
+use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::target::{Leaf, OBJECTS, Target};
 use crate::failure::Failure;
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
@@ -114,7 +114,8 @@ fn field(object: &Describe, name: &str, schema: &Schema) -> Result<(FieldDef, bo
     } else {
         "if your org has this standard field, check with `import --dry-run`"
     };
-    let suggestion = did_you_mean(name, object.fields.iter().map(|field| field.name.as_str()));
+    let suggestion = suggest_lookup(&object.name, name)
+        .or_else(|| did_you_mean(name, object.fields.iter().map(|field| field.name.as_str())));
     Err(Failure::new(format!("{} has no field `{name}`", object.name)).hint(advice).maybe_hint(suggestion))
 }
 

@@ -9,6 +9,7 @@ use crate::pool::{BLANK, Code, Pool};
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
+use crate::text::count;
 
 /// Positions in [`Rows::entities`]. Custom children follow them.
 pub const CONTRACT: usize = 0;
@@ -176,6 +177,22 @@ impl Rows {
         let (table, index) = self.locate(row);
         let source = &self.tables[table].columns[column];
         self.respelled.get(&(table, column, source.cells[index])).map_or_else(|| source.text(index), String::as_str)
+    }
+
+    /// A field's cell as the file has it.
+    pub fn written(&self, field: &Field, row: Row) -> &str {
+        let (table, index) = self.locate(row);
+        field
+            .positions
+            .get(table)
+            .copied()
+            .flatten()
+            .map_or("", |column| self.tables[table].columns[column].text(index))
+    }
+
+    /// `3 lines with ... (the first is row 7)`, if there are any.
+    pub fn warning(&self, rows: &[Row], noun: &str, what: &str) -> Option<String> {
+        Some(format!("{} {what} (the first is {})", count(rows.len(), noun), self.name_of(*rows.iter().min()?)))
     }
 
     /// Whether a cell's text stands for no value.

@@ -156,6 +156,12 @@ fn standard_fields(name: &str, kind: &str, detail: Option<&str>) -> Vec<FieldDef
     vec![field]
 }
 
+/// The hint for a field that is one lookup away, such as `OrderItem.ProductCode`.
+pub fn suggest_lookup(object: &str, field: &str) -> Option<String> {
+    let leads_there = |target: &&str| matches!(target.split('.').collect::<Vec<_>>()[..], [from, _, by] if from == object && by.eq_ignore_ascii_case(field));
+    COMMON_TARGETS.into_iter().find(leads_there).map(|target| format!("did you mean `{target}`?"))
+}
+
 /// The hint for a name that is no target.
 pub fn suggest_target(name: &str) -> String {
     let schema = Schema::standard();

@@ -105,9 +105,17 @@ fn dates_are_read_in_every_spelling_and_the_written_day_stands() {
     for written in spellings {
         assert_eq!(dates(&[written]), ["2026-03-14"], "{written}");
     }
-    for wrong in
-        ["2026-02-30", "2026-13-01", "46095", "14/03", "soon", "2026-03-14 25:00", "0026-03-14", "2026-03-14 x"]
-    {
+    for wrong in [
+        "2026-02-30",
+        "2026-13-01",
+        "46095",
+        "14/03",
+        "soon",
+        "2026-03-14 25:00",
+        "0026-03-14",
+        "1899-12-30",
+        "2026-03-14 x",
+    ] {
         assert_eq!(dates(&[wrong]), ["INVALID_DATE"], "{wrong}");
     }
 }
@@ -151,8 +159,30 @@ fn a_total_gives_the_price_and_says_when_that_is_not_exact() {
     let (rows, diagnostics) = rows_of("order_key,OrderItem.Quantity,line_total\nk,4,10\nk,3,10\nk,0,10\n", "");
     let prices: Vec<_> = rows.all().map(|row| rows.value_field(LINE, "UnitPrice").unwrap().get(row)).collect();
     assert_eq!(prices, [Some("2.5"), Some("3.33333333"), None]);
-    assert!(diagnostics.warnings[0].contains("not exact to 2 decimals in 1 row (the first is row 3)"));
+    assert!(
+        diagnostics.warnings[0]
+            .contains("1 row where total / quantity is not exact to 2 decimals (the first is row 3)")
+            && diagnostics.warnings[0].ends_with("by -0.01")
+    );
     assert_eq!(diagnostics.problems[0].row.index(), 2);
+}
+
+#[test]
+fn what_is_read_but_looks_wrong_is_said() {
+    assert_eq!(column("contract_key", &["=\"\"0010\"\""], ""), ["0010"]);
+    assert_eq!(column("OrderItem.Quantity", &["$2"], ""), ["INVALID_NUMBER"]);
+    let warnings = |text: &str| rows_of(text, "").1.warnings.concat();
+    assert!(warnings("order_key,OrderItem.UnitPrice\nk,€5\nk,500 JPY\n").contains("several currencies (JPY, €)"));
+    assert!(
+        warnings("order_key,OrderItem.Quantity,OrderItem.UnitPrice\nk,100000,0.004\n")
+            .contains("change the total by -400.00")
+    );
+    assert!(warnings("order_key\n1001.0\n").contains("`type = \"integer\"`"));
+    assert!(
+        warnings(r#"[{"order_key":"k","OrderItem":[{"Quantity":1}]},{"order_key":"k","OrderItem":[{"Quantity":1}]}]"#)
+            .contains("twice")
+    );
+    assert_eq!(warnings("order_key,OrderItem.UnitPrice\n1.5,$5\n2,$6.50\n"), "");
 }
 
 #[test]

@@ -83,6 +83,14 @@ impl Type<'_> {
         if text.starts_with('#') && SPREADSHEET_ERRORS.contains(&&*text) {
             return Err(wrong("INVALID_VALUE", &text, "is a spreadsheet's error, not a value"));
         }
+        // `="0010"` is how exports keep a spreadsheet from taking a code for a number.
+        let protected = text
+            .strip_prefix("=\"")
+            .and_then(|rest| rest.strip_suffix('"'))
+            .filter(|code| !code.is_empty() && !code.contains('"'));
+        if let Some(code) = protected {
+            return self.read(Cow::Owned(code.into()), marked);
+        }
         if self.is_code && number::is_mangled_code(&text) {
             return Err(wrong(
                 "MANGLED_KEY",
@@ -111,6 +119,10 @@ impl Type<'_> {
 
     fn read_number(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
         let digits = if self.def.kind == FieldKind::Percent { text.trim_end_matches('%').trim_end() } else { text };
+        if self.def.name == "Quantity" && number::currency(text).is_some() {
+            return Err(wrong("INVALID_NUMBER", text, "is money, not a quantity")
+                .hint("check that the row's cells are in their columns"));
+        }
         let point = number::parse(digits, '.');
         let is_certain = matches!(marked, Marked::Number(_)) || !digits.contains(['.', ',']);
         match [point, if is_certain { point } else { number::parse(digits, ',') }] {
@@ -134,7 +146,7 @@ impl Type<'_> {
         else {
             let hint = match text.parse::<f64>() {
                 Ok(_) => "if this is a spreadsheet's serial number, format the column as dates and save the file again",
-                Err(_) => "write it as YYYY-MM-DD",
+                Err(_) => "write it as YYYY-MM-DD, in a year from 1900 to 4000",
             };
             return Err(wrong("INVALID_DATE", text, "is not a date").hint(hint));
         };

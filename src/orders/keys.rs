@@ -75,7 +75,8 @@ pub fn write(forest: &mut Forest, schema: &Schema, settings: &KeySettings, diagn
         let keyed: Vec<Rec> =
             forest.all_of(entity).filter(|&unit| forest.key(unit).is_some() && !forest.is_given(unit)).collect();
         match settings.field(entity, schema) {
-            _ if keyed.is_empty() => {}
+            // A contract can be looked for through orders that this file does not have.
+            field if keyed.is_empty() => keys.fields[entity] = field.ok().flatten(),
             Ok(None) => {}
             Ok(Some(def)) => {
                 fill(forest, &keyed, &def, settings, diagnostics);

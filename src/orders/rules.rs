@@ -10,7 +10,7 @@ use super::{Forest, Rec};
 use crate::mapping::{CONTRACT, Field, LINE, ORDER, Role, Schema, Source};
 use crate::pool::{BLANK, Code};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
-use crate::text::{count, did_you_mean, first_few, quoted};
+use crate::text::{did_you_mean, first_few, quoted};
 
 /// The statuses of orders, or of contracts.
 #[derive(Debug, Clone)]
@@ -259,13 +259,7 @@ impl Rules<'_> {
     fn warn(&self, diagnostics: &mut Diagnostics) {
         let forest = self.forest;
         let mut warn = |rows: Vec<Row>, noun: &str, what: &str| {
-            if let Some(&first) = rows.iter().min() {
-                diagnostics.warnings.push(format!(
-                    "{} {what} (the first is {})",
-                    count(rows.len(), noun),
-                    forest.rows.name_of(first)
-                ));
-            }
+            diagnostics.warnings.extend(forest.rows.warning(&rows, noun, what))
         };
         if let Some(quantity) = forest.rows.value_field(LINE, "Quantity") {
             let is_odd = |value: &str| value == "0" || value.starts_with('-');

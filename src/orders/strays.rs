@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::forest::{Forest, Rec};
 use super::group::{has_value, identifies};
-use crate::mapping::{CONTRACT, LINE, ORDER, Role};
+use crate::mapping::{CONTRACT, LINE, ORDER, Role, whole_of_float};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::Id;
 
@@ -25,11 +25,14 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
     );
 
     let mut last_named = None;
+    let mut unnamed_since: Vec<Row> = Vec::new();
     for row in rows.all() {
         let Some(order) = forest.at(ORDER, row).filter(|_| !forest.is_broken(row)) else { continue };
         let has_contract_value =
             || rows.fields.iter().any(|field| field.scope == Scope::Contract && field.is_given(row));
         if is_named(forest, order) {
+            // Between two rows of one order, a row is most likely that order's too.
+            suspects.extend(unnamed_since.drain(..).filter(|_| last_named == Some(order)).map(|stray| (order, stray)));
             last_named = Some(order);
             if forest.at(CONTRACT, row).is_none() && has_contract_value() && !names(forest, CONTRACT, forest.row(order))
             {
@@ -37,6 +40,7 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
             }
         } else {
             diagnostics.add(row, no_order.clone());
+            unnamed_since.push(row);
             // A product and nothing of an order is how some exports, and merged cells, write the next line of the order above.
             if !has_value(rows, ORDER, row)
                 && rows.feeding(LINE, "PricebookEntryId").any(|product| product.is_given(row))
@@ -45,7 +49,24 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
             }
         }
     }
+    rows_without_a_line(forest, diagnostics);
     forest.suspects = suspects;
+}
+
+/// A row need not have a line. But one whose line is all `#N/A` is a failed formula, and one that adds nothing at all is odd.
+fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
+    let rows = &forest.rows;
+    let mut idle = Vec::new();
+    for row in rows.all().filter(|&row| forest.at(LINE, row).is_none() && !forest.is_broken(row)) {
+        let Some(order) = forest.at(ORDER, row) else { continue };
+        if let Some(field) = rows.fields_of(LINE).find(|field| rows.written(field, row).trim() == "#N/A") {
+            let cause = field.cause("INVALID_VALUE", "this row's line has nothing but `#N/A`");
+            diagnostics.add(row, cause.hint("fill it in, or empty its cells if the row is to add no line"));
+        } else if forest.row(order) != row && forest.custom_at(row).next().is_none() {
+            idle.push(row);
+        }
+    }
+    diagnostics.warnings.extend(rows.warning(&idle, "row", "with no line and no child record"));
 }
 
 fn names(forest: &Forest, entity: usize, row: Row) -> bool {
@@ -71,7 +92,7 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
         // A mapping may read `17850.0` as 17850, and an Id has two forms.
         let spellings = [
             Some(piece.to_owned()),
-            piece.strip_suffix(".0").map(Into::into),
+            whole_of_float(piece).map(Into::into),
             piece.parse::<Id>().ok().map(|id| id.to_string()),
         ];
         let units = spellings.into_iter().flatten().filter_map(|spelling| labels.get(&*spelling)).flatten();
@@ -87,8 +108,11 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
             let row = Row(rows.first_row_of(number).0 + broken.index as u32);
             diagnostics.add(
                 row,
-                Cause::new("BROKEN_ROW", Scope::Order, &broken.why)
-                    .hint("a value that holds the delimiter or a quote must be quoted"),
+                Cause::new("BROKEN_ROW", Scope::Order, &broken.why).hint(if table.layout.delimiter.is_some() {
+                    "give it one cell for each column, and quote a value that holds the delimiter or a quote"
+                } else {
+                    "correct it, and import it with the rest of its order"
+                }),
             );
             // Only a first cell is sure to be in its place, and only one with another after it is sure to be whole.
             let key = table.columns.first().map(|first| first.text(broken.index).trim());

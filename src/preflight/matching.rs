@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::mapping::{BAD, Field, Rows};
+use crate::mapping::{BAD, Field, Rows, whole_of_float};
 use crate::pool::{BLANK, Code};
 use crate::problem::Row;
 use crate::reconcile::shape::decimal;
@@ -83,7 +83,7 @@ impl<T: PartialEq> Matches<T> {
             other => other?,
         };
         let hint = |(number, (code, value)): (usize, (Code, &str))| {
-            let whole = value.strip_suffix(".0").filter(|whole| whole.bytes().all(|c| c.is_ascii_digit()));
+            let whole = whole_of_float(value);
             let as_integer = whole
                 .map(|whole| format!("if this means {whole}, give the column `type = \"integer\"` in a mapping file"));
             let nearest = || {
@@ -104,12 +104,5 @@ pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
 
 /// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
 pub fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
-    let (table, index) = rows.locate(row);
-    let written = field
-        .positions
-        .get(table)
-        .copied()
-        .flatten()
-        .is_some_and(|column| !rows.is_null(rows.tables[table].columns[column].text(index)));
-    written || field.cells[row.index()] == field.default
+    !rows.is_null(rows.written(field, row)) || field.cells[row.index()] == field.default
 }

@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use jiff::Timestamp;
 
 use super::pairing::{self, Item, Latitude};
 use super::snapshot::{Found, Snapshot, kinds_below};
@@ -20,9 +21,10 @@ pub struct Sent {
     pub unfound: HashMap<u64, usize>,
     pub run: Arc<str>,
     pub latitude: Latitude,
-    /// Each Id's position in the reply, where that was whole. Otherwise any later record of `user`'s could be ours.
+    /// Each Id's position in the reply, where that was whole. Otherwise any record that `user` made by `latest` could be ours.
     pub listed: Option<HashMap<Id, usize>>,
     pub user: Id,
+    pub latest: Timestamp,
     pub baseline: HashSet<Id>,
 }
 
@@ -60,8 +62,8 @@ impl Sent {
     }
 
     pub fn could_have_made(&self, found: &Found) -> bool {
-        let is_ours =
-            self.listed.as_ref().map_or(found.created_by == Some(self.user), |listed| listed.contains_key(&found.id));
+        let is_in_reach = found.created_by == Some(self.user) && found.created_at <= Some(self.latest);
+        let is_ours = self.listed.as_ref().map_or(is_in_reach, |listed| listed.contains_key(&found.id));
         is_ours && !self.baseline.contains(&found.id)
     }
 

@@ -2,18 +2,19 @@
 
 use std::time::Duration;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
 use super::judge::Root;
 use super::snapshot::Found;
-use super::{Finding, Reconciler};
+use super::{Finding, Reconciler, keyed_name};
 use crate::failure::Failure;
 use crate::journal::{Entry, Intent};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
 use crate::salesforce::Id;
-use crate::salesforce::soql::Literal;
+use crate::salesforce::describe::{FieldDef, FieldKind};
+use crate::salesforce::soql::{Literal, Record};
 
 /// How far our idea of the org's clock may be off.
 pub const CLOCK_SLACK: Duration = Duration::from_secs(10);
@@ -33,14 +34,12 @@ impl Reconciler<'_> {
         let is_lost = |at: &usize| matches!(self.root_in(&search, units[*at], &search.entries[*at]), Root::Absent);
         let lost: Vec<usize> = (0..units.len()).filter(is_lost).collect();
 
-        let orders: Vec<Rec> = lost.iter().flat_map(|&at| batch[at].1.iter().copied()).collect();
-        let by_key = self.fetch_keyed(ORDER, &orders).await?;
-        let parents_of = |orders: &[Rec]| {
-            let found =
-                orders.iter().filter_map(|&order| by_key.get(&self.context.keys.in_org(self.forest, order)?)).flatten();
-            found.filter_map(|order| order.parent).collect::<HashSet<Id>>()
-        };
-        let parents = parents_of(&orders);
+        let keys: HashMap<usize, Vec<String>> =
+            lost.iter().map(|&at| (at, self.order_keys(&batch[at].1, &search.entries[at]))).collect();
+        let by_key = self.contracts_of_orders(keys.values().flatten()).await?;
+        let parents_of =
+            |at: usize| keys[&at].iter().filter_map(|key| by_key.get(key)).flatten().copied().collect::<HashSet<Id>>();
+        let parents: HashSet<Id> = lost.iter().flat_map(|&at| parents_of(at)).collect();
         let claimed = self.claimed_contracts(parents.iter().copied().collect()).await?;
         let parents = self.shapes[CONTRACT].fetch_by_id(self.context.client, parents).await?;
         let key_field = self.context.keys.field(CONTRACT);
@@ -56,8 +55,7 @@ impl Reconciler<'_> {
         let mut taken = HashSet::default();
         let mut adopted = Vec::new();
         for at in lost {
-            let mut ids: Vec<Id> =
-                parents_of(&batch[at].1).into_iter().filter(|id| is_free(id) && taken.insert(*id)).collect();
+            let mut ids: Vec<Id> = parents_of(at).into_iter().filter(|id| is_free(id) && taken.insert(*id)).collect();
             ids.sort_unstable();
             traces[at] = match &search.entries[at] {
                 _ if !ids.is_empty() => Trace::Ids(ids),
@@ -72,7 +70,7 @@ impl Reconciler<'_> {
                         // A request with orders would have left them too. Without, a trigger may have changed the contract.
                         None => candidates
                             .first()
-                            .filter(|_| batch[at].1.is_empty())
+                            .filter(|_| intent.units.len() == 1)
                             .map_or(Trace::None, |other| Trace::Unclear(other.id)),
                     }
                 }
@@ -93,12 +91,43 @@ impl Reconciler<'_> {
         self.judge_all(CONTRACT, &units.iter().map(|&unit| (unit, None)).collect::<Vec<_>>(), &search, roots).await
     }
 
+    /// The keys that could lead to a contract: those of its orders, and of the ones in its unsettled request,
+    /// which may have come from another file.
+    fn order_keys(&self, orders: &[Rec], entry: &Entry) -> Vec<String> {
+        let start = keyed_name("order", "", "");
+        let sent =
+            entry.attempt.iter().flat_map(|(intent, _)| &intent.units).filter_map(|name| name.strip_prefix(&start));
+        let mut keys: Vec<String> = orders
+            .iter()
+            .filter_map(|&order| self.context.keys.in_org(self.forest, order))
+            .chain(sent.map(Into::into))
+            .collect();
+        keys.sort_unstable();
+        keys.dedup();
+        keys
+    }
+
+    /// By an order's exact key: the contracts that such orders are under.
+    async fn contracts_of_orders(
+        &self,
+        keys: impl Iterator<Item = &String>,
+    ) -> Result<HashMap<String, Vec<Id>>, Failure> {
+        let mut by_key: HashMap<String, Vec<Id>> = HashMap::default();
+        let Some(FieldDef { name, .. }) = self.context.keys.field(ORDER) else { return Ok(by_key) };
+        let head = format!("SELECT ContractId,{name} FROM Order WHERE {name}");
+        let read = |order: Record| Ok((order.text(name).to_owned(), order.reference("ContractId")));
+        for (key, contract) in self.context.client.query_in(&head, keys.map(|key| Literal::text(key)), read).await? {
+            by_key.entry(key).or_default().extend(contract);
+        }
+        Ok(by_key)
+    }
+
     /// The contracts that a key of the journal stands for.
     async fn claimed_contracts(&self, ids: Vec<Id>) -> Result<HashSet<Id>, Failure> {
         let entries = self.context.journal.entries_on(ids).await?;
         Ok(entries
             .into_iter()
-            .filter(|(_, on)| on.iter().any(|entry| entry.name.starts_with("contract:")))
+            .filter(|(_, on)| on.iter().any(|entry| entry.name.starts_with(&keyed_name("contract", "", ""))))
             .map(|(id, _)| id)
             .collect())
     }
@@ -131,7 +160,10 @@ impl Reconciler<'_> {
             self.recent_contracts(intent.user, intent.sent_at, self.forest.reference(unit, "AccountId")).await?;
         let claimed = self.claimed_contracts(found.iter().map(|found| found.id).collect()).await?;
         found.retain(|found| {
-            !claimed.contains(&found.id) && !taken.contains(&found.id) && !intent.baseline.contains(&found.id)
+            self.is_in_reach(intent, found)
+                && !claimed.contains(&found.id)
+                && !taken.contains(&found.id)
+                && !intent.baseline.contains(&found.id)
         });
         let ids = found.iter().map(|found| found.id);
         let with_orders = self
@@ -143,10 +175,13 @@ impl Reconciler<'_> {
         Ok(found)
     }
 
+    /// In every column of the file, the blank ones too: those may be all that tells it from the next contract.
     fn looks_alike(&self, unit: Rec, found: &Found) -> bool {
         self.shapes[CONTRACT].fields.iter().zip(&found.values).all(|(spec, in_org)| {
-            let in_file = spec.source.and_then(|field| self.forest.rows.fields[field].get(self.forest.row(unit)));
-            in_file.is_none_or(|in_file| spec.agrees(in_file, in_org))
+            let unset = if spec.kind == FieldKind::Boolean { "false" } else { "" };
+            spec.source.is_none_or(|field| {
+                spec.agrees(self.forest.rows.fields[field].get(self.forest.row(unit)).unwrap_or(unset), in_org)
+            })
         })
     }
 }

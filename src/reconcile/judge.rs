@@ -4,19 +4,16 @@ use foldhash::HashSet;
 use jiff::Timestamp;
 
 use super::compare::{Comparison, Sent};
-use super::pairing::{self, Latitude};
+use super::pairing::Latitude;
 use super::snapshot::{Found, Snapshot};
-use super::{Finding, KEYLESS_LINES, Pair, Reconciler, Update, Verdict};
+use super::{CLOCK_SLACK, Finding, Pair, Reconciler, Update, Verdict};
 use crate::journal::{Answer, Entry, Intent, Progress, Share};
 use crate::ledger::{Status, Trouble};
-use crate::mapping::{CONTRACT, LINE, ORDER, Role};
+use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::Rec;
 use crate::plan;
-use crate::salesforce::Id;
-use crate::text::{count, first_few, quoted};
-
-/// After a crash, a request is known to have left only just after its intent was stamped.
-const SENDING_TIME: std::time::Duration = std::time::Duration::from_millis(200);
+use crate::salesforce::{Id, LONGEST_CALL};
+use crate::text::{count, first_few};
 
 /// What the search for a unit's root came to.
 pub enum Root<'a> {
@@ -35,6 +32,8 @@ pub struct Case<'a> {
     pub entry: &'a Entry,
     /// The entries of all units on the same root.
     pub neighbours: &'a [Entry],
+    /// Records that other units of this look have just been paired with.
+    pub taken: &'a HashSet<Id>,
     /// For an order of a contract: that contract's Id, if it has one.
     pub contract: Option<Id>,
     /// Before the first query of this look.
@@ -46,6 +45,17 @@ impl Reconciler<'_> {
     pub(super) fn answer(&self, unit: Rec, entry: &Entry) -> Option<(Answer, Option<Id>)> {
         let question = entry.question.as_ref().filter(|question| question.fingerprint == self.subject(unit))?;
         Some((question.answer?, question.id))
+    }
+
+    /// The last moment, by the org's clock, at which a request can have created anything.
+    fn latest_landing(&self, intent: &Intent) -> Timestamp {
+        let longest = self.context.settle_time.max(LONGEST_CALL) + CLOCK_SLACK;
+        self.context.client.org_time(intent.sent_at).checked_add(longest).unwrap_or(Timestamp::MAX)
+    }
+
+    /// Whether a record was made by a request's user, and not too late to have come of it.
+    pub(super) fn is_in_reach(&self, intent: &Intent, found: &Found) -> bool {
+        found.created_by == Some(intent.user) && found.created_at <= Some(self.latest_landing(intent))
     }
 
     /// The root's Id where anything but a search tells it.
@@ -108,44 +118,46 @@ impl<'a> Case<'a> {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
         let answer = reconciler.answer(self.unit, entry).map(|(answer, _)| answer);
         let is_overruled = matches!(answer, Some(Answer::Keep | Answer::Finish));
-        // A root that another user made under our key did not come of our request.
+        // A root that was made under our key by another user, or long after, did not come of our request.
         let attempt = entry
             .attempt
             .as_ref()
-            .filter(|(intent, share)| share.root.is_none() || root.created_by == Some(intent.user));
+            .filter(|(intent, share)| share.root.is_none() || reconciler.is_in_reach(intent, root));
         let made_by = attempt.filter(|(_, share)| share.root.is_some());
         let claim = entry.claims.iter().find(|claim| claim.id == root.id);
         let is_known = claim.is_some() || attempt.is_some();
-        let trouble = |trouble| self.finding(Some(root.id), Verdict::Trouble(trouble));
 
+        // What we sent may have been changed by a trigger or a person since, but not in whom it is for.
         let hash = forest.hash(self.unit);
-        let is_unchanged =
-            claim.is_some_and(|claim| claim.hash == hash) || made_by.is_some_and(|(_, share)| share.root == Some(hash));
-        let differences = if is_unchanged || is_overruled { Vec::new() } else { self.differences(root) };
+        let differences = match (claim, made_by) {
+            _ if is_overruled => Vec::new(),
+            (Some(claim), _) if claim.hash == hash => self.differences(root, Some(&[])),
+            (_, Some((_, share))) if share.root == Some(hash) => self.differences(root, Some(&["AccountId"])),
+            _ => self.differences(root, None),
+        };
         if !differences.is_empty() {
-            return trouble(self.differs(&differences));
+            return self.finding(Some(root.id), Verdict::Trouble(self.differs(&differences)));
         }
 
-        let mut comparison = Comparison::new(reconciler, snapshot, attempt.map(|(intent, share)| sent(intent, share)));
+        let mut comparison =
+            Comparison::new(reconciler, snapshot, attempt.map(|(intent, share)| self.sent(intent, share)));
         comparison.claims =
             entry.claims.iter().filter(|claim| claim.id != root.id).map(|claim| (claim.id, claim)).collect();
-        comparison.others = self.others().flat_map(ids_of).collect();
+        comparison.others = self.others().flat_map(ids_of).chain(self.taken.iter().copied()).collect();
         comparison.adopts_lines = is_overruled || !forest.is_given(self.unit);
-        let children: Vec<Rec> = forest.children(self.unit).collect();
-        comparison.compare(self.unit, root.id, &children);
+        comparison.compare(self.unit, root.id, &forest.children(self.unit).collect::<Vec<_>>());
 
+        // An answer settles the request that it was about. One that is open now was sent after it.
+        let intent = attempt.map(|(intent, _)| &**intent);
         let verdict = match answer {
-            Some(Answer::Keep) => Verdict::Kept,
-            Some(Answer::Finish) => Verdict::Clear,
+            Some(Answer::Keep) => Some(Verdict::Kept),
+            Some(Answer::Finish) => self.doubt(root, &comparison, intent),
             _ => self
-                .objection(root, &comparison, attempt.map(|(intent, _)| &**intent), is_known, answer.is_some())
-                .unwrap_or(Verdict::Clear),
+                .doubt(root, &comparison, intent)
+                .or_else(|| self.objection(root, &comparison, intent, is_known, answer.is_some())),
         };
-        let verdict = if verdict == Verdict::Clear {
-            self.obstacle(root, &comparison).map_or(verdict, Verdict::Trouble)
-        } else {
-            verdict
-        };
+        let verdict =
+            verdict.or_else(|| self.obstacle(root, &comparison).map(Verdict::Trouble)).unwrap_or(Verdict::Clear);
         if matches!(verdict, Verdict::Trouble(_)) {
             return self.finding(Some(root.id), verdict);
         }
@@ -166,6 +178,23 @@ impl<'a> Case<'a> {
         Finding { pairs, entry: update, ..self.finding(Some(root.id), verdict) }
     }
 
+    /// What stands against going on where not all of a request has been found.
+    fn doubt(&self, root: &Found, comparison: &Comparison, intent: Option<&Intent>) -> Option<Verdict> {
+        let (intent, sent) = intent.zip(comparison.sent.as_ref()).filter(|(_, sent)| !sent.is_all_found())?;
+        if let Some(deadline) = self.deadline(intent) {
+            return Some(Verdict::Waiting(deadline));
+        }
+        let trouble = match intent.progress {
+            Progress::Refused => None,
+            _ if comparison.is_unclear => Some(self.unknown(
+                "records like the ones that were sent are in the org, but which is which cannot be told".into(),
+            )),
+            Progress::Done(_) => self.first_deleted(root, comparison, |hash| sent.unfound.get(&hash) > Some(&0)),
+            Progress::Sent => None,
+        };
+        trouble.map(Verdict::Trouble)
+    }
+
     /// Why the rest of the unit may not simply be sent.
     fn objection(
         &self,
@@ -176,46 +205,38 @@ impl<'a> Case<'a> {
         may_repeat: bool,
     ) -> Option<Verdict> {
         let (forest, entry) = (self.reconciler.forest, self.entry);
-        let missing = &comparison.missing;
-        let unfound = intent.zip(comparison.sent.as_ref()).filter(|(_, sent)| !sent.is_all_found());
-        if let Some(deadline) = unfound.and_then(|(intent, _)| self.deadline(intent)) {
-            return Some(Verdict::Waiting(deadline));
-        }
         let claimed_and_unseen: HashSet<u64> = comparison.claims.values().map(|claim| claim.hash).collect();
-        let was_there = |rec: &&Rec| {
-            let hash = forest.hash(**rec);
-            let said_to_be_created = |(intent, sent): (&Intent, &Sent)| {
-                matches!(intent.progress, Progress::Done(_)) && sent.unfound.get(&hash) > Some(&0)
-            };
-            claimed_and_unseen.contains(&hash) || unfound.is_some_and(said_to_be_created)
-        };
+        // Where the file has changed since a request, what that request made is paired with no row.
+        let unaccounted = comparison
+            .sent
+            .as_ref()
+            .filter(|sent| !sent.is_all_found() && intent.is_some_and(|intent| intent.progress != Progress::Refused));
         let is_ours = |found: &Found| {
-            let is_of_changed_request = unfound
-                .is_some_and(|(intent, sent)| intent.progress != Progress::Refused && sent.could_have_made(found));
             comparison.claims.contains_key(&found.id)
-                || (is_of_changed_request && !comparison.others.contains(&found.id))
+                || (unaccounted.is_some_and(|sent| sent.could_have_made(found))
+                    && !comparison.others.contains(&found.id))
         };
-        let trouble = if comparison.is_unclear && intent.is_some_and(|intent| intent.progress != Progress::Refused) {
-            self.unknown(
-                "records like the ones that were sent are in the org, but which is which cannot be told".into(),
-            )
-        } else if let Some(&rec) = missing.iter().find(was_there) {
-            self.deleted(format!("{} was imported into {}", forest.rows.name_of(forest.row(rec)), root.id))
-        } else if !self.content_fits(comparison, is_known, is_ours) {
-            self.differs(
-                &self
-                    .differences_below(comparison, |found| is_ours(found) || !(is_known || forest.is_given(self.unit))),
-            )
-        } else if entry.id.is_some_and(|id| id != root.id)
-            && (self.entity() == CONTRACT || entry.claims.len() > 1 || intent.is_some())
-        {
-            self.conflict("KEY_IN_USE", format!("this key was imported into {}", entry.id?))
-        } else if self.entity() == ORDER && forest.is_given(self.unit) {
-            return self.repeat(root, comparison, may_repeat);
-        } else {
-            return None;
-        };
+        let has_history = self.entity() == CONTRACT || entry.claims.len() > 1 || intent.is_some();
+        let trouble =
+            if let Some(deleted) = self.first_deleted(root, comparison, |hash| claimed_and_unseen.contains(&hash)) {
+                deleted
+            } else if !self.content_fits(comparison, is_known, is_ours) {
+                let all_count = !(is_known || forest.is_given(self.unit));
+                self.differs(&self.differences_below(comparison, |found| all_count || is_ours(found)))
+            } else if let Some(other) = entry.id.filter(|&id| id != root.id && has_history) {
+                self.conflict("KEY_IN_USE", format!("this key was imported into {other}"))
+            } else if self.entity() == ORDER && forest.is_given(self.unit) {
+                return self.judge_addition(root, comparison, may_repeat);
+            } else {
+                return None;
+            };
         Some(Verdict::Trouble(trouble))
+    }
+
+    fn first_deleted(&self, root: &Found, comparison: &Comparison, was_there: impl Fn(u64) -> bool) -> Option<Trouble> {
+        let forest = self.reconciler.forest;
+        let &rec = comparison.missing.iter().find(|&&rec| was_there(forest.hash(rec)))?;
+        Some(self.deleted(format!("{} was imported into {}", forest.rows.name_of(forest.row(rec)), root.id)))
     }
 
     fn content_fits(&self, comparison: &Comparison, is_known: bool, is_ours: impl Fn(&Found) -> bool) -> bool {
@@ -238,68 +259,6 @@ impl<'a> Case<'a> {
                     && plan::ends_a_part(forest, self.unit, comparison.pairs.len(), max_records)))
     }
 
-    /// For lines that are added to an order by its Id: whether they may have been added before.
-    fn repeat(&self, root: &Found, comparison: &Comparison, may_repeat: bool) -> Option<Verdict> {
-        let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
-        let lines: Vec<Rec> = comparison.missing.iter().copied().filter(|&rec| forest.entity(rec) == LINE).collect();
-        let repeated = |what: &str| {
-            let message =
-                format!("{what}, and this may be a repeat or a new purchase; give new lines an order_key of their own");
-            Some(Verdict::Trouble(self.conflict("REPEATED_LINES", message)))
-        };
-        let is_keyless = reconciler.is_keyless_addition(self.unit);
-        let has_lines = comparison.pairs.iter().any(|pair| forest.entity(pair.rec) == LINE);
-        // Rows that a run left unsettled come back in its errors.csv, and are still the same rows.
-        let is_handed_back =
-            !entry.complete && forest.rows.tables[forest.rows.locate(forest.row(self.unit)).0].layout.is_errors_file;
-        if is_keyless
-            && has_lines
-            && comparison.missing.is_empty()
-            && entry.source != reconciler.source(self.unit)
-            && !is_handed_back
-        {
-            return repeated("another file has added the same lines to this order");
-        }
-        if comparison.missing.is_empty() {
-            return None;
-        }
-        if let Some(deadline) = self.others().filter_map(|other| self.deadline(&other.attempt.as_ref()?.0)).max() {
-            return Some(Verdict::Waiting(deadline));
-        }
-        if may_repeat || has_lines || entry.attempt.is_some() || lines.is_empty() || !reconciler.is_first_look {
-            return None;
-        }
-        let keyless = self.others().filter(|other| is_keyless && other.name.starts_with(KEYLESS_LINES));
-        let earlier: HashSet<u64> = keyless.flat_map(hashes_of).collect();
-        if lines.iter().any(|&line| earlier.contains(&forest.hash(line))) {
-            return repeated("another file has added some of these lines to this order");
-        }
-        // A lost journal: our user added all of these lines after the order was made, and nothing here knows of it.
-        let user = reconciler.context.client.identity().user;
-        let was_added = |found: &Found| {
-            found.created_by == Some(user)
-                && found.created_at > root.created_at
-                && !comparison.others.contains(&found.id)
-        };
-        let added: Vec<_> = comparison
-            .surplus
-            .iter()
-            .filter(|(kind, found)| *kind == LINE && was_added(found))
-            .map(|(_, found)| comparison.org_item(LINE, found))
-            .collect();
-        if added.len() < lines.len() || !entry.claims.is_empty() {
-            return None;
-        }
-        let wanted: Vec<_> = lines.iter().map(|&line| comparison.file_item(line)).collect();
-        let all_there =
-            pairing::pair(&reconciler.shapes[LINE], &wanted, &added, Latitude::Rounding).iter().all(Option::is_some);
-        if all_there {
-            repeated("this user has added the same lines to this order before, without this journal")
-        } else {
-            None
-        }
-    }
-
     /// Why the org would not take what is missing.
     fn obstacle(&self, root: &Found, comparison: &Comparison) -> Option<Trouble> {
         let forest = self.reconciler.forest;
@@ -312,91 +271,53 @@ impl<'a> Case<'a> {
         }
         let status = root.get(&self.reconciler.shapes[self.entity()], "StatusCode");
         let needs_lines = comparison.missing.iter().any(|&rec| forest.entity(rec) == LINE);
-        let message = || format!("order {} is no longer a draft, so no line can be added to it", root.id);
+        let message = || {
+            format!(
+                "order {} is no longer a draft, so no line can be added to it; deactivate it, or give these lines an order of their own",
+                root.id
+            )
+        };
         (needs_lines && !matches!(status, "Draft" | ""))
             .then(|| Trouble::new(Status::Invalid, "ORDER_ACTIVATED", message()))
     }
 
     /// Until when a request that was not answered may still be at work, if this look began before that.
-    fn deadline(&self, intent: &Intent) -> Option<Timestamp> {
-        let deadline = intent.sent_at.checked_add(self.reconciler.context.settle_time + SENDING_TIME).ok()?;
-        (intent.progress == Progress::Sent && self.began < deadline).then_some(deadline)
+    pub(super) fn deadline(&self, intent: &Intent) -> Option<Timestamp> {
+        intent.deadline(self.reconciler.context.settle_time).filter(|&deadline| self.began < deadline)
     }
 
-    fn differences(&self, root: &Found) -> Vec<String> {
-        let forest = self.reconciler.forest;
-        let shape = &self.reconciler.shapes[self.entity()];
-        let shown = |value: &str| if value.is_empty() { "empty".into() } else { quoted(value) };
-        let mut differences = Vec::new();
-        for (spec, in_org) in shape.fields.iter().zip(&root.values) {
-            let in_file = match spec.source {
-                // The status of what we imported may have moved on. Beside an Id, it is a statement about now.
-                _ if spec.name == "Status" => {
-                    forest.with_role(self.unit, &Role::Status).filter(|_| forest.is_given(self.unit))
-                }
-                source => source.and_then(|field| forest.rows.fields[field].get(forest.row(self.unit))),
-            };
-            if let Some(in_file) = in_file.filter(|in_file| !spec.agrees(in_file, in_org)) {
-                differences.push(format!(
-                    "{} is {} in the org and {} in the file",
-                    spec.name,
-                    shown(in_org),
-                    shown(in_file)
-                ));
+    fn sent(&self, intent: &Intent, share: &Share) -> Sent {
+        let listed = match &intent.progress {
+            Progress::Done(reply) if reply.whole => {
+                Some(reply.created.iter().enumerate().map(|(at, record)| (record.id, at)).collect())
             }
-        }
-        if let Some(contract) =
-            forest.parent(self.unit).filter(|_| root.parent.is_none() || root.parent != self.contract)
-        {
-            let actual = root.parent.map_or_else(|| "no contract".into(), |id| format!("contract {id}"));
-            differences.push(format!(
-                "it is under {actual} in the org, and under {} in the file",
-                quoted(forest.label(contract))
-            ));
-        }
-        differences
-    }
-
-    fn differences_below(&self, comparison: &Comparison, counts: impl Fn(&Found) -> bool) -> Vec<String> {
-        let forest = self.reconciler.forest;
-        let rows: Vec<String> = comparison.missing.iter().map(|&rec| forest.rows.name_of(forest.row(rec))).collect();
-        let describe = |&(kind, found): &(usize, &Found)| {
-            let values = self.reconciler.shapes[kind]
-                .fields
-                .iter()
-                .zip(&found.values)
-                .filter(|(spec, value)| spec.source.is_some() && !value.is_empty());
-            format!(
-                "{} ({})",
-                found.id,
-                first_few(
-                    &values.map(|(spec, value)| format!("{} {}", spec.name, quoted(value))).collect::<Vec<_>>(),
-                    4
-                )
-            )
+            _ => None,
         };
-        let extra: Vec<String> = comparison
-            .surplus
-            .iter()
-            .filter(|(_, found)| counts(found) || self.entity() == CONTRACT)
-            .map(describe)
-            .collect();
-        let lacking = (!rows.is_empty()).then(|| format!("the org lacks {}", first_few(&rows, 5)));
-        lacking
-            .into_iter()
-            .chain((!extra.is_empty()).then(|| format!("the file lacks {}", first_few(&extra, 2))))
-            .collect()
+        let latitude = match (&listed, share.root) {
+            (Some(_), _) => Latitude::Anything,
+            (None, Some(_)) => Latitude::Quantity,
+            (None, None) => Latitude::Values,
+        };
+        Sent {
+            unfound: Sent::count(share.below.iter().copied()),
+            run: intent.run.clone(),
+            latitude,
+            listed,
+            user: intent.user,
+            latest: self.reconciler.latest_landing(intent),
+            baseline: intent.baseline.iter().copied().collect(),
+        }
     }
 
-    fn others(&self) -> impl Iterator<Item = &Entry> {
+    pub(super) fn others(&self) -> impl Iterator<Item = &Entry> {
         self.neighbours.iter().filter(|other| other.name != self.entry.name)
     }
 
-    fn entity(&self) -> usize {
+    pub(super) fn entity(&self) -> usize {
         self.reconciler.forest.entity(self.unit)
     }
 
-    fn noun(&self) -> &'static str {
+    pub(super) fn noun(&self) -> &'static str {
         self.reconciler.forest.noun(self.unit)
     }
 
@@ -404,7 +325,7 @@ impl<'a> Case<'a> {
         Finding { unit: self.unit, verdict, root, pairs: Vec::new(), entry: Update::None }
     }
 
-    fn conflict(&self, code: &str, message: String) -> Trouble {
+    pub(super) fn conflict(&self, code: &str, message: String) -> Trouble {
         Trouble::new(Status::Conflict, code, message)
     }
 
@@ -424,35 +345,10 @@ impl<'a> Case<'a> {
     }
 }
 
-fn sent(intent: &Intent, share: &Share) -> Sent {
-    let listed = match &intent.progress {
-        Progress::Done(reply) if reply.whole => {
-            Some(reply.created.iter().enumerate().map(|(at, record)| (record.id, at)).collect())
-        }
-        _ => None,
-    };
-    let latitude = match (&listed, share.root) {
-        (Some(_), _) => Latitude::Anything,
-        (None, Some(_)) => Latitude::Quantity,
-        (None, None) => Latitude::Values,
-    };
-    let (unfound, baseline) = (Sent::count(share.below.iter().copied()), intent.baseline.iter().copied().collect());
-    Sent { unfound, run: intent.run.clone(), latitude, listed, user: intent.user, baseline }
-}
-
 /// The records that a unit has claimed, or has been told that it created.
 fn ids_of(entry: &Entry) -> impl Iterator<Item = Id> {
     let replied = entry.attempt.iter().filter_map(|(intent, _)| {
         if let Progress::Done(reply) = &intent.progress { Some(&reply.created) } else { None }
     });
     entry.claims.iter().map(|claim| claim.id).chain(replied.flatten().map(|record| record.id))
-}
-
-/// The hashes of what a unit has put into the org, or may have.
-fn hashes_of(entry: &Entry) -> impl Iterator<Item = u64> {
-    entry
-        .claims
-        .iter()
-        .map(|claim| claim.hash)
-        .chain(entry.attempt.iter().flat_map(|(_, share)| share.below.iter().copied()))
 }

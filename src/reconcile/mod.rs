@@ -3,8 +3,10 @@
 //! One procedure serves before a run, after a write in doubt and after a refusal: it takes the unit's
 //! journal entry and what the org holds now. A crash is therefore no special case.
 
+mod additions;
 mod compare;
 mod contracts;
+mod differences;
 mod judge;
 mod orders;
 pub mod pairing;
@@ -113,7 +115,7 @@ impl<'a> Reconciler<'a> {
     pub fn name(&self, unit: Rec) -> String {
         let forest = self.forest;
         match (forest.key(unit), forest.entity(unit)) {
-            (Some(key), _) => format!("{}:{}{key}", forest.noun(unit), self.context.keys.prefix),
+            (Some(key), _) => keyed_name(forest.noun(unit), &self.context.keys.prefix, key),
             (None, CONTRACT) => format!("contract-id:{}", forest.label(unit)),
             (None, _) => format!("{KEYLESS_LINES}{}:{:016x}", forest.label(unit), forest.fingerprint(unit)),
         }
@@ -227,3 +229,8 @@ impl<'a> Reconciler<'a> {
 
 /// How the journal's names for lines without a key begin.
 const KEYLESS_LINES: &str = "lines:";
+
+/// The journal's name for an order or a contract that has a key. With an empty key, how all such names begin.
+pub fn keyed_name(noun: &str, prefix: &str, key: &str) -> String {
+    format!("{noun}:{prefix}{key}")
+}

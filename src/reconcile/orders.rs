@@ -1,6 +1,6 @@
 //! Finding orders in the org.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use futures_util::future::try_join;
 use jiff::Timestamp;
 
@@ -44,11 +44,7 @@ impl Reconciler<'_> {
         Ok(Search { began, entries, by_key, by_id })
     }
 
-    pub(super) async fn fetch_keyed(
-        &self,
-        entity: usize,
-        units: &[Rec],
-    ) -> Result<HashMap<String, Vec<Found>>, Failure> {
+    async fn fetch_keyed(&self, entity: usize, units: &[Rec]) -> Result<HashMap<String, Vec<Found>>, Failure> {
         let keys = self.context.keys;
         let Some(field) = keys.field(entity) else { return Ok(HashMap::default()) };
         let texts = units.iter().filter_map(|&unit| keys.in_org(self.forest, unit));
@@ -84,9 +80,16 @@ impl Reconciler<'_> {
             Snapshot::below(self.context.client, &self.shapes, entity, roots.iter().filter_map(id_of).collect())
                 .await?;
         let neighbours = self.context.journal.entries_on(shared).await?;
+        let mut taken: HashMap<Id, HashSet<Id>> = HashMap::default();
         let judge = |((&(unit, contract), entry), root): ((&(Rec, Option<Id>), &Entry), Root)| {
-            let neighbours = id_of(&root).and_then(|id| neighbours.get(&id)).map_or(&[][..], Vec::as_slice);
-            Case { reconciler: self, unit, entry, neighbours, contract, began: search.began }.judge(root, &snapshot)
+            let shared = id_of(&root).and_then(|id| Some((id, neighbours.get(&id)?)));
+            let mut alone = HashSet::default();
+            let (taken, neighbours) =
+                shared.map_or((&mut alone, &[][..]), |(id, entries)| (taken.entry(id).or_default(), entries));
+            let finding = Case { reconciler: self, unit, entry, neighbours, taken, contract, began: search.began }
+                .judge(root, &snapshot);
+            taken.extend(finding.pairs.iter().filter(|_| shared.is_some()).map(|pair| pair.id));
+            finding
         };
         Ok(batch.iter().zip(&search.entries).zip(roots).map(judge).collect())
     }

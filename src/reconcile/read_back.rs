@@ -92,6 +92,7 @@ impl Reconciler<'_> {
             // The snapshot holds only what the reply named, in its order.
             listed: None,
             user: self.context.client.identity().user,
+            latest: jiff::Timestamp::MAX,
             baseline: Default::default(),
         };
         let mut comparison = Comparison::new(self, snapshot, Some(sent));

@@ -25,6 +25,7 @@ struct Page<'a> {
     shares: Vec<Share>,
     groups: &'a [Group],
     rows: Vec<Line<'a>>,
+    shown_rows: String,
     total_rows: String,
     is_cut: bool,
 }
@@ -77,6 +78,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         shares: summary.rows.iter().filter_map(share).collect(),
         groups: &groups[..groups.len().min(GROUPS_SHOWN)],
         rows: (0..3).flat_map(ranked).take(ROWS_SHOWN).map(line).collect(),
+        shown_rows: thousands(ROWS_SHOWN),
         total_rows: thousands(rows.len()),
         is_cut: rows.len() > ROWS_SHOWN,
     };

@@ -43,6 +43,8 @@ pub struct Summary {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct OrgInfo {
     pub id: Id,
+    /// Who signed in.
+    pub user_id: Id,
     pub name: Option<String>,
     pub instance_url: String,
     pub practice: bool,
@@ -124,7 +126,8 @@ impl Summary {
     /// The run in one sentence.
     pub fn verdict(&self) -> String {
         let (all, good) = (self.rows_with(|_| true), self.rows_with(Status::is_good));
-        let be = |rows| if self.mode == "import" { if rows == 1 { "is" } else { "are" } } else { "would be" };
+        let be =
+            |rows| if self.mode == "import" { if rows == 1 || all == 1 { "is" } else { "are" } } else { "would be" };
         let state = match (all, good) {
             (0, _) => "There are no rows".into(),
             _ if self.mode == "check" => {

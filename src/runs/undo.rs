@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::Run;
 use crate::failure::Failure;
 use crate::journal::Journal;
 use crate::salesforce::collections::BATCH;
 use crate::salesforce::describe::ChildRelationship;
 use crate::salesforce::write::Created;
 use crate::salesforce::{Client, Id};
+use crate::text::count;
 
 /// Standard children that hold someone's work, where the org has them. Custom ones all do.
 const STANDARD_CHILDREN: [&str; 7] =
@@ -58,8 +60,8 @@ fn rank(object: &str) -> usize {
 
 impl Undo {
     /// Reads the org, and works out what can go.
-    pub async fn plan(client: &Client, journal: &Journal, run: &str) -> Result<Self, Failure> {
-        let made = journal.made_by(run.into()).await?;
+    pub async fn plan(client: &Client, journal: &Journal, run: &Run) -> Result<Self, Failure> {
+        let made = journal.made_by(run.id.clone()).await?;
         let mut undo = Self { unsettled: made.unsettled, ..Self::default() };
         let mut by_object: BTreeMap<Arc<str>, Vec<&Created>> = BTreeMap::new();
         made.records.iter().for_each(|record| by_object.entry(record.sobject.clone()).or_default().push(record));
@@ -73,6 +75,15 @@ impl Undo {
             }
         }
         undo.gone = made.records.iter().map(|record| record.id).filter(|id| !undo.living.contains_key(id)).collect();
+        if client.identity().user != run.org.user_id && !undo.gone.is_empty() {
+            let message = format!(
+                "{} of this run cannot be found, and this user is not the one who made them",
+                count(undo.gone.len(), "record")
+            );
+            return Err(
+                Failure::new(message).hint(format!("they may only be hidden: sign in as user {}", run.org.user_id))
+            );
+        }
         undo.already_gone = undo.gone.len();
 
         // What was added to an order or contract from elsewhere stays once that is activated.

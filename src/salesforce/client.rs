@@ -183,11 +183,12 @@ impl Client {
         let status = response.status().as_u16();
         let resource = call.path.split('?').next().unwrap_or_default();
         tracing::debug!("{} {resource}: {status} after {:.0?}", call.method, began.elapsed());
+        let is_write = call.method != Method::GET;
         if status == 401 {
-            self.session.renew(&slot.token).await?;
+            self.session.renew(&slot.token, is_write).await?;
             return Ok(Exchange::TokenRenewed);
         }
-        self.session.note_accepted();
+        self.session.note_accepted(is_write);
         let retry_after = http::retry_after(response.headers());
         Ok(match response.bytes().await {
             Ok(body) => Exchange::Answered { status, body: body.into(), retry_after },

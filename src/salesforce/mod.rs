@@ -18,5 +18,7 @@ pub use client::{Client, ClientOptions};
 pub use error::{ApiError, OrgError};
 pub use id::Id;
 
+/// The longest that Salesforce works on a call.
+pub const LONGEST_CALL: std::time::Duration = std::time::Duration::from_secs(600);
 /// The most records that one Place Order request may hold.
 pub const MAX_RECORDS: usize = 2000;

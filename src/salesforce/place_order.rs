@@ -49,7 +49,8 @@ pub(super) fn decode(body: &[u8], patched: Option<Id>, new_records: usize) -> Ou
             None => push(root, None, &mut reply)?,
         };
         read_children(root, id, &mut reply)?;
-        reply.whole &= reply.created.len() >= new_records;
+        // More than was sent may be a trigger's work. In the reply to a PATCH it could also be what was there before.
+        reply.whole &= reply.created.len() == new_records || (patched.is_none() && reply.created.len() > new_records);
         Some(reply)
     };
     read().map_or_else(|| Outcome::in_doubt("the reply does not say that the write is done"), Outcome::Done)

@@ -82,7 +82,7 @@ pub enum Outcome {
 pub struct Reply {
     /// Parents before their children, and siblings in the reply's order.
     pub created: Vec<Created>,
-    /// Whether the reply names every record that was sent.
+    /// Whether the reply names every record that was sent, and none that was there before.
     pub whole: bool,
 }
 
@@ -120,6 +120,8 @@ pub enum Reason {
     /// The trees of a graph call were too large together.
     TooManyTrees,
     TooLarge,
+    /// It ran into a limit of the org's own code, which fewer records might not.
+    TooHeavy,
     Content,
 }
 
@@ -141,6 +143,7 @@ impl Refusal {
             _ if error.is_request_limit() => Reason::Busy,
             // A trigger that loses a lock reports it inside another error's message.
             _ if error.code == "UNABLE_TO_LOCK_ROW" || error.message.contains("UNABLE_TO_LOCK_ROW") => Reason::RowLock,
+            _ if is_about_load(&error) => Reason::TooHeavy,
             _ if is_about_size(&error) => Reason::TooLarge,
             _ => Reason::Content,
         };
@@ -148,20 +151,19 @@ impl Refusal {
     }
 }
 
+fn is_about_load(error: &OrgError) -> bool {
+    error.code == "REQUEST_RUNNING_TOO_LONG"
+        || ["System.LimitException", "CPU time limit"].iter().any(|phrase| error.message.contains(phrase))
+}
+
 /// Salesforce does not document its answer to an oversized request, so this casts a wide net.
 fn is_about_size(error: &OrgError) -> bool {
-    const CODES: [&str; 5] = [
-        "LIMIT_EXCEEDED",
-        "EXCEEDED_ID_LIMIT",
-        "EXCEEDED_MAX_SIZE_REQUEST",
-        "REQUEST_ENTITY_TOO_LARGE",
-        "REQUEST_RUNNING_TOO_LONG",
-    ];
+    const CODES: [&str; 4] =
+        ["LIMIT_EXCEEDED", "EXCEEDED_ID_LIMIT", "EXCEEDED_MAX_SIZE_REQUEST", "REQUEST_ENTITY_TOO_LARGE"];
     let message = error.message.to_lowercase();
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
     let own_rule = matches!(error.code.as_str(), "FIELD_CUSTOM_VALIDATION_EXCEPTION" | "STORAGE_LIMIT_EXCEEDED");
     CODES.contains(&error.code.as_str())
-        || says(&["system.limitexception", "cpu time limit"])
         || (!own_rule && says(&["records"]) && says(&["too many", "maximum", "more than", "exceed"]))
 }
 
@@ -218,7 +220,9 @@ impl Client {
             Outcome::Refused(refusal) if refusal.reason == Reason::Content => {
                 Outcome::Refused(Refusal { reason: Reason::NoGraphs, ..refusal })
             }
-            Outcome::Refused(refusal) if refusal.reason == Reason::TooLarge && layouts.len() > 1 => {
+            Outcome::Refused(refusal)
+                if matches!(refusal.reason, Reason::TooLarge | Reason::TooHeavy) && layouts.len() > 1 =>
+            {
                 Outcome::Refused(Refusal { reason: Reason::TooManyTrees, ..refusal })
             }
             other => other,

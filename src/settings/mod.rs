@@ -15,15 +15,13 @@ use crate::failure::Failure;
 use crate::orders::keys::KeySettings;
 use crate::salesforce::describe::is_api_name;
 use crate::salesforce::http::Transport;
-use crate::salesforce::{ClientOptions, MAX_RECORDS};
+use crate::salesforce::{ClientOptions, LONGEST_CALL, MAX_RECORDS};
 use sources::Raw;
 
 /// The name of the embedded org.
 pub const PRACTICE: &str = "practice";
 /// One behind the newest, which reaches some orgs later than others.
 const API_VERSION: u32 = 67;
-/// The longest that Salesforce works on a call.
-const LONGEST_CALL: f64 = 600.0;
 
 pub struct Settings {
     /// The file that was read, if any.
@@ -50,7 +48,7 @@ impl Settings {
         let seconds = |key, default| {
             Ok::<_, Failure>(Duration::from_secs_f64(raw.number(key, 0.0..=86_400.0)?.unwrap_or(default)))
         };
-        let request_timeout = seconds("request_timeout", LONGEST_CALL)?;
+        let request_timeout = seconds("request_timeout", LONGEST_CALL.as_secs_f64())?;
         if request_timeout.is_zero() {
             return Err(Failure::new("`request_timeout` must be more than 0").into());
         }
@@ -89,7 +87,7 @@ impl Settings {
                 order_field: field("order_key_field")?.unwrap_or_else(|| "OrderReferenceNumber".into()),
                 contract_field: field("contract_key_field")?,
             },
-            settle_time: seconds("settle_time", LONGEST_CALL)?,
+            settle_time: seconds("settle_time", LONGEST_CALL.as_secs_f64())?,
             max_records: raw.number("max_records", 2..=MAX_RECORDS)?.unwrap_or(MAX_RECORDS),
             max_errors: raw.number("max_errors", 0..=u32::MAX as usize)?,
             refusal_limit: raw.number("refusal_limit", 1..=u32::MAX as usize)?.unwrap_or(50),

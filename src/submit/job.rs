@@ -11,7 +11,7 @@ use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::plan::{Part, Planner};
 use crate::salesforce::write::{Refusal, Reply};
-use crate::salesforce::{Id, OrgError};
+use crate::salesforce::{Id, MAX_RECORDS, OrgError};
 
 pub struct Job {
     pub root: Rec,
@@ -22,6 +22,8 @@ pub struct Job {
     /// The part that is being sent or settled.
     pub part: Part,
     pub later_parts: VecDeque<Part>,
+    /// Below the run's limit once a request of this job has been too heavy.
+    pub max_records: usize,
     pub intent: i64,
     /// By kind: the root's children that are not this unit's.
     pub baseline: HashMap<usize, Vec<Id>>,
@@ -69,6 +71,7 @@ impl Job {
             stage: Stage::Ready,
             part: Part { root, below: Vec::new() },
             later_parts: VecDeque::new(),
+            max_records: MAX_RECORDS,
             intent: 0,
             baseline: HashMap::default(),
             is_awaited: false,
@@ -81,6 +84,7 @@ impl Job {
 
     /// Makes the next part the current one. False when nothing is left to send on this root.
     pub fn choose_part(&mut self, planner: &Planner) -> bool {
+        let planner = Planner { max_records: planner.max_records.min(self.max_records), ..*planner };
         let (forest, ledger) = (planner.forest, planner.ledger);
         if ledger.trouble_over(forest, self.root).is_some() {
             return false;
@@ -106,6 +110,11 @@ impl Job {
 
     pub fn has_orders(&self, forest: &Forest) -> bool {
         self.part.units(forest).nth(1).is_some()
+    }
+
+    /// Whether a lower limit would make the part smaller. A line cannot be parted from its children.
+    pub fn can_split(&self, forest: &Forest) -> bool {
+        self.has_orders(forest) || self.part.items(forest).nth(1).is_some()
     }
 
     /// The records that the current part creates.

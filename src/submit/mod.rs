@@ -91,6 +91,8 @@ struct Submitter<'a> {
     unread_waiting: usize,
     /// By account: contracts that our user made just before this run, and that no lost request may take for its own.
     earlier_contracts: HashMap<Id, Vec<Id>>,
+    /// Units that were free to go again only because of their unique key.
+    doubted: Vec<Rec>,
     bad_orders: usize,
     refusals: Refusals,
     stop: Option<Stop>,
@@ -145,6 +147,7 @@ pub async fn run(
         unread: 0,
         unread_waiting: 0,
         earlier_contracts: HashMap::default(),
+        doubted: doubted.to_vec(),
         bad_orders,
         refusals: Refusals::default(),
         stop: None,
@@ -156,8 +159,14 @@ pub async fn run(
         submitter.stop_early(failure);
     }
     submitter.drive().await;
-    let stop = submitter.stop.take();
+    let (stop, doubted) = (submitter.stop.take(), std::mem::take(&mut submitter.doubted));
     drop(submitter);
+    // Where the second request never left, the first can still land.
+    for unit in doubted {
+        if ledger.is_wanted(unit) {
+            forest.members(unit).for_each(|rec| ledger.set_standing(rec, Standing::InDoubt));
+        }
+    }
     reconciler.ask_about_troubles(ledger);
     context.journal.flush().await.err().map(Stop::Early).or(stop)
 }

@@ -20,6 +20,8 @@ use crate::text::count;
 
 /// A request this small is not refused for its size, whatever the org calls it.
 const SMALLEST_SPLIT: usize = 4;
+/// Triggers get 200 records at a time. An order that overloads them with fewer is rejected whole, not left half made.
+const SMALLEST_HEAVY_SPLIT: usize = 200;
 /// The waits between looks for a write in doubt, in seconds. The last look is at the settle time.
 const LOOK_AGAIN_AFTER: [u64; 3] = [3, 20, 120];
 
@@ -131,8 +133,7 @@ impl Submitter<'_> {
 
     fn after_done(&mut self, mut job: Job, reply: Reply) {
         let is_patch = self.ledger.id(job.root).is_some();
-        // The reply to a PATCH might list earlier children too, which only a full look can tell from the new.
-        let can_read_back = reply.whole && (!is_patch || reply.created.len() == job.part.below.len());
+        let can_read_back = reply.whole;
         job.stage = Stage::Landed(reply);
         let records = job.part.below.len() + usize::from(!is_patch);
         self.note_accepted(&mut job, records);
@@ -217,7 +218,10 @@ impl Submitter<'_> {
             let (job, waits_until, _) = &mut jobs[position];
             match &finding.verdict {
                 Verdict::Waiting(deadline) => *waits_until = (*waits_until).max(Some(*deadline)),
-                Verdict::ClearByUniqueKey => job.is_doubted = true,
+                Verdict::ClearByUniqueKey => {
+                    job.is_doubted = true;
+                    self.doubted.push(finding.unit);
+                }
                 Verdict::Trouble(trouble) => self.bad_orders += usize::from(trouble.status.needs_a_person()),
                 _ => {}
             }
@@ -270,6 +274,7 @@ impl Submitter<'_> {
 
     /// `is_changed` says that what is left to send is no longer the request that was refused.
     fn after_refusal(&mut self, mut job: Job, refusal: Refusal, is_changed: bool) {
+        let size = job.part.size();
         match refusal.reason {
             Reason::Allowance => return self.stop_early(ApiError::AllowanceSpent.failure()),
             Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock => {
@@ -277,24 +282,25 @@ impl Submitter<'_> {
             }
             // Each of these has a cause that is dealt with by now, so none can go on for ever.
             Reason::Token | Reason::Skipped | Reason::NoGraphs | Reason::TooManyTrees => job.keep_part(),
-            Reason::TooLarge if job.part.size() > SMALLEST_SPLIT => {
-                if job.part.size() <= self.max_records {
-                    self.max_records = job.part.size().div_ceil(2);
+            Reason::TooLarge if size > SMALLEST_SPLIT && job.can_split(self.forest) => {
+                if size <= self.max_records {
+                    self.max_records = size.div_ceil(2);
                     tracing::warn!(
-                        "the org refused {} records in one request ({}); going on with at most {}",
-                        job.part.size(),
+                        "the org refused {size} records in one request ({}); going on with at most {}",
                         refusal.error,
                         self.max_records
                     );
                 }
                 job.later_parts.clear();
             }
-            Reason::TooLarge | Reason::Content if is_changed => job.keep_part(),
-            Reason::TooLarge | Reason::Content => {
-                if !job.halve(self.forest, self.ledger) {
-                    self.reject(&mut job, &refusal.error);
-                }
+            _ if is_changed => job.keep_part(),
+            _ if job.halve(self.forest, self.ledger) => {}
+            // This says nothing of other orders, so only this one's requests get smaller.
+            Reason::TooHeavy if size > SMALLEST_HEAVY_SPLIT && job.can_split(self.forest) => {
+                job.max_records = size.div_ceil(2);
+                job.later_parts.clear();
             }
+            Reason::TooLarge | Reason::TooHeavy | Reason::Content => self.reject(&mut job, &refusal.error),
         }
         self.queue.resume(job);
     }

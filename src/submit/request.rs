@@ -106,7 +106,15 @@ impl Request {
             let baseline = job.baseline.values().flatten().copied().chain(tree.earlier_contracts).collect();
             let (run, user) = (reconciler.context.run.clone(), client.identity().user);
             (
-                Intent { number: job.intent, run, user, sent_at: Timestamp::now(), baseline, progress: Progress::Sent },
+                Intent {
+                    number: job.intent,
+                    run,
+                    user,
+                    sent_at: Timestamp::now(),
+                    baseline,
+                    progress: Progress::Sent,
+                    units: Vec::new(),
+                },
                 tree.units,
             )
         });
@@ -121,6 +129,8 @@ impl Request {
                 Ok(Outcome::Refused(refusal)) if !refusal.reason.left_nothing() => {
                     journal.record_progress(job.intent, sent_at, Progress::Refused)
                 }
+                // This intent has taken the place of one that can still land, so it stays open for that.
+                Ok(Outcome::Refused(_)) | Err(_) if job.is_doubted => {}
                 Ok(Outcome::Refused(_)) | Err(_) => journal.withdraw(job.intent),
             }
         }

@@ -199,3 +199,14 @@ fn undo_covers_a_run_that_was_killed() {
     assert_eq!(world.run("import in.csv").exits(0).count("exists"), 2);
     assert_eq!(world.org.count("Order"), 10);
 }
+
+#[test]
+fn undo_does_not_take_what_another_user_cannot_see_for_gone() {
+    let mut world = World::new(json!({ "private_sharing": true }));
+    let first = world.import(orders(1, 1), "").exits(0);
+    world.run("import in.csv").all("exists");
+    world.run("undo last --yes").exits(0).says(&format!("the last one before it that did is {}", first.id()));
+    world.set("USERNAME", "colleague@practice.example").set("PASSWORD", "practice-password-token");
+    world.run(&format!("undo {} --yes", first.id())).exits(2).says("may only be hidden");
+    assert_eq!(world.org.count("OrderItem"), 1);
+}

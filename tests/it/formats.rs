@@ -98,6 +98,15 @@ fn every_way_to_save_a_table_reads_alike() {
 }
 
 #[test]
+fn a_file_saved_with_another_delimiter_than_the_mappings_still_reads() {
+    let desk = Desk::new();
+    desk.write("map.toml", sample("erp-export.toml"));
+    desk.check(sample("erp-export.csv").replace(';', "\t"), "--mapping map.toml")
+        .exits(0)
+        .says("not with the mapping's `delimiter`");
+}
+
+#[test]
 fn shift_jis_and_quoted_line_breaks_keep_their_text() {
     let world = World::plain();
     let file = format!(
@@ -208,6 +217,9 @@ fn an_order_never_goes_in_short_of_a_broken_row() {
     check("K").rows("valid held invalid:BROKEN_ROW held valid");
     check(",,,LOCK-1,1,5").rows("valid held invalid:MISSING_KEY valid valid");
     check(&good("")).rows("valid valid invalid:MISSING_KEY valid valid");
+    check(&format!("{}\n{}", good(""), good("K2"))).rows("valid held invalid:MISSING_KEY held valid valid");
+    check("K2,,,#N/A,#N/A,#N/A").rows("valid held invalid:INVALID_VALUE valid valid");
+    desk.check(format!("{HEADER}\n{}\nK1,,,,,", good("K1")), "").exits(0).says("1 row with no line and no child");
 
     let line = |key| json!({ "order_key": key, "Order.Id": "801000000000001" }).to_string();
     desk.check([line("K1"), line("K2"), line("K3"), line("K1").replace('}', "")].join("\n"), "")

@@ -232,3 +232,86 @@ fn two_machines_with_a_unique_key_make_no_duplicate() {
     assert!(world.org.stat("writes") > 20);
     assert_eq!([world.org.count("Order"), world.org.count("OrderItem")], [20, 40]);
 }
+
+#[test]
+fn a_contract_in_doubt_is_found_through_the_orders_of_another_file() {
+    side_by_side(["K2", ""], |order| {
+        let world = World::plain();
+        let next = if order.is_empty() {
+            Line { contract: "C1".into(), ..Line::default() }
+        } else {
+            Line::new("C1", order, 0, 1, 100)
+        };
+        let (books, lines) = (Books::open(&world.org), [Line::new("C1", "K1", 0, 1, 100), next]);
+        world.crash(file(&lines[..1]), "slow-reply");
+        world.import(file(&lines[1..]), "").exits(0);
+        books.audit(&world.org, &lines, &world.import(file(&lines), "").exits(0).all("exists"));
+    });
+}
+
+#[test]
+fn a_verdict_does_not_cut_the_wait_for_a_write_in_doubt() {
+    let world = World::plain();
+    world.import(orders(1, 1), "").exits(0);
+    world.import(orders(1, 2), "").all("conflict");
+    world.run("resolve K1 --finish").exits(0);
+    world.org.behave(json!({ "faults": [{ "kind": "late-commit", "times": 1, "delay_ms": 700 }] }));
+    world.run("import in.csv").exits(0).rows("exists created");
+    world.org.calm();
+    assert_eq!(world.org.count("OrderItem"), 2);
+}
+
+#[test]
+fn a_grown_file_does_not_repeat_keyless_lines_that_are_in_doubt() {
+    let world = World::plain();
+    let order = world.org.new_order(json!({}));
+    let lines = [Line::new("", &order, 0, 1, 100), Line::new("", &order, 1, 1, 50)];
+    world.crash(file(&lines[..1]), "slow-reply");
+    world.import(file(&lines), "").exits(1).all("conflict");
+    assert_eq!(world.org.count("OrderItem"), 1);
+}
+
+#[test]
+fn two_keys_in_doubt_on_one_order_do_not_share_a_line() {
+    let world = World::plain();
+    let order = world.org.new_order(json!({}));
+    let row = |key| format!("{key},{order},LOCK-1,1\n");
+    let header = "order_key,Order.Id,OrderItem.Product2.ProductCode,OrderItem.Quantity\n";
+    world.crash(header.to_owned() + &row("A"), "drop-before-commit");
+    world.crash(header.to_owned() + &row("B"), "slow-reply");
+    let ran = world.import([header, &row("A"), &row("B")].concat(), "").exits(0);
+    let mut ids = ran.column("order_item_id");
+    ids.sort_unstable();
+    assert_eq!(world.org.values("Id", "OrderItem"), ids);
+}
+
+#[test]
+fn a_lost_request_does_not_take_another_accounts_order_for_its_own() {
+    let world = World::plain();
+    world.crash(orders(1, 1), "drop-before-commit");
+    world.org.new_line(&world.org.new_order(json!({ "OrderReferenceNumber": "K1" })), "BIKE-100", 9, "500");
+    world.run("import in.csv").exits(1).all("conflict").says("AccountId");
+}
+
+#[test]
+fn a_contract_does_not_take_the_root_that_another_left_behind() {
+    let faults = json!([{ "kind": "drop-before-commit", "times": 1 }, { "kind": "row-lock-leaving-root", "times": 1 }]);
+    let world = World::new(json!({ "faults": faults, "latency_ms": 50 }));
+    let row = |key, terms| format!("C{key},A-100,{terms},K{key},2026-03-02\n");
+    let header = "contract_key,Contract.Account.AccountNumber,Contract.SpecialTerms,order_key,Order.EffectiveDate\n";
+    world.import([header, &row(1, ""), &row(2, "Half price")].concat(), "").exits(0);
+    assert_eq!(world.org.values("SpecialTerms", "Contract"), ["", "Half price"]);
+}
+
+#[test]
+fn a_request_stays_in_doubt_while_its_repeat_has_not_left() {
+    let faults =
+        json!([{ "kind": "late-commit", "times": 1, "delay_ms": 1500 }, { "kind": "busy", "retry_after": 100 }]);
+    let mut world = World::new(json!({ "faults": faults }));
+    world.set("ORDER_KEY_FIELD", "External_Id__c").set("SETTLE_TIME", 600);
+    let first = world.import(orders(1, 1), "").exits(75).all("unknown");
+    world.run("resolve K1 --send").exits(75).says("can still land");
+    world.org.calm();
+    world.run("import in.csv").exits(0).all("exists");
+    world.run(&format!("undo {} --yes", first.id())).exits(0).says("Deleted 2 records");
+}

@@ -204,3 +204,12 @@ fn a_spent_allowance_is_not_retried() {
     world.import(orders(5, 1), "").exits(75).all("pending").says("used up");
     assert!(world.org.stat("calls") < 10);
 }
+
+#[test]
+fn an_order_that_overloads_a_trigger_is_rejected_whole_and_splits_no_other() {
+    let mut behaviour = refusing([1.5, 99.0]);
+    behaviour["rules"][0]["message"] = "System.LimitException: Too many SOQL queries: 101".into();
+    let world = World::new(behaviour);
+    let ran = world.import(orders(3, 8).replace("8,2.5", "8,99"), "--concurrency 1").exits(1);
+    assert_eq!((ran.count("rejected"), world.org.stat("writes"), world.org.count("OrderItem")), (16, 3, 8));
+}

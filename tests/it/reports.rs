@@ -59,6 +59,7 @@ fn a_broken_row_stays_broken_in_errors_csv_until_it_is_changed() {
         .all("invalid");
     let errors = world.read("out/errors.csv");
     world.import(&errors, "").exits(1).rows("invalid:BROKEN_ROW");
+    world.import(errors.replace("2026-03-02", "3/13/2026"), "").exits(1).rows("invalid:BROKEN_ROW");
     world.import(errors.replace("1,\"200.00,red\"", "1200,red"), "").exits(0);
     assert_eq!(world.org.values("UnitPrice", "OrderItem"), ["1200"]);
 }
@@ -92,7 +93,7 @@ fn the_page_escapes_text_links_records_and_stays_small() {
         world.import(orders(1, 2500) + "<img src=x>,</script><script>alert(1),2026-03-02,LOCK-1,1,5\n", "").exits(1);
     let page = world.read("out/report.html");
     assert!(page.contains("&lt;img src=x&gt;") && !page.contains("<img") && page.matches("<script").count() == 1);
-    assert!(page.contains("2,500 of 2,501 rows are in the org") && page.contains("2000 of 2,501 rows"));
+    assert!(page.contains("2,500 of 2,501 rows are in the org") && page.contains("2,000 of 2,501 rows"));
     assert!(page.contains(&format!("/{0}\" rel=\"noreferrer\">{0}</a>", ran.column("order_id")[0])));
     assert!(!page.contains(ran.column("order_item_id")[2499]) && !page.contains(" src=\""));
 }

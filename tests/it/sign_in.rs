@@ -125,6 +125,15 @@ fn a_token_that_keeps_failing_ends_the_run() {
     let world = World::new(json!({ "faults": [{ "kind": "expired-token" }] }));
     world.import(orders(40, 1), "").exits(75).all("pending").says("turns away every new token");
     assert!(world.org.stat("sign_ins") < 10);
+
+    // The reads between these writes succeed.
+    let order = world.org.new_order(json!({}));
+    world.org.behave(json!({ "faults": [{ "kind": "expired-token" }] }));
+    world
+        .import(format!("Order.Id,OrderItem.Product2.ProductCode,OrderItem.Quantity\n{order},LOCK-1,1"), "")
+        .exits(75)
+        .all("pending");
+    assert!(world.org.stat("sign_ins") < 10);
 }
 
 #[test]

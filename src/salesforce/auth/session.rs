@@ -40,7 +40,8 @@ pub struct Session {
     transport: Transport,
     /// Once a renewal has failed, its failure stands for every later call.
     token: Mutex<Result<Token, Failure>>,
-    fruitless_renewals: AtomicU32,
+    /// Of reads and of writes: an org may turn away only one kind.
+    fruitless_renewals: [AtomicU32; 2],
 }
 
 impl Session {
@@ -56,31 +57,31 @@ impl Session {
             None => ask_identity(&http, &instance, &grant.access_token).await?,
         };
         let token = Mutex::new(Ok(Token { secret: Arc::new(grant.access_token) }));
-        Ok(Self { identity, instance, http, credentials, transport, token, fruitless_renewals: AtomicU32::new(0) })
+        Ok(Self { identity, instance, http, credentials, transport, token, fruitless_renewals: Default::default() })
     }
 
     pub async fn token(&self) -> Result<Token, ApiError> {
         self.token.lock().await.clone().map_err(ApiError::SignIn)
     }
 
-    pub fn note_accepted(&self) {
-        self.fruitless_renewals.store(0, Ordering::Relaxed);
+    pub fn note_accepted(&self, is_write: bool) {
+        self.fruitless_renewals[usize::from(is_write)].store(0, Ordering::Relaxed);
     }
 
     /// Replaces `expired`, unless another call has done so meanwhile.
-    pub async fn renew(&self, expired: &Token) -> Result<(), ApiError> {
+    pub async fn renew(&self, expired: &Token, is_write: bool) -> Result<(), ApiError> {
         let mut current = self.token.lock().await;
         if current.as_ref().is_ok_and(|token| Arc::ptr_eq(&token.secret, &expired.secret)) {
-            *current = self.new_token().await;
+            *current = self.new_token(is_write).await;
         }
         current.as_ref().map(|_| ()).map_err(|failure| ApiError::SignIn(failure.clone()))
     }
 
-    async fn new_token(&self) -> Result<Token, Failure> {
+    async fn new_token(&self, is_write: bool) -> Result<Token, Failure> {
         if matches!(self.credentials, Credentials::AccessToken { .. }) {
             return Err(expired_access_token());
         }
-        if self.fruitless_renewals.fetch_add(1, Ordering::Relaxed) >= MAX_FRUITLESS_RENEWALS {
+        if self.fruitless_renewals[usize::from(is_write)].fetch_add(1, Ordering::Relaxed) >= MAX_FRUITLESS_RENEWALS {
             return Err(Failure::new("the org turns away every new token (401 INVALID_SESSION_ID)")
                 .hint("check that the app has the `api` scope, and that sessions are not locked to one IP address"));
         }

@@ -111,7 +111,7 @@ impl World {
             desk.command("practice serve -q").env("PLACEORDER_STATE_DIR", desk.path("org")).spawn().unwrap();
         for line in BufReader::new(server.stdout.as_mut().unwrap()).lines().take(3) {
             let line = line.unwrap();
-            let (name, value) = line.split_once('=').unwrap();
+            let (name, value) = line.trim_start_matches("export ").split_once('=').unwrap();
             desk.variables.push((name.into(), value.into()));
         }
         let org = Api::practice(&desk.variables[0].1);
@@ -123,6 +123,14 @@ impl World {
 
     pub fn plain() -> Self {
         Self::new(json!({}))
+    }
+
+    /// Imports `content`, and kills the run at its first write, which the org treats with this fault.
+    pub fn crash(&self, content: impl AsRef<[u8]>, kind: &str) {
+        self.write("in.csv", content);
+        self.org.behave(json!({ "faults": [{ "kind": kind, "delay_ms": 1000 }] }));
+        kill(&mut self.import_until_write(1, ""));
+        self.org.calm();
     }
 
     /// Starts an import of `in.csv`, and returns once the org has seen this many writes.
