@@ -35,8 +35,7 @@ impl Case<'_> {
                 ));
             }
         }
-        // An order that is known to be ours can turn up before its contract does.
-        let is_elsewhere = self.contract.map_or(only.is_none(), |contract| root.parent != Some(contract));
+        let is_elsewhere = root.parent.is_none() || root.parent != self.contract;
         if let Some(contract) = forest.parent(self.unit).filter(|_| is_elsewhere) {
             let actual = root.parent.map_or_else(|| "no contract".into(), |id| format!("contract {id}"));
             differences.push(format!(

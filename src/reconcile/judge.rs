@@ -101,17 +101,25 @@ impl<'a> Case<'a> {
     }
 
     fn judge_absent(&self) -> Finding {
-        let Some((intent, _)) = &self.entry.attempt else { return self.finding(None, Verdict::Clear) };
+        let Some((intent, share)) = &self.entry.attempt else { return self.finding(None, Verdict::Clear) };
         let key_is_unique = self.reconciler.context.keys.field(self.entity()).is_some_and(|field| field.unique);
         let verdict = match (&intent.progress, self.deadline(intent)) {
             (Progress::Done(_), _) => {
                 Verdict::Trouble(self.deleted(format!("the org said that it had created this {}", self.noun())))
             }
-            (_, Some(_)) if key_is_unique => Verdict::ClearByUniqueKey,
+            (_, Some(_)) if key_is_unique && self.would_repeat(share) => Verdict::ClearByUniqueKey,
             (_, Some(deadline)) => Verdict::Waiting(deadline),
             (_, None) => return Finding { entry: Update::Settle, ..self.finding(None, Verdict::Clear) },
         };
         self.finding(None, verdict)
+    }
+
+    /// Whether sending the unit now would send just what `share` held. Only then is it all one which of the two lands.
+    fn would_repeat(&self, share: &Share) -> bool {
+        let (forest, members) = (self.reconciler.forest, self.reconciler.forest.members(self.unit));
+        members.len() <= self.reconciler.context.max_records
+            && share.root == Some(forest.hash(self.unit))
+            && Sent::count(members.skip(1).map(|rec| forest.hash(rec))) == Sent::count(share.below.iter().copied())
     }
 
     fn judge_present(&self, root: &'a Found, snapshot: &'a Snapshot) -> Finding {
@@ -126,6 +134,14 @@ impl<'a> Case<'a> {
         let made_by = attempt.filter(|(_, share)| share.root.is_some());
         let claim = entry.claims.iter().find(|claim| claim.id == root.id);
         let is_known = claim.is_some() || attempt.is_some();
+
+        // A request can land between the look for a contract and the look for its orders. They stay in doubt
+        // until it is found, since it is through their open attempts that it will be.
+        let is_before_its_contract = forest.parent(self.unit).is_some() && self.contract.is_none();
+        if let Some(deadline) = made_by.filter(|_| is_before_its_contract).and_then(|(intent, _)| self.deadline(intent))
+        {
+            return self.finding(None, Verdict::Waiting(deadline));
+        }
 
         // What we sent may have been changed by a trigger or a person since, but not in whom it is for.
         let hash = forest.hash(self.unit);

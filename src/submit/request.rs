@@ -8,10 +8,11 @@ use crate::failure::Failure;
 use crate::interrupt::Interrupt;
 use crate::journal::{Intent, Planned, Progress, Share};
 use crate::ledger::Ledger;
-use crate::mapping::{CONTRACT, ORDER, Role};
+use crate::mapping::{CONTRACT, Role};
 use crate::orders::{Forest, Rec};
 use crate::plan::Part;
 use crate::reconcile::Reconciler;
+use crate::reconcile::snapshot::kinds_below;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::write::{Children, Node, Outcome, Wire, Write};
 use crate::salesforce::{ApiError, Id, MAX_RECORDS};
@@ -28,7 +29,7 @@ struct Tree {
     earlier_contracts: Vec<Id>,
 }
 
-/// The root of a PATCH, and for each kind of child that it is given, those of ours that it has.
+/// The root of a PATCH, and for each kind of its children, those of ours that it has.
 type Patched = (Id, Vec<(usize, Vec<Id>)>);
 
 /// A part as a tree of records. The Ids are those of its root and of its root's contract, where they exist.
@@ -152,10 +153,9 @@ impl Tree {
             })
         };
         let patched = ledger.id(part.root).map(|root| {
-            // Orders are known by their keys, and need no baseline.
-            let mut kinds: Vec<usize> =
-                part.items(forest).map(|item| forest.entity(item)).filter(|&kind| kind > ORDER).collect();
-            kinds.dedup();
+            // Orders are known by their keys, so a request of nothing else needs no baseline.
+            let has_share = !part.members(forest, part.root).is_empty();
+            let kinds = kinds_below(&reconciler.shapes, forest.entity(part.root)).filter(|_| has_share);
             let ours = |kind| {
                 forest
                     .members(part.root)
@@ -163,7 +163,7 @@ impl Tree {
                     .filter_map(|rec| ledger.id(rec))
                     .collect()
             };
-            (root, kinds.into_iter().map(|kind| (kind, ours(kind))).collect())
+            (root, kinds.map(|kind| (kind, ours(kind))).collect())
         });
         let earlier = job
             .account

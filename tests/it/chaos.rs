@@ -58,21 +58,35 @@ fn play(seed: u64) {
         random.shuffle(lines);
         world.write("in.csv", file(lines));
         format!(
-            "import in.csv --max-records {max_records} --concurrency {} {}",
+            "import in.csv -v --max-records {max_records} --concurrency {} {}",
             random.u8(1..9),
             if random.bool() { "--pack" } else { "" }
         )
     };
+    // Shown only if the seed fails.
+    let mut history = History(Vec::new());
     for _ in 0..random.u8(..4) {
         let (writes, mut child) =
             (world.org.stat("writes") + random.u64(..4), world.command(&command(random, &mut lines)).spawn().unwrap());
         wait_until(|| world.org.stat("writes") >= writes || child.try_wait().unwrap().is_some());
         std::thread::sleep(Duration::from_micros(random.u64(..30_000)));
         kill(&mut child);
+        history.0.push(world.finish(child).stderr);
     }
     let mut runs = std::iter::repeat_with(|| world.run(&command(random, &mut lines))).take(5);
     let last = runs.find(|ran| ran.code != Some(75)).unwrap_or_else(|| world.run("import in.csv")).exits(0);
     books.audit(&world.org, &lines, &last);
+}
+
+/// The logs of the runs that were killed.
+struct History(Vec<String>);
+
+impl Drop for History {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!("--- the runs that were killed\n{}", self.0.join("---\n"));
+        }
+    }
 }
 
 /// Trees for all four writes, with few different values, so that many lines are alike.

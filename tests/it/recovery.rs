@@ -315,3 +315,41 @@ fn a_request_stays_in_doubt_while_its_repeat_has_not_left() {
     world.run("import in.csv").exits(0).all("exists");
     world.run(&format!("undo {} --yes", first.id())).exits(0).says("Deleted 2 records");
 }
+
+#[test]
+fn a_request_that_lands_between_two_looks_leaves_one_contract() {
+    // Each look takes 100 ms, so one of these delays falls between the contract's and its order's.
+    side_by_side((0..10).map(|step| 50 + 40 * step), |delay| {
+        let world = World::plain();
+        let (books, lines) =
+            (Books::open(&world.org), [Line::new("C1", "K1", 0, 1, 100), Line::new("C1", "K2", 0, 1, 100)]);
+        world
+            .org
+            .behave(json!({ "latency_ms": 100, "faults": [{ "kind": "late-commit", "times": 1, "delay_ms": delay }] }));
+        books.audit(&world.org, &lines, &world.import(file(&lines), "--max-records 3").exits(0));
+    });
+}
+
+#[test]
+fn a_unique_key_does_not_let_another_first_part_race_the_lost_one() {
+    let mut world = World::plain();
+    let mut books = Books::open(&world.org);
+    books.key_field = "External_Id__c";
+    let mut lines = [Line::new("", "K1", 0, 1, 100), Line::new("", "K1", 0, 1, 250)];
+    world.set("ORDER_KEY_FIELD", books.key_field).write("in.csv", file(&lines));
+    // Were the second run to send at once, its request would be the later, and be refused as the duplicate.
+    world.org.behave(json!({ "faults": [{ "kind": "late-commit", "times": 2, "delay_ms": 900 }] }));
+    kill(&mut world.import_until_write(1, "--max-records 2"));
+    lines.reverse();
+    books.audit(&world.org, &lines, &world.import(file(&lines), "--max-records 2").exits(0));
+}
+
+#[test]
+fn a_lost_patch_of_children_alone_is_not_confused_by_the_orders_own_lines() {
+    let world = World::plain();
+    let order = world.org.new_order(json!({}));
+    world.org.new_line(&order, "LOCK-1", 1, "5");
+    world.org.behave(json!({ "faults": [{ "kind": "drop-before-commit", "times": 1 }] }));
+    world.import(format!("Order.Id,Order.Shipments__r[].Carrier__c\n{order},Post"), "").exits(0).all("created");
+    assert_eq!(world.org.count("Shipment__c"), 1);
+}
