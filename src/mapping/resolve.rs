@@ -14,7 +14,7 @@ pub struct Resolved {
     pub def: FieldDef,
     /// What an Id in this field must begin with.
     pub id_prefix: Option<String>,
-    /// Taken on trust, for want of an org.
+    /// A field that is sent, and is taken on trust for want of an org.
     pub assumed: bool,
 }
 
@@ -160,7 +160,7 @@ fn lookup(
     let name = referred_object(reference).unwrap_or_default();
     let placeholder = assumed_object(name);
     let object = if schema.from_org { schema.get(name).ok_or_else(|| hidden(name))? } else { &placeholder };
-    let (def, assumed) = field(object, by, schema)?;
+    let (def, _) = field(object, by, schema)?;
     if !def.filterable {
         return Err(Failure::new(format!("the org cannot search by {name}.{}", def.name))
             .hint("look the record up by another field"));
@@ -175,5 +175,5 @@ fn lookup(
         }
     };
     let id_prefix = (def.kind == FieldKind::Id).then(|| schema.id_prefix(name)).flatten();
-    Ok(Resolved { entity, role, def, id_prefix, assumed })
+    Ok(Resolved { entity, role, def, id_prefix, assumed: false })
 }

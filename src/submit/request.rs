@@ -127,11 +127,11 @@ impl Request {
             match outcomes.as_ref().map(|outcomes| &outcomes[number]) {
                 Ok(Outcome::Done(reply)) => journal.record_progress(job.intent, sent_at, Progress::Done(reply.clone())),
                 Ok(Outcome::InDoubt { .. }) => journal.record_progress(job.intent, sent_at, Progress::Sent),
+                // This intent has taken the place of one that can still land, so it stays open for that.
+                Ok(Outcome::Refused(_)) | Err(_) if job.is_doubted => {}
                 Ok(Outcome::Refused(refusal)) if !refusal.reason.left_nothing() => {
                     journal.record_progress(job.intent, sent_at, Progress::Refused)
                 }
-                // This intent has taken the place of one that can still land, so it stays open for that.
-                Ok(Outcome::Refused(_)) | Err(_) if job.is_doubted => {}
                 Ok(Outcome::Refused(_)) | Err(_) => journal.withdraw(job.intent),
             }
         }

@@ -221,7 +221,7 @@ fn the_key_field_is_never_overwritten_or_done_without() {
 
 #[test]
 fn two_machines_with_a_unique_key_make_no_duplicate() {
-    let mut world = World::new(json!({ "latency_ms": 50 }));
+    let mut world = World::new(json!({ "latency_ms": 200 }));
     world.set("ORDER_KEY_FIELD", "External_Id__c").write("in.csv", orders(20, 2));
     let machines = ["one", "two"].map(|name| {
         world.command(&format!("import in.csv --report-dir {name}")).env("PLACEORDER_STATE_DIR", name).spawn().unwrap()
@@ -304,16 +304,18 @@ fn a_contract_does_not_take_the_root_that_another_left_behind() {
 }
 
 #[test]
-fn a_request_stays_in_doubt_while_its_repeat_has_not_left() {
-    let faults =
-        json!([{ "kind": "late-commit", "times": 1, "delay_ms": 1500 }, { "kind": "busy", "retry_after": 100 }]);
-    let mut world = World::new(json!({ "faults": faults }));
-    world.set("ORDER_KEY_FIELD", "External_Id__c").set("SETTLE_TIME", 600);
-    let first = world.import(orders(1, 1), "").exits(75).all("unknown");
-    world.run("resolve K1 --send").exits(75).says("can still land");
-    world.org.calm();
-    world.run("import in.csv").exits(0).all("exists");
-    world.run(&format!("undo {} --yes", first.id())).exits(0).says("Deleted 2 records");
+fn a_request_stays_in_doubt_while_its_repeat_is_refused() {
+    side_by_side(["busy", "row-lock"], |kind| {
+        let faults =
+            json!([{ "kind": "late-commit", "times": 1, "delay_ms": 3000 }, { "kind": kind, "retry_after": 100 }]);
+        let mut world = World::new(json!({ "faults": faults }));
+        world.set("ORDER_KEY_FIELD", "External_Id__c").set("SETTLE_TIME", 600);
+        let first = world.import(orders(1, 1), "").exits(75).all("unknown");
+        world.run("resolve K1 --send").exits(75).says("can still land");
+        world.org.calm();
+        world.run("import in.csv").exits(0).all("exists");
+        world.run(&format!("undo {} --yes", first.id())).exits(0).says("Deleted 2 records");
+    });
 }
 
 #[test]

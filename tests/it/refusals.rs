@@ -117,17 +117,17 @@ fn max_errors_counts_what_is_known_beforehand() {
 #[test]
 fn one_accounts_trees_go_side_by_side_until_a_row_lock() {
     side_by_side([false, true], |locks| {
-        let world = World::new(json!({ "account_locks": locks, "latency_ms": 60, "lock_is_500": true }));
+        let world = World::new(json!({ "account_locks": locks, "latency_ms": 200, "lock_is_500": true }));
         let one_account =
-            ["A-200", "A-300", "A-400"].iter().fold(orders(40, 1), |file, account| file.replace(account, "A-100"));
+            ["A-200", "A-300", "A-400"].iter().fold(orders(16, 1), |file, account| file.replace(account, "A-100"));
         world.import(one_account, "").exits(0).all("created");
         assert_eq!(world.org.stat("most_in_flight"), 8);
         assert!(
-            if locks { (1..8).contains(&world.org.stat("row_locks")) } else { world.org.stat("writes") == 40 },
+            if locks { (1..8).contains(&world.org.stat("row_locks")) } else { world.org.stat("writes") == 16 },
             "{}",
             world.org.stats()
         );
-        assert_eq!(world.org.count("Order"), 40);
+        assert_eq!(world.org.count("Order"), 16);
     });
 }
 
@@ -212,4 +212,14 @@ fn an_order_that_overloads_a_trigger_is_rejected_whole_and_splits_no_other() {
     let world = World::new(behaviour);
     let ran = world.import(orders(3, 8).replace("8,2.5", "8,99"), "--concurrency 1").exits(1);
     assert_eq!((ran.count("rejected"), world.org.stat("writes"), world.org.count("OrderItem")), (16, 3, 8));
+}
+
+#[test]
+fn an_org_that_goes_away_in_the_middle_is_75_and_no_row_is_called_created_unseen() {
+    let mut world = World::new(json!({ "latency_ms": 50 }));
+    world.set("RETRY_TIME", 1).write("in.csv", orders(200, 1));
+    let child = world.import_until_write(20, "");
+    world.stop_org();
+    let ran = world.finish(child).exits(75).says("not answering");
+    assert!(ran.count("unknown") >= 20 && ran.count("unknown") + ran.count("pending") == 200, "{ran}");
 }

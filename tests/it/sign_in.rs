@@ -263,3 +263,16 @@ fn doctor_gives_the_fix_for_each_failure() {
     world.org.calm();
     world.set("API_VERSION", 99).run("doctor").exits(1).says("set `api_version` to 68.0");
 }
+
+/// With nothing pasted, `login` ends after printing its link, and has called no host.
+#[test]
+fn login_links_to_the_sandbox_or_my_domain_host() {
+    for (flag, host) in
+        [("--sandbox", "test.salesforce.com"), ("--login-url example.my.salesforce.com", "example.my.salesforce.com")]
+    {
+        let ran =
+            Desk::new().run(&format!("login --paste --client-id key {flag}")).exits(2).says("no address was pasted");
+        ran.says(&format!("https://{host}/services/oauth2/authorize?response_type=code&client_id=key&"))
+            .says("code_challenge=");
+    }
+}

@@ -125,6 +125,10 @@ impl World {
         Self::new(json!({}))
     }
 
+    pub fn stop_org(&mut self) {
+        kill(&mut self.server);
+    }
+
     /// Imports `content`, and kills the run at its first write, which the org treats with this fault.
     pub fn crash(&self, content: impl AsRef<[u8]>, kind: &str) {
         self.write("in.csv", content);
@@ -157,7 +161,7 @@ impl std::ops::DerefMut for World {
 
 impl Drop for World {
     fn drop(&mut self) {
-        kill(&mut self.server);
+        self.stop_org();
     }
 }
 
