@@ -16,6 +16,7 @@ use anyhow::{Context, Result};
 
 pub use decode::Encoding;
 pub use table::{Cell, Column, Table};
+pub use xlsx::UNCALCULATED;
 
 use crate::failure::Failure;
 

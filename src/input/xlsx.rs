@@ -1,5 +1,6 @@
 //! Excel workbooks.
 
+use std::collections::HashSet;
 use std::io::Cursor;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
@@ -9,6 +10,9 @@ use super::header::{self, Header, Sampled};
 use super::{Options, Table, limits};
 use crate::failure::Failure;
 use crate::text::{did_you_mean, first_few};
+
+/// Stands for a formula that was saved without its result, as libraries that calculate nothing write them.
+pub const UNCALCULATED: &str = "#UNCALCULATED!";
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 /// A cell's text, and whether it is a number.
@@ -41,7 +45,8 @@ fn read_workbook(bytes: &[u8], options: &Options) -> Result<Table, Failure> {
     let header = header::find(&sample(&mut workbook, &sheet, options)?, options)?;
     let mut table = header.empty_table();
     table.layout.serial_epoch = Some(if workbook.has_1904_epoch() { date(1904, 1, 1) } else { date(1899, 12, 30) });
-    each_row(&mut workbook, &sheet, |number, cells| {
+    let uncalculated = uncalculated_cells(&mut workbook, &sheet)?;
+    each_row(&mut workbook, &sheet, &uncalculated, |number, cells| {
         let texts = || cells.iter().map(|(text, _)| text.as_str());
         if number <= header.number || header.is_repeated_by(texts()) {
             return Ok(true);
@@ -92,24 +97,42 @@ fn choose_sheet(workbook: &mut Workbook, options: &Options) -> Result<String, Fa
 
 fn sample(workbook: &mut Workbook, sheet: &str, options: &Options) -> Result<Vec<Sampled>, Failure> {
     let mut rows = Vec::new();
-    each_row(workbook, sheet, |number, cells| {
+    each_row(workbook, sheet, &HashSet::new(), |number, cells| {
         rows.push((number, cells.iter().map(|(text, _)| text.clone()).collect()));
         Ok(rows.len() < header::SEARCHED_ROWS + options.header_row.unwrap_or(0) as usize)
     })?;
     Ok(rows)
 }
 
+/// A pass of its own, since the reader gives a cell with its formula or with its style, but not with both.
+fn uncalculated_cells(workbook: &mut Workbook, sheet: &str) -> Result<HashSet<(u32, u32)>, Failure> {
+    let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
+    let mut positions = HashSet::new();
+    while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(unreadable)? {
+        // A result that is empty text is a string, and so stays a blank cell.
+        if cell.formula.is_some() && cell.value == DataRef::Empty {
+            positions.insert(cell.pos);
+        }
+    }
+    Ok(positions)
+}
+
 /// Calls `visit` with each row that is not empty, for as long as it returns true.
 fn each_row(
     workbook: &mut Workbook,
     sheet: &str,
+    uncalculated: &HashSet<(u32, u32)>,
     mut visit: impl FnMut(u32, &Cells) -> Result<bool, Failure>,
 ) -> Result<(), Failure> {
     let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
     let (mut number, mut cells) = (0, Cells::new());
     while let Some((cell, style)) = reader.next_cell_with_style_id().map_err(unreadable)? {
         let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
-        let (text, is_number) = shown(cell.get_value(), format.map_or("", |format| &format.format_code));
+        let (text, is_number) = if uncalculated.contains(&cell.get_position()) {
+            (UNCALCULATED.into(), false)
+        } else {
+            shown(cell.get_value(), format.map_or("", |format| &format.format_code))
+        };
         if text.trim().is_empty() {
             continue;
         }

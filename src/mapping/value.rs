@@ -12,6 +12,7 @@ use super::convention::Readings;
 use super::date::{self, Zone};
 use super::file::ReadAs;
 use super::number;
+use crate::input::UNCALCULATED;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::text::{did_you_mean, first_few, quoted};
@@ -82,6 +83,10 @@ impl Type<'_> {
     pub fn read<'t>(&self, text: Cow<'t, str>, marked: Marked) -> Result<Reading<'t>, Wrong> {
         if text.starts_with('#') && SPREADSHEET_ERRORS.contains(&&*text) {
             return Err(wrong("INVALID_VALUE", &text, "is a spreadsheet's error, not a value"));
+        }
+        if text == UNCALCULATED {
+            let hint = Some("open the workbook in a spreadsheet program and save it, which stores the results".into());
+            return Err(Wrong { hint, ..wrong("INVALID_VALUE", &text, "is a formula saved without its result") });
         }
         // `="0010"` is how exports keep a spreadsheet from taking a code for a number.
         let protected = text

@@ -1,8 +1,8 @@
 //! Files as people save them give the same requests as the clean file.
 
-use std::io::Write;
+use std::io::{Cursor, Write};
 
-use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
+use rust_xlsxwriter::{ExcelDateTime, Format, Formula, Workbook};
 
 use crate::harness::*;
 
@@ -151,6 +151,43 @@ fn a_workbook_reads_as_it_shows() {
     // A workbook's numbers have a decimal point whatever its text has.
     world.write("map.toml", "[format]\nsheet = 'march'\ndecimal = ','");
     assert_eq!(requests(&world, &two_sheets, "--mapping map.toml").0, clean);
+}
+
+/// Formulas whose result is empty text become formulas with no result, as openpyxl writes them.
+fn without_results(workbook: Vec<u8>) -> Vec<u8> {
+    let mut parts = zip::ZipArchive::new(Cursor::new(workbook)).unwrap();
+    let mut written = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for index in 0..parts.len() {
+        let part = parts.by_index(index).unwrap();
+        written.start_file_from_path(part.enclosed_name().unwrap(), zip::write::SimpleFileOptions::default()).unwrap();
+        written.write_all(std::io::read_to_string(part).unwrap().replace(r#" t="str""#, "").as_bytes()).unwrap();
+    }
+    written.finish().unwrap().into_inner()
+}
+
+#[test]
+fn a_formula_saved_without_its_result_is_no_blank_cell() {
+    let world = World::plain();
+    let workbook = |column: u16, formula: Formula| {
+        let mut workbook = Workbook::new();
+        let sheet = workbook.add_worksheet().set_formula_result_default("");
+        for (row, line) in (0..).zip(CLEAN.lines()) {
+            sheet.write_row(row, 0, line.split(',')).unwrap();
+        }
+        sheet.write(1, column, formula).unwrap();
+        workbook.save_to_buffer().unwrap()
+    };
+    let calculated = workbook(5, Formula::new("1261+0.96").set_result("1261.96"));
+    assert_eq!(requests(&world, calculated, "").0, requests(&world, CLEAN, "").0);
+    let blank = workbook(6, Formula::new(r#""""#));
+    assert_eq!(requests(&world, blank, "").0, requests(&world, CLEAN.replace("Größe für Bürger", ""), "").0);
+    // The key, the price and the description. A blank price would take the list price.
+    for column in [0, 5, 6] {
+        let uncalculated = without_results(workbook(column, Formula::new("1261+0.96")));
+        let ran = world.import(uncalculated, "").exits(1).says("without its result");
+        assert_eq!(ran.column("status")[0], "invalid");
+    }
+    assert_eq!(world.org.count("OrderItem WHERE Quantity = 2"), 0);
 }
 
 #[test]
