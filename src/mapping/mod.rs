@@ -27,6 +27,7 @@ pub use number::whole_of_float;
 pub use rows::{BAD, CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, Source};
 pub use schema::Schema;
 pub use target::{Leaf, Target};
+pub use value::is_failed_formula;
 
 use crate::failure::Failure;
 use crate::input;

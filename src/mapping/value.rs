@@ -19,6 +19,11 @@ use crate::text::{did_you_mean, first_few, quoted};
 
 const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"];
 
+/// Whether a cell holds what a spreadsheet left where a formula gave no value.
+pub fn is_failed_formula(text: &str) -> bool {
+    text.starts_with('#') && (SPREADSHEET_ERRORS.contains(&text) || [UNCALCULATED, "#N/A"].contains(&text))
+}
+
 /// Why a cell is no value for its field.
 pub struct Wrong {
     pub code: &'static str,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::forest::{Forest, Rec};
 use super::group::{has_value, identifies};
-use crate::mapping::{CONTRACT, LINE, ORDER, Role, whole_of_float};
+use crate::mapping::{CONTRACT, LINE, ORDER, Role, is_failed_formula, whole_of_float};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::Id;
 
@@ -26,11 +26,20 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
 
     let mut last_named = None;
     let mut unnamed_since: Vec<Row> = Vec::new();
+    let mut failed_since: Vec<Row> = Vec::new();
     for row in rows.all() {
         let Some(order) = forest.at(ORDER, row).filter(|_| !forest.is_broken(row)) else { continue };
         let has_contract_value =
             || rows.fields.iter().any(|field| field.scope == Scope::Contract && field.is_given(row));
-        if is_named(forest, order) {
+        if rows.fields_of(ORDER).any(|field| identifies(field) && is_failed_formula(rows.written(field, row).trim())) {
+            // The row was meant to have a key, and it may be that of the order on either side.
+            suspects.extend(last_named.map(|order| (order, row)));
+            failed_since.push(row);
+            if !is_named(forest, order) {
+                diagnostics.add(row, no_order.clone());
+            }
+        } else if is_named(forest, order) {
+            suspects.extend(failed_since.drain(..).map(|stray| (order, stray)));
             // Between two rows of one order, a row is most likely that order's too.
             suspects.extend(unnamed_since.drain(..).filter(|_| last_named == Some(order)).map(|stray| (order, stray)));
             last_named = Some(order);
