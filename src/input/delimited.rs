@@ -85,8 +85,9 @@ fn choose_delimiter(text: &str, options: &Options) -> u8 {
     let finds_names = |delimiter: &u8| score(delimiter).0 > Some(0);
     let detected = || DELIMITERS.into_iter().rev().max_by_key(score).unwrap_or(b',');
     match options.delimiter {
-        Some(given) if finds_names(&given) || !finds_names(&detected()) => given,
-        _ => detected(),
+        Some(given) if finds_names(&given) => given,
+        Some(given) => Some(detected()).filter(finds_names).unwrap_or(given),
+        None => detected(),
     }
 }
 

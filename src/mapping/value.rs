@@ -90,8 +90,8 @@ impl Type<'_> {
             return Err(wrong("INVALID_VALUE", &text, "is a spreadsheet's error, not a value"));
         }
         if text == UNCALCULATED {
-            let hint = Some("open the workbook in a spreadsheet program and save it, which stores the results".into());
-            return Err(Wrong { hint, ..wrong("INVALID_VALUE", &text, "is a formula saved without its result") });
+            return Err(wrong("INVALID_VALUE", &text, "is a formula saved without its result")
+                .hint("open the workbook in a spreadsheet program and save it, which stores the results"));
         }
         // `="0010"` is how exports keep a spreadsheet from taking a code for a number.
         let protected = text
