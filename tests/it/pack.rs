@@ -73,9 +73,7 @@ fn graphs_that_were_skipped_are_sent_again() {
 #[test]
 fn calls_for_one_account_go_one_at_a_time_after_a_row_lock() {
     let world = World::new(json!({ "account_locks": true, "latency_ms": 100 }));
-    let one_account =
-        ["A-200", "A-300", "A-400"].iter().fold(orders(300, 1), |file, account| file.replace(account, "A-100"));
-    world.import(one_account, "--pack").exits(0).all("created");
+    world.import(orders_of_one_account(300), "--pack").exits(0).all("created");
     assert!((1..=3).contains(&world.org.stat("row_locks")) && world.org.stat("writes") < 20, "{}", world.org.stats());
     assert_eq!(world.org.count("Order"), 300);
 }

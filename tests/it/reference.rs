@@ -59,14 +59,7 @@ fn imports(name: &str, mapping: &str, product_field: &str, lines: &[Line], [rows
         }
     }
     world.run("verify last").exits(0);
-    std::fs::remove_file(
-        std::fs::read_dir(state.join("journals"))
-            .unwrap()
-            .map(|file| file.unwrap().path())
-            .find(|path| path.extension().unwrap() == "sqlite")
-            .unwrap(),
-    )
-    .unwrap();
+    std::fs::remove_file(world.only_file("org/journals", "sqlite")).unwrap();
     world.run(&format!("import {name} --org practice")).exits(0).all("exists");
 }
 

@@ -118,9 +118,7 @@ fn max_errors_counts_what_is_known_beforehand() {
 fn one_accounts_trees_go_side_by_side_until_a_row_lock() {
     side_by_side([false, true], |locks| {
         let world = World::new(json!({ "account_locks": locks, "latency_ms": 200, "lock_is_500": true }));
-        let one_account =
-            ["A-200", "A-300", "A-400"].iter().fold(orders(16, 1), |file, account| file.replace(account, "A-100"));
-        world.import(one_account, "").exits(0).all("created");
+        world.import(orders_of_one_account(16), "").exits(0).all("created");
         assert_eq!(world.org.stat("most_in_flight"), 8);
         assert!(
             if locks { (1..8).contains(&world.org.stat("row_locks")) } else { world.org.stat("writes") == 16 },

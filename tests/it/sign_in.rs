@@ -100,12 +100,9 @@ fn a_rotated_refresh_token_is_saved_and_preferred_by_the_next_run() {
         let together: Vec<_> = (0..4).map(|_| world.command("doctor").spawn().unwrap()).collect();
         together.into_iter().for_each(|child| drop(world.finish(child).exits(0)));
         #[cfg(unix)]
-        for file in std::fs::read_dir(world.path("state/sign-ins"))
-            .unwrap()
-            .map(Result::unwrap)
-            .filter(|file| file.path().extension().unwrap() == "json")
         {
-            assert_eq!(std::os::unix::fs::PermissionsExt::mode(&file.metadata().unwrap().permissions()) & 0o777, 0o600);
+            let saved = world.only_file("state/sign-ins", "json").metadata().unwrap();
+            assert_eq!(std::os::unix::fs::PermissionsExt::mode(&saved.permissions()) & 0o777, 0o600);
         }
         world.lose_state();
         world.run("import in.csv").exits(2).says("revoked");
@@ -220,11 +217,7 @@ fn login_by_callback_by_pasting_and_by_the_user_agent_flow_then_logout() {
         world.set("LOGIN_URL", "").set("CLIENT_ID", "");
         imports(&world);
 
-        let saved = std::fs::read_dir(world.path("state/sign-ins"))
-            .unwrap()
-            .map(|file| file.unwrap().path())
-            .find(|path| path.extension().unwrap() == "json")
-            .unwrap();
+        let saved = world.only_file("state/sign-ins", "json");
         let copy = std::fs::read(&saved).unwrap();
         world.run("logout").exits(0).says("revoked");
         world.run("import in.csv").exits(2).says("no org is set");

@@ -93,9 +93,17 @@ impl Desk {
         self.run(&format!("check in.csv {flags}"))
     }
 
+    /// The one file in a folder that has this extension.
+    #[track_caller]
+    pub fn only_file(&self, folder: &str, extension: &str) -> PathBuf {
+        let files = std::fs::read_dir(self.path(folder)).unwrap().map(|entry| entry.unwrap().path());
+        let found: Vec<PathBuf> = files.filter(|path| path.extension().is_some_and(|own| own == extension)).collect();
+        let [only] = found.try_into().expect("exactly one such file");
+        only
+    }
+
     pub fn journal(&self) -> PathBuf {
-        let files = std::fs::read_dir(self.path("state/journals")).unwrap().map(|entry| entry.unwrap().path());
-        files.into_iter().find(|path| path.extension().is_some_and(|ending| ending == "sqlite")).unwrap()
+        self.only_file("state/journals", "sqlite")
     }
 
     /// As in a new container.
@@ -187,6 +195,11 @@ pub fn orders(orders: usize, lines: usize) -> String {
         "{HEADER}\n{}",
         (1..=orders).flat_map(|order| (1..=lines).map(move |line| row(order, line))).collect::<String>()
     )
+}
+
+/// As [`orders`] with one line each, but all for one account.
+pub fn orders_of_one_account(count: usize) -> String {
+    ["A-200", "A-300", "A-400"].iter().fold(orders(count, 1), |file, account| file.replace(account, "A-100"))
 }
 
 pub fn sample(name: &str) -> String {
