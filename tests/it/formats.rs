@@ -181,7 +181,7 @@ fn a_formula_saved_without_its_result_is_no_blank_cell() {
     assert_eq!(requests(&world, calculated, "").0, requests(&world, CLEAN, "").0);
     let blank = workbook(6, Formula::new(r#""""#));
     assert_eq!(requests(&world, blank, "").0, requests(&world, CLEAN.replace("Größe für Bürger", ""), "").0);
-    // The key, the price and the description. A blank price would take the list price.
+    // The key, the price and the description. Only the last may be blank, so only it could go in unnoticed.
     for column in [0, 5, 6] {
         let uncalculated = without_results(workbook(column, Formula::new("1261+0.96")));
         let ran = world.import(uncalculated, "").exits(1).says("without its result");
