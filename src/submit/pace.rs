@@ -66,3 +66,18 @@ impl Pace {
         failures >= ROUNDS_OF_AN_OUTAGE && since.elapsed() >= self.retry_time
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failure_lowers_concurrency_and_successes_raise_it_to_its_bound() {
+        let mut pace = Pace::new(8, Duration::from_secs(60));
+        pace.note_failure(Instant::now(), None);
+        pace.note_success();
+        assert!(!pace.allows(7));
+        (0..200).for_each(|_| pace.note_success());
+        assert!(pace.allows(7) && !pace.allows(8));
+    }
+}

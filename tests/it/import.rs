@@ -225,3 +225,11 @@ fn a_header_alone_is_success_and_an_empty_file_is_not() {
     world.import("", "").exits(2).says("it is empty");
     world.run("import absent.csv").exits(2).says("cannot read absent.csv");
 }
+
+#[test]
+fn the_longest_chain_of_requests_starts_first() {
+    let world = World::plain();
+    let file = orders(3, 1) + &"Long,A-100,2026-03-02,LOCK-1,1,5\n".repeat(12);
+    world.import(file, "--max-records 5 --concurrency 1").exits(0).all("created");
+    assert_eq!(world.org.query("SELECT OrderReferenceNumber FROM Order")[0]["OrderReferenceNumber"], "Long");
+}
