@@ -9,16 +9,12 @@
 #![forbid(unsafe_code)]
 
 mod cli;
-mod failure;
-mod files;
 mod input;
-mod interrupt;
 mod journal;
 mod ledger;
 mod mapping;
 mod orders;
 mod plan;
-mod pool;
 mod practice;
 mod preflight;
 mod problem;
@@ -28,7 +24,7 @@ mod runs;
 mod salesforce;
 mod settings;
 mod submit;
-mod text;
+mod support;
 
 /// Runs `placeorder` with this process's arguments.
 pub fn run() -> std::process::ExitCode {

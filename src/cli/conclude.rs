@@ -9,7 +9,6 @@ use super::args::Inputs;
 use super::check::Work;
 use super::connect::Connection;
 use super::{Exit, console};
-use crate::failure::Failure;
 use crate::ledger::{Status, Trouble};
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
@@ -19,7 +18,8 @@ use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
 use crate::settings::Settings;
 use crate::submit::Stop;
-use crate::text::{count, thousands};
+use crate::support::failure::Failure;
+use crate::support::text::{count, thousands};
 
 const GROUPS_SHOWN: usize = 25;
 

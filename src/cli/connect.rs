@@ -3,9 +3,6 @@
 use anyhow::Result;
 
 use super::Exit;
-use crate::failure::Failure;
-use crate::files::Lock;
-use crate::interrupt::Interrupt;
 use crate::journal::{self, Journal};
 use crate::practice;
 use crate::report::OrgInfo;
@@ -14,6 +11,9 @@ use crate::salesforce::Client;
 use crate::salesforce::auth::{App, Credentials, Session};
 use crate::salesforce::http::Origin;
 use crate::settings::{Overrides, Settings};
+use crate::support::failure::Failure;
+use crate::support::files::Lock;
+use crate::support::interrupt::Interrupt;
 
 pub struct Connection {
     pub client: Client,

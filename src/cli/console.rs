@@ -16,9 +16,9 @@ use tracing_subscriber::registry::LookupSpan;
 
 use super::Exit;
 use super::args::{Global, LogFormat};
-use crate::failure::Failure;
 use crate::salesforce::ApiError;
-use crate::text::printable;
+use crate::support::failure::Failure;
+use crate::support::text::printable;
 
 struct Console {
     is_quiet: bool,

@@ -4,11 +4,11 @@ use anyhow::Result;
 
 use super::connect::Connection;
 use super::{Exit, console};
-use crate::failure::Failure;
 use crate::journal::{self, Journal};
 use crate::preflight::health::{self, Check, Health};
 use crate::settings::Settings;
-use crate::text::printable;
+use crate::support::failure::Failure;
+use crate::support::text::printable;
 
 pub async fn run(settings: Result<Settings>) -> Result<Exit> {
     let mut checks = Vec::new();

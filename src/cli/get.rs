@@ -5,11 +5,11 @@ use serde_json::Value;
 
 use super::connect::Connection;
 use super::{Exit, console};
-use crate::failure::Failure;
 use crate::salesforce::Id;
 use crate::salesforce::filter::Filter;
 use crate::settings::Settings;
-use crate::text::printable;
+use crate::support::failure::Failure;
+use crate::support::text::printable;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -10,8 +10,6 @@ use super::conclude::Conclusion;
 use super::connect::Connection;
 use super::progress::Progress;
 use super::{Exit, console};
-use crate::failure::Failure;
-use crate::files::{Readers, write_whole};
 use crate::journal::{self, Journal};
 use crate::mapping::{Bound, Schema};
 use crate::orders::rules::Statuses;
@@ -24,7 +22,9 @@ use crate::runs::{Run, manifest};
 use crate::salesforce::{ApiError, Client, graph};
 use crate::settings::{Overrides, Settings};
 use crate::submit::{self, Stop};
-use crate::text::count;
+use crate::support::failure::Failure;
+use crate::support::files::{Readers, write_whole};
+use crate::support::text::count;
 
 const NOT_RUN: &str = "validation rules, triggers and flows, which run only when records are created";
 

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use super::{Exit, console};
-use crate::failure::Failure;
 use crate::input::{self, Encoding};
 use crate::mapping::draft;
-use crate::text::count;
+use crate::support::failure::Failure;
+use crate::support::text::count;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -8,11 +8,11 @@ use anyhow::Result;
 
 use super::connect::Connection;
 use super::{Exit, console};
-use crate::failure::Failure;
 use crate::salesforce::auth::browser::{Approval, Flow};
 use crate::salesforce::auth::saved::{SavedSignIn, TokenKind};
 use crate::salesforce::http::Origin;
 use crate::settings::{Overrides, Settings};
+use crate::support::failure::Failure;
 
 /// How long the org's authorization code would be good for.
 const PATIENCE: Duration = Duration::from_secs(15 * 60);

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console;
-use crate::text::thousands;
+use crate::support::text::thousands;
 
 const LINE_EVERY: Duration = Duration::from_secs(10);
 

@@ -4,14 +4,14 @@ use anyhow::Result;
 
 use super::connect::Connection;
 use super::{Exit, console};
-use crate::failure::Failure;
 use crate::journal::{Answer, Journal, Question};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::reconcile::keyed_name;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{Client, Id};
 use crate::settings::Settings;
-use crate::text::{did_you_mean, first_few, quoted};
+use crate::support::failure::Failure;
+use crate::support::text::{did_you_mean, first_few, quoted};
 
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("verdict").requires("keys")))]

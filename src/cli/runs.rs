@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::{Exit, console};
 use crate::runs::Run;
 use crate::settings::Settings;
-use crate::text::{first_few, thousands};
+use crate::support::text::{first_few, thousands};
 
 #[derive(clap::Args)]
 pub struct Args {

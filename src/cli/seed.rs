@@ -11,7 +11,7 @@ use crate::orders::{self, Forest, Rec};
 use crate::practice::{self, Definition, Price, Stock, Stocked, Wanted};
 use crate::salesforce::http::Origin;
 use crate::settings::Settings;
-use crate::text::{count, first_few, thousands};
+use crate::support::text::{count, first_few, thousands};
 
 /// The list price of a product that the file gives no price for.
 const STAND_IN_PRICE: &str = "10";
@@ -51,7 +51,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     }];
     lines.extend(
         (!stocked.refused.is_empty())
-            .then(|| format!("Not added: {}.", crate::text::printable(&first_few(&stocked.refused, 5)))),
+            .then(|| format!("Not added: {}.", crate::support::text::printable(&first_few(&stocked.refused, 5)))),
     );
     console::tell(if stocked.refused.is_empty() { Exit::Done } else { Exit::NeedsAPerson }, lines)
 }

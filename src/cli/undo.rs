@@ -8,7 +8,7 @@ use crate::ledger::Status;
 use crate::runs::Run;
 use crate::runs::undo::Undo;
 use crate::settings::{Overrides, Settings};
-use crate::text::{count, first_few, thousands};
+use crate::support::text::{count, first_few, thousands};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -6,7 +6,7 @@ use super::connect::Connection;
 use super::{Exit, console};
 use crate::runs::verify::{self, Difference, Kind};
 use crate::settings::Overrides;
-use crate::text::{count, thousands};
+use crate::support::text::{count, thousands};
 
 const DIFFERENCES_SHOWN: usize = 50;
 

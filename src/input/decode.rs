@@ -4,8 +4,8 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
 use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 
-use crate::failure::Failure;
-use crate::text::quoted;
+use crate::support::failure::Failure;
+use crate::support::text::quoted;
 
 const SETTING_HINT: &str = "save the file as UTF-8, or set `encoding` under [format] in a mapping file";
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::header::{self, Header, Sampled};
 use super::{Options, Table, limits};
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// Rows that are parsed while the ones before them are stored.
@@ -278,8 +278,10 @@ fn store(table: &mut Table, batch: &Batch, header: &Header, padded: &mut Vec<usi
         if row.bad_quote {
             table.mark_broken(index, "a quote in this row is not closed where its cell ends".into(), &row.cells);
         } else if row.cells.len() < width || has_surplus(row) {
-            let why =
-                format!("this row has {}, and the header has {width}", crate::text::count(row.cells.len(), "cell"));
+            let why = format!(
+                "this row has {}, and the header has {width}",
+                crate::support::text::count(row.cells.len(), "cell")
+            );
             table.mark_broken(index, why, &row.cells);
         } else if row.cells.len() > header.cells {
             padded.push(index);

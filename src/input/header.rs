@@ -2,7 +2,7 @@
 
 use super::returned::is_error_column;
 use super::{Column, Options, Table, limits};
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 /// How far down a header is looked for.
 pub const SEARCHED_ROWS: usize = 50;

@@ -6,7 +6,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Cell, Column, Options, Table, limits};
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 /// A row that cannot be read has no cells, so its message keeps this much of its text.
 const KEPT_CHARACTERS: usize = 2000;

@@ -2,8 +2,8 @@
 
 use std::io::{Read, Write};
 
-use crate::failure::Failure;
-use crate::text::thousands;
+use crate::support::failure::Failure;
+use crate::support::text::thousands;
 
 pub const FILE_BYTES: u64 = 2 << 30;
 pub const CELL_BYTES: usize = 1 << 20;

@@ -18,7 +18,7 @@ pub use decode::Encoding;
 pub use table::{Cell, Column, Table};
 pub use xlsx::UNCALCULATED;
 
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 /// What the user has said about the files. Whatever is None is detected.
 pub struct Options<'a> {

@@ -3,8 +3,8 @@
 use jiff::civil::Date;
 
 use super::{Encoding, limits};
-use crate::failure::Failure;
-use crate::pool::{BLANK, Code, Pool};
+use crate::support::failure::Failure;
+use crate::support::pool::{BLANK, Code, Pool};
 
 #[derive(Debug, Default)]
 pub struct Table {

@@ -8,8 +8,8 @@ use jiff::civil::date;
 
 use super::header::{self, Header, Sampled};
 use super::{Options, Table, limits};
-use crate::failure::Failure;
-use crate::text::{did_you_mean, first_few};
+use crate::support::failure::Failure;
+use crate::support::text::{did_you_mean, first_few};
 
 /// Stands for a formula that was saved without its result, as libraries that calculate nothing write them.
 pub const UNCALCULATED: &str = "#UNCALCULATED!";

@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Journal;
 use super::questions::{self, Question};
-use crate::failure::Failure;
 use crate::salesforce::Id;
 use crate::salesforce::write::Reply;
+use crate::support::failure::Failure;
 
 #[derive(Debug, Default)]
 pub struct Entry {

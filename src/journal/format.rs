@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rusqlite::Connection;
 
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 /// Step `n` takes a journal from version `n` to `n + 1`. A released step is never changed.
 const MIGRATIONS: [&str; 1] = ["

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Journal;
 use super::entries::{Json, close_attempt};
-use crate::failure::Failure;
 use crate::salesforce::Id;
+use crate::support::failure::Failure;
 
 #[derive(Debug, Clone)]
 pub struct Question {

@@ -6,9 +6,9 @@ use rusqlite::Result;
 
 use super::Journal;
 use super::entries::{Intent, Progress, close_attempt, drop_if_empty, read_intent};
-use crate::failure::Failure;
 use crate::salesforce::Id;
 use crate::salesforce::write::Created;
+use crate::support::failure::Failure;
 
 #[derive(Debug, Default)]
 pub struct Made {

@@ -9,7 +9,7 @@ use rusqlite::Connection;
 use tokio::sync::oneshot;
 
 use super::format;
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 /// Tells a caller how its group ended.
 type Notify = Box<dyn FnOnce(Option<&Failure>) + Send>;
@@ -28,7 +28,7 @@ pub struct Journal {
 impl Journal {
     pub fn open(path: &Path) -> anyhow::Result<Self> {
         if let Some(folder) = path.parent() {
-            crate::files::create_private_folder(folder)?;
+            crate::support::files::create_private_folder(folder)?;
         }
         Ok(Self::start(format::open(path)?, path, false)?)
     }

@@ -3,10 +3,10 @@
 use super::file::{Format, Mapping, Rule, same_name};
 use super::schema::suggest_target;
 use super::target::Target;
-use crate::failure::Failure;
 use crate::input::Table;
 use crate::problem::Diagnostics;
-use crate::text::{count, did_you_mean, first_few, printable};
+use crate::support::failure::Failure;
+use crate::support::text::{count, did_you_mean, first_few, printable};
 
 /// The files, read but not yet typed: that needs the schema.
 pub struct Bound {

@@ -13,12 +13,12 @@ use super::resolve::Resolved;
 use super::rows::{BAD, Field, ORDER, Role, Rows, Source};
 use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
 use super::{date, number};
-use crate::failure::Failure;
 use crate::input::{Cell, Column, Table};
-use crate::pool::{BLANK, Code, Pool};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::describe::FieldKind;
-use crate::text::{first_few, quoted};
+use crate::support::failure::Failure;
+use crate::support::pool::{BLANK, Code, Pool};
+use crate::support::text::{first_few, quoted};
 
 const POINT: usize = DecimalMark::Point as usize;
 

@@ -8,9 +8,9 @@ use super::resolve::{self, Resolved};
 use super::rows::Rows;
 use super::schema::Schema;
 use super::{line_total, number, rounding};
-use crate::failure::Failure;
 use crate::problem::Diagnostics;
-use crate::text::first_few;
+use crate::support::failure::Failure;
+use crate::support::text::first_few;
 
 impl Bound {
     pub fn convert(self, schema: &Schema, diagnostics: &mut Diagnostics) -> Rows {

@@ -7,7 +7,7 @@ use super::target::Target;
 use super::value::{Marked, Reading, Type, tidy};
 use crate::input::{Column, Encoding, Table};
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::text::{printable, quoted, squash};
+use crate::support::text::{printable, quoted, squash};
 
 /// Each target with the headers that usually mean it, the likeliest first. Targets of one group do the same job.
 const GUESSES: [(&str, &str, &str); 23] = [

@@ -8,9 +8,9 @@ use toml::Value;
 
 use super::schema::suggest_target;
 use super::target::Target;
-use crate::failure::Failure;
 use crate::input::{self, Encoding};
-use crate::text::{did_you_mean, quoted};
+use crate::support::failure::Failure;
+use crate::support::text::{did_you_mean, quoted};
 
 const RULE_KEYS: [&str; 5] = ["column", "value", "default", "type", "map"];
 

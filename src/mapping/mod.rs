@@ -29,9 +29,9 @@ pub use schema::Schema;
 pub use target::{Leaf, Target};
 pub use value::is_failed_formula;
 
-use crate::failure::Failure;
 use crate::input;
 use crate::problem::Diagnostics;
+use crate::support::failure::Failure;
 
 /// Reads the files, and finds each target's column in them.
 pub fn read(paths: &[PathBuf], mapping: Mapping, diagnostics: &mut Diagnostics) -> Result<Bound> {

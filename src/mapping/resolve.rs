@@ -3,9 +3,9 @@
 use super::rows::{CONTRACT, Entity, LINE, ORDER, Role};
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::target::{Leaf, OBJECTS, Target};
-use crate::failure::Failure;
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
-use crate::text::did_you_mean;
+use crate::support::failure::Failure;
+use crate::support::text::did_you_mean;
 
 /// A target's place and type.
 pub struct Resolved {

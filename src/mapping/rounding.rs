@@ -4,7 +4,7 @@ use rust_decimal::{Decimal, RoundingStrategy};
 
 use super::rows::{Field, LINE, Role, Rows};
 use crate::problem::Row;
-use crate::text::{money, thousands};
+use crate::support::text::{money, thousands};
 
 /// One warning for each column.
 pub fn warnings(rows: &Rows) -> impl Iterator<Item = String> {

@@ -5,11 +5,11 @@ use std::collections::HashMap;
 use rust_decimal::Decimal;
 
 use crate::input::{Cell, Table};
-use crate::pool::{BLANK, Code, Pool};
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
-use crate::text::count;
+use crate::support::pool::{BLANK, Code, Pool};
+use crate::support::text::count;
 
 /// Positions in [`Rows::entities`]. Custom children follow them.
 pub const CONTRACT: usize = 0;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::rows::{CONTRACT, ORDER};
 use super::target::{Leaf, OBJECTS, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
-use crate::text::{nearest, squash};
+use crate::support::text::{nearest, squash};
 
 const COMMON_TARGETS: [&str; 10] = [
     "order_key",

@@ -15,7 +15,7 @@ use super::number;
 use crate::input::UNCALCULATED;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::text::{did_you_mean, first_few, quoted};
+use crate::support::text::{did_you_mean, first_few, quoted};
 
 const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"];
 

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use super::forest::{Forest, NONE, Rec, Record};
 use super::strays;
 use crate::mapping::{BAD, CONTRACT, Field, LINE, ORDER, Role, Rows};
-use crate::pool::{BLANK, Code};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
-use crate::text::quoted;
+use crate::support::pool::{BLANK, Code};
+use crate::support::text::quoted;
 
 /// The rows of one entity, divided into its records.
 #[derive(Default)]

@@ -1,11 +1,11 @@
 //! Writing each key into the field by which the org will know it.
 
 use super::{Forest, Rec};
-use crate::failure::Failure;
 use crate::mapping::{CONTRACT, ORDER, Role, Schema, Source};
 use crate::problem::Diagnostics;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::text::{did_you_mean, quoted};
+use crate::support::failure::Failure;
+use crate::support::text::{did_you_mean, quoted};
 
 #[derive(Debug, Clone)]
 pub struct KeySettings {

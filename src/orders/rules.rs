@@ -8,9 +8,9 @@ use jiff::civil::Date;
 
 use super::{Forest, Rec};
 use crate::mapping::{CONTRACT, Field, LINE, ORDER, Role, Schema, Source};
-use crate::pool::{BLANK, Code};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
-use crate::text::{did_you_mean, first_few, quoted};
+use crate::support::pool::{BLANK, Code};
+use crate::support::text::{did_you_mean, first_few, quoted};
 
 /// The statuses of orders, or of contracts.
 #[derive(Debug, Clone)]

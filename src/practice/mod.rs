@@ -28,8 +28,8 @@ pub use behaviour::Behaviour;
 pub use oauth::{CLIENT_ID, CLIENT_SECRET};
 pub use stock::{Definition, Price, Stock, Stocked, Wanted};
 
-use crate::failure::Failure;
-use crate::files::Lock;
+use crate::support::failure::Failure;
+use crate::support::files::Lock;
 
 const FILE_NAME: &str = "org.sqlite";
 const SERVING: &str = "practice serve";
@@ -88,7 +88,7 @@ async fn start(state_dir: &Path, lock: Lock, port: u16, behaviour: Behaviour) ->
             .hint("choose another with --port")
     })?;
     let url = format!("http://{}", listener.local_addr()?);
-    crate::files::create_private_folder(&folder(state_dir))?;
+    crate::support::files::create_private_folder(&folder(state_dir))?;
     let path = folder(state_dir).join(FILE_NAME);
     let store =
         store::Store::open(&path).with_context(|| format!("cannot open the practice org {}", path.display()))?;

@@ -7,7 +7,7 @@ use anyhow::Result;
 use rusqlite::Connection;
 
 use super::schema::{Link, STANDARD, Schema};
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 const FORMAT_VERSION: i64 = 1;
 const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";

@@ -11,7 +11,7 @@ use crate::orders::rules::Statuses;
 use crate::problem::{Cause, Scope};
 use crate::reconcile::shape::{FACTS, shapes};
 use crate::salesforce::{ApiError, Client, Id};
-use crate::text::quoted;
+use crate::support::text::quoted;
 
 pub struct PriceBook {
     pub name: String,

@@ -9,12 +9,12 @@ use super::defaults::PriceBooks;
 use super::matching::{Matches, coded, literals};
 use crate::mapping::{BAD, Field, LINE, ORDER, Role, Schema, Source};
 use crate::orders::Forest;
-use crate::pool::{BLANK, Code};
 use crate::problem::{Cause, Diagnostics};
 use crate::reconcile::shape::decimal;
 use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
-use crate::text::{first_few, quoted};
+use crate::support::pool::{BLANK, Code};
+use crate::support::text::{first_few, quoted};
 
 /// With more price books than this, naming them all would crowd the values out of the query.
 const BOOKS_NAMED: usize = 50;
@@ -59,9 +59,9 @@ pub async fn resolve(
     let (Some(entry_def), Some(price_def)) =
         (schema.field("OrderItem", "PricebookEntryId"), schema.field("OrderItem", "UnitPrice"))
     else {
-        diagnostics
-            .fatal
-            .push(crate::failure::Failure::new("this user cannot see OrderItem.PricebookEntryId and UnitPrice"));
+        diagnostics.fatal.push(crate::support::failure::Failure::new(
+            "this user cannot see OrderItem.PricebookEntryId and UnitPrice",
+        ));
         return Ok(());
     };
     let takes_list_prices = forest.rows.feeding(LINE, "UnitPrice").next().is_none();

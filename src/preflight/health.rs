@@ -3,12 +3,12 @@
 use serde::Deserialize;
 
 use super::defaults::price_books;
-use crate::failure::Failure;
 use crate::mapping::{CONTRACT, ORDER, Schema};
 use crate::orders::keys::KeySettings;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{ApiError, Client};
-use crate::text::{first_few, thousands};
+use crate::support::failure::Failure;
+use crate::support::text::{first_few, thousands};
 
 const WRITTEN: [&str; 3] = ["Order", "OrderItem", "Contract"];
 const READ: [&str; 4] = ["Account", "Pricebook2", "Product2", "PricebookEntry"];

@@ -9,7 +9,7 @@ use crate::mapping::{BAD, Field, Role, Rows, Schema, Source};
 use crate::problem::{Cause, Diagnostics};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::{ApiError, Client, Id};
-use crate::text::{count, first_few, quoted};
+use crate::support::text::{count, first_few, quoted};
 
 /// For one field, what each of its values leads to, by code.
 pub struct Answer {

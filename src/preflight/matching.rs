@@ -3,13 +3,13 @@
 use foldhash::HashMap;
 
 use crate::mapping::{BAD, Field, Rows, whole_of_float};
-use crate::pool::{BLANK, Code};
 use crate::problem::Row;
 use crate::reconcile::shape::decimal;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{ApiError, Client};
-use crate::text::did_you_mean;
+use crate::support::pool::{BLANK, Code};
+use crate::support::text::did_you_mean;
 
 /// No field that can be searched holds a longer value, and one could overrun a URI.
 const LONGEST_VALUE: usize = 1024;

@@ -10,7 +10,6 @@ pub mod statuses;
 use futures_util::future::{try_join, try_join_all};
 use futures_util::{StreamExt, stream};
 
-use crate::failure::Failure;
 use crate::ledger::{Ledger, Standing, Status};
 use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
 use crate::orders::rules::Statuses;
@@ -19,6 +18,7 @@ use crate::problem::Diagnostics;
 use crate::reconcile::shape::shapes;
 use crate::reconcile::{BATCH, Context, Finding, Reconciler, Verdict};
 use crate::salesforce::{ApiError, Client};
+use crate::support::failure::Failure;
 
 /// Describes every object that the file's targets lead to.
 pub async fn describe(client: &Client, bound: &Bound) -> Result<Schema, Failure> {

@@ -8,13 +8,13 @@ use jiff::Timestamp;
 use super::judge::Root;
 use super::snapshot::Found;
 use super::{Finding, Reconciler, keyed_name};
-use crate::failure::Failure;
 use crate::journal::{Entry, Intent};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::soql::{Literal, Record};
+use crate::support::failure::Failure;
 
 /// How far our idea of the org's clock may be off.
 pub const CLOCK_SLACK: Duration = Duration::from_secs(10);

@@ -4,7 +4,7 @@ use super::compare::Comparison;
 use super::judge::Case;
 use super::snapshot::Found;
 use crate::mapping::{CONTRACT, Role};
-use crate::text::{first_few, quoted};
+use crate::support::text::{first_few, quoted};
 
 impl Case<'_> {
     /// How the root differs from the file: in its contract, and in all fields or `only` in some.

@@ -13,7 +13,7 @@ use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::Rec;
 use crate::plan;
 use crate::salesforce::{Id, LONGEST_CALL};
-use crate::text::{count, first_few};
+use crate::support::text::{count, first_few};
 
 /// What the search for a unit's root came to.
 pub enum Root<'a> {

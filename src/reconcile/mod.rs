@@ -23,13 +23,13 @@ use rust_decimal::Decimal;
 pub use contracts::CLOCK_SLACK;
 pub use read_back::Landed;
 
-use crate::failure::Failure;
 use crate::journal::{Claim, Journal, Question, Settlement};
 use crate::ledger::{Ledger, Standing, Status, Trouble};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::{ApiError, Client, Id};
+use crate::support::failure::Failure;
 use shape::Shape;
 
 /// Units that are looked at in one round of queries.

@@ -7,11 +7,11 @@ use jiff::Timestamp;
 use super::judge::{Case, Root};
 use super::snapshot::{Found, Snapshot};
 use super::{Finding, Reconciler};
-use crate::failure::Failure;
 use crate::journal::Entry;
 use crate::mapping::ORDER;
 use crate::orders::Rec;
 use crate::salesforce::Id;
+use crate::support::failure::Failure;
 
 /// A batch of units of one kind, with what the journal and the org say of their roots.
 pub(super) struct Search {

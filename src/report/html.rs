@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{Group, Outcomes, Summary};
 use crate::ledger::Status;
 use crate::salesforce::Id;
-use crate::text::thousands;
+use crate::support::text::thousands;
 
 /// The rows in the page's table. `report.csv` has them all.
 const ROWS_SHOWN: usize = 2000;

@@ -15,7 +15,7 @@ pub use causes::{Group, groups};
 pub use outcome::Outcomes;
 pub use summary::{OrgInfo, Summary};
 
-use crate::files::{Readers, write_whole};
+use crate::support::files::{Readers, write_whole};
 
 pub const FILES: [&str; 4] = ["report.csv", "errors.csv", "summary.json", "report.html"];
 

@@ -10,7 +10,7 @@ use crate::ledger::Status;
 use crate::mapping::{LINE, ORDER};
 use crate::salesforce::Id;
 use crate::submit::activate::Activation;
-use crate::text::{count, money, thousands};
+use crate::support::text::{count, money, thousands};
 
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]
 #[serde(default)]

@@ -10,10 +10,10 @@ use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use serde::{Deserialize, Serialize};
 
-use crate::failure::Failure;
-use crate::files::{self, Readers};
 use crate::report::{self, OrgInfo, Summary};
-use crate::text::did_you_mean;
+use crate::support::failure::Failure;
+use crate::support::files::{self, Readers};
+use crate::support::text::did_you_mean;
 
 /// Of `run.json` and of the files beside it.
 const FORMAT_VERSION: u32 = 1;

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::Run;
-use crate::failure::Failure;
 use crate::journal::Journal;
 use crate::salesforce::collections::BATCH;
 use crate::salesforce::describe::ChildRelationship;
 use crate::salesforce::write::Created;
 use crate::salesforce::{Client, Id};
-use crate::text::count;
+use crate::support::failure::Failure;
+use crate::support::text::count;
 
 /// Standard children that hold someone's work, where the org has them. Custom ones all do.
 const STANDARD_CHILDREN: [&str; 7] =

@@ -15,7 +15,7 @@ use crate::reconcile::BATCH;
 use crate::reconcile::pairing::{self, Item, Latitude};
 use crate::reconcile::snapshot::{Found, Snapshot, kinds_below};
 use crate::salesforce::{Client, Id};
-use crate::text::quoted;
+use crate::support::text::quoted;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Verification {
@@ -85,8 +85,8 @@ pub async fn verify(client: &Client, run: &Run) -> Result<Verification> {
             detail,
         });
     }
-    all.amount_in_file = crate::text::money(all.amount_in_file);
-    all.amount_in_org = crate::text::money(all.amount_in_org);
+    all.amount_in_file = crate::support::text::money(all.amount_in_file);
+    all.amount_in_org = crate::support::text::money(all.amount_in_org);
     Ok(all)
 }
 

@@ -14,7 +14,7 @@ use super::auth::{Identity, Session, Token};
 use super::http::{self, Origin};
 use super::usage::Usage;
 use super::{ApiError, OrgError};
-use crate::interrupt::Interrupt;
+use crate::support::interrupt::Interrupt;
 
 #[derive(Debug, Clone)]
 pub struct ClientOptions {

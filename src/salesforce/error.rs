@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 /// One error in the org's own words.
 #[derive(Debug, Clone, PartialEq, Deserialize, thiserror::Error)]

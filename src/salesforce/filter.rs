@@ -5,8 +5,8 @@ use serde_json::Value;
 use super::describe::{Describe, FieldKind, is_api_name};
 use super::soql::Literal;
 use super::{Client, Id, http};
-use crate::failure::Failure;
-use crate::text::{did_you_mean, quoted};
+use crate::support::failure::Failure;
+use crate::support::text::{did_you_mean, quoted};
 
 /// `path=value`, with the path starting below the root.
 #[derive(Debug, PartialEq)]

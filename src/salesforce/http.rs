@@ -7,7 +7,7 @@ use std::time::Duration;
 use secrecy::{ExposeSecret, SecretString};
 use url::{Host, Url};
 
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 #[derive(Debug, Clone)]
 pub struct Transport {

@@ -4,10 +4,10 @@ use anyhow::{Context, Result};
 use secrecy::{ExposeSecret, SecretString};
 
 use super::Settings;
-use crate::failure::Failure;
 use crate::salesforce::auth::saved::{Place, SavedSignIn, TokenKind};
 use crate::salesforce::auth::{App, Credentials};
 use crate::salesforce::http::Origin;
+use crate::support::failure::Failure;
 
 const PRODUCTION: &str = "https://login.salesforce.com";
 const SANDBOX: &str = "https://test.salesforce.com";

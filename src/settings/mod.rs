@@ -11,11 +11,11 @@ use etcetera::BaseStrategy;
 
 pub use sources::Overrides;
 
-use crate::failure::Failure;
 use crate::orders::keys::KeySettings;
 use crate::salesforce::describe::is_api_name;
 use crate::salesforce::http::Transport;
 use crate::salesforce::{ClientOptions, LONGEST_CALL, MAX_RECORDS};
+use crate::support::failure::Failure;
 use sources::Raw;
 
 /// The name of the embedded org.

@@ -11,8 +11,8 @@ use config::{Config, ConfigBuilder, Environment};
 use etcetera::BaseStrategy;
 
 use super::PRACTICE;
-use crate::failure::Failure;
-use crate::text::{did_you_mean, first_few};
+use crate::support::failure::Failure;
+use crate::support::text::{did_you_mean, first_few};
 
 const FILE_NAME: &str = "placeorder.toml";
 const PREFIX: &str = "PLACEORDER_";
@@ -152,7 +152,7 @@ fn variables() -> config::Map<String, String> {
             continue;
         };
         if !known.contains(&key) && key != "config" {
-            let nearest = crate::text::nearest(&key, known.iter().map(String::as_str));
+            let nearest = crate::support::text::nearest(&key, known.iter().map(String::as_str));
             let hint = nearest
                 .map_or_else(String::new, |nearest| format!("; did you mean {PREFIX}{}?", nearest.to_uppercase()));
             tracing::warn!("{} is not a setting{hint}", name.display());

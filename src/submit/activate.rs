@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::failure::Failure;
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, ORDER, Role};
 use crate::orders::rules::Statuses;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::collections::BATCH;
 use crate::salesforce::{Client, Id};
+use crate::support::failure::Failure;
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
 pub struct Activation {

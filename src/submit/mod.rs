@@ -19,8 +19,6 @@ use futures_util::{FutureExt, StreamExt};
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use crate::failure::Failure;
-use crate::interrupt::Interrupt;
 use crate::ledger::{Ledger, Standing};
 use crate::mapping::CONTRACT;
 use crate::orders::{Forest, Rec};
@@ -29,6 +27,8 @@ use crate::reconcile::{BATCH, Finding, Landed, Reconciler};
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::write::{Outcome, Wire};
 use crate::salesforce::{ApiError, Id};
+use crate::support::failure::Failure;
+use crate::support::interrupt::Interrupt;
 use job::{Job, Refusals, Stage};
 use pace::Pace;
 use queue::Queue;

@@ -8,7 +8,6 @@ use tokio::time::Instant;
 
 use super::job::{Job, Stage, still_wanted};
 use super::{Event, Stop, Submitter};
-use crate::failure::Failure;
 use crate::ledger::{Standing, Status, Trouble};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
@@ -16,7 +15,8 @@ use crate::reconcile::{Finding, Verdict};
 use crate::salesforce::http::backoff;
 use crate::salesforce::write::{Outcome, Reason, Refusal, Reply};
 use crate::salesforce::{ApiError, OrgError};
-use crate::text::count;
+use crate::support::failure::Failure;
+use crate::support::text::count;
 
 /// A request this small is not refused for its size, whatever the org calls it.
 const SMALLEST_SPLIT: usize = 4;
@@ -367,6 +367,6 @@ impl Submitter<'_> {
     }
 
     fn describe(&self, unit: Rec) -> String {
-        format!("{} {}", self.forest.noun(unit), crate::text::quoted(self.forest.label(unit)))
+        format!("{} {}", self.forest.noun(unit), crate::support::text::quoted(self.forest.label(unit)))
     }
 }

@@ -4,8 +4,6 @@ use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
 use super::job::Job;
-use crate::failure::Failure;
-use crate::interrupt::Interrupt;
 use crate::journal::{Intent, Planned, Progress, Share};
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, Role};
@@ -16,6 +14,8 @@ use crate::reconcile::snapshot::kinds_below;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::write::{Children, Node, Outcome, Wire, Write};
 use crate::salesforce::{ApiError, Id, MAX_RECORDS};
+use crate::support::failure::Failure;
+use crate::support::interrupt::Interrupt;
 
 pub(super) struct Request {
     write: Write,

@@ -11,9 +11,9 @@ use tokio::net::{TcpListener, TcpStream};
 use url::Url;
 
 use super::{App, Grant};
-use crate::failure::Failure;
 use crate::salesforce::http::{self, Transport};
-use crate::text::printable;
+use crate::support::failure::Failure;
+use crate::support::text::printable;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Flow {

@@ -5,7 +5,7 @@ use std::path::Path;
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde_json::json;
 
-use crate::failure::Failure;
+use crate::support::failure::Failure;
 
 const LIFETIME_SECONDS: i64 = 180;
 

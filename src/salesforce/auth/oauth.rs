@@ -9,9 +9,9 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 
 use super::jwt;
-use crate::failure::Failure;
 use crate::salesforce::http::{self, Origin, Transport};
-use crate::text::printable;
+use crate::support::failure::Failure;
+use crate::support::text::printable;
 
 const TOKEN_PATH: &str = "/services/oauth2/token";
 

@@ -6,8 +6,8 @@ use anyhow::{Context, Result};
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::failure::Failure;
-use crate::files::{self, Lock, Readers};
+use crate::support::failure::Failure;
+use crate::support::files::{self, Lock, Readers};
 
 const FORMAT_VERSION: u32 = 1;
 

@@ -10,9 +10,9 @@ use tokio::sync::Mutex;
 
 use super::saved::{Place, SavedSignIn, TokenKind};
 use super::{App, Credentials, Grant, sf_cli};
-use crate::failure::Failure;
 use crate::salesforce::http::{self, Origin, Transport};
 use crate::salesforce::{ApiError, Id};
+use crate::support::failure::Failure;
 
 /// New tokens in a row that the org may turn away before we give up.
 const MAX_FRUITLESS_RENEWALS: u32 = 4;

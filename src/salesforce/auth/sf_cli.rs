@@ -5,8 +5,8 @@ use std::process::{Command, Stdio};
 use secrecy::SecretString;
 use serde_json::Value;
 
-use crate::failure::Failure;
-use crate::text::printable;
+use crate::support::failure::Failure;
+use crate::support::text::printable;
 
 /// The access token and the instance URL of the org that the CLI knows as `alias`.
 pub fn signed_in_org(alias: &str) -> Result<(SecretString, String), Failure> {

@@ -1,0 +1,7 @@
+//! General helpers, which know nothing of orders.
+
+pub mod failure;
+pub mod files;
+pub mod interrupt;
+pub mod pool;
+pub mod text;
