@@ -10,7 +10,7 @@ use super::bind::Binding;
 use super::convention::{Choice, Readings, Verdict};
 use super::file::{DecimalMark, Format};
 use super::resolve::Resolved;
-use super::rows::{BAD, Field, ORDER, Role, Rows, Source};
+use super::rows::{BAD, Field, Role, Rows, Source};
 use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
 use super::{date, number};
 use crate::input::{Cell, Column, Table};
@@ -52,7 +52,7 @@ impl<'a> Converter<'a> {
             def: resolved.def.clone(),
             source: Source::File,
             // A row that does not say which contract it is of cannot hold one back.
-            scope: if identifies && resolved.entity <= ORDER { Scope::Order } else { rows.scope_of(resolved.entity) },
+            scope: if identifies && resolved.entity.is_unit() { Scope::Order } else { rows.scope_of(resolved.entity) },
             default: BLANK,
             values: Pool::default(),
             cells: Vec::with_capacity(rows.len()),

@@ -2,7 +2,8 @@
 
 use rust_decimal::Decimal;
 
-use super::rows::{BAD, LINE, Role, Rows, Source};
+use super::entity::LINE;
+use super::rows::{BAD, Role, Rows, Source};
 use super::schema::Schema;
 use crate::problem::Diagnostics;
 

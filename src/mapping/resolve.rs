@@ -1,6 +1,7 @@
 //! What each target is in the schema.
 
-use super::rows::{CONTRACT, Entity, LINE, ORDER, Role};
+use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
+use super::rows::Role;
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::target::{Leaf, OBJECTS, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
@@ -9,7 +10,7 @@ use crate::support::text::did_you_mean;
 
 /// A target's place and type.
 pub struct Resolved {
-    pub entity: usize,
+    pub entity: Entity,
     pub role: Role,
     pub def: FieldDef,
     /// What an Id in this field must begin with.
@@ -18,9 +19,9 @@ pub struct Resolved {
     pub assumed: bool,
 }
 
-pub fn standard_entities() -> Vec<Entity> {
+pub fn standard_entities() -> Vec<EntityDef> {
     let links = [(None, "", ""), (Some(CONTRACT), "Orders", "ContractId"), (Some(ORDER), "OrderItems", "OrderId")];
-    let entity = |(name, (parent, relationship, parent_field)): (&str, (_, &str, &str))| Entity {
+    let entity = |(name, (parent, relationship, parent_field)): (&str, (_, &str, &str))| EntityDef {
         sobject: name.into(),
         parent,
         relationship: relationship.into(),
@@ -32,7 +33,7 @@ pub fn standard_entities() -> Vec<Entity> {
 }
 
 /// Adds to `entities` where the target is the first on its kind of custom child.
-pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<Entity>) -> Result<Resolved, Failure> {
+pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) -> Result<Resolved, Failure> {
     let entity = match &target.children {
         Some(relationship) => child_entity(target.base, relationship, schema, entities)?,
         None => target.base,
@@ -46,14 +47,14 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<Entity>) -> 
     match &target.leaf {
         Leaf::Key => Ok(plain(Role::Key, FieldDef::default())),
         Leaf::LineTotal => Ok(plain(Role::LineTotal, FieldDef::named("line_total", FieldKind::Currency))),
-        Leaf::Field(name) if entity <= ORDER && name.eq_ignore_ascii_case("Id") => Ok(Resolved {
+        Leaf::Field(name) if entity.is_unit() && name.eq_ignore_ascii_case("Id") => Ok(Resolved {
             id_prefix: schema.id_prefix(&object.name),
             ..plain(Role::Id, FieldDef::named("Id", FieldKind::Id))
         }),
         Leaf::Field(name) => {
             let (def, assumed) = field(object, name, schema)?;
             check_writable(&def, &entities[entity])?;
-            let role = if entity <= ORDER && def.name == "Status" { Role::Status } else { Role::Value };
+            let role = if entity.is_unit() && def.name == "Status" { Role::Status } else { Role::Value };
             let id_prefix = if let [only] = &def.reference_to[..] { schema.id_prefix(only) } else { None };
             Ok(Resolved { id_prefix, assumed, ..plain(role, def) })
         }
@@ -70,18 +71,18 @@ fn is_custom(name: &str) -> bool {
 }
 
 fn child_entity(
-    parent: usize,
+    parent: Entity,
     relationship: &str,
     schema: &Schema,
-    entities: &mut Vec<Entity>,
-) -> Result<usize, Failure> {
+    entities: &mut Vec<EntityDef>,
+) -> Result<Entity, Failure> {
     let same =
-        |entity: &Entity| entity.parent == Some(parent) && entity.relationship.eq_ignore_ascii_case(relationship);
+        |entity: &EntityDef| entity.parent == Some(parent) && entity.relationship.eq_ignore_ascii_case(relationship);
     if !relationship.to_lowercase().ends_with("__r") {
         return Err(Failure::new("Place Order creates custom children only")
             .hint("the name of a custom relationship ends in __r"));
     }
-    if let Some(known) = entities.iter().position(same) {
+    if let Some(known) = Entity::all(entities).find(|&known| same(&entities[known])) {
         return Ok(known);
     }
     let (sobject, parent_field, relationship) = if schema.from_org {
@@ -96,8 +97,9 @@ fn child_entity(
         (relationship.into(), String::new(), relationship.into())
     };
     let path = format!("{}.{relationship}[]", OBJECTS[parent]);
-    entities.push(Entity { sobject, parent: Some(parent), relationship, parent_field, path, fields: Vec::new() });
-    Ok(entities.len() - 1)
+    let entity = Entity::after(entities);
+    entities.push(EntityDef { sobject, parent: Some(parent), relationship, parent_field, path, fields: Vec::new() });
+    Ok(entity)
 }
 
 /// The field, and whether it is only assumed to exist.
@@ -119,7 +121,7 @@ fn field(object: &Describe, name: &str, schema: &Schema) -> Result<(FieldDef, bo
     Err(Failure::new(format!("{} has no field `{name}`", object.name)).hint(advice).maybe_hint(suggestion))
 }
 
-fn check_writable(def: &FieldDef, entity: &Entity) -> Result<(), Failure> {
+fn check_writable(def: &FieldDef, entity: &EntityDef) -> Result<(), Failure> {
     if def.name == entity.parent_field {
         return Err(Failure::new(format!("{} is set by the record's place in the tree", def.name))
             .hint("leave this column out"));
@@ -132,12 +134,12 @@ fn check_writable(def: &FieldDef, entity: &Entity) -> Result<(), Failure> {
 }
 
 fn lookup(
-    entity: usize,
+    entity: Entity,
     owner: &Describe,
     relationship: &str,
     by: &str,
     schema: &Schema,
-    entities: &[Entity],
+    entities: &[EntityDef],
 ) -> Result<Resolved, Failure> {
     let reference_to = |object: &str, name: &str| FieldDef {
         reference_to: vec![object.into()],

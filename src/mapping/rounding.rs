@@ -2,7 +2,8 @@
 
 use rust_decimal::{Decimal, RoundingStrategy};
 
-use super::rows::{Field, LINE, Role, Rows};
+use super::entity::LINE;
+use super::rows::{Field, Role, Rows};
 use crate::problem::Row;
 use crate::support::text::{money, thousands};
 

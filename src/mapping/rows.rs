@@ -4,17 +4,13 @@ use std::collections::HashMap;
 
 use rust_decimal::Decimal;
 
+use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use crate::input::{Cell, Table};
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::text::count;
-
-/// Positions in [`Rows::entities`]. Custom children follow them.
-pub const CONTRACT: usize = 0;
-pub const ORDER: usize = 1;
-pub const LINE: usize = 2;
 
 /// The code of a cell that has a value, but a wrong one. Its problem is already recorded.
 pub const BAD: Code = Code::MAX;
@@ -24,26 +20,13 @@ pub struct Rows {
     pub tables: Vec<Table>,
     /// The row after each table's last.
     pub(super) ends: Vec<u32>,
-    pub entities: Vec<Entity>,
+    pub entities: Vec<EntityDef>,
     pub fields: Vec<Field>,
     /// The mapping's `delimiter` and `null`, by which `errors.csv` will be read too.
     pub delimiter: Option<u8>,
     pub(super) nulls: Vec<String>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
     pub(super) respelled: HashMap<(usize, usize, Cell), String>,
-}
-
-/// A kind of record, at its place in the tree.
-#[derive(Debug, Clone)]
-pub struct Entity {
-    pub sobject: String,
-    pub parent: Option<usize>,
-    /// What the parent calls these children.
-    pub relationship: String,
-    pub parent_field: String,
-    /// How its targets begin: `Order`, `Order.Shipments__r[]`.
-    pub path: String,
-    pub fields: Vec<usize>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -78,7 +61,7 @@ pub enum Source {
 
 #[derive(Debug)]
 pub struct Field {
-    pub entity: usize,
+    pub entity: Entity,
     pub role: Role,
     pub target: String,
     /// The file's name for it, for messages.
@@ -201,30 +184,30 @@ impl Rows {
         text.is_empty() || text == "#N/A" || self.nulls.iter().any(|null| null == text)
     }
 
-    pub fn fields_of(&self, entity: usize) -> impl Iterator<Item = &Field> + Clone {
+    pub fn fields_of(&self, entity: Entity) -> impl Iterator<Item = &Field> + Clone {
         self.entities[entity].fields.iter().map(|&field| &self.fields[field])
     }
 
-    pub fn position(&self, entity: usize, wanted: impl Fn(&Field) -> bool) -> Option<usize> {
+    pub fn position(&self, entity: Entity, wanted: impl Fn(&Field) -> bool) -> Option<usize> {
         self.entities[entity].fields.iter().copied().find(|&field| wanted(&self.fields[field]))
     }
 
-    pub fn with_role(&self, entity: usize, role: &Role) -> Option<&Field> {
+    pub fn with_role(&self, entity: Entity, role: &Role) -> Option<&Field> {
         self.fields_of(entity).find(|field| field.role == *role)
     }
 
     /// The field that is sent under this name.
-    pub fn value_field(&self, entity: usize, name: &str) -> Option<&Field> {
+    pub fn value_field(&self, entity: Entity, name: &str) -> Option<&Field> {
         self.fields_of(entity).find(|field| field.role == Role::Value && field.def.name.eq_ignore_ascii_case(name))
     }
 
     /// The fields that give `name` its value, directly or through a lookup.
-    pub fn feeding<'a>(&'a self, entity: usize, name: &'a str) -> impl Iterator<Item = &'a Field> + Clone {
+    pub fn feeding<'a>(&'a self, entity: Entity, name: &'a str) -> impl Iterator<Item = &'a Field> + Clone {
         self.fields_of(entity).filter(move |field| field.feeds().eq_ignore_ascii_case(name))
     }
 
     /// The position of the field that holds `def`'s final values, which is added if the file has none.
-    pub fn ensure(&mut self, entity: usize, def: &FieldDef, source: Source) -> usize {
+    pub fn ensure(&mut self, entity: Entity, def: &FieldDef, source: Source) -> usize {
         let role = if def.name == "Id" { Role::Id } else { Role::Value };
         self.position(entity, |field| field.role == role && field.def.name == def.name).unwrap_or_else(|| {
             let target = format!("{}.{}", self.entities[entity].path, def.name);
@@ -254,15 +237,17 @@ impl Rows {
         self.fields.len() - 1
     }
 
-    pub fn scope_of(&self, entity: usize) -> Scope {
-        let is_contracts = entity == CONTRACT || (entity > LINE && self.entities[entity].parent == Some(CONTRACT));
+    pub fn scope_of(&self, entity: Entity) -> Scope {
+        let is_contracts = entity == CONTRACT || (entity.is_custom() && self.entities[entity].parent == Some(CONTRACT));
         if is_contracts { Scope::Contract } else { Scope::Order }
     }
 
+    pub fn custom_entities(&self) -> impl Iterator<Item = Entity> + Clone + use<> {
+        Entity::all(&self.entities).filter(|entity| entity.is_custom())
+    }
+
     /// The kinds of record directly below `entity`: custom children first, then orders or lines.
-    pub fn entities_below(&self, entity: usize) -> impl Iterator<Item = usize> {
-        (LINE + 1..self.entities.len())
-            .chain([ORDER, LINE])
-            .filter(move |&child| self.entities[child].parent == Some(entity))
+    pub fn entities_below(&self, entity: Entity) -> impl Iterator<Item = Entity> {
+        self.custom_entities().chain([ORDER, LINE]).filter(move |&child| self.entities[child].parent == Some(entity))
     }
 }

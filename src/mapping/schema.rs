@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::rows::{CONTRACT, ORDER};
+use super::entity::{CONTRACT, LINE, ORDER};
 use super::target::{Leaf, OBJECTS, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::text::{nearest, squash};
@@ -63,7 +63,7 @@ impl Schema {
 
     /// The objects to describe next. Each answer can lead to more: a child, then the child's lookup.
     pub fn missing<'a>(&self, targets: impl Iterator<Item = &'a Target>) -> Vec<String> {
-        let mut needed: Vec<&str> = OBJECTS[ORDER..].to_vec();
+        let mut needed: Vec<&str> = vec![OBJECTS[ORDER], OBJECTS[LINE]];
         for target in targets {
             let mut owner = Some(OBJECTS[target.base]);
             needed.extend(owner);

@@ -1,6 +1,6 @@
 //! The names that a column can be mapped to.
 
-use super::rows::{CONTRACT, LINE, ORDER};
+use super::entity::{CONTRACT, Entity, LINE, ORDER};
 use crate::salesforce::describe::is_api_name;
 
 pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];
@@ -8,7 +8,7 @@ pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];
 #[derive(Debug, Clone, PartialEq)]
 pub struct Target {
     /// [`CONTRACT`], [`ORDER`] or [`LINE`].
-    pub base: usize,
+    pub base: Entity,
     /// The relationship, where the target is on a custom child of the base.
     pub children: Option<String>,
     pub leaf: Leaf,
@@ -38,7 +38,7 @@ impl Target {
         let mut parts: Vec<&str> = text.split('.').map(str::trim).collect();
         // Nested JSON spells the array of lines `OrderItem[]`.
         let object = parts.remove(0).trim_end_matches("[]");
-        let base = OBJECTS.iter().position(|name| name.eq_ignore_ascii_case(object))?;
+        let base = Entity::all(&OBJECTS).find(|&base| OBJECTS[base].eq_ignore_ascii_case(object))?;
         let children = parts.first()?.strip_suffix("[]");
         let parts = &parts[usize::from(children.is_some())..];
         if !parts.iter().copied().chain(children).all(is_api_name) {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::forest::{Forest, Rec};
 use super::group::identifies;
-use crate::mapping::{CONTRACT, Field, LINE, ORDER, Role, Source};
+use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Source};
 use crate::problem::Row;
 
 fn digest(name: &str, value: &str) -> u64 {
@@ -60,7 +60,7 @@ impl Forest {
 
         let mut file_hashes = vec![0_u64; rows.tables.len()];
         for row in rows.all() {
-            let records = (0..rows.entities.len()).filter_map(|entity| self.at(entity, row));
+            let records = Entity::all(&rows.entities).filter_map(|entity| self.at(entity, row));
             let file = &mut file_hashes[rows.locate(row).0];
             *file = file.wrapping_add(mix(sum(records.map(|rec| hashes[rec.index()]))));
         }

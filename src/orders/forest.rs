@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use crate::mapping::{CONTRACT, LINE, ORDER, Role, Rows};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows};
 use crate::problem::Row;
 use crate::salesforce::Id;
 
@@ -14,7 +14,7 @@ pub struct Rec(pub(super) u32);
 
 #[derive(Debug)]
 pub(super) struct Record {
-    pub entity: u32,
+    pub entity: Entity,
     /// The first of its rows. The values of all its rows are gathered there.
     pub row: Row,
     pub parent: u32,
@@ -52,12 +52,12 @@ impl Forest {
         (0..self.len() as u32).map(Rec)
     }
 
-    pub fn all_of(&self, entity: usize) -> impl Iterator<Item = Rec> {
+    pub fn all_of(&self, entity: Entity) -> impl Iterator<Item = Rec> {
         self.all().filter(move |&rec| self.entity(rec) == entity)
     }
 
     pub fn units(&self) -> impl Iterator<Item = Rec> {
-        self.all().filter(|&rec| self.entity(rec) <= ORDER)
+        self.all().filter(|&rec| self.entity(rec).is_unit())
     }
 
     pub fn roots(&self) -> impl Iterator<Item = Rec> {
@@ -89,11 +89,11 @@ impl Forest {
     }
 
     pub fn unit_of(&self, rec: Rec) -> Rec {
-        self.parent(rec).filter(|_| self.entity(rec) > ORDER).map_or(rec, |parent| self.unit_of(parent))
+        self.parent(rec).filter(|_| !self.entity(rec).is_unit()).map_or(rec, |parent| self.unit_of(parent))
     }
 
-    pub fn entity(&self, rec: Rec) -> usize {
-        self.records[rec.index()].entity as usize
+    pub fn entity(&self, rec: Rec) -> Entity {
+        self.records[rec.index()].entity
     }
 
     pub fn row(&self, rec: Rec) -> Row {
@@ -105,13 +105,13 @@ impl Forest {
     }
 
     /// The record of this kind that a row is part of.
-    pub fn at(&self, entity: usize, row: Row) -> Option<Rec> {
+    pub fn at(&self, entity: Entity, row: Row) -> Option<Rec> {
         self.of_row[entity].get(row.index()).copied().filter(|&rec| rec != NONE).map(Rec)
     }
 
     /// The custom children that a row gives.
     pub fn custom_at(&self, row: Row) -> impl Iterator<Item = Rec> + Clone {
-        (LINE + 1..self.of_row.len()).filter_map(move |entity| self.at(entity, row))
+        self.rows.custom_entities().filter_map(move |entity| self.at(entity, row))
     }
 
     /// The value that is sent for a field.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::forest::{Forest, NONE, Rec, Record};
 use super::strays;
-use crate::mapping::{BAD, CONTRACT, Field, LINE, ORDER, Role, Rows};
+use crate::mapping::{BAD, CONTRACT, Entity, Field, LINE, ORDER, Role, Rows};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -45,7 +45,7 @@ impl Groups {
 struct Identity(Vec<(usize, Vec<u32>)>);
 
 impl Identity {
-    fn new(rows: &Rows, entity: usize) -> Self {
+    fn new(rows: &Rows, entity: Entity) -> Self {
         let mut fields: Vec<usize> =
             rows.entities[entity].fields.iter().copied().filter(|&field| identifies(&rows.fields[field])).collect();
         fields.sort_by_key(|&field| rows.fields[field].role != Role::Key);
@@ -63,13 +63,13 @@ pub(super) fn identifies(field: &Field) -> bool {
     field.role == Role::Key || field.feeds() == "Id"
 }
 
-pub(super) fn has_value(rows: &Rows, entity: usize, row: Row) -> bool {
+pub(super) fn has_value(rows: &Rows, entity: Entity, row: Row) -> bool {
     rows.fields_of(entity).any(|field| field.is_given(row))
 }
 
 /// Whether a row has a value for an order, or for anything below one.
 fn has_order_value(rows: &Rows, row: Row) -> bool {
-    (ORDER..rows.entities.len()).any(|entity| rows.scope_of(entity) == Scope::Order && has_value(rows, entity, row))
+    Entity::all(&rows.entities).any(|entity| rows.scope_of(entity) == Scope::Order && has_value(rows, entity, row))
 }
 
 pub fn build(mut rows: Rows, diagnostics: &mut Diagnostics) -> Forest {
@@ -84,7 +84,7 @@ pub fn build(mut rows: Rows, diagnostics: &mut Diagnostics) -> Forest {
     }
     let contracts = group_contracts(&rows, &orders);
     let mut groups = vec![contracts, orders, Groups::default()];
-    for entity in [CONTRACT].into_iter().chain(LINE..rows.entities.len()) {
+    for entity in Entity::all(&rows.entities).filter(|&entity| entity != ORDER) {
         match rows.entities[entity].parent {
             Some(_) if entity == LINE => groups[LINE] = group_lines(&rows),
             Some(parent) => groups.push(group_children(&rows, entity, &groups[parent])),
@@ -134,7 +134,7 @@ fn group_contracts(rows: &Rows, orders: &Groups) -> Groups {
 /// Identical lines are separate lines.
 fn group_lines(rows: &Rows) -> Groups {
     let mut lines = Groups::default();
-    let of_lines: Vec<usize> = [LINE].into_iter().chain(rows.entities_below(LINE)).collect();
+    let of_lines: Vec<Entity> = [LINE].into_iter().chain(rows.entities_below(LINE)).collect();
     for row in rows.all().filter(|&row| of_lines.iter().any(|&entity| has_value(rows, entity, row))) {
         lines.isolate(row, rows);
     }
@@ -142,7 +142,7 @@ fn group_lines(rows: &Rows) -> Groups {
 }
 
 /// Under one parent, rows with one key are one child, and so are rows with no key and the same values.
-fn group_children(rows: &Rows, entity: usize, parents: &Groups) -> Groups {
+fn group_children(rows: &Rows, entity: Entity, parents: &Groups) -> Groups {
     let mut children = Groups::default();
     let mut slots: HashMap<(u32, Vec<Code>), u32> = HashMap::new();
     let key = rows.with_role(entity, &Role::Key);
@@ -168,7 +168,7 @@ fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagno
     let mut blamed = vec![false; first.len()];
     let noun = if scope == Scope::Contract && field.entity == CONTRACT {
         "contract"
-    } else if field.entity > LINE {
+    } else if field.entity.is_custom() {
         "child"
     } else {
         "order"
@@ -207,13 +207,13 @@ fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
     let mut planter = Planter {
         records: Vec::with_capacity(groups.iter().map(|groups| groups.heads.len()).sum()),
         placed: groups.iter().map(|groups| vec![NONE; groups.heads.len()]).collect(),
-        below: (0..groups.len()).map(|entity| rows.entities_below(entity).collect()).collect(),
-        families: (0..groups.len())
+        below: Entity::all(&groups).map(|entity| rows.entities_below(entity).collect()).collect(),
+        families: Entity::all(&groups)
             .map(|entity| Families::new(&groups, entity, rows.entities[entity].parent))
             .collect(),
         groups: &groups,
     };
-    let heads = |entity: usize| (0..).zip(&groups[entity].heads).map(move |(group, &head)| (head, entity, group));
+    let heads = |entity: Entity| (0..).zip(&groups[entity].heads).map(move |(group, &head)| (head, entity, group));
     let mut roots: Vec<_> =
         heads(CONTRACT).chain(heads(ORDER).filter(|&(head, ..)| groups[CONTRACT].of(head).is_none())).collect();
     roots.sort_unstable();
@@ -235,7 +235,7 @@ struct Families {
 }
 
 impl Families {
-    fn new(groups: &[Groups], entity: usize, parent: Option<usize>) -> Self {
+    fn new(groups: &[Groups], entity: Entity, parent: Option<Entity>) -> Self {
         let heads = &groups[entity].heads;
         let Some(parents) = parent.map(|parent| &groups[parent]) else {
             return Self { first_child: Vec::new(), next_sibling: Vec::new() };
@@ -253,7 +253,7 @@ impl Families {
 
 struct Planter<'a> {
     groups: &'a [Groups],
-    below: Vec<Vec<usize>>,
+    below: Vec<Vec<Entity>>,
     families: Vec<Families>,
     records: Vec<Record>,
     /// For each entity, each group's record.
@@ -261,15 +261,10 @@ struct Planter<'a> {
 }
 
 impl Planter<'_> {
-    fn place(&mut self, entity: usize, group: u32, parent: u32) {
+    fn place(&mut self, entity: Entity, group: u32, parent: u32) {
         let rec = self.records.len() as u32;
         self.placed[entity][group as usize] = rec;
-        self.records.push(Record {
-            entity: entity as u32,
-            row: self.groups[entity].heads[group as usize],
-            parent,
-            end: rec,
-        });
+        self.records.push(Record { entity, row: self.groups[entity].heads[group as usize], parent, end: rec });
         for kind in 0..self.below[entity].len() {
             let child_entity = self.below[entity][kind];
             let mut child = self.families[child_entity].first_child[group as usize];

@@ -1,7 +1,7 @@
 //! Writing each key into the field by which the org will know it.
 
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, ORDER, Role, Schema, Source};
+use crate::mapping::{CONTRACT, Entity, ORDER, Role, Schema, Source};
 use crate::problem::Diagnostics;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::failure::Failure;
@@ -23,7 +23,7 @@ pub struct Keys {
 }
 
 impl Keys {
-    pub fn field(&self, entity: usize) -> Option<&FieldDef> {
+    pub fn field(&self, entity: Entity) -> Option<&FieldDef> {
         self.fields[entity].as_ref()
     }
 
@@ -36,7 +36,7 @@ impl Keys {
 
 impl KeySettings {
     /// The setting's name and value.
-    pub fn of(&self, entity: usize) -> (&'static str, Option<&str>) {
+    pub fn of(&self, entity: Entity) -> (&'static str, Option<&str>) {
         if entity == CONTRACT {
             ("contract_key_field", self.contract_field.as_deref())
         } else {
@@ -45,7 +45,7 @@ impl KeySettings {
     }
 
     /// The key field of contracts or of orders, if one is set and can serve.
-    pub fn field(&self, entity: usize, schema: &Schema) -> Result<Option<FieldDef>, Failure> {
+    pub fn field(&self, entity: Entity, schema: &Schema) -> Result<Option<FieldDef>, Failure> {
         let (setting, Some(name)) = self.of(entity) else { return Ok(None) };
         let object = if entity == CONTRACT { "Contract" } else { "Order" };
         let unusable = |why| {

@@ -7,7 +7,7 @@ use jiff::ToSpan;
 use jiff::civil::Date;
 
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, Field, LINE, ORDER, Role, Schema, Source};
+use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::{did_you_mean, first_few, quoted};
@@ -61,16 +61,17 @@ impl Rules<'_> {
         self.warn(diagnostics);
     }
 
-    fn new_records(&self, entity: usize) -> impl Iterator<Item = Rec> {
+    fn new_records(&self, entity: Entity) -> impl Iterator<Item = Rec> {
         self.forest.all_of(entity).filter(|&rec| {
             (self.is_new)(rec)
-                && (self.forest.entity(rec) > ORDER || (!self.forest.is_given(rec) && self.forest.is_identified(rec)))
+                && (!self.forest.entity(rec).is_unit()
+                    || (!self.forest.is_given(rec) && self.forest.is_identified(rec)))
         })
     }
 
     fn check_required(&self, diagnostics: &mut Diagnostics) {
         let (forest, rows) = (self.forest, &self.forest.rows);
-        let mut require = |entity: usize, name: &str, what: &str, example: &str, excused: &dyn Fn(Rec) -> bool| {
+        let mut require = |entity: Entity, name: &str, what: &str, example: &str, excused: &dyn Fn(Rec) -> bool| {
             let feeding: Vec<&Field> = rows.feeding(entity, name).collect();
             let mut cause = Cause::new("REQUIRED_FIELD_MISSING", rows.scope_of(entity), format!("{what} is missing"));
             cause = match feeding.iter().find(|field| field.source == Source::File) {
@@ -118,7 +119,7 @@ impl Rules<'_> {
         if rows.feeding(LINE, "UnitPrice").any(|field| field.source == Source::File) {
             require(LINE, "UnitPrice", "the line's price", "OrderItem.UnitPrice", &|_| false);
         }
-        for (entity, kind) in rows.entities.iter().enumerate() {
+        for (entity, kind) in Entity::all(&rows.entities).zip(&rows.entities) {
             let fields = self.schema.get(&kind.sobject).into_iter().flat_map(|object| &object.fields);
             // Describe marks standard fields required that the org fills in by itself.
             for def in
@@ -130,7 +131,7 @@ impl Rules<'_> {
         }
     }
 
-    fn check_status(&self, entity: usize, diagnostics: &mut Diagnostics) {
+    fn check_status(&self, entity: Entity, diagnostics: &mut Diagnostics) {
         let Some(field) = self.forest.rows.with_role(entity, &Role::Status) else { return };
         let statuses = &self.statuses[entity];
         for row in self.new_records(entity).map(|rec| self.forest.row(rec)) {
@@ -210,7 +211,7 @@ impl Rules<'_> {
     }
 
     /// A record's dates must be in order, and within its parent's.
-    fn check_dates(&self, entity: usize, start: &str, diagnostics: &mut Diagnostics) {
+    fn check_dates(&self, entity: Entity, start: &str, diagnostics: &mut Diagnostics) {
         let forest = self.forest;
         let fields = [start, "EndDate"].map(|name| forest.rows.value_field(entity, name));
         if fields[1].is_none() && (fields[0].is_none() || (entity == ORDER && forest.all_of(CONTRACT).next().is_none()))

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use super::forest::{Forest, Rec};
 use super::group::{has_value, identifies};
-use crate::mapping::{CONTRACT, LINE, ORDER, Role, is_failed_formula, whole_of_float};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, is_failed_formula, whole_of_float};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::Id;
 
 pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
     let mut suspects = broken_rows(forest, diagnostics);
     let rows = &forest.rows;
-    let missing = |entity: usize, message: &str, hint: &str| {
+    let missing = |entity: Entity, message: &str, hint: &str| {
         let column = rows.with_role(entity, &Role::Key).map(|key| key.column.clone()).unwrap_or_default();
         Arc::new(Cause { column, ..Cause::new("MISSING_KEY", Scope::Order, message).hint(hint) })
     };
@@ -78,7 +78,7 @@ fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
     diagnostics.warnings.extend(rows.warning(&idle, "row", "with no line and no child record"));
 }
 
-fn names(forest: &Forest, entity: usize, row: Row) -> bool {
+fn names(forest: &Forest, entity: Entity, row: Row) -> bool {
     forest.rows.fields_of(entity).any(|field| identifies(field) && field.is_given(row))
 }
 
@@ -97,7 +97,7 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
     for unit in forest.units().filter(|&unit| !forest.label(unit).is_empty()) {
         labels.entry(forest.label(unit)).or_default().push(unit);
     }
-    let labelled = |piece: &str, entity: usize| {
+    let labelled = |piece: &str, entity: Entity| {
         // A mapping may read `17850.0` as 17850, and an Id has two forms.
         let spellings = [
             Some(piece.to_owned()),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Preflight;
-use crate::mapping::{BAD, CONTRACT, ORDER, Role, Source};
+use crate::mapping::{BAD, CONTRACT, Entity, ORDER, Role, Source};
 use crate::orders::Rec;
 use crate::orders::rules::Statuses;
 use crate::problem::{Cause, Scope};
@@ -38,7 +38,7 @@ pub async fn price_books(client: &Client) -> Result<PriceBooks, ApiError> {
 
 impl Preflight<'_> {
     /// The position of the field that is sent as `name`, if the org has one.
-    fn outgoing(&mut self, entity: usize, name: &str) -> Option<usize> {
+    fn outgoing(&mut self, entity: Entity, name: &str) -> Option<usize> {
         let def = self.schema.field(&self.forest.rows.entities[entity].sobject, name)?;
         Some(self.forest.rows.ensure(entity, def, Source::Default))
     }
@@ -103,7 +103,7 @@ impl Preflight<'_> {
         self.check_books(books);
     }
 
-    fn fill(&mut self, entity: usize, units: &[Rec], name: &str, value: impl Fn(&Self, Rec) -> Option<String>) {
+    fn fill(&mut self, entity: Entity, units: &[Rec], name: &str, value: impl Fn(&Self, Rec) -> Option<String>) {
         let Some(field) = units.first().and_then(|_| self.outgoing(entity, name)) else { return };
         for &unit in units {
             let row = self.forest.row(unit);

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::defaults::price_books;
-use crate::mapping::{CONTRACT, ORDER, Schema};
+use crate::mapping::{CONTRACT, Entity, ORDER, Schema};
 use crate::orders::keys::KeySettings;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{ApiError, Client};
@@ -124,7 +124,7 @@ fn permissions(schema: &Schema) -> Health {
     }
 }
 
-fn key_field(entity: usize, keys: &KeySettings, schema: &Schema) -> Health {
+fn key_field(entity: Entity, keys: &KeySettings, schema: &Schema) -> Health {
     let fix = format!("make a unique, case-sensitive External Id text field, and name it in `{}`", keys.of(entity).0);
     match keys.field(entity, schema) {
         Ok(Some(field)) if field.unique => Health::Good(format!("{}, which is unique", field.name)),

@@ -11,7 +11,7 @@ use futures_util::future::{try_join, try_join_all};
 use futures_util::{StreamExt, stream};
 
 use crate::ledger::{Ledger, Standing, Status};
-use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
+use crate::mapping::{Bound, CONTRACT, Entity, ORDER, Schema};
 use crate::orders::rules::Statuses;
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
@@ -80,7 +80,7 @@ impl Preflight<'_> {
         Ok(statuses)
     }
 
-    async fn look_at(&mut self, entity: usize, comparable: &[Rec]) -> Result<(), Failure> {
+    async fn look_at(&mut self, entity: Entity, comparable: &[Rec]) -> Result<(), Failure> {
         let (forest, client) = (&*self.forest, self.context.client);
         let is_ready = |&&unit: &&Rec| {
             let contract_stands = forest

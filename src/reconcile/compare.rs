@@ -11,7 +11,7 @@ use super::pairing::{self, Item, Latitude};
 use super::snapshot::{Found, Snapshot, kinds_below};
 use super::{Pair, Reconciler};
 use crate::journal::Claim;
-use crate::mapping::LINE;
+use crate::mapping::{Entity, LINE};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 
@@ -41,14 +41,14 @@ pub struct Comparison<'a> {
     pub pairs: Vec<Pair>,
     pub missing: Vec<Rec>,
     /// Records of the org that are none of the file's, each with its kind.
-    pub surplus: Vec<(usize, &'a Found)>,
+    pub surplus: Vec<(Entity, &'a Found)>,
     /// Something that was sent is missing, and something that could have come of it is over.
     pub is_unclear: bool,
 }
 
 /// The siblings of one kind that are still unpaired, and the pairs so far.
 struct Siblings<'a> {
-    kind: usize,
+    kind: Entity,
     wanted: Vec<Rec>,
     found: Vec<&'a Found>,
     paired: Vec<(Rec, &'a Found, Option<Arc<str>>)>,
@@ -203,7 +203,7 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    pub fn org_item(&self, kind: usize, found: &'a Found) -> Item<'a> {
+    pub fn org_item(&self, kind: Entity, found: &'a Found) -> Item<'a> {
         let shapes = &self.reconciler.shapes;
         let values = shapes[kind]
             .fields
@@ -216,7 +216,7 @@ impl<'a> Comparison<'a> {
         Item { values: values.collect(), below: below.fold(0, u64::wrapping_add) }
     }
 
-    fn digest(&self, kind: usize, item: &Item) -> u64 {
+    fn digest(&self, kind: Entity, item: &Item) -> u64 {
         let rounded: Vec<_> = self.reconciler.shapes[kind]
             .fields
             .iter()

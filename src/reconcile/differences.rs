@@ -3,7 +3,7 @@
 use super::compare::Comparison;
 use super::judge::Case;
 use super::snapshot::Found;
-use crate::mapping::{CONTRACT, Role};
+use crate::mapping::{CONTRACT, Entity, Role};
 use crate::support::text::{first_few, quoted};
 
 impl Case<'_> {
@@ -49,7 +49,7 @@ impl Case<'_> {
     pub(super) fn differences_below(&self, comparison: &Comparison, counts: impl Fn(&Found) -> bool) -> Vec<String> {
         let forest = self.reconciler.forest;
         let rows: Vec<String> = comparison.missing.iter().map(|&rec| forest.rows.name_of(forest.row(rec))).collect();
-        let describe = |&(kind, found): &(usize, &Found)| {
+        let describe = |&(kind, found): &(Entity, &Found)| {
             let values = self.reconciler.shapes[kind]
                 .fields
                 .iter()

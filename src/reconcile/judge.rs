@@ -9,7 +9,7 @@ use super::snapshot::{Found, Snapshot};
 use super::{CLOCK_SLACK, Finding, Pair, Reconciler, Update, Verdict};
 use crate::journal::{Answer, Entry, Intent, Progress, Share};
 use crate::ledger::{Status, Trouble};
-use crate::mapping::{CONTRACT, LINE, ORDER};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::Rec;
 use crate::plan;
 use crate::salesforce::{Id, LONGEST_CALL};
@@ -329,7 +329,7 @@ impl<'a> Case<'a> {
         self.neighbours.iter().filter(|other| other.name != self.entry.name)
     }
 
-    pub(super) fn entity(&self) -> usize {
+    pub(super) fn entity(&self) -> Entity {
         self.reconciler.forest.entity(self.unit)
     }
 

@@ -8,7 +8,7 @@ use super::judge::{Case, Root};
 use super::snapshot::{Found, Snapshot};
 use super::{Finding, Reconciler};
 use crate::journal::Entry;
-use crate::mapping::ORDER;
+use crate::mapping::{Entity, ORDER};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
@@ -31,7 +31,7 @@ impl Reconciler<'_> {
         self.judge_all(ORDER, &batch, &search, roots).await
     }
 
-    pub(super) async fn search(&self, entity: usize, units: &[Rec]) -> Result<Search, Failure> {
+    pub(super) async fn search(&self, entity: Entity, units: &[Rec]) -> Result<Search, Failure> {
         let (client, shape) = (self.context.client, &self.shapes[entity]);
         let began = Timestamp::now();
         let by_key = self.fetch_keyed(entity, units);
@@ -44,7 +44,7 @@ impl Reconciler<'_> {
         Ok(Search { began, entries, by_key, by_id })
     }
 
-    async fn fetch_keyed(&self, entity: usize, units: &[Rec]) -> Result<HashMap<String, Vec<Found>>, Failure> {
+    async fn fetch_keyed(&self, entity: Entity, units: &[Rec]) -> Result<HashMap<String, Vec<Found>>, Failure> {
         let keys = self.context.keys;
         let Some(field) = keys.field(entity) else { return Ok(HashMap::default()) };
         let texts = units.iter().filter_map(|&unit| keys.in_org(self.forest, unit));
@@ -65,7 +65,7 @@ impl Reconciler<'_> {
 
     pub(super) async fn judge_all(
         &self,
-        entity: usize,
+        entity: Entity,
         batch: &[(Rec, Option<Id>)],
         search: &Search,
         roots: Vec<Root<'_>>,

@@ -7,7 +7,7 @@ use super::compare::{Comparison, Sent};
 use super::pairing::Latitude;
 use super::snapshot::{Found, Snapshot};
 use super::{Finding, Pair, Reconciler, Update, Verdict};
-use crate::mapping::ORDER;
+use crate::mapping::{Entity, ORDER};
 use crate::orders::Rec;
 use crate::plan::Part;
 use crate::salesforce::write::Reply;
@@ -42,12 +42,12 @@ impl Reconciler<'_> {
         let mut units: HashMap<Id, Found> = HashMap::default();
         for record in &landed.reply.created {
             // One object can be the child of two kinds of parent, so the parent decides which kind this is.
-            let fits = |kind: &usize| {
-                fetched[*kind].get(&record.id).is_some_and(|found| *kind <= ORDER || found.parent == record.parent)
+            let fits = |kind: &Entity| {
+                fetched[*kind].get(&record.id).is_some_and(|found| kind.is_unit() || found.parent == record.parent)
             };
-            let Some(kind) = (0..fetched.len()).find(fits) else { continue };
+            let Some(kind) = Entity::all(fetched).find(fits) else { continue };
             let found = fetched[kind].remove(&record.id)?;
-            if kind <= ORDER {
+            if kind.is_unit() {
                 units.insert(found.id, found);
             } else {
                 snapshot.extend(kind, [found]);

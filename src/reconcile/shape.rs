@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rust_decimal::{Decimal, RoundingStrategy};
 use serde::{Deserialize, Serialize};
 
-use crate::mapping::{CONTRACT, ORDER, Role, Rows, Schema, Source};
+use crate::mapping::{Entity, EntityDef, ORDER, Role, Rows, Schema, Source};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
 /// What decides whether more can be added to a contract or an order, and with which defaults.
@@ -17,7 +17,7 @@ pub const FACTS: [&str; 8] =
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Shape {
     pub sobject: Arc<str>,
-    pub parent: Option<usize>,
+    pub parent: Option<Entity>,
     /// Empty for contracts, and for orders where the user cannot see that field.
     pub parent_field: String,
     pub fields: Vec<Spec>,
@@ -35,7 +35,7 @@ pub struct Spec {
 pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
     let spec =
         |def: &FieldDef, source| Spec { name: def.name.clone(), kind: def.kind, decimals: def.decimals(), source };
-    let shape = |(entity, kind): (usize, &crate::mapping::Entity)| {
+    let shape = |(entity, kind): (Entity, &EntityDef)| {
         let sent = kind
             .fields
             .iter()
@@ -44,7 +44,7 @@ pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
         let mut fields: Vec<Spec> = sent
             .map(|(position, field)| spec(&field.def, (field.source != Source::Default).then_some(position)))
             .collect();
-        let facts = if entity == CONTRACT || entity == ORDER { &FACTS[..] } else { &[] };
+        let facts = if entity.is_unit() { &FACTS[..] } else { &[] };
         for def in facts.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
             if fields.iter().all(|spec| spec.name != def.name) {
                 fields.push(spec(def, None));
@@ -54,7 +54,7 @@ pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
         let parent_field = if is_hidden { String::new() } else { kind.parent_field.clone() };
         Shape { sobject: kind.sobject.as_str().into(), parent: kind.parent, parent_field, fields }
     };
-    rows.entities.iter().enumerate().map(shape).collect()
+    Entity::all(&rows.entities).zip(&rows.entities).map(shape).collect()
 }
 
 impl Shape {

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rust_decimal::Decimal;
 
 use super::shape::{Shape, decimal};
-use crate::mapping::ORDER;
+use crate::mapping::Entity;
 use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 
@@ -22,7 +22,7 @@ pub struct Found {
 
 /// Records by their kind and their parent, oldest first.
 #[derive(Debug, Default)]
-pub struct Snapshot(HashMap<(usize, Id), Vec<Found>>);
+pub struct Snapshot(HashMap<(Entity, Id), Vec<Found>>);
 
 impl Found {
     pub fn get(&self, shape: &Shape, field: &str) -> &str {
@@ -84,13 +84,13 @@ impl Shape {
 }
 
 /// The kinds of record that are part of a unit and lie directly below `entity`.
-pub fn kinds_below(shapes: &[Shape], entity: usize) -> impl Iterator<Item = usize> + Clone {
-    (ORDER + 1..shapes.len()).filter(move |&kind| shapes[kind].parent == Some(entity))
+pub fn kinds_below(shapes: &[Shape], entity: Entity) -> impl Iterator<Item = Entity> + Clone {
+    Entity::all(shapes).filter(move |&kind| !kind.is_unit() && shapes[kind].parent == Some(entity))
 }
 
 impl Snapshot {
     /// All that is below these records and part of their units.
-    pub async fn below(client: &Client, shapes: &[Shape], entity: usize, roots: Vec<Id>) -> Result<Self, ApiError> {
+    pub async fn below(client: &Client, shapes: &[Shape], entity: Entity, roots: Vec<Id>) -> Result<Self, ApiError> {
         let mut snapshot = Self::default();
         let mut parents = vec![(entity, roots)];
         while !parents.is_empty() {
@@ -116,7 +116,7 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    pub fn extend(&mut self, kind: usize, records: impl IntoIterator<Item = Found>) {
+    pub fn extend(&mut self, kind: Entity, records: impl IntoIterator<Item = Found>) {
         for found in records {
             if let Some(parent) = found.parent {
                 self.0.entry((kind, parent)).or_default().push(found);
@@ -124,7 +124,7 @@ impl Snapshot {
         }
     }
 
-    pub fn children(&self, kind: usize, parent: Id) -> &[Found] {
+    pub fn children(&self, kind: Entity, parent: Id) -> &[Found] {
         self.0.get(&(kind, parent)).map_or(&[], Vec::as_slice)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Outcomes;
 use crate::ledger::Status;
-use crate::mapping::{LINE, ORDER};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::salesforce::Id;
 use crate::submit::activate::Activation;
 use crate::support::text::{count, money, thousands};
@@ -77,8 +77,13 @@ pub struct Records {
 }
 
 impl Records {
-    fn add(&mut self, entity: usize) {
-        *[&mut self.contracts, &mut self.orders, &mut self.order_items, &mut self.children][entity.min(LINE + 1)] += 1;
+    fn add(&mut self, entity: Entity) {
+        *match entity {
+            CONTRACT => &mut self.contracts,
+            ORDER => &mut self.orders,
+            LINE => &mut self.order_items,
+            _ => &mut self.children,
+        } += 1;
     }
 }
 

@@ -10,7 +10,7 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Ledger, Standing};
-use crate::mapping::{CONTRACT, LINE, ORDER};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
 use crate::reconcile::shape::{Shape, Spec};
@@ -41,7 +41,7 @@ pub struct Unit<'a> {
 
 /// Its kind, its file and row, its Id, its values by the fields of its shape, and its children.
 #[derive(Serialize, Deserialize)]
-pub struct Record<'a>(pub usize, pub (usize, u32), pub Option<Id>, pub Vec<Cow<'a, str>>, pub Vec<Record<'a>>);
+pub struct Record<'a>(pub Entity, pub (usize, u32), pub Option<Id>, pub Vec<Cow<'a, str>>, pub Vec<Record<'a>>);
 
 pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys, shapes: &[Shape]) -> Result<()> {
     let rows = &forest.rows;

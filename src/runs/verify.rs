@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::Run;
 use super::manifest::{self, Header, Record, Unit};
-use crate::mapping::{CONTRACT, LINE, ORDER};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::reconcile::BATCH;
 use crate::reconcile::pairing::{self, Item, Latitude};
 use crate::reconcile::snapshot::{Found, Snapshot, kinds_below};
@@ -218,7 +218,7 @@ impl Checker<'_> {
         }
     }
 
-    fn check_children(&mut self, kind: usize, children: &[&Record], found: &[Found]) {
+    fn check_children(&mut self, kind: Entity, children: &[&Record], found: &[Found]) {
         let mut unclaimed: HashMap<Id, &Found> = found.iter().map(|found| (found.id, found)).collect();
         let mut matches: Vec<Option<&Found>> = children.iter().map(|child| unclaimed.remove(&child.2?)).collect();
         let mut surplus: Vec<&Found> = found.iter().filter(|found| unclaimed.contains_key(&found.id)).collect();
@@ -262,7 +262,7 @@ impl Checker<'_> {
     /// For each record, one of `candidates` with the same content.
     fn twins<'r, 'f>(
         &self,
-        kind: usize,
+        kind: Entity,
         records: impl Iterator<Item = &'r Record<'r>>,
         candidates: &[&'f Found],
     ) -> Vec<Option<&'f Found>> {
@@ -285,14 +285,14 @@ impl Checker<'_> {
         pairing::pair(shape, &wanted, &found, Latitude::Rounding).into_iter().map(|at| Some(candidates[at?])).collect()
     }
 
-    fn count(&mut self, entity: usize, found: &Found) {
+    fn count(&mut self, entity: Entity, found: &Found) {
         self.result.records_in_org += 1;
         if let Some(amount) = found.amount(&self.header.shapes[entity]).filter(|_| entity == LINE) {
             self.result.amount_in_org = self.result.amount_in_org.saturating_add(amount);
         }
     }
 
-    fn note(&mut self, kind: Kind, entity: usize, record: Option<&Record>, id: Option<Id>, detail: String) {
+    fn note(&mut self, kind: Kind, entity: Entity, record: Option<&Record>, id: Option<Id>, detail: String) {
         let (file, row) =
             record.map(|record| (self.header.files.get(record.1.0).cloned().unwrap_or_default(), record.1.1)).unzip();
         let (object, key) = (self.header.shapes[entity].sobject.to_string(), self.unit.label.to_string());

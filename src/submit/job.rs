@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use super::queue::Gate;
 use crate::ledger::Ledger;
-use crate::mapping::{CONTRACT, ORDER};
+use crate::mapping::{CONTRACT, Entity, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::plan::{Part, Planner};
 use crate::salesforce::write::{Refusal, Reply};
@@ -26,7 +26,7 @@ pub struct Job {
     pub max_records: usize,
     pub intent: i64,
     /// By kind: the root's children that are not this unit's.
-    pub baseline: HashMap<usize, Vec<Id>>,
+    pub baseline: HashMap<Entity, Vec<Id>>,
     /// Whether other work waits for this job's read-back.
     pub is_awaited: bool,
     /// Whether a request whose fate is unknown was sent again on the strength of a unique key.

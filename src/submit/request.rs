@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use super::job::Job;
 use crate::journal::{Intent, Planned, Progress, Share};
 use crate::ledger::Ledger;
-use crate::mapping::{CONTRACT, Role};
+use crate::mapping::{CONTRACT, Entity, Role};
 use crate::orders::{Forest, Rec};
 use crate::plan::Part;
 use crate::reconcile::Reconciler;
@@ -30,7 +30,7 @@ struct Tree {
 }
 
 /// The root of a PATCH, and for each kind of its children, those of ours that it has.
-type Patched = (Id, Vec<(usize, Vec<Id>)>);
+type Patched = (Id, Vec<(Entity, Vec<Id>)>);
 
 /// A part as a tree of records. The Ids are those of its root and of its root's contract, where they exist.
 pub fn tree<'a>(forest: &'a Forest, part: &Part, root_id: Option<Id>, contract_id: Option<&'a str>) -> Node<'a> {
@@ -181,7 +181,7 @@ impl Tree {
 async fn refresh_baseline(
     reconciler: &Reconciler<'_>,
     root: Id,
-    kind: usize,
+    kind: Entity,
     ours: &[Id],
     others: &mut Vec<Id>,
 ) -> Result<(), ApiError> {
