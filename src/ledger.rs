@@ -25,7 +25,7 @@ pub enum Status {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Standing {
+pub enum Presence {
     Missing,
     /// Sent, and not yet seen in the org.
     InDoubt,
@@ -39,7 +39,7 @@ pub enum Standing {
 
 /// Why a record, and all below it, goes no further in this run.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Trouble {
+pub struct Obstacle {
     pub status: Status,
     pub code: String,
     pub message: String,
@@ -47,10 +47,10 @@ pub struct Trouble {
 
 #[derive(Debug)]
 pub struct Ledger {
-    standings: Vec<Standing>,
+    presences: Vec<Presence>,
     /// Empty until the first Id is known.
     ids: Vec<Option<Id>>,
-    troubles: HashMap<Rec, Trouble>,
+    obstacles: HashMap<Rec, Obstacle>,
     /// A code and words for the rows of a unit that is in the org.
     pub notes: HashMap<Rec, (String, String)>,
     /// For each order, what its lines come to as the org has them.
@@ -84,7 +84,7 @@ impl Status {
     }
 }
 
-impl Trouble {
+impl Obstacle {
     pub fn new(status: Status, code: &str, message: impl Into<String>) -> Self {
         Self { status, code: code.into(), message: message.into() }
     }
@@ -92,23 +92,23 @@ impl Trouble {
 
 impl Ledger {
     pub fn new(forest: &Forest) -> Self {
-        let (troubles, notes, amounts) = Default::default();
+        let (obstacles, notes, amounts) = Default::default();
         let mut ledger =
-            Self { standings: vec![Standing::Missing; forest.len()], ids: Vec::new(), troubles, notes, amounts };
+            Self { presences: vec![Presence::Missing; forest.len()], ids: Vec::new(), obstacles, notes, amounts };
         for &(unit, row) in &forest.suspects {
             let message =
                 format!("{} cannot be placed, and may belong to this {}", forest.rows.name_of(row), forest.noun(unit));
-            ledger.block(unit, Trouble::new(Status::Held, "HELD", message));
+            ledger.block(unit, Obstacle::new(Status::Held, "HELD", message));
         }
         ledger
     }
 
-    pub fn standing(&self, rec: Rec) -> Standing {
-        self.standings[rec.index()]
+    pub fn presence(&self, rec: Rec) -> Presence {
+        self.presences[rec.index()]
     }
 
-    pub fn set_standing(&mut self, rec: Rec, standing: Standing) {
-        self.standings[rec.index()] = standing;
+    pub fn set_presence(&mut self, rec: Rec, presence: Presence) {
+        self.presences[rec.index()] = presence;
     }
 
     pub fn id(&self, rec: Rec) -> Option<Id> {
@@ -117,7 +117,7 @@ impl Ledger {
 
     pub fn set_id(&mut self, rec: Rec, id: Option<Id>) {
         if id.is_some() && self.ids.is_empty() {
-            self.ids = vec![None; self.standings.len()];
+            self.ids = vec![None; self.presences.len()];
         }
         if let Some(place) = self.ids.get_mut(rec.index()) {
             *place = id;
@@ -125,35 +125,35 @@ impl Ledger {
     }
 
     pub fn is_present(&self, rec: Rec) -> bool {
-        !matches!(self.standing(rec), Standing::Missing | Standing::InDoubt)
+        !matches!(self.presence(rec), Presence::Missing | Presence::InDoubt)
     }
 
     pub fn is_made_here(&self, rec: Rec) -> bool {
-        matches!(self.standing(rec), Standing::Created | Standing::CreatedEarlier)
+        matches!(self.presence(rec), Presence::Created | Presence::CreatedEarlier)
     }
 
     pub fn is_complete(&self, forest: &Forest, unit: Rec) -> bool {
         forest.members(unit).all(|rec| self.is_present(rec))
     }
 
-    /// Not in the org, not on its way there, and with no trouble of its own.
+    /// Not in the org, not on its way there, and with no obstacle of its own.
     pub fn is_wanted(&self, rec: Rec) -> bool {
-        self.standing(rec) == Standing::Missing && self.trouble(rec).is_none()
+        self.presence(rec) == Presence::Missing && self.obstacle(rec).is_none()
     }
 
-    pub fn trouble(&self, rec: Rec) -> Option<&Trouble> {
-        self.troubles.get(&rec)
+    pub fn obstacle(&self, rec: Rec) -> Option<&Obstacle> {
+        self.obstacles.get(&rec)
     }
 
-    /// The trouble of the record, or of the nearest record above it that has one.
-    pub fn trouble_over(&self, forest: &Forest, rec: Rec) -> Option<&Trouble> {
-        std::iter::successors(Some(rec), |&rec| forest.parent(rec)).find_map(|rec| self.trouble(rec))
+    /// The obstacle of the record, or of the nearest record above it that has one.
+    pub fn obstacle_over(&self, forest: &Forest, rec: Rec) -> Option<&Obstacle> {
+        std::iter::successors(Some(rec), |&rec| forest.parent(rec)).find_map(|rec| self.obstacle(rec))
     }
 
-    /// A record keeps its first trouble, unless that only holds it back.
-    pub fn block(&mut self, rec: Rec, trouble: Trouble) {
-        if self.trouble(rec).is_none_or(|old| old.status == Status::Held && trouble.status != Status::Held) {
-            self.troubles.insert(rec, trouble);
+    /// A record keeps its first obstacle, unless that only holds it back.
+    pub fn block(&mut self, rec: Rec, obstacle: Obstacle) {
+        if self.obstacle(rec).is_none_or(|old| old.status == Status::Held && obstacle.status != Status::Held) {
+            self.obstacles.insert(rec, obstacle);
         }
     }
 
@@ -162,10 +162,10 @@ impl Ledger {
         for problem in problems {
             let (contract, order) = (forest.at(CONTRACT, problem.row), forest.at(ORDER, problem.row));
             let unit = if problem.cause.scope == Scope::Contract { contract.or(order) } else { order.or(contract) };
-            if let Some(unit) = unit.filter(|&unit| self.trouble(unit).is_none()) {
+            if let Some(unit) = unit.filter(|&unit| self.obstacle(unit).is_none()) {
                 let message =
                     format!("its {} has a mistake in {}", forest.noun(unit), forest.rows.name_of(problem.row));
-                self.block(unit, Trouble::new(Status::Held, "HELD", message));
+                self.block(unit, Obstacle::new(Status::Held, "HELD", message));
             }
         }
     }
@@ -173,10 +173,10 @@ impl Ledger {
     /// Holds back a new contract that has orders, none of which can go in.
     pub fn hold_if_empty(&mut self, forest: &Forest, contract: Rec) {
         let mut orders = forest.orders_of(contract).peekable();
-        if self.is_wanted(contract) && orders.peek().is_some() && orders.all(|order| self.trouble(order).is_some()) {
+        if self.is_wanted(contract) && orders.peek().is_some() && orders.all(|order| self.obstacle(order).is_some()) {
             self.block(
                 contract,
-                Trouble::new(Status::Held, "HELD", "the contract is not created, since none of its orders can be"),
+                Obstacle::new(Status::Held, "HELD", "the contract is not created, since none of its orders can be"),
             );
         }
     }
@@ -186,10 +186,10 @@ impl Ledger {
         let counts = |&unit: &Rec| {
             forest.entity(unit) == ORDER || (forest.entity(unit) == CONTRACT && forest.orders_of(unit).next().is_none())
         };
-        let is_bad = |trouble: &Trouble| trouble.status.needs_a_person();
+        let is_bad = |obstacle: &Obstacle| obstacle.status.needs_a_person();
         below
             .filter(counts)
-            .filter(|&unit| self.trouble_over(forest, unit).is_some_and(is_bad) && !self.is_complete(forest, unit))
+            .filter(|&unit| self.obstacle_over(forest, unit).is_some_and(is_bad) && !self.is_complete(forest, unit))
             .count()
     }
 }

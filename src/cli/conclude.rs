@@ -9,7 +9,7 @@ use super::args::Inputs;
 use super::check::Work;
 use super::connect::Connection;
 use super::{Exit, console};
-use crate::ledger::{Status, Trouble};
+use crate::ledger::{Obstacle, Status};
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
 use crate::report::{self, Group, Outcomes, Summary};
@@ -99,13 +99,13 @@ impl Conclusion {
         self.log_warnings(diagnostics);
         let unsent = match &stop {
             _ if !diagnostics.fatal.is_empty() => {
-                Trouble::new(Status::Held, "HELD", "nothing is sent while a column or a setting is wrong")
+                Obstacle::new(Status::Held, "HELD", "nothing is sent while a column or a setting is wrong")
             }
-            Some(stop) => Trouble::new(Status::Pending, "NOT_SENT", format!("not sent: {}", stop.failure())),
+            Some(stop) => Obstacle::new(Status::Pending, "NOT_SENT", format!("not sent: {}", stop.failure())),
             None if run.is_some() => {
-                Trouble::new(Status::Pending, "NOT_SENT", "not sent: it waits for a record that is not settled")
+                Obstacle::new(Status::Pending, "NOT_SENT", "not sent: it waits for a record that is not settled")
             }
-            None => Trouble::new(Status::Valid, "", ""),
+            None => Obstacle::new(Status::Valid, "", ""),
         };
         let outcomes = Outcomes::new(forest, ledger, &mut diagnostics.problems, unsent);
         let summary = &mut self.summary;

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::connect::Connection;
 use super::{Exit, console};
-use crate::journal::{Answer, Journal, Question};
+use crate::journal::{Journal, Question, Verdict};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::reconcile::keyed_name;
 use crate::salesforce::soql::Literal;
@@ -47,11 +47,11 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         return Err(Failure::new("--id goes with one key").into());
     }
     let answer = if args.keep {
-        Answer::Keep
+        Verdict::Keep
     } else if args.finish {
-        Answer::Finish
+        Verdict::Finish
     } else {
-        Answer::Send
+        Verdict::Send
     };
     // Every verdict is checked before any is recorded.
     let mut verdicts = Vec::new();
@@ -138,7 +138,7 @@ async fn check(
     client: &Client,
     settings: &Settings,
     question: &Question,
-    answer: Answer,
+    answer: Verdict,
     given: Option<Id>,
 ) -> Result<Option<Id>> {
     let (entity, object) = if question.kind == "contract" { (CONTRACT, "Contract") } else { (ORDER, "Order") };
@@ -152,7 +152,7 @@ async fn check(
         );
     }
     let name = format!("{} {}", question.kind, quoted(&question.label));
-    if answer == Answer::Send {
+    if answer == Verdict::Send {
         if same_key.is_empty() {
             return Ok(None);
         }

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 pub use entries::{Claim, Entry, Intent, Planned, Progress, Settlement, Share};
-pub use questions::{Answer, Question};
+pub use questions::{Question, Verdict};
 pub use writer::Journal;
 
 use crate::salesforce::Id;

@@ -21,12 +21,12 @@ pub struct Question {
     pub message: String,
     /// The record in the org, where one is known.
     pub id: Option<Id>,
-    pub answer: Option<Answer>,
+    pub answer: Option<Verdict>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Answer {
+pub enum Verdict {
     /// What the org holds stands.
     Keep,
     /// Add what the org lacks.
@@ -57,7 +57,7 @@ pub(super) fn read(db: &Connection, unit: &str) -> Result<Option<Question>> {
 /// For a unit that is settled. An answer is needed until the unit is complete, and `Keep` by every later run.
 pub(super) fn close(db: &Connection, unit: &str, complete: bool) -> Result<()> {
     let sql = "DELETE FROM question WHERE unit = ? AND (answer IS NULL OR (? AND answer != ?))";
-    db.prepare_cached(sql)?.execute((unit, complete, Json(Answer::Keep))).map(drop)
+    db.prepare_cached(sql)?.execute((unit, complete, Json(Verdict::Keep))).map(drop)
 }
 
 impl Journal {
@@ -76,11 +76,11 @@ impl Journal {
             .await
     }
 
-    pub async fn answer(&self, unit: String, answer: Answer, id: Option<Id>) -> Result<(), Failure> {
+    pub async fn answer(&self, unit: String, answer: Verdict, id: Option<Id>) -> Result<(), Failure> {
         self.run(move |db| {
             db.execute("UPDATE question SET answer = ?, id = ? WHERE unit = ?", (Json(answer), id, &unit))?;
             close_attempt(db, &unit)?;
-            if answer == Answer::Send {
+            if answer == Verdict::Send {
                 // What the unit claimed stays claimed, under a name that no file can have, so that its run can still be undone.
                 let retired = format!("retired:{}:{unit}", jiff::Timestamp::now().as_microsecond());
                 db.execute("UPDATE unit SET name = ? WHERE name = ?", (&retired, &unit))?;

@@ -73,7 +73,7 @@ impl Part {
 impl Planner<'_> {
     /// The parts that are sent on `root` itself. A contract's leave out the orders that need requests of their own.
     pub fn parts(&self, root: Rec) -> Vec<Part> {
-        if self.ledger.trouble_over(self.forest, root).is_some() {
+        if self.ledger.obstacle_over(self.forest, root).is_some() {
             return Vec::new();
         }
         let groups =
@@ -95,7 +95,7 @@ impl Planner<'_> {
         for root in self.forest.roots() {
             visit_all(&self.parts(root), !self.ledger.is_present(root));
             for order in
-                self.forest.orders_of(root).filter(|&order| self.ledger.trouble_over(self.forest, order).is_none())
+                self.forest.orders_of(root).filter(|&order| self.ledger.obstacle_over(self.forest, order).is_none())
             {
                 match self.with_contract(order) {
                     Some(first) => {

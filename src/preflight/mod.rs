@@ -10,13 +10,13 @@ pub mod statuses;
 use futures_util::future::{try_join, try_join_all};
 use futures_util::{StreamExt, stream};
 
-use crate::ledger::{Ledger, Standing, Status};
+use crate::ledger::{Ledger, Presence, Status};
 use crate::mapping::{Bound, CONTRACT, Entity, ORDER, Schema};
 use crate::orders::rules::Statuses;
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
 use crate::reconcile::shape::shapes;
-use crate::reconcile::{BATCH, Context, Finding, Reconciler, Verdict};
+use crate::reconcile::{Action, BATCH, Context, Decision, Reconciler};
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
 
@@ -61,7 +61,7 @@ impl Preflight<'_> {
         let comparable: Vec<Rec> = self
             .forest
             .units()
-            .filter(|&unit| self.diagnostics.fatal.is_empty() && self.ledger.trouble_over(self.forest, unit).is_none())
+            .filter(|&unit| self.diagnostics.fatal.is_empty() && self.ledger.obstacle_over(self.forest, unit).is_none())
             .collect();
 
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
@@ -85,8 +85,8 @@ impl Preflight<'_> {
         let is_ready = |&&unit: &&Rec| {
             let contract_stands = forest
                 .parent(unit)
-                .and_then(|contract| self.ledger.trouble(contract))
-                .is_none_or(|trouble| trouble.status == Status::Held);
+                .and_then(|contract| self.ledger.obstacle(contract))
+                .is_none_or(|obstacle| obstacle.status == Status::Held);
             forest.entity(unit) == entity
                 && contract_stands
                 && (forest.given_id(unit).is_some() || !forest.is_given(unit))
@@ -111,22 +111,22 @@ impl Preflight<'_> {
             }
         };
         let mut looks = stream::iter(units.chunks(BATCH)).map(&look).buffered(side_by_side);
-        while let Some(findings) = looks.next().await {
-            let mut findings: Vec<Finding> = findings?;
+        while let Some(decisions) = looks.next().await {
+            let mut decisions: Vec<Decision> = decisions?;
             // A failed lookup leaves a value out, which is no difference from the org.
-            let is_spurious = |finding: &Finding| {
+            let is_spurious = |decision: &Decision| {
                 let differs =
-                    matches!(&finding.verdict, Verdict::Trouble(trouble) if trouble.code == "CONTENT_DIFFERS");
-                differs && self.ledger.trouble_over(forest, finding.unit).is_some() && !forest.is_given(finding.unit)
+                    matches!(&decision.action, Action::Obstacle(obstacle) if obstacle.code == "CONTENT_DIFFERS");
+                differs && self.ledger.obstacle_over(forest, decision.unit).is_some() && !forest.is_given(decision.unit)
             };
-            findings.retain(|finding| !is_spurious(finding));
+            decisions.retain(|decision| !is_spurious(decision));
             self.doubted.extend(
-                findings
+                decisions
                     .iter()
-                    .filter(|finding| finding.verdict == Verdict::ClearByUniqueKey)
-                    .map(|finding| finding.unit),
+                    .filter(|decision| decision.action == Action::ClearByUniqueKey)
+                    .map(|decision| decision.unit),
             );
-            reconciler.record(self.ledger, findings);
+            reconciler.record(self.ledger, decisions);
         }
         Ok(())
     }
@@ -135,6 +135,6 @@ impl Preflight<'_> {
 /// Without an org, a record that the file gives by its Id is taken to exist.
 pub fn assume_given(forest: &Forest, ledger: &mut Ledger) {
     for unit in forest.units().filter(|&unit| forest.is_given(unit)) {
-        ledger.set_standing(unit, Standing::Assumed);
+        ledger.set_presence(unit, Presence::Assumed);
     }
 }

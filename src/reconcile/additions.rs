@@ -5,24 +5,24 @@ use foldhash::HashSet;
 
 use super::compare::Comparison;
 use super::judge::Case;
-use super::pairing::{self, Latitude};
+use super::pairing::{self, Tolerance};
 use super::snapshot::Found;
-use super::{KEYLESS_LINES, Verdict};
+use super::{Action, KEYLESS_LINES};
 use crate::journal::Entry;
 use crate::mapping::LINE;
 use crate::orders::Rec;
 
 impl Case<'_> {
     /// What stands against adding the lines. `may_repeat` says that a person has ruled them new.
-    pub(super) fn judge_addition(&self, root: &Found, comparison: &Comparison, may_repeat: bool) -> Option<Verdict> {
+    pub(super) fn judge_addition(&self, root: &Found, comparison: &Comparison, may_repeat: bool) -> Option<Action> {
         if let Some(what) = self.repeat(root, comparison, may_repeat) {
             let message =
                 format!("{what}, and this may be a repeat or a new purchase; give new lines an order_key of their own");
-            return Some(Verdict::Trouble(self.conflict("REPEATED_LINES", message)));
+            return Some(Action::Obstacle(self.conflict("REPEATED_LINES", message)));
         }
         // An order has one PATCH in doubt at a time, whichever file it came from.
         let deadlines = self.others().filter_map(|other| self.deadline(&other.attempt.as_ref()?.0));
-        deadlines.max().filter(|_| !comparison.missing.is_empty()).map(Verdict::Waiting)
+        deadlines.max().filter(|_| !comparison.missing.is_empty()).map(Action::Waiting)
     }
 
     fn repeat(&self, root: &Found, comparison: &Comparison, may_repeat: bool) -> Option<&'static str> {
@@ -62,7 +62,7 @@ impl Case<'_> {
         let added: Vec<_> = added.map(|(_, found)| comparison.org_item(LINE, found)).collect();
         added.len() >= lines.len() && {
             let wanted: Vec<_> = lines.iter().map(|&line| comparison.file_item(line)).collect();
-            pairing::pair(&self.reconciler.shapes[LINE], &wanted, &added, Latitude::Rounding)
+            pairing::pair(&self.reconciler.shapes[LINE], &wanted, &added, Tolerance::Rounding)
                 .iter()
                 .all(Option::is_some)
         }

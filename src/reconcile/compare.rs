@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
-use super::pairing::{self, Item, Latitude};
+use super::pairing::{self, Item, Tolerance};
 use super::snapshot::{Found, Snapshot, kinds_below};
 use super::{Pair, Reconciler};
 use crate::journal::Claim;
@@ -20,7 +20,7 @@ pub struct Sent {
     /// How many records of each hash have not been found yet.
     pub unfound: HashMap<u64, usize>,
     pub run: Arc<str>,
-    pub latitude: Latitude,
+    pub tolerance: Tolerance,
     /// Each Id's position in the reply, where that was whole. Otherwise any record that `user` made by `latest` could be ours.
     pub listed: Option<HashMap<Id, usize>>,
     pub user: Id,
@@ -106,7 +106,7 @@ impl<'a> Comparison<'a> {
                 let (wanted, found) = (std::mem::take(&mut siblings.wanted), std::mem::take(&mut siblings.found));
                 // A record whose claim no longer fits, because the file now spells it another way, keeps its maker.
                 let maker = |found: &Found| self.claims.get(&found.id).and_then(|claim| claim.run.clone());
-                self.pair_by_content(&mut siblings, wanted, found, Latitude::Rounding, maker);
+                self.pair_by_content(&mut siblings, wanted, found, Tolerance::Rounding, maker);
             }
             self.missing.extend(siblings.wanted);
             self.surplus.extend(siblings.found.into_iter().map(|found| (kind, found)));
@@ -154,7 +154,7 @@ impl<'a> Comparison<'a> {
             found.sort_by_key(|found| listed.get(&found.id));
         }
         let before = (siblings.wanted.len(), siblings.found.len());
-        self.pair_by_content(siblings, wanted, found, sent.latitude, |_| Some(sent.run.clone()));
+        self.pair_by_content(siblings, wanted, found, sent.tolerance, |_| Some(sent.run.clone()));
         for &rec in &siblings.wanted[before.0..] {
             *sent.unfound.entry(forest.hash(rec)).or_default() += 1;
         }
@@ -168,7 +168,7 @@ impl<'a> Comparison<'a> {
         siblings: &mut Siblings<'a>,
         wanted: Vec<Rec>,
         found: Vec<&'a Found>,
-        latitude: Latitude,
+        tolerance: Tolerance,
         maker: impl Fn(&Found) -> Option<Arc<str>>,
     ) {
         let kind = siblings.kind;
@@ -176,7 +176,7 @@ impl<'a> Comparison<'a> {
         if !wanted.is_empty() && !found.is_empty() {
             let wanted: Vec<Item> = wanted.iter().map(|&rec| self.file_item(rec)).collect();
             let found: Vec<Item> = found.iter().map(|found| self.org_item(kind, found)).collect();
-            pairs = pairing::pair(&self.reconciler.shapes[kind], &wanted, &found, latitude);
+            pairs = pairing::pair(&self.reconciler.shapes[kind], &wanted, &found, tolerance);
         }
         let mut found: Vec<Option<&Found>> = found.into_iter().map(Some).collect();
         for (rec, position) in wanted.into_iter().zip(pairs) {

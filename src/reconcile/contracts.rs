@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use super::judge::Root;
 use super::snapshot::Found;
-use super::{Finding, Reconciler, keyed_name};
+use super::{Decision, Reconciler, keyed_name};
 use crate::journal::{Entry, Intent};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
@@ -28,7 +28,7 @@ enum Trace {
 
 impl Reconciler<'_> {
     /// Looks at contracts, each with the orders through which it might be found.
-    pub async fn contracts(&self, batch: Vec<(Rec, Vec<Rec>)>) -> Result<Vec<Finding>, Failure> {
+    pub async fn contracts(&self, batch: Vec<(Rec, Vec<Rec>)>) -> Result<Vec<Decision>, Failure> {
         let units: Vec<Rec> = batch.iter().map(|(unit, _)| *unit).collect();
         let mut search = self.search(CONTRACT, &units).await?;
         let is_lost = |at: &usize| matches!(self.root_in(&search, units[*at], &search.entries[*at]), Root::Absent);

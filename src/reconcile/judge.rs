@@ -1,14 +1,14 @@
-//! The verdict on one unit, from its journal entry and what the org holds.
+//! The decision on one unit, from its journal entry and what the org holds.
 
 use foldhash::HashSet;
 use jiff::Timestamp;
 
 use super::compare::{Comparison, Sent};
-use super::pairing::Latitude;
+use super::pairing::Tolerance;
 use super::snapshot::{Found, Snapshot};
-use super::{CLOCK_SLACK, Finding, Pair, Reconciler, Update, Verdict};
-use crate::journal::{Answer, Entry, Intent, Progress, Share};
-use crate::ledger::{Status, Trouble};
+use super::{Action, CLOCK_SLACK, Decision, Pair, Reconciler, Update};
+use crate::journal::{Entry, Intent, Progress, Share, Verdict};
+use crate::ledger::{Obstacle, Status};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::Rec;
 use crate::plan;
@@ -42,7 +42,7 @@ pub struct Case<'a> {
 
 impl Reconciler<'_> {
     /// The answer that a person has given about the unit as it is now.
-    pub(super) fn answer(&self, unit: Rec, entry: &Entry) -> Option<(Answer, Option<Id>)> {
+    pub(super) fn answer(&self, unit: Rec, entry: &Entry) -> Option<(Verdict, Option<Id>)> {
         let question = entry.question.as_ref().filter(|question| question.fingerprint == self.subject(unit))?;
         Some((question.answer?, question.id))
     }
@@ -72,14 +72,14 @@ impl Reconciler<'_> {
 }
 
 impl<'a> Case<'a> {
-    pub fn judge(&self, root: Root<'a>, snapshot: &'a Snapshot) -> Finding {
+    pub fn judge(&self, root: Root<'a>, snapshot: &'a Snapshot) -> Decision {
         let noun = self.noun();
-        let (id, trouble) = match root {
+        let (id, obstacle) = match root {
             Root::One(found) => return self.judge_present(found, snapshot),
             Root::Absent => return self.judge_absent(),
             Root::Gone(id) if self.reconciler.forest.given_id(self.unit) == Some(id) => (
                 None,
-                Trouble::new(
+                Obstacle::new(
                     Status::Invalid,
                     "NOT_FOUND",
                     format!("the org has no {noun} {id} that this user can see"),
@@ -97,21 +97,21 @@ impl<'a> Case<'a> {
                 (None, self.unknown(format!("{id} was created when this {noun} was sent, but has other values")))
             }
         };
-        self.finding(id, Verdict::Trouble(trouble))
+        self.decision(id, Action::Obstacle(obstacle))
     }
 
-    fn judge_absent(&self) -> Finding {
-        let Some((intent, share)) = &self.entry.attempt else { return self.finding(None, Verdict::Clear) };
+    fn judge_absent(&self) -> Decision {
+        let Some((intent, share)) = &self.entry.attempt else { return self.decision(None, Action::Clear) };
         let key_is_unique = self.reconciler.context.keys.field(self.entity()).is_some_and(|field| field.unique);
-        let verdict = match (&intent.progress, self.deadline(intent)) {
+        let action = match (&intent.progress, self.deadline(intent)) {
             (Progress::Done(_), _) => {
-                Verdict::Trouble(self.deleted(format!("the org said that it had created this {}", self.noun())))
+                Action::Obstacle(self.deleted(format!("the org said that it had created this {}", self.noun())))
             }
-            (_, Some(_)) if key_is_unique && self.would_repeat(share) => Verdict::ClearByUniqueKey,
-            (_, Some(deadline)) => Verdict::Waiting(deadline),
-            (_, None) => return Finding { entry: Update::Settle, ..self.finding(None, Verdict::Clear) },
+            (_, Some(_)) if key_is_unique && self.would_repeat(share) => Action::ClearByUniqueKey,
+            (_, Some(deadline)) => Action::Waiting(deadline),
+            (_, None) => return Decision { entry: Update::Settle, ..self.decision(None, Action::Clear) },
         };
-        self.finding(None, verdict)
+        self.decision(None, action)
     }
 
     /// Whether sending the unit now would send just what `share` held. Only then is it all one which of the two lands.
@@ -122,10 +122,10 @@ impl<'a> Case<'a> {
             && Sent::count(members.skip(1).map(|rec| forest.hash(rec))) == Sent::count(share.below.iter().copied())
     }
 
-    fn judge_present(&self, root: &'a Found, snapshot: &'a Snapshot) -> Finding {
+    fn judge_present(&self, root: &'a Found, snapshot: &'a Snapshot) -> Decision {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
         let answer = reconciler.answer(self.unit, entry).map(|(answer, _)| answer);
-        let is_overruled = matches!(answer, Some(Answer::Keep | Answer::Finish));
+        let is_overruled = matches!(answer, Some(Verdict::Keep | Verdict::Finish));
         // A root that was made under our key by another user, or long after, did not come of our request.
         let attempt = entry
             .attempt
@@ -140,7 +140,7 @@ impl<'a> Case<'a> {
         let is_before_its_contract = forest.parent(self.unit).is_some() && self.contract.is_none();
         if let Some(deadline) = made_by.filter(|_| is_before_its_contract).and_then(|(intent, _)| self.deadline(intent))
         {
-            return self.finding(None, Verdict::Waiting(deadline));
+            return self.decision(None, Action::Waiting(deadline));
         }
 
         // What we sent may have been changed by a trigger or a person since, but not in whom it is for.
@@ -152,7 +152,7 @@ impl<'a> Case<'a> {
             _ => self.differences(root, None),
         };
         if !differences.is_empty() {
-            return self.finding(Some(root.id), Verdict::Trouble(self.differs(&differences)));
+            return self.decision(Some(root.id), Action::Obstacle(self.differs(&differences)));
         }
 
         let mut comparison =
@@ -165,17 +165,16 @@ impl<'a> Case<'a> {
 
         // An answer settles the request that it was about. One that is open now was sent after it.
         let intent = attempt.map(|(intent, _)| &**intent);
-        let verdict = match answer {
-            Some(Answer::Keep) => Some(Verdict::Kept),
-            Some(Answer::Finish) => self.doubt(root, &comparison, intent),
+        let action = match answer {
+            Some(Verdict::Keep) => Some(Action::Kept),
+            Some(Verdict::Finish) => self.doubt(root, &comparison, intent),
             _ => self
                 .doubt(root, &comparison, intent)
                 .or_else(|| self.objection(root, &comparison, intent, is_known, answer.is_some())),
         };
-        let verdict =
-            verdict.or_else(|| self.obstacle(root, &comparison).map(Verdict::Trouble)).unwrap_or(Verdict::Clear);
-        if matches!(verdict, Verdict::Trouble(_)) {
-            return self.finding(Some(root.id), verdict);
+        let action = action.or_else(|| self.obstacle(root, &comparison).map(Action::Obstacle)).unwrap_or(Action::Clear);
+        if matches!(action, Action::Obstacle(_)) {
+            return self.decision(Some(root.id), action);
         }
         let run = claim.and_then(|claim| claim.run.clone()).or(made_by.map(|(intent, _)| intent.run.clone()));
         let mut pairs = vec![Pair { rec: self.unit, id: root.id, parent: root.parent, run, amount: None }];
@@ -183,24 +182,24 @@ impl<'a> Case<'a> {
         let claimed: HashSet<(Id, u64)> = entry.claims.iter().map(|claim| (claim.id, claim.hash)).collect();
         let is_on_record = entry.attempt.is_none()
             && (entry.complete || !comparison.missing.is_empty())
-            && (entry.question.is_none() || answer == Some(Answer::Keep))
+            && (entry.question.is_none() || answer == Some(Verdict::Keep))
             && pairs.iter().all(|pair| claimed.contains(&(pair.id, forest.hash(pair.rec))));
-        let update = match verdict {
-            Verdict::Waiting(_) => Update::None,
+        let update = match action {
+            Action::Waiting(_) => Update::None,
             _ if is_on_record => Update::None,
-            _ if answer == Some(Answer::Finish) && self.entity() == ORDER => Update::Replace,
+            _ if answer == Some(Verdict::Finish) && self.entity() == ORDER => Update::Replace,
             _ => Update::Settle,
         };
-        Finding { pairs, entry: update, ..self.finding(Some(root.id), verdict) }
+        Decision { pairs, entry: update, ..self.decision(Some(root.id), action) }
     }
 
     /// What stands against going on where not all of a request has been found.
-    fn doubt(&self, root: &Found, comparison: &Comparison, intent: Option<&Intent>) -> Option<Verdict> {
+    fn doubt(&self, root: &Found, comparison: &Comparison, intent: Option<&Intent>) -> Option<Action> {
         let (intent, sent) = intent.zip(comparison.sent.as_ref()).filter(|(_, sent)| !sent.is_all_found())?;
         if let Some(deadline) = self.deadline(intent) {
-            return Some(Verdict::Waiting(deadline));
+            return Some(Action::Waiting(deadline));
         }
-        let trouble = match intent.progress {
+        let obstacle = match intent.progress {
             Progress::Refused => None,
             _ if comparison.is_unclear => Some(self.unknown(
                 "records like the ones that were sent are in the org, but which is which cannot be told".into(),
@@ -208,7 +207,7 @@ impl<'a> Case<'a> {
             Progress::Done(_) => self.first_deleted(root, comparison, |hash| sent.unfound.get(&hash) > Some(&0)),
             Progress::Sent => None,
         };
-        trouble.map(Verdict::Trouble)
+        obstacle.map(Action::Obstacle)
     }
 
     /// Why the rest of the unit may not simply be sent.
@@ -219,7 +218,7 @@ impl<'a> Case<'a> {
         intent: Option<&Intent>,
         is_known: bool,
         may_repeat: bool,
-    ) -> Option<Verdict> {
+    ) -> Option<Action> {
         let (forest, entry) = (self.reconciler.forest, self.entry);
         let claimed_and_unseen: HashSet<u64> = comparison.claims.values().map(|claim| claim.hash).collect();
         // Where the file has changed since a request, what that request made is paired with no row.
@@ -233,7 +232,7 @@ impl<'a> Case<'a> {
                     && !comparison.others.contains(&found.id))
         };
         let has_history = self.entity() == CONTRACT || entry.claims.len() > 1 || intent.is_some();
-        let trouble =
+        let obstacle =
             if let Some(deleted) = self.first_deleted(root, comparison, |hash| claimed_and_unseen.contains(&hash)) {
                 deleted
             } else if !self.content_fits(comparison, is_known, is_ours) {
@@ -246,10 +245,15 @@ impl<'a> Case<'a> {
             } else {
                 return None;
             };
-        Some(Verdict::Trouble(trouble))
+        Some(Action::Obstacle(obstacle))
     }
 
-    fn first_deleted(&self, root: &Found, comparison: &Comparison, was_there: impl Fn(u64) -> bool) -> Option<Trouble> {
+    fn first_deleted(
+        &self,
+        root: &Found,
+        comparison: &Comparison,
+        was_there: impl Fn(u64) -> bool,
+    ) -> Option<Obstacle> {
         let forest = self.reconciler.forest;
         let &rec = comparison.missing.iter().find(|&&rec| was_there(forest.hash(rec)))?;
         Some(self.deleted(format!("{} was imported into {}", forest.rows.name_of(forest.row(rec)), root.id)))
@@ -276,7 +280,7 @@ impl<'a> Case<'a> {
     }
 
     /// Why the org would not take what is missing.
-    fn obstacle(&self, root: &Found, comparison: &Comparison) -> Option<Trouble> {
+    fn obstacle(&self, root: &Found, comparison: &Comparison) -> Option<Obstacle> {
         let forest = self.reconciler.forest;
         if let Some(&orphan) = comparison.missing.iter().find(|&&rec| forest.parent(rec) != Some(self.unit)) {
             let row = forest.rows.name_of(forest.row(orphan));
@@ -294,7 +298,7 @@ impl<'a> Case<'a> {
             )
         };
         (needs_lines && !matches!(status, "Draft" | ""))
-            .then(|| Trouble::new(Status::Invalid, "ORDER_ACTIVATED", message()))
+            .then(|| Obstacle::new(Status::Invalid, "ORDER_ACTIVATED", message()))
     }
 
     /// Until when a request that was not answered may still be at work, if this look began before that.
@@ -309,15 +313,15 @@ impl<'a> Case<'a> {
             }
             _ => None,
         };
-        let latitude = match (&listed, share.root) {
-            (Some(_), _) => Latitude::Anything,
-            (None, Some(_)) => Latitude::Quantity,
-            (None, None) => Latitude::Values,
+        let tolerance = match (&listed, share.root) {
+            (Some(_), _) => Tolerance::Anything,
+            (None, Some(_)) => Tolerance::Quantity,
+            (None, None) => Tolerance::Values,
         };
         Sent {
             unfound: Sent::count(share.below.iter().copied()),
             run: intent.run.clone(),
-            latitude,
+            tolerance,
             listed,
             user: intent.user,
             latest: self.reconciler.latest_landing(intent),
@@ -337,27 +341,27 @@ impl<'a> Case<'a> {
         self.reconciler.forest.noun(self.unit)
     }
 
-    fn finding(&self, root: Option<Id>, verdict: Verdict) -> Finding {
-        Finding { unit: self.unit, verdict, root, pairs: Vec::new(), entry: Update::None }
+    fn decision(&self, root: Option<Id>, action: Action) -> Decision {
+        Decision { unit: self.unit, action, root, pairs: Vec::new(), entry: Update::None }
     }
 
-    pub(super) fn conflict(&self, code: &str, message: String) -> Trouble {
-        Trouble::new(Status::Conflict, code, message)
+    pub(super) fn conflict(&self, code: &str, message: String) -> Obstacle {
+        Obstacle::new(Status::Conflict, code, message)
     }
 
-    fn differs(&self, differences: &[String]) -> Trouble {
+    fn differs(&self, differences: &[String]) -> Obstacle {
         self.conflict(
             "CONTENT_DIFFERS",
             format!("the org has this {} with other content: {}", self.noun(), differences.join("; ")),
         )
     }
 
-    fn deleted(&self, what: String) -> Trouble {
+    fn deleted(&self, what: String) -> Obstacle {
         self.conflict("DELETED_SINCE", format!("{what}, and has since been deleted, or this user cannot see it"))
     }
 
-    fn unknown(&self, message: String) -> Trouble {
-        Trouble::new(Status::Unknown, "CANNOT_TELL", message)
+    fn unknown(&self, message: String) -> Obstacle {
+        Obstacle::new(Status::Unknown, "CANNOT_TELL", message)
     }
 }
 

@@ -24,7 +24,7 @@ pub use contracts::CLOCK_SLACK;
 pub use read_back::Landed;
 
 use crate::journal::{Claim, Journal, Question, Settlement};
-use crate::ledger::{Ledger, Standing, Status, Trouble};
+use crate::ledger::{Ledger, Obstacle, Presence, Status};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
@@ -55,9 +55,9 @@ pub struct Reconciler<'a> {
 }
 
 #[derive(Debug)]
-pub struct Finding {
+pub struct Decision {
     pub unit: Rec,
-    pub verdict: Verdict,
+    pub action: Action,
     /// The unit's record in the org, even where it is in conflict.
     pub root: Option<Id>,
     pub pairs: Vec<Pair>,
@@ -66,7 +66,7 @@ pub struct Finding {
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Verdict {
+pub enum Action {
     /// The pairs are in the org, and whatever else the unit has may be sent.
     Clear,
     /// The same, but an earlier request could still land. The unique key will then refuse one of the two.
@@ -75,7 +75,7 @@ pub enum Verdict {
     Kept,
     /// A request may still be at work until then.
     Waiting(Timestamp),
-    Trouble(Trouble),
+    Obstacle(Obstacle),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -135,53 +135,53 @@ impl<'a> Reconciler<'a> {
         self.forest.fingerprint(unit).wrapping_add(self.source(unit))
     }
 
-    /// Enters findings in the ledger, and queues them for the journal.
-    pub fn record(&self, ledger: &mut Ledger, findings: Vec<Finding>) {
-        let settlements = findings.into_iter().filter_map(|finding| {
-            self.enter(ledger, &finding);
-            (finding.entry != Update::None).then(|| self.settlement(ledger, finding))
+    /// Enters decisions in the ledger, and queues them for the journal.
+    pub fn record(&self, ledger: &mut Ledger, decisions: Vec<Decision>) {
+        let settlements = decisions.into_iter().filter_map(|decision| {
+            self.enter(ledger, &decision);
+            (decision.entry != Update::None).then(|| self.settlement(ledger, decision))
         });
         self.context.journal.settle(settlements.collect());
     }
 
-    fn enter(&self, ledger: &mut Ledger, finding: &Finding) {
-        let unit = finding.unit;
-        if finding.entry != Update::Add {
-            let unfound = match &finding.verdict {
-                Verdict::Waiting(_) => Standing::InDoubt,
-                Verdict::Kept => Standing::Existed,
-                _ => Standing::Missing,
+    fn enter(&self, ledger: &mut Ledger, decision: &Decision) {
+        let unit = decision.unit;
+        if decision.entry != Update::Add {
+            let unfound = match &decision.action {
+                Action::Waiting(_) => Presence::InDoubt,
+                Action::Kept => Presence::Existed,
+                _ => Presence::Missing,
             };
             for rec in self.forest.members(unit) {
-                ledger.set_standing(rec, unfound);
+                ledger.set_presence(rec, unfound);
                 ledger.set_id(rec, None);
             }
             ledger.amounts.remove(&unit);
-            ledger.set_id(unit, finding.root);
+            ledger.set_id(unit, decision.root);
         }
-        for pair in &finding.pairs {
-            let standing = match &pair.run {
-                Some(run) if run == self.context.run => Standing::Created,
-                Some(_) => Standing::CreatedEarlier,
-                None => Standing::Existed,
+        for pair in &decision.pairs {
+            let presence = match &pair.run {
+                Some(run) if run == self.context.run => Presence::Created,
+                Some(_) => Presence::CreatedEarlier,
+                None => Presence::Existed,
             };
-            ledger.set_standing(pair.rec, standing);
+            ledger.set_presence(pair.rec, presence);
             ledger.set_id(pair.rec, Some(pair.id));
         }
-        if let Some(amount) = finding.pairs.iter().filter_map(|pair| pair.amount).reduce(Decimal::saturating_add) {
+        if let Some(amount) = decision.pairs.iter().filter_map(|pair| pair.amount).reduce(Decimal::saturating_add) {
             let total = ledger.amounts.entry(unit).or_default();
             *total = total.saturating_add(amount);
         }
-        match &finding.verdict {
-            Verdict::Trouble(trouble) => ledger.block(unit, trouble.clone()),
-            Verdict::Kept => drop(
+        match &decision.action {
+            Action::Obstacle(obstacle) => ledger.block(unit, obstacle.clone()),
+            Action::Kept => drop(
                 ledger.notes.insert(unit, (String::new(), "kept as the org has it, by `placeorder resolve`".into())),
             ),
             _ => {}
         }
     }
 
-    fn settlement(&self, ledger: &Ledger, finding: Finding) -> Settlement {
+    fn settlement(&self, ledger: &Ledger, decision: Decision) -> Settlement {
         let forest = self.forest;
         let claim = |Pair { rec, id, parent, run, .. }| Claim {
             id,
@@ -191,23 +191,23 @@ impl<'a> Reconciler<'a> {
             run,
         };
         Settlement {
-            name: self.name(finding.unit),
-            id: ledger.id(finding.unit),
-            complete: ledger.is_complete(forest, finding.unit),
-            source: self.source(finding.unit),
-            claims: finding.pairs.into_iter().map(claim).collect(),
-            replaces: finding.entry == Update::Replace,
+            name: self.name(decision.unit),
+            id: ledger.id(decision.unit),
+            complete: ledger.is_complete(forest, decision.unit),
+            source: self.source(decision.unit),
+            claims: decision.pairs.into_iter().map(claim).collect(),
+            replaces: decision.entry == Update::Replace,
         }
     }
 
     /// Leaves each `unknown` and `conflict` unit in the journal, for `placeorder resolve`.
-    pub fn ask_about_troubles(&self, ledger: &Ledger) {
+    pub fn ask_about_obstacles(&self, ledger: &Ledger) {
         let forest = self.forest;
         let question = |unit| {
-            let in_doubt = || forest.members(unit).any(|rec| ledger.standing(rec) == Standing::InDoubt);
-            let (status, message) = match ledger.trouble(unit) {
-                Some(trouble) if matches!(trouble.status, Status::Conflict | Status::Unknown) => {
-                    (trouble.status, trouble.message.clone())
+            let in_doubt = || forest.members(unit).any(|rec| ledger.presence(rec) == Presence::InDoubt);
+            let (status, message) = match ledger.obstacle(unit) {
+                Some(obstacle) if matches!(obstacle.status, Status::Conflict | Status::Unknown) => {
+                    (obstacle.status, obstacle.message.clone())
                 }
                 _ if in_doubt() => (Status::Unknown, "it was sent, and the outcome was not seen".into()),
                 _ => return None,

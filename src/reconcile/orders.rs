@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::judge::{Case, Root};
 use super::snapshot::{Found, Snapshot};
-use super::{Finding, Reconciler};
+use super::{Decision, Reconciler};
 use crate::journal::Entry;
 use crate::mapping::{Entity, ORDER};
 use crate::orders::Rec;
@@ -23,7 +23,7 @@ pub(super) struct Search {
 
 impl Reconciler<'_> {
     /// Looks at orders, each with the Id of its contract where that has one.
-    pub async fn orders(&self, batch: Vec<(Rec, Option<Id>)>) -> Result<Vec<Finding>, Failure> {
+    pub async fn orders(&self, batch: Vec<(Rec, Option<Id>)>) -> Result<Vec<Decision>, Failure> {
         let units: Vec<Rec> = batch.iter().map(|(unit, _)| *unit).collect();
         let search = self.search(ORDER, &units).await?;
         let roots =
@@ -69,7 +69,7 @@ impl Reconciler<'_> {
         batch: &[(Rec, Option<Id>)],
         search: &Search,
         roots: Vec<Root<'_>>,
-    ) -> Result<Vec<Finding>, Failure> {
+    ) -> Result<Vec<Decision>, Failure> {
         let id_of = |root: &Root| if let Root::One(found) = root { Some(found.id) } else { None };
         // Other units on the same root matter only where records are told apart by who added them and when.
         let shares_root = |((&(unit, _), entry), root): ((&(Rec, _), &Entry), &Root)| {
@@ -86,10 +86,10 @@ impl Reconciler<'_> {
             let mut alone = HashSet::default();
             let (taken, neighbours) =
                 shared.map_or((&mut alone, &[][..]), |(id, entries)| (taken.entry(id).or_default(), entries));
-            let finding = Case { reconciler: self, unit, entry, neighbours, taken, contract, began: search.began }
+            let decision = Case { reconciler: self, unit, entry, neighbours, taken, contract, began: search.began }
                 .judge(root, &snapshot);
-            taken.extend(finding.pairs.iter().filter(|_| shared.is_some()).map(|pair| pair.id));
-            finding
+            taken.extend(decision.pairs.iter().filter(|_| shared.is_some()).map(|pair| pair.id));
+            decision
         };
         Ok(batch.iter().zip(&search.entries).zip(roots).map(judge).collect())
     }

@@ -21,7 +21,7 @@ pub struct Item<'a> {
 
 /// How far the org's record may differ from the file's.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
-pub enum Latitude {
+pub enum Tolerance {
     /// By rounding, and in fields that the file leaves blank.
     Rounding,
     /// In anything but product and quantity: we sent these, and a trigger may have changed them.
@@ -36,7 +36,7 @@ struct Pairing<'a> {
     shape: &'a Shape,
     wanted: &'a [Item<'a>],
     found: &'a [Item<'a>],
-    latitude: Latitude,
+    tolerance: Tolerance,
     pairs: Vec<Option<usize>>,
     open_wanted: Vec<usize>,
     open_found: Vec<usize>,
@@ -53,12 +53,12 @@ struct Round<'a> {
 }
 
 /// For each of `wanted`, its position in `found`. Equal records are paired in the order given.
-pub fn pair(shape: &Shape, wanted: &[Item], found: &[Item], latitude: Latitude) -> Vec<Option<usize>> {
+pub fn pair(shape: &Shape, wanted: &[Item], found: &[Item], tolerance: Tolerance) -> Vec<Option<usize>> {
     let (open_wanted, open_found) = ((0..wanted.len()).collect(), (0..found.len()).collect());
     let mut pairing =
-        Pairing { shape, wanted, found, latitude, pairs: vec![None; wanted.len()], open_wanted, open_found };
+        Pairing { shape, wanted, found, tolerance, pairs: vec![None; wanted.len()], open_wanted, open_found };
     pairing.pair_equals();
-    if latitude > Latitude::Rounding && pairing.is_open() {
+    if tolerance > Tolerance::Rounding && pairing.is_open() {
         pairing.pair_changed();
     }
     pairing.pairs
@@ -96,7 +96,7 @@ impl Pairing<'_> {
         let product = named(&["PricebookEntryId"]);
         let product_and_quantity =
             if product.is_empty() { Vec::new() } else { named(&["PricebookEntryId", "Quantity"]) };
-        let least = if self.latitude >= Latitude::Quantity { &product } else { &product_and_quantity };
+        let least = if self.tolerance >= Tolerance::Quantity { &product } else { &product_and_quantity };
         let unchanged: Vec<usize> =
             (0..self.shape.fields.len()).filter(|field| least.contains(field) || self.is_unchanged(*field)).collect();
 
@@ -105,8 +105,8 @@ impl Pairing<'_> {
         let says_nothing = |fields: &[usize]| {
             fields.iter().all(|&field| self.open_wanted.iter().all(|&at| self.wanted[at].values[field].is_empty()))
         };
-        rounds.retain(|(fields, _)| self.latitude >= Latitude::Quantity || !says_nothing(fields));
-        if self.latitude == Latitude::Anything {
+        rounds.retain(|(fields, _)| self.tolerance >= Tolerance::Quantity || !says_nothing(fields));
+        if self.tolerance == Tolerance::Anything {
             rounds.push((&[], false));
         }
         for (fields, children) in rounds {
@@ -171,7 +171,7 @@ impl Pairing<'_> {
             |items: &[Item], some: &[usize]| some.windows(2).all(|two| items[two[0]].values == items[two[1]].values);
         let is_a_choice = (rows.len() > candidates.len() && !are_alike(self.wanted, rows))
             || (candidates.len() > rows.len() && !are_alike(self.found, candidates));
-        if is_a_choice && self.latitude < Latitude::Anything {
+        if is_a_choice && self.tolerance < Tolerance::Anything {
             return false;
         }
         candidates.truncate(rows.len());
@@ -193,7 +193,7 @@ mod tests {
     use crate::salesforce::describe::FieldKind;
 
     /// Lines are written `product quantity price description`.
-    fn pairs(wanted: &[&str], found: &[&str], latitude: Latitude) -> Vec<Option<usize>> {
+    fn pairs(wanted: &[&str], found: &[&str], tolerance: Tolerance) -> Vec<Option<usize>> {
         let spec = |name: &str, kind: FieldKind| Spec {
             name: name.into(),
             kind,
@@ -219,13 +219,13 @@ mod tests {
             };
             lines.iter().map(item).collect()
         };
-        pair(&shape, &items(wanted), &items(found), latitude)
+        pair(&shape, &items(wanted), &items(found), tolerance)
     }
 
     #[test]
     fn content_decides_and_order_breaks_ties() {
         assert_eq!(
-            pairs(&["a 1 5", "b 1 5", "a 1 5"], &["b 1 5", "a 1 5", "a 1 5"], Latitude::Rounding),
+            pairs(&["a 1 5", "b 1 5", "a 1 5"], &["b 1 5", "a 1 5", "a 1 5"], Tolerance::Rounding),
             [Some(1), Some(0), Some(2)]
         );
     }
@@ -233,21 +233,21 @@ mod tests {
     #[test]
     fn rounding_and_filled_in_blanks_are_no_difference() {
         assert_eq!(
-            pairs(&["a 1 4.995", "a 1 5 gift"], &["a 1 5 gift", "a 1 5 auto"], Latitude::Rounding),
+            pairs(&["a 1 4.995", "a 1 5 gift"], &["a 1 5 gift", "a 1 5 auto"], Tolerance::Rounding),
             [Some(1), Some(0)]
         );
-        assert_eq!(pairs(&["a 1 4.994"], &["a 1 5"], Latitude::Rounding), [None]);
+        assert_eq!(pairs(&["a 1 4.994"], &["a 1 5"], Tolerance::Rounding), [None]);
     }
 
     #[test]
     fn discounted_lines_keep_their_rank_however_they_come_back() {
-        assert_eq!(pairs(&["a 1 20", "a 1 10"], &["z 1 0", "a 1 9", "a 1 18"], Latitude::Values), [Some(2), Some(1)]);
+        assert_eq!(pairs(&["a 1 20", "a 1 10"], &["z 1 0", "a 1 9", "a 1 18"], Tolerance::Values), [Some(2), Some(1)]);
     }
 
     #[test]
     fn without_a_reply_no_guess_is_made() {
-        assert_eq!(pairs(&["a 1 10"], &["a 1 9", "a 1 0"], Latitude::Quantity), [None]);
-        assert_eq!(pairs(&["a 1 10"], &["a 7 10"], Latitude::Values), [None]);
-        assert_eq!(pairs(&["a 1 10"], &["a 1 9", "a 1 0"], Latitude::Anything), [Some(0)]);
+        assert_eq!(pairs(&["a 1 10"], &["a 1 9", "a 1 0"], Tolerance::Quantity), [None]);
+        assert_eq!(pairs(&["a 1 10"], &["a 7 10"], Tolerance::Values), [None]);
+        assert_eq!(pairs(&["a 1 10"], &["a 1 9", "a 1 0"], Tolerance::Anything), [Some(0)]);
     }
 }

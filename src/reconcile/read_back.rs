@@ -4,9 +4,9 @@ use foldhash::HashMap;
 use futures_util::future::try_join_all;
 
 use super::compare::{Comparison, Sent};
-use super::pairing::Latitude;
+use super::pairing::Tolerance;
 use super::snapshot::{Found, Snapshot};
-use super::{Finding, Pair, Reconciler, Update, Verdict};
+use super::{Action, Decision, Pair, Reconciler, Update};
 use crate::mapping::{Entity, ORDER};
 use crate::orders::Rec;
 use crate::plan::Part;
@@ -22,8 +22,8 @@ pub struct Landed<'a> {
 }
 
 impl Reconciler<'_> {
-    /// For each part its findings, or None where the records read do not account for it and a full look must.
-    pub async fn read_back(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<Finding>>>, ApiError> {
+    /// For each part its decisions, or None where the records read do not account for it and a full look must.
+    pub async fn read_back(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<Decision>>>, ApiError> {
         let fetches = self.shapes.iter().map(|shape| {
             let created = landed.iter().flat_map(|landed| &landed.reply.created);
             shape.fetch_by_id(
@@ -35,7 +35,7 @@ impl Reconciler<'_> {
         Ok(landed.iter().map(|landed| self.account_for(landed, &mut fetched)).collect())
     }
 
-    fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, Found>]) -> Option<Vec<Finding>> {
+    fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, Found>]) -> Option<Vec<Decision>> {
         let (forest, part) = (self.forest, landed.part);
         let root_id = landed.existing_root.or(landed.reply.created.first().map(|root| root.id))?;
         let mut snapshot = Snapshot::default();
@@ -60,7 +60,7 @@ impl Reconciler<'_> {
             .map(|found| (found.get(&self.shapes[ORDER], key_field), found))
             .collect();
 
-        let finding = |unit: Rec| {
+        let decision = |unit: Rec| {
             let made = match landed.existing_root {
                 Some(_) if unit == part.root => None,
                 _ if unit == part.root => Some(units.get(&root_id)?),
@@ -71,7 +71,7 @@ impl Reconciler<'_> {
         };
         let has_share =
             |&unit: &Rec| unit != part.root || landed.existing_root.is_none() || !part.members(forest, unit).is_empty();
-        part.units(forest).filter(has_share).map(finding).collect()
+        part.units(forest).filter(has_share).map(decision).collect()
     }
 
     /// Pairs what a part held of one unit. `made` is the unit's root where the part created it.
@@ -82,13 +82,13 @@ impl Reconciler<'_> {
         root_id: Id,
         members: &[Rec],
         snapshot: &Snapshot,
-    ) -> Option<Finding> {
+    ) -> Option<Decision> {
         let (forest, run) = (self.forest, self.context.run);
         let id = made.map_or(root_id, |found| found.id);
         let sent = Sent {
             unfound: Sent::count(members.iter().map(|&rec| forest.hash(rec))),
             run: run.clone(),
-            latitude: Latitude::Anything,
+            tolerance: Tolerance::Anything,
             // The snapshot holds only what the reply named, in its order.
             listed: None,
             user: self.context.client.identity().user,
@@ -103,9 +103,9 @@ impl Reconciler<'_> {
         );
         let root = made.map(|found| Pair { rec: unit, id, parent: found.parent, run: Some(run.clone()), amount: None });
         let pairs = root.into_iter().chain(comparison.pairs).collect();
-        comparison.missing.is_empty().then_some(Finding {
+        comparison.missing.is_empty().then_some(Decision {
             unit,
-            verdict: Verdict::Clear,
+            action: Action::Clear,
             root: Some(id),
             pairs,
             entry: Update::Add,

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use crate::ledger::{Ledger, Standing, Status, Trouble};
+use crate::ledger::{Ledger, Obstacle, Presence, Status};
 use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::problem::{Cause, Problem, Row};
@@ -17,7 +17,7 @@ pub struct Outcomes<'a> {
     /// In the order of their rows.
     problems: &'a [Problem],
     /// What a row is that nothing stands against and that is not in the org.
-    unsent: Trouble,
+    unsent: Obstacle,
     statuses: Vec<Status>,
     /// For each record: whether it is an order with a row that is not good.
     troubled: Vec<bool>,
@@ -34,11 +34,11 @@ enum Ground<'a> {
     InOrg(Status),
     Problems(&'a [Problem]),
     InDoubt,
-    Trouble(&'a Trouble),
+    Obstacle(&'a Obstacle),
 }
 
 impl<'a> Outcomes<'a> {
-    pub fn new(forest: &'a Forest, ledger: &'a Ledger, problems: &'a mut [Problem], unsent: Trouble) -> Self {
+    pub fn new(forest: &'a Forest, ledger: &'a Ledger, problems: &'a mut [Problem], unsent: Obstacle) -> Self {
         problems.sort_by_key(|problem| problem.row);
         let mut this =
             Self { forest, ledger, problems, unsent, statuses: Vec::new(), troubled: vec![false; forest.len()] };
@@ -78,7 +78,7 @@ impl<'a> Outcomes<'a> {
         }
         match self.ground(row) {
             Ground::InDoubt => outcome("IN_DOUBT", IN_DOUBT.into()),
-            Ground::Trouble(trouble) => outcome(&trouble.code, trouble.message.as_str().into()),
+            Ground::Obstacle(obstacle) => outcome(&obstacle.code, obstacle.message.as_str().into()),
             Ground::Problems(problems) => {
                 let first = &problems[0].cause;
                 let in_column = |cause: &Cause| {
@@ -108,18 +108,18 @@ impl<'a> Outcomes<'a> {
         // A row's own records are its line or, with none, its order or contract; and its custom children.
         let main = [LINE, ORDER, CONTRACT].into_iter().find_map(|entity| forest.at(entity, row));
         let own = main.into_iter().chain(forest.custom_at(row));
-        let any_is = |standing| own.clone().any(|rec| ledger.standing(rec) == standing);
-        let is_absent = |rec: &Rec| !ledger.is_present(*rec) || ledger.standing(*rec) == Standing::Assumed;
+        let any_is = |presence| own.clone().any(|rec| ledger.presence(rec) == presence);
+        let is_absent = |rec: &Rec| !ledger.is_present(*rec) || ledger.presence(*rec) == Presence::Assumed;
         let problems = self.problems_of(row);
         if !own.clone().any(|rec| is_absent(&rec)) {
-            Ground::InOrg(if any_is(Standing::Created) { Status::Created } else { Status::Exists })
-        } else if any_is(Standing::InDoubt) {
+            Ground::InOrg(if any_is(Presence::Created) { Status::Created } else { Status::Exists })
+        } else if any_is(Presence::InDoubt) {
             Ground::InDoubt
         } else if !problems.is_empty() {
             Ground::Problems(problems)
         } else {
-            Ground::Trouble(
-                own.filter(is_absent).find_map(|rec| ledger.trouble_over(forest, rec)).unwrap_or(&self.unsent),
+            Ground::Obstacle(
+                own.filter(is_absent).find_map(|rec| ledger.obstacle_over(forest, rec)).unwrap_or(&self.unsent),
             )
         }
     }
@@ -131,7 +131,7 @@ impl Ground<'_> {
             Self::InOrg(status) => *status,
             Self::Problems(_) => Status::Invalid,
             Self::InDoubt => Status::Unknown,
-            Self::Trouble(trouble) => trouble.status,
+            Self::Obstacle(obstacle) => obstacle.status,
         }
     }
 }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use crate::ledger::{Ledger, Standing};
+use crate::ledger::{Ledger, Presence};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
@@ -59,7 +59,7 @@ pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys,
             label: forest.label(unit).into(),
             key: keys.in_org(forest, unit),
             is_given: forest.is_given(unit),
-            is_created: ledger.standing(unit) == Standing::Created,
+            is_created: ledger.presence(unit) == Presence::Created,
             contract: forest.parent(unit).and_then(|contract| ledger.id(contract)),
             amount: lines.filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add),
             root: record(forest, ledger, shapes, unit),
@@ -74,7 +74,7 @@ fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -
     let (entity, row) = (forest.entity(rec), forest.row(rec));
     let value = |spec: &Spec| match spec.source {
         // A list price is no statement of the file's, but it is what this run sent.
-        None if spec.name == "UnitPrice" && ledger.standing(rec) == Standing::Created => forest.value(rec, &spec.name),
+        None if spec.name == "UnitPrice" && ledger.presence(rec) == Presence::Created => forest.value(rec, &spec.name),
         source => forest.rows.fields[source?].get(row),
     };
     let values = shapes[entity].fields.iter().map(|spec| value(spec).unwrap_or_default().into()).collect();

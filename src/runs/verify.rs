@@ -12,7 +12,7 @@ use super::Run;
 use super::manifest::{self, Header, Record, Unit};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::reconcile::BATCH;
-use crate::reconcile::pairing::{self, Item, Latitude};
+use crate::reconcile::pairing::{self, Item, Tolerance};
 use crate::reconcile::snapshot::{Found, Snapshot, kinds_below};
 use crate::salesforce::{Client, Id};
 use crate::support::text::quoted;
@@ -282,7 +282,7 @@ impl Checker<'_> {
         let wanted: Vec<Item> = records.map(|record| item(&mut record.3.iter().map(|value| &**value))).collect();
         let found: Vec<Item> =
             candidates.iter().map(|found| item(&mut found.values.iter().map(String::as_str))).collect();
-        pairing::pair(shape, &wanted, &found, Latitude::Rounding).into_iter().map(|at| Some(candidates[at?])).collect()
+        pairing::pair(shape, &wanted, &found, Tolerance::Rounding).into_iter().map(|at| Some(candidates[at?])).collect()
     }
 
     fn count(&mut self, entity: Entity, found: &Found) {

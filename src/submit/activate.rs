@@ -32,7 +32,7 @@ pub async fn activate(
             None => statuses.later.first(),
         };
         let is_ours =
-            |&unit: &Rec| !forest.is_given(unit) && ledger.is_complete(forest, unit) && ledger.trouble(unit).is_none();
+            |&unit: &Rec| !forest.is_given(unit) && ledger.is_complete(forest, unit) && ledger.obstacle(unit).is_none();
         let mut wanted: Vec<(Rec, Id, &str)> = forest
             .all_of(entity)
             .filter(is_ours)

@@ -19,11 +19,11 @@ use futures_util::{FutureExt, StreamExt};
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use crate::ledger::{Ledger, Standing};
+use crate::ledger::{Ledger, Presence};
 use crate::mapping::CONTRACT;
 use crate::orders::{Forest, Rec};
 use crate::plan::{Load, Packer, Planner};
-use crate::reconcile::{BATCH, Finding, Landed, Reconciler};
+use crate::reconcile::{BATCH, Decision, Landed, Reconciler};
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::write::{Outcome, Wire};
 use crate::salesforce::{ApiError, Id};
@@ -61,8 +61,8 @@ enum Event {
         began: Instant,
         outcomes: Result<Vec<Outcome>, Failure>,
     },
-    ReadBack(Vec<Job>, Result<Vec<Option<Vec<Finding>>>, ApiError>),
-    Looked(Vec<Job>, Result<Vec<Finding>, Failure>),
+    ReadBack(Vec<Job>, Result<Vec<Option<Vec<Decision>>>, ApiError>),
+    Looked(Vec<Job>, Result<Vec<Decision>, Failure>),
     Rested(Vec<Job>),
 }
 
@@ -164,10 +164,10 @@ pub async fn run(
     // Where the second request never left, the first can still land.
     for unit in doubted {
         if ledger.is_wanted(unit) {
-            forest.members(unit).for_each(|rec| ledger.set_standing(rec, Standing::InDoubt));
+            forest.members(unit).for_each(|rec| ledger.set_presence(rec, Presence::InDoubt));
         }
     }
-    reconciler.ask_about_troubles(ledger);
+    reconciler.ask_about_obstacles(ledger);
     context.journal.flush().await.err().map(Stop::Early).or(stop)
 }
 
@@ -271,7 +271,7 @@ impl<'a> Submitter<'a> {
         for job in &mut jobs {
             self.queue.note_sending(job);
             self.unread += job.part.size();
-            job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_standing(rec, Standing::InDoubt));
+            job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::InDoubt));
         }
         self.writes_in_flight += 1;
         let (reconciler, halt) = (self.reconciler, self.halt.clone());
@@ -297,8 +297,8 @@ impl<'a> Submitter<'a> {
             let landed = jobs.iter().zip(roots).filter_map(|(job, existing_root)| {
                 Some(Landed { part: &job.part, existing_root, reply: job.stage.reply()? })
             });
-            let findings = reconciler.read_back(&landed.collect::<Vec<_>>()).await;
-            Event::ReadBack(jobs, findings)
+            let decisions = reconciler.read_back(&landed.collect::<Vec<_>>()).await;
+            Event::ReadBack(jobs, decisions)
         });
     }
 
@@ -312,7 +312,7 @@ impl<'a> Submitter<'a> {
         for job in &jobs {
             let is_open = |unit: Rec| {
                 !self.ledger.is_present(unit)
-                    || self.forest.members(unit).any(|rec| self.ledger.standing(rec) == Standing::InDoubt)
+                    || self.forest.members(unit).any(|rec| self.ledger.presence(rec) == Presence::InDoubt)
             };
             let own_orders = job.open_orders(self.forest, self.ledger);
             orders.extend(
@@ -355,7 +355,7 @@ impl<'a> Submitter<'a> {
         self.ledger.hold_if_empty(self.forest, job.root);
         if self.ledger.is_present(job.root) {
             let is_open = |&order: &Rec| {
-                self.ledger.trouble_over(self.forest, order).is_none() && !self.ledger.is_complete(self.forest, order)
+                self.ledger.obstacle_over(self.forest, order).is_none() && !self.ledger.is_complete(self.forest, order)
             };
             self.queue.add_orders(self.forest.orders_of(job.root).filter(is_open));
         }
@@ -366,14 +366,15 @@ async fn look(
     reconciler: &Reconciler<'_>,
     contracts: Vec<(Rec, Vec<Rec>)>,
     mut orders: Vec<(Rec, Option<Id>)>,
-) -> Result<Vec<Finding>, Failure> {
-    let mut findings = reconciler.contracts(contracts).await?;
-    let found: HashMap<Rec, Id> = findings.iter().filter_map(|finding| Some((finding.unit, finding.root?))).collect();
+) -> Result<Vec<Decision>, Failure> {
+    let mut decisions = reconciler.contracts(contracts).await?;
+    let found: HashMap<Rec, Id> =
+        decisions.iter().filter_map(|decision| Some((decision.unit, decision.root?))).collect();
     for (order, contract) in &mut orders {
         *contract = contract.or(reconciler.forest.parent(*order).and_then(|parent| found.get(&parent).copied()));
     }
     for batch in orders.chunks(BATCH) {
-        findings.extend(reconciler.orders(batch.to_vec()).await?);
+        decisions.extend(reconciler.orders(batch.to_vec()).await?);
     }
-    Ok(findings)
+    Ok(decisions)
 }

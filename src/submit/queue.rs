@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use foldhash::{HashMap, HashSet};
 
 use super::job::{Job, Stage};
-use crate::ledger::{Ledger, Standing};
+use crate::ledger::{Ledger, Presence};
 use crate::mapping::CONTRACT;
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
@@ -54,10 +54,10 @@ impl Queue {
         let (mut with_look_alikes, mut inherited) = (HashSet::default(), HashSet::default());
         let mut turns: HashMap<Option<Id>, u32> = HashMap::default();
         let mut roots = Vec::new();
-        for root in forest.roots().filter(|&root| ledger.trouble(root).is_none()) {
-            let is_open = |rec: &Rec| !ledger.is_present(*rec) && ledger.trouble(forest.unit_of(*rec)).is_none();
+        for root in forest.roots().filter(|&root| ledger.obstacle(root).is_none()) {
+            let is_open = |rec: &Rec| !ledger.is_present(*rec) && ledger.obstacle(forest.unit_of(*rec)).is_none();
             let open = forest.subtree(root).filter(is_open).count();
-            let in_doubt = forest.subtree(root).any(|rec| ledger.standing(rec) == Standing::InDoubt);
+            let in_doubt = forest.subtree(root).any(|rec| ledger.presence(rec) == Presence::InDoubt);
             if open == 0 {
                 continue;
             }

@@ -8,10 +8,10 @@ use tokio::time::Instant;
 
 use super::job::{Job, Stage, still_wanted};
 use super::{Event, Stop, Submitter};
-use crate::ledger::{Standing, Status, Trouble};
+use crate::ledger::{Obstacle, Presence, Status};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
-use crate::reconcile::{Finding, Verdict};
+use crate::reconcile::{Action, Decision};
 use crate::salesforce::http::backoff;
 use crate::salesforce::write::{Outcome, Reason, Refusal, Reply};
 use crate::salesforce::{ApiError, OrgError};
@@ -29,8 +29,8 @@ impl Submitter<'_> {
     pub(super) fn react(&mut self, event: Event) {
         match event {
             Event::Sent { jobs, began, outcomes } => self.after_send(jobs, began, outcomes),
-            Event::ReadBack(jobs, findings) => self.after_read_back(jobs, findings),
-            Event::Looked(jobs, findings) => self.after_look(jobs, findings),
+            Event::ReadBack(jobs, decisions) => self.after_read_back(jobs, decisions),
+            Event::Looked(jobs, decisions) => self.after_look(jobs, decisions),
             Event::Rested(_) if self.stop.is_some() => {}
             Event::Rested(jobs) => {
                 for job in jobs {
@@ -128,7 +128,7 @@ impl Submitter<'_> {
     }
 
     fn mark_unsent(&mut self, job: &Job) {
-        job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_standing(rec, Standing::Missing));
+        job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::Missing));
     }
 
     fn after_done(&mut self, mut job: Job, reply: Reply) {
@@ -143,7 +143,7 @@ impl Submitter<'_> {
         let is_whole_tree = job.part.size() == self.forest.subtree(job.root).len();
         let has_more = || {
             self.forest.subtree(job.root).any(|rec| {
-                self.ledger.standing(rec) == Standing::Missing && self.ledger.trouble_over(self.forest, rec).is_none()
+                self.ledger.presence(rec) == Presence::Missing && self.ledger.obstacle_over(self.forest, rec).is_none()
             })
         };
         job.is_awaited = self.queue.is_awaited(&job) || (!is_whole_tree && (!job.later_parts.is_empty() || has_more()));
@@ -164,18 +164,18 @@ impl Submitter<'_> {
         (self.on_progress)(records);
     }
 
-    fn after_read_back(&mut self, jobs: Vec<Job>, findings: Result<Vec<Option<Vec<Finding>>>, ApiError>) {
+    fn after_read_back(&mut self, jobs: Vec<Job>, decisions: Result<Vec<Option<Vec<Decision>>>, ApiError>) {
         self.read_backs_in_flight -= 1;
         self.unread -= jobs.iter().map(|job| job.part.size()).sum::<usize>();
-        let findings = match findings {
-            Ok(findings) => findings,
+        let decisions = match decisions {
+            Ok(decisions) => decisions,
             Err(error) => return self.stop_early(error.failure()),
         };
         let (mut all, mut read) = (Vec::new(), Vec::new());
-        for (job, findings) in jobs.into_iter().zip(findings) {
-            match findings {
-                Some(findings) => {
-                    all.extend(findings);
+        for (job, decisions) in jobs.into_iter().zip(decisions) {
+            match decisions {
+                Some(decisions) => {
+                    all.extend(decisions);
                     read.push(job);
                 }
                 None => self.to_look_at.push(job),
@@ -195,10 +195,10 @@ impl Submitter<'_> {
         }
     }
 
-    fn after_look(&mut self, jobs: Vec<Job>, findings: Result<Vec<Finding>, Failure>) {
+    fn after_look(&mut self, jobs: Vec<Job>, decisions: Result<Vec<Decision>, Failure>) {
         self.is_looking = false;
-        let findings = match findings {
-            Ok(findings) => findings,
+        let decisions = match decisions {
+            Ok(decisions) => decisions,
             Err(failure) => {
                 self.to_look_at.clear();
                 return self.stop_early(failure);
@@ -209,24 +209,24 @@ impl Submitter<'_> {
         let mut jobs: Vec<(Job, Option<Timestamp>, Vec<Rec>)> =
             jobs.into_iter().map(|job| (job, None, Vec::new())).collect();
         jobs.iter_mut().for_each(|(job, _, sent)| *sent = job.sent_records(self.ledger));
-        for finding in &findings {
+        for decision in &decisions {
             let Some(&position) =
-                positions.get(&finding.unit).or_else(|| positions.get(&self.forest.parent(finding.unit)?))
+                positions.get(&decision.unit).or_else(|| positions.get(&self.forest.parent(decision.unit)?))
             else {
                 continue;
             };
             let (job, waits_until, _) = &mut jobs[position];
-            match &finding.verdict {
-                Verdict::Waiting(deadline) => *waits_until = (*waits_until).max(Some(*deadline)),
-                Verdict::ClearByUniqueKey => {
+            match &decision.action {
+                Action::Waiting(deadline) => *waits_until = (*waits_until).max(Some(*deadline)),
+                Action::ClearByUniqueKey => {
                     job.is_doubted = true;
-                    self.doubted.push(finding.unit);
+                    self.doubted.push(decision.unit);
                 }
-                Verdict::Trouble(trouble) => self.bad_orders += usize::from(trouble.status.needs_a_person()),
+                Action::Obstacle(obstacle) => self.bad_orders += usize::from(obstacle.status.needs_a_person()),
                 _ => {}
             }
         }
-        self.reconciler.record(self.ledger, findings);
+        self.reconciler.record(self.ledger, decisions);
         self.check_error_limit();
         for (job, waits_until, sent) in jobs {
             match waits_until {
@@ -255,7 +255,8 @@ impl Submitter<'_> {
     /// The ledger now says what the org holds of the records that were `sent`.
     fn after_settling(&mut self, mut job: Job, sent: &[Rec]) {
         let found = sent.iter().filter(|&&rec| self.ledger.is_present(rec)).count();
-        let is_open = |&rec: &Rec| !self.ledger.is_present(rec) && self.ledger.trouble_over(self.forest, rec).is_none();
+        let is_open =
+            |&rec: &Rec| !self.ledger.is_present(rec) && self.ledger.obstacle_over(self.forest, rec).is_none();
         let is_over = !sent.iter().any(is_open);
         match std::mem::replace(&mut job.stage, Stage::Ready) {
             Stage::InDoubt(_) if found == sent.len() => {
@@ -311,7 +312,7 @@ impl Submitter<'_> {
         let failing = *failing;
         if self.pace.has_lasted(failing) {
             let message = format!("not sent again in this run after {}: {why}", count(failing.1 as usize, "failure"));
-            self.ledger.block(job.root, Trouble::new(Status::Pending, "GAVE_UP", message));
+            self.ledger.block(job.root, Obstacle::new(Status::Pending, "GAVE_UP", message));
             return self.finish(job);
         }
         job.keep_part();
@@ -330,7 +331,7 @@ impl Submitter<'_> {
             .as_ref()
             .filter(|fields| !fields.is_empty())
             .map_or_else(String::new, |fields| format!(" [{}]", fields.join(", ")));
-        self.ledger.block(guilty, Trouble::new(Status::Rejected, &error.code, format!("{}{fields}", error.message)));
+        self.ledger.block(guilty, Obstacle::new(Status::Rejected, &error.code, format!("{}{fields}", error.message)));
         self.bad_orders += self.ledger.bad_orders(forest, forest.subtree(guilty)).max(1);
         self.check_error_limit();
 
@@ -343,7 +344,7 @@ impl Submitter<'_> {
         } else if guilty != job.root && job.refusals.note(error) >= limit && !self.ledger.is_present(job.root) {
             self.ledger.block(
                 job.root,
-                Trouble::new(Status::Held, "HELD", format!("not tried alone, because in this contract {alike}")),
+                Obstacle::new(Status::Held, "HELD", format!("not tried alone, because in this contract {alike}")),
             );
         }
     }
