@@ -14,6 +14,7 @@ mod journal;
 mod ledger;
 mod mapping;
 mod orders;
+mod pipeline;
 mod plan;
 mod practice;
 mod preflight;

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::args::Inputs;
 use super::conclude::Conclusion;
-use super::{Exit, console};
+use super::console;
 use crate::ledger::Ledger;
 use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema};
 use crate::orders::keys::{self, Keys};
@@ -16,6 +16,7 @@ use crate::plan::{Planner, Totals};
 use crate::preflight;
 use crate::problem::Diagnostics;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 
 const NEEDS_AN_ORG: &str = "all that needs an org: lookups, Ids, prices, statuses, required custom fields, existing contracts and keys already imported (`import --dry-run` checks them)";
 

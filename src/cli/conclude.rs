@@ -7,17 +7,18 @@ use anyhow::Result;
 
 use super::args::Inputs;
 use super::check::Work;
-use super::connect::Connection;
-use super::{Exit, console};
+use super::console;
 use crate::ledger::{Obstacle, Status};
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
-use crate::report::{self, Group, Outcomes, Summary};
+use crate::report::{self, Group, OrgInfo, Outcomes, Summary};
 use crate::runs::{self, Run};
+use crate::salesforce::failure_of;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
 use crate::settings::Settings;
 use crate::submit::Stop;
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::{count, thousands};
 
@@ -129,7 +130,7 @@ impl Conclusion {
         }
         // The code speaks of the org, so output that cannot be written does not change it.
         if let Err(error) = print(summary, self.as_json, exit) {
-            console::log_failure(&console::failure_of(&error));
+            console::log_failure(&failure_of(&error));
         }
         Ok(exit)
     }
@@ -188,7 +189,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     if as_json {
         return console::print_json(summary);
     }
-    let mut lines: Vec<String> = summary.org.as_ref().and_then(Connection::practice_notice).into_iter().collect();
+    let mut lines: Vec<String> = summary.org.as_ref().and_then(OrgInfo::practice_notice).into_iter().collect();
     lines.push(summary.verdict());
     if summary.rows_with(|_| true) > 0 && exit != Exit::CouldNotStart {
         let has_org = summary.org.is_some();

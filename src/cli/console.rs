@@ -14,9 +14,9 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
-use super::Exit;
 use super::args::{Global, LogFormat};
-use crate::salesforce::ApiError;
+use crate::salesforce::failure_of;
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::printable;
 
@@ -97,18 +97,10 @@ pub fn log_failure(failure: &Failure) {
     tracing::error!(hint = failure.hint, "{}", failure.message);
 }
 
-/// What an error amounts to, with its causes in its message.
-pub fn failure_of(error: &anyhow::Error) -> Failure {
-    let known = error.chain().find_map(|cause| {
-        cause.downcast_ref::<Failure>().cloned().or_else(|| Some(cause.downcast_ref::<ApiError>()?.failure()))
-    });
-    Failure { message: format!("{error:#}").trim_end().into(), ..known.unwrap_or_else(|| Failure::new("")) }
-}
-
 pub fn fail(error: &anyhow::Error) -> Exit {
     let failure = failure_of(error);
     log_failure(&failure);
-    if failure.passing { Exit::RunAgain } else { Exit::CouldNotStart }
+    Exit::after(&failure)
 }
 
 /// Standard error, with the bar out of the way.

@@ -2,11 +2,13 @@
 
 use anyhow::Result;
 
-use super::connect::Connection;
-use super::{Exit, console};
+use super::console;
 use crate::journal::{self, Journal};
+use crate::pipeline::Connection;
 use crate::preflight::health::{self, Check, Health};
+use crate::salesforce::failure_of;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::printable;
 
@@ -14,8 +16,8 @@ pub async fn run(settings: Result<Settings>) -> Result<Exit> {
     let mut checks = Vec::new();
     let exit = match examine(settings, &mut checks).await {
         Err(error) => {
-            let failure = console::failure_of(&error);
-            let exit = if failure.passing { Exit::RunAgain } else { Exit::CouldNotStart };
+            let failure = failure_of(&error);
+            let exit = Exit::after(&failure);
             checks.push(Check {
                 name: ["settings", "sign-in"].get(checks.len()).unwrap_or(&"org"),
                 health: Health::Bad(failure),

@@ -3,11 +3,12 @@
 use anyhow::Result;
 use serde_json::Value;
 
-use super::connect::Connection;
-use super::{Exit, console};
+use super::console;
+use crate::pipeline::Connection;
 use crate::salesforce::Id;
 use crate::salesforce::filter::Filter;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::printable;
 
@@ -44,7 +45,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     }
     let filters = args.filter.iter().map(|text| Filter::parse(object, text)).collect::<Result<Vec<_>, _>>()?;
     let connection = Connection::open(settings).await?;
-    Connection::practice_notice(&connection.org).inspect(|notice| tracing::info!("{notice}"));
+    connection.org.practice_notice().inspect(|notice| tracing::info!("{notice}"));
     let reply = connection.client.get_tree(object, args.id, &filters).await?;
     if args.json {
         return console::print_json(&reply).map(|()| Exit::Done);

@@ -7,21 +7,24 @@ use anyhow::Result;
 use super::args::Inputs;
 use super::check::{self, Work};
 use super::conclude::Conclusion;
-use super::connect::Connection;
+use super::console;
 use super::progress::Progress;
-use super::{Exit, console};
+use super::signals;
 use crate::journal::{self, Journal};
 use crate::mapping::{Bound, Schema};
 use crate::orders::rules::Statuses;
+use crate::pipeline::Connection;
 use crate::plan::{Planner, Totals};
 use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
 use crate::reconcile::shape::shapes;
 use crate::reconcile::{Context, Reconciler};
 use crate::runs::{Run, manifest};
+use crate::salesforce::failure_of;
 use crate::salesforce::{ApiError, Client, graph};
 use crate::settings::{Overrides, Settings};
 use crate::submit::{self, Stop};
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::files::{Readers, write_whole};
 use crate::support::text::count;
@@ -76,10 +79,10 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let practice = Connection::practice_org(settings, &doing).await?;
     let connection = match Connection::sign_in(settings, practice).await {
         Ok(connection) => connection,
-        Err(error) => return end_unchecked(console::failure_of(&error), bound, conclusion, settings),
+        Err(error) => return end_unchecked(failure_of(&error), bound, conclusion, settings),
     };
     let client = &connection.client;
-    connection.stop_on_signal()?;
+    signals::stop_on_signal(&connection.client.interrupt)?;
     conclusion.summary.org = Some(connection.org.clone());
     let (own, shared);
     let journal = if args.dry_run {

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use super::{Exit, console};
+use super::console;
 use crate::input::{self, Encoding};
 use crate::mapping::draft;
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::count;
 

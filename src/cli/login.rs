@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::connect::Connection;
-use super::{Exit, console};
+use super::console;
+use crate::pipeline::Connection;
 use crate::salesforce::auth::browser::{Approval, Flow};
 use crate::salesforce::auth::saved::{SavedSignIn, TokenKind};
 use crate::salesforce::http::Origin;
 use crate::settings::{Overrides, Settings};
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 
 /// How long the org's authorization code would be good for.

@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 
-use super::{Exit, console};
+use super::console;
 use crate::salesforce::auth::Credentials;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 
 pub async fn run(settings: &Settings) -> Result<Exit> {
     // What is saved is the sign-in of `login`, or the successor of a refresh token in the settings.

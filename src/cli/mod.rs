@@ -3,7 +3,6 @@
 mod args;
 mod check;
 mod conclude;
-mod connect;
 mod console;
 mod doctor;
 mod get;
@@ -19,6 +18,7 @@ mod resolve;
 mod runs;
 mod sample;
 mod seed;
+mod signals;
 mod undo;
 mod verify;
 
@@ -28,20 +28,11 @@ use anyhow::Result;
 use clap::Parser;
 
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 use args::{Cli, Command};
 
 /// Each thread keeps memory of its own, and these only parse replies.
 const BLOCKING_THREADS: usize = 4;
-
-/// What scripts branch on.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[repr(u8)]
-pub enum Exit {
-    Done = 0,
-    NeedsAPerson = 1,
-    CouldNotStart = 2,
-    RunAgain = 75,
-}
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();

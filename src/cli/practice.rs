@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::connect::Signals;
-use super::{Exit, console, seed};
+use super::signals::Signals;
+use super::{console, seed};
 use crate::journal;
 use crate::practice::{self, Behaviour, CLIENT_ID, CLIENT_SECRET};
 use crate::runs::Run;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::{Exit, conclude};
+use super::conclude;
 use crate::report::Summary;
 use crate::runs::Run;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -2,14 +2,15 @@
 
 use anyhow::Result;
 
-use super::connect::Connection;
-use super::{Exit, console};
+use super::console;
 use crate::journal::{Journal, Question, Verdict};
 use crate::mapping::{CONTRACT, ORDER};
+use crate::pipeline::Connection;
 use crate::reconcile::keyed_name;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{Client, Id};
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, first_few, quoted};
 

@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 
-use super::{Exit, console};
+use super::console;
 use crate::runs::Run;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 use crate::support::text::{first_few, thousands};
 
 #[derive(clap::Args)]

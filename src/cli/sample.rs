@@ -3,7 +3,8 @@
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
 
-use super::{Exit, console};
+use super::console;
+use crate::support::exit::Exit;
 
 macro_rules! embedded {
     ($($folder:literal / $name:literal),* $(,)?) => {

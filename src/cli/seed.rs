@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::{Exit, check, console};
+use super::{check, console};
 use crate::mapping::{CONTRACT, Field, LINE, Leaf, ORDER, Role, Schema, Target};
 use crate::orders::{self, Forest, Rec};
 use crate::practice::{self, Definition, Price, Stock, Stocked, Wanted};
 use crate::salesforce::http::Origin;
 use crate::settings::Settings;
+use crate::support::exit::Exit;
 use crate::support::text::{count, first_few, thousands};
 
 /// The list price of a product that the file gives no price for.

@@ -2,12 +2,14 @@
 
 use anyhow::Result;
 
-use super::connect::Connection;
-use super::{Exit, console};
+use super::console;
+use super::signals;
 use crate::ledger::Status;
+use crate::pipeline::Connection;
 use crate::runs::Run;
 use crate::runs::undo::Undo;
 use crate::settings::{Overrides, Settings};
+use crate::support::exit::Exit;
 use crate::support::text::{count, first_few, thousands};
 
 #[derive(clap::Args)]
@@ -31,7 +33,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     }
     let mut stop = None;
     if args.yes {
-        connection.stop_on_signal()?;
+        signals::stop_on_signal(&connection.client.interrupt)?;
         stop = undo.carry_out(&connection.client, &own.journal, &run.id).await.err();
     }
     stop.iter().for_each(console::log_failure);
@@ -44,7 +46,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         return console::print_json(&undo).map(|()| exit);
     }
 
-    let mut lines: Vec<String> = Connection::practice_notice(&run.org).into_iter().collect();
+    let mut lines: Vec<String> = run.org.practice_notice().into_iter().collect();
     let planned: Vec<String> =
         undo.to_delete.iter().map(|(object, records)| format!("{} {object}", thousands(records))).collect();
     lines.push(match (args.yes, planned.is_empty()) {

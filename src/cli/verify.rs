@@ -2,10 +2,11 @@
 
 use anyhow::Result;
 
-use super::connect::Connection;
-use super::{Exit, console};
+use super::console;
+use crate::pipeline::Connection;
 use crate::runs::verify::{self, Difference, Kind};
 use crate::settings::Overrides;
+use crate::support::exit::Exit;
 use crate::support::text::{count, thousands};
 
 const DIFFERENCES_SHOWN: usize = 50;
@@ -26,7 +27,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     if args.json {
         return console::print_json(&found).map(|()| exit);
     }
-    let mut lines: Vec<String> = Connection::practice_notice(&run.org).into_iter().collect();
+    let mut lines: Vec<String> = run.org.practice_notice().into_iter().collect();
     let kinds = Kind::ALL.map(|kind| {
         format!(
             "{} {}",

@@ -28,8 +28,7 @@ use crate::ledger::{Ledger, Obstacle, Presence, Status};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
-use crate::salesforce::{ApiError, Client, Id};
-use crate::support::failure::Failure;
+use crate::salesforce::{Client, Id};
 use shape::Shape;
 
 /// Units that are looked at in one round of queries.
@@ -98,12 +97,6 @@ pub struct Pair {
     /// The run that created it, if one of ours did.
     pub run: Option<Arc<str>>,
     pub amount: Option<Decimal>,
-}
-
-impl From<ApiError> for Failure {
-    fn from(error: ApiError) -> Self {
-        error.failure()
-    }
 }
 
 impl<'a> Reconciler<'a> {

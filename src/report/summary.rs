@@ -76,6 +76,13 @@ pub struct Records {
     pub children: usize,
 }
 
+impl OrgInfo {
+    /// The line that keeps a rehearsal from being taken for the real thing.
+    pub fn practice_notice(&self) -> Option<String> {
+        self.practice.then(|| "This is the practice org on this machine, not Salesforce.".into())
+    }
+}
+
 impl Records {
     fn add(&mut self, entity: Entity) {
         *match entity {

@@ -81,3 +81,17 @@ impl ApiError {
         }
     }
 }
+
+impl From<ApiError> for Failure {
+    fn from(error: ApiError) -> Self {
+        error.failure()
+    }
+}
+
+/// What an error amounts to, with its causes in its message.
+pub fn failure_of(error: &anyhow::Error) -> Failure {
+    let known = error.chain().find_map(|cause| {
+        cause.downcast_ref::<Failure>().cloned().or_else(|| Some(cause.downcast_ref::<ApiError>()?.failure()))
+    });
+    Failure { message: format!("{error:#}").trim_end().into(), ..known.unwrap_or_else(|| Failure::new("")) }
+}

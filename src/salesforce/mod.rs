@@ -15,7 +15,7 @@ mod usage;
 pub mod write;
 
 pub use client::{Client, ClientOptions};
-pub use error::{ApiError, OrgError};
+pub use error::{ApiError, OrgError, failure_of};
 pub use id::Id;
 
 /// The longest that Salesforce works on a call.

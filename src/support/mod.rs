@@ -1,5 +1,6 @@
 //! General helpers, which know nothing of orders.
 
+pub mod exit;
 pub mod failure;
 pub mod files;
 pub mod interrupt;

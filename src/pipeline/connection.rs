@@ -1,8 +1,7 @@
-//! Getting to an org: signing in, taking its lock, and listening for signals.
+//! Getting to an org: signing in, and taking its lock.
 
 use anyhow::Result;
 
-use super::Exit;
 use crate::journal::{self, Journal};
 use crate::practice;
 use crate::report::OrgInfo;
@@ -95,53 +94,5 @@ impl Connection {
                 .hint("run the same command again when it has ended")
         })?;
         Ok(OwnJournal { journal: Journal::open(&path)?, _lock: lock })
-    }
-
-    /// From now on the first SIGINT or SIGTERM asks the command to stop, and the second ends the process.
-    pub fn stop_on_signal(&self) -> Result<()> {
-        let (interrupt, mut signals) = (self.client.interrupt.clone(), Signals::new()?);
-        tokio::spawn(async move {
-            signals.next().await;
-            interrupt.set();
-            tracing::warn!("stopping once the calls in flight are answered; a second signal leaves at once");
-            signals.next().await;
-            std::process::exit(Exit::RunAgain as i32);
-        });
-        Ok(())
-    }
-
-    /// The line that keeps a rehearsal from being taken for the real thing.
-    pub fn practice_notice(org: &OrgInfo) -> Option<String> {
-        org.practice.then(|| "This is the practice org on this machine, not Salesforce.".into())
-    }
-}
-
-#[cfg(unix)]
-pub struct Signals([tokio::signal::unix::Signal; 2]);
-
-#[cfg(unix)]
-impl Signals {
-    pub fn new() -> Result<Self> {
-        use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
-    }
-
-    pub async fn next(&mut self) {
-        let [interrupt, terminate] = &mut self.0;
-        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
-    }
-}
-
-#[cfg(windows)]
-pub struct Signals(tokio::signal::windows::CtrlC);
-
-#[cfg(windows)]
-impl Signals {
-    pub fn new() -> Result<Self> {
-        Ok(Self(tokio::signal::windows::ctrl_c()?))
-    }
-
-    pub async fn next(&mut self) {
-        self.0.recv().await;
     }
 }

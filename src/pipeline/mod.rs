@@ -1,0 +1,5 @@
+//! The stages from files to reports.
+
+mod connection;
+
+pub use connection::Connection;
