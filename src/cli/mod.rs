@@ -2,15 +2,16 @@
 
 mod args;
 mod check;
-mod conclude;
 mod console;
 mod doctor;
+mod flags;
 mod get;
 mod import;
 mod init;
 mod login;
 mod logout;
 mod manual;
+mod outcome;
 mod practice;
 mod progress;
 mod report;
@@ -54,7 +55,7 @@ async fn run(Cli { global, command }: Cli) -> Result<Exit> {
     let settings = || Settings::load(&overrides);
     match command {
         Command::Import(args) => import::run(&args, &settings()?).await,
-        Command::Check(args) => check::run(&args, &settings()?),
+        Command::Check(args) => check::run(&args, &settings()?).await,
         Command::Init(args) => init::run(&args),
         Command::Runs(args) => runs::run(&args, &settings()?),
         Command::Report(args) => report::run(&args, &settings()?),

@@ -3,14 +3,31 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
+use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::console;
+use super::{console, signals};
+use crate::pipeline::Watcher;
+use crate::support::interrupt::Interrupt;
 use crate::support::text::thousands;
 
 const LINE_EVERY: Duration = Duration::from_secs(10);
 
-pub struct Progress {
+/// The person or the script that started the command.
+pub struct Terminal;
+
+impl Watcher for Terminal {
+    fn signed_in(&self, interrupt: &Interrupt) -> Result<()> {
+        signals::stop_on_signal(interrupt)
+    }
+
+    fn sending(&self, records: usize) -> Box<dyn Fn(usize)> {
+        let progress = Progress::new(records);
+        Box::new(move |records| progress.add(records))
+    }
+}
+
+struct Progress {
     bar: Option<ProgressBar>,
     total: usize,
     done: Cell<usize>,
@@ -18,7 +35,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub fn new(total: usize) -> Self {
+    fn new(total: usize) -> Self {
         let bar = console::show(ProgressBar::new(total as u64));
         if let (Some(bar), Ok(style)) =
             (&bar, ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} records, {eta} left"))
@@ -29,7 +46,7 @@ impl Progress {
         Self { bar, total, done: Cell::new(0), last_line: Cell::new(Instant::now()) }
     }
 
-    pub fn add(&self, records: usize) {
+    fn add(&self, records: usize) {
         self.done.update(|done| done + records);
         if let Some(bar) = &self.bar {
             bar.set_position(self.done.get() as u64);

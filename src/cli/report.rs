@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::conclude;
-use crate::report::Summary;
+use super::outcome;
+use crate::report::{self, Summary};
 use crate::runs::Run;
 use crate::settings::Settings;
 use crate::support::exit::Exit;
@@ -24,8 +24,8 @@ pub struct Args {
 
 pub fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let run = Run::find(&settings.state_dir, &args.run, settings.org_name.as_deref())?;
-    let folder = args.report_dir.clone().unwrap_or_else(|| conclude::default_report_dir(&run.id));
+    let folder = args.report_dir.clone().unwrap_or_else(|| report::default_folder(&run.id));
     run.restore_reports(&folder)?;
     let summary = Summary { report_dir: folder.display().to_string(), ..run.finished()?.clone() };
-    conclude::print(&summary, args.json, Exit::Done).map(|()| Exit::Done)
+    outcome::print(&summary, args.json, Exit::Done).map(|()| Exit::Done)
 }

@@ -39,8 +39,8 @@ pub struct Args {
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let connection = Connection::open(settings).await?;
-    let own = connection.own_journal(settings, "resolve")?;
-    let questions = own.journal.questions().await?;
+    let journal = connection.own_journal(settings, "resolve")?;
+    let questions = journal.questions().await?;
     if args.keys.is_empty() {
         return list(&questions);
     }
@@ -58,12 +58,12 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let mut verdicts = Vec::new();
     for key in &args.keys {
         for question in about(key, args.contract, &questions, settings)? {
-            check_settled(&own.journal, question, settings).await?;
+            check_settled(&journal, question, settings).await?;
             verdicts.push((question, check(&connection.client, settings, question, answer, args.id).await?));
         }
     }
     for (question, id) in &verdicts {
-        own.journal.answer(question.unit.clone(), answer, *id).await?;
+        journal.answer(question.unit.clone(), answer, *id).await?;
     }
     let labels: Vec<String> = verdicts.iter().map(|(question, _)| quoted(&question.label)).collect();
     let noted = format!("Noted for {}. Run the import again to act on it.", first_few(&labels, 10));

@@ -5,13 +5,15 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::{check, console};
+use super::console;
 use crate::mapping::{CONTRACT, Field, LINE, Leaf, ORDER, Role, Schema, Target};
 use crate::orders::{self, Forest, Rec};
+use crate::pipeline;
 use crate::practice::{self, Definition, Price, Stock, Stocked, Wanted};
 use crate::salesforce::http::Origin;
 use crate::settings::Settings;
 use crate::support::exit::Exit;
+use crate::support::failure::Failure;
 use crate::support::text::{count, first_few, thousands};
 
 /// The list price of a product that the file gives no price for.
@@ -28,15 +30,18 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
-    let Some((bound, mut diagnostics)) =
-        check::read(&args.files, args.mapping.as_deref().or(settings.mapping.as_deref()))?
-    else {
-        return Ok(Exit::CouldNotStart);
+    let refuse = |failures: &[Failure]| {
+        failures.iter().for_each(console::log_failure);
+        Ok(Exit::CouldNotStart)
     };
+    let (bound, mut diagnostics) =
+        match pipeline::read(&args.files, args.mapping.as_deref().or(settings.mapping.as_deref()))? {
+            Ok(read) => read,
+            Err(failures) => return refuse(&failures),
+        };
     let forest = orders::build(bound.convert(&Schema::standard(), &mut diagnostics), &mut diagnostics);
     if !diagnostics.fatal.is_empty() {
-        diagnostics.fatal.iter().for_each(console::log_failure);
-        return Ok(Exit::CouldNotStart);
+        return refuse(&diagnostics.fatal);
     }
     let running = practice::join_or_start(&settings.state_dir, "practice seed").await?;
     let origin = Origin::parse(&running.url, "the practice org's address")?;

@@ -26,15 +26,15 @@ pub struct Args {
 
 pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let (run, settings, connection) = Connection::to_run(&args.run, overrides).await?;
-    let own = connection.own_journal(&settings, &format!("undo of {}", run.id))?;
-    let mut undo = Undo::plan(&connection.client, &own.journal, &run).await?;
+    let journal = connection.own_journal(&settings, &format!("undo of {}", run.id))?;
+    let mut undo = Undo::plan(&connection.client, &journal, &run).await?;
     if undo.is_empty() {
         explain_empty(&run, &settings)?;
     }
     let mut stop = None;
     if args.yes {
         signals::stop_on_signal(&connection.client.interrupt)?;
-        stop = undo.carry_out(&connection.client, &own.journal, &run.id).await.err();
+        stop = undo.carry_out(&connection.client, &journal, &run.id).await.err();
     }
     stop.iter().for_each(console::log_failure);
     let exit = match args.yes {

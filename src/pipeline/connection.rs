@@ -21,10 +21,18 @@ pub struct Connection {
     _practice: Option<practice::Running>,
 }
 
-/// A journal that no other process can have open for writing.
-pub struct OwnJournal {
-    pub journal: Journal,
-    _lock: Lock,
+/// The org's journal, with its lock where this process may write it.
+pub struct HeldJournal {
+    journal: Journal,
+    _lock: Option<Lock>,
+}
+
+impl std::ops::Deref for HeldJournal {
+    type Target = Journal;
+
+    fn deref(&self) -> &Journal {
+        &self.journal
+    }
 }
 
 impl Connection {
@@ -86,13 +94,21 @@ impl Connection {
     }
 
     /// `doing` is what a second run will be told that the first is.
-    pub fn own_journal(&self, settings: &Settings, doing: &str) -> Result<OwnJournal> {
+    pub fn own_journal(&self, settings: &Settings, doing: &str) -> Result<HeldJournal> {
         let path = journal::path(&settings.state_dir, self.org.id);
         let note = format!("{doing}, process {}, begun {:.0}", std::process::id(), jiff::Timestamp::now());
         let lock = Lock::try_take(&path.with_extension("lock"), &note)?.map_err(|holder| {
             Failure::passing(format!("another run is at work on this org: {holder}"))
                 .hint("run the same command again when it has ended")
         })?;
-        Ok(OwnJournal { journal: Journal::open(&path)?, _lock: lock })
+        Ok(HeldJournal { journal: Journal::open(&path)?, _lock: Some(lock) })
+    }
+
+    /// For a dry run, which changes nothing and can run beside an import.
+    pub fn borrow_journal(&self, settings: &Settings) -> Result<HeldJournal> {
+        Ok(HeldJournal {
+            journal: Journal::open_read_only(&journal::path(&settings.state_dir, self.org.id))?,
+            _lock: None,
+        })
     }
 }

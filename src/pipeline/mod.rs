@@ -1,5 +1,151 @@
-//! The stages from files to reports.
+//! The stages from files to reports, for `check` and `import`. It knows nothing of flags or of the terminal.
 
+mod conclusion;
 mod connection;
+mod options;
+mod work;
 
+use std::sync::Arc;
+
+use anyhow::Result;
+
+pub use conclusion::Outcome;
 pub use connection::Connection;
+pub use options::{Mode, Options, Watcher};
+pub use work::read;
+
+use crate::mapping::{Bound, Schema};
+use crate::plan::Planner;
+use crate::preflight::{self, Preflight};
+use crate::problem::Diagnostics;
+use crate::reconcile::shape::shapes;
+use crate::reconcile::{Context, Reconciler};
+use crate::report;
+use crate::runs::{Run, manifest};
+use crate::salesforce::{ApiError, Client, failure_of, graph};
+use crate::settings::Settings;
+use crate::submit::{self, Stop};
+use crate::support::failure::Failure;
+use crate::support::files::{Readers, write_whole};
+use crate::support::text::count;
+use conclusion::Conclusion;
+use work::Work;
+
+const NEEDS_AN_ORG: &str = "all that needs an org: lookups, Ids, prices, statuses, required custom fields, existing contracts and keys already imported (`import --dry-run` checks them)";
+const NOT_RUN: &str = "validation rules, triggers and flows, which run only when records are created";
+
+pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) -> Result<Outcome> {
+    if options.mode != Mode::Check && settings.pack && settings.client.api_version < graph::FIRST_API_VERSION {
+        return Err(Failure::new("--pack needs API version 50.0 or later").hint("raise `api_version`").into());
+    }
+    let mut conclusion = Conclusion::begin(options, settings);
+    let run_id: Arc<str> = conclusion.summary.run.as_str().into();
+
+    // Read the files. With no org, the standard objects are all that they can be held against.
+    let (bound, diagnostics) = match read(&options.files, settings.mapping.as_deref())? {
+        Ok(read) => read,
+        Err(failures) => return Ok(Outcome::unreadable(failures)),
+    };
+    if options.mode == Mode::Check {
+        let schema = Schema::standard();
+        let (mut work, _) = Work::new(bound, diagnostics, &schema, settings);
+        preflight::assume_given(&work.forest, &mut work.ledger);
+        conclusion.plan(work.apply_rules(&schema, &Default::default(), options.activate, settings));
+        work.diagnostics.unchecked.push(NEEDS_AN_ORG.into());
+        return Ok(conclusion.end(work, None, None));
+    }
+
+    // Sign in, open the org's journal, and learn the org's fields.
+    let doing = format!("import {run_id}");
+    let practice = Connection::practice_org(settings, &doing).await?;
+    let connection = match Connection::sign_in(settings, practice).await {
+        Ok(connection) => connection,
+        Err(error) => return end_unchecked(failure_of(&error), bound, conclusion, settings),
+    };
+    let client = &connection.client;
+    watcher.signed_in(&client.interrupt)?;
+    conclusion.summary.org = Some(connection.org.clone());
+    let journal = match options.mode {
+        Mode::Import => connection.own_journal(settings, &doing)?,
+        _ => connection.borrow_journal(settings)?,
+    };
+    let schema = match until_signal(client, preflight::describe(client, &bound)).await {
+        Ok(schema) => schema,
+        Err(failure) => return end_unchecked(failure, bound, conclusion, settings),
+    };
+
+    // Make trees of the rows, learn what the org holds of them, and check and plan the rest.
+    let (mut work, keys) = Work::new(bound, diagnostics, &schema, settings);
+    let (settle_time, max_records) = (settings.settle_time, settings.max_records);
+    let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records };
+    let Work { forest, ledger, diagnostics } = &mut work;
+    let mut preflight = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() };
+    let statuses = match until_signal(client, preflight.run()).await {
+        Ok(statuses) => statuses,
+        Err(failure) if failure.passing => {
+            conclusion.count_calls(client);
+            return Ok(conclusion.end(work, Some(Stop::Early(failure)), None));
+        }
+        Err(failure) => return Err(failure.into()),
+    };
+    let doubted = preflight.doubted;
+    let totals = work.apply_rules(&schema, &statuses, options.activate, settings);
+    conclusion.plan(totals);
+    work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));
+    report::prepare(&conclusion.report_dir)?;
+
+    // A dry run ends here, and so does a run with a wrong column.
+    if let Mode::DryRun { writes_requests } = options.mode {
+        if writes_requests && work.diagnostics.fatal.is_empty() {
+            let planner = Planner { forest: &work.forest, ledger: &work.ledger, max_records };
+            write_whole(&conclusion.report_dir.join("requests.jsonl"), Readers::Usual, |out| {
+                submit::preview::write(out, client, &planner, settings.pack)
+            })?;
+        }
+        work.diagnostics.unchecked.push(NOT_RUN.into());
+    }
+    if options.mode != Mode::Import || !work.diagnostics.fatal.is_empty() {
+        conclusion.count_calls(client);
+        return Ok(conclusion.end(work, None, None));
+    }
+
+    // Send, activate, and keep what `verify` will need.
+    let run = Run::begin(&settings.state_dir, &run_id, connection.org.clone(), conclusion.summary.files.clone())?;
+    conclusion.log_warnings(&mut work.diagnostics);
+    let Work { forest, ledger, .. } = &mut work;
+    if totals.writes > 0 {
+        let writes = count(conclusion.summary.planned_writes, "write");
+        tracing::info!("sending {} in {writes}", count(totals.records, "record"));
+    }
+    let reconciler = Reconciler::new(context, forest, shapes(&forest.rows, &schema), false);
+    let limits =
+        submit::Options { pack: settings.pack, max_errors: settings.max_errors, refusal_limit: settings.refusal_limit };
+    let mut stop = submit::run(&reconciler, ledger, &limits, &doubted, &*watcher.sending(totals.records)).await;
+    if stop.is_none() && options.activate {
+        let done = conclusion.summary.activation.insert(Default::default());
+        stop = submit::activate::activate(client, forest, ledger, &statuses, done).await.err().map(Stop::Early);
+    }
+    let kept = run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, &keys, &reconciler.shapes));
+    let unkept = kept.err().map(|error| Stop::Early(Failure::passing(format!("{error:#}"))));
+    conclusion.count_calls(client);
+    Ok(conclusion.end(work, stop.or(unkept), Some(run)))
+}
+
+/// Reading can be given up at any moment but one: while a rotated token has yet to be saved.
+async fn until_signal<T>(client: &Client, reading: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    tokio::select! {
+        result = reading => result,
+        () = async { client.interrupt.wait().await; client.finish_renewal().await } => Err(ApiError::Interrupted.into()),
+    }
+}
+
+/// For an org that could not even be described. If that may pass, the reports say that every row is still to be sent.
+fn end_unchecked(failure: Failure, bound: Bound, conclusion: Conclusion, settings: &Settings) -> Result<Outcome> {
+    if !failure.passing {
+        return Err(failure.into());
+    }
+    let (mut work, _) = Work::new(bound, Diagnostics::default(), &Schema::standard(), settings);
+    // The standard schema may be wrong about this org.
+    work.diagnostics = Diagnostics::default();
+    Ok(conclusion.end(work, Some(Stop::Early(failure)), None))
+}

@@ -7,7 +7,7 @@ mod outcome;
 mod rows;
 mod summary;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
@@ -18,6 +18,10 @@ pub use summary::{OrgInfo, Summary};
 use crate::support::files::{Readers, write_whole};
 
 pub const FILES: [&str; 4] = ["report.csv", "errors.csv", "summary.json", "report.html"];
+
+pub fn default_folder(run: &str) -> PathBuf {
+    Path::new("placeorder-reports").join(run)
+}
 
 /// Fails now if the reports could not be written later.
 pub fn prepare(folder: &Path) -> Result<()> {

@@ -1,0 +1,125 @@
+//! What a person reads at the end of a `check` or an `import`.
+
+use anyhow::Result;
+
+use super::console;
+use crate::ledger::Status;
+use crate::pipeline::Outcome;
+use crate::report::{Group, OrgInfo, Summary};
+use crate::salesforce::failure_of;
+use crate::support::exit::Exit;
+use crate::support::text::{count, thousands};
+
+const GROUPS_SHOWN: usize = 25;
+
+pub fn show(outcome: Outcome, as_json: bool) -> Result<Exit> {
+    log_groups(&outcome.groups);
+    outcome.failures.iter().for_each(console::log_failure);
+    // The code speaks of the org, so output that cannot be written does not change it.
+    if let Some(summary) = outcome.summary?
+        && let Err(error) = print(&summary, as_json, outcome.exit)
+    {
+        console::log_failure(&failure_of(&error));
+    }
+    Ok(outcome.exit)
+}
+
+fn log_groups(groups: &[Group]) {
+    // A held row has no fault of its own, and the reason for unsent ones is said once.
+    let shown: Vec<&Group> =
+        groups.iter().filter(|group| group.status != Status::Held && group.code != "NOT_SENT").collect();
+    for group in shown.iter().take(GROUPS_SHOWN) {
+        let column = if group.column.is_empty() { String::new() } else { format!(", column \"{}\"", group.column) };
+        let label = if group.status == Status::Invalid || group.status.is_good() {
+            String::new()
+        } else {
+            format!("{} ({}): ", group.status.name(), group.code)
+        };
+        for (number, example) in group.examples.iter().enumerate() {
+            let is_last = number + 1 == group.examples.len();
+            let more = if group.rows > group.first_rows.len() { ", ..." } else { "" };
+            let rows = (is_last && group.rows > group.examples.len()).then(|| {
+                format!(
+                    "{} like this ({}{more}); all are in report.csv",
+                    thousands(group.rows),
+                    group.first_rows.join(", ").replace("row ", "")
+                )
+            });
+            let hint = example
+                .hint
+                .as_ref()
+                .filter(|_| group.examples.get(number + 1).is_none_or(|next| next.hint != example.hint));
+            tracing::error!(hint, rows, "{} row {}{column}: {label}{}", example.file, example.row, example.message);
+        }
+    }
+    if shown.len() > GROUPS_SHOWN {
+        tracing::error!("{} more are in report.csv", count(shown.len() - GROUPS_SHOWN, "kind"));
+    }
+}
+
+pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
+    if as_json {
+        return console::print_json(summary);
+    }
+    let mut lines: Vec<String> = summary.org.as_ref().and_then(OrgInfo::practice_notice).into_iter().collect();
+    lines.push(summary.verdict());
+    if summary.rows_with(|_| true) > 0 && exit != Exit::CouldNotStart {
+        let has_org = summary.org.is_some();
+        let heading = ["", "in the file", "in the org"].map(String::from);
+        let comparison = [heading]
+            .into_iter()
+            .chain(summary.comparison())
+            .map(|[label, file, org]| [label, file, if has_org { org } else { String::new() }]);
+        let statuses = summary
+            .rows
+            .iter()
+            .filter(|(_, rows)| **rows > 0)
+            .map(|(status, rows)| format!("{} {}", thousands(rows), status.name()));
+        lines.extend([
+            String::new(),
+            console::table(comparison, 1..3),
+            String::new(),
+            format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
+        ]);
+        lines.extend(calls(summary));
+        lines.extend(
+            summary
+                .activation
+                .map(|done| format!("Activated: {}; refused: {}.", thousands(done.activated), thousands(done.failed))),
+        );
+        lines.extend(summary.not_checked.iter().map(|what| format!("Not checked: {what}.")));
+    }
+    lines.push(format!("Reports: {}", summary.report_dir));
+    console::tell(exit, lines).map(drop)
+}
+
+fn calls(summary: &Summary) -> Vec<String> {
+    let estimate = &summary.estimate;
+    if summary.mode == "import" {
+        return vec![format!(
+            "Run {}: {}, {} in all, {:.1} s.",
+            summary.run,
+            count(summary.writes as usize, "write"),
+            count(summary.api_calls as usize, "API call"),
+            summary.seconds
+        )];
+    }
+    let in_all = |calls: Option<u64>| {
+        calls.map_or_else(String::new, |calls| format!(" (about {} in all)", count(calls as usize, "API call")))
+    };
+    let plan = format!(
+        "Plan: {}{}, or with --pack {}{}.",
+        count(estimate.writes, "write"),
+        in_all(estimate.api_calls),
+        thousands(estimate.writes_packed),
+        in_all(estimate.api_calls_packed)
+    );
+    [plan]
+        .into_iter()
+        .chain(
+            estimate
+                .api_calls_left
+                .map(|left| format!("The org has {} left today, above the reserve.", count(left as usize, "API call"))),
+        )
+        .collect()
+}

@@ -1,0 +1,160 @@
+//! The summary of a run as it grows, and the run's end: its exit code and its reports.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::Result;
+
+use super::options::Options;
+use super::work::Work;
+use crate::ledger::{Obstacle, Status};
+use crate::plan::Totals;
+use crate::problem::Diagnostics;
+use crate::report::{self, Group, Outcomes, Summary};
+use crate::runs::{self, Run};
+use crate::salesforce::soql::IDS_PER_QUERY;
+use crate::salesforce::{Client, collections};
+use crate::settings::Settings;
+use crate::submit::Stop;
+use crate::support::exit::Exit;
+use crate::support::failure::Failure;
+use crate::support::text::thousands;
+
+/// How a run ended.
+pub struct Outcome {
+    pub exit: Exit,
+    /// The rows that are not good, by cause.
+    pub groups: Vec<Group>,
+    /// What is wrong with the columns or the settings, and why the run stopped early.
+    pub failures: Vec<Failure>,
+    /// None where no row could be read. An error says that the reports could not be written.
+    pub summary: Result<Option<Summary>>,
+}
+
+pub struct Conclusion {
+    pub summary: Summary,
+    pub report_dir: PathBuf,
+    began: Instant,
+    pack: bool,
+}
+
+impl Outcome {
+    pub fn unreadable(failures: Vec<Failure>) -> Self {
+        Self { exit: Exit::CouldNotStart, groups: Vec::new(), failures, summary: Ok(None) }
+    }
+}
+
+impl Conclusion {
+    pub fn begin(options: &Options, settings: &Settings) -> Self {
+        let run = runs::new_id();
+        let report_dir = settings.report_dir.clone().unwrap_or_else(|| report::default_folder(&run));
+        let summary = Summary {
+            run,
+            mode: options.mode.name().into(),
+            started: format!("{:.0}", jiff::Timestamp::now()),
+            files: options.files.iter().map(|path| path.display().to_string()).collect(),
+            report_dir: report_dir.display().to_string(),
+            ..Summary::default()
+        };
+        Self { summary, report_dir, began: Instant::now(), pack: settings.pack }
+    }
+
+    pub fn plan(&mut self, totals: Totals) {
+        (self.summary.estimate.writes, self.summary.estimate.writes_packed) = (totals.writes, totals.packed_writes);
+        self.summary.planned_writes = if self.pack { totals.packed_writes } else { totals.writes };
+    }
+
+    /// Works out the calls of the whole run, with no failure. Returns a warning if the org has fewer left.
+    pub fn estimate_calls(&mut self, totals: Totals, client: &Client, activate: bool) -> Option<String> {
+        // A PATCH is preceded by a look at its parent, and waited for by a read-back of its own.
+        let reading_back = if totals.records == 0 {
+            0
+        } else {
+            totals.records.div_ceil(IDS_PER_QUERY) * 3 / 2 + 1 + 2 * totals.patches
+        };
+        let activating = if activate {
+            2 + totals.units.div_ceil(collections::BATCH) + totals.units.div_ceil(IDS_PER_QUERY)
+        } else {
+            0
+        };
+        let usage = client.usage();
+        let [plain, packed] = [totals.writes, totals.packed_writes]
+            .map(|writes| usage.calls + (writes + reading_back + activating) as u64);
+        let left = usage.spare(client.options.reserve_percent);
+        let estimate = &mut self.summary.estimate;
+        (estimate.api_calls, estimate.api_calls_packed, estimate.api_calls_left) = (Some(plain), Some(packed), left);
+
+        let needed = if self.pack { packed } else { plain };
+        // A dry run's own reads are made again by the import.
+        let made = if self.summary.mode == "import" { usage.calls } else { 0 };
+        let left = left.filter(|&left| totals.writes > 0 && needed - made > left)?;
+        let advice =
+            if needed > packed { format!("; with --pack it takes about {}", thousands(packed)) } else { String::new() };
+        Some(format!(
+            "the import takes about {} API calls, and the org has {} left above the reserve, so it needs more than one run{advice}",
+            thousands(needed),
+            thousands(left)
+        ))
+    }
+
+    pub fn log_warnings(&mut self, diagnostics: &mut Diagnostics) {
+        diagnostics.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        self.summary.warnings.append(&mut diagnostics.warnings);
+    }
+
+    pub fn count_calls(&mut self, client: &Client) {
+        let usage = client.usage();
+        (self.summary.api_calls, self.summary.writes) = (usage.calls, usage.writes);
+    }
+
+    /// Writes the reports. `run` is set once something may have been written to the org.
+    pub fn end(mut self, mut work: Work, stop: Option<Stop>, run: Option<Run>) -> Outcome {
+        let Work { forest, ledger, diagnostics } = &mut work;
+        self.log_warnings(diagnostics);
+        let unsent = match &stop {
+            _ if !diagnostics.fatal.is_empty() => {
+                Obstacle::new(Status::Held, "HELD", "nothing is sent while a column or a setting is wrong")
+            }
+            Some(stop) => Obstacle::new(Status::Pending, "NOT_SENT", format!("not sent: {}", stop.failure())),
+            None if run.is_some() => {
+                Obstacle::new(Status::Pending, "NOT_SENT", "not sent: it waits for a record that is not settled")
+            }
+            None => Obstacle::new(Status::Valid, "", ""),
+        };
+        let outcomes = Outcomes::new(forest, ledger, &mut diagnostics.problems, unsent);
+        let summary = &mut self.summary;
+        summary.count(&outcomes);
+        summary.not_checked = std::mem::take(&mut diagnostics.unchecked);
+        summary.stopped = stop.as_ref().map(|stop| stop.failure().message.clone());
+        summary.seconds = self.began.elapsed().as_millis() as f64 / 1000.0;
+        let exit = if diagnostics.fatal.is_empty() { exit_of(summary, stop.as_ref()) } else { Exit::CouldNotStart };
+        summary.exit_code = exit as u8;
+
+        let groups = report::groups(&outcomes);
+        let failures = diagnostics.fatal.iter().chain(stop.as_ref().map(Stop::failure)).cloned().collect();
+        let mut written = report::write(&self.report_dir, &outcomes, summary, &groups);
+        if let Some(mut run) = run {
+            written = written.and_then(|()| run.finish(summary.clone(), &self.report_dir)).map_err(|error| {
+                let hint = "the journal knows what went in: mend this, then run the same command again";
+                Failure::passing(format!("{error:#}")).hint(hint).into()
+            });
+        }
+        Outcome { exit, groups, failures, summary: written.map(|()| Some(self.summary)) }
+    }
+}
+
+fn exit_of(summary: &Summary, stop: Option<&Stop>) -> Exit {
+    let any = |status| summary.rows_with(|other| other == status) > 0;
+    match stop {
+        _ if any(Status::Unknown) => Exit::RunAgain,
+        Some(Stop::TooManyErrors(_)) => Exit::NeedsAPerson,
+        Some(Stop::Early(_)) => Exit::RunAgain,
+        None if any(Status::Pending) => Exit::RunAgain,
+        None if summary.rows_with(Status::needs_a_person) > 0
+            || summary.activation.is_some_and(|done| done.failed > 0) =>
+        {
+            Exit::NeedsAPerson
+        }
+        None => Exit::Done,
+    }
+}

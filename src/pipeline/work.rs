@@ -1,0 +1,65 @@
+//! The files as trees, and all that is known of them so far.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::ledger::Ledger;
+use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema};
+use crate::orders::keys::{self, Keys};
+use crate::orders::rules::{Rules, Statuses};
+use crate::orders::{self, Forest};
+use crate::plan::{Planner, Totals};
+use crate::problem::Diagnostics;
+use crate::settings::Settings;
+use crate::support::failure::Failure;
+
+pub struct Work {
+    pub forest: Forest,
+    pub ledger: Ledger,
+    pub diagnostics: Diagnostics,
+}
+
+/// The files with their columns found, or why none of the columns can be used.
+pub fn read(files: &[PathBuf], mapping: Option<&Path>) -> Result<Result<(Bound, Diagnostics), Vec<Failure>>> {
+    let mut diagnostics = Diagnostics::default();
+    let bound = mapping::read(files, mapping.map(Mapping::load).transpose()?.unwrap_or_default(), &mut diagnostics)?;
+    diagnostics.notices.drain(..).for_each(|notice| tracing::info!("{notice}"));
+    Ok(if bound.has_columns() || diagnostics.fatal.is_empty() {
+        Ok((bound, diagnostics))
+    } else {
+        Err(diagnostics.fatal)
+    })
+}
+
+impl Work {
+    pub fn new(bound: Bound, mut diagnostics: Diagnostics, schema: &Schema, settings: &Settings) -> (Self, Keys) {
+        let mut forest = orders::build(bound.convert(schema, &mut diagnostics), &mut diagnostics);
+        if schema.from_org {
+            forest.take_fingerprints();
+        }
+        let keys = keys::write(&mut forest, schema, &settings.keys, &mut diagnostics);
+        (Self { ledger: Ledger::new(&forest), forest, diagnostics }, keys)
+    }
+
+    /// The last checks, on what is yet to be created. Returns the plan for what passes.
+    pub fn apply_rules(
+        &mut self,
+        schema: &Schema,
+        statuses: &[Statuses; 2],
+        activate: bool,
+        settings: &Settings,
+    ) -> Totals {
+        let Self { forest, ledger, diagnostics } = self;
+        let is_new = |rec| !ledger.is_present(rec) && ledger.id(rec).is_none();
+        Rules { forest, schema, statuses, activate, max_records: settings.max_records, is_new: &is_new }
+            .check(diagnostics);
+        ledger.hold_for(forest, &diagnostics.problems);
+        forest.all_of(CONTRACT).for_each(|contract| ledger.hold_if_empty(forest, contract));
+        if diagnostics.fatal.is_empty() {
+            Planner { forest, ledger, max_records: settings.max_records }.totals()
+        } else {
+            Totals::default()
+        }
+    }
+}
