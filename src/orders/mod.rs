@@ -5,6 +5,7 @@ mod forest;
 mod group;
 pub mod keys;
 pub mod rules;
+pub mod shape;
 mod strays;
 
 pub use forest::{Forest, Rec};

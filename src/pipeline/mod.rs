@@ -15,10 +15,10 @@ pub use options::{Mode, Options, Watcher};
 pub use work::read;
 
 use crate::mapping::{Bound, Schema};
+use crate::orders::shape::shapes;
 use crate::plan::Planner;
 use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
-use crate::reconcile::shape::shapes;
 use crate::reconcile::{Context, Reconciler};
 use crate::report;
 use crate::runs::{Run, manifest};

@@ -8,8 +8,8 @@ use super::Preflight;
 use crate::mapping::{BAD, CONTRACT, Entity, ORDER, Role, Source};
 use crate::orders::Rec;
 use crate::orders::rules::Statuses;
+use crate::orders::shape::{FACTS, shapes};
 use crate::problem::{Cause, Scope};
-use crate::reconcile::shape::{FACTS, shapes};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::text::quoted;
 

@@ -3,8 +3,8 @@
 use foldhash::HashMap;
 
 use crate::mapping::{BAD, Field, Rows, whole_of_float};
+use crate::orders::shape::decimal;
 use crate::problem::Row;
-use crate::reconcile::shape::decimal;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{ApiError, Client};

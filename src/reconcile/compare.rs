@@ -191,7 +191,7 @@ impl<'a> Comparison<'a> {
     pub fn file_item(&self, rec: Rec) -> Item<'a> {
         let forest = self.reconciler.forest;
         let kind = forest.entity(rec);
-        let value = |spec: &super::shape::Spec| {
+        let value = |spec: &crate::orders::shape::Spec| {
             spec.comparable(
                 spec.source.and_then(|field| forest.rows.fields[field].get(forest.row(rec))).unwrap_or_default(),
             )

@@ -11,7 +11,6 @@ mod judge;
 mod orders;
 pub mod pairing;
 mod read_back;
-pub mod shape;
 pub mod snapshot;
 
 use std::sync::Arc;
@@ -27,9 +26,9 @@ use crate::journal::{Claim, Journal, Question, Settlement};
 use crate::ledger::{Ledger, Obstacle, Presence, Status};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::keys::Keys;
+use crate::orders::shape::Shape;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::{Client, Id};
-use shape::Shape;
 
 /// Units that are looked at in one round of queries.
 pub const BATCH: usize = 500;

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
-use super::shape::{Shape, decimal};
+use crate::orders::shape::{Shape, decimal};
 
 /// Rounds for rows that leave different fields blank. A file with more patterns than this is not a real one.
 const MAX_PATTERNS: usize = 256;
@@ -188,8 +188,8 @@ impl Pairing<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::shape::Spec;
     use super::*;
+    use crate::orders::shape::Spec;
     use crate::salesforce::describe::FieldKind;
 
     /// Lines are written `product quantity price description`.

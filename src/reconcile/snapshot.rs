@@ -5,8 +5,8 @@ use futures_util::future::try_join_all;
 use jiff::Timestamp;
 use rust_decimal::Decimal;
 
-use super::shape::{Shape, decimal};
 use crate::mapping::Entity;
+use crate::orders::shape::{Shape, decimal};
 use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 

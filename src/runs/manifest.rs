@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 use crate::ledger::{Ledger, Presence};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::keys::Keys;
+use crate::orders::shape::{Shape, Spec};
 use crate::orders::{Forest, Rec};
-use crate::reconcile::shape::{Shape, Spec};
 use crate::salesforce::Id;
 
 pub const NAME: &str = "manifest.jsonl";
