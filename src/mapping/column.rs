@@ -8,9 +8,10 @@ use rayon::prelude::*;
 
 use super::bind::Binding;
 use super::convention::{Choice, Readings, Verdict};
+use super::field::{BAD, Field, Role, Source};
 use super::file::{DecimalMark, Format};
 use super::resolve::Resolved;
-use super::rows::{BAD, Field, Role, Rows, Source};
+use super::rows::Rows;
 use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
 use super::{date, number};
 use crate::input::{Cell, Column, Table};

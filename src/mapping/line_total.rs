@@ -3,7 +3,8 @@
 use rust_decimal::Decimal;
 
 use super::entity::LINE;
-use super::rows::{BAD, Role, Rows, Source};
+use super::field::{BAD, Role, Source};
+use super::rows::Rows;
 use super::schema::Schema;
 use crate::problem::Diagnostics;
 

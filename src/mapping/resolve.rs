@@ -1,7 +1,7 @@
 //! What each target is in the schema.
 
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
-use super::rows::Role;
+use super::field::Role;
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::target::{Leaf, OBJECTS, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};

@@ -3,7 +3,8 @@
 use rust_decimal::{Decimal, RoundingStrategy};
 
 use super::entity::LINE;
-use super::rows::{Field, Role, Rows};
+use super::field::{Field, Role};
+use super::rows::Rows;
 use crate::problem::Row;
 use crate::support::text::{money, thousands};
 
