@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::mapping::Entity;
 use crate::support::failure::Failure;
 
 /// A row's position among the rows of all files, from 0.
@@ -29,6 +30,9 @@ pub struct Cause {
     pub column: String,
     pub message: String,
     pub hint: Option<String>,
+    /// Set where the mistake is just an unresolved value of this kind of record. The rows can then still be compared
+    /// with what was imported.
+    pub unresolved_in: Option<Entity>,
 }
 
 #[derive(Debug, Clone)]
@@ -51,7 +55,7 @@ pub struct Diagnostics {
 impl Cause {
     /// A mistake of a whole row, or of a column that the file lacks.
     pub fn new(code: &'static str, scope: Scope, message: impl Into<String>) -> Self {
-        Self { code, scope, column: String::new(), message: message.into(), hint: None }
+        Self { code, scope, column: String::new(), message: message.into(), hint: None, unresolved_in: None }
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::bind::Binding;
 use super::convention::{Choice, Readings, Verdict};
-use super::field::{BAD, Field, Role, Source};
+use super::field::{Field, Role, Source, UNRESOLVED, is_unresolved};
 use super::file::{DecimalMark, Format};
 use super::resolve::Resolved;
 use super::rows::Rows;
@@ -56,7 +56,9 @@ impl<'a> Converter<'a> {
             scope: if identifies && resolved.entity.is_unit() { Scope::Order } else { rows.scope_of(resolved.entity) },
             default: BLANK,
             values: Pool::default(),
+            unresolved: Pool::default(),
             cells: Vec::with_capacity(rows.len()),
+            said: None,
         };
         let is_code = matches!(resolved.role, Role::Key | Role::Lookup { .. } | Role::Product);
         let kind = Type {
@@ -129,9 +131,9 @@ impl<'a> Converter<'a> {
                     if let Some(spelling) = self.respell_number_cell(cell, &value) {
                         self.respelled.insert((number, position, cell), spelling);
                     }
-                    codes[cell.slot()] = self.keep(Ok(value), cell, &mut causes);
+                    codes[cell.slot()] = self.keep(Ok(value), column, cell, &mut causes);
                 }
-                Err(wrong) => codes[cell.slot()] = self.keep(Err(wrong), cell, &mut causes),
+                Err(wrong) => codes[cell.slot()] = self.keep(Err(wrong), column, cell, &mut causes),
             }
         }
 
@@ -154,7 +156,7 @@ impl<'a> Converter<'a> {
             {
                 self.respelled.insert((number, position, *cell), spelling);
             }
-            codes[cell.slot()] = self.keep(self.meaning(verdict, text), *cell, &mut causes);
+            codes[cell.slot()] = self.keep(self.meaning(verdict, text), column, *cell, &mut causes);
         }
         self.warn_of_zones(column);
         self.warn_of_currencies(column);
@@ -162,7 +164,7 @@ impl<'a> Converter<'a> {
         let first = self.field.cells.len();
         for (index, cell) in column.cells.iter().enumerate() {
             let code = if is_sound(index) { codes[cell.slot()] } else { BLANK };
-            if code == BAD {
+            if is_unresolved(code) {
                 self.diagnostics.add(Row((first + index) as u32), Arc::clone(&causes[cell]));
             }
             self.field.cells.push(code);
@@ -230,14 +232,25 @@ impl<'a> Converter<'a> {
         }
     }
 
-    fn keep(&mut self, value: Result<Cow<str>, Wrong>, cell: Cell, causes: &mut HashMap<Cell, Arc<Cause>>) -> Code {
-        match value.and_then(|value| self.kind.fit(value)) {
-            Ok(value) => self.field.values.intern(&value),
-            Err(Wrong { code, message, hint }) => {
-                causes.insert(cell, Arc::new(self.field.cause(code, message).maybe_hint(hint)));
-                BAD
-            }
-        }
+    fn keep(
+        &mut self,
+        read: Result<Cow<str>, Wrong>,
+        column: &Column,
+        cell: Cell,
+        causes: &mut HashMap<Cell, Arc<Cause>>,
+    ) -> Code {
+        // A value that only its field's limits refuse is kept as it was read, which is how it went in before.
+        let (text, Wrong { code, message, hint }) = match read {
+            Ok(value) => match self.kind.fit(Cow::Borrowed(&value)) {
+                Ok(fitted) => return self.field.values.intern(&fitted),
+                Err(wrong) => (value, wrong),
+            },
+            Err(wrong) => (tidy(column.values.get(cell.code())), wrong),
+        };
+        let field = &mut self.field;
+        let cause = if field.identifies() { field.cause(code, message) } else { field.unresolved_cause(code, message) };
+        causes.insert(cell, Arc::new(cause.maybe_hint(hint)));
+        UNRESOLVED + field.unresolved.intern(&text)
     }
 
     /// For `errors.csv`: a spelling with one meaning, for a cell that only the rest of its column made clear.

@@ -8,8 +8,31 @@ use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code, Pool};
 
-/// The code of a cell that has a value, but a wrong one. Its problem is already recorded.
-pub const BAD: Code = Code::MAX;
+/// The code of an unresolved cell whose text is not kept. Higher codes add a place in [`Field::unresolved`].
+pub const UNRESOLVED: Code = 1 << 31;
+
+/// What a row has for a field.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Value<T> {
+    Blank,
+    Given(T),
+    /// A text that is no value for the field today: it cannot be read, the org no longer allows it, or it finds no
+    /// record. Its problem is already recorded.
+    Unresolved(T),
+}
+
+impl<'a> Value<&'a str> {
+    pub fn text(&self) -> &'a str {
+        match *self {
+            Self::Blank => "",
+            Self::Given(text) | Self::Unresolved(text) => text,
+        }
+    }
+}
+
+pub fn is_unresolved(code: Code) -> bool {
+    code >= UNRESOLVED
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Role {
@@ -57,14 +80,44 @@ pub struct Field {
     pub default: Code,
     /// In one spelling: `1234.5`, `2026-03-14`, `true`, an Id of 18 characters.
     pub values: Pool,
+    pub(super) unresolved: Pool,
     pub cells: Vec<Code>,
+    /// The cells as the file gave them, once a default or an answer of the org has taken the place of any.
+    pub(super) said: Option<Vec<Code>>,
 }
 
 impl Field {
+    /// Whether the file has a column for it. A mapping's `value` has none.
+    pub fn has_column(&self) -> bool {
+        self.positions.iter().any(Option::is_some)
+    }
+
+    /// What would be sent.
+    pub fn value(&self, row: Row) -> Value<&str> {
+        self.value_of(self.cells[row.index()])
+    }
+
+    /// What the file itself says, without defaults and without what the org filled in.
+    pub fn said(&self, row: Row) -> Value<&str> {
+        if self.has_column() {
+            self.value_of(self.said.as_ref().unwrap_or(&self.cells)[row.index()])
+        } else {
+            Value::Blank
+        }
+    }
+
+    fn value_of(&self, code: Code) -> Value<&str> {
+        match code {
+            BLANK => Value::Blank,
+            UNRESOLVED.. => Value::Unresolved(self.unresolved.get(code - UNRESOLVED)),
+            _ => Value::Given(self.values.get(code)),
+        }
+    }
+
     /// The value, where the row has a good one.
     pub fn get(&self, row: Row) -> Option<&str> {
         let code = self.cells[row.index()];
-        (code != BLANK && code != BAD).then(|| self.values.get(code))
+        (code != BLANK && !is_unresolved(code)).then(|| self.values.get(code))
     }
 
     /// Whether the row has a value, good or bad.
@@ -81,7 +134,16 @@ impl Field {
     }
 
     pub fn set(&mut self, row: Row, value: &str) {
-        self.cells[row.index()] = self.values.intern(value);
+        let code = self.values.intern(value);
+        self.set_code(row, code);
+    }
+
+    /// Changes what would be sent, and not what the file said.
+    pub fn set_code(&mut self, row: Row, code: Code) {
+        if self.said.is_none() && self.has_column() {
+            self.said = Some(self.cells.clone());
+        }
+        self.cells[row.index()] = code;
     }
 
     pub fn set_if_blank(&mut self, row: Row, value: &str) {
@@ -103,5 +165,15 @@ impl Field {
 
     pub fn cause(&self, code: &'static str, message: impl Into<String>) -> Cause {
         Cause { column: self.column.clone(), ..Cause::new(code, self.scope, message) }
+    }
+
+    /// For an unresolved value. That is a mistake only in a record that is still to be sent.
+    pub fn unresolved_cause(&self, code: &'static str, message: impl Into<String>) -> Cause {
+        Cause { unresolved_in: Some(self.entity), ..self.cause(code, message) }
+    }
+
+    /// Whether it says which record a row is of.
+    pub fn identifies(&self) -> bool {
+        self.role == Role::Key || self.feeds() == "Id"
     }
 }

@@ -3,7 +3,7 @@
 use rust_decimal::Decimal;
 
 use super::entity::LINE;
-use super::field::{BAD, Role, Source};
+use super::field::{Role, Source, UNRESOLVED};
 use super::rows::Rows;
 use super::schema::Schema;
 use crate::problem::Diagnostics;
@@ -45,7 +45,7 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
                     total
                         .cause("INVALID_NUMBER", format!("the total {amount} and a quantity of {units} give no price")),
                 );
-                rows.fields[price].cells[row.index()] = BAD;
+                rows.fields[price].set_code(row, UNRESOLVED);
             }
         }
     }

@@ -25,7 +25,7 @@ use rayon::prelude::*;
 
 pub use bind::Bound;
 pub use entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
-pub use field::{BAD, Field, Role, Source};
+pub use field::{Field, Role, Source, UNRESOLVED, Value, is_unresolved};
 pub use file::Mapping;
 pub use number::whole_of_float;
 pub use rows::Rows;

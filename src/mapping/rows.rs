@@ -126,7 +126,9 @@ impl Rows {
                 scope,
                 default: BLANK,
                 values,
+                unresolved: Pool::default(),
                 cells,
+                said: None,
             })
         })
     }

@@ -6,7 +6,6 @@
 use rayon::prelude::*;
 
 use super::forest::{Forest, Rec};
-use super::group::identifies;
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Source};
 use crate::problem::Row;
 
@@ -49,7 +48,7 @@ impl Forest {
                 (LINE, _) => sum(self.children(rec).map(|child| mix(own(child)))),
                 (ORDER, Some(contract)) => {
                     let naming =
-                        rows.entities[CONTRACT].fields.iter().filter(|&&field| identifies(&rows.fields[field]));
+                        rows.entities[CONTRACT].fields.iter().filter(|&&field| rows.fields[field].identifies());
                     sum(naming.map(|&field| cell(field, self.row(contract))))
                 }
                 _ => 0,

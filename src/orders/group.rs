@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::forest::{Forest, NONE, Rec, Record};
 use super::strays;
-use crate::mapping::{BAD, CONTRACT, Entity, Field, LINE, ORDER, Role, Rows};
+use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, UNRESOLVED, is_unresolved};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -47,7 +47,7 @@ struct Identity(Vec<(usize, Vec<u32>)>);
 impl Identity {
     fn new(rows: &Rows, entity: Entity) -> Self {
         let mut fields: Vec<usize> =
-            rows.entities[entity].fields.iter().copied().filter(|&field| identifies(&rows.fields[field])).collect();
+            rows.entities[entity].fields.iter().copied().filter(|&field| rows.fields[field].identifies()).collect();
         fields.sort_by_key(|&field| rows.fields[field].role != Role::Key);
         Self(fields.into_iter().map(|field| (field, vec![NONE; rows.fields[field].values.len()])).collect())
     }
@@ -57,10 +57,6 @@ impl Identity {
         let (field, slots) = self.0.iter_mut().find(|(field, _)| rows.fields[*field].is_given(row))?;
         slots.get_mut(rows.fields[*field].cells[row.index()] as usize)
     }
-}
-
-pub(super) fn identifies(field: &Field) -> bool {
-    field.role == Role::Key || field.feeds() == "Id"
 }
 
 pub(super) fn has_value(rows: &Rows, entity: Entity, row: Row) -> bool {
@@ -77,7 +73,7 @@ pub fn build(mut rows: Rows, diagnostics: &mut Diagnostics) -> Forest {
     // An order names its contract once or on every row, like any of its own fields.
     for field in 0..rows.fields.len() {
         if rows.fields[field].entity == ORDER
-            || (rows.fields[field].entity == CONTRACT && identifies(&rows.fields[field]))
+            || (rows.fields[field].entity == CONTRACT && rows.fields[field].identifies())
         {
             merge(&mut rows, field, &orders, Scope::Order, diagnostics);
         }
@@ -177,8 +173,11 @@ fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagno
         let (Some(group), code) = (groups.of(row), field.cells[row.index()]) else { continue };
         match first[group as usize] {
             (seen, _) if code == BLANK || code == seen => {}
-            (BLANK | BAD, _) => first[group as usize] = (code, row),
-            _ if code == BAD => {}
+            (BLANK, _) => first[group as usize] = (code, row),
+            // One of the two has its own mistake. Together they are no text that could have been imported.
+            (seen, earlier) if is_unresolved(seen) || is_unresolved(code) => {
+                first[group as usize] = (UNRESOLVED, earlier)
+            }
             (seen, earlier) => {
                 let said = |row, code| format!("{} in {}", quoted(field.values.get(code)), rows.name_of(row));
                 let message = format!(
@@ -287,7 +286,7 @@ fn apply_defaults(forest: &mut Forest) {
         let lacks_it = |&rec: &Rec| !forest.rows.fields[position].is_given(forest.row(rec)) && !forest.is_given(rec);
         let heads: Vec<Row> = forest.all_of(entity).filter(lacks_it).map(|rec| forest.row(rec)).collect();
         for head in heads {
-            forest.rows.fields[position].cells[head.index()] = default;
+            forest.rows.fields[position].set_code(head, default);
         }
     }
 }

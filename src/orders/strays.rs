@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::forest::{Forest, Rec};
-use super::group::{has_value, identifies};
+use super::group::has_value;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, is_failed_formula, whole_of_float};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::Id;
@@ -31,7 +31,7 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
         let Some(order) = forest.at(ORDER, row).filter(|_| !forest.is_broken(row)) else { continue };
         let has_contract_value =
             || rows.fields.iter().any(|field| field.scope == Scope::Contract && field.is_given(row));
-        if rows.fields_of(ORDER).any(|field| identifies(field) && is_failed_formula(rows.written(field, row).trim())) {
+        if rows.fields_of(ORDER).any(|field| field.identifies() && is_failed_formula(rows.written(field, row).trim())) {
             // The row was meant to have a key, and it may be that of the order on either side.
             suspects.extend(last_named.map(|order| (order, row)));
             failed_since.push(row);
@@ -79,7 +79,7 @@ fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
 }
 
 fn names(forest: &Forest, entity: Entity, row: Row) -> bool {
-    forest.rows.fields_of(entity).any(|field| identifies(field) && field.is_given(row))
+    forest.rows.fields_of(entity).any(|field| field.identifies() && field.is_given(row))
 }
 
 fn is_named(forest: &Forest, order: Rec) -> bool {
@@ -112,7 +112,7 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
 
     for (number, table) in rows.tables.iter().enumerate() {
         let key_column =
-            rows.fields_of(ORDER).filter(|field| identifies(field)).find_map(|field| field.positions[number]);
+            rows.fields_of(ORDER).filter(|field| field.identifies()).find_map(|field| field.positions[number]);
         for broken in &table.broken {
             let row = Row(rows.first_row_of(number).0 + broken.index as u32);
             diagnostics.add(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Preflight;
-use crate::mapping::{BAD, CONTRACT, Entity, ORDER, Role, Source};
+use crate::mapping::{CONTRACT, Entity, ORDER, Role, Source, UNRESOLVED};
 use crate::orders::Rec;
 use crate::orders::rules::Statuses;
 use crate::orders::shape::{FACTS, shapes};
@@ -125,7 +125,7 @@ impl Preflight<'_> {
             let field = &mut self.forest.rows.fields[field];
             match value {
                 Some(value) => field.set_if_blank(row, &value),
-                None if is_unknown && !field.is_given(row) => field.cells[row.index()] = BAD,
+                None if is_unknown && !field.is_given(row) => field.set_code(row, UNRESOLVED),
                 None => {}
             }
         }

@@ -7,7 +7,7 @@ use futures_util::future::try_join_all;
 
 use super::defaults::PriceBooks;
 use super::matching::{Matches, coded, literals};
-use crate::mapping::{BAD, Field, LINE, ORDER, Role, Schema, Source};
+use crate::mapping::{Field, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
 use crate::orders::Forest;
 use crate::orders::shape::decimal;
 use crate::problem::{Cause, Diagnostics};
@@ -125,7 +125,7 @@ impl Catalogue {
                 let book = book_field.and_then(|field| fields[field].id(order_row));
                 let currency = currency_field.and_then(|field| fields[field].get(order_row));
                 let entry = self.choose(&fields[self.field], code, book, currency, books).map_err(Arc::new)?;
-                let Some(entry) = entry else { return Ok((BAD, BAD)) };
+                let Some(entry) = entry else { return Ok((UNRESOLVED, UNRESOLVED)) };
                 Ok((
                     fields[entry_field].values.intern(entry.id.as_str()),
                     price_field.map_or(BLANK, |field| fields[field].values.intern(&entry.list_price)),
@@ -133,10 +133,11 @@ impl Catalogue {
             });
             let (entry, price) = choice.clone().unwrap_or_else(|cause| {
                 diagnostics.add(row, cause);
-                (BAD, BAD)
+                (UNRESOLVED, UNRESOLVED)
             });
-            let earlier = std::mem::replace(&mut fields[entry_field].cells[row.index()], entry);
-            if ![BLANK, BAD, entry].contains(&earlier) && entry != BAD {
+            let earlier = fields[entry_field].cells[row.index()];
+            fields[entry_field].set_code(row, entry);
+            if ![BLANK, entry].contains(&earlier) && !is_unresolved(earlier) && !is_unresolved(entry) {
                 diagnostics.add(
                     row,
                     fields[self.field]
@@ -173,13 +174,13 @@ impl Catalogue {
         Err(match self.entries.best(value, |entry| in_currency(entry) && entry.is_active)[..] {
             [only] => return Ok(Some(only)),
             [] if exists(&in_currency) => field
-                .cause("INACTIVE_ENTRY", format!("the {what} is not active in price book {book_name}"))
+                .unresolved_cause("INACTIVE_ENTRY", format!("the {what} is not active in price book {book_name}"))
                 .hint("activate its price book entry"),
-            [] if exists(&in_book) => field.cause(
+            [] if exists(&in_book) => field.unresolved_cause(
                 "WRONG_CURRENCY",
                 format!("price book {book_name} has no price in {} for the {what}", currency.unwrap_or_default()),
             ),
-            [] if exists(&|_| true) => field.cause(
+            [] if exists(&|_| true) => field.unresolved_cause(
                 "WRONG_PRICE_BOOK",
                 format!("the {what} is in another price book than the order's, {book_name}"),
             ),
@@ -192,14 +193,14 @@ impl Catalogue {
                         hint.clone()
                     }
                 });
-                field.cause("NOT_FOUND", format!("price book {book_name} has no {what}")).maybe_hint(hint)
+                field.unresolved_cause("NOT_FOUND", format!("price book {book_name} has no {what}")).maybe_hint(hint)
             }
             ref several => {
                 let ids: Vec<Id> = several.iter().map(|entry| entry.id).collect();
                 let message =
                     format!("price book {book_name} has {} entries for a {what}: {}", ids.len(), first_few(&ids, 3));
                 field
-                    .cause("SEVERAL_MATCHES", message)
+                    .unresolved_cause("SEVERAL_MATCHES", message)
                     .hint("find the product by a field that is unique, or give OrderItem.PricebookEntryId")
             }
         })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 
 use super::matching::{Matches, coded, is_written_in, literals};
-use crate::mapping::{BAD, Field, Role, Rows, Schema, Source};
+use crate::mapping::{Field, Role, Rows, Schema, Source, UNRESOLVED};
 use crate::problem::{Cause, Diagnostics};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::{ApiError, Client, Id};
@@ -56,7 +56,7 @@ async fn ask_for(
         let cause = match matches.best(value, |_| true)[..] {
             [&id] => return Ok(id),
             [] => field
-                .cause("NOT_FOUND", format!("no {object} has {by} {}", quoted(value)))
+                .unresolved_cause("NOT_FOUND", format!("no {object} has {by} {}", quoted(value)))
                 .maybe_hint(hints.remove(&code)),
             ref several => {
                 let message = format!(
@@ -65,7 +65,9 @@ async fn ask_for(
                     quoted(value),
                     first_few(several, 3)
                 );
-                field.cause("SEVERAL_MATCHES", message).hint("look it up by a field that is unique, or give its Id")
+                field
+                    .unresolved_cause("SEVERAL_MATCHES", message)
+                    .hint("look it up by a field that is unique, or give its Id")
             }
         };
         Err(Arc::new(cause))
@@ -95,7 +97,7 @@ pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, diagnostics
                     if is_written_in(rows, &rows.fields[field], row) {
                         diagnostics.add(row, cause.clone());
                     }
-                    rows.fields[fed].cells[row.index()] = BAD;
+                    rows.fields[fed].set_code(row, UNRESOLVED);
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::mapping::{BAD, Field, Rows, whole_of_float};
+use crate::mapping::{Field, Rows, is_unresolved, whole_of_float};
 use crate::orders::shape::decimal;
 use crate::problem::Row;
 use crate::salesforce::describe::FieldKind;
@@ -99,7 +99,7 @@ impl<T: PartialEq> Matches<T> {
 
 /// Each row that has a good value in the field, with that value's code.
 pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
-    (0..).map(Row).zip(field.cells.iter().copied()).filter(|&(_, code)| code != BLANK && code != BAD)
+    (0..).map(Row).zip(field.cells.iter().copied()).filter(|&(_, code)| code != BLANK && !is_unresolved(code))
 }
 
 /// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
