@@ -1,5 +1,7 @@
 //! Where each record stands in this run: in the org or not, under which Id, and what is in its way.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
@@ -16,6 +18,7 @@ pub enum Status {
     Created,
     Exists,
     Valid,
+    Skipped,
     Invalid,
     Held,
     Rejected,
@@ -43,6 +46,7 @@ pub struct Obstacle {
     pub status: Status,
     pub code: String,
     pub message: String,
+    pub hint: Option<String>,
 }
 
 #[derive(Debug)]
@@ -55,13 +59,24 @@ pub struct Ledger {
     pub notes: HashMap<Rec, (String, String)>,
     /// For each order, what its lines come to as the org has them.
     pub amounts: HashMap<Rec, Decimal>,
+    /// The units that the org has refused before, as they are now, each with the last run in which it did.
+    pub refused_before: HashMap<Rec, String>,
+    pub newly_mapped: NewlyMapped,
+}
+
+/// The targets that were not mapped yet when some of the units went in.
+#[derive(Debug, Default)]
+pub struct NewlyMapped {
+    pub targets: BTreeSet<String>,
+    pub units: usize,
 }
 
 impl Status {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Created,
         Self::Exists,
         Self::Valid,
+        Self::Skipped,
         Self::Invalid,
         Self::Held,
         Self::Rejected,
@@ -71,12 +86,22 @@ impl Status {
     ];
 
     pub fn name(self) -> &'static str {
-        ["created", "exists", "valid", "invalid", "held", "rejected", "conflict", "unknown", "pending"][self as usize]
+        ["created", "exists", "valid", "skipped", "invalid", "held", "rejected", "conflict", "unknown", "pending"]
+            [self as usize]
     }
 
-    /// In the org, or would be.
+    /// In the org, would be, or left out on purpose.
     pub fn is_good(self) -> bool {
-        self <= Self::Valid
+        self <= Self::Skipped
+    }
+
+    /// Whether nothing is sent for the unit until the file, the org or `placeorder resolve` settles it.
+    pub fn needs_a_verdict(self) -> bool {
+        matches!(self, Self::Conflict | Self::Unknown)
+    }
+
+    pub fn can_be_skipped(self) -> bool {
+        self.needs_a_verdict() || self == Self::Rejected
     }
 
     pub fn needs_a_person(self) -> bool {
@@ -86,15 +111,26 @@ impl Status {
 
 impl Obstacle {
     pub fn new(status: Status, code: &str, message: impl Into<String>) -> Self {
-        Self { status, code: code.into(), message: message.into() }
+        Self { status, code: code.into(), message: message.into(), hint: None }
+    }
+
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
     }
 }
 
 impl Ledger {
     pub fn new(forest: &Forest) -> Self {
-        let (obstacles, notes, amounts) = Default::default();
-        let mut ledger =
-            Self { presences: vec![Presence::Missing; forest.len()], ids: Vec::new(), obstacles, notes, amounts };
+        let (obstacles, notes, amounts, refused_before, newly_mapped) = Default::default();
+        let mut ledger = Self {
+            presences: vec![Presence::Missing; forest.len()],
+            ids: Vec::new(),
+            obstacles,
+            notes,
+            amounts,
+            refused_before,
+            newly_mapped,
+        };
         for &(unit, row) in &forest.suspects {
             let message =
                 format!("{} cannot be placed, and may belong to this {}", forest.rows.name_of(row), forest.noun(unit));
@@ -141,6 +177,15 @@ impl Ledger {
         self.presence(rec) == Presence::Missing && self.obstacle(rec).is_none()
     }
 
+    pub fn note(&mut self, unit: Rec, code: &str, words: String) {
+        self.notes.insert(unit, (code.into(), words));
+    }
+
+    pub fn note_newly_mapped(&mut self, targets: Vec<String>) {
+        self.newly_mapped.units += usize::from(!targets.is_empty());
+        self.newly_mapped.targets.extend(targets);
+    }
+
     pub fn obstacle(&self, rec: Rec) -> Option<&Obstacle> {
         self.obstacles.get(&rec)
     }
@@ -157,26 +202,41 @@ impl Ledger {
         }
     }
 
+    /// Drops the problems that no longer matter: an unresolved value of a record that is in the org already.
+    pub fn drop_settled(&self, forest: &Forest, problems: &mut Vec<Problem>) {
+        let is_settled = |problem: &Problem| {
+            let rec = problem.cause.unresolved_in.and_then(|entity| forest.at(entity, problem.row));
+            rec.is_some_and(|rec| self.is_present(rec) && self.presence(rec) != Presence::Assumed)
+        };
+        problems.retain(|problem| !is_settled(problem));
+    }
+
     /// Holds back the order or the contract of each problem.
-    pub fn hold_for(&mut self, forest: &Forest, problems: &[Problem]) {
-        for problem in problems {
-            let (contract, order) = (forest.at(CONTRACT, problem.row), forest.at(ORDER, problem.row));
-            let unit = if problem.cause.scope == Scope::Contract { contract.or(order) } else { order.or(contract) };
+    pub fn hold_for<'p>(&mut self, forest: &Forest, problems: impl IntoIterator<Item = &'p Problem>) {
+        for Problem { row, cause } in problems {
+            let (contract, order) = (forest.at(CONTRACT, *row), forest.at(ORDER, *row));
+            let unit = if cause.scope == Scope::Contract { contract.or(order) } else { order.or(contract) };
             if let Some(unit) = unit.filter(|&unit| self.obstacle(unit).is_none()) {
-                let message =
-                    format!("its {} has a mistake in {}", forest.noun(unit), forest.rows.name_of(problem.row));
+                let mut message = format!("its {} has a mistake in {}", forest.noun(unit), forest.rows.name_of(*row));
+                // That row's own order may be in the org, and then the row does not say what is wrong.
+                if order.is_some_and(|order| order != unit && self.is_present(order)) {
+                    message = format!("{message}: {}", cause.message);
+                }
                 self.block(unit, Obstacle::new(Status::Held, "HELD", message));
             }
         }
     }
 
-    /// Holds back a new contract that has orders, none of which can go in.
+    /// Holds back a new contract that has orders, none of which is to go in. Where all are skipped, so is it.
     pub fn hold_if_empty(&mut self, forest: &Forest, contract: Rec) {
-        let mut orders = forest.orders_of(contract).peekable();
-        if self.is_wanted(contract) && orders.peek().is_some() && orders.all(|order| self.obstacle(order).is_some()) {
+        let orders = || forest.orders_of(contract);
+        let is_out = |order| self.obstacle(order).is_some() || self.is_present(order);
+        if self.is_wanted(contract) && orders().next().is_some() && orders().all(is_out) {
+            let is_skipped = |order| self.obstacle(order).is_none_or(|obstacle| obstacle.status == Status::Skipped);
+            let (status, code) = if orders().all(is_skipped) { (Status::Skipped, "") } else { (Status::Held, "HELD") };
             self.block(
                 contract,
-                Obstacle::new(Status::Held, "HELD", "the contract is not created, since none of its orders can be"),
+                Obstacle::new(status, code, "the contract is not created, since none of its orders is"),
             );
         }
     }

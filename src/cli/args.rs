@@ -8,7 +8,7 @@ use crate::settings::Overrides;
 
 const EXIT_CODES: &str = "\
 Exit codes:
-  0   Every row is in the org (check, --dry-run: would be)
+  0   Every row is in the org or skipped (check, --dry-run: would be)
   1   Finished, but some rows need a person
   2   Could not start; nothing was written
   75  Stopped early or left something in doubt; run the same command again";
@@ -39,7 +39,7 @@ pub enum Command {
     Verify(verify::Args),
     /// Delete what an import created
     Undo(undo::Args),
-    /// Give your verdict on unknown and conflict orders, or list them
+    /// Give your verdict on orders that an import left out, or list them
     Resolve(resolve::Args),
     /// Show the Ids in a contract or an order
     Get(get::Args),

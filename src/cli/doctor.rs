@@ -46,7 +46,7 @@ async fn examine(settings: Result<Settings>, checks: &mut Vec<Check>) -> Result<
     health::examine(client, &settings.keys, checks).await?;
 
     let path = journal::path(&settings.state_dir, org.id);
-    let soundness = async { Journal::open_read_only(&path)?.check_soundness().await };
+    let soundness = async { Journal::open_copy(&path)?.check_soundness().await };
     let state = if path.exists() {
         format!("{} is sound", path.display())
     } else {

@@ -6,6 +6,7 @@ use super::console;
 use super::signals;
 use crate::ledger::Status;
 use crate::pipeline::Connection;
+use crate::reconcile::past::{self, Patience};
 use crate::runs::Run;
 use crate::runs::undo::Undo;
 use crate::settings::{Overrides, Settings};
@@ -27,19 +28,22 @@ pub struct Args {
 pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let (run, settings, connection) = Connection::to_run(&args.run, overrides).await?;
     let journal = connection.own_journal(&settings, &format!("undo of {}", run.id))?;
-    let mut undo = Undo::plan(&connection.client, &journal, &run).await?;
+    let client = &connection.client;
+    if args.yes {
+        signals::stop_on_signal(&client.interrupt)?;
+    }
+    past::settle_deletions(client, &journal).await?;
+    let patience = if args.yes { Patience::Wait } else { Patience::LookOnce };
+    let fates = past::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, patience).await?;
+    let mut undo = Undo::plan(client, &journal, &run, &fates).await?;
     if undo.is_empty() {
         explain_empty(&run, &settings)?;
     }
-    let mut stop = None;
-    if args.yes {
-        signals::stop_on_signal(&connection.client.interrupt)?;
-        stop = undo.carry_out(&connection.client, &journal, &run.id).await.err();
-    }
+    let stop = if args.yes { undo.carry_out(client, &journal).await.err() } else { None };
     stop.iter().for_each(console::log_failure);
     let exit = match args.yes {
-        true if stop.is_some() || !undo.unsettled.is_empty() => Exit::RunAgain,
-        true if !undo.left.is_empty() => Exit::NeedsAPerson,
+        true if stop.is_some() => Exit::RunAgain,
+        true if !undo.left.is_empty() || !undo.unsettled.is_empty() => Exit::NeedsAPerson,
         _ => Exit::Done,
     };
     if args.json {
@@ -63,10 +67,12 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         ));
     }
     if !undo.unsettled.is_empty() {
-        lines.push(format!(
-            "In doubt, so not deleted: {}. Run the import again to settle them, then undo both runs.",
-            first_few(&undo.unsettled, 10)
-        ));
+        let what_next = if undo.is_pending {
+            "With --yes, undo waits to see what comes of that."
+        } else {
+            "Look at them in the org, delete there what this run made, and run undo again."
+        };
+        lines.push(format!("In doubt, so not deleted: {}. {what_next}", first_few(&undo.unsettled, 10)));
     }
     console::tell(exit, lines)
 }

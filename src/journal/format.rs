@@ -4,28 +4,12 @@ use std::io::Read;
 use std::path::Path;
 
 use rusqlite::Connection;
+use rusqlite::backup::{Backup, StepResult};
 
 use crate::support::failure::Failure;
 
 /// Step `n` takes a journal from version `n` to `n + 1`. A released step is never changed.
-const MIGRATIONS: [&str; 1] = ["
-    CREATE TABLE unit (name TEXT PRIMARY KEY, id TEXT, complete INTEGER NOT NULL, source INTEGER NOT NULL) WITHOUT ROWID;
-    CREATE INDEX unit_by_id ON unit (id) WHERE id IS NOT NULL;
-    CREATE TABLE claim (
-        unit TEXT NOT NULL, id TEXT NOT NULL, sobject TEXT NOT NULL, parent TEXT, hash INTEGER NOT NULL, run TEXT,
-        PRIMARY KEY (unit, id)
-    ) WITHOUT ROWID;
-    CREATE TABLE intent (
-        number INTEGER PRIMARY KEY, run TEXT NOT NULL, user TEXT NOT NULL, sent_at INTEGER NOT NULL,
-        baseline TEXT NOT NULL, progress TEXT NOT NULL
-    );
-    CREATE TABLE attempt (unit TEXT PRIMARY KEY, intent INTEGER NOT NULL, root INTEGER, hashes BLOB NOT NULL);
-    CREATE INDEX attempt_by_intent ON attempt (intent);
-    CREATE TABLE question (
-        unit TEXT PRIMARY KEY, kind TEXT NOT NULL, label TEXT NOT NULL, fingerprint INTEGER NOT NULL,
-        status TEXT NOT NULL, message TEXT NOT NULL, id TEXT, answer TEXT
-    ) WITHOUT ROWID;
-"];
+const MIGRATIONS: [&str; 2] = [include_str!("format-1.sql"), include_str!("format-2.sql")];
 const VERSION: u32 = MIGRATIONS.len() as u32;
 /// `PLOR`, in the header field that SQLite keeps for the application.
 const APPLICATION_ID: u32 = 0x504c_4f52;
@@ -43,6 +27,31 @@ const SETUP: &str = "
 ";
 
 pub fn open(path: &Path) -> Result<Connection, Failure> {
+    let failed = |error| failure(path, &error);
+    let (connection, version) = open_as_it_is(path)?;
+    connection.execute_batch(SETUP).map_err(failed)?;
+    migrate(&connection, version).map_err(failed)?;
+    Ok(connection)
+}
+
+/// A copy that ends with the process, and an empty one where there is no journal.
+pub fn open_copy(path: &Path) -> Result<Connection, Failure> {
+    let failed = |error| failure(path, &error);
+    let (mut copy, mut version) = (Connection::open("").map_err(failed)?, 0);
+    if path.exists() {
+        let original;
+        (original, version) = open_as_it_is(path)?;
+        // In one step, so that an import which is at work cannot make it start again.
+        let backup = Backup::new(&original, &mut copy).map_err(failed)?;
+        if backup.step(-1).map_err(failed)? != StepResult::Done {
+            return Err(Failure::passing(format!("the journal {} is busy", path.display())));
+        }
+    }
+    migrate(&copy, version).map_err(failed)?;
+    Ok(copy)
+}
+
+fn open_as_it_is(path: &Path) -> Result<(Connection, u32), Failure> {
     // Even opening a database can write to it, so the version is first read from the file's header.
     let mut header = [0; 64];
     if std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut header)).is_ok()
@@ -60,23 +69,19 @@ pub fn open(path: &Path) -> Result<Connection, Failure> {
         check_soundness(&connection).map_err(failed)?;
     }
     connection.set_db_config(keep_log, false).map_err(failed)?;
-    connection.execute_batch(SETUP).map_err(failed)?;
-    migrate(&connection, version).map_err(failed)?;
-    Ok(connection)
-}
-
-/// An empty journal that is kept nowhere.
-pub fn in_memory() -> rusqlite::Result<Connection> {
-    let connection = Connection::open_in_memory()?;
-    migrate(&connection, 0).map(|()| connection)
+    Ok((connection, version))
 }
 
 fn migrate(connection: &Connection, from: u32) -> rusqlite::Result<()> {
-    for (version, step) in (1..).zip(MIGRATIONS).skip(from as usize) {
-        connection.execute_batch(&format!(
-            "BEGIN; {step} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {version}; COMMIT"
-        ))?;
+    if from == VERSION {
+        return Ok(());
     }
+    let steps = MIGRATIONS[from as usize..].concat();
+    connection.execute_batch(&format!(
+        "BEGIN; {steps} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; COMMIT"
+    ))?;
+    // The old tables leave their pages behind. With no room to free those, they are used again later.
+    let _ = connection.execute_batch("PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY");
     Ok(())
 }
 

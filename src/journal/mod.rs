@@ -1,21 +1,20 @@
 //! What was sent and what came of it: one SQLite file for each org.
 //!
-//! A *unit* is an order or a contract, named by its key. A *claim* says that a record of the org is one
-//! of the unit's. An *intent* is a request about to be sent, and an *attempt* a unit's share in it; both
-//! last until the org has been read and the outcome claimed.
+//! Each unit has an [`Entry`], and only a [`Change`] alters one.
 
-mod entries;
+mod change;
+mod columns;
+mod entry;
 mod format;
-mod questions;
-mod runs;
+mod read;
 mod writer;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-pub use entries::{Claim, Entry, Intent, Planned, Progress, Settlement, Share};
-pub use questions::{Question, Verdict};
+pub use change::Change;
+pub use entry::{Content, Entry, Imported, Kept, Progress, Request, Review, Sent, State, Verdict};
 pub use writer::Journal;
 
 use crate::salesforce::Id;

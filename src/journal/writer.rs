@@ -21,8 +21,7 @@ type Task = Box<dyn FnOnce(Option<&Connection>) -> (rusqlite::Result<()>, Notify
 pub struct Journal {
     tasks: Option<mpsc::Sender<Task>>,
     thread: Option<JoinHandle<()>>,
-    next_intent: AtomicI64,
-    pub(super) read_only: bool,
+    next_request: AtomicI64,
 }
 
 impl Journal {
@@ -30,29 +29,26 @@ impl Journal {
         if let Some(folder) = path.parent() {
             crate::support::files::create_private_folder(folder)?;
         }
-        Ok(Self::start(format::open(path)?, path, false)?)
+        Ok(Self::start(format::open(path)?, path)?)
     }
 
-    /// For a dry run. Makes no journal where there is none.
-    pub fn open_read_only(path: &Path) -> Result<Self, Failure> {
-        let failed = |error| format::failure(path, &error);
-        let connection = if path.exists() { format::open(path)? } else { format::in_memory().map_err(failed)? };
-        connection.execute_batch("PRAGMA query_only = ON").map_err(failed)?;
-        Self::start(connection, path, true)
+    /// For a dry run: changes go to a copy, and end with it. Makes no journal where there is none.
+    pub fn open_copy(path: &Path) -> Result<Self, Failure> {
+        Self::start(format::open_copy(path)?, path)
     }
 
-    fn start(connection: Connection, path: &Path, read_only: bool) -> Result<Self, Failure> {
-        let last = connection.query_row("SELECT coalesce(max(number), 0) FROM intent", [], |row| row.get::<_, i64>(0));
-        let next_intent = AtomicI64::new(last.map_err(|error| format::failure(path, &error))? + 1);
-        connection.set_prepared_statement_cache_capacity(32);
+    fn start(connection: Connection, path: &Path) -> Result<Self, Failure> {
+        let last = connection.query_row("SELECT coalesce(max(number), 0) FROM request", [], |row| row.get::<_, i64>(0));
+        let next_request = AtomicI64::new(last.map_err(|error| format::failure(path, &error))? + 1);
+        connection.set_prepared_statement_cache_capacity(64);
         let (tasks, queue) = mpsc::channel();
         let path = path.to_owned();
         let thread = std::thread::spawn(move || serve(&connection, &queue, path));
-        Ok(Self { tasks: Some(tasks), thread: Some(thread), next_intent, read_only })
+        Ok(Self { tasks: Some(tasks), thread: Some(thread), next_request })
     }
 
-    pub fn new_intent_number(&self) -> i64 {
-        self.next_intent.fetch_add(1, Ordering::Relaxed)
+    pub fn new_request_number(&self) -> i64 {
+        self.next_request.fetch_add(1, Ordering::Relaxed)
     }
 
     /// Resolves once all work before it is durable.
@@ -62,11 +58,6 @@ impl Journal {
 
     pub async fn check_soundness(&self) -> Result<(), Failure> {
         self.run(format::check_soundness).await
-    }
-
-    /// Queues work whose failure the next awaited call will report.
-    pub(super) fn queue(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<()> + Send + 'static) {
-        drop(self.run(work));
     }
 
     /// Resolves once the work is durable.

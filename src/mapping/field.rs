@@ -1,6 +1,7 @@
 //! One typed column: a value for each row, and what it is for.
 
 use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
 
 use super::entity::Entity;
 use crate::problem::{Cause, Row, Scope};
@@ -11,8 +12,9 @@ use crate::support::pool::{BLANK, Code, Pool};
 /// The code of an unresolved cell whose text is not kept. Higher codes add a place in [`Field::unresolved`].
 pub const UNRESOLVED: Code = 1 << 31;
 
-/// What a row has for a field.
-#[derive(Debug, Clone, PartialEq)]
+/// What a row has for a field. Only values that are sent are ever stored, and those are blank or given.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
 pub enum Value<T> {
     Blank,
     Given(T),
@@ -27,6 +29,12 @@ impl<'a> Value<&'a str> {
             Self::Blank => "",
             Self::Given(text) | Self::Unresolved(text) => text,
         }
+    }
+}
+
+impl Value<String> {
+    pub fn given(&self) -> Option<&str> {
+        if let Self::Given(text) = self { Some(text) } else { None }
     }
 }
 

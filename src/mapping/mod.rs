@@ -28,6 +28,7 @@ pub use entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 pub use field::{Field, Role, Source, UNRESOLVED, Value, is_unresolved};
 pub use file::Mapping;
 pub use number::whole_of_float;
+pub use resolve::standard_entities;
 pub use rows::Rows;
 pub use schema::Schema;
 pub use target::{Leaf, Target};

@@ -29,7 +29,7 @@ impl Rows {
         self.ends.last().map_or(0, |&end| end as usize)
     }
 
-    pub fn all(&self) -> impl Iterator<Item = Row> + use<> {
+    pub fn all(&self) -> impl Iterator<Item = Row> + Clone + use<> {
         (0..self.len() as u32).map(Row)
     }
 

@@ -1,17 +1,52 @@
-//! Digests of what the file says, by which the journal knows a record again.
+//! Digests of what the file says, by which the journal knows rows again.
 //!
 //! They are stored, so how they are computed is part of the journal's format. They do not depend on
 //! the order of rows or columns, on how a value is spelled, or on anything that the org supplies.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::forest::{Forest, Rec};
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Source};
+use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Source, Value, is_unresolved};
 use crate::problem::Row;
+
+/// Knows some rows again, also after the mapping has gained or lost a column or a `value`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    /// With the mapping's values and defaults. Journal format 1 kept nothing else.
+    pub digest: u64,
+    /// Of the cells alone.
+    #[serde(default)]
+    cells: Option<u64>,
+    /// Of each column, by its target.
+    #[serde(default)]
+    columns: BTreeMap<String, u64>,
+}
+
+impl Fingerprint {
+    pub fn is_of_same_rows(&self, other: &Self) -> bool {
+        let shared = || self.columns.iter().filter_map(|(target, ours)| Some(ours == other.columns.get(target)?));
+        let has_other_columns = !self.columns.keys().eq(other.columns.keys());
+        self.digest == other.digest
+            || (self.cells.is_some() && self.cells == other.cells)
+            || (has_other_columns && shared().next().is_some() && shared().all(|is_equal| is_equal))
+    }
+}
 
 fn digest(name: &str, value: &str) -> u64 {
     let hash = blake3::Hasher::new().update(name.as_bytes()).update(&[0]).update(value.as_bytes()).finalize();
     u64::from_le_bytes(std::array::from_fn(|at| hash.as_bytes()[at]))
+}
+
+fn digest_of(field: &Field, value: Value<&str>) -> u64 {
+    if value == Value::Blank { 0 } else { digest(&field.target.to_lowercase(), value.text()) }
+}
+
+/// The status may rightly change between two runs of one order.
+fn counts(field: &Field) -> bool {
+    field.source == Source::File && field.role != Role::Status
 }
 
 /// Scrambles a sum before it joins another, so that swapping values between records shows.
@@ -27,58 +62,96 @@ fn sum(parts: impl Iterator<Item = u64>) -> u64 {
 
 impl Forest {
     /// Must come before the org's answers are written into the rows.
-    pub fn take_fingerprints(&mut self) {
+    pub fn take_digests(&mut self) {
         let rows = &self.rows;
         let digests_of = |field: &Field| -> Vec<u64> {
-            // The status may rightly change between two runs of one order.
-            if field.source != Source::File || field.role == Role::Status {
-                return Vec::new();
-            }
             let name = field.target.to_lowercase();
-            std::iter::once(0).chain(field.values.iter().map(|(_, value)| digest(&name, value))).collect()
+            let given = field.values.iter().take_while(|_| counts(field)).map(|(_, value)| digest(&name, value));
+            std::iter::once(0).chain(given).collect()
         };
         let digests: Vec<Vec<u64>> = rows.fields.par_iter().map(digests_of).collect();
-        let cell = |field: usize, row: Row| {
-            digests[field].get(rows.fields[field].cells[row.index()] as usize).copied().unwrap_or(0)
+        let cell = |position: usize, row: Row| {
+            let field = &rows.fields[position];
+            match field.cells[row.index()] {
+                _ if !counts(field) => 0,
+                code if is_unresolved(code) => digest_of(field, field.value(row)),
+                code => digests[position][code as usize],
+            }
         };
+        self.digests = (0..self.len() as u32).into_par_iter().map(|rec| self.combine(Rec(rec), &cell)).collect();
+        self.file_prints = rows.tables.iter().map(|_| Default::default()).collect();
+    }
+
+    /// A record's digest from those of its cells. A line's covers its children, and an order's which contract it is of.
+    fn combine(&self, rec: Rec, cell: &impl Fn(usize, Row) -> u64) -> u64 {
+        let rows = &self.rows;
         let own =
             |rec: Rec| sum(rows.entities[self.entity(rec)].fields.iter().map(|&field| cell(field, self.row(rec))));
-        let hash = |rec: Rec| {
-            let related = match (self.entity(rec), self.parent(rec)) {
-                (LINE, _) => sum(self.children(rec).map(|child| mix(own(child)))),
-                (ORDER, Some(contract)) => {
-                    let naming =
-                        rows.entities[CONTRACT].fields.iter().filter(|&&field| rows.fields[field].identifies());
-                    sum(naming.map(|&field| cell(field, self.row(contract))))
-                }
-                _ => 0,
-            };
-            mix(own(rec).wrapping_add(related))
+        let related = match (self.entity(rec), self.parent(rec)) {
+            (LINE, _) => sum(self.children(rec).map(|child| mix(own(child)))),
+            (ORDER, Some(contract)) => {
+                let naming = rows.entities[CONTRACT].fields.iter().filter(|&&field| rows.fields[field].identifies());
+                sum(naming.map(|&field| cell(field, self.row(contract))))
+            }
+            _ => 0,
         };
-        let hashes: Vec<u64> = (0..self.len() as u32).into_par_iter().map(|rec| hash(Rec(rec))).collect();
-
-        let mut file_hashes = vec![0_u64; rows.tables.len()];
-        for row in rows.all() {
-            let records = Entity::all(&rows.entities).filter_map(|entity| self.at(entity, row));
-            let file = &mut file_hashes[rows.locate(row).0];
-            *file = file.wrapping_add(mix(sum(records.map(|rec| hashes[rec.index()]))));
-        }
-        (self.hashes, self.file_hashes) = (hashes, file_hashes);
+        mix(own(rec).wrapping_add(related))
     }
 
-    pub fn hash(&self, rec: Rec) -> u64 {
-        self.hashes[rec.index()]
+    pub fn digest(&self, rec: Rec) -> u64 {
+        self.digests[rec.index()]
     }
 
-    pub fn fingerprint(&self, unit: Rec) -> u64 {
-        sum(self.members(unit).map(|rec| self.hash(rec)))
+    pub fn unit_digest(&self, unit: Rec) -> u64 {
+        sum(self.members(unit).map(|rec| self.digest(rec)))
     }
 
-    /// A digest of the whole of the files that a unit's rows are in.
-    pub fn source(&self, unit: Rec) -> u64 {
+    pub fn fingerprint(&self, unit: Rec) -> Fingerprint {
+        self.fingerprint_of(self.members(unit), self.unit_digest(unit))
+    }
+
+    /// Of the whole of the files that a unit's rows are in.
+    pub fn file_fingerprint(&self, unit: Rec) -> Fingerprint {
         let mut files: Vec<usize> = self.members(unit).map(|rec| self.rows.locate(self.row(rec)).0).collect();
         files.sort_unstable();
         files.dedup();
-        sum(files.into_iter().map(|file| self.file_hashes[file]))
+        let mut all = Fingerprint { digest: 0, cells: Some(0), columns: BTreeMap::new() };
+        for file in files.into_iter().map(|file| self.file_prints[file].get_or_init(|| self.take_file_print(file))) {
+            all.digest = all.digest.wrapping_add(file.digest);
+            all.cells = Some(sum(all.cells.into_iter().chain(file.cells)));
+            for (target, digest) in &file.columns {
+                let column = all.columns.entry(target.clone()).or_default();
+                *column = column.wrapping_add(*digest);
+            }
+        }
+        all
+    }
+
+    fn take_file_print(&self, file: usize) -> Fingerprint {
+        let rows = self.rows.all().filter(|&row| self.rows.locate(row).0 == file);
+        let records_of = |row: Row| Entity::all(&self.rows.entities).filter_map(move |entity| self.at(entity, row));
+        let digest = sum(rows.clone().map(|row| mix(sum(records_of(row).map(|rec| self.digest(rec))))));
+        self.fingerprint_of(rows.flat_map(records_of), digest)
+    }
+
+    fn fingerprint_of(&self, records: impl Iterator<Item = Rec>, digest: u64) -> Fingerprint {
+        let fields = &self.rows.fields;
+        let cell = |position: usize, row: Row| {
+            let field = &fields[position];
+            if counts(field) { digest_of(field, field.said(row)) } else { 0 }
+        };
+        let (mut cells, mut columns) = (0_u64, vec![0_u64; fields.len()]);
+        for rec in records {
+            cells = cells.wrapping_add(self.combine(rec, &cell));
+            for &field in &self.rows.entities[self.entity(rec)].fields {
+                columns[field] = columns[field].wrapping_add(cell(field, self.row(rec)));
+            }
+        }
+        let mapped = fields.iter().zip(columns).filter(|(field, _)| counts(field) && field.has_column());
+        Fingerprint {
+            digest,
+            cells: Some(cells),
+            columns: mapped.map(|(field, digest)| (field.target.to_lowercase(), digest)).collect(),
+        }
     }
 }

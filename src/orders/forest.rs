@@ -1,7 +1,10 @@
 //! The records that the rows describe, as trees.
 
+use std::sync::OnceLock;
+
 use rust_decimal::Decimal;
 
+use super::fingerprint::Fingerprint;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows};
 use crate::problem::Row;
 use crate::salesforce::Id;
@@ -31,13 +34,18 @@ pub struct Forest {
     pub(super) of_row: Vec<Vec<u32>>,
     /// Units that may be short of a row that could not be read, each with that row.
     pub suspects: Vec<(Rec, Row)>,
-    /// For each record, a digest of what the file says of it. Empty until [`Forest::take_fingerprints`].
-    pub(super) hashes: Vec<u64>,
-    /// The same for each file.
-    pub(super) file_hashes: Vec<u64>,
+    /// For each record, a digest of what the file says of it. Empty until [`Forest::take_digests`].
+    pub(super) digests: Vec<u64>,
+    /// For each file, made when it is first needed.
+    pub(super) file_prints: Vec<OnceLock<Fingerprint>>,
 }
 
 impl Rec {
+    /// The record so many places on. A unit's records follow its root.
+    pub fn offset(self, places: usize) -> Self {
+        Self(self.0 + places as u32)
+    }
+
     pub fn index(self) -> usize {
         self.0 as usize
     }

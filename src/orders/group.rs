@@ -224,7 +224,7 @@ fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
         groups.of_row.iter_mut().filter(|group| **group != NONE).for_each(|group| *group = placed[*group as usize]);
     }
     let of_row = groups.into_iter().map(|groups| groups.of_row).collect();
-    Forest { rows, records, of_row, suspects: Vec::new(), hashes: Vec::new(), file_hashes: Vec::new() }
+    Forest { rows, records, of_row, suspects: Vec::new(), digests: Vec::new(), file_prints: Vec::new() }
 }
 
 /// The groups of one entity, listed by parent and in file order.

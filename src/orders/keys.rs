@@ -27,10 +27,15 @@ impl Keys {
         self.fields[entity].as_ref()
     }
 
-    /// The text of a new unit's key field. A record that exists already is never given one.
-    pub fn in_org(&self, forest: &Forest, unit: Rec) -> Option<String> {
+    /// What the key field of a unit holds if we created it.
+    pub fn text(&self, forest: &Forest, unit: Rec) -> Option<String> {
         self.field(forest.entity(unit))?;
-        forest.key(unit).filter(|_| !forest.is_given(unit)).map(|key| format!("{}{key}", self.prefix))
+        forest.key(unit).map(|key| format!("{}{key}", self.prefix))
+    }
+
+    /// The same, where the unit is found by it. A record that the file names by its Id is never given one.
+    pub fn in_org(&self, forest: &Forest, unit: Rec) -> Option<String> {
+        self.text(forest, unit).filter(|_| !forest.is_given(unit))
     }
 }
 

@@ -7,6 +7,8 @@ pub mod keys;
 pub mod rules;
 pub mod shape;
 mod strays;
+pub mod view;
 
+pub use fingerprint::Fingerprint;
 pub use forest::{Forest, Rec};
 pub use group::build;

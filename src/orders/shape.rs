@@ -13,7 +13,10 @@ use crate::salesforce::describe::{FieldDef, FieldKind};
 pub const FACTS: [&str; 8] =
     ["AccountId", "Pricebook2Id", "CurrencyIsoCode", "StartDate", "EffectiveDate", "EndDate", "Status", "StatusCode"];
 
-/// Stored with each run, for `verify`.
+/// How the fields begin by which a line's product is read.
+pub const PRODUCT: &str = "PricebookEntry.";
+
+/// Stored with each open request, and with each run for `verify`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Shape {
     pub sobject: Arc<str>,
@@ -30,11 +33,13 @@ pub struct Spec {
     pub decimals: Option<u32>,
     /// The position in [`Rows::fields`] of what the file says, where it says anything.
     pub source: Option<usize>,
+    /// The mapping's `default` for a blank cell.
+    #[serde(skip)]
+    pub default: Option<String>,
 }
 
+/// The fields that are sent, once the org's answers are in the rows.
 pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
-    let spec =
-        |def: &FieldDef, source| Spec { name: def.name.clone(), kind: def.kind, decimals: def.decimals(), source };
     let shape = |(entity, kind): (Entity, &EntityDef)| {
         let sent = kind
             .fields
@@ -42,12 +47,12 @@ pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
             .map(|&position| (position, &rows.fields[position]))
             .filter(|(_, field)| field.role == Role::Value);
         let mut fields: Vec<Spec> = sent
-            .map(|(position, field)| spec(&field.def, (field.source != Source::Default).then_some(position)))
+            .map(|(position, field)| Spec::of(&field.def, (field.source != Source::Default).then_some(position)))
             .collect();
         let facts = if entity.is_unit() { &FACTS[..] } else { &[] };
         for def in facts.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
             if fields.iter().all(|spec| spec.name != def.name) {
-                fields.push(spec(def, None));
+                fields.push(Spec::of(def, None));
             }
         }
         let is_hidden = entity == ORDER && schema.field(&kind.sobject, &kind.parent_field).is_none();
@@ -60,6 +65,10 @@ pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
 impl Shape {
     pub fn position(&self, name: &str) -> Option<usize> {
         self.fields.iter().position(|spec| spec.name == name)
+    }
+
+    pub fn spec(&self, name: &str) -> Option<&Spec> {
+        self.fields.iter().find(|spec| spec.name == name)
     }
 
     /// The start of a query for all that is read of these records.
@@ -76,6 +85,20 @@ impl Shape {
 }
 
 impl Spec {
+    pub fn of(def: &FieldDef, source: Option<usize>) -> Self {
+        Self { name: def.name.clone(), kind: def.kind, decimals: def.decimals(), source, default: None }
+    }
+
+    /// Whether it says what a line is of.
+    pub fn is_product(&self) -> bool {
+        self.source.is_some() && (self.name == "PricebookEntryId" || self.name.starts_with(PRODUCT))
+    }
+
+    /// What the org holds where nothing was sent.
+    pub fn unset(&self) -> &'static str {
+        if self.kind == FieldKind::Boolean { "false" } else { "" }
+    }
+
     /// A value of the file or of the org, spelled so that equal values are equal texts.
     pub fn comparable<'v>(&self, value: &'v str) -> Cow<'v, str> {
         let respelled = match self.kind {

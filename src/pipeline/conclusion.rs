@@ -100,6 +100,8 @@ impl Conclusion {
     pub fn log_warnings(&mut self, diagnostics: &mut Diagnostics) {
         diagnostics.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         self.summary.warnings.append(&mut diagnostics.warnings);
+        diagnostics.notices.iter().for_each(|notice| tracing::info!("{notice}"));
+        self.summary.notices.append(&mut diagnostics.notices);
     }
 
     pub fn count_calls(&mut self, client: &Client) {
@@ -127,7 +129,11 @@ impl Conclusion {
         summary.not_checked = std::mem::take(&mut diagnostics.unchecked);
         summary.stopped = stop.as_ref().map(|stop| stop.failure().message.clone());
         summary.seconds = self.began.elapsed().as_millis() as f64 / 1000.0;
-        let exit = if diagnostics.fatal.is_empty() { exit_of(summary, stop.as_ref()) } else { Exit::CouldNotStart };
+        let exit = if diagnostics.fatal.is_empty() {
+            exit_of(summary, outcomes.is_any_in_doubt(), stop.as_ref())
+        } else {
+            Exit::CouldNotStart
+        };
         summary.exit_code = exit as u8;
 
         let groups = report::groups(&outcomes);
@@ -143,14 +149,15 @@ impl Conclusion {
     }
 }
 
-fn exit_of(summary: &Summary, stop: Option<&Stop>) -> Exit {
+/// What only a person can settle is no reason to run again.
+fn exit_of(summary: &Summary, is_any_in_doubt: bool, stop: Option<&Stop>) -> Exit {
     let any = |status| summary.rows_with(|other| other == status) > 0;
     match stop {
-        _ if any(Status::Unknown) => Exit::RunAgain,
+        _ if is_any_in_doubt => Exit::RunAgain,
         Some(Stop::TooManyErrors(_)) => Exit::NeedsAPerson,
         Some(Stop::Early(_)) => Exit::RunAgain,
         None if any(Status::Pending) => Exit::RunAgain,
-        None if summary.rows_with(Status::needs_a_person) > 0
+        None if summary.rows_with(|status| !status.is_good()) > 0
             || summary.activation.is_some_and(|done| done.failed > 0) =>
         {
             Exit::NeedsAPerson

@@ -106,9 +106,6 @@ impl Connection {
 
     /// For a dry run, which changes nothing and can run beside an import.
     pub fn borrow_journal(&self, settings: &Settings) -> Result<HeldJournal> {
-        Ok(HeldJournal {
-            journal: Journal::open_read_only(&journal::path(&settings.state_dir, self.org.id))?,
-            _lock: None,
-        })
+        Ok(HeldJournal { journal: Journal::open_copy(&journal::path(&settings.state_dir, self.org.id))?, _lock: None })
     }
 }

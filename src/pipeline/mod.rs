@@ -15,11 +15,10 @@ pub use options::{Mode, Options, Watcher};
 pub use work::read;
 
 use crate::mapping::{Bound, Schema};
-use crate::orders::shape::shapes;
 use crate::plan::Planner;
 use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
-use crate::reconcile::{Context, Reconciler};
+use crate::reconcile::{Context, Reconciler, When};
 use crate::report;
 use crate::runs::{Run, manifest};
 use crate::salesforce::{ApiError, Client, failure_of, graph};
@@ -117,7 +116,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         let writes = count(conclusion.summary.planned_writes, "write");
         tracing::info!("sending {} in {writes}", count(totals.records, "record"));
     }
-    let reconciler = Reconciler::new(context, forest, shapes(&forest.rows, &schema), false);
+    let reconciler = Reconciler::new(context, forest, &schema, When::WhileWriting);
     let limits =
         submit::Options { pack: settings.pack, max_errors: settings.max_errors, refusal_limit: settings.refusal_limit };
     let mut stop = submit::run(&reconciler, ledger, &limits, &doubted, &*watcher.sending(totals.records)).await;
@@ -125,7 +124,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         let done = conclusion.summary.activation.insert(Default::default());
         stop = submit::activate::activate(client, forest, ledger, &statuses, done).await.err().map(Stop::Early);
     }
-    let kept = run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, &keys, &reconciler.shapes));
+    let kept =
+        run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, &keys, &reconciler.view.to_send.shapes));
     let unkept = kept.err().map(|error| Stop::Early(Failure::passing(format!("{error:#}"))));
     conclusion.count_calls(client);
     Ok(conclusion.end(work, stop.or(unkept), Some(run)))

@@ -36,7 +36,7 @@ impl Work {
     pub fn new(bound: Bound, mut diagnostics: Diagnostics, schema: &Schema, settings: &Settings) -> (Self, Keys) {
         let mut forest = orders::build(bound.convert(schema, &mut diagnostics), &mut diagnostics);
         if schema.from_org {
-            forest.take_fingerprints();
+            forest.take_digests();
         }
         let keys = keys::write(&mut forest, schema, &settings.keys, &mut diagnostics);
         (Self { ledger: Ledger::new(&forest), forest, diagnostics }, keys)
@@ -54,6 +54,7 @@ impl Work {
         let is_new = |rec| !ledger.is_present(rec) && ledger.id(rec).is_none();
         Rules { forest, schema, statuses, activate, max_records: settings.max_records, is_new: &is_new }
             .check(diagnostics);
+        ledger.drop_settled(forest, &mut diagnostics.problems);
         ledger.hold_for(forest, &diagnostics.problems);
         forest.all_of(CONTRACT).for_each(|contract| ledger.hold_if_empty(forest, contract));
         if diagnostics.fatal.is_empty() {

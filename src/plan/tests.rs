@@ -110,8 +110,8 @@ proptest! {
     fn fingerprints_do_not_depend_on_the_order_of_rows(rows in prop::collection::vec(any_row(), 1..40)) {
         let fingerprints = |rows: String| {
             let (mut forest, _) = planned(&rows);
-            forest.take_fingerprints();
-            forest.units().map(|unit| (forest.label(unit).to_owned(), forest.fingerprint(unit), forest.source(unit))).collect::<BTreeSet<_>>()
+            forest.take_digests();
+            forest.units().map(|unit| format!("{:?}", (forest.label(unit), forest.fingerprint(unit), forest.file_fingerprint(unit)))).collect::<BTreeSet<_>>()
         };
         prop_assert_eq!(fingerprints(rows.concat()), fingerprints(rows.iter().rev().cloned().collect()));
     }

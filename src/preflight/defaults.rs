@@ -43,26 +43,33 @@ impl Preflight<'_> {
         Some(self.forest.rows.ensure(entity, def, Source::Default))
     }
 
-    /// Fills what the file leaves blank of existing contracts and orders, for the defaults and the rules to read.
-    /// Nothing of an existing record is ever sent.
+    /// Gives the existing contracts and orders that are to gain records the org's values, for the defaults and the rules
+    /// to read. Nothing of an existing record is ever sent.
     pub(super) async fn copy_facts(&mut self) -> Result<(), ApiError> {
         let shapes = shapes(&self.forest.rows, self.schema);
         for entity in [CONTRACT, ORDER] {
+            // The lines of a given order have list prices even when they are all in.
+            let matters = |&unit: &Rec| {
+                entity == CONTRACT || self.forest.is_given(unit) || !self.ledger.is_complete(self.forest, unit)
+            };
             let id_of = |unit| Some((unit, self.ledger.id(unit).or(self.forest.given_id(unit))?));
-            let existing: Vec<(Rec, Id)> = self.forest.all_of(entity).filter_map(id_of).collect();
+            let existing: Vec<(Rec, Id)> = self.forest.all_of(entity).filter(matters).filter_map(id_of).collect();
             if existing.is_empty() {
                 continue;
             }
             let found = shapes[entity].fetch_by_id(self.context.client, existing.iter().map(|(_, id)| *id)).await?;
-            existing
-                .iter()
-                .filter(|(_, id)| found.contains_key(id))
-                .for_each(|&(unit, id)| self.ledger.set_id(unit, Some(id)));
+            let existing: Vec<_> = existing.iter().filter_map(|(unit, id)| Some((*unit, found.get(id)?))).collect();
+            existing.iter().for_each(|(unit, found)| self.ledger.set_id(*unit, Some(found.id)));
             for name in FACTS.into_iter().filter(|name| !name.starts_with("Status")) {
                 let Some(field) = self.outgoing(entity, name) else { continue };
-                for (unit, found) in existing.iter().filter_map(|(unit, id)| Some((*unit, found.get(id)?))) {
-                    let row = self.forest.row(unit);
-                    self.forest.rows.fields[field].set_if_blank(row, found.get(&shapes[entity], name));
+                for &(unit, found) in &existing {
+                    let (row, value) = (self.forest.row(unit), found.get(&shapes[entity], name));
+                    // Where a colleague has moved a date, new records must fit the org's, not the file's.
+                    if self.ledger.is_present(unit) {
+                        self.forest.rows.fields[field].set(row, value);
+                    } else {
+                        self.forest.rows.fields[field].set_if_blank(row, value);
+                    }
                 }
             }
         }
@@ -70,10 +77,11 @@ impl Preflight<'_> {
     }
 
     pub(super) fn apply_defaults(&mut self, statuses: &[Statuses; 2], books: &PriceBooks) {
+        // An order that is in the org needs its price book too, for the list prices that its amount is made of.
         let new = |entity| {
             self.forest
                 .all_of(entity)
-                .filter(|&unit| self.ledger.id(unit).is_none() && !self.forest.is_given(unit))
+                .filter(|&unit| !self.forest.is_given(unit) && (entity == ORDER || self.ledger.id(unit).is_none()))
                 .collect::<Vec<_>>()
         };
         let (contracts, orders) = (new(CONTRACT), new(ORDER));
@@ -145,7 +153,9 @@ impl Preflight<'_> {
         let inactive: HashMap<Id, Arc<Cause>> =
             books.iter().filter(|(_, book)| !book.is_active).map(|(&id, book)| (id, inactive(book))).collect();
         let none = Arc::new(Cause::new("REQUIRED_FIELD_MISSING", Scope::Order, "the order has no price book").hint("a new order needs a column such as Order.Pricebook2.Name; an existing one needs its price book chosen in the org"));
-        for order in forest.all_of(ORDER).filter(|&order| forest.is_identified(order)) {
+        for order in
+            forest.all_of(ORDER).filter(|&order| forest.is_identified(order) && !self.ledger.is_complete(forest, order))
+        {
             let row = forest.row(order);
             let is_there = || !forest.is_given(order) || self.ledger.id(order).is_some();
             let cause = if field.is_given(row) {

@@ -10,15 +10,15 @@ pub mod statuses;
 use futures_util::future::{try_join, try_join_all};
 use futures_util::{StreamExt, stream};
 
-use crate::ledger::{Ledger, Presence, Status};
-use crate::mapping::{Bound, CONTRACT, Entity, ORDER, Schema};
+use crate::ledger::{Ledger, NewlyMapped, Presence};
+use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
 use crate::orders::rules::Statuses;
-use crate::orders::shape::shapes;
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
-use crate::reconcile::{Action, BATCH, Context, Decision, Reconciler};
-use crate::salesforce::{ApiError, Client};
+use crate::reconcile::{Action, BATCH, Context, Decision, Parent, Reconciler, When, past};
+use crate::salesforce::Client;
 use crate::support::failure::Failure;
+use crate::support::text::{first_few, thousands};
 
 /// Describes every object that the file's targets lead to.
 pub async fn describe(client: &Client, bound: &Bound) -> Result<Schema, Failure> {
@@ -56,78 +56,66 @@ impl Preflight<'_> {
     pub async fn run(&mut self) -> Result<[Statuses; 2], Failure> {
         let client = self.context.client;
         client.may_begin(1)?;
-        // What a row says wrongly cannot be compared with the org. What the org lacks today, it may have had when the row went in.
-        self.ledger.hold_for(self.forest, &self.diagnostics.problems);
-        let comparable: Vec<Rec> = self
-            .forest
-            .units()
-            .filter(|&unit| self.diagnostics.fatal.is_empty() && self.ledger.obstacle_over(self.forest, unit).is_none())
-            .collect();
+        // A row that is broken, or disagrees with the next, says nothing that could be compared with the org.
+        let unsound = self.diagnostics.problems.iter().filter(|problem| problem.cause.unresolved_in.is_none());
+        self.ledger.hold_for(self.forest, unsound);
+        let is_sound =
+            |&unit: &Rec| self.diagnostics.fatal.is_empty() && self.ledger.obstacle_over(self.forest, unit).is_none();
+        let comparable: Vec<Rec> = self.forest.units().filter(is_sound).collect();
 
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
         let setup = try_join(statuses::read(client, self.schema, has_contracts), defaults::price_books(client));
         let (answers, (statuses, books)) = try_join(lookups::ask(client, &self.forest.rows), setup).await?;
         lookups::apply(answers, self.schema, &mut self.forest.rows, self.diagnostics);
-        self.ledger.hold_for(self.forest, &self.diagnostics.problems);
 
-        self.look_at(CONTRACT, &comparable).await?;
+        // What is in the org is settled first. Defaults and prices matter only to the rest.
+        self.reconcile(&comparable).await?;
         self.copy_facts().await?;
         self.apply_defaults(&statuses, &books);
         client.may_begin(1)?;
         entries::resolve(client, self.schema, self.forest, &books, self.diagnostics).await?;
-        self.ledger.hold_for(self.forest, &self.diagnostics.problems);
-        self.look_at(ORDER, &comparable).await?;
         Ok(statuses)
     }
 
-    async fn look_at(&mut self, entity: Entity, comparable: &[Rec]) -> Result<(), Failure> {
+    async fn reconcile(&mut self, comparable: &[Rec]) -> Result<(), Failure> {
         let (forest, client) = (&*self.forest, self.context.client);
-        let is_ready = |&&unit: &&Rec| {
-            let contract_stands = forest
-                .parent(unit)
-                .and_then(|contract| self.ledger.obstacle(contract))
-                .is_none_or(|obstacle| obstacle.status == Status::Held);
-            forest.entity(unit) == entity
-                && contract_stands
-                && (forest.given_id(unit).is_some() || !forest.is_given(unit))
+        let reconciler = Reconciler::new(self.context, forest, self.schema, When::BeforeWriting);
+        past::settle_deletions(client, self.context.journal).await?;
+        let fates = reconciler.settle(None).await?;
+        let of_kind = |entity| {
+            let can_be_found = move |unit| forest.given_id(unit).is_some() || !forest.is_given(unit);
+            comparable.iter().copied().filter(move |&unit| forest.entity(unit) == entity && can_be_found(unit))
         };
-        let units: Vec<_> = comparable
-            .iter()
-            .filter(is_ready)
-            .map(|&unit| (unit, forest.parent(unit).and_then(|contract| self.ledger.id(contract))))
-            .collect();
-        let reconciler = Reconciler::new(self.context, forest, shapes(&forest.rows, self.schema), true);
-        // Contracts go one batch at a time, so that two batches cannot take the same contract for their own.
-        let side_by_side = if entity == CONTRACT { 1 } else { client.options.concurrency };
-        let look = async |batch: &[_]| {
-            client.may_begin(1).map_err(|error: ApiError| error.failure())?;
-            match entity {
-                CONTRACT => {
-                    reconciler
-                        .contracts(batch.iter().map(|&(unit, _)| (unit, forest.orders_of(unit).collect())).collect())
-                        .await
-                }
-                _ => reconciler.orders(batch.to_vec()).await,
-            }
-        };
-        let mut looks = stream::iter(units.chunks(BATCH)).map(&look).buffered(side_by_side);
-        while let Some(decisions) = looks.next().await {
-            let mut decisions: Vec<Decision> = decisions?;
-            // A failed lookup leaves a value out, which is no difference from the org.
-            let is_spurious = |decision: &Decision| {
-                let differs =
-                    matches!(&decision.action, Action::Obstacle(obstacle) if obstacle.code == "CONTENT_DIFFERS");
-                differs && self.ledger.obstacle_over(forest, decision.unit).is_some() && !forest.is_given(decision.unit)
-            };
-            decisions.retain(|decision| !is_spurious(decision));
+        let mut record = |ledger: &mut Ledger, decisions: Vec<Decision>| {
             self.doubted.extend(
-                decisions
-                    .iter()
-                    .filter(|decision| decision.action == Action::ClearByUniqueKey)
-                    .map(|decision| decision.unit),
+                decisions.iter().filter(|decision| decision.action == Action::GoAgain).map(|decision| decision.unit),
             );
-            reconciler.record(self.ledger, decisions);
+            reconciler.record(ledger, decisions);
+        };
+        // Contracts go one batch at a time, so that two batches cannot take the same contract for their own.
+        for batch in of_kind(CONTRACT).collect::<Vec<_>>().chunks(BATCH) {
+            client.may_begin(1)?;
+            record(self.ledger, reconciler.contracts(batch, &fates).await?);
         }
+        let orders: Vec<(Rec, Parent)> =
+            of_kind(ORDER).map(|order| (order, Parent::of(forest, self.ledger, order))).collect();
+        let look = async |batch| {
+            client.may_begin(1)?;
+            reconciler.orders(batch, &fates).await
+        };
+        let mut looks = stream::iter(orders.chunks(BATCH)).map(&look).buffered(client.options.concurrency);
+        while let Some(decisions) = looks.next().await {
+            record(self.ledger, decisions?);
+        }
+
+        let NewlyMapped { targets, units } = &self.ledger.newly_mapped;
+        self.diagnostics.notices.extend((*units > 0).then(|| {
+            let targets = first_few(&Vec::from_iter(targets), 10);
+            format!(
+                "not mapped yet when {} of the orders and contracts went in, and not sent to those now: {targets}",
+                thousands(units)
+            )
+        }));
         Ok(())
     }
 }

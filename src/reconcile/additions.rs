@@ -3,74 +3,154 @@
 
 use foldhash::HashSet;
 
-use super::compare::Comparison;
+use super::compare::{Adoption, Comparison};
+use super::doubt::Fate;
+use super::fields::Blanks;
 use super::judge::Case;
-use super::pairing::{self, Tolerance};
+use super::names;
+use super::pairing::Tolerance;
+use super::reconciler::{Reconciler, When};
 use super::snapshot::Found;
-use super::{Action, KEYLESS_LINES};
-use crate::journal::Entry;
-use crate::mapping::LINE;
-use crate::orders::Rec;
+use crate::journal::{Change, Content, Entry, State};
+use crate::mapping::{LINE, ORDER};
+use crate::orders::shape::Spec;
+use crate::orders::{Fingerprint, Rec};
+use crate::salesforce::Id;
+use crate::support::failure::Failure;
+
+fn came_in(entry: &Entry, file: &Fingerprint) -> bool {
+    entry.files.iter().any(|known| known.is_of_same_rows(file))
+}
+
+fn has_lines(entry: &Entry) -> bool {
+    entry.below().next().is_some() || entry.sent().is_some()
+}
+
+/// Gives lines without a key the entry that the same file had under another mapping.
+pub async fn find_renamed(reconciler: &Reconciler<'_>, units: &[Rec], entries: &mut [Entry]) -> Result<(), Failure> {
+    let (forest, journal) = (reconciler.forest, reconciler.context.journal);
+    let new: Vec<usize> =
+        (0..units.len()).filter(|&at| reconciler.is_keyless(units[at]) && entries[at].records.is_empty()).collect();
+    if new.is_empty() {
+        return Ok(());
+    }
+    let others = journal
+        .others_on(new.iter().map(|&at| (forest.given_id(units[at]), entries[at].name.clone())).collect())
+        .await?;
+    for (at, others) in new.into_iter().zip(others) {
+        let file = forest.file_fingerprint(units[at]);
+        // One that is in doubt keeps its name until it is settled, and the lines wait for that.
+        let is_same =
+            |other: &Entry| names::is_of_keyless_lines(&other.name) && other.sent().is_none() && came_in(other, &file);
+        if let Some(same) = others.into_iter().filter(is_same).max_by_key(|other| other.records.len()) {
+            let new = entries[at].name.clone();
+            journal.note([Change::Renamed { old: same.name.clone(), new: new.clone() }]);
+            entries[at] = Entry { name: new, ..same };
+        }
+    }
+    Ok(())
+}
 
 impl Case<'_> {
-    /// What stands against adding the lines. `may_repeat` says that a person has ruled them new.
-    pub(super) fn judge_addition(&self, root: &Found, comparison: &Comparison, may_repeat: bool) -> Option<Action> {
-        if let Some(what) = self.repeat(root, comparison, may_repeat) {
-            let message =
-                format!("{what}, and this may be a repeat or a new purchase; give new lines an order_key of their own");
-            return Some(Action::Obstacle(self.conflict("REPEATED_LINES", message)));
-        }
-        // An order has one PATCH in doubt at a time, whichever file it came from.
-        let deadlines = self.others().filter_map(|other| self.deadline(&other.attempt.as_ref()?.0));
-        deadlines.max().filter(|_| !comparison.missing.is_empty()).map(Action::Waiting)
-    }
-
-    fn repeat(&self, root: &Found, comparison: &Comparison, may_repeat: bool) -> Option<&'static str> {
+    /// Why the lines may be in the order already. `may_repeat` says that a person has ruled them new.
+    pub(super) fn repeat(&self, comparison: &Comparison, may_repeat: bool) -> Option<&'static str> {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
-        let is_keyless = reconciler.is_keyless_addition(self.unit);
-        if comparison.pairs.iter().any(|pair| forest.entity(pair.rec) == LINE) {
+        let is_keyless = reconciler.is_keyless(self.unit);
+        if comparison.same.iter().any(|pair| pair.entity() == LINE) {
             // Rows that a run left unsettled come back in its errors.csv, and are still the same rows.
-            let file = &forest.rows.tables[forest.rows.locate(forest.row(self.unit)).0];
-            let is_same_file =
-                entry.source == reconciler.source(self.unit) || (!entry.complete && file.layout.is_errors_file);
-            return (is_keyless && comparison.missing.is_empty() && !is_same_file)
+            let table = &forest.rows.tables[forest.rows.locate(forest.row(self.unit)).0];
+            let was_unsettled = !matches!(entry.state, State::Whole) || self.fates.contains_key(&entry.name);
+            let is_same_file = || {
+                came_in(entry, &forest.file_fingerprint(self.unit)) || (was_unsettled && table.layout.is_errors_file)
+            };
+            return (is_keyless && comparison.missing.is_empty() && !is_same_file())
                 .then_some("another file has added the same lines to this order");
         }
-        let lines: Vec<Rec> = comparison.missing.iter().copied().filter(|&rec| forest.entity(rec) == LINE).collect();
-        if may_repeat || entry.attempt.is_some() || lines.is_empty() || !reconciler.is_first_look {
+        let lines: Vec<usize> =
+            comparison.missing.iter().copied().filter(|&at| comparison.matcher.records[at].entity == LINE).collect();
+        let was_checked = reconciler.when == When::WhileWriting && self.fates.contains_key(&entry.name);
+        if may_repeat || was_checked || lines.is_empty() {
             return None;
         }
-        let keyless = self.others().filter(|other| is_keyless && other.name.starts_with(KEYLESS_LINES));
-        let earlier: HashSet<u64> = keyless.flat_map(hashes_of).collect();
-        if lines.iter().any(|&line| earlier.contains(&forest.hash(line))) {
-            return Some("another file has added some of these lines to this order");
+        for other in self.neighbours.iter().filter(|other| has_lines(other)) {
+            let why = match (is_keyless, names::is_of_keyless_lines(&other.name)) {
+                (true, true) if self.shared_lines(comparison, &lines, other) > 0 => {
+                    "another file has added some of these lines to this order"
+                }
+                (true, false) if self.shared_lines(comparison, &lines, other) == lines.len().max(lines_of(other)) => {
+                    "just these lines went into this order under a key"
+                }
+                (false, true) if came_in(other, &forest.file_fingerprint(self.unit)) => {
+                    "the same file has added its lines to this order before, without a key"
+                }
+                _ => continue,
+            };
+            return Some(why);
         }
-        let is_new_here = entry.claims.is_empty() && self.others().all(|other| other.attempt.is_none());
-        (is_new_here && self.were_added_unrecorded(root, comparison, &lines))
-            .then_some("this user has added the same lines to this order before, without this journal")
+        self.unrecorded_repeat(comparison, lines)
     }
 
-    /// The sign of a lost journal: our user added all of these lines after the order was made, and no entry knows of it.
-    fn were_added_unrecorded(&self, root: &Found, comparison: &Comparison, lines: &[Rec]) -> bool {
-        let user = self.reconciler.context.client.identity().user;
-        let was_added = |found: &Found| {
-            found.created_by == Some(user)
-                && found.created_at > root.created_at
-                && !comparison.others.contains(&found.id)
+    /// How many of the lines another entry has put into the order, or may have.
+    fn shared_lines(&self, ours: &Comparison, lines: &[usize], other: &Entry) -> usize {
+        let matcher = ours.matcher;
+        let theirs =
+            Comparison::new(matcher, &other.records, ours.root.views.org, Blanks::SayNothing, Adoption::NoLines);
+        // A line with another serial number is another line.
+        let children = theirs.missing.iter().copied().chain(theirs.changed.iter().map(|pair| pair.at));
+        let with_other_child: HashSet<usize> = children.map(|at| matcher.records[at].parent).collect();
+        let mut shared: HashSet<usize> =
+            theirs.same.iter().map(|pair| pair.at).chain(theirs.deleted.iter().map(|(at, _)| *at)).collect();
+        shared.retain(|at| !with_other_child.contains(at));
+
+        let in_doubt: HashSet<&u64> = other.sent().into_iter().flat_map(|sent| &sent.digests).collect();
+        shared.extend(lines.iter().filter(|&&at| in_doubt.contains(&matcher.records[at].digest)));
+        // Of format 1's lines only a digest is kept, which any change of the mapping alters.
+        let digests_only: HashSet<Id> = other
+            .below()
+            .filter(|record| matches!(record.content, Content::Digest(_)))
+            .map(|record| record.id)
+            .collect();
+        let mut in_org: Vec<&Found> = org_lines(ours).filter(|line| digests_only.contains(&line.id)).collect();
+        let alike = matcher.pair_on(&mut lines.to_vec(), &mut in_org, Tolerance::Rounding, &|spec| {
+            spec.is_product() || spec.name == "Quantity"
+        });
+        shared.extend(alike.into_iter().map(|(at, _)| at));
+        lines.iter().filter(|at| shared.contains(at)).count()
+    }
+
+    /// The signs of a lost journal. Other fields than these may not have been mapped then.
+    fn unrecorded_repeat<'c>(&self, comparison: &Comparison<'c>, lines: Vec<usize>) -> Option<&'static str> {
+        let (reconciler, root) = (self.reconciler, comparison.root.views.org);
+        let counts = |spec: &Spec| spec.is_product() || spec.name == "Quantity" || spec.name == "UnitPrice";
+        let are_all_among = |mut candidates: Vec<&'c Found>| {
+            let mut wanted = lines.clone();
+            comparison.matcher.pair_on(&mut wanted, &mut candidates, Tolerance::Rounding, &counts);
+            wanted.is_empty()
         };
-        let added = comparison.surplus.iter().filter(|(kind, found)| *kind == LINE && was_added(found));
-        let added: Vec<_> = added.map(|(_, found)| comparison.org_item(LINE, found)).collect();
-        added.len() >= lines.len() && {
-            let wanted: Vec<_> = lines.iter().map(|&line| comparison.file_item(line)).collect();
-            pairing::pair(&self.reconciler.shapes[LINE], &wanted, &added, Tolerance::Rounding)
-                .iter()
-                .all(Option::is_some)
+        let known: HashSet<Id> =
+            self.neighbours.iter().flat_map(|other| other.below().map(|record| record.id)).collect();
+        let user = Some(reconciler.context.client.identity().user);
+        let by_us = || org_lines(comparison).filter(|line| line.created_by == user && !known.contains(&line.id));
+
+        let is_any_pending =
+            self.neighbours.iter().any(|other| matches!(self.fates.get(&other.name), Some(Fate::Pending { .. })));
+        if !is_any_pending && are_all_among(by_us().filter(|line| line.created_at > root.created_at).collect()) {
+            return Some("this user has added the same lines to this order before, without this journal");
         }
+        let key_field = reconciler.context.keys.field(ORDER);
+        let has_key = key_field.is_some_and(|field| !root.get(comparison.matcher.shape(ORDER), &field.name).is_empty());
+        (reconciler.is_keyless(self.unit)
+            && has_key
+            && by_us().count() == lines.len()
+            && are_all_among(by_us().collect()))
+        .then_some("this user made this order with just these lines")
     }
 }
 
-/// The hashes of what a unit has put into the org, or may have.
-fn hashes_of(entry: &Entry) -> impl Iterator<Item = u64> {
-    let attempted = entry.attempt.iter().flat_map(|(_, share)| share.below.iter().copied());
-    entry.claims.iter().map(|claim| claim.hash).chain(attempted)
+fn org_lines<'a>(comparison: &Comparison<'a>) -> impl Iterator<Item = &'a Found> + use<'a> {
+    comparison.matcher.snapshot.children(LINE, comparison.root.id()).iter()
+}
+
+fn lines_of(entry: &Entry) -> usize {
+    entry.below().filter(|record| &*record.sobject == "OrderItem").count()
 }

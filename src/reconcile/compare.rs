@@ -1,228 +1,215 @@
-//! One unit's records against the org's, below a root that both have.
-
-use std::borrow::Cow;
-use std::hash::BuildHasher;
-use std::sync::Arc;
+//! All records of one unit in the three views, below a root that the file and the org both have.
 
 use foldhash::{HashMap, HashSet};
-use jiff::Timestamp;
 
-use super::pairing::{self, Item, Tolerance};
-use super::snapshot::{Found, Snapshot, kinds_below};
-use super::{Pair, Reconciler};
-use crate::journal::Claim;
-use crate::mapping::{Entity, LINE};
-use crate::orders::Rec;
+use super::fields::{Blanks, Difference, Views};
+use super::matcher::Matcher;
+use super::pairing::Tolerance;
+use super::recognise::{Own, Recogniser};
+use super::snapshot::Found;
+use crate::journal::{Content, Imported};
+use crate::mapping::{CONTRACT, Entity, LINE};
 use crate::salesforce::Id;
 
-/// What a request held of the unit, and which of the org's records could have come of it.
-pub struct Sent {
-    /// How many records of each hash have not been found yet.
-    pub unfound: HashMap<u64, usize>,
-    pub run: Arc<str>,
-    pub tolerance: Tolerance,
-    /// Each Id's position in the reply, where that was whole. Otherwise any record that `user` made by `latest` could be ours.
-    pub listed: Option<HashMap<Id, usize>>,
-    pub user: Id,
-    pub latest: Timestamp,
-    pub baseline: HashSet<Id>,
+/// Which of the org's lines that the journal does not know may be taken for the file's, if their content is the same.
+#[derive(Clone, Copy)]
+pub enum Adoption<'a> {
+    /// On an order that the file names by its Id, an identical line may be an earlier purchase.
+    NoLines,
+    /// Any but these, which belong to other entries.
+    LinesExcept(&'a HashSet<Id>),
+    /// A person has looked.
+    AnyLine,
 }
 
+/// A record of the file, and the org's record of it.
+pub struct Pair<'a> {
+    pub at: usize,
+    pub views: Views<'a>,
+    pub imported: Option<&'a Imported>,
+    pub differences: Vec<Difference<'a>>,
+}
+
+/// Records of the file are named by their position in the unit.
 pub struct Comparison<'a> {
-    reconciler: &'a Reconciler<'a>,
-    snapshot: &'a Snapshot,
-    /// The unit's claims that have not been paired yet.
-    pub claims: HashMap<Id, &'a Claim>,
-    /// Records that other units have claimed.
-    pub others: HashSet<Id>,
-    pub sent: Option<Sent>,
-    /// Whether a line that is simply there, with the right content, is taken for the file's.
-    pub adopts_lines: bool,
-    pub pairs: Vec<Pair>,
-    pub missing: Vec<Rec>,
-    /// Records of the org that are none of the file's, each with its kind.
-    pub surplus: Vec<(Entity, &'a Found)>,
-    /// Something that was sent is missing, and something that could have come of it is over.
-    pub is_unclear: bool,
+    pub matcher: &'a Matcher<'a>,
+    pub root: Pair<'a>,
+    /// Those below the root that have no difference, each after its parent.
+    pub same: Vec<Pair<'a>>,
+    /// Those that have. What lies below them is not compared.
+    pub changed: Vec<Pair<'a>>,
+    /// In the file alone.
+    pub missing: Vec<usize>,
+    /// In the file alone, and of a kind of child that no column gave when their parent went in.
+    pub not_mapped_then: Vec<usize>,
+    /// Imported, still in the file, and no longer in the org.
+    pub deleted: Vec<(usize, Id)>,
+    /// Imported, still in the org, and no longer in the file.
+    pub dropped: Vec<(Entity, &'a Found)>,
+    /// In the org alone.
+    pub foreign: Vec<(Entity, &'a Found)>,
+    imported: HashMap<Id, Vec<&'a Imported>>,
+    adoption: Adoption<'a>,
 }
 
-/// The siblings of one kind that are still unpaired, and the pairs so far.
-struct Siblings<'a> {
-    kind: Entity,
-    wanted: Vec<Rec>,
-    found: Vec<&'a Found>,
-    paired: Vec<(Rec, &'a Found, Option<Arc<str>>)>,
-}
-
-impl Sent {
-    pub fn count(hashes: impl IntoIterator<Item = u64>) -> HashMap<u64, usize> {
-        let mut counts = HashMap::default();
-        hashes.into_iter().for_each(|hash| *counts.entry(hash).or_default() += 1);
-        counts
+impl<'a> Pair<'a> {
+    fn new(matcher: &Matcher<'a>, at: usize, imported: Option<&'a Imported>, org: &'a Found, blanks: Blanks) -> Self {
+        let (layout, file) = (matcher.layout, &matcher.records[at]);
+        let views = Views { layout, file, imported: imported.map(|record| &record.content), org, blanks };
+        Self { at, views, imported, differences: views.differences() }
     }
 
-    pub fn could_have_made(&self, found: &Found) -> bool {
-        let is_in_reach = found.created_by == Some(self.user) && found.created_at <= Some(self.latest);
-        let is_ours = self.listed.as_ref().map_or(is_in_reach, |listed| listed.contains_key(&found.id));
-        is_ours && !self.baseline.contains(&found.id)
+    /// With a record that the journal does not know.
+    pub fn unrecorded(matcher: &Matcher<'a>, at: usize, org: &'a Found) -> Self {
+        Self::new(matcher, at, None, org, Blanks::Count)
     }
 
-    pub fn is_all_found(&self) -> bool {
-        self.unfound.values().all(|&count| count == 0)
+    pub fn entity(&self) -> Entity {
+        self.views.file.entity
     }
 
-    fn take(&mut self, hash: u64) -> bool {
-        self.unfound.get_mut(&hash).filter(|count| **count > 0).map(|count| *count -= 1).is_some()
+    pub fn id(&self) -> Id {
+        self.views.org.id
     }
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(reconciler: &'a Reconciler, snapshot: &'a Snapshot, sent: Option<Sent>) -> Self {
-        let (claims, others, pairs, missing, surplus) = Default::default();
-        Self {
-            reconciler,
-            snapshot,
-            claims,
-            others,
-            sent,
-            adopts_lines: false,
-            pairs,
-            missing,
-            surplus,
-            is_unclear: false,
+    pub fn new(
+        matcher: &'a Matcher<'a>,
+        records: &'a [Imported],
+        root: &'a Found,
+        blanks: Blanks,
+        adoption: Adoption<'a>,
+    ) -> Self {
+        let mut imported: HashMap<Id, Vec<&Imported>> = HashMap::default();
+        for record in records {
+            record.parent.inspect(|&parent| imported.entry(parent).or_default().push(record));
         }
+        let own_root = records.iter().find(|record| record.id == root.id);
+        let (same, changed, missing, not_mapped_then, deleted, dropped, foreign) = Default::default();
+        let pair = Pair::new(matcher, 0, own_root, root, blanks);
+        let mut this = Self {
+            matcher,
+            root: pair,
+            same,
+            changed,
+            missing,
+            not_mapped_then,
+            deleted,
+            dropped,
+            foreign,
+            imported,
+            adoption,
+        };
+        this.compare_below(0, own_root, root.id);
+        this
     }
 
-    /// Pairs `children` of `parent`, and all below them, with what the org has below `parent_id`.
-    pub fn compare(&mut self, parent: Rec, parent_id: Id, children: &[Rec]) {
-        let (forest, shapes) = (self.reconciler.forest, &self.reconciler.shapes);
-        for kind in kinds_below(shapes, forest.entity(parent)) {
-            let wanted = children.iter().copied().filter(|&child| forest.entity(child) == kind).collect();
-            let found = self.snapshot.children(kind, parent_id).iter().collect();
-            let mut siblings = Siblings { kind, wanted, found, paired: Vec::new() };
-            self.pair_claimed(&mut siblings);
-            self.pair_sent(&mut siblings);
-            if self.adopts_lines || kind != LINE {
-                let (wanted, found) = (std::mem::take(&mut siblings.wanted), std::mem::take(&mut siblings.found));
-                // A record whose claim no longer fits, because the file now spells it another way, keeps its maker.
-                let maker = |found: &Found| self.claims.get(&found.id).and_then(|claim| claim.run.clone());
-                self.pair_by_content(&mut siblings, wanted, found, Tolerance::Rounding, maker);
+    /// The root, and all pairs that have no difference.
+    pub fn pairs(&self) -> impl Iterator<Item = &Pair<'a>> {
+        std::iter::once(&self.root).chain(&self.same)
+    }
+
+    fn compare_below(&mut self, parent: usize, imported: Option<&Imported>, id: Id) {
+        for entity in self.matcher.entities_below(parent) {
+            let before = self.missing.len();
+            let pairs = self.compare_siblings(entity, parent, id);
+            if self.was_not_mapped(entity, imported) {
+                self.not_mapped_then.extend(self.missing.drain(before..));
             }
-            self.missing.extend(siblings.wanted);
-            self.surplus.extend(siblings.found.into_iter().map(|found| (kind, found)));
-            for (rec, found, run) in siblings.paired {
-                self.claims.remove(&found.id);
-                let amount = (kind == LINE).then(|| found.amount(&shapes[LINE])).flatten();
-                self.pairs.push(Pair { rec, id: found.id, parent: Some(parent_id), run, amount });
-                if kinds_below(shapes, kind).next().is_some() {
-                    self.compare(rec, found.id, &forest.children(rec).collect::<Vec<_>>());
+            for pair in pairs {
+                if pair.differences.is_empty() {
+                    let (at, imported, id) = (pair.at, pair.imported, pair.id());
+                    self.same.push(pair);
+                    self.compare_below(at, imported, id);
+                } else {
+                    self.changed.push(pair);
                 }
             }
         }
     }
 
-    fn pair_claimed(&self, siblings: &mut Siblings<'a>) {
-        if self.claims.is_empty() {
-            return;
-        }
-        let mut by_hash: HashMap<u64, Vec<(&Found, &Claim)>> = HashMap::default();
-        for (found, &claim) in
-            siblings.found.iter().rev().filter_map(|&found| Some((found, self.claims.get(&found.id)?)))
-        {
-            by_hash.entry(claim.hash).or_default().push((found, claim));
-        }
-        let mut taken = HashSet::default();
-        siblings.wanted.retain(|&rec| {
-            let Some((found, claim)) = by_hash.get_mut(&self.reconciler.forest.hash(rec)).and_then(Vec::pop) else {
-                return true;
-            };
-            taken.insert(found.id);
-            siblings.paired.push((rec, found, claim.run.clone()));
-            false
-        });
-        siblings.found.retain(|found| !taken.contains(&found.id));
+    /// A contract can gain children at any time, so this is only about those of orders and lines.
+    fn was_not_mapped(&self, entity: Entity, parent: Option<&Imported>) -> bool {
+        let shape = self.matcher.shape(entity);
+        let lacks_mark = |parent: &Imported| match &parent.content {
+            Content::Digest(_) => false,
+            fields => self.matcher.layout.children_name(entity).is_some_and(|name| fields.get(name).is_none()),
+        };
+        let has_no_column = self.matcher.layout.mapped[entity].is_empty();
+        entity.is_custom() && shape.parent != Some(CONTRACT) && (has_no_column || parent.is_some_and(lacks_mark))
     }
 
-    fn pair_sent(&mut self, siblings: &mut Siblings<'a>) {
-        let Some(mut sent) = self.sent.take() else { return };
-        let forest = self.reconciler.forest;
-        let wanted: Vec<Rec> = siblings.wanted.extract_if(.., |rec| sent.take(forest.hash(*rec))).collect();
-        let is_free = |found: &Found| !self.claims.contains_key(&found.id) && !self.others.contains(&found.id);
-        let mut found: Vec<&Found> =
-            siblings.found.extract_if(.., |found| is_free(found) && sent.could_have_made(found)).collect();
-        if let Some(listed) = &sent.listed {
-            found.sort_by_key(|found| listed.get(&found.id));
-        }
-        let before = (siblings.wanted.len(), siblings.found.len());
-        self.pair_by_content(siblings, wanted, found, sent.tolerance, |_| Some(sent.run.clone()));
-        for &rec in &siblings.wanted[before.0..] {
-            *sent.unfound.entry(forest.hash(rec)).or_default() += 1;
-        }
-        self.is_unclear |= siblings.wanted.len() > before.0 && siblings.found.len() > before.1;
-        self.sent = Some(sent);
-    }
+    fn compare_siblings(&mut self, entity: Entity, parent: usize, parent_id: Id) -> Vec<Pair<'a>> {
+        let matcher = self.matcher;
+        let mut wanted = matcher.children_of_kind(parent, entity);
+        // A file with no column for a kind of record says nothing of those that the org has.
+        let is_mapped = !matcher.layout.mapped[entity].is_empty();
+        let (mut own, mut foreign) = self.divide(entity, parent_id);
+        let pair = |at, imported, org| Pair::new(matcher, at, imported, org, Blanks::Count);
 
-    /// What stays unpaired is put back at the end of the siblings.
-    fn pair_by_content(
-        &self,
-        siblings: &mut Siblings<'a>,
-        wanted: Vec<Rec>,
-        found: Vec<&'a Found>,
-        tolerance: Tolerance,
-        maker: impl Fn(&Found) -> Option<Arc<str>>,
-    ) {
-        let kind = siblings.kind;
-        let mut pairs = vec![None; wanted.len()];
-        if !wanted.is_empty() && !found.is_empty() {
-            let wanted: Vec<Item> = wanted.iter().map(|&rec| self.file_item(rec)).collect();
-            let found: Vec<Item> = found.iter().map(|found| self.org_item(kind, found)).collect();
-            pairs = pairing::pair(&self.reconciler.shapes[kind], &wanted, &found, tolerance);
-        }
-        let mut found: Vec<Option<&Found>> = found.into_iter().map(Some).collect();
-        for (rec, position) in wanted.into_iter().zip(pairs) {
-            match position.and_then(|position| found[position].take()) {
-                Some(found) => siblings.paired.push((rec, found, maker(found))),
-                None => siblings.wanted.push(rec),
+        // First by what the file said: those rows are what they were, whatever the org has made of them.
+        let (mut pairs, mut gone) = (Vec::new(), HashMap::default());
+        for (at, (imported, found)) in (Recogniser { matcher, imported: &self.imported }).pair(&mut wanted, &mut own) {
+            match found {
+                Some(found) => pairs.push(pair(at, Some(imported), found)),
+                None => drop(gone.insert(at, imported.id)),
             }
         }
-        siblings.found.extend(found.into_iter().flatten());
-    }
-
-    pub fn file_item(&self, rec: Rec) -> Item<'a> {
-        let forest = self.reconciler.forest;
-        let kind = forest.entity(rec);
-        let value = |spec: &crate::orders::shape::Spec| {
-            spec.comparable(
-                spec.source.and_then(|field| forest.rows.fields[field].get(forest.row(rec))).unwrap_or_default(),
-            )
-        };
-        let below = forest.children(rec).map(|child| self.digest(forest.entity(child), &self.file_item(child)));
-        Item {
-            values: self.reconciler.shapes[kind].fields.iter().map(value).collect(),
-            below: below.fold(0, u64::wrapping_add),
+        // Then the rows that have changed: to what their record holds, or else in anything but the product.
+        let by_id: HashMap<Id, &Imported> = own.iter().map(|(imported, _)| (imported.id, *imported)).collect();
+        let mut living: Vec<&Found> = own.iter().filter_map(|(_, found)| *found).collect();
+        for tolerance in [Tolerance::Rounding, Tolerance::Quantity] {
+            let found = matcher.pair(&mut wanted, &mut living, tolerance);
+            pairs.extend(found.into_iter().map(|(at, found)| pair(at, by_id.get(&found.id).copied(), found)));
         }
+        // Last, what someone else has put there just as the file says.
+        wanted.extend(gone.keys());
+        wanted.sort_unstable();
+        match (entity, self.adoption) {
+            (LINE, Adoption::NoLines) => {}
+            (_, adoption) => {
+                if let (LINE, Adoption::LinesExcept(others)) = (entity, adoption) {
+                    foreign.retain(|found| !others.contains(&found.id));
+                }
+                let found = matcher.pair(&mut wanted, &mut foreign, Tolerance::Rounding);
+                pairs.extend(found.into_iter().map(|(at, found)| pair(at, None, found)));
+            }
+        }
+        for at in wanted {
+            match gone.get(&at) {
+                Some(&id) => self.deleted.push((at, id)),
+                None => self.missing.push(at),
+            }
+        }
+        self.dropped.extend(living.into_iter().filter(|_| is_mapped).map(|found| (entity, found)));
+        self.foreign.extend(foreign.into_iter().filter(|_| is_mapped).map(|found| (entity, found)));
+        pairs
     }
 
-    pub fn org_item(&self, kind: Entity, found: &'a Found) -> Item<'a> {
-        let shapes = &self.reconciler.shapes;
-        let values = shapes[kind]
-            .fields
-            .iter()
-            .zip(&found.values)
-            .map(|(spec, value)| if spec.source.is_some() { spec.comparable(value) } else { Cow::Borrowed("") });
-        let children = kinds_below(shapes, kind)
-            .flat_map(|below| self.snapshot.children(below, found.id).iter().map(move |child| (below, child)));
-        let below = children.map(|(below, child)| self.digest(below, &self.org_item(below, child)));
-        Item { values: values.collect(), below: below.fold(0, u64::wrapping_add) }
-    }
-
-    fn digest(&self, kind: Entity, item: &Item) -> u64 {
-        let rounded: Vec<_> = self.reconciler.shapes[kind]
-            .fields
-            .iter()
-            .zip(&item.values)
-            .map(|(spec, value)| spec.rounded(value))
-            .collect();
-        foldhash::quality::FixedState::default().hash_one((kind, rounded))
+    /// The imported children of one kind, the living ones first, and the org's other children of that kind.
+    fn divide(&self, entity: Entity, parent: Id) -> (Vec<Own<'a>>, Vec<&'a Found>) {
+        let (matcher, shape) = (self.matcher, self.matcher.shape(entity));
+        let of_object =
+            self.imported.get(&parent).into_iter().flatten().filter(|record| record.sobject == shape.sobject);
+        let mut unseen: HashMap<Id, &Imported> = of_object.map(|&record| (record.id, record)).collect();
+        let (mut own, mut foreign) = (Vec::new(), Vec::new());
+        for found in matcher.snapshot.children(entity, parent) {
+            match unseen.remove(&found.id) {
+                Some(imported) => own.push((imported, Some(found))),
+                None => foreign.push(found),
+            }
+        }
+        // One object can be a child through two relationships. A record that is there through the other is not gone.
+        let is_twin = |other: &Entity| *other != entity && matcher.shape(*other).sobject == shape.sobject;
+        for found in
+            Entity::all(&matcher.layout.shapes).filter(is_twin).flat_map(|twin| matcher.snapshot.children(twin, parent))
+        {
+            unseen.remove(&found.id);
+        }
+        let mut gone: Vec<&Imported> = unseen.into_values().collect();
+        gone.sort_unstable_by_key(|record| record.id);
+        own.extend(gone.into_iter().map(|record| (record, None)));
+        (own, foreign)
     }
 }

@@ -1,187 +1,169 @@
-//! Finding contracts in the org: by Id or key field, through their orders, or by when and by whom they were made.
-
-use std::time::Duration;
+//! Finding contracts in the org: by Id or key field, or else through their orders.
 
 use foldhash::{HashMap, HashSet};
-use jiff::Timestamp;
 
+use super::decision::{Action, Decision};
+use super::doubt::Fates;
+use super::fields::{Blanks, Views};
 use super::judge::Root;
+use super::look::{BATCH, Parent};
+use super::reconciler::Reconciler;
+use super::roots::keyed_contracts;
 use super::snapshot::Found;
-use super::{Decision, Reconciler, keyed_name};
-use crate::journal::{Entry, Intent};
+use crate::journal::{Entry, Verdict};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
 use crate::salesforce::Id;
-use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::soql::{Literal, Record};
 use crate::support::failure::Failure;
 
-/// How far our idea of the org's clock may be off.
-pub const CLOCK_SLACK: Duration = Duration::from_secs(10);
-
-/// What else was found of a contract that neither an Id nor a key leads to.
-enum Trace {
-    None,
-    Ids(Vec<Id>),
-    Unclear(Id),
+/// An order of the file whose key is in the org, under a contract.
+struct Lead {
+    order: Rec,
+    contract: Id,
+    is_by_our_user: bool,
 }
 
 impl Reconciler<'_> {
-    /// Looks at contracts, each with the orders through which it might be found.
-    pub async fn contracts(&self, batch: Vec<(Rec, Vec<Rec>)>) -> Result<Vec<Decision>, Failure> {
-        let units: Vec<Rec> = batch.iter().map(|(unit, _)| *unit).collect();
-        let mut search = self.search(CONTRACT, &units).await?;
-        let is_lost = |at: &usize| matches!(self.root_in(&search, units[*at], &search.entries[*at]), Root::Absent);
-        let lost: Vec<usize> = (0..units.len()).filter(is_lost).collect();
-
-        let keys: HashMap<usize, Vec<String>> =
-            lost.iter().map(|&at| (at, self.order_keys(&batch[at].1, &search.entries[at]))).collect();
-        let by_key = self.contracts_of_orders(keys.values().flatten()).await?;
-        let parents_of =
-            |at: usize| keys[&at].iter().filter_map(|key| by_key.get(key)).flatten().copied().collect::<HashSet<Id>>();
-        let parents: HashSet<Id> = lost.iter().flat_map(|&at| parents_of(at)).collect();
-        let claimed = self.claimed_contracts(parents.iter().copied().collect()).await?;
-        let parents = self.shapes[CONTRACT].fetch_by_id(self.context.client, parents).await?;
-        let key_field = self.context.keys.field(CONTRACT);
-        // One that has another key is another contract, and the order that led to it is in conflict.
-        let is_free = |id: &Id| {
-            !claimed.contains(id)
-                && parents.get(id).is_some_and(|found| {
-                    key_field.is_none_or(|field| found.get(&self.shapes[CONTRACT], &field.name).is_empty())
-                })
-        };
-
-        let mut traces: Vec<Trace> = units.iter().map(|_| Trace::None).collect();
-        let mut taken = HashSet::default();
-        let mut adopted = Vec::new();
-        for at in lost {
-            let mut ids: Vec<Id> = parents_of(at).into_iter().filter(|id| is_free(id) && taken.insert(*id)).collect();
-            ids.sort_unstable();
-            traces[at] = match &search.entries[at] {
-                _ if !ids.is_empty() => Trace::Ids(ids),
-                Entry { attempt: Some((intent, share)), .. } if share.root.is_some() && key_field.is_none() => {
-                    let candidates = self.made_during(units[at], intent, &taken).await?;
-                    match candidates.iter().find(|found| self.looks_alike(units[at], found)) {
-                        Some(twin) => {
-                            taken.insert(twin.id);
-                            adopted.push((twin.id, twin.clone()));
-                            Trace::Ids(vec![twin.id])
-                        }
-                        // A request with orders would have left them too. Without, a trigger may have changed the contract.
-                        None => candidates
-                            .first()
-                            .filter(|_| intent.units.len() == 1)
-                            .map_or(Trace::None, |other| Trace::Unclear(other.id)),
-                    }
-                }
-                _ => Trace::None,
-            };
-        }
-        search.by_id.extend(parents.into_iter().chain(adopted));
-
-        let root = |((&unit, entry), trace): ((&Rec, &Entry), Trace)| match trace {
-            Trace::None => self.root_in(&search, unit, entry),
-            Trace::Unclear(id) => Root::Unclear(id),
-            Trace::Ids(ids) => match ids[..] {
-                [id] => search.by_id.get(&id).map_or(Root::Gone(id), Root::One),
-                _ => Root::Several(ids),
-            },
-        };
-        let roots = units.iter().zip(&search.entries).zip(traces).map(root).collect();
-        self.judge_all(CONTRACT, &units.iter().map(|&unit| (unit, None)).collect::<Vec<_>>(), &search, roots).await
-    }
-
-    /// The keys that could lead to a contract: those of its orders, and of the ones in its unsettled request,
-    /// which may have come from another file.
-    fn order_keys(&self, orders: &[Rec], entry: &Entry) -> Vec<String> {
-        let start = keyed_name("order", "", "");
-        let sent =
-            entry.attempt.iter().flat_map(|(intent, _)| &intent.units).filter_map(|name| name.strip_prefix(&start));
-        let mut keys: Vec<String> = orders
-            .iter()
-            .filter_map(|&order| self.context.keys.in_org(self.forest, order))
-            .chain(sent.map(Into::into))
-            .collect();
-        keys.sort_unstable();
-        keys.dedup();
-        keys
-    }
-
-    /// By an order's exact key: the contracts that such orders are under.
-    async fn contracts_of_orders(
+    /// The look after a write: settles what is open of these units and on their roots, then judges them.
+    pub async fn look_again(
         &self,
-        keys: impl Iterator<Item = &String>,
-    ) -> Result<HashMap<String, Vec<Id>>, Failure> {
-        let mut by_key: HashMap<String, Vec<Id>> = HashMap::default();
-        let Some(FieldDef { name, .. }) = self.context.keys.field(ORDER) else { return Ok(by_key) };
-        let head = format!("SELECT ContractId,{name} FROM Order WHERE {name}");
-        let read = |order: Record| Ok((order.text(name).to_owned(), order.reference("ContractId")));
-        for (key, contract) in self.context.client.query_in(&head, keys.map(|key| Literal::text(key)), read).await? {
-            by_key.entry(key).or_default().extend(contract);
-        }
-        Ok(by_key)
-    }
-
-    /// The contracts that a key of the journal stands for.
-    async fn claimed_contracts(&self, ids: Vec<Id>) -> Result<HashSet<Id>, Failure> {
-        let entries = self.context.journal.entries_on(ids).await?;
-        Ok(entries
+        contracts: Vec<Rec>,
+        mut orders: Vec<(Rec, Parent)>,
+    ) -> Result<Vec<Decision>, Failure> {
+        let (forest, journal) = (self.forest, self.context.journal);
+        let units = contracts.iter().chain(orders.iter().map(|(order, _)| order));
+        let mut names: Vec<String> = units.clone().map(|&unit| self.name(unit)).collect();
+        let ids = journal
+            .roots_of(names.clone())
+            .await?
             .into_iter()
-            .filter(|(_, on)| on.iter().any(|entry| entry.name.starts_with(&keyed_name("contract", "", ""))))
-            .map(|(id, _)| id)
-            .collect())
+            .zip(units)
+            .map(|(id, &unit)| forest.given_id(unit).or(id));
+        let others = journal.others_on(ids.zip(names.clone()).collect()).await?;
+        names.extend(others.into_iter().flatten().filter(|other| other.sent().is_some()).map(|other| other.name));
+        let fates = self.settle(Some(names)).await?;
+
+        let mut decisions = self.contracts(&contracts, &fates).await?;
+        let found: HashMap<Rec, Id> =
+            decisions.iter().filter_map(|decision| Some((decision.unit, decision.root?))).collect();
+        for (order, parent) in &mut orders {
+            *parent = forest
+                .parent(*order)
+                .and_then(|contract| found.get(&contract))
+                .map_or(*parent, |&id| Parent::Known(id));
+        }
+        for batch in orders.chunks(BATCH) {
+            decisions.extend(self.orders(batch, &fates).await?);
+        }
+        Ok(decisions)
     }
 
-    /// The contracts that `user` has made since `since`, by our clock, for one account or for any.
-    pub async fn recent_contracts(
-        &self,
-        user: Id,
-        since: Timestamp,
-        account: Option<Id>,
-    ) -> Result<Vec<Found>, Failure> {
-        let (client, shape) = (self.context.client, &self.shapes[CONTRACT]);
-        let since = client.org_time(since.checked_sub(CLOCK_SLACK).unwrap_or(since)).strftime("%Y-%m-%dT%H:%M:%SZ");
-        let of_account =
-            account.map_or_else(String::new, |account| format!(" AND AccountId = {}", Literal::from(account)));
-        let soql = format!(
-            "{} WHERE CreatedById = {} AND CreatedDate >= {since}{of_account}",
-            shape.select(),
-            Literal::from(user)
-        );
-        let mut found =
-            client.query(&soql).await?.into_iter().map(|record| shape.found(record)).collect::<Result<Vec<_>, _>>()?;
-        found.sort_unstable_by_key(|found| found.id);
-        Ok(found)
+    pub async fn contracts(&self, units: &[Rec], fates: &Fates) -> Result<Vec<Decision>, Failure> {
+        let mut search = self.search(CONTRACT, units, fates).await?;
+        let is_lost = |(&unit, entry): (&Rec, &Entry)| {
+            let is_said_to_be_new =
+                self.review(unit, entry).is_some_and(|review| review.verdict == Some(Verdict::Send));
+            let is_absent = matches!(self.root_in(&search, unit, entry), Root::Absent) && entry.sent().is_none();
+            (is_absent && !is_said_to_be_new).then_some(unit)
+        };
+        let lost: Vec<Rec> = units.iter().zip(&search.entries).filter_map(is_lost).collect();
+        let mut leads = self.leads(&lost).await?;
+        let free = self.free_contracts(leads.iter().map(|lead| lead.contract).collect()).await?;
+        leads.retain(|lead| free.contains_key(&lead.contract));
+        let proven = self.prove(&leads, fates).await?;
+        search.by_id.extend(free);
+
+        let mut leads_of: HashMap<Option<Rec>, Vec<&Lead>> = HashMap::default();
+        leads.iter().for_each(|lead| leads_of.entry(self.forest.parent(lead.order)).or_default().push(lead));
+        let mut taken = HashSet::default();
+        let root = |(&unit, entry): (&Rec, &Entry)| {
+            let Some(leads) = leads_of.get(&Some(unit)) else { return self.root_in(&search, unit, entry) };
+            let mut ids: Vec<Id> =
+                leads.iter().map(|lead| lead.contract).filter(|&id| proven.contains(&(unit, id))).collect();
+            ids.sort_unstable();
+            ids.dedup();
+            match ids[..] {
+                [id] if taken.insert(id) => Root::One(&search.by_id[&id]),
+                // Another contract of the file has as good a claim to it.
+                [id] => Root::Lookalike(id),
+                [] => leads
+                    .iter()
+                    .find(|lead| self.may_be_ours(unit, lead, &search.by_id[&lead.contract]))
+                    .map_or(Root::Absent, |lead| Root::Lookalike(lead.contract)),
+                _ => Root::Several(ids),
+            }
+        };
+        let roots = units.iter().zip(&search.entries).map(root).collect();
+        let batch: Vec<(Rec, Parent)> = units.iter().map(|&unit| (unit, Parent::Absent)).collect();
+        self.judge_all(CONTRACT, &batch, &search, roots, fates).await
     }
 
-    /// Contracts with no orders that could have come of a request, and are nobody else's.
-    async fn made_during(&self, unit: Rec, intent: &Intent, taken: &HashSet<Id>) -> Result<Vec<Found>, Failure> {
+    async fn leads(&self, contracts: &[Rec]) -> Result<Vec<Lead>, Failure> {
+        let (client, keys) = (self.context.client, self.context.keys);
+        let Some(field) = keys.field(ORDER).map(|field| &field.name) else { return Ok(Vec::new()) };
+        let orders = contracts.iter().flat_map(|&contract| self.forest.orders_of(contract));
+        let by_key: HashMap<String, Rec> =
+            orders.filter_map(|order| Some((keys.text(self.forest, order)?, order))).collect();
+        let lead = |found: Record| {
+            let is_by_our_user = found.reference("CreatedById") == Some(client.identity().user);
+            let order_and_contract = by_key.get(found.text(field)).zip(found.reference("ContractId"));
+            Ok(order_and_contract.map(|(&order, contract)| Lead { order, contract, is_by_our_user }))
+        };
+        let head = format!("SELECT ContractId,CreatedById,{field} FROM Order WHERE {field}");
+        let mut leads: Vec<Lead> = client
+            .query_in(&head, by_key.keys().map(|key| Literal::text(key)), lead)
+            .await?
+            .into_iter()
+            .flatten()
+            .collect();
+        leads.sort_unstable_by_key(|lead| (lead.order, lead.contract));
+        Ok(leads)
+    }
+
+    /// Those that no other key stands for, in the journal or in the org.
+    async fn free_contracts(&self, ids: HashSet<Id>) -> Result<HashMap<Id, Found>, Failure> {
+        let shape = &self.view.to_compare.shapes[CONTRACT];
+        let keyed = keyed_contracts(self.context.journal, ids.iter().copied().collect()).await?;
         let mut found =
-            self.recent_contracts(intent.user, intent.sent_at, self.forest.reference(unit, "AccountId")).await?;
-        let claimed = self.claimed_contracts(found.iter().map(|found| found.id).collect()).await?;
-        found.retain(|found| {
-            self.is_in_reach(intent, found)
-                && !claimed.contains(&found.id)
-                && !taken.contains(&found.id)
-                && !intent.baseline.contains(&found.id)
+            shape.fetch_by_id(self.context.client, ids.into_iter().filter(|id| !keyed.contains(id))).await?;
+        found.retain(|_, found| {
+            self.context.keys.field(CONTRACT).is_none_or(|field| found.get(shape, &field.name).is_empty())
         });
-        let ids = found.iter().map(|found| found.id);
-        let with_orders = self
-            .context
-            .client
-            .query_in("SELECT ContractId FROM Order WHERE ContractId", ids, |order| Ok(order.reference("ContractId")))
-            .await?;
-        found.retain(|found| !with_orders.contains(&Some(found.id)));
         Ok(found)
     }
 
-    /// In every column of the file, the blank ones too: those may be all that tells it from the next contract.
-    fn looks_alike(&self, unit: Rec, found: &Found) -> bool {
-        self.shapes[CONTRACT].fields.iter().zip(&found.values).all(|(spec, in_org)| {
-            let unset = if spec.kind == FieldKind::Boolean { "false" } else { "" };
-            spec.source.is_none_or(|field| {
-                spec.agrees(self.forest.rows.fields[field].get(self.forest.row(unit)).unwrap_or(unset), in_org)
-            })
-        })
+    /// The contracts of the file and of the org that an order links. One that is in conflict proves nothing: it may be a
+    /// colleague's that happens to carry our key.
+    async fn prove(&self, leads: &[Lead], fates: &Fates) -> Result<HashSet<(Rec, Id)>, Failure> {
+        let link = |lead: &Lead| Some((self.forest.parent(lead.order)?, lead.contract));
+        let mut proven = HashSet::default();
+        let mut leads = leads.iter();
+        loop {
+            let open = leads.by_ref().filter(|lead| link(lead).is_some_and(|link| !proven.contains(&link)));
+            let batch: Vec<&Lead> = open.take(BATCH).collect();
+            if batch.is_empty() {
+                return Ok(proven);
+            }
+            let orders: Vec<(Rec, Parent)> = batch.iter().map(|lead| (lead.order, Parent::Sought)).collect();
+            for (lead, decision) in batch.into_iter().zip(self.orders(&orders, fates).await?) {
+                proven.extend(
+                    link(lead)
+                        .filter(|_| matches!(decision.action, Action::Go | Action::Keep) && decision.root.is_some()),
+                );
+            }
+        }
+    }
+
+    /// The sign of a lost journal and a changed order: our user made both, and the contract is as the file says.
+    fn may_be_ours(&self, unit: Rec, lead: &Lead, contract: &Found) -> bool {
+        let (layout, file) = (&*self.view.to_compare, &self.view.to_be_compared(unit, None)[0]);
+        let differences =
+            Views { layout, file, imported: None, org: contract, blanks: Blanks::SayNothing }.differences();
+        let is_unresolved =
+            |name: &str| layout.shapes[CONTRACT].position(name).is_some_and(|at| file.values[at].given().is_none());
+        lead.is_by_our_user
+            && contract.created_by == Some(self.context.client.identity().user)
+            && differences.iter().all(|difference| is_unresolved(difference.name))
     }
 }

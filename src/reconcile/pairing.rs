@@ -92,10 +92,10 @@ impl Pairing<'_> {
     }
 
     fn pair_changed(&mut self) {
-        let named = |names: &[&str]| names.iter().filter_map(|name| self.shape.position(name)).collect::<Vec<_>>();
-        let product = named(&["PricebookEntryId"]);
-        let product_and_quantity =
-            if product.is_empty() { Vec::new() } else { named(&["PricebookEntryId", "Quantity"]) };
+        let product: Vec<usize> =
+            (0..self.shape.fields.len()).filter(|&field| self.shape.fields[field].is_product()).collect();
+        let quantity = self.shape.position("Quantity").filter(|_| !product.is_empty());
+        let product_and_quantity: Vec<usize> = product.iter().copied().chain(quantity).collect();
         let least = if self.tolerance >= Tolerance::Quantity { &product } else { &product_and_quantity };
         let unchanged: Vec<usize> =
             (0..self.shape.fields.len()).filter(|field| least.contains(field) || self.is_unchanged(*field)).collect();
@@ -199,6 +199,7 @@ mod tests {
             kind,
             decimals: kind.is_number().then_some(2),
             source: Some(0),
+            default: None,
         };
         let fields = [
             ("PricebookEntryId", FieldKind::Reference),

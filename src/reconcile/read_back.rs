@@ -3,11 +3,15 @@
 use foldhash::HashMap;
 use futures_util::future::try_join_all;
 
-use super::compare::{Comparison, Sent};
+use super::decision::Placed;
+use super::landing::{Candidates, Landing};
+use super::matcher::Matcher;
 use super::pairing::Tolerance;
+use super::reconciler::Reconciler;
 use super::snapshot::{Found, Snapshot};
-use super::{Action, Decision, Pair, Reconciler, Update};
-use crate::mapping::{Entity, ORDER};
+use crate::journal::{Change, Imported};
+use crate::ledger::Ledger;
+use crate::mapping::{Entity, LINE, ORDER};
 use crate::orders::Rec;
 use crate::plan::Part;
 use crate::salesforce::write::Reply;
@@ -19,12 +23,22 @@ pub struct Landed<'a> {
     /// Set for a PATCH.
     pub existing_root: Option<Id>,
     pub reply: &'a Reply,
+    pub request: i64,
+}
+
+/// What one part has put into the org of one unit.
+pub struct ReadBack {
+    unit: Rec,
+    root: Id,
+    request: i64,
+    placed: Vec<Placed>,
+    records: Vec<Imported>,
 }
 
 impl Reconciler<'_> {
-    /// For each part its decisions, or None where the records read do not account for it and a full look must.
-    pub async fn read_back(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<Decision>>>, ApiError> {
-        let fetches = self.shapes.iter().map(|shape| {
+    /// For each part what it made, or None where the records read do not account for it and a full look must.
+    pub async fn read_back(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
+        let fetches = self.view.to_send.shapes.iter().map(|shape| {
             let created = landed.iter().flat_map(|landed| &landed.reply.created);
             shape.fetch_by_id(
                 self.context.client,
@@ -35,7 +49,7 @@ impl Reconciler<'_> {
         Ok(landed.iter().map(|landed| self.account_for(landed, &mut fetched)).collect())
     }
 
-    fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, Found>]) -> Option<Vec<Decision>> {
+    fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, Found>]) -> Option<Vec<ReadBack>> {
         let (forest, part) = (self.forest, landed.part);
         let root_id = landed.existing_root.or(landed.reply.created.first().map(|root| root.id))?;
         let mut snapshot = Snapshot::default();
@@ -57,59 +71,49 @@ impl Reconciler<'_> {
         let orders: HashMap<&str, &Found> = units
             .values()
             .filter(|found| found.parent == Some(root_id))
-            .map(|found| (found.get(&self.shapes[ORDER], key_field), found))
+            .map(|found| (found.get(&self.view.to_send.shapes[ORDER], key_field), found))
             .collect();
 
-        let decision = |unit: Rec| {
+        let read = |unit: Rec| {
             let made = match landed.existing_root {
                 Some(_) if unit == part.root => None,
                 _ if unit == part.root => Some(units.get(&root_id)?),
                 _ => Some(*orders.get(&*self.context.keys.in_org(forest, unit)?)?),
             };
             made.inspect(|found| self.check_key_is_kept(unit, found));
-            self.pair_share(unit, made, root_id, part.members(forest, unit), &snapshot)
+            self.pair_part(landed, unit, made, &snapshot)
         };
         let has_share =
             |&unit: &Rec| unit != part.root || landed.existing_root.is_none() || !part.members(forest, unit).is_empty();
-        part.units(forest).filter(has_share).map(decision).collect()
+        part.units(forest).filter(has_share).map(read).collect()
     }
 
     /// Pairs what a part held of one unit. `made` is the unit's root where the part created it.
-    fn pair_share(
-        &self,
-        unit: Rec,
-        made: Option<&Found>,
-        root_id: Id,
-        members: &[Rec],
-        snapshot: &Snapshot,
-    ) -> Option<Decision> {
-        let (forest, run) = (self.forest, self.context.run);
-        let id = made.map_or(root_id, |found| found.id);
-        let sent = Sent {
-            unfound: Sent::count(members.iter().map(|&rec| forest.hash(rec))),
-            run: run.clone(),
-            tolerance: Tolerance::Anything,
-            // The snapshot holds only what the reply named, in its order.
-            listed: None,
-            user: self.context.client.identity().user,
-            latest: jiff::Timestamp::MAX,
-            baseline: Default::default(),
+    fn pair_part(&self, landed: &Landed, unit: Rec, made: Option<&Found>, snapshot: &Snapshot) -> Option<ReadBack> {
+        let (run, members) = (self.context.run, landed.part.members(self.forest, unit));
+        let root = made.map(|found| found.id).or(landed.existing_root)?;
+        let sent = self.view.to_be_sent(unit, members);
+        let matcher = Matcher::new(&self.view.to_send, &sent, snapshot);
+        // The snapshot holds only what the reply named, in its order.
+        let landing = Landing::new(&matcher, root, &Candidates { rank: &|_| Some(0), tolerance: Tolerance::Anything });
+        let (mut placed, mut records) = (Vec::new(), Vec::new());
+        for (at, found) in made.map(|found| (0, found)).into_iter().chain(landing.pairs.iter().copied()) {
+            let amount = (sent[at].entity == LINE).then(|| found.amount(matcher.shape(LINE))).flatten();
+            let rec = at.checked_sub(1).map_or(unit, |member| members[member]);
+            placed.push(Placed { rec, id: found.id, run: Some(run.clone()), amount });
+            records.push(landing.imported(at, found.id, found.parent.filter(|_| at > 0), run, Some(found)));
+        }
+        landing.unfound.is_empty().then_some(ReadBack { unit, root, request: landed.request, placed, records })
+    }
+
+    /// Enters what was read back in the ledger, and settles its requests.
+    pub fn record_read_back(&self, ledger: &mut Ledger, read: Vec<ReadBack>) {
+        let settled = |ReadBack { unit, root, request, placed, records }| {
+            self.place(ledger, unit, &placed);
+            let is_whole = ledger.is_complete(self.forest, unit);
+            Change::Settled { name: self.name(unit), request, root: Some(root), records, is_whole }
         };
-        let mut comparison = Comparison::new(self, snapshot, Some(sent));
-        comparison.compare(
-            unit,
-            id,
-            &members.iter().copied().filter(|&rec| forest.parent(rec) == Some(unit)).collect::<Vec<_>>(),
-        );
-        let root = made.map(|found| Pair { rec: unit, id, parent: found.parent, run: Some(run.clone()), amount: None });
-        let pairs = root.into_iter().chain(comparison.pairs).collect();
-        comparison.missing.is_empty().then_some(Decision {
-            unit,
-            action: Action::Clear,
-            root: Some(id),
-            pairs,
-            entry: Update::Add,
-        })
+        self.context.journal.note(read.into_iter().map(settled));
     }
 
     /// An org that overwrites the key field leaves a lost reply with nothing to be settled by.
@@ -117,7 +121,7 @@ impl Reconciler<'_> {
         static WARNED: std::sync::Once = std::sync::Once::new();
         let (keys, entity) = (self.context.keys, self.forest.entity(unit));
         if let (Some(field), Some(key)) = (keys.field(entity), keys.in_org(self.forest, unit))
-            && found.get(&self.shapes[entity], &field.name) != key
+            && found.get(&self.view.to_send.shapes[entity], &field.name) != key
         {
             WARNED.call_once(|| {
                 tracing::warn!("the org changed {} on {}, so a lost reply could lead to a duplicate: choose a key field that it leaves alone", field.name, found.id);

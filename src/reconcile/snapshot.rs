@@ -124,6 +124,14 @@ impl Snapshot {
         }
     }
 
+    pub fn all_of(&self, kind: Entity) -> impl Iterator<Item = &Found> {
+        self.0.iter().filter(move |((of, _), _)| *of == kind).flat_map(|(_, found)| found)
+    }
+
+    pub fn absorb(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+
     pub fn children(&self, kind: Entity, parent: Id) -> &[Found] {
         self.0.get(&(kind, parent)).map_or(&[], Vec::as_slice)
     }

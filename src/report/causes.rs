@@ -71,19 +71,12 @@ pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
             for cause in problems.iter().map(|problem| &problem.cause) {
                 add(row, (status, cause.code, &cause.column), &cause.message, cause.hint.as_deref());
             }
+        } else if let Some(obstacle) = outcomes.obstacle(row).filter(|_| !status.is_good()) {
+            add(row, (status, &obstacle.code, ""), &obstacle.message, obstacle.hint.as_deref());
         } else if let Some(outcome) = Some(outcomes.of(row)).filter(|outcome| !outcome.code.is_empty()) {
-            add(row, (status, outcome.code, ""), &outcome.message, advice(status, outcome.code));
+            add(row, (status, outcome.code, ""), &outcome.message, None);
         }
     }
     groups.sort_by_key(|group| matches!(group.status, Status::Held | Status::Pending));
     groups
-}
-
-fn advice(status: Status, code: &str) -> Option<&'static str> {
-    match (status, code) {
-        (Status::Conflict, _) | (_, "CANNOT_TELL") => {
-            Some("correct the file or the org, or give your verdict with `placeorder resolve`")
-        }
-        _ => None,
-    }
 }

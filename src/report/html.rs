@@ -101,6 +101,7 @@ fn meaning(status: Status) -> &'static str {
         Status::Created => "put into the org by this run",
         Status::Exists => "in the org from an earlier run",
         Status::Valid => "would be created",
+        Status::Skipped => "left out on purpose",
         Status::Invalid => "has a mistake",
         Status::Held => "fine, but its order or contract is not",
         Status::Rejected => "refused by the org",

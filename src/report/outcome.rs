@@ -56,6 +56,14 @@ impl<'a> Outcomes<'a> {
         self.statuses[row.index()]
     }
 
+    /// Whether a request is still open that running again would settle.
+    pub fn is_any_in_doubt(&self) -> bool {
+        self.forest
+            .rows
+            .all()
+            .any(|row| self.status(row) == Status::Unknown && matches!(self.ground(row), Ground::InDoubt))
+    }
+
     pub fn statuses(&self) -> &[Status] {
         &self.statuses
     }
@@ -76,19 +84,25 @@ impl<'a> Outcomes<'a> {
         if status == Status::Valid {
             return outcome("", "".into());
         }
+        let in_column = |cause: &Cause| {
+            if cause.column.is_empty() { worded(cause) } else { format!("{}: {}", cause.column, worded(cause)) }
+        };
+        let with_others = |first: String, others: &[Problem]| {
+            others.iter().fold(first, |all, problem| format!("{all} | {}", in_column(&problem.cause)))
+        };
         match self.ground(row) {
             Ground::InDoubt => outcome("IN_DOUBT", IN_DOUBT.into()),
+            Ground::Obstacle(obstacle) if status.needs_a_verdict() || obstacle.hint.is_some() => {
+                let message = with_hint(&obstacle.message, obstacle.hint.as_deref());
+                outcome(&obstacle.code, with_others(message, self.problems_of(row)).into())
+            }
             Ground::Obstacle(obstacle) => outcome(&obstacle.code, obstacle.message.as_str().into()),
             Ground::Problems(problems) => {
                 let first = &problems[0].cause;
-                let in_column = |cause: &Cause| {
-                    if cause.column.is_empty() { worded(cause) } else { format!("{}: {}", cause.column, worded(cause)) }
-                };
-                let messages: Vec<String> = [worded(first)]
-                    .into_iter()
-                    .chain(problems[1..].iter().map(|problem| in_column(&problem.cause)))
-                    .collect();
-                Outcome { column: &first.column, ..outcome(first.code, messages.join(" | ").into()) }
+                Outcome {
+                    column: &first.column,
+                    ..outcome(first.code, with_others(worded(first), &problems[1..]).into())
+                }
             }
             Ground::InOrg(_) => match [ORDER, CONTRACT]
                 .into_iter()
@@ -103,6 +117,19 @@ impl<'a> Outcomes<'a> {
         }
     }
 
+    /// What keeps a row out of the org, unless that is its own mistake.
+    pub fn obstacle(&self, row: Row) -> Option<&Obstacle> {
+        if let Ground::Obstacle(obstacle) = self.ground(row) { Some(obstacle) } else { None }
+    }
+
+    /// A conflict goes before the row's own mistakes. A row speaks of its contract too, so one of those goes first.
+    fn verdict_needed_or_given(&self, row: Row, is_in_org: bool) -> Option<&'a Obstacle> {
+        let mut obstacles =
+            [CONTRACT, ORDER].into_iter().filter_map(|entity| self.ledger.obstacle(self.forest.at(entity, row)?));
+        obstacles
+            .find(|obstacle| obstacle.status.needs_a_verdict() || (obstacle.status == Status::Skipped && !is_in_org))
+    }
+
     fn ground(&self, row: Row) -> Ground<'_> {
         let (forest, ledger) = (self.forest, self.ledger);
         // A row's own records are its line or, with none, its order or contract; and its custom children.
@@ -111,8 +138,13 @@ impl<'a> Outcomes<'a> {
         let any_is = |presence| own.clone().any(|rec| ledger.presence(rec) == presence);
         let is_absent = |rec: &Rec| !ledger.is_present(*rec) || ledger.presence(*rec) == Presence::Assumed;
         let problems = self.problems_of(row);
-        if !own.clone().any(|rec| is_absent(&rec)) {
-            Ground::InOrg(if any_is(Presence::Created) { Status::Created } else { Status::Exists })
+        let is_in_org = !own.clone().any(|rec| is_absent(&rec));
+        if is_in_org && any_is(Presence::Created) {
+            Ground::InOrg(Status::Created)
+        } else if let Some(obstacle) = self.verdict_needed_or_given(row, is_in_org) {
+            Ground::Obstacle(obstacle)
+        } else if is_in_org && problems.iter().all(|problem| problem.cause.unresolved_in.is_some()) {
+            Ground::InOrg(Status::Exists)
         } else if any_is(Presence::InDoubt) {
             Ground::InDoubt
         } else if !problems.is_empty() {
@@ -137,5 +169,9 @@ impl Ground<'_> {
 }
 
 fn worded(cause: &Cause) -> String {
-    cause.hint.as_ref().map_or_else(|| cause.message.clone(), |hint| format!("{}; {hint}", cause.message))
+    with_hint(&cause.message, cause.hint.as_deref())
+}
+
+fn with_hint(message: &str, hint: Option<&str>) -> String {
+    hint.map_or_else(|| message.into(), |hint| format!("{message}; {hint}"))
 }

@@ -36,6 +36,7 @@ pub struct Summary {
     pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
     pub activation: Option<Activation>,
     pub warnings: Vec<String>,
+    pub notices: Vec<String>,
     pub not_checked: Vec<String>,
     pub report_dir: String,
 }
@@ -137,7 +138,8 @@ impl Summary {
 
     /// The run in one sentence.
     pub fn verdict(&self) -> String {
-        let (all, good) = (self.rows_with(|_| true), self.rows_with(Status::is_good));
+        let skipped = self.rows_with(|status| status == Status::Skipped);
+        let (all, good) = (self.rows_with(|_| true), self.rows_with(Status::is_good) - skipped);
         let be =
             |rows| if self.mode == "import" { if rows == 1 || all == 1 { "is" } else { "are" } } else { "would be" };
         let state = match (all, good) {
@@ -149,6 +151,10 @@ impl Summary {
                 format!("{}{} {} in the org", if all == 1 { "" } else { "All " }, count(all, "row"), be(all))
             }
             _ => format!("{} of {} {} in the org", thousands(good), count(all, "row"), be(good)),
+        };
+        let state = match skipped {
+            0 => state,
+            _ => format!("{state}, and {} {} skipped", thousands(skipped), if skipped == 1 { "is" } else { "are" }),
         };
         match self.exit_code {
             0 => format!("{state}."),

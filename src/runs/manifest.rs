@@ -9,8 +9,8 @@ use anyhow::{Context, Result};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use crate::ledger::{Ledger, Presence};
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
+use crate::ledger::{Ledger, Presence, Status};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Value};
 use crate::orders::keys::Keys;
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::{Forest, Rec};
@@ -53,7 +53,8 @@ pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys,
     };
     serde_json::to_writer(&mut *out, &header)?;
     let amount_of = forest.line_amounts();
-    for unit in forest.units() {
+    let is_skipped = |unit| ledger.obstacle(unit).is_some_and(|obstacle| obstacle.status == Status::Skipped);
+    for unit in forest.units().filter(|&unit| !is_skipped(unit)) {
         let lines = forest.children(unit).filter(|&child| forest.entity(child) == LINE);
         let line = Unit {
             label: forest.label(unit).into(),
@@ -72,15 +73,32 @@ pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys,
 
 fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -> Record<'a> {
     let (entity, row) = (forest.entity(rec), forest.row(rec));
+    let is_created = ledger.presence(rec) == Presence::Created;
     let value = |spec: &Spec| match spec.source {
         // A list price is no statement of the file's, but it is what this run sent.
-        None if spec.name == "UnitPrice" && ledger.presence(rec) == Presence::Created => forest.value(rec, &spec.name),
+        None if spec.name == "UnitPrice" && is_created => forest.value(rec, &spec.name),
+        // Defaults are for new records, and a line's entry depends on the default price book.
+        Some(source) if ledger.is_present(rec) && !is_created => match forest.rows.fields[source].said(row) {
+            Value::Given(said) => Some(said),
+            _ if spec.is_product()
+                || forest.rows.feeding(entity, &spec.name).all(|field| field.said(row) == Value::Blank) =>
+            {
+                None
+            }
+            _ => forest.rows.fields[source].get(row),
+        },
         source => forest.rows.fields[source?].get(row),
     };
     let values = shapes[entity].fields.iter().map(|spec| value(spec).unwrap_or_default().into()).collect();
+    // A child that was not mapped when its order went in is not expected in the org.
     let children = forest
         .children(rec)
-        .filter(|&child| forest.entity(child) != ORDER)
+        .filter(|&child| {
+            forest.entity(child) != ORDER
+                && (ledger.id(child).is_some()
+                    || !ledger.is_present(child)
+                    || ledger.notes.contains_key(&forest.unit_of(rec)))
+        })
         .map(|child| record(forest, ledger, shapes, child));
     Record(
         entity,

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::Run;
-use crate::journal::Journal;
+use crate::journal::{Change, Journal};
+use crate::reconcile::doubt::{Fate, Fates};
 use crate::salesforce::collections::BATCH;
 use crate::salesforce::describe::ChildRelationship;
 use crate::salesforce::write::Created;
@@ -25,10 +26,17 @@ pub struct Undo {
     pub deleted: usize,
     pub already_gone: usize,
     pub left: Vec<Left>,
-    /// Writes of the run whose outcome is not known. What they created cannot be deleted.
+    /// The units with a write of the run whose outcome is not known. What it created cannot be deleted.
     pub unsettled: Vec<String>,
+    /// Whether any of those can still land.
+    #[serde(skip)]
+    pub is_pending: bool,
+    /// By record, the name of its entry.
+    #[serde(skip)]
+    entries: HashMap<Id, String>,
     #[serde(skip)]
     living: HashMap<Id, Living>,
+    /// What this has deleted.
     #[serde(skip)]
     gone: HashSet<Id>,
 }
@@ -59,12 +67,19 @@ fn rank(object: &str) -> usize {
 }
 
 impl Undo {
-    /// Reads the org, and works out what can go.
-    pub async fn plan(client: &Client, journal: &Journal, run: &Run) -> Result<Self, Failure> {
-        let made = journal.made_by(run.id.clone()).await?;
-        let mut undo = Self { unsettled: made.unsettled, ..Self::default() };
+    /// Reads the org, and works out what can go. `fates` is what has come of the run's open requests.
+    pub async fn plan(client: &Client, journal: &Journal, run: &Run, fates: &Fates) -> Result<Self, Failure> {
+        let (names, made): (Vec<String>, Vec<Created>) = journal.made_by(run.id.clone()).await?.into_iter().unzip();
+        let open = || fates.iter().filter(|(_, fate)| matches!(fate, Fate::Pending { .. } | Fate::Unclear { .. }));
+        let mut undo = Self {
+            unsettled: open().map(|(name, _)| name.clone()).collect(),
+            is_pending: open().any(|(_, fate)| matches!(fate, Fate::Pending { .. })),
+            entries: made.iter().map(|record| record.id).zip(names).collect(),
+            ..Self::default()
+        };
+        undo.unsettled.sort_unstable();
         let mut by_object: BTreeMap<Arc<str>, Vec<&Created>> = BTreeMap::new();
-        made.records.iter().for_each(|record| by_object.entry(record.sobject.clone()).or_default().push(record));
+        made.iter().for_each(|record| by_object.entry(record.sobject.clone()).or_default().push(record));
 
         let mut reasons = Vec::new();
         for (object, records) in &by_object {
@@ -74,22 +89,20 @@ impl Undo {
                 reasons.extend((!is_draft).then(|| (id, "it is activated".to_owned())));
             }
         }
-        undo.gone = made.records.iter().map(|record| record.id).filter(|id| !undo.living.contains_key(id)).collect();
-        if client.identity().user != run.org.user_id && !undo.gone.is_empty() {
+        undo.already_gone = undo.entries.len() - undo.living.len();
+        if client.identity().user != run.org.user_id && undo.already_gone > 0 {
             let message = format!(
                 "{} of this run cannot be found, and this user is not the one who made them",
-                count(undo.gone.len(), "record")
+                count(undo.already_gone, "record")
             );
             return Err(
                 Failure::new(message).hint(format!("they may only be hidden: sign in as user {}", run.org.user_id))
             );
         }
-        undo.already_gone = undo.gone.len();
 
         // What was added to an order or contract from elsewhere stays once that is activated.
-        let added = || {
-            made.records.iter().filter(|record| !has_status(&record.sobject) && undo.living.contains_key(&record.id))
-        };
+        let added =
+            || made.iter().filter(|record| !has_status(&record.sobject) && undo.living.contains_key(&record.id));
         let hosts: HashSet<Id> =
             added().filter_map(|record| record.parent).filter(|parent| !undo.living.contains_key(parent)).collect();
         for (object, prefix) in [("Order", "801"), ("Contract", "800")] {
@@ -185,15 +198,28 @@ impl Undo {
         self.living.get(id).is_some_and(|living| living.is_left)
     }
 
-    /// Deletes, and tells the journal, also where it stops half way.
-    pub async fn carry_out(&mut self, client: &Client, journal: &Journal, run: &str) -> Result<(), Failure> {
+    /// Deletes, and has the journal forget just what was deleted, so that those rows can be imported again. What
+    /// someone else has deleted stays a conflict.
+    pub async fn carry_out(&mut self, client: &Client, journal: &Journal) -> Result<(), Failure> {
+        let user = client.identity().user;
+        let doomed = self.living.iter().filter(|(_, living)| !living.is_left);
+        let deleting = doomed.map(|(&id, living)| Change::Deleting {
+            name: self.entries[&id].clone(),
+            id,
+            sobject: living.object.clone(),
+            user,
+        });
+        journal.apply(deleting.collect()).await?;
         let mut result = Ok(());
         for rank in 0..=rank("Contract") {
             if result.is_ok() {
                 result = self.delete_rank(client, rank).await;
             }
         }
-        journal.forget(run.into(), std::mem::take(&mut self.gone)).await.and(result)
+        let deleted = self.gone.iter().map(|&id| Change::Deleted { name: self.entries[&id].clone(), id });
+        // After a failure, a call may have deleted more than is known. The next command looks.
+        let done = result.is_ok().then_some(Change::DoneDeleting { user });
+        journal.apply(deleted.chain(done).collect()).await.and(result)
     }
 
     async fn delete_rank(&mut self, client: &Client, wanted: usize) -> Result<(), Failure> {

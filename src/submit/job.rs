@@ -24,7 +24,8 @@ pub struct Job {
     pub later_parts: VecDeque<Part>,
     /// Below the run's limit once a request of this job has been too heavy.
     pub max_records: usize,
-    pub intent: i64,
+    /// The number of its last request in the journal.
+    pub request: i64,
     /// By kind: the root's children that are not this unit's.
     pub baseline: HashMap<Entity, Vec<Id>>,
     /// Whether other work waits for this job's read-back.
@@ -33,7 +34,7 @@ pub struct Job {
     pub is_doubted: bool,
     /// When its failures began, and how many there have been since the last success.
     pub failing: Option<(Instant, u32)>,
-    pub looks: u32,
+    pub looks: usize,
     /// Those of this contract's orders.
     pub refusals: Refusals,
 }
@@ -72,7 +73,7 @@ impl Job {
             part: Part { root, below: Vec::new() },
             later_parts: VecDeque::new(),
             max_records: MAX_RECORDS,
-            intent: 0,
+            request: 0,
             baseline: HashMap::default(),
             is_awaited: false,
             is_doubted: false,
@@ -166,6 +167,10 @@ pub fn still_wanted(part: &Part, forest: &Forest, ledger: &Ledger) -> Part {
 impl Refusals {
     pub fn note_accepted(&mut self) {
         self.any_accepted = true;
+    }
+
+    pub fn is_any_accepted(&self) -> bool {
+        self.any_accepted
     }
 
     /// How many have now been refused like this, with none accepted. Ids and numbers in a message do not make it another.

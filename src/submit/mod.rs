@@ -23,7 +23,8 @@ use crate::ledger::{Ledger, Presence};
 use crate::mapping::CONTRACT;
 use crate::orders::{Forest, Rec};
 use crate::plan::{Load, Packer, Planner};
-use crate::reconcile::{BATCH, Decision, Landed, Reconciler};
+use crate::reconcile::roots::{CLOCK_SLACK, recent_contracts};
+use crate::reconcile::{BATCH, Decision, Landed, Parent, ReadBack, Reconciler};
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::write::{Outcome, Wire};
 use crate::salesforce::{ApiError, Id};
@@ -61,7 +62,7 @@ enum Event {
         began: Instant,
         outcomes: Result<Vec<Outcome>, Failure>,
     },
-    ReadBack(Vec<Job>, Result<Vec<Option<Vec<Decision>>>, ApiError>),
+    ReadBack(Vec<Job>, Result<Vec<Option<Vec<ReadBack>>>, ApiError>),
     Looked(Vec<Job>, Result<Vec<Decision>, Failure>),
     Rested(Vec<Job>),
 }
@@ -95,6 +96,7 @@ struct Submitter<'a> {
     doubted: Vec<Rec>,
     bad_orders: usize,
     refusals: Refusals,
+    uncounted_refusals: usize,
     stop: Option<Stop>,
     /// Wakes whatever waits, once `stop` is set.
     halt: Interrupt,
@@ -150,6 +152,7 @@ pub async fn run(
         doubted: doubted.to_vec(),
         bad_orders,
         refusals: Refusals::default(),
+        uncounted_refusals: 0,
         stop: None,
         halt: Interrupt::default(),
         on_progress,
@@ -167,7 +170,7 @@ pub async fn run(
             forest.members(unit).for_each(|rec| ledger.set_presence(rec, Presence::InDoubt));
         }
     }
-    reconciler.ask_about_obstacles(ledger);
+    reconciler.note_left_out(ledger, forest.units());
     context.journal.flush().await.err().map(Stop::Early).or(stop)
 }
 
@@ -177,9 +180,10 @@ impl<'a> Submitter<'a> {
         if context.keys.field(CONTRACT).is_none()
             && self.forest.all_of(CONTRACT).any(|contract| self.ledger.id(contract).is_none())
         {
-            let since = Timestamp::now().checked_sub(crate::reconcile::CLOCK_SLACK).unwrap_or_default();
-            for found in self.reconciler.recent_contracts(context.client.identity().user, since, None).await? {
-                if let Ok(account) = found.get(&self.reconciler.shapes[CONTRACT], "AccountId").parse() {
+            let since = Timestamp::now().checked_sub(CLOCK_SLACK).unwrap_or_default();
+            let (client, shape) = (context.client, &self.reconciler.view.to_send.shapes[CONTRACT]);
+            for found in recent_contracts(client, shape, client.identity().user, since, None).await? {
+                if let Ok(account) = found.get(shape, "AccountId").parse() {
                     self.earlier_contracts.entry(account).or_default().push(found.id);
                 }
             }
@@ -223,11 +227,18 @@ impl<'a> Submitter<'a> {
         Planner { forest: self.forest, ledger: self.ledger, max_records: self.max_records }
     }
 
+    fn may_write(&self) -> bool {
+        // A refusal counts towards stopping only once the org has been read. Until then it keeps its place.
+        let could_stop = self.options.max_errors.is_some() || !self.refusals.is_any_accepted();
+        let uncounted = if could_stop { self.uncounted_refusals } else { 0 };
+        self.pace.allows(self.writes_in_flight + uncounted) && self.unread < MOST_UNREAD_RECORDS
+    }
+
     fn start_writes(&mut self) {
-        while self.stop.is_none() && self.pace.allows(self.writes_in_flight) && self.unread < MOST_UNREAD_RECORDS {
+        while self.stop.is_none() && self.may_write() {
             let Some((wire, jobs)) = self.next_request() else { return };
             // Reading back what has been sent must fit above the reserve too.
-            let needed = 1 + self.writes_in_flight + self.reconciler.shapes.len() + 2 * self.unread / IDS_PER_QUERY;
+            let needed = 1 + self.writes_in_flight + self.forest.rows.entities.len() + 2 * self.unread / IDS_PER_QUERY;
             match self.reconciler.context.client.may_begin(needed as u64) {
                 Ok(()) => self.send(wire, jobs),
                 Err(error) => self.stop_early(error.failure()),
@@ -295,10 +306,10 @@ impl<'a> Submitter<'a> {
         self.read_backs_in_flight += 1;
         self.start(async move {
             let landed = jobs.iter().zip(roots).filter_map(|(job, existing_root)| {
-                Some(Landed { part: &job.part, existing_root, reply: job.stage.reply()? })
+                Some(Landed { part: &job.part, existing_root, reply: job.stage.reply()?, request: job.request })
             });
-            let decisions = reconciler.read_back(&landed.collect::<Vec<_>>()).await;
-            Event::ReadBack(jobs, decisions)
+            let parts = reconciler.read_back(&landed.collect::<Vec<_>>()).await;
+            Event::ReadBack(jobs, parts)
         });
     }
 
@@ -315,18 +326,14 @@ impl<'a> Submitter<'a> {
                     || self.forest.members(unit).any(|rec| self.ledger.presence(rec) == Presence::InDoubt)
             };
             let own_orders = job.open_orders(self.forest, self.ledger);
-            orders.extend(
-                own_orders
-                    .iter()
-                    .map(|&order| (order, self.forest.parent(order).and_then(|contract| self.ledger.id(contract)))),
-            );
+            orders.extend(own_orders.into_iter().map(|order| (order, Parent::of(self.forest, self.ledger, order))));
             if self.forest.entity(job.root) == CONTRACT && is_open(job.root) {
-                contracts.push((job.root, own_orders));
+                contracts.push(job.root);
             }
         }
         self.is_looking = true;
         let reconciler = self.reconciler;
-        self.start(async move { Event::Looked(jobs, look(reconciler, contracts, orders).await) });
+        self.start(async move { Event::Looked(jobs, reconciler.look_again(contracts, orders).await) });
     }
 
     /// Jobs that failed together, and have about as long to wait, wake together. So they can share a call again.
@@ -360,21 +367,4 @@ impl<'a> Submitter<'a> {
             self.queue.add_orders(self.forest.orders_of(job.root).filter(is_open));
         }
     }
-}
-
-async fn look(
-    reconciler: &Reconciler<'_>,
-    contracts: Vec<(Rec, Vec<Rec>)>,
-    mut orders: Vec<(Rec, Option<Id>)>,
-) -> Result<Vec<Decision>, Failure> {
-    let mut decisions = reconciler.contracts(contracts).await?;
-    let found: HashMap<Rec, Id> =
-        decisions.iter().filter_map(|decision| Some((decision.unit, decision.root?))).collect();
-    for (order, contract) in &mut orders {
-        *contract = contract.or(reconciler.forest.parent(*order).and_then(|parent| found.get(&parent).copied()));
-    }
-    for batch in orders.chunks(BATCH) {
-        decisions.extend(reconciler.orders(batch.to_vec()).await?);
-    }
-    Ok(decisions)
 }

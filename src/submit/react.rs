@@ -8,10 +8,11 @@ use tokio::time::Instant;
 
 use super::job::{Job, Stage, still_wanted};
 use super::{Event, Stop, Submitter};
+use crate::journal::Change;
 use crate::ledger::{Obstacle, Presence, Status};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
-use crate::reconcile::{Action, Decision};
+use crate::reconcile::{Action, Decision, ReadBack, doubt};
 use crate::salesforce::http::backoff;
 use crate::salesforce::write::{Outcome, Reason, Refusal, Reply};
 use crate::salesforce::{ApiError, OrgError};
@@ -22,14 +23,12 @@ use crate::support::text::count;
 const SMALLEST_SPLIT: usize = 4;
 /// Triggers get 200 records at a time. An order that overloads them with fewer is rejected whole, not left half made.
 const SMALLEST_HEAVY_SPLIT: usize = 200;
-/// The waits between looks for a write in doubt, in seconds. The last look is at the settle time.
-const LOOK_AGAIN_AFTER: [u64; 3] = [3, 20, 120];
 
 impl Submitter<'_> {
     pub(super) fn react(&mut self, event: Event) {
         match event {
             Event::Sent { jobs, began, outcomes } => self.after_send(jobs, began, outcomes),
-            Event::ReadBack(jobs, decisions) => self.after_read_back(jobs, decisions),
+            Event::ReadBack(jobs, parts) => self.after_read_back(jobs, parts),
             Event::Looked(jobs, decisions) => self.after_look(jobs, decisions),
             Event::Rested(_) if self.stop.is_some() => {}
             Event::Rested(jobs) => {
@@ -75,9 +74,10 @@ impl Submitter<'_> {
                     }
                     // With no request of ours in doubt, the record that has this key is someone else's work.
                     if !job.is_doubted && self.is_duplicate_key(&refusal.error) {
-                        self.reconciler.context.journal.withdraw(job.intent);
+                        self.reconciler.context.journal.note([Change::Withdrawn { request: job.request }]);
                     }
-                    job.stage = Stage::Refused(refusal);
+                    self.uncounted_refusals += 1;
+                    (job.stage, job.looks) = (Stage::Refused(refusal), 0);
                     self.to_look_at.push(job);
                 }
                 Outcome::InDoubt { why, .. } => {
@@ -164,24 +164,24 @@ impl Submitter<'_> {
         (self.on_progress)(records);
     }
 
-    fn after_read_back(&mut self, jobs: Vec<Job>, decisions: Result<Vec<Option<Vec<Decision>>>, ApiError>) {
+    fn after_read_back(&mut self, jobs: Vec<Job>, parts: Result<Vec<Option<Vec<ReadBack>>>, ApiError>) {
         self.read_backs_in_flight -= 1;
         self.unread -= jobs.iter().map(|job| job.part.size()).sum::<usize>();
-        let decisions = match decisions {
-            Ok(decisions) => decisions,
+        let parts = match parts {
+            Ok(parts) => parts,
             Err(error) => return self.stop_early(error.failure()),
         };
         let (mut all, mut read) = (Vec::new(), Vec::new());
-        for (job, decisions) in jobs.into_iter().zip(decisions) {
-            match decisions {
-                Some(decisions) => {
-                    all.extend(decisions);
+        for (job, part) in jobs.into_iter().zip(parts) {
+            match part {
+                Some(part) => {
+                    all.extend(part);
                     read.push(job);
                 }
                 None => self.to_look_at.push(job),
             }
         }
-        self.reconciler.record(self.ledger, all);
+        self.reconciler.record_read_back(self.ledger, all);
         read.into_iter().for_each(|job| self.go_on(job));
     }
 
@@ -204,6 +204,9 @@ impl Submitter<'_> {
                 return self.stop_early(failure);
             }
         };
+        // Those that are looked at again, because an earlier request is in doubt, were counted the first time.
+        let is_first_look = |job: &&Job| matches!(job.stage, Stage::Refused(_)) && job.looks == 0;
+        self.uncounted_refusals -= jobs.iter().filter(is_first_look).count();
         let positions: HashMap<Rec, usize> =
             jobs.iter().enumerate().map(|(position, job)| (job.root, position)).collect();
         let mut jobs: Vec<(Job, Option<Timestamp>, Vec<Rec>)> =
@@ -217,12 +220,12 @@ impl Submitter<'_> {
             };
             let (job, waits_until, _) = &mut jobs[position];
             match &decision.action {
-                Action::Waiting(deadline) => *waits_until = (*waits_until).max(Some(*deadline)),
-                Action::ClearByUniqueKey => {
+                Action::Wait(deadline) => *waits_until = (*waits_until).max(Some(*deadline)),
+                Action::GoAgain => {
                     job.is_doubted = true;
                     self.doubted.push(decision.unit);
                 }
-                Action::Obstacle(obstacle) => self.bad_orders += usize::from(obstacle.status.needs_a_person()),
+                Action::Stop(obstacle) => self.bad_orders += usize::from(obstacle.status.needs_a_person()),
                 _ => {}
             }
         }
@@ -237,17 +240,14 @@ impl Submitter<'_> {
     }
 
     fn look_again(&mut self, mut job: Job, deadline: Timestamp) {
-        let left = Duration::try_from(deadline.duration_since(Timestamp::now())).unwrap_or_default()
-            + Duration::from_millis(2);
         if job.looks == 0 {
             tracing::info!(
                 "{} is not in the org yet; it is sent again only if it is still missing in {:.0} s",
                 self.describe(job.root),
-                left.as_secs_f64().ceil()
+                deadline.duration_since(Timestamp::now()).as_secs_f64().max(0.0).ceil()
             );
         }
-        let wait =
-            LOOK_AGAIN_AFTER.get(job.looks as usize).map_or(left, |&seconds| left.min(Duration::from_secs(seconds)));
+        let wait = doubt::pause(job.looks, deadline);
         job.looks += 1;
         self.to_rest.push((wait, job));
     }

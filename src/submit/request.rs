@@ -1,10 +1,10 @@
-//! One write: its body, its intents, and its way to the org.
+//! One write: its body, what the journal keeps of it, and its way to the org.
 
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
 use super::job::Job;
-use crate::journal::{Intent, Planned, Progress, Share};
+use crate::journal::{self, Change, Progress, Sent};
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, Entity, Role};
 use crate::orders::{Forest, Rec};
@@ -22,9 +22,9 @@ pub(super) struct Request {
     trees: Vec<Tree>,
 }
 
-/// What the intent of one tree is made of.
+/// What the journal keeps of one tree.
 struct Tree {
-    units: Vec<Planned>,
+    units: Vec<Sent>,
     patched: Option<Patched>,
     earlier_contracts: Vec<Id>,
 }
@@ -82,7 +82,7 @@ impl Request {
         Self { write: reconciler.context.client.encode(wire, &nodes), trees }
     }
 
-    /// Makes the intents durable, sends, and notes the answer. An error means that nothing was written.
+    /// Makes the request durable in the journal, sends, and notes the answer. An error means that nothing was written.
     pub async fn send(
         self,
         reconciler: &Reconciler<'_>,
@@ -97,44 +97,38 @@ impl Request {
                 }
             }
         }
-        // The slot comes first, so that the request leaves as soon as its intent is stamped.
+        // The slot comes first, so that the request leaves as soon as it is stamped.
         let slot = client.slot().await?;
         if halt.is_set() || client.interrupt.is_set() {
             return Err(ApiError::Interrupted.into());
         }
-        let intents = jobs.iter_mut().zip(self.trees).map(|(job, tree)| {
-            job.intent = journal.new_intent_number();
-            let baseline = job.baseline.values().flatten().copied().chain(tree.earlier_contracts).collect();
-            let (run, user) = (reconciler.context.run.clone(), client.identity().user);
-            (
-                Intent {
-                    number: job.intent,
-                    run,
-                    user,
-                    sent_at: Timestamp::now(),
-                    baseline,
-                    progress: Progress::Sent,
-                    units: Vec::new(),
-                },
-                tree.units,
-            )
+        let sending = jobs.iter_mut().zip(self.trees).map(|(job, tree)| {
+            job.request = journal.new_request_number();
+            Change::Sending(journal::Request {
+                number: job.request,
+                run: reconciler.context.run.clone(),
+                user: client.identity().user,
+                sent_at: Timestamp::now(),
+                baseline: job.baseline.values().flatten().copied().chain(tree.earlier_contracts).collect(),
+                progress: Progress::Sent,
+                units: tree.units,
+            })
         });
-        journal.intend(intents.collect()).await?;
+        journal.apply(sending.collect()).await?;
 
         let sent_at = Timestamp::now();
         let outcomes = client.send(slot, self.write).await;
-        for (number, job) in jobs.iter().enumerate() {
+        journal.note(jobs.iter().enumerate().filter_map(|(number, job)| {
+            let answered = |progress| Some(Change::Answered { request: job.request, sent_at, progress });
             match outcomes.as_ref().map(|outcomes| &outcomes[number]) {
-                Ok(Outcome::Done(reply)) => journal.record_progress(job.intent, sent_at, Progress::Done(reply.clone())),
-                Ok(Outcome::InDoubt { .. }) => journal.record_progress(job.intent, sent_at, Progress::Sent),
-                // This intent has taken the place of one that can still land, so it stays open for that.
-                Ok(Outcome::Refused(_)) | Err(_) if job.is_doubted => {}
-                Ok(Outcome::Refused(refusal)) if !refusal.reason.left_nothing() => {
-                    journal.record_progress(job.intent, sent_at, Progress::Refused)
-                }
-                Ok(Outcome::Refused(_)) | Err(_) => journal.withdraw(job.intent),
+                Ok(Outcome::Done(reply)) => answered(Progress::Done(reply.clone())),
+                Ok(Outcome::InDoubt { .. }) => answered(Progress::Sent),
+                // This request has taken the place of one that can still land, so it stays open for that.
+                Ok(Outcome::Refused(_)) | Err(_) if job.is_doubted => None,
+                Ok(Outcome::Refused(refusal)) if !refusal.reason.left_nothing() => answered(Progress::Refused),
+                Ok(Outcome::Refused(_)) | Err(_) => Some(Change::Withdrawn { request: job.request }),
             }
-        }
+        }));
         Ok(outcomes?)
     }
 }
@@ -142,20 +136,25 @@ impl Request {
 impl Tree {
     fn new(reconciler: &Reconciler, ledger: &Ledger, job: &Job, earlier_contracts: &HashMap<Id, Vec<Id>>) -> Self {
         let (forest, part) = (reconciler.forest, &job.part);
-        let planned = |unit: Rec| {
-            let below = part.members(forest, unit).iter().map(|&rec| forest.hash(rec)).collect();
-            let share = Share { root: ledger.id(unit).is_none().then(|| forest.hash(unit)), below };
-            (share.root.is_some() || !share.below.is_empty()).then(|| Planned {
+        let keys = reconciler.context.keys;
+        let sent = |unit: Rec| {
+            let (id, below) = (ledger.id(unit), part.members(forest, unit));
+            let new = || id.is_none().then_some(unit).into_iter().chain(below.iter().copied());
+            let key_field = keys.field(forest.entity(unit)).filter(|_| id.is_none()).map(|field| field.name.clone());
+            new().next().is_some().then(|| Sent {
                 name: reconciler.name(unit),
-                id: ledger.id(unit),
-                source: reconciler.source(unit),
-                share,
+                id,
+                digests: new().map(|rec| forest.digest(rec)).collect(),
+                key: key_field.zip(keys.in_org(forest, unit)),
+                is_last: forest.members(unit).filter(|&rec| !ledger.is_present(rec)).count() == new().count(),
+                layout: Some(reconciler.view.to_send.clone()),
+                records: reconciler.view.to_be_sent(unit, below),
             })
         };
         let patched = ledger.id(part.root).map(|root| {
             // Orders are known by their keys, so a request of nothing else needs no baseline.
             let has_share = !part.members(forest, part.root).is_empty();
-            let kinds = kinds_below(&reconciler.shapes, forest.entity(part.root)).filter(|_| has_share);
+            let kinds = kinds_below(&reconciler.view.to_send.shapes, forest.entity(part.root)).filter(|_| has_share);
             let ours = |kind| {
                 forest
                     .members(part.root)
@@ -170,7 +169,7 @@ impl Tree {
             .filter(|_| patched.is_none() && forest.entity(part.root) == CONTRACT)
             .and_then(|account| earlier_contracts.get(&account));
         Self {
-            units: part.units(forest).filter_map(planned).collect(),
+            units: part.units(forest).filter_map(sent).collect(),
             patched,
             earlier_contracts: earlier.cloned().unwrap_or_default(),
         }
@@ -185,7 +184,7 @@ async fn refresh_baseline(
     ours: &[Id],
     others: &mut Vec<Id>,
 ) -> Result<(), ApiError> {
-    let (client, shape) = (reconciler.context.client, &reconciler.shapes[kind]);
+    let (client, shape) = (reconciler.context.client, &reconciler.view.to_send.shapes[kind]);
     let from = format!("FROM {} WHERE {} = {}", shape.sobject, shape.parent_field, Literal::from(root));
     // Listing a long order before each of its parts would take time by the square of its length.
     let known = ours.len() + others.len();

@@ -62,6 +62,12 @@ pub fn quoted(value: &str) -> String {
     format!("`{}{more}`", printable(&head))
 }
 
+/// A user's text as one argument of a command that they may paste into a shell.
+pub fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "-_./:+".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', "'\\''")) }
+}
+
 /// Text with its control characters spelled out, so that it cannot drive a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.chars().any(char::is_control) {

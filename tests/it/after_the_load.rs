@@ -194,9 +194,9 @@ fn undo_covers_a_run_that_was_killed() {
     world.write("in.csv", orders(10, 2));
     kill(&mut world.import_until_write(6, "--concurrency 1"));
     world.org.calm();
-    world.run("undo last --yes").exits(75).says("Deleted 15 records").says("In doubt");
-    assert_eq!(world.org.count("Order"), 1);
-    assert_eq!(world.run("import in.csv").exits(0).count("exists"), 2);
+    world.run("undo last --yes").exits(0).says("Deleted 18 records");
+    assert_eq!(world.org.count("Order"), 0);
+    world.run("import in.csv").exits(0).all("created");
     assert_eq!(world.org.count("Order"), 10);
 }
 

@@ -40,11 +40,16 @@ fn other_content_under_a_known_key_is_a_conflict_that_says_what_differs() {
             .replace("K3,A-400,2026-03-02,BIKE-100,2,3.5\n", "");
         let ran = world.import(changed + "K4,A-100,2026-03-02,LOCK-1,1,1\n", "").exits(1).all("conflict");
         let messages = ran.column("message");
-        assert!(
-            messages[0].contains("the org lacks row 3; the file lacks 802") && messages[0].contains("Quantity `2"),
-            "{ran}"
-        );
+        assert!(messages[0].contains("in row 3 (`BIKE-100`), Quantity is `2` in the org and `9` in the file"), "{ran}");
         assert!(messages[2].contains("EffectiveDate is `2026-03-02` in the org and `2026-03-03` in the file"));
+        assert!(
+            messages[4].contains("the file lacks line 802") && messages[4].contains(" of `BIKE-100` (Quantity `2`")
+        );
+        assert!(messages[5].contains("the org lacks row 9 (`LOCK-1`)") && !ran.stderr.contains("01u"), "{ran}");
+        let mut ids = ran.column("order_id");
+        ids.sort_unstable();
+        ids.dedup();
+        assert_eq!(world.org.values("Id", "Order"), ids);
         assert_eq!(world.org.count("OrderItem"), 8);
     });
 }
@@ -194,8 +199,8 @@ fn what_cannot_be_told_is_unknown_until_a_person_says() {
     let child = world.import_until_write(1, "");
     // By our own user, and either a trigger's version of our line or something else.
     world.org.new_line(&order, "BIKE-100", 5, "100");
-    world.finish(child).exits(75).rows("unknown:CANNOT_TELL");
-    world.run("import in.csv").exits(75).all("unknown");
+    world.finish(child).exits(1).rows("unknown:CANNOT_TELL");
+    world.run("import in.csv").exits(1).all("unknown");
     world.run(&format!("resolve {order} --send")).exits(0);
     world.run("import in.csv").exits(0).all("created");
     assert_eq!(world.org.values("Quantity", "OrderItem"), ["1", "5"]);

@@ -1,0 +1,193 @@
+//! What the journal knows of a unit.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::ledger::Status;
+use crate::orders::Fingerprint;
+use crate::orders::view::{FileRecord, Layout, Names};
+use crate::salesforce::Id;
+use crate::salesforce::write::Reply;
+
+#[derive(Debug, Default)]
+pub struct Entry {
+    pub name: String,
+    /// The order or contract in the org.
+    pub id: Option<Id>,
+    pub state: State,
+    pub records: Vec<Imported>,
+    /// For lines that are added by an order's Id: the files that they came in.
+    pub files: Vec<Fingerprint>,
+    /// The statuses past Draft that the record has been in.
+    pub statuses: Vec<String>,
+    pub review: Option<Review>,
+}
+
+#[derive(Debug, Default)]
+pub enum State {
+    /// Nothing of it is known to be in the org.
+    #[default]
+    New,
+    /// A request with some of it has left, and the org has not been read for what came of it.
+    InDoubt(Box<Sent>),
+    /// Some of it is in the org, and the rest may follow.
+    Unfinished,
+    /// All that the file had of it went in.
+    Whole,
+}
+
+/// A record of the org that is a unit's, as it was when it went in.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Imported {
+    pub id: Id,
+    pub sobject: Arc<str>,
+    /// None for the unit's root.
+    pub parent: Option<Id>,
+    /// The run that created it. None for one that was found.
+    pub run: Option<Arc<str>>,
+    pub content: Content,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Content {
+    /// All that journal format 1 kept.
+    Digest(u64),
+    /// The fields that were mapped, and what is kept of each.
+    Fields(Names, Vec<Kept>),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Kept {
+    /// What the file said.
+    pub said: String,
+    /// What the org made of it, where that is something else: a lookup's Id, or a trigger's price.
+    pub held: Option<String>,
+}
+
+/// A write whose outcome is not in the entries yet.
+#[derive(Debug)]
+pub struct Request {
+    pub number: i64,
+    pub run: Arc<str>,
+    pub user: Id,
+    pub sent_at: Timestamp,
+    /// Records that were there before, and so cannot have come of it.
+    pub baseline: Vec<Id>,
+    pub progress: Progress,
+    pub units: Vec<Sent>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Progress {
+    Sent,
+    Refused,
+    Done(Reply),
+}
+
+/// What a request holds of one unit.
+#[derive(Debug)]
+pub struct Sent {
+    pub name: String,
+    /// The unit's root, unless the request creates it.
+    pub id: Option<Id>,
+    /// Of the root if it is created, and of each record below it.
+    pub digests: Vec<u64>,
+    /// The key field of a new root, and its text.
+    pub key: Option<(String, String)>,
+    /// Whether the unit is whole once this is in.
+    pub is_last: bool,
+    /// None in a request of journal format 1, which kept only the digests.
+    pub layout: Option<Arc<Layout>>,
+    /// The root, whether or not it is created, and what is sent below it.
+    pub records: Vec<FileRecord>,
+}
+
+/// Why a unit was left out, and what a person has said to that.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Review {
+    /// `order` or `contract`.
+    pub kind: String,
+    /// The key, or else the Id.
+    pub label: String,
+    pub status: Status,
+    pub message: String,
+    /// The run that last left it out.
+    #[serde(default)]
+    pub run: String,
+    /// A review and its verdict hold only for these rows.
+    pub rows: Fingerprint,
+    /// For a contract: the names of its orders.
+    #[serde(default)]
+    pub orders: Vec<String>,
+    /// The record in the org, where one is known.
+    pub id: Option<Id>,
+    pub verdict: Option<Verdict>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    /// What the org holds stands.
+    Keep,
+    /// Add what the org lacks.
+    Finish,
+    /// None of it is in the org.
+    Send,
+    /// Leave it out.
+    Skip,
+}
+
+impl Entry {
+    pub fn record(&self, id: Id) -> Option<&Imported> {
+        self.records.iter().find(|record| record.id == id)
+    }
+
+    /// Its records without its root.
+    pub fn below(&self) -> impl Iterator<Item = &Imported> + Clone {
+        self.records.iter().filter(|record| record.parent.is_some())
+    }
+
+    pub fn sent(&self) -> Option<&Sent> {
+        if let State::InDoubt(sent) = &self.state { Some(sent) } else { None }
+    }
+}
+
+impl Content {
+    pub fn get(&self, name: &str) -> Option<&Kept> {
+        let Self::Fields(names, values) = self else { return None };
+        values.get(names.iter().position(|known| known == name)?)
+    }
+}
+
+impl Kept {
+    pub fn held(&self) -> &str {
+        self.held.as_deref().unwrap_or(&self.said)
+    }
+}
+
+impl Sent {
+    /// Whether nothing is known of the records below the root, as in a request of journal format 1.
+    pub fn is_bare(&self) -> bool {
+        self.records.first().is_none_or(|root| root.values.is_empty() && root.digest == 0)
+    }
+}
+
+impl Request {
+    /// For a request that was not answered: until when it may still be at work.
+    pub fn deadline(&self, settle_time: Duration) -> Option<Timestamp> {
+        // After a crash, it is only known to have left just after it was stamped.
+        const SENDING_TIME: Duration = Duration::from_millis(200);
+        self.sent_at.checked_add(settle_time + SENDING_TIME).ok().filter(|_| self.progress == Progress::Sent)
+    }
+}
+
+impl Review {
+    /// Whether `placeorder resolve` lists it.
+    pub fn is_open(&self) -> bool {
+        self.verdict.is_none() && self.status.needs_a_verdict()
+    }
+}

@@ -1,0 +1,273 @@
+//! Settling open requests: what came of each, from the journal and the org alone.
+//!
+//! A request keeps all that it sent, so this needs no file and does not mind how the file or the mapping has changed.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use foldhash::{HashMap, HashSet};
+use jiff::Timestamp;
+
+use super::landing::{Candidates, Landing};
+use super::matcher::Matcher;
+use super::pairing::Tolerance;
+use super::roots::{Root, Roots, Sight};
+use super::snapshot::{Found, Snapshot, kinds_below};
+use crate::journal::{Change, Content, Imported, Journal, Progress, Request, Sent};
+use crate::mapping::{CONTRACT, Entity, ORDER};
+use crate::orders::view::Layout;
+use crate::salesforce::{ApiError, Client, Id, failure_of};
+use crate::support::failure::Failure;
+
+/// The waits between looks for a write in doubt, in seconds. The last look is at the settle time.
+const LOOK_AGAIN_AFTER: [u64; 3] = [3, 20, 120];
+
+/// What came of the part of a unit that a request held.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Fate {
+    /// It is settled, and its entry says what the org has of it.
+    Settled,
+    /// It is settled, and the org has no record with its key.
+    Lost,
+    /// It may still land until then. `is_absent` says that the org has no record with its key yet.
+    Pending { until: Timestamp, is_absent: bool },
+    /// Only a person can tell. `root` is the record to look at.
+    Unclear { root: Id },
+    /// The org said that it had created the root, and has it no longer.
+    Deleted,
+}
+
+/// By the name of each unit's entry.
+pub type Fates = HashMap<String, Fate>;
+
+#[derive(Clone, Copy)]
+pub struct Settler<'a> {
+    pub client: &'a Client,
+    pub journal: &'a Journal,
+    pub settle_time: Duration,
+    /// The import that is at work, if any.
+    pub run: Option<&'a str>,
+}
+
+/// What was found of one unit, before its request as a whole is judged.
+struct Findings {
+    fate: Fate,
+    root: Option<Id>,
+    records: Vec<Imported>,
+    is_all_there: bool,
+    is_whole: bool,
+}
+
+/// How long to wait before the next look, after so many.
+pub fn pause(looks: usize, until: Timestamp) -> Duration {
+    let left =
+        Duration::try_from(until.duration_since(Timestamp::now())).unwrap_or_default() + Duration::from_millis(2);
+    LOOK_AGAIN_AFTER.get(looks).map_or(left, |&seconds| left.min(Duration::from_secs(seconds)))
+}
+
+impl Settler<'_> {
+    /// Looks once. A unit without a layout is passed over.
+    pub async fn settle(&self, mut requests: Vec<Request>) -> Result<Fates, Failure> {
+        requests.iter_mut().for_each(|request| request.units.retain(|sent| sent.layout.is_some()));
+        // What a reply has named is claimed first, so that no other request can take it for its own.
+        requests.sort_by_key(|request| !matches!(request.progress, Progress::Done(_)));
+        let mut fates = Fates::default();
+        while let Some(layout) = requests.iter().find_map(|request| request.units.first()?.layout.clone()) {
+            let is_alike = |request: &mut Request| {
+                request
+                    .units
+                    .first()
+                    .and_then(|sent| sent.layout.as_ref())
+                    .is_some_and(|other| Arc::ptr_eq(other, &layout))
+            };
+            let alike: Vec<Request> = requests.extract_if(.., is_alike).collect();
+            fates.extend(
+                match self.settle_alike(&layout, &alike).await {
+                    Err(error) if matches!(error.downcast_ref(), Some(ApiError::Refused { .. })) => {
+                        self.settle_alike(&self.still_readable(&layout).await?, &alike).await
+                    }
+                    other => other,
+                }
+                .map_err(|error| failure_of(&error))?,
+            );
+        }
+        Ok(fates)
+    }
+
+    /// The layout without the fields that have been deleted or hidden since a request was sent.
+    async fn still_readable(&self, layout: &Layout) -> Result<Layout, ApiError> {
+        let mut shapes = layout.shapes.clone();
+        for shape in &mut shapes {
+            let Some(describe) = self.client.describe(&shape.sobject).await? else { continue };
+            for spec in
+                shape.fields.iter_mut().filter(|spec| !spec.name.contains('.') && describe.field(&spec.name).is_none())
+            {
+                (spec.name, spec.source) = ("Id".into(), None);
+            }
+        }
+        Ok(Layout { shapes, mapped: layout.mapped.clone() })
+    }
+
+    async fn settle_alike(&self, layout: &Layout, requests: &[Request]) -> anyhow::Result<Fates> {
+        let began = Timestamp::now();
+        let sight = Sight { client: self.client, journal: self.journal, settle_time: self.settle_time, layout };
+        let roots = sight.find_roots(requests).await?;
+        let units = || requests.iter().flat_map(|request| &request.units);
+        let mut snapshot = Snapshot::default();
+        for entity in [CONTRACT, ORDER] {
+            let ids = units().filter(|sent| sent.records[0].entity == entity).filter_map(|sent| roots.id_of(sent));
+            snapshot.absorb(Snapshot::below(self.client, &layout.shapes, entity, ids.collect()).await?);
+        }
+        // No name is left out, since a unit's own earlier records did not come of this request either.
+        let on_roots = self
+            .journal
+            .others_on(units().filter_map(|sent| Some((Some(roots.id_of(sent)?), String::new()))).collect())
+            .await?;
+        let mut taken: HashSet<Id> =
+            on_roots.iter().flatten().flat_map(|entry| entry.below().map(|record| record.id)).collect();
+
+        let (mut fates, mut changes) = (Fates::default(), Vec::new());
+        for request in requests {
+            let all: Vec<Findings> =
+                request.units.iter().map(|sent| self.find(&sight, request, sent, &roots, &snapshot, &taken)).collect();
+            // A request lands whole, so where only some of it shows, it may have landed between two queries.
+            let until = request
+                .deadline(self.settle_time)
+                .filter(|&until| began < until && !all.iter().all(|found| found.is_all_there));
+            for (sent, Findings { fate, root, mut records, is_whole, .. }) in request.units.iter().zip(all) {
+                let name = sent.name.clone();
+                let fate = until.map_or(fate.clone(), |until| Fate::Pending { until, is_absent: fate == Fate::Lost });
+                match (&fate, root) {
+                    (Fate::Settled | Fate::Lost, _) => {
+                        taken.extend(records.iter().map(|record| record.id));
+                        changes.push(Change::Settled {
+                            name: name.clone(),
+                            request: request.number,
+                            root,
+                            records,
+                            is_whole,
+                        });
+                    }
+                    // The root is certain, and `undo` must know of it.
+                    (Fate::Unclear { .. }, Some(root)) => {
+                        records.retain(|record| record.id == root);
+                        changes.push(Change::Found { name: name.clone(), root, records, is_whole: false });
+                    }
+                    _ => {}
+                }
+                fates.insert(name, fate);
+            }
+        }
+        self.journal.note(changes);
+        Ok(fates)
+    }
+
+    fn find(
+        &self,
+        sight: &Sight,
+        request: &Request,
+        sent: &Sent,
+        roots: &Roots,
+        snapshot: &Snapshot,
+        taken: &HashSet<Id>,
+    ) -> Findings {
+        let nothing = |fate| Findings { fate, root: None, records: Vec::new(), is_all_there: false, is_whole: false };
+        let root = match roots.of(sent) {
+            Root::Ours(root) => root,
+            Root::Absent => return nothing(Fate::Lost),
+            Root::NotOurs => return nothing(Fate::Settled),
+            Root::Deleted => return nothing(Fate::Deleted),
+            Root::Maybe(root) => return nothing(Fate::Unclear { root: *root }),
+        };
+        let listed: Option<HashMap<Id, usize>> = match &request.progress {
+            Progress::Done(reply) if reply.whole => {
+                Some(reply.created.iter().map(|record| record.id).zip(0..).collect())
+            }
+            _ => None,
+        };
+        let baseline: HashSet<&Id> = request.baseline.iter().collect();
+        let rank = |found: &Found| match &listed {
+            _ if taken.contains(&found.id) || baseline.contains(&found.id) => None,
+            Some(listed) => listed.get(&found.id).copied(),
+            None => sight.could_have_made(request, found).then_some(0),
+        };
+        if sent.is_bare() {
+            return find_bare(sight.layout, request, sent, root, snapshot, &rank);
+        }
+        let tolerance = match (&listed, sent.id) {
+            (Some(_), _) => Tolerance::Anything,
+            (None, None) => Tolerance::Quantity,
+            (None, Some(_)) => Tolerance::Values,
+        };
+        let matcher = Matcher::new(sight.layout, &sent.records, snapshot);
+        let landing = Landing::new(&matcher, root.id, &Candidates { rank: &rank, tolerance });
+        let is_fresh = self.run == Some(&*request.run);
+        let new_root = sent.id.is_none().then_some((0, root));
+        let imported = |(at, found): (usize, &Found)| {
+            landing.imported(at, found.id, found.parent.filter(|_| at > 0), &request.run, is_fresh.then_some(found))
+        };
+        let mut records: Vec<Imported> =
+            new_root.into_iter().chain(landing.pairs.iter().copied()).map(imported).collect();
+
+        let is_all_there = landing.unfound.is_empty();
+        let (fate, is_whole) = match &request.progress {
+            _ if is_all_there => (Fate::Settled, sent.is_last),
+            Progress::Refused => (Fate::Settled, false),
+            _ if landing.is_unclear => (Fate::Unclear { root: root.id }, false),
+            // It all went in, so someone has deleted the rest since. Counting the unit as whole keeps that from being sent again.
+            Progress::Done(reply) => {
+                let paired: HashSet<Id> = records.iter().map(|record| record.id).collect();
+                let mut gone: Vec<_> =
+                    reply.created.iter().filter(|made| reply.whole && !paired.contains(&made.id)).collect();
+                for &(at, parent) in &landing.unfound {
+                    let sobject = &sight.layout.shapes[sent.records[at].entity].sobject;
+                    let position = gone.iter().position(|made| made.sobject == *sobject && made.parent == Some(parent));
+                    records.extend(position.map(|position| {
+                        landing.imported(at, gone.swap_remove(position).id, Some(parent), &request.run, None)
+                    }));
+                }
+                (Fate::Settled, true)
+            }
+            // A root alone is what a refusal can leave. With anything below it, the request had gone in.
+            Progress::Sent => (Fate::Settled, !landing.pairs.is_empty() || (sent.id.is_none() && landing.has_others)),
+        };
+        Findings { fate, root: Some(root.id), records, is_all_there, is_whole }
+    }
+}
+
+/// For a request of which only digests are known: all that could have come of it is taken to have.
+fn find_bare(
+    layout: &Layout,
+    request: &Request,
+    sent: &Sent,
+    root: &Found,
+    snapshot: &Snapshot,
+    rank: &dyn Fn(&Found) -> Option<usize>,
+) -> Findings {
+    let imported = |entity: Entity, id, parent, digest| {
+        let (sobject, run) = (layout.shapes[entity].sobject.clone(), Some(request.run.clone()));
+        Imported { id, sobject, parent, run, content: Content::Digest(digest) }
+    };
+    let (entity, mut records) = (sent.records[0].entity, Vec::new());
+    let mut parents = vec![(entity, root.id)];
+    while let Some((entity, parent)) = parents.pop() {
+        for kind in kinds_below(&layout.shapes, entity) {
+            for found in snapshot.children(kind, parent).iter().filter(|found| rank(found).is_some()) {
+                records.push(imported(kind, found.id, Some(parent), 0));
+                parents.push((kind, found.id));
+            }
+        }
+    }
+    // The layout may lack kinds of children that a reply names.
+    if let Progress::Done(reply) = &request.progress {
+        let mut known: HashSet<Id> = records.iter().map(|record| record.id).chain([root.id]).collect();
+        for made in reply.created.iter().filter(|made| reply.whole && made.sobject != layout.shapes[ORDER].sobject) {
+            if made.parent.is_some_and(|parent| known.contains(&parent)) && known.insert(made.id) {
+                records.push(Imported { sobject: made.sobject.clone(), ..imported(entity, made.id, made.parent, 0) });
+            }
+        }
+    }
+    let (is_whole, is_all_there) = (!records.is_empty(), sent.id.is_none() || records.len() >= sent.digests.len());
+    records.extend(sent.id.is_none().then(|| imported(entity, root.id, None, sent.digests[0])));
+    Findings { fate: Fate::Settled, root: Some(root.id), records, is_all_there, is_whole }
+}

@@ -1,0 +1,170 @@
+//! One record's fields in the three views: what the file says, what it said when imported, and what the org holds.
+
+use super::snapshot::Found;
+use crate::journal::{Content, Kept};
+use crate::mapping::Value;
+use crate::orders::shape::Spec;
+use crate::orders::view::{FileRecord, Layout, brief};
+use crate::salesforce::describe::FieldKind;
+
+/// Whom an order is for and how it is priced. Another value makes it another order.
+const PARTIES: [&str; 4] = ["AccountId", "ContractId", "Pricebook2Id", "CurrencyIsoCode"];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Blanks {
+    /// A cell that has become blank is a change.
+    Count,
+    /// For a record that the rows only point at, by its Id or by a bare contract key.
+    SayNothing,
+}
+
+#[derive(Clone, Copy)]
+pub struct Views<'a> {
+    pub layout: &'a Layout,
+    pub file: &'a FileRecord,
+    pub imported: Option<&'a Content>,
+    pub org: &'a Found,
+    pub blanks: Blanks,
+}
+
+/// A field in which the org is not as the file now says.
+#[derive(Debug)]
+pub struct Difference<'a> {
+    pub name: &'a str,
+    pub file: &'a str,
+    pub org: &'a str,
+    pub history: History<'a>,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum History<'a> {
+    /// The journal does not say what was imported.
+    Unknown,
+    /// The org still holds what came of this text.
+    Untouched(&'a str),
+    /// This text was imported, and someone has changed the field since.
+    Edited(&'a str),
+}
+
+pub enum Field<'a> {
+    /// The file says what it said, or nothing.
+    Same,
+    /// The file says something new, and the org has that already.
+    AsInOrg,
+    /// It was not mapped then, and the org does not have it.
+    NewlyMapped,
+    Differs(Difference<'a>),
+}
+
+impl Difference<'_> {
+    pub fn is_of_a_party(&self) -> bool {
+        PARTIES.contains(&self.name)
+    }
+}
+
+/// Whether a text of the file or of the org is the one that the journal keeps.
+pub fn is_kept_as(spec: Option<&Spec>, kept: &str, text: &str) -> bool {
+    kept == text || spec.is_some_and(|spec| spec.comparable(kept) == spec.comparable(text))
+}
+
+/// What the journal keeps of a record that was sent. `org` is the record as it was read right afterwards; later, its
+/// values could be a colleague's, and those that were sent stand in for them.
+pub fn as_sent(layout: &Layout, file: &FileRecord, org: Option<&Found>) -> Content {
+    let (shape, names) = (&layout.shapes[file.entity], &layout.mapped[file.entity]);
+    let kept = |(name, said): (&String, &String)| match shape.position(name) {
+        Some(at) => {
+            let sent = file.values[at].given().unwrap_or(shape.fields[at].unset());
+            keep(&shape.fields[at], said, org.map_or(sent, |org| &org.values[at]))
+        }
+        None => Kept { said: said.clone(), held: None },
+    };
+    Content::Fields(names.clone(), names.iter().zip(&file.said).map(kept).collect())
+}
+
+fn keep(spec: &Spec, said: &str, held: &str) -> Kept {
+    Kept { said: said.into(), held: Some(brief(held)).filter(|held| !spec.agrees(said, held)) }
+}
+
+impl<'a> Views<'a> {
+    /// Each mapped field by its name.
+    pub fn fields(self) -> impl Iterator<Item = (&'a str, Field<'a>)> {
+        let mapped = self.layout.mapped[self.file.entity].iter().zip(&self.file.said);
+        mapped.map(move |(name, said)| (name.as_str(), self.field(name, said)))
+    }
+
+    pub fn differences(self) -> Vec<Difference<'a>> {
+        let difference = |(_, field)| if let Field::Differs(difference) = field { Some(difference) } else { None };
+        self.fields().filter_map(difference).collect()
+    }
+
+    fn field(self, name: &'a str, said: &'a str) -> Field<'a> {
+        let shape = &self.layout.shapes[self.file.entity];
+        let then = self.imported.and_then(|imported| imported.get(name));
+        let Some(at) = shape.position(name) else { return self.field_of_the_file_alone(name, said, then) };
+        let (spec, value, org) = (&shape.fields[at], &self.file.values[at], self.org.values[at].as_str());
+        let identifies = PARTIES.contains(&name) || spec.is_product();
+        let differs = |history| Field::Differs(Difference { name, file: said, org, history });
+        match (then, value) {
+            _ if self.imported == Some(&Content::Digest(self.file.digest)) => Field::Same,
+            (Some(then), _) if is_kept_as(Some(spec), &then.said, said) => Field::Same,
+            (_, Value::Given(value)) if spec.agrees(value, org) => Field::AsInOrg,
+            (None, Value::Blank) => Field::Same,
+            (None, _) if identifies || !matches!(self.imported, Some(Content::Fields(..))) => differs(History::Unknown),
+            (None, _) => Field::NewlyMapped,
+            (Some(_), Value::Blank) if identifies || self.blanks == Blanks::SayNothing => Field::Same,
+            (Some(_), Value::Blank) if org == spec.unset() => Field::AsInOrg,
+            // The cell's old text has only moved into the mapping.
+            (Some(then), Value::Blank)
+                if spec.default.as_ref().is_some_and(|default| *default == then.said || spec.agrees(default, org)) =>
+            {
+                Field::Same
+            }
+            // The record that was looked up has a new name or number, and the file has followed.
+            (Some(then), Value::Given(id)) if spec.kind == FieldKind::Reference && then.held() == id => Field::Same,
+            (Some(then), _) if spec.agrees(then.held(), &brief(org)) => differs(History::Untouched(&then.said)),
+            (Some(then), _) => differs(History::Edited(&then.said)),
+        }
+    }
+
+    /// A child's key, or the mark of a kind of child.
+    fn field_of_the_file_alone(self, name: &'a str, said: &'a str, then: Option<&'a Kept>) -> Field<'a> {
+        match then.filter(|then| !then.said.is_empty() && !said.is_empty() && then.said != said) {
+            Some(then) => {
+                Field::Differs(Difference { name, file: said, org: "", history: History::Untouched(&then.said) })
+            }
+            None => Field::Same,
+        }
+    }
+
+    /// What the journal is to keep once the file's record is accepted as this one. A field that is newly mapped, and
+    /// each kind of child that was `left_out`, stays unknown to it; one that is no longer mapped stays known.
+    pub fn accepted(self, left_out: &[&str]) -> Content {
+        let (shape, mapped) = (&self.layout.shapes[self.file.entity], &self.layout.mapped[self.file.entity]);
+        let (mut names, mut values) = (Vec::new(), Vec::new());
+        for ((name, field), said) in
+            self.fields().zip(&self.file.said).filter(|((name, _), _)| !left_out.contains(name))
+        {
+            let then = self.imported.and_then(|imported| imported.get(name));
+            values.push(match (field, then, shape.position(name)) {
+                (Field::NewlyMapped, ..) => continue,
+                (Field::Same, Some(then), _) => then.clone(),
+                (_, _, None) => Kept { said: said.clone(), held: None },
+                (Field::AsInOrg, _, Some(at)) => keep(&shape.fields[at], said, &self.org.values[at]),
+                // Whatever else the org holds may be a colleague's edit, and must go on counting as one.
+                (_, Some(then), Some(at)) => keep(&shape.fields[at], said, then.held()),
+                (_, None, Some(at)) => {
+                    keep(&shape.fields[at], said, self.file.values[at].given().unwrap_or(shape.fields[at].unset()))
+                }
+            });
+            names.push(name);
+        }
+        if let Some(Content::Fields(old_names, old_values)) = self.imported {
+            for (name, kept) in old_names.iter().zip(old_values).filter(|(name, _)| !mapped.contains(name)) {
+                names.push(name);
+                values.push(kept.clone());
+            }
+        }
+        let is_as_mapped = names.iter().copied().eq(mapped.iter().map(String::as_str));
+        Content::Fields(if is_as_mapped { mapped.clone() } else { names.into_iter().map(Into::into).collect() }, values)
+    }
+}

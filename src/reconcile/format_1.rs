@@ -1,0 +1,87 @@
+//! Open requests of journal format 1. They kept digests and no values, so what they held must come from a file.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::names;
+use crate::journal::{Request, Sent};
+use crate::mapping::{CONTRACT, Entity, Value, standard_entities};
+use crate::orders::keys::Keys;
+use crate::orders::shape::{Shape, Spec};
+use crate::orders::view::{FileRecord, FileView, Layout};
+use crate::orders::{Forest, Rec};
+use crate::salesforce::Id;
+use crate::salesforce::describe::{FieldDef, FieldKind};
+
+/// Gives each request that concerns the file the records that it held, or where its rows have changed, a bare root.
+/// The others are left as they are, for a run that has their rows.
+pub fn fill_from_file(requests: &mut [Request], forest: &Forest, view: &FileView, keys: &Keys) {
+    let mut old: Vec<&mut Request> =
+        requests.iter_mut().filter(|request| request.units.iter().any(|sent| sent.layout.is_none())).collect();
+    if old.is_empty() {
+        return;
+    }
+    let units: HashMap<String, Rec> =
+        forest.units().map(|unit| (names::of(forest, &keys.prefix, unit), unit)).collect();
+    let given: HashSet<Id> = forest.units().filter_map(|unit| forest.given_id(unit)).collect();
+    let is_in_file = |sent: &Sent| units.contains_key(&sent.name) || sent.id.is_some_and(|id| given.contains(&id));
+    // All of a request is settled together, since its contract is found through its orders.
+    old.retain(|request| request.units.iter().any(is_in_file));
+    for sent in old.into_iter().flat_map(|request| &mut request.units) {
+        let key_field = keys.field(names::entity_of(&sent.name)).map(|field| field.name.as_str());
+        make_bare(sent, &view.to_compare, key_field);
+        if let Some(records) = units.get(&sent.name).and_then(|&unit| held(sent, view.to_be_compared(unit, None))) {
+            sent.records = records;
+        }
+    }
+}
+
+/// With no file at all. `key_fields` are those of contracts and of orders.
+pub fn fill_bare(requests: &mut [Request], key_fields: [Option<&str>; 2]) {
+    let mut shapes: Vec<Shape> = standard_entities()
+        .into_iter()
+        .map(|def| Shape {
+            sobject: def.sobject.into(),
+            parent: def.parent,
+            parent_field: def.parent_field,
+            fields: Vec::new(),
+        })
+        .collect();
+    for entity in Entity::all(&key_fields) {
+        shapes[entity]
+            .fields
+            .extend(key_fields[entity].map(|name| Spec::of(&FieldDef::named(name, FieldKind::Text), None)));
+    }
+    let layout = Arc::new(Layout { mapped: vec![Arc::default(); shapes.len()], shapes });
+    for sent in requests.iter_mut().flat_map(|request| &mut request.units).filter(|sent| sent.layout.is_none()) {
+        make_bare(sent, &layout, key_fields[names::entity_of(&sent.name)]);
+    }
+}
+
+fn make_bare(sent: &mut Sent, layout: &Arc<Layout>, key_field: Option<&str>) {
+    let entity = names::entity_of(&sent.name);
+    let key = names::key_in(&sent.name, if entity == CONTRACT { "contract" } else { "order" });
+    sent.key = key_field.zip(key).filter(|_| sent.id.is_none()).map(|(field, key)| (field.into(), key.into()));
+    sent.layout = Some(layout.clone());
+    sent.records = vec![FileRecord { entity, parent: 0, digest: 0, said: Vec::new(), values: Vec::new() }];
+}
+
+/// The unit's root and those of its records that have the request's digests, if it has them all.
+fn held(sent: &Sent, unit: Vec<FileRecord>) -> Option<Vec<FileRecord>> {
+    let mut unfound: HashMap<u64, usize> = HashMap::default();
+    sent.digests.iter().for_each(|&digest| *unfound.entry(digest).or_default() += 1);
+    let mut take = |digest| unfound.get_mut(&digest).filter(|count| **count > 0).map(|count| *count -= 1).is_some();
+    let (mut records, mut positions): (Vec<FileRecord>, Vec<Option<usize>>) = (Vec::new(), Vec::new());
+    for (at, mut record) in unit.into_iter().enumerate() {
+        let parent = if at == 0 { Some(0) } else { positions[record.parent] };
+        let is_held = parent.is_some() && ((at == 0 && sent.id.is_some()) || take(record.digest));
+        positions.push(is_held.then_some(records.len()));
+        if let Some(parent) = parent.filter(|_| is_held) {
+            // What finds nothing today was sent as something, so it must not count against a record.
+            record.values.iter_mut().filter(|value| value.given().is_none()).for_each(|value| *value = Value::Blank);
+            records.push(FileRecord { parent, ..record });
+        }
+    }
+    unfound.values().all(|&count| count == 0).then_some(records)
+}

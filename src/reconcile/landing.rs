@@ -1,0 +1,62 @@
+//! Which of the org's records came of what a request held of one unit.
+
+use std::sync::Arc;
+
+use super::fields;
+use super::matcher::Matcher;
+use super::pairing::Tolerance;
+use super::snapshot::Found;
+use crate::journal::Imported;
+use crate::salesforce::Id;
+
+pub struct Landing<'a> {
+    matcher: &'a Matcher<'a>,
+    /// Each after its parent.
+    pub pairs: Vec<(usize, &'a Found)>,
+    /// What was sent and is not there, each with the Id of its parent.
+    pub unfound: Vec<(usize, Id)>,
+    /// Something is unfound, and a sibling that could have come of the request is left over.
+    pub is_unclear: bool,
+    /// Something is unfound, and the org has other siblings of its kind.
+    pub has_others: bool,
+}
+
+/// How the records that a request may have made are known.
+pub struct Candidates<'a> {
+    /// None for a record that cannot have come of it. Among identical ones, the lowest rank is paired first.
+    pub rank: &'a dyn Fn(&Found) -> Option<usize>,
+    pub tolerance: Tolerance,
+}
+
+impl<'a> Landing<'a> {
+    pub fn new(matcher: &'a Matcher<'a>, root: Id, candidates: &Candidates) -> Self {
+        let mut landing =
+            Self { matcher, pairs: Vec::new(), unfound: Vec::new(), is_unclear: false, has_others: false };
+        landing.pair_below(0, root, candidates);
+        landing
+    }
+
+    fn pair_below(&mut self, parent: usize, id: Id, candidates: &Candidates) {
+        let matcher = self.matcher;
+        for entity in matcher.entities_below(parent) {
+            let (mut wanted, all) = (matcher.children_of_kind(parent, entity), matcher.snapshot.children(entity, id));
+            let mut found: Vec<&Found> = all.iter().filter(|found| (candidates.rank)(found).is_some()).collect();
+            found.sort_by_cached_key(|found| (candidates.rank)(found));
+            let pairs = matcher.pair(&mut wanted, &mut found, candidates.tolerance);
+            self.is_unclear |= !wanted.is_empty() && !found.is_empty();
+            self.has_others |= !wanted.is_empty() && all.len() > pairs.len();
+            self.unfound.extend(wanted.into_iter().map(|at| (at, id)));
+            for (at, found) in pairs {
+                self.pairs.push((at, found));
+                self.pair_below(at, found.id, candidates);
+            }
+        }
+    }
+
+    /// What the journal keeps of one record. `as_read` is that record if it was read right after it was made.
+    pub fn imported(&self, at: usize, id: Id, parent: Option<Id>, run: &Arc<str>, as_read: Option<&Found>) -> Imported {
+        let (layout, record) = (self.matcher.layout, &self.matcher.records[at]);
+        let sobject = layout.shapes[record.entity].sobject.clone();
+        Imported { id, sobject, parent, run: Some(run.clone()), content: fields::as_sent(layout, record, as_read) }
+    }
+}

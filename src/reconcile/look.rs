@@ -1,0 +1,140 @@
+//! One look at a batch of units: finding their roots in the org, and reading all that is below them.
+
+use foldhash::HashMap;
+use futures_util::future::try_join;
+
+use super::decision::Decision;
+use super::doubt::{Fate, Fates};
+use super::judge::{Case, Root};
+use super::reconciler::Reconciler;
+use super::snapshot::{Found, Snapshot};
+use super::{additions, products};
+use crate::journal::Entry;
+use crate::ledger::{Ledger, Status};
+use crate::mapping::{Entity, ORDER};
+use crate::orders::{Forest, Rec};
+use crate::salesforce::Id;
+use crate::support::failure::Failure;
+
+/// Units that are looked at in one round of queries.
+pub const BATCH: usize = 500;
+
+/// What is known of the contract that the file puts an order under.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Parent {
+    /// It has none, or one that is not in the org.
+    Absent,
+    Known(Id),
+    Skipped,
+    /// The contract is being looked for through this order, so any will do.
+    Sought,
+}
+
+impl Parent {
+    pub fn of(forest: &Forest, ledger: &Ledger, order: Rec) -> Self {
+        let contract = forest.parent(order);
+        match contract.and_then(|contract| ledger.obstacle(contract)) {
+            Some(obstacle) if obstacle.status == Status::Skipped => Self::Skipped,
+            _ => contract
+                .and_then(|contract| ledger.id(contract).or(forest.given_id(contract)))
+                .map_or(Self::Absent, Self::Known),
+        }
+    }
+}
+
+/// A batch of units of one kind, with what the journal and the org say of their roots.
+pub(super) struct Search {
+    pub entries: Vec<Entry>,
+    by_key: HashMap<String, Vec<Found>>,
+    pub by_id: HashMap<Id, Found>,
+}
+
+impl Reconciler<'_> {
+    pub async fn orders(&self, batch: &[(Rec, Parent)], fates: &Fates) -> Result<Vec<Decision>, Failure> {
+        let units: Vec<Rec> = batch.iter().map(|(unit, _)| *unit).collect();
+        let search = self.search(ORDER, &units, fates).await?;
+        let roots =
+            units.iter().zip(&search.entries).map(|(&unit, entry)| self.root_in(&search, unit, entry)).collect();
+        self.judge_all(ORDER, batch, &search, roots, fates).await
+    }
+
+    pub(super) async fn search(&self, entity: Entity, units: &[Rec], fates: &Fates) -> Result<Search, Failure> {
+        let (client, keys, shape) = (self.context.client, self.context.keys, &self.view.to_compare.shapes[entity]);
+        let names: Vec<String> = units.iter().map(|&unit| self.name(unit)).collect();
+        // Settling has only just looked for these keys.
+        let is_lost =
+            |name: &String| matches!(fates.get(name), Some(Fate::Lost | Fate::Pending { is_absent: true, .. }));
+        let texts: Vec<String> = units
+            .iter()
+            .zip(&names)
+            .filter(|(_, name)| !is_lost(name))
+            .filter_map(|(&unit, _)| keys.in_org(self.forest, unit))
+            .collect();
+        let by_key = async {
+            let Some(field) = keys.field(entity) else { return Ok(HashMap::default()) };
+            Ok(shape.fetch_by_key(client, &field.name, texts).await?)
+        };
+        let (by_key, mut entries) = try_join(by_key, self.context.journal.entries(names)).await?;
+        additions::find_renamed(self, units, &mut entries).await?;
+
+        let mut by_id: HashMap<Id, Found> = by_key.values().flatten().map(|found| (found.id, found.clone())).collect();
+        let pinned = units.iter().zip(&entries).filter_map(|(&unit, entry)| self.pinned_id(unit, entry));
+        let unseen: Vec<Id> = pinned.filter(|id| !by_id.contains_key(id)).collect();
+        by_id.extend(shape.fetch_by_id(client, unseen).await?);
+        Ok(Search { entries, by_key, by_id })
+    }
+
+    /// The record that a person has said the unit is.
+    fn named_id(&self, unit: Rec, entry: &Entry) -> Option<Id> {
+        self.review(unit, entry).filter(|review| review.verdict.is_some())?.id
+    }
+
+    /// The root's Id where anything but a search tells it.
+    fn pinned_id(&self, unit: Rec, entry: &Entry) -> Option<Id> {
+        self.forest.given_id(unit).or_else(|| self.named_id(unit, entry)).or(entry.id)
+    }
+
+    pub(super) fn root_in<'s>(&self, search: &'s Search, unit: Rec, entry: &Entry) -> Root<'s> {
+        let key = self.context.keys.in_org(self.forest, unit);
+        let matches = key.and_then(|key| search.by_key.get(&key)).map_or(&[][..], Vec::as_slice);
+        match (self.pinned_id(unit, entry), matches) {
+            (_, [_, _, ..]) if self.named_id(unit, entry).is_none() => {
+                Root::Several(matches.iter().map(|found| found.id).collect())
+            }
+            (Some(id), _) => search.by_id.get(&id).map_or(Root::Gone(id), Root::One),
+            (None, [only]) => Root::One(only),
+            (None, _) => Root::Absent,
+        }
+    }
+
+    pub(super) async fn judge_all(
+        &self,
+        entity: Entity,
+        batch: &[(Rec, Parent)],
+        search: &Search,
+        roots: Vec<Root<'_>>,
+        fates: &Fates,
+    ) -> Result<Vec<Decision>, Failure> {
+        let (client, layout) = (self.context.client, &*self.view.to_compare);
+        let ids: Vec<Option<Id>> = roots.iter().map(|root| root.found().map(|found| found.id)).collect();
+        let snapshot = Snapshot::below(client, &layout.shapes, entity, ids.iter().flatten().copied().collect()).await?;
+        let names = search.entries.iter().map(|entry| entry.name.clone());
+        let neighbours = self.context.journal.others_on(ids.iter().copied().zip(names).collect()).await?;
+
+        let records_of = |(&(unit, parent), root): (&(Rec, Parent), &Root)| match (root.found(), parent) {
+            (None, _) => Vec::new(),
+            (Some(_), Parent::Known(contract)) => self.view.to_be_compared(unit, Some(contract)),
+            (Some(found), Parent::Sought) => self.view.to_be_compared(unit, found.parent),
+            (Some(_), _) => self.view.to_be_compared(unit, None),
+        };
+        let mut files: Vec<_> = batch.iter().zip(&roots).map(records_of).collect();
+        products::spell_as_the_org_does(client, layout, &snapshot, &mut files).await?;
+
+        let judge = |(at, root): (usize, Root)| {
+            let ((unit, parent), entry) = (batch[at], &search.entries[at]);
+            let case = Case { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], fates };
+            case.judge(&root, &files[at], &snapshot)
+        };
+        Ok(roots.into_iter().enumerate().map(judge).collect())
+    }
+}

@@ -1,0 +1,114 @@
+//! A unit's records beside the org's, ready to be paired by their content.
+
+use std::borrow::Cow;
+use std::hash::BuildHasher;
+
+use super::pairing::{self, Item, Tolerance};
+use super::snapshot::{Found, Snapshot, kinds_below};
+use crate::mapping::{Entity, Value};
+use crate::orders::shape::{Shape, Spec};
+use crate::orders::view::{FileRecord, Layout};
+
+/// A record is named by its position in `records`, where the root is 0.
+pub struct Matcher<'a> {
+    pub layout: &'a Layout,
+    pub records: &'a [FileRecord],
+    pub snapshot: &'a Snapshot,
+    children: Vec<Vec<usize>>,
+}
+
+impl<'a> Matcher<'a> {
+    pub fn new(layout: &'a Layout, records: &'a [FileRecord], snapshot: &'a Snapshot) -> Self {
+        let mut children = vec![Vec::new(); records.len()];
+        records.iter().enumerate().skip(1).for_each(|(at, record)| children[record.parent].push(at));
+        Self { layout, records, snapshot, children }
+    }
+
+    pub fn shape(&self, entity: Entity) -> &'a Shape {
+        &self.layout.shapes[entity]
+    }
+
+    pub fn entities_below(&self, at: usize) -> impl Iterator<Item = Entity> + use<'a> {
+        kinds_below(&self.layout.shapes, self.records[at].entity)
+    }
+
+    pub fn children(&self, at: usize) -> &[usize] {
+        &self.children[at]
+    }
+
+    pub fn children_of_kind(&self, at: usize, entity: Entity) -> Vec<usize> {
+        self.children[at].iter().copied().filter(|&child| self.records[child].entity == entity).collect()
+    }
+
+    /// Takes the pairs out of two lists of siblings, and leaves in them what has none.
+    pub fn pair(
+        &self,
+        wanted: &mut Vec<usize>,
+        found: &mut Vec<&'a Found>,
+        tolerance: Tolerance,
+    ) -> Vec<(usize, &'a Found)> {
+        self.pair_on(wanted, found, tolerance, &|_| true)
+    }
+
+    /// The same, looking only at the fields that `count`.
+    pub fn pair_on(
+        &self,
+        wanted: &mut Vec<usize>,
+        found: &mut Vec<&'a Found>,
+        tolerance: Tolerance,
+        counts: &dyn Fn(&Spec) -> bool,
+    ) -> Vec<(usize, &'a Found)> {
+        let Some(entity) = wanted.first().filter(|_| !found.is_empty()).map(|&at| self.records[at].entity) else {
+            return Vec::new();
+        };
+        let file_items: Vec<Item> = wanted.iter().map(|&at| self.file_item(at, counts)).collect();
+        let org_items: Vec<Item> = found.iter().map(|found| self.org_item(entity, found, counts)).collect();
+        let positions = pairing::pair(self.shape(entity), &file_items, &org_items, tolerance);
+        let mut free: Vec<Option<&Found>> = found.drain(..).map(Some).collect();
+        let mut pairs = Vec::new();
+        for (at, position) in std::mem::take(wanted).into_iter().zip(positions) {
+            match position.and_then(|position| free[position].take()) {
+                Some(found) => pairs.push((at, found)),
+                None => wanted.push(at),
+            }
+        }
+        found.extend(free.into_iter().flatten());
+        pairs
+    }
+
+    fn file_item(&self, at: usize, counts: &dyn Fn(&Spec) -> bool) -> Item<'a> {
+        let record = &self.records[at];
+        let value = |(spec, value): (&Spec, &'a Value<String>)| match value {
+            Value::Given(text) if counts(spec) => spec.comparable(text),
+            // No value of the org holds this character, so nothing equals it.
+            Value::Unresolved(_) if counts(spec) => Cow::Borrowed("\0"),
+            _ => Cow::Borrowed(""),
+        };
+        let below = self.children[at]
+            .iter()
+            .map(|&child| self.digest(self.records[child].entity, &self.file_item(child, counts)));
+        Item {
+            values: self.shape(record.entity).fields.iter().zip(&record.values).map(value).collect(),
+            below: below.fold(0, u64::wrapping_add),
+        }
+    }
+
+    fn org_item(&self, entity: Entity, found: &'a Found, counts: &dyn Fn(&Spec) -> bool) -> Item<'a> {
+        let value = |(spec, value): (&Spec, &'a String)| {
+            if spec.source.is_some() && counts(spec) { spec.comparable(value) } else { Cow::Borrowed("") }
+        };
+        let children = kinds_below(&self.layout.shapes, entity)
+            .flat_map(|below| self.snapshot.children(below, found.id).iter().map(move |child| (below, child)));
+        let below = children.map(|(below, child)| self.digest(below, &self.org_item(below, child, counts)));
+        Item {
+            values: self.shape(entity).fields.iter().zip(&found.values).map(value).collect(),
+            below: below.fold(0, u64::wrapping_add),
+        }
+    }
+
+    fn digest(&self, entity: Entity, item: &Item) -> u64 {
+        let rounded: Vec<_> =
+            self.shape(entity).fields.iter().zip(&item.values).map(|(spec, value)| spec.rounded(value)).collect();
+        foldhash::quality::FixedState::default().hash_one((entity, rounded))
+    }
+}

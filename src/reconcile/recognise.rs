@@ -1,0 +1,145 @@
+//! Telling which imported record is which of the file's, by what the file said then and says now.
+//!
+//! The org's values play no part, so a colleague's edit or a trigger cannot give a row another's Id.
+
+use std::hash::{BuildHasher, Hash};
+
+use foldhash::HashMap;
+
+use super::matcher::Matcher;
+use super::snapshot::{Found, kinds_below};
+use crate::journal::{Content, Imported};
+use crate::mapping::Entity;
+use crate::orders::view::brief;
+use crate::salesforce::Id;
+
+/// An imported record, with the org's if that is still there.
+pub type Own<'a> = (&'a Imported, Option<&'a Found>);
+
+pub struct Recogniser<'r, 'a> {
+    pub matcher: &'a Matcher<'a>,
+    /// The unit's imported records by their parent.
+    pub imported: &'r HashMap<Id, Vec<&'a Imported>>,
+}
+
+/// What must be equal in one round.
+struct Round {
+    /// By entity: positions in the mapped fields. None for a kind of child that is not looked at.
+    fields: Vec<Option<Vec<usize>>>,
+}
+
+fn hash(value: impl Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
+}
+
+impl<'a> Recogniser<'_, 'a> {
+    /// Takes the pairs out of two lists of siblings. Of equal records, those that come first in `own` are taken first.
+    pub fn pair(&self, wanted: &mut Vec<usize>, own: &mut Vec<Own<'a>>) -> Vec<(usize, Own<'a>)> {
+        let records = self.matcher.records;
+        let by_digest = |own: &Own| if let Content::Digest(digest) = own.0.content { Some(digest) } else { None };
+        let mut pairs = take_equal(wanted, own, |at| records[at].digest, by_digest);
+        let Some(entity) = wanted.first().map(|&at| records[at].entity) else { return pairs };
+        // Usually all is mapped as it was. If not, what was mapped both times decides, and last of all without children.
+        for step in 0..3 {
+            if wanted.is_empty() || own.is_empty() {
+                break;
+            }
+            let round = if step == 0 { self.everything() } else { self.shared(entity, own, step == 1) };
+            pairs.extend(take_equal(wanted, own, |at| self.file_key(&round, at), |own| self.key(&round, entity, *own)));
+        }
+        pairs
+    }
+
+    fn everything(&self) -> Round {
+        Round { fields: self.matcher.layout.mapped.iter().map(|names| Some((0..names.len()).collect())).collect() }
+    }
+
+    fn shared(&self, entity: Entity, own: &[Own], with_children: bool) -> Round {
+        let layout = self.matcher.layout;
+        let known_to_all = |entity: Entity, records: &[&Imported]| {
+            let is_known = |name: &str| {
+                let is_product = layout.shapes[entity].spec(name).is_some_and(|spec| spec.is_product());
+                let lacks_it = |record: &&Imported| {
+                    matches!(record.content, Content::Fields(..)) && record.content.get(name).is_none()
+                };
+                is_product || !records.iter().any(lacks_it)
+            };
+            (0..layout.mapped[entity].len()).filter(|&at| is_known(&layout.mapped[entity][at])).collect()
+        };
+        let fields = |kind: Entity| {
+            let children = own.iter().flat_map(|own| self.children(own.0.id, kind));
+            let records: Vec<&Imported> =
+                if kind == entity { own.iter().map(|own| own.0).collect() } else { children.collect() };
+            (kind == entity || (with_children && !records.is_empty())).then(|| known_to_all(kind, &records))
+        };
+        Round { fields: Entity::all(&layout.shapes).map(fields).collect() }
+    }
+
+    fn children(&self, parent: Id, entity: Entity) -> impl Iterator<Item = &'a Imported> {
+        let sobject = &self.matcher.shape(entity).sobject;
+        self.imported.get(&parent).into_iter().flatten().copied().filter(move |child| child.sobject == *sobject)
+    }
+
+    fn texts_key(&self, entity: Entity, fields: &[usize], text: impl Fn(usize, &str) -> String) -> u64 {
+        let (shape, names) = (self.matcher.shape(entity), &self.matcher.layout.mapped[entity]);
+        fields.iter().fold(hash(entity), |key, &at| {
+            let text = text(at, &names[at]);
+            hash((key, shape.spec(&names[at]).map_or(text.as_str().into(), |spec| spec.comparable(&text))))
+        })
+    }
+
+    fn file_key(&self, round: &Round, at: usize) -> u64 {
+        let record = &self.matcher.records[at];
+        let Some(fields) = &round.fields[record.entity] else { return 0 };
+        let below = self.matcher.children(at).iter().map(|&child| self.file_key(round, child));
+        hash((
+            self.texts_key(record.entity, fields, |field, _| record.said[field].clone()),
+            below.fold(0, u64::wrapping_add),
+        ))
+    }
+
+    /// None for a record of which only a digest is kept.
+    fn key(&self, round: &Round, entity: Entity, (imported, found): Own) -> Option<u64> {
+        let (Content::Fields(..), Some(fields)) = (&imported.content, &round.fields[entity]) else { return None };
+        let shape = self.matcher.shape(entity);
+        // For a field that was not mapped then, the org's value is the best that is known.
+        let text = |_, name: &str| match imported.content.get(name) {
+            Some(kept) => kept.said.clone(),
+            None => found.map_or_else(String::new, |found| brief(found.get(shape, name))),
+        };
+        let below = kinds_below(&self.matcher.layout.shapes, entity).flat_map(|kind| {
+            let in_org = self.matcher.snapshot.children(kind, imported.id);
+            // A child that a colleague deleted and made again is known twice, and counts once.
+            let mut living = self
+                .children(imported.id, kind)
+                .filter_map(|child| Some((child, Some(in_org.iter().find(|found| found.id == child.id)?))));
+            let child = living.next().or_else(|| Some((self.children(imported.id, kind).next()?, None)));
+            self.key(round, kind, child?)
+        });
+        Some(hash((self.texts_key(entity, fields, text), below.fold(0, u64::wrapping_add))))
+    }
+}
+
+fn take_equal<'a>(
+    wanted: &mut Vec<usize>,
+    own: &mut Vec<Own<'a>>,
+    file_key: impl Fn(usize) -> u64,
+    own_key: impl Fn(&Own<'a>) -> Option<u64>,
+) -> Vec<(usize, Own<'a>)> {
+    let mut by_key: HashMap<u64, Vec<usize>> = HashMap::default();
+    for (position, key) in own.iter().enumerate().rev().filter_map(|(position, own)| Some((position, own_key(own)?))) {
+        by_key.entry(key).or_default().push(position);
+    }
+    let (mut pairs, mut is_taken) = (Vec::new(), vec![false; own.len()]);
+    wanted.retain(|&at| {
+        let Some(position) = (!by_key.is_empty()).then(|| by_key.get_mut(&file_key(at))?.pop()).flatten() else {
+            return true;
+        };
+        is_taken[position] = true;
+        pairs.push((at, own[position]));
+        false
+    });
+    let mut is_taken = is_taken.into_iter();
+    own.retain(|_| is_taken.next() != Some(true));
+    pairs
+}

@@ -1,0 +1,154 @@
+//! A person's verdicts on what the imports have left out.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use jiff::Timestamp;
+
+use super::doubt::Settler;
+use super::{names, past};
+use crate::journal::{Change, Journal, Review, Verdict};
+use crate::mapping::{CONTRACT, ORDER};
+use crate::orders::keys::KeySettings;
+use crate::salesforce::soql::Literal;
+use crate::salesforce::{Client, Id};
+use crate::support::failure::Failure;
+use crate::support::text::{did_you_mean, first_few, quoted};
+
+pub struct Verdicts<'a> {
+    client: &'a Client,
+    journal: &'a Journal,
+    keys: &'a KeySettings,
+    settle_time: Duration,
+    /// As the last import left them, each with the name of its entry.
+    reviews: Vec<(String, Review)>,
+}
+
+impl<'a> Verdicts<'a> {
+    /// Settles what the org can settle, so that nobody is asked about that.
+    pub async fn open(
+        client: &'a Client,
+        journal: &'a Journal,
+        keys: &'a KeySettings,
+        settle_time: Duration,
+    ) -> Result<Self> {
+        past::settle_deletions(client, journal).await?;
+        let reviews = journal.reviews().await?;
+        Settler { client, journal, settle_time, run: None }.settle(journal.requests(None).await?).await?;
+        Ok(Self { client, journal, keys, settle_time, reviews })
+    }
+
+    pub async fn waiting(&self) -> Result<Vec<Review>> {
+        Ok(self.journal.reviews().await?.into_iter().map(|(_, review)| review).filter(Review::is_open).collect())
+    }
+
+    /// `kind` is `order` or `contract`. Every verdict is checked before any is recorded.
+    pub async fn give(&self, keys: &[String], kind: &str, verdict: Verdict, id: Option<Id>) -> Result<()> {
+        let mut changes = Vec::new();
+        for key in keys {
+            for (name, review) in self.about(key, kind)? {
+                self.check_settled(name, review).await?;
+                let id = if verdict == Verdict::Skip { None } else { self.check(name, review, verdict, id).await? };
+                changes.push(Change::Judged {
+                    name: name.clone(),
+                    review: Review { verdict: Some(verdict), id, ..review.clone() },
+                });
+            }
+        }
+        Ok(self.journal.apply(changes).await?)
+    }
+
+    fn about(&self, key: &str, kind: &str) -> Result<Vec<&(String, Review)>, Failure> {
+        let (keyed, as_id) = (names::keyed(kind, &self.keys.prefix, key), key.parse::<Id>().ok());
+        let is_meant = |(name, review): &&(String, Review)| {
+            *name == keyed || (review.kind == kind && as_id.is_some_and(|id| id.as_str() == review.label))
+        };
+        let mut meant: Vec<&(String, Review)> = self.reviews.iter().filter(is_meant).collect();
+        // Several files may have brought lines for one Id. An earlier verdict on some of them stands.
+        if meant.iter().any(|(_, review)| review.verdict.is_none()) {
+            meant.retain(|(_, review)| review.verdict.is_none());
+        }
+        if !meant.is_empty() {
+            return Ok(meant);
+        }
+        let reviews = || self.reviews.iter().map(|(_, review)| review);
+        let hint = match reviews().find(|review| review.label == key) {
+            Some(other) if other.kind == kind => Some("it was imported with another `key_prefix`".into()),
+            Some(_) if kind == "contract" => Some("it is the key of an order: leave out --contract".into()),
+            Some(_) => Some("it is the key of a contract: add --contract".into()),
+            None => did_you_mean(key, reviews().map(|review| review.label.as_str())),
+        };
+        Err(Failure::new(format!("no import has left the {kind} {} unknown, rejected or in conflict", quoted(key)))
+            .hint("`placeorder resolve` lists what is open")
+            .maybe_hint(hint))
+    }
+
+    /// While a request can still land, nobody can know what the org will hold.
+    async fn check_settled(&self, name: &str, review: &Review) -> Result<(), Failure> {
+        let requests = self.journal.requests(Some(vec![name.into()])).await?;
+        match requests
+            .iter()
+            .filter_map(|request| request.deadline(self.settle_time))
+            .find(|&until| Timestamp::now() < until)
+        {
+            Some(until) => Err(Failure::passing(format!(
+                "a request for {} can still land until {until:.0}",
+                quoted(&review.label)
+            ))
+            .hint("run the import again, which waits for it")),
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses a verdict that the org plainly contradicts. Returns the record that the verdict is about.
+    async fn check(&self, name: &str, review: &Review, verdict: Verdict, given: Option<Id>) -> Result<Option<Id>> {
+        let (entity, object) = if review.kind == "contract" { (CONTRACT, "Contract") } else { (ORDER, "Order") };
+        let key = format!("{}{}", self.keys.prefix, review.label);
+        let mut same_key = Vec::new();
+        if let (_, Some(field)) = self.keys.of(entity) {
+            let records = self
+                .client
+                .query(&format!("SELECT Id,{field} FROM {object} WHERE {field} = {}", Literal::text(&key)))
+                .await?;
+            same_key.extend(
+                records.iter().filter(|record| record.text(field) == key).filter_map(|record| record.reference("Id")),
+            );
+        }
+        let exists = async |id: Id| {
+            self.client
+                .count(&format!("SELECT COUNT() FROM {object} WHERE Id = {}", Literal::from(id)))
+                .await
+                .map(|count| count > 0)
+        };
+        let what = format!("{} {}", review.kind, quoted(&review.label));
+        if verdict == Verdict::Send {
+            // With no key in the org, it is the journal that knows a record for ours. Lines by an order's Id can be sent again.
+            let entries = self.journal.entries(vec![name.into()]).await?;
+            let made = entries
+                .iter()
+                .filter_map(|entry| entry.record(entry.id?))
+                .find(|root| entity == CONTRACT || root.run.is_some());
+            if let Some(root) = made.filter(|_| same_key.is_empty())
+                && exists(root.id).await?
+            {
+                same_key.push(root.id);
+            }
+            if same_key.is_empty() {
+                return Ok(None);
+            }
+            let failure = Failure::new(format!("{what} is in the org, as {}", first_few(&same_key, 5)));
+            return Err(failure.hint("use --keep, --finish or --skip, or delete it there first").into());
+        }
+        let id = given.or(review.id).or(if let [only] = same_key[..] { Some(only) } else { None });
+        let id = id.ok_or_else(|| {
+            Failure::new(format!("which record is {what}?"))
+                .hint("name it with --id; if there is none, use --send or --skip")
+        })?;
+        if !exists(id).await? {
+            return Err(Failure::new(format!("the org has no {} {id}", review.kind))
+                .hint("use --send to import it anew, or --skip to leave it out")
+                .into());
+        }
+        Ok(Some(id))
+    }
+}

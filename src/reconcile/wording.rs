@@ -1,0 +1,266 @@
+//! Saying why a unit is left out, and what a person can do about it.
+
+use super::compare::{Comparison, Pair};
+use super::doubt::Fate;
+use super::fields::{Difference, History};
+use super::judge::{Case, Root};
+use super::look::Parent;
+use super::matcher::Matcher;
+use super::pairing::Tolerance;
+use super::snapshot::Found;
+use super::table::Why;
+use crate::ledger::{Obstacle, Status};
+use crate::mapping::{CONTRACT, Entity, LINE, Role};
+use crate::orders::shape::{PRODUCT, Spec};
+use crate::salesforce::describe::FieldKind;
+use crate::support::text::{count, first_few, quoted, shell_word};
+
+const KEEP: &str = "`--keep` accepts what the org holds";
+const SKIP: &str = "`--skip` leaves these rows out";
+const NAMED_AT_MOST: usize = 5;
+
+fn shown(value: &str) -> String {
+    if value.is_empty() { "empty".into() } else { quoted(value) }
+}
+
+impl Case<'_> {
+    pub(super) fn skipped(&self) -> Obstacle {
+        let what = if self.parent == Parent::Skipped { "its contract is" } else { "it is" };
+        Obstacle::new(
+            Status::Skipped,
+            "",
+            format!("{what} left out by `placeorder resolve --skip`, until the rows change"),
+        )
+    }
+
+    pub(super) fn obstacle(
+        &self,
+        why: Why,
+        root: &Root,
+        comparison: Option<&Comparison>,
+        repeat: Option<&str>,
+    ) -> Obstacle {
+        let noun = self.reconciler.forest.noun(self.unit);
+        let conflict = |code, message: String, choices: &[&str]| {
+            self.with_choices(Obstacle::new(Status::Conflict, code, message), choices)
+        };
+        let deleted = |what: String| format!("{what}, and has since been deleted, or this user cannot see it");
+        match (why, root, comparison) {
+            (Why::NotFound, ..) => {
+                let id = self.reconciler.forest.given_id(self.unit).map(|id| id.to_string()).unwrap_or_default();
+                Obstacle::new(
+                    Status::Invalid,
+                    "NOT_FOUND",
+                    format!("the org has no {noun} {id} that this user can see"),
+                )
+            }
+            (Why::CannotTell, ..) => self.cannot_tell(root),
+            (Why::SeveralMatches, Root::Several(ids), _) => conflict(
+                "SEVERAL_MATCHES",
+                format!("the org has {} for this key: {}", count(ids.len(), noun), first_few(ids, NAMED_AT_MOST)),
+                &["`--keep --id ID` says which is meant", SKIP],
+            ),
+            (Why::KeyInUse, ..) => {
+                let other = self.entry.id.map(|id| id.to_string()).unwrap_or_default();
+                conflict("KEY_IN_USE", format!("this key was imported into {other}"), &[SKIP])
+            }
+            (Why::RepeatedLines, ..) => conflict(
+                "REPEATED_LINES",
+                format!(
+                    "{}, and this may be a repeat or a new purchase; give new lines an order_key of their own",
+                    repeat.unwrap_or_default()
+                ),
+                &["`--keep` takes them for a repeat", "`--send` adds them as new", SKIP],
+            ),
+            (Why::DeletedSince, _, Some(comparison)) if !comparison.deleted.is_empty() => {
+                let (at, id) = comparison.deleted[0];
+                let message = deleted(format!("{} was imported as {id}", self.name_in_file(comparison.matcher, at)));
+                conflict("DELETED_SINCE", message, &[KEEP, "`--finish` adds it again", SKIP])
+            }
+            (Why::ContentDiffers, _, Some(comparison)) => {
+                let message =
+                    format!("the org has this {noun} with other content: {}", self.differences(comparison).join("; "));
+                let only_lacks = comparison.root.differences.is_empty()
+                    && comparison.changed.is_empty()
+                    && comparison.dropped.is_empty()
+                    && comparison.foreign.is_empty();
+                let may_finish = only_lacks || comparison.root.entity() == CONTRACT;
+                let choices = [Some(KEEP), may_finish.then_some("`--finish` adds what it lacks"), Some(SKIP)];
+                conflict("CONTENT_DIFFERS", message, &choices.into_iter().flatten().collect::<Vec<_>>())
+            }
+            (_, Root::Gone(id), _) if self.reconciler.forest.is_given(self.unit) => {
+                conflict("DELETED_SINCE", deleted(format!("the {noun} was in the org as {id}")), &[SKIP])
+            }
+            (_, Root::Gone(id), _) => conflict(
+                "DELETED_SINCE",
+                deleted(format!("this {noun} was imported as {id}")),
+                &[SKIP, "`--send` imports it anew"],
+            ),
+            _ => conflict(
+                "DELETED_SINCE",
+                deleted(format!("the org said that it had created this {noun}")),
+                &[SKIP, "`--send` imports it anew"],
+            ),
+        }
+    }
+
+    fn cannot_tell(&self, root: &Root) -> Obstacle {
+        let unknown = |message: String, choices: &[&str]| {
+            self.with_choices(Obstacle::new(Status::Unknown, "CANNOT_TELL", message), choices)
+        };
+        let contract_choices = |id| {
+            [
+                format!("`--finish --id {id}` says that it is this contract"),
+                "`--send` that it is not".into(),
+                SKIP.into(),
+            ]
+        };
+        let about_contract = |message, id| unknown(message, &contract_choices(id).each_ref().map(String::as_str));
+        match (root, self.fate_of(self.entry)) {
+            (Root::Lookalike(id), _) => about_contract(
+                format!(
+                    "an order with one of this contract's keys is under {id}, but does not prove that to be this contract"
+                ),
+                *id,
+            ),
+            (Root::Absent, Some(Fate::Unclear { root })) => {
+                about_contract(format!("{root} was created when this contract was sent, but may be another"), root)
+            }
+            _ => {
+                let message =
+                    "records like the ones that were sent are in the org, but which is which cannot be told".into();
+                let send = self.reconciler.forest.is_given(self.unit).then_some("`--send` adds the rows as new");
+                unknown(message, &[Some(KEEP), send, Some(SKIP)].into_iter().flatten().collect::<Vec<_>>())
+            }
+        }
+    }
+
+    fn with_choices(&self, obstacle: Obstacle, choices: &[&str]) -> Obstacle {
+        let forest = self.reconciler.forest;
+        let flag = if forest.entity(self.unit) == CONTRACT { " --contract" } else { "" };
+        let command = format!("placeorder resolve {}{flag}", shell_word(forest.label(self.unit)));
+        obstacle
+            .hint(format!("correct the file or the org, or give your verdict with `{command}`: {}", choices.join(", ")))
+    }
+
+    /// Why the org would not take these records.
+    pub(super) fn cannot_add(&self, comparison: &Comparison, unsent: &[usize]) -> Option<Obstacle> {
+        let (matcher, root) = (comparison.matcher, &comparison.root);
+        if let Some(&orphan) = unsent.iter().find(|&&at| matcher.records[at].parent != 0) {
+            let line = self.name_in_file(matcher, matcher.records[orphan].parent);
+            let message =
+                format!("the line of {line} is in the org without its child, and Place Order cannot add to a line");
+            return Some(self.with_choices(Obstacle::new(Status::Conflict, "CONTENT_DIFFERS", message), &[KEEP, SKIP]));
+        }
+        let is_draft = matches!(root.views.org.get(matcher.shape(root.entity()), "StatusCode"), "Draft" | "");
+        (!is_draft && unsent.iter().any(|&at| matcher.records[at].entity == LINE)).then(|| {
+            let message = format!("order {} is no longer a draft, so no line can be added to it", root.id());
+            Obstacle::new(Status::Invalid, "ORDER_ACTIVATED", message)
+                .hint("deactivate it, or give these lines an order of their own")
+        })
+    }
+
+    /// The status of what we imported may move on. Beside an Id, it is a statement about now.
+    pub(super) fn status_difference<'c>(&'c self, matcher: &Matcher, root: &'c Found) -> Option<Difference<'c>> {
+        let forest = self.reconciler.forest;
+        let file = forest.rows.with_role(forest.entity(self.unit), &Role::Status)?.said(forest.row(self.unit)).text();
+        let org = root.get(matcher.shape(forest.entity(self.unit)), "Status");
+        (!file.is_empty() && !file.eq_ignore_ascii_case(org)).then_some(Difference {
+            name: "Status",
+            file,
+            org,
+            history: History::Unknown,
+        })
+    }
+
+    fn differences(&self, comparison: &Comparison) -> Vec<String> {
+        let matcher = comparison.matcher;
+        let of_pair = |pair: &Pair| {
+            pair.differences.iter().map(|difference| worded(matcher, pair.entity(), difference)).collect::<Vec<_>>()
+        };
+        let of_child =
+            |pair: &Pair| format!("in {}, {}", self.name_in_file(matcher, pair.at), of_pair(pair).join(", "));
+        let mut changed: Vec<String> = comparison.changed.iter().map(of_child).collect();
+
+        // What others have added to a known order is no difference. With no journal, it may be a row's line, changed.
+        let is_known = comparison.root.imported.is_some() && comparison.root.entity() != CONTRACT;
+        let counts = !is_known && !self.reconciler.forest.is_given(self.unit)
+            || self.entry.records.is_empty() && self.reconciler.forest.key(self.unit).is_some();
+        let surplus = || comparison.dropped.iter().chain(comparison.foreign.iter().filter(|_| counts));
+        let (mut lacking, mut extra) = (Vec::new(), Vec::new());
+        for entity in Entity::all(&matcher.layout.shapes) {
+            let mut wanted: Vec<usize> =
+                comparison.missing.iter().copied().filter(|&at| matcher.records[at].entity == entity).collect();
+            let mut found: Vec<&Found> = surplus().filter(|(of, _)| *of == entity).map(|(_, found)| *found).collect();
+            if entity == LINE {
+                let pairs = matcher
+                    .pair(&mut wanted, &mut found, Tolerance::Quantity)
+                    .into_iter()
+                    .map(|(at, found)| Pair::unrecorded(matcher, at, found));
+                changed.extend(pairs.map(|pair| of_child(&pair)));
+            }
+            lacking.extend(wanted.into_iter().map(|at| self.name_in_file(matcher, at)));
+            extra.extend(found.into_iter().map(|found| name_in_org(matcher, entity, found)));
+        }
+        let more = changed.len().saturating_sub(NAMED_AT_MOST);
+        changed.truncate(NAMED_AT_MOST);
+        let mut all = of_pair(&comparison.root);
+        all.extend(changed);
+        all.extend((more > 0).then(|| format!("and so in {}", count(more, "more row"))));
+        all.extend((!lacking.is_empty()).then(|| format!("the org lacks {}", first_few(&lacking, NAMED_AT_MOST))));
+        all.extend((!extra.is_empty()).then(|| format!("the file lacks {}", first_few(&extra, 2))));
+        all
+    }
+
+    /// Such as ``row 3 (`BIKE-100`)``.
+    fn name_in_file(&self, matcher: &Matcher, at: usize) -> String {
+        let (rows, rec) = (&self.reconciler.forest.rows, self.rec(at));
+        let (record, row) = (&matcher.records[at], rows.name_of(self.reconciler.forest.row(rec)));
+        if record.entity != LINE {
+            return format!("the {} of {row}", matcher.shape(record.entity).sobject);
+        }
+        let named = matcher.shape(LINE).fields.iter().zip(&record.values).filter(|(spec, _)| names_product(spec));
+        let product = named.filter_map(|(_, value)| value.given()).next();
+        product.map_or_else(|| row.clone(), |product| format!("{row} ({})", quoted(product)))
+    }
+}
+
+fn names_product(spec: &Spec) -> bool {
+    spec.name.starts_with(PRODUCT) && spec.kind != FieldKind::Id
+}
+
+/// Such as ``line 802... of `BIKE-100` (Quantity `2`, UnitPrice `5`)``.
+fn name_in_org(matcher: &Matcher, entity: Entity, found: &Found) -> String {
+    let shape = matcher.shape(entity);
+    let values = || shape.fields.iter().zip(&found.values).filter(|(_, value)| !value.is_empty());
+    let mapped = values().filter(|(spec, _)| spec.source.is_some() && !spec.is_product());
+    let mut mapped: Vec<(&Spec, &String)> = mapped.collect();
+    mapped.sort_by_key(|(spec, _)| !spec.kind.is_number());
+    let mapped: Vec<String> =
+        mapped.into_iter().map(|(spec, value)| format!("{} {}", spec.name, quoted(&as_written(spec, value)))).collect();
+    match values().find(|(spec, _)| names_product(spec)) {
+        Some((_, product)) => format!("line {} of {} ({})", found.id, quoted(product), first_few(&mapped, 4)),
+        None => format!("{} {} ({})", shape.sobject, found.id, first_few(&mapped, 4)),
+    }
+}
+
+/// The org writes `2.0` for 2.
+fn as_written(spec: &Spec, value: &str) -> String {
+    if spec.kind.is_number() { spec.comparable(value).into() } else { value.into() }
+}
+
+fn worded(matcher: &Matcher, entity: Entity, difference: &Difference) -> String {
+    let Difference { name, file, org, history } = difference;
+    let spec = matcher.shape(entity).spec(name);
+    let (name, file) = (name.strip_prefix(PRODUCT).unwrap_or(name), shown(file));
+    let org = shown(&spec.map_or_else(|| org.to_string(), |spec| as_written(spec, org)));
+    match history {
+        History::Untouched(then) if shown(then) != org => {
+            format!("{name} was imported as {} and is {file} in the file", shown(then))
+        }
+        History::Edited(then) if difference.name != "ContractId" => {
+            format!("{name} was imported as {}, and is now {org} in the org and {file} in the file", shown(then))
+        }
+        _ => format!("{name} is {org} in the org and {file} in the file"),
+    }
+}
