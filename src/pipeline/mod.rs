@@ -122,7 +122,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let mut stop = submit::run(&reconciler, ledger, &limits, &doubted, &*watcher.sending(totals.records)).await;
     if stop.is_none() && options.activate {
         let done = conclusion.summary.activation.insert(Default::default());
-        stop = submit::activate::activate(client, forest, ledger, &statuses, done).await.err().map(Stop::Early);
+        stop = submit::activate::activate(&reconciler, ledger, &statuses, done).await.err().map(Stop::Early);
     }
     let kept =
         run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, &keys, &reconciler.view.to_send.shapes));

@@ -1,13 +1,17 @@
 //! Moving complete drafts on to the status that the file gives.
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::journal::Change;
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, ORDER, Role};
+use crate::orders::Rec;
 use crate::orders::rules::Statuses;
-use crate::orders::{Forest, Rec};
+use crate::reconcile::Reconciler;
+use crate::salesforce::Id;
 use crate::salesforce::collections::BATCH;
-use crate::salesforce::{Client, Id};
+use crate::salesforce::soql::Record;
 use crate::support::failure::Failure;
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
@@ -16,15 +20,15 @@ pub struct Activation {
     pub failed: usize,
 }
 
-/// Contracts first, since an order cannot be activated before its contract. What is no longer a draft is left
-/// alone, so this needs no journal: running it again does only what is left.
+/// Contracts first, since an order cannot be activated before its contract. Running it again does only what is left:
+/// what is no longer a draft is left alone, and so is what has had its status before.
 pub async fn activate(
-    client: &Client,
-    forest: &Forest,
+    reconciler: &Reconciler<'_>,
     ledger: &mut Ledger,
     statuses: &[Statuses; 2],
     done: &mut Activation,
 ) -> Result<(), Failure> {
+    let (forest, client, journal) = (reconciler.forest, reconciler.context.client, reconciler.context.journal);
     for entity in [CONTRACT, ORDER] {
         let (statuses, object) = (&statuses[entity], &forest.rows.entities[entity].sobject);
         let target = |unit: Rec| match forest.with_role(unit, &Role::Status) {
@@ -39,40 +43,42 @@ pub async fn activate(
             .filter_map(|unit| Some((unit, ledger.id(unit)?, target(unit)?.as_str())))
             .collect();
 
-        // A record that has our key, but that another user made, is not ours to activate.
-        let user = client.identity().user;
         let head = format!("SELECT Id,CreatedById FROM {object} WHERE StatusCode = 'Draft' AND Id");
-        let drafts = client
-            .query_in(&head, wanted.iter().map(|(_, id, _)| *id), |record| {
-                Ok((record.id()?, record.reference("CreatedById")))
-            })
-            .await?;
-        let drafts: foldhash::HashMap<Id, Option<Id>> = drafts.into_iter().collect();
-        wanted.retain(|(unit, id, _)| {
-            drafts.get(id).is_some_and(|maker| *maker == Some(user) || ledger.is_made_here(*unit))
+        let maker = |record: Record| Ok((record.id()?, record.reference("CreatedById")));
+        let drafts: HashMap<Id, Option<Id>> =
+            client.query_in(&head, wanted.iter().map(|(_, id, _)| *id), maker).await?.into_iter().collect();
+        wanted.retain(|(_, id, _)| drafts.contains_key(id));
+
+        let mut reached =
+            journal.statuses_of(wanted.iter().map(|(unit, ..)| reconciler.name(*unit)).collect()).await?.into_iter();
+        wanted.retain(|&(unit, id, status)| {
+            let why_not = if reached.next().is_some_and(|reached| reached.iter().any(|old| old == status)) {
+                format!("it has been {status} before, and someone has taken it back")
+            } else if drafts[&id] != Some(client.identity().user) && !ledger.is_made_here(unit) {
+                "another user made it".into()
+            } else {
+                return true;
+            };
+            ledger.note(unit, "", format!("the {} stays a draft: {why_not}", forest.noun(unit)));
+            false
         });
 
         for batch in wanted.chunks(BATCH) {
             let changes: Vec<(Id, &str)> = batch.iter().map(|&(_, id, status)| (id, status)).collect();
-            for (&(unit, ..), objection) in batch.iter().zip(client.set_statuses(object, &changes).await?) {
+            let mut reached = Vec::new();
+            for (&(unit, _, status), objection) in batch.iter().zip(client.set_statuses(object, &changes).await?) {
                 match objection {
-                    None => done.activated += 1,
+                    None => reached.push(Change::Reached { name: reconciler.name(unit), status: status.into() }),
                     Some(error) => {
                         done.failed += 1;
-                        ledger.notes.insert(
-                            unit,
-                            (
-                                error.code,
-                                format!(
-                                    "the {} is in the org, but still a draft: {}",
-                                    forest.noun(unit),
-                                    error.message
-                                ),
-                            ),
-                        );
+                        let words =
+                            format!("the {} is in the org, but still a draft: {}", forest.noun(unit), error.message);
+                        ledger.note(unit, &error.code, words);
                     }
                 }
             }
+            done.activated += reached.len();
+            journal.apply(reached).await?;
         }
     }
     Ok(())
