@@ -11,6 +11,9 @@ use crate::orders::{Forest, Rec};
 use crate::problem::{Problem, Scope};
 use crate::salesforce::Id;
 
+/// The code of an obstacle that only puts a unit later in the run. No report shows it.
+const DEFERRED: &str = "DEFERRED";
+
 /// The outcome of a row, as reports name it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -202,6 +205,19 @@ impl Ledger {
         }
     }
 
+    /// Keeps a unit out of the plan until [`Self::resume`]. False where something else does that already.
+    pub fn defer(&mut self, unit: Rec) -> bool {
+        let is_free = self.obstacle(unit).is_none();
+        if is_free {
+            self.block(unit, Obstacle::new(Status::Pending, DEFERRED, ""));
+        }
+        is_free
+    }
+
+    pub fn resume(&mut self, unit: Rec) {
+        self.obstacles.remove(&unit);
+    }
+
     /// Drops the problems that no longer matter: an unresolved value of a record that is in the org already.
     pub fn drop_settled(&self, forest: &Forest, problems: &mut Vec<Problem>) {
         let is_settled = |problem: &Problem| {
@@ -230,7 +246,8 @@ impl Ledger {
     /// Holds back a new contract that has orders, none of which is to go in. Where all are skipped, so is it.
     pub fn hold_if_empty(&mut self, forest: &Forest, contract: Rec) {
         let orders = || forest.orders_of(contract);
-        let is_out = |order| self.obstacle(order).is_some() || self.is_present(order);
+        let is_out =
+            |order| self.obstacle(order).is_some_and(|obstacle| obstacle.code != DEFERRED) || self.is_present(order);
         if self.is_wanted(contract) && orders().next().is_some() && orders().all(is_out) {
             let is_skipped = |order| self.obstacle(order).is_none_or(|obstacle| obstacle.status == Status::Skipped);
             let (status, code) = if orders().all(is_skipped) { (Status::Skipped, "") } else { (Status::Held, "HELD") };

@@ -10,6 +10,7 @@ mod queue;
 mod react;
 mod request;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use foldhash::HashMap;
@@ -19,12 +20,13 @@ use futures_util::{FutureExt, StreamExt};
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use crate::ledger::{Ledger, Presence};
-use crate::mapping::CONTRACT;
+use crate::ledger::{Ledger, Presence, Status};
+use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::plan::{Load, Packer, Planner};
 use crate::reconcile::roots::{CLOCK_SLACK, recent_contracts};
 use crate::reconcile::{BATCH, Decision, Landed, Parent, ReadBack, Reconciler};
+use crate::salesforce::graph::MAX_GRAPHS;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::write::{Outcome, Wire};
 use crate::salesforce::{ApiError, Id};
@@ -120,14 +122,12 @@ pub async fn run(
     on_progress: &dyn Fn(usize),
 ) -> Option<Stop> {
     let (forest, context) = (reconciler.forest, reconciler.context);
-    let planner = Planner { forest, ledger, max_records: context.max_records };
-    let queue = Queue::new(
-        &planner,
-        context.keys,
-        doubted,
-        if options.pack { crate::salesforce::graph::MAX_GRAPHS } else { 1 },
-    );
     let bad_orders = ledger.bad_orders(forest, forest.units());
+    let mut refusals = Refusals::default();
+    // An order that an earlier run got in shows as well as one of this run that the org does not refuse them all.
+    if forest.all_of(ORDER).any(|order| !forest.is_given(order) && ledger.is_complete(forest, order)) {
+        refusals.note_accepted();
+    }
     let mut submitter = Submitter {
         reconciler,
         forest,
@@ -136,7 +136,7 @@ pub async fn run(
         packer: Packer::new(forest),
         max_records: context.max_records,
         max_packed: if options.pack { context.max_records } else { 0 },
-        queue,
+        queue: Queue::default(),
         pace: Pace::new(context.client.options.concurrency, context.client.options.retry_time),
         effects: FuturesUnordered::new(),
         packing: Default::default(),
@@ -151,7 +151,7 @@ pub async fn run(
         earlier_contracts: HashMap::default(),
         doubted: doubted.to_vec(),
         bad_orders,
-        refusals: Refusals::default(),
+        refusals,
         uncounted_refusals: 0,
         stop: None,
         halt: Interrupt::default(),
@@ -161,7 +161,7 @@ pub async fn run(
     if let Err(failure) = submitter.note_earlier_contracts().await {
         submitter.stop_early(failure);
     }
-    submitter.drive().await;
+    submitter.send_in_waves().await;
     let (stop, doubted) = (submitter.stop.take(), std::mem::take(&mut submitter.doubted));
     drop(submitter);
     // Where the second request never left, the first can still land.
@@ -170,7 +170,8 @@ pub async fn run(
             forest.members(unit).for_each(|rec| ledger.set_presence(rec, Presence::InDoubt));
         }
     }
-    reconciler.note_left_out(ledger, forest.units());
+    let is_noted = |&unit: &Rec| ledger.obstacle(unit).is_some_and(|obstacle| obstacle.status == Status::Rejected);
+    reconciler.note_left_out(ledger, forest.units().filter(|unit| !is_noted(unit)));
     context.journal.flush().await.err().map(Stop::Early).or(stop)
 }
 
@@ -189,6 +190,23 @@ impl<'a> Submitter<'a> {
             }
         }
         Ok(())
+    }
+
+    /// What the org has refused before comes last, and what it refused longest ago first among that. So a run that stops
+    /// at refusals never stops at the same ones for ever.
+    async fn send_in_waves(&mut self) {
+        let mut waves: BTreeMap<String, Vec<Rec>> = BTreeMap::new();
+        for (unit, run) in std::mem::take(&mut self.ledger.refused_before) {
+            waves.entry(run).or_default().extend(self.ledger.defer(unit).then_some(unit));
+        }
+        let trees_per_call = if self.options.pack { MAX_GRAPHS } else { 1 };
+        for wave in std::iter::once(Vec::new()).chain(waves.into_values()) {
+            wave.into_iter().for_each(|unit| self.ledger.resume(unit));
+            if self.stop.is_none() {
+                self.queue = Queue::new(&self.planner(), self.reconciler.context.keys, &self.doubted, trees_per_call);
+                self.drive().await;
+            }
+        }
     }
 
     async fn drive(&mut self) {

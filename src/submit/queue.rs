@@ -30,6 +30,7 @@ enum Waiting {
     Begun(Box<Job>),
 }
 
+#[derive(Default)]
 pub struct Queue {
     ready: VecDeque<Waiting>,
     parked: HashMap<Gate, VecDeque<Waiting>>,

@@ -332,6 +332,8 @@ impl Submitter<'_> {
             .filter(|fields| !fields.is_empty())
             .map_or_else(String::new, |fields| format!(" [{}]", fields.join(", ")));
         self.ledger.block(guilty, Obstacle::new(Status::Rejected, &error.code, format!("{}{fields}", error.message)));
+        // At once, so that the next run knows even if this one is killed.
+        self.reconciler.note_left_out(self.ledger, [guilty].into_iter().filter(|&rec| forest.entity(rec).is_unit()));
         self.bad_orders += self.ledger.bad_orders(forest, forest.subtree(guilty)).max(1);
         self.check_error_limit();
 
