@@ -58,7 +58,7 @@ async fn run(Cli { global, command }: Cli) -> Result<Exit> {
         Command::Check(args) => check::run(&args, &settings()?).await,
         Command::Init(args) => init::run(&args),
         Command::Runs(args) => runs::run(&args, &settings()?),
-        Command::Report(args) => report::run(&args, &settings()?),
+        Command::Report(args) => report::run(&args, overrides).await,
         Command::Verify(args) => verify::run(&args, overrides).await,
         Command::Undo(args) => undo::run(&args, overrides).await,
         Command::Resolve(args) => resolve::run(&args, &settings()?).await,

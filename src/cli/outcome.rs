@@ -95,6 +95,10 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
 
 fn calls(summary: &Summary) -> Vec<String> {
     let estimate = &summary.estimate;
+    // What a killed run spent is not known.
+    if summary.mode == "import" && summary.api_calls == 0 {
+        return vec![format!("Run {}.", summary.run)];
+    }
     if summary.mode == "import" {
         return vec![format!(
             "Run {}: {}, {} in all, {:.1} s.",

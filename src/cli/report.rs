@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::outcome;
+use crate::pipeline::{self, Connection};
 use crate::report::{self, Summary};
 use crate::runs::Run;
-use crate::settings::Settings;
+use crate::settings::{Overrides, Settings};
 use crate::support::exit::Exit;
 
 #[derive(clap::Args)]
@@ -22,8 +23,13 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, settings: &Settings) -> Result<Exit> {
-    let run = Run::find(&settings.state_dir, &args.run, settings.org_name.as_deref())?;
+pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
+    let settings = Settings::load(&overrides)?;
+    let mut run = Run::find(&settings.state_dir, &args.run, settings.org_name.as_deref())?;
+    if run.inputs.is_some() {
+        let (killed, settings, connection) = Connection::to_run(&run.id, overrides).await?;
+        run = pipeline::make_up_reports(killed, &connection, settings).await?;
+    }
     let folder = args.report_dir.clone().unwrap_or_else(|| report::default_folder(&run.id));
     run.restore_reports(&folder)?;
     let summary = Summary { report_dir: folder.display().to_string(), ..run.finished()?.clone() };

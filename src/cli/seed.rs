@@ -35,7 +35,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         Ok(Exit::CouldNotStart)
     };
     let (bound, mut diagnostics) =
-        match pipeline::read(&args.files, args.mapping.as_deref().or(settings.mapping.as_deref()))? {
+        match pipeline::read(&args.files, args.mapping.as_deref().or(settings.mapping.as_deref()), &[])? {
             Ok(read) => read,
             Err(failures) => return refuse(&failures),
         };

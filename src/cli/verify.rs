@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::console;
-use crate::pipeline::Connection;
+use crate::pipeline::{self, Connection};
 use crate::runs::verify::{self, Difference, Kind};
 use crate::settings::Overrides;
 use crate::support::exit::Exit;
@@ -21,7 +21,8 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
-    let (run, _, connection) = Connection::to_run(&args.run, overrides).await?;
+    let (run, settings, connection) = Connection::to_run(&args.run, overrides).await?;
+    let run = pipeline::make_up_reports(run, &connection, settings).await?;
     let found = verify::verify(&connection.client, &run).await?;
     let exit = if found.differences.is_empty() { Exit::Done } else { Exit::NeedsAPerson };
     if args.json {

@@ -37,7 +37,9 @@ pub struct Options<'a> {
 pub fn read(path: &Path, options: &Options) -> Result<Table> {
     let name = path.display().to_string();
     let table = |bytes: Vec<u8>| {
-        Ok(Table { name: name.clone(), digest: blake3::hash(&bytes).into(), ..parse(bytes, options)? })
+        let is_file = path != Path::new("-") && path.is_file();
+        let (digest, piped) = (blake3::hash(&bytes).into(), (!is_file).then(|| bytes.clone()));
+        Ok(Table { name: name.clone(), digest, piped, ..parse(bytes, options)? })
     };
     load(path).and_then(table).with_context(|| format!("cannot read {name}"))
 }

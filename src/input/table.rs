@@ -11,6 +11,8 @@ pub struct Table {
     pub name: String,
     /// Of the file's bytes.
     pub digest: [u8; 32],
+    /// The bytes themselves, where they cannot be read again.
+    pub piped: Option<Vec<u8>>,
     pub columns: Vec<Column>,
     /// For each row, the number that a person would look for.
     pub numbers: Vec<u32>,

@@ -11,6 +11,8 @@ use crate::support::text::{count, did_you_mean, first_few, printable};
 /// The files, read but not yet typed: that needs the schema.
 pub struct Bound {
     pub tables: Vec<Table>,
+    /// The mapping file as it was written. Empty with none.
+    pub mapping_text: String,
     pub(super) format: Format,
     pub(super) bindings: Vec<Binding>,
 }
@@ -46,7 +48,7 @@ impl Bound {
         if has_rules {
             note_ignored(&tables, &bindings, diagnostics);
         }
-        Self { tables, format: mapping.format, bindings }
+        Self { tables, mapping_text: mapping.text, format: mapping.format, bindings }
     }
 
     pub fn targets(&self) -> impl Iterator<Item = &Target> {

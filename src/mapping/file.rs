@@ -19,6 +19,8 @@ pub struct Mapping {
     pub format: Format,
     /// With none, the file's headers are the targets.
     pub rules: Vec<(Target, Rule)>,
+    /// As it was written.
+    pub text: String,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -106,7 +108,7 @@ impl Mapping {
 
     pub fn parse(text: &str) -> Result<Self> {
         let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
-        let mut mapping = Self { format: document.format, rules: Vec::new() };
+        let mut mapping = Self { format: document.format, rules: Vec::new(), text: text.into() };
         for (name, value) in &document.fields {
             mapping.add(name, value)?;
         }

@@ -39,10 +39,11 @@ use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
 
 /// Reads the files, and finds each target's column in them.
-pub fn read(paths: &[PathBuf], mapping: Mapping, diagnostics: &mut Diagnostics) -> Result<Bound> {
+pub fn read(paths: &[PathBuf], names: &[String], mapping: Mapping, diagnostics: &mut Diagnostics) -> Result<Bound> {
     let is_column_name = |name: &str| mapping.knows_column(name);
     let options = mapping.input_options(&is_column_name);
-    let tables = paths.par_iter().map(|path| input::read(path, &options)).collect::<Result<Vec<_>>>()?;
+    let mut tables = paths.par_iter().map(|path| input::read(path, &options)).collect::<Result<Vec<_>>>()?;
+    tables.iter_mut().zip(names).for_each(|(table, name)| table.name.clone_from(name));
     for (position, table) in tables.iter().enumerate().filter(|(_, table)| table.len() > 0) {
         if let Some(same) = tables[..position].iter().find(|earlier| earlier.digest == table.digest) {
             let message = format!("{} is the same as {}, which would double each line", table.name, same.name);

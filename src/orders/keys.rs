@@ -1,5 +1,7 @@
 //! Writing each key into the field by which the org will know it.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Forest, Rec};
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Schema, Source};
 use crate::problem::Diagnostics;
@@ -7,7 +9,7 @@ use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, quoted};
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct KeySettings {
     pub prefix: String,
     pub order_field: String,

@@ -11,7 +11,7 @@ use crate::ledger::{Obstacle, Status};
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
 use crate::report::{self, Group, Outcomes, Summary};
-use crate::runs::{self, Run};
+use crate::runs::Run;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
 use crate::settings::Settings;
@@ -45,11 +45,10 @@ impl Outcome {
 }
 
 impl Conclusion {
-    pub fn begin(options: &Options, settings: &Settings) -> Self {
-        let run = runs::new_id();
-        let report_dir = settings.report_dir.clone().unwrap_or_else(|| report::default_folder(&run));
+    pub fn begin(run: &str, options: &Options, settings: &Settings) -> Self {
+        let report_dir = settings.report_dir.clone().unwrap_or_else(|| report::default_folder(run));
         let summary = Summary {
-            run,
+            run: run.into(),
             mode: options.mode.name().into(),
             started: format!("{:.0}", jiff::Timestamp::now()),
             files: options.files.iter().map(|path| path.display().to_string()).collect(),

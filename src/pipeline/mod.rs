@@ -2,15 +2,18 @@
 
 mod conclusion;
 mod connection;
+mod killed;
 mod options;
 mod work;
 
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
 
 pub use conclusion::Outcome;
 pub use connection::Connection;
+pub use killed::make_up_reports;
 pub use options::{Mode, Options, Watcher};
 pub use work::read;
 
@@ -20,7 +23,8 @@ use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report;
-use crate::runs::{Run, manifest};
+use crate::runs::inputs::{self, Inputs};
+use crate::runs::{self, Run, manifest};
 use crate::salesforce::{ApiError, Client, failure_of, graph};
 use crate::settings::Settings;
 use crate::submit::{self, Stop};
@@ -37,11 +41,11 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     if options.mode != Mode::Check && settings.pack && settings.client.api_version < graph::FIRST_API_VERSION {
         return Err(Failure::new("--pack needs API version 50.0 or later").hint("raise `api_version`").into());
     }
-    let mut conclusion = Conclusion::begin(options, settings);
-    let run_id: Arc<str> = conclusion.summary.run.as_str().into();
+    let run_id: Arc<str> = runs::new_id().into();
+    let mut conclusion = Conclusion::begin(&run_id, options, settings);
 
     // Read the files. With no org, the standard objects are all that they can be held against.
-    let (bound, diagnostics) = match read(&options.files, settings.mapping.as_deref())? {
+    let (bound, diagnostics) = match read(&options.files, settings.mapping.as_deref(), &[])? {
         Ok(read) => read,
         Err(failures) => return Ok(Outcome::unreadable(failures)),
     };
@@ -74,6 +78,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     };
 
     // Make trees of the rows, learn what the org holds of them, and check and plan the rest.
+    let mapping_text = bound.mapping_text.clone();
     let (mut work, keys) = Work::new(bound, diagnostics, &schema, settings);
     let (settle_time, max_records) = (settings.settle_time, settings.max_records);
     let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records };
@@ -109,7 +114,16 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     }
 
     // Send, activate, and keep what `verify` will need.
-    let run = Run::begin(&settings.state_dir, &run_id, connection.org.clone(), conclusion.summary.files.clone())?;
+    let keep_inputs = |folder: &Path| {
+        let are_kept = inputs::keep(folder, &options.files, &mut work.forest.rows.tables, &mapping_text)?;
+        Ok(are_kept.then(|| Inputs { keys: settings.keys.clone(), max_records, activate: options.activate }))
+    };
+    let run =
+        Run::begin(&settings.state_dir, &run_id, connection.org.clone(), conclusion.summary.files.clone(), keep_inputs)
+            .map_err(|error| {
+                Failure::passing(format!("{error:#}"))
+                    .hint("the disk may be full: make room, then run the same command again")
+            })?;
     conclusion.log_warnings(&mut work.diagnostics);
     let Work { forest, ledger, .. } = &mut work;
     if totals.writes > 0 {

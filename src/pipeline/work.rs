@@ -20,10 +20,16 @@ pub struct Work {
     pub diagnostics: Diagnostics,
 }
 
-/// The files with their columns found, or why none of the columns can be used.
-pub fn read(files: &[PathBuf], mapping: Option<&Path>) -> Result<Result<(Bound, Diagnostics), Vec<Failure>>> {
+/// The files with their columns found, or why none of the columns can be used. `names` is what to call them, if not by
+/// their paths.
+pub fn read(
+    files: &[PathBuf],
+    mapping: Option<&Path>,
+    names: &[String],
+) -> Result<Result<(Bound, Diagnostics), Vec<Failure>>> {
     let mut diagnostics = Diagnostics::default();
-    let bound = mapping::read(files, mapping.map(Mapping::load).transpose()?.unwrap_or_default(), &mut diagnostics)?;
+    let bound =
+        mapping::read(files, names, mapping.map(Mapping::load).transpose()?.unwrap_or_default(), &mut diagnostics)?;
     diagnostics.notices.drain(..).for_each(|notice| tracing::info!("{notice}"));
     Ok(if bound.has_columns() || diagnostics.fatal.is_empty() {
         Ok((bound, diagnostics))

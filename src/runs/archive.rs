@@ -10,13 +10,14 @@ use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use serde::{Deserialize, Serialize};
 
+use super::inputs::Inputs;
 use crate::report::{self, OrgInfo, Summary};
 use crate::support::failure::Failure;
 use crate::support::files::{self, Readers};
 use crate::support::text::did_you_mean;
 
 /// Of `run.json` and of the files beside it.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Run {
@@ -25,8 +26,11 @@ pub struct Run {
     pub started: jiff::Timestamp,
     pub org: OrgInfo,
     pub files: Vec<String>,
-    /// None while the run lasts, and for ever if it was killed.
+    /// None while the run lasts and, if it was killed, until its reports are made up for.
     pub summary: Option<Summary>,
+    /// Set while the run has no reports. A run of format 1 has none.
+    #[serde(default)]
+    pub inputs: Option<Inputs>,
     #[serde(skip)]
     folder: PathBuf,
 }
@@ -37,19 +41,23 @@ pub fn new_id() -> String {
 }
 
 impl Run {
-    pub fn begin(state_dir: &Path, id: &str, org: OrgInfo, files: Vec<String>) -> Result<Self> {
-        let folder = state_dir.join("runs").join(id);
-        files::create_private_folder(&folder)?;
-        let run = Self {
-            version: FORMAT_VERSION,
-            id: id.into(),
-            started: jiff::Timestamp::now(),
-            org,
-            files,
-            summary: None,
-            folder,
-        };
+    /// `keep_inputs` copies the run's files into a folder.
+    pub fn begin(
+        state_dir: &Path,
+        id: &str,
+        org: OrgInfo,
+        files: Vec<String>,
+        keep_inputs: impl FnOnce(&Path) -> Result<Option<Inputs>>,
+    ) -> Result<Self> {
+        let (version, started, folder) = (FORMAT_VERSION, jiff::Timestamp::now(), state_dir.join("runs").join(id));
+        let mut run = Self { version, id: id.into(), started, org, files, summary: None, inputs: None, folder };
+        files::create_private_folder(&run.inputs_folder())?;
+        run.inputs = keep_inputs(&run.inputs_folder())?;
         run.save().map(|()| run)
+    }
+
+    pub fn inputs_folder(&self) -> PathBuf {
+        self.folder.join("inputs")
     }
 
     /// Keeps a copy of the reports in `report_dir`.
@@ -57,8 +65,10 @@ impl Run {
         for name in report::FILES {
             self.write(name, |out| Ok(std::io::copy(&mut File::open(report_dir.join(name))?, out).map(drop)?))?;
         }
-        self.summary = Some(summary);
-        self.save()
+        (self.summary, self.inputs) = (Some(summary), None);
+        self.save()?;
+        let inputs = self.inputs_folder();
+        std::fs::remove_dir_all(&inputs).with_context(|| format!("cannot delete {}", inputs.display()))
     }
 
     pub fn restore_reports(&self, report_dir: &Path) -> Result<()> {
@@ -74,8 +84,11 @@ impl Run {
 
     pub fn finished(&self) -> Result<&Summary, Failure> {
         self.summary.as_ref().ok_or_else(|| {
-            Failure::new(format!("run {} has written no reports: it is still going, or was killed", self.id))
-                .hint("run its command again; that run's reports will cover every row")
+            Failure::new(format!(
+                "run {} was killed before it wrote its reports, and has no copy of its files",
+                self.id
+            ))
+            .hint("run its command again; that run's reports will cover every row")
         })
     }
 

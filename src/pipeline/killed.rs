@@ -1,0 +1,68 @@
+//! The reports of a run that was killed, made afterwards from its copy of the files and from what the org now holds.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::conclusion::Conclusion;
+use super::connection::Connection;
+use super::options::{Mode, Options};
+use super::work::{self, Work};
+use crate::orders::shape::shapes;
+use crate::preflight::{self, Preflight};
+use crate::reconcile::Context;
+use crate::reconcile::past::{self, Patience};
+use crate::runs::{Run, inputs, manifest};
+use crate::settings::Settings;
+use crate::submit::Stop;
+use crate::support::failure::Failure;
+
+/// Returns the run with its reports, which a run that ended by itself has already. Nothing is written to the org.
+pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Settings) -> Result<Run> {
+    if run.summary.is_some() {
+        return Ok(run);
+    }
+    // A run that is still going has the lock, and one that has only just ended has its reports.
+    let (client, journal) = (&connection.client, connection.own_journal(&settings, &format!("report of {}", run.id))?);
+    let reread = |run: &str, settings: &Settings| Run::find(&settings.state_dir, run, None);
+    let run = reread(&run.id, &settings)?;
+    let Some(kept) = run.inputs.clone() else { return Ok(run) };
+    (settings.keys, settings.max_records) = (kept.keys, kept.max_records);
+    past::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, Patience::Wait).await?;
+    journal.flush().await?;
+
+    let folder = run.inputs_folder();
+    let files = (0..run.files.len()).map(|number| inputs::file(&folder, number)).collect();
+    let options = Options { mode: Mode::Import, files, activate: kept.activate };
+    let (bound, diagnostics) =
+        work::read(&options.files, Some(&inputs::mapping(&folder)), &run.files)?.map_err(first)?;
+    let schema = preflight::describe(client, &bound).await?;
+    let (mut work, keys) = Work::new(bound, diagnostics, &schema, &settings);
+
+    // These rows may be older than what later runs have told the journal, so they are held against a copy.
+    let (run_id, copy): (Arc<str>, _) = (run.id.as_str().into(), connection.borrow_journal(&settings)?);
+    let (settle_time, max_records) = (settings.settle_time, settings.max_records);
+    let context = Context { client, journal: &copy, keys: &keys, run: &run_id, settle_time, max_records };
+    let Work { forest, ledger, diagnostics } = &mut work;
+    let statuses =
+        Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() }.run().await?;
+    work.apply_rules(&schema, &statuses, options.activate, &settings);
+    if !work.diagnostics.fatal.is_empty() {
+        return Err(first(work.diagnostics.fatal).into());
+    }
+    run.write(manifest::NAME, |out| {
+        manifest::write(out, &work.forest, &work.ledger, &keys, &shapes(&work.forest.rows, &schema))
+    })?;
+
+    let mut conclusion = Conclusion::begin(&run.id, &options, &settings);
+    conclusion.report_dir = folder.join("reports");
+    let summary = &mut conclusion.summary;
+    (summary.files, summary.org, summary.started) =
+        (run.files.clone(), Some(run.org.clone()), format!("{:.0}", run.started));
+    conclusion.end(work, Some(Stop::Early(Failure::passing("the run was killed"))), Some(run)).summary?;
+    reread(&run_id, &settings)
+}
+
+fn first(failures: Vec<Failure>) -> Failure {
+    failures.into_iter().next().unwrap_or_else(|| Failure::new("the run's copy of its files cannot be read"))
+}

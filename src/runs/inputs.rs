@@ -1,0 +1,62 @@
+//! A copy of all that a run read, kept until it has written its reports. Should it be killed, they are made from this.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::input::Table;
+use crate::orders::keys::KeySettings;
+use crate::support::files::{Readers, write_whole};
+
+const MAPPING: &str = "mapping.toml";
+
+/// The settings that decide what the rows are.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Inputs {
+    pub keys: KeySettings,
+    pub max_records: usize,
+    pub activate: bool,
+}
+
+pub fn file(folder: &Path, number: usize) -> PathBuf {
+    folder.join(number.to_string())
+}
+
+pub fn mapping(folder: &Path) -> PathBuf {
+    folder.join(MAPPING)
+}
+
+/// False where a file is no longer what was read.
+pub fn keep(folder: &Path, paths: &[PathBuf], tables: &mut [Table], mapping_text: &str) -> Result<bool> {
+    write_whole(&mapping(folder), Readers::Owner, |out| Ok(out.write_all(mapping_text.as_bytes())?))?;
+    let mut are_as_read = true;
+    for (number, (path, table)) in paths.iter().zip(tables).enumerate() {
+        write_whole(&file(folder, number), Readers::Owner, |out| {
+            match table.piped.take() {
+                Some(bytes) => out.write_all(&bytes)?,
+                None => are_as_read &= copy(path, out)? == Some(table.digest),
+            }
+            Ok(())
+        })?;
+    }
+    Ok(are_as_read)
+}
+
+/// Returns the digest of what was copied, or None if the file is gone.
+fn copy(path: &Path, out: &mut dyn Write) -> Result<Option<[u8; 32]>> {
+    let Ok(file) = File::open(path) else { return Ok(None) };
+    let (mut file, mut hasher) = (BufReader::with_capacity(1 << 16, file), blake3::Hasher::new());
+    loop {
+        let bytes = file.fill_buf()?;
+        if bytes.is_empty() {
+            return Ok(Some(hasher.finalize().into()));
+        }
+        out.write_all(bytes)?;
+        let length = bytes.len();
+        hasher.update(bytes);
+        file.consume(length);
+    }
+}
