@@ -17,6 +17,8 @@ pub struct Behaviour {
     pub multi_currency: bool,
     /// As `Object.Field`, or `Object` for all of one.
     pub hidden: Vec<String>,
+    /// Values of restricted picklists that are no longer allowed, as `Object.Field.Value`.
+    pub retired_values: Vec<String>,
     pub positive_quantities_only: bool,
     pub inactive_standard_price_book: bool,
     /// Users see only the orders and contracts that they own.
@@ -149,6 +151,10 @@ impl Behaviour {
 
     pub fn shows_object(&self, object: &str) -> bool {
         !self.hidden.iter().any(|hidden| hidden == object)
+    }
+
+    pub fn has_retired(&self, object: &str, field: &str, value: &str) -> bool {
+        self.retired_values.contains(&format!("{object}.{field}.{value}"))
     }
 
     pub fn shows_field(&self, object: &str, field: &str) -> bool {

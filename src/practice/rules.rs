@@ -8,7 +8,6 @@ use rust_decimal::{Decimal, RoundingStrategy};
 use serde_json::{Map, Value};
 
 use super::org::Org;
-use super::schema::Field;
 use super::store::{Number, Record, is_well_formed};
 use super::wire::{Denied, Handled};
 
@@ -124,7 +123,7 @@ impl Org {
             }
             seen.push(position);
             if !value.is_null() && value != "" {
-                record.put(position, &self.typed(&self.store.schema.objects[record.object].fields[position], &value)?);
+                record.put(position, &self.typed(record.object, position, &value)?);
             }
         }
         Ok(())
@@ -161,7 +160,13 @@ impl Org {
     }
 
     /// A JSON value as the text that is stored.
-    fn typed(&self, field: &Field, value: &Value) -> Handled<String> {
+    fn typed(&self, object: usize, position: usize, value: &Value) -> Handled<String> {
+        let object = &self.store.schema.objects[object];
+        let field = &object.fields[position];
+        let is_allowed = |text: &str| {
+            field.values.iter().any(|allowed| allowed == text)
+                && !self.behaviour.has_retired(&object.name, &field.name, text)
+        };
         let unreadable = || Denied::malformed(format!("Cannot deserialize instance of {} from {value}", field.kind));
         let refused = |code, what: &str| Err(Denied::new(code, format!("{}: {what}", field.name)).field(&field.name));
         let text = match (value, field.kind.as_str()) {
@@ -194,7 +199,7 @@ impl Org {
                 Some(_) => refused("FIELD_INTEGRITY_EXCEPTION", "id value of incorrect type"),
                 None => refused("INVALID_CROSS_REFERENCE_KEY", "invalid cross reference id"),
             },
-            "picklist" if !field.values.is_empty() && !field.values.iter().any(|allowed| allowed == text) => {
+            "picklist" if !field.values.is_empty() && !is_allowed(text) => {
                 refused("INVALID_OR_NULL_FOR_RESTRICTED_PICKLIST", "bad value for restricted picklist field")
             }
             _ if text.encode_utf16().count() > field.size => refused("STRING_TOO_LONG", "data value too large"),

@@ -94,7 +94,7 @@ impl Schema {
             "keyPrefix": object.prefix,
             "custom": object.name.ends_with("__c"),
             "createable": true,
-            "fields": visible.map(|field| field.describe(behaviour)).collect::<Vec<_>>(),
+            "fields": visible.map(|field| field.describe(&object.name, behaviour)).collect::<Vec<_>>(),
             "childRelationships": self.links(index).into_iter().map(child).collect::<Vec<_>>(),
         })
     }
@@ -156,10 +156,12 @@ impl Field {
         matches!(self.kind.as_str(), "id" | "reference")
     }
 
-    fn describe(&self, behaviour: &Behaviour) -> Value {
+    fn describe(&self, object: &str, behaviour: &Behaviour) -> Value {
         let values = match self.name.as_str() {
             "Status" => vec![behaviour.draft_status().into(), "Activated".into()],
-            _ => self.values.clone(),
+            _ => {
+                self.values.iter().filter(|value| !behaviour.has_retired(object, &self.name, value)).cloned().collect()
+            }
         };
         let entry =
             |value: &String| json!({ "value": value, "label": value, "active": true, "defaultValue": value == "USD" });
