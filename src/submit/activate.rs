@@ -35,11 +35,13 @@ pub async fn activate(
             Some(given) => statuses.later.iter().find(|later| later.eq_ignore_ascii_case(given)),
             None => statuses.later.first(),
         };
-        let is_ours =
-            |&unit: &Rec| !forest.is_given(unit) && ledger.is_complete(forest, unit) && ledger.obstacle(unit).is_none();
+        // A source may export our Id beside the key. Any other record that it names by its Id is someone else's.
+        let is_ours = |&unit: &Rec| !forest.is_given(unit) || ledger.is_made_here(unit);
+        let is_ready = |&unit: &Rec| ledger.is_complete(forest, unit) && ledger.obstacle(unit).is_none();
         let mut wanted: Vec<(Rec, Id, &str)> = forest
             .all_of(entity)
             .filter(is_ours)
+            .filter(is_ready)
             .filter_map(|unit| Some((unit, ledger.id(unit)?, target(unit)?.as_str())))
             .collect();
 
