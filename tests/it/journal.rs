@@ -65,12 +65,8 @@ fn a_dry_run_makes_no_journal_and_changes_none() {
 /// `tests/stored/` holds a state folder for each set of formats. None of them is ever changed.
 #[test]
 fn every_stored_state_folder_opens_whole() {
-    let stored = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/stored")).unwrap();
-    let folders: Vec<_> = stored.map(|entry| entry.unwrap().path()).filter(|path| path.is_dir()).collect();
-    assert!(!folders.is_empty());
-    for folder in folders {
-        let desk = Desk::new();
-        copy(&folder, &desk.path(""));
+    for folder in ["formats-1", "formats-2"] {
+        let desk = stored(folder);
         let first = text(&serde_json::from_str::<Value>(&desk.run("runs --json").stdout).unwrap()[0]["run"]);
         let original = desk.run(&format!("report {first} --report-dir out")).exits(0).all("created");
         desk.run("resolve --org practice").exits(0).says("SO-2002");
@@ -83,6 +79,62 @@ fn every_stored_state_folder_opens_whole() {
         // The org that was signed in to is gone, but the sign-in is read and its host is tried.
         desk.run("logout").exits(75).says("cannot reach http://127.0.0.1:9");
     }
+}
+
+/// Verdicts not yet acted on, lines by an order's Id, and two killed runs. A trigger halved every price.
+#[test]
+fn format_1_keeps_its_verdicts_and_its_open_requests() {
+    let desk = stored("verdicts-1");
+    let import = |file: &str| desk.run(&format!("import {file} --org practice --max-records 3"));
+    let before = std::fs::read(desk.journal()).unwrap();
+    import("contract.csv --dry-run").exits(0).all("exists");
+    assert_eq!(std::fs::read(desk.journal()).unwrap(), before);
+
+    // Until its rows have come unchanged, an entry cannot tell a new column from other rows.
+    let with_column = |file: &str, name: &str| {
+        desk.write("wider.csv", crate::between_runs::with_column(&desk.read(file), name, "New"))
+    };
+    with_column("lines.csv", "OrderItem.Description");
+    import("wider.csv").exits(1).rows("conflict:REPEATED_LINES");
+    import("orders.csv").exits(0).rows("exists exists exists created created");
+    import("lines.csv").exits(0).all("exists");
+    import("long.csv").exits(0).rows("exists exists exists exists created");
+    import("contract.csv").exits(0).all("exists");
+    for file in ["lines.csv", "long.csv", "contract.csv"] {
+        with_column(file, "OrderItem.Description");
+        import("wider.csv").exits(0).all("exists").says("not mapped yet");
+    }
+}
+
+#[test]
+fn a_killed_run_of_format_1_can_be_undone_with_no_file() {
+    let desk = stored("verdicts-1");
+    desk.run("report last").exits(2).says("has no copy of its files");
+    desk.run("undo last --yes").exits(0).says("Deleted 5 records");
+    desk.run("import contract.csv --org practice").exits(0).all("created");
+}
+
+#[test]
+fn an_open_request_of_format_1_is_not_sent_again_though_its_rows_have_changed() {
+    let desk = stored("verdicts-1");
+    desk.write(
+        "in.csv",
+        desk.read("contract.csv").replace("LOCK-1,2", "LOCK-1,3") + "C1,A-100,K3,2026-03-02,LOCK-1,1,10\n",
+    );
+    let ran = desk.run("import in.csv --org practice").exits(1).rows("exists conflict created");
+    assert!(
+        desk.run(&format!("get contract {} --org practice", ran.column("contract_id")[0]))
+            .stdout
+            .matches("Order ")
+            .count()
+            == 3
+    );
+}
+
+fn stored(folder: &str) -> Desk {
+    let desk = Desk::new();
+    copy(&std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(folder), &desk.path(""));
+    desk
 }
 
 /// A `.sql` file becomes the database that it describes.
