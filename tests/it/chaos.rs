@@ -1,40 +1,13 @@
-//! Random files against random faults and SIGKILL at random moments. `SEEDS=1000` runs that many, from `FIRST_SEED`.
-
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
+//! Random files against random faults and SIGKILL at random moments.
 
 use fastrand::Rng;
 
 use crate::harness::books::{Books, GIFT, Line, file};
 use crate::harness::*;
 
-const FAULTS: [&str; 11] = [
-    "drop-before-commit",
-    "drop-after-commit",
-    "late-commit",
-    "unavailable",
-    "gateway-timeout-after-commit",
-    "cut-off-reply",
-    "not-done-after-commit",
-    "row-lock",
-    "row-lock-leaving-root",
-    "busy",
-    "expired-token",
-];
-const SEEDS_AT_ONCE: usize = 12;
-
 #[test]
 fn any_mix_of_faults_ends_with_each_row_in_the_org_once() {
-    let number = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (first, seeds) = (number("FIRST_SEED", 0), number("SEEDS", 24));
-    let next = AtomicU64::new(first);
-    side_by_side(0..SEEDS_AT_ONCE, |_| {
-        for seed in
-            std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&seed| seed < first + seeds)
-        {
-            side_by_side([format!("seed {seed}")], |_| play(seed));
-        }
-    });
+    for_each_seed(24, play);
 }
 
 fn play(seed: u64) {
@@ -66,12 +39,8 @@ fn play(seed: u64) {
     // Shown only if the seed fails.
     let mut history = History(Vec::new());
     for _ in 0..random.u8(..4) {
-        let (writes, mut child) =
-            (world.org.stat("writes") + random.u64(..4), world.command(&command(random, &mut lines)).spawn().unwrap());
-        wait_until(|| world.org.stat("writes") >= writes || child.try_wait().unwrap().is_some());
-        std::thread::sleep(Duration::from_micros(random.u64(..30_000)));
-        kill(&mut child);
-        history.0.push(world.finish(child).stderr);
+        let arguments = command(random, &mut lines);
+        history.0.push(world.kill_at_random(&arguments, random).stderr);
     }
     let mut runs = std::iter::repeat_with(|| world.run(&command(random, &mut lines))).take(5);
     let last = runs.find(|ran| ran.code != Some(75)).unwrap_or_else(|| world.run("import in.csv")).exits(0);
@@ -116,12 +85,9 @@ fn lines(random: &mut Rng, org: &Api) -> Vec<Line> {
 }
 
 fn behaviour(random: &mut Rng, books: &Books) -> Value {
-    let mut faults: Vec<Value> =
-        (0..3).map(|_| json!({ "kind": random.choice(FAULTS), "chance": 0.2, "times": 2, "delay_ms": 300 })).collect();
-    faults.push(json!({ "kind": random.choice(["drop-after-commit", "unavailable", "cut-off-reply", "busy"]), "on": "read", "chance": 0.03 }));
     json!({
         "seed": random.u32(..),
-        "faults": faults,
+        "faults": random_faults(random),
         "latency_ms": random.u8(..10),
         "shuffle": random.bool(),
         "created_is_201": random.bool(),

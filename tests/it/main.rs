@@ -20,4 +20,5 @@ mod refusals;
 mod reports;
 mod sandbox;
 mod sign_in;
+mod simulation;
 mod validation;

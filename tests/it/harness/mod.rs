@@ -3,6 +3,7 @@
 mod api;
 pub mod books;
 mod run;
+mod seeds;
 
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
@@ -11,9 +12,13 @@ use std::time::{Duration, Instant};
 
 pub use api::{Api, block_on, http, text};
 pub use run::Ran;
+pub use seeds::{for_each_seed, random_faults};
 pub use serde_json::{Value, json};
 
 pub const HEADER: &str = "order_key,Order.Account.AccountNumber,Order.EffectiveDate,OrderItem.Product2.ProductCode,OrderItem.Quantity,OrderItem.UnitPrice";
+
+/// Long enough for a busy machine to finish a call, and short enough to wait for.
+pub const SETTLE_TIME: Duration = Duration::from_secs(2);
 
 /// A folder with its own home and state, and no org.
 pub struct Desk {
@@ -58,7 +63,9 @@ impl Desk {
 
     /// `placeorder` with arguments that hold no spaces.
     pub fn command(&self, arguments: &str) -> Command {
-        self.command_of(env!("CARGO_BIN_EXE_placeorder"), arguments)
+        // Another build can take its place, to see what the tests make of that one.
+        let other = std::env::var("BINARY_UNDER_TEST").ok().filter(|_| !arguments.starts_with("practice serve"));
+        self.command_of(other.as_deref().unwrap_or(env!("CARGO_BIN_EXE_placeorder")), arguments)
     }
 
     pub fn command_of(&self, program: &str, arguments: &str) -> Command {
@@ -124,8 +131,7 @@ impl World {
         }
         let org = Api::practice(&desk.variables[0].1);
         org.behave(behaviour);
-        // Long enough for a busy machine to finish a call, and short enough to wait for.
-        desk.set("SETTLE_TIME", 2);
+        desk.set("SETTLE_TIME", SETTLE_TIME.as_secs());
         Self { desk, org, server }
     }
 

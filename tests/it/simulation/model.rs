@@ -1,0 +1,401 @@
+//! What the org should contain, and what a report may say. It shares no code with the importer.
+//!
+//! It learns what went in by looking at the org before and after each command, and never from the journal.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use super::holdings::{Holdings, Object, Record};
+use super::source::{self, Cells, Order, Row, Source};
+use crate::harness::Ran;
+
+/// How the org is set up today.
+#[derive(Default)]
+pub struct Setup {
+    /// Each account's Id and number.
+    pub accounts: Vec<(String, String)>,
+    pub retired: BTreeSet<&'static str>,
+    pub discounts: bool,
+}
+
+/// An order that the importer has put into the org.
+#[derive(Debug, Default)]
+pub struct Imported {
+    pub id: String,
+    cells: Cells,
+    /// By Id: the row that each line stands for.
+    lines: BTreeMap<String, Cells>,
+    pub is_whole: bool,
+    /// The last run that wrote to it did not see its writes through.
+    pub is_in_doubt: bool,
+    /// The journal has been lost since a run last reported it as in the org.
+    is_forgotten: bool,
+    /// The journal no longer knows which run made it.
+    is_adopted: bool,
+    /// A verdict has been given since, or it is forgotten.
+    is_uncertain: bool,
+    was_seen_active: bool,
+}
+
+#[derive(Default)]
+pub struct Model {
+    pub orders: HashMap<String, Imported>,
+    /// By key: the Id, and whether the journal is sure to know it.
+    pub contracts: HashMap<String, (String, bool)>,
+    /// By key: the last verdict, and the order as it was then.
+    verdicts: HashMap<String, (&'static str, String)>,
+}
+
+/// The facts of one night.
+#[derive(Clone, Copy)]
+pub struct Night<'a> {
+    pub source: &'a Source,
+    pub setup: &'a Setup,
+    pub before: &'a Holdings,
+    pub after: &'a Holdings,
+    pub activates: bool,
+}
+
+/// Whether two sets of cells are equal where both have one.
+fn are_same(now: &Cells, then: &Cells) -> bool {
+    now.iter().all(|(name, cell)| then.get(name).is_none_or(|old| old == cell))
+}
+
+impl Setup {
+    fn account(&self, number: &str) -> Option<&str> {
+        self.accounts.iter().find(|(_, own)| own == number).map(|(id, _)| id.as_str())
+    }
+
+    fn agrees(&self, name: &str, cell: &str, record: &Record) -> bool {
+        if name == "Account" { self.account(cell) == Some(&record.cells[name]) } else { record.cells[name] == cell }
+    }
+
+    /// Whether a line is what sending these cells makes.
+    fn came_of(&self, cells: &Cells, line: &Record) -> bool {
+        let price = cells["UnitPrice"].parse::<u32>().unwrap() * if self.discounts { 9 } else { 10 } / 10;
+        cells
+            .iter()
+            .all(|(name, cell)| line.cells[name] == if *name == "UnitPrice" { price.to_string() } else { cell.clone() })
+    }
+
+    pub fn takes_order(&self, source: &Source, order: &Order) -> bool {
+        let takes_line = |line: &source::Line| {
+            line.product != source::UNKNOWN_PRODUCT
+                && !self.retired.contains(line.product)
+                && line.quantity != source::REFUSED_QUANTITY
+        };
+        self.account(&source.account_numbers[order.account]).is_some()
+            && !(source.mapping.channel && self.retired.contains(order.channel))
+            && order.lines.iter().all(takes_line)
+    }
+
+    /// Whether the org alone, with no journal, shows the order to be as the file says.
+    pub fn shows(&self, source: &Source, order: &Order, holdings: &Holdings) -> bool {
+        let agrees = |cells: &Cells, record: &Record| cells.iter().all(|(name, cell)| self.agrees(name, cell, record));
+        let [record] = holdings.with_key(Object::Order, &order.key).collect::<Vec<_>>()[..] else { return false };
+        let mut lines: Vec<&Record> = holdings.below(&record.id).collect();
+        let mut take =
+            |line| lines.iter().position(|record| agrees(&source.line_cells(line), record)).map(|at| lines.remove(at));
+        agrees(&source.order_cells(order), record)
+            && order.lines.iter().all(|line| take(line).is_some())
+            && lines.is_empty()
+    }
+}
+
+impl Imported {
+    /// The order's lines that no living imported line stands for.
+    fn unsent(&self, source: &Source, order: &Order, holdings: &Holdings) -> (Vec<Cells>, usize) {
+        let mut living: Vec<&Cells> =
+            self.lines.iter().filter(|(id, _)| holdings.has(id)).map(|(_, cells)| cells).collect();
+        // Those that know more choose first.
+        living.sort_by_key(|cells| std::cmp::Reverse(cells.len()));
+        let mut unsent: Vec<Cells> = order.lines.iter().map(|line| source.line_cells(line)).collect();
+        living.retain(|then| unsent.iter().position(|now| are_same(now, then)).map(|at| unsent.remove(at)).is_none());
+        (unsent, living.len())
+    }
+
+    fn is_unchanged(&self, source: &Source, order: &Order, holdings: &Holdings) -> bool {
+        let (unsent, dropped) = self.unsent(source, order, holdings);
+        holdings.has(&self.id) && are_same(&source.order_cells(order), &self.cells) && unsent.is_empty() && dropped == 0
+    }
+}
+
+impl Model {
+    /// After any import, also one that was killed: nothing is touched, doubled or made up.
+    pub fn check_writes(&mut self, night: Night, is_settled: bool) {
+        let Night { source, setup, before, after, activates } = night;
+        // Nothing remembers an order that was deleted before a run had found it again.
+        self.orders.retain(|_, order| !order.is_forgotten || before.has(&order.id));
+        for old in before.0.values() {
+            let new = after.0.get(&old.id).unwrap_or_else(|| panic!("an import deleted {old:?}"));
+            assert_eq!(Record { is_active: old.is_active, ..new.clone() }, *old, "an import changed a record");
+            if new.is_active != old.is_active {
+                assert!(activates && new.is_active && new.is_importers, "an import changed the status of {old:?}");
+                let was_taken_back =
+                    self.orders.get(&old.key).is_some_and(|order| order.id == old.id && order.was_seen_active);
+                assert!(!was_taken_back, "activated again: {old:?}");
+            }
+        }
+        for contract in after.beyond(before).filter(|record| record.object == Object::Contract) {
+            let twins = after.with_key(Object::Contract, &contract.key).filter(|twin| twin.is_importers).count();
+            let earlier = self.contracts.insert(contract.key.clone(), (contract.id.clone(), false));
+            assert!(twins == 1 && earlier.is_none(), "a second contract for {}", contract.key);
+        }
+        for record in after.beyond(before).filter(|record| record.object == Object::Order) {
+            let order = source
+                .orders
+                .iter()
+                .find(|order| order.key == record.key && order.is_exported)
+                .expect("an order that the file lacks");
+            let cells = source.order_cells(order);
+            assert!(cells.iter().all(|(name, cell)| setup.agrees(name, cell, record)), "{record:?} is not {cells:?}");
+            let contract =
+                order.contract.and_then(|at| self.contracts.get(&source::contract_key(at))).map_or("", |(id, _)| id);
+            assert_eq!(record.parent, contract, "{} is under another contract than its own", order.key);
+            let earlier =
+                self.orders.insert(order.key.clone(), Imported { id: record.id.clone(), cells, ..Imported::default() });
+            assert!(
+                earlier.is_none() && after.with_key(Object::Order, &order.key).count() == 1,
+                "{} went in again",
+                order.key
+            );
+        }
+        for order in &source.orders {
+            let Some(imported) = self.orders.get_mut(&order.key) else { continue };
+            let new: Vec<&Record> = after.beyond(before).filter(|line| line.parent == imported.id).collect();
+            let is_written_to = !new.is_empty() || (after.has(&imported.id) && !before.has(&imported.id));
+            if is_written_to {
+                assert!(!imported.is_whole, "{} has gained lines: {new:?}", order.key);
+                // A row needs no new line if the org has one that is as the row says.
+                let (mut unsent, _) = imported.unsent(source, order, before);
+                for line in new {
+                    let at = unsent.iter().position(|cells| setup.came_of(cells, line));
+                    imported.lines.insert(
+                        line.id.clone(),
+                        unsent.remove(at.unwrap_or_else(|| panic!("{line:?} is doubled, or no row's"))),
+                    );
+                }
+                imported.is_whole = unsent.is_empty();
+            }
+            imported.is_in_doubt = !is_settled && (imported.is_in_doubt || is_written_to || activates);
+        }
+    }
+
+    /// After an import that ran to its end: each row's status and Ids are right, and none is left out without cause.
+    pub fn check_report(&mut self, night: Night, rows: &[Row], ran: &Ran) {
+        assert_eq!(ran.report.len(), rows.len());
+        let is_good = |status: &str| matches!(status, "created" | "exists" | "skipped");
+        for line in ran.report.iter().filter(|line| !is_good(&line["status"])) {
+            assert!(!line["error_code"].is_empty() && !line["message"].is_empty(), "no reason is given: {line:?}");
+            // A row that is pointed at must show a mistake, unless the message itself tells it.
+            if let Some(blamed) =
+                line["message"].split_once("a mistake in row ").and_then(|(_, row)| row.parse::<usize>().ok())
+            {
+                assert!(!is_good(&ran.report[blamed - 2]["status"]), "the reason is not shown: {line:?}");
+            }
+        }
+        let is_all_good = ran.report.iter().all(|line| is_good(&line["status"]) && line["error_code"].is_empty());
+        assert_eq!(ran.code == Some(0), is_all_good, "the exit code does not fit the rows");
+
+        for (at, order) in night.source.orders.iter().enumerate().filter(|(_, order)| order.is_exported) {
+            let of_order = rows.iter().zip(&ran.report).filter_map(|(row, reported)| match *row {
+                Row::Line { order, line } if order == at => Some((line, reported)),
+                _ => None,
+            });
+            self.check_order(night, order, &of_order.collect::<Vec<_>>(), ran.summary["stopped"].is_null());
+        }
+        for (row, reported) in
+            rows.iter().zip(&ran.report).filter(|(_, reported)| matches!(&*reported["status"], "created" | "exists"))
+        {
+            let contract = match *row {
+                Row::Contract(at) => Some(at),
+                Row::Line { order, .. } => night.source.orders[order].contract,
+            };
+            if let Some((id, is_known)) = contract.and_then(|at| self.contracts.get_mut(&source::contract_key(at))) {
+                assert_eq!(reported["contract_id"], *id, "another contract's Id");
+                *is_known = true;
+            }
+        }
+    }
+
+    fn check_order(
+        &mut self,
+        night: Night,
+        order: &Order,
+        rows: &[(usize, &HashMap<String, String>)],
+        is_finished: bool,
+    ) {
+        let Night { source, setup, after, activates, .. } = night;
+        let are_all = |wanted: &[&str]| rows.iter().all(|(_, row)| wanted.contains(&&*row["status"]));
+        let verdict = self
+            .verdicts
+            .get(&order.key)
+            .filter(|(_, then)| *then == Self::content(source, order) || then.is_empty())
+            .map(|(verdict, _)| *verdict);
+        let contract_key = order.contract.map(source::contract_key);
+        let has_contract_verdict = contract_key.as_ref().is_some_and(|key| self.verdicts.contains_key(key));
+        let is_contract_sound = contract_key.as_ref().is_none_or(|key| match self.contracts.get(key) {
+            Some((id, is_known)) => *is_known && after.has(id) && !has_contract_verdict,
+            None => after.with_key(Object::Contract, key).next().is_none() && !has_contract_verdict,
+        });
+        let has_had_verdict = self.verdicts.contains_key(&order.key);
+        if rows.iter().any(|(_, row)| row["status"] == "skipped") {
+            assert!(
+                has_contract_verdict || self.verdicts.get(&order.key).is_some_and(|(verdict, _)| *verdict == "--skip"),
+                "{} is skipped unasked",
+                order.key
+            );
+            return;
+        }
+        let Some(imported) = self.orders.get_mut(&order.key) else {
+            let is_free = after.with_key(Object::Order, &order.key).next().is_none();
+            assert!(
+                !rows.iter().any(|(_, row)| matches!(&*row["status"], "created" | "exists")),
+                "{} never went in",
+                order.key
+            );
+            assert!(
+                !(is_finished && is_free && is_contract_sound && setup.takes_order(source, order)),
+                "{} is left out: {:?}",
+                order.key,
+                rows[0].1
+            );
+            return;
+        };
+        if !are_all(&["created", "exists"]) {
+            let is_due = imported.is_whole && !imported.is_uncertain && imported.is_unchanged(source, order, after);
+            assert!(!(is_due && is_contract_sound), "{} is unchanged, and is not `exists`: {:?}", order.key, rows[0].1);
+            return;
+        }
+
+        let record = after
+            .0
+            .get(&imported.id)
+            .unwrap_or_else(|| panic!("{} is reported as in the org, and is deleted", order.key));
+        assert!(rows.iter().all(|(_, row)| row["order_id"] == imported.id), "{} has another order's Id", order.key);
+        let is_kept =
+            rows.iter().all(|(_, row)| row["message"].contains("kept as the org has it")) || verdict == Some("--keep");
+        assert!(!is_kept || has_had_verdict || has_contract_verdict, "{} is kept unasked", order.key);
+        // A cell stands if it is what was imported, what the org holds, or new to the mapping. With no journal, a blank does too.
+        if imported.is_forgotten {
+            imported.lines.clear();
+        }
+        let then = Some(&imported.cells).filter(|_| !imported.is_forgotten);
+        let stands = |now: &Cells, then: Option<&Cells>, record: &Record| {
+            let was_so = |name, cell| then.is_some_and(|then: &Cells| then.get(name).is_none_or(|old| old == cell));
+            now.iter().all(|(name, cell)| {
+                was_so(name, cell) || setup.agrees(name, cell, record) || (then.is_none() && cell.is_empty())
+            })
+        };
+        let cells = source.order_cells(order);
+        assert!(
+            has_had_verdict || stands(&cells, then, record),
+            "{} has changed, and is `exists`: {cells:?}",
+            order.key
+        );
+        let mut lines = BTreeMap::new();
+        for (line, row) in rows.iter().filter(|(_, row)| !(is_kept && row["order_item_id"].is_empty())) {
+            let (id, cells) = (&row["order_item_id"], source.line_cells(&order.lines[*line]));
+            let record = after
+                .0
+                .get(id)
+                .filter(|line| line.parent == imported.id)
+                .unwrap_or_else(|| panic!("{row:?} has no line of its order"));
+            assert!(
+                stands(&cells, imported.lines.get(id), record),
+                "{cells:?} has the Id of {record:?}, imported as {:?}",
+                imported.lines.get(id)
+            );
+            assert!(
+                lines.insert(id.clone(), accepted(imported.lines.get(id), cells, record, setup)).is_none(),
+                "two rows have the Id {id}"
+            );
+        }
+        let is_dropped = |id: &String| after.has(id) && !lines.contains_key(id);
+        assert!(
+            has_had_verdict || !imported.lines.keys().any(is_dropped),
+            "{} has lost a row, and is `exists`",
+            order.key
+        );
+        if activates
+            && is_finished
+            && !imported.was_seen_active
+            && rows.iter().all(|(_, row)| row["error_code"].is_empty())
+        {
+            // An order that the file names by its Id is activated only if the journal shows that we made it.
+            assert!(
+                record.is_active || imported.is_uncertain || (imported.is_adopted && source.mapping.order_id),
+                "{} is left a draft",
+                order.key
+            );
+        }
+        imported.cells = accepted(then, cells, record, setup);
+        if !is_kept {
+            imported.lines.clear();
+        }
+        imported.lines.extend(lines);
+        (imported.is_whole, imported.is_forgotten, imported.is_uncertain) = (true, false, is_kept);
+        imported.was_seen_active |= record.is_active;
+    }
+
+    fn content(source: &Source, order: &Order) -> String {
+        format!(
+            "{:?}",
+            (source.order_cells(order), order.lines.iter().map(|line| source.line_cells(line)).collect::<Vec<_>>())
+        )
+    }
+
+    pub fn note_verdict(&mut self, source: &Source, key: &str, verdict: &'static str) {
+        let content = source.orders.iter().find(|order| order.key == key).map(|order| Self::content(source, order));
+        self.verdicts.insert(key.into(), (verdict, content.unwrap_or_default()));
+        if verdict == "--send" {
+            self.orders.remove(key);
+            self.contracts.remove(key);
+        } else if let Some(imported) = self.orders.get_mut(key) {
+            imported.is_uncertain = true;
+            imported.is_whole &= verdict != "--finish";
+        }
+    }
+
+    /// What was deleted is forgotten with the journal, and so is what has been activated.
+    pub fn lose_journal(&mut self, holdings: &Holdings) {
+        self.orders.retain(|_, order| holdings.has(&order.id));
+        self.contracts.retain(|_, (id, _)| holdings.has(id));
+        self.contracts.values_mut().for_each(|(_, is_known)| *is_known = false);
+        for order in self.orders.values_mut() {
+            (order.is_forgotten, order.is_adopted, order.is_uncertain, order.was_seen_active) =
+                (true, true, true, false);
+            // An order that is just the first requests of its plan is finished.
+            order.is_whole = false;
+            order.lines = holdings.below(&order.id).map(|line| (line.id.clone(), line.cells.clone())).collect();
+            order.lines.values_mut().for_each(|cells| cells.retain(|name, _| *name != "Description"));
+        }
+    }
+
+    /// `made` is what the run that was undone had created.
+    pub fn check_undo(&mut self, made: &BTreeSet<String>, before: &Holdings, after: &Holdings, ran: &Ran) {
+        assert!(after.0.iter().all(|(id, record)| before.0.get(id) == Some(record)), "undo made or changed a record");
+        assert!(
+            ran.code == Some(1) || (ran.code == Some(0) && !made.iter().any(|id| after.has(id))),
+            "undo left the run's records: {ran}"
+        );
+        for deleted in before.beyond(after) {
+            assert!(made.contains(&deleted.id), "undo deleted what its run did not make: {deleted:?}");
+            self.orders.retain(|_, order| order.id != deleted.id);
+            self.contracts.retain(|_, (id, _)| *id != deleted.id);
+            for order in self.orders.values_mut() {
+                order.is_whole &= order.lines.remove(&deleted.id).is_none();
+            }
+        }
+    }
+}
+
+/// The cells that now count as imported. One that is new to the mapping does only if the org has it.
+fn accepted(then: Option<&Cells>, now: Cells, record: &Record, setup: &Setup) -> Cells {
+    let mut cells = then.cloned().unwrap_or_default();
+    for (name, cell) in now {
+        if cells.contains_key(name) || cell.is_empty() || setup.agrees(name, &cell, record) {
+            cells.insert(name, cell);
+        }
+    }
+    cells
+}
