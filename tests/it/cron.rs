@@ -23,7 +23,7 @@ fn a_second_run_names_the_first_and_a_killed_one_leaves_no_lock() {
     world.run("import in.csv").exits(75).says(&format!("import {}, process {}", text(&listed[0]["run"]), first.id()));
     kill(&mut first);
     world.run("runs").says("killed");
-    world.run("report last").exits(2).says("has written no reports");
+    world.run("report last").exits(0).says("pending");
     world.org.calm();
     world.run("import in.csv").exits(0);
     assert_eq!(world.org.count("Order"), 20);
