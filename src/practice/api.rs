@@ -75,9 +75,8 @@ impl Org {
             ("PATCH", ["composite", "sobjects"]) => self.update_many(request),
             ("DELETE", ["composite", "sobjects"]) => self.delete_many(request),
             ("POST", ["sobjects", object]) => self.create_one(object, request),
-            ("GET", ["sobjects", object, "describe"]) => {
-                Ok(Reply::json(200, &self.store.schema.describe(self.object(object)?, &self.behaviour)))
-            }
+            ("GET", ["sobjects", object, "describe"]) => Ok(Reply::json(200, &self.describe(self.object(object)?))),
+            ("GET", ["ui-api", "object-info", object, "picklist-values", id]) => self.values_of_record_type(object, id),
             ("GET", ["query"]) => self.query(&request.parameter("q").unwrap_or_default()),
             ("GET", ["query", locator]) => self.query_more(locator),
             _ => Err(Denied::not_found()),
@@ -96,7 +95,9 @@ impl Org {
                 Ok(versions.collect())
             }
             ("GET", "/practice/stats") => Ok(json!(self.stats)),
-            ("PUT", "/practice/behaviour") => body(request).map(|behaviour| self.behave(behaviour)).map(|()| json!({})),
+            ("PUT", "/practice/behaviour") => {
+                body(request).and_then(|behaviour| self.behave(behaviour)).map(|()| json!({}))
+            }
             ("POST", "/practice/stock") => body(request).map(|stock| json!(self.stock(&stock))),
             _ => return Reply::page(404, "This is the practice org of placeorder. It is not Salesforce."),
         };

@@ -1,5 +1,8 @@
 //! The ways in which the practice org can be told to behave. `docs/practice-org.md` lists them.
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
@@ -13,7 +16,21 @@ pub struct Behaviour {
     pub rules: Vec<Rule>,
 
     // How the org is set up.
+    /// Objects and fields to add, in the form of `schema.txt`. They stay.
+    pub define: String,
     pub draft_status: Option<String>,
+    /// In their sort order.
+    pub order_statuses: Vec<Status>,
+    pub contract_statuses: Vec<Status>,
+    pub record_types: Vec<RecordType>,
+    /// State and Country picklists.
+    pub address_picklists: bool,
+    /// By the label of a state or country, what its text field holds, where that is not the label.
+    pub integration_values: BTreeMap<String, String>,
+    pub set_audit_fields: bool,
+    pub tracks_history: bool,
+    /// It says that it is a customer's production org.
+    pub production: bool,
     pub multi_currency: bool,
     /// As `Object.Field`, or `Object` for all of one.
     pub hidden: Vec<String>,
@@ -24,9 +41,22 @@ pub struct Behaviour {
     /// Users see only the orders and contracts that they own.
     pub private_sharing: bool,
     pub no_graphs: bool,
+
+    // What the user may do.
+    pub licence: Licence,
+    /// Objects whose records can be created and not changed.
+    pub lacks_edit: Vec<String>,
+    pub lacks_view_setup: bool,
+    pub view_all_data: bool,
+
+    // Triggers.
     pub trigger_price_factor: Option<Decimal>,
     /// The code of a product that is added, free, to each order that gains lines.
     pub trigger_adds_product: Option<String>,
+    /// By `Object.Field`, what a new record gets if it comes without.
+    pub trigger_fills: BTreeMap<String, String>,
+    /// With more records in one call than this, a trigger runs into a limit.
+    pub trigger_limit: Option<usize>,
 
     // Limits.
     pub daily_limit: Option<u64>,
@@ -36,6 +66,8 @@ pub struct Behaviour {
     /// Two writes for one account at the same time meet a row lock.
     pub account_locks: bool,
     pub page_size: Option<usize>,
+    /// By `Object.Field`, the most values that a query can search it for before it times out.
+    pub slow_fields: BTreeMap<String, usize>,
 
     // What Salesforce leaves open.
     pub max_records: Option<usize>,
@@ -53,6 +85,10 @@ pub struct Behaviour {
     pub gzip: bool,
     pub keeps_all_decimals: bool,
     pub skipped_graphs: SkippedGraphs,
+    pub graph_errors: GraphErrors,
+    pub takes_inactive_price_books: bool,
+    /// A trigger's limit fails a collection call as a whole, and not each of its records.
+    pub overload_fails_call: bool,
 
     // Signing in.
     /// A token is good for this many calls.
@@ -77,7 +113,52 @@ pub enum SkippedGraphs {
     Absent,
 }
 
-/// A validation rule: refuses a record whose field has this value.
+/// The body of the node that a graph fails on.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum GraphErrors {
+    #[default]
+    Array,
+    Object,
+    SaveResult,
+    /// Its own message, under the code that the other nodes have.
+    Halted,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Licence {
+    #[default]
+    Full,
+    /// The Integration licence with its stock profile.
+    Integration,
+    /// The same without the permission set licence, which is what gives it any sales objects.
+    BareIntegration,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Status {
+    pub name: String,
+    pub category: String,
+    pub label: Option<String>,
+    #[serde(default)]
+    pub default: bool,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RecordType {
+    pub object: String,
+    pub name: String,
+    #[serde(default)]
+    pub default: bool,
+    /// By picklist, the values that it keeps for this type.
+    #[serde(default)]
+    pub values: BTreeMap<String, Vec<String>>,
+}
+
+/// Refuses a record whose field has this value.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rule {
@@ -85,6 +166,17 @@ pub struct Rule {
     pub field: String,
     pub equals: String,
     pub message: String,
+    #[serde(default)]
+    pub by: Automation,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Automation {
+    #[default]
+    ValidationRule,
+    Flow,
+    Trigger,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -101,6 +193,8 @@ pub struct Fault {
     #[serde(default)]
     pub delay_ms: u64,
     pub retry_after: Option<u64>,
+    /// For maintenance: the status that the whole call is refused with. With none, each record is refused.
+    pub status: Option<u16>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -119,6 +213,10 @@ pub enum FaultKind {
     RowLock,
     /// A row lock that comes after the root was saved, and does not take it back.
     RowLockLeavingRoot,
+    /// A row lock that shows only in the words of a trigger's error.
+    LockInTrigger,
+    LockInFlow,
+    Maintenance,
     Busy,
     ExpiredToken,
 }
@@ -145,12 +243,24 @@ impl CallKind {
 }
 
 impl Behaviour {
-    pub fn draft_status(&self) -> &str {
-        self.draft_status.as_deref().unwrap_or("Draft")
+    /// Those of `Order` or of `Contract`.
+    pub fn statuses(&self, object: &str) -> Cow<'_, [Status]> {
+        let listed = if object == "Order" { &self.order_statuses } else { &self.contract_statuses };
+        if !listed.is_empty() {
+            return listed.into();
+        }
+        let status = |name: &str, category: &str| Status {
+            name: name.into(),
+            category: category.into(),
+            label: None,
+            default: category == "Draft",
+        };
+        vec![status(self.draft_status.as_deref().unwrap_or("Draft"), "Draft"), status("Activated", "Activated")].into()
     }
 
     pub fn shows_object(&self, object: &str) -> bool {
-        !self.hidden.iter().any(|hidden| hidden == object)
+        (self.licence != Licence::BareIntegration || object == "User")
+            && !self.hidden.iter().any(|hidden| hidden == object)
     }
 
     pub fn has_retired(&self, object: &str, field: &str, value: &str) -> bool {
@@ -159,6 +269,17 @@ impl Behaviour {
 
     pub fn shows_field(&self, object: &str, field: &str) -> bool {
         let hidden = self.hidden.iter().any(|hidden| hidden.split_once('.') == Some((object, field)));
-        !hidden && (self.multi_currency || field != "CurrencyIsoCode")
+        !hidden
+            && match (object, field) {
+                (_, "CurrencyIsoCode") => self.multi_currency,
+                (_, "RecordTypeId") => self.record_types.iter().any(|kind| kind.object == object),
+                (_, "BillingCountryCode" | "BillingStateCode" | "ShippingCountryCode" | "ShippingStateCode") => {
+                    self.address_picklists
+                }
+                ("Contract", "Pricebook2Id") | ("Account", "AccountNumber") | ("Order", "OrderReferenceNumber") => {
+                    self.licence == Licence::Full
+                }
+                _ => true,
+            }
     }
 }

@@ -36,7 +36,11 @@ impl Org {
         if items.len() > MAX_RECORDS {
             return Err(Denied::new("EXCEEDED_ID_LIMIT", "record limit reached. cannot submit more than 200 records"));
         }
-        let results = items.iter().map(|item| match act(self, item) {
+        let load = self.check_load(items.len());
+        if self.behaviour.overload_fails_call {
+            load.clone()?;
+        }
+        let results = items.iter().map(|item| match load.clone().and_then(|()| act(self, item)) {
             Ok(id) => json!({ "id": id, "success": true, "errors": [] }),
             Err(denied) => json!({ "success": false, "errors": denied.errors("statusCode") }),
         });

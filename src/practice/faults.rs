@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
 use super::api::Route;
-use super::behaviour::{CallKind, Fault, FaultKind};
+use super::behaviour::{Automation, CallKind, Fault, FaultKind};
 use super::org::Org;
 use super::wire::{Denied, Reply, Request};
 
@@ -91,6 +91,10 @@ impl Shared {
     }
 }
 
+fn maintenance() -> Denied {
+    Denied::new("INSERT_UPDATE_DELETE_NOT_ALLOWED_DURING_MAINTENANCE", "The org is read-only during maintenance")
+}
+
 /// A timer costs a millisecond even when it is already due.
 async fn pause_until(time: tokio::time::Instant) {
     if time > tokio::time::Instant::now() {
@@ -119,6 +123,7 @@ impl Org {
         let fault = self.draw_fault(route.kind);
         let refusal = fault.as_ref().and_then(|fault| match fault.kind {
             FaultKind::Busy => Some(over_limit("ConcurrentRequests")),
+            FaultKind::Maintenance => fault.status.map(|status| maintenance().status(status).reply()),
             FaultKind::RowLock => Some(self.row_lock().reply()),
             FaultKind::Unavailable if self.behaviour.outage_is_json => {
                 Some(Denied::new("SERVER_UNAVAILABLE", "The server is down for maintenance").status(503).reply())
@@ -165,7 +170,17 @@ impl Org {
             Ok((_, Some(FaultKind::DropBeforeCommit))) => Reply::page(500, "Never delivered"),
             Ok((user, fault)) => {
                 let fail_after_root = (fault == Some(FaultKind::RowLockLeavingRoot)).then(|| self.row_lock());
-                self.data(route, user, request, fail_after_root)
+                self.failing = match fault {
+                    Some(FaultKind::Maintenance) => Some(maintenance()),
+                    Some(FaultKind::LockInFlow) => Some(Automation::Flow.error("Record Currently Unavailable")),
+                    Some(FaultKind::LockInTrigger) => {
+                        Some(Automation::Trigger.error("unable to obtain exclusive access to this record"))
+                    }
+                    _ => None,
+                };
+                let reply = self.data(route, user, request, fail_after_root);
+                self.failing = None;
+                reply
             }
         };
         let (used, limit) = self.allowance();

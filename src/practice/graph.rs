@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::behaviour::SkippedGraphs;
+use super::behaviour::{GraphErrors, SkippedGraphs};
 use super::org::Org;
 use super::wire::{Denied, Handled, Reply, Request};
 
@@ -101,16 +101,26 @@ impl Org {
         for (position, node) in graph.composite_request.iter().enumerate() {
             let is_last = position + 1 == graph.composite_request.len();
             let created = self
-                .run_node(node, &ids)
+                .check_load(position + 1)
+                .and_then(|()| self.run_node(node, &ids))
                 .and_then(|id| if is_last { self.after_lines(first).map(|()| id) } else { Ok(id) });
             let id = created.map_err(|denied| {
                 self.store.roll_back_to(first);
-                failed_nodes(graph, Some((position, denied)))
+                failed_nodes(graph, Some((position, self.error_body(&denied))))
             })?;
             replies.push(node_reply(node, 201, json!({ "id": id, "success": true, "errors": [] })));
             ids.insert(format!("@{{{}.id}}", node.reference_id), id);
         }
         Ok(replies)
+    }
+
+    fn error_body(&self, denied: &Denied) -> Value {
+        match self.behaviour.graph_errors {
+            GraphErrors::Array => denied.errors("errorCode"),
+            GraphErrors::Object => denied.errors("errorCode")[0].take(),
+            GraphErrors::SaveResult => json!({ "success": false, "errors": denied.errors("statusCode") }),
+            GraphErrors::Halted => Denied::new("PROCESSING_HALTED", &denied.message).errors("errorCode"),
+        }
     }
 
     fn run_node(&mut self, node: &Node, ids: &HashMap<String, String>) -> Handled<String> {
@@ -128,11 +138,11 @@ impl Org {
     }
 }
 
-fn failed_nodes(graph: &Graph, guilty: Option<(usize, Denied)>) -> Vec<Value> {
+fn failed_nodes(graph: &Graph, guilty: Option<(usize, Value)>) -> Vec<Value> {
     let halted = Denied::new("PROCESSING_HALTED", "The transaction was rolled back since another operation failed");
     let reply = |(position, node)| {
-        let denied = guilty.as_ref().filter(|(at, _)| *at == position).map_or(&halted, |(_, denied)| denied);
-        node_reply(node, 400, denied.errors("errorCode"))
+        let own = guilty.as_ref().filter(|(at, _)| *at == position).map(|(_, body)| body.clone());
+        node_reply(node, 400, own.unwrap_or_else(|| halted.errors("errorCode")))
     };
     graph.composite_request.iter().enumerate().map(reply).collect()
 }

@@ -3,17 +3,21 @@
 //! It shares no logic with the client, so that it can catch the client's mistakes.
 
 mod api;
+mod automation;
 mod behaviour;
 mod collections;
+mod describe;
 mod faults;
 mod graph;
 mod oauth;
 mod org;
+mod picklists;
 mod place_order;
 mod query;
 mod rules;
 mod schema;
 mod server;
+mod setup;
 mod soql;
 mod stock;
 mod store;

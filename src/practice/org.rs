@@ -9,6 +9,7 @@ use super::Behaviour;
 use super::oauth::Tokens;
 use super::query::Cursor;
 use super::store::{Record, Store};
+use super::wire::{Denied, Handled};
 
 /// Far more than a rehearsal needs. Tests set a realistic one.
 const DEFAULT_DAILY_LIMIT: u64 = 100_000_000;
@@ -25,6 +26,10 @@ pub struct Org {
     pub fault_counts: Vec<(u64, u64)>,
     /// The accounts that a write is at work on.
     pub locked_accounts: Vec<String>,
+    /// The Ids of the behaviour's record types.
+    pub record_type_ids: Vec<String>,
+    /// What every record of the call that is being handled fails with.
+    pub failing: Option<Denied>,
     /// Who makes the call that is being handled.
     pub user: String,
     /// The API version of that call, as `66.0`.
@@ -60,21 +65,28 @@ impl Org {
             random: fastrand::Rng::with_seed(0),
             fault_counts: Vec::new(),
             locked_accounts: Vec::new(),
+            record_type_ids: Vec::new(),
+            failing: None,
             user: String::new(),
             version: String::new(),
         };
         if org.store.is_empty() {
             org.furnish()?;
         }
-        org.behave(behaviour);
+        org.behave(behaviour)?;
+        org.store.commit()?;
         Ok(org)
     }
 
-    pub fn behave(&mut self, behaviour: Behaviour) {
+    pub fn behave(&mut self, behaviour: Behaviour) -> Handled<()> {
+        self.store.define(&behaviour.define).map_err(|error| Denied::malformed(error.to_string()))?;
+        self.behaviour = Behaviour::default();
+        self.record_type_ids = self.ensure_record_types(&behaviour.record_types)?;
         self.random = fastrand::Rng::with_seed(behaviour.seed);
         self.fault_counts = vec![(0, 0); behaviour.faults.len()];
         self.stats = Stats { in_flight: self.stats.in_flight, ..Stats::default() };
         self.behaviour = behaviour;
+        Ok(())
     }
 
     pub fn public_url(&self) -> &str {
@@ -93,6 +105,8 @@ impl Org {
     }
 
     pub fn can_see(&self, record: &Record) -> bool {
-        !self.behaviour.private_sharing || self.store.value(record, "OwnerId").is_none_or(|owner| owner == self.user)
+        !self.behaviour.private_sharing
+            || self.behaviour.view_all_data
+            || self.store.value(record, "OwnerId").is_none_or(|owner| owner == self.user)
     }
 }

@@ -54,6 +54,7 @@ impl Org {
         let draft = self.read_draft(entity, self.object(root)?, 0)?;
         self.stats.largest_write = self.stats.largest_write.max(draft.size());
         self.check_size(draft.size() - usize::from(self.behaviour.root_is_not_counted))?;
+        self.check_load(draft.size())?;
 
         let first = self.store.next_number();
         let number = match existing {

@@ -34,11 +34,21 @@ struct Test {
 impl Org {
     pub fn query(&mut self, text: &str) -> Handled {
         let query = soql::parse(text)?;
-        if let Some(records) = self.setup_records(&query.object) {
+        if let Some(records) = self.setup_records(&query) {
             return Ok(Reply::json(200, &json!({ "totalSize": records.len(), "done": true, "records": records })));
         }
         let unknown = |_| Denied::new("INVALID_TYPE", format!("sObject type '{}' is not supported.", query.object));
         let object = self.object(&query.object).map_err(unknown)?;
+        if !self.store.schema.objects[object].queryable {
+            return Err(Denied::new("INVALID_TYPE_FOR_OPERATION", "This entity type does not support query"));
+        }
+        for condition in &query.conditions {
+            let most = self.behaviour.slow_fields.get(&format!("{}.{}", query.object, condition.field));
+            // `!=` is not selective, however few values it names.
+            if most.is_some_and(|&most| condition.values.len() > most || condition.operator == "!=") {
+                return Err(Denied::new("QUERY_TIMEOUT", "Your query request was running for too long."));
+            }
+        }
         let fields = query.fields.iter().map(|name| Ok(self.path(object, name)?.0)).collect::<Handled<Vec<_>>>()?;
         let tests =
             query.conditions.into_iter().map(|condition| self.test(object, condition)).collect::<Handled<Vec<_>>>()?;
@@ -138,10 +148,12 @@ impl Org {
 
     fn stored<'a>(&'a self, record: &'a Record, path: &[usize]) -> Option<&'a str> {
         match *path {
-            [field] if self.store.schema.objects[record.object].fields[field].name == "IsActive" => {
-                Some(if self.is_active(record) { "true" } else { "false" })
-            }
-            [field] => record.at(field),
+            [field] => match self.store.schema.objects[record.object].fields[field].name.as_str() {
+                "IsActive" => Some(if self.is_active(record) { "true" } else { "false" }),
+                "LastModifiedDate" => record.at(field).or(self.store.value(record, "CreatedDate")),
+                "LastModifiedById" => record.at(field).or(self.store.value(record, "CreatedById")),
+                _ => record.at(field),
+            },
             _ => self.stored(self.store.by_id(record.at(*path.first()?)?)?.1, &path[1..]),
         }
     }
@@ -193,30 +205,6 @@ impl Org {
             nested["attributes"] = self.attributes(parent);
             self.select(parent, &path[1..], nested);
         }
-    }
-
-    /// Objects that describe the org's setup. They are few, and come whole, whatever the conditions.
-    fn setup_records(&self, object: &str) -> Option<Vec<Value>> {
-        let open = !self.behaviour.private_sharing;
-        let objects = ["Account", "Contract", "Order"];
-        Some(match object {
-            "OrderStatus" | "ContractStatus" => vec![
-                json!({ "ApiName": self.behaviour.draft_status(), "StatusCode": "Draft", "IsDefault": true }),
-                json!({ "ApiName": "Activated", "StatusCode": "Activated", "IsDefault": false }),
-            ],
-            "PermissionSetAssignment" => {
-                vec![
-                    json!({ "PermissionSetId": "0PS000000000001", "PermissionSet": { "PermissionsViewAllData": false } }),
-                ]
-            }
-            "ObjectPermissions" => {
-                objects.map(|name| json!({ "SobjectType": name, "PermissionsViewAllRecords": open })).into()
-            }
-            "EntityDefinition" => {
-                objects.map(|name| json!({ "QualifiedApiName": name, "InternalSharingModel": "Private" })).into()
-            }
-            _ => return None,
-        })
     }
 }
 

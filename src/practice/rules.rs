@@ -19,6 +19,10 @@ fn missing(field: &str) -> Denied {
     Denied::new("REQUIRED_FIELD_MISSING", format!("Required fields are missing: [{field}]")).field(field)
 }
 
+fn now() -> String {
+    jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string()
+}
+
 impl Org {
     pub fn object(&self, name: &str) -> Handled<usize> {
         let visible = |&object: &usize| self.behaviour.shows_object(&self.store.schema.objects[object].name);
@@ -28,10 +32,10 @@ impl Org {
     pub fn create(&mut self, object: usize, given: &Map<String, Value>) -> Handled<Number> {
         let mut record = Record { object, values: Vec::new() };
         self.assign(&mut record, given)?;
-        let now = jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string();
-        self.store.fill(&mut record, "CreatedDate", &now);
-        self.store.fill(&mut record, "CreatedById", &self.user);
+        self.default(&mut record, "CreatedDate", Some(&now()));
+        self.default(&mut record, "CreatedById", Some(&self.user));
         self.default(&mut record, "OwnerId", Some(&self.user));
+        self.before_create(&mut record);
         for (position, field) in self.store.schema.objects[object].fields.iter().enumerate() {
             match record.at(position) {
                 None if field.required => return Err(missing(&field.name)),
@@ -45,18 +49,23 @@ impl Org {
             "OrderItem" => self.complete_line(&mut record)?,
             _ => self.default(&mut record, "CurrencyIsoCode", Some("USD")),
         }
+        self.complete_picklists(&mut record)?;
         self.check_rules(&record)?;
         self.check_unique(&record)?;
-        Ok(self.store.add(record))
+        let number = self.store.add(record);
+        self.track_history(number).map(|()| number)
     }
 
     pub fn update(&mut self, number: Number, given: &Map<String, Value>) -> Handled<()> {
         let old = self.store.get(number).ok_or_else(Denied::not_found)?.clone();
         let mut new = old.clone();
+        self.check_may_edit(&old)?;
         self.assign(&mut new, given)?;
+        self.store.fill(&mut new, "LastModifiedDate", &now());
+        self.store.fill(&mut new, "LastModifiedById", &self.user);
         let is_order = self.store.object_name(&old) == "Order";
         if let Some(status) = self.store.value(&new, "Status").map(str::to_owned) {
-            let code = self.status_code(&status)?;
+            let code = self.status_code(&old, &status)?;
             let refused = |why| Err(Denied::new("FAILED_ACTIVATION", why).field("Status"));
             match (self.is_activated(&old), code == "Activated") {
                 (true, false) if !is_order => return refused("An activated contract cannot go back to Draft"),
@@ -67,7 +76,7 @@ impl Org {
                 (false, true) if self.store.parent(&old, "ContractId").is_some_and(|c| !self.is_activated(c)) => {
                     return refused("The order's contract is not activated");
                 }
-                _ => self.store.fill(&mut new, "StatusCode", code),
+                _ => self.store.fill(&mut new, "StatusCode", &code),
             }
         }
         self.check_rules(&new)?;
@@ -86,25 +95,15 @@ impl Org {
         if order.is_some_and(|order| self.is_activated(order)) {
             return Err(Denied::new("DELETE_FAILED", "An activated order and its products cannot be deleted"));
         }
+        self.store.parent(record, "OrderId").map_or(Ok(()), |order| self.check_may_edit(order))?;
+        self.failing.clone().map_or(Ok(()), Err)?;
         self.store.remove(number);
         Ok(())
     }
 
-    /// The trigger that adds a product, for the lines from `first` on.
-    pub fn after_lines(&mut self, first: Number) -> Handled<()> {
-        let Some(code) = self.behaviour.trigger_adds_product.clone() else { return Ok(()) };
-        let created = (first..self.store.next_number()).filter_map(|number| self.store.get(number));
-        let mut orders: Vec<Record> = created.filter_map(|line| self.store.parent(line, "OrderId")).cloned().collect();
-        orders.dedup_by(|a, b| a.id() == b.id());
-        let product =
-            self.store.named("Product2", "ProductCode", &code).first().and_then(|&n| self.store.get(n)).cloned();
-        let entries = self.store.named("PricebookEntry", "Product2Id", product.as_ref().map_or("", Record::id));
-        for order in orders {
-            let mut candidates = entries.iter().filter_map(|&number| self.store.get(number));
-            let entry = candidates.find(|entry| self.same(entry, &order, "Pricebook2Id")).map(Record::id);
-            let line =
-                serde_json::json!({ "OrderId": order.id(), "PricebookEntryId": entry, "Quantity": 1, "UnitPrice": 0 });
-            self.create(self.object("OrderItem")?, line.as_object().unwrap_or(&Map::new()))?;
+    fn check_may_edit(&self, record: &Record) -> Handled<()> {
+        if self.behaviour.lacks_edit.iter().any(|object| object == self.store.object_name(record)) {
+            return Err(Denied::new("INSUFFICIENT_ACCESS_OR_READONLY", "insufficient access rights on object id"));
         }
         Ok(())
     }
@@ -116,7 +115,7 @@ impl Org {
                 Value::Object(key) if self.behaviour.parents_by_external_id => {
                     self.parent_by_key(record.object, name, key)?
                 }
-                _ => (self.writable_field(record.object, name)?, value.clone()),
+                _ => (self.writable_field(record, name)?, value.clone()),
             };
             if seen.contains(&position) {
                 return Err(Denied::malformed(format!("The field {name} is given twice")));
@@ -129,12 +128,13 @@ impl Org {
         Ok(())
     }
 
-    fn writable_field(&self, object: usize, name: &str) -> Handled<usize> {
-        let object = &self.store.schema.objects[object];
+    fn writable_field(&self, record: &Record, name: &str) -> Handled<usize> {
+        let object = &self.store.schema.objects[record.object];
         let unknown =
             || Denied::new("INVALID_FIELD", format!("No such column '{name}' on sobject of type {}", object.name));
         let position = object.find_visible(name, &self.behaviour).ok_or_else(unknown)?;
-        if object.fields[position].read_only {
+        let field = &object.fields[position];
+        if !field.is_createable(&self.behaviour) || (field.is_audit && !record.id().is_empty()) {
             let message = format!("Unable to create/update fields: {name}");
             return Err(Denied::new("INVALID_FIELD_FOR_INSERT_UPDATE", message).field(name));
         }
@@ -163,10 +163,6 @@ impl Org {
     fn typed(&self, object: usize, position: usize, value: &Value) -> Handled<String> {
         let object = &self.store.schema.objects[object];
         let field = &object.fields[position];
-        let is_allowed = |text: &str| {
-            field.values.iter().any(|allowed| allowed == text)
-                && !self.behaviour.has_retired(&object.name, &field.name, text)
-        };
         let unreadable = || Denied::malformed(format!("Cannot deserialize instance of {} from {value}", field.kind));
         let refused = |code, what: &str| Err(Denied::new(code, format!("{}: {what}", field.name)).field(&field.name));
         let text = match (value, field.kind.as_str()) {
@@ -199,10 +195,12 @@ impl Org {
                 Some(_) => refused("FIELD_INTEGRITY_EXCEPTION", "id value of incorrect type"),
                 None => refused("INVALID_CROSS_REFERENCE_KEY", "invalid cross reference id"),
             },
-            "picklist" if !field.values.is_empty() && !is_allowed(text) => {
-                refused("INVALID_OR_NULL_FOR_RESTRICTED_PICKLIST", "bad value for restricted picklist field")
+            "time" => {
+                let time = jiff::civil::Time::from_str(text.trim_end_matches('Z')).map_err(|_| unreadable())?;
+                Ok(time.strftime("%H:%M:%S%.3fZ").to_string())
             }
             _ if text.encode_utf16().count() > field.size => refused("STRING_TOO_LONG", "data value too large"),
+            "picklist" | "multipicklist" => self.picked(object, field, text),
             _ => Ok(text.into()),
         }
     }
@@ -212,13 +210,13 @@ impl Org {
         number.round_dp_with_strategy(kept, RoundingStrategy::MidpointAwayFromZero).normalize().to_string()
     }
 
-    fn default(&self, record: &mut Record, name: &str, value: Option<&str>) {
+    pub fn default(&self, record: &mut Record, name: &str, value: Option<&str>) {
         if let (None, Some(value)) = (self.store.value(record, name), value) {
             self.store.fill(record, name, value);
         }
     }
 
-    fn same(&self, a: &Record, b: &Record, field: &str) -> bool {
+    pub fn same(&self, a: &Record, b: &Record, field: &str) -> bool {
         self.store.value(a, field) == self.store.value(b, field)
     }
 
@@ -226,16 +224,14 @@ impl Org {
         self.store.value(record, "StatusCode") == Some("Activated")
     }
 
-    fn status_code(&self, status: &str) -> Handled<&'static str> {
-        match status {
-            "Activated" => Ok("Activated"),
-            _ if status == self.behaviour.draft_status() => Ok("Draft"),
-            _ => Err(Denied::new("INVALID_STATUS", format!("No such status: {status}")).field("Status")),
-        }
+    fn status_code(&self, record: &Record, status: &str) -> Handled<String> {
+        let statuses = self.behaviour.statuses(self.store.object_name(record));
+        let category = statuses.iter().find(|known| known.name == status).map(|known| known.category.clone());
+        category.ok_or_else(|| Denied::new("INVALID_STATUS", format!("No such status: {status}")).field("Status"))
     }
 
     fn begin_as_draft(&self, record: &mut Record, number_field: &str) -> Handled<()> {
-        if self.status_code(self.store.value(record, "Status").unwrap_or_default())? != "Draft" {
+        if self.status_code(record, self.store.value(record, "Status").unwrap_or_default())? != "Draft" {
             return Err(Denied::new("FAILED_ACTIVATION", "A new record must have a Draft status").field("Status"));
         }
         self.store.fill(record, "StatusCode", "Draft");
@@ -266,7 +262,9 @@ impl Org {
     }
 
     fn complete_contract(&self, contract: &mut Record) -> Handled<()> {
-        self.default(contract, "Status", Some(self.behaviour.draft_status()));
+        let statuses = self.behaviour.statuses("Contract");
+        let draft = statuses.iter().find(|status| status.category == "Draft");
+        self.default(contract, "Status", draft.map(|status| status.name.as_str()));
         self.begin_as_draft(contract, "ContractNumber")?;
         let term = self.store.value(contract, "ContractTerm").and_then(|term| term.parse::<i32>().ok());
         if term.is_some_and(|term| !(1..=9999).contains(&term)) {
@@ -295,7 +293,7 @@ impl Org {
             .store
             .parent(order, "Pricebook2Id")
             .ok_or_else(|| integrity("Pricebook2Id", "Price Book Not Set on Order"))?;
-        if !self.is_active(book) {
+        if !self.is_active(book) && !self.behaviour.takes_inactive_price_books {
             return Err(integrity("Pricebook2Id", "The price book is inactive"));
         }
         self.check_period(order, "EffectiveDate", contract.map(|contract| (contract, "StartDate")))?;
@@ -315,6 +313,7 @@ impl Org {
             self.store.value(line, name).and_then(|text| Decimal::from_str(text).ok()).ok_or_else(|| missing(name))
         };
         let (quantity, mut price) = (number("Quantity")?, number("UnitPrice")?);
+        self.check_may_edit(order)?;
         if self.is_activated(order) {
             return Err(Denied::new("ENTITY_IS_LOCKED", "Products cannot be added to an activated order"));
         }
@@ -341,18 +340,6 @@ impl Org {
             [("Product2Id", "Product2Id"), ("ListPrice", "UnitPrice"), ("CurrencyIsoCode", "CurrencyIsoCode")]
         {
             self.default(line, field, self.store.value(entry, source));
-        }
-        Ok(())
-    }
-
-    fn check_rules(&self, record: &Record) -> Handled<()> {
-        for rule in &self.behaviour.rules {
-            if let Some((object, field)) = rule.field.split_once('.')
-                && object == self.store.object_name(record)
-                && self.store.value(record, field) == Some(&rule.equals)
-            {
-                return Err(Denied::new("FIELD_CUSTOM_VALIDATION_EXCEPTION", &rule.message).field(field));
-            }
         }
         Ok(())
     }

@@ -1,12 +1,18 @@
-//! The practice org's objects and fields, and their describe replies.
-
-use serde_json::{Value, json};
+//! The practice org's objects and fields.
 
 use super::Behaviour;
+use super::picklists::Choice;
 
 pub const STANDARD: &str = include_str!("schema.txt");
+/// What every object has after its Id. They can be set only with Set Audit Fields.
+const AUDIT_FIELDS: [&str; 4] = [
+    "CreatedDate datetime",
+    "CreatedById reference User",
+    "LastModifiedDate datetime",
+    "LastModifiedById reference User",
+];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Schema {
     pub objects: Vec<Object>,
 }
@@ -15,6 +21,7 @@ pub struct Schema {
 pub struct Object {
     pub name: String,
     pub prefix: String,
+    pub queryable: bool,
     pub fields: Vec<Field>,
 }
 
@@ -25,13 +32,18 @@ pub struct Field {
     /// A text's length, or a number's decimals.
     pub size: usize,
     /// A picklist's values. With none, it takes any.
-    pub values: Vec<String>,
+    pub values: Vec<Choice>,
+    /// A picklist that takes other values too.
+    pub open: bool,
+    /// The field that a picklist's values depend on.
+    pub controller: Option<String>,
     pub target: Option<String>,
-    /// What the target calls its records of this object. They are deleted with it.
+    /// What the target calls its records of this object, or `-` for no name. They are deleted with it.
     pub children_name: Option<String>,
     pub required: bool,
     pub defaulted: bool,
     pub read_only: bool,
+    pub is_audit: bool,
     pub unique: bool,
     pub filterable: bool,
 }
@@ -45,22 +57,28 @@ pub struct Link {
 }
 
 impl Schema {
-    /// Adds the objects and fields of a text in the form of `schema.txt`.
-    pub fn extend(&mut self, text: &str) {
-        let mut current = 0;
+    /// Adds the objects and fields of a text in the form of `schema.txt`. A field that is there already is replaced.
+    pub fn extend(&mut self, text: &str) -> Result<(), String> {
+        let mut current = None;
         for line in text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#')) {
             let words: Vec<&str> = line.split_whitespace().collect();
-            if line.starts_with(' ') {
-                self.objects[current].fields.push(Field::parse(&words));
-                continue;
+            match (line.starts_with(' '), &words[..], current) {
+                (true, [_, _, ..], Some(object)) => {
+                    let (object, field): (&mut Object, _) = (&mut self.objects[object], Field::parse(&words));
+                    match object.find(&field.name) {
+                        Some(position) => object.fields[position] = field,
+                        None => object.fields.push(field),
+                    }
+                }
+                (false, [name, ..], _) if self.find(name).is_some() => current = self.find(name),
+                (false, [name, prefix, flags @ ..], _) if prefix.len() == 3 && prefix.is_ascii() => {
+                    current = Some(self.objects.len());
+                    self.objects.push(Object::new(name, prefix, !flags.contains(&"noquery")));
+                }
+                _ => return Err(format!("`{}` is neither an object with its prefix nor a field of one", line.trim())),
             }
-            current = self.find(words[0]).unwrap_or_else(|| {
-                let common = ["Id id readonly", "CreatedDate datetime readonly", "CreatedById reference User readonly"];
-                let fields = common.map(|line| Field::parse(&line.split(' ').collect::<Vec<_>>())).into();
-                self.objects.push(Object { name: words[0].into(), prefix: words[1].into(), fields });
-                self.objects.len() - 1
-            });
         }
+        Ok(())
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
@@ -80,27 +98,15 @@ impl Schema {
         }
         links
     }
-
-    pub fn describe(&self, index: usize, behaviour: &Behaviour) -> Value {
-        let object = &self.objects[index];
-        let visible = object.fields.iter().filter(|field| behaviour.shows_field(&object.name, &field.name));
-        let child = |link: Link| {
-            let child = &self.objects[link.object];
-            let field = &child.fields[link.field].name;
-            json!({ "relationshipName": link.name, "childSObject": child.name, "field": field, "cascadeDelete": true })
-        };
-        json!({
-            "name": object.name,
-            "keyPrefix": object.prefix,
-            "custom": object.name.ends_with("__c"),
-            "createable": true,
-            "fields": visible.map(|field| field.describe(&object.name, behaviour)).collect::<Vec<_>>(),
-            "childRelationships": self.links(index).into_iter().map(child).collect::<Vec<_>>(),
-        })
-    }
 }
 
 impl Object {
+    fn new(name: &str, prefix: &str, queryable: bool) -> Self {
+        let audit = |line: &str| Field { is_audit: true, ..Field::parse(&line.split(' ').collect::<Vec<_>>()) };
+        let fields = [Field::parse(&["Id", "id", "readonly"])].into_iter().chain(AUDIT_FIELDS.map(audit)).collect();
+        Self { name: name.into(), prefix: prefix.into(), queryable, fields }
+    }
+
     pub fn find(&self, name: &str) -> Option<usize> {
         self.fields.iter().position(|field| field.name.eq_ignore_ascii_case(name))
     }
@@ -125,6 +131,8 @@ impl Field {
             read_only: has("readonly"),
             unique: has("unique"),
             filterable: !has("nofilter"),
+            open: has("open"),
+            controller: words.iter().skip_while(|&&word| word != "by").nth(1).map(|&word| word.into()),
             ..Self::default()
         };
         match (words[1], words.get(2)) {
@@ -133,9 +141,9 @@ impl Field {
                 field.children_name =
                     words.get(3).filter(|word| !word.starts_with(char::is_lowercase)).map(|&word| word.into());
             }
-            ("picklist", Some(values)) => {
+            ("picklist" | "multipicklist", Some(values)) => {
                 field.size = 100;
-                field.values = values.split(',').filter(|&value| value != "-").map(Into::into).collect();
+                field.values = values.split(',').filter(|&value| value != "-").map(Choice::parse).collect();
             }
             (_, size) => field.size = size.and_then(|size| size.parse().ok()).unwrap_or(0),
         }
@@ -149,41 +157,14 @@ impl Field {
     }
 
     pub fn is_number(&self) -> bool {
-        matches!(self.kind.as_str(), "double" | "currency" | "int")
+        matches!(self.kind.as_str(), "double" | "currency" | "percent" | "int")
     }
 
     pub fn is_id(&self) -> bool {
         matches!(self.kind.as_str(), "id" | "reference")
     }
 
-    fn describe(&self, object: &str, behaviour: &Behaviour) -> Value {
-        let values = match self.name.as_str() {
-            "Status" => vec![behaviour.draft_status().into(), "Activated".into()],
-            _ => {
-                self.values.iter().filter(|value| !behaviour.has_retired(object, &self.name, value)).cloned().collect()
-            }
-        };
-        let entry =
-            |value: &String| json!({ "value": value, "label": value, "active": true, "defaultValue": value == "USD" });
-        let is_decimal = self.is_number() && self.kind != "int";
-        json!({
-            "name": self.name,
-            "type": self.kind,
-            "custom": self.name.ends_with("__c"),
-            "length": if self.is_id() { 18 } else if self.is_number() { 0 } else { self.size },
-            "precision": if is_decimal { 18 } else { 0 },
-            "scale": if is_decimal { self.size } else { 0 },
-            "digits": if self.kind == "int" { 9 } else { 0 },
-            "createable": !self.read_only,
-            "filterable": self.filterable,
-            "nillable": !(self.required || self.defaulted || self.kind == "boolean"),
-            "defaultedOnCreate": self.defaulted || self.kind == "boolean",
-            "unique": self.unique,
-            "externalId": self.unique,
-            "restrictedPicklist": !self.values.is_empty(),
-            "picklistValues": values.iter().map(entry).collect::<Vec<_>>(),
-            "referenceTo": self.target.iter().collect::<Vec<_>>(),
-            "relationshipName": self.relationship(),
-        })
+    pub fn is_createable(&self, behaviour: &Behaviour) -> bool {
+        !self.read_only && (!self.is_audit || behaviour.set_audit_fields)
     }
 }

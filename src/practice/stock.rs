@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use super::behaviour::RecordType;
 use super::oauth::USERNAMES;
 use super::org::Org;
 use super::store::Record;
@@ -99,6 +100,17 @@ impl Org {
             }
         }
         Ok(self.store.commit()?)
+    }
+
+    pub fn ensure_record_types(&mut self, types: &[RecordType]) -> Handled<Vec<String>> {
+        let record = |kind: &RecordType| {
+            let developer_name = kind.name.replace(' ', "_");
+            wanted(
+                "RecordType",
+                &[("Name", &kind.name), ("DeveloperName", &developer_name), ("SobjectType", &kind.object)],
+            )
+        };
+        types.iter().map(|kind| self.ensure(&record(kind))).collect()
     }
 
     pub fn stock(&mut self, stock: &Stock) -> Stocked {

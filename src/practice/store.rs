@@ -76,8 +76,7 @@ impl Store {
         }
         let (org_id, custom): (String, String) = disk.query_row("SELECT * FROM org", [], |row| row.try_into())?;
         let mut schema = Schema::default();
-        schema.extend(STANDARD);
-        schema.extend(&custom);
+        schema.extend(STANDARD).and_then(|()| schema.extend(&custom)).map_err(Failure::new)?;
         let (records, by_object, indexes, dirty) = Default::default();
         let mut store = Self { schema, org_id, records, by_object, indexes, dirty, disk };
         store.load()?;
@@ -110,8 +109,15 @@ impl Store {
     }
 
     pub fn define(&mut self, text: &str) -> Result<()> {
-        self.disk.execute("UPDATE org SET custom_schema = custom_schema || ?", [text])?;
-        self.schema.extend(text);
+        let mut schema = self.schema.clone();
+        schema.extend(text).map_err(Failure::new)?;
+        let text = format!("{}\n", text.trim_end());
+        // A server that is started again and again with one behaviour file adds its text once.
+        let add = "UPDATE org SET custom_schema = custom_schema || ?1 WHERE substr(custom_schema, -length(?1)) != ?1";
+        if !text.trim().is_empty() {
+            self.disk.execute(add, [text])?;
+        }
+        self.schema = schema;
         Ok(())
     }
 
