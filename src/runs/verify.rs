@@ -227,7 +227,7 @@ impl Checker<'_> {
             (0..children.len()).filter(|&at| children[at].2.is_none() && !self.unit.is_given).collect();
         let mut taken = HashSet::default();
         for (&at, twin) in
-            never_had_id.iter().zip(self.twins(kind, never_had_id.iter().map(|&at| children[at]), &surplus))
+            never_had_id.iter().zip(self.twins(kind, never_had_id.iter().map(|&at| (children[at], None)), &surplus))
         {
             matches[at] = twin;
             taken.extend(twin.map(|found| found.id));
@@ -237,7 +237,7 @@ impl Checker<'_> {
         let may_hold_more = self.unit.is_given || (self.unit.root.0 == CONTRACT && !self.unit.is_created);
         let ours_began = matches.iter().flatten().map(|found| found.created_at).min().flatten();
         surplus.retain(|found| !may_hold_more || (ours_began.is_some() && found.created_at > ours_began));
-        let twins = self.twins(kind, children.iter().copied(), &surplus);
+        let twins = self.twins(kind, children.iter().copied().zip(matches.iter().copied()), &surplus);
         let copied: HashMap<Id, &Record> =
             twins.into_iter().zip(children).filter_map(|(twin, child)| Some((twin?.id, *child))).collect();
         for found in surplus {
@@ -259,11 +259,11 @@ impl Checker<'_> {
         }
     }
 
-    /// For each record, one of `candidates` with the same content.
+    /// For each record, one of `candidates` with the same content. Where a record names no product, its own line does.
     fn twins<'r, 'f>(
         &self,
         kind: Entity,
-        records: impl Iterator<Item = &'r Record<'r>>,
+        records: impl Iterator<Item = (&'r Record<'r>, Option<&'r Found>)>,
         candidates: &[&'f Found],
     ) -> Vec<Option<&'f Found>> {
         if candidates.is_empty() {
@@ -279,7 +279,13 @@ impl Checker<'_> {
                 .collect(),
             below: 0,
         };
-        let wanted: Vec<Item> = records.map(|record| item(&mut record.3.iter().map(|value| &**value))).collect();
+        let of_record = |(record, own): (&Record, Option<&Found>)| {
+            item(&mut record.3.iter().enumerate().map(|(at, value)| match own {
+                Some(own) if value.is_empty() && shape.fields[at].is_product() => &own.values[at],
+                _ => &**value,
+            }))
+        };
+        let wanted: Vec<Item> = records.map(of_record).collect();
         let found: Vec<Item> =
             candidates.iter().map(|found| item(&mut found.values.iter().map(String::as_str))).collect();
         pairing::pair(shape, &wanted, &found, Tolerance::Rounding).into_iter().map(|at| Some(candidates[at?])).collect()
