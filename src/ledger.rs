@@ -64,6 +64,8 @@ pub struct Ledger {
     pub amounts: HashMap<Rec, Decimal>,
     /// The units that the org has refused before, as they are now, each with the last run in which it did.
     pub refused_before: HashMap<Rec, String>,
+    /// By unit, the imported records that the org no longer has.
+    pub deleted: HashMap<Rec, Vec<Id>>,
     pub newly_mapped: NewlyMapped,
 }
 
@@ -124,7 +126,7 @@ impl Obstacle {
 
 impl Ledger {
     pub fn new(forest: &Forest) -> Self {
-        let (obstacles, notes, amounts, refused_before, newly_mapped) = Default::default();
+        let (obstacles, notes, amounts, refused_before, deleted, newly_mapped) = Default::default();
         let mut ledger = Self {
             presences: vec![Presence::Missing; forest.len()],
             ids: Vec::new(),
@@ -132,6 +134,7 @@ impl Ledger {
             notes,
             amounts,
             refused_before,
+            deleted,
             newly_mapped,
         };
         for &(unit, row) in &forest.suspects {
@@ -181,7 +184,8 @@ impl Ledger {
     }
 
     pub fn note(&mut self, unit: Rec, code: &str, words: String) {
-        self.notes.insert(unit, (code.into(), words));
+        let earlier = self.notes.remove(&unit).map_or_else(String::new, |(_, earlier)| format!("{earlier}; "));
+        self.notes.insert(unit, (code.into(), earlier + &words));
     }
 
     pub fn note_newly_mapped(&mut self, targets: Vec<String>) {

@@ -83,7 +83,9 @@ fn explain_empty(run: &Run, settings: &Settings) -> Result<()> {
     };
     let is_earlier = |other: &Run| other.org.id == run.org.id && other.started < run.started;
     if has_created(run) {
-        tracing::info!("the journal knows of nothing that this run created: it may have been undone before");
+        tracing::info!(
+            "the journal knows of nothing that this run created: it has been undone before, or the journal was lost"
+        );
     } else if let Some(other) =
         Run::all(&settings.state_dir, None)?.into_iter().rfind(|other| is_earlier(other) && has_created(other))
     {

@@ -118,6 +118,11 @@ pub struct Review {
     /// The run that last left it out.
     #[serde(default)]
     pub run: String,
+    #[serde(default)]
+    pub noted_at: Option<Timestamp>,
+    /// The records that had been deleted by then. A verdict says nothing of a later deletion. None in format 1.
+    #[serde(default)]
+    pub deleted: Option<Vec<Id>>,
     /// A review and its verdict hold only for these rows.
     pub rows: Fingerprint,
     /// For a contract: the names of its orders.

@@ -23,6 +23,12 @@ pub struct Fingerprint {
     /// Of each column, by its target.
     #[serde(default)]
     columns: BTreeMap<String, u64>,
+    /// For a whole file: of its rows as they are written, whatever is mapped.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    written: Option<u64>,
+    /// For a whole file: of the product that the mapping gives every line, if it gives one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    product: Option<u64>,
 }
 
 impl Fingerprint {
@@ -32,6 +38,19 @@ impl Fingerprint {
         self.digest == other.digest
             || (self.cells.is_some() && self.cells == other.cells)
             || (has_other_columns && shared().next().is_some() && shared().all(|is_equal| is_equal))
+    }
+
+    /// Whether this is a file that is `known` already, under this mapping or another.
+    pub fn is_among(&self, known: &[Self]) -> bool {
+        let has_same_columns = |other: &Self| self.columns.keys().eq(other.columns.keys());
+        // A column that is new may be all that has changed. One that has been seen can tell two files apart.
+        let is_comparable = |other: &Self| has_same_columns(other) || !known.iter().any(has_same_columns);
+        known.iter().filter(|other| self.product.zip(other.product).is_none_or(|(ours, theirs)| ours == theirs)).any(
+            |other| {
+                (self.written.is_some() && self.written == other.written)
+                    || (is_comparable(other) && self.is_of_same_rows(other))
+            },
+        )
     }
 }
 
@@ -115,10 +134,14 @@ impl Forest {
         let mut files: Vec<usize> = self.members(unit).map(|rec| self.rows.locate(self.row(rec)).0).collect();
         files.sort_unstable();
         files.dedup();
-        let mut all = Fingerprint { digest: 0, cells: Some(0), columns: BTreeMap::new() };
+        let is_constant = |field: &&Field| field.source == Source::File && !field.has_column();
+        let product = self.rows.feeding(LINE, "PricebookEntryId").find(is_constant);
+        let product = product.map(|field| digest_of(field, Value::Given(field.values.get(field.default))));
+        let mut all = Fingerprint { digest: 0, cells: Some(0), columns: BTreeMap::new(), written: Some(0), product };
         for file in files.into_iter().map(|file| self.file_prints[file].get_or_init(|| self.take_file_print(file))) {
             all.digest = all.digest.wrapping_add(file.digest);
             all.cells = Some(sum(all.cells.into_iter().chain(file.cells)));
+            all.written = Some(sum(all.written.into_iter().chain(file.written)));
             for (target, digest) in &file.columns {
                 let column = all.columns.entry(target.clone()).or_default();
                 *column = column.wrapping_add(*digest);
@@ -130,8 +153,11 @@ impl Forest {
     fn take_file_print(&self, file: usize) -> Fingerprint {
         let rows = self.rows.all().filter(|&row| self.rows.locate(row).0 == file);
         let records_of = |row: Row| Entity::all(&self.rows.entities).filter_map(move |entity| self.at(entity, row));
-        let digest = sum(rows.clone().map(|row| mix(sum(records_of(row).map(|rec| self.digest(rec))))));
-        self.fingerprint_of(rows.flat_map(records_of), digest)
+        let of_records = sum(rows.clone().map(|row| mix(sum(records_of(row).map(|rec| self.digest(rec))))));
+        let table = &self.rows.tables[file];
+        let of_row = |index| mix(sum(table.columns.iter().map(|column| digest(&column.name, column.text(index)))));
+        let written = Some(sum((0..table.len()).map(of_row)));
+        Fingerprint { written, ..self.fingerprint_of(rows.flat_map(records_of), of_records) }
     }
 
     fn fingerprint_of(&self, records: impl Iterator<Item = Rec>, digest: u64) -> Fingerprint {
@@ -152,6 +178,8 @@ impl Forest {
             digest,
             cells: Some(cells),
             columns: mapped.map(|(field, digest)| (field.target.to_lowercase(), digest)).collect(),
+            written: None,
+            product: None,
         }
     }
 }

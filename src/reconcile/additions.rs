@@ -13,14 +13,10 @@ use super::reconciler::{Reconciler, When};
 use super::snapshot::Found;
 use crate::journal::{Change, Content, Entry, State};
 use crate::mapping::{LINE, ORDER};
+use crate::orders::Rec;
 use crate::orders::shape::Spec;
-use crate::orders::{Fingerprint, Rec};
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
-
-fn came_in(entry: &Entry, file: &Fingerprint) -> bool {
-    entry.files.iter().any(|known| known.is_of_same_rows(file))
-}
 
 fn has_lines(entry: &Entry) -> bool {
     entry.below().next().is_some() || entry.sent().is_some()
@@ -40,8 +36,9 @@ pub async fn find_renamed(reconciler: &Reconciler<'_>, units: &[Rec], entries: &
     for (at, others) in new.into_iter().zip(others) {
         let file = forest.file_fingerprint(units[at]);
         // One that is in doubt keeps its name until it is settled, and the lines wait for that.
-        let is_same =
-            |other: &Entry| names::is_of_keyless_lines(&other.name) && other.sent().is_none() && came_in(other, &file);
+        let is_same = |other: &Entry| {
+            names::is_of_keyless_lines(&other.name) && other.sent().is_none() && file.is_among(&other.files)
+        };
         if let Some(same) = others.into_iter().filter(is_same).max_by_key(|other| other.records.len()) {
             let new = entries[at].name.clone();
             journal.note([Change::Renamed { old: same.name.clone(), new: new.clone() }]);
@@ -61,7 +58,8 @@ impl Case<'_> {
             let table = &forest.rows.tables[forest.rows.locate(forest.row(self.unit)).0];
             let was_unsettled = !matches!(entry.state, State::Whole) || self.fates.contains_key(&entry.name);
             let is_same_file = || {
-                came_in(entry, &forest.file_fingerprint(self.unit)) || (was_unsettled && table.layout.is_errors_file)
+                forest.file_fingerprint(self.unit).is_among(&entry.files)
+                    || (was_unsettled && table.layout.is_errors_file)
             };
             return (is_keyless && comparison.missing.is_empty() && !is_same_file())
                 .then_some("another file has added the same lines to this order");
@@ -80,7 +78,7 @@ impl Case<'_> {
                 (true, false) if self.shared_lines(comparison, &lines, other) == lines.len().max(lines_of(other)) => {
                     "just these lines went into this order under a key"
                 }
-                (false, true) if came_in(other, &forest.file_fingerprint(self.unit)) => {
+                (false, true) if forest.file_fingerprint(self.unit).is_among(&other.files) => {
                     "the same file has added its lines to this order before, without a key"
                 }
                 _ => continue,
@@ -94,7 +92,7 @@ impl Case<'_> {
     fn shared_lines(&self, ours: &Comparison, lines: &[usize], other: &Entry) -> usize {
         let matcher = ours.matcher;
         let theirs =
-            Comparison::new(matcher, &other.records, ours.root.views.org, Blanks::SayNothing, Adoption::NoLines);
+            Comparison::new(matcher, other.records.iter(), ours.root.views.org, Blanks::SayNothing, Adoption::NoLines);
         // A line with another serial number is another line.
         let children = theirs.missing.iter().copied().chain(theirs.changed.iter().map(|pair| pair.at));
         let with_other_child: HashSet<usize> = children.map(|at| matcher.records[at].parent).collect();

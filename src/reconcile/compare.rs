@@ -76,16 +76,17 @@ impl<'a> Pair<'a> {
 impl<'a> Comparison<'a> {
     pub fn new(
         matcher: &'a Matcher<'a>,
-        records: &'a [Imported],
+        records: impl Iterator<Item = &'a Imported>,
         root: &'a Found,
         blanks: Blanks,
         adoption: Adoption<'a>,
     ) -> Self {
         let mut imported: HashMap<Id, Vec<&Imported>> = HashMap::default();
+        let mut own_root = None;
         for record in records {
             record.parent.inspect(|&parent| imported.entry(parent).or_default().push(record));
+            own_root = own_root.or((record.id == root.id).then_some(record));
         }
-        let own_root = records.iter().find(|record| record.id == root.id);
         let (same, changed, missing, not_mapped_then, deleted, dropped, foreign) = Default::default();
         let pair = Pair::new(matcher, 0, own_root, root, blanks);
         let mut this = Self {

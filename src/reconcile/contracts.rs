@@ -76,7 +76,8 @@ impl Reconciler<'_> {
 
         let mut leads_of: HashMap<Option<Rec>, Vec<&Lead>> = HashMap::default();
         leads.iter().for_each(|lead| leads_of.entry(self.forest.parent(lead.order)).or_default().push(lead));
-        let mut taken = HashSet::default();
+        let mut claims: HashMap<Id, usize> = HashMap::default();
+        proven.iter().for_each(|&(_, id)| *claims.entry(id).or_default() += 1);
         let root = |(&unit, entry): (&Rec, &Entry)| {
             let Some(leads) = leads_of.get(&Some(unit)) else { return self.root_in(&search, unit, entry) };
             let mut ids: Vec<Id> =
@@ -84,7 +85,7 @@ impl Reconciler<'_> {
             ids.sort_unstable();
             ids.dedup();
             match ids[..] {
-                [id] if taken.insert(id) => Root::One(&search.by_id[&id]),
+                [id] if claims[&id] == 1 => Root::One(&search.by_id[&id]),
                 // Another contract of the file has as good a claim to it.
                 [id] => Root::Lookalike(id),
                 [] => leads

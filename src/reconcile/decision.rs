@@ -23,6 +23,8 @@ pub struct Decision {
     pub newly_mapped: Vec<String>,
     /// The run in which the org last refused these same rows.
     pub refused_in: Option<String>,
+    /// The imported records of these rows that the org no longer has.
+    pub deleted: Vec<Id>,
     pub changes: Vec<Change>,
 }
 
@@ -52,7 +54,7 @@ pub struct Placed {
 
 impl Decision {
     pub fn new(unit: Rec, action: Action, root: Option<Id>) -> Self {
-        let (placed, left_out, newly_mapped, changes) = Default::default();
-        Self { unit, action, root, placed, left_out, newly_mapped, refused_in: None, changes }
+        let (placed, left_out, newly_mapped, deleted, changes) = Default::default();
+        Self { unit, action, root, placed, left_out, newly_mapped, refused_in: None, deleted, changes }
     }
 }

@@ -200,7 +200,12 @@ impl Settler<'_> {
             (None, Some(_)) => Tolerance::Values,
         };
         let matcher = Matcher::new(sight.layout, &sent.records, snapshot);
-        let landing = Landing::new(&matcher, root.id, &Candidates { rank: &rank, tolerance });
+        let mut landing = Landing::new(&matcher, root.id, &Candidates { rank: &rank, tolerance });
+        // A request lands whole. If some of it is there, the rest is too, whatever has become of its quantities.
+        let has_landed = !landing.pairs.is_empty() && request.progress == Progress::Sent;
+        if landing.is_unclear && tolerance == Tolerance::Values && has_landed {
+            landing = Landing::new(&matcher, root.id, &Candidates { rank: &rank, tolerance: Tolerance::Quantity });
+        }
         let is_fresh = self.run == Some(&*request.run);
         let new_root = sent.id.is_none().then_some((0, root));
         let imported = |(at, found): (usize, &Found)| {

@@ -9,6 +9,7 @@ use super::doubt::{Fate, Fates};
 use super::fields::{Blanks, Field};
 use super::look::Parent;
 use super::matcher::Matcher;
+use super::names;
 use super::reconciler::{Reconciler, When};
 use super::snapshot::{Found, Snapshot};
 use super::table::{self, File, Org, Rule, Scope};
@@ -57,6 +58,11 @@ impl<'a> Case<'a> {
         let others = self.others_records();
         let compared = root.found().map(|found| self.compare(&matcher, found, verdict, &others));
 
+        let deleted: Vec<Id> =
+            compared.iter().flat_map(|(comparison, _)| &comparison.deleted).map(|(_, id)| *id).collect();
+        let was_seen = |id| review.and_then(|review| review.deleted.as_ref()).is_none_or(|seen| seen.contains(id));
+        let verdict = verdict.filter(|&verdict| verdict == Verdict::Skip || deleted.iter().all(was_seen));
+
         let repeat = compared
             .as_ref()
             .filter(|(_, scope)| self.adds_lines(*scope))
@@ -83,6 +89,7 @@ impl<'a> Case<'a> {
                 self.accept(rule, comparison, *scope)
             }
         };
+        decision.deleted = deleted;
         decision.refused_in =
             review.filter(|review| review.status == Status::Rejected).map(|review| review.run.clone());
         decision.changes.extend(self.spent_review(rule, review.is_some()));
@@ -97,14 +104,22 @@ impl<'a> Case<'a> {
         others: &'c HashSet<Id>,
     ) -> (Comparison<'c>, Scope) {
         let (forest, scope) = (self.reconciler.forest, self.scope(matcher, root));
-        let is_bare_key = scope == Scope::Contract && matcher.records[0].said.iter().all(String::is_empty);
-        let blanks = if forest.is_given(self.unit) || is_bare_key { Blanks::SayNothing } else { Blanks::Count };
+        let is_bare = matcher.records[0].said.iter().all(String::is_empty);
+        let only_points =
+            scope == Scope::Addition || (is_bare && (scope == Scope::Contract || forest.is_given(self.unit)));
+        let blanks = if only_points { Blanks::SayNothing } else { Blanks::Count };
         let adoption = match (verdict, scope) {
             (Some(Verdict::Keep | Verdict::Finish), _) => Adoption::AnyLine,
             (_, Scope::Addition) => Adoption::NoLines,
             _ => Adoption::LinesExcept(others),
         };
-        let mut comparison = Comparison::new(matcher, &self.entry.records, root, blanks, adoption);
+        // A contract's children are known, whether a file named it by its key or by its Id when they went in.
+        let is_same_contract =
+            |other: &&Entry| forest.entity(self.unit) == CONTRACT && names::entity_of(&other.name) == CONTRACT;
+        let of_other_names = self.neighbours.iter().filter(is_same_contract).flat_map(Entry::below);
+        let records =
+            self.entry.records.iter().chain(of_other_names.filter(|other| self.entry.record(other.id).is_none()));
+        let mut comparison = Comparison::new(matcher, records, root, blanks, adoption);
 
         // A child can come along with its line. On a row of its own it is something new that must not be lost.
         let is_unfinished = !matches!(self.entry.state, State::Whole) && comparison.root.imported.is_some();
@@ -230,7 +245,10 @@ impl<'a> Case<'a> {
         }
         let mut decision =
             Decision::new(self.unit, if rule == Rule::Keep { Action::Keep } else { Action::Go }, Some(root));
-        decision.placed = comparison.pairs().map(|pair| self.placed(matcher, pair)).collect();
+        // A row that is kept against its own line still has that line's Id.
+        let is_kept_line = |pair: &&Pair| rule == Rule::Keep && pair.entity() == LINE;
+        let pairs = comparison.pairs().chain(comparison.changed.iter().filter(is_kept_line));
+        decision.placed = pairs.map(|pair| self.placed(matcher, pair)).collect();
         decision.left_out = comparison.not_mapped_then.iter().map(|&at| self.rec(at)).collect();
         decision.newly_mapped = self.newly_mapped(comparison);
 
@@ -258,7 +276,7 @@ impl<'a> Case<'a> {
                 .entry
                 .files
                 .iter()
-                .filter(|known| self.entry.below().next().is_some() && known.digest != file.digest);
+                .filter(|&known| self.entry.below().next().is_some() && known.digest != file.digest);
             let files: Vec<_> = earlier.cloned().chain([file.clone()]).collect();
             decision.changes.extend((files != self.entry.files).then(|| Change::CameIn { name: name.clone(), files }));
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use jiff::Timestamp;
 use rust_decimal::Decimal;
 
 use super::decision::{Action, Decision, Placed};
@@ -106,6 +107,7 @@ impl<'a> Reconciler<'a> {
             self.place(ledger, unit, &decision.placed);
             ledger.note_newly_mapped(decision.newly_mapped);
             ledger.refused_before.extend(decision.refused_in.map(|run| (unit, run)));
+            ledger.deleted.extend((!decision.deleted.is_empty()).then_some((unit, decision.deleted)));
             match decision.action {
                 Action::Stop(obstacle) => ledger.block(unit, obstacle),
                 Action::Keep => ledger.note(unit, "", "kept as the org has it, by `placeorder resolve`".into()),
@@ -138,6 +140,9 @@ impl<'a> Reconciler<'a> {
         let left_out = |unit| {
             let is_in_doubt = || forest.members(unit).any(|rec| ledger.presence(rec) == Presence::InDoubt);
             let (status, message) = match ledger.obstacle(unit) {
+                Some(obstacle) if obstacle.status.can_be_skipped() && self.is_keyless(unit) => {
+                    (obstacle.status, format!("{}: {}", forest.rows.place(forest.row(unit)).0, obstacle.message))
+                }
                 Some(obstacle) if obstacle.status.can_be_skipped() => (obstacle.status, obstacle.message.clone()),
                 _ if is_in_doubt() => (Status::Unknown, "it was sent, and the outcome was not seen".into()),
                 _ => return None,
@@ -148,6 +153,8 @@ impl<'a> Reconciler<'a> {
                 status,
                 message,
                 run: self.context.run.to_string(),
+                noted_at: Some(Timestamp::now()),
+                deleted: Some(ledger.deleted.get(&unit).cloned().unwrap_or_default()),
                 rows: self.rows_under_review(unit),
                 orders: forest.orders_of(unit).map(|order| self.name(order)).collect(),
                 id: ledger.id(unit),

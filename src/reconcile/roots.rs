@@ -124,7 +124,13 @@ impl Sight<'_> {
                 None => keyless.extend(sent.key.is_none().then_some((request, sent))),
             }
         }
-        for (request, sent) in keyless {
+        // The second round is for one that was in doubt about a contract which has since proved to be another's.
+        for (round, &(request, sent)) in
+            [0, 1].into_iter().flat_map(|round| keyless.iter().map(move |unit| (round, unit)))
+        {
+            if round == 1 && !matches!(roots.of(sent), Root::Maybe(_)) {
+                continue;
+            }
             let taken: HashSet<Id> = requests
                 .iter()
                 .flat_map(|request| units_of(request, CONTRACT))
@@ -219,8 +225,11 @@ impl Sight<'_> {
         };
         Ok(match alone.iter().find(looks_alike) {
             Some(twin) => Root::Ours(twin.clone()),
-            // A request with orders would have left them too.
-            None if request.units.len() > 1 => Root::Absent,
+            // A request with orders would have left them too, unless someone has deleted them since.
+            None if request.units.len() > 1 => alone
+                .first()
+                .filter(|_| request.progress == Progress::Sent)
+                .map_or(Root::Absent, |found| Root::Maybe(found.id)),
             // Without, a trigger may have changed the contract, or our user may have given it an order since.
             None => alone
                 .first()

@@ -46,29 +46,25 @@ impl<'a> Verdicts<'a> {
     pub async fn give(&self, keys: &[String], kind: &str, verdict: Verdict, id: Option<Id>) -> Result<()> {
         let mut changes = Vec::new();
         for key in keys {
-            for (name, review) in self.about(key, kind)? {
-                self.check_settled(name, review).await?;
-                let id = if verdict == Verdict::Skip { None } else { self.check(name, review, verdict, id).await? };
-                changes.push(Change::Judged {
-                    name: name.clone(),
-                    review: Review { verdict: Some(verdict), id, ..review.clone() },
-                });
-            }
+            let (name, review) = self.about(key, kind)?;
+            self.check_settled(name, review).await?;
+            let id = if verdict == Verdict::Skip { None } else { self.check(name, review, verdict, id).await? };
+            changes.push(Change::Judged {
+                name: name.clone(),
+                review: Review { verdict: Some(verdict), id, ..review.clone() },
+            });
         }
         Ok(self.journal.apply(changes).await?)
     }
 
-    fn about(&self, key: &str, kind: &str) -> Result<Vec<&(String, Review)>, Failure> {
+    fn about(&self, key: &str, kind: &str) -> Result<&(String, Review), Failure> {
         let (keyed, as_id) = (names::keyed(kind, &self.keys.prefix, key), key.parse::<Id>().ok());
         let is_meant = |(name, review): &&(String, Review)| {
             *name == keyed || (review.kind == kind && as_id.is_some_and(|id| id.as_str() == review.label))
         };
-        let mut meant: Vec<&(String, Review)> = self.reviews.iter().filter(is_meant).collect();
-        // Several files may have brought lines for one Id. An earlier verdict on some of them stands.
-        if meant.iter().any(|(_, review)| review.verdict.is_none()) {
-            meant.retain(|(_, review)| review.verdict.is_none());
-        }
-        if !meant.is_empty() {
+        // Several files may have brought lines for one Id. A verdict is on the last that still waits for one.
+        let meant = self.reviews.iter().filter(is_meant);
+        if let Some(meant) = meant.max_by_key(|(_, review)| (review.verdict.is_none(), review.noted_at)) {
             return Ok(meant);
         }
         let reviews = || self.reviews.iter().map(|(_, review)| review);
@@ -149,6 +145,21 @@ impl<'a> Verdicts<'a> {
                 .hint("use --send to import it anew, or --skip to leave it out")
                 .into());
         }
+        if let Some(other) = self.other_key_of(id, name).await?.filter(|_| entity == CONTRACT) {
+            return Err(Failure::new(format!("{id} is the contract {} already", quoted(&other)))
+                .hint("name the right one with --id, or use --send or --skip")
+                .into());
+        }
         Ok(Some(id))
+    }
+
+    /// The key of another entry that stands for this contract, or has been said to.
+    async fn other_key_of(&self, contract: Id, name: &str) -> Result<Option<String>, Failure> {
+        let entries = self.journal.others_on(vec![(Some(contract), name.into())]).await?;
+        let is_said_to = |review: &Review| review.verdict.is_some() && review.id == Some(contract);
+        let judged = self.reviews.iter().filter(|(other, review)| other != name && is_said_to(review));
+        let mut others = entries.iter().flatten().map(|entry| &entry.name).chain(judged.map(|(other, _)| other));
+        let is_keyed = names::key_in(name, "contract").is_some();
+        Ok(others.find_map(|other| names::key_in(other, "contract")).filter(|_| is_keyed).map(Into::into))
     }
 }

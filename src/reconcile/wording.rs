@@ -6,6 +6,7 @@ use super::fields::{Difference, History};
 use super::judge::{Case, Root};
 use super::look::Parent;
 use super::matcher::Matcher;
+use super::names;
 use super::pairing::Tolerance;
 use super::snapshot::Found;
 use super::table::Why;
@@ -54,7 +55,7 @@ impl Case<'_> {
                     format!("the org has no {noun} {id} that this user can see"),
                 )
             }
-            (Why::CannotTell, ..) => self.cannot_tell(root),
+            (Why::CannotTell, ..) => self.cannot_tell(root, comparison),
             (Why::SeveralMatches, Root::Several(ids), _) => conflict(
                 "SEVERAL_MATCHES",
                 format!("the org has {} for this key: {}", count(ids.len(), noun), first_few(ids, NAMED_AT_MOST)),
@@ -70,12 +71,25 @@ impl Case<'_> {
                     "{}, and this may be a repeat or a new purchase; give new lines an order_key of their own",
                     repeat.unwrap_or_default()
                 ),
-                &["`--keep` takes them for a repeat", "`--send` adds them as new", SKIP],
+                &[
+                    "`--keep` takes them all for a repeat",
+                    "`--finish` adds only those that the order lacks",
+                    "`--send` adds them all as new",
+                    SKIP,
+                ],
             ),
             (Why::DeletedSince, _, Some(comparison)) if !comparison.deleted.is_empty() => {
-                let (at, id) = comparison.deleted[0];
-                let message = deleted(format!("{} was imported as {id}", self.name_in_file(comparison.matcher, at)));
-                conflict("DELETED_SINCE", message, &[KEEP, "`--finish` adds it again", SKIP])
+                let (matcher, (at, id)) = (comparison.matcher, comparison.deleted[0]);
+                let mut all = vec![deleted(format!("{} was imported as {id}", self.name_in_file(matcher, at)))];
+                let more: Vec<String> =
+                    comparison.deleted[1..].iter().map(|&(at, _)| self.name_in_file(matcher, at)).collect();
+                all.extend(
+                    (!more.is_empty()).then(|| format!("the same goes for {}", first_few(&more, NAMED_AT_MOST))),
+                );
+                all.extend(self.differences(comparison));
+                let may_finish = comparison.deleted.iter().all(|&(at, _)| matcher.records[at].parent == 0);
+                let choices = [Some(KEEP), may_finish.then_some("`--finish` adds it again"), Some(SKIP)];
+                conflict("DELETED_SINCE", all.join("; "), &choices.into_iter().flatten().collect::<Vec<_>>())
             }
             (Why::ContentDiffers, _, Some(comparison)) => {
                 let message =
@@ -104,7 +118,7 @@ impl Case<'_> {
         }
     }
 
-    fn cannot_tell(&self, root: &Root) -> Obstacle {
+    fn cannot_tell(&self, root: &Root, comparison: Option<&Comparison>) -> Obstacle {
         let unknown = |message: String, choices: &[&str]| {
             self.with_choices(Obstacle::new(Status::Unknown, "CANNOT_TELL", message), choices)
         };
@@ -127,10 +141,16 @@ impl Case<'_> {
                 about_contract(format!("{root} was created when this contract was sent, but may be another"), root)
             }
             _ => {
-                let message =
-                    "records like the ones that were sent are in the org, but which is which cannot be told".into();
+                let mut all = vec![
+                    "records like the ones that were sent are in the org, but which is which cannot be told".into(),
+                ];
+                all.extend(comparison.into_iter().flat_map(|comparison| self.differences(comparison)));
+                let finish = "`--finish` adds each row that the org does not have just so";
                 let send = self.reconciler.forest.is_given(self.unit).then_some("`--send` adds the rows as new");
-                unknown(message, &[Some(KEEP), send, Some(SKIP)].into_iter().flatten().collect::<Vec<_>>())
+                unknown(
+                    all.join("; "),
+                    &[Some(KEEP), Some(finish), send, Some(SKIP)].into_iter().flatten().collect::<Vec<_>>(),
+                )
             }
         }
     }
@@ -207,7 +227,11 @@ impl Case<'_> {
         let mut all = of_pair(&comparison.root);
         all.extend(changed);
         all.extend((more > 0).then(|| format!("and so in {}", count(more, "more row"))));
-        all.extend((!lacking.is_empty()).then(|| format!("the org lacks {}", first_few(&lacking, NAMED_AT_MOST))));
+        let has_additions = self.neighbours.iter().any(|other| names::is_of_keyless_lines(&other.name));
+        let aside = if has_additions { ", not counting lines that were added by the order's Id" } else { "" };
+        all.extend(
+            (!lacking.is_empty()).then(|| format!("the org lacks {}{aside}", first_few(&lacking, NAMED_AT_MOST))),
+        );
         all.extend((!extra.is_empty()).then(|| format!("the file lacks {}", first_few(&extra, 2))));
         all
     }

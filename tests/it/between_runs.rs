@@ -409,3 +409,137 @@ fn a_request_is_settled_though_its_field_has_been_hidden_since() {
     world.org.behave(json!({ "hidden": ["Order.PoNumber"] }));
     world.import(orders(1, 2), "").exits(0).all("exists");
 }
+
+#[test]
+fn a_file_of_lines_by_order_id_is_known_however_its_columns_are_mapped() {
+    let world = World::plain();
+    let order = world.org.new_order(json!({}));
+    let import = |file: &str, product: &str, price: &str| {
+        let fields = format!(
+            "[fields]\n'Order.Id' = 'o'\n'OrderItem.Quantity' = 'q'\n'OrderItem.UnitPrice' = '{price}'\n\
+             'OrderItem.Product2.ProductCode' = {{ value = '{product}' }}"
+        );
+        world.write("map.toml", fields);
+        world.import(file, "--mapping map.toml")
+    };
+    let file = format!("o,q,net,gross\n{order},2,10,12\n");
+    import(&file, "LOCK-1", "net").exits(0).all("created");
+    import(&file, "LOCK-1", "gross").exits(1).rows("conflict:CONTENT_DIFFERS");
+    import(&file, "HELMET-M", "net").exits(1).rows("conflict:REPEATED_LINES");
+    import(&file, "LOCK-1", "net").exits(0).all("exists");
+
+    // The first date may be a column that the export has gained. The second is another file.
+    let dated = |day| format!("Order.Id,{LINE},OrderItem.ServiceDate\n{order},BIKE-100,1,5,{day}\n");
+    world.import(format!("Order.Id,{LINE}\n{order},BIKE-100,1,5\n"), "").exits(0).all("created");
+    world.import(dated("2026-06-01"), "").exits(0).all("exists");
+    world.import(dated("2026-07-01"), "").exits(1).all("conflict");
+    assert_eq!(world.org.count("OrderItem"), 2);
+}
+
+#[test]
+fn a_verdict_on_an_order_id_is_on_the_last_file_alone() {
+    let world = World::plain();
+    let order = world.org.new_order(json!({}));
+    let file = |products: &[&str]| {
+        products.iter().fold(format!("Order.Id,{LINE}\n"), |file, product| format!("{file}{order},{product},1,5\n"))
+    };
+    world.import(file(&["LOCK-1", "HELMET-M"]), "").exits(0);
+    world.import(file(&["LOCK-1"]), "").exits(1);
+    world.import(file(&["HELMET-M"]), "").exits(1);
+    world.run(&format!("resolve {order} --send")).exits(0);
+    world.import(file(&["LOCK-1"]), "").exits(1).all("conflict");
+    world.import(file(&["HELMET-M"]), "").exits(0).all("created");
+    world.import(file(&["LOCK-1", "LIGHT-2"]), "").exits(1).says("`--finish` adds only");
+    world.run(&format!("resolve {order} --finish")).exits(0);
+    world.run("import in.csv").exits(0).rows("exists created");
+    assert_eq!(world.org.count("OrderItem"), 4);
+}
+
+#[test]
+fn a_contracts_child_is_known_by_its_key_and_by_its_id() {
+    let world = World::plain();
+    let child = "Contract.Milestones__r[].Name,Contract.Milestones__r[].Due__c";
+    world.import(format!("contract_key,Contract.Account.AccountNumber,{child}\nC1,A-100,M1,2026-04-01\n"), "").exits(0);
+    let (contract, milestone) = (world.org.id("Contract"), world.org.id("Milestone__c"));
+    let by_id = format!("Contract.Id,{child}\n{contract},M1,2026-04-01\n");
+    world.org.colleague().update("Milestone__c", &milestone, "Due__c", "2026-04-09");
+    assert_eq!(world.import(&by_id, "").exits(0).all("exists").column("child_ids"), [&milestone]);
+    world.org.delete(&milestone);
+    world.import(&by_id, "").exits(1).rows("conflict:DELETED_SINCE");
+    assert_eq!(world.org.count("Milestone__c"), 0);
+}
+
+#[test]
+fn two_contracts_whose_orders_lead_to_one_record_are_both_unknown() {
+    let world = World::plain();
+    let file = contract(1, 1) + "C2,A-100,K2,2026-03-02,LOCK-1,1,2\n";
+    let first = world.import(&file, "").exits(0);
+    let (contracts, orders) = (first.column("contract_id"), first.column("order_id"));
+    world.org.colleague().update("Order", orders[0], "ContractId", contracts[1]);
+    world.lose_state();
+    world.import(file + "C1,A-100,K3,2026-03-02,LOCK-1,1,2\n", "").exits(1).all("unknown");
+    world.run(&format!("resolve C2 --contract --finish --id {}", contracts[1])).exits(0);
+    world.run(&format!("resolve C1 --contract --finish --id {}", contracts[1])).exits(2).says("`C2` already");
+    world.run(&format!("resolve C1 --contract --finish --id {}", contracts[0])).exits(0);
+    world.run("import in.csv");
+    assert_eq!(world.org.values("ContractId", "Order WHERE OrderReferenceNumber = 'K3'"), [contracts[0]]);
+}
+
+#[test]
+fn a_contract_in_doubt_that_has_lost_its_order_and_been_edited_is_not_made_again() {
+    let world = World::plain();
+    world.crash(with_column(&contract(1, 1), "Contract.ContractTerm", "12"), "slow-reply");
+    world.org.delete(&world.org.id("Order"));
+    world.org.colleague().update("Contract", &world.org.id("Contract"), "ContractTerm", 24);
+    world.run("import in.csv").exits(1).all("unknown");
+    assert_eq!(world.org.count("Contract"), 1);
+}
+
+#[test]
+fn a_killed_order_is_finished_though_a_quantity_was_edited() {
+    let world = World::plain();
+    let products = ["BIKE-100", "HELMET-M", "LOCK-1", "LIGHT-2", "SERVICE-1Y"];
+    world.write(
+        "in.csv",
+        products.iter().fold(format!("{HEADER}\n"), |file, code| format!("{file}K1,A-100,2026-03-02,{code},1,5\n")),
+    );
+    world.org.behave(json!({ "faults": [{ "kind": "slow-reply", "on": "patch-order", "delay_ms": 1000 }] }));
+    kill(&mut world.import_until_write(2, "--max-records 3"));
+    world.org.calm();
+    let edited = world.org.id("OrderItem WHERE Product2.ProductCode = 'LIGHT-2'");
+    world.org.colleague().update("OrderItem", &edited, "Quantity", 9);
+    assert_eq!(world.run("import in.csv --max-records 3").exits(0).column("order_item_id")[3], edited);
+    assert_eq!(world.org.values("Quantity", "OrderItem"), ["1", "1", "1", "1", "9"]);
+}
+
+#[test]
+fn a_verdict_says_nothing_of_a_line_that_is_deleted_after_it() {
+    side_by_side(["--finish", "--keep"], |verdict| {
+        let world = World::plain();
+        let first = world.import(orders(1, 2), "").exits(0);
+        world.import(orders(1, 3), "").exits(1);
+        world.run(&format!("resolve K1 {verdict}")).exits(0);
+        world.org.delete(first.column("order_item_id")[0]);
+        world.run("import in.csv").exits(1).all("conflict").says("has since been deleted").says("the org lacks row 4");
+        world.run(&format!("resolve K1 {verdict}")).exits(0);
+        world.run("import in.csv").exits(0);
+        assert_eq!(world.org.count("OrderItem"), if verdict == "--keep" { 1 } else { 3 });
+    });
+}
+
+#[test]
+fn verify_tells_a_kept_row_and_a_colleagues_line_for_what_they_are() {
+    let world = World::plain();
+    let first = world.import(orders(1, 1), "").exits(0);
+    world.org.colleague().new_line(first.column("order_id")[0], "HELMET-M", 1, "1.5");
+    world.run("import in.csv").exits(0);
+    let kinds = || {
+        let found: Value = serde_json::from_str(&world.run("verify last --json").stdout).unwrap();
+        found["differences"].as_array().unwrap().iter().map(|one| text(&one["kind"])).collect::<Vec<_>>()
+    };
+    assert_eq!(kinds(), ["extra"]);
+    world.import(orders(1, 1).replace(",1,1.5", ",4,1.5"), "").exits(1);
+    world.run("resolve K1 --keep").exits(0);
+    assert_eq!(world.run("import in.csv").exits(0).column("order_item_id"), first.column("order_item_id"));
+    assert_eq!(kinds(), ["extra", "changed"]);
+}

@@ -102,19 +102,18 @@ impl Setup {
 }
 
 impl Imported {
-    /// The order's lines that no living imported line stands for.
-    fn unsent(&self, source: &Source, order: &Order, holdings: &Holdings) -> (Vec<Cells>, usize) {
+    /// Those of the order's lines that no living imported line stands for. Where it could be either, the earlier is taken.
+    fn unsent(&self, mut unsent: Vec<Cells>, holdings: &Holdings) -> (Vec<Cells>, usize) {
         let mut living: Vec<&Cells> =
             self.lines.iter().filter(|(id, _)| holdings.has(id)).map(|(_, cells)| cells).collect();
         // Those that know more choose first.
         living.sort_by_key(|cells| std::cmp::Reverse(cells.len()));
-        let mut unsent: Vec<Cells> = order.lines.iter().map(|line| source.line_cells(line)).collect();
         living.retain(|then| unsent.iter().position(|now| are_same(now, then)).map(|at| unsent.remove(at)).is_none());
         (unsent, living.len())
     }
 
     fn is_unchanged(&self, source: &Source, order: &Order, holdings: &Holdings) -> bool {
-        let (unsent, dropped) = self.unsent(source, order, holdings);
+        let (unsent, dropped) = self.unsent(order.lines.iter().map(|line| source.line_cells(line)).collect(), holdings);
         holdings.has(&self.id) && are_same(&source.order_cells(order), &self.cells) && unsent.is_empty() && dropped == 0
     }
 }
@@ -165,8 +164,10 @@ impl Model {
             let is_written_to = !new.is_empty() || (after.has(&imported.id) && !before.has(&imported.id));
             if is_written_to {
                 assert!(!imported.is_whole, "{} has gained lines: {new:?}", order.key);
-                // A row needs no new line if the org has one that is as the row says.
-                let (mut unsent, _) = imported.unsent(source, order, before);
+                // A line that went in before a column was mapped can stand for either of two rows.
+                let mut rows: Vec<Cells> = order.lines.iter().map(|line| source.line_cells(line)).collect();
+                rows.sort_by_key(|cells| new.iter().any(|line| setup.came_of(cells, line)));
+                let (mut unsent, _) = imported.unsent(rows, before);
                 for line in new {
                     let at = unsent.iter().position(|cells| setup.came_of(cells, line));
                     imported.lines.insert(
@@ -300,6 +301,12 @@ impl Model {
                 .get(id)
                 .filter(|line| line.parent == imported.id)
                 .unwrap_or_else(|| panic!("{row:?} has no line of its order"));
+            // A kept row has the line of its product that it differs from, and that line stays what it was.
+            if is_kept && !stands(&cells, imported.lines.get(id), record) {
+                assert_eq!(cells["Product"], record.cells["Product"], "{cells:?} has the Id of {record:?}");
+                assert_eq!(rows.iter().filter(|(_, row)| row["order_item_id"] == *id).count(), 1, "two rows have {id}");
+                continue;
+            }
             assert!(
                 stands(&cells, imported.lines.get(id), record),
                 "{cells:?} has the Id of {record:?}, imported as {:?}",
