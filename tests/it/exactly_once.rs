@@ -231,10 +231,10 @@ fn contracts_with_no_orders_are_told_apart_though_they_look_alike() {
 fn a_line_that_someone_else_adds_meanwhile_is_not_taken_for_ours() {
     let case = Case::new(Write::PatchOrder);
     case.behave(json!({}), json!({ "kind": "drop-before-commit" }));
-    case.world.write("in.csv", file(&case.lines[..1]));
+    case.world.write("in.csv", file(&case.lines[..2]));
     let child = case.world.import_until_write(1, "");
     let theirs = case.world.org.colleague().new_line(&case.lines[0].order, "BIKE-100", 1, "100");
     let ran = case.world.finish(child).exits(0).all("created");
-    assert_ne!(ran.column("order_item_id"), [theirs]);
-    assert_eq!(case.world.org.count("OrderItem"), 3);
+    assert!(!ran.column("order_item_id").contains(&theirs.as_str()));
+    assert_eq!(case.world.org.count("OrderItem"), 4);
 }
