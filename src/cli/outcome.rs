@@ -63,6 +63,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     }
     let mut lines: Vec<String> = summary.org.as_ref().and_then(OrgInfo::practice_notice).into_iter().collect();
     lines.push(summary.verdict());
+    lines.extend(summary.partial_notice());
     if summary.rows_with(|_| true) > 0 && exit != Exit::CouldNotStart {
         let has_org = summary.org.is_some();
         let heading = ["", "in the file", "in the org"].map(String::from);

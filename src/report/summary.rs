@@ -6,11 +6,12 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use super::Outcomes;
-use crate::ledger::Status;
+use crate::ledger::{Presence, Status};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
+use crate::orders::Rec;
 use crate::salesforce::Id;
 use crate::submit::activate::Activation;
-use crate::support::text::{count, money, thousands};
+use crate::support::text::{count, first_few, money, quoted, thousands};
 
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]
 #[serde(default)]
@@ -34,6 +35,8 @@ pub struct Summary {
     pub amounts: Sides<Decimal>,
     /// Empty unless the orders have currencies.
     pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
+    /// The orders of which the org has some records and lacks others.
+    pub partial_orders: Vec<PartialOrder>,
     pub activation: Option<Activation>,
     pub warnings: Vec<String>,
     pub notices: Vec<String>,
@@ -49,6 +52,15 @@ pub struct OrgInfo {
     pub name: Option<String>,
     pub instance_url: String,
     pub practice: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PartialOrder {
+    /// Or its Id, where the file gives no key.
+    pub key: String,
+    pub id: Id,
+    /// Lines and custom children.
+    pub records: Sides<usize>,
 }
 
 /// What an import of these files takes, without and with `--pack`. Calls are known only with an org.
@@ -81,6 +93,20 @@ impl OrgInfo {
     /// The line that keeps a rehearsal from being taken for the real thing.
     pub fn practice_notice(&self) -> Option<String> {
         self.practice.then(|| "This is the practice org on this machine, not Salesforce.".into())
+    }
+}
+
+impl PartialOrder {
+    fn of(Outcomes { forest, ledger, .. }: &Outcomes, order: Rec) -> Option<Self> {
+        let id = ledger.id(order).filter(|_| ledger.is_present(order))?;
+        let below = || forest.members(order).skip(1);
+        let records = Sides { file: below().count(), org: below().filter(|&rec| ledger.is_present(rec)).count() };
+        let is_begun = records.org > 0 || !forest.is_given(order);
+        (is_begun && below().any(|rec| ledger.presence(rec) == Presence::Missing)).then(|| Self {
+            key: forest.label(order).into(),
+            id,
+            records,
+        })
     }
 }
 
@@ -117,6 +143,9 @@ impl Summary {
             if ledger.is_present(rec) && ledger.id(rec).is_some() {
                 self.records.org.add(forest.entity(rec));
             }
+        }
+        if self.mode == "import" {
+            self.partial_orders = forest.all_of(ORDER).filter_map(|order| PartialOrder::of(outcomes, order)).collect();
         }
         let amount_of = forest.line_amounts();
         let currency = forest.rows.value_field(ORDER, "CurrencyIsoCode");
@@ -162,6 +191,23 @@ impl Summary {
             2 => "Nothing was written: correct the columns or settings first.".into(),
             _ => format!("{state}. Run the same command again to finish."),
         }
+    }
+
+    /// The line about orders that would be billed short if they were activated as they are.
+    pub fn partial_notice(&self) -> Option<String> {
+        let named = |order: &PartialOrder| {
+            format!(
+                "{} has {} of its {}",
+                quoted(&order.key),
+                thousands(order.records.org),
+                count(order.records.file, "record")
+            )
+        };
+        let orders: Vec<String> = self.partial_orders.iter().map(named).collect();
+        let be = if orders.len() == 1 { "is" } else { "are" };
+        (!orders.is_empty()).then(|| {
+            format!("{} {be} only partly in the org: {}.", count(orders.len(), "order"), first_few(&orders, 5))
+        })
     }
 
     /// Amounts by their label: one for each currency, or just one.
