@@ -50,7 +50,7 @@ async fn ask_for(
         field.def.kind,
         client.query_in(&head, literals(field), |record| Ok((record.text(by).into(), record.id()?))).await?,
     );
-    let mut hints = matches.hints(client, field, object, by).await?;
+    let mut hints = matches.hints(client, field, object, by).await;
     let answer = |code| {
         let value = field.values.get(code);
         let cause = match matches.best(value, |_| true)[..] {

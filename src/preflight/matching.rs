@@ -5,9 +5,9 @@ use foldhash::HashMap;
 use crate::mapping::{Field, Rows, is_unresolved, whole_of_float};
 use crate::orders::shape::decimal;
 use crate::problem::Row;
+use crate::salesforce::Client;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::soql::Literal;
-use crate::salesforce::{ApiError, Client};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::did_you_mean;
 
@@ -64,24 +64,14 @@ impl<T: PartialEq> Matches<T> {
     }
 
     /// A hint for each of the first values that found nothing. `path` is the field that was searched in `object`.
-    pub async fn hints(
-        &self,
-        client: &Client,
-        field: &Field,
-        object: &str,
-        path: &str,
-    ) -> Result<HashMap<Code, String>, ApiError> {
+    pub async fn hints(&self, client: &Client, field: &Field, object: &str, path: &str) -> HashMap<Code, String> {
         if matches!(self.kind, FieldKind::Id | FieldKind::Reference) || self.misses(field).next().is_none() {
-            return Ok(HashMap::default());
+            return HashMap::default();
         }
-        let records = match client
-            .query(&format!("SELECT {path} FROM {object} WHERE {path} != null LIMIT {NAMES_COMPARED}"))
-            .await
-        {
-            // A large org may refuse so unselective a query, and a hint is not worth the run.
-            Err(ApiError::Refused { .. }) => Vec::new(),
-            other => other?,
-        };
+        // A large org may refuse so unselective a query, and a hint is not worth the run.
+        let records = client
+            .query_if_easy(&format!("SELECT {path} FROM {object} WHERE {path} != null LIMIT {NAMES_COMPARED}"))
+            .await;
         let hint = |(number, (code, value)): (usize, (Code, &str))| {
             let whole = whole_of_float(value);
             let as_integer = whole
@@ -93,7 +83,7 @@ impl<T: PartialEq> Matches<T> {
             };
             Some((code, as_integer.or_else(nearest)?))
         };
-        Ok(self.misses(field).enumerate().filter_map(hint).collect())
+        self.misses(field).enumerate().filter_map(hint).collect()
     }
 }
 

@@ -8,10 +8,10 @@ use serde::Serialize;
 use super::Run;
 use crate::journal::{Change, Journal};
 use crate::reconcile::doubt::{Fate, Fates};
-use crate::salesforce::collections::BATCH;
+use crate::salesforce::collections::{BATCH, Collection};
 use crate::salesforce::describe::ChildRelationship;
 use crate::salesforce::write::Created;
-use crate::salesforce::{Client, Id};
+use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 
@@ -228,9 +228,9 @@ impl Undo {
             |living: &Living| !has_status(&living.object) && living.parents.iter().any(|(_, cascades)| *cascades);
         let ids =
             self.ids_where(|living| rank(&living.object) == wanted && !living.is_left && !goes_with_parent(living));
-        let mut result = Ok(());
+        let (mut result, mut collection) = (Ok(()), Collection::new(client));
         for batch in ids.chunks(BATCH) {
-            result = self.delete_batch(client, batch).await;
+            result = self.delete_batch(client, &mut collection, batch).await;
             if result.is_err() {
                 break;
             }
@@ -246,7 +246,12 @@ impl Undo {
         }
     }
 
-    async fn delete_batch(&mut self, client: &Client, batch: &[Id]) -> Result<(), Failure> {
+    async fn delete_batch(
+        &mut self,
+        client: &Client,
+        collection: &mut Collection<'_>,
+        batch: &[Id],
+    ) -> Result<(), Failure> {
         let mut reasons = Vec::new();
         if batch.first().and_then(|id| self.living.get(id)).is_some_and(|living| &*living.object == "Contract") {
             // The plan may be minutes old, and the org would delete a new order along with its contract.
@@ -266,16 +271,18 @@ impl Undo {
             .copied()
             .filter(|id| !self.is_left(id) && reasons.iter().all(|(contract, _)| contract != id))
             .collect();
-        for (&id, objection) in batch.iter().zip(client.delete(&batch).await?) {
+        let mut put_off = None;
+        for (&id, objection) in batch.iter().zip(collection.delete(&batch).await?) {
             match objection {
                 None => self.note_deleted(id),
+                Some(error) if error.passes() => put_off = Some(error),
                 Some(error) => reasons.push((id, format!("the org refused to delete it: {error}"))),
             }
         }
         if !reasons.is_empty() {
             self.leave(reasons);
         }
-        Ok(())
+        put_off.map_or(Ok(()), |error| Err(ApiError::PutOff(error).into()))
     }
 
     fn note_deleted(&mut self, id: Id) {

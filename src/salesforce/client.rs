@@ -12,6 +12,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::auth::{Identity, Session, Token};
 use super::http::{self, Origin};
+use super::soql::SlowFields;
 use super::usage::Usage;
 use super::{ApiError, OrgError};
 use crate::support::interrupt::Interrupt;
@@ -35,6 +36,7 @@ pub struct Client {
     /// The org's clock minus ours, in seconds.
     clock_offset: AtomicI64,
     warned_of_version: AtomicBool,
+    pub(super) slow_fields: SlowFields,
 }
 
 /// The right to have one call in flight, with the token that it will carry.
@@ -74,6 +76,7 @@ impl Client {
             usage: Mutex::default(),
             clock_offset: AtomicI64::new(0),
             warned_of_version: AtomicBool::new(false),
+            slow_fields: SlowFields::default(),
         }
     }
 
@@ -223,7 +226,8 @@ fn passing_reason(status: u16, body: &[u8]) -> Result<String, ApiError> {
     let passing = status >= 500 || matches!(status, 408 | 429);
     match OrgError::from_reply(body) {
         Some(error) if error.is_daily_limit() => Err(ApiError::AllowanceSpent),
-        Some(error) if passing || error.is_request_limit() || error.code == "QUERY_TIMEOUT" => Ok(error.to_string()),
+        Some(error) if error.is_overload() => Err(ApiError::Refused { status, error }),
+        Some(error) if passing || error.is_request_limit() || error.passes() => Ok(error.to_string()),
         Some(error) => Err(ApiError::Refused { status, error }),
         None if passing => Ok(format!("HTTP {status}")),
         None => {

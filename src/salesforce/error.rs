@@ -39,6 +39,56 @@ impl OrgError {
     pub fn is_daily_limit(&self) -> bool {
         self.is_request_limit() && !self.message.contains("Concurrent")
     }
+
+    pub fn is_maintenance(&self) -> bool {
+        self.code == "INSERT_UPDATE_DELETE_NOT_ALLOWED_DURING_MAINTENANCE"
+    }
+
+    pub fn is_row_lock(&self) -> bool {
+        let phrases = ["unable_to_lock_row", "unable to obtain exclusive access", "record currently unavailable"];
+        self.code == "UNABLE_TO_LOCK_ROW" || (self.is_from_automation() && self.says(&phrases))
+    }
+
+    /// Whether the same call may work later.
+    pub fn passes(&self) -> bool {
+        self.is_row_lock() || self.is_maintenance()
+    }
+
+    /// Whether it ran into a limit of time or of the org's own code, which fewer records might not.
+    pub fn is_overload(&self) -> bool {
+        let phrases = ["system.limitexception", "cpu time limit", "too many soql queries", "too many dml"];
+        matches!(self.code.as_str(), "REQUEST_RUNNING_TOO_LONG" | "QUERY_TIMEOUT")
+            || (self.is_from_automation() && self.says(&phrases))
+    }
+
+    pub fn means_size(&self) -> bool {
+        ["LIMIT_EXCEEDED", "EXCEEDED_ID_LIMIT", "EXCEEDED_MAX_SIZE_REQUEST", "REQUEST_ENTITY_TOO_LARGE"]
+            .contains(&self.code.as_str())
+    }
+
+    /// Salesforce does not document its answer to an oversized request, so its words are a clue too.
+    pub fn sounds_like_size(&self) -> bool {
+        const BY_AN_ADMIN: [&str; 3] =
+            ["FIELD_CUSTOM_VALIDATION_EXCEPTION", "FIELD_FILTER_VALIDATION_EXCEPTION", "DUPLICATES_DETECTED"];
+        !(self.is_from_automation()
+            || BY_AN_ADMIN.contains(&self.code.as_str())
+            || self.code == "STORAGE_LIMIT_EXCEEDED")
+            && self.says(&["records"])
+            && self.says(&["too many", "maximum", "more than", "exceed"])
+    }
+
+    /// A trigger or a flow reports whatever went wrong inside it in its message.
+    fn is_from_automation(&self) -> bool {
+        matches!(
+            self.code.as_str(),
+            "CANNOT_INSERT_UPDATE_ACTIVATE_ENTITY" | "CANNOT_EXECUTE_FLOW_TRIGGER" | "APEX_ERROR"
+        )
+    }
+
+    fn says(&self, phrases: &[&str]) -> bool {
+        let message = self.message.to_lowercase();
+        phrases.iter().any(|phrase| message.contains(phrase))
+    }
 }
 
 /// Why a call brought no result, after the retries that it was allowed.
@@ -48,6 +98,11 @@ pub enum ApiError {
     SignIn(Failure),
     #[error("the org is not answering: {0}")]
     Outage(String),
+    #[error("the org keeps putting the work off: {0}")]
+    PutOff(OrgError),
+    /// What was searched: an object, or `Object.Field`.
+    #[error("the org's search of {0} times out (QUERY_TIMEOUT)")]
+    SlowQuery(String),
     #[error("the org's API allowance for the day is used up")]
     AllowanceSpent,
     #[error("only the reserve of the org's daily API allowance is left ({used} of {max} calls are used)")]
@@ -65,11 +120,24 @@ impl ApiError {
         matches!(self, Self::Refused { status: 404, .. })
     }
 
+    pub fn is_overload(&self) -> bool {
+        matches!(self, Self::Refused { error, .. } if error.is_overload())
+    }
+
     pub fn failure(&self) -> Failure {
         let passing = Failure::passing(self.to_string());
         match self {
             Self::SignIn(failure) => failure.clone(),
-            Self::Outage(_) | Self::Interrupted | Self::Unreadable(_) => passing.hint("run the same command again"),
+            // Every Id and reference has an index.
+            Self::SlowQuery(searched) if searched.contains('.') && !searched.ends_with("Id") => Failure::new(
+                self.to_string(),
+            )
+            .hint(
+                "the field may have no index: use one that is an External Id, in the mapping or in `order_key_field`",
+            ),
+            Self::Outage(_) | Self::PutOff(_) | Self::SlowQuery(_) | Self::Interrupted | Self::Unreadable(_) => {
+                passing.hint("run the same command again")
+            }
             Self::AllowanceSpent => passing.hint("run the same command again when the allowance has recovered"),
             Self::Reserve { .. } => {
                 passing.hint("run the same command again when the allowance has recovered, or lower `api_reserve`")

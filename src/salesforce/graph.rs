@@ -92,7 +92,12 @@ pub(super) fn decode(body: &[u8], layouts: &[Layout]) -> Vec<Outcome> {
         Some(answer) if answer.is_successful => {
             answer.created(layout).map_or_else(|| Outcome::in_doubt("the reply lacks Ids"), Outcome::Done)
         }
-        Some(answer) => Outcome::Refused(answer.real_error().map_or_else(untried, Refusal::from_error)),
+        Some(answer) => Outcome::Refused(match (answer.real_error(), answer.any_error()) {
+            (Some(error), _) => Refusal::from_error(error),
+            // Place Order will take this tree, or say what is wrong with it.
+            (None, Some(error)) if !halted => Refusal { reason: Reason::NoGraphs, error, retry_after: None },
+            _ => untried(),
+        }),
         None if halted => Outcome::Refused(untried()),
         None => Outcome::in_doubt("the reply does not mention this tree"),
     };
@@ -117,7 +122,24 @@ impl Answer {
     }
 
     fn real_error(&self) -> Option<OrgError> {
-        let errors = self.nodes().filter_map(|node| Vec::<OrgError>::deserialize(&node["body"]).ok()).flatten();
-        OrgError::merged(errors.filter(|error| error.code != HALTED).collect())
+        OrgError::merged(errors_in(&self.graph_response).into_iter().filter(|error| error.code != HALTED).collect())
+    }
+
+    fn any_error(&self) -> Option<OrgError> {
+        let as_text = || {
+            let body = self.nodes().map(|node| &node["body"]).find(|body| !body.is_null())?;
+            Some(OrgError { code: HALTED.into(), message: body.to_string(), fields: None })
+        };
+        OrgError::merged(errors_in(&self.graph_response)).or_else(as_text)
+    }
+}
+
+/// Errors come in an array, alone, or inside a failed save's result.
+fn errors_in(value: &Value) -> Vec<OrgError> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(errors_in).collect(),
+        Value::Object(members) => OrgError::deserialize(value)
+            .map_or_else(|_| members.values().flat_map(errors_in).collect(), |error| vec![error]),
+        _ => Vec::new(),
     }
 }

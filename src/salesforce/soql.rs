@@ -1,5 +1,8 @@
 //! Queries: users' text escaped, long lists split to fit a URI, and every page followed.
 
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::Value;
@@ -100,9 +103,33 @@ struct Page {
     records: Vec<Box<RawValue>>,
 }
 
+/// By `Object.Field`, the most values to search it for at once. Only those whose search has timed out are here.
+#[derive(Default)]
+pub(super) struct SlowFields(Mutex<HashMap<String, usize>>);
+
+impl SlowFields {
+    fn most(&self, field: &str) -> usize {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).get(field).copied().unwrap_or(usize::MAX)
+    }
+
+    fn lower(&self, field: &str, values: usize) {
+        let mut fields = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let most = fields.entry(field.into()).or_insert(usize::MAX);
+        if values < *most {
+            *most = values;
+            tracing::info!("a search of {field} timed out; going on with {values} at a time");
+        }
+    }
+}
+
 impl Client {
     pub async fn query(&self, soql: &str) -> Result<Vec<Record>, ApiError> {
-        self.query_as(soql, &Ok).await
+        self.query_twice(soql, object_of(soql), &Ok).await
+    }
+
+    /// For what a run can do without: no records, whatever goes wrong.
+    pub async fn query_if_easy(&self, soql: &str) -> Vec<Record> {
+        self.query_as(soql, &Ok).await.unwrap_or_default()
     }
 
     /// The result of a `SELECT COUNT()`.
@@ -119,13 +146,57 @@ impl Client {
         keep: impl Fn(Record) -> Result<T, ApiError>,
     ) -> Result<Vec<T>, ApiError> {
         stream::iter(batches(head, values.into_iter().map(Into::into)))
-            .map(|soql| {
-                let keep = &keep;
-                async move { self.query_as(&soql, keep).await }
-            })
+            .map(|batch| self.query_batch(head, batch, &keep))
             .buffered(self.options.concurrency)
             .try_concat()
             .await
+    }
+
+    /// A time-out takes two minutes, so each one cuts the batch to a quarter, for the rest of the run.
+    async fn query_batch<T>(
+        &self,
+        head: &str,
+        batch: Vec<Literal>,
+        keep: &impl Fn(Record) -> Result<T, ApiError>,
+    ) -> Result<Vec<T>, ApiError> {
+        let field = format!("{}.{}", object_of(head), head.rsplit(' ').next().unwrap_or_default());
+        let (mut kept, mut rest) = (Vec::new(), &batch[..]);
+        while !rest.is_empty() {
+            let (values, later) = rest.split_at(rest.len().min(self.slow_fields.most(&field)));
+            if values.len() < batch.len() {
+                self.may_begin(1)?;
+            }
+            let soql = with_values(head, values);
+            let found = if values.len() == 1 {
+                self.query_twice(&soql, &field, keep).await
+            } else {
+                self.query_as(&soql, keep).await
+            };
+            match found {
+                Err(error) if error.is_overload() => self.slow_fields.lower(&field, values.len().div_ceil(4)),
+                found => {
+                    kept.append(&mut found?);
+                    rest = later;
+                }
+            }
+        }
+        Ok(kept)
+    }
+
+    /// For a query that cannot be made smaller. One that has timed out has warmed the org's cache.
+    async fn query_twice<T>(
+        &self,
+        soql: &str,
+        searched: &str,
+        keep: &impl Fn(Record) -> Result<T, ApiError>,
+    ) -> Result<Vec<T>, ApiError> {
+        for _ in 0..2 {
+            match self.query_as(soql, keep).await {
+                Err(error) if error.is_overload() => {}
+                other => return other,
+            }
+        }
+        Err(ApiError::SlowQuery(searched.into()))
     }
 
     async fn query_as<T>(&self, soql: &str, keep: &impl Fn(Record) -> Result<T, ApiError>) -> Result<Vec<T>, ApiError> {
@@ -157,19 +228,24 @@ fn encode_query(soql: &str) -> String {
     http::encode(soql).replace("%2C", ",")
 }
 
-fn batches(head: &str, values: impl Iterator<Item = Literal>) -> impl Iterator<Item = String> {
+fn object_of(soql: &str) -> &str {
+    soql.split(' ').skip_while(|&word| word != "FROM").nth(1).unwrap_or_default()
+}
+
+fn with_values(head: &str, values: &[Literal]) -> String {
+    format!("{head} IN ({})", values.iter().map(|value| value.0.as_str()).collect::<Vec<_>>().join(","))
+}
+
+fn batches(head: &str, values: impl Iterator<Item = Literal>) -> impl Iterator<Item = Vec<Literal>> {
     let mut values = values.map(|value| (encode_query(&value.0).len() + 1, value)).peekable();
     std::iter::from_fn(move || {
         let (size, first) = values.next()?;
-        let mut soql = format!("{head} IN ({first}");
-        let mut used = encode_query(head).len() + size;
+        let (mut batch, mut used) = (vec![first], encode_query(head).len() + size);
         while let Some((size, value)) = values.next_if(|(size, _)| used + size <= MAX_QUERY_BYTES) {
             used += size;
-            soql.push(',');
-            soql.push_str(&value.0);
+            batch.push(value);
         }
-        soql.push(')');
-        Some(soql)
+        Some(batch)
     })
 }
 
@@ -189,7 +265,8 @@ mod tests {
     #[test]
     fn batches_fit_a_uri_and_lose_nothing() {
         let values = (0..3000).map(|n| Literal::text(&format!("注文 {n}")));
-        let queries: Vec<String> = batches("SELECT Id FROM Order WHERE Name", values).collect();
+        let head = "SELECT Id FROM Order WHERE Name";
+        let queries: Vec<String> = batches(head, values).map(|batch| with_values(head, &batch)).collect();
         assert!(queries.iter().all(|soql| encode_query(soql).len() < MAX_QUERY_BYTES + 20));
         assert_eq!(queries.iter().map(|soql| soql.matches("注文").count()).sum::<usize>(), 3000);
     }

@@ -110,17 +110,18 @@ pub enum Reason {
     Busy,
     /// The day's allowance is spent.
     Allowance,
-    /// Put off, by a 429 or with no reason given.
+    /// Put off: by a 429, for maintenance, or with no reason given.
     Throttled,
     RowLock,
     /// Passed over, because too many other trees of its call had failed.
     Skipped,
-    /// The org does not take graph calls.
+    /// The org does not take graph calls, or has failed a graph without blaming any of its records.
     NoGraphs,
     /// The trees of a graph call were too large together.
     TooManyTrees,
+    /// By the error's code.
     TooLarge,
-    /// It ran into a limit of the org's own code, which fewer records might not.
+    /// It ran into a limit that fewer records might not, as far as the error's words tell.
     TooHeavy,
     Content,
 }
@@ -141,30 +142,14 @@ impl Refusal {
         let reason = match error.code.as_str() {
             _ if error.is_daily_limit() => Reason::Allowance,
             _ if error.is_request_limit() => Reason::Busy,
-            // A trigger that loses a lock reports it inside another error's message.
-            _ if error.code == "UNABLE_TO_LOCK_ROW" || error.message.contains("UNABLE_TO_LOCK_ROW") => Reason::RowLock,
-            _ if is_about_load(&error) => Reason::TooHeavy,
-            _ if is_about_size(&error) => Reason::TooLarge,
+            _ if error.is_maintenance() => Reason::Throttled,
+            _ if error.is_row_lock() => Reason::RowLock,
+            _ if error.means_size() => Reason::TooLarge,
+            _ if error.is_overload() || error.sounds_like_size() => Reason::TooHeavy,
             _ => Reason::Content,
         };
         Self { reason, error, retry_after: None }
     }
-}
-
-fn is_about_load(error: &OrgError) -> bool {
-    error.code == "REQUEST_RUNNING_TOO_LONG"
-        || ["System.LimitException", "CPU time limit"].iter().any(|phrase| error.message.contains(phrase))
-}
-
-/// Salesforce does not document its answer to an oversized request, so this casts a wide net.
-fn is_about_size(error: &OrgError) -> bool {
-    const CODES: [&str; 4] =
-        ["LIMIT_EXCEEDED", "EXCEEDED_ID_LIMIT", "EXCEEDED_MAX_SIZE_REQUEST", "REQUEST_ENTITY_TOO_LARGE"];
-    let message = error.message.to_lowercase();
-    let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
-    let own_rule = matches!(error.code.as_str(), "FIELD_CUSTOM_VALIDATION_EXCEPTION" | "STORAGE_LIMIT_EXCEEDED");
-    CODES.contains(&error.code.as_str())
-        || (!own_rule && says(&["records"]) && says(&["too many", "maximum", "more than", "exceed"]))
 }
 
 impl Outcome {
@@ -175,7 +160,7 @@ impl Outcome {
     /// Reads a reply that is no success. Only a known error says that the write did not happen.
     fn of_failure(status: u16, body: &[u8], retry_after: Option<Duration>) -> Self {
         let refusal = match (status, OrgError::from_reply(body).map(Refusal::from_error)) {
-            (_, Some(known)) if known.reason == Reason::RowLock || known.reason.left_nothing() => known,
+            (_, Some(known)) if known.error.passes() || known.reason.left_nothing() => known,
             (413, _) => Refusal::new(Reason::TooLarge, "REQUEST_ENTITY_TOO_LARGE", "HTTP 413"),
             (429, _) => Refusal::new(Reason::Throttled, "TOO_MANY_REQUESTS", "HTTP 429"),
             (400..500, Some(known)) if status != 408 => known,
@@ -248,7 +233,9 @@ mod tests {
         assert_eq!(reason(500, "UNABLE_TO_LOCK_ROW", ""), Some(Reason::RowLock));
         assert_eq!(reason(403, "REQUEST_LIMIT_EXCEEDED", "TotalRequests Limit exceeded."), Some(Reason::Allowance));
         assert_eq!(reason(403, "REQUEST_LIMIT_EXCEEDED", "ConcurrentPerOrgLongTxn Limit exceeded"), Some(Reason::Busy));
-        assert_eq!(reason(400, "INVALID_INPUT", "Too many records in request"), Some(Reason::TooLarge));
+        assert_eq!(reason(400, "INVALID_INPUT", "Too many records in request"), Some(Reason::TooHeavy));
+        assert_eq!(reason(400, "CANNOT_EXECUTE_FLOW_TRIGGER", "Too many records"), Some(Reason::Content));
+        assert_eq!(reason(400, "FIELD_CUSTOM_VALIDATION_EXCEPTION", "UNABLE_TO_LOCK_ROW"), Some(Reason::Content));
         assert_eq!(reason(400, "FIELD_CUSTOM_VALIDATION_EXCEPTION", "Too many records"), Some(Reason::Content));
         assert_eq!(reason(500, "UNKNOWN_EXCEPTION", "An unexpected error occurred"), None);
         assert!(matches!(Outcome::of_failure(403, b"<html>", None), Outcome::InDoubt { .. }));

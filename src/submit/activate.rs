@@ -9,9 +9,9 @@ use crate::mapping::{CONTRACT, ORDER, Role};
 use crate::orders::Rec;
 use crate::orders::rules::Statuses;
 use crate::reconcile::Reconciler;
-use crate::salesforce::Id;
-use crate::salesforce::collections::BATCH;
+use crate::salesforce::collections::{BATCH, Collection};
 use crate::salesforce::soql::Record;
+use crate::salesforce::{ApiError, Id};
 use crate::support::failure::Failure;
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
@@ -65,12 +65,14 @@ pub async fn activate(
             false
         });
 
+        let mut collection = Collection::new(client);
         for batch in wanted.chunks(BATCH) {
             let changes: Vec<(Id, &str)> = batch.iter().map(|&(_, id, status)| (id, status)).collect();
-            let mut reached = Vec::new();
-            for (&(unit, _, status), objection) in batch.iter().zip(client.set_statuses(object, &changes).await?) {
+            let (mut reached, mut put_off) = (Vec::new(), None);
+            for (&(unit, _, status), objection) in batch.iter().zip(collection.set_statuses(object, &changes).await?) {
                 match objection {
                     None => reached.push(Change::Reached { name: reconciler.name(unit), status: status.into() }),
+                    Some(error) if error.passes() => put_off = Some(error),
                     Some(error) => {
                         done.failed += 1;
                         let words =
@@ -81,6 +83,7 @@ pub async fn activate(
             }
             done.activated += reached.len();
             journal.apply(reached).await?;
+            put_off.map_or(Ok(()), |error| Err(ApiError::PutOff(error)))?;
         }
     }
     Ok(())

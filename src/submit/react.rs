@@ -53,8 +53,11 @@ impl Submitter<'_> {
             }
         };
         self.set_pace(began, &outcomes);
-        if let Some(Outcome::Refused(refusal)) = outcomes.first() {
-            self.adapt_packing(refusal, jobs.iter().map(|job| job.part.size()).sum());
+        let records = jobs.iter().map(|job| job.part.size()).sum();
+        for outcome in &outcomes {
+            if let Outcome::Refused(refusal) = outcome {
+                self.adapt_packing(refusal, records);
+            }
         }
         for (mut job, outcome) in jobs.into_iter().zip(outcomes) {
             match outcome {
@@ -103,9 +106,10 @@ impl Submitter<'_> {
             _ => None,
         };
         let failure = outcomes.iter().find_map(passing);
-        let is_token =
-            |outcome: &Outcome| matches!(outcome, Outcome::Refused(refusal) if refusal.reason == Reason::Token);
-        if outcomes.iter().any(|outcome| passing(outcome).is_none() && !is_token(outcome)) {
+        let is_untried = |outcome: &Outcome| {
+            matches!(outcome, Outcome::Refused(Refusal { reason: Reason::Token | Reason::Skipped, .. }))
+        };
+        if outcomes.iter().any(|outcome| passing(outcome).is_none() && !is_untried(outcome)) {
             self.pace.note_success();
         }
         if let Some((why, retry_after)) = failure
@@ -115,7 +119,7 @@ impl Submitter<'_> {
         }
     }
 
-    /// For a graph call of `records` records that was refused as a whole.
+    /// For a refusal of or in a graph call of `records` records.
     fn adapt_packing(&mut self, refusal: &Refusal, records: usize) {
         match refusal.reason {
             Reason::NoGraphs if self.max_packed > 0 => {

@@ -69,7 +69,7 @@ fn a_root_that_a_refusal_left_is_completed_by_the_corrected_file() {
 
 #[test]
 fn a_refusal_for_size_lowers_the_limit() {
-    side_by_side([("LIMIT_EXCEEDED", false), ("INVALID_INPUT", true)], |(code, root_is_not_counted)| {
+    side_by_side([("LIMIT_EXCEEDED", false), ("EXCEEDED_ID_LIMIT", true)], |(code, root_is_not_counted)| {
         let world = World::new(
             json!({ "max_records": 30, "size_error_code": code, "root_is_not_counted": root_is_not_counted }),
         );
@@ -77,6 +77,14 @@ fn a_refusal_for_size_lowers_the_limit() {
         world.import(contract(40, 2).replace(",K", ",L"), "").exits(0).all("created");
         assert_eq!(world.org.count("OrderItem"), 280);
     });
+}
+
+#[test]
+fn words_about_size_split_only_an_order_of_more_than_200_records() {
+    let world = World::new(json!({ "max_records": 150, "size_error_code": "INVALID_INPUT" }));
+    world.import(orders(1, 199), "").exits(1).all("rejected");
+    world.import(orders(1, 250), "").exits(0).all("created");
+    assert_eq!(world.org.count("OrderItem"), 250);
 }
 
 #[test]
