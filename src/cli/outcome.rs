@@ -8,7 +8,7 @@ use crate::pipeline::Outcome;
 use crate::report::{Group, OrgInfo, Summary};
 use crate::salesforce::failure_of;
 use crate::support::exit::Exit;
-use crate::support::text::{count, thousands};
+use crate::support::text::{count, quoted, thousands};
 
 const GROUPS_SHOWN: usize = 25;
 
@@ -83,6 +83,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
             format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
         ]);
         lines.extend(calls(summary));
+        lines.extend(statuses_of_a_dry_run(summary));
         lines.extend(
             summary
                 .activation
@@ -92,6 +93,17 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     }
     lines.push(format!("Reports: {}", summary.report_dir));
     console::tell(exit, lines).map(drop)
+}
+
+fn statuses_of_a_dry_run(summary: &Summary) -> impl Iterator<Item = String> {
+    summary.statuses.iter().filter(|_| summary.mode == "dry-run").filter_map(|(noun, chosen)| {
+        let then =
+            chosen.activated.as_ref().map_or_else(String::new, |name| format!(" and activated to {}", quoted(name)));
+        Some(format!(
+            "Unless the file gives a status, {noun}s are created as {}{then}.",
+            quoted(chosen.draft.as_ref()?)
+        ))
+    })
 }
 
 fn calls(summary: &Summary) -> Vec<String> {

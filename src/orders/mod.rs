@@ -6,6 +6,7 @@ mod group;
 pub mod keys;
 pub mod rules;
 pub mod shape;
+pub mod statuses;
 mod strays;
 pub mod view;
 

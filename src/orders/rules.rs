@@ -6,32 +6,12 @@ use std::sync::Arc;
 use jiff::ToSpan;
 use jiff::civil::Date;
 
+use super::statuses::Statuses;
 use super::{Forest, Rec};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::{did_you_mean, first_few, quoted};
-
-/// The statuses of orders, or of contracts.
-#[derive(Debug, Clone)]
-pub struct Statuses {
-    /// Those of the Draft category, the default first.
-    pub drafts: Vec<String>,
-    /// The others, with the one that activates first.
-    pub later: Vec<String>,
-}
-
-impl Default for Statuses {
-    fn default() -> Self {
-        Self { drafts: vec!["Draft".into()], later: vec!["Activated".into()] }
-    }
-}
-
-impl Statuses {
-    pub fn draft(&self, name: &str) -> Option<&str> {
-        self.drafts.iter().map(String::as_str).find(|draft| draft.eq_ignore_ascii_case(name))
-    }
-}
 
 pub struct Rules<'a> {
     pub forest: &'a Forest,
@@ -136,7 +116,7 @@ impl Rules<'_> {
         let statuses = &self.statuses[entity];
         for row in self.new_records(entity).map(|rec| self.forest.row(rec)) {
             let Some(status) = field.get(row).filter(|status| statuses.draft(status).is_none()) else { continue };
-            if statuses.later.iter().any(|later| later.eq_ignore_ascii_case(status)) {
+            if statuses.later(status).is_some() {
                 if !self.activate {
                     let cause = field.cause(
                         "STATUS_NOT_DRAFT",
@@ -146,7 +126,7 @@ impl Rules<'_> {
                         .add(row, cause.hint("add --activate to create drafts and then move them to this status"));
                 }
             } else if self.schema.from_org {
-                let all: Vec<&str> = statuses.drafts.iter().chain(&statuses.later).map(String::as_str).collect();
+                let all: Vec<&str> = statuses.names().collect();
                 let hint = did_you_mean(status, all.clone())
                     .unwrap_or_else(|| format!("the org's are {}", first_few(&all, 10)));
                 diagnostics.add(

@@ -44,8 +44,9 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let (settle_time, max_records) = (settings.settle_time, settings.max_records);
     let context = Context { client, journal: &copy, keys: &keys, run: &run_id, settle_time, max_records };
     let Work { forest, ledger, diagnostics } = &mut work;
-    let statuses =
-        Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() }.run().await?;
+    let statuses = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() }
+        .run(&settings.statuses)
+        .await?;
     work.apply_rules(&schema, &statuses, options.activate, &settings);
     if !work.diagnostics.fatal.is_empty() {
         return Err(first(work.diagnostics.fatal).into());

@@ -17,7 +17,8 @@ pub use killed::make_up_reports;
 pub use options::{Mode, Options, Watcher};
 pub use work::read;
 
-use crate::mapping::{Bound, Schema};
+use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
+use crate::orders::statuses::Statuses;
 use crate::plan::Planner;
 use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
@@ -53,7 +54,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         let schema = Schema::standard();
         let (mut work, _) = Work::new(bound, diagnostics, &schema, settings);
         preflight::assume_given(&work.forest, &mut work.ledger);
-        conclusion.plan(work.apply_rules(&schema, &Default::default(), options.activate, settings));
+        let statuses = [CONTRACT, ORDER].map(|entity| Statuses::assumed(entity, &settings.statuses[entity]));
+        conclusion.plan(work.apply_rules(&schema, &statuses, options.activate, settings));
         work.diagnostics.unchecked.push(NEEDS_AN_ORG.into());
         return Ok(conclusion.end(work, None, None));
     }
@@ -84,7 +86,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records };
     let Work { forest, ledger, diagnostics } = &mut work;
     let mut preflight = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() };
-    let statuses = match until_signal(client, preflight.run()).await {
+    let statuses = match until_signal(client, preflight.run(&settings.statuses)).await {
         Ok(statuses) => statuses,
         Err(failure) if failure.passing => {
             conclusion.count_calls(client);
@@ -93,6 +95,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         Err(failure) => return Err(failure.into()),
     };
     let doubted = preflight.doubted;
+    conclusion.summary.statuses = work.settle_statuses(&statuses, options.activate);
     let totals = work.apply_rules(&schema, &statuses, options.activate, settings);
     conclusion.plan(totals);
     work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));

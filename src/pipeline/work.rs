@@ -1,5 +1,6 @@
 //! The files as trees, and all that is known of them so far.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -7,7 +8,8 @@ use anyhow::Result;
 use crate::ledger::Ledger;
 use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema};
 use crate::orders::keys::{self, Keys};
-use crate::orders::rules::{Rules, Statuses};
+use crate::orders::rules::Rules;
+use crate::orders::statuses::{Chosen, Statuses};
 use crate::orders::{self, Forest};
 use crate::plan::{Planner, Totals};
 use crate::problem::Diagnostics;
@@ -46,6 +48,14 @@ impl Work {
         }
         let keys = keys::write(&mut forest, schema, &settings.keys, &mut diagnostics);
         (Self { ledger: Ledger::new(&forest), forest, diagnostics }, keys)
+    }
+
+    /// The choices, by the noun of each kind of unit that the file has.
+    pub fn settle_statuses(&mut self, statuses: &[Statuses; 2], activate: bool) -> BTreeMap<String, Chosen> {
+        let Self { forest, ledger, diagnostics } = self;
+        let is_new = |unit| ledger.id(unit).is_none() && !forest.is_given(unit);
+        let chosen = |of: &Statuses| Some((of.noun().into(), of.settle(forest, is_new, activate, diagnostics)?));
+        statuses.iter().filter_map(chosen).collect()
     }
 
     /// The last checks, on what is yet to be created. Returns the plan for what passes.

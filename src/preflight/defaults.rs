@@ -7,8 +7,8 @@ use foldhash::HashMap;
 use super::Preflight;
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Source, UNRESOLVED};
 use crate::orders::Rec;
-use crate::orders::rules::Statuses;
 use crate::orders::shape::{FACTS, shapes};
+use crate::orders::statuses::Statuses;
 use crate::problem::{Cause, Scope};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::text::quoted;
@@ -89,7 +89,7 @@ impl Preflight<'_> {
             self.fill(entity, units, "Status", |this, unit| {
                 let given =
                     this.forest.with_role(unit, &Role::Status).and_then(|status| statuses[entity].draft(status));
-                given.or(statuses[entity].drafts.first().map(String::as_str)).map(Into::into)
+                given.or(statuses[entity].for_new().ok()).map(Into::into)
             });
         }
         let usual_currency = self

@@ -12,7 +12,7 @@ use futures_util::{StreamExt, stream};
 
 use crate::ledger::{Ledger, NewlyMapped, Presence};
 use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
-use crate::orders::rules::Statuses;
+use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
 use crate::reconcile::{Action, BATCH, Context, Decision, Parent, Reconciler, When, past};
@@ -53,7 +53,7 @@ pub struct Preflight<'a> {
 
 impl Preflight<'_> {
     /// Writes the org's answers into the rows, and what it already holds into the ledger.
-    pub async fn run(&mut self) -> Result<[Statuses; 2], Failure> {
+    pub async fn run(&mut self, settings: &[StatusSettings; 2]) -> Result<[Statuses; 2], Failure> {
         let client = self.context.client;
         client.may_begin(1)?;
         // A row that is broken, or disagrees with the next, says nothing that could be compared with the org.
@@ -64,7 +64,8 @@ impl Preflight<'_> {
         let comparable: Vec<Rec> = self.forest.units().filter(is_sound).collect();
 
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
-        let setup = try_join(statuses::read(client, self.schema, has_contracts), defaults::price_books(client));
+        let setup =
+            try_join(statuses::read(client, self.schema, settings, has_contracts), defaults::price_books(client));
         let (answers, (statuses, books)) = try_join(lookups::ask(client, &self.forest.rows), setup).await?;
         lookups::apply(answers, self.schema, &mut self.forest.rows, self.diagnostics);
 

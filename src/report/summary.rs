@@ -9,6 +9,7 @@ use super::Outcomes;
 use crate::ledger::{Presence, Status};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::Rec;
+use crate::orders::statuses::Chosen;
 use crate::salesforce::Id;
 use crate::submit::activate::Activation;
 use crate::support::text::{count, first_few, money, quoted, thousands};
@@ -37,6 +38,8 @@ pub struct Summary {
     pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
     /// The orders of which the org has some records and lacks others.
     pub partial_orders: Vec<PartialOrder>,
+    /// By `order` and `contract`.
+    pub statuses: BTreeMap<String, Chosen>,
     pub activation: Option<Activation>,
     pub warnings: Vec<String>,
     pub notices: Vec<String>,

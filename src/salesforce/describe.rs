@@ -64,6 +64,8 @@ pub enum FieldKind {
 #[serde(rename_all = "camelCase")]
 pub struct PicklistValue {
     pub value: String,
+    #[serde(default)]
+    label: Option<String>,
     #[serde(default = "yes")]
     pub active: bool,
     #[serde(default)]
@@ -104,6 +106,13 @@ impl Default for FieldDef {
             reference_to: Vec::new(),
             relationship_name: None,
         }
+    }
+}
+
+impl PicklistValue {
+    /// What users see.
+    pub fn label(&self) -> &str {
+        self.label.as_deref().unwrap_or(&self.value)
     }
 }
 

@@ -12,6 +12,7 @@ use etcetera::BaseStrategy;
 pub use sources::Overrides;
 
 use crate::orders::keys::KeySettings;
+use crate::orders::statuses::StatusSettings;
 use crate::salesforce::describe::is_api_name;
 use crate::salesforce::http::Transport;
 use crate::salesforce::{ClientOptions, LONGEST_CALL, MAX_RECORDS};
@@ -33,6 +34,8 @@ pub struct Settings {
     pub client: ClientOptions,
     pub transport: Transport,
     pub keys: KeySettings,
+    /// Of contracts and of orders.
+    pub statuses: [StatusSettings; 2],
     pub settle_time: Duration,
     pub max_records: usize,
     pub max_errors: Option<usize>,
@@ -87,6 +90,8 @@ impl Settings {
                 order_field: field("order_key_field")?.unwrap_or_else(|| "OrderReferenceNumber".into()),
                 contract_field: field("contract_key_field")?,
             },
+            statuses: [["contract_draft_status", "contract_activated_status"], ["draft_status", "activated_status"]]
+                .map(|[draft, activated]| StatusSettings { draft: raw.text(draft), activated: raw.text(activated) }),
             settle_time: seconds("settle_time", LONGEST_CALL.as_secs_f64())?,
             max_records: raw.number("max_records", 2..=MAX_RECORDS)?.unwrap_or(MAX_RECORDS),
             max_errors: raw.number("max_errors", 0..=u32::MAX as usize)?,

@@ -20,7 +20,7 @@ const PREFIX: &str = "PLACEORDER_";
 /// Each of these can also be read from a file, named by the key with `_file` added.
 const SECRETS: [&str; 6] =
     ["client_secret", "refresh_token", "password", "security_token", "access_token", "sfdx_auth_url"];
-const PLAIN: [&str; 28] = [
+const PLAIN: [&str; 32] = [
     "org",
     "login_url",
     "sandbox",
@@ -42,6 +42,10 @@ const PLAIN: [&str; 28] = [
     "order_key_field",
     "contract_key_field",
     "key_prefix",
+    "draft_status",
+    "activated_status",
+    "contract_draft_status",
+    "contract_activated_status",
     "mapping",
     "report_dir",
     "concurrency",

@@ -7,12 +7,13 @@ use crate::journal::Change;
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, ORDER, Role};
 use crate::orders::Rec;
-use crate::orders::rules::Statuses;
+use crate::orders::statuses::Statuses;
 use crate::reconcile::Reconciler;
 use crate::salesforce::collections::{BATCH, Collection};
 use crate::salesforce::soql::Record;
 use crate::salesforce::{ApiError, Id};
 use crate::support::failure::Failure;
+use crate::support::text::quoted;
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
 pub struct Activation {
@@ -32,8 +33,8 @@ pub async fn activate(
     for entity in [CONTRACT, ORDER] {
         let (statuses, object) = (&statuses[entity], &forest.rows.entities[entity].sobject);
         let target = |unit: Rec| match forest.with_role(unit, &Role::Status) {
-            Some(given) => statuses.later.iter().find(|later| later.eq_ignore_ascii_case(given)),
-            None => statuses.later.first(),
+            Some(given) => statuses.later(given),
+            None => statuses.for_activated().ok(),
         };
         // A source may export our Id beside the key. Any other record that it names by its Id is someone else's.
         let is_ours = |&unit: &Rec| !forest.is_given(unit) || ledger.is_made_here(unit);
@@ -42,13 +43,13 @@ pub async fn activate(
             .all_of(entity)
             .filter(is_ours)
             .filter(is_ready)
-            .filter_map(|unit| Some((unit, ledger.id(unit)?, target(unit)?.as_str())))
+            .filter_map(|unit| Some((unit, ledger.id(unit)?, target(unit)?)))
             .collect();
 
-        let head = format!("SELECT Id,CreatedById FROM {object} WHERE StatusCode = 'Draft' AND Id");
-        let maker = |record: Record| Ok((record.id()?, record.reference("CreatedById")));
-        let drafts: HashMap<Id, Option<Id>> =
-            client.query_in(&head, wanted.iter().map(|(_, id, _)| *id), maker).await?.into_iter().collect();
+        let head = format!("SELECT Id,CreatedById,Status FROM {object} WHERE StatusCode = 'Draft' AND Id");
+        let by_id = |record: Record| Ok((record.id()?, record));
+        let drafts: HashMap<Id, Record> =
+            client.query_in(&head, wanted.iter().map(|(_, id, _)| *id), by_id).await?.into_iter().collect();
         wanted.retain(|(_, id, _)| drafts.contains_key(id));
 
         let mut reached =
@@ -56,7 +57,10 @@ pub async fn activate(
         wanted.retain(|&(unit, id, status)| {
             let why_not = if reached.next().is_some_and(|reached| reached.iter().any(|old| old == status)) {
                 format!("it has been {status} before, and someone has taken it back")
-            } else if drafts[&id] != Some(client.identity().user) && !ledger.is_made_here(unit) {
+            } else if statuses.reads_as_cancellation(drafts[&id].text("Status")) {
+                format!("its status is {}", quoted(drafts[&id].text("Status")))
+            } else if drafts[&id].reference("CreatedById") != Some(client.identity().user) && !ledger.is_made_here(unit)
+            {
                 "another user made it".into()
             } else {
                 return true;

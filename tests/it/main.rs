@@ -22,4 +22,5 @@ mod reports;
 mod sandbox;
 mod sign_in;
 mod simulation;
+mod statuses;
 mod validation;
