@@ -127,7 +127,13 @@ fn check_writable(def: &FieldDef, entity: &EntityDef) -> Result<(), Failure> {
             .hint("leave this column out"));
     }
     if !def.createable {
-        let hint = if def.name == "TotalPrice" { "map it to `line_total`" } else { "leave this column out" };
+        let hint = match def.name.as_str() {
+            "TotalPrice" => "map it to `line_total`",
+            "CreatedDate" | "CreatedById" | "LastModifiedDate" | "LastModifiedById" => {
+                "give this user Set Audit Fields upon Record Creation, or leave this column out"
+            }
+            _ => "leave this column out",
+        };
         return Err(Failure::new(format!("{}.{} is read-only", entity.sobject, def.name)).hint(hint));
     }
     Ok(())

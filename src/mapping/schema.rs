@@ -142,6 +142,10 @@ fn standard_fields(name: &str, kind: &str, detail: Option<&str>) -> Vec<FieldDef
             ["Latitude", "Longitude"].map(|part| FieldDef::named(&format!("{name}{part}"), FieldKind::Double));
         return text.into_iter().chain(position).collect();
     }
+    if kind == "audit" {
+        let by = standard_fields(&format!("{name}ById"), "reference", Some("User"));
+        return [standard_fields(&format!("{name}Date"), "datetime", None), by].concat();
+    }
     let kind = serde_json::from_value(kind.into()).unwrap_or(FieldKind::Text);
     let mut field =
         FieldDef { createable: !name.starts_with('!'), ..FieldDef::named(name.trim_start_matches('!'), kind) };

@@ -1,5 +1,6 @@
 //! Rows to contract and order trees, and the rules that need no org.
 
+pub mod audit;
 mod fingerprint;
 mod forest;
 mod group;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rust_decimal::{Decimal, RoundingStrategy};
 use serde::{Deserialize, Serialize};
 
+use super::audit;
 use crate::mapping::{Entity, EntityDef, ORDER, Role, Rows, Schema, Source};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
@@ -45,7 +46,7 @@ pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
             .fields
             .iter()
             .map(|&position| (position, &rows.fields[position]))
-            .filter(|(_, field)| field.role == Role::Value);
+            .filter(|(_, field)| field.role == Role::Value && !audit::is_overwritten(&field.def.name));
         let mut fields: Vec<Spec> = sent
             .map(|(position, field)| Spec::of(&field.def, (field.source != Source::Default).then_some(position)))
             .collect();
@@ -69,6 +70,11 @@ impl Shape {
 
     pub fn spec(&self, name: &str) -> Option<&Spec> {
         self.fields.iter().find(|spec| spec.name == name)
+    }
+
+    /// Whether the file gives this field.
+    pub fn sets(&self, name: &str) -> bool {
+        self.spec(name).is_some_and(|spec| spec.source.is_some())
     }
 
     /// The start of a query for all that is read of these records.

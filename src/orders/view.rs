@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::keys::Keys;
 use super::shape::{PRODUCT, Shape, Spec, shapes};
-use super::{Forest, Rec};
+use super::{Forest, Rec, audit};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, Schema, Source, Value};
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
@@ -203,7 +203,7 @@ fn mapped_fields(rows: &Rows, entity: Entity, shape: &Shape) -> Vec<(String, Ori
         let name = match &field.role {
             _ if !field.has_column() => continue,
             Role::Key if entity.is_custom() => CHILD_KEY.into(),
-            _ if field.identifies() || field.role == Role::Status => continue,
+            _ if field.identifies() || field.role == Role::Status || audit::is_overwritten(field.feeds()) => continue,
             Role::Product if field.def.name == "Id" => format!("{PRODUCT}Product2Id"),
             Role::Product => format!("{PRODUCT}Product2.{}", field.def.name),
             _ => field.feeds().into(),

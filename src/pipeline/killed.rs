@@ -47,7 +47,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let statuses = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() }
         .run(&settings.statuses)
         .await?;
-    work.apply_rules(&schema, &statuses, options.activate, &settings);
+    work.apply_rules(&schema, &keys, &statuses, options.activate, &settings);
     if !work.diagnostics.fatal.is_empty() {
         return Err(first(work.diagnostics.fatal).into());
     }

@@ -52,10 +52,10 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     };
     if options.mode == Mode::Check {
         let schema = Schema::standard();
-        let (mut work, _) = Work::new(bound, diagnostics, &schema, settings);
+        let (mut work, keys) = Work::new(bound, diagnostics, &schema, settings);
         preflight::assume_given(&work.forest, &mut work.ledger);
         let statuses = [CONTRACT, ORDER].map(|entity| Statuses::assumed(entity, &settings.statuses[entity]));
-        conclusion.plan(work.apply_rules(&schema, &statuses, options.activate, settings));
+        conclusion.plan(work.apply_rules(&schema, &keys, &statuses, options.activate, settings));
         work.diagnostics.unchecked.push(NEEDS_AN_ORG.into());
         return Ok(conclusion.end(work, None, None));
     }
@@ -96,7 +96,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     };
     let doubted = preflight.doubted;
     conclusion.summary.statuses = work.settle_statuses(&statuses, options.activate);
-    let totals = work.apply_rules(&schema, &statuses, options.activate, settings);
+    let totals = work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
     conclusion.plan(totals);
     work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));
     report::prepare(&conclusion.report_dir)?;

@@ -10,7 +10,7 @@ use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema};
 use crate::orders::keys::{self, Keys};
 use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
-use crate::orders::{self, Forest};
+use crate::orders::{self, Forest, audit};
 use crate::plan::{Planner, Totals};
 use crate::problem::Diagnostics;
 use crate::settings::Settings;
@@ -62,6 +62,7 @@ impl Work {
     pub fn apply_rules(
         &mut self,
         schema: &Schema,
+        keys: &Keys,
         statuses: &[Statuses; 2],
         activate: bool,
         settings: &Settings,
@@ -70,6 +71,7 @@ impl Work {
         let is_new = |rec| !ledger.is_present(rec) && ledger.id(rec).is_none();
         Rules { forest, schema, statuses, activate, max_records: settings.max_records, is_new: &is_new }
             .check(diagnostics);
+        audit::check(forest, keys, &is_new, diagnostics);
         ledger.drop_settled(forest, &mut diagnostics.problems);
         ledger.hold_for(forest, &diagnostics.problems);
         forest.all_of(CONTRACT).for_each(|contract| ledger.hold_if_empty(forest, contract));

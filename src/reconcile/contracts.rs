@@ -12,7 +12,7 @@ use super::roots::keyed_contracts;
 use super::snapshot::Found;
 use crate::journal::{Entry, Verdict};
 use crate::mapping::{CONTRACT, ORDER};
-use crate::orders::Rec;
+use crate::orders::{Rec, audit};
 use crate::salesforce::Id;
 use crate::salesforce::soql::{Literal, Record};
 use crate::support::failure::Failure;
@@ -107,9 +107,11 @@ impl Reconciler<'_> {
         let by_key: HashMap<String, Rec> =
             orders.filter_map(|order| Some((keys.text(self.forest, order)?, order))).collect();
         let lead = |found: Record| {
-            let is_by_our_user = found.reference("CreatedById") == Some(client.identity().user);
             let order_and_contract = by_key.get(found.text(field)).zip(found.reference("ContractId"));
-            Ok(order_and_contract.map(|(&order, contract)| Lead { order, contract, is_by_our_user }))
+            Ok(order_and_contract.map(|(&order, contract)| {
+                let maker = audit::maker(self.forest, order, client.identity().user);
+                Lead { order, contract, is_by_our_user: found.reference("CreatedById") == Some(maker) }
+            }))
         };
         let head = format!("SELECT ContractId,CreatedById,{field} FROM Order WHERE {field}");
         let mut leads: Vec<Lead> = client

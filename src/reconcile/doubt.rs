@@ -186,10 +186,10 @@ impl Settler<'_> {
             _ => None,
         };
         let baseline: HashSet<&Id> = request.baseline.iter().collect();
-        let rank = |found: &Found| match &listed {
+        let rank = |entity, found: &Found| match &listed {
             _ if taken.contains(&found.id) || baseline.contains(&found.id) => None,
             Some(listed) => listed.get(&found.id).copied(),
-            None => sight.could_have_made(request, found).then_some(0),
+            None => sight.could_have_made(request, entity, found).then_some(0),
         };
         if sent.is_bare() {
             return find_bare(sight.layout, request, sent, root, snapshot, &rank);
@@ -247,7 +247,7 @@ fn find_bare(
     sent: &Sent,
     root: &Found,
     snapshot: &Snapshot,
-    rank: &dyn Fn(&Found) -> Option<usize>,
+    rank: &dyn Fn(Entity, &Found) -> Option<usize>,
 ) -> Findings {
     let imported = |entity: Entity, id, parent, digest| {
         let (sobject, run) = (layout.shapes[entity].sobject.clone(), Some(request.run.clone()));
@@ -257,7 +257,7 @@ fn find_bare(
     let mut parents = vec![(entity, root.id)];
     while let Some((entity, parent)) = parents.pop() {
         for kind in kinds_below(&layout.shapes, entity) {
-            for found in snapshot.children(kind, parent).iter().filter(|found| rank(found).is_some()) {
+            for found in snapshot.children(kind, parent).iter().filter(|found| rank(kind, found).is_some()) {
                 records.push(imported(kind, found.id, Some(parent), 0));
                 parents.push((kind, found.id));
             }

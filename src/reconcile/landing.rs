@@ -7,6 +7,7 @@ use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use super::snapshot::Found;
 use crate::journal::Imported;
+use crate::mapping::Entity;
 use crate::salesforce::Id;
 
 pub struct Landing<'a> {
@@ -24,7 +25,7 @@ pub struct Landing<'a> {
 /// How the records that a request may have made are known.
 pub struct Candidates<'a> {
     /// None for a record that cannot have come of it. Among identical ones, the lowest rank is paired first.
-    pub rank: &'a dyn Fn(&Found) -> Option<usize>,
+    pub rank: &'a dyn Fn(Entity, &Found) -> Option<usize>,
     pub tolerance: Tolerance,
 }
 
@@ -40,8 +41,9 @@ impl<'a> Landing<'a> {
         let matcher = self.matcher;
         for entity in matcher.entities_below(parent) {
             let (mut wanted, all) = (matcher.children_of_kind(parent, entity), matcher.snapshot.children(entity, id));
-            let mut found: Vec<&Found> = all.iter().filter(|found| (candidates.rank)(found).is_some()).collect();
-            found.sort_by_cached_key(|found| (candidates.rank)(found));
+            let mut found: Vec<&Found> =
+                all.iter().filter(|found| (candidates.rank)(entity, found).is_some()).collect();
+            found.sort_by_cached_key(|found| (candidates.rank)(entity, found));
             let pairs = matcher.pair(&mut wanted, &mut found, candidates.tolerance);
             self.is_unclear |= !wanted.is_empty() && !found.is_empty();
             self.has_others |= !wanted.is_empty() && all.len() > pairs.len();

@@ -95,7 +95,8 @@ impl Reconciler<'_> {
         let sent = self.view.to_be_sent(unit, members);
         let matcher = Matcher::new(&self.view.to_send, &sent, snapshot);
         // The snapshot holds only what the reply named, in its order.
-        let landing = Landing::new(&matcher, root, &Candidates { rank: &|_| Some(0), tolerance: Tolerance::Anything });
+        let landing =
+            Landing::new(&matcher, root, &Candidates { rank: &|_, _| Some(0), tolerance: Tolerance::Anything });
         let (mut placed, mut records) = (Vec::new(), Vec::new());
         for (at, found) in made.map(|found| (0, found)).into_iter().chain(landing.pairs.iter().copied()) {
             let amount = (sent[at].entity == LINE).then(|| found.amount(matcher.shape(LINE))).flatten();

@@ -92,9 +92,8 @@ pub async fn keyed_contracts(journal: &Journal, ids: Vec<Id>) -> Result<HashSet<
 impl Sight<'_> {
     /// Whether a record was made by a request's user, and not too late to have come of it. Where the file sets either
     /// field, that one tells nothing.
-    pub fn could_have_made(&self, request: &Request, found: &Found) -> bool {
-        let is_set =
-            |name| self.layout.shapes.iter().any(|shape| shape.spec(name).is_some_and(|spec| spec.source.is_some()));
+    pub fn could_have_made(&self, request: &Request, entity: Entity, found: &Found) -> bool {
+        let is_set = |name| self.layout.shapes[entity].sets(name);
         let longest = self.settle_time.max(LONGEST_CALL) + CLOCK_SLACK;
         let latest = self.client.org_time(request.sent_at).checked_add(longest).unwrap_or(Timestamp::MAX);
         (found.created_by == Some(request.user) || is_set("CreatedById"))
@@ -119,7 +118,8 @@ impl Sight<'_> {
             self.layout.shapes[CONTRACT].fetch_by_id(self.client, parents.iter().flatten().copied()).await?;
         let mut keyless = Vec::new();
         for ((request, sent), parent) in lost.into_iter().zip(parents) {
-            match parent.and_then(|id| found.remove(&id)).filter(|found| self.could_have_made(request, found)) {
+            match parent.and_then(|id| found.remove(&id)).filter(|found| self.could_have_made(request, CONTRACT, found))
+            {
                 Some(contract) => drop(roots.0.insert(sent.name.clone(), Root::Ours(contract))),
                 None => keyless.extend(sent.key.is_none().then_some((request, sent))),
             }
@@ -181,14 +181,19 @@ impl Sight<'_> {
         Ok(())
     }
 
-    /// For a record that has the unit's key. A trigger or a person may have changed it since, but not whom it is for.
+    /// For a record that has the unit's key. A trigger or a person may have changed it since, but not whom it is
+    /// for, or when and by whom it was made.
     fn came_of(&self, request: &Request, sent: &Sent, found: &Found) -> bool {
         match &request.progress {
             Progress::Done(reply) if reply.whole => reply.created.iter().any(|made| made.id == found.id),
             _ => {
-                let in_org = found.get(&self.layout.shapes[sent.records[0].entity], "AccountId");
-                self.could_have_made(request, found)
-                    && self.account_of(sent).is_none_or(|account| account.as_str() == in_org)
+                let (root, shape) = (&sent.records[0], &self.layout.shapes[sent.records[0].entity]);
+                let is_as_sent = |name| {
+                    let value = shape.position(name).and_then(|at| Some((at, root.values.get(at)?.given()?)));
+                    value.is_none_or(|(at, value)| shape.fields[at].agrees(value, &found.values[at]))
+                };
+                self.could_have_made(request, root.entity, found)
+                    && ["AccountId", "CreatedById", "CreatedDate"].into_iter().all(is_as_sent)
             }
         }
     }
@@ -207,11 +212,14 @@ impl Sight<'_> {
         candidates.retain(|found| {
             let is_free =
                 !keyed.contains(&found.id) && !taken.contains(&found.id) && !request.baseline.contains(&found.id);
-            is_free && self.could_have_made(request, found)
+            is_free && self.could_have_made(request, CONTRACT, found)
         });
         // A colleague's order says nothing about who made a contract. One of our own user's may have come with it.
-        let head =
-            format!("SELECT ContractId FROM Order WHERE CreatedById = {} AND ContractId", Literal::from(request.user));
+        let head = if self.layout.shapes[ORDER].sets("CreatedById") {
+            "SELECT ContractId FROM Order WHERE ContractId".into()
+        } else {
+            format!("SELECT ContractId FROM Order WHERE CreatedById = {} AND ContractId", Literal::from(request.user))
+        };
         let ids = candidates.iter().map(|found| found.id);
         let with_orders = self.client.query_in(&head, ids, |order: Record| Ok(order.reference("ContractId"))).await?;
         let (with_orders, alone): (Vec<Found>, Vec<Found>) =

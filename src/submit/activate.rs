@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::journal::Change;
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, ORDER, Role};
-use crate::orders::Rec;
 use crate::orders::statuses::Statuses;
+use crate::orders::{Rec, audit};
 use crate::reconcile::Reconciler;
 use crate::salesforce::collections::{BATCH, Collection};
 use crate::salesforce::soql::Record;
@@ -59,7 +59,8 @@ pub async fn activate(
                 format!("it has been {status} before, and someone has taken it back")
             } else if statuses.reads_as_cancellation(drafts[&id].text("Status")) {
                 format!("its status is {}", quoted(drafts[&id].text("Status")))
-            } else if drafts[&id].reference("CreatedById") != Some(client.identity().user) && !ledger.is_made_here(unit)
+            } else if drafts[&id].reference("CreatedById") != Some(audit::maker(forest, unit, client.identity().user))
+                && !ledger.is_made_here(unit)
             {
                 "another user made it".into()
             } else {

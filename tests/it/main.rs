@@ -1,6 +1,7 @@
 //! Tests of the real binary over real HTTP. They are one binary, since linking is slow.
 
 mod after_the_load;
+mod audit_fields;
 mod automation;
 mod between_runs;
 mod chaos;
