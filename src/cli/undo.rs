@@ -59,6 +59,10 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         (false, _) => format!("This would delete, of run {}: {}. Add --yes to do it.", run.id, planned.join(", ")),
     });
     lines.extend((undo.already_gone > 0).then(|| format!("Gone already: {}.", count(undo.already_gone, "record"))));
+    lines.extend((!undo.not_checked.is_empty()).then(|| {
+        let kinds = first_few(&Vec::from_iter(&undo.not_checked), 10);
+        format!("Not checked, since this user cannot query them: {kinds}. Any that there are go with their parents.")
+    }));
     if !undo.left.is_empty() {
         lines.push("Left in the org, each with what belongs to it. Remove the cause there, and run undo again:".into());
         lines.push(console::table(

@@ -1,23 +1,19 @@
 //! Deleting what one run created, and nothing else. A delete cascades, so whatever has gained records is left.
 
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::Run;
+use super::{Run, children};
 use crate::journal::{Change, Journal};
 use crate::reconcile::doubt::{Fate, Fates};
 use crate::salesforce::collections::{BATCH, Collection};
-use crate::salesforce::describe::ChildRelationship;
+use crate::salesforce::soql::Record;
 use crate::salesforce::write::Created;
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::text::count;
-
-/// Standard children that hold someone's work, where the org has them. Custom ones all do.
-const STANDARD_CHILDREN: [&str; 7] =
-    ["Orders", "OrderItems", "Notes", "Attachments", "ContentDocumentLinks", "Tasks", "Events"];
 
 #[derive(Debug, Default, Serialize)]
 pub struct Undo {
@@ -28,7 +24,9 @@ pub struct Undo {
     pub left: Vec<Left>,
     /// The units with a write of the run whose outcome is not known. What it created cannot be deleted.
     pub unsettled: Vec<String>,
-    /// Whether any of those can still land.
+    /// The kinds of children that could not be queried. Any that there are go with their parents.
+    pub not_checked: BTreeSet<String>,
+    /// Whether any unsettled write can still land.
     #[serde(skip)]
     pub is_pending: bool,
     /// By record, the name of its entry.
@@ -143,20 +141,18 @@ impl Undo {
     /// Links the run's records to their parents among `ids`, and returns the parents that have other children too.
     async fn read_children(&mut self, client: &Client, object: &str, ids: &[Id]) -> Result<Vec<(Id, String)>, Failure> {
         let describe = if ids.is_empty() { None } else { client.describe(object).await? };
-        let holds_work = |child: &&ChildRelationship| {
-            child
-                .relationship_name
-                .as_deref()
-                .is_some_and(|name| name.ends_with("__r") || STANDARD_CHILDREN.contains(&name))
-        };
         let mut gained = Vec::new();
-        for child in describe.iter().flat_map(|describe| &describe.child_relationships).filter(holds_work) {
+        for child in describe.iter().flat_map(children::holding_work) {
             client.may_begin(1)?;
-            let head = format!("SELECT Id,{1} FROM {0} WHERE {1}", child.child, child.field);
-            for (id, parent) in client
-                .query_in(&head, ids.iter().copied(), |record| Ok((record.id()?, record.reference(&child.field))))
-                .await?
-            {
+            let link = |record: Record| Ok((record.id()?, record.reference(&child.field)));
+            let links = match client.query_in(&children::query_head(child), ids.iter().copied(), link).await {
+                Err(ApiError::Refused { .. }) if !children::is_part_of_a_tree(child) => {
+                    self.not_checked.insert(child.child.clone());
+                    continue;
+                }
+                links => links?,
+            };
+            for (id, parent) in links {
                 let Some(parent) = parent else { continue };
                 match self.living.get_mut(&id) {
                     Some(ours) => ours.parents.push((parent, child.cascade_delete)),
