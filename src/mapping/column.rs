@@ -160,6 +160,7 @@ impl<'a> Converter<'a> {
         }
         self.warn_of_zones(column);
         self.warn_of_currencies(column);
+        self.warn_of_fractions(column);
 
         let first = self.field.cells.len();
         for (index, cell) in column.cells.iter().enumerate() {
@@ -309,6 +310,21 @@ impl<'a> Converter<'a> {
                 self.field.column,
                 quoted(key)
             ));
+        }
+    }
+
+    /// Many systems export 15% as 0.15, and Salesforce takes 15.
+    fn warn_of_fractions(&mut self, column: &Column) {
+        if self.field.def.kind != FieldKind::Percent || column.values.iter().any(|(_, text)| text.contains('%')) {
+            return;
+        }
+        let values = || self.field.values.iter().map(|(_, value)| value.trim_start_matches('-'));
+        let are_all_small = values().all(|value| value == "1" || value.starts_with('0'));
+        if let Some(example) = values().find(|value| are_all_small && value.starts_with("0.")) {
+            let name = &column.name;
+            self.diagnostics
+                .warnings
+                .push(format!("column \"{name}\" has no percentage above 1; {example} is taken as {example}%"));
         }
     }
 

@@ -11,6 +11,7 @@ mod field;
 mod file;
 mod line_total;
 mod number;
+pub mod picklist;
 mod resolve;
 mod rounding;
 mod rows;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
-use super::field::{Field, Role, Source};
+use super::field::{Field, Role, Source, Value};
 use crate::input::{Cell, Table};
 use crate::problem::{Row, Scope};
 use crate::salesforce::describe::FieldDef;
@@ -131,6 +131,26 @@ impl Rows {
                 said: None,
             })
         })
+    }
+
+    /// Adds a field `def` that takes over some of another's values, and counts as having its column.
+    pub fn add_twin(&mut self, of: usize, def: &FieldDef) -> usize {
+        let (entity, column, positions) =
+            (self.fields[of].entity, self.fields[of].column.clone(), self.fields[of].positions.clone());
+        let twin = self.ensure(entity, def, Source::Derived);
+        (self.fields[twin].column, self.fields[twin].positions) = (column, positions);
+        twin
+    }
+
+    /// Moves a row's value to a twin, as `value`. What came from a default still does.
+    pub fn hand_over(&mut self, from: usize, twin: usize, row: Row, value: &str) {
+        let is_said = self.fields[from].said(row) != Value::Blank;
+        self.fields[from].set_code(row, BLANK);
+        let twin = &mut self.fields[twin];
+        twin.set(row, value);
+        if let Some(said) = twin.said.as_mut().filter(|_| is_said) {
+            said[row.index()] = twin.cells[row.index()];
+        }
     }
 
     pub(super) fn add(&mut self, field: Field) -> usize {

@@ -122,6 +122,7 @@ pub fn assumed_object(name: &str) -> Describe {
         createable: true,
         fields: Vec::new(),
         child_relationships: Vec::new(),
+        record_type_infos: Vec::new(),
     }
 }
 

@@ -11,11 +11,11 @@ use unicode_normalization::char::is_combining_mark;
 use super::convention::Readings;
 use super::date::{self, Zone};
 use super::file::ReadAs;
-use super::number;
+use super::{number, picklist};
 use crate::input::UNCALCULATED;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::support::text::{did_you_mean, first_few, quoted};
+use crate::support::text::quoted;
 
 const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"];
 
@@ -211,6 +211,7 @@ impl Type<'_> {
         if self.is_code || !def.kind.is_quoted() {
             return Ok(value);
         }
+        let value = if def.kind.is_picklist() { picklist::pick(def, &value)?.into() } else { value };
         if def.length > 0 && value.len() > def.length {
             // Salesforce counts as Java does.
             let length = value.encode_utf16().count();
@@ -222,31 +223,7 @@ impl Type<'_> {
                 ));
             }
         }
-        match def.kind {
-            FieldKind::Picklist => self.pick(&value).map(|picked| picked.to_owned().into()),
-            FieldKind::MultiPicklist => {
-                let picked =
-                    value.split(';').map(str::trim).filter(|part| !part.is_empty()).map(|part| self.pick(part));
-                Ok(picked.collect::<Result<Vec<_>, _>>()?.join(";").into())
-            }
-            _ => Ok(value),
-        }
-    }
-
-    fn pick<'t>(&'t self, value: &'t str) -> Result<&'t str, Wrong> {
-        let allowed: Vec<&str> = self.def.active_values().map(|entry| entry.value.as_str()).collect();
-        let listed = allowed
-            .iter()
-            .find(|&&entry| entry == value)
-            .or(allowed.iter().find(|entry| entry.to_lowercase() == value.to_lowercase()));
-        match listed {
-            Some(entry) => Ok(entry),
-            None if !self.def.restricted_picklist => Ok(value),
-            None => Err(wrong("INVALID_PICKLIST_VALUE", value, format!("is not a value of {}", self.def.name)).hint(
-                did_you_mean(value, allowed.clone())
-                    .unwrap_or_else(|| format!("its values are {}", first_few(&allowed, 10))),
-            )),
-        }
+        Ok(value)
     }
 }
 

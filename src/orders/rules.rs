@@ -1,6 +1,6 @@
 //! What a record needs before the org will create it. With an org, its answers are in the rows by now.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use jiff::ToSpan;
@@ -8,6 +8,7 @@ use jiff::civil::Date;
 
 use super::statuses::Statuses;
 use super::{Forest, Rec};
+use crate::mapping::picklist::{entries_called, parts};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
@@ -253,6 +254,24 @@ impl Rules<'_> {
                     rows.collect(),
                     "line",
                     "with a quantity of zero or less, which the org takes only if its order settings allow it",
+                );
+            }
+        }
+        for field in
+            forest.rows.fields.iter().filter(|field| field.role == Role::Value && !field.def.picklist_values.is_empty())
+        {
+            let is_unlisted =
+                |text| parts(field.def.kind, text).any(|part| entries_called(&field.def, part).is_empty());
+            let unlisted: HashSet<&str> =
+                field.values.iter().map(|(_, text)| text).filter(|text| is_unlisted(text)).collect();
+            if !unlisted.is_empty() && field.source == Source::File {
+                let rows = self.new_records(field.entity).map(|rec| forest.row(rec));
+                let what =
+                    format!("whose {} is not in its picklist; the org keeps it as an inactive value", field.target);
+                warn(
+                    rows.filter(|&row| field.get(row).is_some_and(|text| unlisted.contains(text))).collect(),
+                    "record",
+                    &what,
                 );
             }
         }

@@ -3,12 +3,14 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use rust_decimal::{Decimal, RoundingStrategy};
 use serde::{Deserialize, Serialize};
 
 use super::audit;
+use crate::mapping::picklist::{entries_called, joined, parts};
 use crate::mapping::{Entity, EntityDef, ORDER, Role, Rows, Schema, Source};
-use crate::salesforce::describe::{FieldDef, FieldKind};
+use crate::salesforce::describe::{FieldDef, FieldKind, PicklistValue};
 
 /// What decides whether more can be added to a contract or an order, and with which defaults.
 pub const FACTS: [&str; 8] =
@@ -37,6 +39,9 @@ pub struct Spec {
     /// The mapping's `default` for a blank cell.
     #[serde(skip)]
     pub default: Option<String>,
+    /// A picklist's values by their labels, in lower case. An open picklist keeps a label that it is sent as a value.
+    #[serde(skip)]
+    pub by_label: Arc<HashMap<String, String>>,
 }
 
 /// The fields that are sent, once the org's answers are in the rows.
@@ -92,7 +97,15 @@ impl Shape {
 
 impl Spec {
     pub fn of(def: &FieldDef, source: Option<usize>) -> Self {
-        Self { name: def.name.clone(), kind: def.kind, decimals: def.decimals(), source, default: None }
+        let open = def.active_values().filter(|_| !def.restricted_picklist);
+        let is_label_alone = |entry: &&PicklistValue| {
+            matches!(entries_called(def, entry.label())[..], [only] if only.value == entry.value)
+                && !def.active_values().any(|other| other.value.to_lowercase() == entry.label().to_lowercase())
+        };
+        let by_label =
+            open.filter(is_label_alone).map(|entry| (entry.label().to_lowercase(), entry.value.to_lowercase()));
+        let (name, by_label) = (def.name.clone(), Arc::new(by_label.collect()));
+        Self { name, kind: def.kind, decimals: def.decimals(), source, default: None, by_label }
     }
 
     /// Whether it says what a line is of.
@@ -111,11 +124,16 @@ impl Spec {
             _ if value.is_empty() => None,
             kind if kind.is_number() => decimal(value).map(|number| number.normalize().to_string()),
             FieldKind::DateTime => value.parse::<jiff::Timestamp>().ok().map(|time| time.as_second().to_string()),
-            FieldKind::Picklist | FieldKind::Email => Some(value.to_lowercase()),
-            FieldKind::MultiPicklist => {
-                let mut parts: Vec<String> = value.split(';').map(str::to_lowercase).collect();
-                parts.sort_unstable();
-                Some(parts.join(";"))
+            FieldKind::Time => {
+                value.trim_end_matches('Z').parse::<jiff::civil::Time>().ok().map(|time| time.to_string())
+            }
+            FieldKind::Email => Some(value.to_lowercase()),
+            kind if kind.is_picklist() => {
+                let lower = value.to_lowercase();
+                let mut values: Vec<&str> =
+                    parts(kind, &lower).map(|part| self.by_label.get(part).map_or(part, String::as_str)).collect();
+                values.sort_unstable();
+                Some(joined(values))
             }
             // The org rewrites line ends, and in a one-line field turns them into spaces.
             _ if value.contains(['\r', '\n', '\t']) => {

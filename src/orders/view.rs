@@ -184,6 +184,10 @@ impl<'a> FileView<'a> {
             {
                 return Value::Blank;
             }
+            // A state's or country's text has been handed over to its code.
+            Origin::Columns { columns, resolved } if columns[..] == [*resolved] && !fields[*resolved].is_given(row) => {
+                return Value::Blank;
+            }
             Origin::Columns { columns, resolved } => {
                 let is_sound = columns.iter().all(|&column| !matches!(fields[column].said(row), Value::Unresolved(_)));
                 fields[*resolved].get(row).filter(|_| is_sound).map(Into::into)

@@ -99,7 +99,7 @@ async fn read(client: &Client, forest: &Forest, position: usize, has_currency: b
         ))
     };
     let entries = Matches::new(field.def.kind, client.query_in(&head, literals(field), entry).await?);
-    let hints = entries.hints(client, field, "Product2", &field.def.name).await;
+    let hints = entries.hints(client, field, "Product2 WHERE", &field.def.name).await;
     Ok(Catalogue { field: position, entries, hints })
 }
 

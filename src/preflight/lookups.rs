@@ -8,6 +8,7 @@ use super::matching::{Matches, coded, is_written_in, literals};
 use crate::mapping::{Field, Role, Rows, Schema, Source, UNRESOLVED};
 use crate::problem::{Cause, Diagnostics};
 use crate::salesforce::describe::{FieldDef, FieldKind};
+use crate::salesforce::soql::Literal;
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::text::{count, first_few, quoted};
 
@@ -30,33 +31,44 @@ fn searched(field: &Field) -> Option<(&str, &str)> {
 pub async fn ask(client: &Client, rows: &Rows) -> Result<Vec<Answer>, ApiError> {
     let asked =
         rows.fields.iter().enumerate().filter_map(|(position, field)| Some((position, field, searched(field)?)));
-    let answers = asked.map(async |(position, field, (object, by))| match ask_for(client, field, object, by).await {
-        // This user may set a reference to records that it may not query. The org checks such an Id itself.
-        Err(ApiError::Refused { .. }) if field.role == Role::Value => Ok(None),
-        records => records.map(|records| Some(Answer { field: position, records })),
+    let answers = asked.map(async |(position, field, (object, by))| {
+        match ask_for(client, field, &rows.entities[field.entity].sobject, object, by).await {
+            // This user may set a reference to records that it may not query. The org checks such an Id itself.
+            Err(ApiError::Refused { .. }) if field.role == Role::Value => Ok(None),
+            records => records.map(|records| Some(Answer { field: position, records })),
+        }
     });
     Ok(try_join_all(answers).await?.into_iter().flatten().collect())
 }
 
+/// `owner` is the object that has the reference.
 async fn ask_for(
     client: &Client,
     field: &Field,
+    owner: &str,
     object: &str,
     by: &str,
 ) -> Result<Vec<Result<Id, Arc<Cause>>>, ApiError> {
     let columns = if by == "Id" { "Id".into() } else { format!("Id,{by}") };
-    let head = format!("SELECT {columns} FROM {object} WHERE {by}");
+    // All objects keep their record types in one table, often under the same names.
+    let (among, kind) = match object {
+        "RecordType" => {
+            (format!("{object} WHERE SobjectType = {} AND", Literal::text(owner)), format!("{object} of {owner}"))
+        }
+        _ => (format!("{object} WHERE"), object.into()),
+    };
+    let head = format!("SELECT {columns} FROM {among} {by}");
     let matches = Matches::new(
         field.def.kind,
         client.query_in(&head, literals(field), |record| Ok((record.text(by).into(), record.id()?))).await?,
     );
-    let mut hints = matches.hints(client, field, object, by).await;
+    let mut hints = matches.hints(client, field, &among, by).await;
     let answer = |code| {
         let value = field.values.get(code);
         let cause = match matches.best(value, |_| true)[..] {
             [&id] => return Ok(id),
             [] => field
-                .unresolved_cause("NOT_FOUND", format!("no {object} has {by} {}", quoted(value)))
+                .unresolved_cause("NOT_FOUND", format!("no {kind} has {by} {}", quoted(value)))
                 .maybe_hint(hints.remove(&code)),
             ref several => {
                 let message = format!(

@@ -63,15 +63,15 @@ impl<T: PartialEq> Matches<T> {
         field.values.iter().filter(|(_, value)| !self.by_folded.contains_key(&self.fold(value)))
     }
 
-    /// A hint for each of the first values that found nothing. `path` is the field that was searched in `object`.
-    pub async fn hints(&self, client: &Client, field: &Field, object: &str, path: &str) -> HashMap<Code, String> {
+    /// A hint for each of the first values that found nothing. `path` is the field that was searched, and `among`
+    /// what stood between FROM and it.
+    pub async fn hints(&self, client: &Client, field: &Field, among: &str, path: &str) -> HashMap<Code, String> {
         if matches!(self.kind, FieldKind::Id | FieldKind::Reference) || self.misses(field).next().is_none() {
             return HashMap::default();
         }
         // A large org may refuse so unselective a query, and a hint is not worth the run.
-        let records = client
-            .query_if_easy(&format!("SELECT {path} FROM {object} WHERE {path} != null LIMIT {NAMES_COMPARED}"))
-            .await;
+        let records =
+            client.query_if_easy(&format!("SELECT {path} FROM {among} {path} != null LIMIT {NAMES_COMPARED}")).await;
         let hint = |(number, (code, value)): (usize, (Code, &str))| {
             let whole = whole_of_float(value);
             let as_integer = whole

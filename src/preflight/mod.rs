@@ -1,10 +1,12 @@
 //! Trees against the org, by reading only: describe, lookups, defaults, and the keys that are there already.
 
 mod defaults;
+mod dependent;
 mod entries;
 pub mod health;
 mod lookups;
 mod matching;
+mod record_types;
 pub mod statuses;
 
 use futures_util::future::{try_join, try_join_all};
@@ -68,12 +70,14 @@ impl Preflight<'_> {
             try_join(statuses::read(client, self.schema, settings, has_contracts), defaults::price_books(client));
         let (answers, (statuses, books)) = try_join(lookups::ask(client, &self.forest.rows), setup).await?;
         lookups::apply(answers, self.schema, &mut self.forest.rows, self.diagnostics);
+        dependent::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
         self.reconcile(&comparable).await?;
         self.copy_facts().await?;
         self.apply_defaults(&statuses, &books);
         client.may_begin(1)?;
+        self.check_record_types().await?;
         entries::resolve(client, self.schema, self.forest, &books, self.diagnostics).await?;
         Ok(statuses)
     }

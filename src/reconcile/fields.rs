@@ -109,6 +109,8 @@ impl<'a> Views<'a> {
             (Some(then), _) if is_kept_as(Some(spec), &then.said, said) => Field::Same,
             (_, Value::Given(value)) if spec.agrees(value, org) => Field::AsInOrg,
             (None, Value::Blank) => Field::Same,
+            // Another field speaks for this text: a state's or country's code.
+            (_, Value::Blank) if !said.is_empty() => Field::Same,
             (None, _) if identifies || !matches!(self.imported, Some(Content::Fields(..))) => differs(History::Unknown),
             (None, _) => Field::NewlyMapped,
             (Some(_), Value::Blank) if identifies || self.blanks == Blanks::SayNothing => Field::Same,

@@ -200,6 +200,7 @@ mod tests {
             decimals: kind.is_number().then_some(2),
             source: Some(0),
             default: None,
+            by_label: Default::default(),
         };
         let fields = [
             ("PricebookEntryId", FieldKind::Reference),

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::ledger::{Ledger, Presence, Status};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Value};
 use crate::orders::keys::Keys;
-use crate::orders::shape::{Shape, Spec};
+use crate::orders::shape::{FACTS, Shape, Spec};
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
 
@@ -79,7 +79,9 @@ fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -
         None if spec.name == "UnitPrice" && is_created => forest.value(rec, &spec.name),
         // Defaults are for new records, and a line's entry depends on the default price book.
         Some(source) if ledger.is_present(rec) && !is_created => match forest.rows.fields[source].said(row) {
-            Value::Given(said) => Some(said),
+            // The rows hold the org's own facts by now.
+            Value::Given(said) if FACTS.contains(&spec.name.as_str()) => Some(said),
+            Value::Given(_) => forest.rows.fields[source].get(row),
             _ if spec.is_product()
                 || forest.rows.feeding(entity, &spec.name).all(|field| field.said(row) == Value::Blank) =>
             {

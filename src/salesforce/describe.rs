@@ -1,8 +1,11 @@
 //! What the org says about an object's fields and children.
 
+use std::collections::HashMap;
+
+use base64::Engine;
 use serde::{Deserialize, Serialize};
 
-use super::{ApiError, Client};
+use super::{ApiError, Client, Id};
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -15,6 +18,36 @@ pub struct Describe {
     pub fields: Vec<FieldDef>,
     #[serde(default)]
     pub child_relationships: Vec<ChildRelationship>,
+    #[serde(default)]
+    pub record_type_infos: Vec<RecordTypeInfo>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct RecordTypeInfo {
+    pub record_type_id: Option<Id>,
+    pub name: String,
+    /// Whether this user's new records get it.
+    pub default_record_type_mapping: bool,
+    /// The one that has every value, which an object has with no types of its own.
+    pub master: bool,
+}
+
+/// The User Interface API's answer for one record type.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ValuesOfType {
+    picklist_field_values: HashMap<String, ValueList>,
+}
+
+#[derive(Deserialize)]
+struct ValueList {
+    values: Vec<ListedValue>,
+}
+
+#[derive(Deserialize)]
+struct ListedValue {
+    value: String,
 }
 
 /// A field. A property that a reply leaves out forbids nothing, and a limit of 0 is no limit.
@@ -35,6 +68,8 @@ pub struct FieldDef {
     pub digits: u32,
     pub restricted_picklist: bool,
     pub picklist_values: Vec<PicklistValue>,
+    /// The picklist or checkbox that its values depend on.
+    pub controller_name: Option<String>,
     pub reference_to: Vec<String>,
     pub relationship_name: Option<String>,
 }
@@ -70,6 +105,8 @@ pub struct PicklistValue {
     pub active: bool,
     #[serde(default)]
     pub default_value: bool,
+    #[serde(default)]
+    valid_for: Option<String>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -103,6 +140,7 @@ impl Default for FieldDef {
             digits: 0,
             restricted_picklist: false,
             picklist_values: Vec::new(),
+            controller_name: None,
             reference_to: Vec::new(),
             relationship_name: None,
         }
@@ -114,11 +152,21 @@ impl PicklistValue {
     pub fn label(&self) -> &str {
         self.label.as_deref().unwrap_or(&self.value)
     }
+
+    /// Whether the controlling field's value at this position allows it. True where describe does not tell.
+    pub fn is_valid_for(&self, position: usize) -> bool {
+        let bits = self.valid_for.as_ref().and_then(|text| base64::engine::general_purpose::STANDARD.decode(text).ok());
+        bits.is_none_or(|bits| bits.get(position / 8).is_some_and(|byte| byte & (0x80 >> (position % 8)) != 0))
+    }
 }
 
 impl FieldKind {
     pub fn is_number(self) -> bool {
         matches!(self, Self::Int | Self::Double | Self::Currency | Self::Percent)
+    }
+
+    pub fn is_picklist(self) -> bool {
+        matches!(self, Self::Picklist | Self::MultiPicklist)
     }
 
     /// Whether SOQL writes a value of this kind in quotes.
@@ -177,6 +225,18 @@ impl Client {
         match self.get(&self.path(&format!("/sobjects/{}/describe", super::http::encode(object)))).await {
             Err(error) if error.is_not_found() => Ok(None),
             other => other.map(Some),
+        }
+    }
+
+    /// By picklist, the values that a record type keeps. None where the org does not tell.
+    pub async fn values_of_type(&self, object: &str, id: Id) -> Result<Option<HashMap<String, Vec<String>>>, ApiError> {
+        let path = self.path(&format!("/ui-api/object-info/{}/picklist-values/{id}", super::http::encode(object)));
+        let values = |list: ValueList| list.values.into_iter().map(|entry| entry.value).collect();
+        match self.get::<ValuesOfType>(&path).await {
+            Err(ApiError::Refused { .. }) => Ok(None),
+            reply => {
+                Ok(Some(reply?.picklist_field_values.into_iter().map(|(name, list)| (name, values(list))).collect()))
+            }
         }
     }
 }

@@ -15,6 +15,7 @@ mod journal;
 mod lookups;
 mod network;
 mod pack;
+mod picklists;
 mod practice;
 mod recovery;
 mod reference;
