@@ -129,6 +129,9 @@ fn check_writable(def: &FieldDef, entity: &EntityDef) -> Result<(), Failure> {
     if !def.createable {
         let hint = match def.name.as_str() {
             "TotalPrice" => "map it to `line_total`",
+            "EndDate" if entity.sobject == OBJECTS[CONTRACT] => {
+                "the org works it out from StartDate and ContractTerm; if yours lets it be set, use `import --dry-run`"
+            }
             "CreatedDate" | "CreatedById" | "LastModifiedDate" | "LastModifiedById" => {
                 "give this user Set Audit Fields upon Record Creation, or leave this column out"
             }

@@ -100,6 +100,7 @@ impl Rules<'_> {
         if rows.feeding(LINE, "UnitPrice").any(|field| field.source == Source::File) {
             require(LINE, "UnitPrice", "the line's price", "OrderItem.UnitPrice", &|_| false);
         }
+        let mut unmapped = Vec::new();
         for (entity, kind) in Entity::all(&rows.entities).zip(&rows.entities) {
             let fields = self.schema.get(&kind.sobject).into_iter().flat_map(|object| &object.fields);
             // Describe marks standard fields required that the org fills in by itself.
@@ -107,9 +108,18 @@ impl Rules<'_> {
                 fields.filter(|def| def.is_required() && def.name.ends_with("__c") && def.name != kind.parent_field)
             {
                 let target = format!("{}.{}", kind.path, def.name);
-                require(entity, &def.name, &format!("{target}, which the org requires,"), &target, &|_| false);
+                if rows.feeding(entity, &def.name).next().is_some() {
+                    require(entity, &def.name, &format!("{target}, which the org requires,"), &target, &|_| false);
+                } else if self.new_records(entity).next().is_some() {
+                    unmapped.push(target);
+                }
             }
         }
+        diagnostics.warnings.extend(unmapped.into_iter().map(|target| {
+            format!(
+                "{target} is required and not mapped; the org refuses each record unless a trigger or flow fills it"
+            )
+        }));
     }
 
     fn check_status(&self, entity: Entity, diagnostics: &mut Diagnostics) {

@@ -1,5 +1,6 @@
 //! What a record takes from its contract and from the org where the file says nothing.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -9,7 +10,7 @@ use crate::mapping::{CONTRACT, Entity, ORDER, Role, Source, UNRESOLVED};
 use crate::orders::Rec;
 use crate::orders::shape::{FACTS, shapes};
 use crate::orders::statuses::Statuses;
-use crate::problem::{Cause, Scope};
+use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::text::quoted;
 
@@ -142,30 +143,24 @@ impl Preflight<'_> {
     fn check_books(&mut self, books: &PriceBooks) {
         let forest = &*self.forest;
         let Some(field) = forest.rows.value_field(ORDER, "Pricebook2Id") else { return };
-        let hint = "activate it, or name another with a column such as Order.Pricebook2.Name";
-        let inactive = |book: &PriceBook| {
-            Arc::new(
-                field
-                    .cause("INACTIVE_PRICE_BOOK", format!("the price book {} is not active", quoted(&book.name)))
-                    .hint(hint),
-            )
-        };
-        let inactive: HashMap<Id, Arc<Cause>> =
-            books.iter().filter(|(_, book)| !book.is_active).map(|(&id, book)| (id, inactive(book))).collect();
         let none = Arc::new(Cause::new("REQUIRED_FIELD_MISSING", Scope::Order, "the order has no price book").hint("a new order needs a column such as Order.Pricebook2.Name; an existing one needs its price book chosen in the org"));
+        let mut in_inactive: BTreeMap<&str, Vec<Row>> = BTreeMap::new();
         for order in
             forest.all_of(ORDER).filter(|&order| forest.is_identified(order) && !self.ledger.is_complete(forest, order))
         {
             let row = forest.row(order);
             let is_there = || !forest.is_given(order) || self.ledger.id(order).is_some();
-            let cause = if field.is_given(row) {
-                field.id(row).and_then(|book| inactive.get(&book))
-            } else {
-                is_there().then_some(&none)
-            };
-            if let Some(cause) = cause {
-                self.diagnostics.add(row, cause.clone());
+            if !field.is_given(row) && is_there() {
+                self.diagnostics.add(row, none.clone());
             }
+            if let Some(book) = field.id(row).and_then(|book| books.get(&book)).filter(|book| !book.is_active) {
+                in_inactive.entry(&book.name).or_default().push(row);
+            }
+        }
+        // Salesforce does not say whether it refuses one, and a new Developer org's standard price book is inactive.
+        for (name, rows) in in_inactive {
+            let what = format!("in the price book {}, which is not active; the org may refuse that", quoted(name));
+            self.diagnostics.warnings.extend(forest.rows.warning(&rows, "order", &what));
         }
     }
 }

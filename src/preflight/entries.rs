@@ -22,6 +22,7 @@ const BOOKS_NAMED: usize = 50;
 #[derive(Debug, PartialEq)]
 struct Entry {
     id: Id,
+    product: Option<Id>,
     book: Option<Id>,
     currency: String,
     is_active: bool,
@@ -84,9 +85,9 @@ async fn read(client: &Client, forest: &Forest, position: usize, has_currency: b
     let used: Vec<String> = used.map(|(_, book)| Literal::text(book).to_string()).collect();
     let is_narrowed = field.role == Role::Product && (1..=BOOKS_NAMED).contains(&used.len());
     let head = format!(
-        "SELECT Id,Pricebook2Id,IsActive,UnitPrice{}{} FROM PricebookEntry WHERE {}{path}",
+        "SELECT Id,Product2Id,Pricebook2Id,IsActive,UnitPrice{}{} FROM PricebookEntry WHERE {}{path}",
         if has_currency { ",CurrencyIsoCode" } else { "" },
-        if path == "Id" { String::new() } else { format!(",{path}") },
+        if path == "Id" || path == "Product2Id" { String::new() } else { format!(",{path}") },
         if is_narrowed { format!("Pricebook2Id IN ({}) AND ", used.join(",")) } else { String::new() },
     );
     let entry = |record: Record| {
@@ -95,7 +96,14 @@ async fn read(client: &Client, forest: &Forest, position: usize, has_currency: b
         let (book, currency) = (record.reference("Pricebook2Id"), record.text("CurrencyIsoCode").into());
         Ok((
             record.text(&path).into(),
-            Entry { id: record.id()?, book, currency, is_active: record.flag("IsActive"), list_price },
+            Entry {
+                id: record.id()?,
+                product: record.reference("Product2Id"),
+                book,
+                currency,
+                is_active: record.flag("IsActive"),
+                list_price,
+            },
         ))
     };
     let entries = Matches::new(field.def.kind, client.query_in(&head, literals(field), entry).await?);
@@ -199,9 +207,13 @@ impl Catalogue {
                 let ids: Vec<Id> = several.iter().map(|entry| entry.id).collect();
                 let message =
                     format!("price book {book_name} has {} entries for a {what}: {}", ids.len(), first_few(&ids, 3));
-                field
-                    .unresolved_cause("SEVERAL_MATCHES", message)
-                    .hint("find the product by a field that is unique, or give OrderItem.PricebookEntryId")
+                let hint = if several.iter().all(|entry| entry.product == several[0].product) {
+                    "they are all of one product, as with several selling models: deactivate the others, or add a column \
+                     OrderItem.PricebookEntryId, or one such as OrderItem.PricebookEntry.External_Id__c, in place of this one"
+                } else {
+                    "they are of different products: find the product by a field that is unique, or give OrderItem.PricebookEntryId"
+                };
+                field.unresolved_cause("SEVERAL_MATCHES", message).hint(hint)
             }
         })
     }

@@ -103,9 +103,23 @@ fn a_code_saved_as_a_float_gets_its_hint() {
 }
 
 #[test]
-fn an_inactive_standard_price_book_is_no_default() {
-    World::new(json!({ "inactive_standard_price_book": true }))
-        .import(orders(1, 1), "")
-        .exits(1)
-        .says("`Standard Price Book` is not active");
+fn an_inactive_price_book_is_for_the_org_to_judge() {
+    side_by_side([(true, 0, "created"), (false, 1, "rejected")], |(is_taken, code, status)| {
+        let world = World::new(json!({ "inactive_standard_price_book": true, "takes_inactive_price_books": is_taken }));
+        world.import(orders(1, 1), "").exits(code).all(status).says("`Standard Price Book`, which is not active");
+        assert_eq!(world.org.count("Order"), usize::from(is_taken));
+    });
+}
+
+#[test]
+fn several_entries_of_one_product_have_a_hint_that_leads_on() {
+    let world = World::new(json!({ "define": "PricebookEntry\n  External_Id__c string 80 unique" }));
+    let product = world.org.id("Product2 WHERE ProductCode = 'BIKE-100'");
+    let entry = json!({ "Product2Id": product, "Pricebook2Id": world.org.standard_book(), "UnitPrice": 60, "IsActive": true, "External_Id__c": "MONTHLY" });
+    let entry = world.org.create("PricebookEntry", entry);
+    world.import(orders(1, 1), "").rows("invalid:SEVERAL_MATCHES").says("all of one product").says(&entry);
+    let by_entry =
+        orders(1, 1).replace("Product2.ProductCode", "PricebookEntry.External_Id__c").replace("BIKE-100", "MONTHLY");
+    world.import(by_entry, "").exits(0);
+    assert_eq!(world.org.values("PricebookEntryId", "OrderItem"), [entry]);
 }

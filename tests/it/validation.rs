@@ -183,3 +183,24 @@ fn the_org_decides_on_a_negative_quantity() {
         .rows("rejected:FIELD_INTEGRITY_EXCEPTION")
         .says("zero or less");
 }
+
+#[test]
+fn without_an_org_a_list_price_can_be_set_and_a_contracts_end_cannot() {
+    let world = World::plain();
+    let priced = crate::between_runs::with_column(&orders(1, 1), "OrderItem.ListPrice", "700");
+    world.check(&priced, "").exits(0);
+    world.import(&priced, "").exits(0);
+    assert_eq!(world.org.values("ListPrice", "OrderItem"), ["700"]);
+    let ending = "contract_key,Contract.Account.Name,Contract.EndDate\nC1,Any,2026-12-31\n";
+    world.check(ending, "").exits(2).says("Contract.EndDate is read-only").says("ContractTerm");
+}
+
+#[test]
+fn a_required_field_that_is_not_mapped_is_for_the_org_to_judge() {
+    let define = "Order\n  Region__c string 20 required";
+    let world = World::new(json!({ "define": define }));
+    world.import(orders(1, 1), "").exits(1).rows("rejected:REQUIRED_FIELD_MISSING").says("Order.Region__c is required");
+    world.org.behave(json!({ "trigger_fills": { "Order.Region__c": "North" } }));
+    world.run("import in.csv").exits(0).says("Order.Region__c is required and not mapped");
+    assert_eq!(world.org.values("Region__c", "Order"), ["North"]);
+}
