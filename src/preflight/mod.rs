@@ -1,5 +1,6 @@
 //! Trees against the org, by reading only: describe, lookups, defaults, and the keys that are there already.
 
+mod access;
 mod defaults;
 mod dependent;
 mod entries;
