@@ -120,6 +120,7 @@ pub fn assumed_object(name: &str) -> Describe {
         name: name.into(),
         key_prefix: None,
         createable: true,
+        updateable: true,
         fields: Vec::new(),
         child_relationships: Vec::new(),
         record_type_infos: Vec::new(),

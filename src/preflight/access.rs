@@ -2,7 +2,7 @@
 
 use super::health::Health;
 use crate::mapping::Schema;
-use crate::salesforce::soql::Literal;
+use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
 use crate::support::text::first_few;
@@ -10,12 +10,61 @@ use crate::support::text::first_few;
 pub const WRITTEN: [&str; 3] = ["Order", "OrderItem", "Contract"];
 pub const READ: [&str; 4] = ["Account", "Pricebook2", "Product2", "PricebookEntry"];
 
+/// None for a user with another licence, and where the org does not tell.
+pub async fn integration_licence(client: &Client, schema: &Schema) -> Result<Option<Health>, ApiError> {
+    let user = Literal::from(client.identity().user);
+    let profile = if_allowed(client, &format!("SELECT Profile.UserLicense.Name FROM User WHERE Id = {user}")).await?;
+    if !profile.iter().flatten().any(|user| user.text("Profile.UserLicense.Name") == "Salesforce Integration") {
+        return Ok(None);
+    }
+    let assigned =
+        format!("SELECT PermissionSetLicense.DeveloperName FROM PermissionSetLicenseAssign WHERE AssigneeId = {user}");
+    let is_needed =
+        |assigned: &Record| assigned.text("PermissionSetLicense.DeveloperName") == "SalesforceAPIIntegrationPsl";
+    // Without that licence, the user has no sales object at all.
+    let has_it =
+        schema.get("Account").is_some() || if_allowed(client, &assigned).await?.iter().flatten().any(is_needed);
+    Ok(Some(if has_it {
+        Health::Good("Salesforce Integration, with the Salesforce API Integration permission set licence".into())
+    } else {
+        let message = "this user has the Salesforce Integration licence, which alone gives no access to orders";
+        Health::Bad(Failure::new(message).hint(
+            "assign it the Salesforce API Integration permission set licence, then a permission set of that licence",
+        ))
+    }))
+}
+
+async fn if_allowed(client: &Client, soql: &str) -> Result<Option<Vec<Record>>, ApiError> {
+    match client.query(soql).await {
+        Err(ApiError::Refused { .. }) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+/// None where nothing is hidden.
+pub fn hidden_fields(schema: &Schema) -> Option<Health> {
+    let relied_on = [
+        ("Contract", "Pricebook2Id", "a contract's orders get the standard price book, not the contract's"),
+        ("Account", "AccountNumber", "accounts cannot be found by their number"),
+        ("Product2", "ProductCode", "products cannot be found by their code"),
+    ];
+    let is_hidden =
+        |(object, field, _): &(&str, &str, &str)| schema.get(object).is_some_and(|own| own.field(field).is_none());
+    let hidden: Vec<String> = relied_on
+        .into_iter()
+        .filter(is_hidden)
+        .map(|(object, field, so)| format!("{object}.{field} is hidden, so {so}"))
+        .collect();
+    let fix = "give this user Read on these fields in a permission set";
+    (!hidden.is_empty()).then(|| Health::Doubtful(Failure::new(hidden.join("; ")).hint(fix)))
+}
+
 pub fn orders(schema: &Schema) -> Health {
     match schema.get("Order").and(schema.get("OrderItem")) {
         Some(_) => Health::Good("enabled".into()),
         None => Health::Bad(
             Failure::new("this user has no Order object")
-                .hint("in Setup, under Order Settings, select Enable Orders; then give this user access to orders"),
+                .hint("in Setup, under Order Settings, select Enable Orders; then give this user access to orders, which with the Integration licence takes the Salesforce API Integration permission set licence"),
         ),
     }
 }
@@ -36,8 +85,10 @@ pub fn permissions(schema: &Schema) -> Health {
     ];
     let uneditable =
         needed.into_iter().filter(|(object, field)| !schema.field(object, field).is_some_and(|def| def.createable));
+    let cannot_edit = schema.get("Order").is_some_and(|order| !order.updateable);
     let lacking: Vec<String> = uncreatable
         .map(|object| format!("Create on {object}"))
+        .chain(cannot_edit.then(|| "Edit on Order, without which no line can be created".into()))
         .chain(unreadable.map(|object| format!("Read on {object}")))
         .chain(uneditable.map(|(object, field)| format!("Edit on {object}.{field}")))
         .collect();
@@ -55,13 +106,19 @@ pub fn permissions(schema: &Schema) -> Health {
 
 /// A key that is in use on an order which this user cannot see would be imported again.
 pub async fn sight(client: &Client) -> Result<Health, ApiError> {
+    // This needs no permission. All the rest needs View Setup and Configuration.
+    let own = if_allowed(client, "SELECT PermissionsViewAllData FROM UserPermissionAccess").await?;
+    let sees_all = || Ok(Health::Good("this user has View All Data".into()));
+    if own.iter().flatten().any(|access| access.flag("PermissionsViewAllData")) {
+        return sees_all();
+    }
     let assigned = format!(
         "SELECT PermissionSetId,PermissionSet.PermissionsViewAllData FROM PermissionSetAssignment WHERE AssigneeId = {}",
         Literal::from(client.identity().user)
     );
     let assigned = client.query(&assigned).await?;
     if assigned.iter().any(|set| set.flag("PermissionSet.PermissionsViewAllData")) {
-        return Ok(Health::Good("this user has View All Data".into()));
+        return sees_all();
     }
     let objects = "('Account','Contract','Order')";
     let head = format!(

@@ -2,13 +2,15 @@
 
 use serde::Deserialize;
 
-use super::access::{READ, WRITTEN, orders, permissions, sight};
+use super::access::{READ, WRITTEN, hidden_fields, integration_licence, orders, permissions, sight};
 use super::defaults::price_books;
+use super::statuses;
 use crate::mapping::{CONTRACT, Entity, ORDER, Schema};
 use crate::orders::keys::KeySettings;
+use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
-use crate::support::text::thousands;
+use crate::support::text::{quoted, thousands};
 
 pub struct Check {
     pub name: &'static str,
@@ -28,7 +30,12 @@ struct Version {
 }
 
 /// Adds a check for each thing, and ends early where the later ones could only repeat a failure.
-pub async fn examine(client: &Client, keys: &KeySettings, checks: &mut Vec<Check>) -> Result<(), ApiError> {
+pub async fn examine(
+    client: &Client,
+    keys: &KeySettings,
+    settings: &[StatusSettings; 2],
+    checks: &mut Vec<Check>,
+) -> Result<(), ApiError> {
     let mut add = |name, health: Health| {
         let is_bad = matches!(health, Health::Bad(_));
         checks.push(Check { name, health });
@@ -41,15 +48,27 @@ pub async fn examine(client: &Client, keys: &KeySettings, checks: &mut Vec<Check
     for object in WRITTEN.into_iter().chain(READ) {
         schema.insert(object, client.describe(object).await?);
     }
-    if add("Orders", orders(&schema)) {
+    if integration_licence(client, &schema).await?.is_some_and(|health| add("licence", health))
+        || add("Orders", orders(&schema))
+    {
         return Ok(());
     }
     add("permissions", permissions(&schema));
+    if let Some(health) = hidden_fields(&schema) {
+        add("fields", health);
+    }
     add("order key", key_field(ORDER, keys, &schema));
     if schema.get("Contract").is_some() {
         add("contract key", key_field(CONTRACT, keys, &schema));
     }
-    add("sight", unless_refused(sight(client).await, "make sure that this user has View All on Order and Contract")?);
+    let has_contracts = schema.get("Contract").is_some();
+    let [of_contracts, of_orders] = statuses::read(client, &schema, settings, has_contracts).await?;
+    add("statuses", choice_of(&of_orders, &settings[ORDER], true));
+    if has_contracts {
+        add("statuses", choice_of(&of_contracts, &settings[CONTRACT], false));
+    }
+    let fix = "make sure that this user has View All on Order and Contract; with View Setup and Configuration, doctor can tell";
+    add("sight", unless_refused(sight(client).await, fix)?);
     add("price book", unless_refused(price_book(client).await, "give this user Read on price books")?);
     add("allowance", allowance(client));
     Ok(())
@@ -92,6 +111,23 @@ fn key_field(entity: Entity, keys: &KeySettings, schema: &Schema) -> Health {
     }
 }
 
+/// `is_needed` says that every import needs a draft status of this kind.
+fn choice_of(statuses: &Statuses, settings: &StatusSettings, is_needed: bool) -> Health {
+    let created = |draft| format!("{}s are created as {}", statuses.noun(), quoted(draft));
+    match (statuses.for_new(), statuses.for_activated(), statuses.warning()) {
+        (Err(failure), ..) if is_needed || settings.draft.is_some() => Health::Bad(failure),
+        (_, Err(failure), _) if settings.activated.is_some() => Health::Bad(failure),
+        (Err(failure), ..) => Health::Doubtful(failure),
+        (Ok(draft), Err(failure), _) => {
+            Health::Doubtful(Failure { message: format!("{}; for --activate, {failure}", created(draft)), ..failure })
+        }
+        (Ok(draft), _, Some(warning)) => Health::Doubtful(Failure::new(format!("{}; {warning}", created(draft)))),
+        (Ok(draft), Ok(activated), None) => {
+            Health::Good(format!("{} and activated to {}", created(draft), quoted(activated)))
+        }
+    }
+}
+
 async fn price_book(client: &Client) -> Result<Health, ApiError> {
     let books = price_books(client).await?;
     let fix = "activate it, or name another in each file with a column such as Order.Pricebook2.Name";
@@ -100,7 +136,10 @@ async fn price_book(client: &Client) -> Result<Health, ApiError> {
         None if books.values().any(|book| book.is_active) => {
             Health::Doubtful(Failure::new("the standard price book is not active").hint(fix))
         }
-        None => Health::Bad(Failure::new("no price book is active").hint("activate the standard price book")),
+        None => Health::Doubtful(
+            Failure::new("no price book is active, and the org may refuse orders for that")
+                .hint("activate the standard price book"),
+        ),
     })
 }
 

@@ -15,6 +15,8 @@ pub struct Describe {
     pub key_prefix: Option<String>,
     #[serde(default = "yes")]
     pub createable: bool,
+    #[serde(default = "yes")]
+    pub updateable: bool,
     pub fields: Vec<FieldDef>,
     #[serde(default)]
     pub child_relationships: Vec<ChildRelationship>,

@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
 use crate::harness::*;
+use crate::statuses::statuses;
 
 const SECRETS: [&str; 6] =
     ["practice-secret", "practice-password", "practice-refresh-token", "access!", "refresh!", "PRIVATE KEY"];
@@ -244,6 +245,29 @@ fn doctor_gives_the_fix_for_each_failure() {
         (json!({ "hidden": ["Order"] }), 1, "Enable Orders"),
         (json!({ "hidden": ["Product2", "OrderItem.UnitPrice"] }), 1, "Read on Product2, Edit on OrderItem.UnitPrice"),
         (json!({ "hidden": ["Order.OrderReferenceNumber"] }), 1, "`order_key_field`"),
+        (json!({ "lacks_edit": ["Order"] }), 1, "Edit on Order, without which no line"),
+        (json!({ "licence": "bare-integration" }), 1, "FAIL  licence"),
+        (
+            json!({ "licence": "bare-integration", "lacks_view_setup": true }),
+            1,
+            "API Integration permission set licence",
+        ),
+        (json!({ "licence": "integration" }), 1, "Contract.Pricebook2Id is hidden"),
+        (json!({ "hidden": ["Account.AccountNumber"] }), 0, "warn  fields        Account.AccountNumber is hidden"),
+        (json!({ "lacks_view_setup": true, "view_all_data": true }), 0, "this user has View All Data"),
+        (json!({ "lacks_view_setup": true }), 0, "warn  sight"),
+        (
+            json!({ "order_statuses": statuses(&["Cancelled", "New"], &["Activated"]) }),
+            0,
+            "orders are created as `New` and",
+        ),
+        (
+            json!({ "order_statuses": statuses(&["Draft"], &["Sent", "Paid"]) }),
+            0,
+            "set `activated_status` to one of `Sent`",
+        ),
+        (json!({ "contract_statuses": statuses(&["Draft"], &["Live"]) }), 0, "contracts are activated to `Live`"),
+        (json!({ "order_statuses": statuses(&["Cancelled"], &["Activated"]) }), 1, "set `draft_status`"),
         (json!({ "private_sharing": true }), 1, "View All Records on Order and Contract"),
         (json!({ "inactive_standard_price_book": true }), 0, "standard price book is not active"),
         (json!({ "daily_limit": 1000, "calls_used": 950 }), 1, "`api_reserve`"),
