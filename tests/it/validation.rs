@@ -82,7 +82,7 @@ fn a_dry_run_checks_against_the_org_as_the_import_does() {
     let world = World::plain();
     let org = &world.org;
     let (contract, activated, gone) = (org.new_contract(), org.new_order(json!({})), org.new_order(json!({})));
-    org.new_line(&activated, "LOCK-1", 1, "5");
+    org.new_line(&activated, "HELMET-M", 3, "5");
     org.update("Order", &activated, "Status", "Activated");
     org.delete(&gone);
     let file = rows_with(&[
