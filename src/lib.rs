@@ -18,6 +18,7 @@ mod pipeline;
 mod plan;
 mod practice;
 mod preflight;
+mod probe;
 mod problem;
 mod reconcile;
 mod report;

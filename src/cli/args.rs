@@ -48,7 +48,11 @@ pub enum Command {
     /// Revoke the saved sign-in, and delete it
     Logout,
     /// Check the settings, the sign-in and the org's setup
-    Doctor,
+    Doctor {
+        /// Instead, try what placeorder assumes of Salesforce on a sandbox or Developer org, and delete what that makes
+        #[arg(long)]
+        probe: bool,
+    },
     /// Serve, stock or empty the practice org
     #[command(subcommand)]
     Practice(practice::Command),

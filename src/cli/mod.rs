@@ -13,6 +13,7 @@ mod logout;
 mod manual;
 mod outcome;
 mod practice;
+mod probe;
 mod progress;
 mod report;
 mod resolve;
@@ -65,7 +66,8 @@ async fn run(Cli { global, command }: Cli) -> Result<Exit> {
         Command::Get(args) => get::run(&args, &settings()?).await,
         Command::Login(args) => login::run(&args, &settings()?).await,
         Command::Logout => logout::run(&settings()?).await,
-        Command::Doctor => doctor::run(settings()).await,
+        Command::Doctor { probe: false } => doctor::run(settings()).await,
+        Command::Doctor { probe: true } => probe::run(&settings()?).await,
         Command::Practice(command) => practice::run(&command, &settings()?).await,
         Command::Sample(args) => sample::run(&args),
         Command::Completions { shell } => manual::completions(shell),

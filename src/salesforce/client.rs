@@ -14,7 +14,7 @@ use super::auth::{Identity, Session, Token};
 use super::http::{self, Origin};
 use super::soql::SlowFields;
 use super::usage::Usage;
-use super::{ApiError, OrgError};
+use super::{ApiError, Id, OrgError};
 use crate::support::interrupt::Interrupt;
 
 #[derive(Debug, Clone)]
@@ -131,6 +131,26 @@ impl Client {
 
     pub async fn get<T: DeserializeOwned + Send + 'static>(&self, path: &str) -> Result<T, ApiError> {
         self.repeatable(Method::GET, path, None).await
+    }
+
+    /// Creates one record, and never twice.
+    pub async fn create(&self, object: &str, fields: &serde_json::Value) -> Result<Id, ApiError> {
+        #[derive(serde::Deserialize)]
+        struct Saved {
+            id: Id,
+        }
+        let path = self.path(&format!("/sobjects/{object}"));
+        loop {
+            let call = Call { method: Method::POST, path: &path, body: Some(fields.to_string().into_bytes()) };
+            return match self.exchange(self.slot().await?, call).await? {
+                Exchange::TokenRenewed => continue,
+                Exchange::NeverLeft(why) | Exchange::Lost(why) => Err(ApiError::Outage(why)),
+                Exchange::Answered { status: 200..300, body, .. } => {
+                    parse(body).await.map(|saved: Saved| saved.id).map_err(ApiError::Unreadable)
+                }
+                Exchange::Answered { status, body, .. } => Err(ApiError::Outage(passing_reason(status, &body)?)),
+            };
+        }
     }
 
     /// A call that does no harm when it happens twice, tried until it works or `retry_time` is over.

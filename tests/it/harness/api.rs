@@ -30,7 +30,7 @@ pub struct Api {
 }
 
 impl Api {
-    pub fn new(url: &str, client: reqwest::Client, id: &str, secret: &str) -> Self {
+    fn new(url: &str, client: reqwest::Client, id: &str, secret: &str) -> Self {
         let grant = vec![
             ("grant_type", "client_credentials".into()),
             ("client_id", id.into()),

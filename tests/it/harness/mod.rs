@@ -56,11 +56,6 @@ impl Desk {
         self
     }
 
-    /// For the one test that is pointed at a real org, with the user's own proxy if there is one.
-    pub fn leave_loopback(&mut self) {
-        self.variables.push(("HTTPS_PROXY".into(), std::env::var("HTTPS_PROXY").unwrap_or_default()));
-    }
-
     /// `placeorder` with arguments that hold no spaces.
     pub fn command(&self, arguments: &str) -> Command {
         // Another build can take its place, to see what the tests make of that one.

@@ -1,0 +1,101 @@
+//! Trying what we assume of Salesforce on an org that can be played with, and leaving it as it was.
+//!
+//! What it finds is meant to be passed on, so a finding holds our own words and the org's error codes, and nothing else.
+
+mod experiments;
+mod samples;
+mod scratch;
+
+use crate::orders::keys::KeySettings;
+use crate::orders::statuses::StatusSettings;
+use crate::salesforce::describe::is_api_name;
+use crate::salesforce::{ApiError, Client, OrgError};
+use crate::support::failure::Failure;
+use crate::support::interrupt::Interrupt;
+use experiments::Lab;
+use samples::{Materials, Samples};
+
+/// More than a probe takes, so that the reserve never keeps it from cleaning up.
+const CALLS: u64 = 120;
+
+pub struct Finding {
+    pub subject: &'static str,
+    pub answer: Answer,
+}
+
+pub enum Answer {
+    Confirmed,
+    /// With what happened instead.
+    NotConfirmed(String),
+    /// With why.
+    NotTried(String),
+    /// For what Salesforce leaves open, and the client is meant to be right on either way.
+    Seen(String),
+}
+
+pub struct Probe {
+    /// The org's edition, and whether it is a sandbox.
+    pub kind: &'static str,
+    pub findings: Vec<Finding>,
+    /// Why it ended early.
+    pub stopped: Option<Failure>,
+    /// Why its records are still in the org.
+    pub not_cleaned: Option<Failure>,
+}
+
+/// `stop` ends the experiments and not the cleaning up. An error means that nothing was written.
+pub async fn run(
+    client: &Client,
+    keys: &KeySettings,
+    statuses: &[StatusSettings; 2],
+    stop: &Interrupt,
+) -> Result<Probe, Failure> {
+    let kind = kind_of_org(client).await?;
+    client.may_begin(CALLS)?;
+    let materials = Materials::gather(client, keys, statuses).await?;
+    // One that was killed has left its account.
+    scratch::clean(client).await?;
+    let mut findings = Vec::new();
+    let tried = async {
+        let samples = Samples { account: scratch::create_account(client).await?, materials };
+        Lab { client, samples, stop, findings: &mut findings }.try_all().await.map_err(without_data)
+    };
+    let tried = tried.await;
+    Ok(Probe { kind, findings, stopped: tried.err(), not_cleaned: scratch::clean(client).await.err() })
+}
+
+async fn kind_of_org(client: &Client) -> Result<&'static str, Failure> {
+    let refuse = |why: &str| {
+        Failure::new(format!("the probe writes thousands of records, and {why}"))
+            .hint("run it on a sandbox, on a Developer org, or with --org practice")
+    };
+    let orgs = match client.query("SELECT IsSandbox,OrganizationType FROM Organization").await {
+        Err(ApiError::Refused { .. }) => Vec::new(),
+        other => other?,
+    };
+    match orgs.first() {
+        Some(org) if org.flag("IsSandbox") => Ok("a sandbox"),
+        Some(org) if org.text("OrganizationType") == "Developer Edition" => Ok("a Developer org"),
+        Some(_) => Err(refuse("this org is neither a sandbox nor a Developer org")),
+        None => {
+            Err(refuse("this user cannot tell what kind of org this is").hint("give it View Setup and Configuration"))
+        }
+    }
+}
+
+/// An error's code and fields. Its message can quote records.
+fn code_of(error: &OrgError) -> String {
+    let code = if is_api_name(&error.code) { &error.code } else { "an unreadable code" };
+    let fields: Vec<&str> =
+        error.fields.iter().flatten().map(String::as_str).filter(|name| is_api_name(name)).collect();
+    if fields.is_empty() { code.into() } else { format!("{code} on {}", fields.join(", ")) }
+}
+
+fn without_data(error: ApiError) -> Failure {
+    match &error {
+        ApiError::Refused { status, error } => Failure::new(format!("the org answered {status} {}", code_of(error))),
+        ApiError::PutOff(error) => Failure::passing(format!("the org keeps answering {}", code_of(error))),
+        ApiError::Outage(_) => Failure::passing("the org is not answering"),
+        _ => error.failure(),
+    }
+}
