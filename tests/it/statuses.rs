@@ -51,14 +51,14 @@ fn activation_takes_activated_or_the_only_one_with_a_warning() {
 
 #[test]
 fn with_no_clear_choice_nothing_is_written_until_a_setting_makes_it() {
-    let cases: [(&str, &[&str], &[&str], &str, &str); 4] = [
-        ("order", &["Draft"], &["Shipped", "Billed"], "activated_status", "Billed"),
-        ("order", &["Draft"], &["Cancelled_original"], "activated_status", "Cancelled_original"),
-        ("order", &["Cancelled"], &["Activated"], "draft_status", "Cancelled"),
-        ("contract", &["Draft"], &["Signed", "Running"], "contract_activated_status", "Running"),
+    let cases = [
+        ("order", statuses(&["Draft"], &["Shipped", "Billed"]), "activated_status", "Billed"),
+        ("order", statuses(&["Draft"], &["Cancelled_original"]), "activated_status", "Cancelled_original"),
+        ("order", statuses(&["Cancelled"], &["Activated"]), "draft_status", "Cancelled"),
+        ("contract", statuses(&["Draft"], &["Signed", "Running"]), "contract_activated_status", "Running"),
     ];
-    side_by_side(cases, |(noun, drafts, activated, setting, chosen)| {
-        let mut world = World::new(json!({ format!("{noun}_statuses"): statuses(drafts, activated) }));
+    side_by_side(cases, |(noun, listed, setting, chosen)| {
+        let mut world = World::new(json!({ format!("{noun}_statuses"): listed }));
         world.import(contract(1, 1), "--activate").exits(2).says(&format!("set `{setting}` to one of")).says(chosen);
         world.set(&setting.to_uppercase(), "Nonsense").run("import in.csv --activate").exits(2).says("`Nonsense`");
         assert_eq!(world.org.stat("writes"), 0);
