@@ -2,11 +2,12 @@
 
 mod access;
 mod defaults;
-mod dependent;
+
 mod entries;
 pub mod health;
 mod lookups;
 mod matching;
+mod picklists;
 mod record_types;
 pub mod statuses;
 
@@ -71,7 +72,7 @@ impl Preflight<'_> {
             try_join(statuses::read(client, self.schema, settings, has_contracts), defaults::price_books(client));
         let (answers, (statuses, books)) = try_join(lookups::ask(client, &self.forest.rows), setup).await?;
         lookups::apply(answers, self.schema, &mut self.forest.rows, self.diagnostics);
-        dependent::resolve(self.forest, self.schema, self.diagnostics);
+        picklists::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
         self.reconcile(&comparable).await?;
