@@ -28,8 +28,20 @@ pub fn joined(values: Vec<&str>) -> String {
     values.iter().enumerate().filter(is_first).map(|(_, value)| *value).collect::<Vec<_>>().join(";")
 }
 
+/// Whether two texts can name the same values.
+pub fn are_alike(def: &FieldDef, a: &str, b: &str) -> bool {
+    let is_one = |a: &str, b: &str| {
+        let (ours, theirs) = (entries_called(def, a), entries_called(def, b));
+        a == b || ours.iter().any(|entry| theirs.iter().any(|other| std::ptr::eq(*entry, *other)))
+    };
+    let covers = |a, b| parts(def.kind, a).all(|part| parts(def.kind, b).any(|other| is_one(part, other)));
+    !def.picklist_values.is_empty() && covers(a, b) && covers(b, a)
+}
+
+/// Checks a cell, and spells its values as the org does. A label stays as it is until the row is known, and is what the
+/// journal keeps: so the row is still the same once that entry is retired.
 pub(super) fn pick(def: &FieldDef, text: &str) -> Result<String, Wrong> {
-    Ok(joined(parts(def.kind, text).map(|part| pick_one(def, part)).collect::<Result<_, _>>()?))
+    Ok(parts(def.kind, text).map(|part| pick_one(def, part)).collect::<Result<Vec<_>, _>>()?.join(";"))
 }
 
 fn pick_one<'t>(def: &'t FieldDef, text: &'t str) -> Result<&'t str, Wrong> {
@@ -43,11 +55,9 @@ fn pick_one<'t>(def: &'t FieldDef, text: &'t str) -> Result<&'t str, Wrong> {
             Err(wrong("INVALID_PICKLIST_VALUE", text, format!("is not a value of {}", def.name))
                 .hint(near.unwrap_or_else(|| format!("its values are {}", first_few(&all, 10)))))
         }
-        // Two countries can have one label or one code for different states. The row's country decides later.
-        [first, ..] if def.controller_name.is_some() && first.value.to_lowercase() != text.to_lowercase() => {
-            Ok(first.label())
-        }
-        [first, ..] if values.iter().all(|value| *value == first.value) => Ok(&first.value),
+        [first, ..] if first.value.to_lowercase() == text.to_lowercase() => Ok(&first.value),
+        // A label can stand for one value under this controlling value, and for another under that.
+        [first, ..] if def.controller_name.is_some() || values.iter().all(|value| *value == first.value) => Ok(text),
         _ => Err(wrong("INVALID_PICKLIST_VALUE", text, format!("could be {}", values.join(" or ")))
             .hint("write the value, or give the column a `map`")),
     }

@@ -52,7 +52,10 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
             ..plain(Role::Id, FieldDef::named("Id", FieldKind::Id))
         }),
         Leaf::Field(name) => {
-            let (def, assumed) = field(object, name, schema)?;
+            let (mut def, assumed) = field(object, name, schema)?;
+            if let Some(code) = object.code_of(&def.name) {
+                def.picklist_values.clone_from(&code.picklist_values);
+            }
             check_writable(&def, &entities[entity])?;
             let role = if entity.is_unit() && def.name == "Status" { Role::Status } else { Role::Value };
             let id_prefix = if let [only] = &def.reference_to[..] { schema.id_prefix(only) } else { None };

@@ -153,6 +153,16 @@ impl Rows {
         }
     }
 
+    /// Lets a twin know the text of a row whose value it does not take, so that its blank is not taken for a change.
+    pub fn mention(&mut self, from: usize, twin: usize, row: Row) {
+        let text = self.fields[from].said(row).text().to_owned();
+        let twin = &mut self.fields[twin];
+        twin.set_code(row, BLANK);
+        if let Some(said) = twin.said.as_mut() {
+            said[row.index()] = twin.values.intern(&text);
+        }
+    }
+
     pub(super) fn add(&mut self, field: Field) -> usize {
         self.entities[field.entity].fields.push(self.fields.len());
         self.fields.push(field);

@@ -212,7 +212,8 @@ impl Type<'_> {
             return Ok(value);
         }
         let value = if def.kind.is_picklist() { picklist::pick(def, &value)?.into() } else { value };
-        if def.length > 0 && value.len() > def.length {
+        let is_label = def.kind == FieldKind::Picklist && !picklist::entries_called(def, &value).is_empty();
+        if def.length > 0 && value.len() > def.length && !is_label {
             // Salesforce counts as Java does.
             let length = value.encode_utf16().count();
             if length > def.length {

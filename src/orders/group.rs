@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::forest::{Forest, NONE, Rec, Record};
 use super::strays;
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, UNRESOLVED, is_unresolved};
+use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, UNRESOLVED, is_unresolved, picklist};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -178,6 +178,7 @@ fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagno
             (seen, earlier) if is_unresolved(seen) || is_unresolved(code) => {
                 first[group as usize] = (UNRESOLVED, earlier)
             }
+            (seen, _) if picklist::are_alike(&field.def, field.values.get(seen), field.values.get(code)) => {}
             (seen, earlier) => {
                 let said = |row, code| format!("{} in {}", quoted(field.values.get(code)), rows.name_of(row));
                 let message = format!(

@@ -267,9 +267,9 @@ impl Rules<'_> {
                 );
             }
         }
-        for field in
-            forest.rows.fields.iter().filter(|field| field.role == Role::Value && !field.def.picklist_values.is_empty())
-        {
+        for field in forest.rows.fields.iter().filter(|field| {
+            field.role == Role::Value && field.def.kind.is_picklist() && !field.def.picklist_values.is_empty()
+        }) {
             let is_unlisted =
                 |text| parts(field.def.kind, text).any(|part| entries_called(&field.def, part).is_empty());
             let unlisted: HashSet<&str> =

@@ -19,6 +19,11 @@ impl Org {
                 "cascadeDelete": true,
             })
         };
+        let lookups = schema.objects.iter().flat_map(|child| child.fields.iter().map(move |field| (child, field)));
+        let lookups = lookups
+            .filter(|(_, field)| field.name.ends_with("__c") && field.children_name.is_none())
+            .filter(|(_, field)| field.target.as_ref() == Some(&object.name))
+            .map(|(child, field)| json!({ "childSObject": child.name, "field": field.name, "cascadeDelete": false }));
         json!({
             "name": object.name,
             "keyPrefix": object.prefix,
@@ -27,7 +32,7 @@ impl Org {
             "updateable": !behaviour.lacks_edit.contains(&object.name),
             "queryable": object.queryable,
             "fields": visible.map(|field| self.describe_field(object, field)).collect::<Vec<_>>(),
-            "childRelationships": schema.links(index).into_iter().map(child).collect::<Vec<_>>(),
+            "childRelationships": schema.links(index).into_iter().map(child).chain(lookups).collect::<Vec<_>>(),
             "recordTypeInfos": self.describe_record_types(&object.name),
         })
     }

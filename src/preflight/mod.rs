@@ -67,6 +67,11 @@ impl Preflight<'_> {
             |&unit: &Rec| self.diagnostics.fatal.is_empty() && self.ledger.obstacle_over(self.forest, unit).is_none();
         let comparable: Vec<Rec> = self.forest.units().filter(is_sound).collect();
 
+        if self.schema.get("Order").is_some_and(|order| !order.updateable) {
+            let warning =
+                "this user lacks Edit on Order, without which the org creates no line; see `placeorder doctor`";
+            self.diagnostics.warnings.push(warning.into());
+        }
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
         let setup =
             try_join(statuses::read(client, self.schema, settings, has_contracts), defaults::price_books(client));

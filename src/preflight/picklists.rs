@@ -1,4 +1,4 @@
-//! Picklists whose values depend on another field of the row, and states and countries, which are such picklists.
+//! From labels to the values that are sent. That can depend on another field of the row, as a state does on its country.
 
 use std::sync::Arc;
 
@@ -22,22 +22,20 @@ enum Meaning {
     NotAllowed(Arc<Cause>, String),
 }
 
-/// Gives each dependent picklist its values, and sends states and countries by their codes where the org has those.
+/// Gives each picklist its values, and sends states and countries by their codes where the org has those.
 pub fn resolve(forest: &mut Forest, schema: &Schema, diagnostics: &mut Diagnostics) {
     let fields = &forest.rows.fields;
     let described = |field: &Field, name: &str| schema.field(&forest.rows.entities[field.entity].sobject, name);
     // A state's or country's text must be its integration value, which only the org's setup tells. Its code is safe.
     let code_of = |field: &Field| {
-        let is_place = ["Country", "State"].iter().any(|end| field.def.name.ends_with(end));
-        let code = described(field, &format!("{}Code", field.def.name)).filter(|_| is_place)?;
-        let is_free = forest.rows.value_field(field.entity, &code.name).is_none();
-        (is_free && code.createable && code.kind == FieldKind::Picklist).then_some(code)
+        let code = schema.get(&forest.rows.entities[field.entity].sobject)?.code_of(&field.def.name)?;
+        forest.rows.value_field(field.entity, &code.name).is_none().then_some(code)
     };
     let mut work: Vec<(usize, &FieldDef)> = (0..fields.len())
-        .filter(|&at| fields[at].role == Role::Value)
+        .filter(|&at| matches!(fields[at].role, Role::Value | Role::Status))
         .filter_map(|at| {
-            let dependent = || described(&fields[at], &fields[at].def.name).filter(|def| def.controller_name.is_some());
-            Some((at, code_of(&fields[at]).or_else(dependent)?))
+            let own = || described(&fields[at], &fields[at].def.name).filter(|def| def.kind.is_picklist());
+            Some((at, code_of(&fields[at]).or_else(own)?))
         })
         .collect();
     // A controlling field goes before those that depend on it.
@@ -68,7 +66,8 @@ fn resolve_field(forest: &mut Forest, position: usize, def: &FieldDef, diagnosti
         let values = match meanings.entry(key).or_insert_with(|| meaning(field, def, text, controlling)).clone() {
             Meaning::Values(values) => values,
             Meaning::Open => {
-                unlisted.extend(twin.map(|_| row));
+                twin.inspect(|&twin| rows.mention(position, twin, row));
+                unlisted.push(row);
                 continue;
             }
             Meaning::NotAllowed(cause, _) if is_strict => {
@@ -83,6 +82,7 @@ fn resolve_field(forest: &mut Forest, position: usize, def: &FieldDef, diagnosti
         };
         match twin {
             Some(twin) => rows.hand_over(position, twin, row, &values),
+            None if rows.fields[position].get(row) == Some(&values) => {}
             None => rows.fields[position].set(row, &values),
         }
     }
@@ -112,7 +112,8 @@ fn meaning(field: &Field, def: &FieldDef, text: &str, controlling: Option<(&Fiel
                 forbidden = forbidden.or(Some(part));
                 &first.value
             }
-            // With the country unknown, a state's code could be that of another country's state.
+            (None, Some(first)) if first.value.eq_ignore_ascii_case(part) => &first.value,
+            // With the country unknown, the code for a state's label could be that of another country's state.
             (None, Some(first))
                 if entries.len() == 1 && (def.controller_name.is_none() || def.name == field.def.name) =>
             {

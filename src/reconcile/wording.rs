@@ -183,7 +183,8 @@ impl Case<'_> {
     /// The status of what we imported may move on. Beside an Id, it is a statement about now.
     pub(super) fn status_difference<'c>(&'c self, matcher: &Matcher, root: &'c Found) -> Option<Difference<'c>> {
         let forest = self.reconciler.forest;
-        let file = forest.rows.with_role(forest.entity(self.unit), &Role::Status)?.said(forest.row(self.unit)).text();
+        let (field, row) = (forest.rows.with_role(forest.entity(self.unit), &Role::Status)?, forest.row(self.unit));
+        let file = field.get(row).unwrap_or(field.said(row).text());
         let org = root.get(matcher.shape(forest.entity(self.unit)), "Status");
         (!file.is_empty() && !file.eq_ignore_ascii_case(org)).then_some(Difference {
             name: "Status",

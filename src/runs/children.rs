@@ -2,10 +2,12 @@
 
 use crate::salesforce::describe::{ChildRelationship, Describe};
 
-/// Endings of the objects in which the org keeps its own notes on a record. Custom objects have them too.
+/// After an object's name, these name those in which the org keeps its own notes: `OrderShare`, `Shipment__History`.
 const BOOKKEEPING: [&str; 4] = ["History", "Share", "Feed", "ChangeEvent"];
 /// What else the org makes by itself, or shows as a view of other children.
-const MADE_BY_THE_ORG: [&str; 12] = [
+const MADE_BY_THE_ORG: [&str; 14] = [
+    "ActivityHistory",
+    "ProcessInstanceHistory",
     "AIInsightValue",
     "AIRecordInsight",
     "AppUsageAssignment",
@@ -22,9 +24,11 @@ const MADE_BY_THE_ORG: [&str; 12] = [
 
 /// Those that a delete takes along, and the orders and custom records that it would cut loose.
 pub fn holding_work(describe: &Describe) -> impl Iterator<Item = &ChildRelationship> {
-    describe.child_relationships.iter().filter(|child| {
+    let stem = describe.name.strip_suffix("__c").map_or(&*describe.name, |name| &describe.name[..name.len() + 2]);
+    describe.child_relationships.iter().filter(move |child| {
         let object = child.child.as_str();
-        let is_the_orgs = MADE_BY_THE_ORG.contains(&object) || BOOKKEEPING.iter().any(|end| object.ends_with(end));
+        let is_the_orgs = MADE_BY_THE_ORG.contains(&object)
+            || object.strip_prefix(stem).is_some_and(|end| BOOKKEEPING.contains(&end));
         let is_custom = child.field.ends_with("__c");
         !is_the_orgs && (child.cascade_delete || is_custom || is_part_of_a_tree(child))
     })

@@ -80,7 +80,7 @@ fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -
         // Defaults are for new records, and a line's entry depends on the default price book.
         Some(source) if ledger.is_present(rec) && !is_created => match forest.rows.fields[source].said(row) {
             // The rows hold the org's own facts by now.
-            Value::Given(said) if FACTS.contains(&spec.name.as_str()) => Some(said),
+            Value::Given(said) if FACTS.contains(&spec.name.as_str()) && !spec.kind.is_picklist() => Some(said),
             Value::Given(_) => forest.rows.fields[source].get(row),
             _ if spec.is_product()
                 || forest.rows.feeding(entity, &spec.name).all(|field| field.said(row) == Value::Blank) =>
@@ -89,7 +89,8 @@ fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -
             }
             _ => forest.rows.fields[source].get(row),
         },
-        source => forest.rows.fields[source?].get(row),
+        // A text that is no value today still differs from what the org holds.
+        source => Some(forest.rows.fields[source?].value(row).text()),
     };
     let values = shapes[entity].fields.iter().map(|spec| value(spec).unwrap_or_default().into()).collect();
     // A child that was not mapped when its order went in is not expected in the org.

@@ -206,7 +206,9 @@ impl Checker<'_> {
         let changed = fields.filter(|((spec, in_file), in_org)| !in_file.is_empty() && !spec.agrees(in_file, in_org));
         let changes: Vec<String> = changed
             .map(|((spec, in_file), in_org)| {
-                format!("{} is {}, not {}", spec.name, quoted(&spec.rounded(&spec.comparable(in_org))), quoted(in_file))
+                let shown =
+                    if spec.kind.is_number() { spec.rounded(&spec.comparable(in_org)).into() } else { in_org.clone() };
+                format!("{} is {}, not {}", spec.name, quoted(&shown), quoted(in_file))
             })
             .collect();
         if !changes.is_empty() {

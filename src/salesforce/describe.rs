@@ -202,6 +202,13 @@ impl Describe {
         self.fields.iter().find(|field| field.name.eq_ignore_ascii_case(name))
     }
 
+    /// With State and Country picklists, the picklist that stands beside a state's or country's text.
+    pub fn code_of(&self, name: &str) -> Option<&FieldDef> {
+        let code =
+            self.field(&format!("{name}Code")).filter(|_| name.ends_with("Country") || name.ends_with("State"))?;
+        (code.createable && code.kind == FieldKind::Picklist && !code.picklist_values.is_empty()).then_some(code)
+    }
+
     /// The reference field behind a relationship such as `Account`.
     pub fn relationship(&self, name: &str) -> Option<&FieldDef> {
         self.fields.iter().find(|field| is_named(&field.relationship_name, name))

@@ -1,6 +1,6 @@
 //! Moving complete drafts on to the status that the file gives.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use crate::journal::Change;
@@ -30,6 +30,7 @@ pub async fn activate(
     done: &mut Activation,
 ) -> Result<(), Failure> {
     let (forest, client, journal) = (reconciler.forest, reconciler.context.client, reconciler.context.journal);
+    let mut cancelled = HashSet::default();
     for entity in [CONTRACT, ORDER] {
         let (statuses, object) = (&statuses[entity], &forest.rows.entities[entity].sobject);
         let target = |unit: Rec| match forest.with_role(unit, &Role::Status) {
@@ -57,7 +58,10 @@ pub async fn activate(
         wanted.retain(|&(unit, id, status)| {
             let why_not = if reached.next().is_some_and(|reached| reached.iter().any(|old| old == status)) {
                 format!("it has been {status} before, and someone has taken it back")
+            } else if forest.parent(unit).is_some_and(|contract| cancelled.contains(&contract)) {
+                "its contract is cancelled".into()
             } else if statuses.reads_as_cancellation(drafts[&id].text("Status")) {
+                cancelled.insert(unit);
                 format!("its status is {}", quoted(drafts[&id].text("Status")))
             } else if drafts[&id].reference("CreatedById") != Some(audit::maker(forest, unit, client.identity().user))
                 && !ledger.is_made_here(unit)

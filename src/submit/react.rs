@@ -305,6 +305,11 @@ impl Submitter<'_> {
                 job.max_records = size.div_ceil(2);
                 job.later_parts.clear();
             }
+            Reason::TooHeavy if job.can_split(self.forest) => {
+                let message =
+                    format!("{}; with a lower --max-records it would go in several requests", refusal.error.message);
+                self.reject(&mut job, &OrgError { message, ..refusal.error });
+            }
             Reason::TooLarge | Reason::TooHeavy | Reason::Content => self.reject(&mut job, &refusal.error),
         }
         self.queue.resume(job);

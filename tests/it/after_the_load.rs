@@ -214,16 +214,17 @@ fn undo_does_not_take_what_another_user_cannot_see_for_gone() {
 #[test]
 fn undo_goes_by_what_the_org_says_it_would_delete() {
     let define = "DigitalSignature 0Sg\n  ParentId reference Order -\nSecret 0Sx noquery\n  OrderId reference Order Secrets\n\
-                  FeedItem 0D5\n  ParentId reference Order Feeds\n  Type string 40";
+                  FeedItem 0D5\n  ParentId reference Order Feeds\n  Type string 40\nClaim__c a09\n  Order__c reference Order";
     let world = World::new(json!({ "define": define, "tracks_history": true }));
-    let first = world.import(crate::import::contract(4, 1), "").exits(0);
+    let first = world.import(crate::import::contract(5, 1), "").exits(0);
     let (colleague, orders) = (world.org.colleague(), first.column("order_id"));
     colleague.create("DigitalSignature", json!({ "ParentId": orders[0] }));
     colleague.create("FeedItem", json!({ "ParentId": orders[1], "Type": "TextPost" }));
     colleague.create("FeedItem", json!({ "ParentId": orders[2], "Type": "TrackedChange" }));
+    colleague.create("Claim__c", json!({ "Order__c": orders[4] }));
     world.run("undo last --yes").exits(1).says("gained DigitalSignature").says("cannot query them: Secret");
-    assert_eq!(world.org.values("OrderReferenceNumber", "Order"), ["K1", "K2"]);
-    assert_eq!(world.org.count("OrderHistory"), 2);
+    assert_eq!(world.org.values("OrderReferenceNumber", "Order"), ["K1", "K2", "K5"]);
+    assert_eq!(world.org.count("OrderHistory"), 3);
 
     world.import("contract_key,Contract.Account.AccountNumber\nC2,A-100\n", "").exits(0);
     let (contract, contact) =

@@ -58,7 +58,7 @@ fn a_label_that_went_in_as_a_value_is_no_conflict() {
     world.import(&labelled, "").exits(0).all("exists");
     world.lose_state();
     world.import(&labelled, "").exits(0).all("exists");
-    world.run("verify last").exits(1).says("Source__c is `web shop`, not `W`");
+    world.run("verify last").exits(1).says("Source__c is `Web shop`, not `W`");
 }
 
 #[test]
@@ -150,4 +150,38 @@ fn orders_stay_known_when_the_org_turns_state_and_country_picklists_on() {
     world.import(&addressed, "").exits(0);
     world.org.behave(json!({ "address_picklists": true }));
     world.import(&addressed, "").exits(0).all("exists");
+}
+
+#[test]
+fn a_row_with_a_label_is_the_same_once_its_value_is_retired() {
+    let world =
+        World::new(json!({ "define": format!("{FIELDS}\nOrderItem\n  Colour__c picklist R=Red,G=Green open") }));
+    let (labelled, order) =
+        (file("Terms__c,Source__c,Tags__c", &["Net 30,Fair,Rush;Bulky"]), world.org.new_order(json!({})));
+    let lines = format!(
+        "Order.Id,OrderItem.Product2.ProductCode,OrderItem.Quantity,OrderItem.Colour__c\n{order},LOCK-1,1,Red\n"
+    );
+    world.import(&labelled, "").exits(0);
+    world.import(&lines, "").exits(0);
+    let retired = ["Order.Terms__c.N30", "Order.Source__c.F", "Order.Tags__c.R", "OrderItem.Colour__c.R"];
+    world.org.behave(json!({ "retired_values": retired }));
+    world.import(&labelled, "").exits(0).all("exists");
+    world.import(format!("{lines}{order},BIKE-100,1,Green\n"), "").exits(1).all("conflict");
+    world.import(labelled.replace("Net 30", "Net 90"), "").exits(1).all("conflict");
+    world.run("verify last").exits(1).says("Terms__c is `N30`, not `Net 90`");
+}
+
+#[test]
+fn the_rows_of_one_order_may_spell_a_value_differently() {
+    let world = World::new(
+        json!({ "define": FIELDS, "address_picklists": true, "integration_values": { "United States": "USA" } }),
+    );
+    let fields = "Terms__c,Tags__c,BillingCountry,BillingState";
+    let spelled = file(fields, &["Net 30,Bulky;rush,Australia,WA", "N30,R;B,AU,Western Australia"]).replace("K1", "K0");
+    world.import(spelled, "").exits(0).all("created");
+    let american = |cells| file("BillingCountry,BillingState", &[cells]).replace("K0", "K2");
+    world.import(american("USA,CA"), "").exits(0).all("created");
+    world.import(american("US,California"), "").exits(0).all("exists");
+    world.import(american("USA,California"), "").exits(0).all("exists");
+    assert_eq!(held(&world, "BillingState"), ["Western Australia", "California"]);
 }

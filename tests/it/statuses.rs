@@ -92,3 +92,15 @@ fn a_user_who_cannot_read_the_statuses_is_asked_unless_there_is_a_draft() {
     world.set("DRAFT_STATUS", "New").set("ACTIVATED_STATUS", "Live").run("import in.csv --activate").exits(0);
     assert_eq!(world.org.values("Status", "Order"), ["Live"]);
 }
+
+#[test]
+fn the_orders_of_a_cancelled_contract_stay_drafts() {
+    let world = World::new(json!({ "contract_statuses": statuses(&["Draft", "Cancelled"], &["Activated"]) }));
+    world.import(contract(1, 1), "").exits(0);
+    world.org.colleague().update("Contract", &world.org.id("Contract"), "Status", "Cancelled");
+    let ran = world.run("import in.csv --activate").exits(0);
+    assert!(
+        ran.column("message")[0].contains("its contract is cancelled") && world.org.stat("collection_calls") == 1,
+        "{ran}"
+    );
+}
