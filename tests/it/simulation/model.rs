@@ -33,6 +33,8 @@ pub struct Imported {
     is_adopted: bool,
     /// A verdict has been given since, or it is forgotten.
     is_uncertain: bool,
+    /// It was active when a killed run ended, so the journal may know that or not.
+    may_have_been_seen_active: bool,
     was_seen_active: bool,
 }
 
@@ -178,6 +180,11 @@ impl Model {
                 imported.is_whole = unsent.is_empty();
             }
             imported.is_in_doubt = !is_settled && (imported.is_in_doubt || is_written_to || activates);
+            // A killed run may have taken note of a changed file and of the org, though it has reported nothing.
+            if !is_settled {
+                imported.is_uncertain |= source.order_cells(order) != imported.cells;
+                imported.may_have_been_seen_active |= after.0.get(&imported.id).is_some_and(|record| record.is_active);
+            }
         }
     }
 
@@ -248,7 +255,9 @@ impl Model {
             return;
         }
         let Some(imported) = self.orders.get_mut(&order.key) else {
-            let is_free = after.with_key(Object::Order, &order.key).next().is_none();
+            // A verdict can have named a record that has since been deleted.
+            let is_free = after.with_key(Object::Order, &order.key).next().is_none()
+                && !matches!(self.verdicts.get(&order.key), Some(("--keep" | "--finish", _)));
             assert!(
                 !rows.iter().any(|(_, row)| matches!(&*row["status"], "created" | "exists")),
                 "{} never went in",
@@ -282,9 +291,12 @@ impl Model {
         }
         let then = Some(&imported.cells).filter(|_| !imported.is_forgotten);
         let stands = |now: &Cells, then: Option<&Cells>, record: &Record| {
-            let was_so = |name, cell| then.is_some_and(|then: &Cells| then.get(name).is_none_or(|old| old == cell));
+            // An account is the same under each of its numbers.
+            let is_same = |old: &str, cell: &str| old.trim_end_matches('N') == cell.trim_end_matches('N');
+            let was_so =
+                |name, cell| then.is_some_and(|then: &Cells| then.get(name).is_none_or(|old| is_same(old, cell)));
             now.iter().all(|(name, cell)| {
-                was_so(name, cell) || setup.agrees(name, cell, record) || (then.is_none() && cell.is_empty())
+                was_so(name, cell.as_str()) || setup.agrees(name, cell, record) || (then.is_none() && cell.is_empty())
             })
         };
         let cells = source.order_cells(order);
@@ -330,7 +342,10 @@ impl Model {
         {
             // An order that the file names by its Id is activated only if the journal shows that we made it.
             assert!(
-                record.is_active || imported.is_uncertain || (imported.is_adopted && source.mapping.order_id),
+                record.is_active
+                    || imported.is_uncertain
+                    || imported.may_have_been_seen_active
+                    || (imported.is_adopted && source.mapping.order_id),
                 "{} is left a draft",
                 order.key
             );
