@@ -4,11 +4,12 @@ use anyhow::Result;
 
 use super::console;
 use crate::ledger::Status;
+use crate::mapping::reading::FileReading;
 use crate::pipeline::Outcome;
 use crate::report::{Group, OrgInfo, Summary};
 use crate::salesforce::failure_of;
 use crate::support::exit::Exit;
-use crate::support::text::{count, quoted, thousands};
+use crate::support::text::{count, printable, quoted, thousands};
 
 const GROUPS_SHOWN: usize = 25;
 
@@ -91,8 +92,23 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
         );
         lines.extend(summary.not_checked.iter().map(|what| format!("Not checked: {what}.")));
     }
+    if summary.mode != "import" {
+        lines.extend(summary.reading.iter().flat_map(how_it_was_read));
+    }
     lines.push(format!("Reports: {}", summary.report_dir));
     console::tell(exit, lines).map(drop)
+}
+
+fn how_it_was_read(reading: &FileReading) -> [String; 6] {
+    let heading = ["column", "target", "type", "example", "range"].map(String::from);
+    [
+        String::new(),
+        format!("How {} was read:", printable(&reading.file)),
+        console::table(reading.settings(), 0..0),
+        String::new(),
+        console::table([heading].into_iter().chain(reading.column_lines()), 0..0),
+        String::new(),
+    ]
 }
 
 fn statuses_of_a_dry_run(summary: &Summary) -> impl Iterator<Item = String> {

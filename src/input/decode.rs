@@ -18,6 +18,7 @@ pub enum Encoding {
 pub struct Decoded {
     pub text: String,
     pub encoding: Encoding,
+    pub evidence: String,
     pub warning: Option<String>,
 }
 
@@ -113,7 +114,14 @@ pub fn decode(mut bytes: Vec<u8>, given: Option<Encoding>) -> Result<Decoded, Fa
         )),
         _ => None,
     };
-    Ok(Decoded { text, encoding, warning })
+    let evidence = match (marked, given, certain) {
+        (Some(_), ..) => "its byte-order mark".into(),
+        (_, Some(_), _) => super::SET.into(),
+        (_, _, Some(_)) => "every other byte is zero".into(),
+        _ if is_legacy => format!("guessed; it reads {}", example()),
+        _ => "every byte is valid in it".into(),
+    };
+    Ok(Decoded { text, encoding, evidence, warning })
 }
 
 fn unmarked_utf16(bytes: &[u8]) -> Option<Encoding> {

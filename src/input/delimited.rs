@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::header::{self, Header, Sampled};
 use super::{Options, Table, limits};
 use crate::support::failure::Failure;
+use crate::support::text::count;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// Rows that are parsed while the ones before them are stored.
@@ -17,7 +18,13 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
     let header = header::find(&sample(text, delimiter, options), options)?;
     let mut rows = Rows::new(text, delimiter, header.names.len());
     let mut table = header.empty_table();
-    table.layout.delimiter = Some(delimiter);
+    (table.layout.format, table.layout.delimiter) = ("csv", Some(delimiter));
+    let evidence = match (declared, options.delimiter) {
+        (Some(_), _) => "its `sep=` line".into(),
+        (_, Some(given)) if given == delimiter => super::SET.into(),
+        _ => format!("it cuts the header into {}", count(header.names.len(), "name")),
+    };
+    table.layout.evidence.extend([("delimiter", evidence), ("format", "it is text, and no JSON".into())]);
     if options.delimiter.is_some_and(|given| given != delimiter) {
         table.warnings.push(format!(
             "it is read with {:?} between its cells, not with the mapping's `delimiter`",
@@ -278,10 +285,7 @@ fn store(table: &mut Table, batch: &Batch, header: &Header, padded: &mut Vec<usi
         if row.bad_quote {
             table.mark_broken(index, "a quote in this row is not closed where its cell ends".into(), &row.cells);
         } else if row.cells.len() < width || has_surplus(row) {
-            let why = format!(
-                "this row has {}, and the header has {width}",
-                crate::support::text::count(row.cells.len(), "cell")
-            );
+            let why = format!("this row has {}, and the header has {width}", count(row.cells.len(), "cell"));
             table.mark_broken(index, why, &row.cells);
         } else if row.cells.len() > header.cells {
             padded.push(index);

@@ -1,8 +1,10 @@
 //! Finding the header among a table's first rows.
 
 use super::returned::is_error_column;
-use super::{Column, Options, Table, limits};
+use super::{Column, Options, SET, Table, limits};
 use crate::support::failure::Failure;
+use crate::support::text::count;
+use crate::support::unseen::as_seen;
 
 /// How far down a header is looked for.
 pub const SEARCHED_ROWS: usize = 50;
@@ -16,6 +18,7 @@ pub struct Header {
     pub names: Vec<String>,
     /// With them.
     pub cells: usize,
+    evidence: String,
 }
 
 fn filled(cells: &[String]) -> usize {
@@ -56,8 +59,13 @@ pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
     }
     Ok(Header {
         number: *number,
-        names: cells[..width].iter().map(|cell| cell.trim().into()).collect(),
+        names: cells[..width].iter().map(|cell| as_seen(cell).into()).collect(),
         cells: cells.len(),
+        evidence: match (given, known_names(cells, options)) {
+            (Some(_), _) => SET.into(),
+            (None, 0) => "the first of the fullest rows".into(),
+            (None, known) => format!("it has {}", count(known, "known column name")),
+        },
     })
 }
 
@@ -66,23 +74,20 @@ impl Header {
         let mut table =
             Table { columns: self.names.iter().map(|name| Column::named(name)).collect(), ..Table::default() };
         table.layout.header_row = Some(self.number);
+        table.layout.evidence.insert("header_row", self.evidence.clone());
         table
     }
 
     /// Whether a row is this header again, as where exports were joined. Each may have brought a byte-order mark.
     pub fn is_repeated_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
-        let same = |name: &String, cell: &str| {
-            cell.trim_start_matches('\u{feff}').trim().trim_matches('"').eq_ignore_ascii_case(name)
-        };
+        let same = |name: &String, cell: &str| as_seen(cell).trim_matches('"').eq_ignore_ascii_case(name);
         self.names.iter().all(|name| cells.next().is_some_and(|cell| same(name, cell)))
     }
 
     /// Whether a row holds this header's names in other places. The rows below it would be misread.
     pub fn is_shuffled_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
         let mut matched = 0;
-        let is_name = |cell: &str| {
-            self.names.iter().any(|name| name.eq_ignore_ascii_case(cell.trim_start_matches('\u{feff}').trim()))
-        };
+        let is_name = |cell: &str| self.names.iter().any(|name| name.eq_ignore_ascii_case(&as_seen(cell)));
         cells.all(|cell| {
             matched += usize::from(!cell.trim().is_empty());
             cell.trim().is_empty() || is_name(cell)

@@ -39,6 +39,8 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
         }
         Err(error) => return Err(Failure::new(format!("it is not valid JSON: {error}"))),
     }
+    rows.table.layout.format = "json";
+    rows.table.layout.evidence.insert("format", "it begins as JSON does".into());
     Ok(rows.table.finish())
 }
 

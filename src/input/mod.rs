@@ -20,6 +20,9 @@ pub use xlsx::UNCALCULATED;
 
 use crate::support::failure::Failure;
 
+/// The evidence for what is not detected.
+const SET: &str = "set in the mapping";
+
 /// What the user has said about the files. Whatever is None is detected.
 pub struct Options<'a> {
     pub encoding: Option<Encoding>,
@@ -83,6 +86,7 @@ pub fn parse(mut bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
     }
     let mut table = if json::is_json(text) { json::read(text, options)? } else { delimited::read(text, options)? };
     table.layout.encoding = Some(decoded.encoding);
+    table.layout.evidence.insert("encoding", decoded.evidence);
     table.warnings.extend(decoded.warning);
     Ok(table)
 }

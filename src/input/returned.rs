@@ -7,6 +7,9 @@ use super::{Column, Table};
 /// The column that marks a file as an `errors.csv`.
 pub const ERROR_COLUMN: &str = "placeorder_error";
 
+/// How the hint ends for a number or a date that its file leaves in doubt.
+pub const SETTLES_DOUBT: &str = "under [format] in a mapping file, or write it in a way that has one meaning";
+
 /// Puts an apostrophe before a text that a spreadsheet would run as a formula.
 pub fn guard(text: &str) -> Cow<'_, str> {
     if needs_guard(text) { Cow::Owned(format!("'{text}")) } else { Cow::Borrowed(text) }
@@ -45,6 +48,7 @@ pub(super) fn restore(table: &mut Table) {
     let Some(position) = table.columns.iter().position(|column| is_error_column(&column.name)) else { return };
     let errors = table.columns.remove(position);
     table.layout.is_errors_file = true;
+    table.layout.returns_doubts = errors.values.iter().any(|(_, error)| error.contains(SETTLES_DOUBT));
     for column in &mut table.columns {
         let mut restored = Column::named(unguard(&column.name));
         for (index, cell) in column.cells.iter().enumerate() {

@@ -1,5 +1,7 @@
 //! A file's rows, held column by column.
 
+use std::collections::BTreeMap;
+
 use jiff::civil::Date;
 
 use super::{Encoding, limits};
@@ -25,6 +27,7 @@ pub struct Table {
 /// How the file turned out to be written.
 #[derive(Debug, Default, Clone)]
 pub struct Layout {
+    pub format: &'static str,
     pub encoding: Option<Encoding>,
     pub delimiter: Option<u8>,
     pub sheet: Option<String>,
@@ -32,6 +35,10 @@ pub struct Layout {
     /// Day 0 of a workbook's serial dates.
     pub serial_epoch: Option<Date>,
     pub is_errors_file: bool,
+    /// It is an `errors.csv` with values whose convention was in doubt.
+    pub returns_doubts: bool,
+    /// By the name of each of the settings above, why it was chosen.
+    pub evidence: BTreeMap<&'static str, String>,
 }
 
 #[derive(Debug, Default)]
@@ -105,6 +112,10 @@ impl Table {
 
     pub fn is_broken(&self, index: usize) -> bool {
         self.broken.binary_search_by_key(&index, |broken| broken.index).is_ok()
+    }
+
+    pub fn is_sound(&self, index: usize) -> bool {
+        !self.is_broken(index)
     }
 
     /// Makes the cells that were just pushed a row.

@@ -63,7 +63,7 @@ fn read_workbook(bytes: &[u8], options: &Options) -> Result<Table, Failure> {
         }
         table.end_row(number).map(|()| true)
     })?;
-    table.layout.sheet = Some(sheet);
+    (table.layout.format, table.layout.sheet) = ("xlsx", Some(sheet));
     Ok(table.finish())
 }
 

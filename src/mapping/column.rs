@@ -1,22 +1,24 @@
 //! One column to one typed field. Each distinct cell is read once.
 
 use std::borrow::Cow;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::bind::Binding;
-use super::convention::{Choice, Readings, Verdict};
+use super::convention::{Convention, Readings, Subject, Verdict};
+use super::evidence::{Conventions, subject_of};
 use super::field::{Field, Role, Source, UNRESOLVED, is_unresolved};
 use super::file::{DecimalMark, Format};
 use super::resolve::Resolved;
 use super::rows::Rows;
 use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
-use super::{date, number};
-use crate::input::{Cell, Column, Table};
+use super::{residue, suspicions};
+use crate::input::returned::SETTLES_DOUBT;
+use crate::input::{Cell, Column, Table, UNCALCULATED};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
-use crate::salesforce::describe::FieldKind;
+use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::text::{first_few, quoted};
@@ -27,7 +29,7 @@ pub struct Context<'a> {
     pub rows: &'a Rows,
     pub format: &'a Format,
     /// For each table.
-    pub points_are_usual: Vec<bool>,
+    pub conventions: &'a [Conventions],
 }
 
 /// The making of one field.
@@ -60,19 +62,17 @@ impl<'a> Converter<'a> {
             cells: Vec::with_capacity(rows.len()),
             said: None,
         };
-        let is_code = matches!(resolved.role, Role::Key | Role::Lookup { .. } | Role::Product);
-        let kind = Type {
-            def: &resolved.def,
-            read_as: binding.rule.read_as,
-            id_prefix: resolved.id_prefix.as_deref(),
-            is_code,
-        };
+        let kind = resolved.read_by(binding);
         let mut this =
             Self { context, binding, kind, field, diagnostics: Diagnostics::default(), respelled: HashMap::new() };
 
         for (number, table) in rows.tables.iter().enumerate() {
             match binding.positions[number] {
-                Some(position) => this.convert_column(number, table, position),
+                Some(position) => {
+                    this.convert_column(number, table, position);
+                    let warnings = suspicions::about(&this.field, this.kind.kind(), &table.columns[position], rows);
+                    this.diagnostics.warnings.extend(warnings);
+                }
                 None => this.field.cells.extend(std::iter::repeat_n(BLANK, table.len())),
             }
         }
@@ -89,7 +89,7 @@ impl<'a> Converter<'a> {
             let default = this.field.default;
             this.field.cells.iter_mut().filter(|cell| **cell == BLANK).for_each(|cell| *cell = default);
         }
-        this.warn_of_float_keys();
+        this.diagnostics.warnings.dedup();
         this.field.values.shrink();
         this
     }
@@ -109,7 +109,7 @@ impl<'a> Converter<'a> {
 
     fn convert_column(&mut self, number: usize, table: &Table, position: usize) {
         let column = &table.columns[position];
-        let is_sound = |index: usize| !table.is_broken(index);
+        let is_sound = |index: usize| table.is_sound(index);
         if self.field.values.len() == 1 && self.is_typed_already(column, table) {
             self.field.values = column.values.clone();
             let code = |(index, cell): (usize, &Cell)| if is_sound(index) { cell.code() } else { BLANK };
@@ -137,30 +137,34 @@ impl<'a> Converter<'a> {
             }
         }
 
-        let is_number = self.kind.kind().is_number();
-        if is_number && self.context.points_are_usual[number] {
-            let has_no_comma = |cell: Cell| !column.values.get(cell.code()).contains(',');
-            open.iter_mut()
-                .filter(|(cell, _)| has_no_comma(*cell))
-                .for_each(|(_, readings)| readings.usual = Some(POINT));
-        }
-        let given = self.given_convention();
-        let detect =
-            || Choice::detect(open.iter().map(|(cell, readings)| (&**readings, rows_with[cell.slot()] as usize)));
-        let choice = given.map_or_else(detect, Choice::given);
-        for (cell, readings) in &open {
-            let text = column.values.get(cell.code()).trim();
-            let verdict = choice.judge(readings);
-            if let (None, Verdict::Means { value, convention }) = (given, &verdict)
-                && let Some(spelling) = self.respell(table, readings, value, *convention)
-            {
-                self.respelled.insert((number, position, *cell), spelling);
+        if let Some(subject) = subject_of(self.kind.kind()) {
+            let convention = self.context.conventions[number].on(subject);
+            let (judge, mut assumed) = (convention.judge(), None);
+            // Dates that differ in more than their digits were not written by one hand.
+            let form = |cell: Cell| {
+                column.values.get(cell.code()).replace(|c: char| c.is_numeric() || subject == Subject::Decimal, "")
+            };
+            let mut fitting: HashMap<String, [usize; 3]> = HashMap::new();
+            for (cell, readings) in open.iter().filter(|_| judge.is_contradicted()) {
+                let totals = fitting.entry(form(*cell)).or_default().iter_mut().zip(readings.fits);
+                totals.filter(|(_, fits)| *fits).for_each(|(total, _)| *total += rows_with[cell.slot()] as usize);
             }
-            codes[cell.slot()] = self.keep(self.meaning(verdict, text), column, *cell, &mut causes);
+            for (cell, readings) in &open {
+                let text = column.values.get(cell.code()).trim();
+                let verdict = judge.verdict(readings, || fitting[&form(*cell)]);
+                if let Verdict::Means { value, way, is_assumed } = verdict {
+                    assumed = assumed.or((is_assumed && subject == Subject::Decimal).then_some((text, value)));
+                    let spelling = self.respell(readings, value, way).filter(|_| !self.is_given(subject));
+                    self.respelled.extend(spelling.map(|spelling| ((number, position, *cell), spelling)));
+                }
+                codes[cell.slot()] =
+                    self.keep(self.meaning(verdict, text, subject, convention), column, *cell, &mut causes);
+            }
+            self.diagnostics.warnings.extend(assumed.map(|(text, value)| {
+                let why = "since nothing in the file shows its decimal mark; `decimal` under [format] in a mapping file settles it";
+                format!("column \"{}\": {} is taken as {value}, {why}", column.name, quoted(text))
+            }));
         }
-        self.warn_of_zones(column);
-        self.warn_of_currencies(column);
-        self.warn_of_fractions(column);
 
         let first = self.field.cells.len();
         for (index, cell) in column.cells.iter().enumerate() {
@@ -181,27 +185,32 @@ impl<'a> Converter<'a> {
         self.kind.kind().is_quoted() && (1..column.values.len() as Code).into_par_iter().all(is_unchanged)
     }
 
-    fn given_convention(&self) -> Option<usize> {
+    fn is_given(&self, subject: Subject) -> bool {
         let format = self.context.format;
-        if self.kind.kind().is_number() {
-            format.decimal.map(|mark| mark as usize)
-        } else {
-            format.date_order.map(|order| order as usize)
-        }
+        if subject == Subject::Decimal { format.decimal.is_some() } else { format.date_order.is_some() }
     }
 
     /// None for a blank.
     fn read<'c>(&self, column: &'c Column, cell: Cell, table: &Table) -> Result<Option<Reading<'c>>, Wrong> {
         let text = tidy(column.values.get(cell.code()));
-        if self.context.rows.is_null(&text) {
+        let map = &self.binding.rule.map;
+        if self.context.rows.is_blank(&text) {
             return Ok(None);
         }
-        let map = &self.binding.rule.map;
+        if map.iter().all(|(from, _)| *from != text) {
+            self.check_residue(&text)?;
+            if residue::is_not_available(&text) {
+                return Ok(None);
+            }
+        }
         if map.is_empty() {
             let marked = if cell.is_number() { Marked::Number(table.layout.serial_epoch) } else { Marked::Text };
             return self.kind.read(text, marked).map(Some);
         }
         let listed = map.iter().find(|(from, _)| *from == text).or(map.iter().find(|(_, to)| *to == text));
+        let seen =
+            Type { is_code: true, read_as: None, def: &FieldDef::default(), id_prefix: None }.cleaned(text.clone());
+        let listed = listed.or(map.iter().find(|(from, _)| *from == seen));
         let listed = listed.or(map.iter().find(|(from, _)| from.to_lowercase() == text.to_lowercase()));
         let unlisted = || {
             let keys: Vec<&str> = map.iter().map(|(from, _)| from.as_str()).collect();
@@ -212,24 +221,54 @@ impl<'a> Converter<'a> {
         Ok((!value.is_empty()).then(|| Reading::Plain(value.into())))
     }
 
-    fn meaning<'v>(&self, verdict: Verdict<'v>, text: &str) -> Result<Cow<'v, str>, Wrong> {
-        let (invalid, ambiguous, setting) = if self.kind.kind().is_number() {
-            ("INVALID_NUMBER", "AMBIGUOUS_NUMBER", "`decimal` to \".\" or \",\"")
-        } else {
-            ("INVALID_DATE", "AMBIGUOUS_DATE", "`date_order` to \"dmy\", \"mdy\" or \"ymd\"")
+    /// Where a blank would take a default, or leave out a key or a reference, what stands for no value is a mistake.
+    fn check_residue(&self, text: &str) -> Result<(), Wrong> {
+        let (field, as_blank) =
+            (&self.field, "if it stands for a blank, list it in `null` under [format] in a mapping file");
+        let has_default =
+            self.binding.rule.default.is_some() || field.role == Role::Status || field.def.name == "CurrencyIsoCode";
+        let must_tell =
+            has_default || self.kind.is_code || matches!(field.def.kind, FieldKind::Id | FieldKind::Reference);
+        if must_tell && text != UNCALCULATED && residue::is_failed_formula(text) {
+            let hint = format!("correct the formula; {as_blank}");
+            return Err(wrong("INVALID_VALUE", text, "is a spreadsheet's error, not a value").hint(hint));
+        }
+        if field.role == Role::Key && residue::is_null_word(text) {
+            return Err(wrong("INVALID_VALUE", text, "is how a database writes that it has no value, and no key")
+                .hint(as_blank));
+        }
+        Ok(())
+    }
+
+    fn meaning<'v>(
+        &self,
+        verdict: Verdict<'v>,
+        text: &str,
+        subject: Subject,
+        convention: &Convention,
+    ) -> Result<Cow<'v, str>, Wrong> {
+        let (invalid, ambiguous, setting) = match subject {
+            Subject::Decimal => ("INVALID_NUMBER", "AMBIGUOUS_NUMBER", "`decimal` to \".\" or \",\""),
+            Subject::DateOrder => ("INVALID_DATE", "AMBIGUOUS_DATE", "`date_order` to \"dmy\", \"mdy\" or \"ymd\""),
         };
-        let hint = format!("set {setting} under [format] in a mapping file");
+        let hint = || format!("set {setting} {SETTLES_DOUBT}");
         match verdict {
             Verdict::Means { value, .. } => Ok(value.into()),
+            Verdict::Impossible => Err(wrong(invalid, text, "is not a date: that month has no such day")),
             Verdict::Ambiguous(values) => {
-                Err(wrong(ambiguous, text, format!("could be {}", values.join(" or "))).hint(hint))
+                let why = match convention.explain() {
+                    (None, why) => why,
+                    (Some(_), evidence) => format!("all that speaks against its usual meaning is {evidence}"),
+                };
+                let or_a_slip = if values.len() == 1 { " or a slip" } else { "" };
+                Err(wrong(ambiguous, text, format!("could be {}{or_a_slip} ({why})", values.join(" or "))).hint(hint()))
             }
-            Verdict::Odd if self.given_convention().is_some() => {
+            Verdict::Odd if self.is_given(subject) => {
                 Err(wrong(invalid, text, "is not written as the mapping's [format] says")
-                    .hint(format!("correct it, or {hint}")))
+                    .hint(format!("correct it, or {}", hint())))
             }
-            Verdict::Odd => Err(wrong(invalid, text, "is written in another way than other rows of its column")
-                .hint(format!("correct it, or {hint}"))),
+            Verdict::Odd => Err(wrong(invalid, text, "is written in another way than other values of the file")
+                .hint(format!("correct it, or {}", hint()))),
         }
     }
 
@@ -254,16 +293,13 @@ impl<'a> Converter<'a> {
         UNRESOLVED + field.unresolved.intern(&text)
     }
 
-    /// For `errors.csv`: a spelling with one meaning, for a cell that only the rest of its column made clear.
-    fn respell(&self, table: &Table, readings: &Readings, value: &str, convention: usize) -> Option<String> {
-        let stays_usual = readings.usual == Some(convention) && self.context.rows.tables.len() == 1;
-        if readings.meanings().len() == 1
-            || (stays_usual && (!self.kind.kind().is_number() || table.layout.delimiter == Some(b',')))
-        {
+    /// For `errors.csv`: a spelling with one meaning, for a cell that only the rest of its file made clear.
+    fn respell(&self, readings: &Readings, value: &str, way: usize) -> Option<String> {
+        if readings.meanings().len() == 1 {
             return None;
         }
         let is_fraction = self.kind.kind().is_number() && value.contains('.');
-        let mark = if convention == POINT { "." } else { "," };
+        let mark = if way == POINT { "." } else { "," };
         Some(if is_fraction {
             format!("{value:0<width$}", width = value.find('.')? + 5).replace('.', mark)
         } else {
@@ -280,62 +316,6 @@ impl<'a> Converter<'a> {
                 Some(value.replace('.', ","))
             }
             _ => None,
-        }
-    }
-
-    fn warn_of_zones(&mut self, column: &Column) {
-        let has_no_zone = |text| {
-            date::parse(text).is_some_and(|day| day.clock.is_none_or(|clock| matches!(clock.zone, date::Zone::None)))
-        };
-        if self.kind.kind() == FieldKind::DateTime
-            && let Some((_, text)) = column.values.iter().find(|(_, text)| has_no_zone(text.trim()))
-        {
-            self.diagnostics.warnings.push(format!(
-                "column \"{}\": times with no zone, such as {}, are taken as UTC",
-                column.name,
-                quoted(text)
-            ));
-        }
-    }
-
-    /// `1001.0` is another key than `1001`, so an order that once came the other way would be imported again.
-    fn warn_of_float_keys(&mut self) {
-        let keys = self.field.values.iter().map(|(_, key)| key);
-        if let Some(key) =
-            keys.take_while(|_| self.field.role == Role::Key).find(|key| number::whole_of_float(key).is_some())
-        {
-            let advice = "if it is a whole number, give the column `type = \"integer\"` in a mapping file";
-            self.diagnostics.warnings.push(format!(
-                "column \"{}\": the key {} is taken as written; {advice}",
-                self.field.column,
-                quoted(key)
-            ));
-        }
-    }
-
-    /// Many systems export 15% as 0.15, and Salesforce takes 15.
-    fn warn_of_fractions(&mut self, column: &Column) {
-        if self.field.def.kind != FieldKind::Percent || column.values.iter().any(|(_, text)| text.contains('%')) {
-            return;
-        }
-        let values = || self.field.values.iter().map(|(_, value)| value.trim_start_matches('-'));
-        let are_all_small = values().all(|value| value == "1" || value.starts_with('0'));
-        if let Some(example) = values().find(|value| are_all_small && value.starts_with("0.")) {
-            let name = &column.name;
-            self.diagnostics
-                .warnings
-                .push(format!("column \"{name}\" has no percentage above 1; {example} is taken as {example}%"));
-        }
-    }
-
-    fn warn_of_currencies(&mut self, column: &Column) {
-        if self.kind.kind().is_number() {
-            let marks: BTreeSet<&str> =
-                column.values.iter().filter_map(|(_, text)| number::currency(text.trim())).collect();
-            if marks.len() > 1 {
-                let marks = first_few(&Vec::from_iter(marks), 5);
-                self.diagnostics.warnings.push(format!("column \"{}\" has several currencies ({marks}); each number is taken as it is, in its order's currency", column.name));
-            }
         }
     }
 }

@@ -4,10 +4,14 @@ use rayon::prelude::*;
 
 use super::bind::{Binding, Bound};
 use super::column::{Context, Converter};
+use super::evidence::Conventions;
+use super::field::Role;
 use super::resolve::{self, Resolved};
 use super::rows::Rows;
 use super::schema::Schema;
-use super::{line_total, number, rounding};
+use super::value::Type;
+use super::{line_total, reading, rounding};
+use crate::input::Table;
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
 use crate::support::text::first_few;
@@ -41,9 +45,15 @@ impl Bound {
                 .push(format!("that these fields exist and take these values: {}", first_few(&assumed, 20)));
         }
 
-        let points_are_usual: Vec<bool> =
-            (0..rows.tables.len()).map(|table| points_are_usual(&rows, table, &resolved)).collect();
-        let context = Context { rows: &rows, format: &self.format, points_are_usual };
+        let gather = |(number, table): (usize, &Table)| {
+            let without_a_map = resolved.iter().filter(|(binding, _)| binding.rule.map.is_empty());
+            let columns = without_a_map.filter_map(|(binding, found)| {
+                Some((&table.columns[binding.positions[number]?], found.read_by(binding)))
+            });
+            Conventions::of(table, &self.format, columns)
+        };
+        let conventions: Vec<Conventions> = rows.tables.par_iter().enumerate().map(gather).collect();
+        let context = Context { rows: &rows, format: &self.format, conventions: &conventions };
         let has_column =
             |entity| resolved.iter().any(|(binding, found)| found.entity == entity && binding.rule.column.is_some());
         let converted: Vec<Converter> = resolved
@@ -57,6 +67,8 @@ impl Bound {
             rows.respelled.extend(respelled);
             diagnostics.absorb(found);
         }
+        let kinds: Vec<_> = resolved.iter().map(|(binding, found)| found.read_by(binding).kind()).collect();
+        rows.readings = reading::of(&rows, &conventions, &kinds);
         line_total::derive_prices(&mut rows, schema, diagnostics);
         diagnostics.warnings.extend(rounding::warnings(&rows));
         rows
@@ -74,20 +86,9 @@ impl Binding {
     }
 }
 
-/// Whether `1.234` is a little over one where its own column does not say: in a file whose
-/// numbers have no decimal comma, and that has commas between cells or decimal points elsewhere.
-fn points_are_usual(rows: &Rows, number: usize, resolved: &[(&Binding, Resolved)]) -> bool {
-    let table = &rows.tables[number];
-    let numeric = resolved
-        .iter()
-        .filter(|(_, found)| found.def.kind.is_number())
-        .filter_map(|(binding, _)| binding.positions[number]);
-    let shows = |mark, other| {
-        let mut texts =
-            numeric.clone().flat_map(|position| table.columns[position].values.iter()).map(|(_, text)| text.trim());
-        texts.any(|text| {
-            text.contains(mark) && number::parse(text, mark).is_some() && number::parse(text, other).is_none()
-        })
-    };
-    !shows(',', '.') && (table.layout.delimiter.is_none_or(|delimiter| delimiter == b',') || shows('.', ','))
+impl Resolved {
+    pub(super) fn read_by(&self, binding: &Binding) -> Type<'_> {
+        let is_code = matches!(self.role, Role::Key | Role::Lookup { .. } | Role::Product);
+        Type { def: &self.def, read_as: binding.rule.read_as, id_prefix: self.id_prefix.as_deref(), is_code }
+    }
 }

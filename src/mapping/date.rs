@@ -3,20 +3,21 @@
 use jiff::civil::{Date, Time};
 use jiff::tz::Offset;
 
-/// Each month's names in English, German, French, Spanish, Italian, Dutch and Portuguese.
+/// Each month's names in English, German, French, Spanish, Italian, Dutch, Portuguese, the Scandinavian languages,
+/// Polish, Turkish and Russian.
 const MONTHS: [&str; 12] = [
-    "january januar jänner janvier enero gennaio januari janeiro",
-    "february februar février febrero febbraio februari fevereiro",
-    "march märz mrz mars marzo maart mrt março",
-    "april avril abril aprile",
-    "may mai mayo maggio mei maio",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre diciembre dicembre dezembro",
+    "january januar jänner janvier enero gennaio januari janeiro stycznia styczeń ocak января январь",
+    "february februar février fevrier febrero febbraio februari fevereiro lutego luty şubat февраля февраль",
+    "march märz maerz mrz mars marzo maart mrt março marts marca marzec mart марта",
+    "april avril abril aprile kwietnia kwiecień nisan апреля апрель",
+    "may mai mayo maggio mei maio maja mayıs мая май",
+    "june juni juin junio giugno junho czerwca czerwiec haziran июня июнь",
+    "july juli juillet julio luglio julho lipca lipiec temmuz июля июль",
+    "august août aout agosto augustus augusti sierpnia sierpień ağustos августа",
+    "september septembre septiembre settembre setembro września wrzesień eylül сентября сентябрь",
+    "october oktober octobre octubre ottobre outubro października ekim октября октябрь",
+    "november novembre noviembre novembro listopada kasım ноября ноябрь",
+    "december dezember décembre decembre diciembre dicembre dezembro desember grudnia grudzień aralık декабря декабрь",
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 /// Salesforce stores none later. An earlier one is a program's way to say "no date", such as Excel's 1899-12-30.
@@ -25,6 +26,10 @@ const YEARS: std::ops::RangeInclusive<i16> = 1900..=4000;
 pub struct Written {
     /// The day under each order of its parts: dmy, mdy, ymd.
     pub days: [Option<Date>; 3],
+    /// The orders that its parts could be in by their sizes, whether or not the month has such a day.
+    pub fits: [bool; 3],
+    /// Its first and last parts, where either could be the day and the other a short year.
+    pub ends: Option<(i16, i16)>,
     /// Written in a form that is day first wherever it is used.
     pub is_day_first: bool,
     pub clock: Option<Clock>,
@@ -32,6 +37,8 @@ pub struct Written {
 
 pub struct Clock {
     pub time: Time,
+    /// It was written as 24:00.
+    pub is_end_of_day: bool,
     pub zone: Zone,
 }
 
@@ -43,22 +50,58 @@ pub enum Zone {
 }
 
 pub fn parse(text: &str) -> Option<Written> {
-    let (day, clock) = match text.find(':') {
-        Some(colon) => {
-            let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
-            (day.strip_suffix('T').unwrap_or(day), Some(parse_clock(&text[day.len()..])?))
-        }
-        None => (text, None),
+    // JavaScript ends with the zone's name in brackets.
+    let text = text.strip_suffix(')').and_then(|rest| rest.rsplit_once(" (")).map_or(text, |(rest, _)| rest);
+    let Some(colon) = text.find(':') else { return parse_day(text, None).or_else(|| parse_without_colon(text)) };
+    let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+    let (day, clock) = (day.strip_suffix('T').unwrap_or(day), &text[day.len()..]);
+    let usual = || parse_day(day, Some(parse_clock(clock)?));
+    // `2026-03-14+01:00`, and `14MAR2026:10:00:00`.
+    let zone_alone = || parse_day(day.strip_suffix(['+', '-'])?, None).filter(|_| clock.len() == 5 && day.len() == 11);
+    let colon_between = || parse_day(&text[..colon], Some(parse_clock(&text[colon + 1..])?));
+    // `Sat Mar 14 10:00:00 UTC 2026`.
+    let year_last = || {
+        let (clock, year) = clock.rsplit_once(' ').filter(|(_, year)| year.len() == 4)?;
+        parse_day(&format!("{day} {year}"), Some(parse_clock(clock)?))
     };
+    zone_alone().or_else(usual).or_else(year_last).or_else(colon_between)
+}
+
+/// `2026-03-14Z`, `20260314T103000Z`, and the dotted times of DB2 and Oracle.
+fn parse_without_colon(text: &str) -> Option<Written> {
+    if let Some(day) = text.strip_suffix('Z').filter(|day| day.len() == 10) {
+        return parse_day(day, None);
+    }
+    let packed = || {
+        let (day, rest) = text.split_at_checked(8)?;
+        let (digits, zone) = rest.strip_prefix('T').unwrap_or(rest).split_at_checked(6).filter(|_| text.is_ascii())?;
+        parse_day(day, Some(parse_clock(&format!("{}:{}:{}{zone}", &digits[..2], &digits[2..4], &digits[4..]))?))
+    };
+    let dotted =
+        |(at, _): (usize, &str)| parse_day(&text[..at], Some(parse_clock(&text[at + 1..].replacen('.', ":", 2))?));
+    text.match_indices([' ', '-', 'T']).find_map(dotted).or_else(packed)
+}
+
+fn parse_day(day: &str, clock: Option<Clock>) -> Option<Written> {
     if day.starts_with('-') {
         return None;
     }
-    let lower = day.to_lowercase();
+    let mut lower = day.to_lowercase();
+    // `14MAR2026` is three words.
+    if let Some((start, end)) = lower.find(char::is_alphabetic).zip(lower.rfind(char::is_alphabetic))
+        && lower.bytes().all(|c| c.is_ascii_alphanumeric())
+    {
+        lower = format!("{} {} {}", &lower[..start], &lower[start..=end], &lower[end + 1..]);
+    }
     let is_noise = |word: &str| {
-        matches!(word, "" | "at" | "of" | "de") || WEEKDAYS.iter().any(|name| word.len() >= 3 && name.starts_with(word))
+        matches!(word, "" | "at" | "of" | "de" | "del" | "г" | "r")
+            || WEEKDAYS.iter().any(|name| word.len() >= 3 && name.starts_with(word))
     };
-    let words: Vec<&str> =
-        lower.split(|c: char| c.is_whitespace() || "-/.,年月日".contains(c)).filter(|word| !is_noise(word)).collect();
+    let words: Vec<&str> = lower
+        .split(|c: char| c.is_whitespace() || "-/.,年月日년월일".contains(c))
+        .filter(|word| !is_noise(word))
+        .collect();
+    let (mut fits, mut ends) = ([true; 3], None);
     let (days, is_day_first) = match words[..] {
         [all] if all.len() == 8 && all.is_ascii() => ([date(&all[..4], number(&all[4..6]), &all[6..]); 3], false),
         [year, middle, last] if year.len() == 4 && number(year).is_some() => {
@@ -69,10 +112,20 @@ pub fn parse(text: &str) -> Option<Written> {
             let day_first = date(last, month(middle), first);
             ([day_first, day_first, if last.len() == 4 { day_first } else { date(first, month(middle), last) }], true)
         }
-        [a, b, c] => ([date(c, number(b), a), date(c, number(a), b), date(a, number(b), c)], day.contains('.')),
+        [a, b, c] => {
+            let is_up_to = |word, most| number(word).is_some_and(|part| (1..=most).contains(&part));
+            let has = |day, month, year| is_up_to(day, 31) && is_up_to(month, 12) && date(year, Some(1), "1").is_some();
+            fits = [has(a, b, c), has(b, a, c), has(c, b, a)];
+            ends = number(a).zip(number(c)).filter(|_| fits[2] && (fits[0] || fits[1]));
+            ([date(c, number(b), a), date(c, number(a), b), date(a, number(b), c)], day.contains('.'))
+        }
         _ => return None,
     };
-    Some(Written { days, is_day_first, clock })
+    days.iter().any(Option::is_some).then_some(Written { days, fits, ends, is_day_first, clock })
+}
+
+pub fn this_year() -> i16 {
+    Offset::UTC.to_datetime(jiff::Timestamp::now()).year()
 }
 
 fn number(word: &str) -> Option<i16> {
@@ -107,14 +160,16 @@ pub fn parse_clock(text: &str) -> Option<Clock> {
         [hour, minute, second] => (hour, minute, second),
         _ => return None,
     };
-    let upper = rest.trim().to_uppercase().replace('.', "");
+    let upper = rest.trim().to_uppercase().replace(". M", "M").replace('.', "");
     let mut zone = upper.as_str();
     for (half, added) in [("AM", 0), ("PM", 12)] {
         if let Some(after) = zone.strip_prefix(half).filter(|_| (1..=12).contains(&hour)) {
             (hour, zone) = (hour % 12 + added, after.trim());
         }
     }
-    Some(Clock { time: Time::new(hour, minute, second, 0).ok()?, zone: parse_zone(zone)? })
+    let is_end_of_day = (hour, minute, second) == (24, 0, 0);
+    let time = Time::new(if is_end_of_day { 0 } else { hour }, minute, second, 0).ok()?;
+    Some(Clock { time, is_end_of_day, zone: parse_zone(zone)? })
 }
 
 fn parse_zone(text: &str) -> Option<Zone> {
@@ -134,11 +189,13 @@ fn parse_zone(text: &str) -> Option<Zone> {
     Offset::from_seconds(sign * minutes * 60).ok().map(Zone::Offset)
 }
 
-/// The day of a workbook's serial number. Outside about 1950 to 2100, a number is more likely something else, such as 140326.
+/// The day of a workbook's serial number. Outside about 1950 to 2100, a number is more likely something else, such as
+/// 140326, and so is one that shows a leading zero.
 pub fn from_serial(text: &str, epoch: Date) -> Option<Written> {
-    let serial: f64 = text.parse().ok().filter(|serial| (18_000.0..73_000.0).contains(serial))?;
+    let serial: f64 =
+        text.parse().ok().filter(|serial| (18_000.0..73_000.0).contains(serial) && !text.starts_with('0'))?;
     let moment =
         epoch.at(0, 0, 0, 0).checked_add(jiff::SignedDuration::from_secs((serial * 86_400.0).round() as i64)).ok()?;
-    let clock = Some(Clock { time: moment.time(), zone: Zone::None });
-    Some(Written { days: [Some(moment.date()); 3], is_day_first: false, clock })
+    let clock = Some(Clock { time: moment.time(), is_end_of_day: false, zone: Zone::None });
+    Some(Written { days: [Some(moment.date()); 3], fits: [true; 3], ends: None, is_day_first: false, clock })
 }

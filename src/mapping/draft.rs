@@ -2,9 +2,11 @@
 
 use std::fmt::Write;
 
-use super::convention::Choice;
+use super::convention::Subject;
+use super::evidence::Conventions;
+use super::file::Format;
 use super::target::Target;
-use super::value::{Marked, Reading, Type, tidy};
+use super::value::Type;
 use crate::input::{Column, Encoding, Table};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::text::{printable, quoted, squash};
@@ -138,15 +140,17 @@ fn write_format(out: &mut String, table: &Table, guessed: &[(String, &Column)]) 
     setting("delimiter", layout.delimiter.map(|delimiter| char::from(delimiter).into()));
     setting("sheet", layout.sheet.clone());
 
-    let columns =
-        |wanted: fn(&str) -> bool| guessed.iter().filter(move |(target, _)| wanted(target)).map(|(_, column)| *column);
-    let numbers = convention(columns(|target| matches!(group_of(target), "quantity" | "price")), FieldKind::Double);
-    let dates = convention(columns(|target| target.ends_with("Date")), FieldKind::Date);
-    for (key, found, names) in
-        [("decimal", numbers, &[".", ","][..]), ("date_order", dates, &["dmy", "mdy", "ymd"][..])]
-    {
-        let _ = match found.map(|choice| choice.decided()) {
-            Some(Some(decided)) => writeln!(out, "{key} = \"{}\"", names[decided]),
+    let (number, day) = (FieldDef::named("", FieldKind::Double), FieldDef::named("", FieldKind::Date));
+    let typed = guessed.iter().filter_map(|(target, column)| {
+        let is_number = matches!(group_of(target), "quantity" | "price");
+        let def = is_number.then_some(&number).or(target.ends_with("Date").then_some(&day))?;
+        Some((*column, Type { def, read_as: None, id_prefix: None, is_code: false }))
+    });
+    let conventions = Conventions::of(table, &Format::default(), typed);
+    for subject in [Subject::Decimal, Subject::DateOrder] {
+        let (key, names) = (subject.setting(), subject.ways());
+        let _ = match conventions.on(subject).decided() {
+            Some(Some(way)) => writeln!(out, "{key} = \"{way}\""),
             Some(None) => {
                 writeln!(out, "# TODO: the values do not show which of {names:?} this is\n# {key} = \"{}\"", names[0])
             }
@@ -158,19 +162,4 @@ fn write_format(out: &mut String, table: &Table, guessed: &[(String, &Column)]) 
     if !nulls.is_empty() {
         let _ = writeln!(out, "null = {}", toml::Value::from(nulls));
     }
-}
-
-/// How these columns write their values, or None where nothing depends on it.
-fn convention<'a>(columns: impl Iterator<Item = &'a Column>, kind: FieldKind) -> Option<Choice> {
-    let def = FieldDef::named("", kind);
-    let kind = Type { def: &def, read_as: None, id_prefix: None, is_code: false };
-    let mut open = Vec::new();
-    for column in columns.filter(|column| !column.cells.iter().any(|cell| cell.is_number())) {
-        for (_, text) in column.values.iter() {
-            if let Ok(Reading::Open(readings)) = kind.read(tidy(text), Marked::Text) {
-                open.push(readings);
-            }
-        }
-    }
-    (!open.is_empty()).then(|| Choice::detect(open.iter().map(|readings| (&**readings, 1))))
 }

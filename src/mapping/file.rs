@@ -11,6 +11,7 @@ use super::target::Target;
 use crate::input::{self, Encoding};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, quoted};
+use crate::support::unseen::name_key;
 
 const RULE_KEYS: [&str; 5] = ["column", "value", "default", "type", "map"];
 
@@ -162,8 +163,7 @@ impl Mapping {
 }
 
 pub fn same_name(a: &str, b: &str) -> bool {
-    let folded = |name| super::value::tidy(name).to_lowercase();
-    folded(a) == folded(b)
+    name_key(a) == name_key(b)
 }
 
 impl Rule {

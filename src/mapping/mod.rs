@@ -7,15 +7,19 @@ mod convert;
 mod date;
 pub mod draft;
 mod entity;
+mod evidence;
 mod field;
 mod file;
 mod line_total;
 mod number;
 pub mod picklist;
+pub mod reading;
+pub mod residue;
 mod resolve;
 mod rounding;
 mod rows;
 mod schema;
+mod suspicions;
 mod target;
 mod value;
 
@@ -33,7 +37,6 @@ pub use resolve::standard_entities;
 pub use rows::Rows;
 pub use schema::Schema;
 pub use target::{Leaf, Target};
-pub use value::is_failed_formula;
 
 use crate::input;
 use crate::problem::Diagnostics;

@@ -2,16 +2,24 @@
 
 use rust_decimal::Decimal;
 
-const CURRENCY_SIGNS: &str = "$€£¥￥₹₩₽₺₪₫฿₱";
-const CURRENCY_WORDS: [&str; 36] = [
+const CURRENCY_SIGNS: &str = "$€£¥￥₹₩₽₺₪₫฿₱₴₦";
+const CURRENCY_WORDS: [&str; 53] = [
     "US$", "AU$", "CA$", "NZ$", "HK$", "A$", "C$", "R$", "S$", "USD", "EUR", "GBP", "CHF", "JPY", "CAD", "AUD", "NZD",
     "SEK", "NOK", "DKK", "PLN", "CZK", "HUF", "INR", "CNY", "BRL", "MXN", "ZAR", "SGD", "HKD", "kr.", "kr", "Fr.",
-    "zł", "Kč", "円",
+    "zł", "Kč", "円", "Rs.", "Rs", "RM", "Rp", "Ft", "TL", "lei", "руб.", "元", "원", "AED", "SAR", "TRY", "KRW",
+    "THB", "ILS", "RON",
 ];
 
 /// The number that `text` is where `mark` is the decimal mark. Thousands must be grouped as thousands are.
 pub fn parse(text: &str, mark: char) -> Option<Decimal> {
     let (negative, text) = strip_sign_and_currency(text)?;
+    if text.is_empty() {
+        // The accounting format shows zero as a dash beside the currency.
+        return negative.then_some(Decimal::ZERO);
+    }
+    // `649,-` has a dash for its cents.
+    let without_dash = text.trim_end_matches(['-', '–', '—']);
+    let text = if without_dash.ends_with(mark) { without_dash } else { text };
     let (mantissa, exponent) = match text.split_once(['e', 'E']) {
         Some((mantissa, exponent)) => (mantissa, exponent.parse::<i8>().ok()?),
         None => (text, 0),
@@ -70,7 +78,7 @@ fn strip_sign_and_currency(mut text: &str) -> Option<(bool, &str)> {
             || CURRENCY_WORDS.iter().find_map(|word| text.strip_prefix(word).or(text.strip_suffix(word)));
         let rest = if let Some(rest) = bracketed
             .or(text.strip_prefix(minus))
-            .or(text.strip_suffix(minus).filter(|rest| !rest.ends_with([',', '.'])))
+            .or(text.strip_suffix(minus).filter(|rest| !rest.trim_end_matches(minus).ends_with([',', '.'])))
         {
             (negative, signs) = (true, signs + 1);
             rest
@@ -87,15 +95,34 @@ fn strip_sign_and_currency(mut text: &str) -> Option<(bool, &str)> {
         };
         text = rest.trim();
     }
-    (signs <= 1 && currencies <= 1).then_some((negative, text))
+    (signs <= 1 && currencies <= 1 && (currencies == 1 || !text.is_empty())).then_some((negative, text))
 }
 
-/// Whether a code has been through a spreadsheet that took it for a number: `1.6E+13`.
-pub fn is_mangled_code(text: &str) -> bool {
-    text.split_once("E+").or(text.split_once("e+")).is_some_and(|(mantissa, exponent)| {
+/// Whether a long number has been through a spreadsheet: `1.6E+13`. In a text that is no code, `5E+3` may be meant.
+pub fn is_mangled_code(text: &str, is_code: bool) -> bool {
+    text.split_once("E+").or_else(|| text.split_once("e+")).is_some_and(|(mantissa, exponent)| {
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
-        whole.len() == 1 && !exponent.is_empty() && [whole, fraction, exponent].into_iter().all(is_digits)
+        let is_long = exponent.parse::<u32>().is_ok_and(|exponent| is_code || exponent >= 11);
+        whole.len() == 1 && is_long && [whole, fraction, exponent].into_iter().all(is_digits)
     })
+}
+
+/// Full-width characters, and the digits of the Arabic, Persian, Devanagari and Thai scripts, as ASCII.
+pub fn in_ascii(text: &str) -> String {
+    let plain = |c: char| {
+        let from = |first: char, to: char| char::from_u32(u32::from(c) - u32::from(first) + u32::from(to)).unwrap_or(c);
+        match c {
+            '！'..='～' => from('！', '!'),
+            '٠'..='٩' => from('٠', '0'),
+            '۰'..='۹' => from('۰', '0'),
+            '०'..='९' => from('०', '0'),
+            '๐'..='๙' => from('๐', '0'),
+            '٫' => '.',
+            '٬' => '\'',
+            _ => c,
+        }
+    };
+    text.chars().map(plain).collect()
 }
 
 /// `17850` of `17850.0`, which is how a table library saves a column of whole numbers that has gaps.

@@ -4,11 +4,14 @@ use std::collections::HashMap;
 
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::{Field, Role, Source, Value};
+use super::reading::FileReading;
+use super::residue::is_not_available;
 use crate::input::{Cell, Table};
 use crate::problem::{Row, Scope};
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Pool};
 use crate::support::text::count;
+use crate::support::unseen::as_seen;
 
 #[derive(Debug, Default)]
 pub struct Rows {
@@ -17,6 +20,8 @@ pub struct Rows {
     pub(super) ends: Vec<u32>,
     pub entities: Vec<EntityDef>,
     pub fields: Vec<Field>,
+    /// How each file was read.
+    pub readings: Vec<FileReading>,
     /// The mapping's `delimiter` and `null`, by which `errors.csv` will be read too.
     pub delimiter: Option<u8>,
     pub(super) nulls: Vec<String>,
@@ -81,7 +86,12 @@ impl Rows {
     /// Whether a cell's text stands for no value.
     pub fn is_null(&self, text: &str) -> bool {
         let text = text.trim();
-        text.is_empty() || text == "#N/A" || self.nulls.iter().any(|null| null == text)
+        self.is_blank(text) || is_not_available(text)
+    }
+
+    /// The same, where a failed lookup must not pass for a blank.
+    pub fn is_blank(&self, text: &str) -> bool {
+        text.is_empty() || self.nulls.iter().any(|null| null == text) || (!text.is_ascii() && as_seen(text).is_empty())
     }
 
     pub fn fields_of(&self, entity: Entity) -> impl Iterator<Item = &Field> + Clone {

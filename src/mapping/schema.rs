@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::entity::{CONTRACT, LINE, ORDER};
 use super::target::{Leaf, OBJECTS, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
-use crate::support::text::{nearest, squash};
+use crate::support::text::{nearest, squash, suggestion};
 
 const COMMON_TARGETS: [&str; 10] = [
     "order_key",
@@ -178,7 +178,7 @@ pub fn suggest_target(name: &str) -> String {
     let by_last_part =
         || known.iter().find(|target| target.rsplit('.').next().map(squash) == Some(squash(name))).map(String::as_str);
     match nearest(name, known.iter().map(String::as_str)).or_else(by_last_part) {
-        Some(target) => format!("did you mean `{target}`?"),
+        Some(target) => suggestion(name, target),
         None => "targets look like order_key, Order.EffectiveDate and OrderItem.Product2.ProductCode".into(),
     }
 }

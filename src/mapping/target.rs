@@ -2,6 +2,7 @@
 
 use super::entity::{CONTRACT, Entity, LINE, ORDER};
 use crate::salesforce::describe::is_api_name;
+use crate::support::unseen::as_seen;
 
 pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];
 
@@ -25,7 +26,7 @@ pub enum Leaf {
 impl Target {
     pub fn parse(text: &str) -> Option<Self> {
         let plain = |base, leaf| Some(Self { base, children: None, leaf });
-        let text = text.trim();
+        let text = &*as_seen(text);
         match text.to_lowercase().as_str() {
             "order_key" => return plain(ORDER, Leaf::Key),
             "contract_key" => return plain(CONTRACT, Leaf::Key),

@@ -54,18 +54,31 @@ fn numbers_are_read_in_every_spelling() {
         ("25e-3", "0.025"),
         ("-0", "0"),
         ("1.234", "1.234"),
+        (" $-   ", "0"),
+        ("-   €", "0"),
+        ("$(5.00)", "-5"),
+        ("649,-", "649"),
+        ("Fr. 1'649.–", "1649"),
+        ("-649,--", "-649"),
+        ("Rs. 1,200.00", "1200"),
+        ("１，２００．５０", "1200.5"),
+        ("١٢٫٥", "12.5"),
+        ("'-1.7'", "-1.7"),
+        ("\u{200e}-5\u{200f}", "-5"),
     ];
     for (written, value) in spellings {
         assert_eq!(numbers(&[written]), [value], "{written}");
     }
-    for wrong in ["NaN", "inf", "1,23,4", "12 kg", "--5", "(-5)", "1.2.3", "5%", "1e", "$", "1 2", "0x10", "1_000"] {
+    for wrong in
+        ["NaN", "inf", "1,23,4", "12 kg", "--5", "(-5)", "1.2.3", "5%", "1e", "$", "1 2", "0x10", "1_000", "-", "6:00"]
+    {
         assert_eq!(numbers(&[wrong]), ["INVALID_NUMBER"], "{wrong}");
     }
     assert_eq!(numbers(&["12345678901234567"]), ["NUMBER_TOO_LARGE"]);
 }
 
 #[test]
-fn the_column_decides_how_a_number_is_read() {
+fn the_file_decides_how_a_number_is_read() {
     assert_eq!(numbers(&["1,234", "7"]), ["AMBIGUOUS_NUMBER", "7"]);
     assert_eq!(numbers(&["1,234", "2.5"]), ["1234", "2.5"]);
     assert_eq!(numbers(&["1,234", "1.500", "2,5"]), ["1.234", "1500", "2.5"]);
@@ -101,6 +114,26 @@ fn dates_are_read_in_every_spelling_and_the_written_day_stands() {
         "3/14/2026 11:59 PM",
         "Sat, 14 Mar 2026 01:00:00 GMT",
         "2026-03-14 22:00 EST",
+        "14 de marzo de 2026",
+        "14 марта 2026 г.",
+        "14 marca 2026",
+        "2026년 3월 14일",
+        "２０２６／０３／１４",
+        "14-MAR-26 02.30.00.000000 PM",
+        "Sat Mar 14 2026 00:00:00 GMT+0100 (CET)",
+        "Sat Mar 14 10:00:00 UTC 2026",
+        "Mar 14 2026 12:00AM",
+        "14MAR2026",
+        "14MAR2026:10:00:00",
+        "14/03/2026 10:00 a. m.",
+        "14.03.2026 10.30",
+        "2026-03-14-10.30.00.000000",
+        "2026-03-14+01:00",
+        "2026-03-14-05:00",
+        "2026-03-14Z",
+        "20260314T233000Z",
+        "2026-03-14 24:00:00",
+        "'2026-03-14",
     ];
     for written in spellings {
         assert_eq!(dates(&[written]), ["2026-03-14"], "{written}");
@@ -121,7 +154,16 @@ fn dates_are_read_in_every_spelling_and_the_written_day_stands() {
 }
 
 #[test]
-fn the_column_decides_how_a_date_is_read() {
+fn the_file_decides_how_a_date_is_read() {
+    let (invalid, open) = ("INVALID_DATE", "AMBIGUOUS_DATE");
+    // A slip is no evidence, whether it is a day that does not exist, a day that could be a year, or swapped parts.
+    assert_eq!(dates(&["14.04.26", "31.04.26", "32.04.26"]), ["2026-04-14", invalid, invalid]);
+    assert_eq!(dates(&["03.04.2026", "03.14.2026"]), [open, "2026-03-14"]);
+    assert_eq!(dates(&["03.04.2026", "03.14.2026", "03.15.2026"])[0], "2026-03-04");
+    assert_eq!(dates(&["14/04/26", "15/04/26", "41/04/26"]), [open, open, invalid]);
+    assert_eq!(dates(&["99/12/31", "98/01/02"]), ["1999-12-31", "1998-01-02"]);
+    assert_eq!(dates(&["26/03/02", "26/03/25"]), [open, open]);
+    assert_eq!(dates(&["31/12/15", "31/12/24"]), [open, open]);
     assert_eq!(dates(&["03/04/2026", "05/05/2026", "2026-01-02"]), ["AMBIGUOUS_DATE", "2026-05-05", "2026-01-02"]);
     assert_eq!(dates(&["03/04/2026", "13/04/2026"]), ["2026-04-03", "2026-04-13"]);
     assert_eq!(dates(&["03/04/2026", "04/13/2026"]), ["2026-03-04", "2026-04-13"]);
@@ -143,7 +185,20 @@ fn booleans_codes_ids_and_text_keep_their_meaning() {
     );
     assert_eq!(
         column("contract_key", &["0010", " 10 ", "1.6E+13", "1E5", "NA", "#N/A", "NULL"], "null = ['NULL']"),
-        ["0010", "10", "MANGLED_KEY", "1E5", "NA", "", ""]
+        ["0010", "10", "MANGLED_KEY", "1E5", "NA", "INVALID_VALUE", ""]
+    );
+    assert_eq!(
+        column("contract_key", &["#NV", "#¡VALOR!", "#Н/Д", "#FEIL!", "Err:502", "NULL", "\\N", "nan"], ""),
+        ["INVALID_VALUE"; 8]
+    );
+    assert_eq!(
+        column("contract_key", &["#N/A", "#11", "'SO-1", "S\u{a0}\u{ad}1\u{200e}"], "null = ['#N/A']"),
+        ["", "#11", "SO-1", "S 1"]
+    );
+    let texts = ["'02134", "'SW1A 1AA", "'s-Hertogenbosch", "'90s range", "#NV", "#WERT!", "#SALE!", "4.5E+15", "5E+3"];
+    assert_eq!(
+        column("Order.BillingCity", &texts, ""),
+        ["02134", "SW1A 1AA", texts[2], texts[3], "", "INVALID_VALUE", "#SALE!", "MANGLED_KEY", "5E+3"]
     );
     let ids = ["001D000000JRDAv", "001D000000JRDAvIAP", "001D000000JRDAVIAP", "801D000000JRDAv"];
     assert_eq!(column("Order.AccountId", &ids, ""), [ids[1], ids[1], "INVALID_ID", "INVALID_ID"]);

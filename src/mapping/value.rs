@@ -11,18 +11,12 @@ use unicode_normalization::char::is_combining_mark;
 use super::convention::Readings;
 use super::date::{self, Zone};
 use super::file::ReadAs;
-use super::{number, picklist};
+use super::{number, picklist, residue};
 use crate::input::UNCALCULATED;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::text::quoted;
-
-const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"];
-
-/// Whether a cell holds what a spreadsheet left where a formula gave no value.
-pub fn is_failed_formula(text: &str) -> bool {
-    text.starts_with('#') && (SPREADSHEET_ERRORS.contains(&text) || [UNCALCULATED, "#N/A"].contains(&text))
-}
+use crate::support::unseen::as_seen;
 
 /// Why a cell is no value for its field.
 pub struct Wrong {
@@ -86,22 +80,15 @@ impl Type<'_> {
 
     /// Reads a tidy text that is not blank.
     pub fn read<'t>(&self, text: Cow<'t, str>, marked: Marked) -> Result<Reading<'t>, Wrong> {
-        if text.starts_with('#') && SPREADSHEET_ERRORS.contains(&&*text) {
+        if residue::is_formula_error(&text) {
             return Err(wrong("INVALID_VALUE", &text, "is a spreadsheet's error, not a value"));
         }
         if text == UNCALCULATED {
             return Err(wrong("INVALID_VALUE", &text, "is a formula saved without its result")
                 .hint("open the workbook in a spreadsheet program and save it, which stores the results"));
         }
-        // `="0010"` is how exports keep a spreadsheet from taking a code for a number.
-        let protected = text
-            .strip_prefix("=\"")
-            .and_then(|rest| rest.strip_suffix('"'))
-            .filter(|code| !code.is_empty() && !code.contains('"'));
-        if let Some(code) = protected {
-            return self.read(Cow::Owned(code.into()), marked);
-        }
-        if self.is_code && number::is_mangled_code(&text) {
+        let text = self.cleaned(text);
+        if (self.is_code || self.kind().is_quoted()) && number::is_mangled_code(&text, self.is_code) {
             return Err(wrong(
                 "MANGLED_KEY",
                 &text,
@@ -127,6 +114,18 @@ impl Type<'_> {
         }
     }
 
+    /// Free text keeps all that it holds. In anything else, only what can be seen counts.
+    pub fn cleaned<'t>(&self, text: Cow<'t, str>) -> Cow<'t, str> {
+        if text.is_ascii() && !text.starts_with(['\'', '=']) {
+            return text;
+        }
+        let is_free_text =
+            !self.is_code && matches!(self.kind(), FieldKind::Text | FieldKind::Picklist | FieldKind::MultiPicklist);
+        let seen = if is_free_text { Cow::Borrowed(&*text) } else { as_seen(&text) };
+        let bare = residue::without_apostrophe(residue::unprotected(&seen), !is_free_text);
+        if self.kind().is_quoted() { bare.to_owned().into() } else { number::in_ascii(bare).into() }
+    }
+
     fn read_number(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
         let digits = if self.def.kind == FieldKind::Percent { text.trim_end_matches('%').trim_end() } else { text };
         if self.def.name == "Quantity" && number::currency(text).is_some() {
@@ -144,22 +143,27 @@ impl Type<'_> {
             }
             both => {
                 let [point, comma] = both.map(|number| number.map(|number| number.to_string()));
-                Ok(Reading::Open(Box::new(Readings { under: [point, comma, None], usual: None })))
+                Ok(Reading::Open(Box::new(Readings {
+                    fits: [point.is_some(), comma.is_some(), false],
+                    usual: (!digits.contains(',')).then_some(0),
+                    under: [point, comma, None],
+                    ends: None,
+                })))
             }
         }
     }
 
     fn read_date(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
         let serial = || if let Marked::Number(Some(epoch)) = marked { date::from_serial(text, epoch) } else { None };
-        let Some(written) =
-            date::parse(text).or_else(serial).filter(|written| written.days.iter().any(Option::is_some))
-        else {
+        let Some(written) = date::parse(text).or_else(serial) else {
             let hint = match text.parse::<f64>() {
+                Ok(_) if text.len() == 6 => "six digits do not tell which are the year: write it as YYYY-MM-DD",
                 Ok(_) => "if this is a spreadsheet's serial number, format the column as dates and save the file again",
                 Err(_) => "write it as YYYY-MM-DD, in a year from 1900 to 4000",
             };
             return Err(wrong("INVALID_DATE", text, "is not a date").hint(hint));
         };
+        let is_end_of_day = written.clock.as_ref().is_some_and(|clock| clock.is_end_of_day);
         let (time, offset) = match written.clock.map(|clock| (clock.time, clock.zone)) {
             Some((_, Zone::Named)) if self.kind() == FieldKind::DateTime => {
                 return Err(wrong("INVALID_DATE", text, "has a time zone that differs by country")
@@ -170,11 +174,19 @@ impl Type<'_> {
         };
         let spell = |day: Date| match self.kind() {
             FieldKind::Date => Some(day.to_string()),
-            _ => offset.to_timestamp(day.to_datetime(time)).ok().map(|moment| moment.to_string()),
+            _ => {
+                let day = if is_end_of_day { day.tomorrow().ok()? } else { day };
+                offset.to_timestamp(day.to_datetime(time)).ok().map(|moment| moment.to_string())
+            }
         };
         Ok(match written.days.map(|day| day.and_then(spell)) {
             [Some(a), Some(b), Some(c)] if a == b && b == c => Reading::Plain(a.into()),
-            under => Reading::Open(Box::new(Readings { under, usual: written.is_day_first.then_some(0) })),
+            under => Reading::Open(Box::new(Readings {
+                under,
+                fits: written.fits,
+                usual: written.is_day_first.then_some(0),
+                ends: written.ends,
+            })),
         })
     }
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::forest::{Forest, Rec};
 use super::group::has_value;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, is_failed_formula, whole_of_float};
+use crate::mapping::residue::{is_failed_formula, is_not_available};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, whole_of_float};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::Id;
 
@@ -68,7 +69,7 @@ fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
     let mut idle = Vec::new();
     for row in rows.all().filter(|&row| forest.at(LINE, row).is_none() && !forest.is_broken(row)) {
         let Some(order) = forest.at(ORDER, row) else { continue };
-        if let Some(field) = rows.fields_of(LINE).find(|field| rows.written(field, row).trim() == "#N/A") {
+        if let Some(field) = rows.fields_of(LINE).find(|field| is_not_available(rows.written(field, row).trim())) {
             let cause = field.cause("INVALID_VALUE", "this row's line has nothing but `#N/A`");
             diagnostics.add(row, cause.hint("fill it in, or empty its cells if the row is to add no line"));
         } else if forest.row(order) != row && forest.custom_at(row).next().is_none() {

@@ -94,5 +94,5 @@ pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
 
 /// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
 pub fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
-    !rows.is_null(rows.written(field, row)) || field.cells[row.index()] == field.default
+    !rows.is_blank(rows.written(field, row).trim()) || field.cells[row.index()] == field.default
 }

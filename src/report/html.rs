@@ -25,10 +25,18 @@ struct Page<'a> {
     comparison: Vec<[String; 3]>,
     shares: Vec<Share>,
     groups: &'a [Group],
+    readings: Vec<Reading<'a>>,
     rows: Vec<Line<'a>>,
     shown_rows: String,
     total_rows: String,
     is_cut: bool,
+}
+
+#[derive(Serialize)]
+struct Reading<'a> {
+    file: &'a str,
+    settings: Vec<[String; 3]>,
+    columns: Vec<[String; 5]>,
 }
 
 #[derive(Serialize)]
@@ -79,6 +87,11 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         comparison: summary.comparison(),
         shares: summary.rows.iter().filter_map(share).collect(),
         groups: &groups[..groups.len().min(GROUPS_SHOWN)],
+        readings: summary
+            .reading
+            .iter()
+            .map(|of| Reading { file: &of.file, settings: of.settings(), columns: of.column_lines() })
+            .collect(),
         rows: (0..3).flat_map(ranked).take(ROWS_SHOWN).map(line).collect(),
         shown_rows: thousands(ROWS_SHOWN),
         total_rows: thousands(rows.len()),

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Outcomes;
 use crate::ledger::{Presence, Status};
+use crate::mapping::reading::FileReading;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::Rec;
 use crate::orders::statuses::Chosen;
@@ -27,6 +28,8 @@ pub struct Summary {
     pub seconds: f64,
     pub files: Vec<String>,
     pub org: Option<OrgInfo>,
+    /// How each file was read.
+    pub reading: Vec<FileReading>,
     pub rows: BTreeMap<Status, usize>,
     pub api_calls: u64,
     pub writes: u64,
@@ -137,6 +140,7 @@ impl Sides<Decimal> {
 impl Summary {
     pub fn count(&mut self, outcomes: &Outcomes) {
         let (forest, ledger) = (outcomes.forest, outcomes.ledger);
+        self.reading.clone_from(&forest.rows.readings);
         let mut counts = [0; Status::ALL.len()];
         outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
         self.rows = Status::ALL.into_iter().zip(counts).collect();

@@ -6,3 +6,4 @@ pub mod files;
 pub mod interrupt;
 pub mod pool;
 pub mod text;
+pub mod unseen;

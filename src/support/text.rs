@@ -20,7 +20,13 @@ pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
 }
 
 pub fn did_you_mean<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
-    nearest(name, candidates).map(|found| format!("did you mean `{found}`?"))
+    nearest(name, candidates).map(|found| suggestion(name, found))
+}
+
+pub fn suggestion(name: &str, found: &str) -> String {
+    let difference =
+        super::unseen::hidden_difference(name, found).map_or_else(String::new, |words| format!(" {words}"));
+    format!("did you mean `{found}`?{difference}")
 }
 
 /// Letters and digits only, in lower case: `Order No.` and `order_no` are one name.
@@ -56,10 +62,15 @@ pub fn money(amount: rust_decimal::Decimal) -> rust_decimal::Decimal {
 
 /// A user's value in backticks, shortened and on one line.
 pub fn quoted(value: &str) -> String {
+    format!("`{}`", clipped(value))
+}
+
+/// The same without the backticks.
+pub fn clipped(value: &str) -> String {
     const SHOWN: usize = 60;
     let head: String = value.chars().take(SHOWN).collect();
     let more = if head.len() < value.len() { "…" } else { "" };
-    format!("`{}{more}`", printable(&head))
+    format!("{}{more}", printable(&head))
 }
 
 /// A user's text as one argument of a command that they may paste into a shell.

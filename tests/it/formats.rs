@@ -256,7 +256,7 @@ fn an_order_never_goes_in_short_of_a_broken_row() {
     check(&good("")).rows("valid valid invalid:MISSING_KEY valid valid");
     check(&format!("{}\n{}", good(""), good("K2"))).rows("valid held invalid:MISSING_KEY held valid valid");
     check(&good("#REF!")).rows("valid held invalid:INVALID_VALUE held valid");
-    check(&good("#N/A")).rows("valid held invalid:MISSING_KEY held valid");
+    check(&good("#N/A")).rows("valid held invalid:INVALID_VALUE held valid");
     check("K2,,,#N/A,#N/A,#N/A").rows("valid held invalid:INVALID_VALUE valid valid");
     desk.check(format!("{HEADER}\n{}\nK1,,,,,", good("K1")), "").exits(0).says("1 row with no line and no child");
 

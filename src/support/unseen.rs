@@ -1,0 +1,48 @@
+//! Characters that a person cannot see, or cannot tell from others.
+
+use std::borrow::Cow;
+
+/// Marks of direction, zero-width spaces and joiners, soft hyphens, byte-order marks, fillers and variation selectors.
+fn is_invisible(c: char) -> bool {
+    matches!(
+        c,
+        '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{115f}' | '\u{1160}' | '\u{180e}' | '\u{200b}'..='\u{200f}'
+            | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{206f}' | '\u{3164}' | '\u{fe00}'..='\u{fe0f}' | '\u{feff}'
+            | '\u{ffa0}' | '\u{e0000}'..='\u{e01ef}'
+    )
+}
+
+/// The text as it looks: nothing invisible, every kind of space a space, and a non-breaking hyphen a hyphen.
+pub fn as_seen(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() {
+        return text.trim().into();
+    }
+    let plain = |c: char| match c {
+        '\u{2010}' | '\u{2011}' => '-',
+        c if c.is_whitespace() && !c.is_ascii() => ' ',
+        c => c,
+    };
+    text.chars().filter(|&c| !is_invisible(c)).map(plain).collect::<String>().trim().to_owned().into()
+}
+
+/// What makes two column names one: their look, whatever their letter case and however their words are spaced.
+pub fn name_key(name: &str) -> String {
+    use unicode_normalization::UnicodeNormalization;
+    as_seen(name).split_whitespace().collect::<Vec<_>>().join(" ").nfc().collect::<String>().to_lowercase()
+}
+
+/// Where `ours` first differs from `theirs` in a way that is hard to see, words that spell it out.
+pub fn hidden_difference(ours: &str, theirs: &str) -> Option<String> {
+    let (ours, theirs) = (ours.to_lowercase(), theirs.to_lowercase());
+    let same = ours.chars().zip(theirs.chars()).take_while(|(a, b)| a == b).count();
+    let (a, b) = (ours.chars().nth(same), theirs.chars().nth(same));
+    let is_doubled_space = |c: Option<char>| c == Some(' ') && same > 0 && ours.chars().nth(same - 1) == Some(' ');
+    let is_hard_to_see = |c: Option<char>| c.is_some_and(|c| !c.is_ascii() || c.is_control()) || is_doubled_space(c);
+    let named = |c: Option<char>| match c {
+        None => "nothing".into(),
+        Some(' ') if is_doubled_space(c) => "a second space".into(),
+        Some(c) if c.is_ascii_graphic() => format!("`{c}`"),
+        Some(c) => format!("U+{:04X}", u32::from(c)),
+    };
+    (is_hard_to_see(a) || is_hard_to_see(b)).then(|| format!("That has {} where this has {}", named(b), named(a)))
+}
