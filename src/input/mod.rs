@@ -7,7 +7,7 @@ mod json;
 pub mod limits;
 pub mod returned;
 mod table;
-mod xlsx;
+mod workbook;
 
 use std::io::Read;
 use std::path::Path;
@@ -16,7 +16,7 @@ use anyhow::{Context, Result};
 
 pub use decode::Encoding;
 pub use table::{Cell, Column, Table};
-pub use xlsx::UNCALCULATED;
+pub use workbook::UNCALCULATED;
 
 use crate::support::failure::Failure;
 
@@ -73,7 +73,7 @@ pub fn parse(mut bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
         bytes = unpacked;
     }
     if bytes.starts_with(b"PK\x03\x04") {
-        return xlsx::read(&bytes, options);
+        return workbook::read(&bytes, options);
     }
     if bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0]) {
         return Err(Failure::new("it is an old .xls workbook, or one with a password").hint("save it as .xlsx or CSV"));
