@@ -21,7 +21,7 @@ pub struct Header {
     evidence: String,
 }
 
-fn filled(cells: &[String]) -> usize {
+pub fn filled(cells: &[String]) -> usize {
     cells.iter().filter(|cell| !cell.trim().is_empty()).count()
 }
 

@@ -10,6 +10,9 @@ pub const CELL_BYTES: usize = 1 << 20;
 pub const COLUMNS: usize = 2000;
 pub const CELLS: usize = 400_000_000;
 pub const JSON_DEPTH: usize = 32;
+/// For `.xls`, `.xlsb` and `.ods`, which are held in memory in costlier forms.
+const WORKBOOK_BYTES: usize = 64 << 20;
+pub const WORKBOOK_CELLS: usize = 5_000_000;
 const UNPACKED_RATIO: u64 = 200;
 const ALWAYS_UNPACKED: u64 = 64 << 20;
 
@@ -17,6 +20,24 @@ pub fn check_file(size: u64) -> Result<(), Failure> {
     if size > FILE_BYTES {
         return Err(Failure::new("it is larger than the limit of 2 GiB").hint("split it between two orders"));
     }
+    Ok(())
+}
+
+pub fn check_rarer_workbook(size: usize, format: &str) -> Result<(), Failure> {
+    if size > WORKBOOK_BYTES {
+        return Err(
+            Failure::new(format!("it is larger than the limit of 64 MiB for {format}")).hint("save it as .xlsx or CSV")
+        );
+    }
+    Ok(())
+}
+
+/// Takes a number of cells off `room`.
+pub fn take_cells(room: &mut usize, cells: usize) -> Result<(), Failure> {
+    *room = room.checked_sub(cells).ok_or_else(|| {
+        Failure::new("it has more than the limit of 5 million cells for .xls, .xlsb and .ods")
+            .hint("save it as .xlsx or CSV")
+    })?;
     Ok(())
 }
 

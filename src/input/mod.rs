@@ -72,11 +72,11 @@ pub fn parse(mut bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
         limits::unpack(flate2::read::MultiGzDecoder::new(&bytes[..]), &mut unpacked, &mut room)?;
         bytes = unpacked;
     }
-    if bytes.starts_with(b"PK\x03\x04") {
+    if workbook::is_workbook(&bytes) {
         return workbook::read(&bytes, options);
     }
-    if bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0]) {
-        return Err(Failure::new("it is an old .xls workbook, or one with a password").hint("save it as .xlsx or CSV"));
+    if bytes.starts_with(b"%PDF-") {
+        return Err(Failure::new("it is a PDF document").hint("export the orders as CSV or .xlsx"));
     }
     let decoded = decode::decode(bytes, options.encoding)?;
     // DOS programs end a file with Ctrl-Z.
@@ -84,11 +84,28 @@ pub fn parse(mut bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
     if text.trim().is_empty() {
         return Err(Failure::new("it is empty").hint("even a file with no orders has a header; did the export fail?"));
     }
+    if let Some(kind) = markup(text) {
+        return Err(Failure::new(format!("it is {kind}, whatever its name says")).hint(
+            "if it holds the orders, open it in a spreadsheet program and save it as .xlsx or CSV; if not, the export has failed",
+        ));
+    }
     let mut table = if json::is_json(text) { json::read(text, options)? } else { delimited::read(text, options)? };
     table.layout.encoding = Some(decoded.encoding);
     table.layout.evidence.insert("encoding", decoded.evidence);
     table.warnings.extend(decoded.warning);
     Ok(table)
+}
+
+/// Many systems give a web page the name `.xls`, and a failed download often is one.
+fn markup(text: &str) -> Option<&'static str> {
+    let head = text.trim_start().chars().take(1000).collect::<String>().to_lowercase();
+    let has_tag = |tags: &[&str]| head.starts_with('<') && tags.iter().any(|tag| head.contains(tag));
+    if has_tag(&["<html", "<!doctype html", "<table", "<head", "<meta", "<style"]) || head.starts_with("mime-version:")
+    {
+        Some("an HTML page")
+    } else {
+        has_tag(&["<?xml"]).then_some("an XML document")
+    }
 }
 
 #[cfg(test)]

@@ -54,7 +54,7 @@ pub(super) fn restore(table: &mut Table) {
         for (index, cell) in column.cells.iter().enumerate() {
             restored.push(unguard(column.text(index)), cell.is_number());
         }
-        *column = restored;
+        (column.name, column.values, column.cells) = (restored.name, restored.values, restored.cells);
     }
     for index in (0..table.len()).filter(|&index| errors.text(index).contains(SEAL_START)) {
         let cells: Vec<String> = table.columns.iter().map(|column| column.text(index).to_owned()).collect();

@@ -1,6 +1,7 @@
 //! A file's rows, held column by column.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 use jiff::civil::Date;
 
@@ -19,6 +20,8 @@ pub struct Table {
     /// For each row, the number that a person would look for.
     pub numbers: Vec<u32>,
     pub broken: Vec<Broken>,
+    /// The rows at which another export begins that was joined to the first: after a repeated header, or a page of JSON.
+    pub sections: Vec<usize>,
     pub layout: Layout,
     /// Guesses that the user should check.
     pub warnings: Vec<String>,
@@ -46,6 +49,10 @@ pub struct Column {
     pub name: String,
     pub values: Pool,
     pub cells: Vec<Cell>,
+    /// The number behind each text that a workbook shows through a mask.
+    pub unmasked: HashMap<Cell, String>,
+    /// The rows of each merged cell. Each has been given its value.
+    pub merged: Vec<Range<usize>>,
 }
 
 /// A text of its column, and whether the file marks it as a number. Such a one has a decimal point, whatever the locale.
@@ -93,6 +100,11 @@ impl Column {
 
     pub fn text(&self, index: usize) -> &str {
         self.values.get(self.cells[index].code())
+    }
+
+    /// A cell's text without any mask: the number for a field that wants one, and what earlier releases read.
+    pub fn bare(&self, cell: Cell) -> &str {
+        self.unmasked.get(&cell).map_or_else(|| self.values.get(cell.code()), String::as_str)
     }
 
     pub(super) fn cell_for(&mut self, text: &str, is_number: bool) -> Cell {

@@ -14,7 +14,7 @@ use super::file::{DecimalMark, Format};
 use super::resolve::Resolved;
 use super::rows::Rows;
 use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
-use super::{residue, suspicions};
+use super::{residue, suspicions, swapped};
 use crate::input::returned::SETTLES_DOUBT;
 use crate::input::{Cell, Column, Table, UNCALCULATED};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
@@ -40,6 +40,7 @@ pub struct Converter<'a> {
     pub field: Field,
     pub diagnostics: Diagnostics,
     pub respelled: HashMap<(usize, usize, Cell), String>,
+    pub merged_amounts: Vec<(Row, usize)>,
 }
 
 impl<'a> Converter<'a> {
@@ -63,8 +64,15 @@ impl<'a> Converter<'a> {
             said: None,
         };
         let kind = resolved.read_by(binding);
-        let mut this =
-            Self { context, binding, kind, field, diagnostics: Diagnostics::default(), respelled: HashMap::new() };
+        let mut this = Self {
+            context,
+            binding,
+            kind,
+            field,
+            diagnostics: Diagnostics::default(),
+            respelled: HashMap::new(),
+            merged_amounts: Vec::new(),
+        };
 
         for (number, table) in rows.tables.iter().enumerate() {
             match binding.positions[number] {
@@ -123,12 +131,19 @@ impl<'a> Converter<'a> {
         let mut codes = vec![BLANK; rows_with.len()];
         let mut causes = HashMap::new();
         let mut open = Vec::new();
+        let is_half_swapped =
+            subject_of(self.kind.kind()) == Some(Subject::DateOrder) && swapped::is_half_swapped(column);
         for cell in (0..rows_with.len()).filter(|&slot| rows_with[slot] > 0).map(Cell::from_slot) {
+            if let Some((spelling, wrong)) = is_half_swapped.then(|| swapped::doubt(column, cell)).flatten() {
+                self.respelled.insert((number, position, cell), spelling);
+                codes[cell.slot()] = self.keep(Err(wrong), column, cell, &mut causes);
+                continue;
+            }
             match self.read(column, cell, table) {
                 Ok(None) => {}
                 Ok(Some(Reading::Open(readings))) => open.push((cell, readings)),
                 Ok(Some(Reading::Plain(value))) => {
-                    if let Some(spelling) = self.respell_number_cell(cell, &value) {
+                    if let Some(spelling) = self.respell_number_cell(column, cell, &value) {
                         self.respelled.insert((number, position, cell), spelling);
                     }
                     codes[cell.slot()] = self.keep(Ok(value), column, cell, &mut causes);
@@ -174,6 +189,27 @@ impl<'a> Converter<'a> {
             }
             self.field.cells.push(code);
         }
+        self.refuse_merged_amounts(number, position, first);
+    }
+
+    /// One quantity over several lines may be that of each, or of all together. `first` is the table's first row.
+    fn refuse_merged_amounts(&mut self, number: usize, position: usize, first: usize) {
+        if self.field.entity.is_unit() || !self.kind.kind().is_number() {
+            return;
+        }
+        let table = &self.context.rows.tables[number];
+        for rows in &table.columns[position].merged {
+            let text = table.columns[position].text(rows.start);
+            let message =
+                format!("{} is merged over {} rows, and may be meant for each or for all", quoted(text), rows.len());
+            let cause =
+                Arc::new(self.field.cause("MERGED_CELL", message).hint("unmerge it, and give each row its own"));
+            for index in rows.clone().filter(|&index| table.is_sound(index) && !text.trim().is_empty()) {
+                self.diagnostics.add(Row((first + index) as u32), cause.clone());
+                self.field.cells[first + index] = UNRESOLVED;
+                self.merged_amounts.extend((index > rows.start).then_some((Row((first + index) as u32), position)));
+            }
+        }
     }
 
     /// Whether a column of text needs no change at all, so that its field can share its memory.
@@ -192,7 +228,8 @@ impl<'a> Converter<'a> {
 
     /// None for a blank.
     fn read<'c>(&self, column: &'c Column, cell: Cell, table: &Table) -> Result<Option<Reading<'c>>, Wrong> {
-        let text = tidy(column.values.get(cell.code()));
+        let is_number = self.kind.kind().is_number();
+        let text = tidy(if is_number { column.bare(cell) } else { column.values.get(cell.code()) });
         let map = &self.binding.rule.map;
         if self.context.rows.is_blank(&text) {
             return Ok(None);
@@ -210,7 +247,7 @@ impl<'a> Converter<'a> {
         let listed = map.iter().find(|(from, _)| *from == text).or(map.iter().find(|(_, to)| *to == text));
         let seen =
             Type { is_code: true, read_as: None, def: &FieldDef::default(), id_prefix: None }.cleaned(text.clone());
-        let listed = listed.or(map.iter().find(|(from, _)| *from == seen));
+        let listed = listed.or(map.iter().find(|(from, _)| *from == seen || from == column.bare(cell)));
         let listed = listed.or(map.iter().find(|(from, _)| from.to_lowercase() == text.to_lowercase()));
         let unlisted = || {
             let keys: Vec<&str> = map.iter().map(|(from, _)| from.as_str()).collect();
@@ -308,13 +345,16 @@ impl<'a> Converter<'a> {
     }
 
     /// For `errors.csv`, where a workbook's or JSON's number becomes text: a serial date, or a point where commas are expected.
-    fn respell_number_cell(&self, cell: Cell, value: &str) -> Option<String> {
+    fn respell_number_cell(&self, column: &Column, cell: Cell, value: &str) -> Option<String> {
         match self.kind.kind() {
             _ if !cell.is_number() || !self.binding.rule.map.is_empty() => None,
-            FieldKind::Date | FieldKind::DateTime => Some(value.into()),
+            FieldKind::Date | FieldKind::DateTime => {
+                column.values.get(cell.code()).parse::<f64>().ok().map(|_| value.into())
+            }
             kind if kind.is_number() && self.context.format.decimal == Some(DecimalMark::Comma) => {
                 Some(value.replace('.', ","))
             }
+            kind if kind.is_number() && column.unmasked.contains_key(&cell) => Some(value.into()),
             _ => None,
         }
     }

@@ -60,11 +60,14 @@ impl Bound {
             .par_iter()
             .map(|(b, found)| Converter::run(&context, b, found, has_column(found.entity)))
             .collect();
-        let outputs: Vec<_> =
-            converted.into_iter().map(|done| (done.field, done.diagnostics, done.respelled)).collect();
-        for (field, found, respelled) in outputs {
+        let outputs: Vec<_> = converted
+            .into_iter()
+            .map(|done| (done.field, done.diagnostics, done.respelled, done.merged_amounts))
+            .collect();
+        for (field, found, respelled, merged_amounts) in outputs {
             rows.add(field);
             rows.respelled.extend(respelled);
+            rows.merged_amounts.extend(merged_amounts);
             diagnostics.absorb(found);
         }
         let kinds: Vec<_> = resolved.iter().map(|(binding, found)| found.read_by(binding).kind()).collect();

@@ -20,6 +20,7 @@ mod rounding;
 mod rows;
 mod schema;
 mod suspicions;
+mod swapped;
 mod target;
 mod value;
 

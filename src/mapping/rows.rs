@@ -1,6 +1,6 @@
 //! The rows of all files as typed values, one column for each field.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::{Field, Role, Source, Value};
@@ -27,6 +27,8 @@ pub struct Rows {
     pub(super) nulls: Vec<String>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
     pub(super) respelled: HashMap<(usize, usize, Cell), String>,
+    /// By row and column: amounts that were merged over several rows, and must not come back as each row's own.
+    pub(super) merged_amounts: HashSet<(Row, usize)>,
 }
 
 impl Rows {
@@ -64,6 +66,9 @@ impl Rows {
     pub fn original(&self, row: Row, column: usize) -> &str {
         let (table, index) = self.locate(row);
         let source = &self.tables[table].columns[column];
+        if self.merged_amounts.contains(&(row, column)) {
+            return "(merged)";
+        }
         self.respelled.get(&(table, column, source.cells[index])).map_or_else(|| source.text(index), String::as_str)
     }
 

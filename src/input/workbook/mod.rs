@@ -1,190 +1,250 @@
-//! Excel workbooks.
+//! Workbooks: choosing the sheet, and making a table of what it shows. Each format gives its cells through [`Book`].
 
-use std::collections::HashSet;
-use std::io::Cursor;
+mod archive;
+mod binary;
+mod ods;
+mod shown;
+mod xls;
+mod xlsb;
+mod xlsx;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
 use jiff::civil::date;
 
 use super::header::{self, Header, Sampled};
-use super::{Options, Table, limits};
+use super::{Options, SET, Table, limits};
 use crate::support::failure::Failure;
-use crate::support::text::{did_you_mean, first_few};
+use crate::support::text::{count, did_you_mean, first_few, quoted};
+use crate::support::unseen::name_key;
+use archive::Archive;
+use shown::Shown;
 
 /// Stands for a formula that was saved without its result, as libraries that calculate nothing write them.
 pub const UNCALCULATED: &str = "#UNCALCULATED!";
 
-type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
-/// A cell's text, and whether it is a number.
-type Cells = Vec<(String, bool)>;
+/// A row and a column, both from 0.
+type Place = (u32, u32);
+/// Is given each cell, row by row, for as long as it returns true.
+type Visit<'v> = &'v mut dyn FnMut(Place, Shown) -> Result<bool, Failure>;
+
+trait Book {
+    /// Each worksheet's name, and whether it is visible.
+    fn sheets(&self) -> Vec<(String, bool)>;
+    fn has_1904_epoch(&self) -> bool;
+    fn marks(&mut self, sheet: &str) -> Result<Marks, Failure>;
+    fn each_cell(&mut self, sheet: &str, marks: &Marks, visit: Visit) -> Result<(), Failure>;
+}
+
+/// What a sheet says of its cells besides their values.
+#[derive(Default)]
+struct Marks {
+    hidden_rows: BTreeSet<u32>,
+    /// The rows of each merged range, and its first column.
+    merged: Vec<(RangeInclusive<u32>, u32)>,
+    /// The number formats that change what a cell says, where the format's reader does not give them with the cell.
+    formats: HashMap<Place, Arc<str>>,
+    uncalculated: HashSet<Place>,
+}
+
+pub fn is_workbook(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0])
+}
 
 pub fn read(bytes: &[u8], options: &Options) -> Result<Table, Failure> {
-    check_unpacked_size(bytes)?;
-    // The parser indexes by what the file says, and so can panic on a damaged one.
-    let read = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read_workbook(bytes, options)));
-    read.unwrap_or_else(|_| Err(unreadable("its parts do not fit together")))
+    let read = || {
+        let (format, mut book) = open(bytes)?;
+        let mut table = read_book(&mut *book, options)?;
+        table.layout.format = format;
+        table.layout.evidence.insert("format", "by its content".into());
+        Ok(table)
+    };
+    // The parsers index by what the file says, and so can panic on a damaged one.
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read))
+        .unwrap_or_else(|_| Err(unreadable("its parts do not fit together")))
 }
 
-fn unreadable(error: impl std::fmt::Display) -> Failure {
-    Failure::new(format!("it is not a readable .xlsx workbook: {error}"))
-        .hint("if it is a ZIP archive, unpack it first")
-}
-
-/// The sizes that an archive declares can lie, so its parts are unpacked into nothing and counted.
-fn check_unpacked_size(bytes: &[u8]) -> Result<(), Failure> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(unreadable)?;
-    let mut room = limits::unpacked_bytes(bytes.len());
-    (0..archive.len()).try_for_each(|part| {
-        limits::unpack(archive.by_index(part).map_err(unreadable)?, &mut std::io::sink(), &mut room)
+fn open(bytes: &[u8]) -> Result<(&'static str, Box<dyn Book + '_>), Failure> {
+    if !bytes.starts_with(b"PK") {
+        limits::check_rarer_workbook(bytes.len(), ".xls")?;
+        return Ok(("xls", Box::new(xls::Xls::open(bytes)?)));
+    }
+    let mut archive = Archive::open(bytes)?;
+    let format = [("xl/workbook.bin", "xlsb"), ("content.xml", "ods")].into_iter().find(|(part, _)| archive.has(part));
+    if let Some((_, format)) = format {
+        limits::check_rarer_workbook(bytes.len(), &format!(".{format}"))?;
+    }
+    archive.check_unpacked_size(bytes.len())?;
+    Ok(match format {
+        Some((_, "ods")) => ("ods", Box::new(ods::Ods::open(archive)?)),
+        Some(_) => ("xlsb", Box::new(xlsb::Xlsb::open(bytes, archive)?)),
+        None => ("xlsx", Box::new(xlsx::Xlsx::open(bytes, archive)?)),
     })
 }
 
-fn read_workbook(bytes: &[u8], options: &Options) -> Result<Table, Failure> {
-    let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
-    let sheet = choose_sheet(&mut workbook, options)?;
-    let header = header::find(&sample(&mut workbook, &sheet, options)?, options)?;
+fn unreadable(error: impl std::fmt::Display) -> Failure {
+    Failure::new(format!("it is not a readable workbook: {error}")).hint("if it is a ZIP archive, unpack it first")
+}
+
+fn read_book(book: &mut dyn Book, options: &Options) -> Result<Table, Failure> {
+    let choice = choose_sheet(book, options)?;
+    let header = header::find(&sample(book, &choice.sheet, options)?, options)?;
     let mut table = header.empty_table();
-    table.layout.serial_epoch = Some(if workbook.has_1904_epoch() { date(1904, 1, 1) } else { date(1899, 12, 30) });
-    let uncalculated = uncalculated_cells(&mut workbook, &sheet)?;
-    each_row(&mut workbook, &sheet, &uncalculated, |number, cells| {
-        let texts = || cells.iter().map(|(text, _)| text.as_str());
-        if number <= header.number || header.is_repeated_by(texts()) {
+    table.layout.serial_epoch = Some(if book.has_1904_epoch() { date(1904, 1, 1) } else { date(1899, 12, 30) });
+    let marks = book.marks(&choice.sheet)?;
+    each_row(book, &choice.sheet, &marks, |number, cells| {
+        let texts = || cells.iter().map(|cell| cell.text.as_str());
+        if number <= header.number {
+            return Ok(true);
+        }
+        if header.is_repeated_by(texts()) {
+            table.sections.push(table.len());
             return Ok(true);
         }
         if header.is_shuffled_by(texts()) {
             return Err(Header::shuffled_at(number));
         }
         for (position, column) in table.columns.iter_mut().enumerate() {
-            let (text, is_number) = cells.get(position).map_or(("", false), |(text, is_number)| (text, *is_number));
-            column.push(text, is_number);
+            let cell = cells.get(position);
+            column.push(cell.map_or("", |cell| &cell.text), cell.is_some_and(|cell| cell.is_number));
+            if let (Some(number), Some(&cell)) = (cell.and_then(|cell| cell.unmasked.as_ref()), column.cells.last()) {
+                column.unmasked.entry(cell).or_insert_with(|| number.clone());
+            }
         }
         if cells.len() > header.names.len() {
             table.mark_broken(table.len(), "this row has a value to the right of the last column name".into(), texts());
         }
         table.end_row(number).map(|()| true)
     })?;
-    (table.layout.format, table.layout.sheet) = ("xlsx", Some(sheet));
+    fill_merged(&mut table, &marks);
+
+    let hidden: Vec<&u32> = table.numbers.iter().filter(|&number| marks.hidden_rows.contains(&(number - 1))).collect();
+    let of_hidden = |first| {
+        format!("{} hidden or filtered out, and read all the same (the first is row {first})", be(hidden.len()))
+    };
+    let of_hidden = hidden.first().map(of_hidden);
+    let has_rows = |(_, fullest): &&(String, usize)| fullest * 2 > header.names.len() && *fullest >= 3;
+    let of_others = choice.others.iter().filter(has_rows).map(|(name, _)| {
+        format!("the sheet {} has rows too, and is not read; if they are orders, give them a header and a file of their own", quoted(name))
+    });
+    table.warnings.extend(of_hidden.into_iter().chain(of_others));
+    table.layout.evidence.insert("sheet", choice.evidence.into());
+    table.layout.sheet = Some(choice.sheet);
     Ok(table.finish())
 }
 
+fn be(rows: usize) -> String {
+    format!("{} {}", count(rows, "row"), if rows == 1 { "is" } else { "are" })
+}
+
+/// A merged cell holds for each of its rows. A row that has nothing else is no row.
+fn fill_merged(table: &mut Table, marks: &Marks) {
+    for (rows, position) in &marks.merged {
+        let index_of = |row: u32| table.numbers.partition_point(|&number| number <= row);
+        let (first, end) = (index_of(*rows.start()), index_of(rows.end().saturating_add(1)));
+        let is_in_table = end > first + 1 && table.numbers[first] - 1 == *rows.start();
+        if let Some(column) = table.columns.get_mut(*position as usize).filter(|_| is_in_table) {
+            let cell = column.cells[first];
+            column.cells[first..end].fill(cell);
+            column.merged.push(first..end);
+        }
+    }
+}
+
+struct Choice {
+    sheet: String,
+    evidence: &'static str,
+    /// The other visible sheets, each with the most cells that one of its first rows has.
+    others: Vec<(String, usize)>,
+}
+
 /// The sheet that is named, or else the only visible one that could hold orders.
-fn choose_sheet(workbook: &mut Workbook, options: &Options) -> Result<String, Failure> {
-    let sheets: Vec<_> =
-        workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet).cloned().collect();
-    let names: Vec<&str> = sheets.iter().map(|sheet| sheet.name.as_str()).collect();
+fn choose_sheet(book: &mut dyn Book, options: &Options) -> Result<Choice, Failure> {
+    let sheets = book.sheets();
+    let names: Vec<&str> = sheets.iter().map(|(name, _)| name.as_str()).collect();
     if let Some(wanted) = options.sheet {
-        let found = names.iter().find(|name| name.trim().eq_ignore_ascii_case(wanted.trim()));
-        return found.map(|&name| name.into()).ok_or_else(|| {
+        let found = names.iter().find(|name| name_key(name) == name_key(wanted));
+        return found.map(|&name| Choice { sheet: name.into(), evidence: SET, others: Vec::new() }).ok_or_else(|| {
             Failure::new(format!("it has no sheet `{wanted}`, only {}", first_few(&names, 10)))
                 .maybe_hint(did_you_mean(wanted, names.clone()))
         });
     }
     let mut scored = Vec::new();
-    for sheet in sheets.iter().filter(|sheet| sheet.visible == SheetVisible::Visible) {
-        let known =
-            sample(workbook, &sheet.name, options)?.iter().map(|(_, cells)| header::known_names(cells, options)).max();
-        scored.extend(known.map(|known| (known, sheet.name.as_str())));
+    for (name, _) in sheets.iter().filter(|(_, is_visible)| *is_visible) {
+        let rows = sample(book, name, options)?;
+        let known = rows.iter().map(|(_, cells)| header::known_names(cells, options)).max();
+        let fullest = rows.iter().map(|(_, cells)| header::filled(cells)).max().unwrap_or(0);
+        scored.extend(known.map(|known| (known, name.clone(), fullest)));
     }
-    let most = scored.iter().map(|(known, _)| *known).max().ok_or_else(|| Failure::new("its sheets are empty"))?;
-    match scored.iter().filter(|(known, _)| known * 2 >= most).map(|(_, name)| *name).collect::<Vec<_>>()[..] {
-        [only] => Ok(only.into()),
-        ref several => {
+    let most = scored.iter().map(|(known, ..)| *known).max().ok_or_else(|| Failure::new("its sheets are empty"))?;
+    let (likely, others): (Vec<_>, Vec<_>) = scored.into_iter().partition(|(known, ..)| known * 2 >= most);
+    let others: Vec<(String, usize)> = others.into_iter().map(|(_, name, fullest)| (name, fullest)).collect();
+    match &likely.into_iter().map(|(_, name, _)| name).collect::<Vec<_>>()[..] {
+        [only] if others.is_empty() => {
+            Ok(Choice { sheet: only.clone(), evidence: "the only visible one with cells", others })
+        }
+        [only] => {
+            Ok(Choice { sheet: only.clone(), evidence: "the only visible one with the known column names", others })
+        }
+        several => {
             Err(Failure::new(format!("it has several sheets that could hold orders: {}", first_few(several, 10)))
                 .hint("name one as `sheet` under [format] in a mapping file (for `init`, with --sheet)"))
         }
     }
 }
 
-fn sample(workbook: &mut Workbook, sheet: &str, options: &Options) -> Result<Vec<Sampled>, Failure> {
+fn sample(book: &mut dyn Book, sheet: &str, options: &Options) -> Result<Vec<Sampled>, Failure> {
     let mut rows = Vec::new();
-    each_row(workbook, sheet, &HashSet::new(), |number, cells| {
-        rows.push((number, cells.iter().map(|(text, _)| text.clone()).collect()));
+    each_row(book, sheet, &Marks::default(), |number, cells| {
+        rows.push((number, cells.iter().map(|cell| cell.text.clone()).collect()));
         Ok(rows.len() < header::SEARCHED_ROWS + options.header_row.unwrap_or(0) as usize)
     })?;
     Ok(rows)
 }
 
-/// A pass of its own, since the reader gives a cell with its formula or with its style, but not with both.
-fn uncalculated_cells(workbook: &mut Workbook, sheet: &str) -> Result<HashSet<(u32, u32)>, Failure> {
-    let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
-    let mut positions = HashSet::new();
-    while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(unreadable)? {
-        // A result that is empty text is a string, and so stays a blank cell.
-        if cell.formula.is_some() && cell.value == DataRef::Empty {
-            positions.insert(cell.pos);
-        }
-    }
-    Ok(positions)
-}
-
-/// Calls `visit` with each row that is not empty, for as long as it returns true.
+/// Calls `visit` with each row that is not empty and its number from 1, for as long as it returns true.
 fn each_row(
-    workbook: &mut Workbook,
+    book: &mut dyn Book,
     sheet: &str,
-    uncalculated: &HashSet<(u32, u32)>,
-    mut visit: impl FnMut(u32, &Cells) -> Result<bool, Failure>,
+    marks: &Marks,
+    mut visit: impl FnMut(u32, &[Shown]) -> Result<bool, Failure>,
 ) -> Result<(), Failure> {
-    let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
-    let (mut number, mut cells) = (0, Cells::new());
-    while let Some((cell, style)) = reader.next_cell_with_style_id().map_err(unreadable)? {
-        let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
-        let (text, is_number) = if uncalculated.contains(&cell.get_position()) {
-            (UNCALCULATED.into(), false)
-        } else {
-            shown(cell.get_value(), format.map_or("", |format| &format.format_code))
-        };
-        if text.trim().is_empty() {
-            continue;
+    let (mut number, mut cells) = (0, Vec::<Shown>::new());
+    book.each_cell(sheet, marks, &mut |place, cell| {
+        let cell = if marks.uncalculated.contains(&place) { Shown::text(UNCALCULATED) } else { cell };
+        if cell.text.trim().is_empty() {
+            return Ok(true);
         }
-        let (row, column) = (cell.get_position().0.saturating_add(1), cell.get_position().1 as usize);
+        let (row, column) = (place.0.saturating_add(1), place.1 as usize);
         if row != number && !cells.is_empty() && !visit(number, &std::mem::take(&mut cells))? {
-            return Ok(());
+            return Ok(false);
         }
         number = row;
         limits::check_columns(column + 1)?;
-        if text.len() > limits::CELL_BYTES {
+        if cell.text.len() > limits::CELL_BYTES {
             return Err(limits::cell_too_large(row));
         }
-        cells.resize(cells.len().max(column + 1), Default::default());
-        cells[column] = (text, is_number);
-    }
-    if !cells.is_empty() {
-        visit(number, &cells)?;
-    }
-    Ok(())
+        cells.resize(cells.len().max(column + 1), Shown::default());
+        cells[column] = cell;
+        Ok(true)
+    })?;
+    if cells.is_empty() { Ok(()) } else { visit(number, &cells).map(drop) }
 }
 
-fn shown(value: &DataRef, format: &str) -> (String, bool) {
-    let text = match value {
-        DataRef::Int(number) => return (number_text(*number as f64, format), true),
-        DataRef::Float(number) if format.ends_with('%') => format!("{}%", number_text(number * 100.0, "")),
-        DataRef::Float(number) => return (number_text(*number, format), true),
-        DataRef::DateTime(time) if time.is_datetime() && (0.0..3e6).contains(&time.as_f64()) => {
-            let (year, month, day, hour, minute, second, _) = time.to_ymd_hms_milli();
-            let (day, clock) = (format!("{year:04}-{month:02}-{day:02}"), format!("{hour:02}:{minute:02}:{second:02}"));
-            match clock.as_str() {
-                _ if time.as_f64() < 1.0 => clock,
-                "00:00:00" => day,
-                _ => format!("{day} {clock}"),
-            }
-        }
-        DataRef::DateTime(time) => return (number_text(time.as_f64(), ""), true),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.clone(),
-        DataRef::SharedString(text) => (*text).into(),
-        DataRef::Bool(flag) => flag.to_string(),
-        DataRef::Error(error) => error.to_string(),
-        DataRef::Empty => String::new(),
-    };
-    (text, false)
+/// For the readers that calamine gives.
+fn worksheets(sheets: &[calamine::Sheet]) -> Vec<(String, bool)> {
+    let worksheets = sheets.iter().filter(|sheet| sheet.typ == calamine::SheetType::WorkSheet);
+    worksheets.map(|sheet| (sheet.name.clone(), sheet.visible == calamine::SheetVisible::Visible)).collect()
 }
 
-/// Excel keeps 15 digits. What a float holds beyond them is noise, and a longer key has lost its end.
-fn number_text(number: f64, format: &str) -> String {
-    let rounded: f64 = format!("{number:.14e}").parse().unwrap_or(number);
-    if rounded.abs() >= 1e15 {
-        return format!("{rounded:E}").replace('E', "E+");
+impl Marks {
+    fn format_at(&self, place: Place) -> &str {
+        self.formats.get(&place).map_or("", |format| format)
     }
-    // A format of zeros shows 10 as 0010.
-    let width = if rounded.fract() == 0.0 && format.bytes().all(|c| c == b'0') { format.len().min(30) } else { 0 };
-    format!("{rounded:0width$}")
+
+    fn add_merged(&mut self, ranges: Vec<calamine::Dimensions>) {
+        self.merged.extend(ranges.into_iter().map(|range| (range.start.0..=range.end.0, range.start.1)));
+    }
 }

@@ -1,0 +1,134 @@
+//! `.xls`. The record types are those of Microsoft's [MS-XLS].
+
+use std::io::{Cursor, Read};
+
+use calamine::{Data, DataRef, Reader};
+
+use super::binary::{Styles, text_at, u16_at, u32_at};
+use super::{Book, Marks, Shown, Visit, limits, unreadable, worksheets};
+use crate::support::failure::Failure;
+
+const BEGIN: u16 = 0x0809;
+const END: u16 = 0x000a;
+const PASSWORD: u16 = 0x002f;
+const SHEET: u16 = 0x0085;
+const FORMAT: u16 = 0x041e;
+const STYLE: u16 = 0x00e0;
+const ROW: u16 = 0x0208;
+const NUMBERS_IN_A_ROW: u16 = 0x00bd;
+/// A float, a short number and a formula. Each begins with its row, its column and its style.
+const NUMBERS: [u16; 3] = [0x0203, 0x027e, 0x0006];
+const OTHER_CELLS: [u16; 4] = [0x0204, 0x00d6, 0x0205, 0x00fd];
+
+pub struct Xls<'a> {
+    cells: calamine::Xls<Cursor<&'a [u8]>>,
+    /// In the order of the sheets.
+    marks: Vec<Marks>,
+}
+
+impl<'a> Xls<'a> {
+    pub fn open(bytes: &'a [u8]) -> Result<Self, Failure> {
+        let locked = || Failure::new("it is a workbook with a password").hint("save it without one");
+        let mut file = cfb::CompoundFile::open(Cursor::new(bytes)).map_err(unreadable)?;
+        if file.is_stream("EncryptedPackage") {
+            return Err(locked());
+        }
+        let mut stream = Vec::new();
+        let opened = file.open_stream("Workbook").or_else(|_| file.open_stream("Book")).map_err(unreadable)?;
+        opened.take(bytes.len() as u64).read_to_end(&mut stream).map_err(unreadable)?;
+
+        let (mut styles, mut starts, mut is_from_97_on) = (Styles::default(), Vec::new(), true);
+        for (kind, record) in records(&stream) {
+            match kind {
+                BEGIN => is_from_97_on = u16_at(record, 0) >= 0x0600,
+                PASSWORD => return Err(locked()),
+                SHEET => starts.push(u32_at(record, 0) as usize),
+                STYLE => styles.styles.push(u16_at(record, 2)),
+                FORMAT if is_from_97_on => {
+                    let text = text_at(record, 5, u16_at(record, 2).into(), u16_at(record, 4) & 1 == 1);
+                    styles.formats.insert(u16_at(record, 0), text);
+                }
+                FORMAT => drop(styles.formats.insert(u16_at(record, 0), text_at(record, 3, usize::MAX, false))),
+                _ => {}
+            }
+        }
+        // The reader lays out every sheet in full, however few of its cells are filled.
+        let mut room = limits::WORKBOOK_CELLS;
+        let marks =
+            starts.into_iter().map(|start| marks_of(stream.get(start..).unwrap_or_default(), &styles, &mut room));
+        let marks = marks.collect::<Result<_, _>>()?;
+        Ok(Self { cells: calamine::Xls::new(Cursor::new(bytes)).map_err(unreadable)?, marks })
+    }
+}
+
+/// The records of the part that begins here, with those of any chart in it.
+fn records(mut stream: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
+    let mut depth = 0;
+    std::iter::from_fn(move || {
+        let (kind, length) = (u16_at(stream, 0), usize::from(u16_at(stream, 2)));
+        let record;
+        (record, stream) = stream.get(4..)?.split_at_checked(length)?;
+        depth += i32::from(kind == BEGIN) - i32::from(kind == END);
+        (depth > 0).then_some((if depth == 1 { kind } else { END }, record))
+    })
+}
+
+fn marks_of(sheet: &[u8], styles: &Styles, room: &mut usize) -> Result<Marks, Failure> {
+    let (formats, mut marks, mut corner) = (styles.telling_formats(), Marks::default(), (0, 0));
+    for (kind, record) in records(sheet) {
+        let (row, column) = (u32::from(u16_at(record, 0)), u32::from(u16_at(record, 2)));
+        let cells = match kind {
+            ROW if u16_at(record, 12) & 0x20 != 0 => {
+                marks.hidden_rows.insert(row);
+                continue;
+            }
+            NUMBERS_IN_A_ROW => record.len().saturating_sub(6) / 6,
+            _ if NUMBERS.contains(&kind) || OTHER_CELLS.contains(&kind) => 1,
+            _ => continue,
+        };
+        for at in 0..cells {
+            let format = formats.get(usize::from(u16_at(record, 4 + 6 * at))).cloned().flatten();
+            marks.formats.extend(format.map(|format| ((row, column + at as u32), format)));
+        }
+        corner = (corner.0.max(row as usize + 1), corner.1.max(column as usize + cells));
+    }
+    limits::take_cells(room, corner.0 * corner.1).map(|()| marks)
+}
+
+impl Book for Xls<'_> {
+    fn sheets(&self) -> Vec<(String, bool)> {
+        worksheets(self.cells.sheets_metadata())
+    }
+
+    fn has_1904_epoch(&self) -> bool {
+        self.cells.has_1904_epoch()
+    }
+
+    fn marks(&mut self, sheet: &str) -> Result<Marks, Failure> {
+        let position = self.cells.sheets_metadata().iter().position(|listed| listed.name == sheet);
+        let mut marks = position.and_then(|at| self.marks.get_mut(at)).map(std::mem::take).unwrap_or_default();
+        marks.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
+        Ok(marks)
+    }
+
+    fn each_cell(&mut self, sheet: &str, marks: &Marks, visit: Visit) -> Result<(), Failure> {
+        let range = self.cells.worksheet_range(sheet).map_err(unreadable)?;
+        let start = range.start().unwrap_or_default();
+        for (row, column, value) in range.used_cells() {
+            let value = match value {
+                Data::Int(whole) => DataRef::Int(*whole),
+                Data::Float(number) => DataRef::Float(*number),
+                Data::String(text) | Data::DateTimeIso(text) | Data::DurationIso(text) => DataRef::SharedString(text),
+                Data::Bool(flag) => DataRef::Bool(*flag),
+                Data::DateTime(time) => DataRef::DateTime(*time),
+                Data::Error(error) => DataRef::Error(error.clone()),
+                Data::Empty => DataRef::Empty,
+            };
+            let place = (start.0 + row as u32, start.1 + column as u32);
+            if !visit(place, Shown::of(&value, marks.format_at(place)))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
