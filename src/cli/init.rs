@@ -35,6 +35,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         header_row: None,
         arrays: None,
         is_column_name: &draft::is_familiar,
+        names_are_guesses: true,
     };
     let table = input::read(&args.file, &options)?;
     table.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", table.name));

@@ -14,8 +14,12 @@ use crate::support::text::{count, printable, quoted, thousands};
 const GROUPS_SHOWN: usize = 25;
 
 pub fn show(outcome: Outcome, as_json: bool) -> Result<Exit> {
+    // A wrong column is often why the rows are wrong, while why a run stopped is best read last.
+    let (first, last) =
+        outcome.failures.split_at(if outcome.exit == Exit::CouldNotStart { outcome.failures.len() } else { 0 });
+    first.iter().for_each(console::log_failure);
     log_groups(&outcome.groups);
-    outcome.failures.iter().for_each(console::log_failure);
+    last.iter().for_each(console::log_failure);
     // The code speaks of the org, so output that cannot be written does not change it.
     if let Some(summary) = outcome.summary?
         && let Err(error) = print(&summary, as_json, outcome.exit)
@@ -83,6 +87,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
             String::new(),
             format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
         ]);
+        lines.extend(summary.price_notice());
         lines.extend(calls(summary));
         lines.extend(statuses_of_a_dry_run(summary));
         lines.extend(

@@ -43,11 +43,11 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
     }
     // A few rows with one empty cell too many have had their values pushed along by a stray delimiter.
     if padded.len() * 2 <= table.len() {
-        for index in padded {
-            let cells: Vec<String> = table.columns.iter().map(|column| column.text(index).into()).collect();
-            table.mark_broken(index, format!("this row has more cells than the header's {}", header.cells), cells);
-        }
+        table.break_rows(padded, &format!("this row has more cells than the header's {}", header.cells));
+    } else {
+        table.padded = padded;
     }
+    table.layout.ends_openly = !text.ends_with(['\n', '\r', '"']);
     Ok(table.finish())
 }
 
@@ -102,6 +102,7 @@ fn choose_delimiter(text: &str, options: &Options) -> u8 {
 struct Row {
     number: u32,
     cells: StringRecord,
+    follows_a_header: bool,
     bad_quote: bool,
 }
 
@@ -154,8 +155,10 @@ impl<'a> Rows<'a> {
         let delimiter = char::from(self.delimiter);
         let is_multiline = raw.contains(['\r', '\n']);
         let lines_look_like_rows = || {
-            let mut lines = raw.split(['\r', '\n']).filter(|line| !line.is_empty());
-            self.width > 2 && lines.all(|line| line.split(delimiter).count() >= self.width)
+            let lines: Vec<&str> = raw.split(['\r', '\n']).filter(|line| !line.is_empty()).collect();
+            let is_a_row =
+                |line: &&str| line.split(delimiter).count() >= self.width && are_alike(lines[0], line, delimiter);
+            self.width > 2 && lines.iter().all(is_a_row)
         };
         match quoting(raw.trim_start_matches('\u{feff}'), self.delimiter) {
             Quoting::Sound if !(is_multiline && lines_look_like_rows()) => {}
@@ -172,6 +175,14 @@ impl<'a> Rows<'a> {
             }
         }
     }
+}
+
+/// Whether two lines have their numbers and their words in mostly the same places. Those of a paragraph do not.
+fn are_alike(first: &str, other: &str, delimiter: char) -> bool {
+    let kind = |cell: &str| cell.trim_matches([' ', '"']).chars().next().map(|c| c.is_alphabetic());
+    let pairs = first.split(delimiter).zip(other.split(delimiter)).filter_map(|(a, b)| kind(a).zip(kind(b)));
+    let (same, all) = pairs.fold((0, 0), |(same, all), (a, b)| (same + usize::from(a == b), all + 1));
+    same * 3 >= all * 2
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
@@ -239,6 +250,7 @@ impl Batch {
 
     fn fill(&mut self, rows: &mut Rows, header: &Header) -> Result<(), Failure> {
         self.filled = 0;
+        let mut follows_a_header = false;
         while self.filled < BATCH_ROWS {
             if self.buffers.len() == self.filled {
                 self.buffers.push(Row::default());
@@ -253,10 +265,15 @@ impl Batch {
                 return Err(limits::cell_too_large(row.number));
             }
             limits::check_columns(row.cells.len())?;
-            if row.number > header.number && !header.is_repeated_by(row.cells.iter()) {
-                if header.is_shuffled_by(row.cells.iter()) {
-                    return Err(Header::shuffled_at(row.number));
-                }
+            if row.number <= header.number {
+                continue;
+            }
+            if header.is_repeated_by(row.cells.iter()) {
+                follows_a_header = true;
+            } else if header.is_shuffled_by(row.cells.iter()) {
+                return Err(Header::shuffled_at(row.number));
+            } else {
+                row.follows_a_header = std::mem::take(&mut follows_a_header);
                 self.filled += 1;
             }
         }
@@ -282,6 +299,7 @@ fn store(table: &mut Table, batch: &Batch, header: &Header, padded: &mut Vec<usi
     });
     for row in batch.rows() {
         let index = table.len();
+        table.sections.extend(row.follows_a_header.then_some(index));
         if row.bad_quote {
             table.mark_broken(index, "a quote in this row is not closed where its cell ends".into(), &row.cells);
         } else if row.cells.len() < width || has_surplus(row) {

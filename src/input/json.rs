@@ -7,9 +7,10 @@ use serde_json::value::RawValue;
 
 use super::{Cell, Column, Options, Table, limits};
 use crate::support::failure::Failure;
+use crate::support::text::quoted;
 
-/// A row that cannot be read has no cells, so its message keeps this much of its text.
-const KEPT_CHARACTERS: usize = 2000;
+/// How far down in an envelope its rows are looked for.
+const ENVELOPE_DEPTH: usize = 4;
 
 pub fn is_json(text: &str) -> bool {
     let mut marks = text.chars().filter(|c| !c.is_whitespace());
@@ -17,48 +18,81 @@ pub fn is_json(text: &str) -> bool {
 }
 
 pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
-    let mut rows = Flattener {
-        options,
-        table: Table::default(),
-        positions: HashMap::new(),
-        chosen: HashMap::new(),
-        seen: HashSet::new(),
-    };
+    let (table, positions, chosen, seen, unread) = Default::default();
+    let mut rows = Flattener { options, table, positions, chosen, seen, unread };
     let lines = || text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
     let is_object = |line: &str| line.starts_with('{') && serde_json::from_str::<Members>(line).is_ok();
-    match serde_json::from_str::<&RawValue>(text) {
-        Ok(whole) => {
-            for item in items(whole, options) {
-                rows.add(item.get())?;
-            }
+    // A script that fetches pages often writes them one after the other.
+    match serde_json::Deserializer::from_str(text).into_iter().collect::<Result<Vec<&RawValue>, _>>() {
+        Ok(documents) => {
+            let is_alone = documents.len() == 1;
+            documents.into_iter().try_for_each(|document| rows.add_all(document, is_alone, 0))?;
         }
         Err(_) if text.trim_start().starts_with('{') && lines().take(3).any(is_object) => {
             for line in lines() {
-                rows.add(line)?;
+                match serde_json::from_str(line) {
+                    Ok(document) => rows.add_all(document, false, 0)?,
+                    Err(_) => rows.add(line)?,
+                }
             }
         }
         Err(error) => return Err(Failure::new(format!("it is not valid JSON: {error}"))),
     }
-    rows.table.layout.format = "json";
+    // So that `errors.csv` loses nothing of a row that has no cells.
+    for (index, text) in rows.unread {
+        if let Some(column) = rows.table.columns.last_mut() {
+            column.cells[index] = column.cell_for(&text, false);
+        }
+    }
+    (rows.table.layout.format, rows.table.layout.ends_openly) = ("json", !text.trim_end().ends_with(['}', ']']));
     rows.table.layout.evidence.insert("format", "it begins as JSON does".into());
     Ok(rows.table.finish())
 }
 
-/// The rows of a document: an array, an envelope around one, or a single row.
-fn items<'a>(whole: &'a RawValue, options: &Options) -> Vec<&'a RawValue> {
-    let Ok(Members(members)) = serde_json::from_str(whole.get()) else {
-        return serde_json::from_str(whole.get()).unwrap_or_else(|_| vec![whole]);
-    };
-    let is_named =
-        |name: &str| options.arrays.iter().flatten().any(|array| *array == format!("{}[]", name.to_lowercase()));
-    let is_envelope = members.iter().all(|(name, _)| !(options.is_column_name)(name));
-    let mut arrays = members
-        .iter()
-        .filter_map(|(name, value)| Some((name, serde_json::from_str::<Vec<&RawValue>>(value.get()).ok()?)));
-    match (arrays.next(), arrays.next()) {
-        (Some((name, items)), None) if is_envelope && (items.is_empty() || !is_named(name)) => items,
-        _ => vec![whole],
+/// The array of rows in an object that only wraps them. `is_alone` says that the object is the whole file, and so is
+/// unlikely to be a row.
+fn unwrapped<'a>(object: &'a RawValue, is_alone: bool, options: &Options, depth: usize) -> Option<&'a RawValue> {
+    if !is_alone && options.names_are_guesses || depth > ENVELOPE_DEPTH || !object.get().contains('[') {
+        return None;
     }
+    let Members(members) = serde_json::from_str(object.get()).ok()?;
+    if knows_any(&members, "", options, 0) {
+        return None;
+    }
+    let is_named = |name: &str| {
+        options.arrays.iter().flatten().any(|array| array.starts_with(&format!("{}[]", name.to_lowercase())))
+    };
+    let arrays: Vec<(&String, &RawValue)> =
+        members.iter().map(|(name, value)| (name, *value)).filter(|(_, value)| value.get().starts_with('[')).collect();
+    let first_of = |array: &'a RawValue| serde_json::from_str::<Vec<&RawValue>>(array.get()).ok()?.first().copied();
+    let holds_rows = |(_, array): &&(&String, &'a RawValue)| {
+        let first = first_of(array).and_then(|first| serde_json::from_str::<Members>(first.get()).ok());
+        first.is_some_and(|first| knows_any(&first.0, "", options, 0))
+    };
+    let nested = || {
+        let mut inside = members.iter().filter_map(|(_, value)| unwrapped(value, is_alone, options, depth + 1));
+        inside.next().filter(|_| inside.next().is_none())
+    };
+    let filled: Vec<_> = arrays.iter().filter(|(_, array)| first_of(array).is_some()).collect();
+    match (&arrays.iter().filter(holds_rows).collect::<Vec<_>>()[..], &filled[..]) {
+        _ if filled.iter().any(|(name, _)| is_named(name)) => None,
+        ([(_, only)], _) => Some(only),
+        ([], [(_, only)]) if is_alone && depth == 0 => nested().or(Some(only)),
+        // The last page, or a day without orders.
+        ([], []) => nested().or(arrays.first().map(|(_, empty)| *empty)),
+        _ => nested(),
+    }
+}
+
+/// Whether an object has a known column, also in an object inside it.
+fn knows_any(members: &[(String, &RawValue)], prefix: &str, options: &Options, depth: usize) -> bool {
+    members.iter().any(|(name, value)| {
+        let path = format!("{prefix}{}", name.trim());
+        match serde_json::from_str::<Members>(value.get()) {
+            Ok(inner) => depth < ENVELOPE_DEPTH && knows_any(&inner.0, &format!("{path}."), options, depth + 1),
+            Err(_) => !value.get().starts_with('[') && (options.is_column_name)(&path),
+        }
+    })
 }
 
 /// An object's members as written: in order, repeated names kept, and numbers still text.
@@ -91,6 +125,8 @@ struct Flattener<'a> {
     chosen: HashMap<String, String>,
     /// The objects so far that hold lines.
     seen: HashSet<blake3::Hash>,
+    /// The rows that are no objects, each with its text.
+    unread: Vec<(usize, String)>,
 }
 
 /// An object's cells, and its array of lines with that array's path.
@@ -102,6 +138,23 @@ struct Flat<'a> {
 }
 
 impl Flattener<'_> {
+    /// A row, or an array or an envelope of rows or of pages of rows.
+    fn add_all(&mut self, value: &RawValue, is_alone: bool, depth: usize) -> Result<(), Failure> {
+        let array =
+            if value.get().starts_with('[') { Some(value) } else { unwrapped(value, is_alone, self.options, 0) };
+        let items = array
+            .filter(|_| depth < ENVELOPE_DEPTH)
+            .and_then(|array| serde_json::from_str::<Vec<&RawValue>>(array.get()).ok());
+        // An array of anything else is a row without names, and broken.
+        let Some(items) =
+            items.filter(|items| depth == 0 || items.iter().all(|item| item.get().starts_with(['{', '['])))
+        else {
+            return self.add(value.get());
+        };
+        self.table.sections.extend(Some(self.table.len()).filter(|&start| start > 0));
+        items.into_iter().try_for_each(|item| self.add_all(item, false, depth + 1))
+    }
+
     fn add(&mut self, item: &str) -> Result<(), Failure> {
         self.rows_of(item, "", &Flat::default(), 0)
     }
@@ -112,13 +165,13 @@ impl Flattener<'_> {
         self.flatten(object, prefix, prefix, &mut flat, depth)?;
         match flat.lines.take() {
             Some((path, lines)) if !lines.is_empty() => {
-                if !self.seen.insert(blake3::hash(object.as_bytes())) && self.table.warnings.is_empty() {
-                    let row = self.table.len() + 1;
-                    self.table.warnings.push(format!(
-                        "the object of row {row} is there twice, and its lines are taken twice; do pages overlap?"
-                    ));
+                let (first, is_repeat) =
+                    (self.table.len(), depth == 0 && !self.seen.insert(blake3::hash(object.as_bytes())));
+                lines.iter().try_for_each(|line| self.rows_of(line.get(), &format!("{path}."), &flat, depth + 1))?;
+                for index in (first..self.table.len()).filter(|_| is_repeat) {
+                    self.table.skip(index, "an object above is just the same, with all its lines");
                 }
-                lines.iter().try_for_each(|line| self.rows_of(line.get(), &format!("{path}."), &flat, depth + 1))
+                Ok(())
             }
             _ => self.push_row(flat, object),
         }
@@ -136,10 +189,8 @@ impl Flattener<'_> {
             return Err(too_deep());
         }
         let members = serde_json::from_str::<Members>(object).unwrap_or_else(|error| {
-            flat.fault = Some(format!(
-                "this row is not a JSON object ({error}): {}",
-                object.chars().take(KEPT_CHARACTERS).collect::<String>()
-            ));
+            flat.fault = Some(format!("this row is not a JSON object ({error}): {}", quoted(object)));
+            self.unread.push((self.table.len(), object.chars().take(limits::CELL_BYTES / 4).collect()));
             Members(Vec::new())
         });
         for (name, value) in members.0 {

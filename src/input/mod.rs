@@ -9,8 +9,10 @@ pub mod returned;
 mod table;
 mod workbook;
 
+use std::fs::{File, Metadata};
 use std::io::Read;
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 
@@ -34,6 +36,8 @@ pub struct Options<'a> {
     pub arrays: Option<Vec<String>>,
     /// Tells the header from the rows above it.
     pub is_column_name: &'a (dyn Fn(&str) -> bool + Sync),
+    /// The known names are only common ones, so a row need not have any.
+    pub names_are_guesses: bool,
 }
 
 /// Reads a file, or standard input for `-`.
@@ -55,14 +59,37 @@ fn load(path: &Path) -> Result<Vec<u8>> {
         }
         std::io::stdin().take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
     } else {
-        let file = std::fs::File::open(path)?;
-        let size = file.metadata()?.len();
+        let file = File::open(path)?;
+        let before = file.metadata()?;
+        let size = before.len();
         limits::check_file(size)?;
         bytes.reserve_exact(size as usize);
-        file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+        (&file).take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+        if before.is_file() {
+            check_at_rest(&file, &before, &bytes)?;
+        }
     }
     limits::check_file(bytes.len() as u64)?;
     Ok(bytes)
+}
+
+/// A file that stops in the middle of a line, and was written to only just now, is given a moment to go on.
+fn check_at_rest(file: &File, before: &Metadata, bytes: &[u8]) -> Result<()> {
+    const MOMENT: Duration = Duration::from_millis(150);
+    let age = before.modified().ok().and_then(|time| time.elapsed().ok()).unwrap_or(MOMENT);
+    if !bytes.ends_with(b"\n") && !workbook::is_workbook(bytes) {
+        std::thread::sleep(MOMENT.saturating_sub(age));
+    }
+    let after = file.metadata()?;
+    if after.len() != before.len() || after.modified().ok() != before.modified().ok() {
+        return Err(changed().into());
+    }
+    Ok(())
+}
+
+pub fn changed() -> Failure {
+    Failure::passing("it changed while it was read")
+        .hint("run the same command again when it is complete; an export should write to another name, and then rename")
 }
 
 pub fn parse(mut bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {

@@ -20,6 +20,10 @@ pub struct Table {
     /// For each row, the number that a person would look for.
     pub numbers: Vec<u32>,
     pub broken: Vec<Broken>,
+    /// The rows that are no data, each with why.
+    pub skipped: BTreeMap<usize, String>,
+    /// The rows that have more cells than the header, all of them empty, where most rows do.
+    pub padded: Vec<usize>,
     /// The rows at which another export begins that was joined to the first: after a repeated header, or a page of JSON.
     pub sections: Vec<usize>,
     pub layout: Layout,
@@ -38,6 +42,8 @@ pub struct Layout {
     /// Day 0 of a workbook's serial dates.
     pub serial_epoch: Option<Date>,
     pub is_errors_file: bool,
+    /// Nothing shows where its last cell ends: no line end follows, and no quote.
+    pub ends_openly: bool,
     /// It is an `errors.csv` with values whose convention was in doubt.
     pub returns_doubts: bool,
     /// By the name of each of the settings above, why it was chosen.
@@ -127,7 +133,26 @@ impl Table {
     }
 
     pub fn is_sound(&self, index: usize) -> bool {
-        !self.is_broken(index)
+        !self.is_broken(index) && !self.skipped.contains_key(&index)
+    }
+
+    pub fn skip(&mut self, index: usize, why: impl Into<String>) {
+        if let Ok(at) = self.broken.binary_search_by_key(&index, |broken| broken.index) {
+            self.broken.remove(at);
+        }
+        self.skipped.insert(index, why.into());
+    }
+
+    pub fn row(&self, index: usize) -> impl Iterator<Item = &str> + Clone {
+        self.columns.iter().map(move |column| column.text(index).trim())
+    }
+
+    /// For rows that were cut into the right number of cells.
+    pub fn break_rows(&mut self, indexes: impl IntoIterator<Item = usize>, why: &str) {
+        for index in indexes {
+            self.mark_broken(index, why.into(), self.row(index).map(str::to_owned).collect::<Vec<_>>());
+        }
+        self.broken.sort_by_key(|broken| broken.index);
     }
 
     /// Makes the cells that were just pushed a row.

@@ -13,6 +13,7 @@ fn plain_options() -> Options<'static> {
         header_row: None,
         arrays: None,
         is_column_name: &|name| name == "a",
+        names_are_guesses: false,
     }
 }
 
@@ -103,7 +104,7 @@ fn json_keeps_numbers_as_written_and_spreads_lines() {
     );
     assert_eq!(
         rows("{\"a\":1}\n{\"a\":2\n\n{\"a\":3,\"a\":4}\n{\"a\":null,\"b\":true}\n"),
-        ["1: 1|", "2! |", "3! 3|", "4: |true"]
+        ["1: 1|", "2! |{\"a\":2", "3! 3|", "4: |true"]
     );
     assert_eq!(rows(r#"{"records":[{"a":1},{"a":2}]}"#), ["1: 1", "2: 2"]);
     assert_eq!(rows(r#"{"count":1,"next":null,"orders":[{"a":1}]}"#), ["1: 1"]);

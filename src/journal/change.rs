@@ -43,6 +43,8 @@ pub enum Change {
     Disowned { name: String, ids: Vec<Id> },
     /// Lines without a key are named by their content, so another mapping gives them another name.
     Renamed { old: String, new: String },
+    /// The key of this name was read as `former` when its unit was imported.
+    Aliased { name: String, former: String },
     /// The record is, or was just put, in a status past Draft.
     Reached { name: String, status: String },
     /// A run has left the unit out.
@@ -135,6 +137,12 @@ impl Tables<'_> {
                 ["record", "sent", "deleting"].iter().try_for_each(|table| {
                     self.execute(&format!("UPDATE {table} SET entry = ? WHERE entry = ?"), (&new, &old))
                 })
+            }
+            // Few journals ever need this table.
+            Change::Aliased { name, former } => {
+                self.db
+                    .execute_batch("CREATE TABLE IF NOT EXISTS alias (name TEXT PRIMARY KEY, former TEXT NOT NULL)")?;
+                self.execute("INSERT OR REPLACE INTO alias VALUES (?, ?)", (name, former))
             }
             Change::Reached { name, status } => self.execute(
                 "UPDATE entry SET statuses = json_insert(coalesce(statuses, '[]'), '$[#]', ?) WHERE name = ?",

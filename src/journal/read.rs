@@ -88,6 +88,15 @@ impl Journal {
         .await
     }
 
+    /// By the name that a key has now, how it was read when its unit was imported.
+    pub async fn aliases(&self) -> Result<HashMap<String, String>, Failure> {
+        self.run(|db| match db.table_exists(None, "alias")? {
+            true => db.prepare("SELECT name, former FROM alias")?.query_map([], |row| row.try_into())?.collect(),
+            false => Ok(HashMap::new()),
+        })
+        .await
+    }
+
     /// Every review, with the name of its entry.
     pub async fn reviews(&self) -> Result<Vec<(String, Review)>, Failure> {
         self.run(|db| {

@@ -1,12 +1,12 @@
 //! Which column of each file serves which target.
 
-use super::file::{Format, Mapping, Rule, same_name};
+use super::file::{Format, Mapping, RowRules, Rule, same_name};
 use super::schema::suggest_target;
 use super::target::Target;
 use crate::input::Table;
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
-use crate::support::text::{count, did_you_mean, first_few, printable};
+use crate::support::text::{clipped, count, did_you_mean, first_few, printable};
 
 /// The files, read but not yet typed: that needs the schema.
 pub struct Bound {
@@ -14,6 +14,7 @@ pub struct Bound {
     /// The mapping file as it was written. Empty with none.
     pub mapping_text: String,
     pub(super) format: Format,
+    pub(super) row_rules: RowRules,
     pub(super) bindings: Vec<Binding>,
 }
 
@@ -48,7 +49,7 @@ impl Bound {
         if has_rules {
             note_ignored(&tables, &bindings, diagnostics);
         }
-        Self { tables, mapping_text: mapping.text, format: mapping.format, bindings }
+        Self { tables, mapping_text: mapping.text, format: mapping.format, row_rules: mapping.rows, bindings }
     }
 
     pub fn targets(&self) -> impl Iterator<Item = &Target> {
@@ -64,7 +65,7 @@ impl Bound {
 fn bind_headers(tables: &[Table], number: usize, bindings: &mut Vec<Binding>, diagnostics: &mut Diagnostics) {
     let table = &tables[number];
     if !table.columns.is_empty() && table.columns.iter().all(|column| Target::parse(&column.name).is_none()) {
-        let names: Vec<_> = table.columns.iter().map(|column| printable(&column.name)).collect();
+        let names: Vec<_> = table.columns.iter().map(|column| clipped(&column.name)).collect();
         let failure =
             Failure::new(format!("{}: none of its columns is a target: {}", table.name, first_few(&names, 8)));
         diagnostics.fatal.push(
@@ -74,7 +75,7 @@ fn bind_headers(tables: &[Table], number: usize, bindings: &mut Vec<Binding>, di
     }
     for (position, column) in table.columns.iter().enumerate() {
         let mistake =
-            |what: &str| Failure::new(format!("{}, column \"{}\": {what}", table.name, printable(&column.name)));
+            |what: &str| Failure::new(format!("{}, column \"{}\": {what}", table.name, clipped(&column.name)));
         let Some(target) = Target::parse(&column.name) else {
             let hint = format!("{} (with --mapping, other columns are ignored)", suggest_target(&column.name));
             diagnostics.fatal.push(mistake("this is not a target").hint(hint));
@@ -106,8 +107,12 @@ fn bind_rules(table: &Table, number: usize, bindings: &mut [Binding], diagnostic
             (Some(_), Some(_)) => diagnostics.fatal.push(mistake("two columns called").hint("rename one of them")),
             (None, _) => {
                 let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
-                let hint = did_you_mean(wanted, names.clone())
-                    .unwrap_or_else(|| format!("its columns are {}", first_few(&names, 12)));
+                let hint = did_you_mean(wanted, names.clone()).unwrap_or_else(|| {
+                    format!(
+                        "its columns are {}",
+                        first_few(&names.iter().map(|name| clipped(name)).collect::<Vec<_>>(), 12)
+                    )
+                });
                 diagnostics.fatal.push(mistake("no column").hint(printable(&hint)));
             }
         }

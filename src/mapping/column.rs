@@ -40,7 +40,7 @@ pub struct Converter<'a> {
     pub field: Field,
     pub diagnostics: Diagnostics,
     pub respelled: HashMap<(usize, usize, Cell), String>,
-    pub merged_amounts: Vec<(Row, usize)>,
+    pub merged_amounts: Vec<((Row, usize), String)>,
 }
 
 impl<'a> Converter<'a> {
@@ -60,6 +60,7 @@ impl<'a> Converter<'a> {
             default: BLANK,
             values: Pool::default(),
             unresolved: Pool::default(),
+            formers: Default::default(),
             cells: Vec::with_capacity(rows.len()),
             said: None,
         };
@@ -147,6 +148,7 @@ impl<'a> Converter<'a> {
                         self.respelled.insert((number, position, cell), spelling);
                     }
                     codes[cell.slot()] = self.keep(Ok(value), column, cell, &mut causes);
+                    self.note_former(column, cell, codes[cell.slot()]);
                 }
                 Err(wrong) => codes[cell.slot()] = self.keep(Err(wrong), column, cell, &mut causes),
             }
@@ -192,6 +194,20 @@ impl<'a> Converter<'a> {
         self.refuse_merged_amounts(number, position, first);
     }
 
+    fn note_former(&mut self, column: &Column, cell: Cell, code: Code) {
+        if self.kind.is_code
+            && self.kind.kind() == FieldKind::Text
+            && self.binding.rule.map.is_empty()
+            && !is_unresolved(code)
+        {
+            let former = tidy(column.bare(cell));
+            let former = residue::unprotected(&former);
+            if former != self.field.values.get(code) {
+                self.field.formers.entry(code).or_default().push(former.into());
+            }
+        }
+    }
+
     /// One quantity over several lines may be that of each, or of all together. `first` is the table's first row.
     fn refuse_merged_amounts(&mut self, number: usize, position: usize, first: usize) {
         if self.field.entity.is_unit() || !self.kind.kind().is_number() {
@@ -207,7 +223,7 @@ impl<'a> Converter<'a> {
             for index in rows.clone().filter(|&index| table.is_sound(index) && !text.trim().is_empty()) {
                 self.diagnostics.add(Row((first + index) as u32), cause.clone());
                 self.field.cells[first + index] = UNRESOLVED;
-                self.merged_amounts.extend((index > rows.start).then_some((Row((first + index) as u32), position)));
+                self.merged_amounts.push(((Row((first + index) as u32), position), format!("{text} (merged)")));
             }
         }
     }
@@ -218,7 +234,9 @@ impl<'a> Converter<'a> {
             Ok(Some(Reading::Plain(value))) => self.kind.fit(value).is_ok_and(|value| value == column.values.get(code)),
             _ => false,
         };
-        self.kind.kind().is_quoted() && (1..column.values.len() as Code).into_par_iter().all(is_unchanged)
+        self.kind.kind().is_quoted()
+            && column.unmasked.is_empty()
+            && (1..column.values.len() as Code).into_par_iter().all(is_unchanged)
     }
 
     fn is_given(&self, subject: Subject) -> bool {

@@ -1,5 +1,7 @@
 //! One typed column: a value for each row, and what it is for.
 
+use std::collections::BTreeMap;
+
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
@@ -89,6 +91,8 @@ pub struct Field {
     /// In one spelling: `1234.5`, `2026-03-14`, `true`, an Id of 18 characters.
     pub values: Pool,
     pub(super) unresolved: Pool,
+    /// For a key or a code, by its value: what releases read that knew no masks, apostrophes or invisible characters.
+    pub formers: BTreeMap<Code, Vec<String>>,
     pub cells: Vec<Code>,
     /// The cells as the file gave them, once a default or an answer of the org has taken the place of any.
     pub(super) said: Option<Vec<Code>>,

@@ -18,6 +18,7 @@ const RULE_KEYS: [&str; 5] = ["column", "value", "default", "type", "map"];
 #[derive(Debug, Default)]
 pub struct Mapping {
     pub format: Format,
+    pub rows: RowRules,
     /// With none, the file's headers are the targets.
     pub rules: Vec<(Target, Rule)>,
     /// As it was written.
@@ -36,7 +37,17 @@ pub struct Format {
     sheet: Option<String>,
     header_row: Option<u32>,
     #[serde(default)]
+    pub footer_rows: usize,
+    #[serde(default)]
     pub null: Vec<String>,
+}
+
+/// The table `[rows]`.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct RowRules {
+    /// Columns in which a blank cell takes the value above it.
+    pub fill_down: Vec<String>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -83,6 +94,8 @@ struct Document {
     #[serde(default)]
     format: Format,
     #[serde(default)]
+    rows: RowRules,
+    #[serde(default)]
     fields: toml::Table,
 }
 
@@ -109,7 +122,7 @@ impl Mapping {
 
     pub fn parse(text: &str) -> Result<Self> {
         let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
-        let mut mapping = Self { format: document.format, rules: Vec::new(), text: text.into() };
+        let mut mapping = Self { format: document.format, rows: document.rows, rules: Vec::new(), text: text.into() };
         for (name, value) in &document.fields {
             mapping.add(name, value)?;
         }
@@ -158,6 +171,7 @@ impl Mapping {
             header_row: self.format.header_row,
             arrays: (!self.rules.is_empty()).then(|| self.columns().flat_map(arrays_in).collect()),
             is_column_name,
+            names_are_guesses: false,
         }
     }
 }

@@ -18,7 +18,7 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
         return;
     };
     let price = rows.ensure(LINE, def, Source::Derived);
-    for row in rows.all() {
+    for row in rows.live().collect::<Vec<_>>() {
         let (total, quantity) = (&rows.fields[total], &rows.fields[quantity]);
         let by_default =
             || (!quantity.is_given(row)).then(|| quantity.values.get(quantity.default).parse().ok()).flatten();

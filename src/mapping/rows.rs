@@ -1,6 +1,6 @@
 //! The rows of all files as typed values, one column for each field.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::{Field, Role, Source, Value};
@@ -9,7 +9,7 @@ use super::residue::is_not_available;
 use crate::input::{Cell, Table};
 use crate::problem::{Row, Scope};
 use crate::salesforce::describe::FieldDef;
-use crate::support::pool::{BLANK, Pool};
+use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::text::count;
 use crate::support::unseen::as_seen;
 
@@ -27,8 +27,8 @@ pub struct Rows {
     pub(super) nulls: Vec<String>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
     pub(super) respelled: HashMap<(usize, usize, Cell), String>,
-    /// By row and column: amounts that were merged over several rows, and must not come back as each row's own.
-    pub(super) merged_amounts: HashSet<(Row, usize)>,
+    /// By row and column: a spelling for an amount that was merged over several rows, which must not come back as a number.
+    pub(super) merged_amounts: HashMap<(Row, usize), String>,
 }
 
 impl Rows {
@@ -38,6 +38,17 @@ impl Rows {
 
     pub fn all(&self) -> impl Iterator<Item = Row> + Clone + use<> {
         (0..self.len() as u32).map(Row)
+    }
+
+    /// The rows that are not skipped.
+    pub fn live(&self) -> impl Iterator<Item = Row> + Clone {
+        let has_skipped = self.tables.iter().any(|table| !table.skipped.is_empty());
+        self.all().filter(move |&row| !has_skipped || self.why_skipped(row).is_none())
+    }
+
+    pub fn why_skipped(&self, row: Row) -> Option<&str> {
+        let (table, index) = self.locate(row);
+        self.tables[table].skipped.get(&index).map(String::as_str)
     }
 
     pub fn first_row_of(&self, table: usize) -> Row {
@@ -66,8 +77,8 @@ impl Rows {
     pub fn original(&self, row: Row, column: usize) -> &str {
         let (table, index) = self.locate(row);
         let source = &self.tables[table].columns[column];
-        if self.merged_amounts.contains(&(row, column)) {
-            return "(merged)";
+        if let Some(spelling) = self.merged_amounts.get(&(row, column)) {
+            return spelling;
         }
         self.respelled.get(&(table, column, source.cells[index])).map_or_else(|| source.text(index), String::as_str)
     }
@@ -142,10 +153,25 @@ impl Rows {
                 default: BLANK,
                 values,
                 unresolved: Pool::default(),
+                formers: Default::default(),
                 cells,
                 said: None,
             })
         })
+    }
+
+    /// Gives a field other values in place of these, in `errors.csv` too.
+    pub fn replace_values(&mut self, position: usize, replacements: &HashMap<Code, String>) {
+        for row in self.all().filter(|_| !replacements.is_empty()) {
+            let Some(value) = replacements.get(&self.fields[position].cells[row.index()]) else { continue };
+            self.fields[position].set(row, value);
+            let (table, index) = self.locate(row);
+            let column = self.fields[position].positions[table].map(|at| (at, &self.tables[table].columns[at]));
+            if let Some((at, column)) = column.filter(|(_, column)| column.unmasked.contains_key(&column.cells[index]))
+            {
+                self.respelled.insert((table, at, column.cells[index]), value.clone());
+            }
+        }
     }
 
     /// Adds a field `def` that takes over some of another's values, and counts as having its column.

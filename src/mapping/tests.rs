@@ -232,11 +232,11 @@ fn what_is_read_but_looks_wrong_is_said() {
         warnings("order_key,OrderItem.Quantity,OrderItem.UnitPrice\nk,100000,0.004\n")
             .contains("change the total by -400.00")
     );
-    assert!(warnings("order_key\n1001.0\n").contains("`type = \"integer\"`"));
     assert!(
-        warnings(r#"[{"order_key":"k","OrderItem":[{"Quantity":1}]},{"order_key":"k","OrderItem":[{"Quantity":1}]}]"#)
-            .contains("twice")
+        warnings("order_key,OrderItem.Quantity,OrderItem.UnitPrice\nk,0.125,1000\n")
+            .contains("change the total by 5.00")
     );
+    assert!(warnings("order_key\n1001.0\n").contains("`type = \"integer\"`"));
     assert_eq!(warnings("order_key,OrderItem.UnitPrice\n1.5,$5\n2,$6.50\n"), "");
 }
 

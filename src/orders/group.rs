@@ -59,7 +59,7 @@ impl Identity {
     }
 }
 
-pub(super) fn has_value(rows: &Rows, entity: Entity, row: Row) -> bool {
+fn has_value(rows: &Rows, entity: Entity, row: Row) -> bool {
     rows.fields_of(entity).any(|field| field.is_given(row))
 }
 
@@ -103,7 +103,7 @@ pub fn build(mut rows: Rows, diagnostics: &mut Diagnostics) -> Forest {
 fn group_orders(rows: &Rows) -> Groups {
     let (mut orders, mut identity) = (Groups::default(), Identity::new(rows, ORDER));
     let mut contract = Identity::new(rows, CONTRACT);
-    for row in rows.all() {
+    for row in rows.live() {
         match identity.slot(rows, row) {
             Some(slot) => orders.join(row, slot, rows),
             None if has_order_value(rows, row) || contract.slot(rows, row).is_none() => orders.isolate(row, rows),
@@ -118,7 +118,7 @@ fn group_contracts(rows: &Rows, orders: &Groups) -> Groups {
     if identity.0.is_empty() {
         return contracts;
     }
-    for row in rows.all() {
+    for row in rows.live() {
         let naming_row = orders.of(row).map_or(row, |order| orders.heads[order as usize]);
         if let Some(slot) = identity.slot(rows, naming_row) {
             contracts.join(row, slot, rows);
@@ -131,7 +131,7 @@ fn group_contracts(rows: &Rows, orders: &Groups) -> Groups {
 fn group_lines(rows: &Rows) -> Groups {
     let mut lines = Groups::default();
     let of_lines: Vec<Entity> = [LINE].into_iter().chain(rows.entities_below(LINE)).collect();
-    for row in rows.all().filter(|&row| of_lines.iter().any(|&entity| has_value(rows, entity, row))) {
+    for row in rows.live().filter(|&row| of_lines.iter().any(|&entity| has_value(rows, entity, row))) {
         lines.isolate(row, rows);
     }
     lines
@@ -142,7 +142,7 @@ fn group_children(rows: &Rows, entity: Entity, parents: &Groups) -> Groups {
     let mut children = Groups::default();
     let mut slots: HashMap<(u32, Vec<Code>), u32> = HashMap::new();
     let key = rows.with_role(entity, &Role::Key);
-    for row in rows.all().filter(|&row| has_value(rows, entity, row)) {
+    for row in rows.live().filter(|&row| has_value(rows, entity, row)) {
         let Some(parent) = parents.of(row) else { continue };
         let telling = match key.filter(|key| key.is_given(row)) {
             _ if rows.entities[entity].parent == Some(LINE) => {
@@ -169,7 +169,7 @@ fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagno
     } else {
         "order"
     };
-    for row in rows.all() {
+    for row in rows.live() {
         let (Some(group), code) = (groups.of(row), field.cells[row.index()]) else { continue };
         match first[group as usize] {
             (seen, _) if code == BLANK || code == seen => {}

@@ -1,6 +1,6 @@
 //! What a record needs before the org will create it. With an org, its answers are in the rows by now.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use jiff::ToSpan;
@@ -11,7 +11,7 @@ use super::{Forest, Rec};
 use crate::mapping::picklist::{entries_called, parts};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
-use crate::support::pool::{BLANK, Code};
+use crate::support::pool::BLANK;
 use crate::support::text::{did_you_mean, first_few, quoted};
 
 pub struct Rules<'a> {
@@ -288,25 +288,5 @@ impl Rules<'_> {
         let empty =
             self.new_records(ORDER).filter(|&order| forest.children(order).all(|child| forest.entity(child) != LINE));
         warn(empty.map(|order| forest.row(order)).collect(), "order", "with no lines");
-        let twice =
-            self.new_records(ORDER).filter(|&order| forest.rows.tables.len() > 1 && self.is_in_two_files_alike(order));
-        warn(
-            twice.map(|order| forest.row(order)).collect(),
-            "order",
-            "with the same lines in two files, which are taken as separate lines; do the exports overlap?",
-        );
-    }
-
-    fn is_in_two_files_alike(&self, order: Rec) -> bool {
-        let (forest, rows) = (self.forest, &self.forest.rows);
-        let mut by_file: BTreeMap<usize, Vec<Vec<Code>>> = BTreeMap::new();
-        for row in forest.children(order).filter(|&child| forest.entity(child) == LINE).map(|line| forest.row(line)) {
-            by_file
-                .entry(rows.locate(row).0)
-                .or_default()
-                .push(rows.fields_of(LINE).map(|field| field.cells[row.index()]).collect());
-        }
-        by_file.values_mut().for_each(|lines| lines.sort_unstable());
-        by_file.values().collect::<BTreeSet<_>>().len() < by_file.len()
     }
 }

@@ -9,6 +9,7 @@ use super::connection::Connection;
 use super::options::{Mode, Options};
 use super::work::{self, Work};
 use crate::orders::shape::shapes;
+use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::reconcile::Context;
 use crate::reconcile::past::{self, Patience};
@@ -37,7 +38,9 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let (bound, diagnostics) =
         work::read(&options.files, Some(&inputs::mapping(&folder)), &run.files)?.map_err(first)?;
     let schema = preflight::describe(client, &bound).await?;
-    let (mut work, keys) = Work::new(bound, diagnostics, &schema, &settings);
+    let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
+    let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, &settings).await;
+    adopted?;
 
     // These rows may be older than what later runs have told the journal, so they are held against a copy.
     let (run_id, copy): (Arc<str>, _) = (run.id.as_str().into(), connection.borrow_journal(&settings)?);

@@ -20,6 +20,7 @@ pub use work::read;
 use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
 use crate::orders::statuses::Statuses;
 use crate::plan::Planner;
+use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
 use crate::reconcile::{Context, Reconciler, When};
@@ -81,13 +82,15 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
 
     // Make trees of the rows, learn what the org holds of them, and check and plan the rest.
     let mapping_text = bound.mapping_text.clone();
-    let (mut work, keys) = Work::new(bound, diagnostics, &schema, settings);
+    let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
+    let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, settings).await;
     let (settle_time, max_records) = (settings.settle_time, settings.max_records);
     let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records };
     let Work { forest, ledger, diagnostics } = &mut work;
     let mut preflight = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() };
-    let statuses = match until_signal(client, preflight.run(&settings.statuses)).await {
-        Ok(statuses) => statuses,
+    let checking = async { Ok((adopted?, preflight.run(&settings.statuses).await?)) };
+    let (adopted, statuses) = match until_signal(client, checking).await {
+        Ok(checked) => checked,
         Err(failure) if failure.passing => {
             conclusion.count_calls(client);
             return Ok(conclusion.end(work, Some(Stop::Early(failure)), None));
@@ -95,6 +98,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         Err(failure) => return Err(failure.into()),
     };
     let doubted = preflight.doubted;
+    adopted.remember(&work.forest, &work.ledger, &journal);
     conclusion.summary.statuses = work.settle_statuses(&statuses, options.activate);
     let totals = work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
     conclusion.plan(totals);
@@ -124,8 +128,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let run =
         Run::begin(&settings.state_dir, &run_id, connection.org.clone(), conclusion.summary.files.clone(), keep_inputs)
             .map_err(|error| {
-                Failure::passing(format!("{error:#}"))
-                    .hint("the disk may be full: make room, then run the same command again")
+                let failure = failure_of(&error);
+                let hint = "the disk may be full: make room, then run the same command again";
+                if failure.passing { failure } else { Failure::passing(failure.message).hint(hint) }
             })?;
     conclusion.log_warnings(&mut work.diagnostics);
     let Work { forest, ledger, .. } = &mut work;

@@ -12,6 +12,7 @@ use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
 use crate::orders::{self, Forest, audit};
 use crate::plan::{Planner, Totals};
+use crate::preflight::formers::{Adopted, Formers};
 use crate::problem::Diagnostics;
 use crate::settings::Settings;
 use crate::support::failure::Failure;
@@ -41,11 +42,27 @@ pub fn read(
 }
 
 impl Work {
+    /// With no org.
     pub fn new(bound: Bound, mut diagnostics: Diagnostics, schema: &Schema, settings: &Settings) -> (Self, Keys) {
-        let mut forest = orders::build(bound.convert(schema, &mut diagnostics), &mut diagnostics);
-        if schema.from_org {
-            forest.take_digests();
-        }
+        let forest = orders::build(bound.convert(schema, &mut diagnostics), &mut diagnostics);
+        Self::of(forest, diagnostics, schema, settings)
+    }
+
+    /// The rows can be reported on even where asking the org has failed.
+    pub async fn with_org(
+        bound: Bound,
+        mut diagnostics: Diagnostics,
+        formers: Formers<'_>,
+        settings: &Settings,
+    ) -> (Self, Keys, Result<Adopted, Failure>) {
+        let mut forest = orders::build(bound.convert(formers.schema, &mut diagnostics), &mut diagnostics);
+        let adopted = formers.adopt(&mut forest, &mut diagnostics).await;
+        forest.take_digests();
+        let (work, keys) = Self::of(forest, diagnostics, formers.schema, settings);
+        (work, keys, adopted)
+    }
+
+    fn of(mut forest: Forest, mut diagnostics: Diagnostics, schema: &Schema, settings: &Settings) -> (Self, Keys) {
         let keys = keys::write(&mut forest, schema, &settings.keys, &mut diagnostics);
         (Self { ledger: Ledger::new(&forest), forest, diagnostics }, keys)
     }

@@ -12,7 +12,7 @@ use crate::support::pool::{BLANK, Code};
 use crate::support::text::did_you_mean;
 
 /// No field that can be searched holds a longer value, and one could overrun a URI.
-const LONGEST_VALUE: usize = 1024;
+pub const LONGEST_VALUE: usize = 1024;
 /// Values of one column that get a nearest name, and names that it is chosen from.
 const SUGGESTIONS: usize = 200;
 const NAMES_COMPARED: usize = 2000;

@@ -4,6 +4,7 @@ mod access;
 mod defaults;
 
 mod entries;
+pub mod formers;
 pub mod health;
 mod lookups;
 mod matching;

@@ -21,6 +21,8 @@ pub struct Group {
     pub examples: Vec<Example>,
     /// The first rows, as `row 14`.
     pub first_rows: Vec<String>,
+    #[serde(skip)]
+    last_row: Option<Row>,
 }
 
 #[derive(Debug, Serialize)]
@@ -31,7 +33,7 @@ pub struct Example {
     pub hint: Option<String>,
 }
 
-/// The most serious first, then in the order of their first rows.
+/// Columns that the file lacks first and rows that only wait last, and else in the order of their first rows.
 pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
     let rows = &outcomes.forest.rows;
     let mut groups: Vec<Group> = Vec::new();
@@ -47,11 +49,13 @@ pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
                 rows: 0,
                 examples: Vec::new(),
                 first_rows: Vec::new(),
+                last_row: None,
             });
         }
         let group = &mut groups[position];
-        group.rows += 1;
-        if group.first_rows.len() < ROWS_NAMED {
+        let is_new = group.last_row.replace(row) != Some(row);
+        group.rows += usize::from(is_new);
+        if is_new && group.first_rows.len() < ROWS_NAMED {
             group.first_rows.push(rows.name_of(row));
         }
         if group.examples.len() < EXAMPLES && group.examples.iter().all(|example| example.message != message) {
@@ -77,6 +81,11 @@ pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
             add(row, (status, outcome.code, ""), &outcome.message, None);
         }
     }
-    groups.sort_by_key(|group| matches!(group.status, Status::Held | Status::Pending));
+    let lacks_its_column = |group: &Group| {
+        group.status == Status::Invalid
+            && group.column.is_empty()
+            && matches!(&*group.code, "REQUIRED_FIELD_MISSING" | "MISSING_KEY")
+    };
+    groups.sort_by_key(|group| (matches!(group.status, Status::Held | Status::Pending), !lacks_its_column(group)));
     groups
 }

@@ -19,6 +19,7 @@ const GROUPS_SHOWN: usize = 100;
 struct Page<'a> {
     verdict: String,
     partial_notice: Option<String>,
+    price_notice: Option<String>,
     summary: &'a Summary,
     /// Where records can be opened. The practice org has no pages.
     instance: Option<&'a str>,
@@ -82,6 +83,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
     let page = Page {
         verdict: summary.verdict(),
         partial_notice: summary.partial_notice(),
+        price_notice: summary.price_notice(),
         summary,
         instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),
         comparison: summary.comparison(),

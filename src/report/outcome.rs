@@ -32,6 +32,7 @@ pub struct Outcome<'a> {
 
 enum Ground<'a> {
     InOrg(Status),
+    Skipped(&'a str),
     Problems(&'a [Problem]),
     InDoubt,
     Obstacle(&'a Obstacle),
@@ -91,6 +92,7 @@ impl<'a> Outcomes<'a> {
             others.iter().fold(first, |all, problem| format!("{all} | {}", in_column(&problem.cause)))
         };
         match self.ground(row) {
+            Ground::Skipped(why) => outcome("", why.into()),
             Ground::InDoubt => outcome("IN_DOUBT", IN_DOUBT.into()),
             Ground::Obstacle(obstacle) if status.needs_a_verdict() || obstacle.hint.is_some() => {
                 let message = with_hint(&obstacle.message, obstacle.hint.as_deref());
@@ -132,6 +134,9 @@ impl<'a> Outcomes<'a> {
 
     fn ground(&self, row: Row) -> Ground<'_> {
         let (forest, ledger) = (self.forest, self.ledger);
+        if let Some(why) = forest.rows.why_skipped(row) {
+            return Ground::Skipped(why);
+        }
         // A row's own records are its line or, with none, its order or contract; and its custom children.
         let main = [LINE, ORDER, CONTRACT].into_iter().find_map(|entity| forest.at(entity, row));
         let own = main.into_iter().chain(forest.custom_at(row));
@@ -161,6 +166,7 @@ impl Ground<'_> {
     fn status(&self) -> Status {
         match self {
             Self::InOrg(status) => *status,
+            Self::Skipped(_) => Status::Skipped,
             Self::Problems(_) => Status::Invalid,
             Self::InDoubt => Status::Unknown,
             Self::Obstacle(obstacle) => obstacle.status,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Outcomes;
 use crate::ledger::{Presence, Status};
 use crate::mapping::reading::FileReading;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Source};
 use crate::orders::Rec;
 use crate::orders::statuses::Chosen;
 use crate::salesforce::Id;
@@ -37,6 +37,8 @@ pub struct Summary {
     pub estimate: Estimate,
     pub records: Sides<Records>,
     pub amounts: Sides<Decimal>,
+    /// The amounts are then those of the list prices.
+    pub file_has_no_prices: bool,
     /// Empty unless the orders have currencies.
     pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
     /// The orders of which the org has some records and lacks others.
@@ -44,6 +46,8 @@ pub struct Summary {
     /// By `order` and `contract`.
     pub statuses: BTreeMap<String, Chosen>,
     pub activation: Option<Activation>,
+    /// What is wrong with the columns or the settings.
+    pub errors: Vec<String>,
     pub warnings: Vec<String>,
     pub notices: Vec<String>,
     pub not_checked: Vec<String>,
@@ -132,8 +136,8 @@ impl Sides<Decimal> {
         *self = Self { file: self.file.saturating_add(other.file), org: self.org.saturating_add(other.org) };
     }
 
-    fn tidy(&mut self) {
-        *self = Self { file: money(self.file), org: money(self.org) };
+    fn tidy(&mut self, currency: Option<&str>) {
+        *self = Self { file: money(self.file, currency), org: money(self.org, currency) };
     }
 }
 
@@ -165,7 +169,12 @@ impl Summary {
                 self.amounts_by_currency.entry(currency.into()).or_default().add(amounts);
             }
         }
-        self.amounts_by_currency.values_mut().chain([&mut self.amounts]).for_each(Sides::tidy);
+        self.amounts_by_currency.iter_mut().for_each(|(currency, amounts)| amounts.tidy(Some(currency)));
+        self.amounts.tidy(
+            self.amounts_by_currency.keys().next().filter(|_| self.amounts_by_currency.len() == 1).map(String::as_str),
+        );
+        let is_priced = forest.rows.feeding(LINE, "UnitPrice").any(|field| field.source == Source::File);
+        self.file_has_no_prices = !is_priced && self.records.file.order_items > 0;
     }
 
     pub fn rows_with(&self, wanted: impl Fn(Status) -> bool) -> usize {
@@ -217,6 +226,12 @@ impl Summary {
         })
     }
 
+    pub fn price_notice(&self) -> Option<String> {
+        let amount =
+            self.org.as_ref().map_or_else(String::new, |_| format!(", which come to {}", thousands(self.amounts.file)));
+        self.file_has_no_prices.then(|| format!("The file has no prices, so its lines get their list prices{amount}."))
+    }
+
     /// Amounts by their label: one for each currency, or just one.
     pub fn labelled_amounts(&self) -> Vec<(String, Sides<Decimal>)> {
         let by_currency: Vec<_> = self
@@ -242,11 +257,12 @@ impl Summary {
             .into_iter()
             .filter(|(_, file, _)| *file > 0)
             .map(|(label, file, org)| [label.into(), thousands(file), thousands(org)]);
+        let in_file = |amount| if self.file_has_no_prices { "no prices".into() } else { thousands(amount) };
         counts
             .chain(
                 self.labelled_amounts()
                     .into_iter()
-                    .map(|(label, amounts)| [label, thousands(amounts.file), thousands(amounts.org)]),
+                    .map(|(label, amounts)| [label, in_file(amounts.file), thousands(amounts.org)]),
             )
             .collect()
     }

@@ -29,7 +29,7 @@ pub fn mapping(folder: &Path) -> PathBuf {
     folder.join(MAPPING)
 }
 
-/// False where a file is no longer what was read.
+/// False where a file is gone. One that is no longer what was read may have been read before it was complete.
 pub fn keep(folder: &Path, paths: &[PathBuf], tables: &mut [Table], mapping_text: &str) -> Result<bool> {
     write_whole(&mapping(folder), Readers::Owner, |out| Ok(out.write_all(mapping_text.as_bytes())?))?;
     let mut are_as_read = true;
@@ -37,7 +37,13 @@ pub fn keep(folder: &Path, paths: &[PathBuf], tables: &mut [Table], mapping_text
         write_whole(&file(folder, number), Readers::Owner, |out| {
             match table.piped.take() {
                 Some(bytes) => out.write_all(&bytes)?,
-                None => are_as_read &= copy(path, out)? == Some(table.digest),
+                None => match copy(path, out)? {
+                    Some(digest) if digest != table.digest => {
+                        return Err(anyhow::Error::from(crate::input::changed())
+                            .context(format!("cannot import {}", table.name)));
+                    }
+                    copied => are_as_read &= copied.is_some(),
+                },
             }
             Ok(())
         })?;

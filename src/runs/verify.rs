@@ -15,7 +15,7 @@ use crate::reconcile::BATCH;
 use crate::reconcile::pairing::{self, Item, Tolerance};
 use crate::reconcile::snapshot::{Found, Snapshot, kinds_below};
 use crate::salesforce::{Client, Id};
-use crate::support::text::quoted;
+use crate::support::text::{money, quoted};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Verification {
@@ -85,8 +85,9 @@ pub async fn verify(client: &Client, run: &Run) -> Result<Verification> {
             detail,
         });
     }
-    all.amount_in_file = crate::support::text::money(all.amount_in_file);
-    all.amount_in_org = crate::support::text::money(all.amount_in_org);
+    let currencies = run.summary.iter().flat_map(|summary| summary.amounts_by_currency.keys());
+    let currency = if let [only] = currencies.collect::<Vec<_>>()[..] { Some(only.as_str()) } else { None };
+    (all.amount_in_file, all.amount_in_org) = (money(all.amount_in_file, currency), money(all.amount_in_org, currency));
     Ok(all)
 }
 

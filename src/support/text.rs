@@ -53,10 +53,17 @@ pub fn thousands(n: impl ToString) -> String {
     out
 }
 
-/// An amount with two decimals, or all that it has.
-pub fn money(amount: rust_decimal::Decimal) -> rust_decimal::Decimal {
-    let mut amount = amount.normalize();
-    amount.rescale(amount.scale().max(2));
+/// An amount in the decimals of its currency, or with none known in two.
+pub fn money(amount: rust_decimal::Decimal, currency: Option<&str>) -> rust_decimal::Decimal {
+    let decimals = match currency.unwrap_or_default() {
+        "BIF" | "CLP" | "DJF" | "GNF" | "ISK" | "JPY" | "KMF" | "KRW" | "PYG" | "RWF" | "UGX" | "VND" | "VUV"
+        | "XAF" | "XOF" | "XPF" => 0,
+        "BHD" | "IQD" | "JOD" | "KWD" | "LYD" | "OMR" | "TND" => 3,
+        _ => 2,
+    };
+    let mut amount =
+        amount.round_dp_with_strategy(decimals, rust_decimal::RoundingStrategy::MidpointAwayFromZero).normalize();
+    amount.rescale(decimals);
     amount
 }
 

@@ -253,7 +253,8 @@ fn an_order_never_goes_in_short_of_a_broken_row() {
     check(",A-100,1").rows("valid held invalid:BROKEN_ROW held valid");
     check("K").rows("valid held invalid:BROKEN_ROW held valid");
     check(",,,LOCK-1,1,5").rows("valid held invalid:MISSING_KEY valid valid");
-    check(&good("")).rows("valid valid invalid:MISSING_KEY valid valid");
+    check(&good("")).rows("valid held invalid:MISSING_KEY valid valid").says("`fill_down`");
+    check(&good("").replace("A-100", "A-200")).rows("valid valid invalid:MISSING_KEY valid valid");
     check(&format!("{}\n{}", good(""), good("K2"))).rows("valid held invalid:MISSING_KEY held valid valid");
     check(&good("#REF!")).rows("valid held invalid:INVALID_VALUE held valid");
     check(&good("#N/A")).rows("valid held invalid:INVALID_VALUE held valid");

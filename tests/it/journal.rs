@@ -131,7 +131,7 @@ fn an_open_request_of_format_1_is_not_sent_again_though_its_rows_have_changed() 
     );
 }
 
-fn stored(folder: &str) -> Desk {
+pub fn stored(folder: &str) -> Desk {
     let desk = Desk::new();
     copy(&std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(folder), &desk.path(""));
     desk

@@ -94,6 +94,20 @@ impl Api {
         values
     }
 
+    /// Each line as its order's key and these fields, separated by spaces, sorted.
+    pub fn lines(&self, fields: &str) -> Vec<String> {
+        let paths =
+            || ["Order.OrderReferenceNumber"].into_iter().chain(fields.split(',').filter(|path| !path.is_empty()));
+        let value = |record: &Value, path: &str| text(path.split('.').fold(record, |value, name| &value[name]));
+        let records = self.query(&format!("SELECT {} FROM OrderItem", paths().collect::<Vec<_>>().join(",")));
+        let mut lines: Vec<String> = records
+            .iter()
+            .map(|record| paths().map(|path| value(record, path)).collect::<Vec<_>>().join(" "))
+            .collect();
+        lines.sort();
+        lines
+    }
+
     pub fn count(&self, from: &str) -> usize {
         self.values("Id", from).len()
     }

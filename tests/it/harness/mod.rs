@@ -216,3 +216,8 @@ pub fn side_by_side<T: Send + std::fmt::Debug>(cases: impl IntoIterator<Item = T
         }
     });
 }
+
+/// A file of `tests/cases/`.
+pub fn case(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/cases/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}

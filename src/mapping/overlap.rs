@@ -1,0 +1,91 @@
+//! Orders that two exports both hold. Taken as they come, their lines would be doubled.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::entity::{LINE, ORDER};
+use super::field::{Field, Role, is_unresolved};
+use super::rows::Rows;
+use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::support::pool::{BLANK, Code};
+
+/// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
+pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
+    let mut skipped = Vec::new();
+    for copies in orders_in_several_exports(rows) {
+        let mut kept: Vec<&[Row]> = Vec::new();
+        for copy in &copies {
+            let (own, lines) = (contents(rows, copy, false), contents(rows, copy, true));
+            let lines: HashSet<&Vec<Code>> = lines.iter().collect();
+            // A printed report repeats its header on every page, also in the middle of an order.
+            let goes_on = |earlier: &[Row]| {
+                earlier
+                    .last()
+                    .is_some_and(|&last| last.0 + 1 == copy[0].0 && rows.locate(last).0 == rows.locate(copy[0]).0)
+            };
+            let same = kept.iter().find(|earlier| contents(rows, earlier, false) == own);
+            let shares_a_line =
+                |earlier: &&&[Row]| contents(rows, earlier, true).iter().any(|line| lines.contains(line));
+            match (same, kept.iter().filter(|earlier| same.is_some() || !goes_on(earlier)).find(shares_a_line)) {
+                (Some(earlier), _) if !goes_on(earlier) => {
+                    skipped.extend(copy.iter().map(|&row| (row, rows.name_of(earlier[0]))));
+                    continue;
+                }
+                (_, Some(earlier)) => {
+                    let message = format!(
+                        "this order begins in {} and again in {}, with some of the same lines; the exports seem to overlap",
+                        rows.name_of(earlier[0]),
+                        rows.name_of(copy[0])
+                    );
+                    let cause = Arc::new(
+                        Cause::new("FILES_OVERLAP", Scope::Order, message).hint("keep its rows in one of them"),
+                    );
+                    earlier.iter().chain(copy).for_each(|&row| diagnostics.add(row, cause.clone()));
+                }
+                _ => {}
+            }
+            kept.push(copy);
+        }
+    }
+    for (row, first) in skipped {
+        let (table, index) = rows.locate(row);
+        rows.tables[table].skip(index, format!("its order is just the same from {first} on, and is taken from there"));
+    }
+    diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
+}
+
+/// For each such order, its rows in each export.
+fn orders_in_several_exports(rows: &Rows) -> Vec<Vec<Vec<Row>>> {
+    let starts_of = |(number, table): (usize, &crate::input::Table)| {
+        let first = rows.first_row_of(number).index();
+        [first].into_iter().chain(table.sections.iter().map(|index| first + index)).collect::<Vec<_>>()
+    };
+    let starts: Vec<usize> = rows.tables.iter().enumerate().flat_map(starts_of).collect();
+    if starts.len() < 2 {
+        return Vec::new();
+    }
+    let mut naming: Vec<&Field> = rows.fields_of(ORDER).filter(|field| field.identifies()).collect();
+    naming.sort_by_key(|field| field.role != Role::Key);
+    let mut by_order: HashMap<(usize, Code), Vec<Row>> = HashMap::default();
+    for row in rows.live() {
+        let name = naming.iter().map(|field| field.cells[row.index()]).enumerate().find(|(_, code)| *code != BLANK);
+        name.filter(|(_, code)| !is_unresolved(*code)).inspect(|&name| by_order.entry(name).or_default().push(row));
+    }
+    let export_of = |row: &Row| starts.partition_point(|&start| start <= row.index());
+    let mut orders: Vec<Vec<Row>> =
+        by_order.into_values().filter(|all| all.first().map(export_of) != all.last().map(export_of)).collect();
+    orders.sort_unstable();
+    orders.iter().map(|all| all.chunk_by(|a, b| export_of(a) == export_of(b)).map(<[Row]>::to_vec).collect()).collect()
+}
+
+/// Each row's values, or just those of its line, in no particular order.
+fn contents(rows: &Rows, of: &[Row], lines_only: bool) -> Vec<Vec<Code>> {
+    let is_of_a_line = |field: &Field| field.entity == LINE || rows.entities[field.entity].parent == Some(LINE);
+    let fields = || rows.fields.iter().filter(|field| !lines_only || is_of_a_line(field));
+    let mut all: Vec<Vec<Code>> =
+        of.iter().map(|row| fields().map(|field| field.cells[row.index()]).collect()).collect();
+    all.retain(|values| values.iter().any(|&code| code != BLANK));
+    all.sort_unstable();
+    all
+}

@@ -1,0 +1,44 @@
+//! What each column of a table is for, as far as it helps to tell rows of data from others.
+
+use super::bind::Binding;
+use super::entity::{LINE, ORDER};
+use super::field::Role;
+use super::resolve::Resolved;
+use crate::input::Table;
+use crate::salesforce::describe::FieldKind;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// It says which order a row is of.
+    Key,
+    Product,
+    /// Any other key, Id, lookup or date.
+    Reference,
+    /// A line's quantity, price or total.
+    Amount,
+    Number,
+    /// Free text, or not mapped.
+    Other,
+}
+
+/// By the columns of the table that has this number.
+pub(super) fn purposes(table: &Table, number: usize, resolved: &[(&Binding, Resolved)]) -> Vec<Purpose> {
+    let mut purposes = vec![Purpose::Other; table.columns.len()];
+    for (binding, found) in resolved {
+        let purpose = match (&found.role, found.def.name.as_str()) {
+            (Role::Key | Role::Id, _) if found.entity == ORDER => Purpose::Key,
+            (Role::Product, _) | (_, "PricebookEntryId") => Purpose::Product,
+            (Role::Key | Role::Id | Role::Lookup { .. }, _) => Purpose::Reference,
+            (Role::LineTotal, _) | (_, "Quantity" | "UnitPrice") if found.entity == LINE => Purpose::Amount,
+            _ if found.def.kind.is_number() => Purpose::Number,
+            _ if matches!(found.def.kind, FieldKind::Date | FieldKind::DateTime | FieldKind::Reference) => {
+                Purpose::Reference
+            }
+            _ => continue,
+        };
+        if let Some(position) = binding.positions[number].filter(|&position| purposes[position] == Purpose::Other) {
+            purposes[position] = purpose;
+        }
+    }
+    purposes
+}
