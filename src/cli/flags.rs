@@ -36,7 +36,7 @@ pub enum LogFormat {
 /// What `check` and `import` both take.
 #[derive(Args)]
 pub struct Inputs {
-    /// CSV, JSON, JSON Lines or .xlsx, perhaps gzipped; - is standard input
+    /// CSV, JSON, JSON Lines or a workbook, perhaps gzipped; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Maps the files' columns to targets
