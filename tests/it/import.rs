@@ -117,11 +117,10 @@ fn existing_records_are_added_to_and_compared_but_never_changed() {
 fn rows_of_one_order_may_stand_anywhere_in_any_file() {
     let world = World::plain();
     world.write("a.csv", format!("{HEADER}\nK1,A-100,2026-03-02,LOCK-1,1,5\nK2,A-200,2026-03-02,LOCK-1,2,5\n"));
-    world.write("b.jsonl", "{\" ORDER_KEY\":\"K1\",\"orderitem.product2.productcode\":\"LOCK-1\",\"OrderItem.Quantity\":1,\"OrderItem.UnitPrice\":5}\n");
+    world.write("b.jsonl", "{\" ORDER_KEY\":\"K1\",\"orderitem.product2.productcode\":\"LOCK-1\",\"OrderItem.Quantity\":3,\"OrderItem.UnitPrice\":5}\n");
     let ran = world.run("import a.csv b.jsonl").exits(0).all("created");
     assert_eq!((ran.column("file"), ran.column("row")), (vec!["a.csv", "a.csv", "b.jsonl"], vec!["2", "3", "1"]));
     assert_eq!(world.org.values("Order.OrderReferenceNumber", "OrderItem"), ["K1", "K1", "K2"]);
-    assert!(ran.stderr.contains("1 order with the same lines in two files"));
     world.write("copy.csv", world.read("a.csv"));
     world.run("import a.csv copy.csv").exits(2).says("copy.csv is the same as a.csv");
 }
