@@ -50,7 +50,7 @@ impl Shown {
             Kind::Mask if format.bytes().all(|c| c == b'0') && number.fract() == 0.0 && number.abs() < 1e15 => {
                 Self::typed(format!("{number:0width$}", width = format.len().min(30)))
             }
-            Kind::Mask => Self::number(number, || ssfmt::format_default(number, format).ok()),
+            Kind::Mask => Self::number(number, || in_mask(number, format)),
             Kind::Plain => Self::typed(plain(number)),
         };
         match value {
@@ -97,14 +97,28 @@ impl Kind {
         let first = codes.split(';').next().unwrap_or_default().to_lowercase();
         if first.contains('%') {
             Self::Percent
-        } else if (first.contains(['0', '#']) || (first.contains("general") && format.len() > "General".len()))
-            && !first.replace("general", "").contains(['.', ',', 'e', '/', '?'])
+        } else if (first.contains(['0', '#', '?'])
+            || (first.contains("general") && format.len() > "General".len())
+            || (first.contains('@') && format.contains(['"', '\\'])))
+            && !first.replace("general", "").contains(['.', ',', 'e', '/'])
         {
             Self::Mask
         } else {
             Self::Plain
         }
     }
+}
+
+/// ssfmt takes even a quoted slash for a fraction's, and drops the text around `General` and `@`.
+fn in_mask(number: f64, format: &str) -> Option<String> {
+    const SLASH: &str = "\u{e000}";
+    let with_digits = |(at, part): (usize, &str)| match at % 2 {
+        0 if !part.contains("\\@") => part.replace("General", "0").replace("GENERAL", "0").replace('@', "0"),
+        _ => part.into(),
+    };
+    let parts: Vec<String> = format.split('"').enumerate().map(with_digits).collect();
+    let shown = ssfmt::format_default(number, &parts.join("\"").replace('/', SLASH)).ok()?;
+    Some(shown.replace(SLASH, "/"))
 }
 
 /// Excel keeps 15 digits. What a float holds beyond them is noise, and a longer key has lost its end.
