@@ -39,6 +39,13 @@ pub fn seal<'a>(cells: impl Iterator<Item = &'a str>) -> String {
 
 const SEAL_START: &str = "[unchanged ";
 
+/// Added to the error of a row whose key is a number in a mask. An earlier release may have imported it as that number.
+pub fn unmasking(shown: &str, number: &str) -> String {
+    format!("[{shown}{UNMASKED}{number}]")
+}
+
+const UNMASKED: &str = " is the number ";
+
 pub fn is_error_column(name: &str) -> bool {
     name.trim().eq_ignore_ascii_case(ERROR_COLUMN)
 }
@@ -56,13 +63,23 @@ pub(super) fn restore(table: &mut Table) {
         }
         (column.name, column.values, column.cells) = (restored.name, restored.values, restored.cells);
     }
+    for index in (0..table.len()).filter(|&index| errors.text(index).contains(UNMASKED)) {
+        for column in &mut table.columns {
+            let rest = errors.text(index).split_once(&format!("[{}{UNMASKED}", column.text(index)));
+            if let Some((number, _)) = rest.and_then(|(_, rest)| rest.split_once(']')) {
+                column.unmasked.insert(column.cells[index], number.into());
+            }
+        }
+    }
     for index in (0..table.len()).filter(|&index| errors.text(index).contains(SEAL_START)) {
         let cells: Vec<String> = table.columns.iter().map(|column| column.text(index).to_owned()).collect();
         if errors.text(index).contains(&seal(cells.iter().map(String::as_str))) {
             let why = format!(
                 "this row was broken and its cells have not been moved; if it is right, empty its {ERROR_COLUMN} cell"
             );
-            table.mark_broken(index, why, cells);
+            // The empty cells that a short row was filled up with do not show that its last one is whole.
+            let length = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+            table.mark_broken(index, why, &cells[..length]);
         }
     }
 }

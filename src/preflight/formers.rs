@@ -119,7 +119,7 @@ impl Formers<'_> {
             );
             let cause = Cause { scope: forest.rows.scope_of(entity), ..field.cause("KEY_WAS_READ_OTHERWISE", message) };
             let hint = format!(
-                "type the key as text: {} if that is this {noun}, and {} if this one is new",
+                "type the key as text: {} if that is this {noun}, and {} if this one is new; in errors.csv, empty its error too",
                 quoted(former),
                 quoted(key)
             );

@@ -6,8 +6,8 @@ use std::io::Write;
 use anyhow::Result;
 
 use super::Outcomes;
-use crate::input::returned::{ERROR_COLUMN, guard, seal};
-use crate::mapping::{CONTRACT, Rows, Target};
+use crate::input::returned::{ERROR_COLUMN, guard, seal, unmasking};
+use crate::mapping::{CONTRACT, Role, Rows, Target};
 use crate::orders::{Forest, Rec};
 use crate::problem::Row;
 
@@ -43,6 +43,9 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
         let outcome = outcomes.of(row);
         let place = if outcome.column.is_empty() { String::new() } else { format!(", column {}", outcome.column) };
         let mut error = format!("{}{place}: {}", outcome.status.name(), outcome.message);
+        for (shown, number) in masked_keys(rows, row) {
+            error = format!("{error} {}", unmasking(shown, number));
+        }
         if forest.is_broken(row) {
             error = format!("{error} {}", seal(cells()));
         }
@@ -52,6 +55,17 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
         writer.write_record([error])?;
     }
     Ok(writer.flush()?)
+}
+
+/// A row's keys that are written as their mask shows them, each with its number.
+fn masked_keys(rows: &Rows, row: Row) -> impl Iterator<Item = (&str, &str)> {
+    let (table, index) = rows.locate(row);
+    rows.fields.iter().filter(|field| field.role == Role::Key).filter_map(move |field| {
+        let position = (*field.positions.get(table)?)?;
+        let column = &rows.tables[table].columns[position];
+        let (shown, number) = (rows.original(row, position), column.unmasked.get(&column.cells[index])?);
+        (shown != number).then_some((shown, number.as_str()))
+    })
 }
 
 /// The columns of all tables. Two tables share a column where it has one name, or two names for one target.

@@ -205,16 +205,52 @@ fn a_workbook_past_its_limits_is_refused_before_it_is_laid_out() {
     desk.check(large, "").exits(2).says("limit of 64 MiB for .xls");
 }
 
+/// A row for each mask, with the key 71 in it.
+fn masked(masks: &[&str], quantity: &str) -> Vec<u8> {
+    let mut workbook = Workbook::new();
+    let page = workbook.add_worksheet().write_row(0, 0, HEADER.split(',')).unwrap();
+    for (row, mask) in (1..).zip(masks) {
+        page.write_with_format(row, 0, 71, &Format::new().set_num_format(*mask)).unwrap();
+        page.write_row(row, 1, ["A-100", "2026-03-02", "LOCK-1", quantity, "5"]).unwrap();
+    }
+    workbook.save_to_buffer().unwrap()
+}
+
 #[test]
 fn two_keys_that_were_once_read_as_one_are_not_both_taken_for_it() {
     let world = World::plain();
-    world.import(orders(1, 1).replace("K1", "71"), "").exits(0);
-    let mut workbook = Workbook::new();
-    let page = workbook.add_worksheet().write_row(0, 0, HEADER.split(',')).unwrap();
-    for (row, mask) in [(1, "\"SO-\"0000"), (2, "\"RE-\"0000")] {
-        page.write_row(row, 0, orders(1, 1).lines().nth(1).unwrap().split(',')).unwrap();
-        page.write_with_format(row, 0, 71, &Format::new().set_num_format(mask)).unwrap();
-    }
-    world.import(workbook.save_to_buffer().unwrap(), "").exits(1).all("invalid").says("type the key as text");
+    world.import(format!("{HEADER}\n71,A-100,2026-03-02,LOCK-1,1,5\n"), "").exits(0);
+    world.write("a.xlsx", masked(&["\"SO-\"0000", "\"RE-\"0000"], "1"));
+    world.run("import a.xlsx --report-dir first").exits(1).says("type the key as text");
+    world.import(world.read("first/errors.csv"), "").exits(1).all("invalid");
+    assert_eq!(world.org.lines(""), ["71"]);
+}
+
+#[test]
+fn a_key_is_what_its_mask_shows() {
+    let shown = [
+        ("00\\/0000", "00/0071"),
+        ("0\"/\"000", "0/071"),
+        ("0000\"/26\"", "0071/26"),
+        ("0000\\/\\2\\5", "0071/25"),
+        ("0\\.0\\,00", "0.0,71"),
+        ("\"RT-\"@", "RT-71"),
+        ("\"SO-\"General", "SO-71"),
+        ("\"ZZ\"??", "ZZ71"),
+    ];
+    let world = World::plain();
+    world.import(masked(&shown.map(|(mask, _)| mask), "1"), "").exits(0);
+    let mut keys = shown.map(|(_, key)| key);
+    keys.sort_unstable();
+    assert_eq!(world.org.lines(""), keys);
+}
+
+#[test]
+fn a_masked_key_keeps_its_former_reading_through_the_errors_file() {
+    let world = World::plain();
+    world.import(format!("{HEADER}\n71,A-100,2026-03-02,LOCK-1,1,5\n"), "").exits(0);
+    world.write("a.xlsx", masked(&["\"SO-\"0000"], "many"));
+    world.run("check a.xlsx --report-dir checked").exits(1);
+    world.import(world.read("checked/errors.csv").replace("many", "1"), "").exits(0).all("exists");
     assert_eq!(world.org.lines(""), ["71"]);
 }
