@@ -18,8 +18,8 @@ pub fn is_json(text: &str) -> bool {
 }
 
 pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
-    let (table, positions, chosen, seen, unread) = Default::default();
-    let mut rows = Flattener { options, table, positions, chosen, seen, unread };
+    let (table, positions, chosen, seen, unread, more) = Default::default();
+    let mut rows = Flattener { options, table, positions, chosen, seen, unread, more };
     let lines = || text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
     let is_object = |line: &str| line.starts_with('{') && serde_json::from_str::<Members>(line).is_ok();
     // A script that fetches pages often writes them one after the other.
@@ -38,6 +38,8 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
         }
         Err(error) => return Err(Failure::new(format!("it is not valid JSON: {error}"))),
     }
+    let warning = |sign| format!("its last page has {sign}, so rows are missing, perhaps of its last order");
+    rows.table.warnings.extend(rows.more.map(warning));
     // So that `errors.csv` loses nothing of a row that has no cells.
     for (index, text) in rows.unread {
         if let Some(column) = rows.table.columns.last_mut() {
@@ -84,6 +86,14 @@ fn unwrapped<'a>(object: &'a RawValue, is_alone: bool, options: &Options, depth:
     }
 }
 
+fn sign_of_more(envelope: &RawValue) -> Option<String> {
+    let Members(members) = serde_json::from_str(envelope.get()).ok()?;
+    members.iter().find_map(|(name, value)| match (&*name.to_lowercase().replace('_', ""), value.get()) {
+        ("hasmore" | "hasnextpage", "true") | ("done", "false") => Some(format!("`{name}`: {value}")),
+        _ => None,
+    })
+}
+
 /// Whether an object has a known column, also in an object inside it.
 fn knows_any(members: &[(String, &RawValue)], prefix: &str, options: &Options, depth: usize) -> bool {
     members.iter().any(|(name, value)| {
@@ -127,6 +137,8 @@ struct Flattener<'a> {
     seen: HashSet<blake3::Hash>,
     /// The rows that are no objects, each with its text.
     unread: Vec<(usize, String)>,
+    /// How the last envelope says that another page follows.
+    more: Option<String>,
 }
 
 /// An object's cells, and its array of lines with that array's path.
@@ -151,6 +163,9 @@ impl Flattener<'_> {
         else {
             return self.add(value.get());
         };
+        if value.get().starts_with('{') {
+            self.more = sign_of_more(value);
+        }
         self.table.sections.extend(Some(self.table.len()).filter(|&start| start > 0));
         items.into_iter().try_for_each(|item| self.add_all(item, false, depth + 1))
     }

@@ -128,10 +128,12 @@ impl Convention {
 
     /// An export's years are few and recent, while its days spread over the month.
     fn ends_in_its_year(&self) -> bool {
-        let this_year = super::date::this_year() % 100;
-        self.ends.is_some_and(|[firsts, lasts]| {
-            firsts.1 - firsts.0 > 5 && lasts.1 - lasts.0 <= 1 && (this_year - 6..=this_year + 1).contains(&lasts.1)
-        })
+        self.ends.is_some_and(|[firsts, lasts]| are_years(lasts, firsts))
+    }
+
+    /// The same the other way round. That is too rare to decide anything, but it speaks against the day coming first.
+    pub fn may_begin_with_its_year(&self) -> bool {
+        self.against[YEAR_FIRST].is_none() && self.ends.is_some_and(|[firsts, lasts]| are_years(firsts, lasts))
     }
 
     /// The ways that the file allows. None, where its values contradict each other.
@@ -184,6 +186,12 @@ impl Convention {
         let only = if let [way] = self.possible()[..] { Some(self.subject.ways()[way]) } else { None };
         (self.has_others || self.year_first.is_some()).then_some(only)
     }
+}
+
+/// Both are the least and the greatest of one part of the dates.
+fn are_years(years: (i16, i16), days: (i16, i16)) -> bool {
+    let this_year = super::date::this_year() % 100;
+    days.1 - days.0 > 5 && years.1 - years.0 <= 1 && (this_year - 6..=this_year + 1).contains(&years.1)
 }
 
 pub struct Judge<'c> {

@@ -11,8 +11,10 @@ use crate::support::text::quoted;
 /// How many different texts of a column are looked at for a hint.
 const HINTS_FROM: usize = 5000;
 /// Currencies of countries that write a decimal comma.
-const COMMA_CURRENCIES: [&str; 18] =
-    ["€", "EUR", "kr", "kr.", "SEK", "NOK", "DKK", "zł", "PLN", "Kč", "CZK", "R$", "BRL", "₺", "TL", "Rp", "₫", "lei"];
+const COMMA_CURRENCIES: [&str; 20] = [
+    "€", "EUR", "kr", "kr.", "SEK", "NOK", "DKK", "zł", "PLN", "Kč", "CZK", "R$", "BRL", "₺", "TL", "Rp", "₫", "lei",
+    "Ft", "HUF",
+];
 
 #[derive(Debug)]
 pub struct Conventions {
@@ -46,6 +48,9 @@ impl Conventions {
                 text.contains('.') && date::parse(text).is_some_and(|day| day.fits == [false, true, false])
             };
             this.date_order.doubt = find(table, is_month_first).map(|found| format!("{found} has its month first"));
+            if this.date_order.may_begin_with_its_year() {
+                this.date_order.doubt = Some("the first part could be the year throughout".into());
+            }
         }
         this
     }

@@ -104,7 +104,7 @@ fn first_of_footer(table: &Table, purposes: &[Purpose], end: usize) -> usize {
         let text = filled(table, index).first().map_or(String::new(), |(_, text)| text.to_lowercase());
         // What is left of a row that was cut off is short too.
         let may_be_cut = index + 1 == table.len() && table.layout.ends_openly && !follows_a_gap(index) && first == end;
-        if filled(table, index).iter().any(|(_, text)| keys.contains(text)) {
+        if filled(table, index).iter().any(|(_, text)| keys.contains(text) || is_uncut_row(text, &keys, table)) {
             break;
         }
         let is_known = is_row_count(&text)
@@ -116,6 +116,15 @@ fn first_of_footer(table: &Table, purposes: &[Purpose], end: usize) -> usize {
         }
     }
     first
+}
+
+/// A row with another delimiter than the file's, or in quotes as a whole.
+fn is_uncut_row(text: &str, keys: &HashSet<&str>, table: &Table) -> bool {
+    [',', ';', '\t', '|'].into_iter().any(|delimiter| {
+        let cells: Vec<&str> = text.split(delimiter).map(|cell| cell.trim_matches([' ', '"'])).collect();
+        let has_a_key = cells.iter().any(|cell| !cell.is_empty() && keys.contains(cell));
+        cells.len() >= table.columns.len() || (cells.len() >= 3 && has_a_key)
+    })
 }
 
 /// `(2 rows affected)`, `12 rows selected.`, `Records: 12`.

@@ -18,17 +18,18 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
         for copy in &copies {
             let (own, lines) = (contents(rows, copy, false), contents(rows, copy, true));
             let lines: HashSet<&Vec<Code>> = lines.iter().collect();
-            // A printed report repeats its header on every page, also in the middle of an order.
-            let goes_on = |earlier: &[Row]| {
+            let follows = |earlier: &[Row]| {
                 earlier
                     .last()
                     .is_some_and(|&last| last.0 + 1 == copy[0].0 && rows.locate(last).0 == rows.locate(copy[0]).0)
             };
+            // A printed report repeats its header on every page, also in the middle of an order.
+            let goes_on = |earlier: &[Row]| follows(earlier) && !starts_over(rows, earlier, copy);
             let same = kept.iter().find(|earlier| contents(rows, earlier, false) == own);
             let shares_a_line =
                 |earlier: &&&[Row]| contents(rows, earlier, true).iter().any(|line| lines.contains(line));
             match (same, kept.iter().filter(|earlier| same.is_some() || !goes_on(earlier)).find(shares_a_line)) {
-                (Some(earlier), _) if !goes_on(earlier) => {
+                (Some(earlier), _) if !follows(earlier) => {
                     skipped.extend(copy.iter().map(|&row| (row, rows.name_of(earlier[0]))));
                     continue;
                 }
@@ -38,9 +39,11 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
                         rows.name_of(earlier[0]),
                         rows.name_of(copy[0])
                     );
-                    let cause = Arc::new(
-                        Cause::new("FILES_OVERLAP", Scope::Order, message).hint("keep its rows in one of them"),
-                    );
+                    let hint = match follows(earlier) {
+                        true => "delete the repeated rows; if the order has them twice, move all its rows to one side",
+                        false => "keep its rows in one of them",
+                    };
+                    let cause = Arc::new(Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint));
                     earlier.iter().chain(copy).for_each(|&row| diagnostics.add(row, cause.clone()));
                 }
                 _ => {}
@@ -53,6 +56,16 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
         rows.tables[table].skip(index, format!("its order is just the same from {first} on, and is taken from there"));
     }
     diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
+}
+
+/// Whether `later` begins with the lines that `earlier` ends with, as when a page of results has slipped.
+fn starts_over(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
+    let line = |row: &Row| contents(rows, &[*row], true);
+    let first = line(&later[0]);
+    let starts = (0..earlier.len()).filter(|&start| earlier.len() - start <= later.len());
+    starts
+        .filter(|&start| line(&earlier[start]) == first)
+        .any(|start| earlier[start..].iter().map(line).eq(later[..earlier.len() - start].iter().map(line)))
 }
 
 /// For each such order, its rows in each export.

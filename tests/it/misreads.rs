@@ -172,6 +172,46 @@ fn an_order_in_two_exports_goes_in_once_or_not_at_all() {
 }
 
 #[test]
+fn a_line_on_both_sides_of_a_join_is_not_doubled() {
+    let world = World::plain();
+    let [bike, lock] = ["BIKE-100", "LOCK-1"].map(|product| format!("K1,A-100,2026-03-02,{product},1,5\n"));
+    let slipped = format!("{HEADER}\n{bike}{lock}{HEADER}\n{lock}");
+    world.import(slipped, "").exits(1).all("invalid").says("delete the repeated rows");
+    world.import(format!("{HEADER}\n{lock}{bike}{HEADER}\n{lock}"), "").exits(0);
+    assert_eq!(world.org.lines(""), ["K1", "K1", "K1"]);
+}
+
+#[test]
+fn a_last_row_in_another_dialect_is_no_footer() {
+    let desk = Desk::new();
+    for row in ["K1;A-100;2026-03-02;LOCK-1;1;5", "K1\tA-100\t2026-03-02\tLOCK-1", "\"K1,A-100,2026-03-02,LOCK-1,1,5\""]
+    {
+        desk.check(format!("{}\n{row}\n", orders(1, 1)), "").exits(1).rows("held invalid");
+    }
+}
+
+#[test]
+fn dotted_dates_that_all_begin_with_this_year_are_open() {
+    let year = jiff::Timestamp::now().to_string()[2..4].to_owned();
+    let rows = [1, 9, 18].map(|day| format!("K{day},A-100,{year}.01.{day:02},LOCK-1,1,5\n")).concat();
+    Desk::new().check(format!("{HEADER}\n{rows}"), "").exits(1).all("invalid").says("date_order");
+}
+
+#[test]
+fn a_last_page_that_announces_more_gets_a_warning() {
+    let desk = Desk::new();
+    let row: serde_json::Map<_, _> = HEADER
+        .split(',')
+        .map(String::from)
+        .zip(["K1", "A-100", "2026-03-02", "LOCK-1", "1", "5"].map(Value::from))
+        .collect();
+    let (last, open) = (json!({ "records": [], "done": true }), json!({ "records": [row], "done": false }));
+    desk.check(open.to_string(), "").exits(0).says("its last page has `done`: false");
+    let whole = desk.check(format!("{open}\n{last}"), "").exits(0);
+    assert!(!format!("{whole}").contains("last page"));
+}
+
+#[test]
 fn pages_and_envelopes_of_json_are_read_and_may_overlap() {
     let order = |key: &str| json!({ "no": key, "cust": "A-100", "day": "2026-03-14", "lines": [{ "sku": "LOCK-1", "qty": 1, "price": 5 }] });
     let page = |keys: &[&str]| json!({ "errors": [], "tags": ["a"], "data": { "orders": keys.iter().map(|key| order(key)).collect::<Value>() } });
