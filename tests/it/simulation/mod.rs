@@ -303,7 +303,8 @@ impl Simulation {
         );
         if ran.code == Some(1) && ran.stderr.contains("REPEATED_LINES") {
             self.run(&format!("resolve {} --keep", self.host.0)).exits(0);
-            self.run(command).exits(0).all("exists");
+            // The earlier file's write may have been in doubt, and never have arrived.
+            self.run(command).exits(0).all(if lines == 0 { "created" } else { "exists" });
             self.check_writes(is_settled);
         }
     }

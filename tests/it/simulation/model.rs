@@ -29,6 +29,9 @@ pub struct Imported {
     pub is_in_doubt: bool,
     /// The journal has been lost since a run last reported it as in the org.
     is_forgotten: bool,
+    /// By Id: rows that agreed with the record during a run since. The journal may have taken note of one, though that
+    /// run was killed or did not get the whole order in.
+    glimpsed: Vec<(String, Cells)>,
     /// The journal no longer knows which run made it.
     is_adopted: bool,
     /// A verdict has been given since, or it is forgotten.
@@ -114,6 +117,18 @@ impl Imported {
         (unsent, living.len())
     }
 
+    fn glimpse(&mut self, night: Night, order: &Order) {
+        let Night { source, setup, after, .. } = night;
+        let lines: Vec<Cells> = order.lines.iter().map(|line| source.line_cells(line)).collect();
+        let own = after.0.get(&self.id).map(|record| (record, source.order_cells(order)));
+        let below = after.below(&self.id).flat_map(|record| lines.iter().map(move |cells| (record, cells.clone())));
+        for (record, cells) in own.into_iter().chain(below) {
+            if cells.iter().all(|(name, cell)| cell.is_empty() || setup.agrees(name, cell, record)) {
+                self.glimpsed.push((record.id.clone(), cells));
+            }
+        }
+    }
+
     fn is_unchanged(&self, source: &Source, order: &Order, holdings: &Holdings) -> bool {
         let (unsent, dropped) = self.unsent(order.lines.iter().map(|line| source.line_cells(line)).collect(), holdings);
         holdings.has(&self.id) && are_same(&source.order_cells(order), &self.cells) && unsent.is_empty() && dropped == 0
@@ -178,6 +193,9 @@ impl Model {
                     );
                 }
                 imported.is_whole = unsent.is_empty();
+            }
+            if imported.is_forgotten && order.is_exported {
+                imported.glimpse(night, order);
             }
             imported.is_in_doubt = !is_settled && (imported.is_in_doubt || is_written_to || activates);
             // A killed run may have taken note of a changed file and of the org, though it has reported nothing.
@@ -299,7 +317,12 @@ impl Model {
                 was_so(name, cell.as_str()) || setup.agrees(name, cell, record) || (then.is_none() && cell.is_empty())
             })
         };
+        let glimpsed = |now: &Cells, record: &Record| {
+            let mut seen = imported.glimpsed.iter().filter(|(id, _)| *id == record.id).map(|(_, cells)| cells);
+            seen.find(|then| !stands(now, None, record) && stands(now, Some(then), record))
+        };
         let cells = source.order_cells(order);
+        let then = then.or_else(|| glimpsed(&cells, record));
         assert!(
             has_had_verdict || stands(&cells, then, record),
             "{} has changed, and is `exists`: {cells:?}",
@@ -313,19 +336,16 @@ impl Model {
                 .get(id)
                 .filter(|line| line.parent == imported.id)
                 .unwrap_or_else(|| panic!("{row:?} has no line of its order"));
+            let then = imported.lines.get(id).or_else(|| glimpsed(&cells, record));
             // A kept row has the line of its product that it differs from, and that line stays what it was.
-            if is_kept && !stands(&cells, imported.lines.get(id), record) {
+            if is_kept && !stands(&cells, then, record) {
                 assert_eq!(cells["Product"], record.cells["Product"], "{cells:?} has the Id of {record:?}");
                 assert_eq!(rows.iter().filter(|(_, row)| row["order_item_id"] == *id).count(), 1, "two rows have {id}");
                 continue;
             }
+            assert!(stands(&cells, then, record), "{cells:?} has the Id of {record:?}, imported as {then:?}");
             assert!(
-                stands(&cells, imported.lines.get(id), record),
-                "{cells:?} has the Id of {record:?}, imported as {:?}",
-                imported.lines.get(id)
-            );
-            assert!(
-                lines.insert(id.clone(), accepted(imported.lines.get(id), cells, record, setup)).is_none(),
+                lines.insert(id.clone(), accepted(then, cells, record, setup)).is_none(),
                 "two rows have the Id {id}"
             );
         }
@@ -352,6 +372,7 @@ impl Model {
         }
         imported.cells = accepted(then, cells, record, setup);
         if !is_kept {
+            imported.glimpsed.clear();
             imported.lines.clear();
         }
         imported.lines.extend(lines);
@@ -388,6 +409,7 @@ impl Model {
                 (true, true, true, false);
             // An order that is just the first requests of its plan is finished.
             order.is_whole = false;
+            order.glimpsed.clear();
             order.lines = holdings.below(&order.id).map(|line| (line.id.clone(), line.cells.clone())).collect();
             order.lines.values_mut().for_each(|cells| cells.retain(|name, _| *name != "Description"));
         }
