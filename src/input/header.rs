@@ -87,10 +87,10 @@ impl Header {
     /// Whether a row holds this header's names in other places. The rows below it would be misread.
     pub fn is_shuffled_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
         let mut matched = 0;
-        let is_name = |cell: &str| self.names.iter().any(|name| name.eq_ignore_ascii_case(&as_seen(cell)));
         cells.all(|cell| {
-            matched += usize::from(!cell.trim().is_empty());
-            cell.trim().is_empty() || is_name(cell)
+            let seen = as_seen(cell);
+            matched += usize::from(!seen.is_empty());
+            seen.is_empty() || self.names.iter().any(|name| name.eq_ignore_ascii_case(&seen))
         }) && matched >= 3
     }
 

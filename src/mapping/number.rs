@@ -100,7 +100,8 @@ fn strip_sign_and_currency(mut text: &str) -> Option<(bool, &str)> {
 
 /// Whether a long number has been through a spreadsheet: `1.6E+13`. In a text that is no code, `5E+3` may be meant.
 pub fn is_mangled_code(text: &str, is_code: bool) -> bool {
-    text.split_once("E+").or_else(|| text.split_once("e+")).is_some_and(|(mantissa, exponent)| {
+    let parts = text.split_once('+').and_then(|(left, exponent)| Some((left.strip_suffix(['E', 'e'])?, exponent)));
+    parts.is_some_and(|(mantissa, exponent)| {
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
         let is_long = exponent.parse::<u32>().is_ok_and(|exponent| is_code || exponent >= 11);
         whole.len() == 1 && is_long && [whole, fraction, exponent].into_iter().all(is_digits)
