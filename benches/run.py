@@ -94,6 +94,10 @@ def check(rig: Rig) -> Iterator[Result]:
     yield from growth("check, ten times the rows", tenth, ours)
 
 
+def megabytes_in(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / MB
+
+
 def million(rig: Rig) -> Iterator[Result]:
     tenth = imported(rig, data.write(rig.folder / "tenth.csv", "TE", 25_000, 4), 100_000, state="tenth")
     path = data.write(rig.folder / "million.csv", "SO", 250_000, 4)
@@ -101,6 +105,8 @@ def million(rig: Rig) -> Iterator[Result]:
     whole = imported(rig, path, 1_000_000)
     yield Result("import of 1,000,000 rows: MB", whole.megabytes, limit, f"{whole.seconds:.0f} s")
     yield from growth("import, ten times the rows", tenth, whole)
+    journal, runs = (megabytes_in(rig.folder / "state" / part) for part in ("journals", "runs"))
+    yield Result("its journal: MB", journal, 320, f"and {runs:.0f} MB for the run")
     again = imported(rig, path, 0)
     yield Result("the same file again: MB", again.megabytes, limit, f"{again.seconds:.0f} s")
 
