@@ -62,11 +62,18 @@ pub struct Ledger {
     pub notes: HashMap<Rec, (String, String)>,
     /// For each order, what its lines come to as the org has them.
     pub amounts: HashMap<Rec, Decimal>,
-    /// The units that the org has refused before, as they are now, each with the last run in which it did.
-    pub refused_before: HashMap<Rec, String>,
+    /// The units that the org has refused before, as they are now.
+    pub refused_before: HashMap<Rec, Refused>,
     /// By unit, the imported records that the org no longer has.
     pub deleted: HashMap<Rec, Vec<Id>>,
     pub newly_mapped: NewlyMapped,
+}
+
+/// The last time that the org refused a unit.
+#[derive(Debug)]
+pub struct Refused {
+    pub run: String,
+    pub at: Option<jiff::Timestamp>,
 }
 
 /// The targets that were not mapped yet when some of the units went in.

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rust_decimal::Decimal;
 
 use crate::journal::Change;
-use crate::ledger::Obstacle;
+use crate::ledger::{Obstacle, Refused};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 
@@ -21,8 +21,8 @@ pub struct Decision {
     pub left_out: Vec<Rec>,
     /// The fields and kinds of children that are in the file and were not mapped when the unit went in.
     pub newly_mapped: Vec<String>,
-    /// The run in which the org last refused these same rows.
-    pub refused_in: Option<String>,
+    /// When the org last refused these same rows.
+    pub refused_in: Option<Refused>,
     /// The imported records of these rows that the org no longer has.
     pub deleted: Vec<Id>,
     pub changes: Vec<Change>,

@@ -14,7 +14,7 @@ use super::reconciler::{Reconciler, When};
 use super::snapshot::{Found, Snapshot};
 use super::table::{self, File, Org, Rule, Scope};
 use crate::journal::{Change, Entry, Imported, State, Verdict};
-use crate::ledger::Status;
+use crate::ledger::{Refused, Status};
 use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::Rec;
 use crate::orders::view::FileRecord;
@@ -90,8 +90,8 @@ impl<'a> Case<'a> {
             }
         };
         decision.deleted = deleted;
-        decision.refused_in =
-            review.filter(|review| review.status == Status::Rejected).map(|review| review.run.clone());
+        let refusal = review.filter(|review| review.status == Status::Rejected);
+        decision.refused_in = refusal.map(|review| Refused { run: review.run.clone(), at: review.noted_at });
         decision.changes.extend(self.spent_review(rule, review.is_some()));
         decision
     }

@@ -10,7 +10,6 @@ mod queue;
 mod react;
 mod request;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use foldhash::HashMap;
@@ -195,13 +194,14 @@ impl<'a> Submitter<'a> {
     /// What the org has refused before comes last, and what it refused longest ago first among that. So a run that stops
     /// at refusals never stops at the same ones for ever.
     async fn send_in_waves(&mut self) {
-        let mut waves: BTreeMap<String, Vec<Rec>> = BTreeMap::new();
-        for (unit, run) in std::mem::take(&mut self.ledger.refused_before) {
-            waves.entry(run).or_default().extend(self.ledger.defer(unit).then_some(unit));
-        }
+        // A run's id has its time only to the second, so it cannot order the waves.
+        let mut refused = Vec::from_iter(std::mem::take(&mut self.ledger.refused_before));
+        refused.sort_by(|(_, a), (_, b)| (a.at, &a.run).cmp(&(b.at, &b.run)));
+        refused.retain(|&(unit, _)| self.ledger.defer(unit));
+        let waves = refused.chunk_by(|(_, a), (_, b)| a.run == b.run);
         let trees_per_call = if self.options.pack { MAX_GRAPHS } else { 1 };
-        for wave in std::iter::once(Vec::new()).chain(waves.into_values()) {
-            wave.into_iter().for_each(|unit| self.ledger.resume(unit));
+        for wave in std::iter::once(&[][..]).chain(waves) {
+            wave.iter().for_each(|&(unit, _)| self.ledger.resume(unit));
             if self.stop.is_none() {
                 self.queue = Queue::new(&self.planner(), self.reconciler.context.keys, &self.doubted, trees_per_call);
                 self.drive().await;
