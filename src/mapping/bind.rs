@@ -1,6 +1,7 @@
 //! Which column of each file serves which target.
 
-use super::file::{Format, Mapping, RowRules, Rule, same_name};
+use super::file::{Format, Mapping, RowRules, same_name};
+use super::rule::Rule;
 use super::schema::suggest_target;
 use super::target::Target;
 use crate::input::Table;

@@ -22,6 +22,7 @@ pub mod residue;
 mod resolve;
 mod rounding;
 mod rows;
+mod rule;
 mod schema;
 mod suspicions;
 mod swapped;

@@ -10,7 +10,7 @@ use unicode_normalization::char::is_combining_mark;
 
 use super::convention::Readings;
 use super::date::{self, Zone};
-use super::file::ReadAs;
+use super::rule::ReadAs;
 use super::{number, picklist, residue};
 use crate::input::UNCALCULATED;
 use crate::salesforce::Id;
