@@ -74,8 +74,17 @@ impl Diagnostics {
 
     pub fn absorb(&mut self, other: Self) {
         self.problems.extend(other.problems);
-        self.fatal.extend(other.fatal);
-        self.warnings.extend(other.warnings);
+        // One rule can read several files, and two rules one column.
+        for failure in other.fatal {
+            if self.fatal.iter().all(|known| known.message != failure.message) {
+                self.fatal.push(failure);
+            }
+        }
+        for warning in other.warnings {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
         self.notices.extend(other.notices);
         self.unchecked.extend(other.unchecked);
     }

@@ -8,6 +8,7 @@ use jiff::civil::Date;
 use super::{Encoding, limits};
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code, Pool};
+use crate::support::unseen::as_seen;
 
 #[derive(Debug, Default)]
 pub struct Table {
@@ -20,8 +21,11 @@ pub struct Table {
     /// For each row, the number that a person would look for.
     pub numbers: Vec<u32>,
     pub broken: Vec<Broken>,
-    /// The rows that are no data, each with why.
-    pub skipped: BTreeMap<usize, String>,
+    /// For each row, why it is no data. Empty while all are.
+    pub(super) skipped: Vec<Code>,
+    pub(super) reasons: Pool,
+    /// The texts that stand for a blank.
+    pub nulls: Vec<String>,
     /// The rows that have more cells than the header, all of them empty, where most rows do.
     pub padded: Vec<usize>,
     /// The rows at which another export begins that was joined to the first: after a repeated header, or a page of JSON.
@@ -133,14 +137,28 @@ impl Table {
     }
 
     pub fn is_sound(&self, index: usize) -> bool {
-        !self.is_broken(index) && !self.skipped.contains_key(&index)
+        !self.is_broken(index) && self.skipped.get(index).is_none_or(|&why| why == BLANK)
     }
 
-    pub fn skip(&mut self, index: usize, why: impl Into<String>) {
+    pub fn has_skipped(&self) -> bool {
+        !self.skipped.is_empty()
+    }
+
+    pub fn why_skipped(&self, index: usize) -> Option<&str> {
+        self.skipped.get(index).filter(|&&why| why != BLANK).map(|&why| self.reasons.get(why))
+    }
+
+    /// Whether a trimmed text stands for no value.
+    pub fn is_blank(&self, text: &str) -> bool {
+        text.is_empty() || self.nulls.iter().any(|null| null == text) || (!text.is_ascii() && as_seen(text).is_empty())
+    }
+
+    pub fn skip(&mut self, index: usize, why: &str) {
         if let Ok(at) = self.broken.binary_search_by_key(&index, |broken| broken.index) {
             self.broken.remove(at);
         }
-        self.skipped.insert(index, why.into());
+        self.skipped.resize(self.len(), BLANK);
+        self.skipped[index] = self.reasons.intern(why);
     }
 
     pub fn row(&self, index: usize) -> impl Iterator<Item = &str> + Clone {

@@ -1,5 +1,7 @@
 //! Which column of each file serves which target.
 
+use std::sync::Arc;
+
 use super::file::{Format, Mapping, RowRules, same_name};
 use super::rule::Rule;
 use super::schema::suggest_target;
@@ -21,15 +23,33 @@ pub struct Bound {
 
 pub(super) struct Binding {
     pub target: Target,
-    pub rule: Rule,
-    /// The column's position in each table.
-    pub positions: Vec<Option<usize>>,
+    /// By block of rows.
+    pub supplies: Vec<Option<Supply>>,
+}
+
+/// The rule by which one block of rows gives a target its values.
+#[derive(Debug, Clone)]
+pub struct Supply {
+    pub rule: Arc<Rule>,
+    /// Of the rule's columns in the block's table. None where one of them is missing.
+    pub positions: Option<Vec<usize>>,
+}
+
+impl Supply {
+    /// Where the rule takes a column as it is.
+    pub fn position(&self) -> Option<usize> {
+        self.positions.as_ref()?.first().copied()
+    }
 }
 
 impl Bound {
-    pub(super) fn new(tables: Vec<Table>, mapping: Mapping, diagnostics: &mut Diagnostics) -> Self {
+    pub(super) fn new(mut tables: Vec<Table>, mapping: Mapping, diagnostics: &mut Diagnostics) -> Self {
+        tables.iter_mut().for_each(|table| table.nulls.clone_from(&mapping.format.null));
         let has_rules = !mapping.rules.is_empty();
-        let unplaced = |(target, rule)| Binding { target, rule, positions: vec![None; tables.len()] };
+        let unplaced = |(target, rule): (Target, Rule)| {
+            let supply = Supply { rule: rule.into(), positions: None };
+            Binding { target, supplies: vec![Some(supply); tables.len()] }
+        };
         let mut bindings: Vec<Binding> = mapping.rules.into_iter().map(unplaced).collect();
         for (number, table) in tables.iter().enumerate() {
             diagnostics.warnings.extend(table.warnings.iter().map(|warning| format!("{}: {warning}", table.name)));
@@ -59,7 +79,7 @@ impl Bound {
 
     /// Whether any file has a column that some target uses. Without one, checking rows would tell nothing.
     pub fn has_columns(&self) -> bool {
-        self.bindings.iter().any(|binding| binding.positions.iter().any(Option::is_some))
+        self.bindings.iter().flat_map(|binding| &binding.supplies).flatten().any(|supply| supply.position().is_some())
     }
 }
 
@@ -83,11 +103,11 @@ fn bind_headers(tables: &[Table], number: usize, bindings: &mut Vec<Binding>, di
             continue;
         };
         let at = bindings.iter().position(|binding| binding.target.is(&target)).unwrap_or_else(|| {
-            let rule = Rule { column: Some(column.name.clone()), ..Rule::default() };
-            bindings.push(Binding { target: target.clone(), rule, positions: vec![None; tables.len()] });
+            bindings.push(Binding { target: target.clone(), supplies: vec![None; tables.len()] });
             bindings.len() - 1
         });
-        if bindings[at].positions[number].replace(position).is_some() {
+        let rule = Rule { column: Some(column.name.clone()), ..Rule::default() }.into();
+        if bindings[at].supplies[number].replace(Supply { rule, positions: Some(vec![position]) }).is_some() {
             diagnostics.fatal.push(mistake(&format!("an earlier column is {target} too")).hint("keep one of the two"));
         }
     }
@@ -95,7 +115,8 @@ fn bind_headers(tables: &[Table], number: usize, bindings: &mut Vec<Binding>, di
 
 fn bind_rules(table: &Table, number: usize, bindings: &mut [Binding], diagnostics: &mut Diagnostics) {
     for binding in bindings {
-        let Some(wanted) = &binding.rule.column else { continue };
+        let Some(supply) = &mut binding.supplies[number] else { continue };
+        let Some(wanted) = &supply.rule.column else { continue };
         let mut found = table.columns.iter().enumerate().filter(|(_, column)| same_name(&column.name, wanted));
         let mistake = |what| {
             Failure::new(format!(
@@ -104,7 +125,7 @@ fn bind_rules(table: &Table, number: usize, bindings: &mut [Binding], diagnostic
             ))
         };
         match (found.next(), found.next()) {
-            (Some((position, _)), None) => binding.positions[number] = Some(position),
+            (Some((position, _)), None) => supply.positions = Some(vec![position]),
             (Some(_), Some(_)) => diagnostics.fatal.push(mistake("two columns called").hint("rename one of them")),
             (None, _) => {
                 let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
@@ -124,7 +145,10 @@ fn note_ignored(tables: &[Table], bindings: &[Binding], diagnostics: &mut Diagno
     let mut ignored: Vec<&str> = Vec::new();
     for (number, table) in tables.iter().enumerate() {
         for (position, column) in table.columns.iter().enumerate() {
-            let is_used = bindings.iter().any(|binding| binding.positions[number] == Some(position));
+            let is_used = bindings
+                .iter()
+                .filter_map(|binding| binding.supplies[number].as_ref())
+                .any(|supply| supply.position() == Some(position));
             if !is_used && !ignored.contains(&column.name.as_str()) {
                 ignored.push(&column.name);
             }

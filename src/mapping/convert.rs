@@ -2,16 +2,15 @@
 
 use rayon::prelude::*;
 
-use super::bind::{Binding, Bound};
-use super::column::{Context, Converter};
+use super::bind::{Binding, Bound, Supply};
+use super::cells::Reader;
+use super::column::{Context, Converted};
 use super::evidence::Conventions;
-use super::field::Role;
 use super::file::same_name;
 use super::purpose::purposes;
-use super::resolve::{self, Resolved};
+use super::resolve;
 use super::rows::Rows;
 use super::schema::Schema;
-use super::value::Type;
 use super::{damage, furniture, line_total, overlap, reading, rounding};
 use crate::input::Table;
 use crate::problem::Diagnostics;
@@ -29,14 +28,13 @@ impl Bound {
             tables: self.tables,
             entities: resolve::standard_entities(),
             delimiter: self.format.delimiter,
-            nulls: self.format.null.clone(),
             ..Rows::default()
         };
         let mut resolved = Vec::new();
         for binding in &self.bindings {
             match resolve::resolve(&binding.target, schema, &mut rows.entities) {
                 Ok(found) => resolved.push((binding, found)),
-                Err(failure) => diagnostics.fatal.push(binding.blame(failure)),
+                Err(failure) => diagnostics.fatal.push(binding.blame(binding.first_supply(), failure)),
             }
         }
         let assumed: Vec<String> =
@@ -56,36 +54,31 @@ impl Bound {
         }
 
         let gather = |(number, table): (usize, &Table)| {
-            let without_a_map = resolved.iter().filter(|(binding, _)| binding.rule.map.is_empty());
-            let columns = without_a_map.filter_map(|(binding, found)| {
-                Some((&table.columns[binding.positions[number]?], found.read_by(binding)))
+            let columns = resolved.iter().filter_map(|(binding, found)| {
+                let supply = binding.supplies[number].as_ref().filter(|supply| supply.rule.translation.is_none())?;
+                Some((&table.columns[supply.position()?], found.demand(&supply.rule).kind))
             });
             Conventions::of(table, &self.format, columns)
         };
         let conventions: Vec<Conventions> = rows.tables.par_iter().enumerate().map(gather).collect();
-        let context = Context { rows: &rows, format: &self.format, conventions: &conventions };
-        let has_column =
-            |entity| resolved.iter().any(|(binding, found)| found.entity == entity && binding.rule.column.is_some());
-        let converted: Vec<Converter> = resolved
-            .par_iter()
-            .map(|(b, found)| Converter::run(&context, b, found, has_column(found.entity)))
-            .collect();
-        let outputs: Vec<_> = converted
-            .into_iter()
-            .map(|done| (done.field, done.diagnostics, done.respelled, done.merged_amounts))
-            .collect();
-        for (field, found, respelled, merged_amounts) in outputs {
-            rows.add(field);
-            rows.respelled.extend(respelled);
-            rows.merged_amounts.extend(merged_amounts);
-            diagnostics.absorb(found);
+        let reader = |(number, (table, conventions))| Reader { table, number, format: &self.format, conventions };
+        let readers = rows.tables.iter().zip(&conventions).enumerate().map(reader).collect();
+        let context = Context { rows: &rows, readers, targets: &resolved };
+        let converted: Vec<Converted> =
+            resolved.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
+        for done in converted {
+            rows.add(done.field);
+            rows.respelled.extend(done.notes.respelled);
+            rows.merged_amounts.extend(done.merged_amounts);
+            diagnostics.absorb(done.diagnostics);
         }
-        let kinds: Vec<_> = resolved.iter().map(|(binding, found)| found.read_by(binding).kind()).collect();
-        rows.readings = reading::of(&rows, &conventions, &kinds);
+        rows.readings = reading::of(&rows, &conventions, &resolved);
         overlap::settle(&mut rows, diagnostics);
         for table in &rows.tables {
-            diagnostics.notices.extend(table.skipped.first_key_value().map(|(&index, why)| {
-                let (skipped, first) = (count(table.skipped.len(), "row"), table.numbers[index]);
+            let mut skipped =
+                (0..table.len()).filter_map(|index| Some((table.numbers[index], table.why_skipped(index)?)));
+            diagnostics.notices.extend(skipped.next().map(|(first, why)| {
+                let skipped = count(1 + skipped.count(), "row");
                 format!("{}: skipping {skipped}; the first is row {first}, since {why}", table.name)
             }));
         }
@@ -120,19 +113,13 @@ fn fill_down(table: &mut Table, name: &str) -> Result<(), Failure> {
 }
 
 impl Binding {
-    pub(super) fn blame(&self, failure: Failure) -> Failure {
-        let place = self
-            .rule
-            .column
-            .as_ref()
-            .map_or_else(|| format!("the value of {}", self.target), |name| format!("column \"{name}\""));
-        Failure { message: format!("{place}: {}", failure.message), ..failure }
+    fn first_supply(&self) -> Option<&Supply> {
+        self.supplies.iter().flatten().next()
     }
-}
 
-impl Resolved {
-    pub(super) fn read_by(&self, binding: &Binding) -> Type<'_> {
-        let is_code = matches!(self.role, Role::Key | Role::Lookup { .. } | Role::Product);
-        Type { def: &self.def, read_as: binding.rule.read_as, id_prefix: self.id_prefix.as_deref(), is_code }
+    pub(super) fn blame<'s>(&self, supply: impl Into<Option<&'s Supply>>, failure: Failure) -> Failure {
+        let column = supply.into().and_then(|supply| supply.rule.column.as_ref());
+        let place = column.map_or_else(|| format!("the value of {}", self.target), |name| format!("column \"{name}\""));
+        Failure { message: format!("{place}: {}", failure.message), ..failure }
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
+use super::bind::Supply;
 use super::entity::Entity;
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
@@ -81,13 +82,14 @@ pub struct Field {
     pub target: String,
     /// The file's name for it, for messages.
     pub column: String,
-    /// Its position in each table.
-    pub positions: Vec<Option<usize>>,
+    /// By block of rows. Empty for a field that the mapping does not name.
+    pub supplies: Vec<Option<Supply>>,
+    has_column: bool,
     pub def: FieldDef,
     pub source: Source,
     pub scope: Scope,
-    /// For a record none of whose rows gives a value.
-    pub default: Code,
+    /// By block of rows: for a record none of whose rows gives a value.
+    pub(super) defaults: Vec<Code>,
     /// In one spelling: `1234.5`, `2026-03-14`, `true`, an Id of 18 characters.
     pub values: Pool,
     pub(super) unresolved: Pool,
@@ -99,9 +101,61 @@ pub struct Field {
 }
 
 impl Field {
+    /// With no name and no cells yet.
+    pub(super) fn new(entity: Entity, role: Role, def: &FieldDef, source: Source, scope: Scope) -> Self {
+        let (target, column, supplies, has_column, defaults, values, unresolved, formers, cells, said) =
+            Default::default();
+        let def = def.clone();
+        Self {
+            entity,
+            role,
+            target,
+            column,
+            supplies,
+            has_column,
+            def,
+            source,
+            scope,
+            defaults,
+            values,
+            unresolved,
+            formers,
+            cells,
+            said,
+        }
+    }
+
+    pub(super) fn supply_by(&mut self, supplies: Vec<Option<Supply>>) {
+        self.column = supplies.iter().flatten().find_map(|supply| supply.rule.column.clone()).unwrap_or_default();
+        self.has_column = supplies.iter().flatten().any(|supply| supply.position().is_some());
+        (self.defaults, self.supplies) = (vec![BLANK; supplies.len()], supplies);
+    }
+
     /// Whether the file has a column for it. A mapping's `value` has none.
     pub fn has_column(&self) -> bool {
-        self.positions.iter().any(Option::is_some)
+        self.has_column
+    }
+
+    pub fn supply(&self, block: usize) -> Option<&Supply> {
+        self.supplies.get(block)?.as_ref()
+    }
+
+    /// The position of its column in a block's table.
+    pub fn position(&self, block: usize) -> Option<usize> {
+        self.supply(block)?.position()
+    }
+
+    pub fn default_in(&self, block: usize) -> Code {
+        self.defaults.get(block).copied().unwrap_or(BLANK)
+    }
+
+    /// The first that the mapping gives it.
+    pub fn default(&self) -> Option<&str> {
+        self.defaults().next().map(|code| self.values.get(code))
+    }
+
+    pub fn defaults(&self) -> impl Iterator<Item = Code> {
+        self.defaults.iter().copied().filter(|&code| code != BLANK)
     }
 
     /// What would be sent.

@@ -20,9 +20,7 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
     let price = rows.ensure(LINE, def, Source::Derived);
     for row in rows.live().collect::<Vec<_>>() {
         let (total, quantity) = (&rows.fields[total], &rows.fields[quantity]);
-        let by_default =
-            || (!quantity.is_given(row)).then(|| quantity.values.get(quantity.default).parse().ok()).flatten();
-        let (Some(amount), Some(units)) = (total.number(row), quantity.number(row).or_else(by_default)) else {
+        let (Some(amount), Some(units)) = (total.number(row), rows.number_or_default(quantity, row)) else {
             continue;
         };
         let misses = |price: Decimal| {

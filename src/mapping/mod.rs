@@ -1,6 +1,7 @@
 //! Columns to typed field values.
 
 mod bind;
+mod cells;
 mod column;
 mod convention;
 mod convert;
@@ -27,6 +28,7 @@ mod schema;
 mod suspicions;
 mod swapped;
 mod target;
+mod translation;
 mod value;
 
 use std::path::PathBuf;

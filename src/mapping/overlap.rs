@@ -53,7 +53,7 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     }
     for (row, first) in skipped {
         let (table, index) = rows.locate(row);
-        rows.tables[table].skip(index, format!("its order is just the same from {first} on, and is taken from there"));
+        rows.tables[table].skip(index, &format!("its order is just the same from {first} on, and is taken from there"));
     }
     diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
 }
@@ -71,7 +71,7 @@ fn starts_over(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
 /// For each such order, its rows in each export.
 fn orders_in_several_exports(rows: &Rows) -> Vec<Vec<Vec<Row>>> {
     let starts_of = |(number, table): (usize, &crate::input::Table)| {
-        let first = rows.first_row_of(number).index();
+        let first = rows.range_of(number).start;
         [first].into_iter().chain(table.sections.iter().map(|index| first + index)).collect::<Vec<_>>()
     };
     let starts: Vec<usize> = rows.tables.iter().enumerate().flat_map(starts_of).collect();

@@ -1,6 +1,6 @@
 //! What each column of a table is for, as far as it helps to tell rows of data from others.
 
-use super::bind::Binding;
+use super::bind::{Binding, Supply};
 use super::entity::{LINE, ORDER};
 use super::field::Role;
 use super::resolve::Resolved;
@@ -36,7 +36,11 @@ pub(super) fn purposes(table: &Table, number: usize, resolved: &[(&Binding, Reso
             }
             _ => continue,
         };
-        if let Some(position) = binding.positions[number].filter(|&position| purposes[position] == Purpose::Other) {
+        if let Some(position) = binding.supplies[number]
+            .as_ref()
+            .and_then(Supply::position)
+            .filter(|&position| purposes[position] == Purpose::Other)
+        {
             purposes[position] = purpose;
         }
     }

@@ -3,9 +3,11 @@
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
+use super::bind::Binding;
 use super::convention::Subject;
 use super::evidence::{Conventions, subject_of};
 use super::field::{Field, is_unresolved};
+use super::resolve::Resolved;
 use super::rows::Rows;
 use crate::input::Table;
 use crate::problem::Row;
@@ -53,8 +55,8 @@ pub struct Example {
     pub value: String,
 }
 
-/// `kinds` says how each of the fields so far is read.
-pub(super) fn of(rows: &Rows, conventions: &[Conventions], kinds: &[FieldKind]) -> Vec<FileReading> {
+/// `targets` are those of the fields so far.
+pub(super) fn of(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding, Resolved)]) -> Vec<FileReading> {
     let of_file = |(number, (table, conventions)): (usize, (&Table, &Conventions))| {
         let layout = &table.layout;
         let found = |name, value: String| Finding {
@@ -77,18 +79,19 @@ pub(super) fn of(rows: &Rows, conventions: &[Conventions], kinds: &[FieldKind]) 
             columns: rows
                 .fields
                 .iter()
-                .zip(kinds)
-                .filter_map(|(field, &kind)| of_column(rows, number, field, kind))
+                .zip(targets)
+                .filter_map(|(field, (_, resolved))| of_column(rows, number, field, resolved))
                 .collect(),
         }
     };
     rows.tables.iter().zip(conventions).enumerate().map(of_file).collect()
 }
 
-fn of_column(rows: &Rows, number: usize, field: &Field, kind: FieldKind) -> Option<ColumnReading> {
-    let (table, first) = (&rows.tables[number], rows.first_row_of(number).index());
-    let column = &table.columns[field.positions[number]?];
-    let good = (first..first + table.len()).filter(|&at| field.cells[at] != BLANK && !is_unresolved(field.cells[at]));
+fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &Resolved) -> Option<ColumnReading> {
+    let rule = &field.supply(block).filter(|supply| supply.position().is_some())?.rule;
+    let kind = resolved.demand(rule).kind.kind();
+    let column = &rows.tables[block].columns[field.position(block)?];
+    let good = rows.range_of(block).filter(|&at| field.cells[at] != BLANK && !is_unresolved(field.cells[at]));
     let (mut is_seen, mut values) = (vec![false; field.values.len()], Vec::new());
     for at in good.clone().take_while(|_| subject_of(kind).is_some()) {
         if !std::mem::replace(&mut is_seen[field.cells[at] as usize], true) {

@@ -1,9 +1,12 @@
 //! What each target is in the schema.
 
+use super::cells::Demand;
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::Role;
+use super::rule::Rule;
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::target::{Leaf, OBJECTS, Target};
+use super::value::Type;
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
@@ -17,6 +20,20 @@ pub struct Resolved {
     pub id_prefix: Option<String>,
     /// A field that is sent, and is taken on trust for want of an org.
     pub assumed: bool,
+}
+
+impl Resolved {
+    /// How a rule's cells are to be read for it.
+    pub fn demand<'a>(&'a self, rule: &'a Rule) -> Demand<'a> {
+        let (def, is_code) = (&self.def, matches!(self.role, Role::Key | Role::Lookup { .. } | Role::Product));
+        let has_default = rule.default.is_some() || self.role == Role::Status || def.name == "CurrencyIsoCode";
+        Demand {
+            kind: Type { def, read_as: rule.read_as, id_prefix: self.id_prefix.as_deref(), is_code },
+            translation: rule.translation.as_ref(),
+            must_tell: has_default || is_code || matches!(def.kind, FieldKind::Id | FieldKind::Reference),
+            is_key: self.role == Role::Key,
+        }
+    }
 }
 
 pub fn standard_entities() -> Vec<EntityDef> {

@@ -35,9 +35,7 @@ fn warning(rows: &Rows, field: &Field) -> Option<String> {
 fn change_of_total(rows: &Rows) -> Option<Decimal> {
     let fields = [rows.value_field(LINE, "Quantity")?, rows.value_field(LINE, "UnitPrice")?];
     let of_row = |row: Row| {
-        let given = |field: &Field| {
-            field.number(row).or_else(|| field.values.get(field.default).parse().ok().filter(|_| !field.is_given(row)))
-        };
+        let given = |field: &Field| rows.number_or_default(field, row);
         let rounded = |field: &Field| {
             let shown = field.def.decimals().unwrap_or(Decimal::MAX_SCALE);
             Some(given(field)?.round_dp_with_strategy(shown, RoundingStrategy::MidpointAwayFromZero))

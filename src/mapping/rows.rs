@@ -1,30 +1,30 @@
 //! The rows of all files as typed values, one column for each field.
 
 use std::collections::HashMap;
+use std::ops::Range;
+
+use rust_decimal::Decimal;
 
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::{Field, Role, Source, Value};
 use super::reading::FileReading;
-use super::residue::is_not_available;
 use crate::input::{Cell, Table};
 use crate::problem::{Row, Scope};
 use crate::salesforce::describe::FieldDef;
-use crate::support::pool::{BLANK, Code, Pool};
+use crate::support::pool::{BLANK, Code};
 use crate::support::text::count;
-use crate::support::unseen::as_seen;
 
 #[derive(Debug, Default)]
 pub struct Rows {
     pub tables: Vec<Table>,
-    /// The row after each table's last.
+    /// The row after each block's last. A block is a run of rows that one set of rules reads: a table.
     pub(super) ends: Vec<u32>,
     pub entities: Vec<EntityDef>,
     pub fields: Vec<Field>,
     /// How each file was read.
     pub readings: Vec<FileReading>,
-    /// The mapping's `delimiter` and `null`, by which `errors.csv` will be read too.
+    /// The mapping's `delimiter`, by which `errors.csv` will be read too.
     pub delimiter: Option<u8>,
-    pub(super) nulls: Vec<String>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
     pub(super) respelled: HashMap<(usize, usize, Cell), String>,
     /// By row and column: a spelling for an amount that was merged over several rows, which must not come back as a number.
@@ -42,23 +42,36 @@ impl Rows {
 
     /// The rows that are not skipped.
     pub fn live(&self) -> impl Iterator<Item = Row> + Clone {
-        let has_skipped = self.tables.iter().any(|table| !table.skipped.is_empty());
+        let has_skipped = self.tables.iter().any(Table::has_skipped);
         self.all().filter(move |&row| !has_skipped || self.why_skipped(row).is_none())
     }
 
     pub fn why_skipped(&self, row: Row) -> Option<&str> {
         let (table, index) = self.locate(row);
-        self.tables[table].skipped.get(&index).map(String::as_str)
+        self.tables[table].why_skipped(index)
     }
 
-    pub fn first_row_of(&self, table: usize) -> Row {
-        Row(table.checked_sub(1).map_or(0, |before| self.ends[before]))
+    pub fn block_of(&self, row: Row) -> usize {
+        self.ends.partition_point(|&end| end <= row.0)
+    }
+
+    pub fn range_of(&self, block: usize) -> Range<usize> {
+        block.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[block] as usize
+    }
+
+    pub fn rows_of(&self, block: usize) -> impl Iterator<Item = Row> + Clone + use<> {
+        self.range_of(block).map(|at| Row(at as u32))
+    }
+
+    /// For each row of a block, its index in its table.
+    pub fn indexes_of(&self, block: usize) -> impl Iterator<Item = usize> + Clone {
+        0..self.range_of(block).len()
     }
 
     /// A row's table, and its index there.
     pub fn locate(&self, row: Row) -> (usize, usize) {
-        let table = self.ends.partition_point(|&end| end <= row.0);
-        (table, row.index() - self.first_row_of(table).index())
+        let block = self.block_of(row);
+        (block, row.index() - self.range_of(block).start)
     }
 
     /// A row's file, and its number there.
@@ -86,12 +99,13 @@ impl Rows {
     /// A field's cell as the file has it.
     pub fn written(&self, field: &Field, row: Row) -> &str {
         let (table, index) = self.locate(row);
-        field
-            .positions
-            .get(table)
-            .copied()
-            .flatten()
-            .map_or("", |column| self.tables[table].columns[column].text(index))
+        field.position(self.block_of(row)).map_or("", |column| self.tables[table].columns[column].text(index))
+    }
+
+    /// A row's number for a field or, if it gives none, the mapping's default.
+    pub(super) fn number_or_default(&self, field: &Field, row: Row) -> Option<Decimal> {
+        let by_default = || field.values.get(field.default_in(self.block_of(row))).parse().ok();
+        if field.is_given(row) { field.number(row) } else { by_default() }
     }
 
     /// `3 lines with ... (the first is row 7)`, if there are any.
@@ -99,15 +113,8 @@ impl Rows {
         Some(format!("{} {what} (the first is {})", count(rows.len(), noun), self.name_of(*rows.iter().min()?)))
     }
 
-    /// Whether a cell's text stands for no value.
-    pub fn is_null(&self, text: &str) -> bool {
-        let text = text.trim();
-        self.is_blank(text) || is_not_available(text)
-    }
-
-    /// The same, where a failed lookup must not pass for a blank.
-    pub fn is_blank(&self, text: &str) -> bool {
-        text.is_empty() || self.nulls.iter().any(|null| null == text) || (!text.is_ascii() && as_seen(text).is_empty())
+    pub fn table_of(&self, row: Row) -> &Table {
+        &self.tables[self.locate(row).0]
     }
 
     pub fn fields_of(&self, entity: Entity) -> impl Iterator<Item = &Field> + Clone {
@@ -139,24 +146,9 @@ impl Rows {
             let target = format!("{}.{}", self.entities[entity].path, def.name);
             let column =
                 self.feeding(entity, &def.name).next().map_or_else(String::new, |fed_by| fed_by.column.clone());
-            let (scope, cells) = (self.scope_of(entity), vec![BLANK; self.len()]);
-            let (def, positions, values) = (def.clone(), Vec::new(), Pool::default());
-            self.add(Field {
-                entity,
-                role,
-                target,
-                column,
-                positions,
-                def,
-                source,
-                scope,
-                default: BLANK,
-                values,
-                unresolved: Pool::default(),
-                formers: Default::default(),
-                cells,
-                said: None,
-            })
+            let mut field = Field::new(entity, role, def, source, self.scope_of(entity));
+            (field.target, field.column, field.cells) = (target, column, vec![BLANK; self.len()]);
+            self.add(field)
         })
     }
 
@@ -166,7 +158,8 @@ impl Rows {
             let Some(value) = replacements.get(&self.fields[position].cells[row.index()]) else { continue };
             self.fields[position].set(row, value);
             let (table, index) = self.locate(row);
-            let column = self.fields[position].positions[table].map(|at| (at, &self.tables[table].columns[at]));
+            let column =
+                self.fields[position].position(self.block_of(row)).map(|at| (at, &self.tables[table].columns[at]));
             if let Some((at, column)) = column.filter(|(_, column)| column.unmasked.contains_key(&column.cells[index]))
             {
                 self.respelled.insert((table, at, column.cells[index]), value.clone());
@@ -176,10 +169,9 @@ impl Rows {
 
     /// Adds a field `def` that takes over some of another's values, and counts as having its column.
     pub fn add_twin(&mut self, of: usize, def: &FieldDef) -> usize {
-        let (entity, column, positions) =
-            (self.fields[of].entity, self.fields[of].column.clone(), self.fields[of].positions.clone());
-        let twin = self.ensure(entity, def, Source::Derived);
-        (self.fields[twin].column, self.fields[twin].positions) = (column, positions);
+        let (twin, supplies) =
+            (self.ensure(self.fields[of].entity, def, Source::Derived), self.fields[of].supplies.clone());
+        self.fields[twin].supply_by(supplies);
         twin
     }
 

@@ -3,18 +3,19 @@
 use serde::Deserialize;
 use toml::Value;
 
+use super::translation::Translation;
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
 
 const RULE_KEYS: [&str; 5] = ["column", "value", "default", "type", "map"];
 
 /// Where a target's values come from. A constant is a default with no column.
-#[derive(Debug, Default, Clone)]
+#[derive(Debug, Default)]
 pub struct Rule {
     pub column: Option<String>,
     pub default: Option<String>,
     pub read_as: Option<ReadAs>,
-    pub map: Vec<(String, String)>,
+    pub translation: Option<Translation>,
 }
 
 /// How to read a cell whose field is text.
@@ -55,15 +56,13 @@ impl Rule {
             .get("map")
             .map(|map| map.as_table().ok_or_else(|| Failure::new("`map` must be a table")))
             .transpose()?;
+        let pairs = pairs.into_iter().flatten().map(|(from, to)| Ok((from.clone(), scalar(to)?)));
+        let pairs: Vec<(String, String)> = pairs.collect::<Result<_, Failure>>()?;
         Ok(Self {
             column,
             default: constant.or(scalar_at("default")?),
             read_as: read_as.map_err(|_| Failure::new("`type` is one of text, integer, number, date and boolean"))?,
-            map: pairs
-                .into_iter()
-                .flatten()
-                .map(|(from, to)| Ok((from.clone(), scalar(to)?)))
-                .collect::<Result<_, Failure>>()?,
+            translation: Some(pairs).filter(|pairs| !pairs.is_empty()).map(Translation),
         })
     }
 }

@@ -4,21 +4,20 @@ use std::collections::BTreeSet;
 
 use super::field::{Field, Role};
 use super::residue::is_null_word;
-use super::rows::Rows;
 use super::{date, number};
-use crate::input::Column;
+use crate::input::{Column, Table};
 use crate::salesforce::describe::FieldKind;
 use crate::support::text::{first_few, quoted};
 
 /// The warnings about one column, whose cells are read as `kind` into `field`.
-pub fn about(field: &Field, kind: FieldKind, column: &Column, rows: &Rows) -> Vec<String> {
+pub fn about(field: &Field, kind: FieldKind, column: &Column, table: &Table) -> Vec<String> {
     let found = match kind {
         FieldKind::Date => vec![odd_year(field)],
         FieldKind::DateTime => vec![odd_year(field), no_zone(column)],
         FieldKind::Percent => vec![fractions(field, column)],
         _ if kind.is_number() => vec![currencies(column)],
         _ if field.role == Role::Key => vec![float_key(field)],
-        _ => vec![null_word(column, rows)],
+        _ => vec![null_word(column, table)],
     };
     found.into_iter().flatten().map(|words| format!("column \"{}\": {words}", column.name)).collect()
 }
@@ -71,11 +70,11 @@ fn float_key(field: &Field) -> Option<String> {
     Some(format!("the key {} is taken as written; {advice}", quoted(key)))
 }
 
-fn null_word(column: &Column, rows: &Rows) -> Option<String> {
+fn null_word(column: &Column, table: &Table) -> Option<String> {
     // People write these two as words.
     let is_by_a_program =
         |text: &&str| is_null_word(text) && !["n/a", "none"].iter().any(|word| word.eq_ignore_ascii_case(text));
-    let word = texts(column).find(|text| is_by_a_program(text) && !rows.is_blank(text))?;
+    let word = texts(column).find(|text| is_by_a_program(text) && !table.is_blank(text))?;
     Some(format!(
         "{} is taken as text; if it stands for a blank, list it in `null` under [format] in a mapping file",
         quoted(word)

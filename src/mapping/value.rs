@@ -19,6 +19,7 @@ use crate::support::text::quoted;
 use crate::support::unseen::as_seen;
 
 /// Why a cell is no value for its field.
+#[derive(Clone)]
 pub struct Wrong {
     pub code: &'static str,
     pub message: String,
@@ -40,6 +41,7 @@ pub enum Marked {
 }
 
 /// A field's type and limits.
+#[derive(Clone, Copy)]
 pub struct Type<'a> {
     pub def: &'a FieldDef,
     pub read_as: Option<ReadAs>,
@@ -112,6 +114,19 @@ impl Type<'_> {
             }
             _ => Ok(Reading::Plain(text)),
         }
+    }
+
+    /// A value from the mapping itself: a decimal point, and a date that can be read one way only.
+    pub fn constant(&self, written: &str) -> Result<String, Wrong> {
+        let kind = Type { read_as: None, ..*self };
+        let value = match tidy(written) {
+            blank if blank.is_empty() => return Ok(String::new()),
+            text => match kind.read(text, Marked::Number(None))? {
+                Reading::Plain(value) => value,
+                Reading::Open(_) => return Err(wrong("INVALID_DATE", written, "must be written as YYYY-MM-DD")),
+            },
+        };
+        kind.fit(value).map(Cow::into_owned)
     }
 
     /// Free text keeps all that it holds. In anything else, only what can be seen counts.

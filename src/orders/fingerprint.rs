@@ -136,7 +136,7 @@ impl Forest {
         files.dedup();
         let is_constant = |field: &&Field| field.source == Source::File && !field.has_column();
         let product = self.rows.feeding(LINE, "PricebookEntryId").find(is_constant);
-        let product = product.map(|field| digest_of(field, Value::Given(field.values.get(field.default))));
+        let product = product.map(|field| digest_of(field, Value::Given(field.default().unwrap_or_default())));
         let mut all = Fingerprint { digest: 0, cells: Some(0), columns: BTreeMap::new(), written: Some(0), product };
         for file in files.into_iter().map(|file| self.file_prints[file].get_or_init(|| self.take_file_print(file))) {
             all.digest = all.digest.wrapping_add(file.digest);

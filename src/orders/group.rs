@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::forest::{Forest, NONE, Rec, Record};
 use super::strays;
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, UNRESOLVED, is_unresolved, picklist};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows, UNRESOLVED, is_unresolved, picklist};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -280,14 +280,16 @@ impl Planter<'_> {
 /// The mapping's defaults and constants are for new records only: an existing one cannot take them.
 fn apply_defaults(forest: &mut Forest) {
     for position in 0..forest.rows.fields.len() {
-        let Field { entity, default, .. } = forest.rows.fields[position];
-        if default == BLANK {
-            continue;
-        }
-        let lacks_it = |&rec: &Rec| !forest.rows.fields[position].is_given(forest.row(rec)) && !forest.is_given(rec);
-        let heads: Vec<Row> = forest.all_of(entity).filter(lacks_it).map(|rec| forest.row(rec)).collect();
-        for head in heads {
-            forest.rows.fields[position].set_code(head, default);
+        for block in 0..forest.rows.fields[position].supplies.len() {
+            let field = &forest.rows.fields[position];
+            let (entity, default) = (field.entity, field.default_in(block));
+            for row in forest.rows.rows_of(block).take_while(|_| default != BLANK) {
+                let lacks_it =
+                    |&rec: &Rec| !forest.rows.fields[position].is_given(forest.row(rec)) && !forest.is_given(rec);
+                if let Some(head) = forest.at(entity, row).filter(lacks_it).map(|rec| forest.row(rec)) {
+                    forest.rows.fields[position].set_code(head, default);
+                }
+            }
         }
     }
 }

@@ -11,7 +11,6 @@ use super::{Forest, Rec};
 use crate::mapping::picklist::{entries_called, parts};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
-use crate::support::pool::BLANK;
 use crate::support::text::{did_you_mean, first_few, quoted};
 
 pub struct Rules<'a> {
@@ -73,7 +72,7 @@ impl Rules<'_> {
             rows.fields_of(CONTRACT).all(|field| {
                 field.role == Role::Key
                     || field.source != Source::File
-                    || field.default != BLANK
+                    || field.default().is_some()
                     || !field.is_given(forest.row(contract))
             })
         };

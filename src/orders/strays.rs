@@ -184,9 +184,9 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
 
     for (number, table) in rows.tables.iter().enumerate() {
         let key_column =
-            rows.fields_of(ORDER).filter(|field| field.identifies()).find_map(|field| field.positions[number]);
+            rows.fields_of(ORDER).filter(|field| field.identifies()).find_map(|field| field.position(number));
         for broken in &table.broken {
-            let row = Row(rows.first_row_of(number).0 + broken.index as u32);
+            let row = Row((rows.range_of(number).start + broken.index) as u32);
             diagnostics.add(
                 row,
                 Cause::new("BROKEN_ROW", Scope::Order, &broken.why).hint(if table.layout.delimiter.is_some() {

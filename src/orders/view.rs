@@ -238,9 +238,7 @@ fn mapped_fields(rows: &Rows, entity: Entity, shape: &Shape) -> Vec<(String, Ori
 fn spec_of(rows: &Rows, name: &str, origin: &Origin) -> Option<Spec> {
     match *origin {
         Origin::Columns { ref columns, resolved } if name != CHILD_KEY => {
-            let mut defaults =
-                columns.iter().map(|&column| rows.fields[column].values.get(rows.fields[column].default));
-            let default = defaults.find(|default| !default.is_empty()).map(Into::into);
+            let default = columns.iter().find_map(|&column| rows.fields[column].default()).map(Into::into);
             Some(Spec { name: name.into(), default, ..Spec::of(&rows.fields[resolved].def, Some(resolved)) })
         }
         Origin::Contract => Some(Spec::of(&FieldDef::named(name, FieldKind::Reference), None)),

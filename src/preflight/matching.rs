@@ -94,5 +94,6 @@ pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
 
 /// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
 pub fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
-    !rows.is_blank(rows.written(field, row).trim()) || field.cells[row.index()] == field.default
+    !rows.table_of(row).is_blank(rows.written(field, row).trim())
+        || field.defaults().any(|default| field.cells[row.index()] == default)
 }

@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use super::Outcomes;
 use crate::input::returned::{ERROR_COLUMN, guard, seal, unmasking};
+use crate::mapping::residue::is_not_available;
 use crate::mapping::{CONTRACT, Role, Rows, Target};
 use crate::orders::{Forest, Rec};
 use crate::problem::Row;
@@ -61,7 +62,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
 fn masked_keys(rows: &Rows, row: Row) -> impl Iterator<Item = (&str, &str)> {
     let (table, index) = rows.locate(row);
     rows.fields.iter().filter(|field| field.role == Role::Key).filter_map(move |field| {
-        let position = (*field.positions.get(table)?)?;
+        let position = field.position(table)?;
         let column = &rows.tables[table].columns[position];
         let (shown, number) = (rows.original(row, position), column.unmasked.get(&column.cells[index])?);
         (shown != number).then_some((shown, number.as_str()))
@@ -98,7 +99,7 @@ fn find_givers(forest: &Forest, columns: &mut [Column]) {
     let rows = &forest.rows;
     for column in columns {
         let serves = |field: &&crate::mapping::Field| {
-            field.positions.iter().zip(&column.positions).any(|(a, b)| a.is_some() && a == b)
+            (0..).zip(&column.positions).any(|(table, at)| at.is_some() && field.position(table) == *at)
         };
         // A column that also serves an order's field must stay blank where it was.
         let mut served = rows.fields.iter().filter(serves).peekable();
@@ -106,7 +107,7 @@ fn find_givers(forest: &Forest, columns: &mut [Column]) {
             continue;
         }
         for row in rows.all() {
-            if let Some(contract) = forest.at(CONTRACT, row).filter(|_| !rows.is_null(column.own_cell(rows, row))) {
+            if let Some(contract) = forest.at(CONTRACT, row).filter(|_| column.is_given(rows, row)) {
                 column.givers.entry(contract).or_insert(row);
             }
         }
@@ -118,12 +119,17 @@ impl Column<'_> {
         self.positions[rows.locate(row).0].map_or("", |position| rows.original(row, position))
     }
 
+    fn is_given(&self, rows: &Rows, row: Row) -> bool {
+        let text = self.own_cell(rows, row).trim();
+        !rows.table_of(row).is_blank(text) && !is_not_available(text)
+    }
+
     fn cell<'r>(&self, forest: &'r Forest, row: Row) -> &'r str {
         let own = self.own_cell(&forest.rows, row);
         let giver = forest
             .at(CONTRACT, row)
             .and_then(|contract| self.givers.get(&contract))
-            .filter(|_| forest.rows.is_null(own));
+            .filter(|_| !self.is_given(&forest.rows, row));
         giver.map_or(own, |&giver| self.own_cell(&forest.rows, giver))
     }
 }

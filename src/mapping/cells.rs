@@ -1,0 +1,210 @@
+//! The cells of one file as values, by that file's conventions. Each distinct cell is read once.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use super::convention::{Readings, Subject, Verdict};
+use super::evidence::{Conventions, subject_of};
+use super::file::{DecimalMark, Format};
+use super::translation::Translation;
+use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
+use super::{residue, swapped};
+use crate::input::returned::SETTLES_DOUBT;
+use crate::input::{Cell, Column, Table, UNCALCULATED};
+use crate::salesforce::describe::FieldKind;
+use crate::support::text::quoted;
+
+const POINT: usize = DecimalMark::Point as usize;
+
+/// None for a blank.
+pub type Read<'c> = Result<Option<Cow<'c, str>>, Wrong>;
+
+#[derive(Clone, Copy)]
+pub struct Reader<'a> {
+    pub table: &'a Table,
+    /// The table's place among all.
+    pub number: usize,
+    pub format: &'a Format,
+    pub conventions: &'a Conventions,
+}
+
+/// What cells are wanted as.
+pub struct Demand<'a> {
+    pub kind: Type<'a>,
+    pub translation: Option<&'a Translation>,
+    /// A blank would take a default, or leave out a key or a reference. So a failed formula must not pass for one.
+    pub must_tell: bool,
+    pub is_key: bool,
+}
+
+/// What reading has found besides the values.
+#[derive(Default)]
+pub struct Notes {
+    /// As [`super::Rows::respelled`].
+    pub respelled: HashMap<(usize, usize, Cell), String>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Reader<'a> {
+    /// Calls `keep` for each distinct cell that the column has in the sound ones among these rows.
+    pub fn read_column(
+        &self,
+        position: usize,
+        indexes: impl Iterator<Item = usize>,
+        demand: &Demand,
+        notes: &mut Notes,
+        mut keep: impl FnMut(Cell, Read<'a>),
+    ) {
+        let column = &self.table.columns[position];
+        let mut rows_with = vec![0_u32; column.values.len() * 2];
+        indexes.for_each(|index| rows_with[column.cells[index].slot()] += u32::from(self.table.is_sound(index)));
+        let mut respell = |cell, spelling: Option<String>| {
+            notes.respelled.extend(spelling.map(|spelling| ((self.number, position, cell), spelling)))
+        };
+
+        let (subject, mut open) = (subject_of(demand.kind.kind()), Vec::new());
+        let is_half_swapped = subject == Some(Subject::DateOrder) && swapped::is_half_swapped(column);
+        for cell in (0..rows_with.len()).filter(|&slot| rows_with[slot] > 0).map(Cell::from_slot) {
+            if let Some((spelling, wrong)) = is_half_swapped.then(|| swapped::doubt(column, cell)).flatten() {
+                respell(cell, Some(spelling));
+                keep(cell, Err(wrong));
+                continue;
+            }
+            match self.read_cell(column, cell, demand) {
+                Ok(Some(Reading::Open(readings))) => open.push((cell, readings)),
+                Ok(Some(Reading::Plain(value))) => {
+                    respell(cell, self.respell_number_cell(column, cell, demand, &value));
+                    keep(cell, Ok(Some(value)));
+                }
+                other => keep(cell, other.map(|_| None)),
+            }
+        }
+
+        let Some(subject) = subject else { return };
+        let (judge, mut assumed) = (self.conventions.on(subject).judge(), None);
+        // Dates that differ in more than their digits were not written by one hand.
+        let form = |cell: Cell| {
+            column.values.get(cell.code()).replace(|c: char| c.is_numeric() || subject == Subject::Decimal, "")
+        };
+        let mut fitting: HashMap<String, [usize; 3]> = HashMap::new();
+        for (cell, readings) in open.iter().filter(|_| judge.is_contradicted()) {
+            let totals = fitting.entry(form(*cell)).or_default().iter_mut().zip(readings.fits);
+            totals.filter(|(_, fits)| *fits).for_each(|(total, _)| *total += rows_with[cell.slot()] as usize);
+        }
+        for (cell, readings) in &open {
+            let text = column.values.get(cell.code()).trim();
+            let verdict = judge.verdict(readings, || fitting[&form(*cell)]);
+            if let Verdict::Means { value, way, is_assumed } = verdict {
+                assumed = assumed.or((is_assumed && subject == Subject::Decimal).then_some((text, value)));
+                respell(*cell, with_one_meaning(readings, subject, value, way).filter(|_| !self.is_given(subject)));
+            }
+            keep(*cell, self.meaning(verdict, text, subject));
+        }
+        notes.warnings.extend(assumed.map(|(text, value)| {
+            let why = "since nothing in the file shows its decimal mark; `decimal` under [format] in a mapping file settles it";
+            format!("column \"{}\": {} is taken as {value}, {why}", column.name, quoted(text))
+        }));
+    }
+
+    pub fn read_cell(&self, column: &'a Column, cell: Cell, demand: &Demand) -> Result<Option<Reading<'a>>, Wrong> {
+        let bare = column.bare(cell);
+        let text = if demand.kind.kind().is_number() { bare } else { column.values.get(cell.code()) };
+        let marked = if cell.is_number() { Marked::Number(self.table.layout.serial_epoch) } else { Marked::Text };
+        self.read(tidy(text), bare, marked, demand)
+    }
+
+    /// `bare` is the cell without its mask.
+    fn read<'t>(
+        &self,
+        text: Cow<'t, str>,
+        bare: &str,
+        marked: Marked,
+        demand: &Demand,
+    ) -> Result<Option<Reading<'t>>, Wrong> {
+        if self.table.is_blank(&text) {
+            return Ok(None);
+        }
+        if !demand.translation.is_some_and(|translation| translation.lists(&text)) {
+            demand.check_residue(&text)?;
+            if residue::is_not_available(&text) {
+                return Ok(None);
+            }
+        }
+        match demand.translation {
+            None => demand.kind.read(text, marked).map(Some),
+            Some(translation) => {
+                let value = translation.apply(&text, bare, demand)?;
+                Ok((!value.is_empty()).then(|| Reading::Plain(value.into())))
+            }
+        }
+    }
+
+    fn is_given(&self, subject: Subject) -> bool {
+        if subject == Subject::Decimal { self.format.decimal.is_some() } else { self.format.date_order.is_some() }
+    }
+
+    fn meaning(&self, verdict: Verdict, text: &str, subject: Subject) -> Read<'static> {
+        let (invalid, ambiguous, setting) = match subject {
+            Subject::Decimal => ("INVALID_NUMBER", "AMBIGUOUS_NUMBER", "`decimal` to \".\" or \",\""),
+            Subject::DateOrder => ("INVALID_DATE", "AMBIGUOUS_DATE", "`date_order` to \"dmy\", \"mdy\" or \"ymd\""),
+        };
+        let hint = || format!("set {setting} {SETTLES_DOUBT}");
+        match verdict {
+            Verdict::Means { value, .. } => Ok(Some(value.to_owned().into())),
+            Verdict::Impossible => Err(wrong(invalid, text, "is not a date: that month has no such day")),
+            Verdict::Ambiguous(values) => {
+                let why = match self.conventions.on(subject).explain() {
+                    (None, why) => why,
+                    (Some(_), evidence) => format!("all that speaks against its usual meaning is {evidence}"),
+                };
+                let or_a_slip = if values.len() == 1 { " or a slip" } else { "" };
+                Err(wrong(ambiguous, text, format!("could be {}{or_a_slip} ({why})", values.join(" or "))).hint(hint()))
+            }
+            Verdict::Odd if self.is_given(subject) => {
+                Err(wrong(invalid, text, "is not written as the mapping's [format] says")
+                    .hint(format!("correct it, or {}", hint())))
+            }
+            Verdict::Odd => Err(wrong(invalid, text, "is written in another way than other values of the file")
+                .hint(format!("correct it, or {}", hint()))),
+        }
+    }
+
+    /// For `errors.csv`, where a workbook's or JSON's number becomes text: a serial date, or a point where commas are expected.
+    fn respell_number_cell(&self, column: &Column, cell: Cell, demand: &Demand, value: &str) -> Option<String> {
+        match demand.kind.kind() {
+            _ if !cell.is_number() || demand.translation.is_some() => None,
+            FieldKind::Date | FieldKind::DateTime => {
+                column.values.get(cell.code()).parse::<f64>().ok().map(|_| value.into())
+            }
+            kind if kind.is_number() && self.format.decimal == Some(DecimalMark::Comma) => {
+                Some(value.replace('.', ","))
+            }
+            kind if kind.is_number() && column.unmasked.contains_key(&cell) => Some(value.into()),
+            _ => None,
+        }
+    }
+}
+
+impl Demand<'_> {
+    fn check_residue(&self, text: &str) -> Result<(), Wrong> {
+        let as_blank = "if it stands for a blank, list it in `null` under [format] in a mapping file";
+        if self.must_tell && text != UNCALCULATED && residue::is_failed_formula(text) {
+            let hint = format!("correct the formula; {as_blank}");
+            return Err(wrong("INVALID_VALUE", text, "is a spreadsheet's error, not a value").hint(hint));
+        }
+        if self.is_key && residue::is_null_word(text) {
+            return Err(wrong("INVALID_VALUE", text, "is how a database writes that it has no value, and no key")
+                .hint(as_blank));
+        }
+        Ok(())
+    }
+}
+
+/// For `errors.csv`: a spelling with one meaning, for a cell that only the rest of its file made clear.
+fn with_one_meaning(readings: &Readings, subject: Subject, value: &str, way: usize) -> Option<String> {
+    let mark = if way == POINT { "." } else { "," };
+    (readings.meanings().len() > 1).then(|| match value.find('.').filter(|_| subject == Subject::Decimal) {
+        Some(point) => format!("{value:0<width$}", width = point + 5).replace('.', mark),
+        None => value.into(),
+    })
+}
