@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::{Forest, Rec};
-use crate::problem::{Problem, Scope};
+use crate::problem::{Problem, Row, Scope};
 use crate::salesforce::Id;
 
 /// The code of an obstacle that only puts a unit later in the run. No report shows it.
@@ -67,6 +67,8 @@ pub struct Ledger {
     /// By unit, the imported records that the org no longer has.
     pub deleted: HashMap<Rec, Vec<Id>>,
     pub newly_mapped: NewlyMapped,
+    /// The rows of orders that the mapping skips and the org has, each with that order.
+    pub skipped_in_org: HashMap<Row, Id>,
 }
 
 /// The last time that the org refused a unit.
@@ -133,7 +135,7 @@ impl Obstacle {
 
 impl Ledger {
     pub fn new(forest: &Forest) -> Self {
-        let (obstacles, notes, amounts, refused_before, deleted, newly_mapped) = Default::default();
+        let (obstacles, notes, amounts, refused_before, deleted, newly_mapped, skipped_in_org) = Default::default();
         let mut ledger = Self {
             presences: vec![Presence::Missing; forest.len()],
             ids: Vec::new(),
@@ -143,6 +145,7 @@ impl Ledger {
             refused_before,
             deleted,
             newly_mapped,
+            skipped_in_org,
         };
         for &(unit, row) in &forest.suspects {
             let message =

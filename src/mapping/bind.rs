@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::file::{Format, Mapping, RowRules, same_name};
+use super::file::{Mapping, Need, Rules, TableMap, position_of, same_name};
+use super::formula::Kind;
 use super::rule::Rule;
 use super::schema::suggest_target;
 use super::target::Target;
@@ -14,10 +15,9 @@ use crate::support::text::{clipped, count, did_you_mean, first_few, printable};
 /// The files, read but not yet typed: that needs the schema.
 pub struct Bound {
     pub tables: Vec<Table>,
-    /// The mapping file as it was written. Empty with none.
-    pub mapping_text: String,
-    pub(super) format: Format,
-    pub(super) row_rules: RowRules,
+    pub mapping: Arc<Mapping>,
+    /// For each table, its place in [`Mapping::tables`].
+    pub(super) maps: Vec<usize>,
     pub(super) bindings: Vec<Binding>,
 }
 
@@ -38,39 +38,40 @@ pub struct Supply {
 impl Supply {
     /// Where the rule takes a column as it is.
     pub fn position(&self) -> Option<usize> {
-        self.positions.as_ref()?.first().copied()
+        self.inputs().first().copied().filter(|_| self.rule.formula().is_none())
+    }
+
+    /// The positions of the columns that it reads.
+    pub fn inputs(&self) -> &[usize] {
+        self.positions.as_deref().unwrap_or_default()
+    }
+
+    /// Whether its values are what the file says, and not the mapping's `value`.
+    pub fn is_of_the_file(&self) -> bool {
+        self.rule.input.is_some() && self.positions.is_some()
     }
 }
 
 impl Bound {
-    pub(super) fn new(mut tables: Vec<Table>, mapping: Mapping, diagnostics: &mut Diagnostics) -> Self {
-        tables.iter_mut().for_each(|table| table.nulls.clone_from(&mapping.format.null));
-        let has_rules = !mapping.rules.is_empty();
-        let unplaced = |(target, rule): (Target, Rule)| {
-            let supply = Supply { rule: rule.into(), positions: None };
-            Binding { target, supplies: vec![Some(supply); tables.len()] }
-        };
-        let mut bindings: Vec<Binding> = mapping.rules.into_iter().map(unplaced).collect();
-        for (number, table) in tables.iter().enumerate() {
-            diagnostics.warnings.extend(table.warnings.iter().map(|warning| format!("{}: {warning}", table.name)));
-            if let Some(row) = table.layout.header_row.filter(|&row| row > 1) {
-                diagnostics
-                    .notices
-                    .push(format!("{}: the header is row {row}; the rows above it are not read", table.name));
+    /// Each table comes with its place in [`Mapping::tables`].
+    pub(super) fn new(tables: Vec<(Table, usize)>, mapping: Mapping, diagnostics: &mut Diagnostics) -> Self {
+        let (mut tables, maps): (Vec<Table>, Vec<usize>) = tables.into_iter().unzip();
+        let mut blocks = Vec::new();
+        for (table, map) in tables.iter_mut().zip(maps.iter().map(|&map| &mapping.tables[map])) {
+            table.nulls.clone_from(&map.format.null);
+            describe(table, diagnostics);
+            if !table.columns.is_empty() || table.len() > 0 {
+                diagnostics.fatal.extend(map.needs().iter().filter_map(|need| check_need(table, need).err()));
             }
-            if table.len() == 0 {
-                diagnostics.notices.push(format!("{} has no rows", table.name));
-            }
-            if !has_rules {
-                bind_headers(&tables, number, &mut bindings, diagnostics);
-            } else if !table.columns.is_empty() || table.len() > 0 {
-                bind_rules(table, number, &mut bindings, diagnostics);
-            }
+            blocks.push(if map.rules.is_empty() {
+                of_headers(table, map, diagnostics)
+            } else {
+                supplies(table, &map.rules)
+            });
         }
-        if has_rules {
-            note_ignored(&tables, &bindings, diagnostics);
-        }
-        Self { tables, mapping_text: mapping.text, format: mapping.format, row_rules: mapping.rows, bindings }
+        diagnostics.notices.extend(ignored_columns(&tables, &maps, &mapping));
+        diagnostics.warnings.extend(mapping.tables.iter().flat_map(ordered_texts));
+        Self { tables, mapping: mapping.into(), maps, bindings: by_target(blocks) }
     }
 
     pub fn targets(&self) -> impl Iterator<Item = &Target> {
@@ -79,12 +80,43 @@ impl Bound {
 
     /// Whether any file has a column that some target uses. Without one, checking rows would tell nothing.
     pub fn has_columns(&self) -> bool {
-        self.bindings.iter().flat_map(|binding| &binding.supplies).flatten().any(|supply| supply.position().is_some())
+        self.bindings.iter().flat_map(|binding| &binding.supplies).flatten().any(Supply::is_of_the_file)
     }
 }
 
-fn bind_headers(tables: &[Table], number: usize, bindings: &mut Vec<Binding>, diagnostics: &mut Diagnostics) {
-    let table = &tables[number];
+fn describe(table: &Table, diagnostics: &mut Diagnostics) {
+    diagnostics.warnings.extend(table.warnings.iter().map(|warning| format!("{}: {warning}", table.name)));
+    if let Some(row) = table.layout.header_row.filter(|&row| row > 1) {
+        diagnostics.notices.push(format!("{}: the header is row {row}; the rows above it are not read", table.name));
+    }
+    if table.len() == 0 {
+        diagnostics.notices.push(format!("{} has no rows", table.name));
+    }
+}
+
+fn by_target(blocks: Vec<Vec<(Target, Supply)>>) -> Vec<Binding> {
+    let (mut bindings, none): (Vec<Binding>, _) = (Vec::new(), vec![None; blocks.len()]);
+    for (block, supplies) in blocks.into_iter().enumerate() {
+        for (target, supply) in supplies {
+            let at = bindings.iter().position(|binding| binding.target.is(&target)).unwrap_or(bindings.len());
+            bindings.extend((at == bindings.len()).then(|| Binding { target, supplies: none.clone() }));
+            bindings[at].supplies[block] = Some(supply);
+        }
+    }
+    bindings
+}
+
+fn supplies(table: &Table, rules: &Rules) -> Vec<(Target, Supply)> {
+    let supply = |rule: &Arc<Rule>| Supply {
+        rule: rule.clone(),
+        positions: rule.columns().iter().map(|(name, _)| position_of(table, name)).collect(),
+    };
+    rules.iter().map(|(target, rule)| (target.clone(), supply(rule))).collect()
+}
+
+/// For a file whose headers are targets, but for those that the mapping has a use for.
+fn of_headers(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> Vec<(Target, Supply)> {
+    let (mut supplies, is_known): (Vec<(Target, Supply)>, _) = (Vec::new(), map.column_names());
     if !table.columns.is_empty() && table.columns.iter().all(|column| Target::parse(&column.name).is_none()) {
         let names: Vec<_> = table.columns.iter().map(|column| clipped(&column.name)).collect();
         let failure =
@@ -92,74 +124,62 @@ fn bind_headers(tables: &[Table], number: usize, bindings: &mut Vec<Binding>, di
         diagnostics.fatal.push(
             failure.hint(format!("draft a mapping with `placeorder init {}`, and name it with --mapping", table.name)),
         );
-        return;
+        return supplies;
     }
     for (position, column) in table.columns.iter().enumerate() {
         let mistake =
             |what: &str| Failure::new(format!("{}, column \"{}\": {what}", table.name, clipped(&column.name)));
-        let Some(target) = Target::parse(&column.name) else {
-            let hint = format!("{} (with --mapping, other columns are ignored)", suggest_target(&column.name));
-            diagnostics.fatal.push(mistake("this is not a target").hint(hint));
-            continue;
-        };
-        let at = bindings.iter().position(|binding| binding.target.is(&target)).unwrap_or_else(|| {
-            bindings.push(Binding { target: target.clone(), supplies: vec![None; tables.len()] });
-            bindings.len() - 1
-        });
-        let rule = Rule { column: Some(column.name.clone()), ..Rule::default() }.into();
-        if bindings[at].supplies[number].replace(Supply { rule, positions: Some(vec![position]) }).is_some() {
-            diagnostics.fatal.push(mistake(&format!("an earlier column is {target} too")).hint("keep one of the two"));
-        }
-    }
-}
-
-fn bind_rules(table: &Table, number: usize, bindings: &mut [Binding], diagnostics: &mut Diagnostics) {
-    for binding in bindings {
-        let Some(supply) = &mut binding.supplies[number] else { continue };
-        let Some(wanted) = &supply.rule.column else { continue };
-        let mut found = table.columns.iter().enumerate().filter(|(_, column)| same_name(&column.name, wanted));
-        let mistake = |what| {
-            Failure::new(format!(
-                "{} has {what} \"{wanted}\", which the mapping names for {}",
-                table.name, binding.target
-            ))
-        };
-        match (found.next(), found.next()) {
-            (Some((position, _)), None) => supply.positions = Some(vec![position]),
-            (Some(_), Some(_)) => diagnostics.fatal.push(mistake("two columns called").hint("rename one of them")),
-            (None, _) => {
-                let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
-                let hint = did_you_mean(wanted, names.clone()).unwrap_or_else(|| {
-                    format!(
-                        "its columns are {}",
-                        first_few(&names.iter().map(|name| clipped(name)).collect::<Vec<_>>(), 12)
-                    )
-                });
-                diagnostics.fatal.push(mistake("no column").hint(printable(&hint)));
+        match Target::parse(&column.name) {
+            None if is_known(&column.name) => {}
+            None => {
+                let hint = format!("{} (with --mapping, other columns are ignored)", suggest_target(&column.name));
+                diagnostics.fatal.push(mistake("this is not a target").hint(hint));
+            }
+            Some(target) if supplies.iter().any(|(earlier, _)| earlier.is(&target)) => diagnostics
+                .fatal
+                .push(mistake(&format!("an earlier column is {target} too")).hint("keep one of the two")),
+            Some(target) => {
+                let rule = Rule::of_column(&column.name).into();
+                supplies.push((target, Supply { rule, positions: Some(vec![position]) }));
             }
         }
     }
+    supplies
 }
 
-fn note_ignored(tables: &[Table], bindings: &[Binding], diagnostics: &mut Diagnostics) {
+fn check_need(table: &Table, Need { column: wanted, place }: &Need) -> Result<(), Failure> {
+    let mistake =
+        |what| Failure::new(format!("{} has {what} \"{wanted}\", which the mapping names {place}", table.name));
+    let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
+    match names.iter().filter(|name| same_name(name, wanted)).count() {
+        1 => Ok(()),
+        0 => {
+            let all = || first_few(&names.iter().map(|name| clipped(name)).collect::<Vec<_>>(), 12);
+            let hint = did_you_mean(wanted, names.clone()).unwrap_or_else(|| format!("its columns are {}", all()));
+            Err(mistake("no column").hint(printable(&hint)))
+        }
+        _ => Err(mistake("two columns called").hint("rename one of them")),
+    }
+}
+
+fn ignored_columns(tables: &[Table], maps: &[usize], mapping: &Mapping) -> Option<String> {
     let mut ignored: Vec<&str> = Vec::new();
-    for (number, table) in tables.iter().enumerate() {
-        for (position, column) in table.columns.iter().enumerate() {
-            let is_used = bindings
-                .iter()
-                .filter_map(|binding| binding.supplies[number].as_ref())
-                .any(|supply| supply.position() == Some(position));
-            if !is_used && !ignored.contains(&column.name.as_str()) {
-                ignored.push(&column.name);
-            }
+    for (table, map) in tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map])) {
+        let is_known = map.column_names();
+        for column in table.columns.iter().filter(|column| !map.rules.is_empty() && !is_known(&column.name)) {
+            ignored.extend((!ignored.contains(&column.name.as_str())).then_some(column.name.as_str()));
         }
     }
-    if !ignored.is_empty() {
-        let notice = format!(
-            "ignoring {} that the mapping does not name: {}",
-            count(ignored.len(), "column"),
-            first_few(&ignored, 50)
-        );
-        diagnostics.notices.push(notice);
-    }
+    let (columns, names) = (count(ignored.len(), "column"), first_few(&ignored, 50));
+    (!ignored.is_empty()).then(|| format!("ignoring {columns} that the mapping does not name: {names}"))
+}
+
+/// As texts, 9 comes after 10.
+fn ordered_texts(map: &TableMap) -> impl Iterator<Item = String> {
+    let formulas =
+        map.rules.iter().filter_map(|(_, rule)| rule.formula()).chain(map.conditions().map(|(_, formula)| formula));
+    formulas.filter(|formula| formula.program(Kind::Text).is_ok_and(|program| program.orders_texts)).map(|formula| {
+        let advice = "for numbers write {A} - {B} < 0, and for dates date({A}) < date({B})";
+        format!("the formula `{}` compares texts by the alphabet; {advice}", clipped(formula.text()))
+    })
 }

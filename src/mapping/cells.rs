@@ -113,6 +113,21 @@ impl<'a> Reader<'a> {
         self.read(tidy(text), bare, marked, demand)
     }
 
+    /// A text that a formula has made. It was no evidence of how the file is written, so nothing is assumed of it.
+    pub fn read_made<'t>(&self, text: &'t str, demand: &Demand) -> Read<'t> {
+        match (self.read(tidy(text), text, Marked::Text, demand)?, subject_of(demand.kind.kind())) {
+            (Some(Reading::Plain(value)), _) => Ok(Some(value)),
+            (Some(Reading::Open(readings)), Some(subject)) => {
+                let verdict = match self.conventions.on(subject).judge().verdict(&readings, Default::default) {
+                    Verdict::Means { is_assumed: true, .. } => Verdict::Ambiguous(readings.meanings()),
+                    verdict => verdict,
+                };
+                self.meaning(verdict, text.trim(), subject)
+            }
+            _ => Ok(None),
+        }
+    }
+
     /// `bare` is the cell without its mask.
     fn read<'t>(
         &self,

@@ -5,13 +5,19 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
 use super::bind::{Binding, Supply};
 use super::cells::{Demand, Notes, Read, Reader};
+use super::entity::ORDER;
 use super::field::{Field, Role, Source, UNRESOLVED, is_unresolved};
+use super::file::position_of;
+use super::formula::{Kind, Program, Value};
+use super::line_total::DECIMALS;
 use super::resolve::Resolved;
 use super::rows::Rows;
 use super::value::{Reading, Wrong, tidy};
+use super::worked::{Blame, Results, Use};
 use super::{residue, suspicions};
 use crate::input::{Cell, Column};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
@@ -46,7 +52,7 @@ struct Work<'a> {
 }
 
 /// A field's code for a cell, and where that is unresolved, why.
-type Kept = (Code, Option<Arc<Cause>>);
+type Kept = (Code, Option<Cause>);
 
 impl Context<'_> {
     pub fn convert(&self, binding: &Binding, resolved: &Resolved) -> Converted {
@@ -65,7 +71,11 @@ impl Context<'_> {
             if let Some(supply) = supply {
                 let (reader, demand) = (self.readers[block], resolved.demand(&supply.rule));
                 let work = Work { rows, block, reader, supply, demand };
-                done.read(&work);
+                match resolved.program(&supply.rule) {
+                    None => done.read(&work),
+                    Some(Ok(program)) => done.work_out(&work, &program),
+                    Some(Err(failure)) => done.diagnostics.fatal.push(binding.blame(supply, failure)),
+                }
                 done.take_default(&work, binding, self.has_column(resolved, block));
             }
             done.field.cells.resize(rows.range_of(block).end, BLANK);
@@ -79,7 +89,7 @@ impl Context<'_> {
     fn has_column(&self, of: &Resolved, block: usize) -> bool {
         let of_entity = self.targets.iter().filter(|(_, other)| other.entity == of.entity);
         let mut supplies = of_entity.filter_map(|(binding, _)| binding.supplies[block].as_ref());
-        supplies.any(|supply| supply.rule.column.is_some())
+        supplies.any(|supply| supply.rule.input.is_some())
     }
 }
 
@@ -90,6 +100,53 @@ impl Converted {
         self.refuse_merged_amounts(work, position);
         let (table, kind) = (work.reader.table, work.demand.kind.kind());
         self.notes.warnings.extend(suspicions::about(&self.field, kind, &table.columns[position], table));
+    }
+
+    fn work_out(&mut self, work: &Work, program: &Program) {
+        let (table, field, kind) = (work.reader.table, &mut self.field, work.demand.kind);
+        let is_order_key = work.demand.is_key && field.entity == ORDER;
+        let used_as = if work.demand.is_key {
+            Use::Key
+        } else if kind.is_code {
+            Use::Code
+        } else {
+            Use::Other
+        };
+        let keep = |result: Result<Value, Blame>, index: usize| {
+            let inputs = || work.supply.inputs().iter().map(|&position| table.columns[position].text(index).trim());
+            let written = || Vec::from_iter(inputs()).join(", ");
+            // Else `concat("SO-", {Number})` would make one order of all rows that have no number.
+            if is_order_key && inputs().next().is_some() && inputs().all(|text| table.is_blank(text)) {
+                return (BLANK, None);
+            }
+            let (column, (code, cause)) = match result {
+                Err(Blame { column, wrong }) => (column, work.keep(field, Err(wrong), written)),
+                Ok(Value::Number(number)) => {
+                    let number = number.round_dp_with_strategy(DECIMALS, MidpointAwayFromZero).normalize();
+                    (None, work.keep(field, Ok(Some(number.to_string().into())), written))
+                }
+                Ok(value) => (None, work.keep(field, work.reader.read_made(&value.into_text(), &work.demand), written)),
+            };
+            (code, cause.map(|cause| Arc::new(Cause { column: column.unwrap_or(cause.column), ..cause })))
+        };
+        let results = work.reader.work_out(program, used_as, work.rows.indexes_of(work.block), &mut self.notes, keep);
+        for result in results.iter().flat_map(Results::iter) {
+            let (code, cause) = result.cloned().unwrap_or((BLANK, None));
+            if let Some(cause) = cause {
+                self.diagnostics.add(Row(self.field.cells.len() as u32), cause);
+            }
+            self.field.cells.push(code);
+        }
+        let numbers = program.inputs.iter().filter(|(_, kind)| *kind == Kind::Number && results.is_some());
+        for position in numbers.filter_map(|(name, _)| position_of(table, name)) {
+            self.refuse_merged_amounts(work, position);
+            self.notes.warnings.extend(suspicions::about(
+                &self.field,
+                FieldKind::Double,
+                &table.columns[position],
+                table,
+            ));
+        }
     }
 
     fn take_default(&mut self, work: &Work, binding: &Binding, entity_has_column: bool) {
@@ -119,10 +176,10 @@ impl Converted {
         }
         let (mut codes, mut causes) = (vec![BLANK; column.values.len() * 2], HashMap::new());
         work.reader.read_column(position, indexes, &work.demand, &mut self.notes, |cell, read| {
-            let (code, cause) = work.keep(&mut self.field, read, || tidy(column.values.get(cell.code())));
+            let (code, cause) = work.keep(&mut self.field, read, || tidy(column.values.get(cell.code())).into());
             work.note_former(&mut self.field, column.bare(cell), code);
             codes[cell.slot()] = code;
-            causes.extend(cause.map(|cause| (cell, cause)));
+            causes.extend(cause.map(|cause| (cell, Arc::new(cause))));
         });
         for cell in cells {
             if is_unresolved(codes[cell.slot()]) {
@@ -167,7 +224,7 @@ impl Work<'_> {
     }
 
     /// `written` gives the text to keep of what cannot be read.
-    fn keep<'t>(&self, field: &mut Field, read: Read<'t>, written: impl FnOnce() -> Cow<'t, str>) -> Kept {
+    fn keep(&self, field: &mut Field, read: Read, written: impl FnOnce() -> String) -> Kept {
         // A value that only its field's limits refuse is kept as it was read, which is how it went in before.
         let (text, Wrong { code, message, hint }) = match read {
             Ok(None) => return (BLANK, None),
@@ -175,10 +232,10 @@ impl Work<'_> {
                 Ok(fitted) => return (field.values.intern(&fitted), None),
                 Err(wrong) => (value, wrong),
             },
-            Err(wrong) => (written(), wrong),
+            Err(wrong) => (written().into(), wrong),
         };
         let cause = if field.identifies() { field.cause(code, message) } else { field.unresolved_cause(code, message) };
-        (UNRESOLVED + field.unresolved.intern(&text), Some(Arc::new(cause.maybe_hint(hint))))
+        (UNRESOLVED + field.unresolved.intern(&text), Some(cause.maybe_hint(hint)))
     }
 
     fn note_former(&self, field: &mut Field, bare: &str, code: Code) {

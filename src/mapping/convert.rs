@@ -1,115 +1,155 @@
-//! All columns to typed fields, side by side.
+//! From the files' columns to typed fields, step by step.
 
 use rayon::prelude::*;
 
 use super::bind::{Binding, Bound, Supply};
-use super::cells::Reader;
+use super::cells::{Notes, Reader};
 use super::column::{Context, Converted};
 use super::evidence::Conventions;
-use super::file::same_name;
+use super::field::Role;
+use super::file::position_of;
+use super::formula::Kind;
 use super::purpose::purposes;
-use super::resolve;
+use super::resolve::{self, Resolved};
 use super::rows::Rows;
+use super::rule::Input;
 use super::schema::Schema;
-use super::{damage, furniture, line_total, overlap, reading, rounding};
+use super::skip::{self, Skips};
+use super::{damage, furniture, line_total, overlap, reading, rounding, worked};
 use crate::input::Table;
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
-use crate::support::text::{count, did_you_mean, first_few};
+use crate::support::text::{count, first_few};
+
+type Targets<'b> = [(&'b Binding, Resolved)];
 
 impl Bound {
     pub fn convert(self, schema: &Schema, diagnostics: &mut Diagnostics) -> Rows {
-        let ends = self.tables.iter().scan(0, |end, table| {
-            *end += table.len() as u32;
-            Some(*end)
-        });
-        let mut rows = Rows {
-            ends: ends.collect(),
-            tables: self.tables,
-            entities: resolve::standard_entities(),
-            delimiter: self.format.delimiter,
-            ..Rows::default()
-        };
-        let mut resolved = Vec::new();
-        for binding in &self.bindings {
-            match resolve::resolve(&binding.target, schema, &mut rows.entities) {
-                Ok(found) => resolved.push((binding, found)),
-                Err(failure) => diagnostics.fatal.push(binding.blame(binding.first_supply(), failure)),
-            }
-        }
-        let assumed: Vec<String> =
-            resolved.iter().filter(|(_, found)| found.assumed).map(|(b, _)| b.target.to_string()).collect();
-        if !assumed.is_empty() {
-            diagnostics
-                .unchecked
-                .push(format!("that these fields exist and take these values: {}", first_few(&assumed, 20)));
-        }
+        let mut rows = Rows::new(self.tables, self.mapping, self.maps);
+        let mut targets = resolve_all(&self.bindings, schema, &mut rows, diagnostics);
+        find_data(&mut rows, &targets, diagnostics);
 
-        for (number, table) in rows.tables.iter_mut().enumerate() {
-            let purposes = purposes(table, number, &resolved);
-            furniture::skip(table, &purposes, self.format.footer_rows);
-            damage::break_split_rows(table, &purposes);
-            diagnostics.warnings.extend(damage::check_the_end(table, &purposes));
-            diagnostics.fatal.extend(self.row_rules.fill_down.iter().filter_map(|name| fill_down(table, name).err()));
+        // A skipped row has no values, but it still tells which order it is of.
+        let names_a_unit = |found: &Resolved| found.entity.is_unit() && matches!(found.role, Role::Key | Role::Id);
+        targets.sort_by_key(|(_, found)| !names_a_unit(found));
+        let (names, others) = targets.split_at(targets.partition_point(|(_, found)| names_a_unit(found)));
+        let (mut conventions, mut notes) = (gather_conventions(&rows, &targets), Notes::default());
+        let skips = Skips::find(&rows, &readers(&rows, &conventions), &mut notes, diagnostics);
+        add_fields(&mut rows, names, &targets, &conventions, diagnostics);
+        // Rows of another kind say nothing of how orders are written. Cancelled orders do.
+        if skips.skip_rows(&mut rows) {
+            conventions = gather_conventions(&rows, &targets);
         }
+        skips.skip_orders(&mut rows);
 
-        let gather = |(number, table): (usize, &Table)| {
-            let columns = resolved.iter().filter_map(|(binding, found)| {
-                let supply = binding.supplies[number].as_ref().filter(|supply| supply.rule.translation.is_none())?;
-                Some((&table.columns[supply.position()?], found.demand(&supply.rule).kind))
-            });
-            Conventions::of(table, &self.format, columns)
-        };
-        let conventions: Vec<Conventions> = rows.tables.par_iter().enumerate().map(gather).collect();
-        let reader = |(number, (table, conventions))| Reader { table, number, format: &self.format, conventions };
-        let readers = rows.tables.iter().zip(&conventions).enumerate().map(reader).collect();
-        let context = Context { rows: &rows, readers, targets: &resolved };
-        let converted: Vec<Converted> =
-            resolved.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
-        for done in converted {
-            rows.add(done.field);
-            rows.respelled.extend(done.notes.respelled);
-            rows.merged_amounts.extend(done.merged_amounts);
-            diagnostics.absorb(done.diagnostics);
-        }
-        rows.readings = reading::of(&rows, &conventions, &resolved);
+        rows.respelled.extend(notes.respelled);
+        diagnostics.absorb(Diagnostics { warnings: notes.warnings, ..Diagnostics::default() });
+        add_fields(&mut rows, others, &targets, &conventions, diagnostics);
+        rows.readings = reading::of(&rows, &conventions, &targets);
+        diagnostics.warnings.extend(skip::lost_values(&rows));
         overlap::settle(&mut rows, diagnostics);
-        for table in &rows.tables {
-            let mut skipped =
-                (0..table.len()).filter_map(|index| Some((table.numbers[index], table.why_skipped(index)?)));
-            diagnostics.notices.extend(skipped.next().map(|(first, why)| {
-                let skipped = count(1 + skipped.count(), "row");
-                format!("{}: skipping {skipped}; the first is row {first}, since {why}", table.name)
-            }));
-        }
+        diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
+        diagnostics.notices.extend(rows.tables.iter().filter_map(notice_of_skipped));
         line_total::derive_prices(&mut rows, schema, diagnostics);
         diagnostics.warnings.extend(rounding::warnings(&rows));
         rows
     }
 }
 
-/// A blank takes the value above it, but never from across a row that could not be read.
-fn fill_down(table: &mut Table, name: &str) -> Result<(), Failure> {
-    let Some(position) = table.columns.iter().position(|column| same_name(&column.name, name)) else {
-        let hint = did_you_mean(name, table.columns.iter().map(|column| column.name.as_str()));
-        let missing =
-            Failure::new(format!("{} has no column \"{name}\", which the mapping names in `fill_down`", table.name));
-        return if table.len() == 0 { Ok(()) } else { Err(missing.maybe_hint(hint)) };
-    };
-    // Its blanks are those that could not be filled, and its rows are no longer neighbours.
-    if table.layout.is_errors_file {
-        return Ok(());
+fn resolve_all<'b>(
+    bindings: &'b [Binding],
+    schema: &Schema,
+    rows: &mut Rows,
+    diagnostics: &mut Diagnostics,
+) -> Vec<(&'b Binding, Resolved)> {
+    let mut targets = Vec::new();
+    for binding in bindings {
+        match resolve::resolve(&binding.target, schema, &mut rows.entities) {
+            Ok(found) => targets.push((binding, found)),
+            Err(failure) => diagnostics.fatal.push(binding.blame(binding.first_supply(), failure)),
+        }
     }
+    let assumed = targets.iter().filter(|(_, found)| found.assumed).map(|(binding, _)| binding.target.to_string());
+    let assumed: Vec<String> = assumed.collect();
+    if !assumed.is_empty() {
+        diagnostics
+            .unchecked
+            .push(format!("that these fields exist and take these values: {}", first_few(&assumed, 20)));
+    }
+    targets
+}
+
+/// Sets aside the rows that are no data or not whole, and fills the others' gaps.
+fn find_data(rows: &mut Rows, targets: &Targets, diagnostics: &mut Diagnostics) {
+    let mapping = rows.mapping.clone();
+    for (number, table) in rows.tables.iter_mut().enumerate() {
+        let (map, purposes) = (&mapping.tables[rows.maps[number]], purposes(table, number, targets));
+        furniture::skip(table, &purposes, map.format.footer_rows);
+        damage::break_split_rows(table, &purposes);
+        diagnostics.warnings.extend(damage::check_the_end(table, &purposes));
+        map.rows.fill_down.iter().for_each(|name| fill_down(table, name));
+    }
+}
+
+/// A blank takes the value above it, but never from across a row that could not be read.
+fn fill_down(table: &mut Table, name: &str) {
+    // The blanks of an `errors.csv` are those that could not be filled, and its rows are no longer neighbours.
+    let Some(position) = position_of(table, name).filter(|_| !table.layout.is_errors_file) else { return };
     let mut above = None;
     for index in 0..table.len() {
-        let is_sound = table.is_sound(index);
+        let (is_sound, is_blank) = (table.is_sound(index), table.is_blank(table.columns[position].text(index).trim()));
         let column = &mut table.columns[position];
-        match above.filter(|_| is_sound && column.text(index).trim().is_empty()) {
+        match above.filter(|_| is_sound && is_blank) {
             Some(cell) => column.cells[index] = cell,
             None => above = is_sound.then_some(column.cells[index]),
         }
     }
-    Ok(())
+}
+
+fn gather_conventions(rows: &Rows, targets: &Targets) -> Vec<Conventions> {
+    let gather = |(number, table): (usize, &Table)| {
+        let map = rows.map_of(number);
+        let of_targets = targets.iter().flat_map(|(binding, found)| {
+            binding.supplies[number].iter().flat_map(|supply| found.typed_inputs(supply, table))
+        });
+        let programs = map.conditions().filter_map(|(_, condition)| condition.program(Kind::Condition).ok());
+        let of_conditions = programs.flat_map(|program| worked::typed_inputs(&program, table));
+        Conventions::of(table, &map.format, of_targets.chain(of_conditions.collect::<Vec<_>>()))
+    };
+    rows.tables.par_iter().enumerate().map(gather).collect()
+}
+
+fn readers<'a>(rows: &'a Rows, conventions: &'a [Conventions]) -> Vec<Reader<'a>> {
+    let reader =
+        |(number, (table, conventions))| Reader { table, number, format: &rows.map_of(number).format, conventions };
+    rows.tables.iter().zip(conventions).enumerate().map(reader).collect()
+}
+
+fn add_fields(
+    rows: &mut Rows,
+    wanted: &Targets,
+    targets: &Targets,
+    conventions: &[Conventions],
+    diagnostics: &mut Diagnostics,
+) {
+    let context = Context { rows, readers: readers(rows, conventions), targets };
+    let converted: Vec<Converted> = wanted.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
+    for done in converted {
+        rows.add(done.field);
+        rows.respelled.extend(done.notes.respelled);
+        rows.merged_amounts.extend(done.merged_amounts);
+        diagnostics.absorb(done.diagnostics);
+    }
+}
+
+fn notice_of_skipped(table: &Table) -> Option<String> {
+    let mut skipped = (0..table.len()).filter_map(|index| Some((table.numbers[index], table.why_skipped(index)?)));
+    let (first, why) = skipped.next()?;
+    Some(format!(
+        "{}: skipping {}; the first is row {first}, since {why}",
+        table.name,
+        count(1 + skipped.count(), "row")
+    ))
 }
 
 impl Binding {
@@ -118,8 +158,11 @@ impl Binding {
     }
 
     pub(super) fn blame<'s>(&self, supply: impl Into<Option<&'s Supply>>, failure: Failure) -> Failure {
-        let column = supply.into().and_then(|supply| supply.rule.column.as_ref());
-        let place = column.map_or_else(|| format!("the value of {}", self.target), |name| format!("column \"{name}\""));
+        let place = match supply.into().and_then(|supply| supply.rule.input.as_ref()) {
+            Some(Input::Column(name)) => format!("column \"{name}\""),
+            Some(Input::Formula(_)) => self.target.to_string(),
+            None => format!("the value of {}", self.target),
+        };
         Failure { message: format!("{place}: {}", failure.message), ..failure }
     }
 }

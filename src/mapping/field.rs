@@ -126,8 +126,13 @@ impl Field {
     }
 
     pub(super) fn supply_by(&mut self, supplies: Vec<Option<Supply>>) {
-        self.column = supplies.iter().flatten().find_map(|supply| supply.rule.column.clone()).unwrap_or_default();
-        self.has_column = supplies.iter().flatten().any(|supply| supply.position().is_some());
+        self.column = supplies
+            .iter()
+            .flatten()
+            .map(|supply| supply.rule.column_names())
+            .find(|names| !names.is_empty())
+            .unwrap_or_default();
+        self.has_column = supplies.iter().flatten().any(Supply::is_of_the_file);
         (self.defaults, self.supplies) = (vec![BLANK; supplies.len()], supplies);
     }
 

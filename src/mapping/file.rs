@@ -1,28 +1,39 @@
 //! The mapping file.
 
+use std::collections::HashSet;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
 use toml::Value;
 
+use super::formula::{Formula, Kind};
 use super::rule::Rule;
 use super::schema::suggest_target;
 use super::target::Target;
-use crate::input::{self, Encoding};
+use crate::input::{self, Encoding, Table};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
 use crate::support::unseen::name_key;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Mapping {
-    pub format: Format,
-    pub rows: RowRules,
-    /// With none, the file's headers are the targets.
-    pub rules: Vec<(Target, Rule)>,
+    pub tables: Vec<TableMap>,
     /// As it was written.
     pub text: String,
 }
+
+/// How one kind of file is read.
+#[derive(Debug, Default)]
+pub struct TableMap {
+    pub format: Format,
+    pub rows: RowRules,
+    /// With none, the file's headers are the targets.
+    pub rules: Rules,
+}
+
+pub type Rules = Vec<(Target, Arc<Rule>)>;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -47,6 +58,10 @@ pub struct Format {
 pub struct RowRules {
     /// Columns in which a blank cell takes the value above it.
     pub fill_down: Vec<String>,
+    #[serde(deserialize_with = "condition")]
+    pub skip: Option<Arc<Formula>>,
+    #[serde(deserialize_with = "condition")]
+    pub skip_order: Option<Arc<Formula>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -91,6 +106,21 @@ fn delimiter<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option
     }
 }
 
+fn condition<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Arc<Formula>>, D::Error> {
+    let formula = Formula::parse(&String::deserialize(deserializer)?);
+    formula.and_then(|formula| formula.program(Kind::Condition).map(|_| Some(formula.into()))).map_err(|failure| {
+        serde::de::Error::custom(
+            failure.hint.iter().fold(failure.message.clone(), |all, hint| format!("{all}; {hint}")),
+        )
+    })
+}
+
+impl Default for Mapping {
+    fn default() -> Self {
+        Self { tables: vec![TableMap::default()], text: String::new() }
+    }
+}
+
 impl Mapping {
     pub fn load(path: &Path) -> Result<Self> {
         let read = || Self::parse(&std::fs::read_to_string(path)?);
@@ -99,43 +129,68 @@ impl Mapping {
 
     pub fn parse(text: &str) -> Result<Self> {
         let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
-        let mut mapping = Self { format: document.format, rows: document.rows, rules: Vec::new(), text: text.into() };
-        for (name, value) in &document.fields {
-            mapping.add(name, value)?;
-        }
-        Ok(mapping)
+        let table = TableMap { format: document.format, rows: document.rows, rules: rules(&document.fields)? };
+        Ok(Self { tables: vec![table], text: text.into() })
+    }
+}
+
+fn rules(fields: &toml::Table) -> Result<Rules, Failure> {
+    let mut rules = Vec::new();
+    fields.iter().try_for_each(|(name, value)| add_rule(&mut rules, name, value)).map(|()| rules)
+}
+
+fn add_rule(rules: &mut Rules, name: &str, value: &Value) -> Result<(), Failure> {
+    // TOML reads an unquoted `Order.Type = "Kind"` as a table in a table.
+    if let Value::Table(table) = value
+        && !table.is_empty()
+        && table.keys().all(|key| !key.starts_with(char::is_lowercase))
+    {
+        return table.iter().try_for_each(|(key, value)| add_rule(rules, &format!("{name}.{key}"), value));
+    }
+    let target = Target::parse(name)
+        .ok_or_else(|| Failure::new(format!("{} is not a target", quoted(name))).hint(suggest_target(name)))?;
+    if rules.iter().any(|(other, _)| other.is(&target)) {
+        return Err(Failure::new(format!("{target} is mapped twice")));
+    }
+    let rule =
+        Rule::parse(value).map_err(|failure| Failure { message: format!("{name}: {}", failure.message), ..failure })?;
+    rules.push((target, rule.into()));
+    Ok(())
+}
+
+/// A column that a mapping names.
+pub struct Need<'m> {
+    pub column: &'m str,
+    /// Such as `for order_key`, or `in `skip`, at character 3 of the formula`.
+    pub place: String,
+}
+
+impl TableMap {
+    /// Each with the mapping's name for it.
+    pub fn conditions(&self) -> impl Iterator<Item = (&'static str, &Formula)> {
+        let all = [("skip", &self.rows.skip), ("skip_order", &self.rows.skip_order)];
+        all.into_iter().filter_map(|(setting, condition)| Some((setting, condition.as_deref()?)))
     }
 
-    fn add(&mut self, name: &str, value: &Value) -> Result<(), Failure> {
-        let target = Target::parse(name);
-        // TOML reads an unquoted `Order.Type = "Kind"` as a table in a table.
-        if let Value::Table(table) = value
-            && !table.is_empty()
-            && table.keys().all(|key| !key.starts_with(char::is_lowercase))
-        {
-            return table.iter().try_for_each(|(key, value)| self.add(&format!("{name}.{key}"), value));
-        }
-        let target = target
-            .ok_or_else(|| Failure::new(format!("{} is not a target", quoted(name))).hint(suggest_target(name)))?;
-        if self.rules.iter().any(|(other, _)| other.is(&target)) {
-            return Err(Failure::new(format!("{target} is mapped twice")));
-        }
-        let rule = Rule::parse(value)
-            .map_err(|failure| Failure { message: format!("{name}: {}", failure.message), ..failure })?;
-        self.rules.push((target, rule));
-        Ok(())
+    pub fn needs(&self) -> Vec<Need<'_>> {
+        let need = |(column, at): (_, String), user: String| Need {
+            column,
+            place: if at.is_empty() { user } else { format!("{user}, {at}") },
+        };
+        let of_rules = self.rules.iter().flat_map(|(target, rule)| {
+            rule.columns().into_iter().map(move |column| need(column, format!("for {target}")))
+        });
+        let of_conditions = self.conditions().flat_map(|(setting, condition)| {
+            condition.columns().into_iter().map(move |column| need(column, format!("in `{setting}`")))
+        });
+        let filled = self.rows.fill_down.iter().map(|column| Need { column, place: "in `fill_down`".into() });
+        of_rules.chain(of_conditions).chain(filled).collect()
     }
 
-    fn columns(&self) -> impl Iterator<Item = &str> {
-        self.rules.iter().filter_map(|(_, rule)| rule.column.as_deref())
-    }
-
-    pub fn knows_column(&self, name: &str) -> bool {
-        if self.rules.is_empty() {
-            Target::parse(name).is_some()
-        } else {
-            self.columns().any(|column| same_name(column, name))
-        }
+    /// Tells the header from the rows above it.
+    pub fn column_names(&self) -> impl Fn(&str) -> bool + Sync {
+        let named: HashSet<String> = self.needs().iter().map(|need| name_key(need.column)).collect();
+        move |name| named.contains(&name_key(name)) || (self.rules.is_empty() && Target::parse(name).is_some())
     }
 
     pub fn input_options<'a>(&'a self, is_column_name: &'a (dyn Fn(&str) -> bool + Sync)) -> input::Options<'a> {
@@ -146,11 +201,16 @@ impl Mapping {
             delimiter: self.format.delimiter,
             sheet: self.format.sheet.as_deref(),
             header_row: self.format.header_row,
-            arrays: (!self.rules.is_empty()).then(|| self.columns().flat_map(arrays_in).collect()),
+            arrays: (!self.rules.is_empty())
+                .then(|| self.needs().iter().flat_map(|need| arrays_in(need.column)).collect()),
             is_column_name,
             names_are_guesses: false,
         }
     }
+}
+
+pub fn position_of(table: &Table, name: &str) -> Option<usize> {
+    table.columns.iter().position(|column| same_name(&column.name, name))
 }
 
 pub fn same_name(a: &str, b: &str) -> bool {

@@ -9,7 +9,7 @@ use super::schema::Schema;
 use crate::problem::Diagnostics;
 
 /// Enough for quantity times price to come back to the total, to the cent.
-const DECIMALS: u32 = 8;
+pub const DECIMALS: u32 = 8;
 
 pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnostics) {
     let total = rows.position(LINE, |field| field.role == Role::LineTotal);

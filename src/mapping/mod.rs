@@ -12,6 +12,7 @@ mod entity;
 mod evidence;
 mod field;
 mod file;
+mod formula;
 mod furniture;
 mod line_total;
 mod number;
@@ -25,11 +26,13 @@ mod rounding;
 mod rows;
 mod rule;
 mod schema;
+mod skip;
 mod suspicions;
 mod swapped;
 mod target;
 mod translation;
 mod value;
+mod worked;
 
 use std::path::PathBuf;
 
@@ -52,8 +55,8 @@ use crate::support::failure::Failure;
 
 /// Reads the files, and finds each target's column in them.
 pub fn read(paths: &[PathBuf], names: &[String], mapping: Mapping, diagnostics: &mut Diagnostics) -> Result<Bound> {
-    let is_column_name = |name: &str| mapping.knows_column(name);
-    let options = mapping.input_options(&is_column_name);
+    let is_column_name = mapping.tables[0].column_names();
+    let options = mapping.tables[0].input_options(&is_column_name);
     let mut tables = paths.par_iter().map(|path| input::read(path, &options)).collect::<Result<Vec<_>>>()?;
     tables.iter_mut().zip(names).for_each(|(table, name)| table.name.clone_from(name));
     for (position, table) in tables.iter().enumerate().filter(|(_, table)| table.len() > 0) {
@@ -62,7 +65,8 @@ pub fn read(paths: &[PathBuf], names: &[String], mapping: Mapping, diagnostics: 
             return Err(Failure::new(message).hint("name only one of them").into());
         }
     }
-    Ok(Bound::new(tables, mapping, diagnostics))
+    drop(is_column_name);
+    Ok(Bound::new(tables.into_iter().map(|table| (table, 0)).collect(), mapping, diagnostics))
 }
 
 #[cfg(test)]

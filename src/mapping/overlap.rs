@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::entity::{LINE, ORDER};
-use super::field::{Field, Role, is_unresolved};
+use super::entity::LINE;
+use super::field::Field;
 use super::rows::Rows;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
@@ -55,7 +55,6 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
         let (table, index) = rows.locate(row);
         rows.tables[table].skip(index, &format!("its order is just the same from {first} on, and is taken from there"));
     }
-    diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
 }
 
 /// Whether `later` begins with the lines that `earlier` ends with, as when a page of results has slipped.
@@ -78,12 +77,9 @@ fn orders_in_several_exports(rows: &Rows) -> Vec<Vec<Vec<Row>>> {
     if starts.len() < 2 {
         return Vec::new();
     }
-    let mut naming: Vec<&Field> = rows.fields_of(ORDER).filter(|field| field.identifies()).collect();
-    naming.sort_by_key(|field| field.role != Role::Key);
-    let mut by_order: HashMap<(usize, Code), Vec<Row>> = HashMap::default();
+    let (order_of, mut by_order): (_, HashMap<_, Vec<Row>>) = (rows.order_names(), HashMap::default());
     for row in rows.live() {
-        let name = naming.iter().map(|field| field.cells[row.index()]).enumerate().find(|(_, code)| *code != BLANK);
-        name.filter(|(_, code)| !is_unresolved(*code)).inspect(|&name| by_order.entry(name).or_default().push(row));
+        order_of(row).inspect(|&name| by_order.entry(name).or_default().push(row));
     }
     let export_of = |row: &Row| starts.partition_point(|&start| start <= row.index());
     let mut orders: Vec<Vec<Row>> =

@@ -1,6 +1,6 @@
 //! What each column of a table is for, as far as it helps to tell rows of data from others.
 
-use super::bind::{Binding, Supply};
+use super::bind::Binding;
 use super::entity::{LINE, ORDER};
 use super::field::Role;
 use super::resolve::Resolved;
@@ -36,12 +36,18 @@ pub(super) fn purposes(table: &Table, number: usize, resolved: &[(&Binding, Reso
             }
             _ => continue,
         };
-        if let Some(position) = binding.supplies[number]
-            .as_ref()
-            .and_then(Supply::position)
-            .filter(|&position| purposes[position] == Purpose::Other)
-        {
-            purposes[position] = purpose;
+        let Some(supply) = &binding.supplies[number] else { continue };
+        let is_a_number = |position: usize| {
+            let inputs = found.typed_inputs(supply, table);
+            inputs.iter().any(|(column, kind)| column.name == table.columns[position].name && kind.kind().is_number())
+        };
+        for &position in supply.inputs() {
+            let is_alone = supply.inputs().len() == 1 && !matches!(purpose, Purpose::Amount | Purpose::Number);
+            if purposes[position] == Purpose::Other
+                && (supply.position().is_some() || is_alone || is_a_number(position))
+            {
+                purposes[position] = purpose;
+            }
         }
     }
     purposes

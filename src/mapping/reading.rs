@@ -7,6 +7,7 @@ use super::bind::Binding;
 use super::convention::Subject;
 use super::evidence::{Conventions, subject_of};
 use super::field::{Field, is_unresolved};
+use super::formula::Formula;
 use super::resolve::Resolved;
 use super::rows::Rows;
 use crate::input::Table;
@@ -88,9 +89,9 @@ pub(super) fn of(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding,
 }
 
 fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &Resolved) -> Option<ColumnReading> {
-    let rule = &field.supply(block).filter(|supply| supply.position().is_some())?.rule;
+    let rule = &field.supply(block).filter(|supply| supply.is_of_the_file())?.rule;
     let kind = resolved.demand(rule).kind.kind();
-    let column = &rows.tables[block].columns[field.position(block)?];
+    let header = field.position(block).map(|position| rows.tables[block].columns[position].name.as_str());
     let good = rows.range_of(block).filter(|&at| field.cells[at] != BLANK && !is_unresolved(field.cells[at]));
     let (mut is_seen, mut values) = (vec![false; field.values.len()], Vec::new());
     for at in good.clone().take_while(|_| subject_of(kind).is_some()) {
@@ -104,14 +105,14 @@ fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &Resolved) -> O
         let row = Row(at as u32);
         Example {
             row: rows.place(row).1,
-            cell: clipped(rows.written(field, row)),
+            cell: clipped(&Vec::from_iter(rows.inputs(field, row)).join(", ")),
             value: clipped(field.get(row).unwrap_or_default()),
         }
     };
     // One that was respelled tells more than one that was not.
     let telling = good.clone().take(100).map(example).find(|example| example.cell != example.value);
     Some(ColumnReading {
-        column: column.name.clone(),
+        column: header.or(rule.formula().map(Formula::text))?.into(),
         target: field.target.clone(),
         kind,
         example: telling.or_else(|| good.clone().next().map(example)),

@@ -1,12 +1,16 @@
 //! What each target is in the schema.
 
+use super::bind::Supply;
 use super::cells::Demand;
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::Role;
+use super::formula::{Kind, Program};
 use super::rule::Rule;
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::target::{Leaf, OBJECTS, Target};
 use super::value::Type;
+use super::worked;
+use crate::input::{Column, Table};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
@@ -23,6 +27,28 @@ pub struct Resolved {
 }
 
 impl Resolved {
+    /// A rule's formula, as one that gives what this target takes.
+    pub fn program(&self, rule: &Rule) -> Option<Result<Program, Failure>> {
+        let kind = match self.demand(rule).kind.kind() {
+            _ if rule.translation.is_some() => Kind::Text,
+            FieldKind::Date => Kind::Date,
+            kind if kind.is_number() => Kind::Number,
+            _ => Kind::Text,
+        };
+        Some(rule.formula()?.program(kind))
+    }
+
+    /// The columns that a rule reads for it, each with how.
+    pub fn typed_inputs<'a>(&'a self, supply: &'a Supply, table: &'a Table) -> Vec<(&'a Column, Type<'a>)> {
+        match (self.program(&supply.rule), supply.position()) {
+            (Some(Ok(program)), _) => worked::typed_inputs(&program, table),
+            (_, Some(position)) if supply.rule.translation.is_none() => {
+                vec![(&table.columns[position], self.demand(&supply.rule).kind)]
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// How a rule's cells are to be read for it.
     pub fn demand<'a>(&'a self, rule: &'a Rule) -> Demand<'a> {
         let (def, is_code) = (&self.def, matches!(self.role, Role::Key | Role::Lookup { .. } | Role::Product));

@@ -2,29 +2,34 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
+use super::bind::Supply;
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
-use super::field::{Field, Role, Source, Value};
+use super::field::{Field, Role, Source, Value, is_unresolved};
+use super::file::{Mapping, TableMap};
 use super::reading::FileReading;
+use super::resolve::standard_entities;
 use crate::input::{Cell, Table};
 use crate::problem::{Row, Scope};
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::count;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Rows {
     pub tables: Vec<Table>,
+    pub mapping: Arc<Mapping>,
+    /// For each table, its place in [`Mapping::tables`].
+    pub maps: Vec<usize>,
     /// The row after each block's last. A block is a run of rows that one set of rules reads: a table.
     pub(super) ends: Vec<u32>,
     pub entities: Vec<EntityDef>,
     pub fields: Vec<Field>,
     /// How each file was read.
     pub readings: Vec<FileReading>,
-    /// The mapping's `delimiter`, by which `errors.csv` will be read too.
-    pub delimiter: Option<u8>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
     pub(super) respelled: HashMap<(usize, usize, Cell), String>,
     /// By row and column: a spelling for an amount that was merged over several rows, which must not come back as a number.
@@ -32,6 +37,18 @@ pub struct Rows {
 }
 
 impl Rows {
+    /// With no fields yet.
+    pub(super) fn new(tables: Vec<Table>, mapping: Arc<Mapping>, maps: Vec<usize>) -> Self {
+        let ends = tables.iter().scan(0, |end, table| Some(*end + table.len() as u32).inspect(|&next| *end = next));
+        let (fields, readings, respelled, merged_amounts) = Default::default();
+        let (ends, entities) = (ends.collect(), standard_entities());
+        Self { tables, mapping, maps, ends, entities, fields, readings, respelled, merged_amounts }
+    }
+
+    pub fn map_of(&self, table: usize) -> &TableMap {
+        &self.mapping.tables[self.maps[table]]
+    }
+
     pub fn len(&self) -> usize {
         self.ends.last().map_or(0, |&end| end as usize)
     }
@@ -96,10 +113,21 @@ impl Rows {
         self.respelled.get(&(table, column, source.cells[index])).map_or_else(|| source.text(index), String::as_str)
     }
 
-    /// A field's cell as the file has it.
-    pub fn written(&self, field: &Field, row: Row) -> &str {
+    /// The cells that a row's value for a field comes from, as the file has them.
+    pub fn inputs<'a>(&'a self, field: &'a Field, row: Row) -> impl Iterator<Item = &'a str> {
         let (table, index) = self.locate(row);
-        field.position(self.block_of(row)).map_or("", |column| self.tables[table].columns[column].text(index))
+        let positions = field.supply(self.block_of(row)).map_or(&[][..], Supply::inputs);
+        positions.iter().map(move |&position| self.tables[table].columns[position].text(index))
+    }
+
+    /// A function from a row to what names its order: the key, or else the Id. It is None where that is wrong.
+    pub(super) fn order_names(&self) -> impl Fn(Row) -> Option<(usize, Code)> {
+        let mut naming: Vec<&Field> = self.fields_of(ORDER).filter(|field| field.identifies()).collect();
+        naming.sort_by_key(|field| field.role != Role::Key);
+        move |row| {
+            let name = naming.iter().map(|field| field.cells[row.index()]).enumerate().find(|(_, code)| *code != BLANK);
+            name.filter(|(_, code)| !is_unresolved(*code))
+        }
     }
 
     /// A row's number for a field or, if it gives none, the mapping's default.

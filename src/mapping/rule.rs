@@ -3,19 +3,26 @@
 use serde::Deserialize;
 use toml::Value;
 
+use super::formula::Formula;
 use super::translation::Translation;
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
 
-const RULE_KEYS: [&str; 5] = ["column", "value", "default", "type", "map"];
+const RULE_KEYS: [&str; 6] = ["column", "formula", "value", "default", "type", "map"];
 
 /// Where a target's values come from. A constant is a default with no column.
 #[derive(Debug, Default)]
 pub struct Rule {
-    pub column: Option<String>,
+    pub input: Option<Input>,
     pub default: Option<String>,
     pub read_as: Option<ReadAs>,
     pub translation: Option<Translation>,
+}
+
+#[derive(Debug)]
+pub enum Input {
+    Column(String),
+    Formula(Formula),
 }
 
 /// How to read a cell whose field is text.
@@ -32,9 +39,31 @@ pub enum ReadAs {
 }
 
 impl Rule {
+    pub fn of_column(name: &str) -> Self {
+        Self { input: Some(Input::Column(name.into())), ..Self::default() }
+    }
+
+    pub fn formula(&self) -> Option<&Formula> {
+        if let Some(Input::Formula(formula)) = &self.input { Some(formula) } else { None }
+    }
+
+    /// The columns that it reads, each with where in its formula.
+    pub fn columns(&self) -> Vec<(&str, String)> {
+        match &self.input {
+            None => Vec::new(),
+            Some(Input::Column(name)) => vec![(name, String::new())],
+            Some(Input::Formula(formula)) => formula.columns(),
+        }
+    }
+
+    /// What a row's mistake names as its column.
+    pub fn column_names(&self) -> String {
+        self.columns().into_iter().map(|(name, _)| name).collect::<Vec<_>>().join(", ")
+    }
+
     pub fn parse(value: &Value) -> Result<Self, Failure> {
         let table = match value {
-            Value::String(column) => return Ok(Self { column: Some(column.clone()), ..Self::default() }),
+            Value::String(column) => return Ok(Self::of_column(column)),
             Value::Table(table) => table,
             _ => {
                 return Err(Failure::new("expected a column's name")
@@ -47,10 +76,13 @@ impl Rule {
             return Err(Failure::new(format!("unknown key `{unknown}`")).hint(hint));
         }
         let scalar_at = |key| table.get(key).map(scalar).transpose();
-        let (column, constant) = (scalar_at("column")?, scalar_at("value")?);
-        if column.is_some() == constant.is_some() || (constant.is_some() && table.len() > 1) {
-            return Err(Failure::new("give either `column` with its options, or `value` alone"));
-        }
+        let constant = scalar_at("value")?;
+        let input = match (scalar_at("column")?, scalar_at("formula")?, &constant) {
+            (Some(column), None, None) => Some(Input::Column(column)),
+            (None, Some(formula), None) => Some(Input::Formula(Formula::parse(&formula)?)),
+            (None, None, Some(_)) if table.len() == 1 => None,
+            _ => return Err(Failure::new("give either `column` or `formula` with its options, or `value` alone")),
+        };
         let read_as = table.get("type").map(|name| ReadAs::deserialize(name.clone())).transpose();
         let pairs = table
             .get("map")
@@ -59,7 +91,7 @@ impl Rule {
         let pairs = pairs.into_iter().flatten().map(|(from, to)| Ok((from.clone(), scalar(to)?)));
         let pairs: Vec<(String, String)> = pairs.collect::<Result<_, Failure>>()?;
         Ok(Self {
-            column,
+            input,
             default: constant.or(scalar_at("default")?),
             read_as: read_as.map_err(|_| Failure::new("`type` is one of text, integer, number, date and boolean"))?,
             translation: Some(pairs).filter(|pairs| !pairs.is_empty()).map(Translation),

@@ -6,8 +6,8 @@ use super::*;
 /// The rows of a CSV text whose headers are targets, typed by the standard schema.
 pub fn rows_of(text: &str, mapping: &str) -> (Rows, Diagnostics) {
     let (mapping, mut diagnostics) = (Mapping::parse(mapping).unwrap(), Diagnostics::default());
-    let table = input::parse(text.into(), &mapping.input_options(&|name| mapping.knows_column(name))).unwrap();
-    let rows = Bound::new(vec![table], mapping, &mut diagnostics).convert(&Schema::standard(), &mut diagnostics);
+    let table = input::parse(text.into(), &mapping.tables[0].input_options(&mapping.tables[0].column_names())).unwrap();
+    let rows = Bound::new(vec![(table, 0)], mapping, &mut diagnostics).convert(&Schema::standard(), &mut diagnostics);
     (rows, diagnostics)
 }
 
@@ -249,7 +249,7 @@ fn a_mapping_names_its_own_mistakes() {
     assert!(refusal("[format]\nencoding = 'klingon'").contains("no encoding is called"));
     assert!(refusal("[formats]").contains("unknown field"));
     assert_eq!(
-        Mapping::parse("[fields]\nOrder.Account.Name = 'A'").unwrap().rules[0].0.to_string(),
+        Mapping::parse("[fields]\nOrder.Account.Name = 'A'").unwrap().tables[0].rules[0].0.to_string(),
         "Order.Account.Name"
     );
 }

@@ -71,7 +71,8 @@ fn homes_of(forest: &Forest, strays: &[Row]) -> Vec<(Rec, Row)> {
     let mut homes = Vec::new();
     for &row in strays {
         let [above, below] = neighbours(&named, row);
-        let is_formula = |field: &Field| field.identifies() && is_failed_formula(rows.written(field, row).trim());
+        let is_formula =
+            |field: &Field| field.identifies() && rows.inputs(field, row).any(|text| is_failed_formula(text.trim()));
         let fits = |order: &Rec| could_be_of(forest, row, *order);
         let (goes_on, describes) =
             (above.is_some_and(|order| fits(&order)), values(row).iter().any(|&code| code != BLANK));
@@ -135,7 +136,9 @@ fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
     let mut idle = Vec::new();
     for row in rows.all().filter(|&row| forest.at(LINE, row).is_none() && !forest.is_broken(row)) {
         let Some(order) = forest.at(ORDER, row) else { continue };
-        if let Some(field) = rows.fields_of(LINE).find(|field| is_not_available(rows.written(field, row).trim())) {
+        if let Some(field) =
+            rows.fields_of(LINE).find(|field| rows.inputs(field, row).any(|text| is_not_available(text.trim())))
+        {
             let cause = field.cause("INVALID_VALUE", "this row's line has nothing but `#N/A`");
             diagnostics.add(row, cause.hint("fill it in, or empty its cells if the row is to add no line"));
         } else if forest.row(order) != row && forest.custom_at(row).next().is_none() {
@@ -168,7 +171,11 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
     }
     let mut labels: HashMap<&str, Vec<Rec>> = HashMap::new();
     for unit in forest.units().filter(|&unit| !forest.label(unit).is_empty()) {
-        labels.entry(forest.label(unit)).or_default().push(unit);
+        // A formula or a `map` makes a key of other texts, and a broken row has those.
+        let keys = rows.fields_of(forest.entity(unit)).filter(|field| field.identifies());
+        let written = keys.flat_map(|field| rows.inputs(field, forest.row(unit))).map(str::trim);
+        let written = written.filter(|text| !text.is_empty() && *text != forest.label(unit));
+        written.chain([forest.label(unit)]).for_each(|label| labels.entry(label).or_default().push(unit));
     }
     let labelled = |piece: &str, entity: Entity| {
         // A mapping may read `17850.0` as 17850, and an Id has two forms.

@@ -81,7 +81,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     };
 
     // Make trees of the rows, learn what the org holds of them, and check and plan the rest.
-    let mapping_text = bound.mapping_text.clone();
+    let mapping = bound.mapping.clone();
     let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
     let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, settings).await;
     let (settle_time, max_records) = (settings.settle_time, settings.max_records);
@@ -122,7 +122,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
 
     // Send, activate, and keep what `verify` will need.
     let keep_inputs = |folder: &Path| {
-        let are_kept = inputs::keep(folder, &options.files, &mut work.forest.rows.tables, &mapping_text)?;
+        let are_kept = inputs::keep(folder, &options.files, &mut work.forest.rows.tables, &mapping.text)?;
         Ok(are_kept.then(|| Inputs { keys: settings.keys.clone(), max_records, activate: options.activate }))
     };
     let run =

@@ -94,6 +94,8 @@ pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
 
 /// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
 pub fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
-    !rows.table_of(row).is_blank(rows.written(field, row).trim())
+    let is_plain = field.supply(rows.block_of(row)).is_none_or(|supply| supply.position().is_some());
+    !is_plain
+        || rows.inputs(field, row).any(|text| !rows.table_of(row).is_blank(text.trim()))
         || field.defaults().any(|default| field.cells[row.index()] == default)
 }

@@ -2,7 +2,6 @@
 
 mod access;
 mod defaults;
-
 mod entries;
 pub mod formers;
 pub mod health;
@@ -10,6 +9,7 @@ mod lookups;
 mod matching;
 mod picklists;
 mod record_types;
+mod skipped;
 pub mod statuses;
 
 use futures_util::future::{try_join, try_join_all};
@@ -82,6 +82,7 @@ impl Preflight<'_> {
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
         self.reconcile(&comparable).await?;
+        self.find_skipped_orders().await?;
         self.copy_facts().await?;
         self.apply_defaults(&statuses, &books);
         client.may_begin(1)?;

@@ -34,7 +34,12 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
     if !columns.iter().all(is_ascii) || returned().any(|row| !outcomes.of(row).message.is_ascii()) {
         out.write_all("\u{feff}".as_bytes())?;
     }
-    let delimiter = rows.tables.iter().find_map(|table| table.layout.delimiter).or(rows.delimiter).unwrap_or(b',');
+    let delimiter = rows
+        .tables
+        .iter()
+        .find_map(|table| table.layout.delimiter)
+        .or(rows.mapping.tables[0].format.delimiter)
+        .unwrap_or(b',');
     let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(out);
     writer.write_record(
         columns.iter().map(|column| column.name).chain([ERROR_COLUMN]).map(|name| guard(name).into_owned()),
@@ -99,7 +104,9 @@ fn find_givers(forest: &Forest, columns: &mut [Column]) {
     let rows = &forest.rows;
     for column in columns {
         let serves = |field: &&crate::mapping::Field| {
-            (0..).zip(&column.positions).any(|(table, at)| at.is_some() && field.position(table) == *at)
+            (0..).zip(&column.positions).any(|(table, at)| {
+                field.supply(table).zip(*at).is_some_and(|(supply, at)| supply.inputs().contains(&at))
+            })
         };
         // A column that also serves an order's field must stay blank where it was.
         let mut served = rows.fields.iter().filter(serves).peekable();

@@ -92,7 +92,12 @@ impl<'a> Outcomes<'a> {
             others.iter().fold(first, |all, problem| format!("{all} | {}", in_column(&problem.cause)))
         };
         match self.ground(row) {
-            Ground::Skipped(why) => outcome("", why.into()),
+            Ground::Skipped(why) => match self.ledger.skipped_in_org.get(&row) {
+                Some(id) => {
+                    outcome("", format!("{why}; its order is already in the org as {id}, and stays there").into())
+                }
+                None => outcome("", why.into()),
+            },
             Ground::InDoubt => outcome("IN_DOUBT", IN_DOUBT.into()),
             Ground::Obstacle(obstacle) if status.needs_a_verdict() || obstacle.hint.is_some() => {
                 let message = with_hint(&obstacle.message, obstacle.hint.as_deref());

@@ -10,6 +10,7 @@ mod dialects;
 mod docs;
 mod exactly_once;
 mod formats;
+mod formulas;
 mod harness;
 mod import;
 mod journal;

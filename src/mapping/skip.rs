@@ -1,0 +1,93 @@
+//! The rows and the orders that a mapping leaves out.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::cells::{Notes, Reader};
+use super::entity::{CONTRACT, ORDER};
+use super::formula::Formula;
+use super::rows::Rows;
+use crate::problem::{Diagnostics, Row};
+use crate::support::text::clipped;
+
+/// For each table: the rows on which `skip` holds, and those on which `skip_order` does.
+pub struct Skips(Vec<[Option<Hits>; 2]>);
+
+struct Hits {
+    condition: Arc<Formula>,
+    indexes: Vec<u32>,
+}
+
+impl Skips {
+    /// A row that `skip` leaves out can still skip its order, as a refund may.
+    pub fn find(rows: &Rows, readers: &[Reader], notes: &mut Notes, diagnostics: &mut Diagnostics) -> Self {
+        let of_table = |reader: &Reader| {
+            let (rules, first) = (&rows.map_of(reader.number).rows, rows.range_of(reader.number).start);
+            [("skip", &rules.skip), ("skip_order", &rules.skip_order)].map(|(setting, condition)| {
+                let tested = reader.test(condition.as_ref()?, setting, notes);
+                tested.fails.into_iter().for_each(|(index, cause)| diagnostics.add(Row((first + index) as u32), cause));
+                Some(Hits { condition: condition.clone()?, indexes: tested.holds })
+            })
+        };
+        Self(readers.iter().map(of_table).collect())
+    }
+
+    /// Whether there are any.
+    pub fn skip_rows(&self, rows: &mut Rows) -> bool {
+        for (table, [hits, _]) in rows.tables.iter_mut().zip(&self.0) {
+            let Some(Hits { condition, indexes }) = hits else { continue };
+            let why = format!("`skip` holds for it: {}", clipped(condition.text()));
+            indexes.iter().for_each(|&index| table.skip(index as usize, &why));
+        }
+        self.0.iter().flat_map(|[hits, _]| hits).any(|hits| !hits.indexes.is_empty())
+    }
+
+    /// A row that names no order stays, and is found wanting: it is not known which order it would skip.
+    pub fn skip_orders(&self, rows: &mut Rows) {
+        let (order_of, mut reasons) = (rows.order_names(), HashMap::default());
+        for (table, Hits { condition, indexes }) in
+            (0..).zip(&self.0).filter_map(|(at, [_, hits])| Some((at, hits.as_ref()?)))
+        {
+            for row in indexes.iter().map(|&index| Row(rows.range_of(table).start as u32 + index)) {
+                let why = || format!("`skip_order` holds for {}: {}", rows.name_of(row), clipped(condition.text()));
+                order_of(row).map(|order| reasons.entry(order).or_insert_with(why));
+            }
+        }
+        let rows_of_those =
+            rows.all().take_while(|_| !reasons.is_empty()).filter(|&row| rows.why_skipped(row).is_none());
+        let skipped: Vec<_> =
+            rows_of_those.filter_map(|row| Some((rows.locate(row), reasons.get(&order_of(row)?)?))).collect();
+        drop(order_of);
+        skipped.into_iter().for_each(|((table, index), why)| rows.tables[table].skip(index, why));
+    }
+}
+
+/// Many exports give an order's values on one of its rows only. If that row is skipped, the order goes without them.
+pub fn lost_values(rows: &Rows) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for entity in [CONTRACT, ORDER] {
+        let Some(key) = rows.with_role(entity, &super::Role::Key) else { continue };
+        let skipped = rows.all().filter(|&row| rows.why_skipped(row).is_some() && key.get(row).is_some());
+        let skipped: Vec<Row> =
+            if rows.tables.iter().any(|table| table.has_skipped()) { skipped.collect() } else { continue };
+        for field in rows.fields_of(entity).filter(|field| field.has_column() && !field.identifies()) {
+            let is_written = |row: Row| rows.inputs(field, row).any(|text| !rows.table_of(row).is_blank(text.trim()));
+            // By key: whether a row that is read has the value.
+            let mut is_given = vec![None; key.values.len()];
+            for row in rows.live().filter(|&row| key.get(row).is_some()) {
+                let is_given = &mut is_given[key.cells[row.index()] as usize];
+                *is_given = Some(*is_given == Some(true) || is_written(row));
+            }
+            let mut seen = HashSet::default();
+            let is_lost = |row: &Row| {
+                let code = key.cells[row.index()];
+                is_given[code as usize] == Some(false) && is_written(*row) && seen.insert(code)
+            };
+            let lost: Vec<Row> = skipped.iter().copied().filter(is_lost).collect();
+            let noun = if entity == ORDER { "order" } else { "contract" };
+            warnings.extend(rows.warning(&lost, noun, &format!("whose {} stands only in a skipped row", field.target)));
+        }
+    }
+    warnings
+}

@@ -1,0 +1,40 @@
+//! Orders that the mapping skips, and that went in before it did: one may have been cancelled since.
+
+use foldhash::HashMap;
+
+use super::Preflight;
+use crate::mapping::{ORDER, Role};
+use crate::problem::Row;
+use crate::salesforce::ApiError;
+use crate::salesforce::soql::{Literal, Record};
+
+impl Preflight<'_> {
+    pub(super) async fn find_skipped_orders(&mut self) -> Result<(), ApiError> {
+        let (forest, keys) = (&*self.forest, self.context.keys);
+        let (Some(key), Some(field)) = (forest.rows.with_role(ORDER, &Role::Key), keys.field(ORDER)) else {
+            return Ok(());
+        };
+        let mut is_read = vec![false; key.values.len()];
+        for row in forest.all_of(ORDER).map(|order| forest.row(order)).filter(|&row| key.get(row).is_some()) {
+            is_read[key.cells[row.index()] as usize] = true;
+        }
+        let mut skipped: HashMap<String, Vec<Row>> = HashMap::default();
+        for row in forest.rows.all().filter(|&row| forest.at(ORDER, row).is_none()) {
+            let text = key.get(row).filter(|_| !is_read[key.cells[row.index()] as usize]);
+            let text = text.filter(|text| text.len() <= super::matching::LONGEST_VALUE);
+            text.inspect(|text| skipped.entry(format!("{}{text}", keys.prefix)).or_default().push(row));
+        }
+        let head = format!("SELECT Id,{0} FROM Order WHERE {0}", field.name);
+        let order = |record: Record| Ok((record.text(&field.name).to_owned(), record.id()?));
+        let in_org = self.context.client.query_in(&head, skipped.keys().map(|key| Literal::text(key)), order).await?;
+        let mut first_rows = Vec::new();
+        for (key, id) in in_org {
+            let Some(rows) = skipped.remove(&key) else { continue };
+            first_rows.push(rows[0]);
+            self.ledger.skipped_in_org.extend(rows.into_iter().map(|row| (row, id)));
+        }
+        let what = "that the mapping skips, and that the org has already; nothing there is changed";
+        self.diagnostics.warnings.extend(forest.rows.warning(&first_rows, "order", what));
+        Ok(())
+    }
+}
