@@ -28,6 +28,8 @@ pub struct Cause {
     pub code: &'static str,
     pub scope: Scope,
     pub column: String,
+    /// Where the mistake is in the value of one.
+    pub target: String,
     pub message: String,
     pub hint: Option<String>,
     /// Set where the mistake is just an unresolved value of this kind of record. The rows can then still be compared
@@ -55,7 +57,15 @@ pub struct Diagnostics {
 impl Cause {
     /// A mistake of a whole row, or of a column that the file lacks.
     pub fn new(code: &'static str, scope: Scope, message: impl Into<String>) -> Self {
-        Self { code, scope, column: String::new(), message: message.into(), hint: None, unresolved_in: None }
+        Self {
+            code,
+            scope,
+            column: String::new(),
+            target: String::new(),
+            message: message.into(),
+            hint: None,
+            unresolved_in: None,
+        }
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {

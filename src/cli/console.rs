@@ -81,11 +81,14 @@ pub fn tell(exit: Exit, lines: impl IntoIterator<Item = String>) -> Result<Exit>
 }
 
 /// Lines up cells. The columns in `figures` are set to the right.
-pub fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>, figures: std::ops::Range<usize>) -> String {
+pub fn table(
+    rows: impl IntoIterator<Item = impl IntoIterator<Item = String>>,
+    figures: std::ops::Range<usize>,
+) -> String {
     let mut table = Table::new();
-    table
-        .load_style(presets::NOTHING)
-        .add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell).into_owned())));
+    table.load_style(presets::NOTHING).add_rows(
+        rows.into_iter().map(|row| Vec::from_iter(row.into_iter().map(|cell| printable(&cell).into_owned()))),
+    );
     for (position, column) in table.column_iter_mut().enumerate() {
         column.set_padding((2, 0));
         column.set_cell_alignment(if figures.contains(&position) { CellAlignment::Right } else { CellAlignment::Left });

@@ -70,12 +70,6 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     lines.push(summary.verdict());
     lines.extend(summary.partial_notice());
     if summary.rows_with(|_| true) > 0 && exit != Exit::CouldNotStart {
-        let has_org = summary.org.is_some();
-        let heading = ["", "in the file", "in the org"].map(String::from);
-        let comparison = [heading]
-            .into_iter()
-            .chain(summary.comparison())
-            .map(|[label, file, org]| [label, file, if has_org { org } else { String::new() }]);
         let statuses = summary
             .rows
             .iter()
@@ -83,7 +77,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
             .map(|(status, rows)| format!("{} {}", thousands(rows), status.name()));
         lines.extend([
             String::new(),
-            console::table(comparison, 1..3),
+            console::table(summary.comparison(), 1..4),
             String::new(),
             format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
         ]);

@@ -34,12 +34,13 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         failures.iter().for_each(console::log_failure);
         Ok(Exit::CouldNotStart)
     };
-    let (bound, mut diagnostics) =
-        match pipeline::read(&args.files, args.mapping.as_deref().or(settings.mapping.as_deref()), &[])? {
-            Ok(read) => read,
-            Err(failures) => return refuse(&failures),
-        };
-    let forest = orders::build(bound.convert(&Schema::standard(), &mut diagnostics), &mut diagnostics);
+    let mapping = pipeline::load_mapping(args.mapping.as_deref().or(settings.mapping.as_deref()), &args.files)?;
+    let (bound, mut diagnostics) = match pipeline::read(&args.files, mapping, &[])? {
+        Ok(read) => read,
+        Err(failures) => return refuse(&failures),
+    };
+    let schema = Schema::standard();
+    let forest = orders::build(bound.convert(&schema, &mut diagnostics), &schema, &mut diagnostics);
     if !diagnostics.fatal.is_empty() {
         return refuse(&diagnostics.fatal);
     }

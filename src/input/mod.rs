@@ -40,6 +40,13 @@ pub struct Options<'a> {
     pub names_are_guesses: bool,
 }
 
+impl<'a> Options<'a> {
+    pub fn detecting(is_column_name: &'a (dyn Fn(&str) -> bool + Sync)) -> Self {
+        let (encoding, delimiter, sheet, header_row, arrays) = Default::default();
+        Self { encoding, delimiter, sheet, header_row, arrays, is_column_name, names_are_guesses: false }
+    }
+}
+
 /// Reads a file, or standard input for `-`.
 pub fn read(path: &Path, options: &Options) -> Result<Table> {
     let name = path.display().to_string();
@@ -51,7 +58,7 @@ pub fn read(path: &Path, options: &Options) -> Result<Table> {
     load(path).and_then(table).with_context(|| format!("cannot read {name}"))
 }
 
-fn load(path: &Path) -> Result<Vec<u8>> {
+pub fn load(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if path == Path::new("-") {
         if std::io::IsTerminal::is_terminal(&std::io::stdin()) {

@@ -201,7 +201,7 @@ impl<'a> Reader<'a> {
 }
 
 impl Demand<'_> {
-    fn check_residue(&self, text: &str) -> Result<(), Wrong> {
+    pub fn check_residue(&self, text: &str) -> Result<(), Wrong> {
         let as_blank = "if it stands for a blank, list it in `null` under [format] in a mapping file";
         if self.must_tell && text != UNCALCULATED && residue::is_failed_formula(text) {
             let hint = format!("correct the formula; {as_blank}");

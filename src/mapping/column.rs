@@ -16,7 +16,7 @@ use super::formula::{Kind, Program, Value};
 use super::line_total::DECIMALS;
 use super::resolve::Resolved;
 use super::rows::Rows;
-use super::value::{Reading, Wrong, tidy};
+use super::value::{Reading, Wrong, cut, tidy};
 use super::worked::{Blame, Results, Use};
 use super::{residue, suspicions};
 use crate::input::{Cell, Column};
@@ -24,7 +24,7 @@ use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::describe::FieldKind;
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code};
-use crate::support::text::quoted;
+use crate::support::text::{count, quoted};
 
 pub struct Context<'a> {
     pub rows: &'a Rows,
@@ -71,6 +71,8 @@ impl Context<'_> {
             if let Some(supply) = supply {
                 let (reader, demand) = (self.readers[block], resolved.demand(&supply.rule));
                 let work = Work { rows, block, reader, supply, demand };
+                let checked = resolved.check(&supply.rule, entity == ORDER);
+                done.diagnostics.fatal.extend(checked.err().map(|failure| binding.blame(supply, failure)));
                 match resolved.program(&supply.rule) {
                     None => done.read(&work),
                     Some(Ok(program)) => done.work_out(&work, &program),
@@ -80,6 +82,10 @@ impl Context<'_> {
             }
             done.field.cells.resize(rows.range_of(block).end, BLANK);
         }
+        done.diagnostics.notices.extend((done.field.cut_texts > 0).then(|| {
+            let (texts, length) = (count(done.field.cut_texts, "different text"), resolved.def.length);
+            format!("cutting {texts} to the {length} characters that {} holds", binding.target)
+        }));
         done.diagnostics.warnings.append(&mut done.notes.warnings);
         done.field.values.shrink();
         done
@@ -230,6 +236,10 @@ impl Work<'_> {
             Ok(None) => return (BLANK, None),
             Ok(Some(value)) => match self.demand.kind.fit(Cow::Borrowed(&value)) {
                 Ok(fitted) => return (field.values.intern(&fitted), None),
+                Err(wrong) if wrong.code == "TOO_LONG" && self.supply.rule.truncates => {
+                    field.cut_texts += 1;
+                    return (field.values.intern(cut(&value, self.demand.kind.def.length)), None);
+                }
                 Err(wrong) => (value, wrong),
             },
             Err(wrong) => (written().into(), wrong),

@@ -15,7 +15,7 @@ use super::rows::Rows;
 use super::rule::Input;
 use super::schema::Schema;
 use super::skip::{self, Skips};
-use super::{damage, furniture, line_total, overlap, reading, rounding, worked};
+use super::{damage, furniture, overlap, reading, worked};
 use crate::input::Table;
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
@@ -50,8 +50,6 @@ impl Bound {
         overlap::settle(&mut rows, diagnostics);
         diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
         diagnostics.notices.extend(rows.tables.iter().filter_map(notice_of_skipped));
-        line_total::derive_prices(&mut rows, schema, diagnostics);
-        diagnostics.warnings.extend(rounding::warnings(&rows));
         rows
     }
 }

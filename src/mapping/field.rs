@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bind::Supply;
 use super::entity::Entity;
+use super::rule::PerOrder;
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
@@ -47,7 +48,7 @@ pub fn is_unresolved(code: Code) -> bool {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Role {
-    /// `order_key`, `contract_key`, or a child's `key`.
+    /// `order_key`, `contract_key`, `line_key`, or a child's `key`.
     Key,
     /// Names a record that exists.
     Id,
@@ -63,6 +64,8 @@ pub enum Role {
     /// Finds a product by the field `def`, and through it a price book entry.
     Product,
     LineTotal,
+    /// What the order's lines must add up to. It is never sent.
+    OrderTotal,
 }
 
 /// Where a field's values come from.
@@ -95,6 +98,8 @@ pub struct Field {
     pub(super) unresolved: Pool,
     /// For a key or a code, by its value: what releases read that knew no masks, apostrophes or invisible characters.
     pub formers: BTreeMap<Code, Vec<String>>,
+    /// How many of its texts `truncate` has cut.
+    pub(super) cut_texts: usize,
     pub cells: Vec<Code>,
     /// The cells as the file gave them, once a default or an answer of the org has taken the place of any.
     pub(super) said: Option<Vec<Code>>,
@@ -103,7 +108,7 @@ pub struct Field {
 impl Field {
     /// With no name and no cells yet.
     pub(super) fn new(entity: Entity, role: Role, def: &FieldDef, source: Source, scope: Scope) -> Self {
-        let (target, column, supplies, has_column, defaults, values, unresolved, formers, cells, said) =
+        let (target, column, supplies, has_column, defaults, values, unresolved, formers, cut_texts, cells, said) =
             Default::default();
         let def = def.clone();
         Self {
@@ -120,6 +125,7 @@ impl Field {
             values,
             unresolved,
             formers,
+            cut_texts,
             cells,
             said,
         }
@@ -148,6 +154,15 @@ impl Field {
     /// The position of its column in a block's table.
     pub fn position(&self, block: usize) -> Option<usize> {
         self.supply(block)?.position()
+    }
+
+    pub fn per_order(&self, block: usize) -> Option<PerOrder> {
+        self.supply(block)?.rule.per_order
+    }
+
+    /// Whether the rows of one order may differ in it.
+    pub fn is_gathered(&self) -> bool {
+        (0..self.supplies.len()).any(|block| self.per_order(block).is_some())
     }
 
     pub fn default_in(&self, block: usize) -> Code {
@@ -226,7 +241,7 @@ impl Field {
     /// The field of the record that this one's value ends up in.
     pub fn feeds(&self) -> &str {
         match &self.role {
-            Role::Key => "",
+            Role::Key | Role::OrderTotal => "",
             Role::Id | Role::Value | Role::Status => &self.def.name,
             Role::Lookup { feeds, .. } => feeds,
             Role::Product => "PricebookEntryId",
@@ -235,7 +250,7 @@ impl Field {
     }
 
     pub fn cause(&self, code: &'static str, message: impl Into<String>) -> Cause {
-        Cause { column: self.column.clone(), ..Cause::new(code, self.scope, message) }
+        Cause { column: self.column.clone(), target: self.target.clone(), ..Cause::new(code, self.scope, message) }
     }
 
     /// For an unresolved value. That is a mistake only in a record that is still to be sent.

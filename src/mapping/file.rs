@@ -1,14 +1,16 @@
 //! The mapping file.
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use rust_decimal::Decimal;
 use serde::Deserialize;
 use toml::Value;
 
 use super::formula::{Formula, Kind};
+use super::map_file::Shelf;
 use super::rule::Rule;
 use super::schema::suggest_target;
 use super::target::Target;
@@ -22,6 +24,8 @@ pub struct Mapping {
     pub tables: Vec<TableMap>,
     /// As it was written.
     pub text: String,
+    /// Each `map_file`, with its bytes.
+    pub map_files: Vec<(PathBuf, Vec<u8>)>,
 }
 
 /// How one kind of file is read.
@@ -62,6 +66,9 @@ pub struct RowRules {
     pub skip: Option<Arc<Formula>>,
     #[serde(deserialize_with = "condition")]
     pub skip_order: Option<Arc<Formula>>,
+    /// How far an order's lines may be from its `order_total`.
+    #[serde(deserialize_with = "amount")]
+    pub total_tolerance: Option<Decimal>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -115,45 +122,52 @@ fn condition<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option
     })
 }
 
+fn amount<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Decimal>, D::Error> {
+    let amount = Value::deserialize(deserializer)?.to_string().trim_matches(['"', '\'']).parse::<Decimal>().ok();
+    let amount = amount.filter(Decimal::is_sign_positive).map(Some);
+    amount.ok_or_else(|| serde::de::Error::custom("this is an amount of zero or more, such as 0.05"))
+}
+
 impl Default for Mapping {
     fn default() -> Self {
-        Self { tables: vec![TableMap::default()], text: String::new() }
+        Self { tables: vec![TableMap::default()], text: String::new(), map_files: Vec::new() }
     }
 }
 
 impl Mapping {
-    pub fn load(path: &Path) -> Result<Self> {
-        let read = || Self::parse(&std::fs::read_to_string(path)?);
+    pub fn load(path: &Path, shelf: Shelf) -> Result<Self> {
+        let read = || Self::parse(&std::fs::read_to_string(path)?, shelf);
         read().with_context(|| format!("cannot use the mapping {}", path.display()))
     }
 
-    pub fn parse(text: &str) -> Result<Self> {
+    pub fn parse(text: &str, mut shelf: Shelf) -> Result<Self> {
         let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
-        let table = TableMap { format: document.format, rows: document.rows, rules: rules(&document.fields)? };
-        Ok(Self { tables: vec![table], text: text.into() })
+        let table =
+            TableMap { format: document.format, rows: document.rows, rules: rules(&document.fields, &mut shelf)? };
+        Ok(Self { tables: vec![table], text: text.into(), map_files: shelf.read })
     }
 }
 
-fn rules(fields: &toml::Table) -> Result<Rules, Failure> {
+fn rules(fields: &toml::Table, shelf: &mut Shelf) -> Result<Rules, Failure> {
     let mut rules = Vec::new();
-    fields.iter().try_for_each(|(name, value)| add_rule(&mut rules, name, value)).map(|()| rules)
+    fields.iter().try_for_each(|(name, value)| add_rule(&mut rules, name, value, shelf)).map(|()| rules)
 }
 
-fn add_rule(rules: &mut Rules, name: &str, value: &Value) -> Result<(), Failure> {
+fn add_rule(rules: &mut Rules, name: &str, value: &Value, shelf: &mut Shelf) -> Result<(), Failure> {
     // TOML reads an unquoted `Order.Type = "Kind"` as a table in a table.
     if let Value::Table(table) = value
         && !table.is_empty()
         && table.keys().all(|key| !key.starts_with(char::is_lowercase))
     {
-        return table.iter().try_for_each(|(key, value)| add_rule(rules, &format!("{name}.{key}"), value));
+        return table.iter().try_for_each(|(key, value)| add_rule(rules, &format!("{name}.{key}"), value, shelf));
     }
     let target = Target::parse(name)
         .ok_or_else(|| Failure::new(format!("{} is not a target", quoted(name))).hint(suggest_target(name)))?;
     if rules.iter().any(|(other, _)| other.is(&target)) {
         return Err(Failure::new(format!("{target} is mapped twice")));
     }
-    let rule =
-        Rule::parse(value).map_err(|failure| Failure { message: format!("{name}: {}", failure.message), ..failure })?;
+    let rule = Rule::parse(value, shelf)
+        .map_err(|failure| Failure { message: format!("{name}: {}", failure.message), ..failure })?;
     rules.push((target, rule.into()));
     Ok(())
 }

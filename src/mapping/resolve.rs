@@ -5,7 +5,7 @@ use super::cells::Demand;
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::Role;
 use super::formula::{Kind, Program};
-use super::rule::Rule;
+use super::rule::{PerOrder, ReadAs, Rule};
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::target::{Leaf, OBJECTS, Target};
 use super::value::Type;
@@ -27,6 +27,21 @@ pub struct Resolved {
 }
 
 impl Resolved {
+    /// Refuses the options that make no sense for this target. `is_gathered` says that an order's rows give one record.
+    pub fn check(&self, rule: &Rule, is_gathered: bool) -> Result<(), Failure> {
+        let Demand { kind, .. } = self.demand(rule);
+        let is_text = self.role == Role::Value && self.def.kind.is_quoted() && !self.def.kind.is_picklist();
+        let refusal = match rule.per_order {
+            Some(_) if !is_gathered || matches!(self.role, Role::Key | Role::Id) => {
+                "`per_order` is for the fields of an order, and of its extra lines with `per = \"order\"`"
+            }
+            Some(PerOrder::Sum) if kind.is_code || !kind.kind().is_number() => "only numbers can be summed",
+            _ if rule.truncates && !is_text => "`truncate` is for text fields: a key or a code that is cut is another",
+            _ => return Ok(()),
+        };
+        Err(Failure::new(refusal))
+    }
+
     /// A rule's formula, as one that gives what this target takes.
     pub fn program(&self, rule: &Rule) -> Option<Result<Program, Failure>> {
         let kind = match self.demand(rule).kind.kind() {
@@ -53,10 +68,15 @@ impl Resolved {
     pub fn demand<'a>(&'a self, rule: &'a Rule) -> Demand<'a> {
         let (def, is_code) = (&self.def, matches!(self.role, Role::Key | Role::Lookup { .. } | Role::Product));
         let has_default = rule.default.is_some() || self.role == Role::Status || def.name == "CurrencyIsoCode";
+        // With no org, a custom field is taken for a text.
+        let read_as = rule.read_as.or((rule.per_order == Some(PerOrder::Sum)).then_some(ReadAs::Number));
         Demand {
-            kind: Type { def, read_as: rule.read_as, id_prefix: self.id_prefix.as_deref(), is_code },
+            kind: Type { def, read_as, id_prefix: self.id_prefix.as_deref(), is_code },
             translation: rule.translation.as_ref(),
-            must_tell: has_default || is_code || matches!(def.kind, FieldKind::Id | FieldKind::Reference),
+            must_tell: has_default
+                || rule.per_order == Some(PerOrder::Sum)
+                || is_code
+                || matches!(def.kind, FieldKind::Id | FieldKind::Reference),
             is_key: self.role == Role::Key,
         }
     }
@@ -89,6 +109,7 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
     let plain = |role, def| Resolved { entity, role, def, id_prefix: None, assumed: false };
     match &target.leaf {
         Leaf::Key => Ok(plain(Role::Key, FieldDef::default())),
+        Leaf::OrderTotal => Ok(plain(Role::OrderTotal, FieldDef::named("order_total", FieldKind::Currency))),
         Leaf::LineTotal => Ok(plain(Role::LineTotal, FieldDef::named("line_total", FieldKind::Currency))),
         Leaf::Field(name) if entity.is_unit() && name.eq_ignore_ascii_case("Id") => Ok(Resolved {
             id_prefix: schema.id_prefix(&object.name),

@@ -1,14 +1,17 @@
 //! What a mapping says of one target.
 
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use toml::Value;
 
 use super::formula::Formula;
+use super::map_file::Shelf;
 use super::translation::Translation;
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
 
-const RULE_KEYS: [&str; 6] = ["column", "formula", "value", "default", "type", "map"];
+const RULE_KEYS: [&str; 9] =
+    ["column", "formula", "value", "default", "type", "map", "map_file", "per_order", "truncate"];
 
 /// Where a target's values come from. A constant is a default with no column.
 #[derive(Debug, Default)]
@@ -17,6 +20,17 @@ pub struct Rule {
     pub default: Option<String>,
     pub read_as: Option<ReadAs>,
     pub translation: Option<Translation>,
+    pub per_order: Option<PerOrder>,
+    /// A text that is too long for its field is cut.
+    pub truncates: bool,
+}
+
+/// What an order takes of its rows' values, which must otherwise agree.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PerOrder {
+    Sum,
+    First,
 }
 
 #[derive(Debug)]
@@ -61,7 +75,7 @@ impl Rule {
         self.columns().into_iter().map(|(name, _)| name).collect::<Vec<_>>().join(", ")
     }
 
-    pub fn parse(value: &Value) -> Result<Self, Failure> {
+    pub fn parse(value: &Value, shelf: &mut Shelf) -> Result<Self, Failure> {
         let table = match value {
             Value::String(column) => return Ok(Self::of_column(column)),
             Value::Table(table) => table,
@@ -83,19 +97,31 @@ impl Rule {
             (None, None, Some(_)) if table.len() == 1 => None,
             _ => return Err(Failure::new("give either `column` or `formula` with its options, or `value` alone")),
         };
-        let read_as = table.get("type").map(|name| ReadAs::deserialize(name.clone())).transpose();
-        let pairs = table
-            .get("map")
-            .map(|map| map.as_table().ok_or_else(|| Failure::new("`map` must be a table")))
-            .transpose()?;
-        let pairs = pairs.into_iter().flatten().map(|(from, to)| Ok((from.clone(), scalar(to)?)));
-        let pairs: Vec<(String, String)> = pairs.collect::<Result<_, Failure>>()?;
         Ok(Self {
             input,
             default: constant.or(scalar_at("default")?),
-            read_as: read_as.map_err(|_| Failure::new("`type` is one of text, integer, number, date and boolean"))?,
-            translation: Some(pairs).filter(|pairs| !pairs.is_empty()).map(Translation),
+            read_as: option(table, "type", "one of text, integer, number, date and boolean")?,
+            translation: translation(table, shelf)?,
+            per_order: option(table, "per_order", "\"sum\" or \"first\"")?,
+            truncates: option(table, "truncate", "true or false")?.unwrap_or(false),
         })
+    }
+}
+
+fn option<T: DeserializeOwned>(table: &toml::Table, key: &str, expected: &str) -> Result<Option<T>, Failure> {
+    let value = table.get(key).map(|value| T::deserialize(value.clone()));
+    value.transpose().map_err(|_| Failure::new(format!("`{key}` is {expected}")))
+}
+
+fn translation(table: &toml::Table, shelf: &mut Shelf) -> Result<Option<Translation>, Failure> {
+    let file = option(table, "map_file", "a table of `path`, `from` and `to`")?;
+    match (option::<toml::Table>(table, "map", "a table")?.filter(|map| !map.is_empty()), file) {
+        (Some(_), Some(_)) => Err(Failure::new("give either `map` or `map_file`")),
+        (Some(map), None) => {
+            let pairs = map.iter().map(|(from, to)| Ok((from.clone(), scalar(to)?)));
+            pairs.collect::<Result<_, _>>().map(|pairs| Some(Translation::Listed(pairs)))
+        }
+        (None, file) => file.map(|file| shelf.load(&file).map(Translation::File)).transpose(),
     }
 }
 

@@ -7,10 +7,12 @@ use super::target::{Leaf, OBJECTS, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::text::{nearest, squash, suggestion};
 
-const COMMON_TARGETS: [&str; 10] = [
+const COMMON_TARGETS: [&str; 12] = [
     "order_key",
     "contract_key",
+    "line_key",
     "line_total",
+    "order_total",
     "Order.Account.AccountNumber",
     "Order.Account.Name",
     "Order.Pricebook2.Name",

@@ -19,6 +19,7 @@ pub struct Target {
 pub enum Leaf {
     Key,
     LineTotal,
+    OrderTotal,
     Field(String),
     Lookup { relationship: String, field: String },
 }
@@ -30,6 +31,8 @@ impl Target {
         match text.to_lowercase().as_str() {
             "order_key" => return plain(ORDER, Leaf::Key),
             "contract_key" => return plain(CONTRACT, Leaf::Key),
+            "line_key" => return plain(LINE, Leaf::Key),
+            "order_total" => return plain(ORDER, Leaf::OrderTotal),
             "line_total" => return plain(LINE, Leaf::LineTotal),
             "order.contractid" | "order.contract.id" => return plain(CONTRACT, Leaf::Field("Id".into())),
             "orderitem.orderid" => return plain(ORDER, Leaf::Field("Id".into())),
@@ -68,6 +71,8 @@ impl std::fmt::Display for Target {
         let children = self.children.as_ref().map_or_else(String::new, |name| format!(".{name}[]"));
         let owner = format!("{}{children}", OBJECTS[self.base]);
         match &self.leaf {
+            Leaf::Key if self.children.is_none() && self.base == LINE => f.write_str("line_key"),
+            Leaf::OrderTotal => f.write_str("order_total"),
             Leaf::Key if self.children.is_none() => write!(f, "{}_key", owner.to_lowercase()),
             Leaf::Key => write!(f, "{owner}.key"),
             Leaf::LineTotal => f.write_str("line_total"),

@@ -5,10 +5,16 @@ use super::*;
 
 /// The rows of a CSV text whose headers are targets, typed by the standard schema.
 pub fn rows_of(text: &str, mapping: &str) -> (Rows, Diagnostics) {
-    let (mapping, mut diagnostics) = (Mapping::parse(mapping).unwrap(), Diagnostics::default());
+    let (mapping, mut diagnostics) = (Mapping::parse(mapping, Shelf::default()).unwrap(), Diagnostics::default());
     let table = input::parse(text.into(), &mapping.tables[0].input_options(&mapping.tables[0].column_names())).unwrap();
     let rows = Bound::new(vec![(table, 0)], mapping, &mut diagnostics).convert(&Schema::standard(), &mut diagnostics);
     (rows, diagnostics)
+}
+
+/// The same, once they are grouped.
+fn priced_rows(text: &str) -> (Rows, Diagnostics) {
+    let (rows, mut diagnostics) = rows_of(text, "");
+    (crate::orders::build(rows, &Schema::standard(), &mut diagnostics).rows, diagnostics)
 }
 
 /// Each cell's value, or its error code.
@@ -211,7 +217,7 @@ fn booleans_codes_ids_and_text_keep_their_meaning() {
 
 #[test]
 fn a_total_gives_the_price_and_says_when_that_is_not_exact() {
-    let (rows, diagnostics) = rows_of("order_key,OrderItem.Quantity,line_total\nk,4,10\nk,3,10\nk,0,10\n", "");
+    let (rows, diagnostics) = priced_rows("order_key,OrderItem.Quantity,line_total\nk,4,10\nk,3,10\nk,0,10\n");
     let prices: Vec<_> = rows.all().map(|row| rows.value_field(LINE, "UnitPrice").unwrap().get(row)).collect();
     assert_eq!(prices, [Some("2.5"), Some("3.33333333"), None]);
     assert!(
@@ -226,7 +232,7 @@ fn a_total_gives_the_price_and_says_when_that_is_not_exact() {
 fn what_is_read_but_looks_wrong_is_said() {
     assert_eq!(column("contract_key", &["=\"\"0010\"\""], ""), ["0010"]);
     assert_eq!(column("OrderItem.Quantity", &["$2"], ""), ["INVALID_NUMBER"]);
-    let warnings = |text: &str| rows_of(text, "").1.warnings.concat();
+    let warnings = |text: &str| priced_rows(text).1.warnings.concat();
     assert!(warnings("order_key,OrderItem.UnitPrice\nk,€5\nk,500 JPY\n").contains("several currencies (JPY, €)"));
     assert!(
         warnings("order_key,OrderItem.Quantity,OrderItem.UnitPrice\nk,100000,0.004\n")
@@ -242,14 +248,16 @@ fn what_is_read_but_looks_wrong_is_said() {
 
 #[test]
 fn a_mapping_names_its_own_mistakes() {
-    let refusal = |text: &str| format!("{:#}", Mapping::parse(text).unwrap_err());
+    let refusal = |text: &str| format!("{:#}", Mapping::parse(text, Shelf::default()).unwrap_err());
     assert!(refusal("[fields]\norder_key = { colum = 'A' }").contains("unknown key `colum`"));
     assert!(refusal("[fields]\nordr_key = 'A'").contains("`ordr_key` is not a target"));
     assert!(refusal("[fields]\n'Contract.Id' = 'A'\n'Order.ContractId' = 'B'").contains("mapped twice"));
     assert!(refusal("[format]\nencoding = 'klingon'").contains("no encoding is called"));
     assert!(refusal("[formats]").contains("unknown field"));
     assert_eq!(
-        Mapping::parse("[fields]\nOrder.Account.Name = 'A'").unwrap().tables[0].rules[0].0.to_string(),
+        Mapping::parse("[fields]\nOrder.Account.Name = 'A'", Shelf::default()).unwrap().tables[0].rules[0]
+            .0
+            .to_string(),
         "Order.Account.Name"
     );
 }

@@ -1,21 +1,31 @@
-//! A rule's `map`: from what a cell says to what is sent.
+//! A rule's `map` or `map_file`: from what a cell says to what is sent.
 
 use super::cells::Demand;
-use super::value::{Type, Wrong, wrong};
+use super::map_file::MapFile;
+use super::value::{Marked, Reading, Type, Wrong, wrong};
 use crate::salesforce::describe::FieldDef;
-use crate::support::text::first_few;
+use crate::support::text::{first_few, quoted};
 
 #[derive(Debug)]
-pub struct Translation(pub Vec<(String, String)>);
+pub enum Translation {
+    Listed(Vec<(String, String)>),
+    File(MapFile),
+}
 
 impl Translation {
     pub fn lists(&self, text: &str) -> bool {
-        self.0.iter().any(|(from, _)| from == text)
+        match self {
+            Self::Listed(map) => map.iter().any(|(from, _)| from == text),
+            Self::File(file) => !file.get(text).is_empty(),
+        }
     }
 
     /// The value, or the empty text. `bare` is the cell without its mask.
     pub fn apply(&self, text: &str, bare: &str, demand: &Demand) -> Result<String, Wrong> {
-        let map = &self.0;
+        let map = match self {
+            Self::Listed(map) => map,
+            Self::File(file) => return by_file(file, text, demand),
+        };
         let listed = map.iter().find(|(from, _)| from == text).or(map.iter().find(|(_, to)| to == text));
         let seen =
             Type { is_code: true, read_as: None, def: &FieldDef::default(), id_prefix: None }.cleaned(text.into());
@@ -27,5 +37,25 @@ impl Translation {
                 .hint(format!("add it; the map has {}", first_few(&keys, 10)))
         };
         demand.kind.constant(&listed.ok_or_else(unlisted)?.1)
+    }
+}
+
+/// Both columns often hold numbers, so a cell is never taken for one that is translated already.
+fn by_file(file: &MapFile, text: &str, demand: &Demand) -> Result<String, Wrong> {
+    let unmapped = |what: String| wrong("UNMAPPED_VALUE", text, format!("{what} {}", file.name));
+    let in_file = |wrong: Wrong| Wrong { message: format!("in {}, {}", file.name, wrong.message), ..wrong };
+    match file.get(text) {
+        [] => Err(unmapped("is not in".into()).hint("add it there")),
+        [a, b, ..] => Err(unmapped(format!("is both {} and {} in", quoted(a), quoted(b))).hint("keep one of the two")),
+        [blank] if blank.is_empty() && demand.must_tell => Err(unmapped("has a blank beside it in".into())),
+        [blank] if blank.is_empty() => Ok(String::new()),
+        [value] => match demand.check_residue(value).and_then(|()| demand.kind.read(value.into(), Marked::Text)) {
+            Ok(Reading::Plain(value)) => Ok(value.into()),
+            Ok(Reading::Open(readings)) => match readings.meanings()[..] {
+                [only] => Ok(only.into()),
+                ref several => Err(unmapped(format!("could be {} in", several.join(" or ")))),
+            },
+            Err(wrong) => Err(in_file(wrong)),
+        },
     }
 }

@@ -248,11 +248,20 @@ impl Type<'_> {
                     "TOO_LONG",
                     &value,
                     format!("has {length} characters, and {} holds {}", def.name, def.length),
-                ));
+                )
+                .hint("shorten it, or give the column `truncate = true` in a mapping file"));
             }
         }
         Ok(value)
     }
+}
+
+/// As much of a text as a field of this length holds. The org would drop a space at the end.
+pub fn cut(text: &str, length: usize) -> &str {
+    let mut ends = text
+        .char_indices()
+        .scan(0, |units, (at, c)| Some((at, *units + c.len_utf16())).inspect(|next| *units = next.1));
+    text[..ends.find(|&(_, units)| units > length).map_or(text.len(), |(at, _)| at)].trim_end()
 }
 
 fn boolean(text: &str) -> Result<bool, Wrong> {

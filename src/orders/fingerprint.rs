@@ -63,9 +63,9 @@ fn digest_of(field: &Field, value: Value<&str>) -> u64 {
     if value == Value::Blank { 0 } else { digest(&field.target.to_lowercase(), value.text()) }
 }
 
-/// The status may rightly change between two runs of one order.
+/// The status may rightly change between two runs of one order, and the total is no part of it.
 fn counts(field: &Field) -> bool {
-    field.source == Source::File && field.role != Role::Status
+    field.source == Source::File && !matches!(field.role, Role::Status | Role::OrderTotal)
 }
 
 /// Scrambles a sum before it joins another, so that swapping values between records shows.

@@ -1,11 +1,13 @@
 //! Gathering the rows of each record, wherever they stand.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::forest::{Forest, NONE, Rec, Record};
+use super::merge::merge;
 use super::strays;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows, UNRESOLVED, is_unresolved, picklist};
-use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows, Schema, line_total, rounding};
+use crate::problem::{Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
 
@@ -15,7 +17,7 @@ pub(super) struct Groups {
     /// Each row's group. Empty while there is none.
     of_row: Vec<u32>,
     /// Each group's first row.
-    heads: Vec<Row>,
+    pub heads: Vec<Row>,
 }
 
 impl Groups {
@@ -68,7 +70,7 @@ fn has_order_value(rows: &Rows, row: Row) -> bool {
     Entity::all(&rows.entities).any(|entity| rows.scope_of(entity) == Scope::Order && has_value(rows, entity, row))
 }
 
-pub fn build(mut rows: Rows, diagnostics: &mut Diagnostics) -> Forest {
+pub fn build(mut rows: Rows, schema: &Schema, diagnostics: &mut Diagnostics) -> Forest {
     let orders = group_orders(&rows);
     // An order names its contract once or on every row, like any of its own fields.
     for field in 0..rows.fields.len() {
@@ -93,7 +95,10 @@ pub fn build(mut rows: Rows, diagnostics: &mut Diagnostics) -> Forest {
             }
         }
     }
+    line_total::derive_prices(&mut rows, schema, diagnostics);
+    diagnostics.warnings.extend(rounding::warnings(&rows));
     let mut forest = plant(rows, groups);
+    check_line_keys(&forest, diagnostics);
     strays::account_for(&mut forest, diagnostics);
     apply_defaults(&mut forest);
     forest
@@ -157,48 +162,21 @@ fn group_children(rows: &Rows, entity: Entity, parents: &Groups) -> Groups {
     children
 }
 
-/// Brings a field's value to the first row of each group. Two different values are a mistake of both rows.
-fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagnostics: &mut Diagnostics) {
-    let field = &rows.fields[position];
-    let mut first: Vec<(Code, Row)> = groups.heads.iter().map(|&head| (BLANK, head)).collect();
-    let mut blamed = vec![false; first.len()];
-    let noun = if scope == Scope::Contract && field.entity == CONTRACT {
-        "contract"
-    } else if field.entity.is_custom() {
-        "child"
-    } else {
-        "order"
-    };
-    for row in rows.live() {
-        let (Some(group), code) = (groups.of(row), field.cells[row.index()]) else { continue };
-        match first[group as usize] {
-            (seen, _) if code == BLANK || code == seen => {}
-            (BLANK, _) => first[group as usize] = (code, row),
-            // One of the two has its own mistake. Together they are no text that could have been imported.
-            (seen, earlier) if is_unresolved(seen) || is_unresolved(code) => {
-                first[group as usize] = (UNRESOLVED, earlier)
-            }
-            (seen, _) if picklist::are_alike(&field.def, field.values.get(seen), field.values.get(code)) => {}
-            (seen, earlier) => {
-                let said = |row, code| format!("{} in {}", quoted(field.values.get(code)), rows.name_of(row));
-                let message = format!(
-                    "one {noun} has two values for {}: {} and {}",
-                    field.target,
-                    said(earlier, seen),
-                    said(row, code)
-                );
-                let cause = Cause { scope, ..field.cause("ROWS_DISAGREE", message) }
-                    .hint("make them the same, or give the value once");
-                let cause = std::sync::Arc::new(cause);
-                if !std::mem::replace(&mut blamed[group as usize], true) {
-                    diagnostics.add(earlier, cause.clone());
-                }
-                diagnostics.add(row, cause);
-            }
+/// Two rows with one `line_key` may be a doubled line, or two lines with a wrong key.
+fn check_line_keys(forest: &Forest, diagnostics: &mut Diagnostics) {
+    let Some(key) = forest.rows.with_role(LINE, &Role::Key) else { return };
+    for order in forest.all_of(ORDER) {
+        let lines = forest.children(order).filter(|&child| forest.entity(child) == LINE);
+        let mut keyed: Vec<(&str, Row)> =
+            lines.filter_map(|line| Some((forest.key(line)?, forest.row(line)))).collect();
+        keyed.sort_unstable();
+        for same in keyed.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() > 1) {
+            let [first, second] = [0, 1].map(|at| forest.rows.name_of(same[at].1));
+            let message = format!("one order has the line {} in {first} and in {second}", quoted(same[0].0));
+            let cause =
+                Arc::new(key.cause("DUPLICATE_LINE_KEY", message).hint("delete one, or give each a key of its own"));
+            same.iter().for_each(|&(_, row)| diagnostics.add(row, cause.clone()));
         }
-    }
-    for (head, (code, _)) in groups.heads.iter().zip(first) {
-        rows.fields[position].cells[head.index()] = code;
     }
 }
 

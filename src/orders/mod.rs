@@ -5,10 +5,12 @@ mod fingerprint;
 mod forest;
 mod group;
 pub mod keys;
+mod merge;
 pub mod rules;
 pub mod shape;
 pub mod statuses;
 mod strays;
+pub mod totals;
 pub mod view;
 
 pub use fingerprint::Fingerprint;

@@ -115,6 +115,7 @@ fn neighbours(named: &[(Row, Rec)], row: Row) -> [Option<Rec>; 2] {
 fn describing(forest: &Forest) -> impl Iterator<Item = &Field> {
     forest.rows.fields.iter().filter(|field| {
         field.has_column()
+            && !field.is_gathered()
             && if field.entity == ORDER { !field.identifies() } else { field.entity == CONTRACT && field.identifies() }
     })
 }

@@ -11,8 +11,8 @@ use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, Schema, S
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
-/// The name under which a custom child's key is kept. The org has no field for it.
-const CHILD_KEY: &str = "key";
+/// The name under which the key of a line or a custom child is kept. The org has no field for it.
+pub const CHILD_KEY: &str = "key";
 /// A longer text is kept as its beginning and a digest.
 const LONGEST_KEPT: usize = 60;
 
@@ -76,6 +76,12 @@ fn children_name(sobject: &str, parent_field: &str) -> String {
 }
 
 impl Layout {
+    /// A line's `line_key`, or a custom child's `key`.
+    pub fn key_of<'r>(&self, record: &'r FileRecord) -> Option<&'r str> {
+        let position = self.mapped[record.entity].iter().position(|name| name == CHILD_KEY)?;
+        Some(record.said[position].as_str()).filter(|key| !key.is_empty())
+    }
+
     /// The name by which its parent's mapped fields say that a kind of custom child has columns.
     pub fn children_name(&self, entity: Entity) -> Option<&str> {
         let shape = &self.shapes[entity];
@@ -206,8 +212,9 @@ fn mapped_fields(rows: &Rows, entity: Entity, shape: &Shape) -> Vec<(String, Ori
         let field = &rows.fields[position];
         let name = match &field.role {
             _ if !field.has_column() => continue,
-            Role::Key if entity.is_custom() => CHILD_KEY.into(),
-            _ if field.identifies() || field.role == Role::Status || audit::is_overwritten(field.feeds()) => continue,
+            Role::Key if !entity.is_unit() => CHILD_KEY.into(),
+            Role::Status | Role::OrderTotal => continue,
+            _ if field.identifies() || audit::is_overwritten(field.feeds()) => continue,
             Role::Product if field.def.name == "Id" => format!("{PRODUCT}Product2Id"),
             Role::Product => format!("{PRODUCT}Product2.{}", field.def.name),
             _ => field.feeds().into(),

@@ -35,8 +35,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let folder = run.inputs_folder();
     let files = (0..run.files.len()).map(|number| inputs::file(&folder, number)).collect();
     let options = Options { mode: Mode::Import, files, activate: kept.activate };
-    let (bound, diagnostics) =
-        work::read(&options.files, Some(&inputs::mapping(&folder)), &run.files)?.map_err(first)?;
+    let (bound, diagnostics) = work::read(&options.files, inputs::mapping(&folder)?, &run.files)?.map_err(first)?;
     let schema = preflight::describe(client, &bound).await?;
     let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
     let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, &settings).await;

@@ -15,7 +15,7 @@ pub use conclusion::Outcome;
 pub use connection::Connection;
 pub use killed::make_up_reports;
 pub use options::{Mode, Options, Watcher};
-pub use work::read;
+pub use work::{load_mapping, read};
 
 use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
 use crate::orders::statuses::Statuses;
@@ -47,7 +47,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let mut conclusion = Conclusion::begin(&run_id, options, settings);
 
     // Read the files. With no org, the standard objects are all that they can be held against.
-    let (bound, diagnostics) = match read(&options.files, settings.mapping.as_deref(), &[])? {
+    let mapping = load_mapping(settings.mapping.as_deref(), &options.files)?;
+    let (bound, diagnostics) = match read(&options.files, mapping, &[])? {
         Ok(read) => read,
         Err(failures) => return Ok(Outcome::unreadable(failures)),
     };
@@ -122,7 +123,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
 
     // Send, activate, and keep what `verify` will need.
     let keep_inputs = |folder: &Path| {
-        let are_kept = inputs::keep(folder, &options.files, &mut work.forest.rows.tables, &mapping.text)?;
+        let are_kept = inputs::keep(folder, &options.files, &mut work.forest.rows.tables, &mapping)?;
         Ok(are_kept.then(|| Inputs { keys: settings.keys.clone(), max_records, activate: options.activate }))
     };
     let run =

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use crate::ledger::Ledger;
-use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema};
+use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
 use crate::orders::keys::{self, Keys};
 use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
-use crate::orders::{self, Forest, audit};
+use crate::orders::{self, Forest, audit, totals};
 use crate::plan::{Planner, Totals};
 use crate::preflight::formers::{Adopted, Formers};
 use crate::problem::Diagnostics;
@@ -23,16 +23,23 @@ pub struct Work {
     pub diagnostics: Diagnostics,
 }
 
+/// The mapping that is named, or else the one that takes headers for targets.
+pub fn load_mapping(path: Option<&Path>, files: &[PathBuf]) -> Result<Mapping> {
+    let Some(path) = path else { return Ok(Mapping::default()) };
+    let beside = [path].into_iter().chain(files.iter().map(PathBuf::as_path)).filter_map(Path::parent);
+    Mapping::load(path, Shelf { folders: beside.chain([Path::new("")]).collect(), ..Shelf::default() })
+}
+
 /// The files with their columns found, or why none of the columns can be used. `names` is what to call them, if not by
 /// their paths.
 pub fn read(
     files: &[PathBuf],
-    mapping: Option<&Path>,
+    mapping: Mapping,
     names: &[String],
 ) -> Result<Result<(Bound, Diagnostics), Vec<Failure>>> {
     let mut diagnostics = Diagnostics::default();
-    let bound =
-        mapping::read(files, names, mapping.map(Mapping::load).transpose()?.unwrap_or_default(), &mut diagnostics)?;
+    diagnostics.notices.extend(mapping.map_files.iter().map(|(path, _)| format!("translating by {}", path.display())));
+    let bound = mapping::read(files, names, mapping, &mut diagnostics)?;
     diagnostics.notices.drain(..).for_each(|notice| tracing::info!("{notice}"));
     Ok(if bound.has_columns() || diagnostics.fatal.is_empty() {
         Ok((bound, diagnostics))
@@ -44,7 +51,7 @@ pub fn read(
 impl Work {
     /// With no org.
     pub fn new(bound: Bound, mut diagnostics: Diagnostics, schema: &Schema, settings: &Settings) -> (Self, Keys) {
-        let forest = orders::build(bound.convert(schema, &mut diagnostics), &mut diagnostics);
+        let forest = orders::build(bound.convert(schema, &mut diagnostics), schema, &mut diagnostics);
         Self::of(forest, diagnostics, schema, settings)
     }
 
@@ -55,7 +62,8 @@ impl Work {
         formers: Formers<'_>,
         settings: &Settings,
     ) -> (Self, Keys, Result<Adopted, Failure>) {
-        let mut forest = orders::build(bound.convert(formers.schema, &mut diagnostics), &mut diagnostics);
+        let mut forest =
+            orders::build(bound.convert(formers.schema, &mut diagnostics), formers.schema, &mut diagnostics);
         let adopted = formers.adopt(&mut forest, &mut diagnostics).await;
         forest.take_digests();
         let (work, keys) = Self::of(forest, diagnostics, formers.schema, settings);
@@ -89,6 +97,7 @@ impl Work {
         Rules { forest, schema, statuses, activate, max_records: settings.max_records, is_new: &is_new }
             .check(diagnostics);
         audit::check(forest, keys, &is_new, diagnostics);
+        totals::check(forest, ledger, diagnostics);
         ledger.drop_settled(forest, &mut diagnostics.problems);
         ledger.hold_for(forest, &diagnostics.problems);
         forest.all_of(CONTRACT).for_each(|contract| ledger.hold_if_empty(forest, contract));

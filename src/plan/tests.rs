@@ -9,7 +9,7 @@ const HEADER: &str = "contract_key,Contract.Id,Contract.M__r[].Name,order_key,Or
 
 fn planned(rows: &str) -> (Forest, Ledger) {
     let (rows, mut diagnostics) = rows_of(&format!("{HEADER}{rows}"), "");
-    let forest = crate::orders::build(rows, &mut diagnostics);
+    let forest = crate::orders::build(rows, &crate::mapping::Schema::standard(), &mut diagnostics);
     assert!(diagnostics.problems.is_empty() && diagnostics.fatal.is_empty(), "{diagnostics:?}");
     let mut ledger = Ledger::new(&forest);
     crate::preflight::assume_given(&forest, &mut ledger);

@@ -9,6 +9,7 @@ use super::recognise::{Own, Recogniser};
 use super::snapshot::Found;
 use crate::journal::{Content, Imported};
 use crate::mapping::{CONTRACT, Entity, LINE};
+use crate::orders::view::CHILD_KEY;
 use crate::salesforce::Id;
 
 /// Which of the org's lines that the journal does not know may be taken for the file's, if their content is the same.
@@ -157,13 +158,29 @@ impl<'a> Comparison<'a> {
                 None => drop(gone.insert(at, imported.id)),
             }
         }
-        // Then the rows that have changed: to what their record holds, or else in anything but the product.
+        // Then the rows that have changed: by their key, or else to what their record holds, or in anything but the product.
         let by_id: HashMap<Id, &Imported> = own.iter().map(|(imported, _)| (imported.id, *imported)).collect();
         let mut living: Vec<&Found> = own.iter().filter_map(|(_, found)| *found).collect();
+        let key_then =
+            |found: &Found| Some(&by_id[&found.id].content.get(CHILD_KEY)?.said).filter(|key| !key.is_empty());
+        let key_now = |at: usize| matcher.layout.key_of(&matcher.records[at]).filter(|_| entity == LINE);
+        let mut keyed: HashMap<&str, &Found> = HashMap::default();
+        if wanted.iter().any(|&at| key_now(at).is_some()) {
+            living.retain(|&found| {
+                key_then(found).is_none_or(|key| keyed.contains_key(&**key) || keyed.insert(key, found).is_some())
+            });
+        }
+        wanted.retain(|&at| {
+            let found = key_now(at).and_then(|key| keyed.remove(key));
+            pairs.extend(found.map(|found| pair(at, by_id.get(&found.id).copied(), found)));
+            found.is_none()
+        });
         for tolerance in [Tolerance::Rounding, Tolerance::Quantity] {
             let found = matcher.pair(&mut wanted, &mut living, tolerance);
             pairs.extend(found.into_iter().map(|(at, found)| pair(at, by_id.get(&found.id).copied(), found)));
         }
+        living.extend(keyed.into_values());
+        living.sort_unstable_by_key(|found| found.id);
         // Last, what someone else has put there just as the file says.
         wanted.extend(gone.keys());
         wanted.sort_unstable();

@@ -23,7 +23,7 @@ struct Page<'a> {
     summary: &'a Summary,
     /// Where records can be opened. The practice org has no pages.
     instance: Option<&'a str>,
-    comparison: Vec<[String; 3]>,
+    comparison: Vec<Vec<String>>,
     shares: Vec<Share>,
     groups: &'a [Group],
     readings: Vec<Reading<'a>>,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Outcomes;
 use crate::ledger::{Presence, Status};
 use crate::mapping::reading::FileReading;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Source};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Source};
 use crate::orders::Rec;
 use crate::orders::statuses::Chosen;
 use crate::salesforce::Id;
@@ -36,11 +36,11 @@ pub struct Summary {
     pub planned_writes: usize,
     pub estimate: Estimate,
     pub records: Sides<Records>,
-    pub amounts: Sides<Decimal>,
+    pub amounts: Amounts,
     /// The amounts are then those of the list prices.
     pub file_has_no_prices: bool,
     /// Empty unless the orders have currencies.
-    pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
+    pub amounts_by_currency: BTreeMap<String, Amounts>,
     /// The orders of which the org has some records and lacks others.
     pub partial_orders: Vec<PartialOrder>,
     /// By `order` and `contract`.
@@ -92,6 +92,15 @@ pub struct Sides<T> {
 }
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
+pub struct Amounts {
+    /// The sum of `order_total`, where that is mapped.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<Decimal>,
+    pub file: Decimal,
+    pub org: Decimal,
+}
+
+#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
 pub struct Records {
     pub contracts: usize,
     pub orders: usize,
@@ -131,13 +140,15 @@ impl Records {
     }
 }
 
-impl Sides<Decimal> {
+impl Amounts {
     fn add(&mut self, other: Self) {
-        *self = Self { file: self.file.saturating_add(other.file), org: self.org.saturating_add(other.org) };
+        let source = self.source.into_iter().chain(other.source).reduce(Decimal::saturating_add);
+        *self = Self { source, file: self.file.saturating_add(other.file), org: self.org.saturating_add(other.org) };
     }
 
     fn tidy(&mut self, currency: Option<&str>) {
-        *self = Self { file: money(self.file, currency), org: money(self.org, currency) };
+        let source = self.source.map(|source| money(source, currency));
+        *self = Self { source, file: money(self.file, currency), org: money(self.org, currency) };
     }
 }
 
@@ -159,11 +170,13 @@ impl Summary {
             self.partial_orders = forest.all_of(ORDER).filter_map(|order| PartialOrder::of(outcomes, order)).collect();
         }
         let amount_of = forest.line_amounts();
+        let total = forest.rows.with_role(ORDER, &Role::OrderTotal);
         let currency = forest.rows.value_field(ORDER, "CurrencyIsoCode");
         for order in forest.all_of(ORDER) {
             let lines = forest.children(order).filter(|&child| forest.entity(child) == LINE);
             let file = lines.filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add);
-            let amounts = Sides { file, org: ledger.amounts.get(&order).copied().unwrap_or_default() };
+            let source = total.map(|total| total.number(forest.row(order)).unwrap_or_default());
+            let amounts = Amounts { source, file, org: ledger.amounts.get(&order).copied().unwrap_or_default() };
             self.amounts.add(amounts);
             if let Some(currency) = currency.and_then(|field| field.get(forest.row(order))) {
                 self.amounts_by_currency.entry(currency.into()).or_default().add(amounts);
@@ -233,7 +246,7 @@ impl Summary {
     }
 
     /// Amounts by their label: one for each currency, or just one.
-    pub fn labelled_amounts(&self) -> Vec<(String, Sides<Decimal>)> {
+    pub fn labelled_amounts(&self) -> Vec<(String, Amounts)> {
         let by_currency: Vec<_> = self
             .amounts_by_currency
             .iter()
@@ -242,8 +255,8 @@ impl Summary {
         if by_currency.is_empty() { vec![("amount".into(), self.amounts)] } else { by_currency }
     }
 
-    /// The table of the file against the org: a label and two figures on each line.
-    pub fn comparison(&self) -> Vec<[String; 3]> {
+    /// The table of the source, the file and the org, with its heading. A column with nothing to show is left out.
+    pub fn comparison(&self) -> Vec<Vec<String>> {
         let Sides { file, org } = self.records;
         let in_org = self.rows_with(|status| matches!(status, Status::Created | Status::Exists));
         let counts = [
@@ -253,17 +266,16 @@ impl Summary {
             ("order lines", file.order_items, org.order_items),
             ("custom children", file.children, org.children),
         ];
-        let counts = counts
-            .into_iter()
-            .filter(|(_, file, _)| *file > 0)
-            .map(|(label, file, org)| [label.into(), thousands(file), thousands(org)]);
-        let in_file = |amount| if self.file_has_no_prices { "no prices".into() } else { thousands(amount) };
-        counts
-            .chain(
-                self.labelled_amounts()
-                    .into_iter()
-                    .map(|(label, amounts)| [label, in_file(amounts.file), thousands(amounts.org)]),
-            )
-            .collect()
+        let counts = counts.into_iter().filter(|(_, file, _)| *file > 0);
+        let counts = counts.map(|(label, file, org)| [label.into(), String::new(), thousands(file), thousands(org)]);
+        let amounts = self.labelled_amounts().into_iter().map(|(label, Amounts { source, file, org })| {
+            let file = if self.file_has_no_prices { "no prices".into() } else { thousands(file) };
+            [label, source.map(thousands).unwrap_or_default(), file, thousands(org)]
+        });
+        let heading = ["", "in the source", "in the file", "in the org"].map(String::from);
+        let is_shown = [true, self.amounts.source.is_some(), true, self.org.is_some()];
+        let shown =
+            |line: [String; 4]| line.into_iter().zip(is_shown).filter_map(|(cell, is_shown)| is_shown.then_some(cell));
+        [heading].into_iter().chain(counts).chain(amounts).map(|line| shown(line).collect()).collect()
     }
 }

@@ -8,6 +8,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::input::Table;
+use crate::mapping::{Mapping, Shelf};
 use crate::orders::keys::KeySettings;
 use crate::support::files::{Readers, write_whole};
 
@@ -25,13 +26,21 @@ pub fn file(folder: &Path, number: usize) -> PathBuf {
     folder.join(number.to_string())
 }
 
-pub fn mapping(folder: &Path) -> PathBuf {
-    folder.join(MAPPING)
+fn map_file(folder: &Path, number: usize) -> PathBuf {
+    folder.join(format!("map-{number}"))
+}
+
+pub fn mapping(folder: &Path) -> Result<Mapping> {
+    Mapping::load(&folder.join(MAPPING), Shelf { copies: Some(&|number| map_file(folder, number)), ..Shelf::default() })
 }
 
 /// False where a file is gone. One that is no longer what was read may have been read before it was complete.
-pub fn keep(folder: &Path, paths: &[PathBuf], tables: &mut [Table], mapping_text: &str) -> Result<bool> {
-    write_whole(&mapping(folder), Readers::Owner, |out| Ok(out.write_all(mapping_text.as_bytes())?))?;
+pub fn keep(folder: &Path, paths: &[PathBuf], tables: &mut [Table], mapping: &Mapping) -> Result<bool> {
+    let map_files =
+        mapping.map_files.iter().enumerate().map(|(number, (_, bytes))| (map_file(folder, number), &bytes[..]));
+    for (path, bytes) in map_files.chain([(folder.join(MAPPING), mapping.text.as_bytes())]) {
+        write_whole(&path, Readers::Owner, |out| Ok(out.write_all(bytes)?))?;
+    }
     let mut are_as_read = true;
     for (number, (path, table)) in paths.iter().zip(tables).enumerate() {
         write_whole(&file(folder, number), Readers::Owner, |out| {

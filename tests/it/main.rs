@@ -15,6 +15,7 @@ mod harness;
 mod import;
 mod journal;
 mod lookups;
+mod mapping_rules;
 mod misreads;
 mod network;
 mod pack;
