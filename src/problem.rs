@@ -23,7 +23,7 @@ pub enum Scope {
 }
 
 /// A kind of mistake and its words, shared by all the rows that make it.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Cause {
     pub code: &'static str,
     pub scope: Scope,

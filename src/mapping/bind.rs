@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::extra;
 use super::file::{Mapping, Need, Rules, TableMap, position_of, same_name};
 use super::formula::Kind;
 use super::rule::Rule;
@@ -23,7 +24,7 @@ pub struct Bound {
 
 pub(super) struct Binding {
     pub target: Target,
-    /// By block of rows.
+    /// By block of rows: one for each table, then one for each kind of extra line of each table.
     pub supplies: Vec<Option<Supply>>,
 }
 
@@ -68,6 +69,9 @@ impl Bound {
             } else {
                 supplies(table, &map.rules)
             });
+        }
+        for (table, map) in tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map])) {
+            blocks.extend(map.extra_lines.iter().map(|lines| supplies(table, &extra::rules(map, lines))));
         }
         diagnostics.notices.extend(ignored_columns(&tables, &maps, &mapping));
         diagnostics.warnings.extend(mapping.tables.iter().flat_map(ordered_texts));
@@ -177,7 +181,7 @@ fn ignored_columns(tables: &[Table], maps: &[usize], mapping: &Mapping) -> Optio
 /// As texts, 9 comes after 10.
 fn ordered_texts(map: &TableMap) -> impl Iterator<Item = String> {
     let formulas =
-        map.rules.iter().filter_map(|(_, rule)| rule.formula()).chain(map.conditions().map(|(_, formula)| formula));
+        map.all_rules().filter_map(|(_, rule)| rule.formula()).chain(map.conditions().map(|(_, formula)| formula));
     formulas.filter(|formula| formula.program(Kind::Text).is_ok_and(|program| program.orders_texts)).map(|formula| {
         let advice = "for numbers write {A} - {B} < 0, and for dates date({A}) < date({B})";
         format!("the formula `{}` compares texts by the alphabet; {advice}", clipped(formula.text()))

@@ -9,13 +9,14 @@ use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
 use super::bind::{Binding, Supply};
 use super::cells::{Demand, Notes, Read, Reader};
-use super::entity::ORDER;
+use super::entity::{LINE, ORDER};
 use super::field::{Field, Role, Source, UNRESOLVED, is_unresolved};
-use super::file::position_of;
+use super::file::{Per, position_of};
 use super::formula::{Kind, Program, Value};
 use super::line_total::DECIMALS;
 use super::resolve::Resolved;
 use super::rows::Rows;
+use super::rule::PerOrder;
 use super::value::{Reading, Wrong, cut, tidy};
 use super::worked::{Blame, Results, Use};
 use super::{residue, suspicions};
@@ -64,14 +65,14 @@ impl Context<'_> {
         if matches!(field.role, Role::Key | Role::Id) && entity.is_unit() {
             field.scope = Scope::Order;
         }
-        field.cells.reserve_exact(rows.len());
+        field.cells.reserve_exact(rows.len_with_extras());
         let (diagnostics, notes, merged_amounts) = Default::default();
         let mut done = Converted { field, diagnostics, notes, merged_amounts };
-        for (block, supply) in binding.supplies.iter().enumerate() {
+        for (block, supply) in rows.blocks().zip(&binding.supplies) {
             if let Some(supply) = supply {
-                let (reader, demand) = (self.readers[block], resolved.demand(&supply.rule));
+                let (reader, demand) = (self.readers[rows.table_in(block)], resolved.demand(&supply.rule));
                 let work = Work { rows, block, reader, supply, demand };
-                let checked = resolved.check(&supply.rule, entity == ORDER);
+                let checked = resolved.check(&supply.rule, entity == ORDER || work.is_per_order());
                 done.diagnostics.fatal.extend(checked.err().map(|failure| binding.blame(supply, failure)));
                 match resolved.program(&supply.rule) {
                     None => done.read(&work),
@@ -95,7 +96,8 @@ impl Context<'_> {
     fn has_column(&self, of: &Resolved, block: usize) -> bool {
         let of_entity = self.targets.iter().filter(|(_, other)| other.entity == of.entity);
         let mut supplies = of_entity.filter_map(|(binding, _)| binding.supplies[block].as_ref());
-        supplies.any(|supply| supply.rule.input.is_some())
+        // An extra line is there whatever its columns hold.
+        (of.entity == LINE && self.rows.extra(block).is_some()) || supplies.any(|supply| supply.rule.input.is_some())
     }
 }
 
@@ -103,8 +105,10 @@ impl Converted {
     fn read(&mut self, work: &Work) {
         let Some(position) = work.supply.position() else { return };
         self.read_column(work, position);
-        self.refuse_merged_amounts(work, position);
         let (table, kind) = (work.reader.table, work.demand.kind.kind());
+        if kind.is_number() {
+            self.refuse_merged_amounts(work, position);
+        }
         self.notes.warnings.extend(suspicions::about(&self.field, kind, &table.columns[position], table));
     }
 
@@ -164,8 +168,12 @@ impl Converted {
             }
             None => return,
         }
-        // Other defaults wait for the rows of a record to be merged. These decide which records there are.
-        if field.identifies() || !entity_has_column {
+        // Other defaults wait for the rows of a record to be merged. These decide which records there are. An extra
+        // line's product does too: it is all that tells the line from another kind with the same amount.
+        let names_extra =
+            work.rows.extra(work.block).is_some() && binding.target.names_product() && work.supply.rule.input.is_none();
+        field.has_column |= names_extra;
+        if field.identifies() || !entity_has_column || names_extra {
             field.cells.resize(range.end, BLANK);
             let blanks = field.cells[range].iter_mut().filter(|cell| **cell == BLANK);
             blanks.for_each(|cell| *cell = field.defaults[work.block]);
@@ -197,26 +205,35 @@ impl Converted {
 
     /// One quantity over several lines may be that of each, or of all together.
     fn refuse_merged_amounts(&mut self, work: &Work, position: usize) {
-        if self.field.entity.is_unit() || !work.demand.kind.kind().is_number() {
+        let table = work.reader.table;
+        let is_summed = work.supply.rule.per_order == Some(PerOrder::Sum);
+        if table.columns[position].merged.is_empty()
+            || ((self.field.entity.is_unit() || work.is_per_order()) && !is_summed)
+        {
             return;
         }
-        let (table, first) = (work.reader.table, work.rows.range_of(work.block).start);
+        let row_of: HashMap<usize, Row> = work.rows.indexes_of(work.block).zip(work.rows.rows_of(work.block)).collect();
         for rows in &table.columns[position].merged {
             let text = table.columns[position].text(rows.start);
             let message =
                 format!("{} is merged over {} rows, and may be meant for each or for all", quoted(text), rows.len());
             let cause =
                 Arc::new(self.field.cause("MERGED_CELL", message).hint("unmerge it, and give each row its own"));
-            for index in rows.clone().filter(|&index| table.is_sound(index) && !text.trim().is_empty()) {
-                self.diagnostics.add(Row((first + index) as u32), cause.clone());
-                self.field.cells[first + index] = UNRESOLVED;
-                self.merged_amounts.push(((Row((first + index) as u32), position), format!("{text} (merged)")));
+            let sound = rows.clone().filter(|&index| table.is_sound(index) && !text.trim().is_empty());
+            for &row in sound.filter_map(|index| row_of.get(&index)) {
+                self.diagnostics.add(row, cause.clone());
+                self.field.cells[row.index()] = UNRESOLVED;
+                self.merged_amounts.push(((work.rows.origin(row), position), format!("{text} (merged)")));
             }
         }
     }
 }
 
 impl Work<'_> {
+    fn is_per_order(&self) -> bool {
+        self.rows.extra(self.block).is_some_and(|extra| extra.per == Per::Order)
+    }
+
     /// Whether a column of text needs no change at all, so that its field can share its memory.
     fn is_typed_already(&self, column: &Column) -> bool {
         let kind = &self.demand.kind;

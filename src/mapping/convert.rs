@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::bind::{Binding, Bound, Supply};
 use super::cells::{Notes, Reader};
 use super::column::{Context, Converted};
+use super::entity::LINE;
 use super::evidence::Conventions;
 use super::field::Role;
 use super::file::position_of;
@@ -15,7 +16,7 @@ use super::rows::Rows;
 use super::rule::Input;
 use super::schema::Schema;
 use super::skip::{self, Skips};
-use super::{damage, furniture, overlap, reading, worked};
+use super::{damage, extra, furniture, overlap, reading, worked};
 use crate::input::Table;
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
@@ -42,11 +43,13 @@ impl Bound {
         }
         skips.skip_orders(&mut rows);
 
+        let extras = extra::find(&rows, &readers(&rows, &conventions), &mut notes, diagnostics);
+        rows.add_extras(extras);
         rows.respelled.extend(notes.respelled);
         diagnostics.absorb(Diagnostics { warnings: notes.warnings, ..Diagnostics::default() });
         add_fields(&mut rows, others, &targets, &conventions, diagnostics);
         rows.readings = reading::of(&rows, &conventions, &targets);
-        diagnostics.warnings.extend(skip::lost_values(&rows));
+        diagnostics.warnings.extend(skip::lost_values(&rows).into_iter().chain(unpriced_lines(&rows)));
         overlap::settle(&mut rows, diagnostics);
         diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
         diagnostics.notices.extend(rows.tables.iter().filter_map(notice_of_skipped));
@@ -107,8 +110,14 @@ fn fill_down(table: &mut Table, name: &str) {
 fn gather_conventions(rows: &Rows, targets: &Targets) -> Vec<Conventions> {
     let gather = |(number, table): (usize, &Table)| {
         let map = rows.map_of(number);
+        // The blocks of this table's extra lines follow those of all tables, and of the earlier tables' extra lines.
+        let first =
+            rows.tables.len() + (0..number).map(|earlier| rows.map_of(earlier).extra_lines.len()).sum::<usize>();
+        let blocks = || [number].into_iter().chain(first..first + map.extra_lines.len());
         let of_targets = targets.iter().flat_map(|(binding, found)| {
-            binding.supplies[number].iter().flat_map(|supply| found.typed_inputs(supply, table))
+            blocks()
+                .filter_map(|block| binding.supplies[block].as_ref())
+                .flat_map(|supply| found.typed_inputs(supply, table))
         });
         let programs = map.conditions().filter_map(|(_, condition)| condition.program(Kind::Condition).ok());
         let of_conditions = programs.flat_map(|program| worked::typed_inputs(&program, table));
@@ -138,6 +147,19 @@ fn add_fields(
         rows.merged_amounts.extend(done.merged_amounts);
         diagnostics.absorb(done.diagnostics);
     }
+}
+
+/// Where no line has a price, the summary says so.
+fn unpriced_lines(rows: &Rows) -> Option<String> {
+    let has_lines = |&block: &usize| rows.feeding(LINE, "PricebookEntryId").any(|field| field.supply(block).is_some());
+    let (priced, unpriced): (Vec<usize>, Vec<usize>) =
+        rows.blocks().filter(has_lines).partition(|&block| rows.is_priced(block));
+    let block = *unpriced.first().filter(|_| !priced.is_empty())?;
+    let lines = rows.extra(block).map_or_else(|| "the lines".into(), |extra| format!("extra line {}", extra.kind + 1));
+    Some(format!(
+        "{}: no price is mapped for {lines}, so the list price is taken",
+        rows.tables[rows.table_in(block)].name
+    ))
 }
 
 fn notice_of_skipped(table: &Table) -> Option<String> {

@@ -87,7 +87,7 @@ pub struct Field {
     pub column: String,
     /// By block of rows. Empty for a field that the mapping does not name.
     pub supplies: Vec<Option<Supply>>,
-    has_column: bool,
+    pub(super) has_column: bool,
     pub def: FieldDef,
     pub source: Source,
     pub scope: Scope,

@@ -9,6 +9,7 @@ use rust_decimal::Decimal;
 use serde::Deserialize;
 use toml::Value;
 
+use super::entity::LINE;
 use super::formula::{Formula, Kind};
 use super::map_file::Shelf;
 use super::rule::Rule;
@@ -35,6 +36,22 @@ pub struct TableMap {
     pub rows: RowRules,
     /// With none, the file's headers are the targets.
     pub rules: Rules,
+    pub extra_lines: Vec<ExtraLines>,
+}
+
+/// One `[[extra_lines]]`.
+#[derive(Debug)]
+pub struct ExtraLines {
+    pub per: Per,
+    pub when: Option<Arc<Formula>>,
+    pub rules: Rules,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Per {
+    Order,
+    Row,
 }
 
 pub type Rules = Vec<(Target, Arc<Rule>)>;
@@ -96,6 +113,17 @@ struct Document {
     rows: RowRules,
     #[serde(default)]
     fields: toml::Table,
+    #[serde(default)]
+    extra_lines: Vec<ExtraLinesText>,
+}
+
+#[derive(Deserialize)]
+struct ExtraLinesText {
+    per: Per,
+    #[serde(default, deserialize_with = "condition")]
+    when: Option<Arc<Formula>>,
+    #[serde(flatten)]
+    fields: toml::Table,
 }
 
 fn encoding<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Encoding>, D::Error> {
@@ -142,8 +170,9 @@ impl Mapping {
 
     pub fn parse(text: &str, mut shelf: Shelf) -> Result<Self> {
         let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
-        let table =
-            TableMap { format: document.format, rows: document.rows, rules: rules(&document.fields, &mut shelf)? };
+        let (rules, extra_lines) =
+            (rules(&document.fields, &mut shelf)?, extra_lines(document.extra_lines, &mut shelf)?);
+        let table = TableMap { format: document.format, rows: document.rows, rules, extra_lines };
         Ok(Self { tables: vec![table], text: text.into(), map_files: shelf.read })
     }
 }
@@ -151,6 +180,24 @@ impl Mapping {
 fn rules(fields: &toml::Table, shelf: &mut Shelf) -> Result<Rules, Failure> {
     let mut rules = Vec::new();
     fields.iter().try_for_each(|(name, value)| add_rule(&mut rules, name, value, shelf)).map(|()| rules)
+}
+
+fn extra_lines(all: Vec<ExtraLinesText>, shelf: &mut Shelf) -> Result<Vec<ExtraLines>> {
+    let mut one = |ExtraLinesText { per, when, fields }| {
+        let rules = rules(&fields, shelf)?;
+        match rules.iter().find(|(target, _)| target.base != LINE || (per == Per::Order && target.children.is_some())) {
+            Some((target, _)) if target.base == LINE => Err(Failure::new(format!("{target} needs `per = \"row\"`"))),
+            Some((target, _)) => {
+                Err(Failure::new(format!("{target} is no target of a line")).hint("move it to [fields]"))
+            }
+            None if rules.iter().any(|(target, _)| target.names_product()) => Ok(ExtraLines { per, when, rules }),
+            None => {
+                Err(Failure::new("it has no product")
+                    .hint("add \"OrderItem.Product2.ProductCode\" = { value = \"...\" }"))
+            }
+        }
+    };
+    (1..).zip(all).map(|(number, text)| one(text).with_context(|| format!("extra line {number}"))).collect()
 }
 
 fn add_rule(rules: &mut Rules, name: &str, value: &Value, shelf: &mut Shelf) -> Result<(), Failure> {
@@ -182,8 +229,14 @@ pub struct Need<'m> {
 impl TableMap {
     /// Each with the mapping's name for it.
     pub fn conditions(&self) -> impl Iterator<Item = (&'static str, &Formula)> {
-        let all = [("skip", &self.rows.skip), ("skip_order", &self.rows.skip_order)];
-        all.into_iter().filter_map(|(setting, condition)| Some((setting, condition.as_deref()?)))
+        let of_rows = [("skip", &self.rows.skip), ("skip_order", &self.rows.skip_order)];
+        let all = of_rows.into_iter().chain(self.extra_lines.iter().map(|extra| ("when", &extra.when)));
+        all.filter_map(|(setting, condition)| Some((setting, condition.as_deref()?)))
+    }
+
+    /// With those of its extra lines.
+    pub fn all_rules(&self) -> impl Iterator<Item = &(Target, Arc<Rule>)> {
+        self.rules.iter().chain(self.extra_lines.iter().flat_map(|extra| &extra.rules))
     }
 
     pub fn needs(&self) -> Vec<Need<'_>> {
@@ -191,7 +244,7 @@ impl TableMap {
             column,
             place: if at.is_empty() { user } else { format!("{user}, {at}") },
         };
-        let of_rules = self.rules.iter().flat_map(|(target, rule)| {
+        let of_rules = self.all_rules().flat_map(|(target, rule)| {
             rule.columns().into_iter().map(move |column| need(column, format!("for {target}")))
         });
         let of_conditions = self.conditions().flat_map(|(setting, condition)| {

@@ -6,6 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::entity::LINE;
 use super::field::Field;
+use super::file::Per;
 use super::rows::Rows;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
@@ -78,7 +79,7 @@ fn orders_in_several_exports(rows: &Rows) -> Vec<Vec<Vec<Row>>> {
         return Vec::new();
     }
     let (order_of, mut by_order): (_, HashMap<_, Vec<Row>>) = (rows.order_names(), HashMap::default());
-    for row in rows.live() {
+    for row in rows.live().take_while(|row| row.index() < rows.len()) {
         order_of(row).inspect(|&name| by_order.entry(name).or_default().push(row));
     }
     let export_of = |row: &Row| starts.partition_point(|&start| start <= row.index());
@@ -92,8 +93,12 @@ fn orders_in_several_exports(rows: &Rows) -> Vec<Vec<Vec<Row>>> {
 fn contents(rows: &Rows, of: &[Row], lines_only: bool) -> Vec<Vec<Code>> {
     let is_of_a_line = |field: &Field| field.entity == LINE || rows.entities[field.entity].parent == Some(LINE);
     let fields = || rows.fields.iter().filter(|field| !lines_only || is_of_a_line(field));
+    // Each part of an order may repeat its shipping, which still gives one line.
+    let counts =
+        |extra: &Row| !lines_only || rows.extra(rows.block_of(*extra)).is_some_and(|extra| extra.per == Per::Row);
+    let with_extras = of.iter().flat_map(|&row| rows.extras_of(row).filter(counts).chain([row]));
     let mut all: Vec<Vec<Code>> =
-        of.iter().map(|row| fields().map(|field| field.cells[row.index()]).collect()).collect();
+        with_extras.map(|row| fields().map(|field| field.cells[row.index()]).collect()).collect();
     all.retain(|values| values.iter().any(|&code| code != BLANK));
     all.sort_unstable();
     all

@@ -41,6 +41,9 @@ pub struct Finding {
 pub struct ColumnReading {
     pub column: String,
     pub target: String,
+    /// Which `[[extra_lines]]` reads it, from 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub extra_line: Option<usize>,
     #[serde(rename = "type")]
     pub kind: FieldKind,
     pub example: Option<Example>,
@@ -68,6 +71,7 @@ pub(super) fn of(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding,
             let (way, evidence) = conventions.on(subject).explain();
             Finding { value: way.map(Into::into), evidence }
         });
+        let blocks = rows.blocks().filter(|&block| rows.table_in(block) == number);
         FileReading {
             file: table.name.clone(),
             format: found("format", layout.format.into()),
@@ -77,11 +81,13 @@ pub(super) fn of(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding,
             delimiter: layout.delimiter.map(|delimiter| found("delimiter", char::from(delimiter).into())),
             decimal,
             date_order,
-            columns: rows
-                .fields
-                .iter()
-                .zip(targets)
-                .filter_map(|(field, (_, resolved))| of_column(rows, number, field, resolved))
+            columns: blocks
+                .flat_map(|block| {
+                    rows.fields
+                        .iter()
+                        .zip(targets)
+                        .filter_map(move |(field, (_, resolved))| of_column(rows, block, field, resolved))
+                })
                 .collect(),
         }
     };
@@ -91,7 +97,8 @@ pub(super) fn of(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding,
 fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &Resolved) -> Option<ColumnReading> {
     let rule = &field.supply(block).filter(|supply| supply.is_of_the_file())?.rule;
     let kind = resolved.demand(rule).kind.kind();
-    let header = field.position(block).map(|position| rows.tables[block].columns[position].name.as_str());
+    let header =
+        field.position(block).map(|position| rows.tables[rows.table_in(block)].columns[position].name.as_str());
     let good = rows.range_of(block).filter(|&at| field.cells[at] != BLANK && !is_unresolved(field.cells[at]));
     let (mut is_seen, mut values) = (vec![false; field.values.len()], Vec::new());
     for at in good.clone().take_while(|_| subject_of(kind).is_some()) {
@@ -114,6 +121,7 @@ fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &Resolved) -> O
     Some(ColumnReading {
         column: header.or(rule.formula().map(Formula::text))?.into(),
         target: field.target.clone(),
+        extra_line: rows.extra(block).map(|extra| extra.kind + 1),
         kind,
         example: telling.or_else(|| good.clone().next().map(example)),
         least: values.iter().min_by_key(rank).map(|&value| value.into()),
@@ -160,6 +168,7 @@ impl FileReading {
                 format!("{:?}", column.kind).to_lowercase()
             };
             let target = if column.target == column.column { String::new() } else { column.target.clone() };
+            let target = column.extra_line.map_or(target, |number| format!("extra line {number}: {}", column.target));
             [clipped(&column.column), target, kind, example, range.unwrap_or_default()]
         };
         self.columns.iter().map(line).collect()

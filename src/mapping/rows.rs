@@ -8,12 +8,13 @@ use rust_decimal::Decimal;
 
 use super::bind::Supply;
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
+use super::extra::ExtraBlock;
 use super::field::{Field, Role, Source, Value, is_unresolved};
 use super::file::{Mapping, TableMap};
 use super::reading::FileReading;
 use super::resolve::standard_entities;
 use crate::input::{Cell, Table};
-use crate::problem::{Row, Scope};
+use crate::problem::{Cause, Problem, Row, Scope};
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::count;
@@ -24,8 +25,10 @@ pub struct Rows {
     pub mapping: Arc<Mapping>,
     /// For each table, its place in [`Mapping::tables`].
     pub maps: Vec<usize>,
-    /// The row after each block's last. A block is a run of rows that one set of rules reads: a table.
-    pub(super) ends: Vec<u32>,
+    /// The row after each block's last. A block is a run of rows that one set of rules reads. Each table is one, under
+    /// its own number, and the blocks of extra lines follow.
+    ends: Vec<u32>,
+    extras: Vec<ExtraBlock>,
     pub entities: Vec<EntityDef>,
     pub fields: Vec<Field>,
     /// How each file was read.
@@ -40,27 +43,40 @@ impl Rows {
     /// With no fields yet.
     pub(super) fn new(tables: Vec<Table>, mapping: Arc<Mapping>, maps: Vec<usize>) -> Self {
         let ends = tables.iter().scan(0, |end, table| Some(*end + table.len() as u32).inspect(|&next| *end = next));
-        let (fields, readings, respelled, merged_amounts) = Default::default();
+        let (extras, fields, readings, respelled, merged_amounts) = Default::default();
         let (ends, entities) = (ends.collect(), standard_entities());
-        Self { tables, mapping, maps, ends, entities, fields, readings, respelled, merged_amounts }
+        Self { tables, mapping, maps, ends, extras, entities, fields, readings, respelled, merged_amounts }
     }
 
     pub fn map_of(&self, table: usize) -> &TableMap {
         &self.mapping.tables[self.maps[table]]
     }
 
+    pub(super) fn add_extras(&mut self, extras: Vec<ExtraBlock>) {
+        extras.iter().for_each(|extra| self.ends.push((self.len_with_extras() + extra.indexes.len()) as u32));
+        let length = self.len_with_extras();
+        self.fields.iter_mut().for_each(|field| field.cells.resize(length, BLANK));
+        self.extras = extras;
+    }
+
+    /// The rows of the files.
     pub fn len(&self) -> usize {
+        self.ends[..self.tables.len()].last().map_or(0, |&end| end as usize)
+    }
+
+    pub fn len_with_extras(&self) -> usize {
         self.ends.last().map_or(0, |&end| end as usize)
     }
 
+    /// The rows of the files.
     pub fn all(&self) -> impl Iterator<Item = Row> + Clone + use<> {
         (0..self.len() as u32).map(Row)
     }
 
-    /// The rows that are not skipped.
+    /// The rows that are not skipped, and then those of their extra lines.
     pub fn live(&self) -> impl Iterator<Item = Row> + Clone {
         let has_skipped = self.tables.iter().any(Table::has_skipped);
-        self.all().filter(move |&row| !has_skipped || self.why_skipped(row).is_none())
+        (0..self.len_with_extras() as u32).map(Row).filter(move |&row| !has_skipped || self.why_skipped(row).is_none())
     }
 
     pub fn why_skipped(&self, row: Row) -> Option<&str> {
@@ -80,15 +96,52 @@ impl Rows {
         self.range_of(block).map(|at| Row(at as u32))
     }
 
+    pub fn blocks(&self) -> Range<usize> {
+        0..self.ends.len()
+    }
+
+    /// None for the block of a table.
+    pub fn extra(&self, block: usize) -> Option<&ExtraBlock> {
+        self.extras.get(block.checked_sub(self.tables.len())?)
+    }
+
+    pub fn table_in(&self, block: usize) -> usize {
+        self.extra(block).map_or(block, |extra| extra.table)
+    }
+
     /// For each row of a block, its index in its table.
     pub fn indexes_of(&self, block: usize) -> impl Iterator<Item = usize> + Clone {
-        0..self.range_of(block).len()
+        let extra = self.extra(block);
+        (0..self.range_of(block).len()).map(move |at| extra.map_or(at, |extra| extra.indexes[at] as usize))
     }
 
     /// A row's table, and its index there.
     pub fn locate(&self, row: Row) -> (usize, usize) {
         let block = self.block_of(row);
-        (block, row.index() - self.range_of(block).start)
+        let at = row.index() - self.range_of(block).start;
+        self.extra(block).map_or((block, at), |extra| (extra.table, extra.indexes[at] as usize))
+    }
+
+    /// The file's row that an extra line's row stands for. Any other is its own.
+    pub fn origin(&self, row: Row) -> Row {
+        let (table, index) = self.locate(row);
+        Row((self.range_of(table).start + index) as u32)
+    }
+
+    /// The rows of the extra lines that a file's row gives.
+    pub fn extras_of(&self, row: Row) -> impl Iterator<Item = Row> + Clone {
+        (self.tables.len()..).zip(&self.extras).filter_map(move |(block, extra)| {
+            let index = row.index().checked_sub(self.range_of(extra.table).start)?;
+            Some(Row((self.range_of(block).start + extra.indexes.binary_search(&(index as u32)).ok()?) as u32))
+        })
+    }
+
+    /// Whether the rules for a block's lines give a price. Those of the others is the list price.
+    pub fn is_priced(&self, block: usize) -> bool {
+        // With no mapping, a file that lacks the price column of another has blank prices.
+        let is_by_headers = self.extra(block).is_none() && self.map_of(block).rules.is_empty();
+        let blocks = if is_by_headers { 0..self.tables.len() } else { block..block + 1 };
+        self.feeding(LINE, "UnitPrice").any(|field| blocks.clone().any(|block| field.supply(block).is_some()))
     }
 
     /// A row's file, and its number there.
@@ -136,6 +189,27 @@ impl Rows {
         if field.is_given(row) { field.number(row) } else { by_default() }
     }
 
+    /// Moves each problem of an extra line to its file's row, and has each name the column that its own block reads.
+    pub fn bring_home(&self, problems: &mut [Problem]) {
+        let mut reworded: HashMap<(*const Cause, usize), [Arc<Cause>; 2]> = HashMap::new();
+        for Problem { row, cause } in problems.iter_mut().filter(|_| self.mapping.tables.len() + self.extras.len() > 1)
+        {
+            let block = self.block_of(*row);
+            let reword = || {
+                let field =
+                    self.fields.iter().find(|field| field.target == cause.target && field.column == cause.column);
+                let column = field.and_then(|field| field.supply(block)).map(|supply| supply.rule.column_names());
+                let line = self.extra(block).map(|extra| format!("in extra line {}, ", extra.kind + 1));
+                let (column, message) =
+                    (column.unwrap_or(cause.column.clone()), line.unwrap_or_default() + &cause.message);
+                // The first is kept so that its address stays its own.
+                [cause.clone(), Arc::new(Cause { column, message, ..Cause::clone(cause) })]
+            };
+            let new = reworded.entry((Arc::as_ptr(cause), block)).or_insert_with(reword)[1].clone();
+            (*row, *cause) = (self.origin(*row), new);
+        }
+    }
+
     /// `3 lines with ... (the first is row 7)`, if there are any.
     pub fn warning(&self, rows: &[Row], noun: &str, what: &str) -> Option<String> {
         Some(format!("{} {what} (the first is {})", count(rows.len(), noun), self.name_of(*rows.iter().min()?)))
@@ -175,14 +249,14 @@ impl Rows {
             let column =
                 self.feeding(entity, &def.name).next().map_or_else(String::new, |fed_by| fed_by.column.clone());
             let mut field = Field::new(entity, role, def, source, self.scope_of(entity));
-            (field.target, field.column, field.cells) = (target, column, vec![BLANK; self.len()]);
+            (field.target, field.column, field.cells) = (target, column, vec![BLANK; self.len_with_extras()]);
             self.add(field)
         })
     }
 
     /// Gives a field other values in place of these, in `errors.csv` too.
     pub fn replace_values(&mut self, position: usize, replacements: &HashMap<Code, String>) {
-        for row in self.all().filter(|_| !replacements.is_empty()) {
+        for row in (0..self.len_with_extras() as u32).map(Row).take_while(|_| !replacements.is_empty()) {
             let Some(value) = replacements.get(&self.fields[position].cells[row.index()]) else { continue };
             self.fields[position].set(row, value);
             let (table, index) = self.locate(row);

@@ -61,6 +61,23 @@ impl Target {
         OBJECTS[self.base]
     }
 
+    /// Whether it says what a line is of.
+    pub fn names_product(&self) -> bool {
+        self.job() == "orderitem.product"
+    }
+
+    /// The same for targets that are other ways to give one thing, as `line_total` and the unit price are.
+    pub fn job(&self) -> String {
+        let name = match &self.leaf {
+            Leaf::Field(name) => name.to_lowercase().trim_end_matches("id").trim_end_matches("__c").to_owned(),
+            Leaf::Lookup { relationship, .. } => relationship.to_lowercase().trim_end_matches("__r").to_owned(),
+            Leaf::LineTotal => "unitprice".into(),
+            Leaf::Key | Leaf::OrderTotal => return self.to_string(),
+        };
+        let name = if matches!(&*name, "product2" | "pricebookentry") { "product" } else { &name };
+        format!("{}{}.{name}", self.object().to_lowercase(), self.children.as_deref().unwrap_or_default())
+    }
+
     pub fn is(&self, other: &Self) -> bool {
         self.to_string().eq_ignore_ascii_case(&other.to_string())
     }

@@ -151,7 +151,11 @@ impl Forest {
     }
 
     fn take_file_print(&self, file: usize) -> Fingerprint {
-        let rows = self.rows.all().filter(|&row| self.rows.locate(row).0 == file);
+        let rows = self
+            .rows
+            .blocks()
+            .filter(|&block| self.rows.table_in(block) == file)
+            .flat_map(|block| self.rows.rows_of(block));
         let records_of = |row: Row| Entity::all(&self.rows.entities).filter_map(move |entity| self.at(entity, row));
         let of_records = sum(rows.clone().map(|row| mix(sum(records_of(row).map(|rec| self.digest(rec))))));
         let table = &self.rows.tables[file];

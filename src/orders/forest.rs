@@ -117,9 +117,11 @@ impl Forest {
         self.of_row[entity].get(row.index()).copied().filter(|&rec| rec != NONE).map(Rec)
     }
 
-    /// The custom children that a row gives.
-    pub fn custom_at(&self, row: Row) -> impl Iterator<Item = Rec> + Clone {
-        self.rows.custom_entities().filter_map(move |entity| self.at(entity, row))
+    /// The custom children that a file's row gives, and the extra lines whose first row it is, with their children.
+    pub fn children_at(&self, row: Row) -> impl Iterator<Item = Rec> + Clone {
+        let custom = move |row| self.rows.custom_entities().filter_map(move |entity| self.at(entity, row));
+        let line = |extra| self.at(LINE, extra).filter(|&line| self.row(line) == extra);
+        custom(row).chain(self.rows.extras_of(row).flat_map(move |extra| line(extra).into_iter().chain(custom(extra))))
     }
 
     /// The value that is sent for a field.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::forest::{Forest, NONE, Rec, Record};
 use super::merge::merge;
 use super::strays;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows, Schema, line_total, rounding};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Per, Role, Rows, Schema, line_total, rounding};
 use crate::problem::{Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -32,7 +32,7 @@ impl Groups {
             self.heads.push(row);
         }
         if self.of_row.is_empty() {
-            self.of_row = vec![NONE; rows.len()];
+            self.of_row = vec![NONE; rows.len_with_extras()];
         }
         self.of_row[row.index()] = *slot;
     }
@@ -67,7 +67,9 @@ fn has_value(rows: &Rows, entity: Entity, row: Row) -> bool {
 
 /// Whether a row has a value for an order, or for anything below one.
 fn has_order_value(rows: &Rows, row: Row) -> bool {
+    let is_by_a_column = |extra: Row| rows.fields_of(LINE).any(|field| rows.inputs(field, extra).next().is_some());
     Entity::all(&rows.entities).any(|entity| rows.scope_of(entity) == Scope::Order && has_value(rows, entity, row))
+        || rows.extras_of(row).any(is_by_a_column)
 }
 
 pub fn build(mut rows: Rows, schema: &Schema, diagnostics: &mut Diagnostics) -> Forest {
@@ -81,15 +83,17 @@ pub fn build(mut rows: Rows, schema: &Schema, diagnostics: &mut Diagnostics) -> 
         }
     }
     let contracts = group_contracts(&rows, &orders);
+    let has_gathered_lines = rows.blocks().any(|block| rows.extra(block).is_some_and(|extra| extra.per == Per::Order));
     let mut groups = vec![contracts, orders, Groups::default()];
     for entity in Entity::all(&rows.entities).filter(|&entity| entity != ORDER) {
         match rows.entities[entity].parent {
-            Some(_) if entity == LINE => groups[LINE] = group_lines(&rows),
+            Some(_) if entity == LINE => groups[LINE] = group_lines(&rows, &groups[ORDER]),
             Some(parent) => groups.push(group_children(&rows, entity, &groups[parent])),
             None => {}
         }
         for field in rows.entities[entity].fields.clone() {
-            if entity != LINE && rows.fields[field].role != Role::Key {
+            let may_differ = if entity == LINE { has_gathered_lines } else { rows.fields[field].role != Role::Key };
+            if may_differ {
                 let scope = rows.scope_of(entity);
                 merge(&mut rows, field, &groups[entity], scope, diagnostics);
             }
@@ -109,6 +113,10 @@ fn group_orders(rows: &Rows) -> Groups {
     let (mut orders, mut identity) = (Groups::default(), Identity::new(rows, ORDER));
     let mut contract = Identity::new(rows, CONTRACT);
     for row in rows.live() {
+        if row.index() >= rows.len() {
+            orders.of(rows.origin(row)).inspect(|&(mut order)| orders.join(row, &mut order, rows));
+            continue;
+        }
         match identity.slot(rows, row) {
             Some(slot) => orders.join(row, slot, rows),
             None if has_order_value(rows, row) || contract.slot(rows, row).is_none() => orders.isolate(row, rows),
@@ -132,12 +140,26 @@ fn group_contracts(rows: &Rows, orders: &Groups) -> Groups {
     contracts
 }
 
-/// Identical lines are separate lines.
-fn group_lines(rows: &Rows) -> Groups {
+/// Identical lines are separate lines. Only the rows of an extra line with `per = "order"` are one.
+fn group_lines(rows: &Rows, orders: &Groups) -> Groups {
     let mut lines = Groups::default();
     let of_lines: Vec<Entity> = [LINE].into_iter().chain(rows.entities_below(LINE)).collect();
-    for row in rows.live().filter(|&row| of_lines.iter().any(|&entity| has_value(rows, entity, row))) {
-        lines.isolate(row, rows);
+    // By table of the mapping and kind of extra line: each order's.
+    let mut gathered: HashMap<(usize, usize), Vec<u32>> = HashMap::new();
+    for block in rows.blocks() {
+        let of_orders = rows.rows_of(block).filter_map(|row| Some((row, orders.of(row)?)));
+        match rows.extra(block) {
+            Some(extra) if extra.per == Per::Order => {
+                let slots = gathered
+                    .entry((rows.maps[extra.table], extra.kind))
+                    .or_insert_with(|| vec![NONE; orders.heads.len()]);
+                of_orders.for_each(|(row, order)| lines.join(row, &mut slots[order as usize], rows));
+            }
+            Some(_) => of_orders.for_each(|(row, _)| lines.isolate(row, rows)),
+            None => of_orders
+                .filter(|&(row, _)| of_lines.iter().any(|&entity| has_value(rows, entity, row)))
+                .for_each(|(row, _)| lines.isolate(row, rows)),
+        }
     }
     lines
 }

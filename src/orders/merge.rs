@@ -3,7 +3,7 @@
 use rust_decimal::Decimal;
 
 use super::group::Groups;
-use crate::mapping::{CONTRACT, PerOrder, Rows, UNRESOLVED, is_unresolved, picklist};
+use crate::mapping::{CONTRACT, LINE, PerOrder, Rows, UNRESOLVED, is_unresolved, picklist};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -15,6 +15,7 @@ pub(super) fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Sc
     }
     let field = &rows.fields[position];
     let mut first: Vec<(Code, Row)> = groups.heads.iter().map(|&head| (BLANK, head)).collect();
+    let entity = field.entity;
     let mut blamed = vec![false; first.len()];
     let noun = if scope == Scope::Contract && field.entity == CONTRACT {
         "contract"
@@ -53,6 +54,12 @@ pub(super) fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Sc
     }
     for (head, (code, _)) in groups.heads.iter().zip(first) {
         rows.fields[position].cells[head.index()] = code;
+    }
+    // An extra line is looked up and priced once.
+    for row in (rows.len()..rows.len_with_extras()).map(|at| Row(at as u32)).filter(|_| entity == LINE) {
+        if groups.of(row).is_none_or(|group| groups.heads[group as usize] != row) {
+            rows.fields[position].cells[row.index()] = BLANK;
+        }
     }
 }
 

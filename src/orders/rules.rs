@@ -57,6 +57,7 @@ impl Rules<'_> {
             cause = match feeding.iter().find(|field| field.source == Source::File) {
                 Some(field) => Cause {
                     column: field.column.clone(),
+                    target: field.target.clone(),
                     ..cause.hint("fill it in, or give it a `default` in a mapping file")
                 },
                 None => cause.hint(format!("add a column {example}, or give it a `value` in a mapping file")),
@@ -96,9 +97,10 @@ impl Rules<'_> {
         require(ORDER, "EffectiveDate", "the order's start date", "Order.EffectiveDate", &|_| false);
         require(LINE, "PricebookEntryId", "the line's product", "such as OrderItem.Product2.ProductCode", &|_| false);
         require(LINE, "Quantity", "the line's quantity", "OrderItem.Quantity", &|_| false);
-        if rows.feeding(LINE, "UnitPrice").any(|field| field.source == Source::File) {
-            require(LINE, "UnitPrice", "the line's price", "OrderItem.UnitPrice", &|_| false);
-        }
+        let is_priced: Vec<bool> = rows.blocks().map(|block| rows.is_priced(block)).collect();
+        require(LINE, "UnitPrice", "the line's price", "OrderItem.UnitPrice", &|line| {
+            !is_priced[rows.block_of(forest.row(line))]
+        });
         let mut unmapped = Vec::new();
         for (entity, kind) in Entity::all(&rows.entities).zip(&rows.entities) {
             let fields = self.schema.get(&kind.sobject).into_iter().flat_map(|object| &object.fields);

@@ -128,7 +128,7 @@ fn could_be_of(forest: &Forest, row: Row, order: Rec) -> bool {
         own == theirs || own == BLANK || theirs == BLANK
     };
     let has_product = rows.feeding(LINE, "PricebookEntryId").any(|product| product.is_given(row));
-    (has_product || forest.custom_at(row).next().is_some()) && describing(forest).all(agrees)
+    (has_product || forest.children_at(row).next().is_some()) && describing(forest).all(agrees)
 }
 
 /// A row need not have a line. But one whose line is all `#N/A` is a failed formula, and one that adds nothing at all is odd.
@@ -142,7 +142,10 @@ fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
         {
             let cause = field.cause("INVALID_VALUE", "this row's line has nothing but `#N/A`");
             diagnostics.add(row, cause.hint("fill it in, or empty its cells if the row is to add no line"));
-        } else if forest.row(order) != row && forest.custom_at(row).next().is_none() {
+        } else if forest.row(order) != row
+            && forest.children_at(row).next().is_none()
+            && rows.extras_of(row).next().is_none()
+        {
             idle.push(row);
         }
     }

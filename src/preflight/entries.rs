@@ -65,7 +65,7 @@ pub async fn resolve(
         ));
         return Ok(());
     };
-    let takes_list_prices = forest.rows.feeding(LINE, "UnitPrice").next().is_none();
+    let takes_list_prices = forest.rows.blocks().any(|block| !forest.rows.is_priced(block));
     let entry_field = forest.rows.ensure(LINE, entry_def, Source::Derived);
     let price_field = takes_list_prices.then(|| forest.rows.ensure(LINE, price_def, Source::Default));
     for catalogue in catalogues {
@@ -122,11 +122,12 @@ impl Catalogue {
     ) {
         let [book_field, currency_field] = ["Pricebook2Id", "CurrencyIsoCode"]
             .map(|name| forest.rows.position(ORDER, |field| field.role == Role::Value && field.def.name == name));
+        let is_priced: Vec<bool> = forest.rows.blocks().map(|block| forest.rows.is_priced(block)).collect();
         // By the codes of product, book and currency.
         let mut chosen: HashMap<[Code; 3], Choice> = HashMap::default();
         for (row, code) in coded(&forest.rows.fields[self.field]).collect::<Vec<_>>() {
             let Some(order_row) = forest.at(ORDER, row).map(|order| forest.row(order)) else { continue };
-            let fields = &mut forest.rows.fields;
+            let (has_price, fields) = (is_priced[forest.rows.block_of(row)], &mut forest.rows.fields);
             let [book, currency] = [book_field, currency_field]
                 .map(|field| field.map_or(BLANK, |field| fields[field].cells[order_row.index()]));
             let choice = chosen.entry([code, book, currency]).or_insert_with(|| {
@@ -153,8 +154,8 @@ impl Catalogue {
                         .hint("give one of the two"),
                 );
             }
-            if let Some(field) = price_field {
-                fields[field].cells[row.index()] = price;
+            if let Some(field) = price_field.filter(|_| !has_price) {
+                fields[field].set_code(row, price);
             }
         }
     }

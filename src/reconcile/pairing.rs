@@ -4,6 +4,7 @@
 //! proportion to what is left, so an order of 100,000 lines costs no more a line than one of three.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
@@ -91,9 +92,20 @@ impl Pairing<'_> {
         }
     }
 
+    /// Lines may name their products by different fields, as extra lines do. Each way is paired by itself.
     fn pair_changed(&mut self) {
-        let product: Vec<usize> =
-            (0..self.shape.fields.len()).filter(|&field| self.shape.fields[field].is_product()).collect();
+        let (wanted, fields) = (self.wanted, &self.shape.fields);
+        let all: Vec<usize> = (0..fields.len()).filter(|&field| fields[field].is_product()).collect();
+        let naming = |at: usize| {
+            let given: Vec<usize> = all.iter().copied().filter(|&field| !wanted[at].values[field].is_empty()).collect();
+            if given.is_empty() { all.clone() } else { given }
+        };
+        for product in self.open_wanted.iter().map(|&at| naming(at)).collect::<BTreeSet<_>>() {
+            self.pair_by_product(product.clone(), &|at| naming(at) == product);
+        }
+    }
+
+    fn pair_by_product(&mut self, product: Vec<usize>, takes_part: &dyn Fn(usize) -> bool) {
         let quantity = self.shape.position("Quantity").filter(|_| !product.is_empty());
         let product_and_quantity: Vec<usize> = product.iter().copied().chain(quantity).collect();
         let least = if self.tolerance >= Tolerance::Quantity { &product } else { &product_and_quantity };
@@ -110,7 +122,7 @@ impl Pairing<'_> {
             rounds.push((&[], false));
         }
         for (fields, children) in rounds {
-            self.round(Round { fields, rounded: true, children, loose: true }, |_| true);
+            self.round(Round { fields, rounded: true, children, loose: true }, takes_part);
         }
     }
 

@@ -246,6 +246,8 @@ impl Case<'_> {
         }
         let named = matcher.shape(LINE).fields.iter().zip(&record.values).filter(|(spec, _)| names_product(spec));
         let product = named.filter_map(|(_, value)| value.given()).next();
+        let is_extra = self.reconciler.forest.row(rec).index() >= rows.len();
+        let row = if is_extra { format!("the extra line of {row}") } else { row };
         product.map_or_else(|| row.clone(), |product| format!("{row} ({})", quoted(product)))
     }
 }

@@ -40,6 +40,7 @@ enum Ground<'a> {
 
 impl<'a> Outcomes<'a> {
     pub fn new(forest: &'a Forest, ledger: &'a Ledger, problems: &'a mut [Problem], unsent: Obstacle) -> Self {
+        forest.rows.bring_home(problems);
         problems.sort_by_key(|problem| problem.row);
         let mut this =
             Self { forest, ledger, problems, unsent, statuses: Vec::new(), troubled: vec![false; forest.len()] };
@@ -142,9 +143,9 @@ impl<'a> Outcomes<'a> {
         if let Some(why) = forest.rows.why_skipped(row) {
             return Ground::Skipped(why);
         }
-        // A row's own records are its line or, with none, its order or contract; and its custom children.
+        // A row's own records are its line or, with none, its order or contract; and its children.
         let main = [LINE, ORDER, CONTRACT].into_iter().find_map(|entity| forest.at(entity, row));
-        let own = main.into_iter().chain(forest.custom_at(row));
+        let own = main.into_iter().chain(forest.children_at(row));
         let any_is = |presence| own.clone().any(|rec| ledger.presence(rec) == presence);
         let is_absent = |rec: &Rec| !ledger.is_present(*rec) || ledger.presence(*rec) == Presence::Assumed;
         let problems = self.problems_of(row);

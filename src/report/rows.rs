@@ -67,7 +67,7 @@ fn render(outcomes: &Outcomes, rows: std::ops::Range<usize>) -> Result<Vec<u8>> 
     for row in rows.map(|row| Row(row as u32)) {
         let ((file, number), links, outcome) = (forest.rows.place(row), outcomes.links(row), outcomes.of(row));
         let children: Vec<String> =
-            forest.custom_at(row).filter_map(|child| Some(outcomes.ledger.id(child)?.to_string())).collect();
+            forest.children_at(row).filter_map(|child| Some(outcomes.ledger.id(child)?.to_string())).collect();
         let [contract, order, line] =
             [&links.contract_id, &links.order_id, &links.line_id].map(|id| id.as_ref().map_or("", Id::as_str));
         record.clear();
