@@ -7,6 +7,7 @@ mod convention;
 mod convert;
 mod damage;
 mod date;
+mod document;
 pub mod draft;
 mod entity;
 mod evidence;
