@@ -152,6 +152,11 @@ impl Ledger {
                 format!("{} cannot be placed, and may belong to this {}", forest.rows.name_of(row), forest.noun(unit));
             ledger.block(unit, Obstacle::new(Status::Held, "HELD", message));
         }
+        for order in forest.awaiting_lines() {
+            let held =
+                Obstacle::new(Status::Held, "NO_LINES", "this order has no line in these files; its lines may be late");
+            ledger.block(order, held.hint("import it together with its lines, or leave it out with `skip_order`"));
+        }
         ledger
     }
 

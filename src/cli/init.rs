@@ -37,7 +37,8 @@ pub fn run(args: &Args) -> Result<Exit> {
         is_column_name: &draft::is_familiar,
         names_are_guesses: true,
     };
-    let table = input::read(&args.file, &options)?;
+    let mut table = input::parse(input::load(&args.file)?, &options)?;
+    table.name = args.file.display().to_string();
     table.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", table.name));
     let (mapping, open) = draft::draft(&table);
     match &args.output {

@@ -31,8 +31,7 @@ pub fn show(outcome: Outcome, as_json: bool) -> Result<Exit> {
 
 fn log_groups(groups: &[Group]) {
     // A held row has no fault of its own, and the reason for unsent ones is said once.
-    let shown: Vec<&Group> =
-        groups.iter().filter(|group| group.status != Status::Held && group.code != "NOT_SENT").collect();
+    let shown: Vec<&Group> = groups.iter().filter(|group| !matches!(&*group.code, "HELD" | "NOT_SENT")).collect();
     for group in shown.iter().take(GROUPS_SHOWN) {
         let column = if group.column.is_empty() { String::new() } else { format!(", column \"{}\"", group.column) };
         let label = if group.status == Status::Invalid || group.status.is_good() {

@@ -9,6 +9,8 @@ use crate::support::unseen::as_seen;
 /// How far down a header is looked for.
 pub const SEARCHED_ROWS: usize = 50;
 
+pub const NO_HEADER: &str = "it has no header row";
+
 /// A row's number and its cells.
 pub type Sampled = (u32, Vec<String>);
 
@@ -41,8 +43,7 @@ pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
         }),
     };
     let (number, cells) = chosen.ok_or_else(|| {
-        Failure::new("it has no header row")
-            .maybe_hint(given.map(|row| format!("`header_row` is {row}, and that row is empty")))
+        Failure::new(NO_HEADER).maybe_hint(given.map(|row| format!("`header_row` is {row}, and that row is empty")))
     })?;
     limits::check_columns(cells.len())?;
     let width = cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1);

@@ -12,11 +12,13 @@ mod workbook;
 use std::fs::{File, Metadata};
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 pub use decode::Encoding;
+pub use header::NO_HEADER;
 pub use table::{Cell, Column, Table};
 pub use workbook::UNCALCULATED;
 
@@ -26,6 +28,7 @@ use crate::support::failure::Failure;
 const SET: &str = "set in the mapping";
 
 /// What the user has said about the files. Whatever is None is detected.
+#[derive(Clone)]
 pub struct Options<'a> {
     pub encoding: Option<Encoding>,
     pub delimiter: Option<u8>,
@@ -45,17 +48,49 @@ impl<'a> Options<'a> {
         let (encoding, delimiter, sheet, header_row, arrays) = Default::default();
         Self { encoding, delimiter, sheet, header_row, arrays, is_column_name, names_are_guesses: false }
     }
+
+    /// For options with the same column names.
+    pub fn reads_as(&self, other: &Self) -> bool {
+        let settings = |it: &Self| (it.encoding, it.delimiter, it.sheet, it.header_row, it.arrays.clone());
+        settings(self) == settings(other)
+    }
+}
+
+/// A file's bytes, with what is kept of it once they are parsed.
+pub struct Loaded {
+    pub bytes: Vec<u8>,
+    pub source: Source,
+}
+
+#[derive(Debug, Default, Clone)]
+pub struct Source {
+    /// Its place among the files of a run.
+    pub number: usize,
+    pub digest: [u8; 32],
+    /// The bytes themselves, where they cannot be read again.
+    pub piped: Option<Arc<[u8]>>,
 }
 
 /// Reads a file, or standard input for `-`.
-pub fn read(path: &Path, options: &Options) -> Result<Table> {
-    let name = path.display().to_string();
-    let table = |bytes: Vec<u8>| {
-        let is_file = path != Path::new("-") && path.is_file();
-        let (digest, piped) = (blake3::hash(&bytes).into(), (!is_file).then(|| bytes.clone()));
-        Ok(Table { name: name.clone(), digest, piped, ..parse(bytes, options)? })
-    };
-    load(path).and_then(table).with_context(|| format!("cannot read {name}"))
+pub fn open(path: &Path, number: usize) -> Result<Loaded> {
+    let (bytes, is_file) = (load(path)?, path != Path::new("-") && path.is_file());
+    let (digest, piped) = (blake3::hash(&bytes).into(), (!is_file).then(|| bytes[..].into()));
+    Ok(Loaded { bytes, source: Source { number, digest, piped } })
+}
+
+/// A workbook's sheets, each with whether it is visible. None for any other file.
+pub fn sheets(bytes: &[u8]) -> Result<Option<Vec<(String, bool)>>, Failure> {
+    let unpacked = unpacked(bytes)?;
+    let bytes = unpacked.as_deref().unwrap_or(bytes);
+    workbook::is_workbook(bytes).then(|| workbook::sheets(bytes)).transpose()
+}
+
+fn unpacked(bytes: &[u8]) -> Result<Option<Vec<u8>>, Failure> {
+    if !bytes.starts_with(&[0x1f, 0x8b]) {
+        return Ok(None);
+    }
+    let (mut unpacked, mut room) = (Vec::new(), limits::unpacked_bytes(bytes.len()));
+    limits::unpack(flate2::read::MultiGzDecoder::new(bytes), &mut unpacked, &mut room).map(|_| Some(unpacked))
 }
 
 pub fn load(path: &Path) -> Result<Vec<u8>> {
@@ -99,13 +134,8 @@ pub fn changed() -> Failure {
         .hint("run the same command again when it is complete; an export should write to another name, and then rename")
 }
 
-pub fn parse(mut bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
-    if bytes.starts_with(&[0x1f, 0x8b]) {
-        let mut unpacked = Vec::new();
-        let mut room = limits::unpacked_bytes(bytes.len());
-        limits::unpack(flate2::read::MultiGzDecoder::new(&bytes[..]), &mut unpacked, &mut room)?;
-        bytes = unpacked;
-    }
+pub fn parse(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
+    let bytes = unpacked(&bytes)?.unwrap_or(bytes);
     if workbook::is_workbook(&bytes) {
         return workbook::read(&bytes, options);
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use jiff::civil::Date;
 
-use super::{Encoding, limits};
+use super::{Encoding, Source, limits};
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::unseen::as_seen;
@@ -13,10 +13,7 @@ use crate::support::unseen::as_seen;
 #[derive(Debug, Default)]
 pub struct Table {
     pub name: String,
-    /// Of the file's bytes.
-    pub digest: [u8; 32],
-    /// The bytes themselves, where they cannot be read again.
-    pub piped: Option<Vec<u8>>,
+    pub source: Source,
     pub columns: Vec<Column>,
     /// For each row, the number that a person would look for.
     pub numbers: Vec<u32>,

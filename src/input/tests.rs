@@ -52,7 +52,7 @@ fn reference_cases_of_csv_spectrum_read_right() {
         std::fs::read_dir(format!("{folder}/csvs")).unwrap().map(|entry| entry.unwrap().path()).collect();
     assert_eq!(cases.len(), 11);
     for case in cases {
-        let table = read(&case, &plain_options()).unwrap();
+        let table = parse(load(&case).unwrap(), &plain_options()).unwrap();
         let row = |index| {
             table.columns.iter().map(|column| (column.name.as_str(), column.text(index))).collect::<serde_json::Value>()
         };

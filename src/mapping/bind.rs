@@ -59,7 +59,7 @@ impl Bound {
         let (mut tables, maps): (Vec<Table>, Vec<usize>) = tables.into_iter().unzip();
         let mut blocks = Vec::new();
         for (table, map) in tables.iter_mut().zip(maps.iter().map(|&map| &mapping.tables[map])) {
-            table.nulls.clone_from(&map.format.null);
+            table.nulls = map.format.null.clone().unwrap_or_default();
             describe(table, diagnostics);
             if !table.columns.is_empty() || table.len() > 0 {
                 diagnostics.fatal.extend(map.needs().iter().filter_map(|need| check_need(table, need).err()));

@@ -85,7 +85,7 @@ fn find_data(rows: &mut Rows, targets: &Targets, diagnostics: &mut Diagnostics) 
     let mapping = rows.mapping.clone();
     for (number, table) in rows.tables.iter_mut().enumerate() {
         let (map, purposes) = (&mapping.tables[rows.maps[number]], purposes(table, number, targets));
-        furniture::skip(table, &purposes, map.format.footer_rows);
+        furniture::skip(table, &purposes, map.format.footer_rows.unwrap_or(0));
         damage::break_split_rows(table, &purposes);
         diagnostics.warnings.extend(damage::check_the_end(table, &purposes));
         map.rows.fill_down.iter().for_each(|name| fill_down(table, name));

@@ -1,9 +1,11 @@
 //! From a mapping's text to its rules.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use globset::Glob;
 use serde::Deserialize;
 use toml::Value;
 
@@ -17,17 +19,17 @@ use super::target::Target;
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+/// The whole mapping, or one of its tables.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct Document {
-    #[serde(default)]
     format: Format,
-    #[serde(default)]
     rows: RowRules,
-    #[serde(default)]
     fields: toml::Table,
-    #[serde(default)]
     extra_lines: Vec<ExtraLinesText>,
+    tables: BTreeMap<String, Document>,
+    file: Option<String>,
+    sheet: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -47,11 +49,56 @@ impl Mapping {
 
     pub fn parse(text: &str, mut shelf: Shelf) -> Result<Self> {
         let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
-        let (rules, extra_lines) =
-            (rules(&document.fields, &mut shelf)?, extra_lines(document.extra_lines, &mut shelf)?);
-        let table = TableMap { format: document.format, rows: document.rows, rules, extra_lines };
-        Ok(Self { tables: vec![table], text: text.into(), map_files: shelf.read })
+        if document.file.is_some() || document.sheet.is_some() {
+            let misplaced = Failure::new("`file` and `sheet` stand under [tables.NAME]");
+            return Err(misplaced.hint("a sheet can also be named under [format]").into());
+        }
+        let tables =
+            if document.tables.is_empty() { vec![table(document, &mut shelf)?] } else { tables(document, &mut shelf)? };
+        Ok(Self { tables, text: text.into(), map_files: shelf.read })
     }
+}
+
+fn table(document: Document, shelf: &mut Shelf) -> Result<TableMap> {
+    let glob = |pattern: &str| Glob::new(pattern).map(|glob| glob.compile_matcher());
+    Ok(TableMap {
+        name: None,
+        file: document.file.as_deref().map(glob).transpose()?,
+        format: Format { sheet: document.sheet, ..Format::default() }.or(document.format),
+        rows: document.rows,
+        rules: rules(&document.fields, shelf)?,
+        extra_lines: extra_lines(document.extra_lines, shelf)?,
+    })
+}
+
+fn tables(top: Document, shelf: &mut Shelf) -> Result<Vec<TableMap>> {
+    let RowRules { fill_down, skip, skip_order, total_tolerance } = top.rows;
+    if !top.fields.is_empty() || !top.extra_lines.is_empty() || !fill_down.is_empty() || skip.or(skip_order).is_some() {
+        let hint = "move them to [tables.NAME.fields], [tables.NAME.rows] and [[tables.NAME.extra_lines]]";
+        return Err(Failure::new("beside [tables], only [format] and `total_tolerance` can be for all")
+            .hint(hint)
+            .into());
+    }
+    let mut one = |name: &str, document: Document| {
+        let (is_nested, mut map) = (!document.tables.is_empty(), table(document, shelf)?);
+        // The name becomes part of a file's.
+        ensure!(
+            name.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c)),
+            "its name may have letters, digits, - and _"
+        );
+        ensure!(!is_nested, "a table has no tables of its own");
+        let meets = |(target, _): &(Target, _)| {
+            matches!(&*target.job(), "order_key" | "contract_key" | "order." | "contract." | "order.contract")
+        };
+        ensure!(map.rules.iter().any(meets), "its fields have no order_key or contract_key, on which tables meet");
+        (map.name, map.format) = (Some(name.into()), map.format.or(top.format.clone()));
+        map.rows.total_tolerance = map.rows.total_tolerance.or(total_tolerance);
+        Ok(map)
+    };
+    top.tables
+        .into_iter()
+        .map(|(name, document)| one(&name, document).with_context(|| format!("table {}", quoted(&name))))
+        .collect()
 }
 
 fn rules(fields: &toml::Table, shelf: &mut Shelf) -> Result<Rules, Failure> {

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use globset::GlobMatcher;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 use toml::Value;
@@ -26,6 +27,9 @@ pub struct Mapping {
 /// How one kind of file is read.
 #[derive(Debug, Default)]
 pub struct TableMap {
+    /// None in a mapping without `[tables]`.
+    pub name: Option<String>,
+    pub file: Option<GlobMatcher>,
     pub format: Format,
     pub rows: RowRules,
     /// With none, the file's headers are the targets.
@@ -50,21 +54,19 @@ pub enum Per {
 
 pub type Rules = Vec<(Target, Arc<Rule>)>;
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Format {
     #[serde(default, deserialize_with = "encoding")]
-    encoding: Option<Encoding>,
+    pub encoding: Option<Encoding>,
     #[serde(default, deserialize_with = "delimiter")]
     pub delimiter: Option<u8>,
     pub decimal: Option<DecimalMark>,
     pub date_order: Option<DateOrder>,
-    sheet: Option<String>,
-    header_row: Option<u32>,
-    #[serde(default)]
-    pub footer_rows: usize,
-    #[serde(default)]
-    pub null: Vec<String>,
+    pub sheet: Option<String>,
+    pub header_row: Option<u32>,
+    pub footer_rows: Option<usize>,
+    pub null: Option<Vec<String>>,
 }
 
 /// The table `[rows]`.
@@ -128,6 +130,28 @@ fn amount<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<De
     amount.ok_or_else(|| serde::de::Error::custom("this is an amount of zero or more, such as 0.05"))
 }
 
+impl Format {
+    /// With what it leaves out taken from `usual`.
+    pub(super) fn or(self, usual: Self) -> Self {
+        Self {
+            encoding: self.encoding.or(usual.encoding),
+            delimiter: self.delimiter.or(usual.delimiter),
+            decimal: self.decimal.or(usual.decimal),
+            date_order: self.date_order.or(usual.date_order),
+            sheet: self.sheet.or(usual.sheet),
+            header_row: self.header_row.or(usual.header_row),
+            footer_rows: self.footer_rows.or(usual.footer_rows),
+            null: self.null.or(usual.null),
+        }
+    }
+}
+
+impl Mapping {
+    pub fn has_tables(&self) -> bool {
+        self.tables[0].name.is_some()
+    }
+}
+
 impl Default for Mapping {
     fn default() -> Self {
         Self { tables: vec![TableMap::default()], text: String::new(), map_files: Vec::new() }
@@ -147,6 +171,20 @@ impl TableMap {
         let of_rows = [("skip", &self.rows.skip), ("skip_order", &self.rows.skip_order)];
         let all = of_rows.into_iter().chain(self.extra_lines.iter().map(|extra| ("when", &extra.when)));
         all.filter_map(|(setting, condition)| Some((setting, condition.as_deref()?)))
+    }
+
+    pub fn errors_file(&self) -> String {
+        self.name.as_ref().map_or_else(|| "errors.csv".into(), |name| format!("errors-{name}.csv"))
+    }
+
+    pub fn gives_lines(&self) -> bool {
+        self.rules.iter().any(|(target, _)| target.names_product())
+            || self.extra_lines.iter().any(|extra| extra.per == Per::Row)
+    }
+
+    /// Whether its rows are enough to begin an order, and do not just add to one.
+    pub fn gives_orders(&self) -> bool {
+        self.rules.iter().any(|(target, _)| target.job() == "order.effectivedate")
     }
 
     /// With those of its extra lines.

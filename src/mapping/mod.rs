@@ -1,5 +1,6 @@
 //! Columns to typed field values.
 
+mod assign;
 mod bind;
 mod cells;
 mod column;
@@ -39,13 +40,13 @@ mod worked;
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rayon::prelude::*;
 
 pub use bind::Bound;
 pub use entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 pub use field::{Field, Role, Source, UNRESOLVED, Value, is_unresolved};
-pub use file::{Mapping, Per};
+pub use file::{Mapping, Per, TableMap};
 pub use map_file::Shelf;
 pub use number::whole_of_float;
 pub use resolve::standard_entities;
@@ -54,24 +55,31 @@ pub use rule::PerOrder;
 pub use schema::Schema;
 pub use target::{Leaf, Target};
 
-use crate::input;
+use crate::input::{self, Table};
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
 
 /// Reads the files, and finds each target's column in them.
 pub fn read(paths: &[PathBuf], names: &[String], mapping: Mapping, diagnostics: &mut Diagnostics) -> Result<Bound> {
-    let is_column_name = mapping.tables[0].column_names();
-    let options = mapping.tables[0].input_options(&is_column_name);
-    let mut tables = paths.par_iter().map(|path| input::read(path, &options)).collect::<Result<Vec<_>>>()?;
-    tables.iter_mut().zip(names).for_each(|(table, name)| table.name.clone_from(name));
-    for (position, table) in tables.iter().enumerate().filter(|(_, table)| table.len() > 0) {
-        if let Some(same) = tables[..position].iter().find(|earlier| earlier.digest == table.digest) {
+    let read = |(number, path): (usize, &PathBuf)| {
+        let name = names.get(number).cloned().unwrap_or_else(|| path.display().to_string());
+        let tables = input::open(path, number).and_then(|file| {
+            let mut tables = assign::tables_of(file.bytes, &name, &mapping)?;
+            tables.iter_mut().for_each(|(table, _)| table.source = file.source.clone());
+            Ok(tables)
+        });
+        tables.with_context(|| format!("cannot read {name}"))
+    };
+    let files = paths.par_iter().enumerate().map(read).collect::<Result<Vec<_>>>()?;
+    let with_rows: Vec<&Table> =
+        files.iter().filter_map(|tables| tables.iter().map(|(table, _)| table).find(|table| table.len() > 0)).collect();
+    for (position, table) in with_rows.iter().enumerate() {
+        if let Some(same) = with_rows[..position].iter().find(|earlier| earlier.source.digest == table.source.digest) {
             let message = format!("{} is the same as {}, which would double each line", table.name, same.name);
             return Err(Failure::new(message).hint("name only one of them").into());
         }
     }
-    drop(is_column_name);
-    Ok(Bound::new(tables.into_iter().map(|table| (table, 0)).collect(), mapping, diagnostics))
+    Ok(Bound::new(files.into_iter().flatten().collect(), mapping, diagnostics))
 }
 
 #[cfg(test)]

@@ -19,6 +19,9 @@ use crate::support::text::{clipped, printable};
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FileReading {
     pub file: String,
+    /// The table of the mapping that it belongs to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub table: Option<String>,
     pub format: Finding,
     /// Each is None where the format has no such thing.
     pub sheet: Option<Finding>,
@@ -74,6 +77,7 @@ pub(super) fn of(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding,
         let blocks = rows.blocks().filter(|&block| rows.table_in(block) == number);
         FileReading {
             file: table.name.clone(),
+            table: rows.map_of(number).name.clone(),
             format: found("format", layout.format.into()),
             sheet: layout.sheet.clone().map(|sheet| found("sheet", sheet)),
             header_row: layout.header_row.map(|row| found("header_row", row.to_string())),
@@ -149,9 +153,11 @@ impl FileReading {
             Some(";") => "semicolon".into(),
             Some(value) => printable(value).into_owned(),
         };
-        all.into_iter()
-            .filter_map(|(name, finding)| Some([name.into(), shown(finding?), finding?.evidence.clone()]))
-            .collect()
+        let table = self.table.iter().map(|name| ["table".into(), name.clone(), "it has all of its columns".into()]);
+        let all = all
+            .into_iter()
+            .filter_map(|(name, finding)| Some([name.into(), shown(finding?), finding?.evidence.clone()]));
+        table.chain(all).collect()
     }
 
     /// Each column's name, target, type, example and range.

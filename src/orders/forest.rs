@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use rust_decimal::Decimal;
 
 use super::fingerprint::Fingerprint;
+use super::tables::Spread;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows};
 use crate::problem::Row;
 use crate::salesforce::Id;
@@ -34,6 +35,7 @@ pub struct Forest {
     pub(super) of_row: Vec<Vec<u32>>,
     /// Units that may be short of a row that could not be read, each with that row.
     pub suspects: Vec<(Rec, Row)>,
+    pub(super) spread: Spread,
     /// For each record, a digest of what the file says of it. Empty until [`Forest::take_digests`].
     pub(super) digests: Vec<u64>,
     /// For each file, made when it is first needed.

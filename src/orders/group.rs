@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::forest::{Forest, NONE, Rec, Record};
 use super::merge::merge;
 use super::strays;
+use super::tables::{self, Spread};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Per, Role, Rows, Schema, line_total, rounding};
 use crate::problem::{Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
@@ -105,6 +106,8 @@ pub fn build(mut rows: Rows, schema: &Schema, diagnostics: &mut Diagnostics) -> 
     check_line_keys(&forest, diagnostics);
     strays::account_for(&mut forest, diagnostics);
     apply_defaults(&mut forest);
+    forest.spread = Spread::of(&forest);
+    tables::blame_orphans(&forest, diagnostics);
     forest
 }
 
@@ -225,7 +228,15 @@ fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
         groups.of_row.iter_mut().filter(|group| **group != NONE).for_each(|group| *group = placed[*group as usize]);
     }
     let of_row = groups.into_iter().map(|groups| groups.of_row).collect();
-    Forest { rows, records, of_row, suspects: Vec::new(), digests: Vec::new(), file_prints: Vec::new() }
+    Forest {
+        rows,
+        records,
+        of_row,
+        suspects: Vec::new(),
+        spread: Spread::default(),
+        digests: Vec::new(),
+        file_prints: Vec::new(),
+    }
 }
 
 /// The groups of one entity, listed by parent and in file order.

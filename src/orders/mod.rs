@@ -10,6 +10,7 @@ pub mod rules;
 pub mod shape;
 pub mod statuses;
 mod strays;
+mod tables;
 pub mod totals;
 pub mod view;
 

@@ -45,7 +45,7 @@ impl Rules<'_> {
         self.forest.all_of(entity).filter(|&rec| {
             (self.is_new)(rec)
                 && (!self.forest.entity(rec).is_unit()
-                    || (!self.forest.is_given(rec) && self.forest.is_identified(rec)))
+                    || (!self.forest.is_given(rec) && self.forest.is_identified(rec) && !self.forest.is_orphan(rec)))
         })
     }
 

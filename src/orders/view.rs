@@ -37,6 +37,9 @@ pub struct FileRecord {
     pub said: Vec<String>,
     /// By the fields of its shape: what the org should hold.
     pub values: Vec<Value<String>>,
+    /// The mapped fields whose tables have no row for it.
+    #[serde(skip)]
+    pub unsaid: Vec<String>,
 }
 
 pub struct FileView<'a> {
@@ -145,8 +148,16 @@ impl<'a> FileView<'a> {
             digest: forest.digest(rec),
             said: self.origins[forest.entity(rec)].iter().map(|origin| brief(&self.text(rec, origin))).collect(),
             values: values(rec),
+            unsaid: self.unsaid(rec),
         };
         recs.iter().map(record).collect()
+    }
+
+    fn unsaid(&self, rec: Rec) -> Vec<String> {
+        let (forest, entity) = (self.forest, self.forest.entity(rec));
+        let is_unsaid = |origin: &Origin| matches!(origin, Origin::Columns { columns, .. } if columns.iter().all(|&column| !forest.could_give(rec, &forest.rows.fields[column])));
+        let mapped = self.to_compare.mapped[entity].iter().zip(&self.origins[entity]);
+        mapped.filter(|(_, origin)| is_unsaid(origin)).map(|(name, _)| name.clone()).collect()
     }
 
     fn text(&self, rec: Rec, origin: &Origin) -> String {

@@ -123,7 +123,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
 
     // Send, activate, and keep what `verify` will need.
     let keep_inputs = |folder: &Path| {
-        let are_kept = inputs::keep(folder, &options.files, &mut work.forest.rows.tables, &mapping)?;
+        let are_kept = inputs::keep(folder, &options.files, &work.forest.rows.tables, &mapping)?;
         Ok(are_kept.then(|| Inputs { keys: settings.keys.clone(), max_records, activate: options.activate }))
     };
     let run =

@@ -114,6 +114,7 @@ impl<'a> Views<'a> {
             (None, _) if identifies || !matches!(self.imported, Some(Content::Fields(..))) => differs(History::Unknown),
             (None, _) => Field::NewlyMapped,
             (Some(_), Value::Blank) if identifies || self.blanks == Blanks::SayNothing => Field::Same,
+            (Some(_), Value::Blank) if self.file.unsaid.iter().any(|unsaid| unsaid == name) => Field::Same,
             (Some(_), Value::Blank) if org == spec.unset() => Field::AsInOrg,
             // The cell's old text has only moved into the mapping.
             (Some(then), Value::Blank)

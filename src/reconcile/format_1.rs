@@ -64,7 +64,8 @@ fn make_bare(sent: &mut Sent, layout: &Arc<Layout>, key_field: Option<&str>) {
     let key = names::key_in(&sent.name, if entity == CONTRACT { "contract" } else { "order" });
     sent.key = key_field.zip(key).filter(|_| sent.id.is_none()).map(|(field, key)| (field.into(), key.into()));
     sent.layout = Some(layout.clone());
-    sent.records = vec![FileRecord { entity, parent: 0, digest: 0, said: Vec::new(), values: Vec::new() }];
+    sent.records =
+        vec![FileRecord { entity, parent: 0, digest: 0, said: Vec::new(), values: Vec::new(), unsaid: Vec::new() }];
 }
 
 /// The unit's root and those of its records that have the request's digests, if it has them all.

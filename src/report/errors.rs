@@ -8,9 +8,10 @@ use anyhow::Result;
 use super::Outcomes;
 use crate::input::returned::{ERROR_COLUMN, guard, seal, unmasking};
 use crate::mapping::residue::is_not_available;
-use crate::mapping::{CONTRACT, Role, Rows, Target};
+use crate::mapping::{CONTRACT, Role, Rows, TableMap, Target};
 use crate::orders::{Forest, Rec};
 use crate::problem::Row;
+use crate::support::unseen::name_key;
 
 /// A column of the output, with its position in each table.
 struct Column<'a> {
@@ -20,13 +21,17 @@ struct Column<'a> {
     givers: HashMap<Rec, Row>,
 }
 
-pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
+/// `map` is a place in the mapping's tables.
+pub fn write(out: &mut dyn Write, outcomes: &Outcomes, map: usize) -> Result<()> {
     let (forest, rows) = (outcomes.forest, &outcomes.forest.rows);
-    let returned: Vec<Row> = rows.all().filter(|&row| outcomes.must_return(row)).collect();
+    let tables: Vec<usize> = (0..rows.tables.len()).filter(|&table| rows.maps[table] == map).collect();
+    let map = &rows.mapping.tables[map];
+    let returned: Vec<Row> =
+        tables.iter().flat_map(|&table| rows.rows_of(table)).filter(|&row| outcomes.must_return(row)).collect();
     let returned = || returned.iter().copied();
-    let mut columns = columns(rows);
+    let mut columns = columns(rows, &tables, map);
     if returned().any(|row| forest.at(CONTRACT, row).is_some()) {
-        find_givers(forest, &mut columns);
+        find_givers(forest, map, &mut columns);
     }
     // Without the mark, Excel garbles accents, and a mapping's `encoding` would apply to this file too.
     let is_ascii =
@@ -34,12 +39,8 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
     if !columns.iter().all(is_ascii) || returned().any(|row| !outcomes.of(row).message.is_ascii()) {
         out.write_all("\u{feff}".as_bytes())?;
     }
-    let delimiter = rows
-        .tables
-        .iter()
-        .find_map(|table| table.layout.delimiter)
-        .or(rows.mapping.tables[0].format.delimiter)
-        .unwrap_or(b',');
+    let delimiter =
+        tables.iter().find_map(|&table| rows.tables[table].layout.delimiter).or(map.format.delimiter).unwrap_or(b',');
     let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(out);
     writer.write_record(
         columns.iter().map(|column| column.name).chain([ERROR_COLUMN]).map(|name| guard(name).into_owned()),
@@ -74,10 +75,11 @@ fn masked_keys(rows: &Rows, row: Row) -> impl Iterator<Item = (&str, &str)> {
     })
 }
 
-/// The columns of all tables. Two tables share a column where it has one name, or two names for one target.
-fn columns(rows: &Rows) -> Vec<Column<'_>> {
+/// The columns of these tables. Two share a column where it has one name, or two names for one target.
+fn columns<'r>(rows: &'r Rows, tables: &[usize], map: &'r TableMap) -> Vec<Column<'r>> {
     let mut columns: Vec<Column> = Vec::new();
-    for (number, table) in rows.tables.iter().enumerate() {
+    let column = |name| Column { name, positions: vec![None; rows.tables.len()], givers: HashMap::new() };
+    for (number, table) in tables.iter().map(|&number| (number, &rows.tables[number])) {
         for (position, source) in table.columns.iter().enumerate() {
             let same_target =
                 |name: &str| Target::parse(name).zip(Target::parse(&source.name)).is_some_and(|(a, b)| a.is(&b));
@@ -87,22 +89,31 @@ fn columns(rows: &Rows) -> Vec<Column<'_>> {
                 .iter()
                 .position(|column| column.positions[number].is_none() && is_same(column))
                 .unwrap_or_else(|| {
-                    columns.push(Column {
-                        name: &source.name,
-                        positions: vec![None; rows.tables.len()],
-                        givers: HashMap::new(),
-                    });
+                    columns.push(column(&source.name));
                     columns.len() - 1
                 });
             columns[at].positions[number] = Some(position);
         }
     }
+    // A table that no file has come for still gets a file that imports.
+    for need in map.needs().into_iter().filter(|_| tables.iter().all(|&table| rows.tables[table].columns.is_empty())) {
+        if columns.iter().all(|known| name_key(known.name) != name_key(need.column)) {
+            columns.push(column(need.column));
+        }
+    }
     columns
 }
 
-fn find_givers(forest: &Forest, columns: &mut [Column]) {
+fn find_givers(forest: &Forest, map: &TableMap, columns: &mut [Column]) {
     let rows = &forest.rows;
-    for column in columns {
+    let of_extras = map.extra_lines.iter().flat_map(|extra| &extra.rules).flat_map(|(_, rule)| rule.columns());
+    let of_rows: Vec<String> = map
+        .conditions()
+        .flat_map(|(_, condition)| condition.columns())
+        .chain(of_extras)
+        .map(|(name, _)| name_key(name))
+        .collect();
+    for column in columns.iter_mut().filter(|column| !of_rows.contains(&name_key(column.name))) {
         let serves = |field: &&crate::mapping::Field| {
             (0..).zip(&column.positions).any(|(table, at)| {
                 field.supply(table).zip(*at).is_some_and(|(supply, at)| supply.inputs().contains(&at))

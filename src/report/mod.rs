@@ -17,7 +17,12 @@ pub use summary::{OrgInfo, Summary};
 
 use crate::support::files::{Readers, write_whole};
 
-pub const FILES: [&str; 4] = ["report.csv", "errors.csv", "summary.json", "report.html"];
+const SUMMARY: &str = "summary.json";
+
+/// The names of a run's reports.
+pub fn files(summary: &Summary) -> impl Iterator<Item = &str> {
+    ["report.csv", SUMMARY, "report.html"].into_iter().chain(summary.error_files.iter().map(String::as_str))
+}
 
 pub fn default_folder(run: &str) -> PathBuf {
     Path::new("placeorder-reports").join(run)
@@ -29,12 +34,30 @@ pub fn prepare(folder: &Path) -> Result<()> {
     usable.map(drop).with_context(|| format!("cannot write reports to {}", folder.display()))
 }
 
-/// Writes all four files, also an empty `errors.csv`, so that none is left over from another run.
-pub fn write(folder: &Path, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
+/// Deletes the error files of the last run in this folder that this run will not replace, lest they be imported.
+pub fn clear(folder: &Path, summary: &Summary) -> Result<()> {
     prepare(folder)?;
-    let [report, errors, json, page] = FILES.map(|name| folder.join(name));
-    write_whole(&report, Readers::Usual, |out| rows::write(out, outcomes))?;
-    write_whole(&errors, Readers::Usual, |out| errors::write(out, outcomes))?;
-    write_whole(&page, Readers::Usual, |out| html::write(out, outcomes, summary, groups))?;
-    write_whole(&json, Readers::Usual, |out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(summary)?)?))
+    let last = std::fs::read(folder.join(SUMMARY)).ok().and_then(|json| serde_json::from_slice::<Summary>(&json).ok());
+    let is_stale = |name: &&String| {
+        !summary.error_files.contains(name) && name.starts_with("errors") && !name.contains(['/', '\\'])
+    };
+    for path in last.iter().flat_map(|last| &last.error_files).filter(is_stale).map(|name| folder.join(name)) {
+        if path.exists() {
+            std::fs::remove_file(&path).with_context(|| format!("cannot delete {}", path.display()))?;
+        }
+    }
+    Ok(())
+}
+
+/// Writes every file, also an empty `errors.csv`, so that none is left over from another run.
+pub fn write(folder: &Path, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
+    clear(folder, summary)?;
+    write_whole(&folder.join("report.csv"), Readers::Usual, |out| rows::write(out, outcomes))?;
+    for (map, name) in summary.error_files.iter().enumerate() {
+        write_whole(&folder.join(name), Readers::Usual, |out| errors::write(out, outcomes, map))?;
+    }
+    write_whole(&folder.join("report.html"), Readers::Usual, |out| html::write(out, outcomes, summary, groups))?;
+    write_whole(&folder.join(SUMMARY), Readers::Usual, |out| {
+        Ok(writeln!(out, "{}", serde_json::to_string_pretty(summary)?)?)
+    })
 }

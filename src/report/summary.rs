@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Outcomes;
 use crate::ledger::{Presence, Status};
 use crate::mapping::reading::FileReading;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Source};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Source, TableMap};
 use crate::orders::Rec;
 use crate::orders::statuses::Chosen;
 use crate::salesforce::Id;
@@ -52,6 +52,13 @@ pub struct Summary {
     pub notices: Vec<String>,
     pub not_checked: Vec<String>,
     pub report_dir: String,
+    /// One for each table of the mapping.
+    #[serde(default = "one_errors_file")]
+    pub error_files: Vec<String>,
+}
+
+fn one_errors_file() -> Vec<String> {
+    vec![TableMap::default().errors_file()]
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -156,6 +163,7 @@ impl Summary {
     pub fn count(&mut self, outcomes: &Outcomes) {
         let (forest, ledger) = (outcomes.forest, outcomes.ledger);
         self.reading.clone_from(&forest.rows.readings);
+        self.error_files = forest.rows.mapping.tables.iter().map(TableMap::errors_file).collect();
         let mut counts = [0; Status::ALL.len()];
         outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
         self.rows = Status::ALL.into_iter().zip(counts).collect();

@@ -62,7 +62,7 @@ impl Run {
 
     /// Keeps a copy of the reports in `report_dir`.
     pub fn finish(&mut self, summary: Summary, report_dir: &Path) -> Result<()> {
-        for name in report::FILES {
+        for name in report::files(&summary) {
             self.write(name, |out| Ok(std::io::copy(&mut File::open(report_dir.join(name))?, out).map(drop)?))?;
         }
         (self.summary, self.inputs) = (Some(summary), None);
@@ -72,9 +72,8 @@ impl Run {
     }
 
     pub fn restore_reports(&self, report_dir: &Path) -> Result<()> {
-        self.finished()?;
-        report::prepare(report_dir)?;
-        report::FILES.into_iter().try_for_each(|name| {
+        report::clear(report_dir, self.finished()?)?;
+        report::files(self.finished()?).try_for_each(|name| {
             let mut kept = self.read(name)?;
             files::write_whole(&report_dir.join(name), Readers::Usual, |out| {
                 Ok(std::io::copy(&mut kept, out).map(drop)?)

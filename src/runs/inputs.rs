@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::input::Table;
+use crate::input::{Source, Table};
 use crate::mapping::{Mapping, Shelf};
 use crate::orders::keys::KeySettings;
 use crate::support::files::{Readers, write_whole};
@@ -35,19 +35,20 @@ pub fn mapping(folder: &Path) -> Result<Mapping> {
 }
 
 /// False where a file is gone. One that is no longer what was read may have been read before it was complete.
-pub fn keep(folder: &Path, paths: &[PathBuf], tables: &mut [Table], mapping: &Mapping) -> Result<bool> {
+pub fn keep(folder: &Path, paths: &[PathBuf], tables: &[Table], mapping: &Mapping) -> Result<bool> {
     let map_files =
         mapping.map_files.iter().enumerate().map(|(number, (_, bytes))| (map_file(folder, number), &bytes[..]));
     for (path, bytes) in map_files.chain([(folder.join(MAPPING), mapping.text.as_bytes())]) {
         write_whole(&path, Readers::Owner, |out| Ok(out.write_all(bytes)?))?;
     }
     let mut are_as_read = true;
-    for (number, (path, table)) in paths.iter().zip(tables).enumerate() {
-        write_whole(&file(folder, number), Readers::Owner, |out| {
-            match table.piped.take() {
-                Some(bytes) => out.write_all(&bytes)?,
-                None => match copy(path, out)? {
-                    Some(digest) if digest != table.digest => {
+    for of_one_file in tables.chunk_by(|a, b| a.source.number == b.source.number) {
+        let (table, Source { number, digest: as_read, piped }) = (&of_one_file[0], &of_one_file[0].source);
+        write_whole(&file(folder, *number), Readers::Owner, |out| {
+            match piped {
+                Some(bytes) => out.write_all(bytes)?,
+                None => match copy(&paths[*number], out)? {
+                    Some(digest) if digest != *as_read => {
                         return Err(anyhow::Error::from(crate::input::changed())
                             .context(format!("cannot import {}", table.name)));
                     }

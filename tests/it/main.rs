@@ -30,5 +30,6 @@ mod reports;
 mod sign_in;
 mod simulation;
 mod statuses;
+mod tables;
 mod validation;
 mod workbooks;

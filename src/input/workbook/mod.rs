@@ -54,14 +54,21 @@ pub fn is_workbook(bytes: &[u8]) -> bool {
 }
 
 pub fn read(bytes: &[u8], options: &Options) -> Result<Table, Failure> {
-    let read = || {
+    guarded(|| {
         let (format, mut book) = open(bytes)?;
         let mut table = read_book(&mut *book, options)?;
         table.layout.format = format;
         table.layout.evidence.insert("format", "by its content".into());
         Ok(table)
-    };
-    // The parsers index by what the file says, and so can panic on a damaged one.
+    })
+}
+
+pub fn sheets(bytes: &[u8]) -> Result<Vec<(String, bool)>, Failure> {
+    guarded(|| Ok(open(bytes)?.1.sheets()))
+}
+
+/// The parsers index by what the file says, and so can panic on a damaged one.
+fn guarded<T>(read: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(read))
         .unwrap_or_else(|_| Err(unreadable("its parts do not fit together")))
 }
