@@ -93,7 +93,13 @@ fn reference_adventureworks() {
 #[ignore = "needs REFERENCE_DIR"]
 fn reference_shopify() {
     let name = "shopify-orders-sample.csv";
-    imports(name, "shopify", "Name", &csv_lines(name, ["Name", "Lineitem name", "Lineitem quantity", ""]), [249, 127]);
+    imports(
+        name,
+        "shopify-without-prices",
+        "Name",
+        &csv_lines(name, ["Name", "Lineitem name", "Lineitem quantity", ""]),
+        [249, 127],
+    );
 }
 
 #[test]
