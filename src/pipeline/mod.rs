@@ -4,6 +4,7 @@ mod conclusion;
 mod connection;
 mod killed;
 mod options;
+mod stock;
 mod work;
 
 use std::path::Path;
@@ -15,6 +16,7 @@ pub use conclusion::Outcome;
 pub use connection::Connection;
 pub use killed::make_up_reports;
 pub use options::{Mode, Options, Watcher};
+pub use stock::stock;
 pub use work::{load_mapping, read};
 
 use crate::mapping::{Bound, CONTRACT, ORDER, Schema};

@@ -30,7 +30,7 @@ use serde::{Deserialize, Serialize};
 
 pub use behaviour::Behaviour;
 pub use oauth::{CLIENT_ID, CLIENT_SECRET};
-pub use stock::{Definition, Price, Stock, Stocked, Wanted};
+pub use stock::{Definition, Price, Stock, Stocked, Wanted, wanted};
 
 use crate::support::failure::Failure;
 use crate::support::files::Lock;

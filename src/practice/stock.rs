@@ -46,11 +46,14 @@ pub enum Definition {
     Children { object: String, relationship: String },
 }
 
-/// A record, made unless one has these values.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+/// A record, made unless one has these values or, where they include one, this Id.
+#[derive(Debug, Default, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Wanted {
     pub path: Vec<String>,
     pub fields: BTreeMap<String, String>,
+    /// By the reference that points at each.
+    #[serde(default)]
+    pub parents: BTreeMap<String, Wanted>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -60,6 +63,9 @@ pub struct Price {
     pub product: Wanted,
     pub currency: Option<String>,
     pub amount: String,
+    /// Where the file names the entry itself.
+    #[serde(default)]
+    pub id: Option<String>,
 }
 
 /// What was made, and why anything was not.
@@ -70,8 +76,15 @@ pub struct Stocked {
     pub refused: Vec<String>,
 }
 
-fn wanted(object: &str, fields: &[(&str, &str)]) -> Wanted {
+impl Wanted {
+    pub fn standard_book() -> Self {
+        wanted("Pricebook2", &[("Name", STANDARD_BOOK)])
+    }
+}
+
+pub fn wanted(object: &str, fields: &[(&str, &str)]) -> Wanted {
     Wanted {
+        parents: BTreeMap::new(),
         path: vec![object.into()],
         fields: fields.iter().map(|&(name, value)| (name.into(), value.into())).collect(),
     }
@@ -96,7 +109,7 @@ impl Org {
                 let Some(amount) = amount else { continue };
                 let product = wanted("Product2", &[("ProductCode", code), ("Name", name)]);
                 let book = Some(wanted("Pricebook2", &[("Name", book)]));
-                self.ensure_price(&Price { book, product, currency: None, amount: amount.into() })?;
+                self.ensure_price(&Price { book, product, currency: None, amount: amount.into(), id: None })?;
             }
         }
         Ok(self.store.commit()?)
@@ -187,17 +200,27 @@ impl Org {
         let object = self.follow(&wanted.path)?;
         let definition = self.store.schema.objects[object].clone();
         let (first_field, first_value) = wanted.fields.first_key_value().ok_or_else(Denied::not_found)?;
-        let candidates = match first_field.as_str() {
-            "Id" => self.store.number_in(first_value).into_iter().collect(),
-            _ => self.store.named(&definition.name, first_field, first_value),
+        let id = wanted.fields.get("Id");
+        let candidates = match id {
+            Some(id) => self.store.number_in(id).into_iter().collect(),
+            None => self.store.named(&definition.name, first_field, first_value),
         };
-        let fits =
-            |record: &&Record| wanted.fields.iter().all(|(name, value)| self.store.value(record, name) == Some(value));
+        let fits = |record: &&Record| {
+            id.is_some() || wanted.fields.iter().all(|(name, value)| self.store.value(record, name) == Some(value))
+        };
         if let Some(record) = candidates.iter().filter_map(|&number| self.store.get(number)).find(fits) {
             return Ok(record.id().into());
         }
-        let mut fields: Map<String, Value> =
-            wanted.fields.iter().map(|(name, value)| (name.clone(), value.as_str().into())).collect();
+        let own = wanted.fields.iter().filter(|(name, _)| *name != "Id");
+        let mut fields: Map<String, Value> = own.map(|(name, value)| (name.clone(), value.as_str().into())).collect();
+        for (reference, parent) in &wanted.parents {
+            fields.insert(reference.clone(), self.ensure(parent)?.into());
+        }
+        if definition.name == "Order" {
+            let statuses = self.behaviour.statuses("Order");
+            let draft = statuses.iter().find(|status| status.category == "Draft");
+            fields.extend(draft.map(|draft| ("Status".into(), draft.name.as_str().into())));
+        }
         for field in &definition.fields {
             if field.name == "IsActive" {
                 fields.insert(field.name.clone(), true.into());
@@ -213,11 +236,15 @@ impl Org {
             message: format!("{} {first_value}: {}", definition.name, denied.message),
             ..denied
         })?;
+        id.inspect(|id| self.store.adopt_id(number, id));
         Ok(self.store.get(number).map(|record| record.id().into()).unwrap_or_default())
     }
 
     fn ensure_price(&mut self, price: &Price) -> Handled<()> {
-        let book = self.ensure(price.book.as_ref().unwrap_or(&wanted("Pricebook2", &[("Name", STANDARD_BOOK)])))?;
+        if price.id.as_ref().is_some_and(|id| self.store.by_id(id).is_some()) {
+            return Ok(());
+        }
+        let book = self.ensure(price.book.as_ref().unwrap_or(&Wanted::standard_book()))?;
         let product = self.ensure(&price.product)?;
         let currency = price.currency.as_deref().filter(|_| self.behaviour.multi_currency);
         let entries = self.store.named("PricebookEntry", "Product2Id", &product);
@@ -225,13 +252,14 @@ impl Org {
             self.store.value(entry, "Pricebook2Id") == Some(&book)
                 && self.store.value(entry, "CurrencyIsoCode") == currency.or(Some("USD"))
         });
-        if !listed {
+        if !listed || price.id.is_some() {
             let mut entry =
                 json!({ "Pricebook2Id": book, "Product2Id": product, "UnitPrice": price.amount, "IsActive": true });
             if let Some(currency) = currency {
                 entry["CurrencyIsoCode"] = currency.into();
             }
-            self.create(self.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()))?;
+            let number = self.create(self.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()))?;
+            price.id.as_ref().inspect(|id| self.store.adopt_id(number, id));
         }
         Ok(())
     }

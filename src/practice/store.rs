@@ -28,6 +28,8 @@ pub struct Store {
     /// A deleted or rolled-back record leaves a gap, so that no Id is used twice.
     records: Vec<Option<Record>>,
     by_object: HashMap<usize, Vec<Number>>,
+    /// By their first 15 characters: the Ids that `practice seed` took from a file, which spell out no number.
+    adopted: HashMap<String, Number>,
     /// By object and field, then by lower-case value. Built on first use; may name records that no longer match.
     indexes: HashMap<(usize, usize), HashMap<String, Vec<Number>>>,
     /// Changed since the last commit.
@@ -77,8 +79,8 @@ impl Store {
         let (org_id, custom): (String, String) = disk.query_row("SELECT * FROM org", [], |row| row.try_into())?;
         let mut schema = Schema::default();
         schema.extend(STANDARD).and_then(|()| schema.extend(&custom)).map_err(Failure::new)?;
-        let (records, by_object, indexes, dirty) = Default::default();
-        let mut store = Self { schema, org_id, records, by_object, indexes, dirty, disk };
+        let (records, by_object, adopted, indexes, dirty) = Default::default();
+        let mut store = Self { schema, org_id, records, by_object, adopted, indexes, dirty, disk };
         store.load()?;
         Ok(store)
     }
@@ -97,6 +99,9 @@ impl Store {
                 if let Some(field) = self.schema.objects[object].find(&name) {
                     record.put(field, &value);
                 }
+            }
+            if self.number_in(record.id()) != Some(number) {
+                self.adopted.extend(record.id().get(..15).map(|id| (id.into(), number)));
             }
             self.records[number] = Some(record);
             self.by_object.entry(object).or_default().push(number);
@@ -127,8 +132,9 @@ impl Store {
 
     /// The number in a well-formed Id of this org, whether or not its record still exists.
     pub fn number_in(&self, id: &str) -> Option<Number> {
-        if !is_well_formed(id) || id[3..6] != self.org_id[3..6] {
-            return None;
+        let adopted = self.adopted.get(id.get(..15).filter(|_| is_well_formed(id))?);
+        if adopted.is_some() || id[3..6] != self.org_id[3..6] {
+            return adopted.copied();
         }
         let digit = |c| DIGITS.iter().position(|&digit| digit == c);
         id[6..15]
@@ -218,6 +224,14 @@ impl Store {
         }
         self.records[number] = Some(record);
         self.dirty.push(number);
+    }
+
+    /// Gives a record that nothing points at yet an Id of another org.
+    pub fn adopt_id(&mut self, number: Number, id: &str) {
+        let Some(mut record) = self.get(number).cloned().filter(|_| is_well_formed(id)) else { return };
+        record.put(0, &with_suffix(&id[..15]));
+        self.adopted.insert(id[..15].into(), number);
+        self.replace(number, record);
     }
 
     /// Deletes a record and all that it owns.

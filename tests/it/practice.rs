@@ -150,6 +150,21 @@ fn seed_makes_what_a_file_names_and_reset_forgets_it() {
 }
 
 #[test]
+fn seed_makes_the_records_whose_ids_a_file_holds() {
+    let desk = Desk::new();
+    let file = "order_key,Order.Id,Contract.Id,Order.AccountId,Order.Pricebook2Id,Order.OwnerId,Order.EffectiveDate,OrderItem.PricebookEntryId,OrderItem.Product2Id,OrderItem.Quantity\n\
+                A,,,001Ab0000000001,01sAb0000000001,005Ab0000000001,2026-03-02,01uAb0000000001,,1\n\
+                B,,800Ab0000000001,001Ab0000000001IAA,,,2026-03-02,,01tAb0000000001,2\n\
+                ,801Ab0000000001,,,,,,01uAb0000000002,,3\n";
+    desk.import(file, "--org practice").exits(1).all("invalid");
+    desk.run("practice seed in.csv").exits(0);
+    desk.run("practice seed in.csv").exits(0).says("nothing new");
+    let ran = desk.run("import in.csv --org practice").exits(0).all("created");
+    assert_eq!([ran.column("contract_id")[1], ran.column("order_id")[2]], ["800Ab0000000001IAA", "801Ab0000000001IAA"]);
+    desk.run("verify last").exits(0);
+}
+
+#[test]
 fn a_served_org_is_the_one_that_org_practice_reaches() {
     let mut world = World::plain();
     let state = world.path("org");
