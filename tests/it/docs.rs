@@ -61,6 +61,9 @@ fn the_example_settings_and_mappings_load() {
         desk.write("placeorder.toml", settings);
         desk.check(orders(1, 1), "").exits(0);
     }
+    for map_file in ["loader-Account.csv", "loader-Product2.csv"] {
+        desk.write(map_file, case(&format!("exports/{map_file}")));
+    }
     for mapping in std::fs::read_dir(page("config/mappings")).unwrap() {
         std::fs::copy(mapping.unwrap().path(), desk.path("map.toml")).unwrap();
         desk.check("[]", "--mapping map.toml").exits(0);
