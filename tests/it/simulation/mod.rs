@@ -193,16 +193,18 @@ impl Simulation {
                 .map(|imported| imported.id.clone())
                 .unwrap_or_default()
         };
-        let (file, rows) = self.source.export(&mut self.random, id_of);
-        self.world.write("in.csv", &file);
+        let (files, rows) = self.source.export(&mut self.random, id_of);
+        let names = &["in.csv", "heads.csv"][..files.len()];
+        names.iter().zip(&files).for_each(|(name, file)| self.world.write(name, file));
         self.world.write("map.toml", &self.source.mappings()[0]);
-        self.note(file);
+        self.note(files.concat());
         let flags = [("--pack", self.random.bool()), ("--activate", self.activates)]
             .map(|(flag, is_on)| if is_on { flag } else { "" });
         (
             rows,
             format!(
-                "import in.csv --mapping map.toml --max-records {} --concurrency {} {}",
+                "import {} --mapping map.toml --max-records {} --concurrency {} {}",
+                names.join(" "),
                 self.max_records,
                 self.random.u8(1..9),
                 flags.join(" ")
@@ -223,15 +225,14 @@ impl Simulation {
         if let Some(run) = runs.find(|run| !self.runs.contains_key(run)) {
             self.runs.insert(run, made);
         }
-        let night = Night {
-            source: &self.source,
-            setup: &self.setup,
-            before: &before,
-            after: &self.holdings,
-            activates: self.activates,
-        };
-        self.model.check_writes(night, is_settled);
+        let (model, night) = self.night(&before);
+        model.check_writes(night, is_settled);
         before
+    }
+
+    fn night<'a>(&'a mut self, before: &'a Holdings) -> (&'a mut Model, Night<'a>) {
+        let Self { model, source, setup, holdings: after, activates, .. } = self;
+        (model, Night { source, setup, before, after, activates: *activates })
     }
 
     fn import_until_killed(&mut self) {
@@ -264,14 +265,8 @@ impl Simulation {
             let is_settled = ran.code != Some(75);
             let before = self.check_writes(is_settled);
             if is_settled {
-                let night = Night {
-                    source: &self.source,
-                    setup: &self.setup,
-                    before: &before,
-                    after: &self.holdings,
-                    activates: self.activates,
-                };
-                self.model.check_report(night, &rows, &ran);
+                let (model, night) = self.night(&before);
+                model.check_report(night, &rows, &ran);
                 self.is_settled_night = true;
                 return (rows, ran);
             }

@@ -223,18 +223,37 @@ impl Model {
         assert_eq!(ran.code == Some(0), is_all_good, "the exit code does not fit the rows");
 
         for (at, order) in night.source.orders.iter().enumerate().filter(|(_, order)| order.is_exported) {
-            let of_order = rows.iter().zip(&ran.report).filter_map(|(row, reported)| match *row {
-                Row::Line { order, line } if order == at => Some((line, reported)),
-                _ => None,
-            });
-            self.check_order(night, order, &of_order.collect::<Vec<_>>(), ran.summary["stopped"].is_null());
+            let own = || {
+                rows.iter()
+                    .zip(&ran.report)
+                    .filter(|(row, _)| matches!(**row, Row::Line { order, .. } | Row::Head(order) if order == at))
+            };
+            let lines = own().filter_map(
+                |(row, reported)| if let Row::Line { line, .. } = *row { Some((line, reported)) } else { None },
+            );
+            // The shipping's Id is in the first row that gives it.
+            let giver = own().find(|(row, _)| matches!(row, Row::Head(_))).or(own().next()).unwrap().1;
+            let mut shipping = giver.clone();
+            shipping.insert("order_item_id".into(), giver["child_ids"].clone());
+            let of_order: Vec<_> = lines.chain(order.shipping().map(|_| (order.rows(), &shipping))).collect();
+            self.check_order(night, order, &of_order, ran.summary["stopped"].is_null());
+        }
+        for (row, reported) in
+            rows.iter().zip(&ran.report).filter(|(row, _)| matches!(row, Row::Cancelled(_) | Row::Fee))
+        {
+            assert_eq!(reported["status"], "skipped");
+            if let Row::Cancelled(at) = *row {
+                let in_org = night.after.with_key(Object::Order, &night.source.orders[at].key).next();
+                assert_eq!(reported["order_id"], in_org.map_or("", |order| &order.id), "a skipped order's Id");
+            }
         }
         for (row, reported) in
             rows.iter().zip(&ran.report).filter(|(_, reported)| matches!(&*reported["status"], "created" | "exists"))
         {
             let contract = match *row {
                 Row::Contract(at) => Some(at),
-                Row::Line { order, .. } => night.source.orders[order].contract,
+                Row::Line { order, .. } | Row::Head(order) => night.source.orders[order].contract,
+                Row::Cancelled(_) | Row::Fee => None,
             };
             if let Some((id, is_known)) = contract.and_then(|at| self.contracts.get_mut(&source::contract_key(at))) {
                 assert_eq!(reported["contract_id"], *id, "another contract's Id");

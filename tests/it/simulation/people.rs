@@ -135,7 +135,7 @@ impl Simulation {
         for (number, (_, in_org)) in self.source.account_numbers.iter_mut().zip(&self.setup.accounts) {
             number.clone_from(in_org);
         }
-        let Row::Line { order, .. } = row else { return };
+        let (Row::Line { order, .. } | Row::Head(order)) = row else { return };
         let order = &mut self.source.orders[order];
         order.account %= source::UNKNOWN_ACCOUNT;
         if self.setup.retired.contains(order.channel) {
