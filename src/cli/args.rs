@@ -29,7 +29,7 @@ pub enum Command {
     Import(import::Args),
     /// Check files, with no org and no network
     Check(Inputs),
-    /// Draft a mapping for a file
+    /// Draft a mapping for an export
     Init(init::Args),
     /// List past imports
     Runs(runs::Args),

@@ -12,7 +12,7 @@ use crate::settings::Overrides;
 pub struct Global {
     /// An org of placeorder.toml, or `practice` for the embedded stand-in
     #[arg(long, global = true, value_name = "NAME")]
-    org: Option<String>,
+    pub org: Option<String>,
     /// The settings file [default: placeorder.toml here, or in your config folder]
     #[arg(long, global = true, value_name = "FILE")]
     config: Option<PathBuf>,

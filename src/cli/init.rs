@@ -1,21 +1,27 @@
 //! `init`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
 use super::console;
 use crate::input::{self, Encoding};
-use crate::mapping::draft;
+use crate::mapping::Schema;
+use crate::mapping::draft::{self, Draft, Sdl};
+use crate::pipeline::Connection;
+use crate::preflight;
+use crate::settings::Settings;
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;
-use crate::support::text::count;
+use crate::support::text::{count, shell_word};
 
 #[derive(clap::Args)]
+#[command(after_help = "With --org, columns are matched to that org's custom fields too.")]
 pub struct Args {
-    /// The file to draft a mapping for; - is standard input
-    file: PathBuf,
+    /// The files to draft a mapping for, and any exports of accounts and products; - is standard input
+    #[arg(required_unless_present = "sdl", value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Write the mapping to this new file, and not to standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -25,36 +31,59 @@ pub struct Args {
     /// The file's encoding, such as windows-1252 or cp850
     #[arg(long, value_name = "NAME", value_parser = |label: &str| Encoding::named(label).ok_or("no encoding has this name"))]
     encoding: Option<Encoding>,
+    /// The row that holds the header, from 1
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    header_row: Option<u32>,
+    /// Convert a Data Loader mapping of Order, OrderItem or Contract; can be repeated
+    #[arg(long, value_name = "OBJECT=FILE", value_parser = object_and_file)]
+    sdl: Vec<(String, String)>,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
-    let options = input::Options {
-        encoding: args.encoding,
-        delimiter: None,
-        sheet: args.sheet.as_deref(),
-        header_row: None,
-        arrays: None,
-        is_column_name: &draft::is_familiar,
-        names_are_guesses: true,
+fn object_and_file(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(object, file)| (object.into(), file.into())).ok_or("write it as Order=orders.sdl")
+}
+
+/// `settings` are given where --org is.
+pub async fn run(args: &Args, settings: Option<Settings>) -> Result<Exit> {
+    let (encoding, sheet, header_row) = (args.encoding, args.sheet.as_deref(), args.header_row);
+    let tables = draft::read(
+        &args.files,
+        input::Options { encoding, sheet, header_row, ..input::Options::detecting(&|_| false) },
+    )?;
+    tables.iter().flat_map(|table| &table.warnings).for_each(|warning| tracing::warn!("{warning}"));
+    let sdl = |(object, file): &(String, String)| {
+        Ok(Sdl::parse(object, file, &std::fs::read(file).with_context(|| format!("cannot read {file}"))?)?)
     };
-    let mut table = input::parse(input::load(&args.file)?, &options)?;
-    table.name = args.file.display().to_string();
-    table.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", table.name));
-    let (mapping, open) = draft::draft(&table);
+    let sdls = args.sdl.iter().map(sdl).collect::<Result<Vec<_>>>()?;
+    let schema = match &settings {
+        Some(settings) => preflight::describe(&Connection::open(settings).await?.client, &[]).await?,
+        None => Schema::standard(),
+    };
+
+    let Draft { text, todos, verdicts, files } = draft::draft(&tables, &sdls, &schema, header_row);
     match &args.output {
-        None => console::print(mapping)?,
-        Some(path) if path.exists() => {
-            return Err(Failure::new(format!("{} exists already", path.display()))
-                .hint("delete it, or name another file")
-                .into());
-        }
-        Some(path) => {
-            let written = std::fs::File::create_new(path).and_then(|mut file| file.write_all(mapping.as_bytes()));
-            written.with_context(|| format!("cannot write {}", path.display()))?;
-        }
+        None => console::print(text)?,
+        Some(path) => save(path, &text)?,
     }
-    let saved_as = args.output.as_ref().map_or_else(|| "MAPPING".into(), |path| path.display().to_string());
-    let first = if open > 0 { format!("settle its {}, then ", count(open, "TODO")) } else { String::new() };
-    tracing::info!("the mapping is a draft: {first}try it with `placeorder check {} --mapping {saved_as}`", table.name);
+    verdicts.iter().for_each(|verdict| tracing::info!("{verdict}"));
+    let saved_as =
+        args.output.as_ref().map_or_else(|| "MAPPING".into(), |path| shell_word(&path.display().to_string()));
+    let first = if todos > 0 { format!("settle its {}, then ", count(todos, "TODO")) } else { String::new() };
+    let files = if files.is_empty() {
+        "FILE".into()
+    } else {
+        Vec::from_iter(files.iter().map(|file| shell_word(file))).join(" ")
+    };
+    tracing::info!("the mapping is a draft: {first}try it with `placeorder check {files} --mapping {saved_as}`");
     Ok(Exit::Done)
+}
+
+fn save(path: &Path, text: &str) -> Result<()> {
+    if path.exists() {
+        return Err(Failure::new(format!("{} exists already", path.display()))
+            .hint("delete it, or name another file")
+            .into());
+    }
+    let written = std::fs::File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes()));
+    written.with_context(|| format!("cannot write {}", path.display()))
 }

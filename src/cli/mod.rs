@@ -57,7 +57,7 @@ async fn run(Cli { global, command }: Cli) -> Result<Exit> {
     match command {
         Command::Import(args) => import::run(&args, &settings()?).await,
         Command::Check(args) => check::run(&args, &settings()?).await,
-        Command::Init(args) => init::run(&args),
+        Command::Init(args) => init::run(&args, global.org.is_some().then(settings).transpose()?).await,
         Command::Runs(args) => runs::run(&args, &settings()?),
         Command::Report(args) => report::run(&args, overrides).await,
         Command::Verify(args) => verify::run(&args, overrides).await,

@@ -37,6 +37,7 @@ pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
     let given = options.header_row.filter(|_| !is_returned);
     let chosen = match given {
         Some(wanted) => rows.iter().find(|(number, _)| *number == wanted),
+        None if options.names_are_guesses => guess(rows, options),
         None => rows.iter().rev().max_by_key(|(_, cells)| match known_names(cells, options) {
             0 => (0, filled(cells)),
             known => (known, 0),
@@ -67,6 +68,18 @@ pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
             (None, 0) => "the first of the fullest rows".into(),
             (None, known) => format!("it has {}", count(known, "known column name")),
         },
+    })
+}
+
+/// With only common names to go by, a row of data may have one too. But a header has no figures, and is about as full as
+/// the rows below it.
+fn guess<'r>(rows: &'r [Sampled], options: &Options) -> Option<&'r Sampled> {
+    let fullest = rows.iter().map(|(_, cells)| filled(cells)).max()?;
+    let is_figure = |cell: &&String| cell.contains(char::is_numeric) && !cell.contains(char::is_alphabetic);
+    rows.iter().rev().max_by_key(|(_, cells)| {
+        let is_wordy = cells.iter().filter(is_figure).count() * 8 < filled(cells);
+        let is_full = filled(cells) * 2 > fullest;
+        (is_full, is_wordy, if is_wordy { known_names(cells, options) } else { 0 })
     })
 }
 

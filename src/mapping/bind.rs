@@ -78,8 +78,8 @@ impl Bound {
         Self { tables, mapping: mapping.into(), maps, bindings: by_target(blocks) }
     }
 
-    pub fn targets(&self) -> impl Iterator<Item = &Target> {
-        self.bindings.iter().map(|binding| &binding.target)
+    pub fn targets(&self) -> Vec<Target> {
+        self.bindings.iter().map(|binding| binding.target.clone()).collect()
     }
 
     /// Whether any file has a column that some target uses. Without one, checking rows would tell nothing.

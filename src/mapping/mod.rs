@@ -2,6 +2,7 @@
 
 mod assign;
 mod bind;
+mod cancellation;
 mod cells;
 mod column;
 mod convention;
@@ -44,6 +45,7 @@ use anyhow::{Context, Result};
 use rayon::prelude::*;
 
 pub use bind::Bound;
+pub use cancellation::reads_as_cancellation;
 pub use entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 pub use field::{Field, Role, Source, UNRESOLVED, Value, is_unresolved};
 pub use file::{Mapping, Per, TableMap};

@@ -3,36 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, Entity, Role};
+use crate::mapping::{CONTRACT, Entity, Role, reads_as_cancellation};
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, quoted};
-
-/// How the names of statuses that end an order begin or go on, in the languages that orgs are commonly set up in.
-const CANCELLATIONS: [&str; 22] = [
-    "cancel",
-    "annul",
-    "anulad",
-    "anulow",
-    "storn",
-    "void",
-    "reject",
-    "declin",
-    "abandon",
-    "withdrawn",
-    "terminat",
-    "delet",
-    "discard",
-    "expired",
-    "abgebrochen",
-    "abgelehnt",
-    "avbrut",
-    "отмен",
-    "キャンセル",
-    "取消",
-    "取り消",
-    "취소",
-];
 
 /// What the settings say, for orders or for contracts.
 #[derive(Debug, Clone, Default)]
@@ -85,8 +59,7 @@ impl OrgStatus {
     }
 
     fn reads_as_cancellation(&self) -> bool {
-        let words = format!("{} {}", self.name, self.label).to_lowercase();
-        CANCELLATIONS.iter().any(|word| words.contains(word))
+        reads_as_cancellation(&self.name) || reads_as_cancellation(&self.label)
     }
 }
 

@@ -78,7 +78,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         Mode::Import => connection.own_journal(settings, &doing)?,
         _ => connection.borrow_journal(settings)?,
     };
-    let schema = match until_signal(client, preflight::describe(client, &bound)).await {
+    let schema = match until_signal(client, preflight::describe(client, &bound.targets())).await {
         Ok(schema) => schema,
         Err(failure) => return end_unchecked(failure, bound, conclusion, settings),
     };

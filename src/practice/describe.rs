@@ -41,6 +41,7 @@ impl Org {
         let is_decimal = field.is_number() && field.kind != "int";
         json!({
             "name": field.name,
+            "label": field.name.trim_end_matches("__c").replace('_', " "),
             "type": field.kind,
             "custom": field.name.ends_with("__c"),
             "length": if field.is_id() { 18 } else if field.is_number() { 0 } else { field.size },

@@ -16,7 +16,7 @@ use futures_util::future::{try_join, try_join_all};
 use futures_util::{StreamExt, stream};
 
 use crate::ledger::{Ledger, NewlyMapped, Presence};
-use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
+use crate::mapping::{CONTRACT, ORDER, Schema, Target};
 use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
@@ -26,10 +26,10 @@ use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};
 
 /// Describes every object that the file's targets lead to.
-pub async fn describe(client: &Client, bound: &Bound) -> Result<Schema, Failure> {
+pub async fn describe(client: &Client, targets: &[Target]) -> Result<Schema, Failure> {
     let mut schema = Schema::of_org();
     loop {
-        let missing = schema.missing(bound.targets());
+        let missing = schema.missing(targets.iter());
         if missing.is_empty() {
             break;
         }

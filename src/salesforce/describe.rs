@@ -57,6 +57,7 @@ struct ListedValue {
 #[serde(rename_all = "camelCase", default)]
 pub struct FieldDef {
     pub name: String,
+    pub label: String,
     #[serde(rename = "type")]
     pub kind: FieldKind,
     pub createable: bool,
@@ -130,6 +131,7 @@ impl Default for FieldDef {
     fn default() -> Self {
         Self {
             name: String::new(),
+            label: String::new(),
             kind: FieldKind::Text,
             createable: true,
             filterable: true,

@@ -21,7 +21,7 @@ fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(to_bytes).collect()
 }
 
-fn cp850(text: &str) -> Vec<u8> {
+pub fn cp850(text: &str) -> Vec<u8> {
     oem_cp::encode_string_checked(text, &oem_cp::code_table::ENCODING_TABLE_CP850).unwrap()
 }
 
@@ -264,31 +264,4 @@ fn an_order_never_goes_in_short_of_a_broken_row() {
     let line = |key| json!({ "order_key": key, "Order.Id": "801000000000001" }).to_string();
     desk.check([line("K1"), line("K2"), line("K3"), line("K1").replace('}', "")].join("\n"), "")
         .rows("held valid valid invalid:BROKEN_ROW");
-}
-
-#[test]
-fn init_drafts_a_mapping_that_works_and_marks_what_it_cannot_guess() {
-    let desk = Desk::new();
-    desk.write("in.csv", cp850("Invoice No;Customer ID;Order Date;SKU;Qty;Unit Price;Zustellung für\n1;17850.0;13/04/2026;LOCK-1;2;1.234,50;NULL\n"));
-    desk.run("init in.csv -o map.toml").exits(0);
-    let draft = desk.read("map.toml");
-    for line in [
-        "encoding = \"cp850\"",
-        "delimiter = \";\"",
-        "decimal = \",\"",
-        "date_order = \"dmy\"",
-        "null = [\"NULL\"]",
-        "type = \"integer\"",
-        "# \"?\" = \"Zustellung für\"",
-    ] {
-        assert!(draft.contains(line), "{line} in {draft}");
-    }
-    assert_eq!(desk.run("check in.csv --mapping map.toml").exits(0).summary["amounts"]["file"], "2469.00");
-    desk.run("init in.csv -o map.toml").exits(2).says("exists already");
-    desk.write("in.csv", "Order,Date,Thing\n1,03/04/2026,x\n");
-    desk.run("init in.csv")
-        .exits(0)
-        .says("# TODO: no column was recognised for the product")
-        .says("# date_order")
-        .says("5 TODOs");
 }

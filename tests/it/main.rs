@@ -15,6 +15,7 @@ mod formats;
 mod formulas;
 mod harness;
 mod import;
+mod init;
 mod journal;
 mod lookups;
 mod mapping_rules;

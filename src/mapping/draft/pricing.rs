@@ -1,0 +1,218 @@
+//! The ways in which a line's amount could come of its cells, and which of them the file's own amounts bear out.
+
+use foldhash::HashMap;
+
+use super::roles::Roles;
+use super::sheet::{NEARLY_ALL, Sheet, share};
+use super::text::{Setting, rule, string};
+
+/// One way.
+#[derive(Clone)]
+pub struct Pricing {
+    pub setting: Setting,
+    /// By row of the table.
+    pub amounts: Vec<f64>,
+    pub columns: Vec<usize>,
+}
+
+/// The likeliest first. If `is_proven`, that is the only one.
+#[derive(Default)]
+pub struct Pricings {
+    pub ways: Vec<Pricing>,
+    pub is_proven: bool,
+}
+
+struct Lines<'s, 't> {
+    sheet: &'s Sheet<'t>,
+    roles: &'s Roles,
+}
+
+impl Sheet<'_> {
+    /// How a formula names a column of numbers.
+    pub fn operand(&self, column: usize) -> String {
+        let name = format!("{{{}}}", self.name(column));
+        if self.texts(column).any(|text| text.ends_with('%')) { format!("replace({name}, \"%\", \"\")") } else { name }
+    }
+
+    pub fn figures(&self, meaning: &str) -> Vec<usize> {
+        self.named(meaning).into_iter().filter(|&column| self.holds_numbers(column)).collect()
+    }
+
+    pub fn pricings(&self, roles: &Roles) -> Pricings {
+        let lines = Lines { sheet: self, roles };
+        let filled = |meaning| self.figures(meaning).into_iter().filter(|&column| self.filled(column) >= NEARLY_ALL);
+        let is_of_lines = |&column: &usize| !self.is_weak(column, "price") || self.is_of_order(column) != Some(true);
+        let (totals, prices): (Vec<usize>, Vec<usize>) =
+            filled("price").filter(is_of_lines).partition(|&column| lines.is_a_total(column));
+        let has_price = self.likeliest("price", |price| prices.contains(price)).is_some();
+        let amounts =
+            filled("amount").filter(|&column| !prices.contains(&column) && lines.is_an_amount(column, has_price));
+        let amounts: Vec<usize> = amounts.chain(totals).collect();
+
+        let explains_any = |&price: &usize| {
+            lines
+                .with_discounts(lines.by_price(price))
+                .iter()
+                .any(|way| amounts.iter().any(|&amount| lines.explains(way, amount)))
+        };
+        let likeliest = self.likeliest("price", |price| prices.contains(price));
+        let price = prices.iter().copied().find(explains_any).or(likeliest).or_else(|| lines.unnamed_price());
+        let Some(plain) = price.map(|price| lines.by_price(price)).or_else(|| Some(lines.by_amount(*amounts.first()?)))
+        else {
+            return Pricings::default();
+        };
+        let mut ways = lines.with_discounts(plain);
+        for &amount in amounts.iter().filter(|&&amount| !lines.explains(&ways[0], amount)) {
+            let proven = ways[1..].iter().find(|way| lines.explains(way, amount)).cloned();
+            let proven = proven.or_else(|| {
+                (price.is_some() && !self.is_hinted(amount, "amount") && lines.is_net_of(&ways[0], amount))
+                    .then(|| lines.by_amount(amount))
+            });
+            if let Some(mut way) = proven {
+                way.setting = way.setting.remark(format!("after discounts, as \"{}\" has it", self.name(amount)));
+                return Pricings { ways: vec![way], is_proven: true };
+            }
+        }
+        let is_explained = price.is_none() || amounts.iter().any(|&amount| lines.explains(&ways[0], amount));
+        if let Some(&amount) = amounts.iter().find(|&&amount| !is_explained && !self.is_weak(amount, "amount")) {
+            let todo = format!(
+                "quantity times this price is not \"{0}\"; if that is what was sold for, map line_total = \"{0}\" instead",
+                self.name(amount)
+            );
+            ways[0].setting.todo = Some(todo);
+        }
+        ways.extend(
+            amounts
+                .iter()
+                .filter(|&&amount| !lines.explains(&ways[0], amount) && !self.is_hinted(amount, "amount"))
+                .map(|&amount| lines.by_amount(amount))
+                .collect::<Vec<_>>(),
+        );
+        Pricings { ways, is_proven: false }
+    }
+}
+
+impl Lines<'_, '_> {
+    fn units(&self, row: usize) -> f64 {
+        self.roles.quantity.map_or(Some(1.0), |quantity| self.sheet.number(quantity, row)).unwrap_or(0.0)
+    }
+
+    fn way(&self, target: &str, rule: String, columns: Vec<usize>, amount: impl Fn(usize) -> f64) -> Pricing {
+        Pricing {
+            setting: Setting::new(target, rule),
+            amounts: (0..self.sheet.table.len()).map(amount).collect(),
+            columns,
+        }
+    }
+
+    fn value(&self, column: usize, row: usize) -> f64 {
+        self.sheet.number(column, row).unwrap_or(0.0)
+    }
+
+    fn by_price(&self, price: usize) -> Pricing {
+        let amount = |row| self.units(row) * self.value(price, row);
+        self.way("OrderItem.UnitPrice", string(self.sheet.name(price)), vec![price], amount)
+    }
+
+    fn by_amount(&self, amount: usize) -> Pricing {
+        self.way("line_total", string(self.sheet.name(amount)), vec![amount], |row| self.value(amount, row))
+    }
+
+    /// The plain way, then the same less each discount: as a fraction, in percent, for the line, and for each unit.
+    fn with_discounts(&self, plain: Pricing) -> Vec<Pricing> {
+        let (sheet, target) = (self.sheet, plain.setting.key.as_str());
+        let base = sheet.operand(plain.columns[0]);
+        let units = self
+            .roles
+            .quantity
+            .filter(|_| target != "line_total")
+            .map(|quantity| format!(" * {}", sheet.operand(quantity)));
+        let mut ways = Vec::new();
+        for discount in sheet.figures("discount").into_iter().filter(|&column| !sheet.is_all_zero(column)).take(3) {
+            let (off, gross) = (|row| self.value(discount, row).abs(), |row: usize| plain.amounts[row]);
+            let is_negative = sheet.rows.iter().any(|&row| self.value(discount, row) < 0.0);
+            let cell = format!("coalesce({}, 0)", sheet.operand(discount));
+            let (cell, most) = (
+                if is_negative { format!("abs({cell})") } else { cell },
+                sheet.rows.iter().map(|&row| off(row)).fold(0.0, f64::max),
+            );
+            let mut add = |fits: bool, target, formula: String, amount: &dyn Fn(usize) -> f64| {
+                let columns = vec![plain.columns[0], discount];
+                ways.extend(fits.then(|| self.way(target, rule(&[("formula", string(&formula))]), columns, amount)));
+            };
+            add(most <= 1.0, target, format!("{base} * (1 - {cell})"), &|row| gross(row) * (1.0 - off(row)));
+            add(most <= 100.0, target, format!("{base} * (1 - {cell} / 100)"), &|row| {
+                gross(row) * (1.0 - off(row) / 100.0)
+            });
+            add(true, "line_total", format!("{base}{} - {cell}", units.as_deref().unwrap_or_default()), &|row| {
+                gross(row) - off(row)
+            });
+            add(units.is_some(), target, format!("{base} - {cell}"), &|row| gross(row) - off(row) * self.units(row));
+        }
+        [plain].into_iter().chain(ways).collect()
+    }
+
+    /// Whether a column holds these amounts, perhaps with their tax, or with the sign of a ledger.
+    fn explains(&self, way: &Pricing, amount: usize) -> bool {
+        let taxes = self.sheet.figures("tax");
+        let holds = |taxes: &[usize]| {
+            let gap = |row| {
+                self.value(amount, row).abs()
+                    - (way.amounts[row] + taxes.iter().map(|&tax| self.value(tax, row)).sum::<f64>()).abs()
+            };
+            share(&self.sheet.rows, |&row| gap(row).abs() <= 0.011 + 0.005 * self.units(row).abs()) >= 0.98
+        };
+        holds(&[]) || holds(&taxes) || taxes.chunks(1).any(holds)
+    }
+
+    /// Whether a column holds these amounts less a discount that no other column shows.
+    fn is_net_of(&self, gross: &Pricing, amount: usize) -> bool {
+        let gap = |row: usize| gross.amounts[row].abs() - self.value(amount, row).abs();
+        let has_discounts = !self.sheet.figures("discount").is_empty();
+        self.sheet.rows.iter().all(|&row| gap(row) > -0.02)
+            && (has_discounts || share(&self.sheet.rows, |&row| gap(row) < 0.02) > 0.2)
+    }
+
+    /// Among the products that were sold in different quantities: whether more keep one value for each unit than one
+    /// in all. None where there are none.
+    fn grows_with_quantity(&self, column: usize) -> Option<bool> {
+        let (product, mut first, mut votes) = (self.roles.product?.column, HashMap::default(), 0);
+        for &row in self.sheet.rows.iter().filter(|&&row| self.units(row) > 0.0 && self.value(column, row) != 0.0) {
+            let (units, value) = (self.units(row), self.value(column, row));
+            let (first_units, first_value) = *first.entry(self.sheet.text(product, row)).or_insert((units, value));
+            let is_near = |a: f64, b: f64| i32::from(units != first_units && (a - b).abs() < 0.011);
+            votes += is_near(value / units, first_value / first_units) - is_near(value, first_value);
+        }
+        (votes != 0).then_some(votes > 0)
+    }
+
+    /// The one column of any name that, times the quantity, gives a column of amounts.
+    fn unnamed_price(&self) -> Option<usize> {
+        let sheet = self.sheet;
+        let is_telling = sheet.rows.iter().filter(|&&row| self.units(row) > 1.0).count() >= 3;
+        let amounts = sheet.figures("amount");
+        let is_one = |&column: &usize| {
+            let is_free =
+                Some(column) != self.roles.quantity && !sheet.name(column).contains('}') && !sheet.is_all_zero(column);
+            is_free && amounts.iter().any(|&amount| amount != column && self.explains(&self.by_price(column), amount))
+        };
+        let found: Vec<usize> = (0..sheet.table.columns.len()).filter(|_| is_telling).filter(is_one).collect();
+        found.first().copied().filter(|_| found.len() == 1)
+    }
+
+    /// Amazon's `item-price` is that of all the units.
+    fn is_a_total(&self, price: usize) -> bool {
+        let is_amazons = self.sheet.name(price).eq_ignore_ascii_case("item-price");
+        self.grows_with_quantity(price).unwrap_or(is_amazons)
+    }
+
+    /// `Total` or `Amount` is as often that of the order.
+    fn is_an_amount(&self, column: usize, has_price: bool) -> bool {
+        let is_of_lines = self.sheet.is_of_order(column).map(|is_of_order| !is_of_order);
+        match self.sheet.is_weak(column, "amount") {
+            true if has_price => is_of_lines != Some(false),
+            true => self.grows_with_quantity(column) == Some(true),
+            false => is_of_lines != Some(false),
+        }
+    }
+}
