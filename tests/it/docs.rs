@@ -70,6 +70,40 @@ fn the_example_settings_and_mappings_load() {
     }
 }
 
+/// A page's fenced blocks of one language, each with the name that follows that.
+fn blocks<'t>(text: &'t str, language: &str) -> Vec<(&'t str, &'t str)> {
+    let fenced =
+        text.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)?.split_once('\n'));
+    fenced.map(|(name, content)| (name.trim(), content)).collect()
+}
+
+#[test]
+fn each_recipe_leaves_what_it_shows() {
+    let text = std::fs::read_to_string(page("docs/recipes.md")).unwrap();
+    let (usual, recipes) = text.split_once("\n## ").unwrap();
+    side_by_side(recipes.split("\n## "), |recipe| {
+        let (world, own) = (crate::exports::with_exports(), blocks(recipe, "toml")[0].1);
+        let is_mapped = |line: &&str| own.split("[[").next().unwrap().contains(line.split(" = ").next().unwrap());
+        let usual: Vec<&str> = blocks(usual, "toml")[0].1.lines().filter(|line| !is_mapped(line)).collect();
+        world.write("map.toml", own.replace("[fields]", &format!("[fields]\n{}", usual.join("\n"))));
+        blocks(recipe, "csv").iter().for_each(|(name, content)| world.write(name, content));
+        let files: Vec<&str> =
+            blocks(recipe, "csv").iter().map(|(name, _)| *name).filter(|name| !own.contains(name)).collect();
+        crate::exports::import_twice(&world, &files.join(" "), "map.toml");
+        assert_eq!(
+            world.org.lines("Product2.ProductCode,Quantity,UnitPrice"),
+            Vec::from_iter(blocks(recipe, "text")[0].1.lines())
+        );
+    });
+}
+
+#[test]
+fn the_mappings_of_the_manual_load() {
+    let (desk, text) = (Desk::new(), std::fs::read_to_string(page("docs/mapping.md")).unwrap());
+    desk.write("map.toml", blocks(&text, "toml").iter().map(|(_, mapping)| *mapping).collect::<String>());
+    desk.check("[]", "--mapping map.toml").exits(0);
+}
+
 #[test]
 fn completions_and_the_man_page_know_every_flag() {
     let desk = Desk::new();
