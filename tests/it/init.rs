@@ -155,3 +155,15 @@ fn a_data_loader_mapping_is_converted() {
     assert_eq!(fields, expected);
     desk.run("init --sdl Account=order.sdl").exits(2).says("none of Contract, Order, OrderItem");
 }
+
+#[test]
+fn only_a_plain_cancellation_is_switched_on_and_no_name_is_copied_from_a_status() {
+    let statuses = ["Paid", "Canceled", "Not cancelled", "Cancellation rejected", "Cancelled by Acme Ltd"];
+    let rows = (1..).zip(statuses).map(|(order, status)| format!("{order},2026-03-02,A-100,LOCK-1,1,10,{status}\n"));
+    let file =
+        format!("Order Number,Order Date,Customer Number,SKU,Quantity,Unit Price,Status\n{}", String::from_iter(rows));
+    assert!(draft_of(&file).contains("skip_order = '{Status} in [\"Canceled\"]'\n"), "{}", draft_of(&file));
+    let desk = Desk::new();
+    desk.write("in.csv", file);
+    assert!(!desk.run("init in.csv").says("contains({Status}, \"Cancelled by\")").stdout.contains("Acme"));
+}

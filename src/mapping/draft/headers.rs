@@ -34,7 +34,8 @@ const HINTS: [(&str, &str, &str); 6] = [
     ("product name", "productname itemname title titre titel description bezeichnung", "type status error job"),
 ];
 /// These rule out every one of those.
-const OTHER_THINGS: &str = "cost tax vat discount rabatt remise fee return refund cancel weight";
+const OTHER_THINGS: &str =
+    "cost tax vat gst mwst btw duty commission discount rabatt remise fee return refund cancel weight";
 /// A date that is no known name must be said to be that of the sale.
 const OF_THE_SALE: &str =
     "order ordre sale sold invoice purchase kauf bestell auftrag rechnung commande vente pedido venta venda ordine";

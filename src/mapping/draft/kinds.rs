@@ -1,5 +1,7 @@
 //! Rows that are no lines of an order, and orders that were cancelled.
 
+use std::collections::BTreeSet;
+
 use super::sheet::{NEARLY_ALL, Sheet, share};
 use super::text::{Setting, string};
 use crate::mapping::reads_as_cancellation;
@@ -14,10 +16,29 @@ pub struct Skips {
     orders: Vec<(String, bool)>,
 }
 
-fn is_among(column: &str, mut values: Vec<&str>) -> String {
-    values.sort_unstable();
-    let values: Vec<String> = values.iter().map(|value| format!("\"{}\"", value.replace('"', "\"\""))).collect();
-    format!("{{{column}}} in [{}]", values.join(", "))
+/// A value such as `Refund to ...` may go on with a name, so only its beginning is used.
+fn is_among(column: &str, values: Vec<&str>) -> String {
+    let literal = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
+    let beginning = |value: &str| {
+        let ends = [" by ", " to ", " for ", " from ", " von ", " par ", " por ", ": ", " - "]
+            .map(|word| Some(value.find(word)? + word.len()));
+        ends.into_iter()
+            .flatten()
+            .min()
+            .map(|end| format!("contains({{{column}}}, {})", literal(value[..end].trim_end())))
+    };
+    let whole: BTreeSet<String> =
+        values.iter().filter(|value| beginning(value).is_none()).map(|value| literal(value)).collect();
+    let listed = (!whole.is_empty()).then(|| format!("{{{column}}} in [{}]", Vec::from_iter(whole).join(", ")));
+    let begun: BTreeSet<String> = values.into_iter().filter_map(beginning).collect();
+    Vec::from_iter(listed.into_iter().chain(begun)).join(" or ")
+}
+
+/// `Partly cancelled`, `Cancellation requested` and their like say something else.
+fn is_plainly_cancelled(status: &str) -> bool {
+    let status = status.to_lowercase();
+    let words: Vec<&str> = status.split([' ', '_', '-']).filter(|word| !["", "order", "wc"].contains(word)).collect();
+    matches!(words[..], [word] if reads_as_cancellation(word) && !["un", "not", "non", "part", "pend"].iter().any(|start| word.starts_with(start)) && !word.contains("request") && !word.contains("pending"))
 }
 
 impl Sheet<'_> {
@@ -64,9 +85,12 @@ impl Skips {
             let with = |wanted: &dyn Fn(&str) -> bool| {
                 Vec::from_iter(sheet.distinct(column).into_iter().filter(|value| wanted(value)))
             };
-            let cancelled = with(&reads_as_cancellation);
-            let doubtful =
-                with(&|value| ["refund", "fail", "return"].iter().any(|word| value.to_lowercase().contains(word)));
+            let cancelled = with(&is_plainly_cancelled);
+            let doubtful = with(&|value| {
+                let may_be_off = reads_as_cancellation(value)
+                    || ["refund", "fail", "return"].iter().any(|word| value.to_lowercase().contains(word));
+                may_be_off && !is_plainly_cancelled(value)
+            });
             let is_of_lines =
                 sheet.is_of_order(column) == Some(false) || sheet.name(column).to_lowercase().contains("item");
             let list = if is_of_lines { &mut self.rows } else { &mut self.orders };

@@ -57,8 +57,8 @@ impl Sheet<'_> {
         };
         let likeliest = self.likeliest("price", |price| prices.contains(price));
         let price = prices.iter().copied().find(explains_any).or(likeliest).or_else(|| lines.unnamed_price());
-        let Some(plain) = price.map(|price| lines.by_price(price)).or_else(|| Some(lines.by_amount(*amounts.first()?)))
-        else {
+        let amount = amounts.first().filter(|&&first| !self.is_hinted(first, "amount") || amounts.len() == 1);
+        let Some(plain) = price.map(|price| lines.by_price(price)).or_else(|| Some(lines.by_amount(*amount?))) else {
             return Pricings::default();
         };
         let mut ways = lines.with_discounts(plain);
@@ -194,7 +194,10 @@ impl Lines<'_, '_> {
         let is_one = |&column: &usize| {
             let is_free =
                 Some(column) != self.roles.quantity && !sheet.name(column).contains('}') && !sheet.is_all_zero(column);
-            is_free && amounts.iter().any(|&amount| amount != column && self.explains(&self.by_price(column), amount))
+            // Amounts of a few cents are within the margin of any product.
+            is_free
+                && share(&sheet.rows, |&row| self.value(column, row).abs() >= 0.1) >= NEARLY_ALL
+                && amounts.iter().any(|&amount| amount != column && self.explains(&self.by_price(column), amount))
         };
         let found: Vec<usize> = (0..sheet.table.columns.len()).filter(|_| is_telling).filter(is_one).collect();
         found.first().copied().filter(|_| found.len() == 1)

@@ -147,7 +147,7 @@ impl<'t> Sheet<'t> {
                 let is_weak = self.is_weak(column, name);
                 let never_repeats = self.distinct(column).len() == self.rows.len() && self.holds_numbers(column);
                 let is_doubtful = self.quantity().is_none() || never_repeats || self.is_of_order(column) == Some(true);
-                if !self.is_a_position(column) && !(is_weak && is_doubtful) {
+                if !(self.is_a_position(column) || (is_weak && is_doubtful)) {
                     let target = target.unwrap_or(if self.holds_codes(column) { PRODUCT_CODE } else { PRODUCT_NAME });
                     lookups.push((is_weak, self.lookup(column, target)));
                 }

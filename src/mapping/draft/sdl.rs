@@ -31,7 +31,7 @@ impl Sdl {
     }
 
     /// The columns that a key reads. `has_column` tells a header with a comma in it from two headers.
-    pub fn columns<'k>(key: &'k str, has_column: impl Fn(&str) -> bool) -> Vec<&'k str> {
+    pub fn columns(key: &str, has_column: impl Fn(&str) -> bool) -> Vec<&str> {
         match key {
             _ if constant(key).is_some() => Vec::new(),
             _ if has_column(key) => vec![key],

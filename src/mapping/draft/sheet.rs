@@ -187,8 +187,8 @@ impl<'t> Sheet<'t> {
 
     /// The rows by a column's text. With `fills_down`, a blank is the text above.
     pub fn grouped_by(&self, column: usize, fills_down: bool) -> Vec<(&'t str, Vec<usize>)> {
-        let (mut groups, mut places, mut above): (Vec<(&str, Vec<usize>)>, HashMap<&str, usize>, _) =
-            Default::default();
+        let mut groups: Vec<(&str, Vec<usize>)> = Vec::new();
+        let (mut places, mut above): (HashMap<&str, usize>, _) = Default::default();
         for &row in &self.rows {
             above = Some(self.text(column, row)).filter(|text| !text.is_empty() || !fills_down).unwrap_or(above);
             if !above.is_empty() {
