@@ -10,6 +10,9 @@ pub const ERROR_COLUMN: &str = "placeorder_error";
 /// How the hint ends for a number or a date that its file leaves in doubt.
 pub const SETTLES_DOUBT: &str = "under [format] in a mapping file, or write it in a way that has one meaning";
 
+/// How the error ends for the rows of an order that two exports share some lines of.
+pub const OVERLAP: &str = "the exports seem to overlap";
+
 /// Puts an apostrophe before a text that a spreadsheet would run as a formula.
 pub fn guard(text: &str) -> Cow<'_, str> {
     if needs_guard(text) { Cow::Owned(format!("'{text}")) } else { Cow::Borrowed(text) }
@@ -56,6 +59,7 @@ pub(super) fn restore(table: &mut Table) {
     let errors = table.columns.remove(position);
     table.layout.is_errors_file = true;
     table.layout.returns_doubts = errors.values.iter().any(|(_, error)| error.contains(SETTLES_DOUBT));
+    table.layout.overlapping = (0..table.len()).filter(|&index| errors.text(index).contains(OVERLAP)).collect();
     for column in &mut table.columns {
         let mut restored = Column::named(unguard(&column.name));
         for (index, cell) in column.cells.iter().enumerate() {

@@ -47,6 +47,8 @@ pub struct Layout {
     pub ends_openly: bool,
     /// It is an `errors.csv` with values whose convention was in doubt.
     pub returns_doubts: bool,
+    /// In an `errors.csv`: the indexes of rows that came from exports that overlap.
+    pub overlapping: Vec<usize>,
     /// By the name of each of the settings above, why it was chosen.
     pub evidence: BTreeMap<&'static str, String>,
 }

@@ -42,6 +42,8 @@ pub struct Demand<'a> {
 pub struct Notes {
     /// As [`super::Rows::respelled`].
     pub respelled: HashMap<(usize, usize, Cell), String>,
+    /// By table and column: those that were read as text.
+    pub texts: Vec<(usize, usize)>,
     pub warnings: Vec<String>,
 }
 
@@ -58,6 +60,8 @@ impl<'a> Reader<'a> {
         let column = &self.table.columns[position];
         let mut rows_with = vec![0_u32; column.values.len() * 2];
         indexes.for_each(|index| rows_with[column.cells[index].slot()] += u32::from(self.table.is_sound(index)));
+        let is_text = matches!(demand.kind.kind(), FieldKind::Text);
+        notes.texts.extend(is_text.then_some((self.number, position)));
         let mut respell = |cell, spelling: Option<String>| {
             notes.respelled.extend(spelling.map(|spelling| ((self.number, position, cell), spelling)))
         };

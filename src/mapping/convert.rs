@@ -144,6 +144,7 @@ fn add_fields(
     for done in converted {
         rows.add(done.field);
         rows.respelled.extend(done.notes.respelled);
+        rows.texts.extend(done.notes.texts);
         rows.merged_amounts.extend(done.merged_amounts);
         diagnostics.absorb(done.diagnostics);
     }

@@ -8,11 +8,13 @@ use super::entity::LINE;
 use super::field::Field;
 use super::file::Per;
 use super::rows::Rows;
+use crate::input::returned::{ERROR_COLUMN, OVERLAP};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 
 /// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
 pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
+    blame_returned(rows, diagnostics);
     let mut skipped = Vec::new();
     for copies in orders_in_several_exports(rows) {
         let mut kept: Vec<&[Row]> = Vec::new();
@@ -36,7 +38,7 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
                 }
                 (_, Some(earlier)) => {
                     let message = format!(
-                        "this order begins in {} and again in {}, with some of the same lines; the exports seem to overlap",
+                        "this order begins in {} and again in {}, with some of the same lines; {OVERLAP}",
                         rows.name_of(earlier[0]),
                         rows.name_of(copy[0])
                     );
@@ -55,6 +57,23 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     for (row, first) in skipped {
         let (table, index) = rows.locate(row);
         rows.tables[table].skip(index, &format!("its order is just the same from {first} on, and is taken from there"));
+    }
+}
+
+/// In `errors.csv` the rows of both exports stand together, where they would pass for one order with a line twice.
+fn blame_returned(rows: &Rows, diagnostics: &mut Diagnostics) {
+    let (order_of, mut by_order): (_, HashMap<_, Vec<Row>>) = (rows.order_names(), HashMap::default());
+    for (number, table) in rows.tables.iter().enumerate() {
+        for row in table.layout.overlapping.iter().map(|index| Row((rows.range_of(number).start + index) as u32)) {
+            order_of(row).inspect(|&name| by_order.entry(name).or_default().push(row));
+        }
+    }
+    let hint = format!("delete the repeated rows; if the order has them twice, empty their {ERROR_COLUMN} cells");
+    let cause = Arc::new(
+        Cause::new("FILES_OVERLAP", Scope::Order, format!("this order still has a line twice; {OVERLAP}")).hint(hint),
+    );
+    for own in by_order.values().filter(|own| contents(rows, own, true).windows(2).any(|two| two[0] == two[1])) {
+        own.iter().for_each(|&row| diagnostics.add(row, cause.clone()));
     }
 }
 

@@ -35,6 +35,8 @@ pub struct Rows {
     pub readings: Vec<FileReading>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
     pub(super) respelled: HashMap<(usize, usize, Cell), String>,
+    /// By table and column: those that also give a text or a key, which another spelling would change.
+    pub(super) texts: Vec<(usize, usize)>,
     /// By row and column: a spelling for an amount that was merged over several rows, which must not come back as a number.
     pub(super) merged_amounts: HashMap<(Row, usize), String>,
 }
@@ -43,9 +45,9 @@ impl Rows {
     /// With no fields yet.
     pub(super) fn new(tables: Vec<Table>, mapping: Arc<Mapping>, maps: Vec<usize>) -> Self {
         let ends = tables.iter().scan(0, |end, table| Some(*end + table.len() as u32).inspect(|&next| *end = next));
-        let (extras, fields, readings, respelled, merged_amounts) = Default::default();
+        let (extras, fields, readings, respelled, texts, merged_amounts) = Default::default();
         let (ends, entities) = (ends.collect(), standard_entities());
-        Self { tables, mapping, maps, ends, extras, entities, fields, readings, respelled, merged_amounts }
+        Self { tables, mapping, maps, ends, extras, entities, fields, readings, respelled, texts, merged_amounts }
     }
 
     pub fn map_of(&self, table: usize) -> &TableMap {
@@ -163,7 +165,18 @@ impl Rows {
         if let Some(spelling) = self.merged_amounts.get(&(row, column)) {
             return spelling;
         }
-        self.respelled.get(&(table, column, source.cells[index])).map_or_else(|| source.text(index), String::as_str)
+        let spelling = self.respelled.get(&(table, column, source.cells[index]));
+        spelling.filter(|_| !self.texts.contains(&(table, column))).map_or_else(|| source.text(index), String::as_str)
+    }
+
+    /// A cell of the row that needs the rest of its column to be read right, and that must keep its spelling.
+    pub fn unspellable(&self, row: Row) -> Option<&str> {
+        let (table, index) = self.locate(row);
+        let mut texts =
+            self.texts.iter().filter(|(of, _)| *of == table).map(|&(_, at)| (at, &self.tables[table].columns[at]));
+        texts
+            .find(|(at, column)| self.respelled.contains_key(&(table, *at, column.cells[index])))
+            .map(|(_, column)| column.text(index))
     }
 
     /// The cells that a row's value for a field comes from, as the file has them.
@@ -265,6 +278,7 @@ impl Rows {
             if let Some((at, column)) = column.filter(|(_, column)| column.unmasked.contains_key(&column.cells[index]))
             {
                 self.respelled.insert((table, at, column.cells[index]), value.clone());
+                self.texts.retain(|&text| text != (table, at));
             }
         }
     }

@@ -6,7 +6,7 @@ use std::io::Write;
 use anyhow::Result;
 
 use super::Outcomes;
-use crate::input::returned::{ERROR_COLUMN, guard, seal, unmasking};
+use crate::input::returned::{ERROR_COLUMN, SETTLES_DOUBT, guard, seal, unmasking};
 use crate::mapping::residue::is_not_available;
 use crate::mapping::{CONTRACT, Role, Rows, TableMap, Target};
 use crate::orders::{Forest, Rec};
@@ -50,6 +50,9 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, map: usize) -> Result<()>
         let outcome = outcomes.of(row);
         let place = if outcome.column.is_empty() { String::new() } else { format!(", column {}", outcome.column) };
         let mut error = format!("{}{place}: {}", outcome.status.name(), outcome.message);
+        if let Some(cell) = rows.unspellable(row) {
+            error = format!("{error} [for {cell}, set `decimal` or `date_order` {SETTLES_DOUBT}]");
+        }
         for (shown, number) in masked_keys(rows, row) {
             error = format!("{error} {}", unmasking(shown, number));
         }

@@ -348,3 +348,19 @@ fn a_name_that_the_org_itself_spells_with_an_unseen_character_is_still_found() {
         .exits(0)
         .rows("exists created");
 }
+
+#[test]
+fn the_errors_file_of_overlapping_exports_does_not_double_a_line() {
+    let (world, lock) = (World::plain(), "A,A-100,2026-03-02,LOCK-1,1,10\n");
+    world.write("a.csv", format!("{HEADER}\n{lock}"));
+    world.write("b.csv", format!("{HEADER}\n{lock}A,A-100,2026-03-02,LIGHT-2,1,5\n"));
+    world.run("import a.csv b.csv").exits(1).all("invalid");
+    for _ in 0..2 {
+        world.import(world.read("out/errors.csv"), "").exits(1).rows(&"invalid:FILES_OVERLAP ".repeat(3));
+    }
+    let errors = world.read("out/errors.csv");
+    let mut lines: Vec<&str> = errors.lines().collect();
+    lines.remove(1);
+    world.import(lines.join("\n") + "\n", "").exits(0);
+    assert_eq!(world.org.lines("UnitPrice"), ["A 10", "A 5"]);
+}
