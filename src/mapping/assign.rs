@@ -61,7 +61,8 @@ impl Assigner<'_> {
         let maps = self.mapping.tables.iter().enumerate();
         let maps = maps.filter(|(_, map)| sheet.is_none_or(|sheet| names_sheet(map, sheet) != Some(false)));
         // Tables that are read alike share one reading.
-        let (mut readings, mut candidates): (Vec<(Options, Result<Table, Failure>)>, Vec<_>) = Default::default();
+        let mut readings: Vec<(Options, Result<Table, Failure>)> = Vec::new();
+        let mut candidates = Vec::new();
         for (number, map) in maps {
             let options = Options { sheet, ..map.input_options(self.is_column_name) };
             let at = readings.iter().position(|(earlier, _)| earlier.reads_as(&options)).unwrap_or(readings.len());

@@ -91,6 +91,11 @@ fn tables(top: Document, shelf: &mut Shelf) -> Result<Vec<TableMap>> {
             matches!(&*target.job(), "order_key" | "contract_key" | "order." | "contract." | "order.contract")
         };
         ensure!(map.rules.iter().any(meets), "its fields have no order_key or contract_key, on which tables meet");
+        ensure!(
+            map.rows.skip_order.is_none()
+                || map.rules.iter().any(|(target, _)| matches!(&*target.job(), "order_key" | "order.")),
+            "its rows name no order that `skip_order` could skip; use `skip`"
+        );
         (map.name, map.format) = (Some(name.into()), map.format.or(top.format.clone()));
         map.rows.total_tolerance = map.rows.total_tolerance.or(total_tolerance);
         Ok(map)

@@ -24,9 +24,18 @@ impl Skips {
     pub fn find(rows: &Rows, readers: &[Reader], notes: &mut Notes, diagnostics: &mut Diagnostics) -> Self {
         let of_table = |reader: &Reader| {
             let (rules, first) = (&rows.map_of(reader.number).rows, rows.range_of(reader.number).start);
-            [("skip", &rules.skip), ("skip_order", &rules.skip_order)].map(|(setting, condition)| {
-                let tested = reader.test(condition.as_ref()?, setting, notes);
-                tested.fails.into_iter().for_each(|(index, cause)| diagnostics.add(Row((first + index) as u32), cause));
+            let row = |index: usize| Row((first + index) as u32);
+            let mut test =
+                |condition: &Option<Arc<Formula>>, setting| Some(reader.test(condition.as_ref()?, setting, notes));
+            let (of_rows, of_orders) = (test(&rules.skip, "skip"), test(&rules.skip_order, "skip_order"));
+            let is_skipped =
+                |index: &usize| of_rows.as_ref().is_some_and(|it| it.holds.binary_search(&(*index as u32)).is_ok());
+            let unclear = of_orders.iter().flat_map(|it| &it.fails).map(|(index, _)| *index).filter(is_skipped);
+            let what = "for which `skip_order` cannot be worked out; such a row skips no order";
+            diagnostics.warnings.extend(rows.warning(&Vec::from_iter(unclear.map(row)), "skipped row", what));
+            [(&rules.skip, of_rows), (&rules.skip_order, of_orders)].map(|(condition, tested)| {
+                let tested = tested?;
+                tested.fails.into_iter().for_each(|(index, cause)| diagnostics.add(row(index), cause));
                 Some(Hits { condition: condition.clone()?, indexes: tested.holds })
             })
         };

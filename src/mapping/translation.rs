@@ -53,7 +53,10 @@ fn by_file(file: &MapFile, text: &str, demand: &Demand) -> Result<String, Wrong>
             Ok(Reading::Plain(value)) => Ok(value.into()),
             Ok(Reading::Open(readings)) => match readings.meanings()[..] {
                 [only] => Ok(only.into()),
-                ref several => Err(unmapped(format!("could be {} in", several.join(" or ")))),
+                ref several => {
+                    Err(in_file(wrong("UNMAPPED_VALUE", value, format!("could be {}", several.join(" or "))))
+                        .hint("write it there in a way that has one meaning"))
+                }
             },
             Err(wrong) => Err(in_file(wrong)),
         },

@@ -15,8 +15,9 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
     let mut suspects = broken_rows(forest, diagnostics);
     let rows = &forest.rows;
     let missing = |entity: Entity, message: &str, hint: &str| {
-        let column = rows.with_role(entity, &Role::Key).map(|key| key.column.clone()).unwrap_or_default();
-        Arc::new(Cause { column, ..Cause::new("MISSING_KEY", Scope::Order, message).hint(hint) })
+        let key = rows.with_role(entity, &Role::Key);
+        let (column, target) = key.map(|key| (key.column.clone(), key.target.clone())).unwrap_or_default();
+        Arc::new(Cause { column, target, ..Cause::new("MISSING_KEY", Scope::Order, message).hint(hint) })
     };
     let no_order =
         missing(ORDER, "this row has neither an order_key nor an Order.Id", "give every line the number of its order");
@@ -40,7 +41,8 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
             || rows.fields.iter().any(|field| field.scope == Scope::Contract && field.is_given(row));
         if !is_certain(forest, order) {
             if !is_named(forest, order) {
-                let goes_on = last_named.is_some_and(|above| could_be_of(forest, row, above));
+                let goes_on = last_named.is_some_and(|above| could_be_of(forest, row, above))
+                    && rows.map_of(rows.locate(row).0).rows.fill_down.is_empty();
                 diagnostics.add(row, if goes_on { no_order_below.clone() } else { no_order.clone() });
             }
             uncertain.push(row);
@@ -145,6 +147,7 @@ fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
         } else if forest.row(order) != row
             && forest.children_at(row).next().is_none()
             && rows.extras_of(row).next().is_none()
+            && (!rows.mapping.has_tables() || rows.map_of(rows.locate(row).0).gives_lines())
         {
             idle.push(row);
         }
@@ -176,8 +179,8 @@ fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)
     let mut labels: HashMap<&str, Vec<Rec>> = HashMap::new();
     for unit in forest.units().filter(|&unit| !forest.label(unit).is_empty()) {
         // A formula or a `map` makes a key of other texts, and a broken row has those.
-        let keys = rows.fields_of(forest.entity(unit)).filter(|field| field.identifies());
-        let written = keys.flat_map(|field| rows.inputs(field, forest.row(unit))).map(str::trim);
+        let key = rows.with_role(forest.entity(unit), &Role::Key);
+        let written = key.into_iter().flat_map(|field| rows.inputs(field, forest.row(unit))).map(str::trim);
         let written = written.filter(|text| !text.is_empty() && *text != forest.label(unit));
         written.chain([forest.label(unit)]).for_each(|label| labels.entry(label).or_default().push(unit));
     }

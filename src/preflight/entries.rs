@@ -133,7 +133,7 @@ impl Catalogue {
             let choice = chosen.entry([code, book, currency]).or_insert_with(|| {
                 let book = book_field.and_then(|field| fields[field].id(order_row));
                 let currency = currency_field.and_then(|field| fields[field].get(order_row));
-                let entry = self.choose(&fields[self.field], code, book, currency, books).map_err(Arc::new)?;
+                let entry = self.choose(&fields[self.field], code, book, currency, books)?;
                 let Some(entry) = entry else { return Ok((UNRESOLVED, UNRESOLVED)) };
                 Ok((
                     fields[entry_field].values.intern(entry.id.as_str()),
@@ -168,7 +168,7 @@ impl Catalogue {
         book: Option<Id>,
         currency: Option<&str>,
         books: &PriceBooks,
-    ) -> Result<Option<&Entry>, Cause> {
+    ) -> Result<Option<&Entry>, Arc<Cause>> {
         let value = field.values.get(code);
         let what = if field.role == Role::Product {
             format!("product with {} {}", field.def.name, quoted(value))
@@ -180,7 +180,7 @@ impl Catalogue {
         let in_currency = |entry: &Entry| in_book(entry) && currency.is_none_or(|currency| entry.currency == currency);
         let exists = |qualifies: &dyn Fn(&Entry) -> bool| !self.entries.best(value, qualifies).is_empty();
         let Some(book_name) = book_name else { return Ok(None) };
-        Err(match self.entries.best(value, |entry| in_currency(entry) && entry.is_active)[..] {
+        let cause = match self.entries.best(value, |entry| in_currency(entry) && entry.is_active)[..] {
             [only] => return Ok(Some(only)),
             [] if exists(&in_currency) => field
                 .unresolved_cause("INACTIVE_ENTRY", format!("the {what} is not active in price book {book_name}"))
@@ -216,6 +216,7 @@ impl Catalogue {
                 };
                 field.unresolved_cause("SEVERAL_MATCHES", message).hint(hint)
             }
-        })
+        };
+        Err(cause.into())
     }
 }

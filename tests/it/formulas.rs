@@ -119,3 +119,30 @@ fn a_row_that_may_have_to_be_skipped_holds_its_order() {
     ran.says("1 order whose Order.PoNumber stands only in a skipped row (the first is row 4)");
     assert_eq!(world.org.lines("Quantity"), ["B 4"]);
 }
+
+#[test]
+fn a_skipped_row_that_might_have_skipped_its_order_is_called_out() {
+    let world = mapped(&format!("[rows]\nskip = '{{Type}} != \"Order\"'\nskip_order = '{{Refund}} > 0'\n{BASE}"));
+    let file = "Type,No,Account,Day,Item,Qty,Refund\nOrder,A,A-100,2026-03-02,LOCK-1,1,\nRefund,A,,,,,lots\n";
+    world.import(file, "").exits(0).rows("created skipped").says("1 skipped row for which `skip_order` cannot");
+}
+
+#[test]
+fn a_blank_number_is_neither_in_a_list_nor_not_in_it() {
+    let world = mapped(&format!("[rows]\nskip = '{{Code}} not in [1, 2]'\n{BASE}"));
+    let rows = ["1", "", "3"].map(|code| format!("A,A-100,2026-03-02,LOCK-1,1,{code}\n")).concat();
+    world.import(format!("No,Account,Day,Item,Qty,Code\n{rows}"), "").exits(0).rows("created created skipped");
+}
+
+#[test]
+fn an_errors_file_keeps_the_spelling_of_a_date_that_is_part_of_a_key() {
+    let mapping = BASE.replace(r#""No""#, r#"{ formula = 'concat({Account}, "-", {Day})' }"#);
+    let world = mapped(&mapping);
+    let file = "Account,Day,Item,Qty\nA-100,03/04/2026,LOCK-1,x\nA-100,13/04/2026,LOCK-1,1\n";
+    world.import(file, "").exits(1).rows("invalid created");
+    let corrected = world.read("out/errors.csv").replace(",x,", ",1,");
+    world.import(&corrected, "").exits(1).rows("invalid:AMBIGUOUS_DATE");
+    world.write("map.toml", format!("[format]\ndate_order = \"dmy\"\n{mapping}"));
+    world.import(&corrected, "").exits(0).rows("created");
+    world.import(file.replace(",x", ",1"), "").exits(0).rows("exists exists");
+}

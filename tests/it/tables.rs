@@ -126,3 +126,18 @@ fn a_tie_is_settled_by_name_and_each_table_has_its_own_values() {
     world.run("import out/errors-north.csv out/errors-south.csv").exits(0);
     assert_eq!(world.org.lines("Order.Account.AccountNumber"), ["N A-100", "S A-200"]);
 }
+
+#[test]
+fn a_missing_key_is_blamed_on_its_own_tables_column() {
+    let world = mapped(MAPPING);
+    import(&world, "A,P1 ,P2", "A;1 ;2", "").exits(1);
+    let ran = world.run("import o.csv l.csv").exits(1);
+    assert_eq!(ran.column("column"), ["", "No", "", "Order"]);
+}
+
+#[test]
+fn skip_order_is_refused_on_a_table_whose_rows_name_no_order() {
+    let contracts =
+        "[tables.contracts.rows]\nskip_order = '{St} == \"void\"'\n[tables.contracts.fields]\ncontract_key = \"No\"";
+    import(&mapped(&format!("{MAPPING}{contracts}")), "A,P1", "A;1", "").exits(2).says("use `skip`");
+}

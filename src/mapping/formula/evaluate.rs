@@ -105,10 +105,10 @@ fn apply<'a, C: Cells<'a>>(op: Op, arguments: &'a [Node], cells: &C) -> Result<V
         Op::Equal | Op::Unequal | Op::Less | Op::AtMost | Op::Greater | Op::AtLeast => {
             Value::Truth(compare(op, &value(0)?, &value(1)?))
         }
-        Op::In => {
+        Op::In | Op::NotIn => {
             let sought = value(0)?;
             let is_found = |found: bool, at| Ok::<_, C::Error>(found || compare(Op::Equal, &sought, &value(at)?));
-            Value::Truth((1..arguments.len()).try_fold(false, is_found)?)
+            Value::Truth(sought != Value::Blank && (1..arguments.len()).try_fold(false, is_found)? == (op == Op::In))
         }
         Op::And => Value::Truth(holds(0)? && holds(1)?),
         Op::Or => Value::Truth(holds(0)? || holds(1)?),

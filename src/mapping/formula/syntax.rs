@@ -44,6 +44,7 @@ pub enum Op {
     AtLeast,
     /// The value, then the items of the list.
     In,
+    NotIn,
     And,
     Or,
     Not,
@@ -192,8 +193,7 @@ impl<'t> Reader<'t> {
         if !self.takes("[") {
             return Err(self.expected("a list, such as [\"a\", \"b\"]"));
         }
-        let is_in = apply(Op::In, [left].into_iter().chain(self.list("]")?).collect(), start)?;
-        if is_negated { apply(Op::Not, vec![is_in], start) } else { Ok(is_in) }
+        apply(if is_negated { Op::NotIn } else { Op::In }, [left].into_iter().chain(self.list("]")?).collect(), start)
     }
 
     fn sum(&mut self) -> Parsed {

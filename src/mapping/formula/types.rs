@@ -50,7 +50,9 @@ fn own_kind(expr: &Expr) -> Kind {
         Form::Number(_) => Kind::Number,
         Form::Apply(op, arguments) => match op {
             Add | Subtract | Multiply | Divide | Negate | Round | Abs => Kind::Number,
-            Equal | Unequal | Less | AtMost | Greater | AtLeast | In | And | Or | Not | Contains => Kind::Condition,
+            Equal | Unequal | Less | AtMost | Greater | AtLeast | In | NotIn | And | Or | Not | Contains => {
+                Kind::Condition
+            }
             Concat | Upper | Lower | Left | Right | Replace | Extract => Kind::Text,
             Date => Kind::Date,
             If => common_kind(&arguments[1..]),
@@ -124,7 +126,7 @@ impl Program {
             }
             Extract => return Ok(Node::Extract(self.node(&arguments[0], Kind::Text)?.into(), regex(&arguments[1])?)),
             Add | Subtract | Multiply | Divide | Negate | Round | Abs => [Kind::Number; 2],
-            Equal | Unequal | Less | AtMost | Greater | AtLeast | In => [common_kind(arguments); 2],
+            Equal | Unequal | Less | AtMost | Greater | AtLeast | In | NotIn => [common_kind(arguments); 2],
             And | Or | Not => [Kind::Condition; 2],
             Left | Right => [Kind::Text, Kind::Number],
             Concat | Upper | Lower | Replace | Contains | If | Coalesce => [Kind::Text; 2],
