@@ -1,7 +1,6 @@
 //! Past imports: what is kept of each, and what can be done with one afterwards.
 
 mod archive;
-mod children;
 pub mod inputs;
 pub mod manifest;
 pub mod undo;

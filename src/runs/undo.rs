@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Run, children};
+use super::Run;
 use crate::journal::{Change, Journal};
 use crate::reconcile::doubt::{Fate, Fates};
 use crate::salesforce::collections::{BATCH, Collection};
 use crate::salesforce::soql::Record;
 use crate::salesforce::write::Created;
-use crate::salesforce::{ApiError, Client, Id};
+use crate::salesforce::{ApiError, Client, Id, children};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 

@@ -1,6 +1,7 @@
 //! The Salesforce side: sign-in, HTTP, the write resources, SOQL and describe. Knows nothing of rows.
 
 pub mod auth;
+pub mod children;
 mod client;
 pub mod collections;
 pub mod describe;

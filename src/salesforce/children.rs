@@ -1,6 +1,6 @@
-//! Which children of a record may hold someone's work, so that `undo` must not delete it from under them.
+//! Which children of a record may hold someone's work, so that it must not be deleted from under them.
 
-use crate::salesforce::describe::{ChildRelationship, Describe};
+use super::describe::{ChildRelationship, Describe};
 
 /// After an object's name, these name those in which the org keeps its own notes: `OrderShare`, `Shipment__History`.
 const BOOKKEEPING: [&str; 4] = ["History", "Share", "Feed", "ChangeEvent"];
