@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::behaviour::CallKind;
+use super::composite;
 use super::org::Org;
 use super::wire::{Denied, Handled, Reply, Request};
 
@@ -26,6 +27,9 @@ impl Route {
             ("POST", "commerce/sale") => CallKind::PostContract,
             ("POST", "commerce/sale/order") => CallKind::PostOrder,
             ("POST", "composite/graph") => CallKind::Graph,
+            ("POST", "composite") if composite::only_reads(request) => CallKind::Read,
+            ("POST", "composite") => CallKind::Composite,
+            ("POST", "composite/sobjects") => CallKind::PostCollection,
             ("PATCH", _) if resource.starts_with("commerce/sale/order/") => CallKind::PatchOrder,
             ("PATCH", _) if resource.starts_with("commerce/sale/") => CallKind::PatchContract,
             ("GET", _) => CallKind::Read,
@@ -52,7 +56,7 @@ impl Org {
         self.finish(handled)
     }
 
-    fn dispatch(&mut self, route: &Route, request: &Request, fail_after_root: Option<Denied>) -> Handled {
+    pub fn dispatch(&mut self, route: &Route, request: &Request, fail_after_root: Option<Denied>) -> Handled {
         if route.version < OLDEST_VERSION {
             return Err(Denied::new("UNSUPPORTED_API_VERSION", "This API version is retired").status(410));
         }
@@ -72,9 +76,15 @@ impl Org {
             ("POST", ["composite", "graph"]) if route.version >= FIRST_GRAPH_VERSION && !self.behaviour.no_graphs => {
                 fail_after_root.map_or_else(|| self.graphs(request), Err)
             }
+            ("POST", ["composite"]) if !self.behaviour.no_composite => {
+                fail_after_root.map_or_else(|| self.composite(request), Err)
+            }
+            ("POST", ["composite", "sobjects"]) => fail_after_root.map_or_else(|| self.create_many(request), Err),
             ("PATCH", ["composite", "sobjects"]) => self.update_many(request),
             ("DELETE", ["composite", "sobjects"]) => self.delete_many(request),
             ("POST", ["sobjects", object]) => self.create_one(object, request),
+            ("PATCH", ["sobjects", object, id]) => self.update_one(object, id, request),
+            ("DELETE", ["sobjects", object, id]) => self.delete_one(object, id),
             ("GET", ["sobjects", object, "describe"]) => Ok(Reply::json(200, &self.describe(self.object(object)?))),
             ("GET", ["ui-api", "object-info", object, "picklist-values", id]) => self.values_of_record_type(object, id),
             ("GET", ["query"]) => self.query(&request.parameter("q").unwrap_or_default()),

@@ -41,11 +41,20 @@ pub struct Behaviour {
     /// Users see only the orders and contracts that they own.
     pub private_sharing: bool,
     pub no_graphs: bool,
+    pub no_composite: bool,
+    /// A product may have several entries in one price book.
+    pub selling_models: bool,
+    /// As `Object.Field`: no new record may have the value of another.
+    pub duplicate_rules: Vec<String>,
 
     // What the user may do.
     pub licence: Licence,
     /// Objects whose records can be created and not changed.
     pub lacks_edit: Vec<String>,
+    pub lacks_create: Vec<String>,
+    pub lacks_delete: Vec<String>,
+    pub lacks_edit_activated: bool,
+    pub lacks_activate: bool,
     pub lacks_view_setup: bool,
     pub view_all_data: bool,
 
@@ -224,7 +233,7 @@ pub enum FaultKind {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum CallKind {
-    /// Any of the five calls that create records.
+    /// Any but the last two.
     #[default]
     Write,
     PostOrder,
@@ -232,6 +241,9 @@ pub enum CallKind {
     PostContract,
     PatchContract,
     Graph,
+    /// One that changes anything. A composite of reads is a read.
+    Composite,
+    PostCollection,
     Collection,
     Read,
 }

@@ -5,7 +5,9 @@
 mod api;
 mod automation;
 mod behaviour;
+mod changes;
 mod collections;
+mod composite;
 mod describe;
 mod faults;
 mod graph;

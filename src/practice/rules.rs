@@ -1,4 +1,4 @@
-//! Creating, changing and deleting one record, under the rules that Salesforce applies.
+//! Creating one record, under the rules that Salesforce applies.
 
 use std::str::FromStr;
 
@@ -11,15 +11,15 @@ use super::org::Org;
 use super::store::{Number, Record, is_well_formed};
 use super::wire::{Denied, Handled};
 
-fn integrity(field: &str, message: &str) -> Denied {
+pub fn integrity(field: &str, message: &str) -> Denied {
     Denied::new("FIELD_INTEGRITY_EXCEPTION", message).field(field)
 }
 
-fn missing(field: &str) -> Denied {
+pub fn missing(field: &str) -> Denied {
     Denied::new("REQUIRED_FIELD_MISSING", format!("Required fields are missing: [{field}]")).field(field)
 }
 
-fn now() -> String {
+pub fn now() -> String {
     jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string()
 }
 
@@ -31,84 +31,52 @@ impl Org {
 
     pub fn create(&mut self, object: usize, given: &Map<String, Value>) -> Handled<Number> {
         let mut record = Record { object, values: Vec::new() };
+        self.check_may(&self.behaviour.lacks_create, &record)?;
         self.assign(&mut record, given)?;
-        self.default(&mut record, "CreatedDate", Some(&now()));
-        self.default(&mut record, "CreatedById", Some(&self.user));
-        self.default(&mut record, "OwnerId", Some(&self.user));
+        for field in ["CreatedDate", "LastModifiedDate"] {
+            self.default(&mut record, field, Some(&now()));
+        }
+        for field in ["CreatedById", "LastModifiedById", "OwnerId"] {
+            self.default(&mut record, field, Some(&self.user));
+        }
         self.before_create(&mut record);
-        for (position, field) in self.store.schema.objects[object].fields.iter().enumerate() {
+        self.check_required(&mut record)?;
+        match self.store.object_name(&record) {
+            "Contract" => self.complete_contract(&mut record)?,
+            "Order" => self.complete_order(&mut record)?,
+            "OrderItem" => self.complete_line(&mut record)?,
+            "PricebookEntry" => self.complete_entry(&mut record)?,
+            _ => self.default(&mut record, "CurrencyIsoCode", Some("USD")),
+        }
+        self.complete_picklists(&mut record)?;
+        self.check_rules(&record)?;
+        self.check_unique(&record)?;
+        self.check_duplicate_rules(&record)?;
+        let number = self.store.add(record);
+        self.track_history(number).map(|()| number)
+    }
+
+    /// A checkbox is never empty.
+    pub fn check_required(&self, record: &mut Record) -> Handled<()> {
+        for (position, field) in self.store.schema.objects[record.object].fields.iter().enumerate() {
             match record.at(position) {
                 None if field.required => return Err(missing(&field.name)),
                 None if field.kind == "boolean" => record.put(position, "false"),
                 _ => {}
             }
         }
-        match self.store.object_name(&record) {
-            "Contract" => self.complete_contract(&mut record)?,
-            "Order" => self.complete_order(&mut record)?,
-            "OrderItem" => self.complete_line(&mut record)?,
-            _ => self.default(&mut record, "CurrencyIsoCode", Some("USD")),
-        }
-        self.complete_picklists(&mut record)?;
-        self.check_rules(&record)?;
-        self.check_unique(&record)?;
-        let number = self.store.add(record);
-        self.track_history(number).map(|()| number)
-    }
-
-    pub fn update(&mut self, number: Number, given: &Map<String, Value>) -> Handled<()> {
-        let old = self.store.get(number).ok_or_else(Denied::not_found)?.clone();
-        let mut new = old.clone();
-        self.check_may_edit(&old)?;
-        self.assign(&mut new, given)?;
-        self.store.fill(&mut new, "LastModifiedDate", &now());
-        self.store.fill(&mut new, "LastModifiedById", &self.user);
-        let is_order = self.store.object_name(&old) == "Order";
-        if let Some(status) = self.store.value(&new, "Status").map(str::to_owned) {
-            let code = self.status_code(&old, &status)?;
-            let refused = |why| Err(Denied::new("FAILED_ACTIVATION", why).field("Status"));
-            match (self.is_activated(&old), code == "Activated") {
-                (true, false) if !is_order => return refused("An activated contract cannot go back to Draft"),
-                (false, true) if given.len() > 1 => return refused("Activation must change Status alone"),
-                (false, true) if is_order && self.store.named("OrderItem", "OrderId", old.id()).is_empty() => {
-                    return refused("An order must have at least one product");
-                }
-                (false, true) if self.store.parent(&old, "ContractId").is_some_and(|c| !self.is_activated(c)) => {
-                    return refused("The order's contract is not activated");
-                }
-                _ => self.store.fill(&mut new, "StatusCode", &code),
-            }
-        }
-        self.check_rules(&new)?;
-        self.store.replace(number, new);
         Ok(())
     }
 
-    /// An activated contract can be deleted, as some users may, and takes its orders with it.
-    pub fn delete(&mut self, id: &str) -> Handled<()> {
-        let number =
-            self.store.number_in(id).ok_or_else(|| Denied::new("MALFORMED_ID", format!("malformed id {id}")))?;
-        let record =
-            self.store.get(number).ok_or_else(|| Denied::new("ENTITY_IS_DELETED", "entity is deleted").status(404))?;
-        let order =
-            if self.store.object_name(record) == "Order" { Some(record) } else { self.store.parent(record, "OrderId") };
-        if order.is_some_and(|order| self.is_activated(order)) {
-            return Err(Denied::new("DELETE_FAILED", "An activated order and its products cannot be deleted"));
-        }
-        self.store.parent(record, "OrderId").map_or(Ok(()), |order| self.check_may_edit(order))?;
-        self.failing.clone().map_or(Ok(()), Err)?;
-        self.store.remove(number);
-        Ok(())
-    }
-
-    fn check_may_edit(&self, record: &Record) -> Handled<()> {
-        if self.behaviour.lacks_edit.iter().any(|object| object == self.store.object_name(record)) {
+    /// `lacking` lists the objects for which the user lacks a permission.
+    pub fn check_may(&self, lacking: &[String], record: &Record) -> Handled<()> {
+        if lacking.iter().any(|object| object == self.store.object_name(record)) {
             return Err(Denied::new("INSUFFICIENT_ACCESS_OR_READONLY", "insufficient access rights on object id"));
         }
         Ok(())
     }
 
-    fn assign(&mut self, record: &mut Record, given: &Map<String, Value>) -> Handled<()> {
+    pub fn assign(&mut self, record: &mut Record, given: &Map<String, Value>) -> Handled<()> {
         let mut seen = Vec::new();
         for (name, value) in given {
             let (position, value) = match value {
@@ -123,6 +91,8 @@ impl Org {
             seen.push(position);
             if !value.is_null() && value != "" {
                 record.put(position, &self.typed(record.object, position, &value)?);
+            } else {
+                record.clear(position);
             }
         }
         Ok(())
@@ -134,7 +104,7 @@ impl Org {
             || Denied::new("INVALID_FIELD", format!("No such column '{name}' on sobject of type {}", object.name));
         let position = object.find_visible(name, &self.behaviour).ok_or_else(unknown)?;
         let field = &object.fields[position];
-        if !field.is_createable(&self.behaviour) || (field.is_audit && !record.id().is_empty()) {
+        if !field.is_createable(&self.behaviour) || !(record.id().is_empty() || field.is_updateable()) {
             let message = format!("Unable to create/update fields: {name}");
             return Err(Denied::new("INVALID_FIELD_FOR_INSERT_UPDATE", message).field(name));
         }
@@ -205,7 +175,7 @@ impl Org {
         }
     }
 
-    fn rounded(&self, number: Decimal, decimals: usize) -> String {
+    pub fn rounded(&self, number: Decimal, decimals: usize) -> String {
         let kept = if self.behaviour.keeps_all_decimals { 28 } else { decimals as u32 };
         number.round_dp_with_strategy(kept, RoundingStrategy::MidpointAwayFromZero).normalize().to_string()
     }
@@ -220,11 +190,11 @@ impl Org {
         self.store.value(a, field) == self.store.value(b, field)
     }
 
-    fn is_activated(&self, record: &Record) -> bool {
+    pub fn is_activated(&self, record: &Record) -> bool {
         self.store.value(record, "StatusCode") == Some("Activated")
     }
 
-    fn status_code(&self, record: &Record, status: &str) -> Handled<String> {
+    pub fn status_code(&self, record: &Record, status: &str) -> Handled<String> {
         let statuses = self.behaviour.statuses(self.store.object_name(record));
         let category = statuses.iter().find(|known| known.name == status).map(|known| known.category.clone());
         category.ok_or_else(|| Denied::new("INVALID_STATUS", format!("No such status: {status}")).field("Status"))
@@ -241,7 +211,7 @@ impl Org {
     }
 
     /// Dates are stored as YYYY-MM-DD, so they compare as text.
-    fn check_period(&self, record: &Record, start: &str, parent: Option<(&Record, &str)>) -> Handled<()> {
+    pub fn check_period(&self, record: &Record, start: &str, parent: Option<(&Record, &str)>) -> Handled<()> {
         let dates = [self.store.value(record, start), self.store.value(record, "EndDate")];
         if matches!(dates, [Some(start), Some(end)] if end < start) {
             return Err(integrity("EndDate", "The end date cannot be before the start date"));
@@ -266,12 +236,17 @@ impl Org {
         let draft = statuses.iter().find(|status| status.category == "Draft");
         self.default(contract, "Status", draft.map(|status| status.name.as_str()));
         self.begin_as_draft(contract, "ContractNumber")?;
+        self.set_end_date(contract)
+    }
+
+    pub fn set_end_date(&self, contract: &mut Record) -> Handled<()> {
         let term = self.store.value(contract, "ContractTerm").and_then(|term| term.parse::<i32>().ok());
         if term.is_some_and(|term| !(1..=9999).contains(&term)) {
             return Err(integrity("ContractTerm", "The contract term must be a positive number of months"));
         }
         let start = self.store.value(contract, "StartDate").and_then(|date| Date::from_str(date).ok());
         let end = start.zip(term).and_then(|(start, term)| start.checked_add(term.months()).ok()?.yesterday().ok());
+        self.store.erase(contract, "EndDate");
         self.default(contract, "EndDate", end.map(|date| date.to_string()).as_deref());
         Ok(())
     }
@@ -309,11 +284,7 @@ impl Org {
     fn complete_line(&self, line: &mut Record) -> Handled<()> {
         let order = self.store.parent(line, "OrderId").ok_or_else(|| missing("OrderId"))?;
         let entry = self.store.parent(line, "PricebookEntryId").ok_or_else(|| missing("PricebookEntryId"))?;
-        let number = |name| {
-            self.store.value(line, name).and_then(|text| Decimal::from_str(text).ok()).ok_or_else(|| missing(name))
-        };
-        let (quantity, mut price) = (number("Quantity")?, number("UnitPrice")?);
-        self.check_may_edit(order)?;
+        self.check_may(&self.behaviour.lacks_edit, order)?;
         if self.is_activated(order) {
             return Err(Denied::new("ENTITY_IS_LOCKED", "Products cannot be added to an activated order"));
         }
@@ -326,15 +297,8 @@ impl Org {
                 "The entry is inactive, or not of the order's price book and currency",
             ));
         }
-        if self.behaviour.positive_quantities_only && quantity <= Decimal::ZERO {
-            return Err(integrity("Quantity", "The quantity must be greater than zero"));
-        }
+        self.price_line(line, true)?;
         self.check_period(line, "ServiceDate", Some((order, "EffectiveDate")))?;
-        if let Some(factor) = self.behaviour.trigger_price_factor {
-            price = price.saturating_mul(factor);
-            self.store.fill(line, "UnitPrice", &self.rounded(price, 2));
-        }
-        self.store.fill(line, "TotalPrice", &self.rounded(quantity.saturating_mul(price), 2));
         self.store.fill(line, "OrderItemNumber", &format!("{:010}", self.store.next_number()));
         for (field, source) in
             [("Product2Id", "Product2Id"), ("ListPrice", "UnitPrice"), ("CurrencyIsoCode", "CurrencyIsoCode")]
@@ -344,11 +308,71 @@ impl Org {
         Ok(())
     }
 
-    fn check_unique(&mut self, record: &Record) -> Handled<()> {
+    /// `is_new_price` says that a trigger has yet to work on it.
+    pub fn price_line(&self, line: &mut Record, is_new_price: bool) -> Handled<()> {
+        let number = |name| {
+            self.store.value(line, name).and_then(|text| Decimal::from_str(text).ok()).ok_or_else(|| missing(name))
+        };
+        let (quantity, mut price) = (number("Quantity")?, number("UnitPrice")?);
+        if self.behaviour.positive_quantities_only && quantity <= Decimal::ZERO {
+            return Err(integrity("Quantity", "The quantity must be greater than zero"));
+        }
+        if let Some(factor) = self.behaviour.trigger_price_factor.filter(|_| is_new_price) {
+            price = price.saturating_mul(factor);
+            self.store.fill(line, "UnitPrice", &self.rounded(price, 2));
+        }
+        self.store.fill(line, "TotalPrice", &self.rounded(quantity.saturating_mul(price), 2));
+        Ok(())
+    }
+
+    fn complete_entry(&mut self, entry: &mut Record) -> Handled<()> {
+        self.default(entry, "CurrencyIsoCode", Some("USD"));
+        let product = self.store.value(entry, "Product2Id").unwrap_or_default().to_owned();
+        let others = self.store.named("PricebookEntry", "Product2Id", &product);
+        let others = || {
+            others
+                .iter()
+                .filter_map(|&number| self.store.get(number))
+                .filter(|other| self.same(entry, other, "CurrencyIsoCode"))
+        };
+        let is_standard = |entry: &Record| {
+            self.store
+                .parent(entry, "Pricebook2Id")
+                .is_some_and(|book| self.store.value(book, "IsStandard") == Some("true"))
+        };
+        if others().any(|other| self.same(entry, other, "Pricebook2Id")) && !self.behaviour.selling_models {
+            return Err(integrity("Product2Id", "This price definition already exists in this price book"));
+        }
+        if !is_standard(entry) && !others().any(is_standard) {
+            return Err(Denied::new(
+                "STANDARD_PRICE_NOT_DEFINED",
+                "Before creating a custom price, create a standard price",
+            ));
+        }
+        Ok(())
+    }
+
+    fn check_duplicate_rules(&mut self, record: &Record) -> Handled<()> {
+        let object = self.store.object_name(record).to_owned();
+        for rule in self.behaviour.duplicate_rules.clone() {
+            let Some((_, field)) = rule.split_once('.').filter(|(of, _)| *of == object) else { continue };
+            let value = self.store.value(record, field).map(str::to_owned);
+            if value.is_some_and(|value| !self.store.named(&object, field, &value).is_empty()) {
+                return Err(Denied::new("DUPLICATES_DETECTED", "Use one of these records?"));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn check_unique(&mut self, record: &Record) -> Handled<()> {
         for position in 0..record.values.len() {
             if let (true, Some(value)) =
                 (self.store.schema.objects[record.object].fields[position].unique, record.at(position))
-                && let Some(&other) = self.store.having(record.object, position, value).first()
+                && let Some(other) = self
+                    .store
+                    .having(record.object, position, value)
+                    .into_iter()
+                    .find(|&other| Some(other) != self.store.number_in(record.id()))
             {
                 let name = &self.store.schema.objects[record.object].fields[position].name;
                 let id = self.store.get(other).map_or("", Record::id);

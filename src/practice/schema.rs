@@ -43,6 +43,8 @@ pub struct Field {
     pub required: bool,
     pub defaulted: bool,
     pub read_only: bool,
+    /// It can be set only in a new record.
+    pub fixed: bool,
     pub is_audit: bool,
     pub unique: bool,
     pub filterable: bool,
@@ -129,6 +131,7 @@ impl Field {
             required: has("required"),
             defaulted: has("defaulted"),
             read_only: has("readonly"),
+            fixed: has("fixed"),
             unique: has("unique"),
             filterable: !has("nofilter"),
             open: has("open"),
@@ -166,5 +169,9 @@ impl Field {
 
     pub fn is_createable(&self, behaviour: &Behaviour) -> bool {
         !self.read_only && (!self.is_audit || behaviour.set_audit_fields)
+    }
+
+    pub fn is_updateable(&self) -> bool {
+        !(self.read_only || self.is_audit || self.fixed)
     }
 }

@@ -57,6 +57,7 @@ async fn respond(shared: Shared, request: hyper::Request<Incoming>, gzip: bool) 
         query: head.uri.query().unwrap_or_default().into(),
         token: header("authorization").strip_prefix("Bearer ").map(Into::into),
         is_json: header("content-type").starts_with("application/json"),
+        if_unmodified_since: Some(header("if-unmodified-since")).filter(|time| !time.is_empty()).map(Into::into),
         body: Limited::new(body, MAX_BODY_BYTES).collect().await.map_err(Error::other)?.to_bytes().into(),
     };
     match shared.answer(request).await {

@@ -42,7 +42,11 @@ impl Org {
                 let assigned = json!({ "PermissionSetLicense": { "DeveloperName": "SalesforceAPIIntegrationPsl" } });
                 (behaviour.licence == Licence::Integration).then_some(assigned).into_iter().collect()
             }
-            "UserPermissionAccess" => vec![json!({ "PermissionsViewAllData": behaviour.view_all_data })],
+            "UserPermissionAccess" => vec![json!({
+                "PermissionsViewAllData": behaviour.view_all_data,
+                "PermissionsActivateOrder": !behaviour.lacks_activate,
+                "PermissionsEditActivatedOrders": !behaviour.lacks_edit_activated,
+            })],
             "PermissionSetAssignment" => {
                 let set = json!({ "PermissionsViewAllData": behaviour.view_all_data });
                 vec![json!({ "PermissionSetId": "0PS000000000001", "PermissionSet": set })]

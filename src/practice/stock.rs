@@ -56,7 +56,7 @@ pub struct Wanted {
     pub parents: BTreeMap<String, Wanted>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Price {
     /// None for the standard price book.
     pub book: Option<Wanted>,
@@ -245,6 +245,9 @@ impl Org {
             return Ok(());
         }
         let book = self.ensure(price.book.as_ref().unwrap_or(&Wanted::standard_book()))?;
+        if book != self.ensure(&Wanted::standard_book())? {
+            self.ensure_price(&Price { book: None, id: None, ..price.clone() })?;
+        }
         let product = self.ensure(&price.product)?;
         let currency = price.currency.as_deref().filter(|_| self.behaviour.multi_currency);
         let entries = self.store.named("PricebookEntry", "Product2Id", &product);
@@ -253,12 +256,16 @@ impl Org {
                 && self.store.value(entry, "CurrencyIsoCode") == currency.or(Some("USD"))
         });
         if !listed || price.id.is_some() {
+            // A file may give two Ids for what it names as one product.
+            let selling_models = std::mem::replace(&mut self.behaviour.selling_models, true);
             let mut entry =
                 json!({ "Pricebook2Id": book, "Product2Id": product, "UnitPrice": price.amount, "IsActive": true });
             if let Some(currency) = currency {
                 entry["CurrencyIsoCode"] = currency.into();
             }
-            let number = self.create(self.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()))?;
+            let number = self.create(self.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()));
+            self.behaviour.selling_models = selling_models;
+            let number = number?;
             price.id.as_ref().inspect(|id| self.store.adopt_id(number, id));
         }
         Ok(())

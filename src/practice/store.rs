@@ -34,7 +34,16 @@ pub struct Store {
     indexes: HashMap<(usize, usize), HashMap<String, Vec<Number>>>,
     /// Changed since the last commit.
     dirty: Vec<Number>,
+    /// What has been replaced or removed since the last commit, as it was.
+    overwritten: Vec<(Number, Record)>,
     disk: Connection,
+}
+
+/// A state that the store can go back to until its next commit.
+#[derive(Clone, Copy)]
+pub struct Savepoint {
+    pub next_number: Number,
+    overwritten: usize,
 }
 
 impl Record {
@@ -51,6 +60,10 @@ impl Record {
             self.values.resize(field + 1, None);
         }
         self.values[field] = Some(value.into());
+    }
+
+    pub fn clear(&mut self, field: usize) {
+        self.values.get_mut(field).map(Option::take);
     }
 }
 
@@ -79,8 +92,8 @@ impl Store {
         let (org_id, custom): (String, String) = disk.query_row("SELECT * FROM org", [], |row| row.try_into())?;
         let mut schema = Schema::default();
         schema.extend(STANDARD).and_then(|()| schema.extend(&custom)).map_err(Failure::new)?;
-        let (records, by_object, adopted, indexes, dirty) = Default::default();
-        let mut store = Self { schema, org_id, records, by_object, adopted, indexes, dirty, disk };
+        let (records, by_object, adopted, indexes, dirty, overwritten) = Default::default();
+        let mut store = Self { schema, org_id, records, by_object, adopted, indexes, dirty, overwritten, disk };
         store.load()?;
         Ok(store)
     }
@@ -163,6 +176,10 @@ impl Store {
         }
     }
 
+    pub fn erase(&self, record: &mut Record, name: &str) {
+        self.schema.objects[record.object].find(name).inspect(|&field| record.clear(field));
+    }
+
     pub fn parent(&self, record: &Record, reference: &str) -> Option<&Record> {
         Some(self.by_id(self.value(record, reference)?)?.1)
     }
@@ -219,8 +236,9 @@ impl Store {
     }
 
     pub fn replace(&mut self, number: Number, record: Record) {
-        if let Some(old) = &self.records[number] {
+        if let Some(old) = self.records[number].take() {
             self.indexes.retain(|&(object, field), _| object != record.object || old.at(field) == record.at(field));
+            self.overwritten.push((number, old));
         }
         self.records[number] = Some(record);
         self.dirty.push(number);
@@ -242,8 +260,20 @@ impl Store {
                 self.remove(child);
             }
         }
-        self.records[number] = None;
+        self.overwritten.extend(self.records[number].take().map(|old| (number, old)));
         self.dirty.push(number);
+    }
+
+    pub fn savepoint(&self) -> Savepoint {
+        Savepoint { next_number: self.next_number(), overwritten: self.overwritten.len() }
+    }
+
+    pub fn roll_back(&mut self, to: Savepoint) {
+        for (number, old) in self.overwritten.drain(to.overwritten..).rev() {
+            self.indexes.retain(|&(object, _), _| object != old.object);
+            self.records[number] = Some(old);
+        }
+        self.roll_back_to(to.next_number);
     }
 
     /// Takes back every record from `first` on.
@@ -252,6 +282,7 @@ impl Store {
     }
 
     pub fn commit(&mut self) -> rusqlite::Result<()> {
+        self.overwritten.clear();
         if self.dirty.is_empty() {
             return Ok(());
         }

@@ -8,6 +8,7 @@ pub struct Request {
     pub query: String,
     pub token: Option<String>,
     pub is_json: bool,
+    pub if_unmodified_since: Option<String>,
     pub body: Vec<u8>,
 }
 
@@ -50,6 +51,10 @@ impl Reply {
     pub fn json(status: u16, body: &Value) -> Self {
         let headers = vec![("content-type", "application/json;charset=UTF-8".into())];
         Self { status, headers, body: body.to_string().into_bytes() }
+    }
+
+    pub fn no_content() -> Self {
+        Self { status: 204, headers: Vec::new(), body: Vec::new() }
     }
 
     pub fn page(status: u16, title: &str) -> Self {

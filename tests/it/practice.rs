@@ -139,7 +139,7 @@ fn seed_makes_what_a_file_names_and_reset_forgets_it() {
     desk.import(format!("{header}\nK1,New Shop,Outlet,2026-03-02,North,D1,2,SKU-1,1\n"), "--org practice").exits(2);
     desk.run("practice seed in.csv")
         .exits(0)
-        .says("1 Account, 1 Depot__c, 1 Pricebook2, 1 PricebookEntry, 1 Product2")
+        .says("1 Account, 1 Depot__c, 1 Pricebook2, 2 PricebookEntry, 1 Product2")
         .says("not Salesforce");
     desk.run("practice seed in.csv").exits(0).says("nothing new");
     desk.run("import in.csv --org practice").exits(0).all("created");
@@ -171,4 +171,54 @@ fn a_served_org_is_the_one_that_org_practice_reaches() {
     world.set("STATE_DIR", state.display()).import(orders(1, 1), "--org practice").exits(0).says("not Salesforce");
     assert_eq!(world.org.count("Order"), 1);
     world.run("practice reset").exits(75).says("in use");
+}
+
+fn subrequest(name: &str, method: &str, path: &str, body: Value) -> Value {
+    json!({ "referenceId": name, "method": method, "url": format!("/services/data/v67.0{path}"), "body": body })
+}
+
+#[test]
+fn a_composite_call_changes_all_or_nothing() {
+    let world = World::plain();
+    let (org, order) = (&world.org, world.org.new_order(json!({ "OrderReferenceNumber": "A" })));
+    let [first, second] = ["LOCK-1", "LIGHT-2"].map(|code| org.new_line(&order, code, 1, "5"));
+    let line = json!({ "OrderId": order, "PricebookEntryId": org.entry("BIKE-100"), "Quantity": 3, "UnitPrice": 7 });
+    let call = |last: Value| {
+        let all = [
+            subrequest("a", "PATCH", &format!("/sobjects/OrderItem/{first}"), json!({ "Quantity": 2 })),
+            subrequest("b", "DELETE", &format!("/sobjects/OrderItem/{second}"), Value::Null),
+            subrequest("c", "POST", "/sobjects/OrderItem", line.clone()),
+            last,
+        ];
+        let body = json!({ "allOrNone": true, "compositeRequest": all });
+        org.call(Method::POST, "/composite", Some(&body)).1["compositeResponse"][3].take()
+    };
+    let patch = |fields| subrequest("d", "PATCH", &format!("/sobjects/OrderItem/{first}"), fields);
+    let stale = json!({ "If-Unmodified-Since": "Thu, 01 Jan 2026 00:00:00 GMT" });
+    assert_eq!(call(with(&patch(json!({})), "httpHeaders", stale))["httpStatusCode"], 412);
+    let other_product = patch(json!({ "PricebookEntryId": org.entry("BIKE-100") }));
+    assert_eq!(call(other_product)["body"][0]["errorCode"], "INVALID_FIELD_FOR_INSERT_UPDATE");
+    let serials =
+        |parent| json!({ "allOrNone": true, "records": [record("Serial__c", json!({ "Order_Product__c": parent }))] });
+    assert_eq!(call(subrequest("d", "POST", "/composite/sobjects", serials("")))["body"][0]["success"], false);
+    assert_eq!(org.lines("Quantity,TotalPrice"), ["A 1 5", "A 1 5"]);
+
+    call(subrequest("d", "POST", "/composite/sobjects", serials("@{c.id}")));
+    assert_eq!(org.lines("Quantity,TotalPrice"), ["A 2 10", "A 3 21"]);
+    assert_eq!(org.values("Order_Product__r.Quantity", "Serial__c"), ["3"]);
+    let queries: Vec<Value> = (0..6).map(|n| subrequest(&format!("q{n}"), "GET", "/query?q=x", Value::Null)).collect();
+    refuses(org, Method::POST, "/composite", json!({ "compositeRequest": queries }), "LIMIT_EXCEEDED");
+}
+
+#[test]
+fn a_price_needs_its_standard_price_and_exists_once() {
+    let world = World::new(json!({ "duplicate_rules": ["Account.Name"] }));
+    let (org, product) = (&world.org, world.org.create("Product2", json!({ "Name": "Bell" })));
+    let entry = |book: String| json!({ "Pricebook2Id": book, "Product2Id": product, "UnitPrice": 4 });
+    let (standard, partner) = (entry(org.standard_book()), entry(org.id("Pricebook2 WHERE Name = 'Partner'")));
+    refuses(org, Method::POST, "/sobjects/PricebookEntry", partner.clone(), "STANDARD_PRICE_NOT_DEFINED");
+    org.create("PricebookEntry", standard.clone());
+    org.create("PricebookEntry", partner);
+    refuses(org, Method::POST, "/sobjects/PricebookEntry", standard, "FIELD_INTEGRITY_EXCEPTION");
+    refuses(org, Method::POST, "/sobjects/Account", json!({ "Name": "juniper outfitters" }), "DUPLICATES_DETECTED");
 }

@@ -1,0 +1,150 @@
+//! The Composite resource: several calls in one, in order.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use regex::{Captures, Regex};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::api::Route;
+use super::org::Org;
+use super::wire::{Denied, Handled, Reply, Request};
+
+const MAX_SUBREQUESTS: usize = 25;
+const MAX_QUERIES_AND_COLLECTIONS: usize = 5;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Call {
+    #[serde(default)]
+    all_or_none: bool,
+    /// This org keeps their order either way.
+    #[serde(default, rename = "collateSubrequests")]
+    _collate: bool,
+    composite_request: Vec<Subrequest>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Subrequest {
+    method: String,
+    url: String,
+    reference_id: String,
+    #[serde(default)]
+    body: Value,
+    #[serde(default)]
+    http_headers: HashMap<String, String>,
+}
+
+pub fn only_reads(request: &Request) -> bool {
+    Call::of(request).is_ok_and(|call| call.composite_request.iter().all(|sub| sub.method == "GET"))
+}
+
+impl Call {
+    fn of(request: &Request) -> Handled<Self> {
+        serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))
+    }
+
+    fn check(&self) -> Handled<()> {
+        let all = &self.composite_request;
+        let is_counted = |sub: &&Subrequest| sub.url.contains("/query") || sub.is_collection();
+        if all.len() > MAX_SUBREQUESTS || all.iter().filter(is_counted).count() > MAX_QUERIES_AND_COLLECTIONS {
+            return Err(Denied::new(
+                "LIMIT_EXCEEDED",
+                "A call holds at most 25 subrequests, 5 of them queries or collections",
+            ));
+        }
+        let is_well_named = |(at, sub): (usize, &Subrequest)| {
+            sub.reference_id.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+                && all[..at].iter().all(|earlier| earlier.reference_id != sub.reference_id)
+        };
+        if all.iter().enumerate().all(is_well_named) {
+            Ok(())
+        } else {
+            Err(Denied::new("INVALID_INPUT", "Invalid referenceId"))
+        }
+    }
+}
+
+impl Subrequest {
+    fn is_collection(&self) -> bool {
+        self.url.split('?').next().is_some_and(|path| path.ends_with("/composite/sobjects"))
+    }
+
+    /// With the Ids that it refers to filled in from the earlier answers.
+    fn request(&self, earlier: &[Value]) -> Handled<Request> {
+        static REFERENCE: LazyLock<Regex> =
+            LazyLock::new(|| Regex::new(r"@\{(\w+)(?:\[(\d+)\])?\.id\}").expect("a valid pattern"));
+        let id = |parts: &Captures| {
+            let body = &earlier.iter().find(|answer| answer["referenceId"] == parts[1])?["body"];
+            let result = parts.get(2).map_or(Some(body), |index| body.get(index.as_str().parse::<usize>().ok()?))?;
+            result["id"].as_str().map(String::from)
+        };
+        let filled = |text: &str| {
+            let text = REFERENCE.replace_all(text, |parts: &Captures| id(parts).unwrap_or_else(|| parts[0].into()));
+            if text.contains("@{") {
+                Err(Denied::new("PROCESSING_HALTED", "Invalid reference specified"))
+            } else {
+                Ok(text.into_owned())
+            }
+        };
+        let url = filled(&self.url)?;
+        let (path, query) = url.split_once('?').unwrap_or((&url, ""));
+        let mut headers = self.http_headers.iter();
+        Ok(Request {
+            method: self.method.clone(),
+            path: path.into(),
+            query: query.into(),
+            token: None,
+            is_json: true,
+            if_unmodified_since: headers
+                .find(|(name, _)| name.eq_ignore_ascii_case("If-Unmodified-Since"))
+                .map(|(_, time)| time.clone()),
+            body: filled(&self.body.to_string())?.into_bytes(),
+        })
+    }
+
+    fn answer(&self, reply: &Reply) -> Value {
+        let body: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
+        json!({ "referenceId": self.reference_id, "httpStatusCode": reply.status, "httpHeaders": {}, "body": body })
+    }
+}
+
+impl Org {
+    pub fn composite(&mut self, request: &Request) -> Handled {
+        let (call, before) = (Call::of(request)?, self.store.savepoint());
+        call.check()?;
+        let mut answers = Vec::new();
+        for (at, sub) in call.composite_request.iter().enumerate() {
+            let reply = self.run_subrequest(sub, &answers).unwrap_or_else(|denied| denied.reply());
+            let answer = sub.answer(&reply);
+            // A collection that keeps its good records has not failed.
+            let is_rolled_back = (sub.body["allOrNone"] == true || sub.url.contains("allOrNone=true"))
+                && answer["body"][0]["success"] == false;
+            if call.all_or_none && (reply.status >= 400 || is_rolled_back) {
+                self.store.roll_back(before);
+                let halted =
+                    Denied::new("PROCESSING_HALTED", "The transaction was rolled back since another operation failed");
+                answers = call.composite_request.iter().map(|sub| sub.answer(&halted.reply())).collect();
+                answers[at] = answer;
+                break;
+            }
+            answers.push(answer);
+        }
+        self.after_lines(before.next_number).inspect_err(|_| self.store.roll_back(before))?;
+        Ok(Reply::json(200, &json!({ "compositeResponse": answers })))
+    }
+
+    fn run_subrequest(&mut self, sub: &Subrequest, earlier: &[Value]) -> Handled {
+        let request = sub.request(earlier)?;
+        let is_carried = |route: &Route| {
+            sub.is_collection() || ["sobjects/", "query"].iter().any(|start| route.resource().starts_with(start))
+        };
+        let route = Route::of(&request).filter(is_carried).ok_or_else(Denied::not_found)?;
+        if sub.method != "GET" {
+            self.check_load(earlier.len() + 1)?;
+        }
+        self.dispatch(&route, &request, None)
+    }
+}
