@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
+use crate::journal::Revision;
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::problem::{Problem, Row, Scope};
@@ -19,6 +20,7 @@ const DEFERRED: &str = "DEFERRED";
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     Created,
+    Updated,
     Exists,
     Valid,
     Skipped,
@@ -52,7 +54,7 @@ pub struct Obstacle {
     pub hint: Option<String>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Ledger {
     presences: Vec<Presence>,
     /// Empty until the first Id is known.
@@ -69,6 +71,26 @@ pub struct Ledger {
     pub newly_mapped: NewlyMapped,
     /// The rows of orders that the mapping skips and the org has, each with that order.
     pub skipped_in_org: HashMap<Row, Id>,
+    /// By unit, the updates that are due.
+    pub updates: HashMap<Rec, Update>,
+    /// The units that this run has updated.
+    pub updated: HashSet<Rec>,
+    /// What this run has changed or, where it sends nothing, would change.
+    pub revisions: Vec<Revision>,
+}
+
+/// What is to change in a unit that is in the org.
+#[derive(Debug)]
+pub struct Update {
+    /// The records to add have no fields yet: their entries and defaults are settled after the look.
+    pub revision: Revision,
+    /// By edit: the file's record.
+    pub recs: Vec<Option<Rec>>,
+    /// Those with a new text that is no value for its field.
+    pub unresolved: Vec<Rec>,
+    /// All that the org had below the root.
+    pub baseline: Vec<Id>,
+    pub is_sent: bool,
 }
 
 /// The last time that the org refused a unit.
@@ -86,8 +108,9 @@ pub struct NewlyMapped {
 }
 
 impl Status {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Created,
+        Self::Updated,
         Self::Exists,
         Self::Valid,
         Self::Skipped,
@@ -100,8 +123,10 @@ impl Status {
     ];
 
     pub fn name(self) -> &'static str {
-        ["created", "exists", "valid", "skipped", "invalid", "held", "rejected", "conflict", "unknown", "pending"]
-            [self as usize]
+        [
+            "created", "updated", "exists", "valid", "skipped", "invalid", "held", "rejected", "conflict", "unknown",
+            "pending",
+        ][self as usize]
     }
 
     /// In the org, would be, or left out on purpose.
@@ -135,18 +160,7 @@ impl Obstacle {
 
 impl Ledger {
     pub fn new(forest: &Forest) -> Self {
-        let (obstacles, notes, amounts, refused_before, deleted, newly_mapped, skipped_in_org) = Default::default();
-        let mut ledger = Self {
-            presences: vec![Presence::Missing; forest.len()],
-            ids: Vec::new(),
-            obstacles,
-            notes,
-            amounts,
-            refused_before,
-            deleted,
-            newly_mapped,
-            skipped_in_org,
-        };
+        let mut ledger = Self { presences: vec![Presence::Missing; forest.len()], ..Self::default() };
         for &(unit, row) in &forest.suspects {
             let message =
                 format!("{} cannot be placed, and may belong to this {}", forest.rows.name_of(row), forest.noun(unit));
@@ -190,7 +204,31 @@ impl Ledger {
     }
 
     pub fn is_complete(&self, forest: &Forest, unit: Rec) -> bool {
-        forest.members(unit).all(|rec| self.is_present(rec))
+        forest.members(unit).all(|rec| self.is_present(rec)) && !self.is_outdated(unit)
+    }
+
+    pub fn is_outdated(&self, unit: Rec) -> bool {
+        self.updates.contains_key(&unit)
+    }
+
+    /// Whether an update is to set this field of an existing record.
+    pub fn is_to_change(&self, forest: &Forest, rec: Rec, field: &str) -> bool {
+        let update = (!self.updates.is_empty()).then(|| self.updates.get(&forest.unit_of(rec))).flatten();
+        let mut edits = update.into_iter().flat_map(|update| update.recs.iter().zip(&update.revision.edits));
+        edits.any(|(of, edit)| *of == Some(rec) && edit.field(field).is_some())
+    }
+
+    /// The units whose updates nothing is in the way of, in the files' order.
+    pub fn to_update(&self, forest: &Forest) -> Vec<Rec> {
+        let mut units: Vec<Rec> =
+            self.updates.keys().copied().filter(|&unit| self.obstacle_over(forest, unit).is_none()).collect();
+        units.sort_unstable();
+        units
+    }
+
+    pub fn is_in_doubt(&self, forest: &Forest, unit: Rec) -> bool {
+        forest.members(unit).any(|rec| self.presence(rec) == Presence::InDoubt)
+            || self.updates.get(&unit).is_some_and(|update| update.is_sent)
     }
 
     /// Not in the org, not on its way there, and with no obstacle of its own.
@@ -241,7 +279,11 @@ impl Ledger {
     pub fn drop_settled(&self, forest: &Forest, problems: &mut Vec<Problem>) {
         let is_settled = |problem: &Problem| {
             let rec = problem.cause.unresolved_in.and_then(|entity| forest.at(entity, problem.row));
-            rec.is_some_and(|rec| self.is_present(rec) && self.presence(rec) != Presence::Assumed)
+            let is_to_be_sent =
+                |rec| self.updates.get(&forest.unit_of(rec)).is_some_and(|update| update.unresolved.contains(&rec));
+            rec.is_some_and(|rec| {
+                self.is_present(rec) && self.presence(rec) != Presence::Assumed && !is_to_be_sent(rec)
+            })
         };
         problems.retain(|problem| !is_settled(problem));
     }

@@ -8,6 +8,7 @@ use super::progress::Terminal;
 use crate::pipeline::{self, Mode};
 use crate::settings::{Overrides, Settings};
 use crate::support::exit::Exit;
+use crate::support::failure::Failure;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,6 +26,18 @@ pub struct Args {
     /// Stop after more than N bad orders; 0 sends nothing from files with a mistake
     #[arg(long, value_name = "N")]
     max_errors: Option<usize>,
+    /// Also change known orders and contracts as the file has changed, where nobody else has
+    #[arg(long)]
+    update: bool,
+    /// With --update: delete the lines that an import created and the file no longer has
+    #[arg(long)]
+    prune: bool,
+    /// With --update: take an activated order back to Draft for its change, and activate it again
+    #[arg(long)]
+    reopen: bool,
+    /// Send nothing if more than N orders and contracts would change
+    #[arg(long, value_name = "N")]
+    max_updates: Option<usize>,
 }
 
 impl Args {
@@ -32,10 +45,17 @@ impl Args {
         self.inputs.add_overrides(overrides);
         overrides.set("concurrency", self.concurrency);
         overrides.set("max_errors", self.max_errors);
+        overrides.set("max_updates", self.max_updates);
+        for (key, is_given) in [("update", self.update), ("prune", self.prune), ("reopen", self.reopen)] {
+            overrides.set(key, is_given.then_some(true));
+        }
     }
 }
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
+    if (args.prune || args.reopen) && settings.updating.is_none() {
+        return Err(Failure::new("--prune and --reopen go with --update").into());
+    }
     let mode = if args.dry_run { Mode::DryRun { writes_requests: args.write_requests } } else { Mode::Import };
     outcome::show(pipeline::run(&args.inputs.options(mode), settings, &Terminal).await?, args.inputs.json)
 }

@@ -80,6 +80,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
             String::new(),
             format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
         ]);
+        lines.extend(summary.changes_notice());
         lines.extend(summary.price_notice());
         lines.extend(calls(summary));
         lines.extend(statuses_of_a_dry_run(summary));

@@ -30,7 +30,10 @@ pub struct Args {
     /// Leave it out: report the rows as `skipped` until they change
     #[arg(long, group = "verdict")]
     skip: bool,
-    /// With --keep or --finish: which record it is, where there are several or none is known
+    /// The file is right: let the next import with --update change what others have edited
+    #[arg(long, group = "verdict")]
+    overwrite: bool,
+    /// With --keep, --finish or --overwrite: which record it is, where there are several or none is known
     #[arg(long, conflicts_with_all = ["send", "skip"], requires = "verdict")]
     id: Option<Id>,
     /// The keys are of contracts
@@ -50,13 +53,15 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         (args.finish, Verdict::Finish),
         (args.send, Verdict::Send),
         (args.skip, Verdict::Skip),
+        (args.overwrite, Verdict::Overwrite),
     ];
     let Some((_, verdict)) = flags.into_iter().find(|(is_given, _)| *is_given) else {
         return list(verdicts.waiting().await?);
     };
     verdicts.give(&args.keys, if args.contract { "contract" } else { "order" }, verdict, args.id).await?;
     let keys: Vec<String> = args.keys.iter().map(|key| quoted(key)).collect();
-    let noted = format!("Noted for {}. Run the import again to act on it.", first_few(&keys, 10));
+    let with = if args.overwrite { ", with --update," } else { "" };
+    let noted = format!("Noted for {}. Run the import again{with} to act on it.", first_few(&keys, 10));
     let caution = "Nothing in the org is changed or deleted: if a row was corrected, delete its old line there first.";
     console::tell(Exit::Done, [noted].into_iter().chain(args.finish.then(|| caution.into())))
 }

@@ -10,6 +10,7 @@ use crate::reconcile::past::{self, Patience};
 use crate::runs::Run;
 use crate::runs::undo::Undo;
 use crate::settings::{Overrides, Settings};
+use crate::submit::sender::Sender;
 use crate::support::exit::Exit;
 use crate::support::text::{count, first_few, thousands};
 
@@ -17,7 +18,7 @@ use crate::support::text::{count, first_few, thousands};
 pub struct Args {
     /// A run's id, or `last`
     run: String,
-    /// Delete; without this, only show what would be deleted
+    /// Delete and change back; without this, only show what would be
     #[arg(long)]
     yes: bool,
     /// Print the result as JSON
@@ -39,7 +40,8 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     if undo.is_empty() {
         explain_empty(&run, &settings)?;
     }
-    let stop = if args.yes { undo.carry_out(client, &journal).await.err() } else { None };
+    let sender = Sender { client, journal: &journal, run: &run.id.as_str().into() };
+    let stop = if args.yes { undo.carry_out(sender, &settings.keys, settings.settle_time).await.err() } else { None };
     stop.iter().for_each(console::log_failure);
     let exit = match args.yes {
         true if stop.is_some() => Exit::RunAgain,
@@ -53,10 +55,20 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let mut lines: Vec<String> = run.org.practice_notice().into_iter().collect();
     let planned: Vec<String> =
         undo.to_delete.iter().map(|(object, records)| format!("{} {object}", thousands(records))).collect();
-    lines.push(match (args.yes, planned.is_empty()) {
-        (_, true) => format!("There is nothing of run {} to delete.", run.id),
-        (true, _) => format!("Deleted {} of run {}.", count(undo.deleted, "record"), run.id),
-        (false, _) => format!("This would delete, of run {}: {}. Add --yes to do it.", run.id, planned.join(", ")),
+    lines.extend((undo.to_change_back > 0).then(|| match args.yes {
+        true => format!("Took back {} of run {}.", count(undo.changed_back, "update"), run.id),
+        false => format!(
+            "This would take back {} of run {}. Add --yes to do it.",
+            count(undo.to_change_back, "update"),
+            run.id
+        ),
+    }));
+    lines.extend(match (args.yes, planned.is_empty()) {
+        (_, true) => (undo.to_change_back == 0).then(|| format!("There is nothing of run {} to delete.", run.id)),
+        (true, _) => Some(format!("Deleted {} of run {}.", count(undo.deleted, "record"), run.id)),
+        (false, _) => {
+            Some(format!("This would delete, of run {}: {}. Add --yes to do it.", run.id, planned.join(", ")))
+        }
     });
     lines.extend((undo.already_gone > 0).then(|| format!("Gone already: {}.", count(undo.already_gone, "record"))));
     lines.extend((!undo.not_checked.is_empty()).then(|| {
@@ -83,7 +95,9 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
 
 fn explain_empty(run: &Run, settings: &Settings) -> Result<()> {
     let has_created = |run: &Run| {
-        run.summary.as_ref().is_none_or(|summary| summary.rows_with(|status| status == Status::Created) > 0)
+        run.summary
+            .as_ref()
+            .is_none_or(|summary| summary.rows_with(|status| matches!(status, Status::Created | Status::Updated)) > 0)
     };
     let is_earlier = |other: &Run| other.org.id == run.org.id && other.started < run.started;
     if has_created(run) {

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! `Found` makes an entry Unfinished or Whole with no request, and `Deleted` makes a whole one Unfinished where its
-//! root stays.
+//! root stays. An update is InDoubt too, until `Revised` makes it Whole or `NotRevised` leaves it as it was.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -18,11 +18,14 @@ use jiff::Timestamp;
 use rusqlite::{Connection, OptionalExtension, Params, Result};
 
 use super::columns::{Json, RecordShape, pack, share};
-use super::entry::{Content, Imported, Progress, Request, Review, Sent, Verdict};
+use super::entry::{Progress, Request, Review, Sent, Verdict};
+use super::record::{Content, Imported};
+use super::revision::Revision;
 use super::writer::Journal;
 use crate::ledger::Status;
 use crate::orders::Fingerprint;
 use crate::salesforce::Id;
+use crate::salesforce::composite::Action;
 use crate::support::failure::Failure;
 
 #[derive(Debug)]
@@ -35,6 +38,10 @@ pub enum Change {
     Withdrawn { request: i64 },
     /// These records, and no others, came of what a request held of a unit.
     Settled { name: String, request: i64, root: Option<Id>, records: Vec<Imported>, is_whole: bool },
+    /// An update of this run has landed.
+    Revised { name: String, request: i64, run: Arc<str>, revision: Revision },
+    /// An update has not landed. These replace what was known of its records.
+    NotRevised { name: String, request: i64, records: Vec<Imported> },
     /// These records of the org are the unit's. They replace what was known of them.
     Found { name: String, root: Id, records: Vec<Imported>, is_whole: bool },
     /// The files in which lines for an order's Id came.
@@ -91,7 +98,8 @@ impl Tables<'_> {
             Change::Sending(Request { number, run, user, sent_at, baseline, progress, units }) => {
                 let columns = (number, &*run, user, sent_at.as_millisecond(), Json(baseline), Json(progress));
                 self.execute("INSERT INTO request VALUES (?, ?, ?, ?, ?, ?)", columns)?;
-                let layout = units.first().map(|sent| share(self.db, &sent.layout)).transpose()?;
+                let layout = units.first().and_then(|sent| sent.layout.as_ref());
+                let layout = layout.map(|layout| share(self.db, layout)).transpose()?;
                 units.into_iter().try_for_each(|sent| self.open(number, layout, sent))
             }
             Change::Answered { request, sent_at, progress } => self.execute(
@@ -103,15 +111,20 @@ impl Tables<'_> {
                 let names: Vec<String> = select.query_map([request], |row| row.get(0))?.collect::<Result<_>>()?;
                 names.iter().try_for_each(|name| self.close(name).and_then(|()| self.tidy(name)))
             }
-            Change::Settled { name, request, root, records, is_whole } => {
-                // A look can end after the unit has been sent again. The newer request stays open.
-                if !self
-                    .db
-                    .prepare_cached("SELECT 1 FROM sent WHERE entry = ? AND request = ?")?
-                    .exists((&name, request))?
-                {
-                    return Ok(());
-                }
+            // A look can end after the unit has been sent again. The newer request stays open.
+            Change::Settled { name, request, .. }
+            | Change::Revised { name, request, .. }
+            | Change::NotRevised { name, request, .. }
+                if !self.is_open(&name, request)? =>
+            {
+                Ok(())
+            }
+            Change::Revised { name, run, revision, .. } => self.revise(&name, &run, revision),
+            Change::NotRevised { name, records, .. } => {
+                let root = self.db.query_row("SELECT id FROM entry WHERE name = ?", [&name], |row| row.get(0))?;
+                self.close(&name).and_then(|()| self.put(&name, root, records)).and_then(|()| self.tidy(&name))
+            }
+            Change::Settled { name, root, records, is_whole, .. } => {
                 self.close(&name)?;
                 if let Some(root) = root.filter(|_| !records.is_empty()) {
                     self.add(&name, root, records, is_whole)?;
@@ -149,9 +162,12 @@ impl Tables<'_> {
                 (status, name),
             ),
             Change::LeftOut { name, mut review } => {
-                // A refusal does not take back the verdict by which the unit was sent.
-                let is_standing =
-                    |old: &Review| !review.status.needs_a_verdict() && old.rows.is_of_same_rows(&review.rows);
+                // A refusal does not take back the verdict by which the unit was sent, and `--overwrite` waits for its update.
+                let is_standing = |old: &Review| {
+                    (!review.status.needs_a_verdict()
+                        || (old.verdict == Some(Verdict::Overwrite) && old.deleted == review.deleted))
+                        && old.rows.is_of_same_rows(&review.rows)
+                };
                 if let Some(old) = self.review(&name)?.filter(is_standing).filter(|old| old.verdict.is_some()) {
                     (review.verdict, review.id) = (old.verdict, old.id);
                 }
@@ -198,12 +214,50 @@ impl Tables<'_> {
 
     fn open(&self, request: i64, layout: Option<i64>, sent: Sent) -> Result<()> {
         self.close(&sent.name)?;
-        self.set_root(&sent.name, sent.id, false)?;
-        let (root, below) = sent.digests.split_at(usize::from(sent.id.is_none()));
+        if sent.errand.is_some() {
+            let sql = "INSERT INTO entry (name, id, whole) VALUES (?1, ?2, 0) ON CONFLICT DO UPDATE SET id = ?2";
+            self.execute(sql, (&sent.name, sent.id))?;
+        } else {
+            self.set_root(&sent.name, sent.id, false)?;
+        }
+        let (root, below) = sent.digests.split_at(usize::from(sent.id.is_none() && sent.errand.is_none()));
         let root = root.first().map(|digest| digest.cast_signed());
         let below: Vec<u8> = below.iter().flat_map(|digest| digest.to_le_bytes()).collect();
-        let columns = (sent.name, request, root, below, Json(sent.key), sent.is_last, layout, Json(sent.records));
-        self.execute("INSERT INTO sent VALUES (?, ?, ?, ?, ?, ?, ?, ?)", columns)
+        let columns = (
+            sent.name,
+            request,
+            root,
+            below,
+            Json(sent.key),
+            sent.is_last,
+            layout,
+            Json(sent.records),
+            sent.errand.map(Json),
+        );
+        self.execute("INSERT INTO sent VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", columns)
+    }
+
+    fn is_open(&self, name: &str, request: i64) -> Result<bool> {
+        self.db.prepare_cached("SELECT 1 FROM sent WHERE entry = ? AND request = ?")?.exists((name, request))
+    }
+
+    fn revise(&mut self, name: &str, run: &str, mut revision: Revision) -> Result<()> {
+        self.close(name)?;
+        self.set_review(name, None)?;
+        for id in revision.edits_to(Action::Delete).filter_map(|edit| edit.id).chain(revision.forgotten.clone()) {
+            self.execute("DELETE FROM record WHERE entry = ?1 AND ?2 IN (id, parent)", (name, id))?;
+        }
+        let records = std::mem::take(&mut revision.records).into_iter().chain(revision.added()).collect();
+        self.add(name, revision.root, records, true)?;
+        let Some(undone) = revision.undoes else {
+            return self
+                .execute("INSERT INTO revision (run, entry, json) VALUES (?, ?, ?)", (run, name, Json(revision)));
+        };
+        // A line that is brought back has a new Id, also for the earlier updates of it.
+        for (old, new) in revision.edits.iter().filter_map(|edit| edit.whole.as_ref()?.replaces.zip(edit.id)) {
+            self.execute("UPDATE revision SET json = replace(json, ?, ?) WHERE entry = ?", (old, new, name))?;
+        }
+        self.execute("DELETE FROM revision WHERE number = ?", [undone])
     }
 
     /// Takes a unit out of its open request, which ends with its last unit.
@@ -221,6 +275,10 @@ impl Tables<'_> {
             self.db.prepare_cached(sql)?.query_map((name, root), |row| row.get(0))?.collect::<Result<_>>()?;
         self.retire(name, &elsewhere)?;
         self.set_root(name, Some(root), is_whole)?;
+        self.put(name, root, records)
+    }
+
+    fn put(&mut self, name: &str, root: Id, records: Vec<Imported>) -> Result<()> {
         for Imported { id, sobject, parent, run, content } in records {
             let (names, digest, fields) = match content {
                 Content::Digest(digest) => (None, Some(digest.cast_signed()), None),

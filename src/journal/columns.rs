@@ -8,7 +8,7 @@ use rusqlite::{Connection, OptionalExtension, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::entry::Kept;
+use super::record::Kept;
 use crate::salesforce::Id;
 
 impl ToSql for Id {

@@ -6,9 +6,11 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::record::Imported;
+use super::revision::Revision;
 use crate::ledger::Status;
 use crate::orders::Fingerprint;
-use crate::orders::view::{FileRecord, Layout, Names};
+use crate::orders::view::{FileRecord, Layout};
 use crate::salesforce::Id;
 use crate::salesforce::write::Reply;
 
@@ -37,34 +39,6 @@ pub enum State {
     Unfinished,
     /// All that the file had of it went in.
     Whole,
-}
-
-/// A record of the org that is a unit's, as it was when it went in.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Imported {
-    pub id: Id,
-    pub sobject: Arc<str>,
-    /// None for the unit's root.
-    pub parent: Option<Id>,
-    /// The run that created it. None for one that was found.
-    pub run: Option<Arc<str>>,
-    pub content: Content,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Content {
-    /// All that journal format 1 kept.
-    Digest(u64),
-    /// The fields that were mapped, and what is kept of each.
-    Fields(Names, Vec<Kept>),
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub struct Kept {
-    /// What the file said.
-    pub said: String,
-    /// What the org made of it, where that is something else: a lookup's Id, or a trigger's price.
-    pub held: Option<String>,
 }
 
 /// A write whose outcome is not in the entries yet.
@@ -104,6 +78,14 @@ pub struct Sent {
     pub layout: Option<Arc<Layout>>,
     /// The root, whether or not it is created, and what is sent below it.
     pub records: Vec<FileRecord>,
+    /// Set for a request that creates no tree. It has no layout, and no records.
+    pub errand: Option<Errand>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Errand {
+    Revise(Revision),
 }
 
 /// Why a unit was left out, and what a person has said to that.
@@ -144,6 +126,8 @@ pub enum Verdict {
     Send,
     /// Leave it out.
     Skip,
+    /// The file has the last word in the next update.
+    Overwrite,
 }
 
 impl Entry {
@@ -161,20 +145,16 @@ impl Entry {
     }
 }
 
-impl Content {
-    pub fn get(&self, name: &str) -> Option<&Kept> {
-        let Self::Fields(names, values) = self else { return None };
-        values.get(names.iter().position(|known| known == name)?)
-    }
-}
-
-impl Kept {
-    pub fn held(&self) -> &str {
-        self.held.as_deref().unwrap_or(&self.said)
-    }
-}
-
 impl Sent {
+    pub fn on_errand(name: String, id: Option<Id>, errand: Errand) -> Self {
+        let (digests, records) = Default::default();
+        Self { name, id, digests, key: None, is_last: true, layout: None, records, errand: Some(errand) }
+    }
+
+    pub fn is_of_format_1(&self) -> bool {
+        self.layout.is_none() && self.errand.is_none()
+    }
+
     /// Whether nothing is known of the records below the root, as in a request of journal format 1.
     pub fn is_bare(&self) -> bool {
         self.records.first().is_none_or(|root| root.values.is_empty() && root.digest == 0)

@@ -7,6 +7,8 @@ mod columns;
 mod entry;
 mod format;
 mod read;
+mod record;
+mod revision;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -14,7 +16,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 pub use change::Change;
-pub use entry::{Content, Entry, Imported, Kept, Progress, Request, Review, Sent, State, Verdict};
+pub use entry::{Entry, Errand, Progress, Request, Review, Sent, State, Verdict};
+pub use read::Revised;
+pub use record::{Content, Imported, Kept};
+pub use revision::{Edit, FieldEdit, Reopening, Revision, Whole};
 pub use writer::Journal;
 
 use crate::salesforce::Id;

@@ -7,12 +7,22 @@ use jiff::Timestamp;
 use rusqlite::{Connection, OptionalExtension, Params, Result};
 
 use super::columns::{Json, RecordShape, Shared, unpack};
-use super::entry::{Content, Entry, Imported, Request, Review, Sent, State};
+use super::entry::{Entry, Request, Review, Sent, State};
+use super::record::{Content, Imported};
+use super::revision::Revision;
 use super::writer::Journal;
 use crate::orders::view::Layout;
 use crate::salesforce::Id;
 use crate::salesforce::write::Created;
 use crate::support::failure::Failure;
+
+/// An update that has landed.
+pub struct Revised {
+    pub number: i64,
+    /// Of its entry.
+    pub name: String,
+    pub revision: Revision,
+}
 
 struct Reader<'a> {
     db: &'a Connection,
@@ -123,6 +133,18 @@ impl Journal {
         .await
     }
 
+    pub async fn revised_by(&self, run: String) -> Result<Vec<Revised>, Failure> {
+        self.run(|db| {
+            let revised = |row: &rusqlite::Row| {
+                row.try_into().map(|(number, name, Json(revision))| Revised { number, name, revision })
+            };
+            db.prepare("SELECT number, entry, json FROM revision WHERE run = ? ORDER BY number")?
+                .query_map([run], revised)?
+                .collect()
+        })
+        .await
+    }
+
     /// The records that an `undo` by this user set out to delete, by object, each with the name of its entry.
     pub async fn being_deleted(&self, user: Id) -> Result<HashMap<String, Vec<(String, Id)>>, Failure> {
         self.run(move |db| {
@@ -197,17 +219,11 @@ impl Reader<'_> {
 
     fn sent(&mut self, name: &str) -> Result<Option<Sent>> {
         let db = self.db;
-        let sql = "SELECT id, root_digest, digests, key, is_last, layout, records FROM sent JOIN entry ON name = entry WHERE entry = ?";
+        let sql = "SELECT id, root_digest, digests, key, is_last, layout, records, errand FROM sent JOIN entry ON name = entry WHERE entry = ?";
         let sent = |row: &rusqlite::Row| {
-            let (id, root, below, Json(key), is_last, layout, Json(records)): (
-                Option<Id>,
-                Option<i64>,
-                Vec<u8>,
-                _,
-                _,
-                Option<i64>,
-                _,
-            ) = row.try_into()?;
+            let (id, root, below): (Option<Id>, Option<i64>, Vec<u8>) = (row.get(0)?, row.get(1)?, row.get(2)?);
+            let (Json(key), is_last, layout) = (row.get(3)?, row.get(4)?, row.get::<_, Option<i64>>(5)?);
+            let (Json(records), errand) = (row.get(6)?, row.get::<_, Option<Json<_>>>(7)?);
             let below = below.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes));
             Ok(Sent {
                 name: name.into(),
@@ -217,6 +233,7 @@ impl Reader<'_> {
                 is_last,
                 layout: layout.map(|layout| self.layouts.get(db, layout)).transpose()?,
                 records,
+                errand: errand.map(|Json(errand)| errand),
             })
         };
         db.prepare_cached(sql)?.query_row([name], sent).optional()

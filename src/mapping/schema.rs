@@ -123,6 +123,7 @@ pub fn assumed_object(name: &str) -> Describe {
         key_prefix: None,
         createable: true,
         updateable: true,
+        deletable: true,
         fields: Vec::new(),
         child_relationships: Vec::new(),
         record_type_infos: Vec::new(),

@@ -22,6 +22,8 @@ pub struct Rules<'a> {
     pub max_records: usize,
     /// Whether a record is yet to be created.
     pub is_new: &'a dyn Fn(Rec) -> bool,
+    /// Whether an update is to set this field of an existing record.
+    pub is_to_change: &'a dyn Fn(Rec, &str) -> bool,
 }
 
 /// The first and the last day, where known.
@@ -42,10 +44,21 @@ impl Rules<'_> {
     }
 
     fn new_records(&self, entity: Entity) -> impl Iterator<Item = Rec> {
-        self.forest.all_of(entity).filter(|&rec| {
-            (self.is_new)(rec)
-                && (!self.forest.entity(rec).is_unit()
-                    || (!self.forest.is_given(rec) && self.forest.is_identified(rec) && !self.forest.is_orphan(rec)))
+        self.records_sending(entity, &[])
+    }
+
+    /// The new records, and those in which an update sets any of these fields.
+    fn records_sending(&self, entity: Entity, fields: &[&str]) -> impl Iterator<Item = Rec> {
+        let forest = self.forest;
+        let has_a_record = move |rec| {
+            !entity.is_unit() || (!forest.is_given(rec) && forest.is_identified(rec) && !forest.is_orphan(rec))
+        };
+        forest.all_of(entity).filter(move |&rec| {
+            if (self.is_new)(rec) {
+                has_a_record(rec)
+            } else {
+                fields.iter().any(|field| (self.is_to_change)(rec, field))
+            }
         })
     }
 
@@ -64,7 +77,7 @@ impl Rules<'_> {
             };
             let cause = Arc::new(cause);
             let lacks_it = |&rec: &Rec| !feeding.iter().any(|field| field.is_given(forest.row(rec)));
-            for rec in self.new_records(entity).filter(lacks_it).filter(|&rec| !excused(rec)) {
+            for rec in self.records_sending(entity, &[name]).filter(lacks_it).filter(|&rec| !excused(rec)) {
                 diagnostics.add(forest.row(rec), cause.clone());
             }
         };
@@ -151,7 +164,7 @@ impl Rules<'_> {
 
     fn check_terms(&self, diagnostics: &mut Diagnostics) {
         let Some(term) = self.forest.rows.value_field(CONTRACT, "ContractTerm") else { return };
-        for row in self.new_records(CONTRACT).map(|contract| self.forest.row(contract)) {
+        for row in self.records_sending(CONTRACT, &["ContractTerm"]).map(|contract| self.forest.row(contract)) {
             if let Some(months) = term.number(row).filter(|months| months.is_sign_negative() || months.is_zero()) {
                 diagnostics
                     .add(row, term.cause("INVALID_NUMBER", format!("a contract cannot run for {months} months")));
@@ -210,7 +223,7 @@ impl Rules<'_> {
         {
             return;
         }
-        for rec in self.new_records(entity) {
+        for rec in self.records_sending(entity, &[start, "EndDate"]) {
             let row = forest.row(rec);
             let dated =
                 fields.map(|field| field.and_then(|field| Some((field, field.get(row)?.parse::<Date>().ok()?))));

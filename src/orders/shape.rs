@@ -85,7 +85,7 @@ impl Shape {
     /// The start of a query for all that is read of these records.
     pub fn select(&self) -> String {
         let names = self.fields.iter().map(|spec| spec.name.as_str());
-        let mut columns = vec!["Id", "CreatedById", "CreatedDate"];
+        let mut columns = vec!["Id", "CreatedById", "CreatedDate", "LastModifiedById", "LastModifiedDate"];
         for name in names.chain([self.parent_field.as_str()]) {
             if !name.is_empty() && !columns.contains(&name) {
                 columns.push(name);
@@ -144,6 +144,11 @@ impl Spec {
         respelled.map_or(Cow::Borrowed(value), Cow::Owned)
     }
 
+    /// A number as a file would give it. Any other value is left as it is.
+    pub fn as_written<'v>(&self, value: &'v str) -> Cow<'v, str> {
+        if self.kind.is_number() { self.comparable(value) } else { value.into() }
+    }
+
     /// A comparable value as it is once the org has rounded it.
     pub fn rounded<'v>(&self, value: &'v str) -> Cow<'v, str> {
         let is_finer =
@@ -162,4 +167,9 @@ impl Spec {
 /// The org writes large numbers as `1.5E7`.
 pub fn decimal(text: &str) -> Option<Decimal> {
     if text.contains(['e', 'E']) { Decimal::from_scientific(text).ok() } else { text.parse().ok() }
+}
+
+/// Whether it tells a person what a line is of.
+pub fn is_product_name(spec: &Spec) -> bool {
+    spec.name.starts_with(PRODUCT) && spec.kind != FieldKind::Id
 }

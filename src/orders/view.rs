@@ -102,7 +102,11 @@ impl<'a> FileView<'a> {
                 mapped_fields(rows, entity, &sent[entity]).into_iter().unzip();
             let said = names.iter().zip(&from).filter_map(|(name, origin)| spec_of(rows, name, origin));
             let mut shape = Shape { fields: said.collect(), ..sent[entity].clone() };
-            for def in also_read(rows, schema, keys, &shape, entity) {
+            // A record that an update deletes can be brought back with all that it was sent with.
+            let of_children = sent[entity].fields.iter().filter(|_| !entity.is_unit());
+            let of_children = of_children.filter_map(|spec| schema.field(&shape.sobject, &spec.name)).cloned();
+            for def in also_read(rows, schema, keys, &shape, entity).into_iter().chain(of_children.collect::<Vec<_>>())
+            {
                 if shape.position(&def.name).is_none() {
                     shape.fields.push(Spec::of(&def, None));
                 }
@@ -278,7 +282,10 @@ fn also_read(rows: &Rows, schema: &Schema, keys: &Keys, shape: &Shape, entity: E
             let is_named = shape.fields.iter().any(|spec| spec.is_product() && spec.kind == FieldKind::Text);
             let has_lines = rows.fields_of(LINE).any(|field| field.source == Source::File);
             let name = FieldDef::named(&format!("{PRODUCT}Product2.Name"), FieldKind::Text);
-            described(&["Quantity", "UnitPrice"]).into_iter().chain((has_lines && !is_named).then_some(name)).collect()
+            described(&["PricebookEntryId", "Quantity", "UnitPrice"])
+                .into_iter()
+                .chain((has_lines && !is_named).then_some(name))
+                .collect()
         }
         _ => Vec::new(),
     }

@@ -10,6 +10,7 @@ use super::work::Work;
 use crate::ledger::{Obstacle, Status};
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
+use crate::reconcile::BATCH;
 use crate::report::{self, Group, Outcomes, Summary};
 use crate::runs::Run;
 use crate::salesforce::soql::IDS_PER_QUERY;
@@ -69,7 +70,7 @@ impl Conclusion {
         let reading_back = if totals.records == 0 {
             0
         } else {
-            totals.records.div_ceil(IDS_PER_QUERY) * 3 / 2 + 1 + 2 * totals.patches
+            totals.records.div_ceil(IDS_PER_QUERY) * 3 / 2 + 1 + 2 * totals.patches + 4 * totals.updates.div_ceil(BATCH)
         };
         let activating = if activate {
             2 + totals.units.div_ceil(collections::BATCH) + totals.units.div_ceil(IDS_PER_QUERY)

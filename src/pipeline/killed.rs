@@ -11,8 +11,8 @@ use super::work::{self, Work};
 use crate::orders::shape::shapes;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
-use crate::reconcile::Context;
 use crate::reconcile::past::{self, Patience};
+use crate::reconcile::{Context, Reconciler, When};
 use crate::runs::{Run, inputs, manifest};
 use crate::settings::Settings;
 use crate::submit::Stop;
@@ -44,7 +44,15 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     // These rows may be older than what later runs have told the journal, so they are held against a copy.
     let (run_id, copy): (Arc<str>, _) = (run.id.as_str().into(), connection.borrow_journal(&settings)?);
     let (settle_time, max_records) = (settings.settle_time, settings.max_records);
-    let context = Context { client, journal: &copy, keys: &keys, run: &run_id, settle_time, max_records };
+    let context = Context {
+        client,
+        journal: &copy,
+        keys: &keys,
+        run: &run_id,
+        settle_time,
+        max_records,
+        updating: kept.updating,
+    };
     let Work { forest, ledger, diagnostics } = &mut work;
     let statuses = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() }
         .run(&settings.statuses)
@@ -53,6 +61,9 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     if !work.diagnostics.fatal.is_empty() {
         return Err(first(work.diagnostics.fatal).into());
     }
+    Reconciler::new(context, &work.forest, &schema, &statuses, When::BeforeWriting)
+        .record_revisions(&mut work.ledger)
+        .await?;
     run.write(manifest::NAME, |out| {
         manifest::write(out, &work.forest, &work.ledger, &keys, &shapes(&work.forest.rows, &schema))
     })?;

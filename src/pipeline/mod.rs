@@ -87,8 +87,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let mapping = bound.mapping.clone();
     let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
     let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, settings).await;
-    let (settle_time, max_records) = (settings.settle_time, settings.max_records);
-    let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records };
+    let Settings { settle_time, max_records, updating, .. } = *settings;
+    let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records, updating };
     let Work { forest, ledger, diagnostics } = &mut work;
     let mut preflight = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() };
     let checking = async { Ok((adopted?, preflight.run(&settings.statuses).await?)) };
@@ -108,25 +108,32 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));
     report::prepare(&conclusion.report_dir)?;
 
-    // A dry run ends here, and so does a run with a wrong column.
+    // A dry run ends here, and so does a run with a wrong column or with too many updates.
+    let too_many = too_many_updates(totals.updates, settings.max_updates);
+    let sends_nothing = options.mode != Mode::Import || too_many.is_some();
+    let reconciler = Reconciler::new(context, &work.forest, &schema, &statuses, When::WhileWriting);
+    if sends_nothing && work.diagnostics.fatal.is_empty() {
+        let due = work.ledger.to_update(&work.forest).into_iter();
+        work.ledger.revisions = due.map(|unit| reconciler.revision(unit, &work.ledger.updates[&unit])).collect();
+    }
     if let Mode::DryRun { writes_requests } = options.mode {
         if writes_requests && work.diagnostics.fatal.is_empty() {
             let planner = Planner { forest: &work.forest, ledger: &work.ledger, max_records };
             write_whole(&conclusion.report_dir.join("requests.jsonl"), Readers::Usual, |out| {
-                submit::preview::write(out, client, &planner, settings.pack)
+                submit::preview::write(out, &reconciler, &planner, settings.pack)
             })?;
         }
         work.diagnostics.unchecked.push(NOT_RUN.into());
     }
-    if options.mode != Mode::Import || !work.diagnostics.fatal.is_empty() {
+    if sends_nothing || !work.diagnostics.fatal.is_empty() {
         conclusion.count_calls(client);
-        return Ok(conclusion.end(work, None, None));
+        return Ok(conclusion.end(work, too_many, None));
     }
 
     // Send, activate, and keep what `verify` will need.
     let keep_inputs = |folder: &Path| {
         let are_kept = inputs::keep(folder, &options.files, &work.forest.rows.tables, &mapping)?;
-        Ok(are_kept.then(|| Inputs { keys: settings.keys.clone(), max_records, activate: options.activate }))
+        Ok(are_kept.then(|| Inputs { keys: settings.keys.clone(), max_records, activate: options.activate, updating }))
     };
     let run =
         Run::begin(&settings.state_dir, &run_id, connection.org.clone(), conclusion.summary.files.clone(), keep_inputs)
@@ -141,10 +148,11 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         let writes = count(conclusion.summary.planned_writes, "write");
         tracing::info!("sending {} in {writes}", count(totals.records, "record"));
     }
-    let reconciler = Reconciler::new(context, forest, &schema, When::WhileWriting);
+    let reconciler = Reconciler::new(context, forest, &schema, &statuses, When::WhileWriting);
     let limits =
         submit::Options { pack: settings.pack, max_errors: settings.max_errors, refusal_limit: settings.refusal_limit };
     let mut stop = submit::run(&reconciler, ledger, &limits, &doubted, &*watcher.sending(totals.records)).await;
+    stop = reconciler.record_revisions(ledger).await.err().map(Stop::Early).or(stop);
     if stop.is_none() && options.activate {
         let done = conclusion.summary.activation.insert(Default::default());
         stop = submit::activate::activate(&reconciler, ledger, &statuses, done).await.err().map(Stop::Early);
@@ -154,6 +162,12 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let unkept = kept.err().map(|error| Stop::Early(Failure::passing(format!("{error:#}"))));
     conclusion.count_calls(client);
     Ok(conclusion.end(work, stop.or(unkept), Some(run)))
+}
+
+fn too_many_updates(updates: usize, most: Option<usize>) -> Option<Stop> {
+    let most = most.filter(|&most| updates > most)?;
+    let failure = Failure::new(format!("{} would change, more than --max-updates {most}", count(updates, "order")));
+    Some(Stop::TooManyErrors(failure.hint("changes.csv lists what would change; if that is right, raise the limit")))
 }
 
 /// Reading can be given up at any moment but one: while a rotated token has yet to be saved.

@@ -94,8 +94,17 @@ impl Work {
     ) -> Totals {
         let Self { forest, ledger, diagnostics } = self;
         let is_new = |rec| !ledger.is_present(rec) && ledger.id(rec).is_none();
-        Rules { forest, schema, statuses, activate, max_records: settings.max_records, is_new: &is_new }
-            .check(diagnostics);
+        let is_to_change = |rec, field: &str| ledger.is_to_change(forest, rec, field);
+        Rules {
+            forest,
+            schema,
+            statuses,
+            activate,
+            max_records: settings.max_records,
+            is_new: &is_new,
+            is_to_change: &is_to_change,
+        }
+        .check(diagnostics);
         audit::check(forest, keys, &is_new, diagnostics);
         totals::check(forest, ledger, diagnostics);
         ledger.drop_settled(forest, &mut diagnostics.problems);

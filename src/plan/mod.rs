@@ -17,6 +17,8 @@ pub struct Part {
     pub root: Rec,
     /// In the forest's order.
     pub below: Vec<Rec>,
+    /// It is all of an existing unit's update, of which `below` is what that adds.
+    pub is_update: bool,
 }
 
 pub struct Planner<'a> {
@@ -31,12 +33,17 @@ pub struct Totals {
     pub writes: usize,
     pub packed_writes: usize,
     pub patches: usize,
+    pub updates: usize,
     pub records: usize,
     /// The contracts and orders among the records.
     pub units: usize,
 }
 
 impl Part {
+    pub fn new(root: Rec, below: Vec<Rec>) -> Self {
+        Self { root, below, is_update: false }
+    }
+
     /// The records that count towards the limit.
     pub fn size(&self) -> usize {
         1 + self.below.len()
@@ -66,7 +73,7 @@ impl Part {
                 .find(|&rec| forest.parent(rec) == Some(self.root))
         };
         let is_kept = |&rec: &Rec| item_of(rec).is_some_and(|item| items.binary_search(&item).is_ok());
-        Self { root: self.root, below: self.below.iter().copied().filter(is_kept).collect() }
+        Self::new(self.root, self.below.iter().copied().filter(is_kept).collect())
     }
 }
 
@@ -76,11 +83,19 @@ impl Planner<'_> {
         if self.ledger.obstacle_over(self.forest, root).is_some() {
             return Vec::new();
         }
-        let groups =
-            if self.forest.entity(root) == CONTRACT { self.pack_contract(root) } else { self.split_order(root, 0) };
-        let mut parts: Vec<Part> = groups.into_iter().map(|below| Part { root, below }).collect();
+        let update = self.ledger.is_outdated(root).then(|| {
+            let below = self.forest.members(root).filter(|&rec| !self.ledger.is_present(rec)).collect();
+            Part { root, below, is_update: true }
+        });
+        let groups = match (self.forest.entity(root), &update) {
+            (CONTRACT, _) => self.pack_contract(root),
+            (_, Some(_)) => Vec::new(),
+            (_, None) => self.split_order(root, 0),
+        };
+        let mut parts: Vec<Part> =
+            update.into_iter().chain(groups.into_iter().map(|below| Part::new(root, below))).collect();
         if parts.is_empty() && self.ledger.is_wanted(root) {
-            parts.push(Part { root, below: Vec::new() });
+            parts.push(Part::new(root, Vec::new()));
         }
         parts
     }
@@ -99,10 +114,8 @@ impl Planner<'_> {
             {
                 match self.with_contract(order) {
                     Some(first) => {
-                        let rest = self
-                            .split_order(order, first.len() - 1)
-                            .into_iter()
-                            .map(|below| Part { root: order, below });
+                        let rest =
+                            self.split_order(order, first.len() - 1).into_iter().map(|below| Part::new(order, below));
                         visit_all(&rest.collect::<Vec<_>>(), false);
                     }
                     None => visit_all(&self.parts(order), !self.ledger.is_present(order)),
@@ -116,8 +129,9 @@ impl Planner<'_> {
         let (mut totals, mut load) = (Totals::default(), Load::default());
         self.for_each(|part, creates_root| {
             totals.writes += 1;
-            totals.patches += usize::from(!creates_root);
-            totals.records += part.below.len() + usize::from(creates_root);
+            totals.patches += usize::from(!creates_root && !part.is_update);
+            totals.updates += usize::from(part.is_update);
+            totals.records += part.below.len() + usize::from(creates_root || part.is_update);
             totals.units += part.units(self.forest).count() - usize::from(!creates_root);
             let is_packed = creates_root && packer.takes(part, self.max_records);
             totals.packed_writes += usize::from(!is_packed || load.start_anew_for(part, self.max_records));
@@ -147,7 +161,7 @@ impl Planner<'_> {
             .forest
             .members(contract)
             .skip(1)
-            .filter(|&child| self.ledger.is_wanted(child))
+            .filter(|&child| self.ledger.is_wanted(child) && !self.ledger.is_outdated(contract))
             .map(|child| vec![child]);
         let mut items: Vec<Vec<Rec>> = orders.chain(children).collect();
         items.sort_by_key(|item| std::cmp::Reverse(item.len()));

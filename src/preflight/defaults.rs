@@ -45,7 +45,7 @@ impl Preflight<'_> {
     }
 
     /// Gives the existing contracts and orders that are to gain records the org's values, for the defaults and the rules
-    /// to read. Nothing of an existing record is ever sent.
+    /// to read. A field that an update is to change keeps the file's.
     pub(super) async fn copy_facts(&mut self) -> Result<(), ApiError> {
         let shapes = shapes(&self.forest.rows, self.schema);
         for entity in [CONTRACT, ORDER] {
@@ -64,7 +64,16 @@ impl Preflight<'_> {
             for name in FACTS.into_iter().filter(|name| !name.starts_with("Status")) {
                 let Some(field) = self.outgoing(entity, name) else { continue };
                 for &(unit, found) in &existing {
-                    let (row, value) = (self.forest.row(unit), found.get(&shapes[entity], name));
+                    if self.ledger.is_to_change(self.forest, unit, name) {
+                        continue;
+                    }
+                    let is_term_new = ["StartDate", "ContractTerm"]
+                        .iter()
+                        .any(|field| self.ledger.is_to_change(self.forest, unit, field));
+                    let (row, value) = (
+                        self.forest.row(unit),
+                        if is_term_new && name == "EndDate" { "" } else { found.get(&shapes[entity], name) },
+                    );
                     // Where a colleague has moved a date, new records must fit the org's, not the file's.
                     if self.ledger.is_present(unit) {
                         self.forest.rows.fields[field].set(row, value);

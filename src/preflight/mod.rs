@@ -81,7 +81,7 @@ impl Preflight<'_> {
         picklists::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
-        self.reconcile(&comparable).await?;
+        self.reconcile(&comparable, &statuses).await?;
         self.find_skipped_orders().await?;
         self.copy_facts().await?;
         self.apply_defaults(&statuses, &books);
@@ -91,9 +91,9 @@ impl Preflight<'_> {
         Ok(statuses)
     }
 
-    async fn reconcile(&mut self, comparable: &[Rec]) -> Result<(), Failure> {
+    async fn reconcile(&mut self, comparable: &[Rec], statuses: &[Statuses; 2]) -> Result<(), Failure> {
         let (forest, client) = (&*self.forest, self.context.client);
-        let reconciler = Reconciler::new(self.context, forest, self.schema, When::BeforeWriting);
+        let reconciler = Reconciler::new(self.context, forest, self.schema, statuses, When::BeforeWriting);
         past::settle_deletions(client, self.context.journal).await?;
         let fates = reconciler.settle(None).await?;
         let of_kind = |entity| {

@@ -91,8 +91,14 @@ impl Case<'_> {
     /// How many of the lines another entry has put into the order, or may have.
     fn shared_lines(&self, ours: &Comparison, lines: &[usize], other: &Entry) -> usize {
         let matcher = ours.matcher;
-        let theirs =
-            Comparison::new(matcher, other.records.iter(), ours.root.views.org, Blanks::SayNothing, Adoption::NoLines);
+        let theirs = Comparison::new(
+            matcher,
+            other.records.iter(),
+            ours.root.views.org,
+            Blanks::SayNothing,
+            Adoption::NoLines,
+            false,
+        );
         // A line with another serial number is another line.
         let children = theirs.missing.iter().copied().chain(theirs.changed.iter().map(|pair| pair.at));
         let with_other_child: HashSet<usize> = children.map(|at| matcher.records[at].parent).collect();

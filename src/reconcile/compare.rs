@@ -9,6 +9,7 @@ use super::recognise::{Own, Recogniser};
 use super::snapshot::Found;
 use crate::journal::{Content, Imported};
 use crate::mapping::{CONTRACT, Entity, LINE};
+use crate::orders::shape::Spec;
 use crate::orders::view::CHILD_KEY;
 use crate::salesforce::Id;
 
@@ -37,7 +38,7 @@ pub struct Comparison<'a> {
     pub root: Pair<'a>,
     /// Those below the root that have no difference, each after its parent.
     pub same: Vec<Pair<'a>>,
-    /// Those that have. What lies below them is not compared.
+    /// Those that have. What lies below them is compared only for an update.
     pub changed: Vec<Pair<'a>>,
     /// In the file alone.
     pub missing: Vec<usize>,
@@ -51,6 +52,7 @@ pub struct Comparison<'a> {
     pub foreign: Vec<(Entity, &'a Found)>,
     imported: HashMap<Id, Vec<&'a Imported>>,
     adoption: Adoption<'a>,
+    is_for_update: bool,
 }
 
 impl<'a> Pair<'a> {
@@ -81,6 +83,7 @@ impl<'a> Comparison<'a> {
         root: &'a Found,
         blanks: Blanks,
         adoption: Adoption<'a>,
+        is_for_update: bool,
     ) -> Self {
         let mut imported: HashMap<Id, Vec<&Imported>> = HashMap::default();
         let mut own_root = None;
@@ -102,6 +105,7 @@ impl<'a> Comparison<'a> {
             foreign,
             imported,
             adoption,
+            is_for_update,
         };
         this.compare_below(0, own_root, root.id);
         this
@@ -120,12 +124,20 @@ impl<'a> Comparison<'a> {
                 self.not_mapped_then.extend(self.missing.drain(before..));
             }
             for pair in pairs {
-                if pair.differences.is_empty() {
-                    let (at, imported, id) = (pair.at, pair.imported, pair.id());
-                    self.same.push(pair);
+                let (at, imported, id) = (pair.at, pair.imported, pair.id());
+                let shape = self.matcher.shape(entity);
+                let is_of_product = |difference: &Difference| shape.spec(difference.name).is_some_and(Spec::is_product);
+                // A line's product is fixed, so another product is another line.
+                if self.is_for_update && pair.differences.iter().any(is_of_product) {
+                    self.missing.push(at);
+                    if imported.is_some() { &mut self.dropped } else { &mut self.foreign }
+                        .push((entity, pair.views.org));
+                    continue;
+                }
+                let is_same = pair.differences.is_empty();
+                if is_same { &mut self.same } else { &mut self.changed }.push(pair);
+                if is_same || self.is_for_update {
                     self.compare_below(at, imported, id);
-                } else {
-                    self.changed.push(pair);
                 }
             }
         }
@@ -163,7 +175,8 @@ impl<'a> Comparison<'a> {
         let mut living: Vec<&Found> = own.iter().filter_map(|(_, found)| *found).collect();
         let key_then =
             |found: &Found| Some(&by_id[&found.id].content.get(CHILD_KEY)?.said).filter(|key| !key.is_empty());
-        let key_now = |at: usize| matcher.layout.key_of(&matcher.records[at]).filter(|_| entity == LINE);
+        let key_now =
+            |at: usize| matcher.layout.key_of(&matcher.records[at]).filter(|_| entity == LINE || self.is_for_update);
         let mut keyed: HashMap<&str, &Found> = HashMap::default();
         if wanted.iter().any(|&at| key_now(at).is_some()) {
             living.retain(|&found| {
@@ -190,7 +203,13 @@ impl<'a> Comparison<'a> {
                 if let (LINE, Adoption::LinesExcept(others)) = (entity, adoption) {
                     foreign.retain(|found| !others.contains(&found.id));
                 }
-                let found = matcher.pair(&mut wanted, &mut foreign, Tolerance::Rounding);
+                // With no journal, an update has only the product to tell a row's line by.
+                let is_loose = self.is_for_update && self.root.imported.is_none();
+                let found = matcher.pair(
+                    &mut wanted,
+                    &mut foreign,
+                    if is_loose { Tolerance::Quantity } else { Tolerance::Rounding },
+                );
                 pairs.extend(found.into_iter().map(|(at, found)| pair(at, None, found)));
             }
         }

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rust_decimal::Decimal;
 
 use crate::journal::Change;
-use crate::ledger::{Obstacle, Refused};
+use crate::ledger::{Obstacle, Refused, Update};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 
@@ -25,6 +25,8 @@ pub struct Decision {
     pub refused_in: Option<Refused>,
     /// The imported records of these rows that the org no longer has.
     pub deleted: Vec<Id>,
+    /// Where the action is to go on: what is to change in the records that are there.
+    pub update: Option<Update>,
     pub changes: Vec<Change>,
 }
 
@@ -55,6 +57,6 @@ pub struct Placed {
 impl Decision {
     pub fn new(unit: Rec, action: Action, root: Option<Id>) -> Self {
         let (placed, left_out, newly_mapped, deleted, changes) = Default::default();
-        Self { unit, action, root, placed, left_out, newly_mapped, refused_in: None, deleted, changes }
+        Self { unit, action, root, placed, left_out, newly_mapped, refused_in: None, deleted, update: None, changes }
     }
 }

@@ -68,10 +68,12 @@ pub fn pause(looks: usize, until: Timestamp) -> Duration {
 impl Settler<'_> {
     /// Looks once. A unit without a layout is passed over.
     pub async fn settle(&self, mut requests: Vec<Request>) -> Result<Fates, Failure> {
+        let is_errand = |request: &mut Request| request.units.iter().any(|sent| sent.errand.is_some());
+        let errands: Vec<Request> = requests.extract_if(.., is_errand).collect();
+        let mut fates = self.settle_revisions(&errands).await?;
         requests.iter_mut().for_each(|request| request.units.retain(|sent| sent.layout.is_some()));
         // What a reply has named is claimed first, so that no other request can take it for its own.
         requests.sort_by_key(|request| !matches!(request.progress, Progress::Done(_)));
-        let mut fates = Fates::default();
         while let Some(layout) = requests.iter().find_map(|request| request.units.first()?.layout.clone()) {
             let is_alike = |request: &mut Request| {
                 request

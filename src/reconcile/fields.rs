@@ -81,7 +81,7 @@ pub fn as_sent(layout: &Layout, file: &FileRecord, org: Option<&Found>) -> Conte
     Content::Fields(names.clone(), names.iter().zip(&file.said).map(kept).collect())
 }
 
-fn keep(spec: &Spec, said: &str, held: &str) -> Kept {
+pub fn keep(spec: &Spec, said: &str, held: &str) -> Kept {
     Kept { said: said.into(), held: Some(brief(held)).filter(|held| !spec.agrees(said, held)) }
 }
 

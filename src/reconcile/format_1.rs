@@ -18,7 +18,7 @@ use crate::salesforce::describe::{FieldDef, FieldKind};
 /// The others are left as they are, for a run that has their rows.
 pub fn fill_from_file(requests: &mut [Request], forest: &Forest, view: &FileView, keys: &Keys) {
     let mut old: Vec<&mut Request> =
-        requests.iter_mut().filter(|request| request.units.iter().any(|sent| sent.layout.is_none())).collect();
+        requests.iter_mut().filter(|request| request.units.iter().any(|sent| sent.is_of_format_1())).collect();
     if old.is_empty() {
         return;
     }
@@ -54,7 +54,7 @@ pub fn fill_bare(requests: &mut [Request], key_fields: [Option<&str>; 2]) {
             .extend(key_fields[entity].map(|name| Spec::of(&FieldDef::named(name, FieldKind::Text), None)));
     }
     let layout = Arc::new(Layout { mapped: vec![Arc::default(); shapes.len()], shapes });
-    for sent in requests.iter_mut().flat_map(|request| &mut request.units).filter(|sent| sent.layout.is_none()) {
+    for sent in requests.iter_mut().flat_map(|request| &mut request.units).filter(|sent| sent.is_of_format_1()) {
         make_bare(sent, &layout, key_fields[names::entity_of(&sent.name)]);
     }
 }

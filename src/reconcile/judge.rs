@@ -11,6 +11,7 @@ use super::look::Parent;
 use super::matcher::Matcher;
 use super::names;
 use super::reconciler::{Reconciler, When};
+use super::revised::Dependants;
 use super::snapshot::{Found, Snapshot};
 use super::table::{self, File, Org, Rule, Scope};
 use crate::journal::{Change, Entry, Imported, State, Verdict};
@@ -40,6 +41,7 @@ pub struct Case<'a> {
     /// The other entries on the same root.
     pub neighbours: &'a [Entry],
     pub fates: &'a Fates,
+    pub dependants: &'a Dependants,
 }
 
 impl<'a> Root<'a> {
@@ -68,23 +70,32 @@ impl<'a> Case<'a> {
             .filter(|(_, scope)| self.adds_lines(*scope))
             .and_then(|(comparison, _)| self.repeat(comparison, verdict.is_some()));
         let (file, org) = self.classify(root, compared.as_ref(), repeat.is_some());
-        let rule = table::decide(verdict, file, org);
+        let rule = table::decide(verdict, file, org, self.updating().is_some());
 
         let id = root.found().map(|found| found.id);
         let mut decision = match (rule, &compared) {
             (Rule::Skip, _) => Decision::new(self.unit, Action::Stop(self.skipped()), id),
             (Rule::Stop(why), _) => {
                 let comparison = compared.as_ref().map(|(comparison, _)| comparison);
-                Decision::new(self.unit, Action::Stop(self.obstacle(why, root, comparison, repeat)), id)
+                Decision::new(self.unit, Action::Stop(self.obstacle(why, org, root, comparison, repeat)), id)
             }
             (Rule::Wait(until), _) => {
                 let pairs = compared.iter().flat_map(|(comparison, _)| comparison.pairs());
-                let placed =
-                    pairs.filter(|pair| pair.imported.is_some()).map(|pair| self.placed(&matcher, pair)).collect();
+                // Nothing of a unit is certain while its update is not.
+                let is_update = self.entry.sent().is_some_and(|sent| sent.errand.is_some());
+                let placed = pairs
+                    .filter(|pair| pair.imported.is_some() && !is_update)
+                    .map(|pair| self.placed(&matcher, pair))
+                    .collect();
                 Decision { placed, ..Decision::new(self.unit, Action::Wait(until), id) }
             }
             (Rule::CreateAgain, _) => Decision::new(self.unit, Action::GoAgain, None),
             (Rule::Create, _) | (_, None) => Decision::new(self.unit, Action::Go, None),
+            (Rule::Update, Some((comparison, scope))) => match self.update(comparison, verdict) {
+                Ok(Some(decision)) => decision,
+                Ok(None) => self.accept(Rule::Exists, comparison, *scope),
+                Err(obstacle) => Decision::new(self.unit, Action::Stop(obstacle), id),
+            },
             (Rule::Exists | Rule::Finish | Rule::FinishAnyway | Rule::Keep, Some((comparison, scope))) => {
                 self.accept(rule, comparison, *scope)
             }
@@ -92,7 +103,8 @@ impl<'a> Case<'a> {
         decision.deleted = deleted;
         let refusal = review.filter(|review| review.status == Status::Rejected);
         decision.refused_in = refusal.map(|review| Refused { run: review.run.clone(), at: review.noted_at });
-        decision.changes.extend(self.spent_review(rule, review.is_some()));
+        let is_as_it_was = rule == Rule::Update && decision.action == Action::Go && decision.update.is_none();
+        decision.changes.extend(self.spent_review(if is_as_it_was { Rule::Exists } else { rule }, review.is_some()));
         decision
     }
 
@@ -113,13 +125,14 @@ impl<'a> Case<'a> {
             (_, Scope::Addition) => Adoption::NoLines,
             _ => Adoption::LinesExcept(others),
         };
+        let is_for_update = self.updating().is_some() && !matches!(adoption, Adoption::AnyLine);
         // A contract's children are known, whether a file named it by its key or by its Id when they went in.
         let is_same_contract =
             |other: &&Entry| forest.entity(self.unit) == CONTRACT && names::entity_of(&other.name) == CONTRACT;
         let of_other_names = self.neighbours.iter().filter(is_same_contract).flat_map(Entry::below);
         let records =
             self.entry.records.iter().chain(of_other_names.filter(|other| self.entry.record(other.id).is_none()));
-        let mut comparison = Comparison::new(matcher, records, root, blanks, adoption);
+        let mut comparison = Comparison::new(matcher, records, root, blanks, adoption, is_for_update);
 
         // A child can come along with its line. On a row of its own it is something new that must not be lost.
         let is_unfinished = !matches!(self.entry.state, State::Whole) && comparison.root.imported.is_some();
@@ -185,6 +198,19 @@ impl<'a> Case<'a> {
             (Root::Lookalike(_), _) => (File::Unknown, Org::Lookalike),
             _ => (known, Org::NoSuchKey),
         };
+        let (file, org) = match (file, org, compared) {
+            (File::Unknown, Org::Differs, Some((comparison, scope)))
+                if *scope != Scope::Addition && self.is_by_our_hand(comparison) =>
+            {
+                (file, Org::DiffersByOurHand)
+            }
+            (File::Same | File::Unfinished, Org::AsFileSays, Some((comparison, Scope::Contract)))
+                if self.to_prune(comparison).next().is_some() =>
+            {
+                (File::Changed, Org::Untouched)
+            }
+            _ => (file, org),
+        };
         let has_history = forest.entity(self.unit) == CONTRACT || entry.below().next().is_some();
         let file = match root.found() {
             Some(found) if has_history && entry.id.is_some_and(|id| id != found.id) => File::OtherId,
@@ -192,7 +218,9 @@ impl<'a> Case<'a> {
             _ => file,
         };
         // An order has one PATCH in doubt at a time, whichever file it came from.
-        let waits_its_turn = table::decide(None, file, org) == Rule::Finish || self.entry.review.is_some();
+        let waits_its_turn =
+            matches!(table::decide(None, file, org, self.updating().is_some()), Rule::Finish | Rule::Update)
+                || self.entry.review.is_some();
         let in_the_way = self.neighbours.iter().filter_map(|other| match self.fate_of(other)? {
             Fate::Pending { until, .. } if waits_its_turn => Some(until),
             _ => None,
@@ -265,7 +293,7 @@ impl<'a> Case<'a> {
                 .changes
                 .push(Change::Disowned { name: name.clone(), ids: with_children.map(|record| record.id).collect() });
         }
-        let records = self.news(comparison);
+        let records = Self::news(matcher, comparison.pairs(), &comparison.not_mapped_then);
         let is_whole = unsent.is_empty();
         if !records.is_empty() || is_whole != matches!(self.entry.state, State::Whole) {
             decision.changes.push(Change::Found { name: name.clone(), root, records, is_whole });
@@ -289,11 +317,14 @@ impl<'a> Case<'a> {
         decision
     }
 
-    /// The pairs of which the journal does not yet know all.
-    fn news(&self, comparison: &Comparison) -> Vec<Imported> {
-        let matcher = comparison.matcher;
+    /// The pairs of which the journal does not yet know all. `unsent` are children that were not mapped then.
+    pub(super) fn news<'p>(
+        matcher: &Matcher,
+        pairs: impl Iterator<Item = &'p Pair<'p>>,
+        unsent: &[usize],
+    ) -> Vec<Imported> {
         let mut left_out: foldhash::HashMap<usize, Vec<&str>> = Default::default();
-        for record in comparison.not_mapped_then.iter().map(|&at| &matcher.records[at]) {
+        for record in unsent.iter().map(|&at| &matcher.records[at]) {
             left_out.entry(record.parent).or_default().extend(matcher.layout.children_name(record.entity));
         }
         let imported = |pair: &Pair| Imported {
@@ -303,7 +334,7 @@ impl<'a> Case<'a> {
             run: pair.imported.and_then(|record| record.run.clone()),
             content: pair.views.accepted(left_out.get(&pair.at).map_or(&[], Vec::as_slice)),
         };
-        comparison.pairs().filter_map(|pair| Some(imported(pair)).filter(|new| pair.imported != Some(new))).collect()
+        pairs.filter_map(|pair| Some(imported(pair)).filter(|new| pair.imported != Some(new))).collect()
     }
 
     fn newly_mapped(&self, comparison: &Comparison) -> Vec<String> {
@@ -330,7 +361,7 @@ impl<'a> Case<'a> {
             // Lines without a key can come in two files by turns, and the verdict is about the other.
             _ if !is_of_same_rows => review.verdict.is_none() || !self.reconciler.is_keyless(self.unit),
             Rule::Exists => true,
-            Rule::Create | Rule::Finish => review.is_open(),
+            Rule::Create | Rule::Finish | Rule::Update => review.is_open(),
         };
         is_spent.then(|| Change::Cleared { name: self.entry.name.clone() })
     }
@@ -339,7 +370,7 @@ impl<'a> Case<'a> {
         self.unit.offset(at)
     }
 
-    fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
+    pub(super) fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
         let amount = (pair.entity() == LINE).then(|| pair.views.org.amount(matcher.shape(LINE))).flatten();
         Placed {
             rec: self.rec(pair.at),

@@ -7,6 +7,7 @@ use super::decision::Decision;
 use super::doubt::{Fate, Fates};
 use super::judge::{Case, Root};
 use super::reconciler::Reconciler;
+use super::revised::{self, Dependants};
 use super::snapshot::{Found, Snapshot};
 use super::{additions, products};
 use crate::journal::Entry;
@@ -130,11 +131,20 @@ impl Reconciler<'_> {
         let mut files: Vec<_> = batch.iter().zip(&roots).map(records_of).collect();
         products::spell_as_the_org_does(client, layout, &snapshot, &mut files).await?;
 
-        let judge = |(at, root): (usize, Root)| {
+        let judge = |at: usize, dependants: &Dependants| {
             let ((unit, parent), entry) = (batch[at], &search.entries[at]);
-            let case = Case { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], fates };
-            case.judge(&root, &files[at], &snapshot)
+            let case = Case { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], fates, dependants };
+            case.judge(&roots[at], &files[at], &snapshot)
         };
-        Ok(roots.into_iter().enumerate().map(judge).collect())
+        let mut decisions: Vec<Decision> = (0..batch.len()).map(|at| judge(at, &Dependants::default())).collect();
+        // Only now is it known what an update would delete.
+        let revisions = decisions.iter().filter_map(|decision| Some(&decision.update.as_ref()?.revision));
+        let dependants = revised::dependants(client, Some(self.schema), revisions).await?;
+        for (at, decision) in
+            decisions.iter_mut().enumerate().filter(|(_, it)| it.update.is_some() && !dependants.is_empty())
+        {
+            *decision = judge(at, &dependants);
+        }
+        Ok(decisions)
     }
 }

@@ -23,13 +23,15 @@ mod products;
 mod read_back;
 mod recognise;
 mod reconciler;
+pub mod revised;
 pub mod roots;
 pub mod snapshot;
 mod table;
+mod update;
 pub mod verdicts;
 mod wording;
 
 pub use decision::{Action, Decision};
 pub use look::{BATCH, Parent};
 pub use read_back::{Landed, ReadBack};
-pub use reconciler::{Context, Reconciler, When};
+pub use reconciler::{Context, Reconciler, Updating, When};

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
 
 use super::decision::{Action, Decision, Placed};
 use super::doubt::{Fates, Settler};
@@ -13,6 +14,7 @@ use crate::journal::{Change, Entry, Journal, Review, Verdict};
 use crate::ledger::{Ledger, Presence, Status};
 use crate::mapping::{ORDER, Schema};
 use crate::orders::keys::Keys;
+use crate::orders::statuses::Statuses;
 use crate::orders::view::FileView;
 use crate::orders::{Fingerprint, Forest, Rec};
 use crate::salesforce::Client;
@@ -27,6 +29,15 @@ pub struct Context<'a> {
     pub run: &'a Arc<str>,
     pub settle_time: Duration,
     pub max_records: usize,
+    /// None without `--update`.
+    pub updating: Option<Updating>,
+}
+
+/// What an update may do besides changing fields and adding records.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Updating {
+    pub prune: bool,
+    pub reopen: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,12 +51,28 @@ pub struct Reconciler<'a> {
     pub context: Context<'a>,
     pub forest: &'a Forest,
     pub view: FileView<'a>,
+    pub(super) schema: &'a Schema,
+    /// Of orders.
+    pub(super) statuses: &'a Statuses,
     pub(super) when: When,
 }
 
 impl<'a> Reconciler<'a> {
-    pub fn new(context: Context<'a>, forest: &'a Forest, schema: &Schema, when: When) -> Self {
-        Self { context, forest, view: FileView::new(forest, schema, context.keys), when }
+    pub fn new(
+        context: Context<'a>,
+        forest: &'a Forest,
+        schema: &'a Schema,
+        statuses: &'a [Statuses; 2],
+        when: When,
+    ) -> Self {
+        Self {
+            context,
+            forest,
+            view: FileView::new(forest, schema, context.keys),
+            schema,
+            statuses: &statuses[ORDER],
+            when,
+        }
     }
 
     /// The name of the unit's entry.
@@ -102,6 +129,8 @@ impl<'a> Reconciler<'a> {
                 ledger.set_id(rec, None);
             }
             ledger.amounts.remove(&unit);
+            ledger.updates.remove(&unit);
+            ledger.updates.extend(decision.update.map(|update| (unit, update)));
             ledger.set_id(unit, decision.root);
             decision.left_out.iter().for_each(|&rec| ledger.set_presence(rec, Presence::Existed));
             self.place(ledger, unit, &decision.placed);
@@ -134,17 +163,28 @@ impl<'a> Reconciler<'a> {
         }
     }
 
+    /// Enters in the ledger what this run's updates have changed.
+    pub async fn record_revisions(&self, ledger: &mut Ledger) -> Result<(), Failure> {
+        let revised = self.context.journal.revised_by(self.context.run.to_string()).await?;
+        let names: foldhash::HashSet<&String> = revised.iter().map(|revised| &revised.name).collect();
+        ledger.updated =
+            self.forest.units().filter(|&unit| !names.is_empty() && names.contains(&self.name(unit))).collect();
+        ledger.revisions = revised.into_iter().map(|revised| revised.revision).collect();
+        Ok(())
+    }
+
     /// Keeps in the journal why these units are left out, for `placeorder resolve` and for the next run's order of work.
     pub fn note_left_out(&self, ledger: &Ledger, units: impl Iterator<Item = Rec>) {
         let forest = self.forest;
         let left_out = |unit| {
-            let is_in_doubt = || forest.members(unit).any(|rec| ledger.presence(rec) == Presence::InDoubt);
             let (status, message) = match ledger.obstacle(unit) {
                 Some(obstacle) if obstacle.status.can_be_skipped() && self.is_keyless(unit) => {
                     (obstacle.status, format!("{}: {}", forest.rows.place(forest.row(unit)).0, obstacle.message))
                 }
                 Some(obstacle) if obstacle.status.can_be_skipped() => (obstacle.status, obstacle.message.clone()),
-                _ if is_in_doubt() => (Status::Unknown, "it was sent, and the outcome was not seen".into()),
+                _ if ledger.is_in_doubt(forest, unit) => {
+                    (Status::Unknown, "it was sent, and the outcome was not seen".into())
+                }
                 _ => return None,
             };
             let review = Review {

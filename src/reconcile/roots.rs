@@ -89,15 +89,19 @@ pub async fn keyed_contracts(journal: &Journal, ids: Vec<Id>) -> Result<HashSet<
     Ok(ids.into_iter().zip(entries).filter(|(_, entries)| is_keyed(entries)).map(|(id, _)| id).collect())
 }
 
+/// Whether a time of the org is not too late to be a request's doing.
+pub fn is_in_time_for(client: &Client, settle_time: Duration, request: &Request, time: Option<Timestamp>) -> bool {
+    let longest = settle_time.max(LONGEST_CALL) + CLOCK_SLACK;
+    time <= Some(client.org_time(request.sent_at).checked_add(longest).unwrap_or(Timestamp::MAX))
+}
+
 impl Sight<'_> {
     /// Whether a record was made by a request's user, and not too late to have come of it. Where the file sets either
     /// field, that one tells nothing.
     pub fn could_have_made(&self, request: &Request, entity: Entity, found: &Found) -> bool {
         let is_set = |name| self.layout.shapes[entity].sets(name);
-        let longest = self.settle_time.max(LONGEST_CALL) + CLOCK_SLACK;
-        let latest = self.client.org_time(request.sent_at).checked_add(longest).unwrap_or(Timestamp::MAX);
         (found.created_by == Some(request.user) || is_set("CreatedById"))
-            && (found.created_at <= Some(latest) || is_set("CreatedDate"))
+            && (is_in_time_for(self.client, self.settle_time, request, found.created_at) || is_set("CreatedDate"))
     }
 
     pub async fn find_roots(&self, requests: &[Request]) -> Result<Roots> {

@@ -16,6 +16,8 @@ pub struct Found {
     pub parent: Option<Id>,
     pub created_by: Option<Id>,
     pub created_at: Option<Timestamp>,
+    pub modified_by: Option<Id>,
+    pub modified_at: Option<Timestamp>,
     /// By the fields of its shape. Null is the empty text.
     pub values: Vec<String>,
 }
@@ -42,6 +44,8 @@ impl Shape {
             parent: record.reference(&self.parent_field),
             created_by: record.reference("CreatedById"),
             created_at: record.text("CreatedDate").parse().ok(),
+            modified_by: record.reference("LastModifiedById").or(record.reference("CreatedById")),
+            modified_at: record.text("LastModifiedDate").parse().ok(),
             values: self.fields.iter().map(|spec| record.text(&spec.name).to_owned()).collect(),
         })
     }

@@ -53,6 +53,8 @@ pub enum Org {
     EditedToo,
     /// With no import to tell who changed what.
     Differs,
+    /// The same, but our user was the last to change each record that differs.
+    DiffersByOurHand,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -64,6 +66,8 @@ pub enum Rule {
     Finish,
     /// The same, also beside records that differ.
     FinishAnyway,
+    /// Send what the file has changed, and fill in what is newly mapped.
+    Update,
     Keep,
     Skip,
     Wait(Timestamp),
@@ -82,7 +86,8 @@ pub enum Why {
     ContentDiffers,
 }
 
-pub fn decide(verdict: Option<Verdict>, file: File, org: Org) -> Rule {
+/// `updates` says that the run has `--update`.
+pub fn decide(verdict: Option<Verdict>, file: File, org: Org, updates: bool) -> Rule {
     use Org::*;
     match (verdict, file, org) {
         (Some(Verdict::Skip), _, _) => Rule::Skip,
@@ -104,13 +109,21 @@ pub fn decide(verdict: Option<Verdict>, file: File, org: Org) -> Rule {
 
         (_, File::OtherParty, _) => Rule::Stop(Why::ContentDiffers),
         (_, File::OtherId, _) => Rule::Stop(Why::KeyInUse),
+        (Some(Verdict::Overwrite), _, LineDeleted) if updates => Rule::Update,
         (_, _, LineDeleted) => Rule::Stop(Why::DeletedSince),
         (_, File::Repeated, _) => Rule::Stop(Why::RepeatedLines),
+
+        (_, File::NewlyMapped | File::Changed, AsFileSays) if updates => Rule::Update,
+        (_, File::Changed | File::Unknown, Untouched | DiffersByOurHand) if updates => Rule::Update,
+        (Some(Verdict::Overwrite), File::Changed | File::Unknown, EditedToo | Differs) if updates => Rule::Update,
+
         (_, File::Same | File::NewlyMapped, _) => Rule::Exists,
         (_, File::NeverImported | File::Unfinished, _) => Rule::Finish,
         (_, File::Changed | File::Unknown, AsFileSays) => Rule::Exists,
         (_, File::Changed | File::Unknown, FirstRequests) => Rule::Finish,
-        (_, File::Changed | File::Unknown, Untouched | EditedToo | Differs) => Rule::Stop(Why::ContentDiffers),
+        (_, File::Changed | File::Unknown, Untouched | EditedToo | Differs | DiffersByOurHand) => {
+            Rule::Stop(Why::ContentDiffers)
+        }
     }
 }
 
@@ -145,7 +158,9 @@ pub fn classify(
             !changed.is_empty() || missing.iter().any(|&at| is_replaced(comparison.matcher.records[at].entity))
         }
         (_, CONTRACT) => false,
-        _ if is_new_order => !foreign.is_empty() || !(missing.is_empty() || is_first_requests(same.len())),
+        _ if is_new_order => {
+            !foreign.is_empty() || !changed.is_empty() || !(missing.is_empty() || is_first_requests(same.len()))
+        }
         _ => !changed.is_empty() || !dropped.is_empty() || (is_whole && !missing.is_empty()),
     };
     let differences = || std::iter::once(root).chain(changed).flat_map(|pair| &pair.differences);
@@ -206,14 +221,23 @@ mod tests {
             (File::Unknown, Org::AsFileSays, Rule::Exists),
             (File::Unknown, Org::FirstRequests, Rule::Finish),
             (File::Unknown, Org::Differs, differs),
+            (File::Unknown, Org::DiffersByOurHand, differs),
             (File::Unknown, Org::Several, Rule::Stop(Why::SeveralMatches)),
             (File::Unknown, Org::Lookalike, Rule::Stop(Why::CannotTell)),
             (File::NeverImported, Org::NoSuchId, Rule::Stop(Why::NotFound)),
             (File::Repeated, Org::AsFileSays, Rule::Stop(Why::RepeatedLines)),
             (File::OtherId, Org::AsFileSays, Rule::Stop(Why::KeyInUse)),
         ] {
-            assert_eq!(decide(None, file, org), rule, "{file:?}, {org:?}");
-            assert_eq!(decide(Some(Verdict::Skip), file, org), Rule::Skip);
+            let updated = [
+                (File::NewlyMapped, Org::AsFileSays),
+                (File::Changed, Org::AsFileSays),
+                (File::Changed, Org::Untouched),
+                (File::Unknown, Org::DiffersByOurHand),
+            ];
+            assert_eq!(decide(None, file, org, false), rule, "{file:?}, {org:?}");
+            assert_eq!(decide(None, file, org, true), if updated.contains(&(file, org)) { Rule::Update } else { rule });
+            assert_eq!(decide(Some(Verdict::Overwrite), file, org, false), rule);
+            assert_eq!(decide(Some(Verdict::Skip), file, org, true), Rule::Skip);
         }
     }
 
@@ -221,10 +245,10 @@ mod tests {
     fn a_verdict_overrules_differences_but_not_doubt_or_a_deletion() {
         let until = Timestamp::MAX;
         for (verdict, rule) in [(Verdict::Keep, Rule::Keep), (Verdict::Finish, Rule::FinishAnyway)] {
-            assert_eq!(decide(Some(verdict), File::OtherParty, Org::Differs), rule);
-            assert_eq!(decide(Some(verdict), File::Same, Org::LineDeleted), rule);
-            assert_eq!(decide(Some(verdict), File::Unfinished, Org::InDoubt(until)), Rule::Wait(until));
-            assert_eq!(decide(Some(verdict), File::Same, Org::Deleted), Rule::Stop(Why::DeletedSince));
+            assert_eq!(decide(Some(verdict), File::OtherParty, Org::Differs, true), rule);
+            assert_eq!(decide(Some(verdict), File::Same, Org::LineDeleted, true), rule);
+            assert_eq!(decide(Some(verdict), File::Unfinished, Org::InDoubt(until), true), Rule::Wait(until));
+            assert_eq!(decide(Some(verdict), File::Same, Org::Deleted, true), Rule::Stop(Why::DeletedSince));
         }
     }
 }

@@ -9,15 +9,16 @@ use super::matcher::Matcher;
 use super::names;
 use super::pairing::Tolerance;
 use super::snapshot::Found;
-use super::table::Why;
+use super::table::{Org, Why};
+use super::update::Hindrance;
 use crate::ledger::{Obstacle, Status};
 use crate::mapping::{CONTRACT, Entity, LINE, Role};
-use crate::orders::shape::{PRODUCT, Spec};
-use crate::salesforce::describe::FieldKind;
+use crate::orders::shape::{PRODUCT, Spec, is_product_name};
 use crate::support::text::{count, first_few, quoted, shell_word};
 
 const KEEP: &str = "`--keep` accepts what the org holds";
 const SKIP: &str = "`--skip` leaves these rows out";
+const OVERWRITE: &str = "`--overwrite` gives the file the last word in the next `--update`";
 const NAMED_AT_MOST: usize = 5;
 
 fn shown(value: &str) -> String {
@@ -37,6 +38,7 @@ impl Case<'_> {
     pub(super) fn obstacle(
         &self,
         why: Why,
+        org: Org,
         root: &Root,
         comparison: Option<&Comparison>,
         repeat: Option<&str>,
@@ -88,7 +90,12 @@ impl Case<'_> {
                 );
                 all.extend(self.differences(comparison));
                 let may_finish = comparison.deleted.iter().all(|&(at, _)| matcher.records[at].parent == 0);
-                let choices = [Some(KEEP), may_finish.then_some("`--finish` adds it again"), Some(SKIP)];
+                let choices = [
+                    Some(KEEP),
+                    may_finish.then_some("`--finish` adds it again"),
+                    self.updating().map(|_| OVERWRITE),
+                    Some(SKIP),
+                ];
                 conflict("DELETED_SINCE", all.join("; "), &choices.into_iter().flatten().collect::<Vec<_>>())
             }
             (Why::ContentDiffers, _, Some(comparison)) => {
@@ -99,8 +106,20 @@ impl Case<'_> {
                     && comparison.dropped.is_empty()
                     && comparison.foreign.is_empty();
                 let may_finish = only_lacks || comparison.root.entity() == CONTRACT;
-                let choices = [Some(KEEP), may_finish.then_some("`--finish` adds what it lacks"), Some(SKIP)];
-                conflict("CONTENT_DIFFERS", message, &choices.into_iter().flatten().collect::<Vec<_>>())
+                let may_update = !self.reconciler.is_keyless(self.unit)
+                    && !comparison.root.differences.iter().any(Difference::is_of_a_party);
+                let would_update = may_update && matches!(org, Org::Untouched | Org::DiffersByOurHand);
+                let overwrite = (may_update && !would_update).then_some(OVERWRITE);
+                let choices =
+                    [Some(KEEP), may_finish.then_some("`--finish` adds what it lacks"), overwrite, Some(SKIP)];
+                let mut obstacle =
+                    conflict("CONTENT_DIFFERS", message, &choices.into_iter().flatten().collect::<Vec<_>>());
+                obstacle
+                    .hint
+                    .iter_mut()
+                    .filter(|_| would_update)
+                    .for_each(|hint| hint.insert_str(0, "add --update to follow the file; or "));
+                obstacle
             }
             (_, Root::Gone(id), _) if self.reconciler.forest.is_given(self.unit) => {
                 conflict("DELETED_SINCE", deleted(format!("the {noun} was in the org as {id}")), &[SKIP])
@@ -116,6 +135,41 @@ impl Case<'_> {
                 &[SKIP, "`--send` imports it anew"],
             ),
         }
+    }
+
+    pub(super) fn hindered(&self, hindrance: &Hindrance, comparison: &Comparison) -> Obstacle {
+        let differs = "CONTENT_DIFFERS";
+        let (code, why, advice) = match hindrance {
+            Hindrance::NeedsPrune => (
+                "NEEDS_PRUNE",
+                "an update deletes nothing by itself".into(),
+                "add --prune to delete what the file lacks; or ",
+            ),
+            Hindrance::NeedsReopen => {
+                ("NEEDS_REOPEN", "it is activated".into(), "add --reopen to take it back to Draft for the change; or ")
+            }
+            Hindrance::TooLarge => (
+                "CHANGE_TOO_LARGE",
+                "the change is too large for one call, and is not made in parts".into(),
+                "change at most 1,000 of its records a run; or ",
+            ),
+            Hindrance::Fixed(field) => (differs, format!("this user cannot change {field}"), ""),
+            Hindrance::ReadsAsReference(field) => {
+                (differs, format!("the org would take the `@{{` in {field} for a reference"), "")
+            }
+            Hindrance::NotOurs(id) => {
+                (differs, format!("the journal does not show that an import created {id}, so it is not deleted"), "")
+            }
+            Hindrance::Edited(id) => (differs, format!("someone has changed {id}, so it is not deleted"), ""),
+            Hindrance::HasDependant(id, other) => (differs, format!("deleting {id} would take {other} along"), ""),
+        };
+        let (noun, differences) = (self.reconciler.forest.noun(self.unit), self.differences(comparison).join("; "));
+        let conflict =
+            Obstacle::new(Status::Conflict, code, format!("this {noun} is not updated, since {why}: {differences}"));
+        let choices = [Some(KEEP), matches!(hindrance, Hindrance::Edited(_)).then_some(OVERWRITE), Some(SKIP)];
+        let mut obstacle = self.with_choices(conflict, &choices.into_iter().flatten().collect::<Vec<_>>());
+        obstacle.hint.iter_mut().for_each(|hint| hint.insert_str(0, advice));
+        obstacle
     }
 
     fn cannot_tell(&self, root: &Root, comparison: Option<&Comparison>) -> Obstacle {
@@ -244,16 +298,12 @@ impl Case<'_> {
         if record.entity != LINE {
             return format!("the {} of {row}", matcher.shape(record.entity).sobject);
         }
-        let named = matcher.shape(LINE).fields.iter().zip(&record.values).filter(|(spec, _)| names_product(spec));
+        let named = matcher.shape(LINE).fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
         let product = named.filter_map(|(_, value)| value.given()).next();
         let is_extra = self.reconciler.forest.row(rec).index() >= rows.len();
         let row = if is_extra { format!("the extra line of {row}") } else { row };
         product.map_or_else(|| row.clone(), |product| format!("{row} ({})", quoted(product)))
     }
-}
-
-fn names_product(spec: &Spec) -> bool {
-    spec.name.starts_with(PRODUCT) && spec.kind != FieldKind::Id
 }
 
 /// Such as ``line 802... of `BIKE-100` (Quantity `2`, UnitPrice `5`)``.
@@ -264,23 +314,18 @@ fn name_in_org(matcher: &Matcher, entity: Entity, found: &Found) -> String {
     let mut mapped: Vec<(&Spec, &String)> = mapped.collect();
     mapped.sort_by_key(|(spec, _)| !spec.kind.is_number());
     let mapped: Vec<String> =
-        mapped.into_iter().map(|(spec, value)| format!("{} {}", spec.name, quoted(&as_written(spec, value)))).collect();
-    match values().find(|(spec, _)| names_product(spec)) {
+        mapped.into_iter().map(|(spec, value)| format!("{} {}", spec.name, quoted(&spec.as_written(value)))).collect();
+    match values().find(|(spec, _)| is_product_name(spec)) {
         Some((_, product)) => format!("line {} of {} ({})", found.id, quoted(product), first_few(&mapped, 4)),
         None => format!("{} {} ({})", shape.sobject, found.id, first_few(&mapped, 4)),
     }
-}
-
-/// The org writes `2.0` for 2.
-fn as_written(spec: &Spec, value: &str) -> String {
-    if spec.kind.is_number() { spec.comparable(value).into() } else { value.into() }
 }
 
 fn worded(matcher: &Matcher, entity: Entity, difference: &Difference) -> String {
     let Difference { name, file, org, history } = difference;
     let spec = matcher.shape(entity).spec(name);
     let (name, file) = (name.strip_prefix(PRODUCT).unwrap_or(name), shown(file));
-    let org = shown(&spec.map_or_else(|| org.to_string(), |spec| as_written(spec, org)));
+    let org = shown(&spec.map_or_else(|| org.to_string(), |spec| spec.as_written(org).into()));
     match history {
         History::Untouched(then) if shown(then) != org => {
             format!("{name} was imported as {} and is {file} in the file", shown(then))

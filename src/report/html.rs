@@ -6,7 +6,7 @@ use anyhow::Result;
 use minijinja::value::Serde;
 use serde::Serialize;
 
-use super::{Group, Outcomes, Summary};
+use super::{Group, Outcomes, Summary, changes};
 use crate::ledger::Status;
 use crate::salesforce::Id;
 use crate::support::text::thousands;
@@ -20,6 +20,8 @@ struct Page<'a> {
     verdict: String,
     partial_notice: Option<String>,
     price_notice: Option<String>,
+    changes_notice: Option<String>,
+    changes: Vec<[&'a str; 8]>,
     summary: &'a Summary,
     /// Where records can be opened. The practice org has no pages.
     instance: Option<&'a str>,
@@ -84,6 +86,8 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         verdict: summary.verdict(),
         partial_notice: summary.partial_notice(),
         price_notice: summary.price_notice(),
+        changes_notice: summary.changes_notice(),
+        changes: changes::lines(&outcomes.ledger.revisions).take(ROWS_SHOWN).collect(),
         summary,
         instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),
         comparison: summary.comparison(),
@@ -116,8 +120,9 @@ fn urgency(status: Status) -> u8 {
 fn meaning(status: Status) -> &'static str {
     match status {
         Status::Created => "put into the org by this run",
+        Status::Updated => "changed in the org by this run",
         Status::Exists => "in the org from an earlier run",
-        Status::Valid => "would be created",
+        Status::Valid => "would be created or updated",
         Status::Skipped => "left out on purpose",
         Status::Invalid => "has a mistake",
         Status::Held => "fine, but its order or contract is not",

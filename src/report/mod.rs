@@ -1,6 +1,7 @@
 //! Outcomes to files and the summary.
 
 mod causes;
+mod changes;
 mod errors;
 mod html;
 mod outcome;
@@ -18,10 +19,14 @@ pub use summary::{OrgInfo, Summary};
 use crate::support::files::{Readers, write_whole};
 
 const SUMMARY: &str = "summary.json";
+/// Every run against an org writes these.
+const LISTS: [&str; 1] = [changes::NAME];
 
 /// The names of a run's reports.
 pub fn files(summary: &Summary) -> impl Iterator<Item = &str> {
-    ["report.csv", SUMMARY, "report.html"].into_iter().chain(summary.error_files.iter().map(String::as_str))
+    ["report.csv", SUMMARY, "report.html"]
+        .into_iter()
+        .chain(summary.error_files.iter().chain(&summary.lists).map(String::as_str))
 }
 
 pub fn default_folder(run: &str) -> PathBuf {
@@ -34,14 +39,13 @@ pub fn prepare(folder: &Path) -> Result<()> {
     usable.map(drop).with_context(|| format!("cannot write reports to {}", folder.display()))
 }
 
-/// Deletes the error files of the last run in this folder that this run will not replace, lest they be imported.
+/// Deletes the reports of the last run in this folder that this run will not replace, lest they be taken for its own.
 pub fn clear(folder: &Path, summary: &Summary) -> Result<()> {
     prepare(folder)?;
     let last = std::fs::read(folder.join(SUMMARY)).ok().and_then(|json| serde_json::from_slice::<Summary>(&json).ok());
-    let is_stale = |name: &&String| {
-        !summary.error_files.contains(name) && name.starts_with("errors") && !name.contains(['/', '\\'])
-    };
-    for path in last.iter().flat_map(|last| &last.error_files).filter(is_stale).map(|name| folder.join(name)) {
+    let is_a_report = |name: &str| LISTS.contains(&name) || (name.starts_with("errors") && !name.contains(['/', '\\']));
+    let is_stale = |name: &&str| is_a_report(name) && files(summary).all(|own| own != *name);
+    for path in last.iter().flat_map(files).filter(is_stale).map(|name| folder.join(name)) {
         if path.exists() {
             std::fs::remove_file(&path).with_context(|| format!("cannot delete {}", path.display()))?;
         }
@@ -55,6 +59,11 @@ pub fn write(folder: &Path, outcomes: &Outcomes, summary: &Summary, groups: &[Gr
     write_whole(&folder.join("report.csv"), Readers::Usual, |out| rows::write(out, outcomes))?;
     for (map, name) in summary.error_files.iter().enumerate() {
         write_whole(&folder.join(name), Readers::Usual, |out| errors::write(out, outcomes, map))?;
+    }
+    if !summary.lists.is_empty() {
+        write_whole(&folder.join(changes::NAME), Readers::Usual, |out| {
+            changes::write(out, &outcomes.ledger.revisions)
+        })?;
     }
     write_whole(&folder.join("report.html"), Readers::Usual, |out| html::write(out, outcomes, summary, groups))?;
     write_whole(&folder.join(SUMMARY), Readers::Usual, |out| {

@@ -84,7 +84,8 @@ impl<'a> Outcomes<'a> {
         let status = self.status(row);
         let outcome = |code, message| Outcome { status, code, column: "", message };
         if status == Status::Valid {
-            return outcome("", "".into());
+            let outdated = self.outdated(row).map(|unit| format!("its {} would be updated", self.forest.noun(unit)));
+            return outcome("", outdated.unwrap_or_default().into());
         }
         let in_column = |cause: &Cause| {
             if cause.column.is_empty() { worded(cause) } else { format!("{}: {}", cause.column, worded(cause)) }
@@ -138,6 +139,12 @@ impl<'a> Outcomes<'a> {
             .find(|obstacle| obstacle.status.needs_a_verdict() || (obstacle.status == Status::Skipped && !is_in_org))
     }
 
+    /// The row's order or contract, if its update is due.
+    fn outdated(&self, row: Row) -> Option<Rec> {
+        let entities = if self.ledger.updates.is_empty() { &[][..] } else { &[ORDER, CONTRACT] };
+        entities.iter().filter_map(|&entity| self.forest.at(entity, row)).find(|&unit| self.ledger.is_outdated(unit))
+    }
+
     fn ground(&self, row: Row) -> Ground<'_> {
         let (forest, ledger) = (self.forest, self.ledger);
         if let Some(why) = forest.rows.why_skipped(row) {
@@ -149,20 +156,27 @@ impl<'a> Outcomes<'a> {
         let any_is = |presence| own.clone().any(|rec| ledger.presence(rec) == presence);
         let is_absent = |rec: &Rec| !ledger.is_present(*rec) || ledger.presence(*rec) == Presence::Assumed;
         let problems = self.problems_of(row);
-        let is_in_org = !own.clone().any(|rec| is_absent(&rec));
-        if is_in_org && any_is(Presence::Created) {
+        let outdated = self.outdated(row);
+        let is_in_org = outdated.is_none() && !own.clone().any(|rec| is_absent(&rec));
+        let is_updated = |unit: Option<Rec>| unit.is_some_and(|unit| ledger.updated.contains(&unit));
+        if is_in_org && is_updated(forest.at(ORDER, row).or(forest.at(CONTRACT, row))) {
+            Ground::InOrg(Status::Updated)
+        } else if is_in_org && any_is(Presence::Created) {
             Ground::InOrg(Status::Created)
         } else if let Some(obstacle) = self.verdict_needed_or_given(row, is_in_org) {
             Ground::Obstacle(obstacle)
         } else if is_in_org && problems.iter().all(|problem| problem.cause.unresolved_in.is_some()) {
-            Ground::InOrg(Status::Exists)
-        } else if any_is(Presence::InDoubt) {
+            Ground::InOrg(if is_updated(forest.at(CONTRACT, row)) { Status::Updated } else { Status::Exists })
+        } else if any_is(Presence::InDoubt) || outdated.is_some_and(|unit| ledger.updates[&unit].is_sent) {
             Ground::InDoubt
         } else if !problems.is_empty() {
             Ground::Problems(problems)
         } else {
             Ground::Obstacle(
-                own.filter(is_absent).find_map(|rec| ledger.obstacle_over(forest, rec)).unwrap_or(&self.unsent),
+                own.filter(is_absent)
+                    .chain(outdated)
+                    .find_map(|rec| ledger.obstacle_over(forest, rec))
+                    .unwrap_or(&self.unsent),
             )
         }
     }

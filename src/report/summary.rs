@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use super::Outcomes;
+use super::changes::Changes;
+use super::{LISTS, Outcomes};
 use crate::ledger::{Presence, Status};
 use crate::mapping::reading::FileReading;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Source, TableMap};
@@ -46,6 +47,8 @@ pub struct Summary {
     /// By `order` and `contract`.
     pub statuses: BTreeMap<String, Chosen>,
     pub activation: Option<Activation>,
+    /// What has been updated or, where the run sends nothing, would be.
+    pub changes: Changes,
     /// What is wrong with the columns or the settings.
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
@@ -55,6 +58,8 @@ pub struct Summary {
     /// One for each table of the mapping.
     #[serde(default = "one_errors_file")]
     pub error_files: Vec<String>,
+    /// The names of the other CSV files beside `report.csv`.
+    pub lists: Vec<String>,
 }
 
 fn one_errors_file() -> Vec<String> {
@@ -124,7 +129,7 @@ impl OrgInfo {
 
 impl PartialOrder {
     fn of(Outcomes { forest, ledger, .. }: &Outcomes, order: Rec) -> Option<Self> {
-        let id = ledger.id(order).filter(|_| ledger.is_present(order))?;
+        let id = ledger.id(order).filter(|_| ledger.is_present(order) && !ledger.is_outdated(order))?;
         let below = || forest.members(order).skip(1);
         let records = Sides { file: below().count(), org: below().filter(|&rec| ledger.is_present(rec)).count() };
         let is_begun = records.org > 0 || !forest.is_given(order);
@@ -164,6 +169,8 @@ impl Summary {
         let (forest, ledger) = (outcomes.forest, outcomes.ledger);
         self.reading.clone_from(&forest.rows.readings);
         self.error_files = forest.rows.mapping.tables.iter().map(TableMap::errors_file).collect();
+        self.lists = LISTS.iter().filter(|_| self.org.is_some()).map(|&name| name.into()).collect();
+        self.changes = Changes::of(&ledger.revisions);
         let mut counts = [0; Status::ALL.len()];
         outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
         self.rows = Status::ALL.into_iter().zip(counts).collect();
@@ -247,6 +254,15 @@ impl Summary {
         })
     }
 
+    pub fn changes_notice(&self) -> Option<String> {
+        let is_done = self.mode == "import" && (self.writes > 0 || self.api_calls == 0);
+        Some(format!(
+            "{} {}; see changes.csv.",
+            if is_done { "Updated" } else { "Would update" },
+            self.changes.worded()?
+        ))
+    }
+
     pub fn price_notice(&self) -> Option<String> {
         let amount =
             self.org.as_ref().map_or_else(String::new, |_| format!(", which come to {}", thousands(self.amounts.file)));
@@ -266,7 +282,7 @@ impl Summary {
     /// The table of the source, the file and the org, with its heading. A column with nothing to show is left out.
     pub fn comparison(&self) -> Vec<Vec<String>> {
         let Sides { file, org } = self.records;
-        let in_org = self.rows_with(|status| matches!(status, Status::Created | Status::Exists));
+        let in_org = self.rows_with(|status| matches!(status, Status::Created | Status::Updated | Status::Exists));
         let counts = [
             ("rows", self.rows_with(|_| true), in_org),
             ("contracts", file.contracts, org.contracts),

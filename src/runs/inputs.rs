@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::input::{Source, Table};
 use crate::mapping::{Mapping, Shelf};
 use crate::orders::keys::KeySettings;
+use crate::reconcile::Updating;
 use crate::support::files::{Readers, write_whole};
 
 const MAPPING: &str = "mapping.toml";
@@ -20,6 +21,8 @@ pub struct Inputs {
     pub keys: KeySettings,
     pub max_records: usize,
     pub activate: bool,
+    #[serde(default)]
+    pub updating: Option<Updating>,
 }
 
 pub fn file(folder: &Path, number: usize) -> PathBuf {

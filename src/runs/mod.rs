@@ -3,6 +3,7 @@
 mod archive;
 pub mod inputs;
 pub mod manifest;
+mod revert;
 pub mod undo;
 pub mod verify;
 

@@ -1,25 +1,32 @@
-//! Deleting what one run created, and nothing else. A delete cascades, so whatever has gained records is left.
+//! Taking back what one run did, and nothing else. A delete cascades, so whatever has gained records is left.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde::Serialize;
 
 use super::Run;
+use super::revert::Reverts;
 use crate::journal::{Change, Journal};
+use crate::orders::keys::KeySettings;
 use crate::reconcile::doubt::{Fate, Fates};
 use crate::salesforce::collections::{BATCH, Collection};
 use crate::salesforce::soql::Record;
 use crate::salesforce::write::Created;
 use crate::salesforce::{ApiError, Client, Id, children};
+use crate::submit::sender::Sender;
 use crate::support::failure::Failure;
 use crate::support::text::count;
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Default, Serialize)]
 pub struct Undo {
     /// By object: the records to delete, with those that go by cascade.
     pub to_delete: BTreeMap<Arc<str>, usize>,
     pub deleted: usize,
+    /// These two count updated orders and contracts.
+    pub to_change_back: usize,
+    pub changed_back: usize,
     pub already_gone: usize,
     pub left: Vec<Left>,
     /// The units with a write of the run whose outcome is not known. What it created cannot be deleted.
@@ -37,9 +44,11 @@ pub struct Undo {
     /// What this has deleted.
     #[serde(skip)]
     gone: HashSet<Id>,
+    #[serde(skip)]
+    reverts: Reverts,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, PartialEq, Serialize)]
 pub struct Left {
     pub object: Arc<str>,
     pub id: Id,
@@ -67,7 +76,11 @@ fn rank(object: &str) -> usize {
 impl Undo {
     /// Reads the org, and works out what can go. `fates` is what has come of the run's open requests.
     pub async fn plan(client: &Client, journal: &Journal, run: &Run, fates: &Fates) -> Result<Self, Failure> {
-        let (names, made): (Vec<String>, Vec<Created>) = journal.made_by(run.id.clone()).await?.into_iter().unzip();
+        let reverts = Reverts::plan(client, journal, &run.id).await?;
+        let (added, mut made): (HashSet<&Id>, _) =
+            (reverts.added.iter().collect(), journal.made_by(run.id.clone()).await?);
+        made.retain(|(_, record)| !added.contains(&record.id));
+        let (names, made): (Vec<String>, Vec<Created>) = made.into_iter().unzip();
         let open = || fates.iter().filter(|(_, fate)| matches!(fate, Fate::Pending { .. } | Fate::Unclear { .. }));
         let mut undo = Self {
             unsettled: open().map(|(name, _)| name.clone()).collect(),
@@ -87,7 +100,7 @@ impl Undo {
                 reasons.extend((!is_draft).then(|| (id, "it is activated".to_owned())));
             }
         }
-        undo.already_gone = undo.entries.len() - undo.living.len();
+        undo.already_gone = undo.entries.len() - undo.living.len() + reverts.gone;
         if client.identity().user != run.org.user_id && undo.already_gone > 0 {
             let message = format!(
                 "{} of this run cannot be found, and this user is not the one who made them",
@@ -124,12 +137,17 @@ impl Undo {
         for living in undo.living.values().filter(|living| !living.is_left) {
             *undo.to_delete.entry(living.object.clone()).or_default() += 1;
         }
-        Ok(undo)
+        undo.left.extend(reverts.left.iter().cloned());
+        Ok(Self { to_change_back: reverts.ready.len(), reverts, ..undo })
     }
 
-    /// Whether the journal knows of nothing that the run created.
+    /// Whether the journal knows of nothing that the run did.
     pub fn is_empty(&self) -> bool {
-        self.living.is_empty() && self.already_gone == 0 && self.unsettled.is_empty()
+        self.living.is_empty()
+            && self.to_change_back == 0
+            && self.left.is_empty()
+            && self.already_gone == 0
+            && self.unsettled.is_empty()
     }
 
     fn ids_where(&self, wanted: impl Fn(&Living) -> bool) -> Vec<Id> {
@@ -194,9 +212,34 @@ impl Undo {
         self.living.get(id).is_some_and(|living| living.is_left)
     }
 
+    pub async fn carry_out(
+        &mut self,
+        sender: Sender<'_>,
+        keys: &KeySettings,
+        settle_time: Duration,
+    ) -> Result<(), Failure> {
+        self.change_back(sender, keys, settle_time).await?;
+        self.delete(sender.client, sender.journal).await
+    }
+
+    async fn change_back(
+        &mut self,
+        sender: Sender<'_>,
+        keys: &KeySettings,
+        settle_time: Duration,
+    ) -> Result<(), Failure> {
+        let open = |reverts: &Reverts| reverts.ready.len() + reverts.left.len() + reverts.gone;
+        let before = open(&self.reverts);
+        self.left.retain(|left| !self.reverts.left.contains(left));
+        let result = self.reverts.carry_out(sender, keys, settle_time).await;
+        self.changed_back = before - open(&self.reverts);
+        self.left.extend(self.reverts.left.iter().cloned());
+        result
+    }
+
     /// Deletes, and has the journal forget just what was deleted, so that those rows can be imported again. What
     /// someone else has deleted stays a conflict.
-    pub async fn carry_out(&mut self, client: &Client, journal: &Journal) -> Result<(), Failure> {
+    async fn delete(&mut self, client: &Client, journal: &Journal) -> Result<(), Failure> {
         let user = client.identity().user;
         let doomed = self.living.iter().filter(|(_, living)| !living.is_left);
         let deleting = doomed.map(|(&id, living)| Change::Deleting {

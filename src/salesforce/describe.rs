@@ -17,6 +17,8 @@ pub struct Describe {
     pub createable: bool,
     #[serde(default = "yes")]
     pub updateable: bool,
+    #[serde(default = "yes")]
+    pub deletable: bool,
     pub fields: Vec<FieldDef>,
     #[serde(default)]
     pub child_relationships: Vec<ChildRelationship>,
@@ -61,6 +63,7 @@ pub struct FieldDef {
     #[serde(rename = "type")]
     pub kind: FieldKind,
     pub createable: bool,
+    pub updateable: bool,
     pub filterable: bool,
     pub nillable: bool,
     pub defaulted_on_create: bool,
@@ -134,6 +137,7 @@ impl Default for FieldDef {
             label: String::new(),
             kind: FieldKind::Text,
             createable: true,
+            updateable: true,
             filterable: true,
             nillable: true,
             defaulted_on_create: false,

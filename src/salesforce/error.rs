@@ -1,6 +1,7 @@
 //! What can go wrong with a call, in the terms that callers branch on.
 
 use serde::Deserialize;
+use serde_json::Value;
 
 use crate::support::failure::Failure;
 
@@ -22,6 +23,16 @@ impl OrgError {
         Self::merged(serde_json::from_slice(body).ok()?)
     }
 
+    /// Errors come in an array, alone, or inside a failed save's result.
+    pub fn all_in(value: &Value) -> Vec<Self> {
+        match value {
+            Value::Array(items) => items.iter().flat_map(Self::all_in).collect(),
+            Value::Object(members) => Self::deserialize(value)
+                .map_or_else(|_| members.values().flat_map(Self::all_in).collect(), |error| vec![error]),
+            _ => Vec::new(),
+        }
+    }
+
     pub fn merged(errors: Vec<Self>) -> Option<Self> {
         errors.into_iter().reduce(|mut all, next| {
             if !all.message.contains(&next.message) {
@@ -29,6 +40,11 @@ impl OrgError {
             }
             all
         })
+    }
+
+    /// It only says that something else of its transaction has failed.
+    pub fn is_for_anothers_failure(&self) -> bool {
+        matches!(self.code.as_str(), "PROCESSING_HALTED" | "ALL_OR_NONE_OPERATION_ROLLED_BACK")
     }
 
     pub fn is_request_limit(&self) -> bool {

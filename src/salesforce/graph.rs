@@ -48,7 +48,7 @@ struct Graph<'a> {
 impl Graph<'_> {
     fn add(&mut self, node: &Node, parent: Option<(&str, usize)>) {
         let position = self.layout.len();
-        let mut body = node.json_fields(|number| number.parse().map_or_else(|_| number.into(), Value::Number));
+        let mut body = node.plain_fields();
         if let Some((field, parent)) = parent {
             body.insert(field.into(), format!("@{{{}_{parent}.id}}", self.name).into());
         }
@@ -122,7 +122,12 @@ impl Answer {
     }
 
     fn real_error(&self) -> Option<OrgError> {
-        OrgError::merged(errors_in(&self.graph_response).into_iter().filter(|error| error.code != HALTED).collect())
+        OrgError::merged(
+            OrgError::all_in(&self.graph_response)
+                .into_iter()
+                .filter(|error| !error.is_for_anothers_failure())
+                .collect(),
+        )
     }
 
     fn any_error(&self) -> Option<OrgError> {
@@ -130,16 +135,6 @@ impl Answer {
             let body = self.nodes().map(|node| &node["body"]).find(|body| !body.is_null())?;
             Some(OrgError { code: HALTED.into(), message: body.to_string(), fields: None })
         };
-        OrgError::merged(errors_in(&self.graph_response)).or_else(as_text)
-    }
-}
-
-/// Errors come in an array, alone, or inside a failed save's result.
-fn errors_in(value: &Value) -> Vec<OrgError> {
-    match value {
-        Value::Array(items) => items.iter().flat_map(errors_in).collect(),
-        Value::Object(members) => OrgError::deserialize(value)
-            .map_or_else(|_| members.values().flat_map(errors_in).collect(), |error| vec![error]),
-        _ => Vec::new(),
+        OrgError::merged(OrgError::all_in(&self.graph_response)).or_else(as_text)
     }
 }

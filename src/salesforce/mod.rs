@@ -4,6 +4,7 @@ pub mod auth;
 pub mod children;
 mod client;
 pub mod collections;
+pub mod composite;
 pub mod describe;
 mod error;
 pub mod filter;

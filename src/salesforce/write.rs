@@ -1,4 +1,4 @@
-//! Writing trees of records: the one seam between callers and the two wire formats.
+//! Writing trees of records: the one seam between callers and the wire formats.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::client::{Call, Exchange, Slot};
 use super::describe::FieldKind;
-use super::{ApiError, Client, Id, OrgError, graph, place_order};
+use super::{ApiError, Client, Id, OrgError, composite, graph, place_order};
 
 /// A record to create, or with `id` an existing root, and what goes below it.
 #[derive(Debug)]
@@ -39,10 +39,16 @@ impl Node<'_> {
     pub(super) fn json_fields(&self, number: fn(&str) -> Value) -> Map<String, Value> {
         let json = |kind: FieldKind, text: &str| match kind {
             FieldKind::Boolean => Value::Bool(text == "true"),
+            _ if text.is_empty() => Value::Null,
             kind if kind.is_number() => number(text),
             _ => Value::from(text),
         };
         self.fields.iter().map(|&(name, kind, text)| (name.to_owned(), json(kind, text))).collect()
+    }
+
+    /// As all resources but Place Order take them.
+    pub(super) fn plain_fields(&self) -> Map<String, Value> {
+        self.json_fields(|number| number.parse().map_or_else(|_| number.into(), Value::Number))
     }
 }
 
@@ -54,7 +60,7 @@ pub enum Wire {
     Graph,
 }
 
-/// A call that creates records. It cannot be cloned, and sending uses it up.
+/// A call that creates or changes records. It cannot be cloned, and sending uses it up.
 #[derive(Debug)]
 pub struct Write {
     pub method: Method,
@@ -68,6 +74,7 @@ pub struct Write {
 pub(super) enum Expected {
     PlaceOrder { root: Option<Id>, new_records: usize },
     Graph(Vec<graph::Layout>),
+    Composite { subrequests: usize, additions: composite::Additions },
 }
 
 /// What became of one tree.
@@ -123,6 +130,8 @@ pub enum Reason {
     TooLarge,
     /// It ran into a limit that fewer records might not, as far as the error's words tell.
     TooHeavy,
+    /// A record to change has been changed or deleted since it was read.
+    Stale,
     Content,
 }
 
@@ -157,6 +166,19 @@ impl Outcome {
         Self::InDoubt { why: why.into(), retry_after: None }
     }
 
+    /// For a failure that may pass: why, and how long the org asks us to wait.
+    pub fn passing(&self) -> Option<(String, Option<Duration>)> {
+        match self {
+            Self::InDoubt { why, retry_after } => Some((why.clone(), *retry_after)),
+            Self::Refused(Refusal {
+                reason: Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock,
+                error,
+                retry_after,
+            }) => Some((error.to_string(), *retry_after)),
+            _ => None,
+        }
+    }
+
     /// Reads a reply that is no success. Only a known error says that the write did not happen.
     fn of_failure(status: u16, body: &[u8], retry_after: Option<Duration>) -> Self {
         let refusal = match (status, OrgError::from_reply(body).map(Refusal::from_error)) {
@@ -171,7 +193,19 @@ impl Outcome {
     }
 }
 
+impl Write {
+    /// Whether a refusal leaves nothing behind, whatever its reason.
+    pub fn is_atomic(&self) -> bool {
+        !matches!(self.expected, Expected::PlaceOrder { .. } | Expected::Graph(_))
+    }
+}
+
 impl Client {
+    /// None where one call cannot hold the steps.
+    pub fn encode_steps(&self, steps: &[composite::Step]) -> Option<Write> {
+        composite::encode(&self.path(""), steps)
+    }
+
     /// Encodes `trees`: exactly one for Place Order, and only new ones for a graph.
     pub fn encode(&self, wire: Wire, trees: &[Node]) -> Write {
         let api = self.path("");
@@ -191,6 +225,9 @@ impl Client {
             }
             (Exchange::Answered { status: 200..300, body, .. }, Expected::PlaceOrder { root, new_records }) => {
                 place_order::decode(&body, *root, *new_records)
+            }
+            (Exchange::Answered { status: 200..300, body, .. }, Expected::Composite { subrequests, additions }) => {
+                composite::decode(&body, *subrequests, additions)
             }
             (Exchange::Answered { status, body, retry_after }, _) => Outcome::of_failure(status, &body, retry_after),
             (Exchange::TokenRenewed, _) => {

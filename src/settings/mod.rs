@@ -13,6 +13,7 @@ pub use sources::Overrides;
 
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::StatusSettings;
+use crate::reconcile::Updating;
 use crate::salesforce::describe::is_api_name;
 use crate::salesforce::http::Transport;
 use crate::salesforce::{ClientOptions, LONGEST_CALL, MAX_RECORDS};
@@ -41,6 +42,9 @@ pub struct Settings {
     pub max_errors: Option<usize>,
     pub refusal_limit: usize,
     pub pack: bool,
+    /// None without `update`.
+    pub updating: Option<Updating>,
+    pub max_updates: Option<usize>,
     /// Secrets are read from it only by a command that signs in.
     raw: Raw,
 }
@@ -97,6 +101,10 @@ impl Settings {
             max_errors: raw.number("max_errors", 0..=u32::MAX as usize)?,
             refusal_limit: raw.number("refusal_limit", 1..=u32::MAX as usize)?.unwrap_or(50),
             pack: raw.flag("pack")?,
+            updating: raw
+                .flag("update")?
+                .then_some(Updating { prune: raw.flag("prune")?, reopen: raw.flag("reopen")? }),
+            max_updates: raw.number("max_updates", 0..=u32::MAX as usize)?,
             raw,
         })
     }

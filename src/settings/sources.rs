@@ -20,7 +20,7 @@ const PREFIX: &str = "PLACEORDER_";
 /// Each of these can also be read from a file, named by the key with `_file` added.
 const SECRETS: [&str; 6] =
     ["client_secret", "refresh_token", "password", "security_token", "access_token", "sfdx_auth_url"];
-const PLAIN: [&str; 32] = [
+const PLAIN: [&str; 36] = [
     "org",
     "login_url",
     "sandbox",
@@ -53,6 +53,10 @@ const PLAIN: [&str; 32] = [
     "max_errors",
     "refusal_limit",
     "pack",
+    "update",
+    "prune",
+    "reopen",
+    "max_updates",
 ];
 
 /// What the command line says.

@@ -70,7 +70,7 @@ impl Job {
             account,
             gate,
             stage: Stage::Ready,
-            part: Part { root, below: Vec::new() },
+            part: Part::new(root, Vec::new()),
             later_parts: VecDeque::new(),
             max_records: MAX_RECORDS,
             request: 0,
@@ -89,6 +89,9 @@ impl Job {
         let (forest, ledger) = (planner.forest, planner.ledger);
         if ledger.obstacle_over(forest, self.root).is_some() {
             return false;
+        }
+        if ledger.is_outdated(self.root) {
+            self.later_parts.clear();
         }
         while let Some(part) = self.later_parts.pop_front() {
             self.part = still_wanted(&part, forest, ledger);

@@ -9,6 +9,8 @@ pub mod preview;
 mod queue;
 mod react;
 mod request;
+pub mod sender;
+mod update;
 
 use std::time::Duration;
 
@@ -34,6 +36,7 @@ use crate::support::interrupt::Interrupt;
 use job::{Job, Refusals, Stage};
 use pace::Pace;
 use queue::Queue;
+use request::Request;
 
 /// Created records are read back once there are about this many, or sooner where a job waits for them.
 const READ_BACK_RECORDS: usize = 4 * IDS_PER_QUERY;
@@ -84,6 +87,8 @@ struct Submitter<'a> {
     packing: (Vec<Job>, Load),
     to_read_back: Vec<Job>,
     to_look_at: Vec<Job>,
+    /// Updates that the org has taken. They wait for others, to share a look.
+    to_confirm: Vec<Job>,
     to_rest: Vec<(Duration, Job)>,
     writes_in_flight: usize,
     read_backs_in_flight: usize,
@@ -141,6 +146,7 @@ pub async fn run(
         packing: Default::default(),
         to_read_back: Vec::new(),
         to_look_at: Vec::new(),
+        to_confirm: Vec::new(),
         to_rest: Vec::new(),
         writes_in_flight: 0,
         read_backs_in_flight: 0,
@@ -213,6 +219,7 @@ impl<'a> Submitter<'a> {
         let interrupt = &self.reconciler.context.client.interrupt;
         loop {
             self.start_writes();
+            self.confirm_updates();
             self.start_look();
             self.start_rests();
             self.start_read_back();
@@ -257,6 +264,7 @@ impl<'a> Submitter<'a> {
             let Some((wire, jobs)) = self.next_request() else { return };
             // Reading back what has been sent must fit above the reserve too.
             let needed = 1 + self.writes_in_flight + self.forest.rows.entities.len() + 2 * self.unread / IDS_PER_QUERY;
+            let needed = needed * if self.to_confirm.is_empty() && !jobs[0].part.is_update { 1 } else { 2 };
             match self.reconciler.context.client.may_begin(needed as u64) {
                 Ok(()) => self.send(wire, jobs),
                 Err(error) => self.stop_early(error.failure()),
@@ -296,8 +304,14 @@ impl<'a> Submitter<'a> {
     }
 
     fn send(&mut self, wire: Wire, mut jobs: Vec<Job>) {
-        let request = request::Request::new(self.reconciler, self.ledger, wire, &jobs, &self.earlier_contracts);
+        let update = jobs[0].part.is_update.then(|| Request::of_update(self.reconciler, self.ledger, jobs[0].root));
+        let request = match update {
+            Some(Some(request)) => request,
+            Some(None) => return self.stop_early(Failure::new("an update has outgrown its call")),
+            None => Request::new(self.reconciler, self.ledger, wire, &jobs, &self.earlier_contracts),
+        };
         for job in &mut jobs {
+            self.ledger.updates.entry(job.root).and_modify(|update| update.is_sent = true);
             self.queue.note_sending(job);
             self.unread += job.part.size();
             job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::InDoubt));
@@ -311,11 +325,14 @@ impl<'a> Submitter<'a> {
         });
     }
 
+    fn is_idle(&self) -> bool {
+        self.writes_in_flight == 0 && (self.stop.is_some() || !self.has_work() || self.unread >= MOST_UNREAD_RECORDS)
+    }
+
     fn start_read_back(&mut self) {
-        let is_idle = self.writes_in_flight == 0
-            && (self.stop.is_some() || !self.has_work() || self.unread >= MOST_UNREAD_RECORDS);
         let is_awaited = || self.read_backs_in_flight == 0 && self.to_read_back.iter().any(|job| job.is_awaited);
-        if self.to_read_back.is_empty() || !(self.unread_waiting >= READ_BACK_RECORDS || is_idle || is_awaited()) {
+        if self.to_read_back.is_empty() || !(self.unread_waiting >= READ_BACK_RECORDS || self.is_idle() || is_awaited())
+        {
             return;
         }
         let (reconciler, jobs) = (self.reconciler, std::mem::take(&mut self.to_read_back));
@@ -340,8 +357,7 @@ impl<'a> Submitter<'a> {
         let (mut contracts, mut orders) = (Vec::new(), Vec::new());
         for job in &jobs {
             let is_open = |unit: Rec| {
-                !self.ledger.is_present(unit)
-                    || self.forest.members(unit).any(|rec| self.ledger.presence(rec) == Presence::InDoubt)
+                job.part.is_update || !self.ledger.is_present(unit) || self.ledger.is_in_doubt(self.forest, unit)
             };
             let own_orders = job.open_orders(self.forest, self.ledger);
             orders.extend(own_orders.into_iter().map(|order| (order, Parent::of(self.forest, self.ledger, order))));

@@ -8,12 +8,13 @@ use super::request::tree;
 use crate::mapping::CONTRACT;
 use crate::orders::Rec;
 use crate::plan::{Load, Packer, Part, Planner};
+use crate::reconcile::Reconciler;
+use crate::salesforce::Id;
 use crate::salesforce::write::{Node, Wire};
-use crate::salesforce::{Client, Id};
 
 /// Writes one JSON object a line, with `method`, `path` and `body`. An Id that the org has yet to give is all zeros.
-pub fn write(out: &mut dyn Write, client: &Client, planner: &Planner, pack: bool) -> Result<()> {
-    let forest = planner.forest;
+pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pack: bool) -> Result<()> {
+    let (forest, client) = (planner.forest, reconciler.context.client);
     let id_of = |rec: Rec| {
         let zeros = if forest.entity(rec) == CONTRACT { "800000000000000" } else { "801000000000000" };
         planner.ledger.id(rec).or(zeros.parse::<Id>().ok())
@@ -24,7 +25,10 @@ pub fn write(out: &mut dyn Write, client: &Client, planner: &Planner, pack: bool
         let trees = parts.iter().zip(&contracts).map(|((part, is_new), contract)| {
             tree(forest, part, id_of(part.root).filter(|_| !is_new), contract.as_ref().map(Id::as_str))
         });
-        let call = client.encode(wire, &trees.collect::<Vec<Node>>());
+        let update = parts.first().filter(|(part, _)| part.is_update).and_then(|(part, _)| {
+            client.encode_steps(&reconciler.revision(part.root, planner.ledger.updates.get(&part.root)?).steps())
+        });
+        let call = update.unwrap_or_else(|| client.encode(wire, &trees.collect::<Vec<Node>>()));
         if result.is_ok() && !parts.is_empty() {
             result = writeln!(
                 out,

@@ -56,7 +56,10 @@ impl Queue {
         let mut turns: HashMap<Option<Id>, u32> = HashMap::default();
         let mut roots = Vec::new();
         for root in forest.roots().filter(|&root| ledger.obstacle(root).is_none()) {
-            let is_open = |rec: &Rec| !ledger.is_present(*rec) && ledger.obstacle(forest.unit_of(*rec)).is_none();
+            let is_open = |rec: &Rec| {
+                (!ledger.is_present(*rec) || ledger.is_outdated(*rec))
+                    && ledger.obstacle(forest.unit_of(*rec)).is_none()
+            };
             let open = forest.subtree(root).filter(is_open).count();
             let in_doubt = forest.subtree(root).any(|rec| ledger.presence(rec) == Presence::InDoubt);
             if open == 0 {

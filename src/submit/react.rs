@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::job::{Job, Stage, still_wanted};
-use super::{Event, Stop, Submitter};
+use super::{Event, Stop, Submitter, update};
 use crate::journal::Change;
 use crate::ledger::{Obstacle, Presence, Status};
 use crate::mapping::{CONTRACT, ORDER};
@@ -62,7 +62,10 @@ impl Submitter<'_> {
         for (mut job, outcome) in jobs.into_iter().zip(outcomes) {
             match outcome {
                 Outcome::Done(reply) => self.after_done(job, reply),
-                Outcome::Refused(refusal) if refusal.reason.left_nothing() => {
+                Outcome::Refused(refusal) if update::needs_no_look(&job, &refusal) => {
+                    if refusal.reason == Reason::RowLock {
+                        self.queue.note_row_lock(&job);
+                    }
                     self.mark_unsent(&job);
                     self.after_refusal(job, refusal, false);
                 }
@@ -96,20 +99,11 @@ impl Submitter<'_> {
     }
 
     fn set_pace(&mut self, began: Instant, outcomes: &[Outcome]) {
-        let passing = |outcome: &Outcome| match outcome {
-            Outcome::InDoubt { why, retry_after } => Some((why.clone(), *retry_after)),
-            Outcome::Refused(Refusal {
-                reason: Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock,
-                error,
-                retry_after,
-            }) => Some((error.to_string(), *retry_after)),
-            _ => None,
-        };
-        let failure = outcomes.iter().find_map(passing);
+        let failure = outcomes.iter().find_map(Outcome::passing);
         let is_untried = |outcome: &Outcome| {
             matches!(outcome, Outcome::Refused(Refusal { reason: Reason::Token | Reason::Skipped, .. }))
         };
-        if outcomes.iter().any(|outcome| passing(outcome).is_none() && !is_untried(outcome)) {
+        if outcomes.iter().any(|outcome| outcome.passing().is_none() && !is_untried(outcome)) {
             self.pace.note_success();
         }
         if let Some((why, retry_after)) = failure
@@ -132,6 +126,7 @@ impl Submitter<'_> {
     }
 
     fn mark_unsent(&mut self, job: &Job) {
+        self.ledger.updates.entry(job.root).and_modify(|update| update.is_sent = false);
         job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::Missing));
     }
 
@@ -139,8 +134,11 @@ impl Submitter<'_> {
         let is_patch = self.ledger.id(job.root).is_some();
         let can_read_back = reply.whole;
         job.stage = Stage::Landed(reply);
-        let records = job.part.below.len() + usize::from(!is_patch);
+        let records = job.part.below.len() + usize::from(!is_patch || job.part.is_update);
         self.note_accepted(&mut job, records);
+        if job.part.is_update {
+            return self.to_confirm.push(job);
+        }
         if !can_read_back {
             return self.to_look_at.push(job);
         }
@@ -156,7 +154,7 @@ impl Submitter<'_> {
         self.to_read_back.push(job);
     }
 
-    fn note_accepted(&mut self, job: &mut Job, records: usize) {
+    pub(super) fn note_accepted(&mut self, job: &mut Job, records: usize) {
         job.failing = None;
         if self.forest.entity(job.root) == ORDER
             || job.has_orders(self.forest)
@@ -190,9 +188,10 @@ impl Submitter<'_> {
     }
 
     /// Gives a job its next turn, or ends it if its tree is all in.
-    fn go_on(&mut self, mut job: Job) {
+    pub(super) fn go_on(&mut self, mut job: Job) {
         job.stage = Stage::Ready;
-        if job.later_parts.is_empty() && self.forest.subtree(job.root).all(|rec| self.ledger.is_present(rec)) {
+        let is_all_in = self.forest.subtree(job.root).all(|rec| self.ledger.is_present(rec));
+        if job.later_parts.is_empty() && is_all_in && !self.ledger.is_outdated(job.root) {
             self.finish(job);
         } else {
             self.queue.resume(job);
@@ -233,11 +232,13 @@ impl Submitter<'_> {
                 _ => {}
             }
         }
+        let stamps: Vec<_> = jobs.iter().map(|(job, ..)| self.stamps(job)).collect();
         self.reconciler.record(self.ledger, decisions);
         self.check_error_limit();
-        for (job, waits_until, sent) in jobs {
+        for ((job, waits_until, sent), stamps) in jobs.into_iter().zip(stamps) {
             match waits_until {
                 Some(deadline) => self.look_again(job, deadline),
+                None if job.part.is_update => self.after_update(job, &stamps),
                 None => self.after_settling(job, &sent),
             }
         }
@@ -246,7 +247,8 @@ impl Submitter<'_> {
     fn look_again(&mut self, mut job: Job, deadline: Timestamp) {
         if job.looks == 0 {
             tracing::info!(
-                "{} is not in the org yet; it is sent again only if it is still missing in {:.0} s",
+                "{}{} is not in the org yet; it is sent again only if it is still missing in {:.0} s",
+                if job.part.is_update { "the update of " } else { "" },
                 self.describe(job.root),
                 deadline.duration_since(Timestamp::now()).as_secs_f64().max(0.0).ceil()
             );
@@ -287,6 +289,7 @@ impl Submitter<'_> {
             }
             // Each of these has a cause that is dealt with by now, so none can go on for ever.
             Reason::Token | Reason::Skipped | Reason::NoGraphs | Reason::TooManyTrees => job.keep_part(),
+            _ if job.part.is_update => self.reject(&mut job, &refusal.error),
             Reason::TooLarge if size > SMALLEST_SPLIT && job.can_split(self.forest) => {
                 if size <= self.max_records {
                     self.max_records = size.div_ceil(2);
@@ -310,12 +313,14 @@ impl Submitter<'_> {
                     format!("{}; with a lower --max-records it would go in several requests", refusal.error.message);
                 self.reject(&mut job, &OrgError { message, ..refusal.error });
             }
-            Reason::TooLarge | Reason::TooHeavy | Reason::Content => self.reject(&mut job, &refusal.error),
+            Reason::TooLarge | Reason::TooHeavy | Reason::Stale | Reason::Content => {
+                self.reject(&mut job, &refusal.error)
+            }
         }
         self.queue.resume(job);
     }
 
-    fn try_again(&mut self, mut job: Job, why: &str, retry_after: Option<Duration>) {
+    pub(super) fn try_again(&mut self, mut job: Job, why: &str, retry_after: Option<Duration>) {
         let failing = job.failing.get_or_insert((Instant::now(), 0));
         failing.1 += 1;
         let failing = *failing;
@@ -329,12 +334,13 @@ impl Submitter<'_> {
     }
 
     /// Blames the one order or child that the part holds for a contract, or else its root.
-    fn reject(&mut self, job: &mut Job, error: &OrgError) {
+    pub(super) fn reject(&mut self, job: &mut Job, error: &OrgError) {
         let forest = self.forest;
         let is_item = |item: &Rec| {
             forest.entity(job.root) == CONTRACT && (forest.entity(*item) == ORDER || self.ledger.is_present(job.root))
         };
-        let guilty = job.part.items(forest).next().filter(is_item).unwrap_or(job.root);
+        let guilty =
+            job.part.items(forest).next().filter(|item| !job.part.is_update && is_item(item)).unwrap_or(job.root);
         let fields = error
             .fields
             .as_ref()

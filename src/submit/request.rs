@@ -1,16 +1,16 @@
 //! One write: its body, what the journal keeps of it, and its way to the org.
 
 use foldhash::{HashMap, HashSet};
-use jiff::Timestamp;
 
 use super::job::Job;
-use crate::journal::{self, Change, Progress, Sent};
+use super::sender::{Intent, Sender};
+use crate::journal::{Errand, Sent};
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, Entity, Role};
 use crate::orders::{Forest, Rec};
 use crate::plan::Part;
-use crate::reconcile::Reconciler;
 use crate::reconcile::snapshot::kinds_below;
+use crate::reconcile::{Context, Reconciler};
 use crate::salesforce::soql::Literal;
 use crate::salesforce::write::{Children, Node, Outcome, Wire, Write};
 use crate::salesforce::{ApiError, Id, MAX_RECORDS};
@@ -26,7 +26,8 @@ pub(super) struct Request {
 struct Tree {
     units: Vec<Sent>,
     patched: Option<Patched>,
-    earlier_contracts: Vec<Id>,
+    /// Records that were there before, besides the children of a patched root.
+    baseline: Vec<Id>,
 }
 
 /// The root of a PATCH, and for each kind of its children, those of ours that it has.
@@ -82,14 +83,22 @@ impl Request {
         Self { write: reconciler.context.client.encode(wire, &nodes), trees }
     }
 
-    /// Makes the request durable in the journal, sends, and notes the answer. An error means that nothing was written.
+    /// None for a unit with no update that one call can hold.
+    pub fn of_update(reconciler: &Reconciler, ledger: &Ledger, unit: Rec) -> Option<Self> {
+        let update = ledger.updates.get(&unit)?;
+        let revision = reconciler.revision(unit, update);
+        let write = reconciler.context.client.encode_steps(&revision.steps())?;
+        let units = vec![Sent::on_errand(reconciler.name(unit), Some(revision.root), Errand::Revise(revision))];
+        Some(Self { write, trees: vec![Tree { units, patched: None, baseline: update.baseline.clone() }] })
+    }
+
+    /// An error means that nothing was written.
     pub async fn send(
         self,
         reconciler: &Reconciler<'_>,
         jobs: &mut [Job],
         halt: &Interrupt,
     ) -> Result<Vec<Outcome>, Failure> {
-        let (client, journal) = (reconciler.context.client, reconciler.context.journal);
         for (job, tree) in jobs.iter_mut().zip(&self.trees) {
             if let Some((root, kinds)) = &tree.patched {
                 for (kind, ours) in kinds {
@@ -97,39 +106,21 @@ impl Request {
                 }
             }
         }
-        // The slot comes first, so that the request leaves as soon as it is stamped.
-        let slot = client.slot().await?;
-        if halt.is_set() || client.interrupt.is_set() {
-            return Err(ApiError::Interrupted.into());
-        }
-        let sending = jobs.iter_mut().zip(self.trees).map(|(job, tree)| {
-            job.request = journal.new_request_number();
-            Change::Sending(journal::Request {
-                number: job.request,
-                run: reconciler.context.run.clone(),
-                user: client.identity().user,
-                sent_at: Timestamp::now(),
-                baseline: job.baseline.values().flatten().copied().chain(tree.earlier_contracts).collect(),
-                progress: Progress::Sent,
-                units: tree.units,
-            })
+        let intents = jobs.iter().zip(self.trees).map(|(job, tree)| Intent {
+            units: tree.units,
+            baseline: job.baseline.values().flatten().copied().chain(tree.baseline).collect(),
+            is_doubted: job.is_doubted,
         });
-        journal.apply(sending.collect()).await?;
-
-        let sent_at = Timestamp::now();
-        let outcomes = client.send(slot, self.write).await;
-        journal.note(jobs.iter().enumerate().filter_map(|(number, job)| {
-            let answered = |progress| Some(Change::Answered { request: job.request, sent_at, progress });
-            match outcomes.as_ref().map(|outcomes| &outcomes[number]) {
-                Ok(Outcome::Done(reply)) => answered(Progress::Done(reply.clone())),
-                Ok(Outcome::InDoubt { .. }) => answered(Progress::Sent),
-                // This request has taken the place of one that can still land, so it stays open for that.
-                Ok(Outcome::Refused(_)) | Err(_) if job.is_doubted => None,
-                Ok(Outcome::Refused(refusal)) if !refusal.reason.left_nothing() => answered(Progress::Refused),
-                Ok(Outcome::Refused(_)) | Err(_) => Some(Change::Withdrawn { request: job.request }),
-            }
-        }));
-        Ok(outcomes?)
+        let Context { client, journal, run, .. } = reconciler.context;
+        let sent = Sender { client, journal, run }.send(self.write, intents.collect(), halt).await?;
+        Ok(jobs
+            .iter_mut()
+            .zip(sent)
+            .map(|(job, (number, outcome))| {
+                job.request = number;
+                outcome
+            })
+            .collect())
     }
 }
 
@@ -149,6 +140,7 @@ impl Tree {
                 is_last: forest.members(unit).filter(|&rec| !ledger.is_present(rec)).count() == new().count(),
                 layout: Some(reconciler.view.to_send.clone()),
                 records: reconciler.view.to_be_sent(unit, below),
+                errand: None,
             })
         };
         let patched = ledger.id(part.root).map(|root| {
@@ -171,7 +163,7 @@ impl Tree {
         Self {
             units: part.units(forest).filter_map(sent).collect(),
             patched,
-            earlier_contracts: earlier.cloned().unwrap_or_default(),
+            baseline: earlier.cloned().unwrap_or_default(),
         }
     }
 }

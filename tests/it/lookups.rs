@@ -113,7 +113,8 @@ fn an_inactive_price_book_is_for_the_org_to_judge() {
 
 #[test]
 fn several_entries_of_one_product_have_a_hint_that_leads_on() {
-    let world = World::new(json!({ "define": "PricebookEntry\n  External_Id__c string 80 unique" }));
+    let world =
+        World::new(json!({ "selling_models": true, "define": "PricebookEntry\n  External_Id__c string 80 unique" }));
     let product = world.org.id("Product2 WHERE ProductCode = 'BIKE-100'");
     let entry = json!({ "Product2Id": product, "Pricebook2Id": world.org.standard_book(), "UnitPrice": 60, "IsActive": true, "External_Id__c": "MONTHLY" });
     let entry = world.org.create("PricebookEntry", entry);

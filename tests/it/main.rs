@@ -33,5 +33,7 @@ mod sign_in;
 mod simulation;
 mod statuses;
 mod tables;
+mod undo_updates;
+mod updates;
 mod validation;
 mod workbooks;

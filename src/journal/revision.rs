@@ -1,0 +1,159 @@
+//! A change to an order or a contract that is in the org: what one call does, and all that is needed to take it back.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::record::{Content, Imported, Kept};
+use crate::orders::shape::Spec;
+use crate::salesforce::Id;
+use crate::salesforce::composite::{Action, Parent, Step};
+use crate::salesforce::describe::FieldKind;
+use crate::salesforce::write::Node;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Revision {
+    pub root: Id,
+    pub order_key: String,
+    pub contract_key: String,
+    pub reopening: Option<Reopening>,
+    /// The root's first, then deletions with children before their parents, updates, and additions with parents first.
+    pub edits: Vec<Edit>,
+    /// What the journal is to keep of the unit's existing records once this has landed.
+    pub records: Vec<Imported>,
+    /// Records that someone had deleted, and that this adds again.
+    pub forgotten: Vec<Id>,
+    /// The number of the revision that this takes back.
+    pub undoes: Option<i64>,
+}
+
+/// An activated order is a draft for the length of the call.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Reopening {
+    pub draft: String,
+    pub status: String,
+    pub modified_at: Option<Timestamp>,
+}
+
+/// What happens to one record.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Edit {
+    pub action: Action,
+    pub sobject: Arc<str>,
+    /// An added record has it once it has landed.
+    pub id: Option<Id>,
+    /// When the record had last been changed, as it was read.
+    pub modified_at: Option<Timestamp>,
+    pub fields: Vec<FieldEdit>,
+    /// For a record that is added or deleted.
+    pub whole: Option<Whole>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct FieldEdit {
+    /// A name with a dot tells a line's product, and is not sent.
+    pub spec: Spec,
+    pub old: String,
+    /// Once it has landed, what the org made of it.
+    pub new: String,
+    /// What the journal kept before. None for a field that was not mapped then.
+    pub was: Option<Kept>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Whole {
+    pub parent_field: String,
+    /// A position is one in [`Revision::edits`].
+    pub parent: Parent,
+    /// The run that has created the record, and what the journal keeps of it.
+    pub run: Option<Arc<str>>,
+    pub content: Content,
+    /// The deleted record that this brings back.
+    pub replaces: Option<Id>,
+}
+
+impl FieldEdit {
+    /// The org writes `2.0` for 2, and a large number with an exponent.
+    pub fn new(spec: &Spec, old: &str, new: &str, was: Option<Kept>) -> Self {
+        let [old, new] = [old, new].map(|value| spec.as_written(value).into_owned());
+        Self { spec: spec.clone(), old, new, was }
+    }
+
+    pub fn is_sent(&self) -> bool {
+        !self.spec.name.contains('.')
+    }
+}
+
+impl Edit {
+    pub fn sent_fields(&self) -> impl Iterator<Item = &FieldEdit> + Clone {
+        self.fields.iter().filter(|field| field.is_sent() && self.action != Action::Delete)
+    }
+
+    pub fn field(&self, name: &str) -> Option<&FieldEdit> {
+        self.fields.iter().find(|field| field.spec.name == name)
+    }
+
+    /// Whether the org refuses it, or may, while the order is activated.
+    pub fn needs_a_draft(&self) -> bool {
+        &*self.sobject == "OrderItem"
+            || (&*self.sobject == "Order" && self.field("EffectiveDate").or(self.field("EndDate")).is_some())
+    }
+}
+
+impl Revision {
+    /// That of its root.
+    pub fn object(&self) -> &'static str {
+        if self.order_key.is_empty() { "Contract" } else { "Order" }
+    }
+
+    pub fn parent_id(&self, edit: &Edit) -> Option<Id> {
+        match edit.whole.as_ref()?.parent {
+            Parent::Existing(id) => Some(id),
+            Parent::Added(at) => self.edits[at].id,
+        }
+    }
+
+    pub fn edits_to(&self, action: Action) -> impl Iterator<Item = &Edit> + Clone {
+        self.edits.iter().filter(move |edit| edit.action == action)
+    }
+
+    /// What the journal is to keep of the records that this has added.
+    pub fn added(&self) -> impl Iterator<Item = Imported> {
+        self.edits_to(Action::Add).filter_map(|edit| {
+            let Whole { run, content, .. } = edit.whole.clone()?;
+            Some(Imported { id: edit.id?, sobject: edit.sobject.clone(), parent: self.parent_id(edit), run, content })
+        })
+    }
+
+    pub fn steps(&self) -> Vec<Step<'_>> {
+        let set_status = |status, unmodified_since| {
+            let fields = vec![("Status", FieldKind::Picklist, status)];
+            let record = Node { sobject: "Order", id: Some(self.root), fields, children: Vec::new() };
+            Step { action: Action::Update, record, parent: None, unmodified_since }
+        };
+        let reopening = self.reopening.as_ref();
+        let mut steps = Vec::from_iter(reopening.map(|it| set_status(it.draft.as_str(), it.modified_at)));
+        let first = steps.len();
+        for edit in &self.edits {
+            let fields = edit.sent_fields().map(|field| (&*field.spec.name, field.spec.kind, &*field.new)).collect();
+            let parent = edit.whole.as_ref().filter(|_| edit.action == Action::Add).map(|whole| match whole.parent {
+                Parent::Added(at) => (&*whole.parent_field, Parent::Added(first + at)),
+                existing => (&*whole.parent_field, existing),
+            });
+            // The call itself has touched a reopened order by now, and perhaps the parent of what it has deleted.
+            let is_touched = (first > 0 && edit.id == Some(self.root))
+                || (edit.id != Some(self.root)
+                    && self.edits_to(Action::Delete).any(|other| self.parent_id(other) == edit.id));
+            let record = Node { sobject: &edit.sobject, id: edit.id, fields, children: Vec::new() };
+            steps.push(Step {
+                action: edit.action,
+                record,
+                parent,
+                unmodified_since: edit.modified_at.filter(|_| !is_touched),
+            });
+        }
+        steps.extend(reopening.map(|it| set_status(it.status.as_str(), None)));
+        steps
+    }
+}
