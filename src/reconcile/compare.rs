@@ -213,15 +213,34 @@ impl<'a> Comparison<'a> {
                 pairs.extend(found.into_iter().map(|(at, found)| pair(at, None, found)));
             }
         }
+        // A row that has changed since someone deleted its record must not bring that back as if it were new.
+        let mut lost: Vec<&Imported> =
+            own.iter().filter(|(_, found)| self.is_for_update && found.is_none()).map(|own| own.0).collect();
         for at in wanted {
-            match gone.get(&at) {
-                Some(&id) => self.deleted.push((at, id)),
+            let mut was_of_this_row =
+                || lost.iter().position(|then| self.may_be_the_same(at, then)).map(|it| lost.swap_remove(it).id);
+            match gone.get(&at).copied().or_else(&mut was_of_this_row) {
+                Some(id) => self.deleted.push((at, id)),
                 None => self.missing.push(at),
             }
         }
         self.dropped.extend(living.into_iter().filter(|_| is_mapped).map(|found| (entity, found)));
         self.foreign.extend(foreign.into_iter().filter(|_| is_mapped).map(|found| (entity, found)));
         pairs
+    }
+
+    /// By their keys where both have one, and else by their products.
+    fn may_be_the_same(&self, at: usize, then: &Imported) -> bool {
+        let (layout, record) = (self.matcher.layout, &self.matcher.records[at]);
+        let said_then = |name: &str| then.content.get(name).map(|kept| &*kept.said).filter(|said| !said.is_empty());
+        let is_product = |name: &str| layout.shapes[record.entity].spec(name).is_some_and(Spec::is_product);
+        let mut fields = layout.mapped[record.entity].iter().zip(&record.said);
+        match (layout.key_of(record), said_then(CHILD_KEY)) {
+            (Some(now), Some(then)) => now == then,
+            _ => fields.all(|(name, said)| {
+                !is_product(name) || said_then(name).is_none_or(|then| then.eq_ignore_ascii_case(said))
+            }),
+        }
     }
 
     /// The imported children of one kind, the living ones first, and the org's other children of that kind.
