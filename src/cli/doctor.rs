@@ -43,7 +43,7 @@ async fn examine(settings: Result<Settings>, checks: &mut Vec<Check>) -> Result<
     let place = if org.practice { "the practice org, not Salesforce" } else { &org.instance_url };
     let signed_in = format!("with {}, as user {} of org {} ({place})", connection.flow, client.identity().user, org.id);
     checks.push(Check { name: "sign-in", health: Health::Good(signed_in) });
-    health::examine(client, &settings.keys, &settings.statuses, checks).await?;
+    health::examine(client, &settings.keys, &settings.statuses, (settings.updating, settings.creating), checks).await?;
 
     let path = journal::path(&settings.state_dir, org.id);
     let soundness = async { Journal::open_copy(&path)?.check_soundness().await };

@@ -38,6 +38,9 @@ pub struct Args {
     /// Send nothing if more than N orders and contracts would change
     #[arg(long, value_name = "N")]
     max_updates: Option<usize>,
+    /// First create what the orders need and the org lacks: any of accounts,products,prices
+    #[arg(long, value_name = "KINDS")]
+    create_missing: Vec<String>,
 }
 
 impl Args {
@@ -46,6 +49,7 @@ impl Args {
         overrides.set("concurrency", self.concurrency);
         overrides.set("max_errors", self.max_errors);
         overrides.set("max_updates", self.max_updates);
+        overrides.set("create_missing", Some(self.create_missing.join(",")).filter(|kinds| !kinds.is_empty()));
         for (key, is_given) in [("update", self.update), ("prune", self.prune), ("reopen", self.reopen)] {
             overrides.set(key, is_given.then_some(true));
         }

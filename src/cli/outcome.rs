@@ -81,6 +81,8 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
             format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
         ]);
         lines.extend(summary.changes_notice());
+        lines.extend(summary.missing_notices());
+        lines.extend(to_be_created(summary));
         lines.extend(summary.price_notice());
         lines.extend(calls(summary));
         lines.extend(statuses_of_a_dry_run(summary));
@@ -96,6 +98,17 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     }
     lines.push(format!("Reports: {}", summary.report_dir));
     console::tell(exit, lines).map(drop)
+}
+
+/// Those with a near name come first.
+fn to_be_created(summary: &Summary) -> Option<String> {
+    let mut all: Vec<_> = summary.missing.iter().filter(|line| line.is_to_be_created).collect();
+    all.sort_by_key(|line| line.near.is_none());
+    let lines = all.iter().take(GROUPS_SHOWN).map(|line| {
+        let near = line.near.as_ref().map_or_else(String::new, |near| format!("the org has {}", quoted(near)));
+        [line.object.clone(), quoted(&line.value), format!("{} {}", line.price_book, line.currency), near]
+    });
+    (!all.is_empty()).then(|| console::table(lines, 0..0))
 }
 
 fn how_it_was_read(reading: &FileReading) -> [String; 6] {

@@ -75,6 +75,9 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         let kinds = first_few(&Vec::from_iter(&undo.not_checked), 10);
         format!("Not checked, since this user cannot query them: {kinds}. Any that there are go with their parents.")
     }));
+    lines.extend(undo.kept.iter().map(|(object, ids)| {
+        format!("Created for the run, and left: {} {object} ({}).", thousands(ids.len()), first_few(ids, 10))
+    }));
     if !undo.left.is_empty() {
         lines.push("Left in the org, each with what belongs to it. Remove the cause there, and run undo again:".into());
         lines.push(console::table(

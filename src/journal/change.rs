@@ -215,7 +215,7 @@ impl Tables<'_> {
     fn open(&self, request: i64, layout: Option<i64>, sent: Sent) -> Result<()> {
         self.close(&sent.name)?;
         if sent.errand.is_some() {
-            let sql = "INSERT INTO entry (name, id, whole) VALUES (?1, ?2, 0) ON CONFLICT DO UPDATE SET id = ?2";
+            let sql = "INSERT INTO entry (name, id, whole) VALUES (?1, ?2, 0) ON CONFLICT DO UPDATE SET id = coalesce(?2, id)";
             self.execute(sql, (&sent.name, sent.id))?;
         } else {
             self.set_root(&sent.name, sent.id, false)?;

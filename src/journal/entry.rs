@@ -12,6 +12,7 @@ use crate::ledger::Status;
 use crate::orders::Fingerprint;
 use crate::orders::view::{FileRecord, Layout};
 use crate::salesforce::Id;
+use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Reply;
 
 #[derive(Debug, Default)]
@@ -86,6 +87,14 @@ pub struct Sent {
 #[serde(rename_all = "lowercase")]
 pub enum Errand {
     Revise(Revision),
+    Supply(Identity),
+}
+
+/// What tells an account, a product or a price from all others: some of its fields, the most telling first.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Identity {
+    pub sobject: Arc<str>,
+    pub fields: Vec<(String, FieldKind, String)>,
 }
 
 /// Why a unit was left out, and what a person has said to that.

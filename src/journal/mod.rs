@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 pub use change::Change;
-pub use entry::{Entry, Errand, Progress, Request, Review, Sent, State, Verdict};
+pub use entry::{Entry, Errand, Identity, Progress, Request, Review, Sent, State, Verdict};
 pub use read::Revised;
 pub use record::{Content, Imported, Kept};
 pub use revision::{Edit, FieldEdit, Reopening, Revision, Whole};

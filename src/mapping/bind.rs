@@ -64,15 +64,24 @@ impl Bound {
             if !table.columns.is_empty() || table.len() > 0 {
                 diagnostics.fatal.extend(map.needs().iter().filter_map(|need| check_need(table, need).err()));
             }
-            blocks.push(if map.rules.is_empty() {
-                of_headers(table, map, diagnostics)
-            } else {
-                supplies(table, &map.rules)
-            });
+            let own =
+                if map.rules.is_empty() { of_headers(table, map, diagnostics) } else { supplies(table, &map.rules) };
+            let for_missing = supplies(table, &map.for_missing).into_iter().filter(|(_, it)| it.positions.is_some());
+            blocks.push(own.into_iter().chain(for_missing).collect());
         }
         for (table, map) in tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map])) {
-            blocks.extend(map.extra_lines.iter().map(|lines| supplies(table, &extra::rules(map, lines))));
+            // A row's columns speak of its own product, and not of that of its extra line.
+            let constants = || map.for_missing.iter().filter(|(_, rule)| rule.input.is_none()).cloned();
+            let rules =
+                map.extra_lines.iter().map(|lines| extra::rules(map, lines).into_iter().chain(constants()).collect());
+            blocks.extend(rules.map(|rules| supplies(table, &rules)));
         }
+        let is_supplied = |target: &Target| blocks.iter().flatten().any(|(other, _): &(Target, _)| other.is(target));
+        let unsupplied =
+            mapping.tables[0].for_missing.iter().filter(|(target, _)| mapping.has_tables() && !is_supplied(target));
+        diagnostics
+            .warnings
+            .extend(unsupplied.map(|(target, rule)| format!("no file has \"{}\", for {target}", rule.column_names())));
         diagnostics.notices.extend(ignored_columns(&tables, &maps, &mapping));
         diagnostics.warnings.extend(mapping.tables.iter().flat_map(ordered_texts));
         Self { tables, mapping: mapping.into(), maps, bindings: by_target(blocks) }

@@ -12,10 +12,11 @@ use super::file::position_of;
 use super::formula::Kind;
 use super::purpose::purposes;
 use super::resolve::{self, Resolved};
-use super::rows::Rows;
+use super::rows::{ForMissing, Rows};
 use super::rule::Input;
 use super::schema::Schema;
 use super::skip::{self, Skips};
+use super::target::Leaf;
 use super::{damage, extra, furniture, overlap, reading, worked};
 use crate::input::Table;
 use crate::problem::Diagnostics;
@@ -32,7 +33,9 @@ impl Bound {
 
         // A skipped row has no values, but it still tells which order it is of.
         let names_a_unit = |found: &Resolved| found.entity.is_unit() && matches!(found.role, Role::Key | Role::Id);
-        targets.sort_by_key(|(_, found)| !names_a_unit(found));
+        targets.sort_by_key(|(binding, found)| {
+            (!names_a_unit(found), matches!(binding.target.leaf, Leaf::OfMissing { .. }))
+        });
         let (names, others) = targets.split_at(targets.partition_point(|(_, found)| names_a_unit(found)));
         let (mut conventions, mut notes) = (gather_conventions(&rows, &targets), Notes::default());
         let skips = Skips::find(&rows, &readers(&rows, &conventions), &mut notes, diagnostics);
@@ -141,8 +144,13 @@ fn add_fields(
 ) {
     let context = Context { rows, readers: readers(rows, conventions), targets };
     let converted: Vec<Converted> = wanted.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
-    for done in converted {
-        rows.add(done.field);
+    for (mut done, (binding, _)) in converted.into_iter().zip(wanted) {
+        if let Leaf::OfMissing { object, .. } = binding.target.leaf {
+            let mistakes = done.diagnostics.problems.drain(..).map(|problem| (problem.row, problem.cause)).collect();
+            rows.for_missing.push(ForMissing { object, field: done.field, mistakes });
+        } else {
+            rows.add(done.field);
+        }
         rows.respelled.extend(done.notes.respelled);
         rows.texts.extend(done.notes.texts);
         rows.merged_amounts.extend(done.merged_amounts);

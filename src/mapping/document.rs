@@ -9,13 +9,14 @@ use globset::Glob;
 use serde::Deserialize;
 use toml::Value;
 
-use super::entity::LINE;
+use super::entity::{LINE, ORDER};
 use super::file::{ExtraLines, Format, Mapping, Per, RowRules, Rules, TableMap, condition};
 use super::formula::Formula;
 use super::map_file::Shelf;
 use super::rule::Rule;
 use super::schema::suggest_target;
-use super::target::Target;
+use super::target::{CREATABLE, Leaf, Target};
+use crate::salesforce::describe::is_api_name;
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
 
@@ -28,6 +29,7 @@ struct Document {
     fields: toml::Table,
     extra_lines: Vec<ExtraLinesText>,
     tables: BTreeMap<String, Document>,
+    create: BTreeMap<String, toml::Table>,
     file: Option<String>,
     sheet: Option<String>,
 }
@@ -48,18 +50,22 @@ impl Mapping {
     }
 
     pub fn parse(text: &str, mut shelf: Shelf) -> Result<Self> {
-        let document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
+        let mut document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
         if document.file.is_some() || document.sheet.is_some() {
             let misplaced = Failure::new("`file` and `sheet` stand under [tables.NAME]");
             return Err(misplaced.hint("a sheet can also be named under [format]").into());
         }
-        let tables =
+        let create = std::mem::take(&mut document.create);
+        let mut tables =
             if document.tables.is_empty() { vec![table(document, &mut shelf)?] } else { tables(document, &mut shelf)? };
+        let for_missing = rules_for_missing(&create, &mut shelf)?;
+        tables.iter_mut().for_each(|table| table.for_missing.clone_from(&for_missing));
         Ok(Self { tables, text: text.into(), map_files: shelf.read })
     }
 }
 
 fn table(document: Document, shelf: &mut Shelf) -> Result<TableMap> {
+    ensure!(document.create.is_empty(), "[create] stands at the top, for all tables");
     let glob = |pattern: &str| Glob::new(pattern).map(|glob| glob.compile_matcher());
     Ok(TableMap {
         name: None,
@@ -68,7 +74,26 @@ fn table(document: Document, shelf: &mut Shelf) -> Result<TableMap> {
         rows: document.rows,
         rules: rules(&document.fields, shelf)?,
         extra_lines: extra_lines(document.extra_lines, shelf)?,
+        for_missing: Vec::new(),
     })
+}
+
+fn rules_for_missing(create: &BTreeMap<String, toml::Table>, shelf: &mut Shelf) -> Result<Rules> {
+    let mut rules = Vec::new();
+    for (name, fields) in create {
+        let unknown = || {
+            Failure::new(format!("[create.{name}] is not known")).hint(format!("there are {}", CREATABLE.join(", ")))
+        };
+        let object = CREATABLE.into_iter().find(|object| object.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
+        for (field, value) in fields {
+            let target = Target { base: ORDER, children: None, leaf: Leaf::OfMissing { object, field: field.clone() } };
+            ensure!(is_api_name(field), "{target} is no field's name");
+            let rule = Rule::parse(value, shelf).with_context(|| target.to_string())?;
+            ensure!(rule.per_order.is_none(), "{target}: `per_order` is for the fields of an order");
+            rules.push((target, rule.into()));
+        }
+    }
+    Ok(rules)
 }
 
 fn tables(top: Document, shelf: &mut Shelf) -> Result<Vec<TableMap>> {

@@ -35,6 +35,8 @@ pub struct TableMap {
     /// With none, the file's headers are the targets.
     pub rules: Rules,
     pub extra_lines: Vec<ExtraLines>,
+    /// Those of `[create]`. All tables have the same, and each takes those whose columns it has.
+    pub for_missing: Rules,
 }
 
 /// One `[[extra_lines]]`.
@@ -197,7 +199,8 @@ impl TableMap {
             column,
             place: if at.is_empty() { user } else { format!("{user}, {at}") },
         };
-        let of_rules = self.all_rules().flat_map(|(target, rule)| {
+        let for_missing = self.for_missing.iter().filter(|_| self.name.is_none());
+        let of_rules = self.all_rules().chain(for_missing).flat_map(|(target, rule)| {
             rule.columns().into_iter().map(move |column| need(column, format!("for {target}")))
         });
         let of_conditions = self.conditions().flat_map(|(setting, condition)| {
@@ -209,7 +212,9 @@ impl TableMap {
 
     /// Tells the header from the rows above it.
     pub fn column_names(&self) -> impl Fn(&str) -> bool + Sync {
-        let named: HashSet<String> = self.needs().iter().map(|need| name_key(need.column)).collect();
+        let for_missing = self.for_missing.iter().flat_map(|(_, rule)| rule.columns()).map(|(name, _)| name);
+        let named: HashSet<String> =
+            self.needs().iter().map(|need| need.column).chain(for_missing).map(name_key).collect();
         move |name| named.contains(&name_key(name)) || (self.rules.is_empty() && Target::parse(name).is_some())
     }
 

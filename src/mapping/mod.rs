@@ -52,10 +52,10 @@ pub use file::{Mapping, Per, TableMap};
 pub use map_file::Shelf;
 pub use number::whole_of_float;
 pub use resolve::standard_entities;
-pub use rows::Rows;
+pub use rows::{ForMissing, Rows};
 pub use rule::PerOrder;
 pub use schema::Schema;
-pub use target::{Leaf, Target};
+pub use target::{CREATABLE, Leaf, Target};
 
 use crate::input::{self, Table};
 use crate::problem::Diagnostics;

@@ -4,6 +4,7 @@ use super::bind::Binding;
 use super::entity::{LINE, ORDER};
 use super::field::Role;
 use super::resolve::Resolved;
+use super::target::Leaf;
 use crate::input::Table;
 use crate::salesforce::describe::FieldKind;
 
@@ -26,6 +27,7 @@ pub(super) fn purposes(table: &Table, number: usize, resolved: &[(&Binding, Reso
     let mut purposes = vec![Purpose::Other; table.columns.len()];
     for (binding, found) in resolved {
         let purpose = match (&found.role, found.def.name.as_str()) {
+            _ if matches!(binding.target.leaf, Leaf::OfMissing { .. }) => continue,
             (Role::Key | Role::Id, _) if found.entity == ORDER => Purpose::Key,
             (Role::Product, _) | (_, "PricebookEntryId") => Purpose::Product,
             (Role::Key | Role::Id | Role::Lookup { .. }, _) => Purpose::Reference,

@@ -89,6 +89,7 @@ pub(super) fn of(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding,
                 .flat_map(|block| {
                     rows.fields
                         .iter()
+                        .chain(rows.for_missing.iter().map(|it| &it.field))
                         .zip(targets)
                         .filter_map(move |(field, (_, resolved))| of_column(rows, block, field, resolved))
                 })

@@ -125,6 +125,17 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
             let id_prefix = if let [only] = &def.reference_to[..] { schema.id_prefix(only) } else { None };
             Ok(Resolved { id_prefix, assumed, ..plain(role, def) })
         }
+        Leaf::OfMissing { object, field: name } => {
+            let placeholder = assumed_object(object);
+            let object =
+                schema.get(object).or((!schema.from_org).then_some(&placeholder)).ok_or_else(|| hidden(object))?;
+            let (mut def, assumed) = field(object, name, schema)?;
+            if !def.createable {
+                return Err(Failure::new(format!("{}.{} is read-only", object.name, def.name)).hint("leave it out"));
+            }
+            def.kind = if assumed && def.name == "UnitPrice" { FieldKind::Currency } else { def.kind };
+            Ok(Resolved { assumed, ..plain(Role::Value, def) })
+        }
         Leaf::Lookup { relationship, field } => lookup(entity, object, relationship, field, schema, entities),
     }
 }

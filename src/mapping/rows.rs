@@ -31,6 +31,7 @@ pub struct Rows {
     extras: Vec<ExtraBlock>,
     pub entities: Vec<EntityDef>,
     pub fields: Vec<Field>,
+    pub for_missing: Vec<ForMissing>,
     /// How each file was read.
     pub readings: Vec<FileReading>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
@@ -41,13 +42,34 @@ pub struct Rows {
     pub(super) merged_amounts: HashMap<(Row, usize), String>,
 }
 
+/// A rule of `[create]`, with each row's value. A mistake in one counts only where its record is to be created.
+#[derive(Debug)]
+pub struct ForMissing {
+    pub object: &'static str,
+    pub field: Field,
+    pub mistakes: HashMap<Row, Arc<Cause>>,
+}
+
 impl Rows {
     /// With no fields yet.
     pub(super) fn new(tables: Vec<Table>, mapping: Arc<Mapping>, maps: Vec<usize>) -> Self {
         let ends = tables.iter().scan(0, |end, table| Some(*end + table.len() as u32).inspect(|&next| *end = next));
-        let (extras, fields, readings, respelled, texts, merged_amounts) = Default::default();
+        let (extras, fields, for_missing, readings, respelled, texts, merged_amounts) = Default::default();
         let (ends, entities) = (ends.collect(), standard_entities());
-        Self { tables, mapping, maps, ends, extras, entities, fields, readings, respelled, texts, merged_amounts }
+        Self {
+            tables,
+            mapping,
+            maps,
+            ends,
+            extras,
+            entities,
+            fields,
+            for_missing,
+            readings,
+            respelled,
+            texts,
+            merged_amounts,
+        }
     }
 
     pub fn map_of(&self, table: usize) -> &TableMap {

@@ -5,6 +5,8 @@ use crate::salesforce::describe::is_api_name;
 use crate::support::unseen::as_seen;
 
 pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];
+/// What `[create]` has rules for.
+pub const CREATABLE: [&str; 3] = ["Account", "Product2", "PricebookEntry"];
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Target {
@@ -21,7 +23,15 @@ pub enum Leaf {
     LineTotal,
     OrderTotal,
     Field(String),
-    Lookup { relationship: String, field: String },
+    Lookup {
+        relationship: String,
+        field: String,
+    },
+    /// A field of a record that is created where a lookup finds none. It is of no row's own record.
+    OfMissing {
+        object: &'static str,
+        field: String,
+    },
 }
 
 impl Target {
@@ -72,7 +82,7 @@ impl Target {
             Leaf::Field(name) => name.to_lowercase().trim_end_matches("id").trim_end_matches("__c").to_owned(),
             Leaf::Lookup { relationship, .. } => relationship.to_lowercase().trim_end_matches("__r").to_owned(),
             Leaf::LineTotal => "unitprice".into(),
-            Leaf::Key | Leaf::OrderTotal => return self.to_string(),
+            Leaf::Key | Leaf::OrderTotal | Leaf::OfMissing { .. } => return self.to_string(),
         };
         let name = if matches!(&*name, "product2" | "pricebookentry") { "product" } else { &name };
         format!("{}{}.{name}", self.object().to_lowercase(), self.children.as_deref().unwrap_or_default())
@@ -93,6 +103,7 @@ impl std::fmt::Display for Target {
             Leaf::Key if self.children.is_none() => write!(f, "{}_key", owner.to_lowercase()),
             Leaf::Key => write!(f, "{owner}.key"),
             Leaf::LineTotal => f.write_str("line_total"),
+            Leaf::OfMissing { object, field } => write!(f, "create.{object}.{field}"),
             Leaf::Field(field) => write!(f, "{owner}.{field}"),
             Leaf::Lookup { relationship, field } => write!(f, "{owner}.{relationship}.{field}"),
         }

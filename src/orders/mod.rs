@@ -6,6 +6,7 @@ mod forest;
 mod group;
 pub mod keys;
 mod merge;
+pub mod missing;
 pub mod rules;
 pub mod shape;
 pub mod statuses;

@@ -54,6 +54,7 @@ impl Conclusion {
             started: format!("{:.0}", jiff::Timestamp::now()),
             files: options.files.iter().map(|path| path.display().to_string()).collect(),
             report_dir: report_dir.display().to_string(),
+            creates_missing: settings.creating.is_any(),
             ..Summary::default()
         };
         Self { summary, report_dir, began: Instant::now(), pack: settings.pack }

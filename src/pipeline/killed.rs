@@ -54,13 +54,22 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
         updating: kept.updating,
     };
     let Work { forest, ledger, diagnostics } = &mut work;
-    let statuses = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() }
-        .run(&settings.statuses)
-        .await?;
+    let statuses = Preflight {
+        context,
+        schema: &schema,
+        forest,
+        ledger,
+        diagnostics,
+        creating: kept.creating,
+        doubted: Vec::new(),
+    }
+    .run(&settings.statuses)
+    .await?;
     work.apply_rules(&schema, &keys, &statuses, options.activate, &settings);
     if !work.diagnostics.fatal.is_empty() {
         return Err(first(work.diagnostics.fatal).into());
     }
+    work.ledger.fill_in_created(&mut work.forest.rows);
     Reconciler::new(context, &work.forest, &schema, &statuses, When::BeforeWriting)
         .record_revisions(&mut work.ledger)
         .await?;

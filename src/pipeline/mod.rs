@@ -31,6 +31,7 @@ use crate::runs::inputs::{self, Inputs};
 use crate::runs::{self, Run, manifest};
 use crate::salesforce::{ApiError, Client, failure_of, graph};
 use crate::settings::Settings;
+use crate::submit::supply::Supplier;
 use crate::submit::{self, Stop};
 use crate::support::failure::Failure;
 use crate::support::files::{Readers, write_whole};
@@ -59,7 +60,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         let (mut work, keys) = Work::new(bound, diagnostics, &schema, settings);
         preflight::assume_given(&work.forest, &mut work.ledger);
         let statuses = [CONTRACT, ORDER].map(|entity| Statuses::assumed(entity, &settings.statuses[entity]));
-        conclusion.plan(work.apply_rules(&schema, &keys, &statuses, options.activate, settings));
+        work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
+        conclusion.plan(work.totals(settings.max_records));
         work.diagnostics.unchecked.push(NEEDS_AN_ORG.into());
         return Ok(conclusion.end(work, None, None));
     }
@@ -87,10 +89,11 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let mapping = bound.mapping.clone();
     let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
     let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, settings).await;
-    let Settings { settle_time, max_records, updating, .. } = *settings;
+    let Settings { settle_time, max_records, updating, creating, .. } = *settings;
     let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records, updating };
     let Work { forest, ledger, diagnostics } = &mut work;
-    let mut preflight = Preflight { context, schema: &schema, forest, ledger, diagnostics, doubted: Vec::new() };
+    let mut preflight =
+        Preflight { context, schema: &schema, forest, ledger, diagnostics, creating, doubted: Vec::new() };
     let checking = async { Ok((adopted?, preflight.run(&settings.statuses).await?)) };
     let (adopted, statuses) = match until_signal(client, checking).await {
         Ok(checked) => checked,
@@ -103,7 +106,12 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let doubted = preflight.doubted;
     adopted.remember(&work.forest, &work.ledger, &journal);
     conclusion.summary.statuses = work.settle_statuses(&statuses, options.activate);
-    let totals = work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
+    work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
+    match until_signal(client, work.plan_supplies(context, options.mode != Mode::Import)).await {
+        Err(failure) if failure.passing => return Ok(conclusion.end(work, Some(Stop::Early(failure)), None)),
+        planned => planned?,
+    }
+    let totals = work.totals(max_records);
     conclusion.plan(totals);
     work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));
     report::prepare(&conclusion.report_dir)?;
@@ -133,7 +141,13 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     // Send, activate, and keep what `verify` will need.
     let keep_inputs = |folder: &Path| {
         let are_kept = inputs::keep(folder, &options.files, &work.forest.rows.tables, &mapping)?;
-        Ok(are_kept.then(|| Inputs { keys: settings.keys.clone(), max_records, activate: options.activate, updating }))
+        Ok(are_kept.then(|| Inputs {
+            keys: settings.keys.clone(),
+            max_records,
+            activate: options.activate,
+            updating,
+            creating,
+        }))
     };
     let run =
         Run::begin(&settings.state_dir, &run_id, connection.org.clone(), conclusion.summary.files.clone(), keep_inputs)
@@ -148,10 +162,15 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         let writes = count(conclusion.summary.planned_writes, "write");
         tracing::info!("sending {} in {writes}", count(totals.records, "record"));
     }
+    let is_within_errors = settings.max_errors.is_none_or(|most| ledger.bad_orders(forest, forest.units()) <= most);
+    let supplied = if is_within_errors { Supplier { context, forest, ledger }.create().await } else { Ok(()) };
+    ledger.fill_in_created(&mut forest.rows);
     let reconciler = Reconciler::new(context, forest, &schema, &statuses, When::WhileWriting);
     let limits =
         submit::Options { pack: settings.pack, max_errors: settings.max_errors, refusal_limit: settings.refusal_limit };
-    let mut stop = submit::run(&reconciler, ledger, &limits, &doubted, &*watcher.sending(totals.records)).await;
+    let stopped = supplied.err().map(Stop::Early);
+    let mut stop =
+        submit::run(&reconciler, ledger, &limits, stopped, &doubted, &*watcher.sending(totals.records)).await;
     stop = reconciler.record_revisions(ledger).await.err().map(Stop::Early).or(stop);
     if stop.is_none() && options.activate {
         let done = conclusion.summary.activation.insert(Default::default());

@@ -8,13 +8,17 @@ use anyhow::Result;
 use crate::ledger::Ledger;
 use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
 use crate::orders::keys::{self, Keys};
+use crate::orders::missing::{Lack, State};
 use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
 use crate::orders::{self, Forest, audit, totals};
 use crate::plan::{Planner, Totals};
 use crate::preflight::formers::{Adopted, Formers};
+use crate::preflight::missing::find_near_names;
 use crate::problem::Diagnostics;
+use crate::reconcile::Context;
 use crate::settings::Settings;
+use crate::submit::supply::{self, Supplier};
 use crate::support::failure::Failure;
 
 pub struct Work {
@@ -83,7 +87,7 @@ impl Work {
         statuses.iter().filter_map(chosen).collect()
     }
 
-    /// The last checks, on what is yet to be created. Returns the plan for what passes.
+    /// The last checks, on what is yet to be created.
     pub fn apply_rules(
         &mut self,
         schema: &Schema,
@@ -91,7 +95,7 @@ impl Work {
         statuses: &[Statuses; 2],
         activate: bool,
         settings: &Settings,
-    ) -> Totals {
+    ) {
         let Self { forest, ledger, diagnostics } = self;
         let is_new = |rec| !ledger.is_present(rec) && ledger.id(rec).is_none();
         let is_to_change = |rec, field: &str| ledger.is_to_change(forest, rec, field);
@@ -110,10 +114,33 @@ impl Work {
         ledger.drop_settled(forest, &mut diagnostics.problems);
         ledger.hold_for(forest, &diagnostics.problems);
         forest.all_of(CONTRACT).for_each(|contract| ledger.hold_if_empty(forest, contract));
-        if diagnostics.fatal.is_empty() {
-            Planner { forest, ledger, max_records: settings.max_records }.totals()
-        } else {
-            Totals::default()
+    }
+
+    /// Settles what `--create-missing` is to create.
+    pub async fn plan_supplies(&mut self, context: Context<'_>, finds_near_names: bool) -> Result<(), Failure> {
+        if !self.diagnostics.fatal.is_empty() {
+            return Ok(());
         }
+        let mut supplier = Supplier { context, forest: &self.forest, ledger: &mut self.ledger };
+        supplier.plan().await?;
+        let name_of = |(at, lack): (usize, &Lack)| {
+            let fields = (finds_near_names && lack.state == State::ToCreate).then(|| supplier.fields(at))?;
+            fields.into_iter().find(|(field, ..)| field == "Name").map(|(.., name)| name)
+        };
+        let names: Vec<Option<String>> = supplier.ledger.missing.lacks.iter().enumerate().map(name_of).collect();
+        let named = self.ledger.missing.lacks.iter_mut().zip(names).filter_map(|(lack, name)| Some((lack, name?)));
+        find_near_names(context.client, named.collect()).await;
+        Ok(())
+    }
+
+    /// The plan for what passes.
+    pub fn totals(&self, max_records: usize) -> Totals {
+        let Self { forest, ledger, diagnostics } = self;
+        if !diagnostics.fatal.is_empty() {
+            return Totals::default();
+        }
+        let (totals, supplies) =
+            (Planner { forest, ledger, max_records }.totals(), supply::writes(&ledger.missing.lacks));
+        Totals { writes: totals.writes + supplies, packed_writes: totals.packed_writes + supplies, ..totals }
     }
 }

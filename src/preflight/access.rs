@@ -2,6 +2,9 @@
 
 use super::health::Health;
 use crate::mapping::Schema;
+use crate::orders::missing::Creating;
+use crate::reconcile::Updating;
+use crate::salesforce::describe::Describe;
 use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
@@ -102,6 +105,56 @@ pub fn permissions(schema: &Schema) -> Health {
         _ if lacking.iter().all(|what| what.contains("Contract")) => Health::Doubtful(failure),
         _ => Health::Bad(failure),
     }
+}
+
+/// What `--update`, `--reopen` and `--create-missing` take. A lack is a fault only where the settings ask for that.
+pub async fn further_permissions(
+    client: &Client,
+    schema: &Schema,
+    updating: Option<Updating>,
+    creating: Creating,
+) -> Result<Health, ApiError> {
+    let own =
+        if_allowed(client, "SELECT PermissionsActivateOrder,PermissionsEditActivatedOrders FROM UserPermissionAccess")
+            .await?;
+    let lacks = |permission: &str| own.iter().flatten().any(|access| !access.flag(permission));
+    let cannot = |object: &str, can: fn(&Describe) -> bool| !schema.get(object).is_some_and(can);
+    let reopens = updating.is_some_and(|it| it.reopen);
+    let needs = [
+        ("Edit on Contract, for --update of contracts", schema.get("Contract").is_some_and(|it| !it.updateable), false),
+        (
+            "Edit Activated Orders, for --update of activated orders and for --reopen",
+            lacks("PermissionsEditActivatedOrders"),
+            reopens,
+        ),
+        ("Activate Orders, for --activate and --reopen", lacks("PermissionsActivateOrder"), reopens),
+        (
+            "Delete on OrderItem, for --prune",
+            cannot("OrderItem", |it| it.deletable),
+            updating.is_some_and(|it| it.prune),
+        ),
+        ("Create on Account, for --create-missing accounts", cannot("Account", |it| it.createable), creating.accounts),
+        ("Create on Product, for --create-missing products", cannot("Product2", |it| it.createable), creating.products),
+        (
+            "Edit on Price Book, for --create-missing prices",
+            cannot("PricebookEntry", |it| it.createable),
+            creating.prices,
+        ),
+    ];
+    let lacking: Vec<&str> = needs.iter().filter(|(_, is_lacking, _)| *is_lacking).map(|(what, ..)| *what).collect();
+    let failure = Failure::new(format!("this user lacks {}", lacking.join("; ")))
+        .hint("grant in a permission set what you will use");
+    Ok(match (&lacking[..], &own) {
+        _ if needs.iter().any(|(_, is_lacking, is_asked)| *is_lacking && *is_asked) => Health::Bad(failure),
+        ([_, ..], _) => Health::Doubtful(failure),
+        ([], Some(_)) => Health::Good(
+            "orders can be updated, pruned and reopened; accounts, products and prices can be created".into(),
+        ),
+        ([], None) => Health::Doubtful(
+            Failure::new("cannot tell whether this user has Activate Orders and Edit Activated Orders")
+                .hint("--reopen takes both"),
+        ),
+    })
 }
 
 /// A key that is in use on an order which this user cannot see would be imported again.

@@ -1,16 +1,20 @@
 //! From each line's product to the active entry in its order's price book and currency.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use futures_util::future::try_join_all;
 
 use super::defaults::PriceBooks;
-use super::matching::{Matches, coded, literals};
-use crate::mapping::{Field, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
+use super::matching::{Matches, coded, literals, literals_of};
+use super::missing::Notes;
+use crate::mapping::{Field, ForMissing, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
 use crate::orders::Forest;
+use crate::orders::missing::{Lack, Missing, Price};
 use crate::orders::shape::decimal;
-use crate::problem::{Cause, Diagnostics};
+use crate::problem::{Cause, Diagnostics, Row};
+use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::pool::{BLANK, Code};
@@ -29,14 +33,16 @@ struct Entry {
     list_price: String,
 }
 
-/// The codes of an entry and of its list price.
-type Choice = Result<(Code, Code), Arc<Cause>>;
+/// The codes of an entry and of its list price; or why there is none, and what the org lacks for one.
+type Choice = Result<(Code, Code), (Arc<Cause>, Vec<usize>)>;
 
 /// The entries that one column's values lead to.
 struct Catalogue {
     field: usize,
     entries: Matches<Entry>,
     hints: HashMap<Code, String>,
+    /// For the values that lack an entry: each product's Id, and whether it is active.
+    products: Matches<(Id, bool)>,
 }
 
 pub async fn resolve(
@@ -44,6 +50,7 @@ pub async fn resolve(
     schema: &Schema,
     forest: &mut Forest,
     books: &PriceBooks,
+    notes: &mut Notes<'_>,
     diagnostics: &mut Diagnostics,
 ) -> Result<(), ApiError> {
     let rows = &forest.rows;
@@ -55,7 +62,8 @@ pub async fn resolve(
     // Given entries are checked before looked-up ones join them.
     columns.sort_by_key(|&field| rows.fields[field].role == Role::Product);
     let has_currency = schema.field("Order", "CurrencyIsoCode").is_some();
-    let catalogues = try_join_all(columns.into_iter().map(|field| read(client, forest, field, has_currency))).await?;
+    let catalogues =
+        try_join_all(columns.into_iter().map(|field| read(client, forest, books, field, has_currency))).await?;
 
     let (Some(entry_def), Some(price_def)) =
         (schema.field("OrderItem", "PricebookEntryId"), schema.field("OrderItem", "UnitPrice"))
@@ -69,12 +77,18 @@ pub async fn resolve(
     let entry_field = forest.rows.ensure(LINE, entry_def, Source::Derived);
     let price_field = takes_list_prices.then(|| forest.rows.ensure(LINE, price_def, Source::Default));
     for catalogue in catalogues {
-        catalogue.apply(forest, books, entry_field, price_field, diagnostics);
+        catalogue.apply(forest, books, (entry_field, price_field), notes, diagnostics);
     }
     Ok(())
 }
 
-async fn read(client: &Client, forest: &Forest, position: usize, has_currency: bool) -> Result<Catalogue, ApiError> {
+async fn read(
+    client: &Client,
+    forest: &Forest,
+    books: &PriceBooks,
+    position: usize,
+    has_currency: bool,
+) -> Result<Catalogue, ApiError> {
     let field = &forest.rows.fields[position];
     let path = match (&field.role, field.def.name.as_str()) {
         (Role::Product, "Id") => "Product2Id".into(),
@@ -108,7 +122,45 @@ async fn read(client: &Client, forest: &Forest, position: usize, has_currency: b
     };
     let entries = Matches::new(field.def.kind, client.query_in(&head, literals(field), entry).await?);
     let hints = entries.hints(client, field, "Product2 WHERE", &field.def.name).await;
-    Ok(Catalogue { field: position, entries, hints })
+    let mut catalogue =
+        Catalogue { field: position, entries, hints, products: Matches::new(field.def.kind, Vec::new()) };
+    if field.role == Role::Product {
+        let wanted: HashMap<[Code; 3], Row> =
+            demands(forest, position).map(|(_, order, codes)| (codes, order)).collect();
+        let lacks = |(codes, order): &([Code; 3], Row)| {
+            catalogue.choose(forest, codes[0], *order, books).is_err_and(|it| is_a_lack(&it))
+        };
+        let values: BTreeSet<&str> =
+            wanted.into_iter().filter(lacks).map(|(codes, _)| field.values.get(codes[0])).collect();
+        let name = &field.def.name;
+        let head = format!(
+            "SELECT Id,IsActive{} FROM Product2 WHERE {name}",
+            if name == "Id" { String::new() } else { format!(",{name}") }
+        );
+        let product = |record: Record| Ok((record.text(name).into(), (record.id()?, record.flag("IsActive"))));
+        catalogue.products =
+            Matches::new(field.def.kind, client.query_in(&head, literals_of(field, values), product).await?);
+    }
+    Ok(catalogue)
+}
+
+fn is_a_lack(cause: &Cause) -> bool {
+    matches!(cause.code, "NOT_FOUND" | "WRONG_CURRENCY" | "WRONG_PRICE_BOOK")
+}
+
+/// Each row that names a product in a field, with its order's row, and the codes of the product, the book and the currency.
+fn demands(forest: &Forest, field: usize) -> impl Iterator<Item = (Row, Row, [Code; 3])> {
+    let of_order = ["Pricebook2Id", "CurrencyIsoCode"].map(|name| forest.rows.value_field(ORDER, name));
+    coded(&forest.rows.fields[field]).filter_map(move |(row, code)| {
+        let order = forest.row(forest.at(ORDER, row)?);
+        let [book, currency] = of_order.map(|field| field.map_or(BLANK, |field| field.cells[order.index()]));
+        Some((row, order, [code, book, currency]))
+    })
+}
+
+fn book_and_currency(forest: &Forest, order: Row) -> (Option<Id>, Option<&str>) {
+    let value = |name| forest.rows.value_field(ORDER, name)?.get(order);
+    (value("Pricebook2Id").and_then(|id| id.parse().ok()), value("CurrencyIsoCode"))
 }
 
 impl Catalogue {
@@ -116,34 +168,46 @@ impl Catalogue {
         &self,
         forest: &mut Forest,
         books: &PriceBooks,
-        entry_field: usize,
-        price_field: Option<usize>,
+        (entry_field, price_field): (usize, Option<usize>),
+        notes: &mut Notes,
         diagnostics: &mut Diagnostics,
     ) {
-        let [book_field, currency_field] = ["Pricebook2Id", "CurrencyIsoCode"]
-            .map(|name| forest.rows.position(ORDER, |field| field.role == Role::Value && field.def.name == name));
         let is_priced: Vec<bool> = forest.rows.blocks().map(|block| forest.rows.is_priced(block)).collect();
-        // By the codes of product, book and currency.
         let mut chosen: HashMap<[Code; 3], Choice> = HashMap::default();
-        for (row, code) in coded(&forest.rows.fields[self.field]).collect::<Vec<_>>() {
-            let Some(order_row) = forest.at(ORDER, row).map(|order| forest.row(order)) else { continue };
-            let (has_price, fields) = (is_priced[forest.rows.block_of(row)], &mut forest.rows.fields);
-            let [book, currency] = [book_field, currency_field]
-                .map(|field| field.map_or(BLANK, |field| fields[field].cells[order_row.index()]));
-            let choice = chosen.entry([code, book, currency]).or_insert_with(|| {
-                let book = book_field.and_then(|field| fields[field].id(order_row));
-                let currency = currency_field.and_then(|field| fields[field].get(order_row));
-                let entry = self.choose(&fields[self.field], code, book, currency, books)?;
-                let Some(entry) = entry else { return Ok((UNRESOLVED, UNRESOLVED)) };
-                Ok((
-                    fields[entry_field].values.intern(entry.id.as_str()),
-                    price_field.map_or(BLANK, |field| fields[field].values.intern(&entry.list_price)),
-                ))
+        for (row, order, codes) in demands(forest, self.field).collect::<Vec<_>>() {
+            let has_price = is_priced[forest.rows.block_of(row)];
+            let intern = |forest: &mut Forest, entry: Id, price: &str| {
+                let fields = &mut forest.rows.fields;
+                (
+                    fields[entry_field].values.intern(entry.as_str()),
+                    price_field.map_or(BLANK, |field| fields[field].values.intern(price)),
+                )
+            };
+            let choice = chosen.entry(codes).or_insert_with(|| match self.choose(forest, codes[0], order, books) {
+                Ok(entry) => {
+                    Ok(entry.map_or((UNRESOLVED, UNRESOLVED), |entry| intern(forest, entry.id, &entry.list_price)))
+                }
+                Err(cause) if is_a_lack(&cause) => {
+                    Err((cause, self.lacks(forest, codes[0], order, books, notes.missing)))
+                }
+                Err(cause) => Err((cause, Vec::new())),
             });
-            let (entry, price) = choice.clone().unwrap_or_else(|cause| {
+            let stand_in = |(cause, lacks): (Arc<Cause>, Vec<usize>)| {
+                let stand_in = notes.need(&forest.rows, &forest.rows.fields[self.field], row, &lacks, &cause)?;
+                let is_price =
+                    |rule: &&ForMissing| rule.object == "PricebookEntry" && rule.field.def.name == "UnitPrice";
+                let rule = forest.rows.for_missing.iter().find(is_price);
+                let price = rule.and_then(|rule| rule.field.get(row).or(rule.field.default())).map(String::from);
+                let hint = "to create its price, give the line one, or set UnitPrice under [create.PricebookEntry]";
+                let price =
+                    price.or(has_price.then(String::new)).ok_or_else(|| Arc::new(Cause::clone(&cause).hint(hint)))?;
+                Ok(intern(forest, stand_in, &price))
+            };
+            let (entry, price) = choice.clone().or_else(stand_in).unwrap_or_else(|cause: Arc<Cause>| {
                 diagnostics.add(row, cause);
                 (UNRESOLVED, UNRESOLVED)
             });
+            let fields = &mut forest.rows.fields;
             let earlier = fields[entry_field].cells[row.index()];
             fields[entry_field].set_code(row, entry);
             if ![BLANK, entry].contains(&earlier) && !is_unresolved(earlier) && !is_unresolved(entry) {
@@ -160,15 +224,63 @@ impl Catalogue {
         }
     }
 
+    /// What an order's line lacks, in the order in which that would be created.
+    fn lacks(&self, forest: &Forest, code: Code, order: Row, books: &PriceBooks, missing: &mut Missing) -> Vec<usize> {
+        let field = &forest.rows.fields[self.field];
+        let (value, (book, currency)) = (field.values.get(code), book_and_currency(forest, order));
+        let lack = |object: &str, field: FieldDef, price| Lack {
+            object: object.into(),
+            field,
+            value: value.into(),
+            price,
+            ..Lack::default()
+        };
+        let Some(book) = book.filter(|_| field.role == Role::Product) else {
+            let is_unknown = self.entries.best(value, |_| true).is_empty();
+            return Vec::from_iter(is_unknown.then(|| {
+                missing.note(Lack {
+                    was_looked_up: true,
+                    ..lack("PricebookEntry", FieldDef::named("Id", FieldKind::Id), None)
+                })
+            }));
+        };
+        let products = self.products.best(value, |_| true);
+        let price_in = |book: Id| {
+            let known = books.get(&book);
+            let price = Price {
+                book,
+                book_name: known.map_or_else(|| book.to_string(), |it| it.name.clone()),
+                currency: currency.map(Into::into),
+                product: products.first().map(|(id, _)| *id),
+                is_of_a_new_product: products.is_empty(),
+                is_for_an_order: false,
+                is_standard: known.is_some_and(|it| it.is_standard),
+                is_barred: !matches!(products[..], [] | [(_, true)]),
+            };
+            lack(
+                "PricebookEntry",
+                FieldDef { name: format!("Product2.{}", field.def.name), ..field.def.clone() },
+                Some(price),
+            )
+        };
+        let standard = books.iter().find(|(id, it)| it.is_standard && **id != book).map(|(id, _)| price_in(*id));
+        let product = products.is_empty().then(|| lack("Product2", field.def.clone(), None));
+        let own = missing.note(price_in(book));
+        missing.lacks[own].price.iter_mut().for_each(|price| price.is_for_an_order = true);
+        missing.lacks[own].was_looked_up |= !products.is_empty();
+        let first = product.map(|product| missing.note(Lack { was_looked_up: true, ..product }));
+        first.into_iter().chain(standard.map(|price| missing.note(price))).chain([own]).collect()
+    }
+
     /// None where the order's own mistake leaves its price book unknown.
     fn choose(
         &self,
-        field: &Field,
+        forest: &Forest,
         code: Code,
-        book: Option<Id>,
-        currency: Option<&str>,
+        order: Row,
         books: &PriceBooks,
     ) -> Result<Option<&Entry>, Arc<Cause>> {
+        let (field, (book, currency)) = (&forest.rows.fields[self.field], book_and_currency(forest, order));
         let value = field.values.get(code);
         let what = if field.role == Role::Product {
             format!("product with {} {}", field.def.name, quoted(value))
@@ -194,14 +306,14 @@ impl Catalogue {
                 format!("the {what} is in another price book than the order's, {book_name}"),
             ),
             [] => {
-                // The nearest name can be the value itself: the product exists, and has no price here.
-                let hint = self.hints.get(&code).map(|hint| {
-                    if hint.contains(&format!("`{value}`")) {
-                        "the product exists: add it to this price book".into()
-                    } else {
-                        hint.clone()
+                let hint = match self.products.best(value, |_| true)[..] {
+                    [] => self.hints.get(&code).cloned(),
+                    [(_, true)] => Some("the product exists: add it to this price book".into()),
+                    [_] => {
+                        Some("the product exists, and is not active: activate it, and add it to this price book".into())
                     }
-                });
+                    _ => Some("several products have this value: add the right one to this price book".into()),
+                };
                 field.unresolved_cause("NOT_FOUND", format!("price book {book_name} has no {what}")).maybe_hint(hint)
             }
             ref several => {

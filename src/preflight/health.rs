@@ -2,12 +2,16 @@
 
 use serde::Deserialize;
 
-use super::access::{READ, WRITTEN, hidden_fields, integration_licence, orders, permissions, sight};
+use super::access::{
+    READ, WRITTEN, further_permissions, hidden_fields, integration_licence, orders, permissions, sight,
+};
 use super::defaults::price_books;
 use super::statuses;
 use crate::mapping::{CONTRACT, Entity, ORDER, Schema};
 use crate::orders::keys::KeySettings;
+use crate::orders::missing::Creating;
 use crate::orders::statuses::{StatusSettings, Statuses};
+use crate::reconcile::Updating;
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
 use crate::support::text::{quoted, thousands};
@@ -34,6 +38,7 @@ pub async fn examine(
     client: &Client,
     keys: &KeySettings,
     settings: &[StatusSettings; 2],
+    (updating, creating): (Option<Updating>, Creating),
     checks: &mut Vec<Check>,
 ) -> Result<(), ApiError> {
     let mut add = |name, health: Health| {
@@ -54,6 +59,7 @@ pub async fn examine(
         return Ok(());
     }
     add("permissions", permissions(&schema));
+    add("updates", further_permissions(client, &schema, updating, creating).await?);
     if let Some(health) = hidden_fields(&schema) {
         add("fields", health);
     }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 
 use super::matching::{Matches, coded, is_written_in, literals};
+use super::missing::Notes;
 use crate::mapping::{Field, Role, Rows, Schema, Source, UNRESOLVED};
+use crate::orders::missing::Lack;
 use crate::problem::{Cause, Diagnostics};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::soql::Literal;
@@ -88,7 +90,7 @@ async fn ask_for(
 }
 
 /// Writes each Id into the reference field that it was looked up for.
-pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, diagnostics: &mut Diagnostics) {
+pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, notes: &mut Notes, diagnostics: &mut Diagnostics) {
     for Answer { field, records } in answers {
         let (entity, name) = (rows.fields[field].entity, rows.fields[field].feeds());
         let def = schema
@@ -97,7 +99,23 @@ pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, diagnostics
             .unwrap_or_else(|| FieldDef::named(name, FieldKind::Reference));
         let fed = rows.ensure(entity, &def, Source::Derived);
         for (row, code) in coded(&rows.fields[field]).collect::<Vec<_>>() {
-            match (&records[code as usize], rows.fields[fed].id(row)) {
+            let record = records[code as usize].clone().or_else(|cause| {
+                let column = &rows.fields[field];
+                let Some((object, by)) = searched(column).filter(|_| cause.code == "NOT_FOUND") else {
+                    return Err(cause);
+                };
+                let def = if by == "Id" { FieldDef::named(by, FieldKind::Id) } else { column.def.clone() };
+                let lack = Lack {
+                    object: object.into(),
+                    field: def,
+                    value: column.values.get(code).into(),
+                    was_looked_up: true,
+                    ..Lack::default()
+                };
+                let lack = notes.missing.note(lack);
+                notes.need(rows, column, row, &[lack], &cause)
+            });
+            match (&record, rows.fields[fed].id(row)) {
                 (Ok(id), None) => rows.fields[fed].set_if_blank(row, id.as_str()),
                 (Ok(id), Some(same)) if *id == same => {}
                 (Ok(id), Some(other)) => {

@@ -25,8 +25,11 @@ pub struct Matches<T> {
 
 /// A field's distinct values, for a query.
 pub fn literals(field: &Field) -> impl Iterator<Item = Literal> {
-    let searchable = field.values.iter().map(|(_, value)| value).filter(|value| value.len() <= LONGEST_VALUE);
-    searchable.map(|value| if field.def.kind.is_quoted() { Literal::text(value) } else { Literal::bare(value) })
+    literals_of(field, field.values.iter().map(|(_, value)| value))
+}
+
+pub fn literals_of<'v>(field: &Field, values: impl IntoIterator<Item = &'v str>) -> impl Iterator<Item = Literal> {
+    values.into_iter().filter(|value| value.len() <= LONGEST_VALUE).map(|value| Literal::of(field.def.kind, value))
 }
 
 impl<T: PartialEq> Matches<T> {

@@ -7,6 +7,7 @@ pub mod formers;
 pub mod health;
 mod lookups;
 mod matching;
+pub mod missing;
 mod picklists;
 mod record_types;
 mod skipped;
@@ -17,6 +18,7 @@ use futures_util::{StreamExt, stream};
 
 use crate::ledger::{Ledger, NewlyMapped, Presence};
 use crate::mapping::{CONTRACT, ORDER, Schema, Target};
+use crate::orders::missing::Creating;
 use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
@@ -24,6 +26,7 @@ use crate::reconcile::{Action, BATCH, Context, Decision, Parent, Reconciler, Whe
 use crate::salesforce::Client;
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};
+use missing::Notes;
 
 /// Describes every object that the file's targets lead to.
 pub async fn describe(client: &Client, targets: &[Target]) -> Result<Schema, Failure> {
@@ -52,6 +55,7 @@ pub struct Preflight<'a> {
     pub forest: &'a mut Forest,
     pub ledger: &'a mut Ledger,
     pub diagnostics: &'a mut Diagnostics,
+    pub creating: Creating,
     /// Units with a request of an earlier run that could still land.
     pub doubted: Vec<Rec>,
 }
@@ -77,7 +81,9 @@ impl Preflight<'_> {
         let setup =
             try_join(statuses::read(client, self.schema, settings, has_contracts), defaults::price_books(client));
         let (answers, (statuses, books)) = try_join(lookups::ask(client, &self.forest.rows), setup).await?;
-        lookups::apply(answers, self.schema, &mut self.forest.rows, self.diagnostics);
+        let creating = self.creating;
+        let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
+        lookups::apply(answers, self.schema, &mut self.forest.rows, notes, self.diagnostics);
         picklists::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
@@ -87,7 +93,9 @@ impl Preflight<'_> {
         self.apply_defaults(&statuses, &books);
         client.may_begin(1)?;
         self.check_record_types().await?;
-        entries::resolve(client, self.schema, self.forest, &books, self.diagnostics).await?;
+        let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
+        entries::resolve(client, self.schema, self.forest, &books, notes, self.diagnostics).await?;
+        self.ledger.drop_settled_needs(self.forest);
         Ok(statuses)
     }
 

@@ -71,6 +71,7 @@ impl Settler<'_> {
         let is_errand = |request: &mut Request| request.units.iter().any(|sent| sent.errand.is_some());
         let errands: Vec<Request> = requests.extract_if(.., is_errand).collect();
         let mut fates = self.settle_revisions(&errands).await?;
+        fates.extend(self.settle_supplies(&errands).await?);
         requests.iter_mut().for_each(|request| request.units.retain(|sent| sent.layout.is_some()));
         // What a reply has named is claimed first, so that no other request can take it for its own.
         requests.sort_by_key(|request| !matches!(request.progress, Progress::Done(_)));

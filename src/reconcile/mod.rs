@@ -26,6 +26,7 @@ mod reconciler;
 pub mod revised;
 pub mod roots;
 pub mod snapshot;
+pub mod supplied;
 mod table;
 mod update;
 pub mod verdicts;

@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::doubt::{self, Fate, Fates, Settler};
 use super::format_1;
-use crate::journal::{Change, Journal};
+use crate::journal::{Change, Journal, Request};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::salesforce::{ApiError, Client, Id};
@@ -28,19 +28,31 @@ pub async fn settle_run(
     settle_time: Duration,
     patience: Patience,
 ) -> Result<Fates, Failure> {
-    let mut looks = 0;
-    loop {
+    let requests = async || {
         let mut requests = journal.requests(None).await?;
         requests.retain(|request| &*request.run == run);
         format_1::fill_bare(&mut requests, [CONTRACT, ORDER].map(|entity| keys.of(entity).1));
-        let fates = Settler { client, journal, settle_time, run: None }.settle(requests).await?;
+        Ok(requests)
+    };
+    settle(Settler { client, journal, settle_time, run: None }, requests, patience).await
+}
+
+/// `requests` reads those that are still open.
+pub async fn settle(
+    settler: Settler<'_>,
+    requests: impl AsyncFn() -> Result<Vec<Request>, Failure>,
+    patience: Patience,
+) -> Result<Fates, Failure> {
+    let mut looks = 0;
+    loop {
+        let fates = settler.settle(requests().await?).await?;
         let pending =
             fates.values().filter_map(|fate| if let Fate::Pending { until, .. } = fate { Some(*until) } else { None });
         let Some(until) = pending.max().filter(|_| patience == Patience::Wait) else { return Ok(fates) };
         if looks == 0 {
-            tracing::info!("a request of run {run} can still land until {until:.0}; waiting to see what comes of it");
+            tracing::info!("a request can still land until {until:.0}; waiting to see what comes of it");
         }
-        if !client.interrupt.sleep(doubt::pause(looks, until)).await {
+        if !settler.client.interrupt.sleep(doubt::pause(looks, until)).await {
             return Err(ApiError::Interrupted.into());
         }
         looks += 1;

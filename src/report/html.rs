@@ -22,6 +22,7 @@ struct Page<'a> {
     price_notice: Option<String>,
     changes_notice: Option<String>,
     changes: Vec<[&'a str; 8]>,
+    missing_notices: Vec<String>,
     summary: &'a Summary,
     /// Where records can be opened. The practice org has no pages.
     instance: Option<&'a str>,
@@ -88,6 +89,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         price_notice: summary.price_notice(),
         changes_notice: summary.changes_notice(),
         changes: changes::lines(&outcomes.ledger.revisions).take(ROWS_SHOWN).collect(),
+        missing_notices: summary.missing_notices(),
         summary,
         instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),
         comparison: summary.comparison(),

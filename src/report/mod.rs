@@ -4,6 +4,7 @@ mod causes;
 mod changes;
 mod errors;
 mod html;
+mod missing;
 mod outcome;
 mod rows;
 mod summary;
@@ -20,7 +21,7 @@ use crate::support::files::{Readers, write_whole};
 
 const SUMMARY: &str = "summary.json";
 /// Every run against an org writes these.
-const LISTS: [&str; 1] = [changes::NAME];
+const LISTS: [&str; 2] = [changes::NAME, missing::NAME];
 
 /// The names of a run's reports.
 pub fn files(summary: &Summary) -> impl Iterator<Item = &str> {
@@ -61,6 +62,9 @@ pub fn write(folder: &Path, outcomes: &Outcomes, summary: &Summary, groups: &[Gr
         write_whole(&folder.join(name), Readers::Usual, |out| errors::write(out, outcomes, map))?;
     }
     if !summary.lists.is_empty() {
+        write_whole(&folder.join(missing::NAME), Readers::Usual, |out| {
+            missing::write(out, &summary.missing, summary.creates_missing)
+        })?;
         write_whole(&folder.join(changes::NAME), Readers::Usual, |out| {
             changes::write(out, &outcomes.ledger.revisions)
         })?;

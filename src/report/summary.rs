@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use super::changes::Changes;
-use super::{LISTS, Outcomes};
+use super::{LISTS, Outcomes, missing};
 use crate::ledger::{Presence, Status};
 use crate::mapping::reading::FileReading;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Source, TableMap};
@@ -49,6 +49,10 @@ pub struct Summary {
     pub activation: Option<Activation>,
     /// What has been updated or, where the run sends nothing, would be.
     pub changes: Changes,
+    /// The lines of `missing.csv`.
+    pub missing: Vec<missing::Line>,
+    /// Whether the run had `--create-missing`.
+    pub creates_missing: bool,
     /// What is wrong with the columns or the settings.
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
@@ -170,6 +174,7 @@ impl Summary {
         self.reading.clone_from(&forest.rows.readings);
         self.error_files = forest.rows.mapping.tables.iter().map(TableMap::errors_file).collect();
         self.lists = LISTS.iter().filter(|_| self.org.is_some()).map(|&name| name.into()).collect();
+        self.missing = missing::lines(outcomes, self.mode == "import");
         self.changes = Changes::of(&ledger.revisions);
         let mut counts = [0; Status::ALL.len()];
         outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
@@ -261,6 +266,19 @@ impl Summary {
             if is_done { "Updated" } else { "Would update" },
             self.changes.worded()?
         ))
+    }
+
+    pub fn missing_notices(&self) -> Vec<String> {
+        let counted =
+            |has: fn(&missing::Line) -> bool| missing::counted(self.missing.iter().filter(move |line| has(line)));
+        let advice = if self.creates_missing { "" } else { " --create-missing creates accounts, products and prices." };
+        let notices = [
+            counted(|line| line.id.is_some()).map(|what| format!("Created first: {what}; see missing.csv.")),
+            counted(|line| line.is_to_be_created).map(|what| format!("Would create first: {what}; see missing.csv.")),
+            counted(|line| line.id.is_none() && !line.is_to_be_created)
+                .map(|what| format!("The org lacks {what}; see missing.csv.{advice}")),
+        ];
+        notices.into_iter().flatten().collect()
     }
 
     pub fn price_notice(&self) -> Option<String> {

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::input::{Source, Table};
 use crate::mapping::{Mapping, Shelf};
 use crate::orders::keys::KeySettings;
+use crate::orders::missing::Creating;
 use crate::reconcile::Updating;
 use crate::support::files::{Readers, write_whole};
 
@@ -23,6 +24,8 @@ pub struct Inputs {
     pub activate: bool,
     #[serde(default)]
     pub updating: Option<Updating>,
+    #[serde(default)]
+    pub creating: Creating,
 }
 
 pub fn file(folder: &Path, number: usize) -> PathBuf {

@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::Run;
 use super::revert::Reverts;
 use crate::journal::{Change, Journal};
+use crate::mapping::CREATABLE;
 use crate::orders::keys::KeySettings;
 use crate::reconcile::doubt::{Fate, Fates};
 use crate::salesforce::collections::{BATCH, Collection};
@@ -29,6 +30,8 @@ pub struct Undo {
     pub changed_back: usize,
     pub already_gone: usize,
     pub left: Vec<Left>,
+    /// By object: the accounts, products and prices that the run created. Others may use them by now, so they stay.
+    pub kept: BTreeMap<Arc<str>, Vec<Id>>,
     /// The units with a write of the run whose outcome is not known. What it created cannot be deleted.
     pub unsettled: Vec<String>,
     /// The kinds of children that could not be queried. Any that there are go with their parents.
@@ -80,12 +83,17 @@ impl Undo {
         let (added, mut made): (HashSet<&Id>, _) =
             (reverts.added.iter().collect(), journal.made_by(run.id.clone()).await?);
         made.retain(|(_, record)| !added.contains(&record.id));
+        let mut kept: BTreeMap<Arc<str>, Vec<Id>> = BTreeMap::new();
+        for (_, record) in made.extract_if(.., |(_, record)| CREATABLE.contains(&&*record.sobject)) {
+            kept.entry(record.sobject).or_default().push(record.id);
+        }
         let (names, made): (Vec<String>, Vec<Created>) = made.into_iter().unzip();
         let open = || fates.iter().filter(|(_, fate)| matches!(fate, Fate::Pending { .. } | Fate::Unclear { .. }));
         let mut undo = Self {
             unsettled: open().map(|(name, _)| name.clone()).collect(),
             is_pending: open().any(|(_, fate)| matches!(fate, Fate::Pending { .. })),
             entries: made.iter().map(|record| record.id).zip(names).collect(),
+            kept,
             ..Self::default()
         };
         undo.unsettled.sort_unstable();

@@ -1,12 +1,14 @@
-//! Changing a status and deleting, up to 200 records a call. Either may happen twice without harm.
+//! Up to 200 records a call. Changing a status and deleting may happen twice without harm; creating is a [`Write`].
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Instant;
 
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
 
+use super::write::{Created, Expected, Node, Outcome, Refusal, Reply, Write};
 use super::{ApiError, Client, Id, OrgError, http};
 
 pub const BATCH: usize = 200;
@@ -28,6 +30,7 @@ type Call = (Method, String, Option<Vec<u8>>);
 #[derive(Deserialize)]
 struct Saved {
     success: bool,
+    id: Option<Id>,
     #[serde(default)]
     errors: Vec<OrgError>,
 }
@@ -103,8 +106,46 @@ impl<'a> Collection<'a> {
         if results.len() != records {
             return Err(ApiError::Unreadable(format!("{} results for {records} records", results.len())));
         }
-        let unnamed = || OrgError { code: "UNKNOWN_EXCEPTION".into(), message: String::new(), fields: None };
-        let objection = |saved: Saved| (!saved.success).then(|| OrgError::merged(saved.errors).unwrap_or_else(unnamed));
-        Ok(results.into_iter().map(objection).collect())
+        Ok(results.into_iter().map(Saved::objection).collect())
     }
+}
+
+impl Saved {
+    fn objection(self) -> Option<OrgError> {
+        let unnamed = || OrgError { code: "UNKNOWN_EXCEPTION".into(), message: String::new(), fields: None };
+        (!self.success).then(|| OrgError::merged(self.errors).unwrap_or_else(unnamed))
+    }
+}
+
+/// Each record is created or refused by itself.
+pub(super) fn encode(api: &str, records: &[Node]) -> Write {
+    let record = |node: &Node| {
+        let mut fields = node.plain_fields();
+        fields.insert("attributes".into(), json!({ "type": node.sobject }));
+        fields
+    };
+    let body = json!({ "allOrNone": false, "records": records.iter().map(record).collect::<Vec<_>>() });
+    let expected = Expected::Collection(records.iter().map(|node| node.sobject.into()).collect());
+    Write {
+        method: Method::POST,
+        path: format!("{api}/composite/sobjects"),
+        body: body.to_string().into_bytes(),
+        expected,
+    }
+}
+
+pub(super) fn decode(body: &[u8], objects: &[Arc<str>]) -> Vec<Outcome> {
+    let results = serde_json::from_slice::<Vec<Saved>>(body).ok().filter(|results| results.len() == objects.len());
+    let unclear = || Outcome::in_doubt("the reply is incomplete");
+    let outcome = |(saved, sobject): (Saved, &Arc<str>)| match (saved.id, saved.objection()) {
+        (_, Some(error)) => Outcome::Refused(Refusal::from_error(error)),
+        (Some(id), None) => {
+            Outcome::Done(Reply { created: vec![Created { id, sobject: sobject.clone(), parent: None }], whole: true })
+        }
+        (None, None) => unclear(),
+    };
+    results.map_or_else(
+        || vec![unclear(); objects.len()],
+        |results| results.into_iter().zip(objects).map(outcome).collect(),
+    )
 }

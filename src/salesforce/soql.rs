@@ -8,6 +8,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use super::describe::FieldKind;
 use super::{ApiError, Client, Id, http};
 
 /// The URI and the headers share 16,384 bytes, and a token can be a JWT of two thousand.
@@ -32,6 +33,10 @@ impl Literal {
         }
         out.push('\'');
         Self(out)
+    }
+
+    pub fn of(kind: FieldKind, value: &str) -> Self {
+        if kind.is_quoted() { Self::text(value) } else { Self::bare(value) }
     }
 
     /// A number, date or boolean. Anything that could not be one is quoted like text.

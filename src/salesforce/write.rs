@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::client::{Call, Exchange, Slot};
 use super::describe::FieldKind;
-use super::{ApiError, Client, Id, OrgError, composite, graph, place_order};
+use super::{ApiError, Client, Id, OrgError, collections, composite, graph, place_order};
 
 /// A record to create, or with `id` an existing root, and what goes below it.
 #[derive(Debug)]
@@ -58,6 +58,8 @@ pub enum Wire {
     PlaceOrder,
     /// Many new trees a call.
     Graph,
+    /// Many new records with no children a call.
+    Collection,
 }
 
 /// A call that creates or changes records. It cannot be cloned, and sending uses it up.
@@ -74,6 +76,7 @@ pub struct Write {
 pub(super) enum Expected {
     PlaceOrder { root: Option<Id>, new_records: usize },
     Graph(Vec<graph::Layout>),
+    Collection(Vec<Arc<str>>),
     Composite { subrequests: usize, additions: composite::Additions },
 }
 
@@ -211,6 +214,7 @@ impl Client {
         let api = self.path("");
         match (wire, trees) {
             (Wire::PlaceOrder, [tree]) => place_order::encode(&api, tree),
+            (Wire::Collection, _) => collections::encode(&api, trees),
             _ => graph::encode(&api, trees),
         }
     }
@@ -222,6 +226,9 @@ impl Client {
         let outcome = match (self.exchange(slot, call).await?, &write.expected) {
             (Exchange::Answered { status: 200..300, body, .. }, Expected::Graph(layouts)) => {
                 return Ok(graph::decode(&body, layouts));
+            }
+            (Exchange::Answered { status: 200..300, body, .. }, Expected::Collection(objects)) => {
+                return Ok(collections::decode(&body, objects));
             }
             (Exchange::Answered { status: 200..300, body, .. }, Expected::PlaceOrder { root, new_records }) => {
                 place_order::decode(&body, *root, *new_records)
@@ -236,7 +243,11 @@ impl Client {
             (Exchange::NeverLeft(why), _) => Outcome::Refused(Refusal::new(Reason::NoConnection, "NO_CONNECTION", why)),
             (Exchange::Lost(why), _) => Outcome::in_doubt(why),
         };
-        let Expected::Graph(layouts) = &write.expected else { return Ok(vec![outcome]) };
+        let layouts = match &write.expected {
+            Expected::Graph(layouts) => layouts,
+            Expected::Collection(objects) => return Ok(vec![outcome; objects.len()]),
+            _ => return Ok(vec![outcome]),
+        };
         // What is wrong with a graph call as a whole is no fault of its trees.
         let outcome = match outcome {
             Outcome::Refused(refusal) if refusal.reason == Reason::Content => {

@@ -12,6 +12,7 @@ use etcetera::BaseStrategy;
 pub use sources::Overrides;
 
 use crate::orders::keys::KeySettings;
+use crate::orders::missing::Creating;
 use crate::orders::statuses::StatusSettings;
 use crate::reconcile::Updating;
 use crate::salesforce::describe::is_api_name;
@@ -45,6 +46,7 @@ pub struct Settings {
     /// None without `update`.
     pub updating: Option<Updating>,
     pub max_updates: Option<usize>,
+    pub creating: Creating,
     /// Secrets are read from it only by a command that signs in.
     raw: Raw,
 }
@@ -105,6 +107,9 @@ impl Settings {
                 .flag("update")?
                 .then_some(Updating { prune: raw.flag("prune")?, reopen: raw.flag("reopen")? }),
             max_updates: raw.number("max_updates", 0..=u32::MAX as usize)?,
+            creating: raw
+                .text("create_missing")
+                .map_or(Ok(Creating::default()), |list| list.parse().map_err(Failure::new))?,
             raw,
         })
     }

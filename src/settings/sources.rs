@@ -20,7 +20,7 @@ const PREFIX: &str = "PLACEORDER_";
 /// Each of these can also be read from a file, named by the key with `_file` added.
 const SECRETS: [&str; 6] =
     ["client_secret", "refresh_token", "password", "security_token", "access_token", "sfdx_auth_url"];
-const PLAIN: [&str; 36] = [
+const PLAIN: [&str; 37] = [
     "org",
     "login_url",
     "sandbox",
@@ -57,6 +57,7 @@ const PLAIN: [&str; 36] = [
     "prune",
     "reopen",
     "max_updates",
+    "create_missing",
 ];
 
 /// What the command line says.
@@ -209,6 +210,9 @@ fn pairs(table: toml::Table, folder: &Path) -> Result<Pairs, Failure> {
             _ if !known.contains(&key) => {
                 return Err(Failure::new(format!("`{key}` is not a setting"))
                     .maybe_hint(did_you_mean(&key, known.iter().map(String::as_str))));
+            }
+            toml::Value::Array(words) if key == "create_missing" => {
+                Vec::from_iter(words.iter().map(|word| word.as_str().unwrap_or("?"))).join(",")
             }
             toml::Value::Array(_) | toml::Value::Table(_) => {
                 return Err(Failure::new(format!("`{key}` must be a single value")));

@@ -10,6 +10,7 @@ mod queue;
 mod react;
 mod request;
 pub mod sender;
+pub mod supply;
 mod update;
 
 use std::time::Duration;
@@ -116,16 +117,20 @@ impl Stop {
     }
 }
 
-/// Sends all that the ledger wants. `doubted` are units with a request of an earlier run that could still land.
+/// Sends all that the ledger wants, unless the run has a `stop` already. `doubted` are units with a request of an earlier run that could still land.
 /// `on_progress` is told of each further number of records that the org has taken.
 pub async fn run(
     reconciler: &Reconciler<'_>,
     ledger: &mut Ledger,
     options: &Options,
+    stop: Option<Stop>,
     doubted: &[Rec],
     on_progress: &dyn Fn(usize),
 ) -> Option<Stop> {
     let (forest, context) = (reconciler.forest, reconciler.context);
+    // Those that need what the org has refused to create. Any others are noted as they are refused.
+    let is_rejected = |ledger: &Ledger, unit| ledger.obstacle(unit).is_some_and(|it| it.status == Status::Rejected);
+    reconciler.note_left_out(ledger, forest.units().filter(|&unit| is_rejected(ledger, unit)));
     let bad_orders = ledger.bad_orders(forest, forest.units());
     let mut refusals = Refusals::default();
     // An order that an earlier run got in shows as well as one of this run that the org does not refuse them all.
@@ -158,7 +163,7 @@ pub async fn run(
         bad_orders,
         refusals,
         uncounted_refusals: 0,
-        stop: None,
+        stop,
         halt: Interrupt::default(),
         on_progress,
     };
@@ -175,8 +180,7 @@ pub async fn run(
             forest.members(unit).for_each(|rec| ledger.set_presence(rec, Presence::InDoubt));
         }
     }
-    let is_noted = |&unit: &Rec| ledger.obstacle(unit).is_some_and(|obstacle| obstacle.status == Status::Rejected);
-    reconciler.note_left_out(ledger, forest.units().filter(|unit| !is_noted(unit)));
+    reconciler.note_left_out(ledger, forest.units().filter(|&unit| !is_rejected(ledger, unit)));
     context.journal.flush().await.err().map(Stop::Early).or(stop)
 }
 

@@ -20,6 +20,7 @@ mod journal;
 mod lookups;
 mod mapping_rules;
 mod misreads;
+mod missing;
 mod network;
 mod pack;
 mod picklists;

@@ -7,7 +7,7 @@ fn the_reports_have_the_promised_columns_and_counts() {
     let mut world = World::plain();
     let ran = world.import(sample("mistakes.csv"), "").exits(1);
     assert!(world.read("out/report.csv").starts_with("file,row,status,contract_key,order_key,contract_id,order_id,order_item_id,child_ids,error_code,column,message\n"));
-    let rows = json!({ "created": 1, "exists": 0, "valid": 0, "skipped": 0, "invalid": 5, "held": 1, "rejected": 0, "conflict": 0, "unknown": 0, "pending": 0 });
+    let rows = json!({ "created": 1, "updated": 0, "exists": 0, "valid": 0, "skipped": 0, "invalid": 5, "held": 1, "rejected": 0, "conflict": 0, "unknown": 0, "pending": 0 });
     assert_eq!(
         [&ran.summary["rows"], &ran.summary["exit_code"], &ran.summary["api_calls"]],
         [&rows, &json!(1), &json!(world.org.stat("calls"))]
