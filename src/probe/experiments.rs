@@ -10,12 +10,12 @@ use crate::salesforce::describe::FieldKind;
 use crate::salesforce::filter::Filter;
 use crate::salesforce::graph::{FIRST_API_VERSION, MAX_GRAPHS, MAX_NODES};
 use crate::salesforce::soql::Literal;
-use crate::salesforce::write::{Node, Outcome, Reason, Wire};
+use crate::salesforce::write::{Node, Outcome, Reason, Wire, Write};
 use crate::salesforce::{ApiError, Client, Id, MAX_RECORDS};
 use crate::support::interrupt::Interrupt;
 
 /// The codes by which an org's own setup refuses the probe's plain records.
-const OWN_RULES: [&str; 6] = [
+pub const OWN_RULES: [&str; 6] = [
     "FIELD_CUSTOM_VALIDATION_EXCEPTION",
     "REQUIRED_FIELD_MISSING",
     "CANNOT_INSERT_UPDATE_ACTIVATE_ENTITY",
@@ -72,10 +72,15 @@ impl Lab<'_> {
         if let Some((order, key)) = order {
             self.try_reading(order, &key).await?;
             self.try_a_refusal().await?;
+            self.try_updates(order).await?;
+            self.try_prices().await?;
             self.try_sizes().await?;
             return self.try_graphs().await;
         }
-        self.note("Reading, refusals, sizes and graphs", Answer::NotTried("no order could be created".into()));
+        self.note(
+            "Reading, refusals, updates, prices, sizes and graphs",
+            Answer::NotTried("no order could be created".into()),
+        );
         Ok(())
     }
 
@@ -207,20 +212,25 @@ impl Lab<'_> {
     }
 
     async fn send(&self, wire: Wire, trees: Vec<Node<'_>>) -> Result<Trial, ApiError> {
+        let before = self.count().await?;
+        let outcomes = self.write(|| Some(self.client.encode(wire, &trees))).await?;
+        let after = self.count().await?;
+        Ok(Trial { outcomes, gained: std::array::from_fn(|at| after[at].saturating_sub(before[at])) })
+    }
+
+    pub(super) async fn write(&self, encode: impl Fn() -> Option<Write>) -> Result<Vec<Outcome>, ApiError> {
         if self.stop.is_set() {
             return Err(ApiError::Interrupted);
         }
-        let before = self.count().await?;
         let mut outcomes = Vec::new();
         // A token that has run out is renewed by the first try.
-        for _ in 0..2 {
-            outcomes = self.client.send(self.client.slot().await?, self.client.encode(wire, &trees)).await?;
+        for write in std::iter::from_fn(encode).take(2) {
+            outcomes = self.client.send(self.client.slot().await?, write).await?;
             if !matches!(outcomes.first(), Some(Outcome::Refused(refusal)) if refusal.reason == Reason::Token) {
                 break;
             }
         }
-        let after = self.count().await?;
-        Ok(Trial { outcomes, gained: std::array::from_fn(|at| after[at].saturating_sub(before[at])) })
+        Ok(outcomes)
     }
 
     /// Lines count only if they are of the probe's product, since a trigger may add others.
@@ -232,7 +242,7 @@ impl Lab<'_> {
         Ok([count("Contract WHERE ").await?, count("Order WHERE ").await?, count(&lines).await?])
     }
 
-    fn note(&mut self, subject: &'static str, answer: Answer) {
+    pub(super) fn note(&mut self, subject: &'static str, answer: Answer) {
         self.findings.push(Finding { subject, answer });
     }
 

@@ -2,6 +2,7 @@
 //!
 //! What it finds is meant to be passed on, so a finding holds our own words and the org's error codes, and nothing else.
 
+mod changes;
 mod experiments;
 mod samples;
 mod scratch;
@@ -16,7 +17,7 @@ use experiments::Lab;
 use samples::{Materials, Samples};
 
 /// More than a probe takes, so that the reserve never keeps it from cleaning up.
-const CALLS: u64 = 120;
+const CALLS: u64 = 150;
 
 pub struct Finding {
     pub subject: &'static str,

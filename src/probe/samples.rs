@@ -18,7 +18,9 @@ pub const PRICE: &str = "1.005";
 pub struct Materials {
     pub entry: Id,
     book: Id,
-    currency: Option<String>,
+    pub currency: Option<String>,
+    /// Of orders, where that is settled.
+    pub activated: Option<String>,
     /// Of contracts and of orders.
     drafts: [String; 2],
     today: String,
@@ -31,6 +33,10 @@ pub struct Samples {
 }
 
 impl Materials {
+    pub fn draft_of_orders(&self) -> &str {
+        &self.drafts[ORDER]
+    }
+
     pub async fn gather(client: &Client, keys: &KeySettings, settings: &[StatusSettings; 2]) -> Result<Self, Failure> {
         let mut schema = Schema::of_org();
         for object in ["Contract", "Order"] {
@@ -48,6 +54,7 @@ impl Materials {
             entry: entry.id()?,
             book: entry.reference("Pricebook2Id").ok_or_else(no_price)?,
             currency: (!currency.is_empty()).then(|| entry.text("CurrencyIsoCode").into()),
+            activated: orders.for_activated().ok().map(Into::into),
             drafts: [contracts.for_new()?.into(), orders.for_new()?.into()],
             today: jiff::Timestamp::now().strftime("%Y-%m-%d").to_string(),
             key_field: keys.field(ORDER, &schema)?.map(|field| field.name).unwrap_or_default(),

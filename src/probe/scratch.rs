@@ -1,4 +1,4 @@
-//! The account below which the probe makes all its records.
+//! The account below which the probe makes its orders, and its one product.
 
 use serde_json::json;
 
@@ -9,33 +9,38 @@ use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 
 /// Always the same, so that the next probe finds what a killed one has left.
-const ACCOUNT_NAME: &str = "placeorder probe (safe to delete)";
+pub const NAME: &str = "placeorder probe (safe to delete)";
 
 pub async fn create_account(client: &Client) -> Result<Id, Failure> {
-    client.create("Account", &json!({ "Name": ACCOUNT_NAME })).await.map_err(|error| {
+    client.create("Account", &json!({ "Name": NAME })).await.map_err(|error| {
         let failure = without_data(error);
         Failure { message: format!("cannot create the probe's account: {failure}"), ..failure }
             .hint("this user needs Create and Delete on Account, and an account must need no more than a name")
     })
 }
 
-/// Deletes this user's probe accounts, after their orders and contracts.
+/// Deletes this user's probe accounts, after their orders and contracts, and its probe products.
 pub async fn clean(client: &Client) -> Result<(), Failure> {
     delete_all(client).await.map_err(|error| {
         let failure = without_data(error);
-        Failure { message: format!("cannot delete the probe's records: {failure}"), ..failure }
-            .hint(format!("run the probe again, or delete the account `{ACCOUNT_NAME}` with its orders and contracts"))
+        Failure { message: format!("cannot delete the probe's records: {failure}"), ..failure }.hint(format!(
+            "run the probe again, or delete the product and the account `{NAME}`, with its orders and contracts"
+        ))
     })
 }
 
 async fn delete_all(client: &Client) -> Result<(), ApiError> {
-    let (name, user) = (Literal::text(ACCOUNT_NAME), Literal::from(client.identity().user));
-    let accounts =
-        client.query(&format!("SELECT Id FROM Account WHERE Name = {name} AND CreatedById = {user}")).await?;
-    let accounts: Vec<Id> = accounts.iter().map(Record::id).collect::<Result<_, _>>()?;
-    for (object, field) in [("Order", "AccountId"), ("Contract", "AccountId"), ("Account", "Id")] {
+    let (name, user) = (Literal::text(NAME), Literal::from(client.identity().user));
+    let own = async |object: &str| {
+        let records =
+            client.query(&format!("SELECT Id FROM {object} WHERE Name = {name} AND CreatedById = {user}")).await?;
+        records.iter().map(Record::id).collect::<Result<Vec<Id>, _>>()
+    };
+    let (accounts, products) = (own("Account").await?, own("Product2").await?);
+    let of_accounts = [("Order", "AccountId"), ("Contract", "AccountId"), ("Account", "Id")].map(|it| (it, &accounts));
+    for ((object, field), parents) in of_accounts.into_iter().chain([(("Product2", "Id"), &products)]) {
         let head = format!("SELECT Id FROM {object} WHERE {field}");
-        let ids = client.query_in(&head, accounts.iter().copied(), |record| record.id()).await?;
+        let ids = client.query_in(&head, parents.iter().copied(), |record| record.id()).await?;
         match Collection::new(client).delete(&ids).await?.into_iter().flatten().next() {
             Some(error) if error.passes() => return Err(ApiError::PutOff(error)),
             Some(error) => return Err(ApiError::Refused { status: 200, error }),

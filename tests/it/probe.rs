@@ -5,16 +5,20 @@ use crate::harness::*;
 #[track_caller]
 fn is_as_it_was(world: &World) {
     world.org.calm();
-    assert_eq!(["Contract", "Order", "OrderItem", "Account"].map(|object| world.org.count(object)), [0, 0, 0, 4]);
+    assert_eq!(
+        ["Contract", "Order", "OrderItem", "Account", "Product2", "PricebookEntry"]
+            .map(|object| world.org.count(object)),
+        [0, 0, 0, 4, 5, 9]
+    );
 }
 
 #[test]
 fn the_practice_org_confirms_each_assumption() {
     let world = World::new(json!({ "multi_currency": true, "draft_status": "New", "trigger_adds_product": "LOCK-1" }));
     let ran = world.run("doctor --probe").exits(0).says("refused with LIMIT_EXCEEDED").says("rounded half up");
-    assert_eq!(ran.stdout.lines().filter(|line| line.starts_with("confirmed")).count(), 10, "{ran}");
+    assert_eq!(ran.stdout.lines().filter(|line| line.starts_with("confirmed")).count(), 16, "{ran}");
     assert!(
-        !ran.stdout.contains("? no") && world.org.stat("calls") < 120 && world.org.stat("largest_write") == 2001,
+        !ran.stdout.contains("? no") && world.org.stat("calls") < 150 && world.org.stat("largest_write") == 2001,
         "{ran}"
     );
     is_as_it_was(&world);
@@ -31,6 +35,8 @@ fn an_org_that_differs_is_told_apart() {
             1,
             "NOT CONFIRMED  A PATCH adds lines",
         ),
+        (json!({ "no_composite": true }), 1, "NOT CONFIRMED  One Composite call"),
+        (json!({ "selling_models": true }), 1, "NOT CONFIRMED  A second price"),
         (json!({ "refusal_leaves_root": true }), 0, "take the whole request back? no"),
         (json!({ "root_is_not_counted": true }), 0, "2001 records? it was taken"),
         (json!({ "keeps_all_decimals": true }), 0, "third decimal? it is kept"),
