@@ -35,6 +35,7 @@ mod simulation;
 mod statuses;
 mod tables;
 mod undo_updates;
+mod update_simulation;
 mod updates;
 mod validation;
 mod workbooks;
