@@ -65,7 +65,7 @@ fn a_dry_run_makes_no_journal_and_changes_none() {
 /// `tests/stored/` holds a state folder for each set of formats. None of them is ever changed.
 #[test]
 fn every_stored_state_folder_opens_whole() {
-    for folder in ["formats-1", "formats-2"] {
+    for folder in ["formats-1", "formats-2", "formats-3"] {
         let desk = stored(folder);
         let first = text(&serde_json::from_str::<Value>(&desk.run("runs --json").stdout).unwrap()[0]["run"]);
         let original = desk.run(&format!("report {first} --report-dir out")).exits(0).all("created");
@@ -79,6 +79,21 @@ fn every_stored_state_folder_opens_whole() {
         // The org that was signed in to is gone, but the sign-in is read and its host is tried.
         desk.run("logout").exits(75).says("cannot reach http://127.0.0.1:9");
     }
+}
+
+/// One run has updated and created a product, and the last was killed during its update.
+#[test]
+fn format_3_keeps_its_updates_and_one_that_is_in_doubt() {
+    let desk = stored("formats-3");
+    let runs: Vec<Value> = serde_json::from_str(&desk.run("runs --json").stdout).unwrap();
+    assert_eq!(
+        desk.run("import update-in-doubt.csv --org practice --update").exits(0).all("exists").summary["writes"],
+        0
+    );
+    for run in runs.iter().rev().take(2) {
+        desk.run(&format!("undo {} --yes", text(&run["run"]))).exits(0).says("Took back 1 update");
+    }
+    desk.run("import before.csv --org practice").exits(0).all("exists");
 }
 
 /// Verdicts not yet acted on, lines by an order's Id, and two killed runs. A trigger halved every price.
