@@ -16,7 +16,7 @@ use crate::runs::Run;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
 use crate::settings::Settings;
-use crate::submit::Stop;
+use crate::submit::{self, Stop};
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::thousands;
@@ -71,7 +71,7 @@ impl Conclusion {
         let reading_back = if totals.records == 0 {
             0
         } else {
-            totals.records.div_ceil(IDS_PER_QUERY) * 3 / 2 + 1 + 2 * totals.patches + 4 * totals.updates.div_ceil(BATCH)
+            totals.records.div_ceil(submit::READ_BACK_RECORDS) + 2 * totals.patches + 4 * totals.updates.div_ceil(BATCH)
         };
         let activating = if activate {
             2 + totals.units.div_ceil(collections::BATCH) + totals.units.div_ceil(IDS_PER_QUERY)

@@ -1,5 +1,6 @@
 //! Whether an org and its user are set up for imports, whatever the file.
 
+use futures_util::future::try_join_all;
 use serde::Deserialize;
 
 use super::access::{
@@ -50,9 +51,9 @@ pub async fn examine(
         return Ok(());
     }
     let mut schema = Schema::of_org();
-    for object in WRITTEN.into_iter().chain(READ) {
-        schema.insert(object, client.describe(object).await?);
-    }
+    let objects = || WRITTEN.into_iter().chain(READ);
+    let describes = try_join_all(objects().map(|object| client.describe(object))).await?;
+    objects().zip(describes).for_each(|(object, describe)| schema.insert(object, describe));
     if integration_licence(client, &schema).await?.is_some_and(|health| add("licence", health))
         || add("Orders", orders(&schema))
     {

@@ -1,7 +1,9 @@
 //! Reading the records that a reply named, to learn which row each one is.
 
-use foldhash::HashMap;
-use futures_util::future::try_join_all;
+use std::collections::BTreeSet;
+
+use foldhash::{HashMap, HashSet};
+use futures_util::future::{try_join, try_join_all};
 
 use super::decision::Placed;
 use super::landing::{Candidates, Landing};
@@ -38,12 +40,22 @@ pub struct ReadBack {
 impl Reconciler<'_> {
     /// For each part what it made, or None where the records read do not account for it and a full look must.
     pub async fn read_back(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
-        let fetches = self.view.to_send.shapes.iter().map(|shape| {
-            let created = landed.iter().flat_map(|landed| &landed.reply.created);
-            shape.fetch_by_id(
-                self.context.client,
-                created.filter(|record| record.sobject == shape.sobject).map(|record| record.id),
-            )
+        let created = || landed.iter().flat_map(|landed| &landed.reply.created);
+        let is_new: HashSet<Id> = created().map(|record| record.id).collect();
+        let (client, shapes) = (self.context.client, &self.view.to_send.shapes);
+        let fetches = Entity::all(shapes).map(async |entity| {
+            // A query can name far more lines by their new orders than by their own Ids.
+            let (shape, mut parents, mut ids) = (&shapes[entity], BTreeSet::new(), Vec::new());
+            for record in created().filter(|record| record.sobject == shape.sobject) {
+                match record.parent.filter(|parent| !entity.is_unit() && is_new.contains(parent)) {
+                    Some(parent) => drop(parents.insert(parent)),
+                    None => ids.push(record.id),
+                }
+            }
+            let (below, mut by_id) =
+                try_join(shape.fetch(client, &shape.parent_field, parents), shape.fetch_by_id(client, ids)).await?;
+            by_id.extend(below.into_iter().map(|found| (found.id, found)));
+            Ok::<_, ApiError>(by_id)
         });
         let mut fetched = try_join_all(fetches).await?;
         Ok(landed.iter().map(|landed| self.account_for(landed, &mut fetched)).collect())

@@ -12,6 +12,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::auth::{Identity, Session, Token};
 use super::http::{self, Origin};
+use super::reads::SharedReads;
 use super::soql::SlowFields;
 use super::usage::Usage;
 use super::{ApiError, Id, OrgError};
@@ -37,6 +38,7 @@ pub struct Client {
     clock_offset: AtomicI64,
     warned_of_version: AtomicBool,
     pub(super) slow_fields: SlowFields,
+    pub(super) shared_reads: SharedReads,
 }
 
 /// The right to have one call in flight, with the token that it will carry.
@@ -50,6 +52,7 @@ pub(super) struct Call<'a> {
     /// From the host's root.
     pub path: &'a str,
     pub body: Option<Vec<u8>>,
+    pub is_write: bool,
 }
 
 /// How one try of a call ended.
@@ -77,6 +80,7 @@ impl Client {
             clock_offset: AtomicI64::new(0),
             warned_of_version: AtomicBool::new(false),
             slow_fields: SlowFields::default(),
+            shared_reads: SharedReads::default(),
         }
     }
 
@@ -141,7 +145,8 @@ impl Client {
         }
         let path = self.path(&format!("/sobjects/{object}"));
         loop {
-            let call = Call { method: Method::POST, path: &path, body: Some(fields.to_string().into_bytes()) };
+            let call =
+                Call { method: Method::POST, path: &path, body: Some(fields.to_string().into_bytes()), is_write: true };
             return match self.exchange(self.slot().await?, call).await? {
                 Exchange::TokenRenewed => continue,
                 Exchange::NeverLeft(why) | Exchange::Lost(why) => Err(ApiError::Outage(why)),
@@ -163,7 +168,7 @@ impl Client {
         let mut first_failure = None;
         let mut failures = 0;
         loop {
-            let call = Call { method: method.clone(), path, body: body.clone() };
+            let call = Call { method: method.clone(), path, body: body.clone(), is_write: method != Method::GET };
             let (why, retry_after) = match self.exchange(self.slot().await?, call).await? {
                 Exchange::TokenRenewed => continue,
                 Exchange::NeverLeft(why) | Exchange::Lost(why) => (why, None),
@@ -206,12 +211,11 @@ impl Client {
         let status = response.status().as_u16();
         let resource = call.path.split('?').next().unwrap_or_default();
         tracing::debug!("{} {resource}: {status} after {:.0?}", call.method, began.elapsed());
-        let is_write = call.method != Method::GET;
         if status == 401 {
-            self.session.renew(&slot.token, is_write).await?;
+            self.session.renew(&slot.token, call.is_write).await?;
             return Ok(Exchange::TokenRenewed);
         }
-        self.session.note_accepted(is_write);
+        self.session.note_accepted(call.is_write);
         let retry_after = http::retry_after(response.headers());
         Ok(match response.bytes().await {
             Ok(body) => Exchange::Answered { status, body: body.into(), retry_after },
@@ -236,13 +240,13 @@ impl Client {
     }
 }
 
-async fn parse<T: DeserializeOwned + Send + 'static>(body: Vec<u8>) -> Result<T, String> {
+pub(super) async fn parse<T: DeserializeOwned + Send + 'static>(body: Vec<u8>) -> Result<T, String> {
     let parsed = tokio::task::spawn_blocking(move || serde_json::from_slice(&body)).await;
     parsed.map_err(|error| error.to_string())?.map_err(|error| error.to_string())
 }
 
 /// Why an unsuccessful read is worth another try, or the error that says it is not.
-fn passing_reason(status: u16, body: &[u8]) -> Result<String, ApiError> {
+pub(super) fn passing_reason(status: u16, body: &[u8]) -> Result<String, ApiError> {
     let passing = status >= 500 || matches!(status, 408 | 429);
     match OrgError::from_reply(body) {
         Some(error) if error.is_daily_limit() => Err(ApiError::AllowanceSpent),

@@ -237,7 +237,7 @@ pub fn is_api_name(name: &str) -> bool {
 impl Client {
     /// `None` where the org has no such object, or hides it from this user.
     pub async fn describe(&self, object: &str) -> Result<Option<Describe>, ApiError> {
-        match self.get(&self.path(&format!("/sobjects/{}/describe", super::http::encode(object)))).await {
+        match self.read(&self.path(&format!("/sobjects/{}/describe", super::http::encode(object)))).await {
             Err(error) if error.is_not_found() => Ok(None),
             other => other.map(Some),
         }

@@ -12,6 +12,7 @@ pub mod graph;
 pub mod http;
 mod id;
 mod place_order;
+mod reads;
 pub mod soql;
 mod usage;
 pub mod write;

@@ -139,7 +139,7 @@ impl Client {
 
     /// The result of a `SELECT COUNT()`.
     pub async fn count(&self, soql: &str) -> Result<usize, ApiError> {
-        Ok(self.get::<Page>(&self.query_path(soql)).await?.total_size)
+        Ok(self.read::<Page>(&self.query_path(soql)).await?.total_size)
     }
 
     /// Runs `{head} IN (values)` in as many queries as the URI limit asks for, side by side.
@@ -208,7 +208,7 @@ impl Client {
         let mut kept = Vec::new();
         let mut path = self.query_path(soql);
         loop {
-            let page: Page = self.get(&path).await?;
+            let page: Page = self.read(&path).await?;
             for record in page.records {
                 let record =
                     serde_json::from_str(record.get()).map_err(|error| ApiError::Unreadable(error.to_string()))?;

@@ -222,7 +222,7 @@ impl Client {
     /// Sends `write` once, and tells what became of each of its trees. An error means that nothing was written.
     pub async fn send(&self, slot: Slot<'_>, write: Write) -> Result<Vec<Outcome>, ApiError> {
         self.usage_mut().writes += 1;
-        let call = Call { method: write.method, path: &write.path, body: Some(write.body) };
+        let call = Call { method: write.method, path: &write.path, body: Some(write.body), is_write: true };
         let outcome = match (self.exchange(slot, call).await?, &write.expected) {
             (Exchange::Answered { status: 200..300, body, .. }, Expected::Graph(layouts)) => {
                 return Ok(graph::decode(&body, layouts));

@@ -39,8 +39,9 @@ use pace::Pace;
 use queue::Queue;
 use request::Request;
 
-/// Created records are read back once there are about this many, or sooner where a job waits for them.
-const READ_BACK_RECORDS: usize = 4 * IDS_PER_QUERY;
+/// Created records are read back once there are about this many, or sooner where a job waits for them. For orders of
+/// three lines, that is four queries in one call.
+pub const READ_BACK_RECORDS: usize = 7 * IDS_PER_QUERY + 200;
 /// With this many unread, no more are created.
 const MOST_UNREAD_RECORDS: usize = 40_000;
 

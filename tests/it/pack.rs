@@ -90,3 +90,16 @@ fn a_call_that_is_refused_as_a_whole_rejects_none_of_its_trees() {
         },
     );
 }
+
+#[test]
+fn reads_share_their_calls_unless_the_org_refuses_that() {
+    side_by_side([(4, "", 9), (1000, "--pack", 19)], |(count, flags, calls)| {
+        let taken = [false, true].map(|is_refused| {
+            let world = World::new(json!({ "no_composite": is_refused }));
+            let ran = world.import(orders(count, 3), flags).exits(0).all("created");
+            assert_eq!(ran.summary["api_calls"], world.org.stat("calls"));
+            world.org.stat("calls")
+        });
+        assert!(taken[0] == calls && taken[1] > calls + 5, "{taken:?}");
+    });
+}

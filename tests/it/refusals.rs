@@ -176,7 +176,9 @@ fn a_lasting_outage_ends_with_75_and_the_next_run_finishes() {
     side_by_side(
         [("busy", "write"), ("unavailable", "write"), ("row-lock", "write"), ("unavailable", "read")],
         |(kind, on)| {
-            let mut world = World::new(json!({ "faults": [{ "kind": kind, "on": on, "after": 5 }] }));
+            let mut world = World::new(
+                json!({ "faults": [{ "kind": kind, "on": on, "after": if on == "read" { 2 } else { 5 } }] }),
+            );
             let ran = world.set("RETRY_TIME", 1).import(orders(200, 1), "").exits(75).says("not answering");
             assert_eq!(ran.count("created") + ran.count("unknown") + ran.count("pending"), 200);
             assert!(world.org.stat("writes") < 60, "{}", world.org.stats());

@@ -91,7 +91,7 @@ fn jwt_bearer_and_client_assertion() {
 #[test]
 fn a_rotated_refresh_token_is_saved_and_preferred_by_the_next_run() {
     side_by_side(["REFRESH_TOKEN", "SFDX_AUTH_URL"], |setting| {
-        let mut world = World::new(json!({ "rotate_refresh_tokens": true, "token_calls": 8 }));
+        let mut world = World::new(json!({ "rotate_refresh_tokens": true, "token_calls": 4 }));
         let url = format!("force://practice::practice-refresh-token@{}", world.org.url);
         world.set(setting, if setting == "REFRESH_TOKEN" { "practice-refresh-token" } else { &url });
         imports(&world);

@@ -1,0 +1,134 @@
+//! Queries and describes that are wanted at the same moment share one Composite call.
+//!
+//! Callers do not know of this. Whatever goes wrong with the shared call, each read is then made by itself.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use reqwest::Method;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::json;
+use serde_json::value::RawValue;
+use tokio::sync::oneshot;
+
+use super::client::{Call, Exchange, parse, passing_reason};
+use super::composite::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
+use super::{ApiError, Client};
+
+#[derive(Default)]
+pub(super) struct SharedReads {
+    waiting: Mutex<Vec<Read>>,
+    /// The org does not take such calls.
+    is_refused: AtomicBool,
+}
+
+struct Read {
+    path: String,
+    /// It is dropped where the reader is to make its own call.
+    reply: oneshot::Sender<Result<Vec<u8>, ApiError>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Answers {
+    composite_response: Vec<Answer>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Answer {
+    reference_id: String,
+    http_status_code: u16,
+    body: Box<RawValue>,
+}
+
+impl SharedReads {
+    fn waiting(&self) -> MutexGuard<'_, Vec<Read>> {
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A read of this path, if one still waits, and as many others as a call can hold.
+    fn take_with(&self, path: &str) -> Vec<Read> {
+        let mut waiting = self.waiting();
+        waiting.retain(|read| !read.reply.is_closed());
+        let Some(own) = waiting.iter().position(|read| read.path == path) else { return Vec::new() };
+        let (mut reads, mut queries) = (0, 0);
+        waiting[..=own].rotate_right(1);
+        let has_room = |read: &mut Read| {
+            let is_query = usize::from(!read.path.ends_with("/describe"));
+            let fits = reads < MAX_SUBREQUESTS && queries + is_query <= MAX_COLLECTIONS;
+            (reads, queries) = if fits { (reads + 1, queries + is_query) } else { (reads, queries) };
+            fits
+        };
+        waiting.extract_if(.., has_room).collect()
+    }
+}
+
+impl Client {
+    /// As [`Client::get`], for a query or a describe.
+    pub(super) async fn read<T: DeserializeOwned + Send + 'static>(&self, path: &str) -> Result<T, ApiError> {
+        let shared = &self.shared_reads;
+        if !shared.is_refused.load(Ordering::Relaxed) {
+            let (reply, answer) = oneshot::channel();
+            shared.waiting().push(Read { path: path.into(), reply });
+            // The reads that are begun beside this one get their turn to join it.
+            tokio::task::yield_now().await;
+            self.read_together(shared.take_with(path)).await;
+            if let Ok(body) = answer.await
+                && let Ok(parsed) = parse(body?).await
+            {
+                return Ok(parsed);
+            }
+        }
+        self.get(path).await
+    }
+
+    async fn read_together(&self, reads: Vec<Read>) {
+        if reads.len() < 2 {
+            return;
+        }
+        let mut answers = match self.ask_for(&reads).await {
+            Ok(answers) => answers,
+            Err(error) => return reads.into_iter().for_each(|read| drop(read.reply.send(Err(error.clone())))),
+        };
+        for (at, read) in reads.into_iter().enumerate() {
+            let Some(own) = answers.iter().position(|answer| answer.reference_id == format!("r{at}")) else { continue };
+            let Answer { http_status_code: status, body, .. } = answers.swap_remove(own);
+            let body = Box::<str>::from(body).into_boxed_bytes().into_vec();
+            let result = if status < 300 { Some(Ok(body)) } else { passing_reason(status, &body).err().map(Err) };
+            let is_its_own = |result: &Result<_, ApiError>| !matches!(result, Err(ApiError::Refused { error, .. }) if error.is_for_anothers_failure());
+            result.filter(is_its_own).map(|result| read.reply.send(result));
+        }
+    }
+
+    /// One try. There are no answers where that has failed in a way that single reads may not.
+    async fn ask_for(&self, reads: &[Read]) -> Result<Vec<Answer>, ApiError> {
+        let subrequest =
+            |(at, read): (usize, &Read)| json!({ "method": "GET", "url": read.path, "referenceId": format!("r{at}") });
+        let body = json!({ "allOrNone": false, "compositeRequest": reads.iter().enumerate().map(subrequest).collect::<Vec<_>>() });
+        let path = self.path("/composite");
+        loop {
+            let call =
+                Call { method: Method::POST, path: &path, body: Some(body.to_string().into_bytes()), is_write: false };
+            return Ok(match self.exchange(self.slot().await?, call).await? {
+                Exchange::TokenRenewed => continue,
+                Exchange::Answered { status: 200..300, body, .. } => {
+                    parse(body).await.map(|all: Answers| all.composite_response).unwrap_or_default()
+                }
+                Exchange::Answered { status, body, retry_after } => {
+                    match (passing_reason(status, &body), retry_after) {
+                        (Err(ApiError::Refused { .. }), _) => {
+                            self.shared_reads.is_refused.store(true, Ordering::Relaxed)
+                        }
+                        (Err(error), _) => return Err(error),
+                        (Ok(why), Some(wait)) if wait > self.options.retry_time => return Err(ApiError::Outage(why)),
+                        (Ok(_), wait) => drop(self.interrupt.sleep(wait.unwrap_or_default()).await),
+                    }
+                    Vec::new()
+                }
+                Exchange::NeverLeft(_) | Exchange::Lost(_) => Vec::new(),
+            });
+        }
+    }
+}
