@@ -69,6 +69,8 @@ pub struct Ledger {
     pub refused_before: HashMap<Rec, Refused>,
     /// By unit, the imported records that the org no longer has.
     pub deleted: HashMap<Rec, Vec<Id>>,
+    /// By unit that is left out, a digest of what the org holds of it.
+    pub held: HashMap<Rec, String>,
     pub newly_mapped: NewlyMapped,
     /// The rows of orders that the mapping skips and the org has, each with that order.
     pub skipped_in_org: HashMap<Row, Id>,

@@ -114,6 +114,9 @@ pub struct Review {
     /// The records that had been deleted by then. A verdict says nothing of a later deletion. None in format 1.
     #[serde(default)]
     pub deleted: Option<Vec<Id>>,
+    /// A digest of what the org held then. `--overwrite` says nothing of a later edit.
+    #[serde(default)]
+    pub held: Option<String>,
     /// A review and its verdict hold only for these rows.
     pub rows: Fingerprint,
     /// For a contract: the names of its orders.

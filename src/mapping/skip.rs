@@ -5,7 +5,8 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::cells::{Notes, Reader};
-use super::entity::{CONTRACT, ORDER};
+use super::entity::{CONTRACT, LINE, ORDER};
+use super::file::Per;
 use super::formula::Formula;
 use super::rows::Rows;
 use crate::problem::{Diagnostics, Row};
@@ -98,5 +99,38 @@ pub fn lost_values(rows: &Rows) -> Vec<String> {
             warnings.extend(rows.warning(&lost, noun, &format!("whose {} stands only in a skipped row", field.target)));
         }
     }
+    warnings.extend(rows.warning(&lost_extras(rows), "order", "whose extra line stands only in a skipped row"));
     warnings
+}
+
+/// The skipped rows with an amount for an extra line that their order, which is read, does not get.
+fn lost_extras(rows: &Rows) -> Vec<Row> {
+    let (order_of, mut lost) = (rows.order_names(), Vec::new());
+    let of_orders = rows.blocks().filter(|&block| rows.extra(block).is_some_and(|extra| extra.per == Per::Order));
+    for block in of_orders.filter(|&block| rows.tables[rows.table_in(block)].has_skipped()) {
+        let table = rows.table_in(block);
+        let supplies = rows.feeding(LINE, "UnitPrice").filter_map(|field| field.supply(block));
+        let columns: Vec<usize> = supplies.flat_map(|supply| supply.inputs()).copied().collect();
+        let is_an_amount = |row: Row, at: usize| {
+            rows.tables[table].columns[at].text(rows.locate(row).1).contains(|c| ('1'..='9').contains(&c))
+        };
+        let skipped = rows
+            .rows_of(table)
+            .filter(|&row| rows.why_skipped(row).is_some() && columns.iter().any(|&at| is_an_amount(row, at)));
+        let mut suspects: HashMap<_, (Row, bool)> =
+            skipped.filter_map(|row| Some((order_of(row)?, (row, false)))).collect();
+        for row in rows
+            .rows_of(table)
+            .take_while(|_| !suspects.is_empty())
+            .filter(|&row| rows.why_skipped(row).is_none())
+            .collect::<Vec<_>>()
+        {
+            order_of(row).map(|order| suspects.entry(order).and_modify(|(_, is_read)| *is_read = true));
+        }
+        for order in rows.rows_of(block).filter_map(|extra| order_of(rows.origin(extra))) {
+            suspects.remove(&order);
+        }
+        lost.extend(suspects.into_values().filter(|(_, is_read)| *is_read).map(|(row, _)| row));
+    }
+    lost
 }

@@ -15,6 +15,12 @@ use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::text::quoted;
 
+const STAND_IN: &str = "zzzzz";
+
+pub fn is_a_stand_in(id: &str) -> bool {
+    id.get(3..).is_some_and(|rest| rest.starts_with(STAND_IN))
+}
+
 /// What `--create-missing` allows.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Creating {
@@ -176,11 +182,16 @@ impl Missing {
         at
     }
 
+    /// Whether an account or a product is sought by this value, given in lower case.
+    pub fn has(&self, object: &str, field: &str, value: &str) -> bool {
+        self.positions.contains_key(&format!("{object}.{field}:{value}"))
+    }
+
     /// No org gives out an Id like this.
     pub fn stand_in_for(&mut self, at: usize) -> Option<Id> {
         let lack = &mut self.lacks[at];
         let prefix = [("Account", "001"), ("Product2", "01t")].into_iter().find(|(object, _)| *object == lack.object);
-        lack.stand_in = format!("{}zzzzz{at:07}", prefix.map_or("01u", |(_, prefix)| prefix)).parse().ok();
+        lack.stand_in = format!("{}{STAND_IN}{at:07}", prefix.map_or("01u", |(_, prefix)| prefix)).parse().ok();
         lack.stand_in
     }
 

@@ -131,7 +131,9 @@ impl Preflight<'_> {
         }
 
         let NewlyMapped { targets, units } = &self.ledger.newly_mapped;
-        self.diagnostics.notices.extend((*units > 0).then(|| {
+        let is_of_money = ["OrderItem.Quantity", "OrderItem.UnitPrice"].iter().any(|target| targets.contains(*target));
+        let Diagnostics { warnings, notices, .. } = self.diagnostics;
+        if is_of_money { warnings } else { notices }.extend((*units > 0).then(|| {
             let targets = first_few(&Vec::from_iter(targets), 10);
             format!(
                 "not mapped yet when {} of the orders and contracts went in, and not sent to those now: {targets}",

@@ -125,10 +125,7 @@ impl<'a> Comparison<'a> {
             }
             for pair in pairs {
                 let (at, imported, id) = (pair.at, pair.imported, pair.id());
-                let shape = self.matcher.shape(entity);
-                let is_of_product = |difference: &Difference| shape.spec(difference.name).is_some_and(Spec::is_product);
-                // A line's product is fixed, so another product is another line.
-                if self.is_for_update && pair.differences.iter().any(is_of_product) {
+                if self.is_for_update && self.is_another(&pair) {
                     self.missing.push(at);
                     if imported.is_some() { &mut self.dropped } else { &mut self.foreign }
                         .push((entity, pair.views.org));
@@ -203,13 +200,15 @@ impl<'a> Comparison<'a> {
                 if let (LINE, Adoption::LinesExcept(others)) = (entity, adoption) {
                     foreign.retain(|found| !others.contains(&found.id));
                 }
-                // With no journal, an update has only the product to tell a row's line by.
-                let is_loose = self.is_for_update && self.root.imported.is_none();
-                let found = matcher.pair(
-                    &mut wanted,
-                    &mut foreign,
-                    if is_loose { Tolerance::Quantity } else { Tolerance::Rounding },
-                );
+                let mut found = matcher.pair(&mut wanted, &mut foreign, Tolerance::Rounding);
+                // For an update, the product is all that tells a row's line where the journal does not.
+                let mut unrecorded: Vec<&Found> =
+                    foreign.extract_if(.., |it| self.is_for_update && self.may_be_a_rows(entity, it)).collect();
+                let mut new: Vec<usize> = wanted.extract_if(.., |at| !gone.contains_key(at)).collect();
+                found.extend(matcher.pair(&mut new, &mut unrecorded, Tolerance::Quantity));
+                foreign.append(&mut unrecorded);
+                wanted.append(&mut new);
+                wanted.sort_unstable();
                 pairs.extend(found.into_iter().map(|(at, found)| pair(at, None, found)));
             }
         }
@@ -227,6 +226,27 @@ impl<'a> Comparison<'a> {
         self.dropped.extend(living.into_iter().filter(|_| is_mapped).map(|found| (entity, found)));
         self.foreign.extend(foreign.into_iter().filter(|_| is_mapped).map(|found| (entity, found)));
         pairs
+    }
+
+    /// Whether a record that the journal does not know may have come of a row all the same: its order was found and not
+    /// created, or a verdict has kept it as it is.
+    pub fn may_be_a_rows(&self, entity: Entity, found: &Found) -> bool {
+        let root = &self.root;
+        root.imported.is_none_or(|known| {
+            entity == LINE && (known.run.is_none() || found.created_by == root.views.org.created_by)
+        })
+    }
+
+    /// A line's product is fixed, so another product is another line. A contract's child may be one of many that files
+    /// bring one by one, so with no key, it is another if its name or all its values are.
+    fn is_another(&self, pair: &Pair) -> bool {
+        let (layout, shape) = (self.matcher.layout, self.matcher.shape(pair.entity()));
+        let differs_in =
+            |is_it: &dyn Fn(&Spec) -> bool| pair.differences.iter().any(|it| shape.spec(it.name).is_some_and(is_it));
+        let is_keyless = shape.parent == Some(CONTRACT) && layout.key_of(pair.views.file).is_none();
+        let given = pair.views.file.said.iter().filter(|said| !said.is_empty()).count();
+        differs_in(&Spec::is_product)
+            || (is_keyless && (differs_in(&|spec| spec.name == "Name") || pair.differences.len() >= given.max(1)))
     }
 
     /// By their keys where both have one, and else by their products.

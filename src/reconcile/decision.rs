@@ -25,6 +25,8 @@ pub struct Decision {
     pub refused_in: Option<Refused>,
     /// The imported records of these rows that the org no longer has.
     pub deleted: Vec<Id>,
+    /// For a unit that is left out: a digest of what the org holds of it.
+    pub held: Option<String>,
     /// Where the action is to go on: what is to change in the records that are there.
     pub update: Option<Update>,
     pub changes: Vec<Change>,
@@ -57,6 +59,18 @@ pub struct Placed {
 impl Decision {
     pub fn new(unit: Rec, action: Action, root: Option<Id>) -> Self {
         let (placed, left_out, newly_mapped, deleted, changes) = Default::default();
-        Self { unit, action, root, placed, left_out, newly_mapped, refused_in: None, deleted, update: None, changes }
+        Self {
+            unit,
+            action,
+            root,
+            placed,
+            left_out,
+            newly_mapped,
+            refused_in: None,
+            deleted,
+            held: None,
+            update: None,
+            changes,
+        }
     }
 }

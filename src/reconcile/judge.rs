@@ -65,6 +65,11 @@ impl<'a> Case<'a> {
         let was_seen = |id| review.and_then(|review| review.deleted.as_ref()).is_none_or(|seen| seen.contains(id));
         let verdict = verdict.filter(|&verdict| verdict == Verdict::Skip || deleted.iter().all(was_seen));
 
+        let held =
+            || Some(snapshot.digest(&matcher.layout.shapes, self.reconciler.forest.entity(self.unit), root.found()?));
+        let is_as_seen = || review.is_none_or(|review| review.held.is_none() || review.held == held());
+        let verdict = verdict.filter(|&verdict| verdict != Verdict::Overwrite || is_as_seen());
+
         let repeat = compared
             .as_ref()
             .filter(|(_, scope)| self.adds_lines(*scope))
@@ -101,6 +106,7 @@ impl<'a> Case<'a> {
             }
         };
         decision.deleted = deleted;
+        decision.held = matches!(decision.action, Action::Stop(_)).then(held).flatten();
         let refusal = review.filter(|review| review.status == Status::Rejected);
         decision.refused_in = refusal.map(|review| Refused { run: review.run.clone(), at: review.noted_at });
         let is_as_it_was = rule == Rule::Update && decision.action == Action::Go && decision.update.is_none();

@@ -18,6 +18,7 @@ use crate::salesforce::composite::{Action, Parent};
 use crate::salesforce::soql::Record;
 use crate::salesforce::{ApiError, Client, Id, children};
 use crate::support::failure::Failure;
+use crate::support::text::quoted;
 
 /// By a record that is to be deleted, another that would go with it or be cut loose.
 pub type Dependants = HashMap<Id, String>;
@@ -267,6 +268,14 @@ fn take_as_read(revision: &mut Revision, records: &HashMap<Id, Record>, user: Id
         for field in edit.fields.iter_mut().filter(|field| field.is_sent()) {
             let held = record.text(&field.spec.name);
             if !field.spec.agrees(&field.new, held) {
+                if revision.undoes.is_some() {
+                    let (name, id) = (&field.spec.name, record.text("Id"));
+                    tracing::warn!(
+                        "{name} of {id} was set back to {}, and the org has made {} of it",
+                        quoted(&field.new),
+                        quoted(held)
+                    );
+                }
                 content.hold(&field.spec.name, brief(held));
                 field.new = field.spec.as_written(held).into();
             }

@@ -128,6 +128,20 @@ impl Snapshot {
         }
     }
 
+    /// Of the mapped fields of a record, and of all below it.
+    pub fn digest(&self, shapes: &[Shape], entity: Entity, found: &Found) -> String {
+        let mut hasher = blake3::Hasher::new();
+        for (_, value) in shapes[entity].fields.iter().zip(&found.values).filter(|(spec, _)| spec.source.is_some()) {
+            hasher.update(value.as_bytes()).update(&[0]);
+        }
+        for kind in kinds_below(shapes, entity) {
+            for child in self.children(kind, found.id) {
+                hasher.update(child.id.as_str().as_bytes()).update(self.digest(shapes, kind, child).as_bytes());
+            }
+        }
+        hasher.finalize().to_hex()[..16].into()
+    }
+
     pub fn all_of(&self, kind: Entity) -> impl Iterator<Item = &Found> {
         self.0.iter().filter(move |((of, _), _)| *of == kind).flat_map(|(_, found)| found)
     }

@@ -180,7 +180,9 @@ pub fn classify(
     } else if !root.differences.is_empty() || lacks_or_has_more {
         match how_changed {
             File::Unknown => (File::Unknown, Org::Differs),
-            _ if differences().any(|difference| matches!(difference.history, History::Edited(_))) => {
+            _ if differences().any(|difference| matches!(difference.history, History::Edited(_)))
+                || changed.iter().any(|pair| pair.imported.is_none()) =>
+            {
                 (File::Changed, Org::EditedToo)
             }
             _ => (File::Changed, Org::Untouched),

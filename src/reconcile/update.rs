@@ -4,6 +4,7 @@ use super::compare::{Comparison, Pair};
 use super::decision::{self, Decision};
 use super::fields::{self, Field, History};
 use super::judge::Case;
+use super::pairing::Tolerance;
 use super::reconciler::{Reconciler, Updating};
 use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Verdict, Whole};
@@ -16,11 +17,17 @@ use crate::salesforce::Id;
 use crate::salesforce::composite::{self, Action, Parent};
 use crate::salesforce::graph::reads_as_reference;
 
+/// The journal keeps this among the fields of a record that someone else had changed before an update, which hides that.
+const EDITED_BY_OTHERS: &str = "(edited)";
+
 /// Why a change that the table allows cannot be made.
 pub enum Hindrance {
     NeedsPrune,
     NeedsReopen,
     TooLarge,
+    NoLineLeft,
+    /// This line of the org may be that of a row which would be added.
+    MayBeThere(Id),
     /// The field cannot be changed by this user.
     Fixed(String),
     /// This field's text holds `@{`.
@@ -56,8 +63,11 @@ impl Case<'_> {
 
     /// Whether our user was the last to change a record. A field that the file sets tells nothing.
     fn changed_last(&self, entity: Entity, found: &Found) -> bool {
-        found.modified_by == Some(self.reconciler.context.client.identity().user)
-            && self.reconciler.forest.rows.feeding(entity, "LastModifiedById").next().is_none()
+        found.modified_by == Some(self.reconciler.context.client.identity().user) && !self.sets_modifier(entity)
+    }
+
+    fn sets_modifier(&self, entity: Entity) -> bool {
+        self.reconciler.forest.rows.feeding(entity, "LastModifiedById").next().is_some()
     }
 
     /// A file may leave out a contract's children. They count as dropped only with `--prune`, and beside others of their kind.
@@ -70,6 +80,21 @@ impl Case<'_> {
                 || (is_all_there && !comparison.matcher.children_of_kind(0, *kind).is_empty())
         };
         comparison.dropped.iter().copied().filter(is_dropped)
+    }
+
+    fn left_unfilled(&self, comparison: &Comparison, update: &Update) -> Vec<String> {
+        let edits = update.revision.edits_to(Action::Update);
+        let filled: Vec<(Id, &str)> =
+            edits.flat_map(|edit| edit.fields.iter().filter_map(|field| Some((edit.id?, &*field.spec.name)))).collect();
+        let mut targets: Vec<String> = Vec::new();
+        for pair in comparison.pairs().chain(&comparison.changed) {
+            let path = &self.reconciler.forest.rows.entities[pair.entity()].path;
+            let is_left = |(name, field): &(&str, Field)| {
+                matches!(field, Field::NewlyMapped) && !filled.contains(&(pair.id(), name))
+            };
+            targets.extend(pair.views.fields().filter(is_left).map(|(name, _)| format!("{path}.{name}")));
+        }
+        targets
     }
 
     /// None where nothing is to be sent.
@@ -85,6 +110,7 @@ impl Case<'_> {
         Ok((!update.revision.edits.is_empty()).then(|| Decision {
             placed: pairs.map(|pair| self.placed(comparison.matcher, pair)).collect(),
             left_out: left_out.iter().map(|&at| self.rec(at)).collect(),
+            newly_mapped: self.left_unfilled(comparison, &update),
             update: Some(update),
             ..Decision::new(self.unit, decision::Action::Go, Some(comparison.root.id()))
         }))
@@ -212,6 +238,11 @@ impl<'d> Draft<'d> {
             edits.push(FieldEdit::new(spec, old, new, was));
         }
         if !edits.is_empty() {
+            if views.org.modified_by.is_some_and(|user| user != reconciler.context.client.identity().user)
+                && !self.case.sets_modifier(pair.entity())
+            {
+                self.record_of(pair).content.set(EDITED_BY_OTHERS, Some(Kept { said: String::new(), held: None }));
+            }
             let (sobject, modified_at) = (shape.sobject.clone(), views.org.modified_at);
             self.push(
                 Some(pair.at),
@@ -243,6 +274,9 @@ impl<'d> Draft<'d> {
             let of_kind = |below| matcher.snapshot.children(below, found.id).iter().map(move |child| (below, child));
             doomed.extend(kinds_below(&matcher.layout.shapes, kind).flat_map(of_kind));
         }
+        if doomed.iter().any(|(kind, _)| *kind == LINE) && matcher.children_of_kind(0, LINE).is_empty() {
+            return Err(Hindrance::NoLineLeft);
+        }
         doomed.sort_by_key(|(kind, _)| std::cmp::Reverse(*kind));
         for (kind, found) in doomed {
             let edit = self.deletion(kind, found)?;
@@ -264,7 +298,9 @@ impl<'d> Draft<'d> {
         let is_as_imported = |(spec, value): (&Spec, &String)| {
             spec.is_product() || content.get(&spec.name).is_none_or(|kept| spec.agrees(kept.held(), &brief(value)))
         };
-        if !(self.overwrites || (values().all(is_as_imported) && case.changed_last(kind, found))) {
+        let is_untouched =
+            values().all(is_as_imported) && case.changed_last(kind, found) && content.get(EDITED_BY_OTHERS).is_none();
+        if !(self.overwrites || is_untouched) {
             return Err(Hindrance::Edited(id));
         }
         if let Some(dependant) = case.dependants.get(&id) {
@@ -289,6 +325,21 @@ impl<'d> Draft<'d> {
     /// These records, and then their children.
     fn add(&mut self, mut tops: Vec<usize>) -> Result<(), Hindrance> {
         let (matcher, forest) = (self.comparison.matcher, self.case.reconciler.forest);
+        let unrecorded = self
+            .comparison
+            .foreign
+            .iter()
+            .filter(|(kind, found)| *kind == LINE && self.comparison.may_be_a_rows(LINE, found));
+        let mut lines: Vec<usize> = tops.iter().copied().filter(|&at| matcher.records[at].entity == LINE).collect();
+        let alike = matcher.pair_on(
+            &mut lines,
+            &mut unrecorded.map(|(_, found)| *found).collect(),
+            Tolerance::Rounding,
+            &Spec::is_product,
+        );
+        if let Some((_, found)) = alike.first().filter(|_| !self.overwrites) {
+            return Err(Hindrance::MayBeThere(found.id));
+        }
         tops.sort_unstable_by_key(|&at| (matcher.records[at].entity, at));
         let first = self.update.revision.edits.len();
         let of_top = |(place, &top): (usize, &usize)| {

@@ -153,6 +153,8 @@ impl Case<'_> {
                 "the change is too large for one call, and is not made in parts".into(),
                 "change at most 1,000 of its records a run; or ",
             ),
+            Hindrance::NoLineLeft => (differs, "the file has no line for it at all".into(), ""),
+            Hindrance::MayBeThere(id) => (differs, format!("{id} may be the line of a row that would be added"), ""),
             Hindrance::Fixed(field) => (differs, format!("this user cannot change {field}"), ""),
             Hindrance::ReadsAsReference(field) => {
                 (differs, format!("the org would take the `@{{` in {field} for a reference"), "")
@@ -166,7 +168,10 @@ impl Case<'_> {
         let (noun, differences) = (self.reconciler.forest.noun(self.unit), self.differences(comparison).join("; "));
         let conflict =
             Obstacle::new(Status::Conflict, code, format!("this {noun} is not updated, since {why}: {differences}"));
-        let choices = [Some(KEEP), matches!(hindrance, Hindrance::Edited(_)).then_some(OVERWRITE), Some(SKIP)];
+        let beside = (code == "NEEDS_PRUNE" && comparison.root.entity() == CONTRACT)
+            .then_some("`--finish` adds the new children beside the old");
+        let overwrite = matches!(hindrance, Hindrance::Edited(_) | Hindrance::MayBeThere(_)).then_some(OVERWRITE);
+        let choices = [Some(KEEP), beside, overwrite, Some(SKIP)];
         let mut obstacle = self.with_choices(conflict, &choices.into_iter().flatten().collect::<Vec<_>>());
         obstacle.hint.iter_mut().for_each(|hint| hint.insert_str(0, advice));
         obstacle
@@ -253,8 +258,10 @@ impl Case<'_> {
         let of_pair = |pair: &Pair| {
             pair.differences.iter().map(|difference| worded(matcher, pair.entity(), difference)).collect::<Vec<_>>()
         };
-        let of_child =
-            |pair: &Pair| format!("in {}, {}", self.name_in_file(matcher, pair.at), of_pair(pair).join(", "));
+        let of_child = |pair: &Pair| match (self.name_in_file(matcher, pair.at), of_pair(pair).join(", ")) {
+            (row, differences) if differences.is_empty() => format!("{row} has another line_key than its line had"),
+            (row, differences) => format!("in {row}, {differences}"),
+        };
         let mut changed: Vec<String> = comparison.changed.iter().map(of_child).collect();
 
         // What others have added to a known order is no difference. With no journal, it may be a row's line, changed.

@@ -6,9 +6,11 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::input::returned::guard;
-use crate::journal::Revision;
+use crate::journal::{FieldEdit, Revision};
+use crate::orders::missing::is_a_stand_in;
 use crate::orders::shape::PRODUCT;
 use crate::salesforce::composite::Action;
+use crate::salesforce::describe::FieldKind;
 use crate::support::text::{count, thousands};
 
 pub const NAME: &str = "changes.csv";
@@ -47,12 +49,16 @@ impl Changes {
     }
 }
 
+fn shown(field: &FieldEdit) -> &str {
+    if field.spec.kind == FieldKind::Reference && is_a_stand_in(&field.new) { "(to be created)" } else { &field.new }
+}
+
 /// By [`HEADER`].
 pub fn lines(revisions: &[Revision]) -> impl Iterator<Item = [&str; 8]> {
     revisions.iter().flat_map(|revision| {
         revision.edits.iter().flat_map(move |edit| {
             let (id, action) = (edit.id.as_ref().map_or("", |id| id.as_str()), edit.action.name());
-            let fields = edit.fields.iter().map(|it| [it.spec.name.trim_start_matches(PRODUCT), &it.old, &it.new]);
+            let fields = edit.fields.iter().map(|it| [it.spec.name.trim_start_matches(PRODUCT), &it.old, shown(it)]);
             fields.chain(edit.fields.is_empty().then_some([""; 3])).map(move |[field, old, new]| {
                 [&*revision.order_key, &*revision.contract_key, &*edit.sobject, id, action, field, old, new]
             })

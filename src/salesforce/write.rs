@@ -236,6 +236,11 @@ impl Client {
             (Exchange::Answered { status: 200..300, body, .. }, Expected::Composite { subrequests, additions }) => {
                 composite::decode(&body, *subrequests, additions)
             }
+            (Exchange::Answered { status: 404, .. }, Expected::Composite { .. }) => Outcome::Refused(Refusal::new(
+                Reason::Content,
+                "NOT_FOUND",
+                "the org does not offer /composite, which an update takes",
+            )),
             (Exchange::Answered { status, body, retry_after }, _) => Outcome::of_failure(status, &body, retry_after),
             (Exchange::TokenRenewed, _) => {
                 Outcome::Refused(Refusal::new(Reason::Token, "INVALID_SESSION_ID", "the token had expired"))

@@ -49,6 +49,7 @@ impl Supplier<'_> {
         let unasked: Vec<usize> = self.wanted().filter(|&at| is_unasked(&self.ledger.missing.lacks[at])).collect();
         self.look_for(&unasked).await?;
         self.bar_what_was_created_before().await?;
+        self.bar_second_names();
         self.mark();
         Ok(())
     }
@@ -129,6 +130,30 @@ impl Supplier<'_> {
             }
         }
         Ok(())
+    }
+
+    /// A record that is created for a lookup by one field may be what a lookup by another field is after.
+    fn bar_second_names(&mut self) {
+        let mut taken: HashSet<(String, String, String)> = HashSet::default();
+        for at in Vec::from_iter(self.wanted().filter(|&at| self.ledger.missing.lacks[at].price.is_none())) {
+            let lack = &self.ledger.missing.lacks[at];
+            let key = |field: &str, value: &str| (lack.object.clone(), field.to_owned(), value.to_lowercase());
+            let own: Vec<_> = self.fields(at).iter().map(|(field, _, value)| key(field, value)).collect();
+            // Two records may share a name, unless one of them is looked up by it.
+            let is_sought =
+                |(object, field, value): &(String, String, String)| self.ledger.missing.has(object, field, value);
+            if own.iter().any(|value| taken.contains(value) && is_sought(value)) {
+                self.block(
+                    at,
+                    Status::Invalid,
+                    "NOT_FOUND",
+                    "which may be one that is created for a lookup by another field",
+                    "run the import again, or look it up by one field",
+                );
+            } else {
+                taken.extend(own);
+            }
+        }
     }
 
     /// One that an earlier run created, and that no longer has its value, has been renamed by a person or a trigger.

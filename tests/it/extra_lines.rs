@@ -110,3 +110,12 @@ fn a_wide_row_gives_a_line_for_each_product_that_it_has() {
     world.run("import a.csv b.csv").rows("created invalid:FILES_OVERLAP invalid skipped");
     assert_eq!(world.org.count("OrderItem"), 6);
 }
+
+#[test]
+fn shipping_that_stands_only_in_a_skipped_row_is_called_out() {
+    let shipping = "[[extra_lines]]\nper = 'order'\n'OrderItem.Product2.ProductCode' = { value = 'LIGHT-2' }\n\
+                    'OrderItem.Quantity' = { value = 1 }\n'OrderItem.UnitPrice' = 'Ship'";
+    let world = crate::formulas::mapped(&format!("[rows]\nskip = '{{Qty}} == 0'\n{}{shipping}", crate::formulas::BASE));
+    let file = "No,Account,Day,Item,Qty,Ship\nA,A-100,2026-03-02,LOCK-1,0,5\nA,A-100,2026-03-02,BIKE-100,1,\n";
+    world.check(file, "").exits(0).says("1 order whose extra line stands only in a skipped row");
+}

@@ -143,3 +143,12 @@ fn reference_online_retail_goes_into_an_unseeded_org_with_one_command() {
     world.lose_state();
     assert_eq!(world.run(&command).exits(0).all("exists").summary["writes"], 0);
 }
+
+#[test]
+fn a_record_that_is_looked_up_by_two_fields_is_created_once() {
+    let world = World::plain();
+    let file = format!("{HEADER},Order.Account.Name\nA,Acme,2026-03-02,LOCK-1,1,5,\nB,,2026-03-02,LOCK-1,1,5,Acme\n");
+    world.import(&file, ALL).exits(1).rows("created invalid");
+    world.import(&file, ALL).exits(0).rows("exists created");
+    assert_eq!(world.org.count("Account"), 5);
+}

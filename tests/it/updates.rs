@@ -242,6 +242,8 @@ fn contracts_and_their_children_are_updated_before_their_orders() {
     assert_eq!(world.org.values("EndDate", "Contract"), ["2026-12-31"]);
     assert_eq!(world.org.values("Amount__c", "Milestone__c"), ["15", "20"]);
     assert_eq!(world.org.values("EffectiveDate", "Order"), ["2026-09-02", "2026-11-02"]);
+    let other = format!("{header}\n{}", new.replace("M2,20", "M3,20"));
+    world.import(other, "--update").exits(1).says("NEEDS_PRUNE").says("beside the old");
     let new = format!("{header}\n{}", new.replace("M2,20", ","));
     world.import(&new, "--update").exits(0).all("exists");
     world.import(&new, "--update --prune").exits(0).all("updated");
@@ -277,4 +279,46 @@ fn an_update_lands_once_whatever_becomes_of_its_reply_or_its_run() {
         );
         world.import(&new, flags).exits(0).all("exists");
     });
+}
+
+#[test]
+fn a_line_that_a_verdict_has_kept_is_not_added_again() {
+    let world = imported("A:BIKE-100:1:600 A:LOCK-1:1:30", "");
+    world.org.colleague().update("OrderItem", &line(&world, "LOCK-1"), "UnitPrice", 25);
+    world.lose_state();
+    world.run("import in.csv").exits(1);
+    world.run("resolve A --keep").exits(0);
+    world.run("import in.csv").exits(0);
+    let new = "A:BIKE-100:1:600:P A:LOCK-1:1:30:P";
+    world.import(file(new), "--update --prune").exits(1).all("conflict");
+    world.run("resolve A --overwrite").exits(0);
+    world.import(file(new), "--update").exits(0).all("updated");
+    assert_eq!(held(&world), new);
+}
+
+#[test]
+fn overwrite_says_nothing_of_a_later_edit_and_prune_remembers_an_earlier_one() {
+    let world = imported("A:BIKE-100:1:600 A:LOCK-1:1:30", "");
+    let (colleague, new) = (world.org.colleague(), file("A:BIKE-100:2:600 A:LOCK-1:1:31"));
+    colleague.update("OrderItem", &line(&world, "BIKE-100"), "Quantity", 7);
+    for price in [30, 12] {
+        colleague.update("OrderItem", &line(&world, "LOCK-1"), "UnitPrice", price);
+        world.import(&new, "--update").exits(1).all("conflict");
+        world.run("resolve A --overwrite").exits(0);
+    }
+    world.import(&new, "--update").exits(0).all("updated");
+    world.import(file("A:BIKE-100:2:600"), "--update --prune").exits(1).says("someone has changed");
+    world.import(file("A:::"), "--update --prune").exits(1).says("no line for it at all");
+}
+
+#[test]
+fn a_changed_row_does_not_bring_back_a_line_that_someone_has_deleted() {
+    let world = imported("A:BIKE-100:1:600 A:LOCK-1:1:30", "");
+    world.org.colleague().delete(&line(&world, "LOCK-1"));
+    let new = "A:BIKE-100:1:600 A:LOCK-1:2:30";
+    world.import(file(new), "--update").exits(1).rows("conflict:DELETED_SINCE conflict");
+    world.run("resolve A --overwrite").exits(0);
+    world.import(file(new), "--update").exits(0).all("updated");
+    world.import(file(new), "").exits(0).all("exists");
+    assert_eq!(held(&world), new);
 }
