@@ -133,6 +133,11 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         }
         work.diagnostics.unchecked.push(NOT_RUN.into());
     }
+    if options.mode == Mode::Import && too_many.is_some() && work.diagnostics.fatal.is_empty() {
+        // Its conflicts can be given verdicts all the same.
+        reconciler.note_left_out(&work.ledger, work.forest.units());
+        journal.flush().await?;
+    }
     if sends_nothing || !work.diagnostics.fatal.is_empty() {
         conclusion.count_calls(client);
         return Ok(conclusion.end(work, too_many, None));

@@ -331,6 +331,13 @@ impl<'d> Draft<'d> {
             .iter()
             .filter(|(kind, found)| *kind == LINE && self.comparison.may_be_a_rows(LINE, found));
         let mut lines: Vec<usize> = tops.iter().copied().filter(|&at| matcher.records[at].entity == LINE).collect();
+        // Of an order that was found and kept, a line that the file lacks may be one that these rows replace.
+        let is_found = self.comparison.root.imported.is_some_and(|root| root.run.is_none());
+        let user = self.case.reconciler.context.client.identity().user;
+        let stale = unrecorded.clone().find(|(_, found)| is_found && found.created_by == Some(user));
+        if let Some((_, found)) = stale.filter(|_| !lines.is_empty()) {
+            return Err(Hindrance::NotOurs(found.id));
+        }
         let alike = matcher.pair_on(
             &mut lines,
             &mut unrecorded.map(|(_, found)| *found).collect(),

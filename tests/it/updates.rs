@@ -322,3 +322,24 @@ fn a_changed_row_does_not_bring_back_a_line_that_someone_has_deleted() {
     world.import(file(new), "").exits(0).all("exists");
     assert_eq!(held(&world), new);
 }
+
+#[test]
+fn a_run_that_max_updates_stops_still_takes_verdicts() {
+    let world = imported("A:LOCK-1:1:10 B:LOCK-1:1:10 C:BIKE-100:1:10", "");
+    world.org.colleague().update("OrderItem", &line(&world, "BIKE-100"), "Quantity", 7);
+    let new = file("A:LOCK-1:2:10 B:LOCK-1:2:10 C:BIKE-100:2:10");
+    world.import(&new, "--update --max-updates 1").exits(1).rows("pending pending conflict");
+    world.run("resolve C --overwrite").exits(0);
+    world.import(&new, "--update").exits(0).all("updated");
+}
+
+#[test]
+fn no_line_is_added_beside_a_kept_one_that_it_may_replace() {
+    let world = imported("A:LOCK-1:1:10", "");
+    world.lose_state();
+    world.import(file("A:BIKE-100:1:10"), "--update").exits(1).rows("conflict");
+    world.run("resolve A --keep").exits(0);
+    world.run("import in.csv --update").exits(0);
+    world.import(file("A:BIKE-100:2:10"), "--update --prune").exits(1).rows("conflict");
+    assert_eq!(held(&world), "A:LOCK-1:1:10");
+}

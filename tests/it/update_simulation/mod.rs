@@ -39,6 +39,8 @@ struct Nights {
     overwritable: BTreeSet<String>,
     /// The orders that may rightly be in conflict: someone has touched them, or the journal cannot know all of them.
     troubled: BTreeSet<String>,
+    /// The orders that went in before the journal was lost. A blank cell does not clear their fields.
+    forgotten: BTreeSet<String>,
     is_in_doubt: bool,
     /// Shown only if the seed fails.
     history: Vec<String>,
@@ -49,7 +51,7 @@ impl Nights {
         let (mut random, mut world) = (Rng::with_seed(seed), World::plain());
         world.set("CONTRACT_KEY_FIELD", "Reference__c");
         let (source, stock, discounts) = (Source::new(&mut random), count_stock(&world.org), random.u8(..5) == 0);
-        let (orders, deleted, overwritable, troubled, history) = Default::default();
+        let (orders, deleted, overwritable, troubled, forgotten, history) = Default::default();
         Self {
             random,
             world,
@@ -60,6 +62,7 @@ impl Nights {
             deleted,
             overwritable,
             troubled,
+            forgotten,
             is_in_doubt: false,
             history,
         }
@@ -127,6 +130,7 @@ impl Nights {
         if self.random.u8(..12) == 0 && !self.is_in_doubt && self.troubled.is_empty() && !self.orders.is_empty() {
             self.history.push("the journal is lost".into());
             self.world.lose_state();
+            self.forgotten.extend(self.orders.keys().cloned());
             self.troubled.extend(self.orders.keys().cloned());
         }
         let kinds = ["accounts", "products", "prices"].into_iter().filter(|_| self.random.u8(..5) > 0);
@@ -192,7 +196,7 @@ impl Nights {
                 && stands(&line.price, &price.to_string())
         };
         order.account == wanted.account
-            && stands(&order.po, &wanted.po)
+            && (stands(&order.po, &wanted.po) || (wanted.po.is_empty() && self.forgotten.contains(key)))
             && order.lines.iter().filter(|line| line.name != "7").count() == wanted.lines.len()
             && wanted.lines.iter().all(|row| order.lines.iter().any(|line| is_of(line, row)))
     }
@@ -297,8 +301,10 @@ impl Nights {
             if row["status"] == "rejected" {
                 let lines = self.source.orders.get_mut(key).unwrap().lines.iter_mut();
                 lines.filter(|line| line.quantity == REFUSED_QUANTITY).for_each(|line| line.quantity = "2".into());
-            } else if message.contains("; add --") || message.contains("--contract`") || !seen.insert(key) {
+            } else if message.contains("; add --") || !seen.insert(key) {
                 continue;
+            } else if message.contains("--contract`") {
+                self.run("resolve C --contract --overwrite", false, false).exits(0);
             } else if message.contains("`--overwrite`") {
                 self.run(&format!("resolve {key} --overwrite"), false, false).exits(0);
                 self.overwritable.insert(key.clone());

@@ -91,7 +91,7 @@ impl Source {
         let at = random.usize(..order.lines.len());
         match random.u8(..12) {
             0 | 1 => order.lines[at].quantity = random.choice(["1", "2", "3", "4", REFUSED_QUANTITY]).unwrap().into(),
-            2 | 3 => order.lines[at].price = random.choice(["100", "200", "300"]).unwrap().into(),
+            2 | 3 => order.lines[at].price = random.choice(["100", "300", "500"]).unwrap().into(),
             4 => order.po = random.choice(["", "P1", "P2"]).unwrap().into(),
             5 | 6 => self.add_line(&mut order, None, random),
             7 if order.lines.len() > 1 => drop(order.lines.remove(at)),
