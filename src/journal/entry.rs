@@ -174,11 +174,12 @@ impl Sent {
 }
 
 impl Request {
+    /// After a crash, a request is only known to have left within this time of its stamp.
+    pub const SENDING_TIME: Duration = Duration::from_millis(200);
+
     /// For a request that was not answered: until when it may still be at work.
     pub fn deadline(&self, settle_time: Duration) -> Option<Timestamp> {
-        // After a crash, it is only known to have left just after it was stamped.
-        const SENDING_TIME: Duration = Duration::from_millis(200);
-        self.sent_at.checked_add(settle_time + SENDING_TIME).ok().filter(|_| self.progress == Progress::Sent)
+        self.sent_at.checked_add(settle_time + Self::SENDING_TIME).ok().filter(|_| self.progress == Progress::Sent)
     }
 }
 

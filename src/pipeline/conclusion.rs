@@ -68,10 +68,11 @@ impl Conclusion {
     /// Works out the calls of the whole run, with no failure. Returns a warning if the org has fewer left.
     pub fn estimate_calls(&mut self, totals: Totals, client: &Client, activate: bool) -> Option<String> {
         // A PATCH is preceded by a look at its parent, and waited for by a read-back of its own.
-        let reading_back = if totals.records == 0 {
-            0
-        } else {
-            totals.records.div_ceil(submit::READ_BACK_RECORDS) + 2 * totals.patches + 4 * totals.updates.div_ceil(BATCH)
+        let reading_back = |pack| match totals.records {
+            0 => 0,
+            all => {
+                all.div_ceil(submit::read_back_records(pack)) + 2 * totals.patches + 4 * totals.updates.div_ceil(BATCH)
+            }
         };
         let activating = if activate {
             2 + totals.units.div_ceil(collections::BATCH) + totals.units.div_ceil(IDS_PER_QUERY)
@@ -79,8 +80,8 @@ impl Conclusion {
             0
         };
         let usage = client.usage();
-        let [plain, packed] = [totals.writes, totals.packed_writes]
-            .map(|writes| usage.calls + (writes + reading_back + activating) as u64);
+        let [plain, packed] = [totals.writes + reading_back(false), totals.packed_writes + reading_back(true)]
+            .map(|calls| usage.calls + (calls + activating) as u64);
         let left = usage.spare(client.options.reserve_percent);
         let estimate = &mut self.summary.estimate;
         (estimate.api_calls, estimate.api_calls_packed, estimate.api_calls_left) = (Some(plain), Some(packed), left);

@@ -44,6 +44,14 @@ impl Shared {
         tokio::task::spawn_blocking(move || work(&mut shared.lock())).await.ok()
     }
 
+    /// For work that is over at once. It changes threads only if it has to wait.
+    async fn briefly<T: Send + 'static>(&self, work: impl FnOnce(&mut Org) -> T + Send + 'static) -> Option<T> {
+        if let Ok(mut org) = self.0.try_lock() {
+            return Some(work(&mut org));
+        }
+        self.with(work).await
+    }
+
     /// Like Salesforce, the org finishes a call whether or not the caller is still there.
     pub async fn answer(self, request: Request) -> Delivery {
         let (sender, receiver) = oneshot::channel();
@@ -71,8 +79,11 @@ impl Shared {
         pause_until(began + latency / 2 + if sender.is_none() { delay } else { Duration::ZERO }).await;
         let locked_account = admitted.as_ref().ok().and_then(|admitted| admitted.locked_account.clone());
         let reply = self.with(move |org| org.perform(&route, &request, admitted)).await;
-        pause_until(began + latency + if kind == Some(FaultKind::SlowReply) { delay } else { Duration::ZERO }).await;
-        self.with(move |org| {
+        pause_precisely_until(
+            began + latency + if kind == Some(FaultKind::SlowReply) { delay } else { Duration::ZERO },
+        )
+        .await;
+        self.briefly(move |org| {
             org.stats.in_flight -= 1;
             org.locked_accounts.retain(|account| Some(account) != locked_account.as_ref());
         })
@@ -222,5 +233,13 @@ impl Org {
         let (name, value) = root.iter().find(|(name, _)| *name == "Id" || name.eq_ignore_ascii_case("AccountId"))?;
         let (_, record) = self.store.by_id(value.as_str()?)?;
         if name == "Id" { self.store.value(record, "AccountId").map(Into::into) } else { Some(record.id().into()) }
+    }
+}
+
+/// Timers tick in milliseconds, which would add one in a hundred to the latency that benchmarks ask for.
+async fn pause_precisely_until(time: tokio::time::Instant) {
+    pause_until(time - Duration::from_micros(1500)).await;
+    while tokio::time::Instant::now() < time {
+        tokio::task::yield_now().await;
     }
 }

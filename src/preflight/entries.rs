@@ -7,31 +7,18 @@ use foldhash::HashMap;
 use futures_util::future::try_join_all;
 
 use super::defaults::PriceBooks;
-use super::matching::{Matches, coded, literals, literals_of};
+use super::entry_search::{Early, Entry, Search, books_of_orders};
+use super::matching::{Matches, coded, literals_of};
 use super::missing::Notes;
-use crate::mapping::{Field, ForMissing, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
+use crate::mapping::{ForMissing, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
 use crate::orders::Forest;
 use crate::orders::missing::{Lack, Missing, Price};
-use crate::orders::shape::decimal;
 use crate::problem::{Cause, Diagnostics, Row};
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::soql::Record;
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::{first_few, quoted};
-
-/// With more price books than this, naming them all would crowd the values out of the query.
-const BOOKS_NAMED: usize = 50;
-
-#[derive(Debug, PartialEq)]
-struct Entry {
-    id: Id,
-    product: Option<Id>,
-    book: Option<Id>,
-    currency: String,
-    is_active: bool,
-    list_price: String,
-}
 
 /// The codes of an entry and of its list price; or why there is none, and what the org lacks for one.
 type Choice = Result<(Code, Code), (Arc<Cause>, Vec<usize>)>;
@@ -50,20 +37,19 @@ pub async fn resolve(
     schema: &Schema,
     forest: &mut Forest,
     books: &PriceBooks,
+    early: Early,
     notes: &mut Notes<'_>,
     diagnostics: &mut Diagnostics,
 ) -> Result<(), ApiError> {
-    let rows = &forest.rows;
-    let names_entry = |field: &Field| {
-        field.role == Role::Product || (field.role == Role::Value && field.def.name == "PricebookEntryId")
+    let searches = Search::all(schema, forest, &books_of_orders(forest));
+    let read = async |search: Search| {
+        let entries = match early.iter().find(|(earlier, _)| earlier.covers(&search)) {
+            Some((_, entries)) => entries.iter().filter(|(_, entry)| search.takes(entry)).cloned().collect(),
+            None => search.run(client, forest).await?,
+        };
+        Catalogue::of(client, forest, books, search.field, entries).await
     };
-    let mut columns: Vec<usize> =
-        rows.entities[LINE].fields.iter().copied().filter(|&field| names_entry(&rows.fields[field])).collect();
-    // Given entries are checked before looked-up ones join them.
-    columns.sort_by_key(|&field| rows.fields[field].role == Role::Product);
-    let has_currency = schema.field("Order", "CurrencyIsoCode").is_some();
-    let catalogues =
-        try_join_all(columns.into_iter().map(|field| read(client, forest, books, field, has_currency))).await?;
+    let catalogues = try_join_all(searches.into_iter().map(read)).await?;
 
     let (Some(entry_def), Some(price_def)) =
         (schema.field("OrderItem", "PricebookEntryId"), schema.field("OrderItem", "UnitPrice"))
@@ -82,66 +68,38 @@ pub async fn resolve(
     Ok(())
 }
 
-async fn read(
-    client: &Client,
-    forest: &Forest,
-    books: &PriceBooks,
-    position: usize,
-    has_currency: bool,
-) -> Result<Catalogue, ApiError> {
-    let field = &forest.rows.fields[position];
-    let path = match (&field.role, field.def.name.as_str()) {
-        (Role::Product, "Id") => "Product2Id".into(),
-        (Role::Product, name) => format!("Product2.{name}"),
-        _ => "Id".into(),
-    };
-    let used = forest.rows.value_field(ORDER, "Pricebook2Id").into_iter().flat_map(|books| books.values.iter());
-    let used: Vec<String> = used.map(|(_, book)| Literal::text(book).to_string()).collect();
-    let is_narrowed = field.role == Role::Product && (1..=BOOKS_NAMED).contains(&used.len());
-    let head = format!(
-        "SELECT Id,Product2Id,Pricebook2Id,IsActive,UnitPrice{}{} FROM PricebookEntry WHERE {}{path}",
-        if has_currency { ",CurrencyIsoCode" } else { "" },
-        if path == "Id" || path == "Product2Id" { String::new() } else { format!(",{path}") },
-        if is_narrowed { format!("Pricebook2Id IN ({}) AND ", used.join(",")) } else { String::new() },
-    );
-    let entry = |record: Record| {
-        let list_price =
-            decimal(record.text("UnitPrice")).map(|price| price.normalize().to_string()).unwrap_or_default();
-        let (book, currency) = (record.reference("Pricebook2Id"), record.text("CurrencyIsoCode").into());
-        Ok((
-            record.text(&path).into(),
-            Entry {
-                id: record.id()?,
-                product: record.reference("Product2Id"),
-                book,
-                currency,
-                is_active: record.flag("IsActive"),
-                list_price,
-            },
-        ))
-    };
-    let entries = Matches::new(field.def.kind, client.query_in(&head, literals(field), entry).await?);
-    let hints = entries.hints(client, field, "Product2 WHERE", &field.def.name).await;
-    let mut catalogue =
-        Catalogue { field: position, entries, hints, products: Matches::new(field.def.kind, Vec::new()) };
-    if field.role == Role::Product {
-        let wanted: HashMap<[Code; 3], Row> =
-            demands(forest, position).map(|(_, order, codes)| (codes, order)).collect();
-        let lacks = |(codes, order): &([Code; 3], Row)| {
-            catalogue.choose(forest, codes[0], *order, books).is_err_and(|it| is_a_lack(&it))
-        };
-        let values: BTreeSet<&str> =
-            wanted.into_iter().filter(lacks).map(|(codes, _)| field.values.get(codes[0])).collect();
-        let name = &field.def.name;
-        let head = format!(
-            "SELECT Id,IsActive{} FROM Product2 WHERE {name}",
-            if name == "Id" { String::new() } else { format!(",{name}") }
-        );
-        let product = |record: Record| Ok((record.text(name).into(), (record.id()?, record.flag("IsActive"))));
-        catalogue.products =
-            Matches::new(field.def.kind, client.query_in(&head, literals_of(field, values), product).await?);
+impl Catalogue {
+    async fn of(
+        client: &Client,
+        forest: &Forest,
+        books: &PriceBooks,
+        position: usize,
+        entries: Vec<(String, Entry)>,
+    ) -> Result<Catalogue, ApiError> {
+        let field = &forest.rows.fields[position];
+        let entries = Matches::new(field.def.kind, entries);
+        let hints = entries.hints(client, field, "Product2 WHERE", &field.def.name).await;
+        let mut catalogue =
+            Catalogue { field: position, entries, hints, products: Matches::new(field.def.kind, Vec::new()) };
+        if field.role == Role::Product {
+            let wanted: HashMap<[Code; 3], Row> =
+                demands(forest, position).map(|(_, order, codes)| (codes, order)).collect();
+            let lacks = |(codes, order): &([Code; 3], Row)| {
+                catalogue.choose(forest, codes[0], *order, books).is_err_and(|it| is_a_lack(&it))
+            };
+            let values: BTreeSet<&str> =
+                wanted.into_iter().filter(lacks).map(|(codes, _)| field.values.get(codes[0])).collect();
+            let name = &field.def.name;
+            let head = format!(
+                "SELECT Id,IsActive{} FROM Product2 WHERE {name}",
+                if name == "Id" { String::new() } else { format!(",{name}") }
+            );
+            let product = |record: Record| Ok((record.text(name).into(), (record.id()?, record.flag("IsActive"))));
+            catalogue.products =
+                Matches::new(field.def.kind, client.query_in(&head, literals_of(field, values), product).await?);
+        }
+        Ok(catalogue)
     }
-    Ok(catalogue)
 }
 
 fn is_a_lack(cause: &Cause) -> bool {

@@ -3,6 +3,7 @@
 mod access;
 mod defaults;
 mod entries;
+mod entry_search;
 pub mod formers;
 pub mod health;
 mod lookups;
@@ -26,6 +27,8 @@ use crate::reconcile::{Action, BATCH, Context, Decision, Parent, Reconciler, Whe
 use crate::salesforce::Client;
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};
+use defaults::PriceBooks;
+use entry_search::Early;
 use missing::Notes;
 
 /// Describes every object that the file's targets lead to.
@@ -87,19 +90,25 @@ impl Preflight<'_> {
         picklists::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
-        self.reconcile(&comparable, &statuses).await?;
+        let early = self.reconcile(&comparable, &statuses, &books).await?;
+        self.tell_of_newly_mapped();
         self.find_skipped_orders().await?;
         self.copy_facts().await?;
         self.apply_defaults(&statuses, &books);
         client.may_begin(1)?;
         self.check_record_types().await?;
         let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
-        entries::resolve(client, self.schema, self.forest, &books, notes, self.diagnostics).await?;
+        entries::resolve(client, self.schema, self.forest, &books, early, notes, self.diagnostics).await?;
         self.ledger.drop_settled_needs(self.forest);
         Ok(statuses)
     }
 
-    async fn reconcile(&mut self, comparable: &[Rec], statuses: &[Statuses; 2]) -> Result<(), Failure> {
+    async fn reconcile(
+        &mut self,
+        comparable: &[Rec],
+        statuses: &[Statuses; 2],
+        books: &PriceBooks,
+    ) -> Result<Early, Failure> {
         let (forest, client) = (&*self.forest, self.context.client);
         let reconciler = Reconciler::new(self.context, forest, self.schema, statuses, When::BeforeWriting);
         past::settle_deletions(client, self.context.journal).await?;
@@ -126,10 +135,18 @@ impl Preflight<'_> {
             reconciler.orders(batch, &fates).await
         };
         let mut looks = stream::iter(orders.chunks(BATCH)).map(&look).buffered(client.options.concurrency);
-        while let Some(decisions) = looks.next().await {
-            record(self.ledger, decisions?);
-        }
+        let looking = async {
+            while let Some(decisions) = looks.next().await {
+                record(self.ledger, decisions?);
+            }
+            Ok::<_, Failure>(())
+        };
+        let searching = async { Ok(entry_search::search_early(client, self.schema, forest, books).await?) };
+        let ((), early) = try_join(looking, searching).await?;
+        Ok(early)
+    }
 
+    fn tell_of_newly_mapped(&mut self) {
         let NewlyMapped { targets, units } = &self.ledger.newly_mapped;
         let is_of_money = ["OrderItem.Quantity", "OrderItem.UnitPrice"].iter().any(|target| targets.contains(*target));
         let Diagnostics { warnings, notices, .. } = self.diagnostics;
@@ -140,7 +157,6 @@ impl Preflight<'_> {
                 thousands(units)
             )
         }));
-        Ok(())
     }
 }
 

@@ -39,11 +39,14 @@ use pace::Pace;
 use queue::Queue;
 use request::Request;
 
-/// Created records are read back once there are about this many, or sooner where a job waits for them. For orders of
-/// three lines, that is four queries in one call.
-pub const READ_BACK_RECORDS: usize = 7 * IDS_PER_QUERY + 200;
 /// With this many unread, no more are created.
 const MOST_UNREAD_RECORDS: usize = 40_000;
+
+/// Created records are read back once there are about this many, or sooner where a job waits for them. Packed orders of
+/// three lines then take four queries in one call. Beside a call for each order, reads count for little.
+pub fn read_back_records(pack: bool) -> usize {
+    if pack { 7 * IDS_PER_QUERY + 200 } else { 3 * IDS_PER_QUERY }
+}
 
 pub struct Options {
     pub pack: bool,
@@ -68,6 +71,8 @@ enum Event {
         began: Instant,
         outcomes: Result<Vec<Outcome>, Failure>,
     },
+    /// A write that had not left yet when another failed.
+    Recalled(Vec<Job>),
     ReadBack(Vec<Job>, Result<Vec<Option<Vec<ReadBack>>>, ApiError>),
     Looked(Vec<Job>, Result<Vec<Decision>, Failure>),
     Rested(Vec<Job>),
@@ -108,6 +113,8 @@ struct Submitter<'a> {
     stop: Option<Stop>,
     /// Wakes whatever waits, once `stop` is set.
     halt: Interrupt,
+    /// Keeps back the writes that wait for their turn.
+    recall: Interrupt,
     on_progress: &'a dyn Fn(usize),
 }
 
@@ -166,6 +173,7 @@ pub async fn run(
         uncounted_refusals: 0,
         stop,
         halt: Interrupt::default(),
+        recall: Interrupt::default(),
         on_progress,
     };
     submitter.check_error_limit();
@@ -251,6 +259,7 @@ impl<'a> Submitter<'a> {
     fn stop_with(&mut self, stop: Stop) {
         self.stop.get_or_insert(stop);
         self.halt.set();
+        self.recall.set();
     }
 
     fn planner(&self) -> Planner<'_> {
@@ -260,8 +269,11 @@ impl<'a> Submitter<'a> {
     fn may_write(&self) -> bool {
         // A refusal counts towards stopping only once the org has been read. Until then it keeps its place.
         let could_stop = self.options.max_errors.is_some() || !self.refusals.is_any_accepted();
-        let uncounted = if could_stop { self.uncounted_refusals } else { 0 };
-        self.pace.allows(self.writes_in_flight + uncounted) && self.unread < MOST_UNREAD_RECORDS
+        let taken = match could_stop {
+            true => self.writes_in_flight + self.uncounted_refusals,
+            false => self.writes_in_flight.saturating_sub(self.pace.ahead()),
+        };
+        self.pace.allows(taken) && self.unread < MOST_UNREAD_RECORDS
     }
 
     fn start_writes(&mut self) {
@@ -322,11 +334,13 @@ impl<'a> Submitter<'a> {
             job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::InDoubt));
         }
         self.writes_in_flight += 1;
-        let (reconciler, halt) = (self.reconciler, self.halt.clone());
+        let (reconciler, halt, recall) = (self.reconciler, self.halt.clone(), self.recall.clone());
         self.start(async move {
             let began = Instant::now();
-            let outcomes = request.send(reconciler, &mut jobs, &halt).await;
-            Event::Sent { jobs, began, outcomes }
+            match request.send(reconciler, &mut jobs, &recall).await {
+                Err(_) if recall.is_set() && !halt.is_set() => Event::Recalled(jobs),
+                outcomes => Event::Sent { jobs, began, outcomes },
+            }
         });
     }
 
@@ -336,8 +350,14 @@ impl<'a> Submitter<'a> {
 
     fn start_read_back(&mut self) {
         let is_awaited = || self.read_backs_in_flight == 0 && self.to_read_back.iter().any(|job| job.is_awaited);
-        if self.to_read_back.is_empty() || !(self.unread_waiting >= READ_BACK_RECORDS || self.is_idle() || is_awaited())
-        {
+        // Beside the last writes, so that little is left to read after them.
+        let is_near_the_end =
+            !self.has_work() && self.unread_waiting >= IDS_PER_QUERY.max(8 * (self.unread - self.unread_waiting));
+        let is_due = self.unread_waiting >= read_back_records(self.options.pack)
+            || self.is_idle()
+            || is_near_the_end
+            || is_awaited();
+        if self.to_read_back.is_empty() || !is_due {
             return;
         }
         let (reconciler, jobs) = (self.reconciler, std::mem::take(&mut self.to_read_back));

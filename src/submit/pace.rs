@@ -8,11 +8,14 @@ use crate::salesforce::http::backoff;
 
 /// Rounds of failures, with no success between, that can make an outage.
 const ROUNDS_OF_AN_OUTAGE: u32 = 3;
+/// An org that answers within this is quick enough for the journal's time to count.
+const BRISK: Duration = Duration::from_millis(400);
 
 pub struct Pace {
     most: usize,
     window: usize,
     successes: usize,
+    is_brisk: bool,
     retry_time: Duration,
     /// Calls that began before this failed for the reason that is already counted.
     last_failure: Option<Instant>,
@@ -23,7 +26,16 @@ pub struct Pace {
 
 impl Pace {
     pub fn new(most: usize, retry_time: Duration) -> Self {
-        Self { most, window: most, successes: 0, retry_time, last_failure: None, streak: None, paused_until: None }
+        Self {
+            most,
+            window: most,
+            successes: 0,
+            is_brisk: false,
+            retry_time,
+            last_failure: None,
+            streak: None,
+            paused_until: None,
+        }
     }
 
     pub fn paused_until(&self) -> Option<Instant> {
@@ -32,6 +44,16 @@ impl Pace {
 
     pub fn allows(&self, in_flight: usize) -> bool {
         in_flight < self.window && self.paused_until().is_none()
+    }
+
+    /// How many more writes may be made durable ahead of their turn, which hides the journal's time.
+    pub fn ahead(&self) -> usize {
+        if self.is_brisk && self.window == self.most && self.streak.is_none() { self.most - 1 } else { 0 }
+    }
+
+    /// `time` is what a write took, with its wait for its turn.
+    pub fn note_time(&mut self, time: Duration) {
+        self.is_brisk = time < BRISK;
     }
 
     /// The org has worked on a call, whatever it made of it.

@@ -28,6 +28,7 @@ impl Submitter<'_> {
     pub(super) fn react(&mut self, event: Event) {
         match event {
             Event::Sent { jobs, began, outcomes } => self.after_send(jobs, began, outcomes),
+            Event::Recalled(jobs) => self.after_recall(jobs),
             Event::ReadBack(jobs, parts) => self.after_read_back(jobs, parts),
             Event::Looked(jobs, decisions) => self.after_look(jobs, decisions),
             Event::Rested(_) if self.stop.is_some() => {}
@@ -39,12 +40,25 @@ impl Submitter<'_> {
         }
     }
 
-    fn after_send(&mut self, jobs: Vec<Job>, began: Instant, outcomes: Result<Vec<Outcome>, Failure>) {
+    fn end_write(&mut self, jobs: &[Job]) {
         self.writes_in_flight -= 1;
-        for job in &jobs {
+        for job in jobs {
             self.queue.note_answered(job);
             self.unread -= job.part.size();
         }
+    }
+
+    fn after_recall(&mut self, jobs: Vec<Job>) {
+        self.end_write(&jobs);
+        for mut job in jobs {
+            self.mark_unsent(&job);
+            job.keep_part();
+            self.queue.resume(job);
+        }
+    }
+
+    fn after_send(&mut self, jobs: Vec<Job>, began: Instant, outcomes: Result<Vec<Outcome>, Failure>) {
+        self.end_write(&jobs);
         let outcomes = match outcomes {
             Ok(outcomes) => outcomes,
             Err(failure) => {
@@ -105,10 +119,12 @@ impl Submitter<'_> {
         };
         if outcomes.iter().any(|outcome| outcome.passing().is_none() && !is_untried(outcome)) {
             self.pace.note_success();
+            self.pace.note_time(began.elapsed());
         }
-        if let Some((why, retry_after)) = failure
-            && self.pace.note_failure(began, retry_after)
-        {
+        let Some((why, retry_after)) = failure else { return };
+        // What was begun at the old pace starts again at the new one.
+        std::mem::take(&mut self.recall).set();
+        if self.pace.note_failure(began, retry_after) {
             self.stop_early(ApiError::Outage(why).failure());
         }
     }

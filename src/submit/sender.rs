@@ -37,11 +37,9 @@ impl Sender<'_> {
         halt: &Interrupt,
     ) -> Result<Vec<(i64, Outcome)>, Failure> {
         let Self { client, journal, run } = *self;
-        // The slot comes first, so that the request leaves as soon as it is stamped.
-        let slot = client.slot().await?;
-        if halt.is_set() || client.interrupt.is_set() {
-            return Err(ApiError::Interrupted.into());
-        }
+        let go_on = || if halt.is_set() || client.interrupt.is_set() { Err(ApiError::Interrupted) } else { Ok(()) };
+        go_on()?;
+        let stamped = Instant::now();
         let numbers: Vec<(i64, bool)> =
             intents.iter().map(|it| (journal.new_request_number(), it.is_doubted)).collect();
         let sending = intents.into_iter().zip(&numbers).map(|(Intent { units, baseline, .. }, &(number, _))| {
@@ -50,8 +48,15 @@ impl Sender<'_> {
         });
         journal.apply(sending.collect()).await?;
 
+        // It was made durable while it waited for its turn. If that took long, its stamp must be renewed.
+        let slot = client.slot().await;
+        if stamped.elapsed() > Request::SENDING_TIME * 3 / 4 {
+            let (sent_at, progress) = (Timestamp::now(), Progress::Sent);
+            let renewed = |&(request, _): &_| Change::Answered { request, sent_at, progress: progress.clone() };
+            journal.apply(numbers.iter().map(renewed).collect()).await?;
+        }
         let (sent_at, is_atomic) = (Timestamp::now(), write.is_atomic());
-        let outcomes = client.send(slot, write).await;
+        let outcomes = async { client.send(go_on().and(slot)?, write).await }.await;
         journal.note(numbers.iter().enumerate().filter_map(|(at, &(request, is_doubted))| {
             let answered = |progress| Some(Change::Answered { request, sent_at, progress });
             match outcomes.as_ref().map(|outcomes| &outcomes[at]) {
