@@ -39,8 +39,11 @@ struct Nights {
     overwritable: BTreeSet<String>,
     /// The orders that may rightly be in conflict: someone has touched them, or the journal cannot know all of them.
     troubled: BTreeSet<String>,
-    /// The orders that went in before the journal was lost. A blank cell does not clear their fields.
+    /// The orders that went in before the journal was lost. A blank cell does not clear their fields, and
+    /// a deleted line may come back.
     forgotten: BTreeSet<String>,
+    /// Those of them that were kept. They may have lines that the file lacks.
+    kept: BTreeSet<String>,
     is_in_doubt: bool,
     /// Shown only if the seed fails.
     history: Vec<String>,
@@ -51,7 +54,7 @@ impl Nights {
         let (mut random, mut world) = (Rng::with_seed(seed), World::plain());
         world.set("CONTRACT_KEY_FIELD", "Reference__c");
         let (source, stock, discounts) = (Source::new(&mut random), count_stock(&world.org), random.u8(..5) == 0);
-        let (orders, deleted, overwritable, troubled, forgotten, history) = Default::default();
+        let (orders, deleted, overwritable, troubled, forgotten, kept, history) = Default::default();
         Self {
             random,
             world,
@@ -63,6 +66,7 @@ impl Nights {
             overwritable,
             troubled,
             forgotten,
+            kept,
             is_in_doubt: false,
             history,
         }
@@ -105,7 +109,7 @@ impl Nights {
             // Deleting what an update in doubt has added is a documented limit.
             3 if !order.is_active && !self.is_in_doubt && order.lines.len() > 1 => {
                 colleague.delete(&line.id);
-                self.deleted.insert((key.clone(), line.name.clone()));
+                self.deleted.extend((!self.forgotten.contains(&key)).then(|| (key.clone(), line.name.clone())));
             }
             4 if !order.is_active => {
                 let entry = self.world.org.values("PricebookEntryId", &format!("OrderItem WHERE Id = '{}'", line.id));
@@ -197,7 +201,8 @@ impl Nights {
         };
         order.account == wanted.account
             && (stands(&order.po, &wanted.po) || (wanted.po.is_empty() && self.forgotten.contains(key)))
-            && order.lines.iter().filter(|line| line.name != "7").count() == wanted.lines.len()
+            && (order.lines.iter().filter(|line| line.name != "7").count() == wanted.lines.len()
+                || self.kept.contains(key))
             && wanted.lines.iter().all(|row| order.lines.iter().any(|line| is_of(line, row)))
     }
 
@@ -310,6 +315,7 @@ impl Nights {
                 self.overwritable.insert(key.clone());
             } else {
                 self.run(&format!("resolve {key} --keep"), false, false).exits(0);
+                self.kept.extend(self.forgotten.get(key).cloned());
                 self.troubled.insert(key.clone());
             }
         }
