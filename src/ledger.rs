@@ -256,7 +256,8 @@ impl Ledger {
 
     /// The obstacle of the record, or of the nearest record above it that has one.
     pub fn obstacle_over(&self, forest: &Forest, rec: Rec) -> Option<&Obstacle> {
-        std::iter::successors(Some(rec), |&rec| forest.parent(rec)).find_map(|rec| self.obstacle(rec))
+        let first = Some(rec).filter(|_| !self.obstacles.is_empty());
+        std::iter::successors(first, |&rec| forest.parent(rec)).find_map(|rec| self.obstacle(rec))
     }
 
     /// A record keeps its first obstacle, unless that only holds it back.

@@ -1,7 +1,9 @@
 //! CSV and its relatives.
 
+use std::ops::Range;
+use std::sync::mpsc::sync_channel;
+
 use csv::StringRecord;
-use rayon::prelude::*;
 
 use super::header::{self, Header, Sampled};
 use super::{Options, Table, limits};
@@ -9,14 +11,16 @@ use crate::support::failure::Failure;
 use crate::support::text::count;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
-/// Rows that are parsed while the ones before them are stored.
-const BATCH_ROWS: usize = 4096;
+/// One thread parses batches of so many cells, and another stores them.
+const BATCH_CELLS: usize = 1 << 14;
+const BATCHES_WAITING: usize = 32;
+/// A text is read in so many legs, and after each gives back the memory of what is read.
+const LEGS: usize = 5;
 
-pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
-    let (text, declared) = strip_sep_line(text);
+pub fn read(whole: String, options: &Options) -> Result<Table, Failure> {
+    let (text, declared) = strip_sep_line(&whole);
     let delimiter = declared.unwrap_or_else(|| choose_delimiter(text, options));
     let header = header::find(&sample(text, delimiter, options), options)?;
-    let mut rows = Rows::new(text, delimiter, header.names.len());
     let mut table = header.empty_table();
     (table.layout.format, table.layout.delimiter) = ("csv", Some(delimiter));
     let evidence = match (declared, options.delimiter) {
@@ -32,23 +36,47 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
         ));
     }
 
-    let mut padded = Vec::new();
-    let (mut current, mut next) = (Batch::default(), Batch::default());
-    current.fill(&mut rows, &header)?;
-    while !current.rows().is_empty() {
-        let (filled, stored) =
-            rayon::join(|| next.fill(&mut rows, &header), || store(&mut table, &current, &header, &mut padded));
-        stored.and(filled)?;
-        std::mem::swap(&mut current, &mut next);
-    }
+    table.layout.ends_openly = !text.ends_with(['\n', '\r', '"']);
+
+    let (length, lines) = (text.len(), memchr::memchr_iter(b'\n', text.as_bytes()).count());
+    table.reserve(lines.min(length / header.names.len().max(1)));
+    std::thread::scope(|scope| {
+        let ((parsed, to_store), header) = (sync_channel(BATCHES_WAITING), &header);
+        let parser = scope.spawn(move || parse(whole, length, delimiter, header, |batch| parsed.send(batch).is_ok()));
+        to_store.into_iter().try_for_each(|batch: Batch| batch.store(&mut table))?;
+        parser.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })?;
+    let padded = std::mem::take(&mut table.padded);
     // A few rows with one empty cell too many have had their values pushed along by a stray delimiter.
     if padded.len() * 2 <= table.len() {
         table.break_rows(padded, &format!("this row has more cells than the header's {}", header.cells));
     } else {
         table.padded = padded;
     }
-    table.layout.ends_openly = !text.ends_with(['\n', '\r', '"']);
     Ok(table.finish())
+}
+
+/// The table is the last `unread` bytes of the text. `take` says whether it wants another batch.
+fn parse(
+    mut text: String,
+    mut unread: usize,
+    delimiter: u8,
+    header: &Header,
+    take: impl Fn(Batch) -> bool,
+) -> Result<(), Failure> {
+    let (leg, mut number) = (unread.div_ceil(LEGS), 0);
+    loop {
+        let mut rows = Rows { number, ..Rows::new(&text[text.len() - unread..], delimiter, header.names.len()) };
+        while unread - rows.rest().len() < leg || rows.rest().is_empty() {
+            let batch = Batch::read(&mut rows, header)?;
+            if batch.numbers.is_empty() || !take(batch) {
+                return Ok(());
+            }
+        }
+        (unread, number) = (rows.rest().len(), rows.number);
+        text.drain(..text.len() - unread);
+        text.shrink_to_fit();
+    }
 }
 
 /// Excel does not show a `sep=` line, so it is not counted as a row.
@@ -102,7 +130,6 @@ fn choose_delimiter(text: &str, options: &Options) -> u8 {
 struct Row {
     number: u32,
     cells: StringRecord,
-    follows_a_header: bool,
     bad_quote: bool,
 }
 
@@ -134,17 +161,23 @@ impl<'a> Rows<'a> {
             self.number += 1 + self.empty_lines(start..raw_start);
             row.number = self.number;
             row.bad_quote = false;
-            if raw.as_bytes().contains(&b'"') {
+            if memchr::memchr(b'"', raw.as_bytes()).is_some() {
                 self.check_quotes(raw.trim_end_matches(['\r', '\n']), raw_start, row);
             }
-            if row.cells.iter().any(|cell| !cell.trim().is_empty()) {
+            if !row.cells.as_slice().trim_start().is_empty() {
                 return true;
             }
         }
     }
 
+    /// What follows the last row and its line end.
+    fn rest(&self) -> &'a str {
+        let (read, rest) = self.text.split_at_checked(self.reader.position().byte() as usize).unwrap_or_default();
+        rest.strip_prefix('\n').filter(|_| read.ends_with('\r')).unwrap_or(rest)
+    }
+
     /// The reader skips empty lines, and leaves the LF of a CRLF for the next row to skip.
-    fn empty_lines(&self, skipped: std::ops::Range<usize>) -> u32 {
+    fn empty_lines(&self, skipped: Range<usize>) -> u32 {
         let bytes = self.text.as_bytes();
         skipped.filter(|&at| !(bytes[at] == b'\n' && at > 0 && bytes[at - 1] == b'\r')).count() as u32
     }
@@ -236,29 +269,35 @@ fn quoting(raw: &str, delimiter: u8) -> Quoting {
     Quoting::Padded(tidy + &raw[from..])
 }
 
-/// Rows whose buffers are used again.
-#[derive(Default)]
+/// Rows that are parsed and not yet stored.
 struct Batch {
-    buffers: Vec<Row>,
-    filled: usize,
+    /// All cells, joined.
+    text: String,
+    /// By column and row: where the cell is in `text`.
+    spans: Vec<Vec<Range<usize>>>,
+    numbers: Vec<u32>,
+    /// By its place in the batch, each row of which the table must know more than its cells.
+    remarks: Vec<(usize, Remark)>,
+}
+
+enum Remark {
+    FollowsAHeader,
+    Broken(String, StringRecord),
+    /// It is too long by empty cells only.
+    Padded,
 }
 
 impl Batch {
-    fn rows(&self) -> &[Row] {
-        &self.buffers[..self.filled]
-    }
-
-    fn fill(&mut self, rows: &mut Rows, header: &Header) -> Result<(), Failure> {
-        self.filled = 0;
-        let mut follows_a_header = false;
-        while self.filled < BATCH_ROWS {
-            if self.buffers.len() == self.filled {
-                self.buffers.push(Row::default());
-            }
-            let row = &mut self.buffers[self.filled];
-            if !rows.read(row) {
-                break;
-            }
+    fn read(rows: &mut Rows, header: &Header) -> Result<Self, Failure> {
+        let most = BATCH_CELLS.div_ceil(header.names.len().max(1));
+        let mut batch = Self {
+            text: String::with_capacity(BATCH_CELLS * 16),
+            spans: header.names.iter().map(|_| Vec::with_capacity(most)).collect(),
+            numbers: Vec::with_capacity(most),
+            remarks: Vec::new(),
+        };
+        let (mut row, mut follows_a_header) = (Row::default(), false);
+        while batch.numbers.len() < most && rows.read(&mut row) {
             if row.cells.as_slice().len() > limits::CELL_BYTES
                 && row.cells.iter().any(|cell| cell.len() > limits::CELL_BYTES)
             {
@@ -273,42 +312,53 @@ impl Batch {
             } else if header.is_shuffled_by(row.cells.iter()) {
                 return Err(Header::shuffled_at(row.number));
             } else {
-                row.follows_a_header = std::mem::take(&mut follows_a_header);
-                self.filled += 1;
+                if std::mem::take(&mut follows_a_header) {
+                    batch.remarks.push((batch.numbers.len(), Remark::FollowsAHeader));
+                }
+                batch.push(&row, header, char::from(rows.delimiter));
             }
         }
-        Ok(())
+        Ok(batch)
     }
-}
 
-/// Adds a batch to the table. `padded` gains the rows that are too long by empty cells only.
-fn store(table: &mut Table, batch: &Batch, header: &Header, padded: &mut Vec<usize>) -> Result<(), Failure> {
-    let width = header.names.len();
-    let delimiter = char::from(table.layout.delimiter.unwrap_or(b',')).to_string();
-    let has_surplus =
-        |row: &Row| row.cells.len() > width && row.cells.iter().skip(width).any(|cell| !cell.trim().is_empty());
-    table.columns.par_iter_mut().enumerate().for_each(|(position, column)| {
-        for row in batch.rows() {
-            if position + 1 == width && has_surplus(row) {
-                // The last column takes what has no column, so that `errors.csv` loses nothing.
-                column.push(&row.cells.iter().skip(position).collect::<Vec<_>>().join(&delimiter), false);
-            } else {
-                column.push(row.cells.get(position).unwrap_or_default(), false);
+    fn push(&mut self, row: &Row, header: &Header, delimiter: char) {
+        let (cells, width, start) = (&row.cells, header.names.len(), self.text.len());
+        self.text.push_str(cells.as_slice());
+        for (position, spans) in self.spans.iter_mut().enumerate() {
+            spans.push(cells.range(position).map_or(0..0, |cell| start + cell.start..start + cell.end));
+        }
+        let has_surplus = cells.len() > width && cells.iter().skip(width).any(|cell| !cell.trim().is_empty());
+        // The last column takes what has no column, so that `errors.csv` loses nothing.
+        if let Some(last) = self.spans.last_mut().and_then(|spans| spans.last_mut()).filter(|_| has_surplus) {
+            let start = self.text.len();
+            self.text += &Vec::from_iter(cells.iter().skip(width - 1)).join(&delimiter.to_string());
+            *last = start..self.text.len();
+        }
+        let at = self.numbers.len();
+        if row.bad_quote {
+            let why = "a quote in this row is not closed where its cell ends";
+            self.remarks.push((at, Remark::Broken(why.into(), cells.clone())));
+        } else if cells.len() < width || has_surplus {
+            let why = format!("this row has {}, and the header has {width}", count(cells.len(), "cell"));
+            self.remarks.push((at, Remark::Broken(why, cells.clone())));
+        } else if cells.len() > header.cells {
+            self.remarks.push((at, Remark::Padded));
+        }
+        self.numbers.push(row.number);
+    }
+
+    fn store(self, table: &mut Table) -> Result<(), Failure> {
+        for (column, spans) in table.columns.iter_mut().zip(self.spans) {
+            column.push_texts(&Vec::from_iter(spans.into_iter().map(|span| &self.text[span])));
+        }
+        let first = table.len();
+        for (at, remark) in self.remarks {
+            match remark {
+                Remark::FollowsAHeader => table.sections.push(first + at),
+                Remark::Broken(why, cells) => table.mark_broken(first + at, why, &cells),
+                Remark::Padded => table.padded.push(first + at),
             }
         }
-    });
-    for row in batch.rows() {
-        let index = table.len();
-        table.sections.extend(row.follows_a_header.then_some(index));
-        if row.bad_quote {
-            table.mark_broken(index, "a quote in this row is not closed where its cell ends".into(), &row.cells);
-        } else if row.cells.len() < width || has_surplus(row) {
-            let why = format!("this row has {}, and the header has {width}", count(row.cells.len(), "cell"));
-            table.mark_broken(index, why, &row.cells);
-        } else if row.cells.len() > header.cells {
-            padded.push(index);
-        }
-        table.end_row(row.number)?;
+        self.numbers.iter().try_for_each(|&number| table.end_row(number))
     }
-    Ok(())
 }

@@ -43,7 +43,8 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
     // So that `errors.csv` loses nothing of a row that has no cells.
     for (index, text) in rows.unread {
         if let Some(column) = rows.table.columns.last_mut() {
-            column.cells[index] = column.cell_for(&text, false);
+            let cell = column.cell_for(&text, false);
+            column.set(index, cell);
         }
     }
     (rows.table.layout.format, rows.table.layout.ends_openly) = ("json", !text.trim_end().ends_with(['}', ']']));
@@ -255,7 +256,7 @@ impl Flattener<'_> {
         let position = *self.positions.entry(path.to_lowercase()).or_insert(columns.len());
         if position == columns.len() {
             limits::check_columns(position + 1)?;
-            columns.push(Column { cells: vec![Cell::EMPTY; self.table.numbers.len()], ..Column::named(path) });
+            columns.push(Column::blank(path, self.table.numbers.len()));
         }
         if flat.cells.iter().any(|&(other, _)| other == position) {
             flat.fault = Some(format!("this row has `{path}` twice"));
@@ -267,9 +268,9 @@ impl Flattener<'_> {
 
     fn push_row(&mut self, flat: Flat, raw: &str) -> Result<(), Failure> {
         let index = self.table.len();
-        self.table.columns.iter_mut().for_each(|column| column.cells.push(Cell::EMPTY));
+        self.table.columns.iter_mut().for_each(|column| column.push("", false));
         for &(position, cell) in &flat.cells {
-            self.table.columns[position].cells[index] = cell;
+            self.table.columns[position].set(index, cell);
         }
         if let Some(why) = flat.fault {
             let cells = flat.cells.iter().map(|&(position, _)| self.table.columns[position].text(index));

@@ -74,7 +74,8 @@ pub struct Source {
 /// Reads a file, or standard input for `-`.
 pub fn open(path: &Path, number: usize) -> Result<Loaded> {
     let (bytes, is_file) = (load(path)?, path != Path::new("-") && path.is_file());
-    let (digest, piped) = (blake3::hash(&bytes).into(), (!is_file).then(|| bytes[..].into()));
+    let (digest, piped) =
+        (blake3::Hasher::new().update_rayon(&bytes).finalize().into(), (!is_file).then(|| bytes[..].into()));
     Ok(Loaded { bytes, source: Source { number, digest, piped } })
 }
 
@@ -142,21 +143,21 @@ pub fn parse(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
     if bytes.starts_with(b"%PDF-") {
         return Err(Failure::new("it is a PDF document").hint("export the orders as CSV or .xlsx"));
     }
-    let decoded = decode::decode(bytes, options.encoding)?;
+    let decode::Decoded { mut text, encoding, evidence, warning } = decode::decode(bytes, options.encoding)?;
     // DOS programs end a file with Ctrl-Z.
-    let text = decoded.text.trim_end_matches('\u{1a}');
+    text.truncate(text.trim_end_matches('\u{1a}').len());
     if text.trim().is_empty() {
         return Err(Failure::new("it is empty").hint("even a file with no orders has a header; did the export fail?"));
     }
-    if let Some(kind) = markup(text) {
+    if let Some(kind) = markup(&text) {
         return Err(Failure::new(format!("it is {kind}, whatever its name says")).hint(
             "if it holds the orders, open it in a spreadsheet program and save it as .xlsx or CSV; if not, the export has failed",
         ));
     }
-    let mut table = if json::is_json(text) { json::read(text, options)? } else { delimited::read(text, options)? };
-    table.layout.encoding = Some(decoded.encoding);
-    table.layout.evidence.insert("encoding", decoded.evidence);
-    table.warnings.extend(decoded.warning);
+    let mut table = if json::is_json(&text) { json::read(&text, options)? } else { delimited::read(text, options)? };
+    table.layout.encoding = Some(encoding);
+    table.layout.evidence.insert("encoding", evidence);
+    table.warnings.extend(warning);
     Ok(table)
 }
 

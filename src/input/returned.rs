@@ -1,6 +1,7 @@
 //! How `errors.csv` writes its cells, and how they are read back.
 
 use std::borrow::Cow;
+use std::mem::take;
 
 use super::{Column, Table};
 
@@ -20,6 +21,9 @@ pub fn guard(text: &str) -> Cow<'_, str> {
 
 /// Apostrophes that the text has already are looked past, so that guarding can be undone exactly.
 fn needs_guard(text: &str) -> bool {
+    if text.starts_with(|c: char| c.is_ascii_alphanumeric()) {
+        return false;
+    }
     // A dash alone is no formula either.
     let is_negative_number = |digits: &str| digits.bytes().all(|c| c.is_ascii_digit() || c == b'.' || c == b',');
     let bare = text.trim_start_matches('\'');
@@ -62,16 +66,17 @@ pub(super) fn restore(table: &mut Table) {
     table.layout.overlapping = (0..table.len()).filter(|&index| errors.text(index).contains(OVERLAP)).collect();
     for column in &mut table.columns {
         let mut restored = Column::named(unguard(&column.name));
-        for (index, cell) in column.cells.iter().enumerate() {
+        for (index, cell) in column.cells().enumerate() {
             restored.push(unguard(column.text(index)), cell.is_number());
         }
-        (column.name, column.values, column.cells) = (restored.name, restored.values, restored.cells);
+        (restored.unmasked, restored.merged) = (take(&mut column.unmasked), take(&mut column.merged));
+        *column = restored;
     }
     for index in (0..table.len()).filter(|&index| errors.text(index).contains(UNMASKED)) {
         for column in &mut table.columns {
             let rest = errors.text(index).split_once(&format!("[{}{UNMASKED}", column.text(index)));
             if let Some((number, _)) = rest.and_then(|(_, rest)| rest.split_once(']')) {
-                column.unmasked.insert(column.cells[index], number.into());
+                column.unmasked.insert(column.cell(index), number.into());
             }
         }
     }

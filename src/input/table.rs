@@ -8,6 +8,7 @@ use jiff::civil::Date;
 use super::{Encoding, Source, limits};
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code, Pool};
+use crate::support::shared::Shared;
 use crate::support::unseen::as_seen;
 
 #[derive(Debug, Default)]
@@ -57,7 +58,8 @@ pub struct Layout {
 pub struct Column {
     pub name: String,
     pub values: Pool,
-    pub cells: Vec<Cell>,
+    /// By row, as [`Cell`] holds it.
+    cells: Shared<Vec<u32>>,
     /// The number behind each text that a workbook shows through a mask.
     pub unmasked: HashMap<Cell, String>,
     /// The rows of each merged cell. Each has been given its value.
@@ -80,25 +82,27 @@ pub struct Broken {
 impl Cell {
     pub const EMPTY: Self = Self(BLANK);
 
+    const IS_NUMBER: u32 = 1 << 31;
+
     pub fn text(code: Code) -> Self {
-        Self(code << 1)
+        Self(code)
     }
 
     pub fn code(self) -> Code {
-        self.0 >> 1
+        self.0 & !Self::IS_NUMBER
     }
 
     pub fn is_number(self) -> bool {
-        self.0 & 1 == 1
+        self.0 & Self::IS_NUMBER != 0
     }
 
-    /// A small number that differs between unequal cells of a column.
+    /// A number below [`Column::slots`] that differs between unequal cells of a column.
     pub fn slot(self) -> usize {
-        self.0 as usize
+        self.0.rotate_left(1) as usize
     }
 
     pub fn from_slot(slot: usize) -> Self {
-        Self(slot as u32)
+        Self((slot as u32).rotate_right(1))
     }
 }
 
@@ -107,8 +111,33 @@ impl Column {
         Self { name: name.into(), ..Self::default() }
     }
 
+    pub(super) fn blank(name: &str, rows: usize) -> Self {
+        Self { cells: vec![BLANK; rows].into(), ..Self::named(name) }
+    }
+
+    pub fn cell(&self, index: usize) -> Cell {
+        Cell(self.cells[index])
+    }
+
+    pub fn cells(&self) -> impl DoubleEndedIterator<Item = Cell> + ExactSizeIterator + Clone {
+        self.cells.iter().copied().map(Cell)
+    }
+
+    pub fn set(&mut self, index: usize, cell: Cell) {
+        self.cells[index] = cell.0;
+    }
+
+    /// Each row's code, in the column's own memory. None where some cells are marked as numbers.
+    pub fn codes(&self) -> Option<Shared<Vec<Code>>> {
+        (!self.cells().any(Cell::is_number)).then(|| self.cells.clone())
+    }
+
+    pub fn slots(&self) -> usize {
+        self.values.len() * 2
+    }
+
     pub fn text(&self, index: usize) -> &str {
-        self.values.get(self.cells[index].code())
+        self.values.get(self.cell(index).code())
     }
 
     /// A cell's text without any mask: the number for a field that wants one, and what earlier releases read.
@@ -117,12 +146,16 @@ impl Column {
     }
 
     pub(super) fn cell_for(&mut self, text: &str, is_number: bool) -> Cell {
-        Cell(self.values.intern(text) << 1 | u32::from(is_number))
+        Cell(self.values.intern(text) | if is_number { Cell::IS_NUMBER } else { 0 })
     }
 
     pub(super) fn push(&mut self, text: &str, is_number: bool) {
         let cell = self.cell_for(text, is_number);
-        self.cells.push(cell);
+        self.cells.push(cell.0);
+    }
+
+    pub(super) fn push_texts(&mut self, texts: &[&str]) {
+        self.cells.extend(self.values.intern_all(texts));
     }
 }
 
@@ -136,7 +169,15 @@ impl Table {
     }
 
     pub fn is_sound(&self, index: usize) -> bool {
-        !self.is_broken(index) && self.skipped.get(index).is_none_or(|&why| why == BLANK)
+        !self.is_broken(index) && !self.is_skipped(index)
+    }
+
+    pub fn is_skipped(&self, index: usize) -> bool {
+        self.skipped.get(index).is_some_and(|&why| why != BLANK)
+    }
+
+    pub fn is_all_sound(&self) -> bool {
+        self.broken.is_empty() && !self.has_skipped()
     }
 
     pub fn has_skipped(&self) -> bool {
@@ -170,6 +211,12 @@ impl Table {
             self.mark_broken(index, why.into(), self.row(index).map(str::to_owned).collect::<Vec<_>>());
         }
         self.broken.sort_by_key(|broken| broken.index);
+    }
+
+    /// Growing step by step would leave the old steps behind in memory.
+    pub(super) fn reserve(&mut self, rows: usize) {
+        self.numbers.reserve(rows);
+        self.columns.iter_mut().for_each(|column| column.cells.reserve(rows));
     }
 
     /// Makes the cells that were just pushed a row.

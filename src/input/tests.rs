@@ -191,7 +191,7 @@ proptest! {
         1 => damaged(workbook()),
     ]) {
         if let Ok(table) = parse(bytes, &plain_options()) {
-            prop_assert!(table.columns.iter().all(|column| column.cells.len() == table.len()));
+            prop_assert!(table.columns.iter().all(|column| column.cells().len() == table.len()));
         }
     }
 
@@ -201,5 +201,23 @@ proptest! {
         prop_assert!(!guarded.starts_with(['=', '+', '@', '\t']));
         let table = parse(format!("a,b,placeorder_error\n\"{guarded}\",x,y\n").into(), &plain_options()).unwrap();
         prop_assert_eq!(table.columns[0].text(0), &text);
+    }
+}
+
+#[test]
+fn rows_keep_their_numbers_and_remarks_from_one_batch_and_leg_to_the_next() {
+    for end in ["\n", "\r\n", "\r"] {
+        let line = |row: usize| match row % 1000 {
+            0 => String::new(),
+            500 => format!("{row},short"),
+            _ => format!("{row},\"a{end}b\",c"),
+        };
+        let file = format!("one,two,three{end}") + &String::from_iter((2..60_000).map(|row| line(row) + end));
+        let table = parse(file.into_bytes(), &Options::detecting(&|name| name == "one")).unwrap();
+        assert_eq!((table.len(), table.broken.len()), (59_998 - 59, 60));
+        for (index, number) in table.numbers.iter().enumerate() {
+            assert_eq!(table.columns[0].text(index), number.to_string());
+            assert_eq!(table.is_broken(index), number % 1000 == 500);
+        }
     }
 }

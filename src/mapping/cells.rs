@@ -58,8 +58,8 @@ impl<'a> Reader<'a> {
         mut keep: impl FnMut(Cell, Read<'a>),
     ) {
         let column = &self.table.columns[position];
-        let mut rows_with = vec![0_u32; column.values.len() * 2];
-        indexes.for_each(|index| rows_with[column.cells[index].slot()] += u32::from(self.table.is_sound(index)));
+        let mut rows_with = vec![0_u32; column.slots()];
+        indexes.for_each(|index| rows_with[column.cell(index).slot()] += u32::from(self.table.is_sound(index)));
         let is_text = matches!(demand.kind.kind(), FieldKind::Text);
         notes.texts.extend(is_text.then_some((self.number, position)));
         let mut respell = |cell, spelling: Option<String>| {

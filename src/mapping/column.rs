@@ -81,7 +81,7 @@ impl Context<'_> {
                 }
                 done.take_default(&work, binding, self.has_column(resolved, block));
             }
-            done.field.cells.resize(rows.range_of(block).end, BLANK);
+            done.field.fill_up_to(rows.range_of(block).end);
         }
         done.diagnostics.notices.extend((done.field.cut_texts > 0).then(|| {
             let (texts, length) = (count(done.field.cut_texts, "different text"), resolved.def.length);
@@ -140,12 +140,12 @@ impl Converted {
             (code, cause.map(|cause| Arc::new(Cause { column: column.unwrap_or(cause.column), ..cause })))
         };
         let results = work.reader.work_out(program, used_as, work.rows.indexes_of(work.block), &mut self.notes, keep);
+        let own = &mut *self.field.cells;
         for result in results.iter().flat_map(Results::iter) {
-            let (code, cause) = result.cloned().unwrap_or((BLANK, None));
-            if let Some(cause) = cause {
-                self.diagnostics.add(Row(self.field.cells.len() as u32), cause);
+            if let Some((_, Some(cause))) = result {
+                self.diagnostics.add(Row(own.len() as u32), cause.clone());
             }
-            self.field.cells.push(code);
+            own.push(result.map_or(BLANK, |(code, _)| *code));
         }
         let numbers = program.inputs.iter().filter(|(_, kind)| *kind == Kind::Number && results.is_some());
         for position in numbers.filter_map(|(name, _)| position_of(table, name)) {
@@ -174,7 +174,7 @@ impl Converted {
             work.rows.extra(work.block).is_some() && binding.target.names_product() && work.supply.rule.input.is_none();
         field.has_column |= names_extra;
         if field.identifies() || !entity_has_column || names_extra {
-            field.cells.resize(range.end, BLANK);
+            field.fill_up_to(range.end);
             let blanks = field.cells[range].iter_mut().filter(|cell| **cell == BLANK);
             blanks.for_each(|cell| *cell = field.defaults[work.block]);
         }
@@ -183,23 +183,31 @@ impl Converted {
     fn read_column(&mut self, work: &Work, position: usize) {
         let (table, indexes) = (work.reader.table, work.rows.indexes_of(work.block));
         let column = &table.columns[position];
-        let cells = indexes.clone().map(|index| if table.is_sound(index) { column.cells[index] } else { Cell::EMPTY });
+        let cells = indexes.clone().map(|index| if table.is_sound(index) { column.cell(index) } else { Cell::EMPTY });
         if self.field.values.len() == 1 && work.is_typed_already(column) {
             self.field.values = column.values.clone();
-            return self.field.cells.extend(cells.map(Cell::code));
+            let is_text = work.demand.kind.kind() == FieldKind::Text;
+            self.notes.texts.extend(is_text.then_some((work.reader.number, position)));
+            let is_all = work.rows.len_with_extras() == table.len() && work.block == 0 && table.is_all_sound();
+            match column.codes().filter(|_| is_all) {
+                Some(codes) => self.field.cells = codes,
+                None => self.field.cells.extend(cells.map(Cell::code)),
+            }
+            return;
         }
-        let (mut codes, mut causes) = (vec![BLANK; column.values.len() * 2], HashMap::new());
+        let (mut codes, mut causes) = (vec![BLANK; column.slots()], HashMap::new());
         work.reader.read_column(position, indexes, &work.demand, &mut self.notes, |cell, read| {
             let (code, cause) = work.keep(&mut self.field, read, || tidy(column.values.get(cell.code())).into());
             work.note_former(&mut self.field, column.bare(cell), code);
             codes[cell.slot()] = code;
             causes.extend(cause.map(|cause| (cell, Arc::new(cause))));
         });
+        let own = &mut *self.field.cells;
         for cell in cells {
             if is_unresolved(codes[cell.slot()]) {
-                self.diagnostics.add(Row(self.field.cells.len() as u32), Arc::clone(&causes[&cell]));
+                self.diagnostics.add(Row(own.len() as u32), Arc::clone(&causes[&cell]));
             }
-            self.field.cells.push(codes[cell.slot()]);
+            own.push(codes[cell.slot()]);
         }
     }
 

@@ -104,8 +104,8 @@ fn fill_down(table: &mut Table, name: &str) {
         let (is_sound, is_blank) = (table.is_sound(index), table.is_blank(table.columns[position].text(index).trim()));
         let column = &mut table.columns[position];
         match above.filter(|_| is_sound && is_blank) {
-            Some(cell) => column.cells[index] = cell,
-            None => above = is_sound.then_some(column.cells[index]),
+            Some(cell) => column.set(index, cell),
+            None => above = is_sound.then_some(column.cell(index)),
         }
     }
 }

@@ -50,16 +50,17 @@ pub fn check_the_end(table: &mut Table, purposes: &[Purpose]) -> Option<String> 
     let (text, above) = (column.text(last).trim(), column.text(last - 1).trim());
     if purposes.last() == Some(&Purpose::Key) {
         let is_back = || (0..last).any(|index| column.text(index).trim() == text);
-        let runs = || 1 + (1..last).filter(|&index| column.cells[index] != column.cells[index - 1]).count();
-        let is_grouped = || runs() == column.cells[..last].iter().collect::<HashSet<_>>().len();
+        let runs = || 1 + (1..last).filter(|&index| column.cell(index) != column.cell(index - 1)).count();
+        let is_grouped = || runs() == column.cells().take(last).collect::<HashSet<_>>().len();
         if text != above && (text.len() < above.len() || (is_back() && is_grouped())) {
             let why = "the file ends in this row's key with no line end, so the key may be cut off; if it is whole, add the line end";
             table.break_rows([last], why);
         }
         return None;
     }
-    let others: HashSet<String> = column.cells[..last]
-        .iter()
+    let others: HashSet<String> = column
+        .cells()
+        .take(last)
         .collect::<HashSet<_>>()
         .into_iter()
         .map(|cell| shape(column.values.get(cell.code())))

@@ -68,8 +68,8 @@ pub fn subject_of(kind: FieldKind) -> Option<Subject> {
 }
 
 fn gather(convention: &mut Convention, table: &Table, column: &Column, kind: &Type) {
-    let mut is_seen = vec![false; column.values.len() * 2];
-    for (index, &cell) in column.cells.iter().enumerate() {
+    let mut is_seen = vec![false; column.slots()];
+    for (index, cell) in column.cells().enumerate() {
         if is_seen[cell.slot()] || !table.is_sound(index) {
             continue;
         }

@@ -12,6 +12,7 @@ use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code, Pool};
+use crate::support::shared::Shared;
 
 /// The code of an unresolved cell whose text is not kept. Higher codes add a place in [`Field::unresolved`].
 pub const UNRESOLVED: Code = 1 << 31;
@@ -100,9 +101,9 @@ pub struct Field {
     pub formers: BTreeMap<Code, Vec<String>>,
     /// How many of its texts `truncate` has cut.
     pub(super) cut_texts: usize,
-    pub cells: Vec<Code>,
+    pub cells: Shared<Vec<Code>>,
     /// The cells as the file gave them, once a default or an answer of the org has taken the place of any.
-    pub(super) said: Option<Vec<Code>>,
+    pub(super) said: Option<Shared<Vec<Code>>>,
 }
 
 impl Field {
@@ -202,8 +203,11 @@ impl Field {
 
     /// The value, where the row has a good one.
     pub fn get(&self, row: Row) -> Option<&str> {
-        let code = self.cells[row.index()];
-        (code != BLANK && !is_unresolved(code)).then(|| self.values.get(code))
+        self.is_good(row).then(|| self.values.get(self.cells[row.index()]))
+    }
+
+    pub fn is_good(&self, row: Row) -> bool {
+        (BLANK + 1..UNRESOLVED).contains(&self.cells[row.index()])
     }
 
     /// Whether the row has a value, good or bad.
@@ -230,6 +234,13 @@ impl Field {
             self.said = Some(self.cells.clone());
         }
         self.cells[row.index()] = code;
+    }
+
+    /// Adds blank cells. Cells that are shared with a column stay so where none is needed.
+    pub(super) fn fill_up_to(&mut self, rows: usize) {
+        if self.cells.len() < rows {
+            self.cells.resize(rows, BLANK);
+        }
     }
 
     pub fn set_if_blank(&mut self, row: Row, value: &str) {

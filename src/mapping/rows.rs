@@ -79,7 +79,7 @@ impl Rows {
     pub(super) fn add_extras(&mut self, extras: Vec<ExtraBlock>) {
         extras.iter().for_each(|extra| self.ends.push((self.len_with_extras() + extra.indexes.len()) as u32));
         let length = self.len_with_extras();
-        self.fields.iter_mut().for_each(|field| field.cells.resize(length, BLANK));
+        self.fields.iter_mut().for_each(|field| field.fill_up_to(length));
         self.extras = extras;
     }
 
@@ -99,8 +99,17 @@ impl Rows {
 
     /// The rows that are not skipped, and then those of their extra lines.
     pub fn live(&self) -> impl Iterator<Item = Row> + Clone {
+        self.live_from(0)
+    }
+
+    pub fn live_from(&self, first: usize) -> impl Iterator<Item = Row> + Clone {
         let has_skipped = self.tables.iter().any(Table::has_skipped);
-        (0..self.len_with_extras() as u32).map(Row).filter(move |&row| !has_skipped || self.why_skipped(row).is_none())
+        (first as u32..self.len_with_extras() as u32).map(Row).filter(move |&row| !has_skipped || !self.is_skipped(row))
+    }
+
+    fn is_skipped(&self, row: Row) -> bool {
+        let (table, index) = self.locate(row);
+        self.tables[table].is_skipped(index)
     }
 
     pub fn why_skipped(&self, row: Row) -> Option<&str> {
@@ -140,7 +149,11 @@ impl Rows {
     }
 
     /// A row's table, and its index there.
+    #[inline]
     pub fn locate(&self, row: Row) -> (usize, usize) {
+        if row.0 < self.ends[0] {
+            return (0, row.index());
+        }
         let block = self.block_of(row);
         let at = row.index() - self.range_of(block).start;
         self.extra(block).map_or((block, at), |extra| (extra.table, extra.indexes[at] as usize))
@@ -187,7 +200,7 @@ impl Rows {
         if let Some(spelling) = self.merged_amounts.get(&(row, column)) {
             return spelling;
         }
-        let spelling = self.respelled.get(&(table, column, source.cells[index]));
+        let spelling = self.respelled.get(&(table, column, source.cell(index)));
         spelling.filter(|_| !self.texts.contains(&(table, column))).map_or_else(|| source.text(index), String::as_str)
     }
 
@@ -197,7 +210,7 @@ impl Rows {
         let mut texts =
             self.texts.iter().filter(|(of, _)| *of == table).map(|&(_, at)| (at, &self.tables[table].columns[at]));
         texts
-            .find(|(at, column)| self.respelled.contains_key(&(table, *at, column.cells[index])))
+            .find(|(at, column)| self.respelled.contains_key(&(table, *at, column.cell(index))))
             .map(|(_, column)| column.text(index))
     }
 
@@ -284,7 +297,7 @@ impl Rows {
             let column =
                 self.feeding(entity, &def.name).next().map_or_else(String::new, |fed_by| fed_by.column.clone());
             let mut field = Field::new(entity, role, def, source, self.scope_of(entity));
-            (field.target, field.column, field.cells) = (target, column, vec![BLANK; self.len_with_extras()]);
+            (field.target, field.column, field.cells) = (target, column, vec![BLANK; self.len_with_extras()].into());
             self.add(field)
         })
     }
@@ -297,9 +310,8 @@ impl Rows {
             let (table, index) = self.locate(row);
             let column =
                 self.fields[position].position(self.block_of(row)).map(|at| (at, &self.tables[table].columns[at]));
-            if let Some((at, column)) = column.filter(|(_, column)| column.unmasked.contains_key(&column.cells[index]))
-            {
-                self.respelled.insert((table, at, column.cells[index]), value.clone());
+            if let Some((at, column)) = column.filter(|(_, column)| column.unmasked.contains_key(&column.cell(index))) {
+                self.respelled.insert((table, at, column.cell(index)), value.clone());
                 self.texts.retain(|&text| text != (table, at));
             }
         }

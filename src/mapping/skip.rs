@@ -78,14 +78,18 @@ pub fn lost_values(rows: &Rows) -> Vec<String> {
     let mut warnings = Vec::new();
     for entity in [CONTRACT, ORDER] {
         let Some(key) = rows.with_role(entity, &super::Role::Key) else { continue };
-        let skipped = rows.all().filter(|&row| rows.why_skipped(row).is_some() && key.get(row).is_some());
+        let skipped = rows.all().filter(|&row| rows.why_skipped(row).is_some() && key.is_good(row));
         let skipped: Vec<Row> =
             if rows.tables.iter().any(|table| table.has_skipped()) { skipped.collect() } else { continue };
+        let mut has_skipped = vec![false; key.values.len()];
+        skipped.iter().for_each(|row| has_skipped[key.cells[row.index()] as usize] = true);
+        let is_beside_one = |row: &Row| key.is_good(*row) && has_skipped[key.cells[row.index()] as usize];
+        let read: Vec<Row> = rows.live().filter(is_beside_one).collect();
         for field in rows.fields_of(entity).filter(|field| field.has_column() && !field.identifies()) {
             let is_written = |row: Row| rows.inputs(field, row).any(|text| !rows.table_of(row).is_blank(text.trim()));
             // By key: whether a row that is read has the value.
             let mut is_given = vec![None; key.values.len()];
-            for row in rows.live().filter(|&row| key.get(row).is_some()) {
+            for &row in &read {
                 let is_given = &mut is_given[key.cells[row.index()] as usize];
                 *is_given = Some(*is_given == Some(true) || is_written(row));
             }

@@ -15,11 +15,11 @@ fn as_date(column: &Column, cell: Cell) -> Option<Date> {
 
 /// Whether the column has text dates, none of which could be swapped, and date cells, all of which could.
 pub fn is_half_swapped(column: &Column) -> bool {
-    if !column.cells.iter().any(|cell| cell.is_number()) {
+    if !column.cells().any(|cell| cell.is_number()) {
         return false;
     }
-    let (mut has_text, mut is_seen) = (false, vec![false; column.values.len() * 2]);
-    for &cell in column.cells.iter().filter(|cell| !std::mem::replace(&mut is_seen[cell.slot()], true)) {
+    let (mut has_text, mut is_seen) = (false, vec![false; column.slots()]);
+    for cell in column.cells().filter(|cell| !std::mem::replace(&mut is_seen[cell.slot()], true)) {
         let text = || date::parse(column.values.get(cell.code()).trim()).filter(|written| written.fits != [true; 3]);
         match (as_date(column, cell), (!cell.is_number()).then(text).flatten()) {
             (Some(day), _) if day.day() > 12 => return false,

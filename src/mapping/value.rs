@@ -108,10 +108,8 @@ impl Type<'_> {
                 Some(clock) => Ok(owned(format!("{}.000Z", clock.time))),
                 None => Err(wrong("INVALID_DATE", &text, "is not a time of day")),
             },
-            _ if text.chars().any(|c| c.is_control() && !matches!(c, '\t' | '\r' | '\n')) => {
-                Err(wrong("INVALID_VALUE", &text, "holds a control character")
-                    .hint("remove it, or check the file's `encoding`"))
-            }
+            _ if has_a_control_character(&text) => Err(wrong("INVALID_VALUE", &text, "holds a control character")
+                .hint("remove it, or check the file's `encoding`")),
             _ => Ok(Reading::Plain(text)),
         }
     }
@@ -262,6 +260,12 @@ pub fn cut(text: &str, length: usize) -> &str {
         .char_indices()
         .scan(0, |units, (at, c)| Some((at, *units + c.len_utf16())).inspect(|next| *units = next.1));
     text[..ends.find(|&(_, units)| units > length).map_or(text.len(), |(at, _)| at)].trim_end()
+}
+
+fn has_a_control_character(text: &str) -> bool {
+    // With no early exit, this takes many bytes at a step.
+    let is_plain = text.bytes().fold(true, |is_plain, byte| is_plain & (b' '..=b'~').contains(&byte));
+    !is_plain && text.chars().any(|c| c.is_control() && !matches!(c, '\t' | '\r' | '\n'))
 }
 
 fn boolean(text: &str) -> Result<bool, Wrong> {

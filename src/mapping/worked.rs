@@ -96,7 +96,7 @@ impl<'r> Cells<'r> for RowCells<'r> {
 
     fn get(&self, input: usize) -> Result<Value<'r>, Blame> {
         let Input { column, values } = &self.inputs[input];
-        match &values[column.cells[self.index].slot()] {
+        match &values[column.cell(self.index).slot()] {
             Ok(Value::Text(text)) => Ok(Value::Text(Cow::Borrowed(text))),
             Ok(value) => Ok(value.clone()),
             Err(wrong) => Err(Blame { column: Some(column.name.clone()), wrong: (**wrong).clone() }),
@@ -128,13 +128,7 @@ impl<'a> Reader<'a> {
         // Rows that are alike so far are told apart by one column after the other.
         let mut of_row: Vec<u32> =
             indexes.clone().map(|index| if self.table.is_sound(index) { 0 } else { UNSOUND }).collect();
-        for Input { column, .. } in &inputs {
-            let mut sets: HashMap<(u32, u32), u32> = HashMap::default();
-            for (set, index) in of_row.iter_mut().zip(indexes.clone()).filter(|(set, _)| **set != UNSOUND) {
-                let next = sets.len() as u32;
-                *set = *sets.entry((*set, column.cells[index].slot() as u32)).or_insert(next);
-            }
-        }
+        inputs.iter().fold(1, |sets, input| split_sets(&mut of_row, sets, input.column, indexes.clone()));
         let mut distinct = Vec::new();
         for (&set, index) in of_row.iter().zip(indexes) {
             if set as usize == distinct.len() {
@@ -153,7 +147,7 @@ impl<'a> Reader<'a> {
         notes: &mut Notes,
     ) -> Input<'a> {
         let column = &self.table.columns[position];
-        let mut values = vec![Ok(Value::Blank); column.values.len() * 2];
+        let mut values = vec![Ok(Value::Blank); column.slots()];
         self.read_column(position, indexes, &demand(kind, used_as), notes, |cell, read| {
             let is_percentage = kind == Kind::Number && column.bare(cell).trim_end().ends_with('%');
             values[cell.slot()] = read.map(|read| typed(read, kind)).map_err(|wrong| match is_percentage {
@@ -184,6 +178,24 @@ impl<'a> Reader<'a> {
         }
         tested
     }
+}
+
+/// Divides each of so many sets of rows by its cells in a column, and returns how many there are then. Sets are numbered
+/// in the order of their first rows.
+fn split_sets(of_row: &mut [u32], sets: usize, column: &Column, indexes: impl Iterator<Item = usize>) -> usize {
+    let pairs = sets * column.slots();
+    // A list of all pairs is faster than a map, where it is not much longer than the rows.
+    let mut list = vec![UNSOUND; if pairs <= 4 * of_row.len() { pairs } else { 0 }];
+    let (mut map, mut found) = (HashMap::default(), 0);
+    for (set, index) in of_row.iter_mut().zip(indexes).filter(|(set, _)| **set != UNSOUND) {
+        let pair = *set as usize * column.slots() + column.cell(index).slot();
+        let new = list.get_mut(pair).unwrap_or_else(|| map.entry(pair).or_insert(UNSOUND));
+        if *new == UNSOUND {
+            (*new, found) = (found, found + 1);
+        }
+        *set = *new;
+    }
+    found as usize
 }
 
 /// Rows by their index in the table.

@@ -87,6 +87,10 @@ impl Forest {
         self.children(contract).filter(|&child| self.entity(child) == ORDER)
     }
 
+    pub fn lines_of(&self, order: Rec) -> impl Iterator<Item = Rec> {
+        self.children(order).filter(|&child| self.entity(child) == LINE)
+    }
+
     /// The record and all below it.
     pub fn subtree(&self, rec: Rec) -> impl ExactSizeIterator<Item = Rec> + Clone + use<> {
         (rec.0..self.records[rec.index()].end).map(Rec)

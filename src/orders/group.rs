@@ -191,7 +191,7 @@ fn group_children(rows: &Rows, entity: Entity, parents: &Groups) -> Groups {
 fn check_line_keys(forest: &Forest, diagnostics: &mut Diagnostics) {
     let Some(key) = forest.rows.with_role(LINE, &Role::Key) else { return };
     for order in forest.all_of(ORDER) {
-        let lines = forest.children(order).filter(|&child| forest.entity(child) == LINE);
+        let lines = forest.lines_of(order);
         let mut keyed: Vec<(&str, Row)> =
             lines.filter_map(|line| Some((forest.key(line)?, forest.row(line)))).collect();
         keyed.sort_unstable();
@@ -209,7 +209,6 @@ fn check_line_keys(forest: &Forest, diagnostics: &mut Diagnostics) {
 fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
     let mut planter = Planter {
         records: Vec::with_capacity(groups.iter().map(|groups| groups.heads.len()).sum()),
-        placed: groups.iter().map(|groups| vec![NONE; groups.heads.len()]).collect(),
         below: Entity::all(&groups).map(|entity| rows.entities_below(entity).collect()).collect(),
         families: Entity::all(&groups)
             .map(|entity| Families::new(&groups, entity, rows.entities[entity].parent))
@@ -223,8 +222,8 @@ fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
     for (_, entity, group) in roots {
         planter.place(entity, group, NONE);
     }
-    let Planter { records, placed, .. } = planter;
-    for (groups, placed) in groups.iter_mut().zip(placed) {
+    let Planter { records, families, .. } = planter;
+    for (groups, Families { next_sibling: placed, .. }) in groups.iter_mut().zip(families) {
         groups.of_row.iter_mut().filter(|group| **group != NONE).for_each(|group| *group = placed[*group as usize]);
     }
     let of_row = groups.into_iter().map(|groups| groups.of_row).collect();
@@ -242,6 +241,7 @@ fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
 /// The groups of one entity, listed by parent and in file order.
 struct Families {
     first_child: Vec<u32>,
+    /// Once a group is placed, its record.
     next_sibling: Vec<u32>,
 }
 
@@ -249,7 +249,7 @@ impl Families {
     fn new(groups: &[Groups], entity: Entity, parent: Option<Entity>) -> Self {
         let heads = &groups[entity].heads;
         let Some(parents) = parent.map(|parent| &groups[parent]) else {
-            return Self { first_child: Vec::new(), next_sibling: Vec::new() };
+            return Self { first_child: Vec::new(), next_sibling: vec![NONE; heads.len()] };
         };
         let mut families = Self { first_child: vec![NONE; parents.heads.len()], next_sibling: vec![NONE; heads.len()] };
         for (group, &head) in heads.iter().enumerate().rev() {
@@ -267,24 +267,23 @@ struct Planter<'a> {
     below: Vec<Vec<Entity>>,
     families: Vec<Families>,
     records: Vec<Record>,
-    /// For each entity, each group's record.
-    placed: Vec<Vec<u32>>,
 }
 
 impl Planter<'_> {
-    fn place(&mut self, entity: Entity, group: u32, parent: u32) {
+    /// Returns the group's next sibling.
+    fn place(&mut self, entity: Entity, group: u32, parent: u32) -> u32 {
         let rec = self.records.len() as u32;
-        self.placed[entity][group as usize] = rec;
+        let next = std::mem::replace(&mut self.families[entity].next_sibling[group as usize], rec);
         self.records.push(Record { entity, row: self.groups[entity].heads[group as usize], parent, end: rec });
         for kind in 0..self.below[entity].len() {
             let child_entity = self.below[entity][kind];
             let mut child = self.families[child_entity].first_child[group as usize];
             while child != NONE {
-                self.place(child_entity, child, rec);
-                child = self.families[child_entity].next_sibling[child as usize];
+                child = self.place(child_entity, child, rec);
             }
         }
         self.records[rec as usize].end = self.records.len() as u32;
+        next
     }
 }
 

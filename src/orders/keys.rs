@@ -79,8 +79,11 @@ impl KeySettings {
 pub fn write(forest: &mut Forest, schema: &Schema, settings: &KeySettings, diagnostics: &mut Diagnostics) -> Keys {
     let mut keys = Keys { prefix: settings.prefix.clone(), ..Keys::default() };
     for entity in [CONTRACT, ORDER] {
-        let keyed: Vec<Rec> =
-            forest.all_of(entity).filter(|&unit| forest.key(unit).is_some() && !forest.is_given(unit)).collect();
+        let key = forest.rows.with_role(entity, &Role::Key);
+        let keyed: Vec<Rec> = forest
+            .all_of(entity)
+            .filter(|&unit| key.is_some_and(|key| key.is_good(forest.row(unit))) && !forest.is_given(unit))
+            .collect();
         match settings.field(entity, schema) {
             // A contract can be looked for through orders that this file does not have.
             field if keyed.is_empty() => keys.fields[entity] = field.ok().flatten(),
@@ -99,6 +102,11 @@ fn fill(forest: &mut Forest, units: &[Rec], def: &FieldDef, settings: &KeySettin
     let entity = forest.entity(units[0]);
     let Some(source) = forest.rows.position(entity, |field| field.role == Role::Key) else { return };
     let position = forest.rows.ensure(entity, def, Source::Default);
+    // With no prefix, the field can share the texts of the keys.
+    let shares_texts = settings.prefix.is_empty() && forest.rows.fields[position].values.len() == 1;
+    if shares_texts {
+        forest.rows.fields[position].values = forest.rows.fields[source].values.clone();
+    }
     let mut text = String::new();
     for &unit in units {
         let (row, key) = (forest.row(unit), &forest.rows.fields[source]);
@@ -134,7 +142,8 @@ fn fill(forest: &mut Forest, units: &[Rec], def: &FieldDef, settings: &KeySettin
             );
             diagnostics.add(row, crate::problem::Cause { scope: forest.rows.scope_of(entity), ..cause });
         }
-        forest.rows.fields[position].set(row, &text);
+        let (code, field) = (key.cells[row.index()], &mut forest.rows.fields[position]);
+        if shares_texts { field.set_code(row, code) } else { field.set(row, &text) }
     }
     forest.rows.fields[position].values.shrink();
 }

@@ -14,8 +14,11 @@ pub(super) fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Sc
         gather(rows, position, groups, diagnostics);
     }
     let field = &rows.fields[position];
-    let mut first: Vec<(Code, Row)> = groups.heads.iter().map(|&head| (BLANK, head)).collect();
     let entity = field.entity;
+    // Of lines, only extra ones have several rows.
+    let from = if entity == LINE { rows.len() } else { 0 };
+    let alone = groups.heads.partition_point(|head| head.index() < from);
+    let mut first: Vec<(Code, Row)> = groups.heads[alone..].iter().map(|&head| (BLANK, head)).collect();
     let mut blamed = vec![false; first.len()];
     let noun = if scope == Scope::Contract && field.entity == CONTRACT {
         "contract"
@@ -24,15 +27,14 @@ pub(super) fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Sc
     } else {
         "order"
     };
-    for row in rows.live() {
+    for row in rows.live_from(from) {
         let (Some(group), code) = (groups.of(row), field.cells[row.index()]) else { continue };
-        match first[group as usize] {
+        let group = group as usize - alone;
+        match first[group] {
             (seen, _) if code == BLANK || code == seen => {}
-            (BLANK, _) => first[group as usize] = (code, row),
+            (BLANK, _) => first[group] = (code, row),
             // One of the two has its own mistake. Together they are no text that could have been imported.
-            (seen, earlier) if is_unresolved(seen) || is_unresolved(code) => {
-                first[group as usize] = (UNRESOLVED, earlier)
-            }
+            (seen, earlier) if is_unresolved(seen) || is_unresolved(code) => first[group] = (UNRESOLVED, earlier),
             (seen, _) if picklist::are_alike(&field.def, field.values.get(seen), field.values.get(code)) => {}
             (seen, earlier) => {
                 let said = |row, code| format!("{} in {}", quoted(field.values.get(code)), rows.name_of(row));
@@ -45,20 +47,27 @@ pub(super) fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Sc
                 let cause = Cause { scope, ..field.cause("ROWS_DISAGREE", message) }
                     .hint("make them the same, or give the value once");
                 let cause = std::sync::Arc::new(cause);
-                if !std::mem::replace(&mut blamed[group as usize], true) {
+                if !std::mem::replace(&mut blamed[group], true) {
                     diagnostics.add(earlier, cause.clone());
                 }
                 diagnostics.add(row, cause);
             }
         }
     }
-    for (head, (code, _)) in groups.heads.iter().zip(first) {
-        rows.fields[position].cells[head.index()] = code;
+    // Cells that are shared with the file's column stay so while none is written.
+    let cells = &mut rows.fields[position].cells;
+    for (head, (code, _)) in groups.heads[alone..].iter().zip(first) {
+        if cells[head.index()] != code {
+            cells[head.index()] = code;
+        }
     }
     // An extra line is looked up and priced once.
-    for row in (rows.len()..rows.len_with_extras()).map(|at| Row(at as u32)).filter(|_| entity == LINE) {
-        if groups.of(row).is_none_or(|group| groups.heads[group as usize] != row) {
-            rows.fields[position].cells[row.index()] = BLANK;
+    if entity == LINE {
+        let mut heads = groups.heads[alone..].iter().peekable();
+        for (at, cell) in cells.iter_mut().enumerate().skip(from) {
+            if heads.next_if(|head| head.index() == at).is_none() {
+                *cell = BLANK;
+            }
         }
     }
 }

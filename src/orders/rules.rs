@@ -11,6 +11,7 @@ use super::{Forest, Rec};
 use crate::mapping::picklist::{entries_called, parts};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::support::pool::BLANK;
 use crate::support::text::{did_you_mean, first_few, quoted};
 
 pub struct Rules<'a> {
@@ -49,23 +50,25 @@ impl Rules<'_> {
 
     /// The new records, and those in which an update sets any of these fields.
     fn records_sending(&self, entity: Entity, fields: &[&str]) -> impl Iterator<Item = Rec> {
-        let forest = self.forest;
-        let has_a_record = move |rec| {
-            !entity.is_unit() || (!forest.is_given(rec) && forest.is_identified(rec) && !forest.is_orphan(rec))
-        };
-        forest.all_of(entity).filter(move |&rec| {
-            if (self.is_new)(rec) {
-                has_a_record(rec)
-            } else {
-                fields.iter().any(|field| (self.is_to_change)(rec, field))
-            }
+        self.forest.all_of(entity).filter(move |&rec| {
+            self.is_to_be_created(rec)
+                || (!(self.is_new)(rec) && fields.iter().any(|field| (self.is_to_change)(rec, field)))
         })
+    }
+
+    fn is_to_be_created(&self, rec: Rec) -> bool {
+        let forest = self.forest;
+        let has_a_record = || !forest.is_given(rec) && forest.is_identified(rec) && !forest.is_orphan(rec);
+        (self.is_new)(rec) && (!forest.entity(rec).is_unit() || has_a_record())
     }
 
     fn check_required(&self, diagnostics: &mut Diagnostics) {
         let (forest, rows) = (self.forest, &self.forest.rows);
         let mut require = |entity: Entity, name: &str, what: &str, example: &str, excused: &dyn Fn(Rec) -> bool| {
             let feeding: Vec<&Field> = rows.feeding(entity, name).collect();
+            if feeding.iter().any(|field| !field.cells.contains(&BLANK)) {
+                return;
+            }
             let mut cause = Cause::new("REQUIRED_FIELD_MISSING", rows.scope_of(entity), format!("{what} is missing"));
             cause = match feeding.iter().find(|field| field.source == Source::File) {
                 Some(field) => Cause {
@@ -299,8 +302,9 @@ impl Rules<'_> {
                 );
             }
         }
-        let empty =
-            self.new_records(ORDER).filter(|&order| forest.children(order).all(|child| forest.entity(child) != LINE));
+        let empty = forest
+            .all_of(ORDER)
+            .filter(|&order| forest.lines_of(order).next().is_none() && self.is_to_be_created(order));
         warn(empty.map(|order| forest.row(order)).collect(), "order", "with no lines");
     }
 }

@@ -35,11 +35,13 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
 
     let mut uncertain = Vec::new();
     let mut last_named = None;
+    let key = rows.with_role(ORDER, &Role::Key);
+    let of_contracts: Vec<&Field> = rows.fields.iter().filter(|field| field.scope == Scope::Contract).collect();
     for row in rows.all() {
         let Some(order) = forest.at(ORDER, row).filter(|_| !forest.is_broken(row)) else { continue };
-        let has_contract_value =
-            || rows.fields.iter().any(|field| field.scope == Scope::Contract && field.is_given(row));
-        if !is_certain(forest, order) {
+        let has_contract_value = || of_contracts.iter().any(|field| field.is_given(row));
+        // Most rows give the key themselves, which saves a jump to their order's first row.
+        if !(key.is_some_and(|key| key.is_good(row)) || is_certain(forest, order)) {
             if !is_named(forest, order) {
                 let goes_on = last_named.is_some_and(|above| could_be_of(forest, row, above))
                     && rows.map_of(rows.locate(row).0).rows.fill_down.is_empty();
@@ -166,7 +168,7 @@ fn is_named(forest: &Forest, order: Rec) -> bool {
 fn is_certain(forest: &Forest, order: Rec) -> bool {
     let row = forest.row(order);
     let key = forest.rows.with_role(ORDER, &Role::Key).filter(|key| key.is_given(row));
-    key.map_or_else(|| forest.given_id(order).is_some(), |key| key.get(row).is_some())
+    key.map_or_else(|| forest.given_id(order).is_some(), |key| key.is_good(row))
 }
 
 /// Records each broken row's problem, and returns the units that it could belong to.

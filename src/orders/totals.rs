@@ -4,7 +4,7 @@ use rust_decimal::Decimal;
 
 use super::{Forest, Rec};
 use crate::ledger::{Ledger, Status};
-use crate::mapping::{LINE, ORDER, Role};
+use crate::mapping::{ORDER, Role};
 use crate::problem::{Diagnostics, Row};
 use crate::support::text::{count, money, thousands};
 
@@ -22,7 +22,7 @@ pub fn check(forest: &Forest, ledger: &Ledger, diagnostics: &mut Diagnostics) {
         |order: Rec| ledger.obstacle(order).is_some_and(|it| matches!(it.status, Status::Held | Status::Skipped));
     for order in forest.all_of(ORDER).filter(|&order| forest.is_identified(order) && !is_left_out(order)) {
         let Some(giver) = givers[order.index()] else { continue };
-        let lines = || forest.children(order).filter(|&child| forest.entity(child) == LINE);
+        let lines = || forest.lines_of(order);
         // A line with no amount has its own mistake, or a list price that only the org knows.
         let Some(sum) = lines().try_fold(Decimal::ZERO, |sum, line| sum.checked_add(amount_of(line)?)) else {
             continue;

@@ -185,9 +185,11 @@ impl Planner<'_> {
 fn fill(forest: &Forest, items: impl Iterator<Item = Rec>, room: usize) -> Vec<Vec<Rec>> {
     let mut runs: Vec<Vec<Rec>> = Vec::new();
     for subtree in items.map(|item| forest.subtree(item)) {
-        match runs.last_mut() {
-            Some(run) if run.len() + subtree.len() <= room => run.extend(subtree),
-            _ => runs.push(subtree.collect()),
+        if runs.last().is_none_or(|run| run.len() + subtree.len() > room) {
+            runs.push(Vec::with_capacity(8));
+        }
+        if let Some(run) = runs.last_mut() {
+            run.extend(subtree);
         }
     }
     runs

@@ -73,7 +73,7 @@ fn masked_keys(rows: &Rows, row: Row) -> impl Iterator<Item = (&str, &str)> {
     rows.fields.iter().filter(|field| field.role == Role::Key).filter_map(move |field| {
         let position = field.position(table)?;
         let column = &rows.tables[table].columns[position];
-        let (shown, number) = (rows.original(row, position), column.unmasked.get(&column.cells[index])?);
+        let (shown, number) = (rows.original(row, position), column.unmasked.get(&column.cell(index))?);
         (shown != number).then_some((shown, number.as_str()))
     })
 }

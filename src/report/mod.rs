@@ -1,5 +1,6 @@
 //! Outcomes to files and the summary.
 
+mod amounts;
 mod causes;
 mod changes;
 mod errors;

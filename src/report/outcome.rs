@@ -152,32 +152,32 @@ impl<'a> Outcomes<'a> {
         }
         // A row's own records are its line or, with none, its order or contract; and its children.
         let main = [LINE, ORDER, CONTRACT].into_iter().find_map(|entity| forest.at(entity, row));
-        let own = main.into_iter().chain(forest.children_at(row));
-        let any_is = |presence| own.clone().any(|rec| ledger.presence(rec) == presence);
-        let is_absent = |rec: &Rec| !ledger.is_present(*rec) || ledger.presence(*rec) == Presence::Assumed;
+        let (mut is_any_absent, mut is_any_created, mut is_any_in_doubt, mut obstacle) = (false, false, false, None);
+        main.into_iter().chain(forest.children_at(row)).for_each(|rec| {
+            is_any_created |= ledger.presence(rec) == Presence::Created;
+            is_any_in_doubt |= ledger.presence(rec) == Presence::InDoubt;
+            if !ledger.is_present(rec) || ledger.presence(rec) == Presence::Assumed {
+                (is_any_absent, obstacle) = (true, obstacle.or_else(|| ledger.obstacle_over(forest, rec)));
+            }
+        });
         let problems = self.problems_of(row);
         let outdated = self.outdated(row);
-        let is_in_org = outdated.is_none() && !own.clone().any(|rec| is_absent(&rec));
+        let is_in_org = outdated.is_none() && !is_any_absent;
         let is_updated = |unit: Option<Rec>| unit.is_some_and(|unit| ledger.updated.contains(&unit));
         if is_in_org && is_updated(forest.at(ORDER, row).or(forest.at(CONTRACT, row))) {
             Ground::InOrg(Status::Updated)
-        } else if is_in_org && any_is(Presence::Created) {
+        } else if is_in_org && is_any_created {
             Ground::InOrg(Status::Created)
         } else if let Some(obstacle) = self.verdict_needed_or_given(row, is_in_org) {
             Ground::Obstacle(obstacle)
         } else if is_in_org && problems.iter().all(|problem| problem.cause.unresolved_in.is_some()) {
             Ground::InOrg(if is_updated(forest.at(CONTRACT, row)) { Status::Updated } else { Status::Exists })
-        } else if any_is(Presence::InDoubt) || outdated.is_some_and(|unit| ledger.updates[&unit].is_sent) {
+        } else if is_any_in_doubt || outdated.is_some_and(|unit| ledger.updates[&unit].is_sent) {
             Ground::InDoubt
         } else if !problems.is_empty() {
             Ground::Problems(problems)
         } else {
-            Ground::Obstacle(
-                own.filter(is_absent)
-                    .chain(outdated)
-                    .find_map(|rec| ledger.obstacle_over(forest, rec))
-                    .unwrap_or(&self.unsent),
-            )
+            Ground::Obstacle(obstacle.or_else(|| ledger.obstacle_over(forest, outdated?)).unwrap_or(&self.unsent))
         }
     }
 }

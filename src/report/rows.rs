@@ -1,5 +1,6 @@
 //! `report.csv`: one line for each input row.
 
+use std::hint::black_box;
 use std::io::Write;
 
 use anyhow::Result;
@@ -13,20 +14,23 @@ use crate::salesforce::Id;
 
 const HEADER: &str =
     "file,row,status,contract_key,order_key,contract_id,order_id,order_item_id,child_ids,error_code,column,message";
-/// Rows are rendered side by side in pieces, a few pieces at a time.
+/// Rows are rendered side by side in pieces, while the pieces before them are written.
 const PIECE_ROWS: usize = 2048;
-const PIECES: usize = 8;
+const PIECES: usize = 32;
 
 pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
     writeln!(out, "{HEADER}")?;
     let rows = outcomes.forest.rows.len();
     let starts: Vec<usize> = (0..rows).step_by(PIECE_ROWS).collect();
-    for starts in starts.chunks(PIECES) {
-        let pieces: Vec<_> =
-            starts.par_iter().map(|&start| render(outcomes, start..rows.min(start + PIECE_ROWS))).collect();
-        for piece in pieces {
-            out.write_all(&piece?)?;
-        }
+    let piece = |&start: &usize| render(outcomes, start..rows.min(start + PIECE_ROWS));
+    let mut rendered: Vec<String> = Vec::new();
+    for starts in starts.chunks(PIECES).chain([&[][..]]) {
+        let mut next = Vec::new();
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| next = starts.par_iter().map(piece).collect());
+            rendered.iter().try_for_each(|piece| out.write_all(piece.as_bytes()))
+        })?;
+        rendered = next;
     }
     Ok(())
 }
@@ -60,34 +64,38 @@ impl<'a> Outcomes<'a> {
     }
 }
 
-fn render(outcomes: &Outcomes, rows: std::ops::Range<usize>) -> Result<Vec<u8>> {
-    let forest = outcomes.forest;
-    let mut writer = csv::Writer::from_writer(Vec::with_capacity(rows.len() * 64));
-    let mut record = csv::ByteRecord::new();
-    for row in rows.map(|row| Row(row as u32)) {
+fn render(outcomes: &Outcomes, rows: std::ops::Range<usize>) -> String {
+    let (forest, rows) = (outcomes.forest, rows.map(|row| Row(row as u32)));
+    // The keys lie all over memory. Fetched one right after the other, the waits for them overlap.
+    let key = forest.rows.with_role(ORDER, &Role::Key);
+    rows.clone().for_each(|row| _ = black_box(key.and_then(|key| key.get(row))));
+    let (mut out, mut digits) = (String::with_capacity(rows.len() * 64), itoa::Buffer::new());
+    for row in rows {
         let ((file, number), links, outcome) = (forest.rows.place(row), outcomes.links(row), outcomes.of(row));
-        let children: Vec<String> =
-            forest.children_at(row).filter_map(|child| Some(outcomes.ledger.id(child)?.to_string())).collect();
-        let [contract, order, line] =
-            [&links.contract_id, &links.order_id, &links.line_id].map(|id| id.as_ref().map_or("", Id::as_str));
-        record.clear();
-        record.extend([
-            &guard(file),
-            &*number.to_string(),
-            outcome.status.name(),
-            &guard(links.contract_key),
-            &guard(links.order_key),
-        ]);
-        record.extend([
-            contract,
-            order,
-            line,
-            &children.join(" "),
-            &guard(outcome.code),
-            &guard(outcome.column),
-            &guard(&outcome.message),
-        ]);
-        writer.write_byte_record(&record)?;
+        push_text(&mut out, file, ',');
+        out.extend([digits.format(number), ",", outcome.status.name(), ","]);
+        push_text(&mut out, links.contract_key, ',');
+        push_text(&mut out, links.order_key, ',');
+        for id in [&links.contract_id, &links.order_id, &links.line_id] {
+            out.push_str(id.as_ref().map_or("", Id::as_str));
+            out.push(',');
+        }
+        let children = forest.children_at(row).filter_map(|child| outcomes.ledger.id(child));
+        children.enumerate().for_each(|(at, id)| out.extend([if at == 0 { "" } else { " " }, id.as_str()]));
+        out.push(',');
+        push_text(&mut out, outcome.code, ',');
+        push_text(&mut out, outcome.column, ',');
+        push_text(&mut out, &outcome.message, '\n');
     }
-    Ok(writer.into_inner().map_err(|error| error.into_error())?)
+    out
+}
+
+/// A cell that may hold anything. The `csv` crate takes three times as long over lines that are mostly commas.
+fn push_text(out: &mut String, text: &str, end: char) {
+    if text.bytes().any(|byte| matches!(byte, b',' | b'"' | b'\r' | b'\n')) {
+        out.extend(["\"", &guard(text).replace('"', "\"\""), "\""]);
+    } else if !text.is_empty() {
+        out.push_str(&guard(text));
+    }
+    out.push(end);
 }

@@ -2,19 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
+use super::amounts::{Amounts, Month, Sums, only_currency};
 use super::changes::Changes;
 use super::{LISTS, Outcomes, missing};
 use crate::ledger::{Presence, Status};
 use crate::mapping::reading::FileReading;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Source, TableMap};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Source, TableMap};
 use crate::orders::Rec;
 use crate::orders::statuses::Chosen;
 use crate::salesforce::Id;
 use crate::submit::activate::Activation;
-use crate::support::text::{count, first_few, money, quoted, thousands};
+use crate::support::text::{count, first_few, quoted, thousands};
 
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]
 #[serde(default)]
@@ -42,6 +42,7 @@ pub struct Summary {
     pub file_has_no_prices: bool,
     /// Empty unless the orders have currencies.
     pub amounts_by_currency: BTreeMap<String, Amounts>,
+    pub amounts_by_month: Vec<Month>,
     /// The orders of which the org has some records and lacks others.
     pub partial_orders: Vec<PartialOrder>,
     /// By `order` and `contract`.
@@ -108,15 +109,6 @@ pub struct Sides<T> {
 }
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
-pub struct Amounts {
-    /// The sum of `order_total`, where that is mapped.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub source: Option<Decimal>,
-    pub file: Decimal,
-    pub org: Decimal,
-}
-
-#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
 pub struct Records {
     pub contracts: usize,
     pub orders: usize,
@@ -156,18 +148,6 @@ impl Records {
     }
 }
 
-impl Amounts {
-    fn add(&mut self, other: Self) {
-        let source = self.source.into_iter().chain(other.source).reduce(Decimal::saturating_add);
-        *self = Self { source, file: self.file.saturating_add(other.file), org: self.org.saturating_add(other.org) };
-    }
-
-    fn tidy(&mut self, currency: Option<&str>) {
-        let source = self.source.map(|source| money(source, currency));
-        *self = Self { source, file: money(self.file, currency), org: money(self.org, currency) };
-    }
-}
-
 impl Summary {
     pub fn count(&mut self, outcomes: &Outcomes) {
         let (forest, ledger) = (outcomes.forest, outcomes.ledger);
@@ -189,25 +169,14 @@ impl Summary {
         if self.mode == "import" {
             self.partial_orders = forest.all_of(ORDER).filter_map(|order| PartialOrder::of(outcomes, order)).collect();
         }
-        let amount_of = forest.line_amounts();
-        let total = forest.rows.with_role(ORDER, &Role::OrderTotal);
-        let currency = forest.rows.value_field(ORDER, "CurrencyIsoCode");
-        for order in forest.all_of(ORDER) {
-            let lines = forest.children(order).filter(|&child| forest.entity(child) == LINE);
-            let file = lines.filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add);
-            let source = total.map(|total| total.number(forest.row(order)).unwrap_or_default());
-            let amounts = Amounts { source, file, org: ledger.amounts.get(&order).copied().unwrap_or_default() };
-            self.amounts.add(amounts);
-            if let Some(currency) = currency.and_then(|field| field.get(forest.row(order))) {
-                self.amounts_by_currency.entry(currency.into()).or_default().add(amounts);
-            }
-        }
-        self.amounts_by_currency.iter_mut().for_each(|(currency, amounts)| amounts.tidy(Some(currency)));
-        self.amounts.tidy(
-            self.amounts_by_currency.keys().next().filter(|_| self.amounts_by_currency.len() == 1).map(String::as_str),
-        );
+        let Sums { all, by_currency, by_month } = Sums::of(forest, ledger);
+        (self.amounts, self.amounts_by_currency, self.amounts_by_month) = (all, by_currency, by_month);
         let is_priced = forest.rows.feeding(LINE, "UnitPrice").any(|field| field.source == Source::File);
         self.file_has_no_prices = !is_priced && self.records.file.order_items > 0;
+    }
+
+    pub fn only_currency(&self) -> Option<&str> {
+        only_currency(&self.amounts_by_currency)
     }
 
     pub fn rows_with(&self, wanted: impl Fn(Status) -> bool) -> usize {

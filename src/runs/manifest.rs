@@ -10,7 +10,7 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Ledger, Presence, Status};
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Value};
+use crate::mapping::{CONTRACT, Entity, ORDER, Value};
 use crate::orders::keys::Keys;
 use crate::orders::shape::{FACTS, Shape, Spec};
 use crate::orders::{Forest, Rec};
@@ -55,7 +55,7 @@ pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys,
     let amount_of = forest.line_amounts();
     let is_skipped = |unit| ledger.obstacle(unit).is_some_and(|obstacle| obstacle.status == Status::Skipped);
     for unit in forest.units().filter(|&unit| !is_skipped(unit)) {
-        let lines = forest.children(unit).filter(|&child| forest.entity(child) == LINE);
+        let lines = forest.lines_of(unit);
         let line = Unit {
             label: forest.label(unit).into(),
             key: keys.in_org(forest, unit),

@@ -85,8 +85,7 @@ pub async fn verify(client: &Client, run: &Run) -> Result<Verification> {
             detail,
         });
     }
-    let currencies = run.summary.iter().flat_map(|summary| summary.amounts_by_currency.keys());
-    let currency = if let [only] = currencies.collect::<Vec<_>>()[..] { Some(only.as_str()) } else { None };
+    let currency = run.summary.as_ref().and_then(|summary| summary.only_currency());
     (all.amount_in_file, all.amount_in_org) = (money(all.amount_in_file, currency), money(all.amount_in_org, currency));
     Ok(all)
 }

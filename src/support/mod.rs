@@ -5,5 +5,6 @@ pub mod failure;
 pub mod files;
 pub mod interrupt;
 pub mod pool;
+pub mod shared;
 pub mod text;
 pub mod unseen;

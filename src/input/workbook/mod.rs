@@ -116,7 +116,8 @@ fn read_book(book: &mut dyn Book, options: &Options) -> Result<Table, Failure> {
         for (position, column) in table.columns.iter_mut().enumerate() {
             let cell = cells.get(position);
             column.push(cell.map_or("", |cell| &cell.text), cell.is_some_and(|cell| cell.is_number));
-            if let (Some(number), Some(&cell)) = (cell.and_then(|cell| cell.unmasked.as_ref()), column.cells.last()) {
+            let last = column.cells().next_back();
+            if let (Some(number), Some(cell)) = (cell.and_then(|cell| cell.unmasked.as_ref()), last) {
                 column.unmasked.entry(cell).or_insert_with(|| number.clone());
             }
         }
@@ -153,8 +154,8 @@ fn fill_merged(table: &mut Table, marks: &Marks) {
         let (first, end) = (index_of(*rows.start()), index_of(rows.end().saturating_add(1)));
         let is_in_table = end > first + 1 && table.numbers[first] - 1 == *rows.start();
         if let Some(column) = table.columns.get_mut(*position as usize).filter(|_| is_in_table) {
-            let cell = column.cells[first];
-            column.cells[first..end].fill(cell);
+            let cell = column.cell(first);
+            (first..end).for_each(|index| column.set(index, cell));
             column.merged.push(first..end);
         }
     }

@@ -131,7 +131,7 @@ impl<'t> Sheet<'t> {
     }
 
     pub fn number(&self, column: usize, row: usize) -> Option<f64> {
-        let (source, cell) = (&self.table.columns[column], self.table.columns[column].cells[row]);
+        let (source, cell) = (&self.table.columns[column], self.table.columns[column].cell(row));
         let parse = |text: &str, mark| {
             number::parse(without_apostrophe(text.trim(), true).trim_end_matches(['%', ' ']), mark)?.to_f64()
         };
@@ -153,7 +153,7 @@ impl<'t> Sheet<'t> {
         let parse =
             |text: &str| date::parse(text.trim()).or_else(|| date::from_serial(text, self.table.layout.serial_epoch?));
         let all = || [None].into_iter().chain(source.values.iter().map(|(_, text)| Some(parse(text)?.days))).collect();
-        self.columns[column].days.get_or_init(all)[source.cells[row].code() as usize]
+        self.columns[column].days.get_or_init(all)[source.cell(row).code() as usize]
     }
 
     /// The share of the rows that have a value.
