@@ -1,8 +1,8 @@
 """Measures placeorder against its targets, each as a ratio to a baseline of the same run.
 
-    python3 benches/run.py [network] [check] [million] [shapes]
+    python3 benches/run.py [network] [check] [large] [million] [shapes]
 
-With no argument it runs all. It exits 1 if a target is missed.
+With no argument it runs all. `large` needs the Python package duckdb. It exits 1 if a target is missed.
 """
 
 import statistics
@@ -46,12 +46,16 @@ def median(takes: list[Measure]) -> Measure:
     return Measure(statistics.median(take.seconds for take in takes), max(take.megabytes for take in takes))
 
 
-def growth(what: str, small: Measure, large: Measure) -> Iterator[Result]:
+def growth(what: str, small: Measure, big: Measure) -> Iterator[Result]:
     yield Result(
-        f"{what}: time", large.seconds / small.seconds, IN_STEP, f"{small.seconds:.2f} s to {large.seconds:.2f} s"
+        f"{what}: time", big.seconds / small.seconds, IN_STEP, f"{small.seconds:.2f} s to {big.seconds:.2f} s"
     )
-    memory = f"{small.megabytes:.0f} MB to {large.megabytes:.0f} MB"
-    yield Result(f"{what}: memory", large.megabytes / small.megabytes, 10, memory)
+    memory = f"{small.megabytes:.0f} MB to {big.megabytes:.0f} MB"
+    yield Result(f"{what}: memory", big.megabytes / small.megabytes, 10, memory)
+
+
+def calls(rig: Rig) -> int:
+    return rig.stat("calls") + rig.stat("sign_ins")
 
 
 def network(rig: Rig) -> Iterator[Result]:
@@ -61,14 +65,14 @@ def network(rig: Rig) -> Iterator[Result]:
     writes = rig.stat("writes")
     ideal = writes * LATENCY_MS / 1000 / CONCURRENCY
     yield Result(
-        "3,000 orders: time to the ideal", taken.seconds / ideal, 1.15, f"{taken.seconds:.2f} s to {ideal:.2f} s"
+        "3,000 orders: time to the ideal", taken.seconds / ideal, 1.06, f"{taken.seconds:.2f} s to {ideal:.2f} s"
     )
     yield Result("3,000 orders: most calls in flight", rig.stat("most_in_flight"), CONCURRENCY)
-    yield Result("3,000 orders: calls other than writes", rig.stat("calls") + rig.stat("sign_ins") - writes, 30 + 90)
+    yield Result("3,000 orders: calls other than writes", calls(rig) - writes, 30 + 90)
 
     rig.behave(LATENCY_MS)
     plain = imported(rig, data.write(rig.folder / "plain.csv", "PLAIN", 1000, 3), 3000)
-    plain_calls = rig.stat("calls")
+    plain_calls = calls(rig)
     rig.behave(LATENCY_MS)
     packed = imported(rig, data.write(rig.folder / "packed.csv", "PACK", 1000, 3), 3000, "--pack")
     yield Result(
@@ -77,14 +81,18 @@ def network(rig: Rig) -> Iterator[Result]:
         14,
         f"{packed.seconds:.1f} s; without, {plain.seconds:.1f} s",
     )
-    yield Result("1,000 orders, --pack: calls", rig.stat("calls") + rig.stat("sign_ins"), 45, f"without, {plain_calls}")
+    yield Result("1,000 orders, --pack: calls", calls(rig), 20, f"without, {plain_calls}")
+    for what, orders, flags, most in [("20,000 orders, --pack", 20_000, ["--pack"], 330), ("4 orders", 4, [], 9)]:
+        rig.behave(LATENCY_MS)
+        imported(rig, data.write(rig.folder / "calls.csv", f"C{orders}", orders, 3), orders * 3, *flags)
+        yield Result(f"{what}: calls", calls(rig), most, f"{rig.stat('writes')} are writes")
 
 
 def check(rig: Rig) -> Iterator[Result]:
-    small, large = (data.write(rig.folder / f"{orders}.csv", "SO", orders, 4) for orders in (25_000, 250_000))
-    size = large.stat().st_size / MB
-    baseline = [sys.executable, str(ROOT / "benches/baseline.py"), str(large)]
-    takes = [(measure(baseline, {}), rig.run("check", large), rig.run("check", small)) for _ in range(3)]
+    small, big = (data.write(rig.folder / f"{orders}.csv", "SO", orders, 4) for orders in (25_000, 250_000))
+    size = big.stat().st_size / MB
+    baseline = [sys.executable, str(ROOT / "benches/baseline.py"), str(big)]
+    takes = [(measure(baseline, {}), rig.run("check", big), rig.run("check", small)) for _ in range(3)]
     script, ours, tenth = (median(list(column)) for column in zip(*takes, strict=True))
     detail = f"{ours.seconds:.2f} s; the script {script.seconds:.2f} s and {script.megabytes:.0f} MB"
     yield Result(
@@ -92,6 +100,20 @@ def check(rig: Rig) -> Iterator[Result]:
     )
     yield Result("check of 1,000,000 rows: MB", ours.megabytes, 2 * size + 64, f"the file is {size:.0f} MB")
     yield from growth("check, ten times the rows", tenth, ours)
+
+
+def large(rig: Rig) -> Iterator[Result]:
+    path = data.write(rig.folder / "large.csv", "SO", 1_250_000, 4)
+    size = path.stat().st_size / MB
+    in_duckdb = [sys.executable, str(ROOT / "benches/in_duckdb.py"), str(path), str(rig.folder / "duckdb.csv")]
+    mapped = ["check", str(path), "--mapping", str(ROOT / "benches/formulas.toml")]
+    takes = [(measure(in_duckdb, {}), rig.run("check", path), rig.run(*mapped)) for _ in range(5)]
+    theirs, ours, worked = (median(list(column)) for column in zip(*takes, strict=True))
+    detail = f"{ours.seconds:.1f} s; DuckDB {theirs.seconds:.1f} s and {theirs.megabytes:.0f} MB"
+    yield Result("check of 5,000,000 rows: time to DuckDB's", ours.seconds / theirs.seconds, 1, detail)
+    yield Result("check of 5,000,000 rows: MB", ours.megabytes, 1.5 * size + 64, f"the file is {size:.0f} MB")
+    detail = f"{worked.seconds:.1f} s and {worked.megabytes:.0f} MB"
+    yield Result("with formulas: time to a plain mapping's", worked.seconds / ours.seconds, 2, detail)
 
 
 def megabytes_in(folder: Path) -> float:
@@ -138,7 +160,7 @@ def shapes(rig: Rig) -> Iterator[Result]:
 
 def main(names: list[str]) -> int:
     parts: dict[str, Callable[[Rig], Iterator[Result]]] = {
-        part.__name__: part for part in (network, check, million, shapes)
+        part.__name__: part for part in (network, check, large, million, shapes)
     }
     if not set(names) <= set(parts):
         sys.exit(__doc__)
