@@ -9,6 +9,7 @@ mod missing;
 mod outcome;
 mod rows;
 mod summary;
+mod wording;
 
 use std::path::{Path, PathBuf};
 

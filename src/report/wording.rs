@@ -1,0 +1,116 @@
+//! What the terminal and the page say of a summary.
+
+use super::amounts::Amounts;
+use super::missing;
+use super::summary::{PartialOrder, Sides, Summary};
+use crate::ledger::Status;
+use crate::support::text::{count, first_few, quoted, thousands};
+
+impl Summary {
+    /// The run in one sentence.
+    pub fn verdict(&self) -> String {
+        let skipped = self.rows_with(|status| status == Status::Skipped);
+        let (all, good) = (self.rows_with(|_| true), self.rows_with(Status::is_good) - skipped);
+        let be =
+            |rows| if self.mode == "import" { if rows == 1 || all == 1 { "is" } else { "are" } } else { "would be" };
+        let state = match (all, good) {
+            (0, _) => "There are no rows".into(),
+            _ if self.mode == "check" => {
+                format!("{} of {} passed the checks that need no org", thousands(good), count(all, "row"))
+            }
+            _ if good == all => {
+                format!("{}{} {} in the org", if all == 1 { "" } else { "All " }, count(all, "row"), be(all))
+            }
+            _ => format!("{} of {} {} in the org", thousands(good), count(all, "row"), be(good)),
+        };
+        let state = match skipped {
+            0 => state,
+            _ => format!("{state}, and {} {} skipped", thousands(skipped), if skipped == 1 { "is" } else { "are" }),
+        };
+        match self.exit_code {
+            0 => format!("{state}."),
+            1 => format!("{state}. Some need a person."),
+            2 => "Nothing was written: correct the columns or settings first.".into(),
+            _ => format!("{state}. Run the same command again to finish."),
+        }
+    }
+
+    /// The line about orders that would be billed short if they were activated as they are.
+    pub fn partial_notice(&self) -> Option<String> {
+        let named = |order: &PartialOrder| {
+            format!(
+                "{} has {} of its {}",
+                quoted(&order.key),
+                thousands(order.records.org),
+                count(order.records.file, "record")
+            )
+        };
+        let orders: Vec<String> = self.partial_orders.iter().map(named).collect();
+        let be = if orders.len() == 1 { "is" } else { "are" };
+        (!orders.is_empty()).then(|| {
+            format!("{} {be} only partly in the org: {}.", count(orders.len(), "order"), first_few(&orders, 5))
+        })
+    }
+
+    pub fn changes_notice(&self) -> Option<String> {
+        let is_done = self.mode == "import" && (self.writes > 0 || self.api_calls == 0);
+        Some(format!(
+            "{} {}; see changes.csv.",
+            if is_done { "Updated" } else { "Would update" },
+            self.changes.worded()?
+        ))
+    }
+
+    pub fn missing_notices(&self) -> Vec<String> {
+        let counted =
+            |has: fn(&missing::Line) -> bool| missing::counted(self.missing.iter().filter(move |line| has(line)));
+        let advice = if self.creates_missing { "" } else { " --create-missing creates accounts, products and prices." };
+        let notices = [
+            counted(|line| line.id.is_some()).map(|what| format!("Created first: {what}; see missing.csv.")),
+            counted(|line| line.is_to_be_created).map(|what| format!("Would create first: {what}; see missing.csv.")),
+            counted(|line| line.id.is_none() && !line.is_to_be_created)
+                .map(|what| format!("The org lacks {what}; see missing.csv.{advice}")),
+        ];
+        notices.into_iter().flatten().collect()
+    }
+
+    pub fn price_notice(&self) -> Option<String> {
+        let amount =
+            self.org.as_ref().map_or_else(String::new, |_| format!(", which come to {}", thousands(self.amounts.file)));
+        self.file_has_no_prices.then(|| format!("The file has no prices, so its lines get their list prices{amount}."))
+    }
+
+    /// Amounts by their label: one for each currency, or just one.
+    pub fn labelled_amounts(&self) -> Vec<(String, Amounts)> {
+        let by_currency: Vec<_> = self
+            .amounts_by_currency
+            .iter()
+            .map(|(currency, amounts)| (format!("amount, {currency}"), *amounts))
+            .collect();
+        if by_currency.is_empty() { vec![("amount".into(), self.amounts)] } else { by_currency }
+    }
+
+    /// The table of the source, the file and the org, with its heading. A column with nothing to show is left out.
+    pub fn comparison(&self) -> Vec<Vec<String>> {
+        let Sides { file, org } = self.records;
+        let in_org = self.rows_with(|status| matches!(status, Status::Created | Status::Updated | Status::Exists));
+        let counts = [
+            ("rows", self.rows_with(|_| true), in_org),
+            ("contracts", file.contracts, org.contracts),
+            ("orders", file.orders, org.orders),
+            ("order lines", file.order_items, org.order_items),
+            ("custom children", file.children, org.children),
+        ];
+        let counts = counts.into_iter().filter(|(_, file, _)| *file > 0);
+        let counts = counts.map(|(label, file, org)| [label.into(), String::new(), thousands(file), thousands(org)]);
+        let amounts = self.labelled_amounts().into_iter().map(|(label, Amounts { source, file, org })| {
+            let file = if self.file_has_no_prices { "no prices".into() } else { thousands(file) };
+            [label, source.map(thousands).unwrap_or_default(), file, thousands(org)]
+        });
+        let heading = ["", "in the source", "in the file", "in the org"].map(String::from);
+        let is_shown = [true, self.amounts.source.is_some(), true, self.org.is_some()];
+        let shown =
+            |line: [String; 4]| line.into_iter().zip(is_shown).filter_map(|(cell, is_shown)| is_shown.then_some(cell));
+        [heading].into_iter().chain(counts).chain(amounts).map(|line| shown(line).collect()).collect()
+    }
+}
