@@ -1,12 +1,14 @@
 //! What a person reads at the end of a `check` or an `import`.
 
+use std::path::Path;
+
 use anyhow::Result;
 
 use super::console;
 use crate::ledger::Status;
 use crate::mapping::reading::FileReading;
 use crate::pipeline::Outcome;
-use crate::report::{Group, OrgInfo, Summary};
+use crate::report::{Group, OrgInfo, RunKind, Summary};
 use crate::salesforce::failure_of;
 use crate::support::exit::Exit;
 use crate::support::text::{count, printable, quoted, thousands};
@@ -66,8 +68,9 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
         return console::print_json(summary);
     }
     let mut lines: Vec<String> = summary.org.as_ref().and_then(OrgInfo::practice_notice).into_iter().collect();
-    lines.push(summary.verdict());
-    lines.extend(summary.partial_notice());
+    if summary.mode != RunKind::Import {
+        lines.extend(summary.reading.iter().flat_map(how_it_was_read));
+    }
     if summary.rows_with(|_| true) > 0 && exit != Exit::CouldNotStart {
         let statuses = summary
             .rows
@@ -81,7 +84,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
             format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
         ]);
         lines.extend(summary.changes_notice());
-        lines.extend(summary.missing_notices());
+        lines.extend(summary.supply_notices());
         lines.extend(to_be_created(summary));
         lines.extend(summary.price_notice());
         lines.extend(calls(summary));
@@ -93,10 +96,9 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
         );
         lines.extend(summary.not_checked.iter().map(|what| format!("Not checked: {what}.")));
     }
-    if summary.mode != "import" {
-        lines.extend(summary.reading.iter().flat_map(how_it_was_read));
-    }
-    lines.push(format!("Reports: {}", summary.report_dir));
+    lines.extend([format!("Reports: {}", summary.report_dir), String::new(), summary.verdict()]);
+    lines.extend(summary.partial_notice());
+    lines.extend(summary.next_steps(|name| Path::new(&summary.report_dir).join(name).display().to_string()));
     console::tell(exit, lines).map(drop)
 }
 
@@ -111,7 +113,7 @@ fn to_be_created(summary: &Summary) -> Option<String> {
     (!all.is_empty()).then(|| console::table(lines, 0..0))
 }
 
-fn how_it_was_read(reading: &FileReading) -> [String; 6] {
+fn how_it_was_read(reading: &FileReading) -> [String; 5] {
     let heading = ["column", "target", "type", "example", "range"].map(String::from);
     [
         String::new(),
@@ -119,12 +121,11 @@ fn how_it_was_read(reading: &FileReading) -> [String; 6] {
         console::table(reading.settings(), 0..0),
         String::new(),
         console::table([heading].into_iter().chain(reading.column_lines()), 0..0),
-        String::new(),
     ]
 }
 
 fn statuses_of_a_dry_run(summary: &Summary) -> impl Iterator<Item = String> {
-    summary.statuses.iter().filter(|_| summary.mode == "dry-run").filter_map(|(noun, chosen)| {
+    summary.statuses.iter().filter(|_| summary.mode == RunKind::DryRun).filter_map(|(noun, chosen)| {
         let then =
             chosen.activated.as_ref().map_or_else(String::new, |name| format!(" and activated to {}", quoted(name)));
         Some(format!(
@@ -137,10 +138,10 @@ fn statuses_of_a_dry_run(summary: &Summary) -> impl Iterator<Item = String> {
 fn calls(summary: &Summary) -> Vec<String> {
     let estimate = &summary.estimate;
     // What a killed run spent is not known.
-    if summary.mode == "import" && summary.api_calls == 0 {
+    if summary.mode == RunKind::Import && summary.api_calls == 0 {
         return vec![format!("Run {}.", summary.run)];
     }
-    if summary.mode == "import" {
+    if summary.mode == RunKind::Import {
         return vec![format!(
             "Run {}: {}, {} in all, {:.1} s.",
             summary.run,

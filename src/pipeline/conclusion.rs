@@ -11,7 +11,7 @@ use crate::ledger::{Obstacle, Status};
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::BATCH;
-use crate::report::{self, Group, Outcomes, Summary};
+use crate::report::{self, Group, Outcomes, RunKind, Summary};
 use crate::runs::Run;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
@@ -50,11 +50,12 @@ impl Conclusion {
         let report_dir = settings.report_dir.clone().unwrap_or_else(|| report::default_folder(run));
         let summary = Summary {
             run: run.into(),
-            mode: options.mode.name().into(),
+            mode: options.mode.kind(),
             started: format!("{:.0}", jiff::Timestamp::now()),
             files: options.files.iter().map(|path| path.display().to_string()).collect(),
             report_dir: report_dir.display().to_string(),
             creates_missing: settings.creating.is_any(),
+            updates: settings.updating.is_some(),
             ..Summary::default()
         };
         Self { summary, report_dir, began: Instant::now(), pack: settings.pack }
@@ -88,7 +89,7 @@ impl Conclusion {
 
         let needed = if self.pack { packed } else { plain };
         // A dry run's own reads are made again by the import.
-        let made = if self.summary.mode == "import" { usage.calls } else { 0 };
+        let made = if self.summary.mode == RunKind::Import { usage.calls } else { 0 };
         let left = left.filter(|&left| totals.writes > 0 && needed - made > left)?;
         let advice =
             if needed > packed { format!("; with --pack it takes about {}", thousands(packed)) } else { String::new() };

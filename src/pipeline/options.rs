@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use crate::report::RunKind;
 use crate::support::interrupt::Interrupt;
 
 pub struct Options {
@@ -32,12 +33,11 @@ pub trait Watcher {
 }
 
 impl Mode {
-    /// As `summary.json` has it.
-    pub fn name(self) -> &'static str {
+    pub fn kind(self) -> RunKind {
         match self {
-            Self::Check => "check",
-            Self::DryRun { .. } => "dry-run",
-            Self::Import => "import",
+            Self::Check => RunKind::Check,
+            Self::DryRun { .. } => RunKind::DryRun,
+            Self::Import => RunKind::Import,
         }
     }
 }

@@ -4,29 +4,37 @@ use std::io::Write;
 
 use anyhow::Result;
 use minijinja::value::Serde;
+use rust_decimal::Decimal;
+use rust_decimal::prelude::ToPrimitive;
 use serde::Serialize;
 
+use super::amounts::{Amounts, Month};
 use super::{Group, Outcomes, Summary, changes};
 use crate::ledger::Status;
+use crate::problem::Row;
 use crate::salesforce::Id;
 use crate::support::text::thousands;
 
 /// The rows in the page's table. `report.csv` has them all.
 const ROWS_SHOWN: usize = 2000;
+/// So many of each status are among them, whatever else there is.
+const ROWS_OF_EACH_STATUS: usize = 100;
 const GROUPS_SHOWN: usize = 100;
 
 #[derive(Serialize)]
 struct Page<'a> {
     verdict: String,
+    next_steps: Vec<String>,
     partial_notice: Option<String>,
     price_notice: Option<String>,
     changes_notice: Option<String>,
     changes: Vec<[&'a str; 8]>,
-    missing_notices: Vec<String>,
+    supply_notices: Vec<String>,
     summary: &'a Summary,
     /// Where records can be opened. The practice org has no pages.
     instance: Option<&'a str>,
     comparison: Vec<Vec<String>>,
+    months: Vec<MonthLine<'a>>,
     shares: Vec<Share>,
     groups: &'a [Group],
     readings: Vec<Reading<'a>>,
@@ -41,6 +49,19 @@ struct Reading<'a> {
     file: &'a str,
     settings: Vec<[String; 3]>,
     columns: Vec<[String; 5]>,
+}
+
+#[derive(Serialize)]
+struct MonthLine<'a> {
+    month: &'a str,
+    currency: Option<&'a str>,
+    source: Option<String>,
+    file: String,
+    org: String,
+    /// The org's amount less the source's or, with no `order_total`, less the file's. None where they agree.
+    difference: Option<String>,
+    /// Of the two bars, in hundredths of the currency's greatest month.
+    widths: [u8; 2],
 }
 
 #[derive(Serialize)]
@@ -65,8 +86,6 @@ struct Line<'a> {
 
 pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
     let rows = &outcomes.forest.rows;
-    // Rows that need attention come first, so that the cut takes the others.
-    let ranked = |rank| rows.all().filter(move |&row| urgency(outcomes.status(row)) == rank);
     let line = |row| {
         let ((file, number), links, outcome) = (rows.place(row), outcomes.links(row), outcomes.of(row));
         Line {
@@ -85,14 +104,16 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
     };
     let page = Page {
         verdict: summary.verdict(),
+        next_steps: summary.next_steps(str::to_owned),
         partial_notice: summary.partial_notice(),
         price_notice: summary.price_notice(),
         changes_notice: summary.changes_notice(),
         changes: changes::lines(&outcomes.ledger.revisions).take(ROWS_SHOWN).collect(),
-        missing_notices: summary.missing_notices(),
+        supply_notices: summary.supply_notices(),
         summary,
         instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),
         comparison: summary.comparison(),
+        months: months(&summary.amounts_by_month),
         shares: summary.rows.iter().filter_map(share).collect(),
         groups: &groups[..groups.len().min(GROUPS_SHOWN)],
         readings: summary
@@ -100,7 +121,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
             .iter()
             .map(|of| Reading { file: &of.file, settings: of.settings(), columns: of.column_lines() })
             .collect(),
-        rows: (0..3).flat_map(ranked).take(ROWS_SHOWN).map(line).collect(),
+        rows: shown_rows(outcomes, summary).into_iter().map(line).collect(),
         shown_rows: thousands(ROWS_SHOWN),
         total_rows: thousands(rows.len()),
         is_cut: rows.len() > ROWS_SHOWN,
@@ -109,6 +130,44 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
     // The name's ending turns escaping on for every value.
     environment.add_template("report.html", include_str!("report.html"))?;
     Ok(out.write_all(environment.get_template("report.html")?.render(Serde(&page))?.as_bytes())?)
+}
+
+/// Those that need attention come first, so that the cut takes the others.
+fn shown_rows(outcomes: &Outcomes, summary: &Summary) -> Vec<Row> {
+    let mut left_of = Status::ALL.map(|status| summary.rows_with(|other| other == status).min(ROWS_OF_EACH_STATUS));
+    let (mut spare, mut shown) = (ROWS_SHOWN - left_of.iter().sum::<usize>(), Vec::new());
+    for rank in 0..3 {
+        for row in outcomes.forest.rows.all().filter(|&row| urgency(outcomes.status(row)) == rank) {
+            let own = &mut left_of[outcomes.status(row) as usize];
+            if let Some(room) = [own, &mut spare].into_iter().find(|room| **room > 0) {
+                *room -= 1;
+                shown.push(row);
+            }
+        }
+    }
+    shown
+}
+
+fn months(all: &[Month]) -> Vec<MonthLine<'_>> {
+    let due = |amounts: Amounts| amounts.source.unwrap_or(amounts.file);
+    let mut lines = Vec::new();
+    for months in all.chunk_by(|a, b| a.currency == b.currency) {
+        let most = months.iter().map(|month| due(month.amounts).max(month.amounts.org)).max().unwrap_or_default();
+        let width = |amount: Decimal| {
+            let share = amount.checked_div(most).filter(|_| amount.is_sign_positive());
+            share.and_then(|share| share.saturating_mul(Decimal::ONE_HUNDRED).ceil().to_u8()).unwrap_or(0)
+        };
+        lines.extend(months.iter().map(|Month { month, currency, amounts }| MonthLine {
+            month: month.as_deref().unwrap_or("no date"),
+            currency: currency.as_deref(),
+            source: amounts.source.map(thousands),
+            file: thousands(amounts.file),
+            org: thousands(amounts.org),
+            difference: Some(amounts.org.saturating_sub(due(*amounts))).filter(|it| !it.is_zero()).map(thousands),
+            widths: [due(*amounts), amounts.org].map(width),
+        }));
+    }
+    lines
 }
 
 fn urgency(status: Status) -> u8 {

@@ -17,7 +17,7 @@ use anyhow::{Context, Result};
 
 pub use causes::{Group, groups};
 pub use outcome::Outcomes;
-pub use summary::{OrgInfo, Summary};
+pub use summary::{OrgInfo, RunKind, Summary};
 
 use crate::support::files::{Readers, write_whole};
 

@@ -19,8 +19,7 @@ use crate::submit::activate::Activation;
 #[serde(default)]
 pub struct Summary {
     pub run: String,
-    /// `import`, `dry-run` or `check`.
-    pub mode: String,
+    pub mode: RunKind,
     pub exit_code: u8,
     /// Why the run ended early, if it did.
     pub stopped: Option<String>,
@@ -53,6 +52,8 @@ pub struct Summary {
     pub missing: Vec<missing::Line>,
     /// Whether the run had `--create-missing`.
     pub creates_missing: bool,
+    /// Whether it had `--update`.
+    pub updates: bool,
     /// What is wrong with the columns or the settings.
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
@@ -64,6 +65,15 @@ pub struct Summary {
     pub error_files: Vec<String>,
     /// The names of the other CSV files beside `report.csv`.
     pub lists: Vec<String>,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum RunKind {
+    #[default]
+    Import,
+    DryRun,
+    Check,
 }
 
 fn one_errors_file() -> Vec<String> {
@@ -153,7 +163,7 @@ impl Summary {
         self.reading.clone_from(&forest.rows.readings);
         self.error_files = forest.rows.mapping.tables.iter().map(TableMap::errors_file).collect();
         self.lists = LISTS.iter().filter(|_| self.org.is_some()).map(|&name| name.into()).collect();
-        self.missing = missing::lines(outcomes, self.mode == "import");
+        self.missing = missing::lines(outcomes, self.mode == RunKind::Import);
         self.changes = Changes::of(&ledger.revisions);
         let mut counts = [0; Status::ALL.len()];
         outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
@@ -165,7 +175,7 @@ impl Summary {
                 self.records.org.add(forest.entity(rec));
             }
         }
-        if self.mode == "import" {
+        if self.mode == RunKind::Import {
             self.partial_orders = forest.all_of(ORDER).filter_map(|order| PartialOrder::of(outcomes, order)).collect();
         }
         let Sums { all, by_currency, by_month } = Sums::of(forest, ledger);

@@ -2,7 +2,7 @@
 
 use super::amounts::Amounts;
 use super::missing;
-use super::summary::{PartialOrder, Sides, Summary};
+use super::summary::{PartialOrder, RunKind, Sides, Summary};
 use crate::ledger::Status;
 use crate::support::text::{count, first_few, quoted, thousands};
 
@@ -11,11 +11,12 @@ impl Summary {
     pub fn verdict(&self) -> String {
         let skipped = self.rows_with(|status| status == Status::Skipped);
         let (all, good) = (self.rows_with(|_| true), self.rows_with(Status::is_good) - skipped);
-        let be =
-            |rows| if self.mode == "import" { if rows == 1 || all == 1 { "is" } else { "are" } } else { "would be" };
+        let be = |rows| {
+            if self.mode == RunKind::Import { if rows == 1 || all == 1 { "is" } else { "are" } } else { "would be" }
+        };
         let state = match (all, good) {
             (0, _) => "There are no rows".into(),
-            _ if self.mode == "check" => {
+            _ if self.mode == RunKind::Check => {
                 format!("{} of {} passed the checks that need no org", thousands(good), count(all, "row"))
             }
             _ if good == all => {
@@ -28,11 +29,84 @@ impl Summary {
             _ => format!("{state}, and {} {} skipped", thousands(skipped), if skipped == 1 { "is" } else { "are" }),
         };
         match self.exit_code {
-            0 => format!("{state}."),
-            1 => format!("{state}. Some need a person."),
             2 => "Nothing was written: correct the columns or settings first.".into(),
-            _ => format!("{state}. Run the same command again to finish."),
+            _ => format!("{state}."),
         }
+    }
+
+    /// What is left out and what to do about it, a line for each cause. `place` says where to find a report.
+    pub fn next_steps(&self, place: impl Fn(&str) -> String) -> Vec<String> {
+        let (report, is_import) = (place("report.csv"), self.mode == RunKind::Import);
+        let errors = Vec::from_iter(self.error_files.iter().map(|name| place(name))).join(" and ");
+        let rows_of = |statuses: &[Status]| Some(self.rows_with(|it| statuses.contains(&it))).filter(|&rows| rows > 0);
+        let of = |statuses: &[Status], [one, many]: [&str; 2], rest: &str| {
+            rows_of(statuses)
+                .map(|rows| format!("{} {} {rest}", count(rows, "row"), if rows == 1 { one } else { many }))
+        };
+        let (was, is) = (if is_import { ["was not", "were not"] } else { ["would not be"; 2] }, ["is", "are"]);
+        let again = "run the same command again";
+        let correct = match (rows_of(&[Status::Invalid]), self.error_files.len()) {
+            (None, _) => format!("See why in {report}."),
+            _ if !is_import => format!("Correct what {errors} lists."),
+            (_, 1) => format!("Correct {errors} and import it."),
+            _ => format!("Correct {errors} and import them together."),
+        };
+        let update = if self.updates { "" } else { "add --update to follow the file, or " };
+        let steps = [
+            of(&[Status::Invalid, Status::Held], was, &format!("imported. {correct}")),
+            self.lack_notice().map(|lack| {
+                let flag = if self.creates_missing { "" } else { " or add --create-missing" };
+                format!("{lack}, listed in {}. Create what is right{flag}, and {again}.", place(missing::NAME))
+            }),
+            of(
+                &[Status::Rejected],
+                ["was", "were"],
+                &format!("refused by the org. Mend what {report} names, and {again}."),
+            ),
+            of(
+                &[Status::Conflict],
+                is,
+                &format!(
+                    "in conflict with the org. As {report} advises, {update}give a verdict with `placeorder resolve`."
+                ),
+            ),
+            self.activation.filter(|done| done.failed > 0).map(|done| {
+                format!(
+                    "The org refused to activate {}. Mend what {report} names, and {again}.",
+                    count(done.failed, "record")
+                )
+            }),
+        ];
+        let unfinished = match self.exit_code {
+            0 if self.rows_with(|it| it == Status::Valid) == 0 => vec![],
+            0 if self.mode == RunKind::Check => {
+                vec![Some("Next, `import --dry-run` checks them against an org.".into())]
+            }
+            0 => vec![Some("Nothing was written. To import them, leave out --dry-run.".into())],
+            1 => vec![
+                of(
+                    &[Status::Unknown],
+                    ["may"; 2],
+                    "be in the org or not. Look there, and give a verdict with `placeorder resolve`.",
+                ),
+                of(
+                    &[Status::Pending],
+                    ["was", "were"],
+                    &format!("not sent, since the run stopped. Mend the cause, and {again}."),
+                ),
+            ],
+            2 => return Vec::new(),
+            _ => {
+                let open = of(&[Status::Unknown, Status::Pending], is, "in doubt or not sent yet. ");
+                vec![Some(format!("{}Run the same command again to finish.", open.unwrap_or_default()))]
+            }
+        };
+        steps.into_iter().chain(unfinished).flatten().collect()
+    }
+
+    fn lack_notice(&self) -> Option<String> {
+        let lacking = self.missing.iter().filter(|line| line.id.is_none() && !line.is_to_be_created);
+        missing::counted(lacking).map(|what| format!("The org lacks {what}"))
     }
 
     /// The line about orders that would be billed short if they were activated as they are.
@@ -53,7 +127,7 @@ impl Summary {
     }
 
     pub fn changes_notice(&self) -> Option<String> {
-        let is_done = self.mode == "import" && (self.writes > 0 || self.api_calls == 0);
+        let is_done = self.mode == RunKind::Import && (self.writes > 0 || self.api_calls == 0);
         Some(format!(
             "{} {}; see changes.csv.",
             if is_done { "Updated" } else { "Would update" },
@@ -61,15 +135,13 @@ impl Summary {
         ))
     }
 
-    pub fn missing_notices(&self) -> Vec<String> {
+    /// Of what was created, or would be.
+    pub fn supply_notices(&self) -> Vec<String> {
         let counted =
             |has: fn(&missing::Line) -> bool| missing::counted(self.missing.iter().filter(move |line| has(line)));
-        let advice = if self.creates_missing { "" } else { " --create-missing creates accounts, products and prices." };
         let notices = [
             counted(|line| line.id.is_some()).map(|what| format!("Created first: {what}; see missing.csv.")),
             counted(|line| line.is_to_be_created).map(|what| format!("Would create first: {what}; see missing.csv.")),
-            counted(|line| line.id.is_none() && !line.is_to_be_created)
-                .map(|what| format!("The org lacks {what}; see missing.csv.{advice}")),
         ];
         notices.into_iter().flatten().collect()
     }

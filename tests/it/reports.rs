@@ -97,3 +97,46 @@ fn the_page_escapes_text_links_records_and_stays_small() {
     assert!(page.contains(&format!("/{0}\" rel=\"noreferrer\">{0}</a>", ran.column("order_id")[0])));
     assert!(!page.contains(ran.column("order_item_id")[2499]) && !page.contains(" src=\""));
 }
+
+#[test]
+fn the_last_lines_say_what_happened_and_what_to_do() {
+    let world = World::plain();
+    let last = |ran: Ran| ran.stdout.rsplit("\n\n").next().unwrap().to_owned();
+    let file = orders(4, 2);
+    let checked =
+        "8 of 8 rows passed the checks that need no org.\nNext, `import --dry-run` checks them against an org.\n";
+    assert_eq!(last(world.check(&file, "").exits(0)), checked);
+    let rehearsed = "All 8 rows would be in the org.\nNothing was written. To import them, leave out --dry-run.\n";
+    assert_eq!(last(world.import(&file, "--dry-run").exits(0)), rehearsed);
+    assert_eq!(
+        last(world.import(file.replace("BIKE-100,1,4.5", "BIKE-100,one,4.5"), "").exits(1)),
+        "6 of 8 rows are in the org.\n2 rows were not imported. Correct out/errors.csv and import it.\n"
+    );
+    assert_eq!(last(world.import(&file, "").exits(0)), "All 8 rows are in the org.\n");
+    let changed = last(world.import(file.replace("2,3.5", "3,3.5"), "").exits(1));
+    assert!(changed.contains("2 rows are in conflict") && changed.contains("add --update"), "{changed}");
+    assert!(world.read("out/report.html").contains("2 rows are in conflict"));
+}
+
+#[test]
+fn amounts_are_told_by_month_against_the_source() {
+    let rows =
+        "A,A-100,2026-03-02,BIKE-100,2,10,20\nB,A-100,2026-03-30,BIKE-100,1,5,5\nC,A-100,2026-04-01,BIKE-100,1,7,9";
+    let world = World::plain();
+    let ran = world.import(format!("{HEADER},order_total\n{rows}\n"), "").exits(1).rows("created created invalid");
+    let month = |month, source, file, org| json!({ "month": month, "currency": null, "source": source, "file": file, "org": org });
+    assert_eq!(
+        ran.summary["amounts_by_month"],
+        json!([month("2026-03", "25.00", "25.00", "25.00"), month("2026-04", "9.00", "7.00", "0.00")])
+    );
+    let page = world.read("out/report.html");
+    assert!(page.contains("Org less source") && page.contains(">-9.00<"), "{page}");
+}
+
+#[test]
+fn a_page_that_is_cut_has_rows_of_each_status() {
+    let desk = Desk::new();
+    desk.check(orders(2200, 1).replace(",1,", ",x,").replace("x,2200.5", "1,2200.5"), "").exits(1);
+    let rows = |status| desk.read("out/report.html").matches(&format!("data-status=\"{status}\"")).count();
+    assert_eq!((rows("invalid"), rows("valid")), (1999, 1));
+}
