@@ -55,6 +55,9 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
             .into());
     }
     let app = settings.app()?;
+    if args.sandbox && app.login.host() != "test.salesforce.com" {
+        tracing::warn!("signing in at {}, since `login_url` goes before --sandbox", app.login);
+    }
     let flow = if args.user_agent { Flow::UserAgent } else { Flow::WebServer };
     // The user-agent flow gives a refresh token only to the org's own success page.
     let redirect_uri = settings.redirect_uri(args.user_agent.then(|| app.login.at("/services/oauth2/success")));

@@ -94,7 +94,13 @@ impl Raw {
         };
         let layer = |org: &[(String, String)]| -> Result<Self> {
             let mut builder = ConfigBuilder::<DefaultState>::default();
-            for (key, value) in top.iter().chain(org) {
+            // A secret and its file are one setting.
+            let is_outranked = |key: &str, above: &[(String, String)]| {
+                let mut higher = above.iter().map(|(key, _)| key).chain(variables.keys());
+                higher.any(|other| other.trim_end_matches("_file") == key.trim_end_matches("_file"))
+            };
+            let own = top.iter().filter(|(key, _)| !is_outranked(key, org));
+            for (key, value) in own.chain(org.iter().filter(|(key, _)| !is_outranked(key, &[]))) {
                 builder = builder.set_default(key, value.as_str())?;
             }
             builder = builder.add_source(Environment::default().source(Some(variables.clone())));

@@ -39,6 +39,7 @@ fn client_credentials_and_a_secret_from_a_file() {
     let mut world = World::new(json!({ "tells_expires_in": true }));
     imports(&world);
     world.set("CLIENT_SECRET", "").set("CLIENT_SECRET_FILE", "secret").write("secret", "practice-secret\n");
+    world.write("placeorder.toml", "client_secret = \"outranked\"");
     imports(&world);
     world.write("secret", "wrong-secret");
     assert!(
@@ -292,4 +293,8 @@ fn login_links_to_the_sandbox_or_my_domain_host() {
         ran.says(&format!("https://{host}/services/oauth2/authorize?response_type=code&client_id=key&"))
             .says("code_challenge=");
     }
+    let mut desk = Desk::new();
+    desk.set("LOGIN_URL", "example.my.salesforce.com")
+        .run("login --paste --client-id key --sandbox")
+        .says("goes before");
 }
