@@ -73,7 +73,7 @@ impl Cause {
     }
 
     pub fn maybe_hint(self, hint: Option<String>) -> Self {
-        Self { hint, ..self }
+        Self { hint: hint.or(self.hint), ..self }
     }
 }
 

@@ -163,7 +163,9 @@ pub fn parse_clock(text: &str) -> Option<Clock> {
     let upper = rest.trim().to_uppercase().replace(". M", "M").replace('.', "");
     let mut zone = upper.as_str();
     for (half, added) in [("AM", 0), ("PM", 12)] {
-        if let Some(after) = zone.strip_prefix(half).filter(|_| (1..=12).contains(&hour)) {
+        // `13:00 PM` says the same thing twice.
+        let fits = (1..=12).contains(&hour) || hour % 12 + added == hour;
+        if let Some(after) = zone.strip_prefix(half).filter(|_| fits) {
             (hour, zone) = (hour % 12 + added, after.trim());
         }
     }

@@ -38,7 +38,10 @@ fn odd_year(field: &Field) -> Option<String> {
         field.values.iter().filter_map(|(_, day)| Some((day, day.get(..4)?.parse().ok()?))).find(is_odd)?;
     let calendar =
         if BUDDHIST.contains(&year) { format!("; in the Thai calendar that is {}", year - 543) } else { String::new() };
-    Some(format!("{} is taken as written, though the year {year} is implausible{calendar}", &day[..10]))
+    Some(format!(
+        "{} is taken as written, though the year {year} is implausible{calendar}",
+        day.get(..10).unwrap_or(day)
+    ))
 }
 
 fn no_zone(column: &Column) -> Option<String> {

@@ -79,8 +79,8 @@ impl Target {
     /// The same for targets that are other ways to give one thing, as `line_total` and the unit price are.
     pub fn job(&self) -> String {
         let name = match &self.leaf {
-            Leaf::Field(name) => name.to_lowercase().trim_end_matches("id").trim_end_matches("__c").to_owned(),
-            Leaf::Lookup { relationship, .. } => relationship.to_lowercase().trim_end_matches("__r").to_owned(),
+            Leaf::Field(name) => name.to_lowercase().trim_end_matches("id").to_owned(),
+            Leaf::Lookup { relationship, .. } => relationship.to_lowercase().replace("__r", "__c"),
             Leaf::LineTotal => "unitprice".into(),
             Leaf::Key | Leaf::OrderTotal | Leaf::OfMissing { .. } => return self.to_string(),
         };
@@ -107,5 +107,17 @@ impl std::fmt::Display for Target {
             Leaf::Field(field) => write!(f, "{owner}.{field}"),
             Leaf::Lookup { relationship, field } => write!(f, "{owner}.{relationship}.{field}"),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Target;
+
+    #[test]
+    fn a_custom_field_has_the_job_of_its_lookup_and_of_no_standard_field() {
+        let job = |target| Target::parse(target).unwrap().job();
+        assert_eq!(job("OrderItem.Product__c"), job("OrderItem.Product__r.Name"));
+        assert_ne!(job("OrderItem.Product__c"), job("OrderItem.Product2.Name"));
     }
 }

@@ -140,3 +140,13 @@ fn a_page_that_is_cut_has_rows_of_each_status() {
     let rows = |status| desk.read("out/report.html").matches(&format!("data-status=\"{status}\"")).count();
     assert_eq!((rows("invalid"), rows("valid")), (1999, 1));
 }
+
+#[test]
+fn errors_csv_keeps_the_spelling_of_a_cell_that_is_also_a_key() {
+    let mut desk = Desk::new();
+    let fields = "order_key = \"Day\"\n\"Order.EffectiveDate\" = \"Day\"\n\"Order.Account.AccountNumber\" = { value = \"A-100\" }\n\
+                  \"OrderItem.Product2.ProductCode\" = \"Item\"\n\"OrderItem.Quantity\" = \"Qty\"";
+    desk.set("MAPPING", "map.toml").write("map.toml", format!("[fields]\n{fields}"));
+    desk.check("Day,Item,Qty\n25/03/2026,BIKE-100,1\n03/04/2026,BIKE-100,x\n", "").exits(1).rows("valid invalid");
+    assert!(desk.read("out/errors.csv").contains("\n03/04/2026,"), "{}", desk.read("out/errors.csv"));
+}

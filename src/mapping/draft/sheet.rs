@@ -8,6 +8,7 @@ use rust_decimal::prelude::ToPrimitive;
 
 use super::headers::{HINTED, Meaning, meanings};
 use crate::input::Table;
+use crate::mapping::file::same_name;
 use crate::mapping::residue::{unprotected, without_apostrophe};
 use crate::mapping::{date, number};
 
@@ -63,8 +64,7 @@ impl<'t> Sheet<'t> {
             })
         };
         // Of two columns with one name, a mapping can name neither.
-        let is_unique =
-            |name: &str| table.columns.iter().filter(|other| other.name.eq_ignore_ascii_case(name)).count() == 1;
+        let is_unique = |name: &str| table.columns.iter().filter(|other| same_name(&other.name, name)).count() == 1;
         let profile = |name: &str| Profile {
             meanings: if is_unique(name) && !name.contains('}') { meanings(name) } else { Vec::new() },
             numbers: OnceCell::new(),
