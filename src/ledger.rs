@@ -147,8 +147,9 @@ impl Status {
         self.needs_a_verdict() || self == Self::Rejected
     }
 
+    /// Of an obstacle. What is only in doubt has none.
     pub fn needs_a_person(self) -> bool {
-        (Self::Invalid..=Self::Conflict).contains(&self)
+        (Self::Invalid..=Self::Unknown).contains(&self)
     }
 }
 

@@ -44,8 +44,8 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let stop = if args.yes { undo.carry_out(sender, &settings.keys, settings.settle_time).await.err() } else { None };
     stop.iter().for_each(console::log_failure);
     let exit = match args.yes {
-        true if stop.is_some() => Exit::RunAgain,
-        true if !undo.left.is_empty() || !undo.unsettled.is_empty() => Exit::NeedsAPerson,
+        true if stop.as_ref().is_some_and(|failure| failure.passing) => Exit::RunAgain,
+        true if stop.is_some() || !undo.left.is_empty() || !undo.unsettled.is_empty() => Exit::NeedsAPerson,
         _ => Exit::Done,
     };
     if args.json {

@@ -29,6 +29,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let run = reread(&run.id, &settings)?;
     let Some(kept) = run.inputs.clone() else { return Ok(run) };
     (settings.keys, settings.max_records) = (kept.keys, kept.max_records);
+    (settings.updating, settings.creating) = (kept.updating, kept.creating);
     past::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, Patience::Wait).await?;
     journal.flush().await?;
 

@@ -82,7 +82,10 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     };
     let schema = match until_signal(client, preflight::describe(client, &bound.targets())).await {
         Ok(schema) => schema,
-        Err(failure) => return end_unchecked(failure, bound, conclusion, settings),
+        Err(failure) => {
+            conclusion.count_calls(client);
+            return end_unchecked(failure, bound, conclusion, settings);
+        }
     };
 
     // Make trees of the rows, learn what the org holds of them, and check and plan the rest.
@@ -108,7 +111,10 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     conclusion.summary.statuses = work.settle_statuses(&statuses, options.activate);
     work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
     match until_signal(client, work.plan_supplies(context, options.mode != Mode::Import)).await {
-        Err(failure) if failure.passing => return Ok(conclusion.end(work, Some(Stop::Early(failure)), None)),
+        Err(failure) if failure.passing => {
+            conclusion.count_calls(client);
+            return Ok(conclusion.end(work, Some(Stop::Early(failure)), None));
+        }
         planned => planned?,
     }
     let totals = work.totals(max_records);
@@ -191,7 +197,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
 fn too_many_updates(updates: usize, most: Option<usize>) -> Option<Stop> {
     let most = most.filter(|&most| updates > most)?;
     let failure = Failure::new(format!("{} would change, more than --max-updates {most}", count(updates, "order")));
-    Some(Stop::TooManyErrors(failure.hint("changes.csv lists what would change; if that is right, raise the limit")))
+    Some(Stop::TooManyErrors(
+        failure.hint("changes.csv lists them, with contracts counted as orders; if that is right, raise the limit"),
+    ))
 }
 
 /// Reading can be given up at any moment but one: while a rotated token has yet to be saved.

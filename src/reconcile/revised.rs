@@ -221,7 +221,7 @@ impl Settler<'_> {
                 found.retain(|record| {
                     record.reference("Id").is_some_and(|id| !taken.contains(&id))
                         && (record.reference("CreatedById") == Some(request.user)
-                            || edits[0].field("CreatedById").is_some())
+                            || edits.iter().any(|edit| edit.field("CreatedById").is_some()))
                         && is_in_time_for(
                             self.client,
                             self.settle_time,

@@ -52,8 +52,18 @@ impl Run {
         let (version, started, folder) = (FORMAT_VERSION, jiff::Timestamp::now(), state_dir.join("runs").join(id));
         let mut run = Self { version, id: id.into(), started, org, files, summary: None, inputs: None, folder };
         files::create_private_folder(&run.inputs_folder())?;
-        run.inputs = keep_inputs(&run.inputs_folder())?;
-        run.save().map(|()| run)
+        let begun = keep_inputs(&run.inputs_folder()).and_then(|inputs| {
+            run.inputs = inputs;
+            run.save()
+        });
+        match begun {
+            Ok(()) => Ok(run),
+            // With no `run.json`, nothing would ever list or delete the copies.
+            Err(error) => {
+                let _ = run.delete();
+                Err(error)
+            }
+        }
     }
 
     pub fn inputs_folder(&self) -> PathBuf {

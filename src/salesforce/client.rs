@@ -183,7 +183,7 @@ impl Client {
             if first_failure.get_or_insert_with(Instant::now).elapsed() + wait > self.options.retry_time {
                 return Err(ApiError::Outage(why));
             }
-            tracing::debug!("a read failed ({why}); trying again in {wait:.1?}");
+            tracing::debug!("a call failed ({why}); trying again in {wait:.1?}");
             if !self.interrupt.sleep(wait).await {
                 return Err(ApiError::Interrupted);
             }
