@@ -6,7 +6,9 @@ use std::sync::mpsc::sync_channel;
 use csv::StringRecord;
 
 use super::header::{self, Header, Sampled};
-use super::{Options, Table, limits};
+use super::options::Options;
+use super::records::{Row, Rows, split_line};
+use super::{Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 
@@ -66,7 +68,7 @@ fn parse(
 ) -> Result<(), Failure> {
     let (leg, mut number) = (unread.div_ceil(LEGS), 0);
     loop {
-        let mut rows = Rows { number, ..Rows::new(&text[text.len() - unread..], delimiter, header.names.len()) };
+        let mut rows = Rows::new(&text[text.len() - unread..], delimiter, header.names.len()).after(number);
         while unread - rows.rest().len() < leg || rows.rest().is_empty() {
             let batch = Batch::read(&mut rows, header)?;
             if batch.numbers.is_empty() || !take(batch) {
@@ -86,11 +88,6 @@ fn strip_sep_line(text: &str) -> (&str, Option<u8>) {
         [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => (rest, Some(*delimiter)),
         _ => (text, None),
     }
-}
-
-fn split_line(text: &str) -> (&str, &str) {
-    let (line, rest) = text.split_at(text.find(['\r', '\n']).unwrap_or(text.len()));
-    (line, rest.strip_prefix("\r\n").or(rest.get(1..)).unwrap_or_default())
 }
 
 fn sample(text: &str, delimiter: u8, options: &Options) -> Vec<Sampled> {
@@ -124,149 +121,6 @@ fn choose_delimiter(text: &str, options: &Options) -> u8 {
         Some(given) => Some(detected()).filter(finds_names).unwrap_or(given),
         None => detected(),
     }
-}
-
-#[derive(Default)]
-struct Row {
-    number: u32,
-    cells: StringRecord,
-    bad_quote: bool,
-}
-
-/// The rows that are not empty, numbered as a spreadsheet numbers them.
-struct Rows<'a> {
-    /// From where `reader` began.
-    text: &'a str,
-    reader: csv::Reader<&'a [u8]>,
-    delimiter: u8,
-    width: usize,
-    number: u32,
-}
-
-impl<'a> Rows<'a> {
-    fn new(text: &'a str, delimiter: u8, width: usize) -> Self {
-        Self { text, reader: reader(text, delimiter), delimiter, width, number: 0 }
-    }
-
-    fn read(&mut self, row: &mut Row) -> bool {
-        loop {
-            let start = self.reader.position().byte() as usize;
-            // The text is UTF-8 and in memory, and any row length is allowed, so only its end stops this.
-            if !self.reader.read_record(&mut row.cells).unwrap_or(false) {
-                return false;
-            }
-            let span = self.text.get(start..self.reader.position().byte() as usize).unwrap_or_default();
-            let raw = span.trim_start_matches(['\r', '\n']);
-            let raw_start = start + span.len() - raw.len();
-            self.number += 1 + self.empty_lines(start..raw_start);
-            row.number = self.number;
-            row.bad_quote = false;
-            if memchr::memchr(b'"', raw.as_bytes()).is_some() {
-                self.check_quotes(raw.trim_end_matches(['\r', '\n']), raw_start, row);
-            }
-            if !row.cells.as_slice().trim_start().is_empty() {
-                return true;
-            }
-        }
-    }
-
-    /// What follows the last row and its line end.
-    fn rest(&self) -> &'a str {
-        let (read, rest) = self.text.split_at_checked(self.reader.position().byte() as usize).unwrap_or_default();
-        rest.strip_prefix('\n').filter(|_| read.ends_with('\r')).unwrap_or(rest)
-    }
-
-    /// The reader skips empty lines, and leaves the LF of a CRLF for the next row to skip.
-    fn empty_lines(&self, skipped: Range<usize>) -> u32 {
-        let bytes = self.text.as_bytes();
-        skipped.filter(|&at| !(bytes[at] == b'\n' && at > 0 && bytes[at - 1] == b'\r')).count() as u32
-    }
-
-    /// The reader accepts any quoting, and lets a stray quote swallow the rows after it.
-    /// Here such a row is cut back to its first line, and reading goes on from the second.
-    fn check_quotes(&mut self, raw: &str, raw_start: usize, row: &mut Row) {
-        let delimiter = char::from(self.delimiter);
-        let is_multiline = raw.contains(['\r', '\n']);
-        let lines_look_like_rows = || {
-            let lines: Vec<&str> = raw.split(['\r', '\n']).filter(|line| !line.is_empty()).collect();
-            let is_a_row =
-                |line: &&str| line.split(delimiter).count() >= self.width && are_alike(lines[0], line, delimiter);
-            self.width > 2 && lines.iter().all(is_a_row)
-        };
-        match quoting(raw.trim_start_matches('\u{feff}'), self.delimiter) {
-            Quoting::Sound if !(is_multiline && lines_look_like_rows()) => {}
-            Quoting::Padded(tidy) if !is_multiline => {
-                row.bad_quote = !reader(&tidy, self.delimiter).read_record(&mut row.cells).unwrap_or(false);
-            }
-            _ => {
-                let (line, rest) = split_line(&self.text[raw_start..]);
-                row.cells = line.split(delimiter).collect();
-                row.bad_quote = true;
-                if is_multiline {
-                    *self = Self { number: self.number, ..Self::new(rest, self.delimiter, self.width) };
-                }
-            }
-        }
-    }
-}
-
-/// Whether two lines have their numbers and their words in mostly the same places. Those of a paragraph do not.
-fn are_alike(first: &str, other: &str, delimiter: char) -> bool {
-    let kind = |cell: &str| cell.trim_matches([' ', '"']).chars().next().map(|c| c.is_alphabetic());
-    let pairs = first.split(delimiter).zip(other.split(delimiter)).filter_map(|(a, b)| kind(a).zip(kind(b)));
-    let (same, all) = pairs.fold((0, 0), |(same, all), (a, b)| (same + usize::from(a == b), all + 1));
-    same * 3 >= all * 2
-}
-
-fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
-    csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes())
-}
-
-enum Quoting {
-    Sound,
-    /// Sound but for spaces around quoted cells, which this text is without.
-    Padded(String),
-    Broken,
-}
-
-fn quoting(raw: &str, delimiter: u8) -> Quoting {
-    let bytes = raw.as_bytes();
-    let skip_spaces =
-        |from: usize| from + bytes[from..].iter().take_while(|&&byte| byte == b' ' && delimiter != b' ').count();
-    let mut padding = Vec::new();
-    let mut at = 0;
-    while at < bytes.len() {
-        let opening = skip_spaces(at);
-        if bytes.get(opening) != Some(&b'"') {
-            at = memchr::memchr(delimiter, &bytes[at..]).map_or(bytes.len(), |found| at + found + 1);
-            continue;
-        }
-        let mut after = opening + 1;
-        loop {
-            let Some(found) = memchr::memchr(b'"', &bytes[after..]) else { return Quoting::Broken };
-            after += found + 1;
-            if bytes.get(after) != Some(&b'"') {
-                break;
-            }
-            after += 1;
-        }
-        let end = skip_spaces(after);
-        if bytes.get(end).is_some_and(|&next| next != delimiter) {
-            return Quoting::Broken;
-        }
-        padding.extend([at..opening, after..end].into_iter().filter(|spaces| !spaces.is_empty()));
-        at = end + 1;
-    }
-    if padding.is_empty() {
-        return Quoting::Sound;
-    }
-    let mut tidy = String::new();
-    let mut from = 0;
-    for spaces in padding {
-        tidy.push_str(&raw[from..spaces.start]);
-        from = spaces.end;
-    }
-    Quoting::Padded(tidy + &raw[from..])
 }
 
 /// Rows that are parsed and not yet stored.

@@ -1,7 +1,8 @@
 //! Finding the header among a table's first rows.
 
+use super::options::Options;
 use super::returned::is_error_column;
-use super::{Column, Options, SET, Table, limits};
+use super::{Column, SET, Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 use crate::support::unseen::as_seen;

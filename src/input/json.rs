@@ -5,7 +5,8 @@ use std::collections::{HashMap, HashSet};
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{Cell, Column, Options, Table, limits};
+use super::options::Options;
+use super::{Cell, Column, Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
 

@@ -91,6 +91,7 @@ pub(super) fn restore(table: &mut Table) {
             table.mark_broken(index, why, &cells[..length]);
         }
     }
+    table.broken.sort_by_key(|broken| broken.index);
 }
 
 fn unguard(text: &str) -> &str {

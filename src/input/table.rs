@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
+use std::sync::Arc;
 
+use anyhow::Result;
 use jiff::civil::Date;
 
-use super::{Encoding, Source, limits};
+use super::{Encoding, limits};
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::shared::Shared;
@@ -245,8 +247,16 @@ impl Table {
             column.cells.shrink_to_fit();
         }
         self.columns.retain(|column| !column.name.is_empty());
-        super::returned::restore(&mut self);
         self.broken.sort_by_key(|broken| broken.index);
         self
     }
+}
+
+#[derive(Debug, Default, Clone)]
+pub struct Source {
+    /// Its place among the files of a run.
+    pub number: usize,
+    pub digest: [u8; 32],
+    /// The bytes themselves, where they cannot be read again.
+    pub piped: Option<Arc<[u8]>>,
 }

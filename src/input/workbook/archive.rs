@@ -5,7 +5,8 @@ use std::io::{BufReader, Cursor, Read};
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event};
 
-use super::{limits, unreadable};
+use super::book::unreadable;
+use crate::input::limits;
 use crate::support::failure::Failure;
 
 pub struct Archive<'a>(zip::ZipArchive<Cursor<&'a [u8]>>);

@@ -2,52 +2,26 @@
 
 mod archive;
 mod binary;
+mod book;
 mod ods;
 mod shown;
 mod xls;
 mod xlsb;
 mod xlsx;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::ops::RangeInclusive;
-use std::sync::Arc;
-
 use jiff::civil::date;
 
+pub use book::UNCALCULATED;
+
 use super::header::{self, Header, Sampled};
-use super::{Options, SET, Table, limits};
+use super::options::Options;
+use super::{SET, Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::{count, did_you_mean, first_few, quoted};
 use crate::support::unseen::name_key;
 use archive::Archive;
+use book::{Book, Marks, unreadable};
 use shown::Shown;
-
-/// Stands for a formula that was saved without its result, as libraries that calculate nothing write them.
-pub const UNCALCULATED: &str = "#UNCALCULATED!";
-
-/// A row and a column, both from 0.
-type Place = (u32, u32);
-/// Is given each cell, row by row, for as long as it returns true.
-type Visit<'v> = &'v mut dyn FnMut(Place, Shown) -> Result<bool, Failure>;
-
-trait Book {
-    /// Each worksheet's name, and whether it is visible.
-    fn sheets(&self) -> Vec<(String, bool)>;
-    fn has_1904_epoch(&self) -> bool;
-    fn marks(&mut self, sheet: &str) -> Result<Marks, Failure>;
-    fn each_cell(&mut self, sheet: &str, marks: &Marks, visit: Visit) -> Result<(), Failure>;
-}
-
-/// What a sheet says of its cells besides their values.
-#[derive(Default)]
-struct Marks {
-    hidden_rows: BTreeSet<u32>,
-    /// The rows of each merged range, and its first column.
-    merged: Vec<(RangeInclusive<u32>, u32)>,
-    /// The number formats that change what a cell says, where the format's reader does not give them with the cell.
-    formats: HashMap<Place, Arc<str>>,
-    uncalculated: HashSet<Place>,
-}
 
 pub fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0])
@@ -89,10 +63,6 @@ fn open(bytes: &[u8]) -> Result<(&'static str, Box<dyn Book + '_>), Failure> {
         Some(_) => ("xlsb", Box::new(xlsb::Xlsb::open(bytes, archive)?)),
         None => ("xlsx", Box::new(xlsx::Xlsx::open(bytes, archive)?)),
     })
-}
-
-fn unreadable(error: impl std::fmt::Display) -> Failure {
-    Failure::new(format!("it is not a readable workbook: {error}")).hint("if it is a ZIP archive, unpack it first")
 }
 
 fn read_book(book: &mut dyn Book, options: &Options) -> Result<Table, Failure> {
@@ -239,20 +209,4 @@ fn each_row(
         Ok(true)
     })?;
     if cells.is_empty() { Ok(()) } else { visit(number, &cells).map(drop) }
-}
-
-/// For the readers that calamine gives.
-fn worksheets(sheets: &[calamine::Sheet]) -> Vec<(String, bool)> {
-    let worksheets = sheets.iter().filter(|sheet| sheet.typ == calamine::SheetType::WorkSheet);
-    worksheets.map(|sheet| (sheet.name.clone(), sheet.visible == calamine::SheetVisible::Visible)).collect()
-}
-
-impl Marks {
-    fn format_at(&self, place: Place) -> &str {
-        self.formats.get(&place).map_or("", |format| format)
-    }
-
-    fn add_merged(&mut self, ranges: Vec<calamine::Dimensions>) {
-        self.merged.extend(ranges.into_iter().map(|range| (range.start.0..=range.end.0, range.start.1)));
-    }
 }

@@ -6,7 +6,9 @@ use std::ops::Range;
 use quick_xml::events::{BytesStart, Event};
 
 use super::archive::{Archive, attribute};
-use super::{Book, Marks, Shown, UNCALCULATED, Visit, limits};
+use super::book::{Book, Marks, UNCALCULATED, Visit};
+use super::shown::Shown;
+use crate::input::limits;
 use crate::support::failure::Failure;
 
 pub struct Ods(Vec<Sheet>);

@@ -5,7 +5,9 @@ use std::io::{Cursor, Read};
 use calamine::{Data, DataRef, Reader};
 
 use super::binary::{Styles, text_at, u16_at, u32_at};
-use super::{Book, Marks, Shown, Visit, limits, unreadable, worksheets};
+use super::book::{Book, Marks, Visit, unreadable, worksheets};
+use super::shown::Shown;
+use crate::input::limits;
 use crate::support::failure::Failure;
 
 const BEGIN: u16 = 0x0809;

@@ -7,7 +7,9 @@ use calamine::Reader;
 
 use super::archive::Archive;
 use super::binary::{Styles, text_at, u16_at, u32_at};
-use super::{Book, Marks, Shown, Visit, limits, unreadable, worksheets};
+use super::book::{Book, Marks, Visit, unreadable, worksheets};
+use super::shown::Shown;
+use crate::input::limits;
 use crate::support::failure::Failure;
 
 const SHEET: u32 = 0x9c;

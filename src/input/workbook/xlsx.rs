@@ -6,7 +6,8 @@ use std::io::Cursor;
 use calamine::{DataRef, Reader};
 
 use super::archive::{Archive, attribute, is_set};
-use super::{Book, Marks, Place, Shown, Visit, unreadable, worksheets};
+use super::book::{Book, Marks, Place, Visit, unreadable, worksheets};
+use super::shown::Shown;
 use crate::support::failure::Failure;
 
 const WORKBOOK: &str = "xl/workbook.xml";

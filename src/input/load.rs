@@ -1,0 +1,68 @@
+//! A file's bytes, once it is at rest.
+
+use std::fs::{File, Metadata};
+use std::io::Read;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::limits;
+use super::table::Source;
+use super::workbook;
+use crate::support::failure::Failure;
+
+/// A file's bytes, with what is kept of it once they are parsed.
+pub struct Loaded {
+    pub bytes: Vec<u8>,
+    pub source: Source,
+}
+
+/// Reads a file, or standard input for `-`.
+pub fn open(path: &Path, number: usize) -> Result<Loaded> {
+    let (bytes, is_file) = (load(path)?, path != Path::new("-") && path.is_file());
+    let (digest, piped) =
+        (blake3::Hasher::new().update_rayon(&bytes).finalize().into(), (!is_file).then(|| bytes[..].into()));
+    Ok(Loaded { bytes, source: Source { number, digest, piped } })
+}
+
+pub fn load(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if path == Path::new("-") {
+        if std::io::IsTerminal::is_terminal(&std::io::stdin()) {
+            return Err(Failure::new("standard input is a terminal").hint("pipe a file in, or name one").into());
+        }
+        std::io::stdin().take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    } else {
+        let file = File::open(path)?;
+        let before = file.metadata()?;
+        let size = before.len();
+        limits::check_file(size)?;
+        bytes.reserve_exact(size as usize);
+        (&file).take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+        if before.is_file() {
+            check_at_rest(&file, &before, &bytes)?;
+        }
+    }
+    limits::check_file(bytes.len() as u64)?;
+    Ok(bytes)
+}
+
+/// A file that stops in the middle of a line, and was written to only just now, is given a moment to go on.
+fn check_at_rest(file: &File, before: &Metadata, bytes: &[u8]) -> Result<()> {
+    const MOMENT: Duration = Duration::from_millis(150);
+    let age = before.modified().ok().and_then(|time| time.elapsed().ok()).unwrap_or(MOMENT);
+    if !bytes.ends_with(b"\n") && !workbook::is_workbook(bytes) {
+        std::thread::sleep(MOMENT.saturating_sub(age));
+    }
+    let after = file.metadata()?;
+    if after.len() != before.len() || after.modified().ok() != before.modified().ok() {
+        return Err(changed().into());
+    }
+    Ok(())
+}
+
+pub fn changed() -> Failure {
+    Failure::passing("it changed while it was read")
+        .hint("run the same command again when it is complete; an export should write to another name, and then rename")
+}

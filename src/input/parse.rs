@@ -1,0 +1,69 @@
+//! Telling the format from the content, and handing it to its reader.
+
+use anyhow::Result;
+
+use super::decode;
+use super::options::Options;
+use super::table::Table;
+use super::workbook;
+use super::{delimited, json, limits, returned};
+use crate::support::failure::Failure;
+
+pub fn parse(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
+    let mut table = as_written(bytes, options)?;
+    returned::restore(&mut table);
+    Ok(table)
+}
+
+fn as_written(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
+    let bytes = unpacked(&bytes)?.unwrap_or(bytes);
+    if workbook::is_workbook(&bytes) {
+        return workbook::read(&bytes, options);
+    }
+    if bytes.starts_with(b"%PDF-") {
+        return Err(Failure::new("it is a PDF document").hint("export the orders as CSV or .xlsx"));
+    }
+    let decode::Decoded { mut text, encoding, evidence, warning } = decode::decode(bytes, options.encoding)?;
+    // DOS programs end a file with Ctrl-Z.
+    text.truncate(text.trim_end_matches('\u{1a}').len());
+    if text.trim().is_empty() {
+        return Err(Failure::new("it is empty").hint("even a file with no orders has a header; did the export fail?"));
+    }
+    if let Some(kind) = markup(&text) {
+        return Err(Failure::new(format!("it is {kind}, whatever its name says")).hint(
+            "if it holds the orders, open it in a spreadsheet program and save it as .xlsx or CSV; if not, the export has failed",
+        ));
+    }
+    let mut table = if json::is_json(&text) { json::read(&text, options)? } else { delimited::read(text, options)? };
+    table.layout.encoding = Some(encoding);
+    table.layout.evidence.insert("encoding", evidence);
+    table.warnings.extend(warning);
+    Ok(table)
+}
+
+/// A workbook's sheets, each with whether it is visible. None for any other file.
+pub fn sheets(bytes: &[u8]) -> Result<Option<Vec<(String, bool)>>, Failure> {
+    let unpacked = unpacked(bytes)?;
+    let bytes = unpacked.as_deref().unwrap_or(bytes);
+    workbook::is_workbook(bytes).then(|| workbook::sheets(bytes)).transpose()
+}
+
+fn unpacked(bytes: &[u8]) -> Result<Option<Vec<u8>>, Failure> {
+    if !bytes.starts_with(&[0x1f, 0x8b]) {
+        return Ok(None);
+    }
+    let (mut unpacked, mut room) = (Vec::new(), limits::unpacked_bytes(bytes.len()));
+    limits::unpack(flate2::read::MultiGzDecoder::new(bytes), &mut unpacked, &mut room).map(|_| Some(unpacked))
+}
+
+/// Many systems give a web page the name `.xls`, and a failed download often is one.
+fn markup(text: &str) -> Option<&'static str> {
+    let head = text.trim_start().chars().take(1000).collect::<String>().to_lowercase();
+    let has_tag = |tags: &[&str]| head.starts_with('<') && tags.iter().any(|tag| head.contains(tag));
+    if has_tag(&["<html", "<!doctype html", "<table", "<head", "<meta", "<style"]) || head.starts_with("mime-version:")
+    {
+        Some("an HTML page")
+    } else {
+        has_tag(&["<?xml"]).then_some("an XML document")
+    }
+}
