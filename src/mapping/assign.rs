@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::file::{Mapping, TableMap, position_of, same_name};
+use super::file::{Mapping, TableMap};
+use super::names::{position_of, same_name};
 use crate::input::{self, Options, Table};
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, quoted};

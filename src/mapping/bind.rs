@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::extra;
-use super::file::{Mapping, Need, Rules, TableMap, position_of, same_name};
+use super::file::{Mapping, Need, Rules, TableMap};
 use super::formula::Kind;
+use super::names::{position_of, same_name};
 use super::rule::Rule;
 use super::schema::suggest_target;
+use super::supply::Supply;
 use super::target::Target;
 use crate::input::Table;
 use crate::problem::Diagnostics;
@@ -26,31 +28,6 @@ pub(super) struct Binding {
     pub target: Target,
     /// By block of rows: one for each table, then one for each kind of extra line of each table.
     pub supplies: Vec<Option<Supply>>,
-}
-
-/// The rule by which one block of rows gives a target its values.
-#[derive(Debug, Clone)]
-pub struct Supply {
-    pub rule: Arc<Rule>,
-    /// Of the rule's columns in the block's table. None where one of them is missing.
-    pub positions: Option<Vec<usize>>,
-}
-
-impl Supply {
-    /// Where the rule takes a column as it is.
-    pub fn position(&self) -> Option<usize> {
-        self.inputs().first().copied().filter(|_| self.rule.formula().is_none())
-    }
-
-    /// The positions of the columns that it reads.
-    pub fn inputs(&self) -> &[usize] {
-        self.positions.as_deref().unwrap_or_default()
-    }
-
-    /// Whether its values are what the file says, and not the mapping's `value`.
-    pub fn is_of_the_file(&self) -> bool {
-        self.rule.input.is_some() && self.positions.is_some()
-    }
 }
 
 impl Bound {

@@ -6,11 +6,12 @@ use std::collections::HashMap;
 use super::convention::{Readings, Subject, Verdict};
 use super::evidence::{Conventions, subject_of};
 use super::file::{DecimalMark, Format};
-use super::translation::Translation;
-use super::value::{Marked, Reading, Type, Wrong, tidy, wrong};
+use super::translation::Demand;
+use super::value::{Marked, Reading, tidy};
+use super::wrong::{Wrong, wrong};
 use super::{residue, swapped};
 use crate::input::returned::SETTLES_DOUBT;
-use crate::input::{Cell, Column, Table, UNCALCULATED};
+use crate::input::{Cell, Column, Table};
 use crate::salesforce::describe::FieldKind;
 use crate::support::text::quoted;
 
@@ -26,15 +27,6 @@ pub struct Reader<'a> {
     pub number: usize,
     pub format: &'a Format,
     pub conventions: &'a Conventions,
-}
-
-/// What cells are wanted as.
-pub struct Demand<'a> {
-    pub kind: Type<'a>,
-    pub translation: Option<&'a Translation>,
-    /// A blank would take a default, or leave out a key or a reference. So a failed formula must not pass for one.
-    pub must_tell: bool,
-    pub is_key: bool,
 }
 
 /// What reading has found besides the values.
@@ -201,21 +193,6 @@ impl<'a> Reader<'a> {
             kind if kind.is_number() && column.unmasked.contains_key(&cell) => Some(value.into()),
             _ => None,
         }
-    }
-}
-
-impl Demand<'_> {
-    pub fn check_residue(&self, text: &str) -> Result<(), Wrong> {
-        let as_blank = "if it stands for a blank, list it in `null` under [format] in a mapping file";
-        if self.must_tell && text != UNCALCULATED && residue::is_failed_formula(text) {
-            let hint = format!("correct the formula; {as_blank}");
-            return Err(wrong("INVALID_VALUE", text, "is a spreadsheet's error, not a value").hint(hint));
-        }
-        if self.is_key && residue::is_null_word(text) {
-            return Err(wrong("INVALID_VALUE", text, "is how a database writes that it has no value, and no key")
-                .hint(as_blank));
-        }
-        Ok(())
     }
 }
 

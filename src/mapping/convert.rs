@@ -2,22 +2,23 @@
 
 use rayon::prelude::*;
 
-use super::bind::{Binding, Bound, Supply};
+use super::bind::{Binding, Bound};
 use super::cells::{Notes, Reader};
 use super::column::{Context, Converted};
 use super::entity::LINE;
 use super::evidence::Conventions;
 use super::field::Role;
-use super::file::position_of;
 use super::formula::Kind;
+use super::names::position_of;
 use super::purpose::purposes;
 use super::resolve::{self, Resolved};
 use super::rows::{ForMissing, Rows};
 use super::rule::Input;
 use super::schema::Schema;
 use super::skip::{self, Skips};
+use super::supply::Supply;
 use super::target::Leaf;
-use super::{damage, extra, furniture, overlap, reading, worked};
+use super::{damage, extra, furniture, overlap, survey, worked};
 use crate::input::Table;
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
@@ -51,7 +52,7 @@ impl Bound {
         rows.respelled.extend(notes.respelled);
         diagnostics.absorb(Diagnostics { warnings: notes.warnings, ..Diagnostics::default() });
         add_fields(&mut rows, others, &targets, &conventions, diagnostics);
-        rows.readings = reading::of(&rows, &conventions, &targets);
+        rows.readings = survey::readings(&rows, &conventions, &targets);
         diagnostics.warnings.extend(skip::lost_values(&rows).into_iter().chain(unpriced_lines(&rows)));
         overlap::settle(&mut rows, diagnostics);
         diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());

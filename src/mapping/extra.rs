@@ -6,22 +6,12 @@
 use std::sync::Arc;
 
 use super::cells::{Notes, Reader};
-use super::file::{ExtraLines, Per, Rules, TableMap, position_of};
-use super::rows::Rows;
+use super::file::{ExtraLines, Rules, TableMap};
+use super::names::position_of;
+use super::rows::{ExtraBlock, Rows};
 use super::rule::Rule;
 use super::target::Target;
 use crate::problem::{Diagnostics, Row};
-
-/// The rows of one table that give one kind of extra line.
-#[derive(Debug)]
-pub struct ExtraBlock {
-    pub table: usize,
-    /// Its place in [`TableMap::extra_lines`].
-    pub kind: usize,
-    pub per: Per,
-    /// In the table, ascending.
-    pub indexes: Vec<u32>,
-}
 
 /// Its own rules, and the table's values and defaults for every line, where it says nothing of those.
 pub fn rules(map: &TableMap, extra: &ExtraLines) -> Rules {

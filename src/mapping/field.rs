@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use super::bind::Supply;
 use super::entity::Entity;
 use super::rule::PerOrder;
+use super::supply::Supply;
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;

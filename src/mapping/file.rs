@@ -12,7 +12,7 @@ use toml::Value;
 use super::formula::{Formula, Kind};
 use super::rule::Rule;
 use super::target::Target;
-use crate::input::{self, Encoding, Table};
+use crate::input::{self, Encoding};
 use crate::support::unseen::name_key;
 
 #[derive(Debug)]
@@ -232,12 +232,4 @@ impl TableMap {
             names_are_guesses: false,
         }
     }
-}
-
-pub fn position_of(table: &Table, name: &str) -> Option<usize> {
-    table.columns.iter().position(|column| same_name(&column.name, name))
-}
-
-pub fn same_name(a: &str, b: &str) -> bool {
-    name_key(a) == name_key(b)
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use foldhash::HashMap;
 use serde::Deserialize;
 
-use super::file::{position_of, same_name};
+use super::names::{position_of, same_name};
 use super::residue::{unprotected, without_apostrophe};
 use super::value::tidy;
 use crate::input;

@@ -20,6 +20,7 @@ mod formula;
 mod furniture;
 pub mod line_total;
 mod map_file;
+mod names;
 mod number;
 mod overlap;
 pub mod picklist;
@@ -32,12 +33,17 @@ mod rows;
 mod rule;
 mod schema;
 mod skip;
+mod spellings;
+mod supply;
+mod survey;
 mod suspicions;
 mod swapped;
 mod target;
 mod translation;
+mod twin;
 mod value;
 mod worked;
+mod wrong;
 
 use std::path::PathBuf;
 

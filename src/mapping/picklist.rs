@@ -1,6 +1,6 @@
 //! From what a cell says to a picklist's values. Exports often hold labels, and the org takes only values.
 
-use super::value::{Wrong, wrong};
+use super::wrong::{Wrong, wrong};
 use crate::salesforce::describe::{FieldDef, FieldKind, PicklistValue};
 use crate::support::text::{did_you_mean, first_few};
 

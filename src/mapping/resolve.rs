@@ -1,14 +1,14 @@
 //! What each target is in the schema.
 
-use super::bind::Supply;
-use super::cells::Demand;
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::Role;
 use super::formula::{Kind, Program};
-use super::rule::{PerOrder, ReadAs, Rule};
+use super::rule::{PerOrder, Rule};
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
+use super::supply::Supply;
 use super::target::{Leaf, OBJECTS, Target};
-use super::value::Type;
+use super::translation::Demand;
+use super::value::{ReadAs, Type};
 use super::worked;
 use crate::input::{Column, Table};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};

@@ -6,13 +6,12 @@ use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
-use super::bind::Supply;
 use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
-use super::extra::ExtraBlock;
-use super::field::{Field, Role, Source, Value, is_unresolved};
-use super::file::{Mapping, TableMap};
+use super::field::{Field, Role, Source, is_unresolved};
+use super::file::{Mapping, Per, TableMap};
 use super::reading::FileReading;
 use super::resolve::standard_entities;
+use super::supply::Supply;
 use crate::input::{Cell, Table};
 use crate::problem::{Cause, Problem, Row, Scope};
 use crate::salesforce::describe::FieldDef;
@@ -193,27 +192,6 @@ impl Rows {
         if self.tables.len() == 1 { format!("row {number}") } else { format!("{file} row {number}") }
     }
 
-    /// A cell as the file has it, unless that would be misread away from the rest of its column.
-    pub fn original(&self, row: Row, column: usize) -> &str {
-        let (table, index) = self.locate(row);
-        let source = &self.tables[table].columns[column];
-        if let Some(spelling) = self.merged_amounts.get(&(row, column)) {
-            return spelling;
-        }
-        let spelling = self.respelled.get(&(table, column, source.cell(index)));
-        spelling.filter(|_| !self.texts.contains(&(table, column))).map_or_else(|| source.text(index), String::as_str)
-    }
-
-    /// A cell of the row that needs the rest of its column to be read right, and that must keep its spelling.
-    pub fn unspellable(&self, row: Row) -> Option<&str> {
-        let (table, index) = self.locate(row);
-        let mut texts =
-            self.texts.iter().filter(|(of, _)| *of == table).map(|&(_, at)| (at, &self.tables[table].columns[at]));
-        texts
-            .find(|(at, column)| self.respelled.contains_key(&(table, *at, column.cell(index))))
-            .map(|(_, column)| column.text(index))
-    }
-
     /// The cells that a row's value for a field comes from, as the file has them.
     pub fn inputs<'a>(&'a self, field: &'a Field, row: Row) -> impl Iterator<Item = &'a str> {
         let (table, index) = self.locate(row);
@@ -302,50 +280,6 @@ impl Rows {
         })
     }
 
-    /// Gives a field other values in place of these, in `errors.csv` too.
-    pub fn replace_values(&mut self, position: usize, replacements: &HashMap<Code, String>) {
-        for row in (0..self.len_with_extras() as u32).map(Row).take_while(|_| !replacements.is_empty()) {
-            let Some(value) = replacements.get(&self.fields[position].cells[row.index()]) else { continue };
-            self.fields[position].set(row, value);
-            let (table, index) = self.locate(row);
-            let column =
-                self.fields[position].position(self.block_of(row)).map(|at| (at, &self.tables[table].columns[at]));
-            if let Some((at, column)) = column.filter(|(_, column)| column.unmasked.contains_key(&column.cell(index))) {
-                self.respelled.insert((table, at, column.cell(index)), value.clone());
-                self.texts.retain(|&text| text != (table, at));
-            }
-        }
-    }
-
-    /// Adds a field `def` that takes over some of another's values, and counts as having its column.
-    pub fn add_twin(&mut self, of: usize, def: &FieldDef) -> usize {
-        let (twin, supplies) =
-            (self.ensure(self.fields[of].entity, def, Source::Derived), self.fields[of].supplies.clone());
-        self.fields[twin].supply_by(supplies);
-        twin
-    }
-
-    /// Moves a row's value to a twin, as `value`. What came from a default still does.
-    pub fn hand_over(&mut self, from: usize, twin: usize, row: Row, value: &str) {
-        let is_said = self.fields[from].said(row) != Value::Blank;
-        self.fields[from].set_code(row, BLANK);
-        let twin = &mut self.fields[twin];
-        twin.set(row, value);
-        if let Some(said) = twin.said.as_mut().filter(|_| is_said) {
-            said[row.index()] = twin.cells[row.index()];
-        }
-    }
-
-    /// Lets a twin know the text of a row whose value it does not take, so that its blank is not taken for a change.
-    pub fn mention(&mut self, from: usize, twin: usize, row: Row) {
-        let text = self.fields[from].said(row).text().to_owned();
-        let twin = &mut self.fields[twin];
-        twin.set_code(row, BLANK);
-        if let Some(said) = twin.said.as_mut() {
-            said[row.index()] = twin.values.intern(&text);
-        }
-    }
-
     pub(super) fn add(&mut self, field: Field) -> usize {
         self.entities[field.entity].fields.push(self.fields.len());
         self.fields.push(field);
@@ -365,4 +299,15 @@ impl Rows {
     pub fn entities_below(&self, entity: Entity) -> impl Iterator<Item = Entity> {
         self.custom_entities().chain([ORDER, LINE]).filter(move |&child| self.entities[child].parent == Some(entity))
     }
+}
+
+/// The rows of one table that give one kind of extra line.
+#[derive(Debug)]
+pub struct ExtraBlock {
+    pub table: usize,
+    /// Its place in [`TableMap::extra_lines`].
+    pub kind: usize,
+    pub per: Per,
+    /// In the table, ascending.
+    pub indexes: Vec<u32>,
 }

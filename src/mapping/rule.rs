@@ -7,6 +7,7 @@ use toml::Value;
 use super::formula::Formula;
 use super::map_file::Shelf;
 use super::translation::Translation;
+use super::value::ReadAs;
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
 
@@ -37,19 +38,6 @@ pub enum PerOrder {
 pub enum Input {
     Column(String),
     Formula(Formula),
-}
-
-/// How to read a cell whose field is text.
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ReadAs {
-    #[serde(alias = "string")]
-    Text,
-    Integer,
-    #[serde(alias = "decimal")]
-    Number,
-    Date,
-    Boolean,
 }
 
 impl Rule {

@@ -6,7 +6,7 @@
 use jiff::civil::Date;
 
 use super::date;
-use super::value::{Wrong, wrong};
+use super::wrong::{Wrong, wrong};
 use crate::input::{Cell, Column};
 
 fn as_date(column: &Column, cell: Cell) -> Option<Date> {

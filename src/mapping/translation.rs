@@ -1,8 +1,10 @@
-//! A rule's `map` or `map_file`: from what a cell says to what is sent.
+//! What cells are wanted as, and how a rule's `map` or `map_file` turns them into that.
 
-use super::cells::Demand;
 use super::map_file::MapFile;
-use super::value::{Marked, Reading, Type, Wrong, wrong};
+use super::residue;
+use super::value::{Marked, Reading, Type};
+use super::wrong::{Wrong, wrong};
+use crate::input::UNCALCULATED;
 use crate::salesforce::describe::FieldDef;
 use crate::support::text::{first_few, quoted};
 
@@ -60,5 +62,29 @@ fn by_file(file: &MapFile, text: &str, demand: &Demand) -> Result<String, Wrong>
             },
             Err(wrong) => Err(in_file(wrong)),
         },
+    }
+}
+
+/// What cells are wanted as.
+pub struct Demand<'a> {
+    pub kind: Type<'a>,
+    pub translation: Option<&'a Translation>,
+    /// A blank would take a default, or leave out a key or a reference. So a failed formula must not pass for one.
+    pub must_tell: bool,
+    pub is_key: bool,
+}
+
+impl Demand<'_> {
+    pub fn check_residue(&self, text: &str) -> Result<(), Wrong> {
+        let as_blank = "if it stands for a blank, list it in `null` under [format] in a mapping file";
+        if self.must_tell && text != UNCALCULATED && residue::is_failed_formula(text) {
+            let hint = format!("correct the formula; {as_blank}");
+            return Err(wrong("INVALID_VALUE", text, "is a spreadsheet's error, not a value").hint(hint));
+        }
+        if self.is_key && residue::is_null_word(text) {
+            return Err(wrong("INVALID_VALUE", text, "is how a database writes that it has no value, and no key")
+                .hint(as_blank));
+        }
+        Ok(())
     }
 }

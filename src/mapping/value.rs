@@ -5,26 +5,18 @@ use std::borrow::Cow;
 use jiff::civil::Date;
 use jiff::tz::Offset;
 use rust_decimal::Decimal;
+use serde::Deserialize;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 use super::convention::Readings;
 use super::date::{self, Zone};
-use super::rule::ReadAs;
+use super::wrong::{Wrong, wrong};
 use super::{number, picklist, residue};
 use crate::input::UNCALCULATED;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::support::text::quoted;
 use crate::support::unseen::as_seen;
-
-/// Why a cell is no value for its field.
-#[derive(Clone)]
-pub struct Wrong {
-    pub code: &'static str,
-    pub message: String,
-    pub hint: Option<String>,
-}
 
 pub enum Reading<'a> {
     Plain(Cow<'a, str>),
@@ -48,16 +40,6 @@ pub struct Type<'a> {
     pub id_prefix: Option<&'a str>,
     /// A key or the value of a lookup: it must match exactly, and is not stored in `def`.
     pub is_code: bool,
-}
-
-pub fn wrong(code: &'static str, text: &str, what: impl std::fmt::Display) -> Wrong {
-    Wrong { code, message: format!("{} {what}", quoted(text)), hint: None }
-}
-
-impl Wrong {
-    pub fn hint(self, hint: impl Into<String>) -> Self {
-        Self { hint: Some(hint.into()), ..self }
-    }
 }
 
 /// Without the spaces around it, and with accents joined to their letters, as everyone but macOS stores them.
@@ -275,4 +257,17 @@ fn boolean(text: &str) -> Result<bool, Wrong> {
         _ => Err(wrong("INVALID_BOOLEAN", text, "is neither yes nor no")
             .hint("write true/false, yes/no, y/n, on/off or 1/0")),
     }
+}
+
+/// How to read a cell whose field is text.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ReadAs {
+    #[serde(alias = "string")]
+    Text,
+    Integer,
+    #[serde(alias = "decimal")]
+    Number,
+    Date,
+    Boolean,
 }

@@ -5,10 +5,12 @@ use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
 
-use super::cells::{Demand, Notes, Reader};
-use super::file::position_of;
+use super::cells::{Notes, Reader};
 use super::formula::{Cells, Fault, Formula, Kind, Program, Value};
-use super::value::{Type, Wrong};
+use super::names::position_of;
+use super::translation::Demand;
+use super::value::Type;
+use super::wrong::Wrong;
 use crate::input::{Column, Table};
 use crate::problem::{Cause, Scope};
 use crate::salesforce::describe::{FieldDef, FieldKind};

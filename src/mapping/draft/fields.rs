@@ -5,7 +5,7 @@ use super::roles::{ACCOUNT_NAME, ACCOUNT_NUMBER, Lookup, PRODUCT_CODE, PRODUCT_N
 use super::sdl::Sdl;
 use super::sheet::Sheet;
 use super::text::{Drafted, Setting, rule, string};
-use crate::mapping::file::position_of;
+use crate::mapping::names::position_of;
 use crate::mapping::{Leaf, Schema, Target, whole_of_float};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::text::quoted;

@@ -18,8 +18,8 @@ mod text;
 pub use sdl::Sdl;
 pub use sources::read;
 
-use super::file::position_of;
 use super::formula::Kind;
+use super::names::position_of;
 use super::{Schema, Target};
 use crate::input::Table;
 use crate::support::text::{first_few, printable};

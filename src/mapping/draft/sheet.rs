@@ -8,7 +8,7 @@ use rust_decimal::prelude::ToPrimitive;
 
 use super::headers::{HINTED, Meaning, meanings};
 use crate::input::Table;
-use crate::mapping::file::same_name;
+use crate::mapping::names::same_name;
 use crate::mapping::residue::{unprotected, without_apostrophe};
 use crate::mapping::{date, number};
 

@@ -2,24 +2,14 @@
 
 use std::borrow::Cow;
 
-use jiff::civil::Date;
 use rust_decimal::prelude::ToPrimitive;
 use rust_decimal::{Decimal, RoundingStrategy};
 
 use super::syntax::Op;
 use super::types::{Kind, Node, Program};
+use super::value::Value;
 use crate::input::limits::CELL_BYTES;
 use crate::support::unseen::as_seen;
-
-#[derive(Debug, Clone, PartialEq, PartialOrd)]
-pub enum Value<'a> {
-    /// Of a number or a date. A blank text is the empty one.
-    Blank,
-    Number(Decimal),
-    Date(Date),
-    Truth(bool),
-    Text(Cow<'a, str>),
-}
 
 /// Why a formula has no value for a row, though its cells could be read.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
@@ -48,26 +38,6 @@ pub trait Cells<'a> {
 impl Program {
     pub fn value<'a, C: Cells<'a>>(&'a self, cells: &C) -> Result<Value<'a>, C::Error> {
         self.root.value(cells)
-    }
-}
-
-impl<'a> Value<'a> {
-    pub fn is_true(&self) -> bool {
-        *self == Self::Truth(true)
-    }
-
-    pub fn into_text(self) -> Cow<'a, str> {
-        match self {
-            Self::Blank => "".into(),
-            Self::Number(number) => number.normalize().to_string().into(),
-            Self::Date(day) => day.to_string().into(),
-            Self::Truth(truth) => truth.to_string().into(),
-            Self::Text(text) => text,
-        }
-    }
-
-    fn is_blank(&self) -> bool {
-        matches!(self, Self::Blank) || matches!(self, Self::Text(text) if text.is_empty())
     }
 }
 

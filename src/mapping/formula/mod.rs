@@ -1,51 +1,23 @@
 //! The formulas of a mapping: their text, their types and their values. They know columns by name, and nothing of files.
 
 mod evaluate;
+mod mistake;
 mod syntax;
 mod types;
+mod value;
 
-pub use evaluate::{Cells, Fault, Value};
+pub use evaluate::{Cells, Fault};
 pub use types::{Kind, Program};
+pub use value::Value;
 
 use crate::support::failure::Failure;
-use crate::support::text::clipped;
+use mistake::place;
 use syntax::{Expr, Form};
 
 #[derive(Debug)]
 pub struct Formula {
     text: String,
     root: Expr,
-}
-
-/// What is wrong with a formula itself.
-#[derive(Debug)]
-struct Mistake {
-    /// How many bytes of the formula are left from there on.
-    rest: usize,
-    message: String,
-    hint: Option<String>,
-}
-
-impl Mistake {
-    fn new(rest: usize, message: impl Into<String>) -> Self {
-        Self { rest, message: message.into(), hint: None }
-    }
-
-    fn hint(self, hint: impl Into<String>) -> Self {
-        Self { hint: Some(hint.into()), ..self }
-    }
-
-    fn in_text(self, text: &str) -> Failure {
-        Failure::new(format!("{}: {}", place(text, self.rest), self.message)).maybe_hint(self.hint)
-    }
-}
-
-fn place(text: &str, rest: usize) -> String {
-    let (before, after) = text.split_at(text.len() - rest);
-    match after.trim() {
-        "" => "at the end of the formula".into(),
-        after => format!("at character {} of the formula (`{}`)", before.chars().count() + 1, clipped(after)),
-    }
 }
 
 impl Formula {

@@ -7,7 +7,7 @@ use winnow::combinator::{alt, delimited, opt, preceded, repeat};
 use winnow::error::EmptyError;
 use winnow::token::{take_till, take_while};
 
-use super::Mistake;
+use super::mistake::Mistake;
 use crate::support::text::{count, did_you_mean, thousands};
 
 pub const LONGEST: usize = 4000;

@@ -2,9 +2,9 @@
 
 use regex::{Regex, RegexBuilder};
 
-use super::Mistake;
-use super::evaluate::Value;
+use super::mistake::Mistake;
 use super::syntax::{Expr, Form, Op};
+use super::value::Value;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Kind {

@@ -1,0 +1,20 @@
+//! Why a cell is no value for its field.
+
+use crate::support::text::quoted;
+
+#[derive(Clone)]
+pub struct Wrong {
+    pub code: &'static str,
+    pub message: String,
+    pub hint: Option<String>,
+}
+
+impl Wrong {
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+}
+
+pub fn wrong(code: &'static str, text: &str, what: impl std::fmt::Display) -> Wrong {
+    Wrong { code, message: format!("{} {what}", quoted(text)), hint: None }
+}
