@@ -5,7 +5,6 @@ use std::sync::OnceLock;
 use rust_decimal::Decimal;
 
 use super::fingerprint::Fingerprint;
-use super::tables::Spread;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows};
 use crate::problem::Row;
 use crate::salesforce::Id;
@@ -181,5 +180,24 @@ impl Forest {
         };
         let (quantity, price) = (numbers("Quantity"), numbers("UnitPrice"));
         move |line| quantity.as_ref()?(self.row(line))?.checked_mul(price.as_ref()?(self.row(line))?)
+    }
+}
+
+/// For each table of the mapping, and each record: whether it has a row there. Empty for a mapping without tables.
+#[derive(Debug, Default)]
+pub struct Spread(pub(super) Vec<Vec<bool>>);
+
+impl Spread {
+    pub fn of(forest: &Forest) -> Self {
+        let rows = &forest.rows;
+        let tables = if rows.mapping.has_tables() { rows.mapping.tables.len() } else { 0 };
+        let mut has_row = vec![vec![false; forest.len()]; tables];
+        for row in rows.all().take_while(|_| tables > 0) {
+            let order = forest.at(ORDER, row);
+            for unit in order.into_iter().chain(forest.at(CONTRACT, row)) {
+                has_row[rows.maps[rows.locate(row).0]][unit.index()] = true;
+            }
+        }
+        Self(has_row)
     }
 }

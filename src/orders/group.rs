@@ -3,46 +3,15 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::forest::{Forest, NONE, Rec, Record};
+use super::forest::{Forest, NONE, Rec, Spread};
+use super::groups::Groups;
 use super::merge::merge;
-use super::strays;
-use super::tables::{self, Spread};
+use super::plant::plant;
+use super::{strays, tables};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Per, Role, Rows, Schema, line_total, rounding};
 use crate::problem::{Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
-
-/// The rows of one entity, divided into its records.
-#[derive(Default)]
-pub(super) struct Groups {
-    /// Each row's group. Empty while there is none.
-    of_row: Vec<u32>,
-    /// Each group's first row.
-    pub heads: Vec<Row>,
-}
-
-impl Groups {
-    pub fn of(&self, row: Row) -> Option<u32> {
-        self.of_row.get(row.index()).copied().filter(|&group| group != NONE)
-    }
-
-    /// Puts a row into the group in `slot`, which is opened if it is new.
-    fn join(&mut self, row: Row, slot: &mut u32, rows: &Rows) {
-        if *slot == NONE {
-            *slot = self.heads.len() as u32;
-            self.heads.push(row);
-        }
-        if self.of_row.is_empty() {
-            self.of_row = vec![NONE; rows.len_with_extras()];
-        }
-        self.of_row[row.index()] = *slot;
-    }
-
-    /// Puts a row into a group of its own.
-    fn isolate(&mut self, row: Row, rows: &Rows) {
-        self.join(row, &mut { NONE }, rows);
-    }
-}
 
 /// The fields that say which record a row is of, the key first, each with the group of each of its values.
 struct Identity(Vec<(usize, Vec<u32>)>);
@@ -202,88 +171,6 @@ fn check_line_keys(forest: &Forest, diagnostics: &mut Diagnostics) {
                 Arc::new(key.cause("DUPLICATE_LINE_KEY", message).hint("delete one, or give each a key of its own"));
             same.iter().for_each(|&(_, row)| diagnostics.add(row, cause.clone()));
         }
-    }
-}
-
-/// Lays the groups out as records, each parent before its children.
-fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
-    let mut planter = Planter {
-        records: Vec::with_capacity(groups.iter().map(|groups| groups.heads.len()).sum()),
-        below: Entity::all(&groups).map(|entity| rows.entities_below(entity).collect()).collect(),
-        families: Entity::all(&groups)
-            .map(|entity| Families::new(&groups, entity, rows.entities[entity].parent))
-            .collect(),
-        groups: &groups,
-    };
-    let heads = |entity: Entity| (0..).zip(&groups[entity].heads).map(move |(group, &head)| (head, entity, group));
-    let mut roots: Vec<_> =
-        heads(CONTRACT).chain(heads(ORDER).filter(|&(head, ..)| groups[CONTRACT].of(head).is_none())).collect();
-    roots.sort_unstable();
-    for (_, entity, group) in roots {
-        planter.place(entity, group, NONE);
-    }
-    let Planter { records, families, .. } = planter;
-    for (groups, Families { next_sibling: placed, .. }) in groups.iter_mut().zip(families) {
-        groups.of_row.iter_mut().filter(|group| **group != NONE).for_each(|group| *group = placed[*group as usize]);
-    }
-    let of_row = groups.into_iter().map(|groups| groups.of_row).collect();
-    Forest {
-        rows,
-        records,
-        of_row,
-        suspects: Vec::new(),
-        spread: Spread::default(),
-        digests: Vec::new(),
-        file_prints: Vec::new(),
-    }
-}
-
-/// The groups of one entity, listed by parent and in file order.
-struct Families {
-    first_child: Vec<u32>,
-    /// Once a group is placed, its record.
-    next_sibling: Vec<u32>,
-}
-
-impl Families {
-    fn new(groups: &[Groups], entity: Entity, parent: Option<Entity>) -> Self {
-        let heads = &groups[entity].heads;
-        let Some(parents) = parent.map(|parent| &groups[parent]) else {
-            return Self { first_child: Vec::new(), next_sibling: vec![NONE; heads.len()] };
-        };
-        let mut families = Self { first_child: vec![NONE; parents.heads.len()], next_sibling: vec![NONE; heads.len()] };
-        for (group, &head) in heads.iter().enumerate().rev() {
-            if let Some(parent) = parents.of(head) {
-                families.next_sibling[group] =
-                    std::mem::replace(&mut families.first_child[parent as usize], group as u32);
-            }
-        }
-        families
-    }
-}
-
-struct Planter<'a> {
-    groups: &'a [Groups],
-    below: Vec<Vec<Entity>>,
-    families: Vec<Families>,
-    records: Vec<Record>,
-}
-
-impl Planter<'_> {
-    /// Returns the group's next sibling.
-    fn place(&mut self, entity: Entity, group: u32, parent: u32) -> u32 {
-        let rec = self.records.len() as u32;
-        let next = std::mem::replace(&mut self.families[entity].next_sibling[group as usize], rec);
-        self.records.push(Record { entity, row: self.groups[entity].heads[group as usize], parent, end: rec });
-        for kind in 0..self.below[entity].len() {
-            let child_entity = self.below[entity][kind];
-            let mut child = self.families[child_entity].first_child[group as usize];
-            while child != NONE {
-                child = self.place(child_entity, child, rec);
-            }
-        }
-        self.records[rec as usize].end = self.records.len() as u32;
-        next
     }
 }
 

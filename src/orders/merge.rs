@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use super::group::Groups;
+use super::groups::Groups;
 use crate::mapping::{CONTRACT, LINE, PerOrder, Rows, UNRESOLVED, is_unresolved, picklist};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};

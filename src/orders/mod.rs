@@ -1,12 +1,15 @@
 //! Rows to contract and order trees, and the rules that need no org.
 
 pub mod audit;
+mod digests;
 mod fingerprint;
 mod forest;
 mod group;
+mod groups;
 pub mod keys;
 mod merge;
 pub mod missing;
+mod plant;
 pub mod rules;
 pub mod shape;
 pub mod statuses;

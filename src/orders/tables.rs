@@ -3,28 +3,9 @@
 use std::sync::Arc;
 
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, Field, LINE, ORDER, Per};
+use crate::mapping::{Field, LINE, ORDER, Per};
 use crate::problem::{Cause, Diagnostics, Scope};
 use crate::support::text::quoted;
-
-/// For each table of the mapping, and each record: whether it has a row there. Empty for a mapping without tables.
-#[derive(Debug, Default)]
-pub struct Spread(Vec<Vec<bool>>);
-
-impl Spread {
-    pub fn of(forest: &Forest) -> Self {
-        let rows = &forest.rows;
-        let tables = if rows.mapping.has_tables() { rows.mapping.tables.len() } else { 0 };
-        let mut has_row = vec![vec![false; forest.len()]; tables];
-        for row in rows.all().take_while(|_| tables > 0) {
-            let order = forest.at(ORDER, row);
-            for unit in order.into_iter().chain(forest.at(CONTRACT, row)) {
-                has_row[rows.maps[rows.locate(row).0]][unit.index()] = true;
-            }
-        }
-        Self(has_row)
-    }
-}
 
 impl Forest {
     fn has_row_in(&self, unit: Rec, map: usize) -> bool {
