@@ -2,50 +2,13 @@
 
 use serde_json::json;
 
-use super::behaviour::CallKind;
-use super::composite;
 use super::org::Org;
+use super::route::Route;
 use super::wire::{Denied, Handled, Reply, Request};
 
 const OLDEST_VERSION: u32 = 31;
 const NEWEST_VERSION: u32 = 68;
-const LAST_DEPRECATED_VERSION: u32 = 40;
 const FIRST_GRAPH_VERSION: u32 = 50;
-
-/// A call to the data API: its version, and its path below that.
-pub struct Route {
-    version: u32,
-    resource: String,
-    pub kind: CallKind,
-}
-
-impl Route {
-    pub fn of(request: &Request) -> Option<Self> {
-        let (version, resource) = request.path.strip_prefix("/services/data/v")?.split_once(".0/")?;
-        let resource = resource.trim_end_matches('/');
-        let kind = match (request.method.as_str(), resource) {
-            ("POST", "commerce/sale") => CallKind::PostContract,
-            ("POST", "commerce/sale/order") => CallKind::PostOrder,
-            ("POST", "composite/graph") => CallKind::Graph,
-            ("POST", "composite") if composite::only_reads(request) => CallKind::Read,
-            ("POST", "composite") => CallKind::Composite,
-            ("POST", "composite/sobjects") => CallKind::PostCollection,
-            ("PATCH", _) if resource.starts_with("commerce/sale/order/") => CallKind::PatchOrder,
-            ("PATCH", _) if resource.starts_with("commerce/sale/") => CallKind::PatchContract,
-            ("GET", _) => CallKind::Read,
-            _ => CallKind::Collection,
-        };
-        Some(Self { version: version.parse().ok()?, resource: resource.into(), kind })
-    }
-
-    pub fn is_deprecated(&self) -> bool {
-        self.version <= LAST_DEPRECATED_VERSION
-    }
-
-    pub fn resource(&self) -> &str {
-        &self.resource
-    }
-}
 
 impl Org {
     /// Answers a call to the data API for `user`, and saves what it changed.

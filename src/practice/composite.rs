@@ -7,8 +7,8 @@ use regex::{Captures, Regex};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::api::Route;
 use super::org::Org;
+use super::route::Route;
 use super::wire::{Denied, Handled, Reply, Request};
 
 const MAX_SUBREQUESTS: usize = 25;
@@ -35,10 +35,6 @@ struct Subrequest {
     body: Value,
     #[serde(default)]
     http_headers: HashMap<String, String>,
-}
-
-pub fn only_reads(request: &Request) -> bool {
-    Call::of(request).is_ok_and(|call| call.composite_request.iter().all(|sub| sub.method == "GET"))
 }
 
 impl Call {

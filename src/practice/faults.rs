@@ -6,9 +6,9 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
-use super::api::Route;
 use super::behaviour::{Automation, CallKind, Fault, FaultKind};
 use super::org::Org;
+use super::route::Route;
 use super::wire::{Denied, Reply, Request};
 
 const REMEMBERED_WRITES: usize = 100;

@@ -16,13 +16,16 @@ mod org;
 mod picklists;
 mod place_order;
 mod query;
+mod route;
 mod rules;
+mod sales;
 mod schema;
 mod server;
 mod setup;
 mod soql;
 mod stock;
 mod store;
+mod tokens;
 mod wire;
 
 use std::path::{Path, PathBuf};

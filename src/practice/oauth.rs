@@ -1,6 +1,5 @@
 //! The practice org's OAuth endpoints. Its credentials are public: it holds nothing to protect.
 
-use std::collections::HashMap;
 use std::time::Instant;
 
 use aws_lc_rs::{digest, hmac};
@@ -10,48 +9,21 @@ use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Value, json};
 
 use super::org::Org;
+use super::tokens::{Access, Form};
 use super::wire::{Reply, Request};
 
 pub const CLIENT_ID: &str = "practice";
 pub const CLIENT_SECRET: &str = "practice-secret";
 /// With the security token at its end.
 const PASSWORD: &str = "practice-password-token";
-const FIRST_REFRESH_TOKEN: &str = "practice-refresh-token";
 /// The first is whom the app runs as.
 pub const USERNAMES: [&str; 2] = ["importer@practice.example", "colleague@practice.example"];
 
-type Form = HashMap<String, String>;
 /// An OAuth error and its description.
 type Denial = (&'static str, &'static str);
 
 const BAD_GRANT: Denial = ("invalid_grant", "authentication failure");
 const EXPIRED: Denial = ("invalid_grant", "expired access/refresh token");
-
-pub struct Tokens {
-    access: HashMap<String, Access>,
-    /// Whether each is still good. A spent one that is used again ends them all.
-    refresh: HashMap<String, bool>,
-    /// The request that each code answers.
-    codes: HashMap<String, Form>,
-}
-
-struct Access {
-    user: String,
-    issued: Instant,
-    calls: u64,
-}
-
-impl Default for Tokens {
-    fn default() -> Self {
-        Self { access: HashMap::new(), refresh: [(FIRST_REFRESH_TOKEN.into(), true)].into(), codes: HashMap::new() }
-    }
-}
-
-impl Tokens {
-    pub fn expire(&mut self, token: Option<&str>) {
-        self.access.remove(token.unwrap_or_default());
-    }
-}
 
 fn random_token(kind: &str) -> String {
     format!("{kind}!{}", (0..40).map(|_| fastrand::alphanumeric()).collect::<String>())

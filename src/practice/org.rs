@@ -6,9 +6,8 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::Behaviour;
-use super::oauth::Tokens;
-use super::query::Cursor;
-use super::store::{Record, Store};
+use super::store::{Number, Record, Store};
+use super::tokens::Tokens;
 use super::wire::{Denied, Handled};
 
 /// Far more than a rehearsal needs. Tests set a realistic one.
@@ -110,3 +109,11 @@ impl Org {
             || self.store.value(record, "OwnerId").is_none_or(|owner| owner == self.user)
     }
 }
+
+pub struct Cursor {
+    pub fields: Vec<Path>,
+    pub numbers: Vec<Number>,
+}
+
+/// A field of the queried object, or of a parent: the references to follow, then the field.
+pub type Path = Vec<usize>;

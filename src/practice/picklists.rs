@@ -5,34 +5,11 @@ use serde_json::{Map, Value, json};
 
 use super::behaviour::RecordType;
 use super::org::Org;
-use super::schema::{Field, Object};
+use super::schema::{Choice, Field, Object};
 use super::store::Record;
 use super::wire::{Denied, Handled, Reply};
 
 const MASTER_TYPE: &str = "012000000000000AAA";
-
-#[derive(Clone)]
-pub struct Choice {
-    value: String,
-    label: String,
-    /// The values of the controlling field that allow it.
-    valid_for: Vec<String>,
-}
-
-impl Choice {
-    /// `value=label/allowed/allowed`, with `+` for a space.
-    pub fn parse(word: &str) -> Self {
-        let word = word.replace('+', " ");
-        let mut parts = word.split('/');
-        let named = parts.next().unwrap_or_default();
-        let (value, label) = named.split_once('=').unwrap_or((named, named));
-        Self { value: value.into(), label: label.into(), valid_for: parts.map(Into::into).collect() }
-    }
-
-    fn is_valid_for(&self, controlling: Option<&str>) -> bool {
-        self.valid_for.iter().any(|allowed| Some(allowed.as_str()) == controlling)
-    }
-}
 
 impl Field {
     pub fn is_restricted(&self) -> bool {

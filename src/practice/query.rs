@@ -6,7 +6,7 @@ use std::str::FromStr;
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
-use super::org::Org;
+use super::org::{Cursor, Org, Path};
 use super::schema::Field;
 use super::soql::{self, Condition, Constant};
 use super::store::{Number, Record};
@@ -15,14 +15,6 @@ use super::wire::{Denied, Handled, Reply};
 const PAGE_SIZE: usize = 2000;
 /// A cursor stays open for its last page to be asked for again, until this many newer ones push it out.
 const OPEN_CURSORS: u64 = 256;
-
-/// A field of the queried object, or of a parent: the references to follow, then the field.
-type Path = Vec<usize>;
-
-pub struct Cursor {
-    fields: Vec<Path>,
-    numbers: Vec<Number>,
-}
 
 struct Test {
     path: Path,

@@ -1,7 +1,6 @@
 //! The practice org's objects and fields.
 
 use super::Behaviour;
-use super::picklists::Choice;
 
 pub const STANDARD: &str = include_str!("schema.txt");
 /// What every object has after its Id. They can be set only with Set Audit Fields.
@@ -173,5 +172,28 @@ impl Field {
 
     pub fn is_updateable(&self) -> bool {
         !(self.read_only || self.is_audit || self.fixed)
+    }
+}
+
+#[derive(Clone)]
+pub struct Choice {
+    pub value: String,
+    pub label: String,
+    /// The values of the controlling field that allow it.
+    pub valid_for: Vec<String>,
+}
+
+impl Choice {
+    /// `value=label/allowed/allowed`, with `+` for a space.
+    pub fn parse(word: &str) -> Self {
+        let word = word.replace('+', " ");
+        let mut parts = word.split('/');
+        let named = parts.next().unwrap_or_default();
+        let (value, label) = named.split_once('=').unwrap_or((named, named));
+        Self { value: value.into(), label: label.into(), valid_for: parts.map(Into::into).collect() }
+    }
+
+    pub fn is_valid_for(&self, controlling: Option<&str>) -> bool {
+        self.valid_for.iter().any(|allowed| Some(allowed.as_str()) == controlling)
     }
 }
