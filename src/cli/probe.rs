@@ -4,7 +4,8 @@ use anyhow::Result;
 
 use super::{console, signals};
 use crate::pipeline::Connection;
-use crate::probe::{self, Answer, Finding};
+use crate::probe;
+use crate::probe::finding::{Answer, Finding};
 use crate::settings::Settings;
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;

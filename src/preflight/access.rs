@@ -1,6 +1,5 @@
 //! What the importing user may see and do.
 
-use super::health::Health;
 use crate::mapping::Schema;
 use crate::orders::missing::Creating;
 use crate::reconcile::Updating;
@@ -210,4 +209,11 @@ pub async fn sight(client: &Client) -> Result<Health, ApiError> {
             .hint(format!("grant View All Records on {} in a permission set", hidden.join(" and "))),
         ),
     })
+}
+
+pub enum Health {
+    Good(String),
+    /// Imports can work, but something is weaker than it could be, or could not be told.
+    Doubtful(Failure),
+    Bad(Failure),
 }

@@ -3,39 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use foldhash::HashMap;
-
 use super::Preflight;
+use super::price_books::PriceBooks;
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Source, UNRESOLVED};
 use crate::orders::Rec;
 use crate::orders::shape::{FACTS, shapes};
 use crate::orders::statuses::Statuses;
 use crate::problem::{Cause, Row, Scope};
-use crate::salesforce::{ApiError, Client, Id};
+use crate::salesforce::{ApiError, Id};
 use crate::support::text::quoted;
-
-pub struct PriceBook {
-    pub name: String,
-    pub is_active: bool,
-    pub is_standard: bool,
-}
-
-pub type PriceBooks = HashMap<Id, PriceBook>;
-
-pub async fn price_books(client: &Client) -> Result<PriceBooks, ApiError> {
-    let records = client.query("SELECT Id,Name,IsActive,IsStandard FROM Pricebook2").await?;
-    let book = |record: &crate::salesforce::soql::Record| {
-        Ok((
-            record.id()?,
-            PriceBook {
-                name: record.text("Name").into(),
-                is_active: record.flag("IsActive"),
-                is_standard: record.flag("IsStandard"),
-            },
-        ))
-    };
-    records.iter().map(book).collect()
-}
 
 impl Preflight<'_> {
     /// The position of the field that is sent as `name`, if the org has one.

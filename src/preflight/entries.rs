@@ -6,10 +6,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use futures_util::future::try_join_all;
 
-use super::defaults::PriceBooks;
 use super::entry_search::{Early, Entry, Search, books_of_orders};
 use super::matching::{Matches, coded, literals_of};
 use super::missing::Notes;
+use super::price_books::PriceBooks;
 use crate::mapping::{ForMissing, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
 use crate::orders::Forest;
 use crate::orders::missing::{Lack, Missing, Price};

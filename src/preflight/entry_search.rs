@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use futures_util::future::try_join_all;
 
-use super::defaults::PriceBooks;
 use super::matching::literals;
+use super::price_books::PriceBooks;
 use crate::mapping::{Field, LINE, ORDER, Role, Schema};
 use crate::orders::Forest;
 use crate::orders::shape::decimal;

@@ -4,9 +4,9 @@ use futures_util::future::try_join_all;
 use serde::Deserialize;
 
 use super::access::{
-    READ, WRITTEN, further_permissions, hidden_fields, integration_licence, orders, permissions, sight,
+    Health, READ, WRITTEN, further_permissions, hidden_fields, integration_licence, orders, permissions, sight,
 };
-use super::defaults::price_books;
+use super::price_books::price_books;
 use super::statuses;
 use crate::mapping::{CONTRACT, Entity, ORDER, Schema};
 use crate::orders::keys::KeySettings;
@@ -20,13 +20,6 @@ use crate::support::text::{quoted, thousands};
 pub struct Check {
     pub name: &'static str,
     pub health: Health,
-}
-
-pub enum Health {
-    Good(String),
-    /// Imports can work, but something is weaker than it could be, or could not be told.
-    Doubtful(Failure),
-    Bad(Failure),
 }
 
 #[derive(Deserialize)]

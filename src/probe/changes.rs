@@ -3,8 +3,8 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::experiments::{Lab, OWN_RULES};
+use super::finding::{Answer, code_of};
 use super::scratch::NAME;
-use super::{Answer, code_of};
 use crate::orders::shape::decimal;
 use crate::salesforce::composite::{Action, Parent, Step};
 use crate::salesforce::describe::FieldKind::{self, Boolean, Currency, Date, Double, Reference, Text};

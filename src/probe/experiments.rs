@@ -2,8 +2,8 @@
 
 use rust_decimal::Decimal;
 
+use super::finding::{Answer, Finding, code_of, without_data};
 use super::samples::{PRICE, QUANTITIES, Samples};
-use super::{Answer, Finding, code_of, without_data};
 use crate::orders::shape::decimal;
 use crate::salesforce::collections::Collection;
 use crate::salesforce::describe::FieldKind;

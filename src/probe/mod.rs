@@ -1,38 +1,22 @@
 //! Trying what we assume of Salesforce on an org that can be played with, and leaving it as it was.
-//!
-//! What it finds is meant to be passed on, so a finding holds our own words and the org's error codes, and nothing else.
 
 mod changes;
 mod experiments;
+pub mod finding;
 mod samples;
 mod scratch;
 
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::StatusSettings;
-use crate::salesforce::describe::is_api_name;
-use crate::salesforce::{ApiError, Client, OrgError};
+use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
 use experiments::Lab;
+use finding::{Finding, without_data};
 use samples::{Materials, Samples};
 
 /// More than a probe takes, so that the reserve never keeps it from cleaning up.
 const CALLS: u64 = 150;
-
-pub struct Finding {
-    pub subject: &'static str,
-    pub answer: Answer,
-}
-
-pub enum Answer {
-    Confirmed,
-    /// With what happened instead.
-    NotConfirmed(String),
-    /// With why.
-    NotTried(String),
-    /// For what Salesforce leaves open, and the client is meant to be right on either way.
-    Seen(String),
-}
 
 pub struct Probe {
     /// The org's edition, and whether it is a sandbox.
@@ -81,22 +65,5 @@ async fn kind_of_org(client: &Client) -> Result<&'static str, Failure> {
         None => {
             Err(refuse("this user cannot tell what kind of org this is").hint("give it View Setup and Configuration"))
         }
-    }
-}
-
-/// An error's code and fields. Its message can quote records.
-fn code_of(error: &OrgError) -> String {
-    let code = if is_api_name(&error.code) { &error.code } else { "an unreadable code" };
-    let fields: Vec<&str> =
-        error.fields.iter().flatten().map(String::as_str).filter(|name| is_api_name(name)).collect();
-    if fields.is_empty() { code.into() } else { format!("{code} on {}", fields.join(", ")) }
-}
-
-fn without_data(error: ApiError) -> Failure {
-    match &error {
-        ApiError::Refused { status, error } => Failure::new(format!("the org answered {status} {}", code_of(error))),
-        ApiError::PutOff(error) => Failure::passing(format!("the org keeps answering {}", code_of(error))),
-        ApiError::Outage(_) => Failure::passing("the org is not answering"),
-        _ => error.failure(),
     }
 }

@@ -1,6 +1,6 @@
 //! The plainest contracts and orders that the org should take.
 
-use super::without_data;
+use super::finding::without_data;
 use crate::mapping::{CONTRACT, ORDER, Schema};
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::StatusSettings;

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::without_data;
+use super::finding::without_data;
 use crate::salesforce::collections::Collection;
 use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};

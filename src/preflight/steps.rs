@@ -1,0 +1,113 @@
+//! The steps of a preflight, in their order.
+
+use futures_util::future::try_join;
+use futures_util::{StreamExt, stream};
+
+use super::entry_search::{self, Early};
+use super::missing::Notes;
+use super::price_books::{PriceBooks, price_books};
+use super::{Preflight, entries, lookups, picklists, statuses};
+use crate::ledger::{Ledger, NewlyMapped};
+use crate::mapping::{CONTRACT, ORDER};
+use crate::orders::Rec;
+use crate::orders::statuses::{StatusSettings, Statuses};
+use crate::problem::Diagnostics;
+use crate::reconcile::{Action, BATCH, Decision, Parent, Reconciler, When, past};
+use crate::support::failure::Failure;
+use crate::support::text::{first_few, thousands};
+
+impl Preflight<'_> {
+    /// Writes the org's answers into the rows, and what it already holds into the ledger.
+    pub async fn run(&mut self, settings: &[StatusSettings; 2]) -> Result<[Statuses; 2], Failure> {
+        let client = self.context.client;
+        client.may_begin(1)?;
+        // A row that is broken, or disagrees with the next, says nothing that could be compared with the org.
+        let unsound = self.diagnostics.problems.iter().filter(|problem| problem.cause.unresolved_in.is_none());
+        self.ledger.hold_for(self.forest, unsound);
+        let is_sound =
+            |&unit: &Rec| self.diagnostics.fatal.is_empty() && self.ledger.obstacle_over(self.forest, unit).is_none();
+        let comparable: Vec<Rec> = self.forest.units().filter(is_sound).collect();
+
+        if self.schema.get("Order").is_some_and(|order| !order.updateable) {
+            let warning =
+                "this user lacks Edit on Order, without which the org creates no line; see `placeorder doctor`";
+            self.diagnostics.warnings.push(warning.into());
+        }
+        let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
+        let setup = try_join(statuses::read(client, self.schema, settings, has_contracts), price_books(client));
+        let (answers, (statuses, books)) = try_join(lookups::ask(client, &self.forest.rows), setup).await?;
+        let creating = self.creating;
+        let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
+        lookups::apply(answers, self.schema, &mut self.forest.rows, notes, self.diagnostics);
+        picklists::resolve(self.forest, self.schema, self.diagnostics);
+
+        // What is in the org is settled first. Defaults and prices matter only to the rest.
+        let early = self.reconcile(&comparable, &statuses, &books).await?;
+        self.tell_of_newly_mapped();
+        self.find_skipped_orders().await?;
+        self.copy_facts().await?;
+        self.apply_defaults(&statuses, &books);
+        client.may_begin(1)?;
+        self.check_record_types().await?;
+        let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
+        entries::resolve(client, self.schema, self.forest, &books, early, notes, self.diagnostics).await?;
+        self.ledger.drop_settled_needs(self.forest);
+        Ok(statuses)
+    }
+
+    async fn reconcile(
+        &mut self,
+        comparable: &[Rec],
+        statuses: &[Statuses; 2],
+        books: &PriceBooks,
+    ) -> Result<Early, Failure> {
+        let (forest, client) = (&*self.forest, self.context.client);
+        let reconciler = Reconciler::new(self.context, forest, self.schema, statuses, When::BeforeWriting);
+        past::settle_deletions(client, self.context.journal).await?;
+        let fates = reconciler.settle(None).await?;
+        let of_kind = |entity| {
+            let can_be_found = move |unit| forest.given_id(unit).is_some() || !forest.is_given(unit);
+            comparable.iter().copied().filter(move |&unit| forest.entity(unit) == entity && can_be_found(unit))
+        };
+        let mut record = |ledger: &mut Ledger, decisions: Vec<Decision>| {
+            self.doubted.extend(
+                decisions.iter().filter(|decision| decision.action == Action::GoAgain).map(|decision| decision.unit),
+            );
+            reconciler.record(ledger, decisions);
+        };
+        // Contracts go one batch at a time, so that two batches cannot take the same contract for their own.
+        for batch in of_kind(CONTRACT).collect::<Vec<_>>().chunks(BATCH) {
+            client.may_begin(1)?;
+            record(self.ledger, reconciler.contracts(batch, &fates).await?);
+        }
+        let orders: Vec<(Rec, Parent)> =
+            of_kind(ORDER).map(|order| (order, Parent::of(forest, self.ledger, order))).collect();
+        let look = async |batch| {
+            client.may_begin(1)?;
+            reconciler.orders(batch, &fates).await
+        };
+        let mut looks = stream::iter(orders.chunks(BATCH)).map(&look).buffered(client.options.concurrency);
+        let looking = async {
+            while let Some(decisions) = looks.next().await {
+                record(self.ledger, decisions?);
+            }
+            Ok::<_, Failure>(())
+        };
+        let searching = async { Ok(entry_search::search_early(client, self.schema, forest, books).await?) };
+        let ((), early) = try_join(looking, searching).await?;
+        Ok(early)
+    }
+
+    fn tell_of_newly_mapped(&mut self) {
+        let NewlyMapped { targets, units } = &self.ledger.newly_mapped;
+        let is_of_money = ["OrderItem.Quantity", "OrderItem.UnitPrice"].iter().any(|target| targets.contains(*target));
+        let Diagnostics { warnings, notices, .. } = self.diagnostics;
+        if is_of_money { warnings } else { notices }.extend((*units > 0).then(|| {
+            let targets = first_few(&Vec::from_iter(targets), 10);
+            format!(
+                "not mapped yet when {} of the orders and contracts went in, and not sent to those now: {targets}",
+                thousands(units)
+            )
+        }));
+    }
+}
