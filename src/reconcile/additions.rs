@@ -3,10 +3,10 @@
 
 use foldhash::HashSet;
 
+use super::case::Case;
 use super::compare::{Adoption, Comparison};
 use super::doubt::Fate;
 use super::fields::Blanks;
-use super::judge::Case;
 use super::names;
 use super::pairing::Tolerance;
 use super::reconciler::{Reconciler, When};

@@ -2,11 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::case::{Parent, Root};
 use super::decision::{Action, Decision};
 use super::doubt::Fates;
 use super::fields::{Blanks, Views};
-use super::judge::Root;
-use super::look::{BATCH, Parent};
+use super::look::BATCH;
 use super::reconciler::Reconciler;
 use super::roots::keyed_contracts;
 use super::snapshot::Found;

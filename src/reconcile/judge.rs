@@ -1,54 +1,20 @@
 //! One unit through the decision table, and what its rule means for the run and for the journal.
 
 use foldhash::HashSet;
-use jiff::Timestamp;
 
-use super::compare::{Adoption, Comparison, Pair};
-use super::decision::{Action, Decision, Placed};
-use super::doubt::{Fate, Fates};
-use super::fields::{Blanks, Field};
-use super::look::Parent;
+use super::case::{Case, Parent, Root};
+use super::compare::{Adoption, Comparison};
+use super::decision::{Action, Decision};
+use super::fields::Blanks;
 use super::matcher::Matcher;
 use super::names;
-use super::reconciler::{Reconciler, When};
-use super::revised::Dependants;
 use super::snapshot::{Found, Snapshot};
-use super::table::{self, File, Org, Rule, Scope};
-use crate::journal::{Change, Entry, Imported, State, Verdict};
+use super::table::{self, Rule, Scope};
+use crate::journal::{Change, Entry, State, Verdict};
 use crate::ledger::{Refused, Status};
 use crate::mapping::{CONTRACT, LINE, ORDER};
-use crate::orders::Rec;
 use crate::orders::view::FileRecord;
-use crate::plan;
 use crate::salesforce::Id;
-
-/// What the search for a unit's root came to.
-pub enum Root<'a> {
-    Absent,
-    /// It was there, or is said to be, under this Id.
-    Gone(Id),
-    Several(Vec<Id>),
-    /// A contract that might be ours, and might not.
-    Lookalike(Id),
-    One(&'a Found),
-}
-
-pub struct Case<'a> {
-    pub reconciler: &'a Reconciler<'a>,
-    pub unit: Rec,
-    pub parent: Parent,
-    pub entry: &'a Entry,
-    /// The other entries on the same root.
-    pub neighbours: &'a [Entry],
-    pub fates: &'a Fates,
-    pub dependants: &'a Dependants,
-}
-
-impl<'a> Root<'a> {
-    pub fn found(&self) -> Option<&'a Found> {
-        if let Self::One(found) = self { Some(found) } else { None }
-    }
-}
 
 impl<'a> Case<'a> {
     /// `records` is the unit as the file has it. It is needed only where the root was found.
@@ -187,177 +153,6 @@ impl<'a> Case<'a> {
         others.flat_map(|other| other.below().map(|record| record.id)).collect()
     }
 
-    fn classify(&self, root: &Root, compared: Option<&(Comparison, Scope)>, is_repeat: bool) -> (File, Org) {
-        let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
-        let is_first_requests = |records| {
-            reconciler.when == When::BeforeWriting
-                && plan::ends_a_part(forest, self.unit, records, reconciler.context.max_records)
-        };
-        let known = if entry.records.is_empty() { File::NeverImported } else { File::Same };
-        let (file, org) = match (root, compared) {
-            (_, Some((comparison, scope))) => table::classify(comparison, *scope, &entry.state, is_first_requests),
-            (Root::Gone(id), _) if forest.given_id(self.unit) == Some(*id) && entry.id != Some(*id) => {
-                (known, Org::NoSuchId)
-            }
-            (Root::Gone(_), _) => (known, Org::Deleted),
-            (Root::Several(_), _) => (known, Org::Several),
-            (Root::Lookalike(_), _) => (File::Unknown, Org::Lookalike),
-            _ => (known, Org::NoSuchKey),
-        };
-        let (file, org) = match (file, org, compared) {
-            (File::Unknown, Org::Differs, Some((comparison, scope)))
-                if *scope != Scope::Addition && self.is_by_our_hand(comparison) =>
-            {
-                (file, Org::DiffersByOurHand)
-            }
-            (File::Same | File::Unfinished, Org::AsFileSays, Some((comparison, Scope::Contract)))
-                if self.to_prune(comparison).next().is_some() =>
-            {
-                (File::Changed, Org::Untouched)
-            }
-            _ => (file, org),
-        };
-        let has_history = forest.entity(self.unit) == CONTRACT || entry.below().next().is_some();
-        let file = match root.found() {
-            Some(found) if has_history && entry.id.is_some_and(|id| id != found.id) => File::OtherId,
-            _ if is_repeat && file != File::OtherParty => File::Repeated,
-            _ => file,
-        };
-        // An order has one PATCH in doubt at a time, whichever file it came from.
-        let waits_its_turn =
-            matches!(table::decide(None, file, org, self.updating().is_some()), Rule::Finish | Rule::Update)
-                || self.entry.review.is_some();
-        let in_the_way = self.neighbours.iter().filter_map(|other| match self.fate_of(other)? {
-            Fate::Pending { until, .. } if waits_its_turn => Some(until),
-            _ => None,
-        });
-        let org = match self.fate_of(entry) {
-            Some(Fate::Pending { is_absent: true, .. }) if self.would_repeat() => Org::InDoubtButUnique,
-            Some(Fate::Pending { until, .. }) => Org::InDoubt(until),
-            Some(Fate::Unclear { .. }) => Org::Unclear,
-            Some(Fate::Deleted) => Org::Deleted,
-            _ => in_the_way
-                .max()
-                .filter(|_| compared.is_some_and(|(comparison, _)| !comparison.missing.is_empty()))
-                .map_or(org, Org::InDoubt),
-        };
-        (file, org)
-    }
-
-    /// None for an entry with no open request.
-    pub(super) fn fate_of(&self, entry: &Entry) -> Option<Fate> {
-        entry.sent()?;
-        let look_again = Fate::Pending { until: Timestamp::now(), is_absent: false };
-        Some(
-            self.fates
-                .get(&entry.name)
-                .filter(|fate| !matches!(fate, Fate::Settled | Fate::Lost))
-                .cloned()
-                .unwrap_or(look_again),
-        )
-    }
-
-    /// Whether sending the unit now would send just what its open request held, under a unique key. Only then is it all
-    /// one which of the two lands.
-    fn would_repeat(&self) -> bool {
-        let (context, forest) = (self.reconciler.context, self.reconciler.forest);
-        let sent = self.entry.sent().map(|sent| sent.digests.iter().copied().fold(0, u64::wrapping_add));
-        context.keys.field(forest.entity(self.unit)).is_some_and(|field| field.unique)
-            && forest.members(self.unit).len() <= context.max_records
-            && sent == Some(forest.unit_digest(self.unit))
-    }
-
-    /// Takes the org's records for the file's, and lets the rest be sent.
-    fn accept(&self, rule: Rule, comparison: &Comparison, scope: Scope) -> Decision {
-        let (matcher, root, name) = (comparison.matcher, comparison.root.id(), &self.entry.name);
-        let changed = comparison.changed.iter().map(|pair| pair.at);
-        let deleted = comparison.deleted.iter().map(|(at, _)| *at);
-        let unsent: Vec<usize> =
-            comparison.missing.iter().copied().chain(changed).chain(deleted).filter(|_| rule != Rule::Keep).collect();
-        if let Some(obstacle) = self.cannot_add(comparison, &unsent) {
-            return Decision::new(self.unit, Action::Stop(obstacle), Some(root));
-        }
-        let mut decision =
-            Decision::new(self.unit, if rule == Rule::Keep { Action::Keep } else { Action::Go }, Some(root));
-        // A row that is kept against its own line still has that line's Id.
-        let is_kept_line = |pair: &&Pair| rule == Rule::Keep && pair.entity() == LINE;
-        let pairs = comparison.pairs().chain(comparison.changed.iter().filter(is_kept_line));
-        decision.placed = pairs.map(|pair| self.placed(matcher, pair)).collect();
-        decision.left_out = comparison.not_mapped_then.iter().map(|&at| self.rec(at)).collect();
-        decision.newly_mapped = self.newly_mapped(comparison);
-
-        // A corrected row goes in beside its old line, which then stands for no row.
-        if rule == Rule::FinishAnyway && scope != Scope::Contract {
-            let old =
-                comparison.changed.iter().map(Pair::id).chain(comparison.dropped.iter().map(|(_, found)| found.id));
-            let ids: HashSet<Id> = old.chain(comparison.deleted.iter().map(|(_, id)| *id)).collect();
-            let with_children = self
-                .entry
-                .below()
-                .filter(|record| ids.contains(&record.id) || record.parent.is_some_and(|id| ids.contains(&id)));
-            decision
-                .changes
-                .push(Change::Disowned { name: name.clone(), ids: with_children.map(|record| record.id).collect() });
-        }
-        let records = Self::news(matcher, comparison.pairs(), &comparison.not_mapped_then);
-        let is_whole = unsent.is_empty();
-        if !records.is_empty() || is_whole != matches!(self.entry.state, State::Whole) {
-            decision.changes.push(Change::Found { name: name.clone(), root, records, is_whole });
-        }
-        if self.reconciler.is_keyless(self.unit) && rule != Rule::Keep {
-            let file = self.reconciler.forest.file_fingerprint(self.unit);
-            let earlier = self
-                .entry
-                .files
-                .iter()
-                .filter(|&known| self.entry.below().next().is_some() && known.digest != file.digest);
-            let files: Vec<_> = earlier.cloned().chain([file.clone()]).collect();
-            decision.changes.extend((files != self.entry.files).then(|| Change::CameIn { name: name.clone(), files }));
-        }
-        let value = |field| comparison.root.views.org.get(matcher.shape(comparison.root.entity()), field);
-        if !matches!(value("StatusCode"), "Draft" | "")
-            && !self.entry.statuses.iter().any(|known| known == value("Status"))
-        {
-            decision.changes.push(Change::Reached { name: name.clone(), status: value("Status").into() });
-        }
-        decision
-    }
-
-    /// The pairs of which the journal does not yet know all. `unsent` are children that were not mapped then.
-    pub(super) fn news<'p>(
-        matcher: &Matcher,
-        pairs: impl Iterator<Item = &'p Pair<'p>>,
-        unsent: &[usize],
-    ) -> Vec<Imported> {
-        let mut left_out: foldhash::HashMap<usize, Vec<&str>> = Default::default();
-        for record in unsent.iter().map(|&at| &matcher.records[at]) {
-            left_out.entry(record.parent).or_default().extend(matcher.layout.children_name(record.entity));
-        }
-        let imported = |pair: &Pair| Imported {
-            id: pair.id(),
-            sobject: matcher.shape(pair.entity()).sobject.clone(),
-            parent: pair.views.org.parent.filter(|_| pair.at > 0),
-            run: pair.imported.and_then(|record| record.run.clone()),
-            content: pair.views.accepted(left_out.get(&pair.at).map_or(&[], Vec::as_slice)),
-        };
-        pairs.filter_map(|pair| Some(imported(pair)).filter(|new| pair.imported != Some(new))).collect()
-    }
-
-    fn newly_mapped(&self, comparison: &Comparison) -> Vec<String> {
-        let (matcher, entities) = (comparison.matcher, &self.reconciler.forest.rows.entities);
-        let fields = comparison.pairs().flat_map(|pair| {
-            let new = pair.views.fields().filter(|(_, field)| matches!(field, Field::NewlyMapped));
-            new.map(|(name, _)| format!("{}.{name}", entities[pair.entity()].path))
-        });
-        let children = comparison.not_mapped_then.iter().map(|&at| matcher.records[at].entity);
-        let with_columns = children.filter(|&entity| !matcher.layout.mapped[entity].is_empty());
-        fields
-            .chain(with_columns.map(|entity| entities[entity].path.clone()))
-            .collect::<HashSet<_>>()
-            .into_iter()
-            .collect()
-    }
-
     /// A question that is no longer open, or a verdict that has lapsed or done its work.
     fn spent_review(&self, rule: Rule, is_of_same_rows: bool) -> Option<Change> {
         let review = self.entry.review.as_ref()?;
@@ -370,19 +165,5 @@ impl<'a> Case<'a> {
             Rule::Create | Rule::Finish | Rule::Update => review.is_open(),
         };
         is_spent.then(|| Change::Cleared { name: self.entry.name.clone() })
-    }
-
-    pub(super) fn rec(&self, at: usize) -> Rec {
-        self.unit.offset(at)
-    }
-
-    pub(super) fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
-        let amount = (pair.entity() == LINE).then(|| pair.views.org.amount(matcher.shape(LINE))).flatten();
-        Placed {
-            rec: self.rec(pair.at),
-            id: pair.id(),
-            run: pair.imported.and_then(|record| record.run.clone()),
-            amount,
-        }
     }
 }

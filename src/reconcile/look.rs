@@ -3,45 +3,21 @@
 use foldhash::HashMap;
 use futures_util::future::try_join;
 
+use super::case::{Case, Parent, Root};
 use super::decision::Decision;
 use super::doubt::{Fate, Fates};
-use super::judge::{Case, Root};
 use super::reconciler::Reconciler;
 use super::revised::{self, Dependants};
 use super::snapshot::{Found, Snapshot};
 use super::{additions, products};
 use crate::journal::Entry;
-use crate::ledger::{Ledger, Status};
 use crate::mapping::{Entity, ORDER};
-use crate::orders::{Forest, Rec};
+use crate::orders::Rec;
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 
 /// Units that are looked at in one round of queries.
 pub const BATCH: usize = 500;
-
-/// What is known of the contract that the file puts an order under.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Parent {
-    /// It has none, or one that is not in the org.
-    Absent,
-    Known(Id),
-    Skipped,
-    /// The contract is being looked for through this order, so any will do.
-    Sought,
-}
-
-impl Parent {
-    pub fn of(forest: &Forest, ledger: &Ledger, order: Rec) -> Self {
-        let contract = forest.parent(order);
-        match contract.and_then(|contract| ledger.obstacle(contract)) {
-            Some(obstacle) if obstacle.status == Status::Skipped => Self::Skipped,
-            _ => contract
-                .and_then(|contract| ledger.id(contract).or(forest.given_id(contract)))
-                .map_or(Self::Absent, Self::Known),
-        }
-    }
-}
 
 /// A batch of units of one kind, with what the journal and the org say of their roots.
 pub(super) struct Search {

@@ -5,10 +5,14 @@
 //! 1. [`doubt`] settles open requests, from the journal and the org. It needs no file, so `undo` and `resolve` use it too.
 //! 2. [`judge`] holds the file against the journal and the org, and [`table`] says what follows.
 
+mod accept;
 mod additions;
+mod case;
+mod classify;
 mod compare;
 mod contracts;
 mod decision;
+mod differences;
 pub mod doubt;
 mod fields;
 mod format_1;
@@ -23,6 +27,7 @@ mod products;
 mod read_back;
 mod recognise;
 mod reconciler;
+mod record;
 pub mod revised;
 pub mod roots;
 pub mod snapshot;
@@ -32,7 +37,8 @@ mod update;
 pub mod verdicts;
 mod wording;
 
+pub use case::Parent;
 pub use decision::{Action, Decision};
-pub use look::{BATCH, Parent};
+pub use look::BATCH;
 pub use read_back::{Landed, ReadBack};
 pub use reconciler::{Context, Reconciler, Updating, When};

@@ -1,17 +1,16 @@
-//! What all looks of one run share, and how their decisions are entered in the ledger and the journal.
+//! What all looks of one run share.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use super::decision::{Action, Decision, Placed};
+use super::decision::Placed;
 use super::doubt::{Fates, Settler};
 use super::{format_1, names};
-use crate::journal::{Change, Entry, Journal, Review, Verdict};
-use crate::ledger::{Ledger, Presence, Status};
+use crate::journal::{Entry, Journal, Review, Verdict};
+use crate::ledger::{Ledger, Presence};
 use crate::mapping::{ORDER, Schema};
 use crate::orders::keys::Keys;
 use crate::orders::statuses::Statuses;
@@ -93,7 +92,7 @@ impl<'a> Reconciler<'a> {
     }
 
     /// The rows that a review is about. Lines without a key are a repeat or a new purchase by the file that they are in.
-    fn rows_under_review(&self, unit: Rec) -> Fingerprint {
+    pub(super) fn rows_under_review(&self, unit: Rec) -> Fingerprint {
         if !self.is_keyless(unit) {
             return self.forest.fingerprint(unit);
         }
@@ -114,40 +113,6 @@ impl<'a> Reconciler<'a> {
         (review.verdict != Some(Verdict::Skip) || covers_its_orders()).then_some(review)
     }
 
-    /// Enters decisions in the ledger, and queues their changes for the journal.
-    pub fn record(&self, ledger: &mut Ledger, decisions: Vec<Decision>) {
-        let mut changes = Vec::new();
-        for decision in decisions {
-            let unit = decision.unit;
-            let unplaced = match decision.action {
-                Action::Wait(_) => Presence::InDoubt,
-                Action::Keep => Presence::Existed,
-                _ => Presence::Missing,
-            };
-            for rec in self.forest.members(unit) {
-                ledger.set_presence(rec, unplaced);
-                ledger.set_id(rec, None);
-            }
-            ledger.amounts.remove(&unit);
-            ledger.updates.remove(&unit);
-            ledger.updates.extend(decision.update.map(|update| (unit, update)));
-            ledger.set_id(unit, decision.root);
-            decision.left_out.iter().for_each(|&rec| ledger.set_presence(rec, Presence::Existed));
-            self.place(ledger, unit, &decision.placed);
-            ledger.note_newly_mapped(decision.newly_mapped);
-            ledger.refused_before.extend(decision.refused_in.map(|run| (unit, run)));
-            ledger.deleted.extend((!decision.deleted.is_empty()).then_some((unit, decision.deleted)));
-            ledger.held.extend(decision.held.map(|digest| (unit, digest)));
-            match decision.action {
-                Action::Stop(obstacle) => ledger.block(unit, obstacle),
-                Action::Keep => ledger.note(unit, "", "kept as the org has it, by `placeorder resolve`".into()),
-                _ => {}
-            }
-            changes.extend(decision.changes);
-        }
-        self.context.journal.note(changes);
-    }
-
     pub(super) fn place(&self, ledger: &mut Ledger, unit: Rec, placed: &[Placed]) {
         for Placed { rec, id, run, .. } in placed {
             let presence = match run {
@@ -162,48 +127,5 @@ impl<'a> Reconciler<'a> {
             let total = ledger.amounts.entry(unit).or_default();
             *total = total.saturating_add(amount);
         }
-    }
-
-    /// Enters in the ledger what this run's updates have changed.
-    pub async fn record_revisions(&self, ledger: &mut Ledger) -> Result<(), Failure> {
-        let revised = self.context.journal.revised_by(self.context.run.to_string()).await?;
-        let names: foldhash::HashSet<&String> = revised.iter().map(|revised| &revised.name).collect();
-        ledger.updated =
-            self.forest.units().filter(|&unit| !names.is_empty() && names.contains(&self.name(unit))).collect();
-        ledger.revisions = revised.into_iter().map(|revised| revised.revision).collect();
-        Ok(())
-    }
-
-    /// Keeps in the journal why these units are left out, for `placeorder resolve` and for the next run's order of work.
-    pub fn note_left_out(&self, ledger: &Ledger, units: impl Iterator<Item = Rec>) {
-        let forest = self.forest;
-        let left_out = |unit| {
-            let (status, message) = match ledger.obstacle(unit) {
-                Some(obstacle) if obstacle.status.can_be_skipped() && self.is_keyless(unit) => {
-                    (obstacle.status, format!("{}: {}", forest.rows.place(forest.row(unit)).0, obstacle.message))
-                }
-                Some(obstacle) if obstacle.status.can_be_skipped() => (obstacle.status, obstacle.message.clone()),
-                _ if ledger.is_in_doubt(forest, unit) => {
-                    (Status::Unknown, "it was sent, and the outcome was not seen".into())
-                }
-                _ => return None,
-            };
-            let review = Review {
-                kind: forest.noun(unit).into(),
-                label: forest.label(unit).into(),
-                status,
-                message,
-                run: self.context.run.to_string(),
-                noted_at: Some(Timestamp::now()),
-                deleted: Some(ledger.deleted.get(&unit).cloned().unwrap_or_default()),
-                held: ledger.held.get(&unit).cloned(),
-                rows: self.rows_under_review(unit),
-                orders: forest.orders_of(unit).map(|order| self.name(order)).collect(),
-                id: ledger.id(unit),
-                verdict: None,
-            };
-            Some(Change::LeftOut { name: self.name(unit), review })
-        };
-        self.context.journal.note(units.filter_map(left_out));
     }
 }

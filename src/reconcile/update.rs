@@ -1,9 +1,9 @@
 //! From a comparison to the one call that brings a unit in line with the file, or to the reason that none may.
 
+use super::case::Case;
 use super::compare::{Comparison, Pair};
 use super::decision::{self, Decision};
 use super::fields::{self, Field, History};
-use super::judge::Case;
 use super::pairing::Tolerance;
 use super::reconciler::{Reconciler, Updating};
 use super::snapshot::{Found, kinds_below};

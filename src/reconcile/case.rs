@@ -1,0 +1,96 @@
+//! All that is known of one unit when it is judged.
+
+use jiff::Timestamp;
+
+use super::compare::Pair;
+use super::decision::Placed;
+use super::doubt::{Fate, Fates};
+use super::matcher::Matcher;
+use super::reconciler::Reconciler;
+use super::revised::Dependants;
+use super::snapshot::Found;
+use crate::journal::Entry;
+use crate::ledger::{Ledger, Status};
+use crate::mapping::LINE;
+use crate::orders::{Forest, Rec};
+use crate::salesforce::Id;
+
+/// What is known of the contract that the file puts an order under.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Parent {
+    /// It has none, or one that is not in the org.
+    Absent,
+    Known(Id),
+    Skipped,
+    /// The contract is being looked for through this order, so any will do.
+    Sought,
+}
+
+impl Parent {
+    pub fn of(forest: &Forest, ledger: &Ledger, order: Rec) -> Self {
+        let contract = forest.parent(order);
+        match contract.and_then(|contract| ledger.obstacle(contract)) {
+            Some(obstacle) if obstacle.status == Status::Skipped => Self::Skipped,
+            _ => contract
+                .and_then(|contract| ledger.id(contract).or(forest.given_id(contract)))
+                .map_or(Self::Absent, Self::Known),
+        }
+    }
+}
+
+/// What the search for a unit's root came to.
+pub enum Root<'a> {
+    Absent,
+    /// It was there, or is said to be, under this Id.
+    Gone(Id),
+    Several(Vec<Id>),
+    /// A contract that might be ours, and might not.
+    Lookalike(Id),
+    One(&'a Found),
+}
+
+impl<'a> Root<'a> {
+    pub fn found(&self) -> Option<&'a Found> {
+        if let Self::One(found) = self { Some(found) } else { None }
+    }
+}
+
+pub struct Case<'a> {
+    pub reconciler: &'a Reconciler<'a>,
+    pub unit: Rec,
+    pub parent: Parent,
+    pub entry: &'a Entry,
+    /// The other entries on the same root.
+    pub neighbours: &'a [Entry],
+    pub fates: &'a Fates,
+    pub dependants: &'a Dependants,
+}
+
+impl<'a> Case<'a> {
+    /// None for an entry with no open request.
+    pub(super) fn fate_of(&self, entry: &Entry) -> Option<Fate> {
+        entry.sent()?;
+        let look_again = Fate::Pending { until: Timestamp::now(), is_absent: false };
+        Some(
+            self.fates
+                .get(&entry.name)
+                .filter(|fate| !matches!(fate, Fate::Settled | Fate::Lost))
+                .cloned()
+                .unwrap_or(look_again),
+        )
+    }
+
+    pub(super) fn rec(&self, at: usize) -> Rec {
+        self.unit.offset(at)
+    }
+
+    pub(super) fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
+        let amount = (pair.entity() == LINE).then(|| pair.views.org.amount(matcher.shape(LINE))).flatten();
+        Placed {
+            rec: self.rec(pair.at),
+            id: pair.id(),
+            run: pair.imported.and_then(|record| record.run.clone()),
+            amount,
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Which row and column of the decision table a unit is in.
+
+use super::case::{Case, Root};
+use super::compare::Comparison;
+use super::doubt::Fate;
+use super::reconciler::When;
+use super::table::{self, File, Org, Rule, Scope};
+use crate::mapping::CONTRACT;
+use crate::plan;
+
+impl<'a> Case<'a> {
+    pub(super) fn classify(&self, root: &Root, compared: Option<&(Comparison, Scope)>, is_repeat: bool) -> (File, Org) {
+        let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
+        let is_first_requests = |records| {
+            reconciler.when == When::BeforeWriting
+                && plan::ends_a_part(forest, self.unit, records, reconciler.context.max_records)
+        };
+        let known = if entry.records.is_empty() { File::NeverImported } else { File::Same };
+        let (file, org) = match (root, compared) {
+            (_, Some((comparison, scope))) => table::classify(comparison, *scope, &entry.state, is_first_requests),
+            (Root::Gone(id), _) if forest.given_id(self.unit) == Some(*id) && entry.id != Some(*id) => {
+                (known, Org::NoSuchId)
+            }
+            (Root::Gone(_), _) => (known, Org::Deleted),
+            (Root::Several(_), _) => (known, Org::Several),
+            (Root::Lookalike(_), _) => (File::Unknown, Org::Lookalike),
+            _ => (known, Org::NoSuchKey),
+        };
+        let (file, org) = match (file, org, compared) {
+            (File::Unknown, Org::Differs, Some((comparison, scope)))
+                if *scope != Scope::Addition && self.is_by_our_hand(comparison) =>
+            {
+                (file, Org::DiffersByOurHand)
+            }
+            (File::Same | File::Unfinished, Org::AsFileSays, Some((comparison, Scope::Contract)))
+                if self.to_prune(comparison).next().is_some() =>
+            {
+                (File::Changed, Org::Untouched)
+            }
+            _ => (file, org),
+        };
+        let has_history = forest.entity(self.unit) == CONTRACT || entry.below().next().is_some();
+        let file = match root.found() {
+            Some(found) if has_history && entry.id.is_some_and(|id| id != found.id) => File::OtherId,
+            _ if is_repeat && file != File::OtherParty => File::Repeated,
+            _ => file,
+        };
+        // An order has one PATCH in doubt at a time, whichever file it came from.
+        let waits_its_turn =
+            matches!(table::decide(None, file, org, self.updating().is_some()), Rule::Finish | Rule::Update)
+                || self.entry.review.is_some();
+        let in_the_way = self.neighbours.iter().filter_map(|other| match self.fate_of(other)? {
+            Fate::Pending { until, .. } if waits_its_turn => Some(until),
+            _ => None,
+        });
+        let org = match self.fate_of(entry) {
+            Some(Fate::Pending { is_absent: true, .. }) if self.would_repeat() => Org::InDoubtButUnique,
+            Some(Fate::Pending { until, .. }) => Org::InDoubt(until),
+            Some(Fate::Unclear { .. }) => Org::Unclear,
+            Some(Fate::Deleted) => Org::Deleted,
+            _ => in_the_way
+                .max()
+                .filter(|_| compared.is_some_and(|(comparison, _)| !comparison.missing.is_empty()))
+                .map_or(org, Org::InDoubt),
+        };
+        (file, org)
+    }
+
+    /// Whether sending the unit now would send just what its open request held, under a unique key. Only then is it all
+    /// one which of the two lands.
+    fn would_repeat(&self) -> bool {
+        let (context, forest) = (self.reconciler.context, self.reconciler.forest);
+        let sent = self.entry.sent().map(|sent| sent.digests.iter().copied().fold(0, u64::wrapping_add));
+        context.keys.field(forest.entity(self.unit)).is_some_and(|field| field.unique)
+            && forest.members(self.unit).len() <= context.max_records
+            && sent == Some(forest.unit_digest(self.unit))
+    }
+}
