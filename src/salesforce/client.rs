@@ -12,9 +12,9 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::auth::{Identity, Session, Token};
 use super::http::{self, Origin};
-use super::reads::SharedReads;
-use super::soql::SlowFields;
+use super::slow_fields::SlowFields;
 use super::usage::Usage;
+use super::waiting_reads::SharedReads;
 use super::{ApiError, Id, OrgError};
 use crate::support::interrupt::Interrupt;
 

@@ -1,7 +1,6 @@
 //! The wire format of Composite: changes to several records, made in order, and all or none.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use jiff::Timestamp;
 use reqwest::Method;
@@ -9,12 +8,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::collections::BATCH;
-use super::write::{Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
-use super::{Id, OrgError};
-
-pub const MAX_SUBREQUESTS: usize = 25;
-/// Queries count as collections do.
-pub const MAX_COLLECTIONS: usize = 5;
+use super::write::{Additions, Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
+use super::{Id, MAX_COLLECTIONS, MAX_SUBREQUESTS, OrgError};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -42,9 +37,6 @@ pub struct Step<'a> {
     /// The org refuses the call if the record has been changed since.
     pub unmodified_since: Option<Timestamp>,
 }
-
-/// For each record that a call adds: its object, its subrequest, and in a collection its place there.
-pub(super) type Additions = Vec<(Arc<str>, usize, Option<usize>)>;
 
 /// Steps of one kind that follow each other.
 struct Group {

@@ -1,13 +1,11 @@
 //! The wire format of Composite Graph: one graph a tree, each committed or rolled back alone.
 
-use std::sync::Arc;
-
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::OrgError;
-use super::write::{Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
+use super::write::{Created, Expected, Layout, Node, Outcome, Reason, Refusal, Reply, Write};
 
 pub const FIRST_API_VERSION: u32 = 50;
 pub const MAX_GRAPHS: usize = 75;
@@ -21,9 +19,6 @@ const HALTED: &str = "PROCESSING_HALTED";
 pub fn reads_as_reference(text: &str) -> bool {
     text.contains("@{")
 }
-
-/// Each node's object and its parent's position. Node `n` of graph `g` is called `g{g}_{n}`.
-pub(super) type Layout = Vec<(Arc<str>, Option<usize>)>;
 
 pub(super) fn encode(api: &str, trees: &[Node]) -> Write {
     let mut graphs = Vec::new();

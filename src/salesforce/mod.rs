@@ -13,8 +13,11 @@ pub mod http;
 mod id;
 mod place_order;
 mod reads;
+mod send;
+mod slow_fields;
 pub mod soql;
 mod usage;
+mod waiting_reads;
 pub mod write;
 
 pub use client::{Client, ClientOptions};
@@ -25,3 +28,9 @@ pub use id::Id;
 pub const LONGEST_CALL: std::time::Duration = std::time::Duration::from_secs(600);
 /// The most records that one Place Order request may hold.
 pub const MAX_RECORDS: usize = 2000;
+
+/// Of one Composite call.
+pub const MAX_SUBREQUESTS: usize = 25;
+
+/// Queries count as collections do.
+pub const MAX_COLLECTIONS: usize = 5;

@@ -2,8 +2,7 @@
 //!
 //! Callers do not know of this. Whatever goes wrong with the shared call, each read is then made by itself.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::Ordering;
 
 use reqwest::Method;
 use serde::Deserialize;
@@ -13,21 +12,8 @@ use serde_json::value::RawValue;
 use tokio::sync::oneshot;
 
 use super::client::{Call, Exchange, parse, passing_reason};
-use super::composite::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
+use super::waiting_reads::Read;
 use super::{ApiError, Client};
-
-#[derive(Default)]
-pub(super) struct SharedReads {
-    waiting: Mutex<Vec<Read>>,
-    /// The org does not take such calls.
-    is_refused: AtomicBool,
-}
-
-struct Read {
-    path: String,
-    /// It is dropped where the reader is to make its own call.
-    reply: oneshot::Sender<Result<Vec<u8>, ApiError>>,
-}
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -41,28 +27,6 @@ struct Answer {
     reference_id: String,
     http_status_code: u16,
     body: Box<RawValue>,
-}
-
-impl SharedReads {
-    fn waiting(&self) -> MutexGuard<'_, Vec<Read>> {
-        self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// A read of this path, if one still waits, and as many others as a call can hold.
-    fn take_with(&self, path: &str) -> Vec<Read> {
-        let mut waiting = self.waiting();
-        waiting.retain(|read| !read.reply.is_closed());
-        let Some(own) = waiting.iter().position(|read| read.path == path) else { return Vec::new() };
-        let (mut reads, mut queries) = (0, 0);
-        waiting[..=own].rotate_right(1);
-        let has_room = |read: &mut Read| {
-            let is_query = usize::from(!read.path.ends_with("/describe"));
-            let fits = reads < MAX_SUBREQUESTS && queries + is_query <= MAX_COLLECTIONS;
-            (reads, queries) = if fits { (reads + 1, queries + is_query) } else { (reads, queries) };
-            fits
-        };
-        waiting.extract_if(.., has_room).collect()
-    }
 }
 
 impl Client {

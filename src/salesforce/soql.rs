@@ -1,8 +1,5 @@
 //! Queries: users' text escaped, long lists split to fit a URI, and every page followed.
 
-use std::collections::HashMap;
-use std::sync::{Mutex, PoisonError};
-
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::Value;
@@ -106,25 +103,6 @@ struct Page {
     next_records_url: Option<String>,
     /// Still text: parsed all at once, a page would take six times the memory.
     records: Vec<Box<RawValue>>,
-}
-
-/// By `Object.Field`, the most values to search it for at once. Only those whose search has timed out are here.
-#[derive(Default)]
-pub(super) struct SlowFields(Mutex<HashMap<String, usize>>);
-
-impl SlowFields {
-    fn most(&self, field: &str) -> usize {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).get(field).copied().unwrap_or(usize::MAX)
-    }
-
-    fn lower(&self, field: &str, values: usize) {
-        let mut fields = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let most = fields.entry(field.into()).or_insert(usize::MAX);
-        if values < *most {
-            *most = values;
-            tracing::info!("a search of {field} timed out; going on with {values} at a time");
-        }
-    }
 }
 
 impl Client {

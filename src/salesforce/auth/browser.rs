@@ -10,6 +10,7 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use url::Url;
 
+use super::jwt::random_text;
 use super::{App, Grant};
 use crate::salesforce::http::{self, Transport};
 use crate::support::failure::Failure;
@@ -30,12 +31,6 @@ pub struct Approval<'a> {
     redirect_uri: &'a str,
     state: String,
     verifier: String,
-}
-
-pub(super) fn random_text() -> Result<String, Failure> {
-    let mut bytes = [0; 48];
-    aws_lc_rs::rand::fill(&mut bytes).map_err(|_| Failure::new("the system gave no random numbers"))?;
-    Ok(URL_SAFE_NO_PAD.encode(bytes))
 }
 
 impl<'a> Approval<'a> {

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde_json::json;
 
@@ -20,9 +22,15 @@ pub fn sign(key_file: &Path, issuer: &str, subject: &str, audience: &str) -> Res
         "sub": subject,
         "aud": audience,
         "exp": jiff::Timestamp::now().as_second() + LIFETIME_SECONDS,
-        "jti": super::browser::random_text()?,
+        "jti": random_text()?,
     });
     EncodingKey::from_rsa_pem(&pem)
         .and_then(|key| jsonwebtoken::encode(&Header::new(Algorithm::RS256), &claims, &key))
         .map_err(|_| unusable("it is not an RSA private key of 2048 bits or more in PEM form"))
+}
+
+pub(super) fn random_text() -> Result<String, Failure> {
+    let mut bytes = [0; 48];
+    aws_lc_rs::rand::fill(&mut bytes).map_err(|_| Failure::new("the system gave no random numbers"))?;
+    Ok(URL_SAFE_NO_PAD.encode(bytes))
 }
