@@ -21,6 +21,7 @@ mod runs;
 mod sample;
 mod seed;
 mod signals;
+mod summary;
 mod undo;
 mod verify;
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::outcome;
+use super::summary;
 use crate::pipeline::{self, Connection};
 use crate::report::{self, Summary};
 use crate::runs::Run;
@@ -33,5 +33,5 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let folder = args.report_dir.clone().unwrap_or_else(|| report::default_folder(&run.id));
     run.restore_reports(&folder)?;
     let summary = Summary { report_dir: folder.display().to_string(), ..run.finished()?.clone() };
-    outcome::print(&summary, args.json, Exit::Done).map(|()| Exit::Done)
+    summary::print(&summary, args.json, Exit::Done).map(|()| Exit::Done)
 }

@@ -20,10 +20,9 @@ pub use outcome::Outcomes;
 pub use summary::{OrgInfo, RunKind, Summary};
 
 use crate::support::files::{Readers, write_whole};
+use summary::LISTS;
 
 const SUMMARY: &str = "summary.json";
-/// Every run against an org writes these.
-const LISTS: [&str; 2] = [changes::NAME, missing::NAME];
 
 /// The names of a run's reports.
 pub fn files(summary: &Summary) -> impl Iterator<Item = &str> {

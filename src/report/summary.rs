@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::amounts::{Amounts, Month, Sums, only_currency};
-use super::changes::Changes;
-use super::{LISTS, Outcomes, missing};
+use super::changes::{self, Changes};
+use super::{Outcomes, missing};
 use crate::ledger::{Presence, Status};
 use crate::mapping::reading::FileReading;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Source, TableMap};
@@ -192,3 +192,6 @@ impl Summary {
         self.rows.iter().filter(|(status, _)| wanted(**status)).map(|(_, rows)| rows).sum()
     }
 }
+
+/// Every run against an org writes these.
+pub const LISTS: [&str; 2] = [changes::NAME, missing::NAME];

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::Serialize;
 
-use super::undo::Left;
 use crate::journal::{Edit, Entry, Errand, FieldEdit, Journal, Reopening, Revised, Revision, Sent, Whole};
 use crate::orders::keys::KeySettings;
 use crate::reconcile::past::{self, Patience};
@@ -189,4 +189,11 @@ fn bring_back(revision: &Revision, inverse: &mut Revision) {
 fn turned(edit: &Edit) -> Edit {
     let fields = edit.fields.iter().map(|field| FieldEdit::new(&field.spec, &field.new, &field.old, None)).collect();
     Edit { sobject: Arc::clone(&edit.sobject), fields, whole: None, ..*edit }
+}
+
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Left {
+    pub object: Arc<str>,
+    pub id: Id,
+    pub why: String,
 }

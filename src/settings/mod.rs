@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::Result;
 use etcetera::BaseStrategy;
 
-pub use sources::Overrides;
+pub use sources::{Overrides, PRACTICE};
 
 use crate::orders::keys::KeySettings;
 use crate::orders::missing::Creating;
@@ -21,8 +21,6 @@ use crate::salesforce::{ClientOptions, LONGEST_CALL, MAX_RECORDS};
 use crate::support::failure::Failure;
 use sources::Raw;
 
-/// The name of the embedded org.
-pub const PRACTICE: &str = "practice";
 /// One behind the newest, which reaches some orgs later than others.
 const API_VERSION: u32 = 67;
 

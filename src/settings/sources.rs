@@ -10,7 +10,6 @@ use config::builder::DefaultState;
 use config::{Config, ConfigBuilder, Environment};
 use etcetera::BaseStrategy;
 
-use super::PRACTICE;
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, first_few};
 
@@ -232,6 +231,9 @@ fn pairs(table: toml::Table, folder: &Path) -> Result<Pairs, Failure> {
     };
     table.into_iter().map(pair).collect()
 }
+
+/// The name of the embedded org.
+pub const PRACTICE: &str = "practice";
 
 #[cfg(test)]
 mod tests {

@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 use tokio::time::Instant;
 
-use super::queue::Gate;
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, Entity, ORDER};
 use crate::orders::{Forest, Rec};
@@ -183,4 +182,15 @@ impl Refusals {
         *count += 1;
         if self.any_accepted { 0 } else { *count }
     }
+}
+
+/// Something that only one job may have at a time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Gate {
+    /// An existing record: it has one PATCH in flight or in doubt at a time.
+    Parent(Id),
+    /// An account's new contracts, where one of them could only be found again by its looks.
+    LookAlikes(Id),
+    /// An account that has met a row lock. Held only while a request is in flight.
+    Account(Id),
 }

@@ -5,24 +5,13 @@ use std::collections::VecDeque;
 
 use foldhash::{HashMap, HashSet};
 
-use super::job::{Job, Stage};
+use super::job::{Gate, Job, Stage};
 use crate::ledger::{Ledger, Presence};
 use crate::mapping::CONTRACT;
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
 use crate::plan::Planner;
 use crate::salesforce::Id;
-
-/// Something that only one job may have at a time.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Gate {
-    /// An existing record: it has one PATCH in flight or in doubt at a time.
-    Parent(Id),
-    /// An account's new contracts, where one of them could only be found again by its looks.
-    LookAlikes(Id),
-    /// An account that has met a row lock. Held only while a request is in flight.
-    Account(Id),
-}
 
 /// A job is made only when its turn comes: a quarter of a million of them wait at four bytes each.
 enum Waiting {
