@@ -25,6 +25,7 @@ mod report;
 mod runs;
 mod salesforce;
 mod settings;
+mod status;
 mod submit;
 mod support;
 

@@ -22,10 +22,10 @@ use super::entry::{Progress, Request, Review, Sent, Verdict};
 use super::record::{Content, Imported};
 use super::revision::Revision;
 use super::writer::Journal;
-use crate::ledger::Status;
 use crate::orders::Fingerprint;
 use crate::salesforce::Id;
 use crate::salesforce::composite::Action;
+use crate::status::Status;
 use crate::support::failure::Failure;
 
 #[derive(Debug)]

@@ -6,7 +6,8 @@ use super::entity::LINE;
 use super::field::{Field, Role};
 use super::rows::Rows;
 use crate::problem::Row;
-use crate::support::text::{money, thousands};
+use crate::support::money::money;
+use crate::support::text::thousands;
 
 /// One warning for each column.
 pub fn warnings(rows: &Rows) -> impl Iterator<Item = String> {

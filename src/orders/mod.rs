@@ -15,7 +15,6 @@ pub mod shape;
 pub mod statuses;
 mod strays;
 mod tables;
-pub mod totals;
 pub mod view;
 
 pub use fingerprint::Fingerprint;

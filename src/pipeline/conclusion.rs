@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::options::Options;
 use super::work::Work;
-use crate::ledger::{Obstacle, Status};
+use crate::ledger::Obstacle;
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::BATCH;
@@ -16,6 +16,7 @@ use crate::runs::Run;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
 use crate::settings::Settings;
+use crate::status::Status;
 use crate::submit::{self, Stop};
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;

@@ -15,6 +15,7 @@ mod record_types;
 mod skipped;
 pub mod statuses;
 mod steps;
+pub mod totals;
 
 use futures_util::future::try_join_all;
 

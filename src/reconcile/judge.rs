@@ -11,10 +11,11 @@ use super::names;
 use super::snapshot::{Found, Snapshot};
 use super::table::{self, Rule, Scope};
 use crate::journal::{Change, Entry, State, Verdict};
-use crate::ledger::{Refused, Status};
+use crate::ledger::Refused;
 use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::view::FileRecord;
 use crate::salesforce::Id;
+use crate::status::Status;
 
 impl<'a> Case<'a> {
     /// `records` is the unit as the file has it. It is needed only where the root was found.

@@ -5,8 +5,9 @@ use jiff::Timestamp;
 use super::decision::{Action, Decision};
 use super::reconciler::Reconciler;
 use crate::journal::{Change, Review};
-use crate::ledger::{Ledger, Presence, Status};
+use crate::ledger::{Ledger, Presence};
 use crate::orders::Rec;
+use crate::status::Status;
 use crate::support::failure::Failure;
 
 impl<'a> Reconciler<'a> {

@@ -9,8 +9,9 @@ use super::matcher::Matcher;
 use super::snapshot::Found;
 use super::table::{Org, Why};
 use super::update::Hindrance;
-use crate::ledger::{Obstacle, Status};
+use crate::ledger::Obstacle;
 use crate::mapping::{CONTRACT, LINE, Role};
+use crate::status::Status;
 use crate::support::text::{count, first_few, shell_word};
 
 const KEEP: &str = "`--keep` accepts what the org holds";

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::ledger::Ledger;
 use crate::mapping::{Field, ORDER, Role};
 use crate::orders::{Forest, Rec};
-use crate::support::text::money;
+use crate::support::money::money;
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
 pub struct Amounts {

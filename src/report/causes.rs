@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use super::Outcomes;
-use crate::ledger::Status;
 use crate::problem::Row;
+use crate::status::Status;
 
 const EXAMPLES: usize = 3;
 const ROWS_NAMED: usize = 5;

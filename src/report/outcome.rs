@@ -4,10 +4,11 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use crate::ledger::{Ledger, Obstacle, Presence, Status};
+use crate::ledger::{Ledger, Obstacle, Presence};
 use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::problem::{Cause, Problem, Row};
+use crate::status::Status;
 
 const IN_DOUBT: &str = "it was sent, and the outcome was not seen; run the same command again to settle it";
 

@@ -7,12 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::amounts::{Amounts, Month, Sums, only_currency};
 use super::changes::{self, Changes};
 use super::{Outcomes, missing};
-use crate::ledger::{Presence, Status};
+use crate::ledger::Presence;
 use crate::mapping::reading::FileReading;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Source, TableMap};
 use crate::orders::Rec;
 use crate::orders::statuses::Chosen;
 use crate::salesforce::Id;
+use crate::status::Status;
 use crate::submit::activate::Activation;
 
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use super::amounts::Amounts;
 use super::missing;
 use super::summary::{PartialOrder, RunKind, Sides, Summary};
-use crate::ledger::Status;
+use crate::status::Status;
 use crate::support::text::{count, first_few, quoted, thousands};
 
 impl Summary {

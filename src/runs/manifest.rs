@@ -9,12 +9,13 @@ use anyhow::{Context, Result};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use crate::ledger::{Ledger, Presence, Status};
+use crate::ledger::{Ledger, Presence};
 use crate::mapping::{CONTRACT, Entity, ORDER, Value};
 use crate::orders::keys::Keys;
 use crate::orders::shape::{FACTS, Shape, Spec};
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
+use crate::status::Status;
 
 pub const NAME: &str = "manifest.jsonl";
 

@@ -15,7 +15,8 @@ use crate::reconcile::BATCH;
 use crate::reconcile::pairing::{self, Item, Tolerance};
 use crate::reconcile::snapshot::{Found, Snapshot, kinds_below};
 use crate::salesforce::{Client, Id};
-use crate::support::text::{money, quoted};
+use crate::support::money::money;
+use crate::support::text::quoted;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Verification {

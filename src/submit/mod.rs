@@ -22,7 +22,7 @@ use futures_util::{FutureExt, StreamExt};
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use crate::ledger::{Ledger, Presence, Status};
+use crate::ledger::{Ledger, Presence};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::plan::{Load, Packer, Planner};
@@ -32,6 +32,7 @@ use crate::salesforce::graph::MAX_GRAPHS;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::write::{Outcome, Wire};
 use crate::salesforce::{ApiError, Id};
+use crate::status::Status;
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
 use job::{Job, Refusals, Stage};

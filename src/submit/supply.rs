@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::sender::{Intent, Rounds, Sender};
 use crate::journal::{Errand, Identity, Sent};
-use crate::ledger::{Ledger, Obstacle, Status};
+use crate::ledger::{Ledger, Obstacle};
 use crate::mapping::CONTRACT;
 use crate::orders::missing::{Lack, Need, State};
 use crate::orders::{Forest, Rec};
@@ -14,6 +14,7 @@ use crate::reconcile::{Context, supplied};
 use crate::salesforce::collections::BATCH;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::{Node, Outcome, Reason, Refusal, Wire};
+use crate::status::Status;
 use crate::support::failure::Failure;
 use crate::support::text::first_few;
 

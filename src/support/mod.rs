@@ -4,6 +4,7 @@ pub mod exit;
 pub mod failure;
 pub mod files;
 pub mod interrupt;
+pub mod money;
 pub mod pool;
 pub mod shared;
 pub mod text;

@@ -53,20 +53,6 @@ pub fn thousands(n: impl ToString) -> String {
     out
 }
 
-/// An amount in the decimals of its currency, or with none known in two.
-pub fn money(amount: rust_decimal::Decimal, currency: Option<&str>) -> rust_decimal::Decimal {
-    let decimals = match currency.unwrap_or_default() {
-        "BIF" | "CLP" | "DJF" | "GNF" | "ISK" | "JPY" | "KMF" | "KRW" | "PYG" | "RWF" | "UGX" | "VND" | "VUV"
-        | "XAF" | "XOF" | "XPF" => 0,
-        "BHD" | "IQD" | "JOD" | "KWD" | "LYD" | "OMR" | "TND" => 3,
-        _ => 2,
-    };
-    let mut amount =
-        amount.round_dp_with_strategy(decimals, rust_decimal::RoundingStrategy::MidpointAwayFromZero).normalize();
-    amount.rescale(decimals);
-    amount
-}
-
 /// A user's value in backticks, shortened and on one line.
 pub fn quoted(value: &str) -> String {
     format!("`{}`", clipped(value))

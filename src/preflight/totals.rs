@@ -2,11 +2,13 @@
 
 use rust_decimal::Decimal;
 
-use super::{Forest, Rec};
-use crate::ledger::{Ledger, Status};
+use crate::ledger::Ledger;
 use crate::mapping::{ORDER, Role};
+use crate::orders::{Forest, Rec};
 use crate::problem::{Diagnostics, Row};
-use crate::support::text::{count, money, thousands};
+use crate::status::Status;
+use crate::support::money::money;
+use crate::support::text::{count, thousands};
 
 /// An order that is all in the org is not validated again, and gets a warning.
 pub fn check(forest: &Forest, ledger: &Ledger, diagnostics: &mut Diagnostics) {

@@ -1,0 +1,16 @@
+//! Amounts, in the decimals of their currency.
+
+use rust_decimal::{Decimal, RoundingStrategy};
+
+/// An amount in the decimals of its currency, or with none known in two.
+pub fn money(amount: Decimal, currency: Option<&str>) -> Decimal {
+    let decimals = match currency.unwrap_or_default() {
+        "BIF" | "CLP" | "DJF" | "GNF" | "ISK" | "JPY" | "KMF" | "KRW" | "PYG" | "RWF" | "UGX" | "VND" | "VUV"
+        | "XAF" | "XOF" | "XPF" => 0,
+        "BHD" | "IQD" | "JOD" | "KWD" | "LYD" | "OMR" | "TND" => 3,
+        _ => 2,
+    };
+    let mut amount = amount.round_dp_with_strategy(decimals, RoundingStrategy::MidpointAwayFromZero).normalize();
+    amount.rescale(decimals);
+    amount
+}
