@@ -4,13 +4,14 @@ mod conclusion;
 mod connection;
 mod killed;
 mod options;
+mod send;
 mod stock;
 mod work;
 
-use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
+use send::Sending;
 
 pub use conclusion::Outcome;
 pub use connection::Connection;
@@ -27,11 +28,9 @@ use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report;
-use crate::runs::inputs::{self, Inputs};
-use crate::runs::{self, Run, manifest};
+use crate::runs;
 use crate::salesforce::{ApiError, Client, failure_of, graph};
 use crate::settings::Settings;
-use crate::submit::supply::Supplier;
 use crate::submit::{self, Stop};
 use crate::support::failure::Failure;
 use crate::support::files::{Readers, write_whole};
@@ -56,14 +55,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         Err(failures) => return Ok(Outcome::unreadable(failures)),
     };
     if options.mode == Mode::Check {
-        let schema = Schema::standard();
-        let (mut work, keys) = Work::new(bound, diagnostics, &schema, settings);
-        preflight::assume_given(&work.forest, &mut work.ledger);
-        let statuses = [CONTRACT, ORDER].map(|entity| Statuses::assumed(entity, &settings.statuses[entity]));
-        work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
-        conclusion.plan(work.totals(settings.max_records));
-        work.diagnostics.unchecked.push(NEEDS_AN_ORG.into());
-        return Ok(conclusion.end(work, None, None));
+        return Ok(check_alone(bound, diagnostics, conclusion, options, settings));
     }
 
     // Sign in, open the org's journal, and learn the org's fields.
@@ -150,48 +142,29 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     }
 
     // Send, activate, and keep what `verify` will need.
-    let keep_inputs = |folder: &Path| {
-        let are_kept = inputs::keep(folder, &options.files, &work.forest.rows.tables, &mapping)?;
-        Ok(are_kept.then(|| Inputs {
-            keys: settings.keys.clone(),
-            max_records,
-            activate: options.activate,
-            updating,
-            creating,
-        }))
-    };
-    let run =
-        Run::begin(&settings.state_dir, &run_id, connection.org.clone(), conclusion.summary.files.clone(), keep_inputs)
-            .map_err(|error| {
-                let failure = failure_of(&error);
-                let hint = "the disk may be full: make room, then run the same command again";
-                if failure.passing { failure } else { Failure::passing(failure.message).hint(hint) }
-            })?;
+    let sending = Sending { context, schema: &schema, statuses: &statuses, options, settings, watcher };
+    let run = sending.begin_run(&work, &mapping, &connection.org, &conclusion.summary)?;
     conclusion.log_warnings(&mut work.diagnostics);
-    let Work { forest, ledger, .. } = &mut work;
-    if totals.writes > 0 {
-        let writes = count(conclusion.summary.planned_writes, "write");
-        tracing::info!("sending {} in {writes}", count(totals.records, "record"));
-    }
-    let is_within_errors = settings.max_errors.is_none_or(|most| ledger.bad_orders(forest, forest.units()) <= most);
-    let supplied = if is_within_errors { Supplier { context, forest, ledger }.create().await } else { Ok(()) };
-    ledger.fill_in_created(&mut forest.rows);
-    let reconciler = Reconciler::new(context, forest, &schema, &statuses, When::WhileWriting);
-    let limits =
-        submit::Options { pack: settings.pack, max_errors: settings.max_errors, refusal_limit: settings.refusal_limit };
-    let stopped = supplied.err().map(Stop::Early);
-    let mut stop =
-        submit::run(&reconciler, ledger, &limits, stopped, &doubted, &*watcher.sending(totals.records)).await;
-    stop = reconciler.record_revisions(ledger).await.err().map(Stop::Early).or(stop);
-    if stop.is_none() && options.activate {
-        let done = conclusion.summary.activation.insert(Default::default());
-        stop = submit::activate::activate(&reconciler, ledger, &statuses, done).await.err().map(Stop::Early);
-    }
-    let kept =
-        run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, &keys, &reconciler.view.to_send.shapes));
-    let unkept = kept.err().map(|error| Stop::Early(Failure::passing(format!("{error:#}"))));
+    let stop = sending.send(&mut work, &run, totals, &doubted, &mut conclusion.summary).await;
     conclusion.count_calls(client);
-    Ok(conclusion.end(work, stop.or(unkept), Some(run)))
+    Ok(conclusion.end(work, stop, Some(run)))
+}
+
+fn check_alone(
+    bound: Bound,
+    diagnostics: Diagnostics,
+    mut conclusion: Conclusion,
+    options: &Options,
+    settings: &Settings,
+) -> Outcome {
+    let schema = Schema::standard();
+    let (mut work, keys) = Work::new(bound, diagnostics, &schema, settings);
+    preflight::assume_given(&work.forest, &mut work.ledger);
+    let statuses = [CONTRACT, ORDER].map(|entity| Statuses::assumed(entity, &settings.statuses[entity]));
+    work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
+    conclusion.plan(work.totals(settings.max_records));
+    work.diagnostics.unchecked.push(NEEDS_AN_ORG.into());
+    conclusion.end(work, None, None)
 }
 
 fn too_many_updates(updates: usize, most: Option<usize>) -> Option<Stop> {
