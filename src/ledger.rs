@@ -53,7 +53,7 @@ pub struct Ledger {
     /// By unit, the imported records that the org no longer has.
     pub deleted: HashMap<Rec, Vec<Id>>,
     /// By unit that is left out, a digest of what the org holds of it.
-    pub held: HashMap<Rec, String>,
+    pub org_digests: HashMap<Rec, String>,
     pub newly_mapped: NewlyMapped,
     /// The rows of orders that the mapping skips and the org has, each with that order.
     pub skipped_in_org: HashMap<Row, Id>,

@@ -32,8 +32,8 @@ enum Kind {
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let (object, prefix) = match args.kind {
-        Kind::Contract => ("Contract", "800"),
-        Kind::Order => ("Order", "801"),
+        Kind::Contract => ("Contract", Id::CONTRACT_PREFIX),
+        Kind::Order => ("Order", Id::ORDER_PREFIX),
     };
     if args.id.prefix() != prefix {
         return Err(Failure::new(format!(

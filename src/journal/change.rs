@@ -165,11 +165,11 @@ impl Tables<'_> {
                 // A refusal does not take back the verdict by which the unit was sent, and `--overwrite` waits for its update.
                 let is_standing = |old: &Review| {
                     (!review.status.needs_a_verdict()
-                        || (old.verdict == Some(Verdict::Overwrite) && old.held == review.held))
+                        || (old.verdict == Some(Verdict::Overwrite) && old.org_digest == review.org_digest))
                         && old.rows.is_of_same_rows(&review.rows)
                 };
                 if let Some(old) = self.review(&name)?.filter(is_standing).filter(|old| old.verdict.is_some()) {
-                    (review.verdict, review.id, review.held) = (old.verdict, old.id, old.held);
+                    (review.verdict, review.id, review.org_digest) = (old.verdict, old.id, old.org_digest);
                 }
                 self.set_review(&name, Some(&review))
             }

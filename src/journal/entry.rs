@@ -115,8 +115,8 @@ pub struct Review {
     #[serde(default)]
     pub deleted: Option<Vec<Id>>,
     /// A digest of what the org held then. `--overwrite` says nothing of a later edit.
-    #[serde(default)]
-    pub held: Option<String>,
+    #[serde(default, rename = "held")]
+    pub org_digest: Option<String>,
     /// A review and its verdict hold only for these rows.
     pub rows: Fingerprint,
     /// For a contract: the names of its orders.

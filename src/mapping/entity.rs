@@ -43,6 +43,11 @@ impl Entity {
         self <= ORDER
     }
 
+    /// Of a unit.
+    pub fn noun(self) -> &'static str {
+        if self == CONTRACT { "contract" } else { "order" }
+    }
+
     pub fn is_custom(self) -> bool {
         self > LINE
     }

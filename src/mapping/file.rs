@@ -119,11 +119,9 @@ fn delimiter<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option
 
 pub(super) fn condition<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Arc<Formula>>, D::Error> {
     let formula = Formula::parse(&String::deserialize(deserializer)?);
-    formula.and_then(|formula| formula.program(Kind::Condition).map(|_| Some(formula.into()))).map_err(|failure| {
-        serde::de::Error::custom(
-            failure.hint.iter().fold(failure.message.clone(), |all, hint| format!("{all}; {hint}")),
-        )
-    })
+    formula
+        .and_then(|formula| formula.program(Kind::Condition).map(|_| Some(formula.into())))
+        .map_err(|failure| serde::de::Error::custom(failure.in_one_line()))
 }
 
 fn amount<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Decimal>, D::Error> {

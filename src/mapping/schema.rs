@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::entity::{CONTRACT, LINE, ORDER};
 use super::target::{Leaf, OBJECTS, Target};
+use crate::salesforce::Id;
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::text::{nearest, squash, suggestion};
 
@@ -101,8 +102,8 @@ impl Schema {
             ("Pricebook2", "01s"),
             ("Product2", "01t"),
             ("PricebookEntry", "01u"),
-            (OBJECTS[CONTRACT], "800"),
-            (OBJECTS[ORDER], "801"),
+            (OBJECTS[CONTRACT], Id::CONTRACT_PREFIX),
+            (OBJECTS[ORDER], Id::ORDER_PREFIX),
             ("OrderItem", "802"),
         ];
         let fixed = fixed.into_iter().find(|(name, _)| *name == object).map(|(_, prefix)| prefix.into());

@@ -99,7 +99,7 @@ pub fn lost_values(rows: &Rows) -> Vec<String> {
                 is_given[code as usize] == Some(false) && is_written(*row) && seen.insert(code)
             };
             let lost: Vec<Row> = skipped.iter().copied().filter(is_lost).collect();
-            let noun = if entity == ORDER { "order" } else { "contract" };
+            let noun = entity.noun();
             warnings.extend(rows.warning(&lost, noun, &format!("whose {} stands only in a skipped row", field.target)));
         }
     }

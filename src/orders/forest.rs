@@ -162,7 +162,7 @@ impl Forest {
 
     /// `order` or `contract`.
     pub fn noun(&self, unit: Rec) -> &'static str {
-        if self.entity(unit) == CONTRACT { "contract" } else { "order" }
+        self.entity(unit).noun()
     }
 
     /// What a person calls a unit: its key, or else its Id.

@@ -178,10 +178,15 @@ impl Statuses {
     }
 
     pub fn noun(&self) -> &'static str {
-        if self.entity == CONTRACT { "contract" } else { "order" }
+        self.entity.noun()
     }
 
     fn setting(&self, category: &str) -> String {
         format!("{}{}_status", if self.entity == CONTRACT { "contract_" } else { "" }, category.to_lowercase())
     }
+}
+
+/// By a record's `StatusCode`. One that has none counts as a draft.
+pub fn is_draft(status_code: &str) -> bool {
+    matches!(status_code, "Draft" | "")
 }

@@ -130,9 +130,7 @@ impl Conclusion {
         let outcomes = Outcomes::new(forest, ledger, &mut diagnostics.problems, unsent);
         let summary = &mut self.summary;
         summary.count(&outcomes);
-        let with_hint =
-            |failure: &Failure| failure.hint.iter().fold(failure.message.clone(), |all, hint| format!("{all}; {hint}"));
-        summary.errors = diagnostics.fatal.iter().map(with_hint).collect();
+        summary.errors = diagnostics.fatal.iter().map(Failure::in_one_line).collect();
         summary.not_checked = std::mem::take(&mut diagnostics.unchecked);
         summary.stopped = stop.as_ref().map(|stop| stop.failure().message.clone());
         summary.seconds = self.began.elapsed().as_millis() as f64 / 1000.0;

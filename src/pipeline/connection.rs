@@ -12,7 +12,6 @@ use crate::salesforce::http::Origin;
 use crate::settings::{Overrides, Settings};
 use crate::support::failure::Failure;
 use crate::support::files::Lock;
-use crate::support::interrupt::Interrupt;
 
 pub struct Connection {
     pub client: Client,
@@ -62,7 +61,7 @@ impl Connection {
         };
         let flow = credentials.flow_name();
         let session = Session::open(credentials, settings.transport.clone()).await?;
-        let client = Client::new(session, settings.client.clone(), Interrupt::default());
+        let client = Client::new(session, settings.client.clone());
         let org = OrgInfo {
             id: client.identity().org,
             user_id: client.identity().user,

@@ -79,7 +79,7 @@ impl Formers<'_> {
         else {
             return Ok(Vec::new());
         };
-        let (field, noun) = (&forest.rows.fields[position], if entity == CONTRACT { "contract" } else { "order" });
+        let (field, noun) = (&forest.rows.fields[position], entity.noun());
         let name = |key: &str| names::keyed(noun, &self.keys.prefix, key);
         // A former key that is known to be one key's is no other's.
         let spoken_for: HashSet<&str> =

@@ -15,7 +15,7 @@ use crate::support::text::did_you_mean;
 pub const LONGEST_VALUE: usize = 1024;
 /// Values of one column that get a nearest name, and names that it is chosen from.
 const SUGGESTIONS: usize = 200;
-const NAMES_COMPARED: usize = 2000;
+pub const NAMES_COMPARED: usize = 2000;
 
 /// The org's records by the value that they were asked for by.
 pub struct Matches<T> {

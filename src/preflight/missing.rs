@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::matching::NAMES_COMPARED;
 use crate::mapping::{Field, Rows, Source};
 use crate::orders::missing::{Creating, Lack, Missing, Need};
 use crate::problem::{Cause, Row};
@@ -9,9 +10,6 @@ use crate::salesforce::describe::FieldKind;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{Client, Id};
 use crate::support::text::nearest;
-
-/// The org's records that a near name is chosen from.
-const NAMES_COMPARED: usize = 2000;
 
 pub struct Notes<'a> {
     pub missing: &'a mut Missing,

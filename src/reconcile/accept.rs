@@ -10,6 +10,7 @@ use super::matcher::Matcher;
 use super::table::{Rule, Scope};
 use crate::journal::{Change, Imported, State};
 use crate::mapping::LINE;
+use crate::orders::statuses;
 use crate::salesforce::Id;
 
 impl<'a> Case<'a> {
@@ -61,8 +62,7 @@ impl<'a> Case<'a> {
             decision.changes.extend((files != self.entry.files).then(|| Change::CameIn { name: name.clone(), files }));
         }
         let value = |field| comparison.root.views.org.get(matcher.shape(comparison.root.entity()), field);
-        if !matches!(value("StatusCode"), "Draft" | "")
-            && !self.entry.statuses.iter().any(|known| known == value("Status"))
+        if !statuses::is_draft(value("StatusCode")) && !self.entry.statuses.iter().any(|known| known == value("Status"))
         {
             decision.changes.push(Change::Reached { name: name.clone(), status: value("Status").into() });
         }

@@ -26,7 +26,7 @@ pub struct Decision {
     /// The imported records of these rows that the org no longer has.
     pub deleted: Vec<Id>,
     /// For a unit that is left out: a digest of what the org holds of it.
-    pub held: Option<String>,
+    pub org_digest: Option<String>,
     /// Where the action is to go on: what is to change in the records that are there.
     pub update: Option<Update>,
     pub changes: Vec<Change>,
@@ -68,7 +68,7 @@ impl Decision {
             newly_mapped,
             refused_in: None,
             deleted,
-            held: None,
+            org_digest: None,
             update: None,
             changes,
         }

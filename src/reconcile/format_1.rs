@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::names;
 use crate::journal::{Request, Sent};
-use crate::mapping::{CONTRACT, Entity, Value, standard_entities};
+use crate::mapping::{Entity, Value, standard_entities};
 use crate::orders::keys::Keys;
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::view::{FileRecord, FileView, Layout};
@@ -61,7 +61,7 @@ pub fn fill_bare(requests: &mut [Request], key_fields: [Option<&str>; 2]) {
 
 fn make_bare(sent: &mut Sent, layout: &Arc<Layout>, key_field: Option<&str>) {
     let entity = names::entity_of(&sent.name);
-    let key = names::key_in(&sent.name, if entity == CONTRACT { "contract" } else { "order" });
+    let key = names::key_in(&sent.name, entity.noun());
     sent.key = key_field.zip(key).filter(|_| sent.id.is_none()).map(|(field, key)| (field.into(), key.into()));
     sent.layout = Some(layout.clone());
     sent.records =

@@ -34,7 +34,7 @@ impl<'a> Case<'a> {
 
         let held =
             || Some(snapshot.digest(&matcher.layout.shapes, self.reconciler.forest.entity(self.unit), root.found()?));
-        let is_as_seen = || review.is_none_or(|review| review.held.is_none() || review.held == held());
+        let is_as_seen = || review.is_none_or(|review| review.org_digest.is_none() || review.org_digest == held());
         let verdict = verdict.filter(|&verdict| verdict != Verdict::Overwrite || is_as_seen());
 
         let repeat = compared
@@ -73,7 +73,7 @@ impl<'a> Case<'a> {
             }
         };
         decision.deleted = deleted;
-        decision.held = matches!(decision.action, Action::Stop(_)).then(held).flatten();
+        decision.org_digest = matches!(decision.action, Action::Stop(_)).then(held).flatten();
         let refusal = review.filter(|review| review.status == Status::Rejected);
         decision.refused_in = refusal.map(|review| Refused { run: review.run.clone(), at: review.noted_at });
         let is_as_it_was = rule == Rule::Update && decision.action == Action::Go && decision.update.is_none();

@@ -34,7 +34,7 @@ impl<'a> Reconciler<'a> {
             ledger.note_newly_mapped(decision.newly_mapped);
             ledger.refused_before.extend(decision.refused_in.map(|run| (unit, run)));
             ledger.deleted.extend((!decision.deleted.is_empty()).then_some((unit, decision.deleted)));
-            ledger.held.extend(decision.held.map(|digest| (unit, digest)));
+            ledger.org_digests.extend(decision.org_digest.map(|digest| (unit, digest)));
             match decision.action {
                 Action::Stop(obstacle) => ledger.block(unit, obstacle),
                 Action::Keep => ledger.note(unit, "", "kept as the org has it, by `placeorder resolve`".into()),
@@ -77,7 +77,7 @@ impl<'a> Reconciler<'a> {
                 run: self.context.run.to_string(),
                 noted_at: Some(Timestamp::now()),
                 deleted: Some(ledger.deleted.get(&unit).cloned().unwrap_or_default()),
-                held: ledger.held.get(&unit).cloned(),
+                org_digest: ledger.org_digests.get(&unit).cloned(),
                 rows: self.rows_under_review(unit),
                 orders: forest.orders_of(unit).map(|order| self.name(order)).collect(),
                 id: ledger.id(unit),

@@ -10,9 +10,9 @@ use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Verdict, Whole};
 use crate::ledger::{Obstacle, Update};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Value};
-use crate::orders::Rec;
 use crate::orders::shape::{Spec, is_product_name};
 use crate::orders::view::brief;
+use crate::orders::{Rec, statuses};
 use crate::salesforce::Id;
 use crate::salesforce::composite::{self, Action, Parent};
 use crate::salesforce::graph::reads_as_reference;
@@ -136,7 +136,7 @@ impl<'d> Draft<'d> {
     fn new(case: &'d Case<'d>, comparison: &'d Comparison<'d>, verdict: Option<Verdict>) -> Self {
         let (forest, root, unit) = (case.reconciler.forest, &comparison.root, case.unit);
         let of_root = |field| root.views.org.get(comparison.matcher.shape(root.entity()), field);
-        let is_activated = root.entity() == ORDER && !matches!(of_root("StatusCode"), "Draft" | "");
+        let is_activated = root.entity() == ORDER && !statuses::is_draft(of_root("StatusCode"));
         let label = |entity| {
             [Some(unit), forest.parent(unit)]
                 .into_iter()

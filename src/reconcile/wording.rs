@@ -11,6 +11,7 @@ use super::table::{Org, Why};
 use super::update::Hindrance;
 use crate::ledger::Obstacle;
 use crate::mapping::{CONTRACT, LINE, Role};
+use crate::orders::statuses;
 use crate::status::Status;
 use crate::support::text::{count, first_few, shell_word};
 
@@ -224,7 +225,7 @@ impl Case<'_> {
                 format!("the line of {line} is in the org without its child, and Place Order cannot add to a line");
             return Some(self.with_choices(Obstacle::new(Status::Conflict, "CONTENT_DIFFERS", message), &[KEEP, SKIP]));
         }
-        let is_draft = matches!(root.views.org.get(matcher.shape(root.entity()), "StatusCode"), "Draft" | "");
+        let is_draft = statuses::is_draft(root.views.org.get(matcher.shape(root.entity()), "StatusCode"));
         (!is_draft && unsent.iter().any(|&at| matcher.records[at].entity == LINE)).then(|| {
             let message = format!("order {} is no longer a draft, so no line can be added to it", root.id());
             Obstacle::new(Status::Invalid, "ORDER_ACTIVATED", message)

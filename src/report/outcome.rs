@@ -9,6 +9,7 @@ use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::problem::{Cause, Problem, Row};
 use crate::status::Status;
+use crate::support::text::with_hint;
 
 const IN_DOUBT: &str = "it was sent, and the outcome was not seen; run the same command again to settle it";
 
@@ -197,8 +198,4 @@ impl Ground<'_> {
 
 fn worded(cause: &Cause) -> String {
     with_hint(&cause.message, cause.hint.as_deref())
-}
-
-fn with_hint(message: &str, hint: Option<&str>) -> String {
-    hint.map_or_else(|| message.into(), |hint| format!("{message}; {hint}"))
 }

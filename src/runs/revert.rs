@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use crate::journal::{Edit, Entry, Errand, FieldEdit, Journal, Reopening, Revised, Revision, Sent, Whole};
 use crate::orders::keys::KeySettings;
+use crate::orders::statuses;
 use crate::reconcile::past::{self, Patience};
 use crate::reconcile::revised::{self, modified_at};
 use crate::salesforce::composite::{Action, Parent};
@@ -160,7 +161,7 @@ fn inverse(
     }
     bring_back(revision, &mut inverse);
 
-    let is_activated = revision.object() == "Order" && root.text("StatusCode") != "Draft";
+    let is_activated = revision.object() == "Order" && !statuses::is_draft(root.text("StatusCode"));
     let reopening = revision.reopening.clone().filter(|_| is_activated);
     inverse.reopening =
         reopening.map(|it| Reopening { status: root.text("Status").into(), modified_at: modified_at(root), ..it });

@@ -9,6 +9,7 @@ use super::Run;
 use super::revert::{Left, Reverts};
 use crate::journal::Journal;
 use crate::mapping::CREATABLE;
+use crate::orders::statuses;
 use crate::reconcile::doubt::{Fate, Fates};
 use crate::salesforce::soql::Record;
 use crate::salesforce::write::Created;
@@ -108,7 +109,7 @@ impl Undo {
             || made.iter().filter(|record| !has_status(&record.sobject) && undo.living.contains_key(&record.id));
         let hosts: HashSet<Id> =
             added().filter_map(|record| record.parent).filter(|parent| !undo.living.contains_key(parent)).collect();
-        for (object, prefix) in [("Order", "801"), ("Contract", "800")] {
+        for (object, prefix) in [("Order", Id::ORDER_PREFIX), ("Contract", Id::CONTRACT_PREFIX)] {
             let states: HashMap<Id, bool> =
                 drafts(client, object, hosts.iter().copied().filter(|id| id.prefix() == prefix))
                     .await?
@@ -208,7 +209,5 @@ impl Undo {
 /// Those of the records that exist, each with whether it is a draft. One that has no status counts as one.
 async fn drafts(client: &Client, object: &str, ids: impl Iterator<Item = Id>) -> Result<Vec<(Id, bool)>, Failure> {
     let head = format!("SELECT Id{} FROM {object} WHERE Id", if has_status(object) { ",StatusCode" } else { "" });
-    Ok(client
-        .query_in(&head, ids, |record| Ok((record.id()?, matches!(record.text("StatusCode"), "Draft" | ""))))
-        .await?)
+    Ok(client.query_in(&head, ids, |record| Ok((record.id()?, statuses::is_draft(record.text("StatusCode"))))).await?)
 }

@@ -70,12 +70,12 @@ pub(super) enum Exchange {
 }
 
 impl Client {
-    pub fn new(session: Session, options: ClientOptions, interrupt: Interrupt) -> Self {
+    pub fn new(session: Session, options: ClientOptions) -> Self {
         Self {
             session,
             slots: Semaphore::new(options.concurrency),
             options,
-            interrupt,
+            interrupt: Interrupt::default(),
             usage: Mutex::default(),
             clock_offset: AtomicI64::new(0),
             warned_of_version: AtomicBool::new(false),

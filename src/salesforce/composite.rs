@@ -180,17 +180,18 @@ impl Call<'_> {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Answers {
-    composite_response: Vec<Answer>,
+#[serde(bound = "Body: Deserialize<'de> + Default")]
+pub(super) struct Answers<Body = Value> {
+    pub composite_response: Vec<Answer<Body>>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Answer {
-    reference_id: String,
-    http_status_code: u16,
+pub(super) struct Answer<Body = Value> {
+    pub reference_id: String,
+    pub http_status_code: u16,
     #[serde(default)]
-    body: Value,
+    pub body: Body,
 }
 
 pub(super) fn decode(body: &[u8], subrequests: usize, additions: &Additions) -> Outcome {

@@ -18,6 +18,9 @@ pub enum IdError {
 }
 
 impl Id {
+    pub const CONTRACT_PREFIX: &str = "800";
+    pub const ORDER_PREFIX: &str = "801";
+
     pub fn as_str(&self) -> &str {
         // Only ASCII gets in.
         std::str::from_utf8(&self.0).unwrap_or_default()

@@ -5,29 +5,15 @@
 use std::sync::atomic::Ordering;
 
 use reqwest::Method;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 use serde_json::value::RawValue;
 use tokio::sync::oneshot;
 
 use super::client::{Call, Exchange, parse, passing_reason};
+use super::composite::{Answer, Answers};
 use super::waiting_reads::Read;
 use super::{ApiError, Client};
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Answers {
-    composite_response: Vec<Answer>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Answer {
-    reference_id: String,
-    http_status_code: u16,
-    body: Box<RawValue>,
-}
 
 impl Client {
     /// As [`Client::get`], for a query or a describe.
@@ -67,7 +53,7 @@ impl Client {
     }
 
     /// One try. There are no answers where that has failed in a way that single reads may not.
-    async fn ask_for(&self, reads: &[Read]) -> Result<Vec<Answer>, ApiError> {
+    async fn ask_for(&self, reads: &[Read]) -> Result<Vec<Answer<Box<RawValue>>>, ApiError> {
         let subrequest =
             |(at, read): (usize, &Read)| json!({ "method": "GET", "url": read.path, "referenceId": format!("r{at}") });
         let body = json!({ "allOrNone": false, "compositeRequest": reads.iter().enumerate().map(subrequest).collect::<Vec<_>>() });
@@ -78,7 +64,7 @@ impl Client {
             return Ok(match self.exchange(self.slot().await?, call).await? {
                 Exchange::TokenRenewed => continue,
                 Exchange::Answered { status: 200..300, body, .. } => {
-                    parse(body).await.map(|all: Answers| all.composite_response).unwrap_or_default()
+                    parse(body).await.map(|all: Answers<_>| all.composite_response).unwrap_or_default()
                 }
                 Exchange::Answered { status, body, retry_after } => {
                     match (passing_reason(status, &body), retry_after) {

@@ -1,7 +1,5 @@
 //! The calls that this process has made, and what the org has left for the day.
 
-use serde::{Deserialize, Serialize};
-
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Usage {
     /// Calls to the data API. Signing in is not one.
@@ -12,7 +10,7 @@ pub struct Usage {
     unanswered: u64,
 }
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy)]
 pub struct Allowance {
     pub used: u64,
     pub max: u64,

@@ -75,12 +75,12 @@ impl Submitter<'_> {
             }
         }
         for (mut job, outcome) in jobs.into_iter().zip(outcomes) {
+            if matches!(outcome, Outcome::Refused(Refusal { reason: Reason::RowLock, .. })) {
+                self.queue.note_row_lock(&job);
+            }
             match outcome {
                 Outcome::Done(reply) => self.after_done(job, reply),
                 Outcome::Refused(refusal) if update::needs_no_look(&job, &refusal) => {
-                    if refusal.reason == Reason::RowLock {
-                        self.queue.note_row_lock(&job);
-                    }
                     self.mark_unsent(&job);
                     self.after_refusal(job, refusal, false);
                 }
@@ -90,9 +90,6 @@ impl Submitter<'_> {
                         self.describe(job.root),
                         refusal.error.code
                     );
-                    if refusal.reason == Reason::RowLock {
-                        self.queue.note_row_lock(&job);
-                    }
                     // With no request of ours in doubt, the record that has this key is someone else's work.
                     if !job.is_doubted && self.is_duplicate_key(&refusal.error) {
                         self.reconciler.context.journal.note([Change::Withdrawn { request: job.request }]);

@@ -5,7 +5,6 @@ use foldhash::{HashMap, HashSet};
 use super::sender::{Intent, Rounds, Sender};
 use crate::journal::{Errand, Identity, Sent};
 use crate::ledger::{Ledger, Obstacle};
-use crate::mapping::CONTRACT;
 use crate::orders::missing::{Lack, Need, State};
 use crate::orders::{Forest, Rec};
 use crate::reconcile::doubt::Settler;
@@ -104,8 +103,7 @@ impl Supplier<'_> {
         let units: Vec<Rec> =
             self.open_needs(lack).filter_map(|need| Some(forest.unit_of(need.rec(forest)?))).collect();
         units.iter().for_each(|&unit| self.ledger.block(unit, obstacle.clone()));
-        let contracts =
-            units.iter().filter_map(|&unit| forest.parent(unit)).filter(|&it| forest.entity(it) == CONTRACT);
+        let contracts = units.iter().filter_map(|&unit| forest.parent(unit));
         contracts.for_each(|contract| self.ledger.hold_if_empty(forest, contract));
     }
 

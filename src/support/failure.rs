@@ -24,6 +24,10 @@ impl Failure {
         self
     }
 
+    pub fn in_one_line(&self) -> String {
+        super::text::with_hint(&self.message, self.hint.as_deref())
+    }
+
     pub fn maybe_hint(mut self, hint: Option<String>) -> Self {
         self.hint = hint.or(self.hint);
         self

@@ -96,3 +96,8 @@ pub fn first_few<T: AsRef<str>>(items: &[T], shown: usize) -> String {
         more => format!("{} and {} more", head.join(", "), thousands(more)),
     }
 }
+
+/// A message and its hint, for where there is only one line.
+pub fn with_hint(message: &str, hint: Option<&str>) -> String {
+    hint.map_or_else(|| message.into(), |hint| format!("{message}; {hint}"))
+}

@@ -63,7 +63,7 @@ impl<'t> Sheet<'t> {
     /// For a date that is not said to be the order's. In Salesforce's own exports, `CreatedDate` never is.
     fn is_certain(&self, date: usize, others: &[usize], key: Option<usize>) -> bool {
         let is_salesforces = key.is_some_and(|key| {
-            self.texts(key).take(5).all(|text| text.starts_with("801") && text.parse::<Id>().is_ok())
+            self.texts(key).take(5).all(|text| text.starts_with(Id::ORDER_PREFIX) && text.parse::<Id>().is_ok())
         });
         let differs = |&other: &usize| {
             self.rows.iter().any(|&row| self.day(other, row).is_some_and(|day| Some(day) != self.day(date, row)))
