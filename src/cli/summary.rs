@@ -1,7 +1,5 @@
 //! A run's summary, as the terminal shows it.
 
-use std::path::Path;
-
 use anyhow::Result;
 
 use super::console;
@@ -47,7 +45,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     }
     lines.extend([format!("Reports: {}", summary.report_dir), String::new(), summary.verdict()]);
     lines.extend(summary.partial_notice());
-    lines.extend(summary.next_steps(|name| Path::new(&summary.report_dir).join(name).display().to_string()));
+    lines.extend(summary.next_steps());
     console::tell(exit, lines).map(drop)
 }
 

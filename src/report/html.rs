@@ -104,7 +104,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
     };
     let page = Page {
         verdict: summary.verdict(),
-        next_steps: summary.next_steps(str::to_owned),
+        next_steps: summary.next_steps(),
         partial_notice: summary.partial_notice(),
         price_notice: summary.price_notice(),
         changes_notice: summary.changes_notice(),

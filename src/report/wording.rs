@@ -34,10 +34,9 @@ impl Summary {
         }
     }
 
-    /// What is left out and what to do about it, a line for each cause. `place` says where to find a report.
-    pub fn next_steps(&self, place: impl Fn(&str) -> String) -> Vec<String> {
-        let (report, is_import) = (place("report.csv"), self.mode == RunKind::Import);
-        let errors = Vec::from_iter(self.error_files.iter().map(|name| place(name))).join(" and ");
+    /// What is left out and what to do about it, a line for each cause.
+    pub fn next_steps(&self) -> Vec<String> {
+        let (errors, is_import) = (self.error_files.join(" and "), self.mode == RunKind::Import);
         let rows_of = |statuses: &[Status]| Some(self.rows_with(|it| statuses.contains(&it))).filter(|&rows| rows > 0);
         let of = |statuses: &[Status], [one, many]: [&str; 2], rest: &str| {
             rows_of(statuses)
@@ -46,33 +45,34 @@ impl Summary {
         let (was, is) = (if is_import { ["was not", "were not"] } else { ["would not be"; 2] }, ["is", "are"]);
         let again = "run the same command again";
         let correct = match (rows_of(&[Status::Invalid]), self.error_files.len()) {
-            (None, _) => format!("See why in {report}."),
+            (None, _) => "See why in report.csv.".into(),
             _ if !is_import => format!("Correct what {errors} lists."),
             (_, 1) => format!("Correct {errors} and import it."),
             _ => format!("Correct {errors} and import them together."),
         };
         let update = if self.updates { "" } else { "add --update to follow the file, or " };
+        let lacking = self.missing.iter().filter(|line| line.id.is_none() && !line.is_to_be_created);
         let steps = [
             of(&[Status::Invalid, Status::Held], was, &format!("imported. {correct}")),
-            self.lack_notice().map(|lack| {
+            missing::counted(lacking).map(|what| {
                 let flag = if self.creates_missing { "" } else { " or add --create-missing" };
-                format!("{lack}, listed in {}. Create what is right{flag}, and {again}.", place(missing::NAME))
+                format!("The org lacks {what}; see missing.csv. If that list is right, create them{flag}, and {again}.")
             }),
             of(
                 &[Status::Rejected],
                 ["was", "were"],
-                &format!("refused by the org. Mend what {report} names, and {again}."),
+                &format!("refused by the org. Mend what report.csv names, and {again}."),
             ),
             of(
                 &[Status::Conflict],
                 is,
                 &format!(
-                    "in conflict with the org. As {report} advises, {update}give a verdict with `placeorder resolve`."
+                    "in conflict with the org. As report.csv advises, {update}give a verdict with `placeorder resolve`."
                 ),
             ),
             self.activation.filter(|done| done.failed > 0).map(|done| {
                 format!(
-                    "The org refused to activate {}. Mend what {report} names, and {again}.",
+                    "The org refused to activate {}. Mend what report.csv names, and {again}.",
                     count(done.failed, "record")
                 )
             }),
@@ -102,11 +102,6 @@ impl Summary {
             }
         };
         steps.into_iter().chain(unfinished).flatten().collect()
-    }
-
-    fn lack_notice(&self) -> Option<String> {
-        let lacking = self.missing.iter().filter(|line| line.id.is_none() && !line.is_to_be_created);
-        missing::counted(lacking).map(|what| format!("The org lacks {what}"))
     }
 
     /// The line about orders that would be billed short if they were activated as they are.

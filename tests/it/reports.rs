@@ -110,7 +110,7 @@ fn the_last_lines_say_what_happened_and_what_to_do() {
     assert_eq!(last(world.import(&file, "--dry-run").exits(0)), rehearsed);
     assert_eq!(
         last(world.import(file.replace("BIKE-100,1,4.5", "BIKE-100,one,4.5"), "").exits(1)),
-        "6 of 8 rows are in the org.\n2 rows were not imported. Correct out/errors.csv and import it.\n"
+        "6 of 8 rows are in the org.\n2 rows were not imported. Correct errors.csv and import it.\n"
     );
     assert_eq!(last(world.import(&file, "").exits(0)), "All 8 rows are in the org.\n");
     let changed = last(world.import(file.replace("2,3.5", "3,3.5"), "").exits(1));
