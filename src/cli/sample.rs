@@ -12,13 +12,14 @@ macro_rules! embedded {
     };
 }
 
-const FILES: [(&str, &[u8]); 7] = embedded![
+const FILES: [(&str, &[u8]); 8] = embedded![
     "samples" / "orders.csv",
     "samples" / "contracts.csv",
     "samples" / "orders.json",
     "samples" / "mistakes.csv",
     "samples" / "erp-export.csv",
     "samples" / "erp-export.toml",
+    "samples" / "shop-export.csv",
     "config" / "placeorder.toml",
 ];
 

@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-fn page(name: &str) -> String {
+pub fn page(name: &str) -> String {
     format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
@@ -38,15 +38,6 @@ fn the_command_reference_is_current() {
 }
 
 #[test]
-fn the_readme_shows_real_output() {
-    let ran = Desk::new().import(sample("orders.csv"), "--org practice").exits(0);
-    let readme = std::fs::read_to_string(page("README.md")).unwrap();
-    for line in ran.stdout.lines().filter(|line| !line.starts_with("Run ") && !line.starts_with("Reports:")) {
-        assert!(readme.contains(line), "{line}");
-    }
-}
-
-#[test]
 fn the_example_settings_and_mappings_load() {
     let desk = Desk::new();
     let example = desk.run("sample placeorder.toml").stdout;
@@ -71,7 +62,7 @@ fn the_example_settings_and_mappings_load() {
 }
 
 /// A page's fenced blocks of one language, each with the name that follows that.
-fn blocks<'t>(text: &'t str, language: &str) -> Vec<(&'t str, &'t str)> {
+pub fn blocks<'t>(text: &'t str, language: &str) -> Vec<(&'t str, &'t str)> {
     let fenced =
         text.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)?.split_once('\n'));
     fenced.map(|(name, content)| (name.trim(), content)).collect()

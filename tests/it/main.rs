@@ -9,6 +9,7 @@ mod cron;
 mod dialects;
 mod docs;
 mod exactly_once;
+mod examples;
 mod exports;
 mod extra_lines;
 mod formats;
