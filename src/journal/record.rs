@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::orders::view::Names;
 use crate::salesforce::Id;
 
+/// The journal keeps this among the fields of a record that someone else had changed before an update, which hides that.
+const EDITED_BY_OTHERS: &str = "(edited)";
+
 /// A record of the org that is a unit's, as it was when it went in.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Imported {
@@ -54,6 +57,14 @@ impl Content {
             }
         }
         *names = known.into();
+    }
+
+    pub fn note_others_edit(&mut self) {
+        self.set(EDITED_BY_OTHERS, Some(Kept { said: String::new(), held: None }));
+    }
+
+    pub fn has_others_edit(&self) -> bool {
+        self.get(EDITED_BY_OTHERS).is_some()
     }
 
     /// Notes what the org has made of a field.

@@ -128,7 +128,7 @@ impl Snapshot {
         }
     }
 
-    /// Of the mapped fields of a record, and of all below it.
+    /// Of the mapped fields of a record, and of all below it. Those may be deleted, so any edit to one counts.
     pub fn digest(&self, shapes: &[Shape], entity: Entity, found: &Found) -> String {
         let mut hasher = blake3::Hasher::new();
         for (_, value) in shapes[entity].fields.iter().zip(&found.values).filter(|(spec, _)| spec.source.is_some()) {
@@ -136,7 +136,8 @@ impl Snapshot {
         }
         for kind in kinds_below(shapes, entity) {
             for child in self.children(kind, found.id) {
-                hasher.update(child.id.as_str().as_bytes()).update(self.digest(shapes, kind, child).as_bytes());
+                let edited = serde_json::json!([child.id, child.modified_by, child.modified_at]).to_string();
+                hasher.update(edited.as_bytes()).update(self.digest(shapes, kind, child).as_bytes());
             }
         }
         hasher.finalize().to_hex()[..16].into()

@@ -17,9 +17,6 @@ use crate::salesforce::Id;
 use crate::salesforce::composite::{self, Action, Parent};
 use crate::salesforce::graph::reads_as_reference;
 
-/// The journal keeps this among the fields of a record that someone else had changed before an update, which hides that.
-const EDITED_BY_OTHERS: &str = "(edited)";
-
 /// Why a change that the table allows cannot be made.
 pub enum Hindrance {
     NeedsPrune,
@@ -241,7 +238,7 @@ impl<'d> Draft<'d> {
             if views.org.modified_by.is_some_and(|user| user != reconciler.context.client.identity().user)
                 && !self.case.sets_modifier(pair.entity())
             {
-                self.record_of(pair).content.set(EDITED_BY_OTHERS, Some(Kept { said: String::new(), held: None }));
+                self.record_of(pair).content.note_others_edit();
             }
             let (sobject, modified_at) = (shape.sobject.clone(), views.org.modified_at);
             self.push(
@@ -298,8 +295,7 @@ impl<'d> Draft<'d> {
         let is_as_imported = |(spec, value): (&Spec, &String)| {
             spec.is_product() || content.get(&spec.name).is_none_or(|kept| spec.agrees(kept.held(), &brief(value)))
         };
-        let is_untouched =
-            values().all(is_as_imported) && case.changed_last(kind, found) && content.get(EDITED_BY_OTHERS).is_none();
+        let is_untouched = values().all(is_as_imported) && case.changed_last(kind, found) && !content.has_others_edit();
         if !(self.overwrites || is_untouched) {
             return Err(Hindrance::Edited(id));
         }

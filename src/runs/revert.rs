@@ -144,11 +144,16 @@ fn inverse(
         {
             return Err(format!("{} of {id} has been changed since", field.spec.name));
         }
-        if edit.action == Action::Add && record.reference("LastModifiedById") != Some(user) {
+        let is_by_another = record.reference("LastModifiedById") != Some(user);
+        let was_by_another = entry.record(id).is_some_and(|kept| kept.content.has_others_edit());
+        if edit.action == Action::Add && (is_by_another || was_by_another) {
             return Err(format!("someone has changed {id} since"));
         }
         if let Some(mut kept) = entry.record(id).filter(|_| edit.action == Action::Update).cloned() {
             edit.fields.iter().for_each(|field| kept.content.set(&field.spec.name, field.was.clone()));
+            if is_by_another {
+                kept.content.note_others_edit();
+            }
             inverse.records.push(kept);
         }
         let action = if edit.action == Action::Add { Action::Delete } else { Action::Update };

@@ -205,13 +205,14 @@ impl Checker<'_> {
         self.count(*entity, found);
         let fields = self.header.shapes[*entity].fields.iter().zip(values).zip(&found.values);
         let changed = fields.filter(|((spec, in_file), in_org)| !in_file.is_empty() && !spec.agrees(in_file, in_org));
-        let changes: Vec<String> = changed
+        let mut changes: Vec<String> = changed
             .map(|((spec, in_file), in_org)| {
                 let shown =
                     if spec.kind.is_number() { spec.rounded(&spec.comparable(in_org)).into() } else { in_org.clone() };
                 format!("{} is {}, not {}", spec.name, quoted(&shown), quoted(in_file))
             })
             .collect();
+        changes.extend(id.filter(|&id| id != found.id).map(|id| format!("it was {id}, and is back under a new Id")));
         if !changes.is_empty() {
             self.note(Kind::Changed, *entity, Some(record), Some(found.id), changes.join("; "));
         }
@@ -226,11 +227,11 @@ impl Checker<'_> {
         let mut matches: Vec<Option<&Found>> = children.iter().map(|child| unclaimed.remove(&child.2?)).collect();
         let mut surplus: Vec<&Found> = found.iter().filter(|found| unclaimed.contains_key(&found.id)).collect();
         // Under a given Id, an identical line may be another purchase, so only an Id can tell ours.
-        let never_had_id: Vec<usize> =
-            (0..children.len()).filter(|&at| children[at].2.is_none() && !self.unit.is_given).collect();
+        let unmatched: Vec<usize> =
+            (0..children.len()).filter(|&at| matches[at].is_none() && !self.unit.is_given).collect();
         let mut taken = HashSet::default();
         for (&at, twin) in
-            never_had_id.iter().zip(self.twins(kind, never_had_id.iter().map(|&at| (children[at], None)), &surplus))
+            unmatched.iter().zip(self.twins(kind, unmatched.iter().map(|&at| (children[at], None)), &surplus))
         {
             matches[at] = twin;
             taken.extend(twin.map(|found| found.id));

@@ -60,3 +60,42 @@ fn a_killed_update_is_reported_and_undone() {
     world.run("undo last --yes").exits(0);
     assert_eq!(held(&world), OLD);
 }
+
+#[test]
+fn an_undo_does_not_hide_a_colleagues_edit_from_what_would_delete_it() {
+    side_by_side([true, false], |is_pruned| {
+        let world = imported("A:LOCK-1:1:10", "");
+        let run =
+            |bikes| world.import(file(&format!("A:LOCK-1:1:10 A:BIKE-100:{bikes}:9")), FLAGS).exits(0).id().to_owned();
+        let edit = || world.org.colleague().update("OrderItem", &line(&world, "BIKE-100"), "Description", "mine");
+        let added = run(2);
+        if !is_pruned {
+            edit();
+        }
+        let changed = run(3);
+        if is_pruned {
+            edit();
+        }
+        world.run(&format!("undo {changed} --yes")).exits(0);
+        let last = if is_pruned {
+            world.import(file("A:LOCK-1:1:10"), FLAGS)
+        } else {
+            world.run(&format!("undo {added} --yes"))
+        };
+        last.exits(1).says("someone has changed");
+        assert_eq!(held(&world), "A:BIKE-100:2:9 A:LOCK-1:1:10");
+    });
+}
+
+#[test]
+fn verify_takes_a_line_that_undo_has_brought_back_for_no_duplicate() {
+    let world = World::plain();
+    let first = world.import(file(OLD), "").exits(0).id().to_owned();
+    world.import(file("A:LOCK-1:1:10:P1"), FLAGS).exits(0);
+    world.run("undo last --yes").exits(0);
+    world
+        .run(&format!("verify {first}"))
+        .exits(1)
+        .says("0 missing, 1 changed, 0 extra, 0 duplicated")
+        .says("under a new Id");
+}

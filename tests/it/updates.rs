@@ -343,3 +343,14 @@ fn no_line_is_added_beside_a_kept_one_that_it_may_replace() {
     world.import(file("A:BIKE-100:2:10"), "--update --prune").exits(1).rows("conflict");
     assert_eq!(held(&world), "A:LOCK-1:1:10");
 }
+
+#[test]
+fn overwrite_lapses_when_a_line_to_prune_is_edited_in_any_field() {
+    let world = imported("A:LOCK-1:1:10:P1 A:BIKE-100:2:20:P1", "");
+    world.org.colleague().update("Order", &world.org.id("Order"), "PoNumber", "theirs");
+    world.import(file("A:LOCK-1:1:10:P2"), "--update --prune").exits(1).all("conflict");
+    world.run("resolve A --overwrite").exits(0);
+    world.org.colleague().update("OrderItem", &line(&world, "BIKE-100"), "Description", "mine");
+    world.run("import in.csv --update --prune").exits(1).all("conflict");
+    assert_eq!(world.org.count("OrderItem"), 2);
+}
