@@ -36,6 +36,8 @@ pub struct Obstacle {
     pub code: String,
     pub message: String,
     pub hint: Option<String>,
+    /// A flag of `import` that would get past it.
+    pub flag: Option<&'static str>,
 }
 
 #[derive(Debug, Default)]
@@ -96,7 +98,7 @@ pub struct NewlyMapped {
 
 impl Obstacle {
     pub fn new(status: Status, code: &str, message: impl Into<String>) -> Self {
-        Self { status, code: code.into(), message: message.into(), hint: None }
+        Self { status, code: code.into(), message: message.into(), hint: None, flag: None }
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {

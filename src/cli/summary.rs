@@ -45,7 +45,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     }
     lines.extend([format!("Reports: {}", summary.report_dir), String::new(), summary.verdict()]);
     lines.extend(summary.partial_notice());
-    lines.extend(summary.next_steps());
+    lines.extend(summary.next_steps.iter().cloned());
     console::tell(exit, lines).map(drop)
 }
 

@@ -41,11 +41,16 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     } else {
         format!("Run {} differs from the org: {}.", run.id, kinds.join(", "))
     });
-    let totals = [
+    let mut totals = vec![
         ["", "in the file", "in the org"].map(String::from),
         ["records".into(), thousands(found.records_in_file), thousands(found.records_in_org)],
-        ["amount".into(), thousands(found.amount_in_file), thousands(found.amount_in_org)],
     ];
+    for (currency, amounts) in &found.amounts_by_currency {
+        totals.push([format!("amount, {currency}"), thousands(amounts.file), thousands(amounts.org)]);
+    }
+    if found.amounts_by_currency.is_empty() {
+        totals.push(["amount".into(), thousands(found.amount_in_file), thousands(found.amount_in_org)]);
+    }
     lines.extend([String::new(), console::table(totals, 1..3)]);
     if exit == Exit::Done && found.amount_in_file != found.amount_in_org {
         lines
@@ -56,6 +61,9 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     }
     let unshown = found.differences.len().saturating_sub(DIFFERENCES_SHOWN);
     lines.extend((unshown > 0).then(|| format!("  and {}; --json lists them all", count(unshown, "more difference"))));
+    lines.extend((exit != Exit::Done).then(|| {
+        "\nA later import may have made these changes. If not, mend them in the org, or import the file again.".into()
+    }));
     console::tell(exit, lines)
 }
 

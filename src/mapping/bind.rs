@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::extra;
 use super::file::{Mapping, Need, Rules, TableMap};
 use super::formula::Kind;
 use super::names::{position_of, same_name};
@@ -10,6 +9,7 @@ use super::rule::Rule;
 use super::schema::suggest_target;
 use super::supply::Supply;
 use super::target::Target;
+use super::{extra, suspicions};
 use crate::input::Table;
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
@@ -61,6 +61,8 @@ impl Bound {
             .extend(unsupplied.map(|(target, rule)| format!("no file has \"{}\", for {target}", rule.column_names())));
         diagnostics.notices.extend(ignored_columns(&tables, &maps, &mapping));
         diagnostics.warnings.extend(mapping.tables.iter().flat_map(ordered_texts));
+        let with_maps = tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map]));
+        diagnostics.warnings.extend(with_maps.filter_map(|(table, map)| suspicions::unread_currencies(table, map)));
         Self { tables, mapping: mapping.into(), maps, bindings: by_target(blocks) }
     }
 

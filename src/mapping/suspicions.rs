@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::field::{Field, Role};
+use super::file::TableMap;
 use super::residue::is_null_word;
 use super::{date, number};
 use crate::input::{Column, Table};
@@ -82,4 +83,24 @@ fn null_word(column: &Column, table: &Table) -> Option<String> {
         "{} is taken as text; if it stands for a blank, list it in `null` under [format] in a mapping file",
         quoted(word)
     ))
+}
+
+/// Amounts in several currencies would all be taken for the org's own.
+pub fn unread_currencies(table: &Table, map: &TableMap) -> Option<String> {
+    const HEADERS: [&str; 7] = ["curr", "währung", "waehrung", "waerk", "devise", "moneda", "valuta"];
+    let is_read = map.column_names();
+    let has_its_own =
+        map.rules.iter().any(|(target, rule)| rule.input.is_some() && target.job().ends_with(".currencyisocode"));
+    let is_suspect = |column: &&Column| {
+        !has_its_own && !is_read(&column.name) && HEADERS.iter().any(|word| column.name.to_lowercase().contains(word))
+    };
+    table.columns.iter().filter(is_suspect).find_map(|column| {
+        let sound = (0..table.len()).filter(|&index| table.is_sound(index)).map(|index| column.text(index).trim());
+        let is_a_code = |text: &&str| text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_uppercase());
+        let codes = Vec::from_iter(sound.filter(is_a_code).collect::<BTreeSet<_>>());
+        let advice =
+            "no amount is converted; map it to Order.CurrencyIsoCode, or leave the others out with `skip_order`";
+        (codes.len() > 1)
+            .then(|| format!("column \"{}\" is ignored, and has {}: {advice}", column.name, first_few(&codes, 5)))
+    })
 }

@@ -8,10 +8,11 @@ use anyhow::Result;
 use super::options::Options;
 use super::work::Work;
 use crate::ledger::Obstacle;
+use crate::orders::missing::Creating;
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::BATCH;
-use crate::report::{self, Group, Outcomes, RunKind, Summary};
+use crate::report::{self, Advice, Group, Outcomes, RunKind, Summary};
 use crate::runs::Run;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
@@ -38,6 +39,7 @@ pub struct Conclusion {
     pub report_dir: PathBuf,
     began: Instant,
     pack: bool,
+    creating: Creating,
 }
 
 impl Outcome {
@@ -56,10 +58,9 @@ impl Conclusion {
             files: options.files.iter().map(|path| path.display().to_string()).collect(),
             report_dir: report_dir.display().to_string(),
             creates_missing: settings.creating.is_any(),
-            updates: settings.updating.is_some(),
             ..Summary::default()
         };
-        Self { summary, report_dir, began: Instant::now(), pack: settings.pack }
+        Self { summary, report_dir, began: Instant::now(), pack: settings.pack, creating: settings.creating }
     }
 
     pub fn plan(&mut self, totals: Totals) {
@@ -140,6 +141,9 @@ impl Conclusion {
             Exit::CouldNotStart
         };
         summary.exit_code = exit as u8;
+        let advice =
+            Advice { summary, outcomes: &outcomes, creating: self.creating, stop: stop.as_ref().map(Stop::failure) };
+        summary.next_steps = advice.next_steps(exit);
 
         let groups = report::groups(&outcomes);
         let failures = diagnostics.fatal.iter().chain(stop.as_ref().map(Stop::failure)).cloned().collect();

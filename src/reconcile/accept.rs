@@ -1,6 +1,7 @@
 //! Taking the org's records for the file's, and what the journal learns by that.
 
 use foldhash::HashSet;
+use rust_decimal::Decimal;
 
 use super::case::Case;
 use super::compare::{Comparison, Pair};
@@ -30,6 +31,10 @@ impl<'a> Case<'a> {
         let is_kept_line = |pair: &&Pair| rule == Rule::Keep && pair.entity() == LINE;
         let pairs = comparison.pairs().chain(comparison.changed.iter().filter(is_kept_line));
         decision.placed = pairs.map(|pair| self.placed(matcher, pair)).collect();
+        let rowless = comparison.dropped.iter().chain(&comparison.foreign);
+        let kept = rowless.filter(|(kind, _)| *kind == LINE && rule == Rule::Keep && scope == Scope::Order);
+        decision.kept_amount =
+            kept.filter_map(|(_, line)| line.amount(matcher.shape(LINE))).fold(Decimal::ZERO, Decimal::saturating_add);
         decision.left_out = comparison.not_mapped_then.iter().map(|&at| self.rec(at)).collect();
         decision.newly_mapped = self.newly_mapped(comparison);
 

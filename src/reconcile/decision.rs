@@ -17,6 +17,8 @@ pub struct Decision {
     /// The unit's record in the org, even where it is in conflict.
     pub root: Option<Id>,
     pub placed: Vec<Placed>,
+    /// What the lines come to that a verdict keeps, though no row stands for them.
+    pub kept_amount: Decimal,
     /// Records that are not in the org, and are not to be sent either.
     pub left_out: Vec<Rec>,
     /// The fields and kinds of children that are in the file and were not mapped when the unit went in.
@@ -64,6 +66,7 @@ impl Decision {
             action,
             root,
             placed,
+            kept_amount: Decimal::ZERO,
             left_out,
             newly_mapped,
             refused_in: None,

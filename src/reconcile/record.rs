@@ -26,6 +26,7 @@ impl<'a> Reconciler<'a> {
                 ledger.set_id(rec, None);
             }
             ledger.amounts.remove(&unit);
+            ledger.amounts.extend((!decision.kept_amount.is_zero()).then_some((unit, decision.kept_amount)));
             ledger.updates.remove(&unit);
             ledger.updates.extend(decision.update.map(|update| (unit, update)));
             ledger.set_id(unit, decision.root);

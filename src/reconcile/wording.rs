@@ -113,7 +113,7 @@ impl Case<'_> {
                     .iter_mut()
                     .filter(|_| would_update)
                     .for_each(|hint| hint.insert_str(0, "add --update to follow the file; or "));
-                obstacle
+                Obstacle { flag: would_update.then_some("--update"), ..obstacle }
             }
             (_, Root::Gone(id), _) if self.reconciler.forest.is_given(self.unit) => {
                 conflict("DELETED_SINCE", deleted(format!("the {noun} was in the org as {id}")), &[SKIP])
@@ -168,7 +168,12 @@ impl Case<'_> {
         let choices = [Some(KEEP), beside, overwrite, Some(SKIP)];
         let mut obstacle = self.with_choices(conflict, &choices.into_iter().flatten().collect::<Vec<_>>());
         obstacle.hint.iter_mut().for_each(|hint| hint.insert_str(0, advice));
-        obstacle
+        let flag = match hindrance {
+            Hindrance::NeedsPrune => Some("--prune"),
+            Hindrance::NeedsReopen => Some("--reopen"),
+            _ => None,
+        };
+        Obstacle { flag, ..obstacle }
     }
 
     fn cannot_tell(&self, root: &Root, comparison: Option<&Comparison>) -> Obstacle {

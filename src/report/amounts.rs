@@ -44,6 +44,11 @@ impl Amounts {
         *self = Self { source, file: self.file.saturating_add(other.file), org: self.org.saturating_add(other.org) };
     }
 
+    pub fn plus(mut self, other: Self) -> Self {
+        self.add(other);
+        self
+    }
+
     fn rounded(self, currency: Option<&str>) -> Self {
         let source = self.source.map(|source| money(source, currency));
         Self { source, file: money(self.file, currency), org: money(self.org, currency) }

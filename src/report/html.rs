@@ -24,7 +24,6 @@ const GROUPS_SHOWN: usize = 100;
 #[derive(Serialize)]
 struct Page<'a> {
     verdict: String,
-    next_steps: Vec<String>,
     partial_notice: Option<String>,
     price_notice: Option<String>,
     changes_notice: Option<String>,
@@ -104,7 +103,6 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
     };
     let page = Page {
         verdict: summary.verdict(),
-        next_steps: summary.next_steps(),
         partial_notice: summary.partial_notice(),
         price_notice: summary.price_notice(),
         changes_notice: summary.changes_notice(),

@@ -1,5 +1,6 @@
 //! Outcomes to files and the summary.
 
+mod advice;
 mod amounts;
 mod causes;
 mod changes;
@@ -15,9 +16,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+pub use advice::Advice;
 pub use causes::{Group, groups};
 pub use outcome::Outcomes;
-pub use summary::{OrgInfo, RunKind, Summary};
+pub use summary::{OrgInfo, RunKind, Sides, Summary};
 
 use crate::support::files::{Readers, write_whole};
 use summary::LISTS;

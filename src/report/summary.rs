@@ -53,8 +53,8 @@ pub struct Summary {
     pub missing: Vec<missing::Line>,
     /// Whether the run had `--create-missing`.
     pub creates_missing: bool,
-    /// Whether it had `--update`.
-    pub updates: bool,
+    /// What is left out and what to do about it, a line for each cause.
+    pub next_steps: Vec<String>,
     /// What is wrong with the columns or the settings.
     pub errors: Vec<String>,
     pub warnings: Vec<String>,

@@ -34,76 +34,6 @@ impl Summary {
         }
     }
 
-    /// What is left out and what to do about it, a line for each cause.
-    pub fn next_steps(&self) -> Vec<String> {
-        let (errors, is_import) = (self.error_files.join(" and "), self.mode == RunKind::Import);
-        let rows_of = |statuses: &[Status]| Some(self.rows_with(|it| statuses.contains(&it))).filter(|&rows| rows > 0);
-        let of = |statuses: &[Status], [one, many]: [&str; 2], rest: &str| {
-            rows_of(statuses)
-                .map(|rows| format!("{} {} {rest}", count(rows, "row"), if rows == 1 { one } else { many }))
-        };
-        let (was, is) = (if is_import { ["was not", "were not"] } else { ["would not be"; 2] }, ["is", "are"]);
-        let again = "run the same command again";
-        let correct = match (rows_of(&[Status::Invalid]), self.error_files.len()) {
-            (None, _) => "See why in report.csv.".into(),
-            _ if !is_import => format!("Correct what {errors} lists."),
-            (_, 1) => format!("Correct {errors} and import it."),
-            _ => format!("Correct {errors} and import them together."),
-        };
-        let update = if self.updates { "" } else { "add --update to follow the file, or " };
-        let lacking = self.missing.iter().filter(|line| line.id.is_none() && !line.is_to_be_created);
-        let steps = [
-            of(&[Status::Invalid, Status::Held], was, &format!("imported. {correct}")),
-            missing::counted(lacking).map(|what| {
-                let flag = if self.creates_missing { "" } else { " or add --create-missing" };
-                format!("The org lacks {what}; see missing.csv. If that list is right, create them{flag}, and {again}.")
-            }),
-            of(
-                &[Status::Rejected],
-                ["was", "were"],
-                &format!("refused by the org. Mend what report.csv names, and {again}."),
-            ),
-            of(
-                &[Status::Conflict],
-                is,
-                &format!(
-                    "in conflict with the org. As report.csv advises, {update}give a verdict with `placeorder resolve`."
-                ),
-            ),
-            self.activation.filter(|done| done.failed > 0).map(|done| {
-                format!(
-                    "The org refused to activate {}. Mend what report.csv names, and {again}.",
-                    count(done.failed, "record")
-                )
-            }),
-        ];
-        let unfinished = match self.exit_code {
-            0 if self.rows_with(|it| it == Status::Valid) == 0 => vec![],
-            0 if self.mode == RunKind::Check => {
-                vec![Some("Next, `import --dry-run` checks them against an org.".into())]
-            }
-            0 => vec![Some("Nothing was written. To import them, leave out --dry-run.".into())],
-            1 => vec![
-                of(
-                    &[Status::Unknown],
-                    ["may"; 2],
-                    "be in the org or not. Look there, and give a verdict with `placeorder resolve`.",
-                ),
-                of(
-                    &[Status::Pending],
-                    ["was", "were"],
-                    &format!("not sent, since the run stopped. Mend the cause, and {again}."),
-                ),
-            ],
-            2 => return Vec::new(),
-            _ => {
-                let open = of(&[Status::Unknown, Status::Pending], is, "in doubt or not sent yet. ");
-                vec![Some(format!("{}Run the same command again to finish.", open.unwrap_or_default()))]
-            }
-        };
-        steps.into_iter().chain(unfinished).flatten().collect()
-    }
-
     /// The line about orders that would be billed short if they were activated as they are.
     pub fn partial_notice(&self) -> Option<String> {
         let named = |order: &PartialOrder| {
@@ -149,12 +79,17 @@ impl Summary {
 
     /// Amounts by their label: one for each currency, or just one.
     pub fn labelled_amounts(&self) -> Vec<(String, Amounts)> {
-        let by_currency: Vec<_> = self
+        let mut by_currency: Vec<_> = self
             .amounts_by_currency
             .iter()
             .map(|(currency, amounts)| (format!("amount, {currency}"), *amounts))
             .collect();
-        if by_currency.is_empty() { vec![("amount".into(), self.amounts)] } else { by_currency }
+        if by_currency.is_empty() {
+            return vec![("amount".into(), self.amounts)];
+        }
+        let others = self.amounts_by_month.iter().filter(|month| month.currency.is_none()).map(|month| month.amounts);
+        by_currency.extend(others.reduce(Amounts::plus).map(|amounts| ("amount, no valid currency".into(), amounts)));
+        by_currency
     }
 
     /// The table of the source, the file and the org, with its heading. A column with nothing to show is left out.

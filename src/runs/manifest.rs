@@ -37,6 +37,8 @@ pub struct Unit<'a> {
     pub is_created: bool,
     pub contract: Option<Id>,
     pub amount: Decimal,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub currency: Option<Cow<'a, str>>,
     pub root: Record<'a>,
 }
 
@@ -64,6 +66,7 @@ pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys,
             is_created: ledger.presence(unit) == Presence::Created,
             contract: forest.parent(unit).and_then(|contract| ledger.id(contract)),
             amount: lines.filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add),
+            currency: forest.value(unit, "CurrencyIsoCode").filter(|_| forest.entity(unit) == ORDER).map(Into::into),
             root: record(forest, ledger, shapes, unit),
         };
         out.write_all(b"\n")?;

@@ -1,6 +1,7 @@
 //! Comparing every row of a run with what the org holds now.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
@@ -14,6 +15,7 @@ use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::reconcile::BATCH;
 use crate::reconcile::pairing::{self, Item, Tolerance};
 use crate::reconcile::snapshot::{Found, Snapshot, kinds_below};
+use crate::report::Sides;
 use crate::salesforce::{Client, Id};
 use crate::support::money::money;
 use crate::support::text::quoted;
@@ -24,6 +26,8 @@ pub struct Verification {
     pub records_in_org: usize,
     pub amount_in_file: Decimal,
     pub amount_in_org: Decimal,
+    /// Empty unless the orders have currencies.
+    pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
     pub differences: Vec<Difference>,
     /// The orders that were accounted for, and those that are under the contracts which the run created.
     #[serde(skip)]
@@ -88,15 +92,30 @@ pub async fn verify(client: &Client, run: &Run) -> Result<Verification> {
     }
     let currency = run.summary.as_ref().and_then(|summary| summary.only_currency());
     (all.amount_in_file, all.amount_in_org) = (money(all.amount_in_file, currency), money(all.amount_in_org, currency));
+    for (currency, Sides { file, org }) in &mut all.amounts_by_currency {
+        (*file, *org) = (money(*file, Some(currency)), money(*org, Some(currency)));
+    }
     Ok(all)
 }
 
 impl Verification {
+    fn add_amounts(&mut self, currency: Option<&str>, more: Sides<Decimal>) {
+        let own = currency.map(|currency| self.amounts_by_currency.entry(currency.into()).or_default());
+        let all = (&mut self.amount_in_file, &mut self.amount_in_org);
+        for (file, org) in own.map(|own| (&mut own.file, &mut own.org)).into_iter().chain([all]) {
+            (*file, *org) = (file.saturating_add(more.file), org.saturating_add(more.org));
+        }
+    }
+
     fn absorb(&mut self, other: Self) {
         self.records_in_file += other.records_in_file;
         self.records_in_org += other.records_in_org;
         self.amount_in_file = self.amount_in_file.saturating_add(other.amount_in_file);
         self.amount_in_org = self.amount_in_org.saturating_add(other.amount_in_org);
+        for (currency, more) in other.amounts_by_currency {
+            let own = self.amounts_by_currency.entry(currency).or_default();
+            *own = Sides { file: own.file.saturating_add(more.file), org: own.org.saturating_add(more.org) };
+        }
         self.differences.extend(other.differences);
         self.orders.0.extend(other.orders.0);
         self.orders.1.extend(other.orders.1);
@@ -164,7 +183,7 @@ struct Checker<'a> {
 impl Checker<'_> {
     fn check_unit(&mut self, root: Option<&Found>, same_key: &[Found]) {
         let (unit, record) = (self.unit, &self.unit.root);
-        self.result.amount_in_file = self.result.amount_in_file.saturating_add(unit.amount);
+        self.result.add_amounts(unit.currency.as_deref(), Sides { file: unit.amount, org: Decimal::ZERO });
         self.result.orders.0.extend(same_key.iter().chain(root).map(|found| found.id));
         for twin in same_key.iter().filter(|found| root.is_some_and(|root| root.id != found.id)) {
             self.note(
@@ -298,7 +317,7 @@ impl Checker<'_> {
     fn count(&mut self, entity: Entity, found: &Found) {
         self.result.records_in_org += 1;
         if let Some(amount) = found.amount(&self.header.shapes[entity]).filter(|_| entity == LINE) {
-            self.result.amount_in_org = self.result.amount_in_org.saturating_add(amount);
+            self.result.add_amounts(self.unit.currency.as_deref(), Sides { file: Decimal::ZERO, org: amount });
         }
     }
 

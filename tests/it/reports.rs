@@ -114,7 +114,7 @@ fn the_last_lines_say_what_happened_and_what_to_do() {
     );
     assert_eq!(last(world.import(&file, "").exits(0)), "All 8 rows are in the org.\n");
     let changed = last(world.import(file.replace("2,3.5", "3,3.5"), "").exits(1));
-    assert!(changed.contains("2 rows are in conflict") && changed.contains("add --update"), "{changed}");
+    assert!(changed.contains("2 rows are in conflict") && changed.contains("Add --update"), "{changed}");
     assert!(world.read("out/report.html").contains("2 rows are in conflict"));
 }
 
@@ -149,4 +149,39 @@ fn errors_csv_keeps_the_spelling_of_a_cell_that_is_also_a_key() {
     desk.set("MAPPING", "map.toml").write("map.toml", format!("[fields]\n{fields}"));
     desk.check("Day,Item,Qty\n25/03/2026,BIKE-100,1\n03/04/2026,BIKE-100,x\n", "").exits(1).rows("valid invalid");
     assert!(desk.read("out/errors.csv").contains("\n03/04/2026,"), "{}", desk.read("out/errors.csv"));
+}
+
+#[test]
+fn the_last_lines_name_the_flag_that_helps_and_no_other() {
+    use crate::updates::{file, imported};
+    let world = imported("A:LOCK-1:2:10 A:HELMET-M:1:5", "");
+    let steps = |content: String, flags| world.import(content, flags).exits(1).summary["next_steps"].to_string();
+    let shorter = || file("A:LOCK-1:2:10");
+    assert!(!steps(shorter().replace("A-100", "A-200"), "").contains("--update"));
+    let new = || file("B:BELL:1:1").replace("A-100", "N-1");
+    assert!(steps(new(), "").contains("run again with --create-missing accounts,products,prices"));
+    assert!(steps(new(), "--create-missing products").contains("--create-missing accounts,products,prices"));
+    let held_back = steps(new().replace("BELL,1", "BELL,x"), "--create-missing accounts,products,prices");
+    assert!(held_back.contains("To be created once") && !held_back.contains("lacks"), "{held_back}");
+    let stopped = steps(file("C:LOCK-1:x:1 D:LOCK-1:1:1"), "--max-errors 0");
+    assert!(stopped.contains("Correct errors.csv") && !stopped.contains("same command"), "{stopped}");
+    assert!(steps(file("A:LOCK-1:3:10 A:HELMET-M:1:5"), "--update --max-updates 0").contains("raise the limit"));
+    assert!(steps(shorter(), "--update").contains("Add --prune"));
+
+    world.run("resolve A --keep").exits(0);
+    assert_eq!(world.import(shorter(), "").exits(0).summary["amounts"], json!({ "file": "20.00", "org": "25.00" }));
+}
+
+#[test]
+fn currencies_are_kept_apart_and_an_ignored_column_of_them_is_called_out() {
+    let mut world = World::new(json!({ "multi_currency": true }));
+    let rows = "A,A-100,2026-03-02,BELL,1,100,EUR\nB,A-100,2026-03-02,BELL,1,70,USD\n";
+    world.import(format!("{HEADER},Order.CurrencyIsoCode\n{rows}"), "--create-missing products,prices").exits(0);
+    let found: Value = serde_json::from_str(&world.run("verify last --json").exits(0).stdout).unwrap();
+    assert_eq!(found["amounts_by_currency"]["EUR"], json!({ "file": "100.00", "org": "100.00" }));
+    world.run("verify last").says("amount, USD");
+
+    let fields: String = HEADER.split(',').map(|name| format!("\"{name}\" = \"{name}\"\n")).collect();
+    world.set("MAPPING", "map.toml").write("map.toml", format!("[fields]\n{fields}"));
+    world.check(format!("{HEADER},Currency\n{rows}"), "").exits(0).says("is ignored, and has EUR, USD");
 }
