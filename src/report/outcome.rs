@@ -162,9 +162,11 @@ impl<'a> Outcomes<'a> {
                 (is_any_absent, obstacle) = (true, obstacle.or_else(|| ledger.obstacle_over(forest, rec)));
             }
         });
+        // A row speaks of its contract too, whose update may be in doubt while the order is not.
+        is_any_in_doubt |= forest.at(CONTRACT, row).is_some_and(|it| ledger.presence(it) == Presence::InDoubt);
         let problems = self.problems_of(row);
         let outdated = self.outdated(row);
-        let is_in_org = outdated.is_none() && !is_any_absent;
+        let is_in_org = outdated.is_none() && !is_any_absent && !is_any_in_doubt;
         let is_updated = |unit: Option<Rec>| unit.is_some_and(|unit| ledger.updated.contains(&unit));
         if is_in_org && is_updated(forest.at(ORDER, row).or(forest.at(CONTRACT, row))) {
             Ground::InOrg(Status::Updated)

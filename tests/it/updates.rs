@@ -354,3 +354,17 @@ fn overwrite_lapses_when_a_line_to_prune_is_edited_in_any_field() {
     world.run("import in.csv --update --prune").exits(1).all("conflict");
     assert_eq!(world.org.count("OrderItem"), 2);
 }
+
+#[test]
+fn rows_are_in_doubt_while_their_contracts_update_is() {
+    let mut world = World::plain();
+    let file = |terms| {
+        let columns = "contract_key,Contract.Account.AccountNumber,Contract.SpecialTerms";
+        format!("{HEADER},{columns}\nA,A-100,2026-03-02,LOCK-1,1,10,C,A-100,{terms}\n")
+    };
+    world.set("SETTLE_TIME", 60).import(file("old"), "").exits(0);
+    world.write("in.csv", file("new"));
+    world.org.behave(json!({ "faults": [{ "kind": "late-commit", "delay_ms": 50_000 }] }));
+    kill(&mut world.import_until_write(1, "--update"));
+    world.run("import in.csv --update --dry-run").exits(75).rows("unknown:IN_DOUBT");
+}
