@@ -44,6 +44,8 @@ struct Nights {
     forgotten: BTreeSet<String>,
     /// Those of them that were kept. They may have lines that the file lacks.
     kept: BTreeSet<String>,
+    /// By key, the file's PO number against which `--keep` has kept the org's.
+    overruled: BTreeSet<(String, String)>,
     is_in_doubt: bool,
     /// Shown only if the seed fails.
     history: Vec<String>,
@@ -54,7 +56,7 @@ impl Nights {
         let (mut random, mut world) = (Rng::with_seed(seed), World::plain());
         world.set("CONTRACT_KEY_FIELD", "Reference__c");
         let (source, stock, discounts) = (Source::new(&mut random), count_stock(&world.org), random.u8(..5) == 0);
-        let (orders, deleted, overwritable, troubled, forgotten, kept, history) = Default::default();
+        let (orders, deleted, overwritable, troubled, forgotten, kept, overruled, history) = Default::default();
         Self {
             random,
             world,
@@ -67,6 +69,7 @@ impl Nights {
             troubled,
             forgotten,
             kept,
+            overruled,
             is_in_doubt: false,
             history,
         }
@@ -200,7 +203,9 @@ impl Nights {
                 && stands(&line.price, &price.to_string())
         };
         order.account == wanted.account
-            && (stands(&order.po, &wanted.po) || (wanted.po.is_empty() && self.forgotten.contains(key)))
+            && (stands(&order.po, &wanted.po)
+                || self.overruled.contains(&(key.into(), wanted.po.clone()))
+                || (wanted.po.is_empty() && self.forgotten.contains(key)))
             && (order.lines.iter().filter(|line| line.name != "7").count() == wanted.lines.len()
                 || self.kept.contains(key))
             && wanted.lines.iter().all(|row| order.lines.iter().any(|line| is_of(line, row)))
@@ -315,6 +320,7 @@ impl Nights {
                 self.overwritable.insert(key.clone());
             } else {
                 self.run(&format!("resolve {key} --keep"), false, false).exits(0);
+                self.overruled.insert((key.clone(), self.source.orders[key].po.clone()));
                 self.kept.extend(self.forgotten.get(key).cloned());
                 self.troubled.insert(key.clone());
             }
