@@ -22,8 +22,12 @@ impl Client {
         if !shared.is_refused.load(Ordering::Relaxed) {
             let (reply, answer) = oneshot::channel();
             shared.waiting().push(Read { path: path.into(), reply });
-            // The reads that are begun beside this one get their turn to join it.
-            tokio::task::yield_now().await;
+            // The reads that are begun beside this one get turns to join it, until a turn brings no more.
+            let mut seen = 0;
+            while shared.waiting().len() > seen {
+                seen = shared.waiting().len();
+                tokio::task::yield_now().await;
+            }
             self.read_together(shared.take_with(path)).await;
             if let Ok(body) = answer.await
                 && let Ok(parsed) = parse(body?).await

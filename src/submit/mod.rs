@@ -351,9 +351,10 @@ impl<'a> Submitter<'a> {
 
     fn start_read_back(&mut self) {
         let is_awaited = || self.read_backs_in_flight == 0 && self.to_read_back.iter().any(|job| job.is_awaited);
-        // Beside the last writes, so that little is left to read after them.
-        let is_near_the_end =
-            !self.has_work() && self.unread_waiting >= IDS_PER_QUERY.max(8 * (self.unread - self.unread_waiting));
+        // Beside the last writes, so that little is left to read after them. That costs a call, which `--pack` saves.
+        let is_near_the_end = !self.options.pack
+            && !self.has_work()
+            && self.unread_waiting >= IDS_PER_QUERY.max(8 * (self.unread - self.unread_waiting));
         let is_due = self.unread_waiting >= read_back_records(self.options.pack)
             || self.is_idle()
             || is_near_the_end
