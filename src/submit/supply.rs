@@ -61,6 +61,10 @@ impl Supplier<'_> {
                 result = self.create_stage(stage).await;
             }
         }
+        // The question below takes the whole journal to answer.
+        if self.ledger.missing.lacks.iter().all(|lack| lack.id().is_none()) {
+            return result;
+        }
         let made = self.context.journal.made_by(self.context.run.to_string()).await?;
         let made: HashSet<_> = made.into_iter().map(|(_, record)| record.id).collect();
         for lack in &mut self.ledger.missing.lacks {
