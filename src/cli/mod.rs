@@ -35,7 +35,7 @@ use crate::support::exit::Exit;
 use args::{Cli, Command};
 
 /// Each thread keeps memory of its own, and these only parse replies.
-const BLOCKING_THREADS: usize = 4;
+const BLOCKING_THREADS: usize = 2;
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
