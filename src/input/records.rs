@@ -13,9 +13,11 @@ pub struct Row {
 
 /// The rows that are not empty, numbered as a spreadsheet numbers them.
 pub struct Rows<'a> {
-    /// From where `reader` began.
     text: &'a str,
-    reader: csv::Reader<&'a [u8]>,
+    /// How much of the text was read without `reader`.
+    plain: usize,
+    /// From the first row with a quote on. Before that a row is a line, and cutting those takes half the time.
+    reader: Option<csv::Reader<&'a [u8]>>,
     pub delimiter: u8,
     width: usize,
     pub number: u32,
@@ -35,23 +37,29 @@ impl<'a> Rows<'a> {
     }
 
     pub fn new(text: &'a str, delimiter: u8, width: usize) -> Self {
-        Self { text, reader: reader(text, delimiter), delimiter, width, number: 0 }
+        Self {
+            text: text.strip_prefix('\u{feff}').unwrap_or(text),
+            plain: 0,
+            reader: None,
+            delimiter,
+            width,
+            number: 0,
+        }
     }
 
     pub fn read(&mut self, row: &mut Row) -> bool {
         loop {
-            let start = self.reader.position().byte() as usize;
-            // The text is UTF-8 and in memory, and any row length is allowed, so only its end stops this.
-            if !self.reader.read_record(&mut row.cells).unwrap_or(false) {
+            let start = self.position();
+            if !self.read_cells(&mut row.cells) {
                 return false;
             }
-            let span = self.text.get(start..self.reader.position().byte() as usize).unwrap_or_default();
+            let span = self.text.get(start..self.position()).unwrap_or_default();
             let raw = span.trim_start_matches(['\r', '\n']);
             let raw_start = start + span.len() - raw.len();
             self.number += 1 + self.empty_lines(start..raw_start);
             row.number = self.number;
             row.bad_quote = false;
-            if memchr::memchr(b'"', raw.as_bytes()).is_some() {
+            if self.reader.is_some() && memchr::memchr(b'"', raw.as_bytes()).is_some() {
                 self.check_quotes(raw.trim_end_matches(['\r', '\n']), raw_start, row);
             }
             if !row.cells.as_slice().trim_start().is_empty() {
@@ -60,9 +68,34 @@ impl<'a> Rows<'a> {
         }
     }
 
+    fn position(&self) -> usize {
+        self.plain + self.reader.as_ref().map_or(0, |reader| reader.position().byte() as usize)
+    }
+
+    fn read_cells(&mut self, cells: &mut StringRecord) -> bool {
+        if self.reader.is_none() {
+            let rest = self.text[self.plain..].trim_start_matches(['\r', '\n']);
+            let end = memchr::memchr3(b'\r', b'\n', b'"', rest.as_bytes()).unwrap_or(rest.len());
+            if !rest[end..].starts_with('"') {
+                let mut from = 0;
+                cells.clear();
+                for cut in memchr::memchr_iter(self.delimiter, &rest.as_bytes()[..end]) {
+                    cells.push_field(&rest[from..cut]);
+                    from = cut + 1;
+                }
+                cells.push_field(&rest[from..end]);
+                self.plain = self.text.len() - rest.len().saturating_sub(end + 1);
+                return !rest.is_empty();
+            }
+        }
+        let reader = self.reader.get_or_insert_with(|| reader(&self.text[self.plain..], self.delimiter));
+        // The text is UTF-8 and in memory, and any row length is allowed, so only its end stops this.
+        reader.read_record(cells).unwrap_or(false)
+    }
+
     /// What follows the last row and its line end.
     pub fn rest(&self) -> &'a str {
-        let (read, rest) = self.text.split_at_checked(self.reader.position().byte() as usize).unwrap_or_default();
+        let (read, rest) = self.text.split_at_checked(self.position()).unwrap_or_default();
         rest.strip_prefix('\n').filter(|_| read.ends_with('\r')).unwrap_or(rest)
     }
 
@@ -155,4 +188,26 @@ fn quoting(raw: &str, delimiter: u8) -> Quoting {
         from = spaces.end;
     }
     Quoting::Padded(tidy + &raw[from..])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_are_cut_as_the_csv_reader_cuts_them() {
+        let read = |mut rows: Rows| {
+            let mut row = Row::default();
+            Vec::from_iter(std::iter::from_fn(|| {
+                rows.read(&mut row).then(|| (row.number, row.cells.clone(), row.bad_quote, rows.rest().len()))
+            }))
+        };
+        let pieces = ["a", "é", "1", " ", ",", ",", ",", "\n", "\n", "\r\n", "\r\n", "\r", "\"", "\"x,\ny\""];
+        let mut random = fastrand::Rng::with_seed(7);
+        for _ in 0..5000 {
+            let text: String = (0..random.usize(..30)).map(|_| pieces[random.usize(..pieces.len())]).collect();
+            let by_the_reader = Rows { reader: Some(reader(&text, b',')), ..Rows::new(&text, b',', 3) };
+            assert_eq!(read(Rows::new(&text, b',', 3)), read(by_the_reader), "{text:?}");
+        }
+    }
 }
