@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::mpsc::sync_channel;
 
 use csv::StringRecord;
+use rayon::prelude::*;
 
 use super::header::{self, Header, Sampled};
 use super::options::Options;
@@ -13,9 +14,9 @@ use crate::support::failure::Failure;
 use crate::support::text::count;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
-/// One thread parses batches of so many cells, and another stores them.
-const BATCH_CELLS: usize = 1 << 14;
-const BATCHES_WAITING: usize = 32;
+/// One thread parses batches of so many cells, and others store their columns.
+const BATCH_CELLS: usize = 1 << 17;
+const BATCHES_WAITING: usize = 2;
 /// A text is read in so many legs, and after each gives back the memory of what is read.
 const LEGS: usize = 5;
 
@@ -202,9 +203,9 @@ impl Batch {
     }
 
     fn store(self, table: &mut Table) -> Result<(), Failure> {
-        for (column, spans) in table.columns.iter_mut().zip(self.spans) {
+        table.columns.par_iter_mut().zip(self.spans).for_each(|(column, spans)| {
             column.push_texts(&Vec::from_iter(spans.into_iter().map(|span| &self.text[span])));
-        }
+        });
         let first = table.len();
         for (at, remark) in self.remarks {
             match remark {

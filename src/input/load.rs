@@ -34,18 +34,45 @@ pub fn load(path: &Path) -> Result<Vec<u8>> {
         }
         std::io::stdin().take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
     } else {
-        let file = File::open(path)?;
+        let mut file = File::open(path)?;
         let before = file.metadata()?;
         let size = before.len();
         limits::check_file(size)?;
-        bytes.reserve_exact(size as usize);
-        (&file).take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+        bytes = read_start(&mut file, size as usize)?;
+        (&file).take(limits::FILE_BYTES + 1 - bytes.len() as u64).read_to_end(&mut bytes)?;
         if before.is_file() {
             check_at_rest(&file, &before, &bytes)?;
         }
     }
     limits::check_file(bytes.len() as u64)?;
     Ok(bytes)
+}
+
+/// Reads a large file's pieces side by side, up to its `size`. Of a small one, it only makes the room.
+#[cfg(unix)]
+fn read_start(file: &mut File, size: usize) -> Result<Vec<u8>> {
+    use std::io::{ErrorKind, Seek, SeekFrom};
+    use std::os::unix::fs::FileExt;
+
+    use rayon::prelude::*;
+
+    const PIECE: usize = 1 << 20;
+    if size <= PIECE {
+        return Ok(Vec::with_capacity(size));
+    }
+    let mut bytes = vec![0; size];
+    let read = |(at, piece): (usize, &mut [u8])| file.read_exact_at(piece, (at * PIECE) as u64);
+    match bytes.par_chunks_mut(PIECE).enumerate().try_for_each(read) {
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => return Err(changed().into()),
+        result => result?,
+    }
+    file.seek(SeekFrom::Start(size as u64))?;
+    Ok(bytes)
+}
+
+#[cfg(not(unix))]
+fn read_start(_: &mut File, size: usize) -> Result<Vec<u8>> {
+    Ok(Vec::with_capacity(size))
 }
 
 /// A file that stops in the middle of a line, and was written to only just now, is given a moment to go on.
