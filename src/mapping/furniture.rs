@@ -7,6 +7,7 @@ use rust_decimal::Decimal;
 use super::number;
 use super::purpose::Purpose;
 use crate::input::Table;
+use crate::support::pool::BLANK;
 
 const TOTALS: [&str; 25] = [
     "total",
@@ -66,10 +67,13 @@ pub fn skip(table: &mut Table, purposes: &[Purpose], footer_rows: usize) {
     }
     // Every line has a product, so most rows need no closer look.
     let product = purposes.iter().position(|purpose| *purpose == Purpose::Product);
+    let is_a_name = |(_, text): (_, &str)| text.trim().starts_with(|first| first != '-' && first != '=');
+    let names = product.iter().flat_map(|&position| table.columns[position].values.iter()).map(is_a_name);
+    let is_a_product: Vec<bool> = [false].into_iter().chain(names).collect();
     for index in 0..footer {
         let is_last = index + 1 == footer;
-        let text = product.map_or("", |position| table.columns[position].text(index).trim());
-        if text.is_empty() || text.starts_with(['-', '=']) || is_last {
+        let code = product.map_or(BLANK, |position| table.columns[position].cell(index).code());
+        if !is_a_product[code as usize] || is_last {
             if is_ruler(table, index) {
                 table.skip(index, "it is a ruler");
             } else if is_total(table, purposes, index, is_last) {

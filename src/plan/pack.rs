@@ -7,7 +7,7 @@ use crate::salesforce::graph;
 
 pub struct Packer<'a> {
     forest: &'a Forest,
-    /// Fields with a text that a graph would not leave as it is.
+    /// Fields that may have a text that a graph would not leave as it is.
     risky: Vec<&'a Field>,
 }
 
@@ -20,9 +20,7 @@ pub struct Load {
 
 impl<'a> Packer<'a> {
     pub fn new(forest: &'a Forest) -> Self {
-        let is_risky = |field: &&Field| {
-            field.role == Role::Value && field.values.iter().any(|(_, text)| graph::reads_as_reference(text))
-        };
+        let is_risky = |field: &&Field| field.role == Role::Value && graph::reads_as_reference(field.values.joined());
         Self { forest, risky: forest.rows.fields.iter().filter(is_risky).collect() }
     }
 

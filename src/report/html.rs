@@ -84,9 +84,9 @@ struct Line<'a> {
 }
 
 pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
-    let rows = &outcomes.forest.rows;
+    let (rows, links_of) = (&outcomes.forest.rows, outcomes.links());
     let line = |row| {
-        let ((file, number), links, outcome) = (rows.place(row), outcomes.links(row), outcomes.of(row));
+        let ((file, number), links, outcome) = (rows.place(row), links_of(row), outcomes.of(row));
         Line {
             file,
             row: number,
@@ -134,8 +134,11 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
 fn shown_rows(outcomes: &Outcomes, summary: &Summary) -> Vec<Row> {
     let mut left_of = Status::ALL.map(|status| summary.rows_with(|other| other == status).min(ROWS_OF_EACH_STATUS));
     let (mut spare, mut shown) = (ROWS_SHOWN - left_of.iter().sum::<usize>(), Vec::new());
-    for rank in 0..3 {
+    for rank in (0..3).filter(|&rank| summary.rows_with(|status| urgency(status) == rank) > 0) {
         for row in outcomes.forest.rows.all().filter(|&row| urgency(outcomes.status(row)) == rank) {
+            if shown.len() == ROWS_SHOWN {
+                return shown;
+            }
             let own = &mut left_of[outcomes.status(row) as usize];
             if let Some(room) = [own, &mut spare].into_iter().find(|room| **room > 0) {
                 *room -= 1;

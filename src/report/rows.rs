@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Outcomes;
 use crate::input::returned::guard;
-use crate::mapping::{CONTRACT, LINE, ORDER, Role};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role};
 use crate::problem::Row;
 use crate::salesforce::Id;
 
@@ -45,21 +45,25 @@ pub struct Links<'a> {
 }
 
 impl<'a> Outcomes<'a> {
-    pub(super) fn links(&self, row: Row) -> Links<'a> {
+    pub(super) fn links(&self) -> impl Fn(Row) -> Links<'a> {
         let (forest, ledger) = (self.forest, self.ledger);
-        // Most rows give the key themselves, which saves a jump to their record's first row.
-        let key = |entity| {
-            let field = forest.rows.with_role(entity, &Role::Key)?;
-            field.get(row).or_else(|| field.get(forest.row(forest.at(entity, row)?)))
-        };
-        let id = |entity| forest.at(entity, row).and_then(|rec| ledger.id(rec));
-        let given = |entity| forest.rows.with_role(entity, &Role::Id)?.id(forest.row(forest.at(entity, row)?));
-        Links {
-            contract_key: key(CONTRACT).unwrap_or_default(),
-            order_key: key(ORDER).unwrap_or_default(),
-            contract_id: id(CONTRACT).or_else(|| given(CONTRACT)),
-            order_id: id(ORDER).or_else(|| given(ORDER)).or_else(|| ledger.skipped_in_org.get(&row).copied()),
-            line_id: id(LINE),
+        let [keys, ids] =
+            [Role::Key, Role::Id].map(|role| [CONTRACT, ORDER].map(|entity| forest.rows.with_role(entity, &role)));
+        move |row| {
+            // Most rows give the key themselves, which saves a jump to their record's first row.
+            let key = |entity: Entity| {
+                let field = keys[entity]?;
+                field.get(row).or_else(|| field.get(forest.row(forest.at(entity, row)?)))
+            };
+            let id = |entity| forest.at(entity, row).and_then(|rec| ledger.id(rec));
+            let given = |entity: Entity| ids[entity]?.id(forest.row(forest.at(entity, row)?));
+            Links {
+                contract_key: key(CONTRACT).unwrap_or_default(),
+                order_key: key(ORDER).unwrap_or_default(),
+                contract_id: id(CONTRACT).or_else(|| given(CONTRACT)),
+                order_id: id(ORDER).or_else(|| given(ORDER)).or_else(|| ledger.skipped_in_org.get(&row).copied()),
+                line_id: id(LINE),
+            }
         }
     }
 }
@@ -70,8 +74,9 @@ fn render(outcomes: &Outcomes, rows: std::ops::Range<usize>) -> String {
     let key = forest.rows.with_role(ORDER, &Role::Key);
     rows.clone().for_each(|row| _ = black_box(key.and_then(|key| key.get(row))));
     let (mut out, mut digits) = (String::with_capacity(rows.len() * 64), itoa::Buffer::new());
+    let links_of = outcomes.links();
     for row in rows {
-        let ((file, number), links, outcome) = (forest.rows.place(row), outcomes.links(row), outcomes.of(row));
+        let ((file, number), links, outcome) = (forest.rows.place(row), links_of(row), outcomes.of(row));
         push_text(&mut out, file, ',');
         out.extend([digits.format(number), ",", outcome.status.name(), ","]);
         push_text(&mut out, links.contract_key, ',');

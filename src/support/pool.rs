@@ -87,6 +87,11 @@ impl Pool {
         (1..self.len() as Code).map(|code| (code, self.get(code)))
     }
 
+    /// Every text, one after the other: quick to search for what is rare.
+    pub fn joined(&self) -> &str {
+        &self.texts.joined
+    }
+
     /// Frees the index. `intern` builds it again if it is ever needed.
     pub fn shrink(&mut self) {
         self.index = Vec::new();
