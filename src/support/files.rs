@@ -3,6 +3,8 @@
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 
@@ -25,7 +27,7 @@ pub fn write_whole(path: &Path, readers: Readers, fill: impl FnOnce(&mut dyn Wri
         }
         let draft = builder.tempfile_in(folder)?;
         let mut out = BufWriter::with_capacity(1 << 16, draft.as_file());
-        fill(&mut out)?;
+        while_syncing(draft.as_file(), || fill(&mut out))?;
         out.flush()?;
         drop(out);
         draft.as_file().sync_all()?;
@@ -35,6 +37,22 @@ pub fn write_whole(path: &Path, readers: Readers, fill: impl FnOnce(&mut dyn Wri
         Ok(())
     };
     write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Keeps the disk at work while a large file is filled, so that little is left to wait for at its end.
+fn while_syncing(file: &File, fill: impl FnOnce() -> Result<()>) -> Result<()> {
+    std::thread::scope(|scope| {
+        let (filling, end) = mpsc::channel::<()>();
+        let syncing = scope.spawn(move || {
+            while end.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
+                file.sync_data()?;
+            }
+            Ok(())
+        });
+        let filled = fill();
+        drop(filling);
+        filled.and(syncing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
 }
 
 pub fn create_private_folder(path: &Path) -> Result<()> {
