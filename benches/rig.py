@@ -24,6 +24,8 @@ class Measure:
 
 def measure(command: list[str], variables: dict[str, str]) -> Measure:
     """The wall time and the peak resident memory of a command, which must succeed."""
+    # Or it would wait for the disk to take what the command before it has left unwritten.
+    os.sync()
     began = time.perf_counter()
     process = subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

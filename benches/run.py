@@ -59,9 +59,12 @@ def calls(rig: Rig) -> int:
 
 
 def network(rig: Rig) -> Iterator[Result]:
-    path = data.write(rig.folder / "network.csv", "NET", 3000, 3)
-    rig.behave(LATENCY_MS)
-    taken = imported(rig, path, 9000, "--concurrency", str(CONCURRENCY))
+    def take(prefix: str) -> Measure:
+        path = data.write(rig.folder / "network.csv", prefix, 3000, 3)
+        rig.behave(LATENCY_MS)
+        return imported(rig, path, 9000, "--concurrency", str(CONCURRENCY), state=prefix)
+
+    taken = median([take(f"NT{number}") for number in range(3)])
     writes = rig.stat("writes")
     ideal = writes * LATENCY_MS / 1000 / CONCURRENCY
     yield Result(
@@ -176,7 +179,7 @@ def main(names: list[str]) -> int:
                 missed += not result.holds()
                 target = f"{'at least' if result.at_least else 'at most'} {result.target:.3g}"
                 mark = "ok" if result.holds() else "MISSED"
-                print(f"{mark:7}{result.what:56}{result.value:7.3g}  {target:14}{result.detail}", flush=True)
+                print(f"{mark:7}{result.what:56}{result.value:8.4g}  {target:14}{result.detail}", flush=True)
     return 1 if missed else 0
 
 
