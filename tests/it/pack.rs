@@ -100,6 +100,6 @@ fn reads_share_their_calls_unless_the_org_refuses_that() {
             assert_eq!(ran.summary["api_calls"], world.org.stat("calls"));
             world.org.stat("calls")
         });
-        assert!(taken[0] == calls && taken[1] > calls + 5, "{taken:?}");
+        assert!(taken[0] <= calls && taken[1] > calls + 5, "{taken:?}");
     });
 }

@@ -199,7 +199,8 @@ fn an_org_that_cannot_be_reached_is_75_with_every_row_pending() {
 fn the_reserve_of_the_allowance_is_left_and_the_next_run_goes_on() {
     let world = World::new(json!({ "daily_limit": 1000, "calls_used": 840, "usage_steps_back": true }));
     let ran = world.import(orders(100, 1), "").exits(75).says("only the reserve").says("with --pack it takes about");
-    assert!((40..=60).contains(&world.org.stat("calls")), "{}", world.org.stats());
+    // 60 calls are left. The run stops short of them by up to three times its concurrency, and room to read back.
+    assert!((30..=60).contains(&world.org.stat("calls")), "{}", world.org.stats());
     assert_eq!(ran.count("created") + ran.count("pending"), 100);
     world.org.calm();
     assert_eq!(world.run("import in.csv").exits(0).count("exists"), ran.count("created"));
