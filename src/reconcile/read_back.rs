@@ -58,7 +58,12 @@ impl Reconciler<'_> {
             Ok::<_, ApiError>(by_id)
         });
         let mut fetched = try_join_all(fetches).await?;
-        Ok(landed.iter().map(|landed| self.account_for(landed, &mut fetched)).collect())
+        let mut parts = Vec::new();
+        for landed in landed {
+            client.give_way(parts.len()).await;
+            parts.push(self.account_for(landed, &mut fetched));
+        }
+        Ok(parts)
     }
 
     fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, Found>]) -> Option<Vec<ReadBack>> {

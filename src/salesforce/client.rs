@@ -18,6 +18,9 @@ use super::waiting_reads::SharedReads;
 use super::{ApiError, Id, OrgError};
 use crate::support::interrupt::Interrupt;
 
+/// Decoding or pairing this many records takes a small part of a millisecond.
+const STEPS_PER_TURN: usize = 8;
+
 #[derive(Debug, Clone)]
 pub struct ClientOptions {
     /// The major version: 66 for `v66.0`.
@@ -131,6 +134,13 @@ impl Client {
     pub async fn slot(&self) -> Result<Slot<'_>, ApiError> {
         let permit = self.slots.acquire().await.map_err(|_| ApiError::Interrupted)?;
         Ok(Slot { _permit: permit, token: self.session.token().await? })
+    }
+
+    /// For a long loop, at each of its steps. It shares a thread with the writes, and must not keep them from their turn.
+    pub async fn give_way(&self, step: usize) {
+        if step.is_multiple_of(STEPS_PER_TURN) && self.slots.available_permits() == 0 && self.usage().writes > 0 {
+            tokio::task::yield_now().await;
+        }
     }
 
     pub async fn get<T: DeserializeOwned + Send + 'static>(&self, path: &str) -> Result<T, ApiError> {

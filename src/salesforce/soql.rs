@@ -188,6 +188,7 @@ impl Client {
         loop {
             let page: Page = self.read(&path).await?;
             for record in page.records {
+                self.give_way(kept.len()).await;
                 let record =
                     serde_json::from_str(record.get()).map_err(|error| ApiError::Unreadable(error.to_string()))?;
                 kept.push(keep(record)?);
