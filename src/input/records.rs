@@ -110,14 +110,8 @@ impl<'a> Rows<'a> {
     fn check_quotes(&mut self, raw: &str, raw_start: usize, row: &mut Row) {
         let delimiter = char::from(self.delimiter);
         let is_multiline = raw.contains(['\r', '\n']);
-        let lines_look_like_rows = || {
-            let lines: Vec<&str> = raw.split(['\r', '\n']).filter(|line| !line.is_empty()).collect();
-            let is_a_row =
-                |line: &&str| line.split(delimiter).count() >= self.width && are_alike(lines[0], line, delimiter);
-            self.width > 2 && lines.iter().all(is_a_row)
-        };
         match quoting(raw.trim_start_matches('\u{feff}'), self.delimiter) {
-            Quoting::Sound if !(is_multiline && lines_look_like_rows()) => {}
+            Quoting::Sound if !(is_multiline && lines_look_like_rows(raw, delimiter, self.width)) => {}
             Quoting::Padded(tidy) if !is_multiline => {
                 row.bad_quote = !reader(&tidy, self.delimiter).read_record(&mut row.cells).unwrap_or(false);
             }
@@ -136,6 +130,15 @@ impl<'a> Rows<'a> {
 pub fn split_line(text: &str) -> (&str, &str) {
     let (line, rest) = text.split_at(text.find(['\r', '\n']).unwrap_or(text.len()));
     (line, rest.strip_prefix("\r\n").or(rest.get(1..)).unwrap_or_default())
+}
+
+/// Two stray quotes pair up as sound CSV. The rows between them may be faulty too, so not every line need be a whole row.
+fn lines_look_like_rows(raw: &str, delimiter: char, width: usize) -> bool {
+    let lines: Vec<&str> = raw.split(['\r', '\n']).filter(|line| !line.trim().is_empty()).collect();
+    let is_a_row = |line: &&str| line.split(delimiter).count() >= width && are_alike(lines[0], line, delimiter);
+    let [first, .., last] = &lines[..] else { return false };
+    width > 2
+        && ((is_a_row(first) && is_a_row(last)) || 2 * lines.iter().copied().filter(is_a_row).count() > lines.len())
 }
 
 /// Whether two lines have their numbers and their words in mostly the same places. Those of a paragraph do not.

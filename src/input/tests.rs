@@ -84,6 +84,15 @@ fn a_stray_quote_costs_its_own_row_only() {
 }
 
 #[test]
+fn two_stray_quotes_swallow_no_row_though_one_of_them_is_short() {
+    let numbers = |text| Vec::from_iter(rows(text).iter().map(|row| row[..2].to_owned()));
+    assert_eq!(numbers("a,b,c\n1,\"x,2\n3,y\n5,z\",6\n"), ["2!", "3!", "4:"]);
+    assert_eq!(numbers("a,b,c\n1,\"x,2\n \n5,z\",6\n"), ["2!", "4:"]);
+    assert_eq!(numbers("a,b,c\n1,\"x\n3,y,4\n5,z\",6\n"), ["2!", "3:", "4:"]);
+    assert_eq!(numbers("a,b,c\n1,2,\"Ring twice,\nthen wait, please, outside\nThanks\"\n"), ["2:"]);
+}
+
+#[test]
 fn ragged_rows_are_broken_and_keep_their_text() {
     assert_eq!(rows("a,b\n1\n2,3,4\n5,6\n7,8,\n"), ["2! 1|", "3! 2|3,4", "4: 5|6", "5! 7|8"]);
     assert_eq!(rows("a,b\n1,2,\n3,4,\n"), ["2: 1|2", "3: 3|4"]);
