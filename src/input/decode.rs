@@ -1,7 +1,7 @@
 //! Bytes to text. A byte that does not fit is an error, never a replacement character.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 
 use crate::support::failure::Failure;
@@ -47,7 +47,9 @@ impl Encoding {
 
     /// The text, or the number of the line that holds the first bad byte.
     fn decode(self, bytes: Vec<u8>) -> Result<String, usize> {
-        let line_after = |good: &[u8]| 1 + memchr::memchr_iter(b'\n', good).count();
+        let line_after = |good: &[u8]| {
+            1 + memchr::memchr2_iter(b'\r', b'\n', good).filter(|&at| !good[at..].starts_with(b"\r\n")).count()
+        };
         match self {
             Self::Web(encoding) if encoding == UTF_8 => String::from_utf8(bytes)
                 .map_err(|error| line_after(&error.as_bytes()[..error.utf8_error().valid_up_to()])),
@@ -156,6 +158,11 @@ fn guess(bytes: &[u8]) -> Encoding {
     let high = bytes.iter().filter(|byte| !byte.is_ascii()).count();
     if bytes.windows(3).filter(|three| is_dos_letter(three)).count() * 5 > high {
         return Encoding::Dos(850);
+    }
+    // The detector goes by words, and would take the sign in `£5` for a Polish letter.
+    let is_letter = |byte: u8| byte.is_ascii_alphabetic() || !byte.is_ascii();
+    if !bytes.windows(2).any(|two| !two.is_ascii() && is_letter(two[0]) && is_letter(two[1])) {
+        return Encoding::Web(WINDOWS_1252);
     }
     // The detector is slow, and learns nothing from ASCII lines.
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

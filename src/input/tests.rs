@@ -142,6 +142,7 @@ fn each_limit_has_its_refusal() {
 #[test]
 fn a_bad_byte_is_named_and_never_replaced() {
     assert_eq!(refusal(b"a,b\n1,\xc3\xa9\xc3\xa9\n2,\xe9x\n"), "line 3 holds bytes that are not utf-8");
+    assert_eq!(refusal(b"a,b\r\n1,\xc3\xa9\xc3\xa9\r2,\xe9x\r"), "line 3 holds bytes that are not utf-8");
     assert!(refusal(b"\xff\xfea\0\n\0\x00\xd8x\0").contains("not utf-16le"));
 }
 

@@ -117,6 +117,18 @@ fn shift_jis_and_quoted_line_breaks_keep_their_text() {
 }
 
 #[test]
+fn a_sign_that_stands_in_no_word_is_western() {
+    use encoding_rs::{WINDOWS_1250, WINDOWS_1252};
+    for (text, encoding) in [("£5 voucher", WINDOWS_1252), ("Ø 12mm", WINDOWS_1252), ("Łódź, Piotrków", WINDOWS_1250)]
+    {
+        let world = World::plain();
+        let file = format!("{HEADER},Order.Description\nK1,A-100,2026-03-02,LOCK-1,1,5,\"{text}\"\n");
+        world.import(encoding.encode(&file).0, "").exits(0).says("guessed to be");
+        assert_eq!(world.org.values("Description", "Order"), [text]);
+    }
+}
+
+#[test]
 fn a_workbook_reads_as_it_shows() {
     let world = World::plain();
     let (clean, _) = requests(&world, CLEAN, "");
