@@ -121,7 +121,9 @@ pub enum ApiError {
     SlowQuery(String),
     #[error("the org's API allowance for the day is used up")]
     AllowanceSpent,
-    #[error("only the reserve of the org's daily API allowance is left ({used} of {max} calls are used)")]
+    #[error(
+        "only the reserve of the org's daily API allowance is left, and room to read back ({used} of {max} calls are used)"
+    )]
     Reserve { used: u64, max: u64 },
     #[error("stopped by a signal")]
     Interrupted,

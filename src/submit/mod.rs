@@ -285,9 +285,19 @@ impl<'a> Submitter<'a> {
             let needed = needed * if self.to_confirm.is_empty() && !jobs[0].part.is_update { 1 } else { 2 };
             match self.reconciler.context.client.may_begin(needed as u64) {
                 Ok(()) => self.send(wire, jobs),
+                // Stopping would keep back the writes that wait for their turn, and those do fit.
+                Err(ApiError::Reserve { .. }) if self.writes_in_flight > 0 => {
+                    return jobs.into_iter().rev().for_each(|job| self.put_back(job));
+                }
                 Err(error) => self.stop_early(error.failure()),
             }
         }
+    }
+
+    /// For a job whose part was chosen and has not left.
+    fn put_back(&mut self, mut job: Job) {
+        job.keep_part();
+        self.queue.resume(job);
     }
 
     /// The jobs whose next parts make the next call.
@@ -309,8 +319,7 @@ impl<'a> Submitter<'a> {
                 false => !self.packing.0.is_empty() && self.queue.is_contended(&job),
             };
             if must_wait {
-                job.keep_part();
-                self.queue.resume(job);
+                self.put_back(job);
                 break;
             }
             if !is_packed {

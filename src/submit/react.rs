@@ -51,10 +51,9 @@ impl Submitter<'_> {
 
     fn after_recall(&mut self, jobs: Vec<Job>) {
         self.end_write(&jobs);
-        for mut job in jobs {
+        for job in jobs {
             self.mark_unsent(&job);
-            job.keep_part();
-            self.queue.resume(job);
+            self.put_back(job);
         }
     }
 

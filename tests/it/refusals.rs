@@ -199,12 +199,20 @@ fn an_org_that_cannot_be_reached_is_75_with_every_row_pending() {
 fn the_reserve_of_the_allowance_is_left_and_the_next_run_goes_on() {
     let world = World::new(json!({ "daily_limit": 1000, "calls_used": 840, "usage_steps_back": true }));
     let ran = world.import(orders(100, 1), "").exits(75).says("only the reserve").says("with --pack it takes about");
-    // 60 calls are left. The run stops short of them by up to three times its concurrency, and room to read back.
-    assert!((30..=60).contains(&world.org.stat("calls")), "{}", world.org.stats());
+    // 60 calls are left, of which a few are kept for reading back.
+    assert!((50..=60).contains(&world.org.stat("calls")), "{}", world.org.stats());
     assert_eq!(ran.count("created") + ran.count("pending"), 100);
     world.org.calm();
     assert_eq!(world.run("import in.csv").exits(0).count("exists"), ran.count("created"));
     assert_eq!(world.org.count("Order"), 100);
+}
+
+#[test]
+fn a_small_allowance_is_used_for_the_writes_that_fit() {
+    let world = World::new(json!({ "daily_limit": 20 }));
+    let created = world.import(orders(2000, 1), "--pack").exits(75).count("created");
+    assert!(created >= 450 && world.org.stat("calls") <= 18, "{created} {}", world.org.stats());
+    assert_eq!(world.org.count("Order"), created);
 }
 
 #[test]
