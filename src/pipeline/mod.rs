@@ -23,6 +23,7 @@ pub use work::{load_mapping, read};
 use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
 use crate::orders::statuses::Statuses;
 use crate::plan::Planner;
+use crate::preflight::access::lack_of_composite;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
@@ -112,6 +113,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let totals = work.totals(max_records);
     conclusion.plan(totals);
     work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));
+    if totals.updates > 0 {
+        work.diagnostics.warnings.extend(lack_of_composite(client).map(|failure| failure.in_one_line()));
+    }
     report::prepare(&conclusion.report_dir)?;
 
     // A dry run ends here, and so does a run with a wrong column or with too many updates.

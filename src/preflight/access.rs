@@ -106,6 +106,12 @@ pub fn permissions(schema: &Schema) -> Health {
     }
 }
 
+/// None where the org takes Composite calls.
+pub fn lack_of_composite(client: &Client) -> Option<Failure> {
+    let failure = Failure::new("the org refuses calls to /composite, and every update is one");
+    client.refuses_composite().then(|| failure.hint("check that no proxy or API policy blocks that resource"))
+}
+
 /// What `--update`, `--reopen` and `--create-missing` take. A lack is a fault only where the settings ask for that.
 pub async fn further_permissions(
     client: &Client,

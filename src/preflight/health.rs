@@ -4,7 +4,8 @@ use futures_util::future::try_join_all;
 use serde::Deserialize;
 
 use super::access::{
-    Health, READ, WRITTEN, further_permissions, hidden_fields, integration_licence, orders, permissions, sight,
+    Health, READ, WRITTEN, further_permissions, hidden_fields, integration_licence, lack_of_composite, orders,
+    permissions, sight,
 };
 use super::price_books::price_books;
 use super::statuses;
@@ -54,6 +55,9 @@ pub async fn examine(
     }
     add("permissions", permissions(&schema));
     add("updates", further_permissions(client, &schema, updating, creating).await?);
+    if let Some(failure) = lack_of_composite(client) {
+        add("Composite", if updating.is_some() { Health::Bad(failure) } else { Health::Doubtful(failure) });
+    }
     if let Some(health) = hidden_fields(&schema) {
         add("fields", health);
     }

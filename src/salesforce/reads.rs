@@ -19,7 +19,7 @@ impl Client {
     /// As [`Client::get`], for a query or a describe.
     pub(super) async fn read<T: DeserializeOwned + Send + 'static>(&self, path: &str) -> Result<T, ApiError> {
         let shared = &self.shared_reads;
-        if !shared.is_refused.load(Ordering::Relaxed) {
+        if !self.refuses_composite() {
             let (reply, answer) = oneshot::channel();
             shared.waiting().push(Read { path: path.into(), reply });
             // The reads that are begun beside this one get turns to join it, until a turn brings no more.
@@ -36,6 +36,11 @@ impl Client {
             }
         }
         self.get(path).await
+    }
+
+    /// Whether the org has turned a shared call away. Any command's describes find that out.
+    pub fn refuses_composite(&self) -> bool {
+        self.shared_reads.is_refused.load(Ordering::Relaxed)
     }
 
     async fn read_together(&self, reads: Vec<Read>) {

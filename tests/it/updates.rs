@@ -324,6 +324,16 @@ fn a_changed_row_does_not_bring_back_a_line_that_someone_has_deleted() {
 }
 
 #[test]
+fn an_org_without_composite_is_known_before_an_update_is_sent() {
+    let (world, warning) = (imported("A:LOCK-1:1:10", ""), "the org refuses calls to /composite");
+    assert!(!world.run("doctor").exits(0).to_string().contains(warning));
+    world.org.behave(json!({ "no_composite": true }));
+    world.run("doctor").exits(0).says(warning);
+    assert!(!world.import(file("A:LOCK-1:1:10"), "--update").exits(0).to_string().contains(warning));
+    world.import(file("A:LOCK-1:2:10"), "--update --dry-run").says(warning);
+}
+
+#[test]
 fn a_run_that_max_updates_stops_still_takes_verdicts() {
     let world = imported("A:LOCK-1:1:10 B:LOCK-1:1:10 C:BIKE-100:1:10", "");
     world.org.colleague().update("OrderItem", &line(&world, "BIKE-100"), "Quantity", 7);
