@@ -157,11 +157,18 @@ impl<'a> Comparison<'a> {
         // A file with no column for a kind of record says nothing of those that the org has.
         let is_mapped = !matcher.layout.mapped[entity].is_empty();
         let (mut own, mut foreign) = self.divide(entity, parent_id);
-        let pair = |at, imported, org| Pair::new(matcher, at, imported, org, Blanks::Count);
+        // Or `--finish` would add every renumbered row beside the line that it has.
+        let overlooks_keys = entity == LINE && matches!(self.adoption, Adoption::AnyLine);
+        let pair = |at, imported, org| {
+            let mut pair = Pair::new(matcher, at, imported, org, Blanks::Count);
+            pair.differences.retain(|difference| !(overlooks_keys && difference.name == CHILD_KEY));
+            pair
+        };
 
         // First by what the file said: those rows are what they were, whatever the org has made of them.
         let (mut pairs, mut gone) = (Vec::new(), HashMap::default());
-        for (at, (imported, found)) in (Recogniser { matcher, imported: &self.imported }).pair(&mut wanted, &mut own) {
+        let recogniser = Recogniser { matcher, imported: &self.imported, overlooks_keys };
+        for (at, (imported, found)) in recogniser.pair(&mut wanted, &mut own) {
             match found {
                 Some(found) => pairs.push(pair(at, Some(imported), found)),
                 None => drop(gone.insert(at, imported.id)),

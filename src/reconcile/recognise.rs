@@ -2,6 +2,7 @@
 //!
 //! The org's values play no part, so a colleague's edit or a trigger cannot give a row another's Id.
 
+use std::collections::BTreeMap;
 use std::hash::{BuildHasher, Hash};
 
 use foldhash::HashMap;
@@ -9,8 +10,8 @@ use foldhash::HashMap;
 use super::matcher::Matcher;
 use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Imported};
-use crate::mapping::Entity;
-use crate::orders::view::brief;
+use crate::mapping::{Entity, LINE};
+use crate::orders::view::{CHILD_KEY, brief};
 use crate::salesforce::Id;
 
 /// An imported record, with the org's if that is still there.
@@ -20,6 +21,8 @@ pub struct Recogniser<'r, 'a> {
     pub matcher: &'a Matcher<'a>,
     /// The unit's imported records by their parent.
     pub imported: &'r HashMap<Id, Vec<&'a Imported>>,
+    /// A row that has only got another key is the same row.
+    pub overlooks_keys: bool,
 }
 
 /// What must be equal in one round.
@@ -39,15 +42,32 @@ impl<'a> Recogniser<'_, 'a> {
         let by_digest = |own: &Own| if let Content::Digest(digest) = own.0.content { Some(digest) } else { None };
         let mut pairs = take_equal(wanted, own, |at| records[at].digest, by_digest);
         let Some(entity) = wanted.first().map(|&at| records[at].entity) else { return pairs };
+        let mut groups = self.by_what_is_known(entity, std::mem::take(own));
         // Usually all is mapped as it was. If not, what was mapped both times decides, and last of all without children.
         for step in 0..3 {
-            if wanted.is_empty() || own.is_empty() {
-                break;
+            for group in groups.iter_mut().filter(|group| !group.is_empty()) {
+                if wanted.is_empty() {
+                    break;
+                }
+                let round = if step == 0 { self.everything() } else { self.shared(entity, group, step == 1) };
+                let (file_key, own_key) = (|at| self.file_key(&round, at), |own: &Own| self.key(&round, entity, *own));
+                pairs.extend(take_equal(wanted, group, file_key, own_key));
             }
-            let round = if step == 0 { self.everything() } else { self.shared(entity, own, step == 1) };
-            pairs.extend(take_equal(wanted, own, |at| self.file_key(&round, at), |own| self.key(&round, entity, *own)));
         }
+        *own = groups.concat();
         pairs
+    }
+
+    /// The living before the deleted, and among each, those of which the journal knows more fields first. A line of which
+    /// it knows less could take the one row that fits its twin.
+    fn by_what_is_known(&self, entity: Entity, own: Vec<Own<'a>>) -> Vec<Vec<Own<'a>>> {
+        let names = &self.matcher.layout.mapped[entity];
+        let mut groups: BTreeMap<_, Vec<Own>> = BTreeMap::new();
+        for (imported, found) in own {
+            let unknown = Vec::from_iter(names.iter().filter(|name| imported.content.get(name).is_none()));
+            groups.entry((found.is_none(), unknown.len(), unknown)).or_default().push((imported, found));
+        }
+        groups.into_values().collect()
     }
 
     fn everything(&self) -> Round {
@@ -62,7 +82,8 @@ impl<'a> Recogniser<'_, 'a> {
                 let lacks_it = |record: &&Imported| {
                     matches!(record.content, Content::Fields(..)) && record.content.get(name).is_none()
                 };
-                is_product || !records.iter().any(lacks_it)
+                let is_overlooked = self.overlooks_keys && entity == LINE && name == CHILD_KEY;
+                is_product || !(is_overlooked || records.iter().any(lacks_it))
             };
             (0..layout.mapped[entity].len()).filter(|&at| is_known(&layout.mapped[entity][at])).collect()
         };

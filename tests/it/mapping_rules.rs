@@ -102,6 +102,32 @@ fn a_line_key_names_one_line_of_an_order() {
 }
 
 #[test]
+fn twin_lines_stay_unchanged_as_the_mapping_grows() {
+    let (note, key) = ("\"OrderItem.Description\" = \"Note\"\n", "line_key = \"Pos\"\n");
+    for rows in ["A,1,5,10, A,1,5,20,Red", "A,1,5,20,Red A,1,5,10,"] {
+        let world = mapped(&format!("{BASE}{PRICED}"));
+        world.import(file("Price,Pos,Note", rows), "").exits(0);
+        for more in [note.to_owned(), format!("{note}{key}"), note.to_owned()] {
+            world.write("map.toml", format!("{BASE}{PRICED}{more}"));
+            world.import(file("Price,Pos,Note", rows), "").exits(0).all("exists");
+        }
+    }
+}
+
+#[test]
+fn finishing_does_not_double_lines_that_were_only_renumbered() {
+    let world = mapped(&format!("{BASE}{PRICED}line_key = \"Pos\""));
+    let first = world.import(file("Price,Pos", "A,1,5,1 A,2,5,2"), "").exits(0);
+    let longer = file("Price,Pos", "A,3,5,1 A,1,5,2 A,2,5,3");
+    world.import(&longer, "").all("conflict");
+    world.run("resolve A --finish").exits(0);
+    let ran = world.import(&longer, "").exits(0).rows("created exists exists");
+    assert_eq!(ran.column("order_item_id")[1..], first.column("order_item_id"));
+    assert_eq!(world.org.count("OrderItem"), 3);
+    assert_eq!(world.import(&longer, "--update").exits(0).all("exists").summary["writes"], 0);
+}
+
+#[test]
 fn an_orders_lines_must_add_up_to_its_total() {
     let total = format!("{BASE}{PRICED}order_total = {{ formula = \"{{Total}} - {{Tax}}\" }}\n");
     let world = mapped(&total);
