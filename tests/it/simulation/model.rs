@@ -39,6 +39,10 @@ pub struct Imported {
     /// It was active when a killed run ended, so the journal may know that or not.
     may_have_been_seen_active: bool,
     was_seen_active: bool,
+    /// The journal has had its lines' keys since they went in.
+    has_keys: bool,
+    /// Keys were first mapped while nothing told its twin lines apart, so each may have got the other's.
+    has_guessed_keys: bool,
 }
 
 #[derive(Default)]
@@ -131,7 +135,14 @@ impl Imported {
 
     fn is_unchanged(&self, source: &Source, order: &Order, holdings: &Holdings) -> bool {
         let (unsent, dropped) = self.unsent(order.lines.iter().map(|line| source.line_cells(line)).collect(), holdings);
-        holdings.has(&self.id) && are_same(&source.order_cells(order), &self.cells) && unsent.is_empty() && dropped == 0
+        // Dropping the row of a deleted line renumbers the others.
+        let has_other_keys =
+            source.mapping.line_key && (self.has_guessed_keys || self.lines.keys().any(|id| !holdings.has(id)));
+        holdings.has(&self.id)
+            && are_same(&source.order_cells(order), &self.cells)
+            && unsent.is_empty()
+            && dropped == 0
+            && !has_other_keys
     }
 }
 
@@ -167,8 +178,10 @@ impl Model {
             let contract =
                 order.contract.and_then(|at| self.contracts.get(&source::contract_key(at))).map_or("", |(id, _)| id);
             assert_eq!(record.parent, contract, "{} is under another contract than its own", order.key);
-            let earlier =
-                self.orders.insert(order.key.clone(), Imported { id: record.id.clone(), cells, ..Imported::default() });
+            let earlier = self.orders.insert(
+                order.key.clone(),
+                Imported { id: record.id.clone(), cells, has_keys: source.mapping.line_key, ..Imported::default() },
+            );
             assert!(
                 earlier.is_none() && after.with_key(Object::Order, &order.key).count() == 1,
                 "{} went in again",
@@ -194,7 +207,9 @@ impl Model {
                 }
                 imported.is_whole = unsent.is_empty();
             }
-            if imported.is_forgotten && order.is_exported {
+            imported.has_guessed_keys |=
+                source.mapping.line_key && !source.mapping.note && !imported.has_keys && order.has_twins();
+            if (imported.is_forgotten || imported.is_uncertain) && order.is_exported {
                 imported.glimpse(night, order);
             }
             imported.is_in_doubt = !is_settled && (imported.is_in_doubt || is_written_to || activates);
@@ -349,7 +364,9 @@ impl Model {
         );
         let mut lines = BTreeMap::new();
         for (line, row) in rows.iter().filter(|(_, row)| !(is_kept && row["order_item_id"].is_empty())) {
-            let (id, cells) = (&row["order_item_id"], source.line_cells(&order.lines[*line]));
+            let (id, mut cells) = (&row["order_item_id"], source.line_cells(&order.lines[*line]));
+            // The shipping's quantity is the mapping's word, so only a colleague can have changed it.
+            cells.retain(|name, _| *name != "Quantity" || *line < order.rows());
             let record = after
                 .0
                 .get(id)
@@ -428,6 +445,7 @@ impl Model {
                 (true, true, true, false);
             // An order that is just the first requests of its plan is finished.
             order.is_whole = false;
+            order.has_keys = false;
             order.glimpsed.clear();
             order.lines = holdings.below(&order.id).map(|line| (line.id.clone(), line.cells.clone())).collect();
             order.lines.values_mut().for_each(|cells| cells.retain(|name, _| *name != "Description"));

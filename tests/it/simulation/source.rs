@@ -106,6 +106,12 @@ impl Order {
         self.lines.len() - usize::from(self.shipping().is_some())
     }
 
+    /// Whether two of its lines differ in their notes alone.
+    pub fn has_twins(&self) -> bool {
+        let money = |line: &Line| (line.product, line.quantity, line.price);
+        self.lines.iter().any(|one| self.lines.iter().any(|other| money(one) == money(other) && one.note != other.note))
+    }
+
     fn ship_for(&mut self, price: Option<u32>) {
         self.lines.truncate(self.rows());
         self.lines.extend(price.map(|price| Line { product: SHIPPING, quantity: 1, price, note: "" }));
