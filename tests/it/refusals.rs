@@ -210,9 +210,9 @@ fn the_reserve_of_the_allowance_is_left_and_the_next_run_goes_on() {
 #[test]
 fn a_small_allowance_is_used_for_the_writes_that_fit() {
     let world = World::new(json!({ "daily_limit": 20 }));
-    let created = world.import(orders(2000, 1), "--pack").exits(75).count("created");
-    assert!(created >= 450 && world.org.stat("calls") <= 18, "{created} {}", world.org.stats());
-    assert_eq!(world.org.count("Order"), created);
+    let created = world.import(orders(2000, 3), "--pack").exits(75).count("created");
+    assert!(created >= 900 && world.org.stat("calls") <= 18, "{created} {}", world.org.stats());
+    assert_eq!(world.org.count("OrderItem"), created);
 }
 
 #[test]
