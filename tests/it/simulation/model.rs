@@ -29,6 +29,8 @@ pub struct Imported {
     pub is_in_doubt: bool,
     /// The journal has been lost since a run last reported it as in the org.
     is_forgotten: bool,
+    /// The Ids of the lines that it had then.
+    forgotten_lines: BTreeSet<String>,
     /// By Id: rows that agreed with the record during a run since. The journal may have taken note of one, though that
     /// run was killed or did not get the whole order in.
     glimpsed: Vec<(String, Cells)>,
@@ -39,9 +41,10 @@ pub struct Imported {
     /// It was active when a killed run ended, so the journal may know that or not.
     may_have_been_seen_active: bool,
     was_seen_active: bool,
-    /// The journal has had its lines' keys since they went in.
+    /// The journal has had its lines' keys, or their notes, since they went in.
     has_keys: bool,
-    /// Keys were first mapped while nothing told its twin lines apart, so each may have got the other's.
+    has_notes: bool,
+    /// One of those was first mapped without the other, so each of its twin lines may have got the other's.
     has_guessed_keys: bool,
 }
 
@@ -180,7 +183,13 @@ impl Model {
             assert_eq!(record.parent, contract, "{} is under another contract than its own", order.key);
             let earlier = self.orders.insert(
                 order.key.clone(),
-                Imported { id: record.id.clone(), cells, has_keys: source.mapping.line_key, ..Imported::default() },
+                Imported {
+                    id: record.id.clone(),
+                    cells,
+                    has_keys: source.mapping.line_key,
+                    has_notes: source.mapping.note,
+                    ..Imported::default()
+                },
             );
             assert!(
                 earlier.is_none() && after.with_key(Object::Order, &order.key).count() == 1,
@@ -207,8 +216,9 @@ impl Model {
                 }
                 imported.is_whole = unsent.is_empty();
             }
-            imported.has_guessed_keys |=
-                source.mapping.line_key && !source.mapping.note && !imported.has_keys && order.has_twins();
+            let (keys, notes) = (source.mapping.line_key, source.mapping.note);
+            let is_guess = (keys && !notes && !imported.has_keys) || (notes && !keys && !imported.has_notes);
+            imported.has_guessed_keys |= is_guess && order.has_twins();
             if (imported.is_forgotten || imported.is_uncertain) && order.is_exported {
                 imported.glimpse(night, order);
             }
@@ -339,7 +349,7 @@ impl Model {
         assert!(!is_kept || has_had_verdict || has_contract_verdict, "{} is kept unasked", order.key);
         // A cell stands if it is what was imported, what the org holds, or new to the mapping. With no journal, a blank does too.
         if imported.is_forgotten {
-            imported.lines.clear();
+            imported.lines.retain(|id, _| !imported.forgotten_lines.contains(id));
         }
         let then = Some(&imported.cells).filter(|_| !imported.is_forgotten);
         let stands = |now: &Cells, then: Option<&Cells>, record: &Record| {
@@ -416,6 +426,12 @@ impl Model {
         imported.was_seen_active |= record.is_active;
     }
 
+    /// Whether `--finish` waits to act on an order of which the journal knows nothing.
+    pub fn finishes_blindly(&self, id: &str) -> bool {
+        let is_to_finish = |key| matches!(self.verdicts.get(key), Some(("--finish", _)));
+        self.orders.iter().any(|(key, order)| order.id == id && order.is_forgotten && is_to_finish(key))
+    }
+
     fn content(source: &Source, order: &Order) -> String {
         format!(
             "{:?}",
@@ -445,10 +461,11 @@ impl Model {
                 (true, true, true, false);
             // An order that is just the first requests of its plan is finished.
             order.is_whole = false;
-            order.has_keys = false;
+            (order.has_keys, order.has_notes) = (false, false);
             order.glimpsed.clear();
             order.lines = holdings.below(&order.id).map(|line| (line.id.clone(), line.cells.clone())).collect();
             order.lines.values_mut().for_each(|cells| cells.retain(|name, _| *name != "Description"));
+            order.forgotten_lines = order.lines.keys().cloned().collect();
         }
     }
 

@@ -21,7 +21,10 @@ impl Simulation {
     pub fn let_a_colleague_work(&mut self) -> Option<()> {
         let (colleague, choice) = (self.world.org.colleague(), self.random.u8(..12));
         let is_open_draft = |this: &Self, order: &Record| !order.is_active && this.is_settled(&order.id);
-        let is_of_open_draft = |this: &Self, line: &Record| is_open_draft(this, &this.holdings.0[&line.parent]);
+        // A line that is edited between a blind `--finish` and its run counts as lacking, which is a documented limit.
+        let is_of_open_draft = |this: &Self, line: &Record| {
+            is_open_draft(this, &this.holdings.0[&line.parent]) && !this.model.finishes_blindly(&line.parent)
+        };
         let record = match choice {
             0 | 1 => self.pick(Object::Line, is_of_open_draft)?,
             2 => self.pick(Object::Order, |_, order| order.is_importers)?,
