@@ -416,7 +416,8 @@ impl Model {
                 order.key
             );
         }
-        imported.cells = accepted(then, cells, record, setup);
+        // With no journal, no cell is new to the mapping, so a verdict to keep settles them all.
+        imported.cells = if is_kept && imported.is_forgotten { cells } else { accepted(then, cells, record, setup) };
         if !is_kept {
             imported.glimpsed.clear();
             imported.lines.clear();
