@@ -1,5 +1,6 @@
 //! The Composite resource: several calls in one, in order.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
@@ -37,6 +38,26 @@ struct Subrequest {
     http_headers: HashMap<String, String>,
 }
 
+/// A query's page can be large, so a body is passed on as it is, and parsed only where something asks about it.
+struct Answer<'a> {
+    reference_id: &'a str,
+    reply: Reply,
+    parsed: OnceCell<Value>,
+}
+
+impl Answer<'_> {
+    fn body(&self) -> &Value {
+        self.parsed.get_or_init(|| serde_json::from_slice(&self.reply.body).unwrap_or_default())
+    }
+
+    fn to_json(&self) -> String {
+        let Reply { status, body, .. } = &self.reply;
+        let body = if body.is_empty() { "null".into() } else { String::from_utf8_lossy(body) };
+        let name = json!(self.reference_id);
+        format!(r#"{{"referenceId":{name},"httpStatusCode":{status},"httpHeaders":{{}},"body":{body}}}"#)
+    }
+}
+
 impl Call {
     fn of(request: &Request) -> Handled<Self> {
         serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))
@@ -69,11 +90,11 @@ impl Subrequest {
     }
 
     /// With the Ids that it refers to filled in from the earlier answers.
-    fn request(&self, earlier: &[Value]) -> Handled<Request> {
+    fn request(&self, earlier: &[Answer]) -> Handled<Request> {
         static REFERENCE: LazyLock<Regex> =
             LazyLock::new(|| Regex::new(r"@\{(\w+)(?:\[(\d+)\])?\.id\}").expect("a valid pattern"));
         let id = |parts: &Captures| {
-            let body = &earlier.iter().find(|answer| answer["referenceId"] == parts[1])?["body"];
+            let body = earlier.iter().find(|answer| answer.reference_id == &parts[1])?.body();
             let result = parts.get(2).map_or(Some(body), |index| body.get(index.as_str().parse::<usize>().ok()?))?;
             result["id"].as_str().map(String::from)
         };
@@ -101,9 +122,8 @@ impl Subrequest {
         })
     }
 
-    fn answer(&self, reply: &Reply) -> Value {
-        let body: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
-        json!({ "referenceId": self.reference_id, "httpStatusCode": reply.status, "httpHeaders": {}, "body": body })
+    fn answer(&self, reply: Reply) -> Answer<'_> {
+        Answer { reference_id: &self.reference_id, reply, parsed: OnceCell::new() }
     }
 }
 
@@ -114,25 +134,26 @@ impl Org {
         let mut answers = Vec::new();
         for (at, sub) in call.composite_request.iter().enumerate() {
             let reply = self.run_subrequest(sub, &answers).unwrap_or_else(|denied| denied.reply());
-            let answer = sub.answer(&reply);
+            let answer = sub.answer(reply);
             // A collection that keeps its good records has not failed.
             let is_rolled_back = (sub.body["allOrNone"] == true || sub.url.contains("allOrNone=true"))
-                && answer["body"][0]["success"] == false;
-            if call.all_or_none && (reply.status >= 400 || is_rolled_back) {
+                && answer.body()[0]["success"] == false;
+            if call.all_or_none && (answer.reply.status >= 400 || is_rolled_back) {
                 self.store.roll_back(before);
                 let halted =
                     Denied::new("PROCESSING_HALTED", "The transaction was rolled back since another operation failed");
-                answers = call.composite_request.iter().map(|sub| sub.answer(&halted.reply())).collect();
+                answers = call.composite_request.iter().map(|sub| sub.answer(halted.reply())).collect();
                 answers[at] = answer;
                 break;
             }
             answers.push(answer);
         }
         self.after_lines(before.next_number).inspect_err(|_| self.store.roll_back(before))?;
-        Ok(Reply::json(200, &json!({ "compositeResponse": answers })))
+        let answers: Vec<String> = answers.iter().map(Answer::to_json).collect();
+        Ok(Reply::json_text(200, format!(r#"{{"compositeResponse":[{}]}}"#, answers.join(","))))
     }
 
-    fn run_subrequest(&mut self, sub: &Subrequest, earlier: &[Value]) -> Handled {
+    fn run_subrequest(&mut self, sub: &Subrequest, earlier: &[Answer]) -> Handled {
         let request = sub.request(earlier)?;
         let is_carried = |route: &Route| {
             sub.is_collection() || ["sobjects/", "query"].iter().any(|start| route.resource().starts_with(start))

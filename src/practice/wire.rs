@@ -49,8 +49,12 @@ impl Request {
 
 impl Reply {
     pub fn json(status: u16, body: &Value) -> Self {
+        Self::json_text(status, body.to_string())
+    }
+
+    pub fn json_text(status: u16, body: String) -> Self {
         let headers = vec![("content-type", "application/json;charset=UTF-8".into())];
-        Self { status, headers, body: body.to_string().into_bytes() }
+        Self { status, headers, body: body.into_bytes() }
     }
 
     pub fn no_content() -> Self {
