@@ -47,9 +47,7 @@ def median(takes: list[Measure]) -> Measure:
 
 
 def growth(what: str, small: Measure, big: Measure) -> Iterator[Result]:
-    yield Result(
-        f"{what}: time", big.seconds / small.seconds, IN_STEP, f"{small.seconds:.2f} s to {big.seconds:.2f} s"
-    )
+    yield Result(f"{what}: time", big.seconds / small.seconds, IN_STEP, f"{small.seconds:.2f} s to {big.seconds:.2f} s")
     memory = f"{small.megabytes:.0f} MB to {big.megabytes:.0f} MB"
     yield Result(f"{what}: memory", big.megabytes / small.megabytes, 10, memory)
 
