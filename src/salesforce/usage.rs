@@ -8,6 +8,10 @@ pub struct Usage {
     pub allowance: Option<Allowance>,
     /// Calls begun and not answered, which the org's figure may not include yet.
     unanswered: u64,
+    /// Calls that were answered with the org's figure.
+    counted: u64,
+    /// The least that the org's figures show to be used by other calls than those.
+    by_others: u64,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -22,7 +26,7 @@ impl Usage {
         self.unanswered += 1;
     }
 
-    /// Takes in a reply's `Sforce-Limit-Info`. Its figure lags and can step back, so it may only raise ours.
+    /// Takes in a reply's `Sforce-Limit-Info`. Its figure lags and can step back, so it may only raise our own count.
     pub fn end_call(&mut self, limit_info: Option<&str>) {
         self.unanswered = self.unanswered.saturating_sub(1);
         let told = limit_info.and_then(|header| {
@@ -31,7 +35,9 @@ impl Usage {
             Some(Allowance { used: used.parse().ok()?, max: max.parse().ok()? })
         });
         if let Some(told) = told {
-            let ours = self.allowance.map_or(0, |known| known.used);
+            self.counted += 1;
+            self.by_others = self.by_others.max(told.used.saturating_sub(self.counted + self.unanswered));
+            let ours = self.allowance.map_or(0, |known| known.used).max(self.by_others.saturating_add(self.counted));
             self.allowance = Some(Allowance { used: told.used.max(ours), max: told.max });
         }
     }
@@ -49,12 +55,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_figure_that_steps_back_does_not_give_calls_back() {
+    fn a_call_counts_though_the_orgs_figure_steps_back() {
         let mut usage = Usage::default();
         for header in ["api-usage=850/1000", "per-app-api-usage=1/9(appName=x), api-usage=700/1000"] {
             usage.begin_call();
             usage.end_call(Some(header));
         }
-        assert_eq!(usage.spare(10), Some(50));
+        assert_eq!(usage.spare(10), Some(49));
     }
 }
