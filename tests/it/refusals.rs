@@ -211,7 +211,7 @@ fn the_reserve_of_the_allowance_is_left_and_the_next_run_goes_on() {
 fn a_small_allowance_is_used_for_the_writes_that_fit() {
     let world = World::new(json!({ "daily_limit": 20 }));
     let created = world.import(orders(2000, 3), "--pack").exits(75).count("created");
-    assert!(created >= 900 && world.org.stat("calls") <= 18, "{created} {}", world.org.stats());
+    assert!(created >= 1350 && world.org.stat("calls") <= 18, "{created} {}", world.org.stats());
     assert_eq!(world.org.count("OrderItem"), created);
 }
 
