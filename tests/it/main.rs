@@ -36,6 +36,7 @@ mod simulation;
 mod statuses;
 mod tables;
 mod undo_updates;
+mod undone_and_killed;
 mod update_simulation;
 mod updates;
 mod validation;
