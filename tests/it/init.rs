@@ -86,6 +86,14 @@ fn a_guess_that_the_values_contradict_is_not_made() {
         ("Order,Date,Qty\n1,soon,many\n", "\"Order."),
         ("Order,SKU,Qty,Total\n1,A-1,1,30\n1,A-2,2,30\n", "line_total"),
         ("Order,SKU,Qty,Price,Shipping,Total\n1,A-1,1,10,5,99\n", "extra_lines"),
+        ("Order,SKU,Qty,Net Price\n1,A-1,1,20\n1,A-2,2,13\n", "UnitPrice"),
+        ("Order,SKU,Qty,Net Amount\n1,A-1,3,20\n1,A-2,2,13\n", "line_total"),
+        ("Order,SKU,Qty,Sale Price,Item Price\n1,A-1,1,30,28\n", "UnitPrice"),
+        ("Order,SKU,Qty,Product rate,Line total\n1,A-1,2,20000000,4\n", "UnitPrice"),
+        ("Order,SKU,Qty,Goods,Kept,Total\n1,A-1,1,10.50,-2.50,8\n2,A-1,2,21,-5,16\n", "line_total"),
+        ("Order release id,Transaction ID,Date,Qty\nR1,T1,2026-03-02,1\nR1,T2,2026-03-02,1\n", "order_key"),
+        ("Order,SKU,Qty,Amount\n1,A-1,1,800\n1,A-2,5,125\n", "line_total"),
+        ("Order,Name,Qty\n1,Ajax,1\n2,Brio,2\n", "Product2"),
         ("Order,SKU,Qty,Price,Discount\n1,A-1,1,10,0.1\n1,A-2,1,10,0.2\n", "Discount"),
     ] {
         assert!(!draft_of(file).contains(absent), "{absent} in {}", draft_of(file));
@@ -96,6 +104,14 @@ fn a_guess_that_the_values_contradict_is_not_made() {
 fn the_values_show_what_a_header_leaves_open() {
     for (file, present) in [
         ("Order,SKU,Qty,Price\n1,A-1,1,10\n2,A-1,3,30\n", "line_total = \"Price\""),
+        ("Order,SKU,Qty,Price\n1,A-1,1,10\n2,A-2,2,9.99\n", "UnitPrice\" = \"Price\""),
+        ("Order,SKU,Qty,Price,Order total\n1,A-1,1,10,50\n1,A-2,2,20,50\n", "UnitPrice\" = \"Price\""),
+        ("Order,SKU,Qty,Amount\n1,A-1,3,29.97\n1,A-2,2,13.50\n1,A-3,7,14\n", "line_total = \"Amount\""),
+        ("Order,SKU,Amount,Value,Total\n1,A,3,2.55,7.65\n1,B,2,5.99,11.98\n", "Quantity\" = \"Amount\""),
+        ("Order,SKU,Amount,Value,Total\n1,A,3,2.55,7.65\n1,B,2,5.99,11.98\n", "UnitPrice\" = \"Value\""),
+        ("Order,SKU,Qty,Unit price\n1,A,1,5\n ,a note, , \n2,B,2,6\n", "Quantity\" = \"Qty\""),
+        ("Transaction ID,Date,SKU,Qty\nT1,2026-03-02,A,1\nT2,2026-03-02,B,1\n", "order_key = \"Transaction ID\""),
+        ("External ID,PO Number,Date,Qty\nS1,P7,2026-03-02,1\nS1,,,2\n", "order_key = \"External ID\""),
         ("Order,SKU,Qty,X,Amount\n1,A,2,10,20\n2,B,3,5,15\n3,C,4,1.5,6\n", "UnitPrice\" = \"X\""),
         (
             "Order,SKU,Qty,Price,Discount,Amount\n1,A,2,10,0.25,15\n1,B,1,8,,8\n",

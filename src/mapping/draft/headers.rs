@@ -36,6 +36,7 @@ const HINTS: [(&str, &str, &str); 6] = [
 /// These rule out every one of those.
 const OTHER_THINGS: &str =
     "cost tax vat gst mwst btw duty commission discount rabatt remise fee return refund cancel weight";
+const ORDERS: &str = "order invoice commande ordre pedido auftrag bestell";
 /// A date that is no known name must be said to be that of the sale.
 const OF_THE_SALE: &str =
     "order ordre sale sold invoice purchase kauf bestell auftrag rechnung commande vente pedido venta venda ordine";
@@ -44,7 +45,7 @@ const MISLEADING: &str = "purchase original parent related previous external mer
     vendor cost list compare base max min avg average total last first return returned refund refunded cancelled canceled \
     ship shipped shipping delivery due payment paid tax discount fee remaining open available picked backorder stock \
     user created modified account contact blanket replacement source expected requested required in bill billing gift";
-const FILLERS: &str = "the of per to and de la le du des del della di do da d en van c";
+const FILLERS: &str = "the of per to and de la le du des del della di do da d en van c y et und";
 /// Words at the end that say in which unit a column is.
 const UNITS: &str = "usd eur gbp cad aud chf inr lcy utc gmt local iso";
 const TAXES: &str = "tax taxes vat gst btw mwst ust iva tva";
@@ -66,6 +67,10 @@ pub struct Meaning {
 
 fn has(list: &str, word: &str) -> bool {
     list.split_whitespace().any(|listed| listed == word)
+}
+
+fn holds(header: &str, list: &str) -> bool {
+    list.split_whitespace().any(|part| header.contains(part))
 }
 
 /// Each way to write a name of `headers.txt`.
@@ -166,18 +171,43 @@ fn of_words(mut words: Vec<String>) -> Vec<Meaning> {
 
 /// What the words within a header suggest: `OrderDtl_SellingQuantity`, `ORDERCREATEDDATE`, `Precio del producto`.
 fn of_parts(header: &str) -> Vec<Meaning> {
-    let holds = |list: &str| list.split_whitespace().any(|word| header.contains(word));
+    let holds = |list: &str| holds(header, list);
     let is_hinted = |&&(name, hints, against): &&(&str, &str, &str)| {
         holds(hints) && !holds(against) && !holds(OTHER_THINGS) && (name != "date" || holds(OF_THE_SALE))
     };
-    let is_a_key = holds("order invoice commande ordre pedido auftrag bestell")
-        && (header.ends_with("no") || header.starts_with("no"));
+    let is_a_key = holds(ORDERS) && (header.ends_with("no") || header.starts_with("no"));
     let names = HINTS
         .iter()
         .filter(is_hinted)
         .map(|(name, ..)| *name)
         .chain((is_a_key && !holds("line item pos")).then_some("key"));
     names.map(|name| Meaning { name, rank: HINTED, is_weak: true }).collect()
+}
+
+/// Whether a price is said to be that of one unit. `Price` and `Item price` are at times that of all.
+pub fn is_per_unit(header: &str) -> bool {
+    let words = words(header);
+    holds(&joined(&words), "unit unid each einzel stuck stuk eenheid rate")
+        || words.iter().any(|word| has("pu netpr", word))
+}
+
+/// Whether an amount is said to be that of all the units. `Amount` and `Net value` are at times that of one.
+pub fn is_per_line(header: &str) -> bool {
+    holds(
+        &joined(&words(header)),
+        "total gesamt summe ext line ligne linea riga row regel position sales vent vend revenue umsatz netwr",
+    )
+}
+
+/// Whether a header may be some number of the order's, known or not: `Order release id`.
+pub fn numbers_orders(header: &str) -> bool {
+    let header = joined(&words(header));
+    holds(&header, ORDERS) && holds(&header, "id no ref code")
+}
+
+/// Whether a header names what a marketplace or a bank keeps for itself.
+pub fn is_of_charges(header: &str) -> bool {
+    holds(&joined(&words(header)), "fee commis comis gebuhr provision tarifa")
 }
 
 /// Whether a header is this name or label of a field, alone or after the name of its object.

@@ -14,6 +14,7 @@ mod sdl;
 mod sheet;
 mod sources;
 mod text;
+mod units;
 
 pub use sdl::Sdl;
 pub use sources::read;
@@ -211,7 +212,7 @@ fn translation(sheet: &Sheet, lookup: Lookup, other: &Sheet) -> Option<(String, 
 fn mark_what_is_missing(drafts: &mut [Drafted], places: &[usize], sheet: &Sheet) {
     let job = |key: &str| Target::parse(key).map(|target| target.job().replace("contract.", "order."));
     for (what, target) in NEEDED {
-        if places.iter().any(|&place| drafts[place].has(|key| job(key) == job(target))) {
+        if places.iter().flat_map(|&place| &drafts[place].fields).any(|field| job(&field.key) == job(target)) {
             continue;
         }
         let advice = match (what, sheet.named("email").first()) {

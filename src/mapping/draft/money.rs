@@ -20,9 +20,9 @@ pub fn draft(books: &Books, pricings: Pricings) -> Money {
     let (mut money, lines) = (Money::default(), books.0[0]);
     let proof = books.prove(&pricings.ways);
     let Some(way) = pricings.ways.get(proof.as_ref().map_or(0, |proof| proof.way)) else { return money };
-    money
-        .fields
-        .push((0, Setting { todo: way.setting.todo.clone().filter(|_| proof.is_none()), ..way.setting.clone() }));
+    let setting = way.setting.clone();
+    let is_settled = proof.is_some() && (pricings.has_several_units || !setting.is_off);
+    money.fields.push((0, if is_settled { Setting { todo: None, is_off: false, ..setting } } else { setting }));
     if proof.as_ref().is_some_and(|proof| proof.way > 0) {
         money.fields[0].1.remark = Some("only so do the lines add up to the total; check whether tax is in it".into());
     }

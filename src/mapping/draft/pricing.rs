@@ -1,10 +1,10 @@
 //! The ways in which a line's amount could come of its cells, and which of them the file's own amounts bear out.
 
-use foldhash::HashMap;
-
+use super::headers::is_of_charges;
 use super::roles::Roles;
 use super::sheet::{NEARLY_ALL, Sheet, share};
 use super::text::{Setting, rule, string};
+use super::units::{Lines, Per};
 
 /// One way.
 #[derive(Clone)]
@@ -20,11 +20,8 @@ pub struct Pricing {
 pub struct Pricings {
     pub ways: Vec<Pricing>,
     pub is_proven: bool,
-}
-
-struct Lines<'s, 't> {
-    sheet: &'s Sheet<'t>,
-    roles: &'s Roles,
+    /// Only then does a total tell a price from an amount.
+    pub has_several_units: bool,
 }
 
 impl Sheet<'_> {
@@ -40,14 +37,23 @@ impl Sheet<'_> {
 
     pub fn pricings(&self, roles: &Roles) -> Pricings {
         let lines = Lines { sheet: self, roles };
-        let filled = |meaning| self.figures(meaning).into_iter().filter(|&column| self.filled(column) >= NEARLY_ALL);
+        // A bundle or a gift may have no price.
+        let least = |column| if self.is_weak(column, "price") { NEARLY_ALL } else { 0.7 };
+        let is_usable = |&column: &usize| self.filled(column) >= least(column) && Some(column) != roles.quantity;
+        let filled = |meaning| self.figures(meaning).into_iter().filter(is_usable);
         let is_of_lines = |&column: &usize| !self.is_weak(column, "price") || self.is_of_order(column) != Some(true);
-        let (totals, prices): (Vec<usize>, Vec<usize>) =
+        let is_belied = |&price: &usize| {
+            let mut amounts = filled("amount").filter(|&amount| !self.is_weak(amount, "amount")).peekable();
+            amounts.peek().is_some() && amounts.all(|amount| lines.is_far_from(&lines.by_price(price), amount))
+        };
+        let (totals, mut prices): (Vec<usize>, Vec<usize>) =
             filled("price").filter(is_of_lines).partition(|&column| lines.is_a_total(column));
+        prices.retain(|price| !is_belied(price));
         let has_price = self.likeliest("price", |price| prices.contains(price)).is_some();
-        let amounts =
-            filled("amount").filter(|&column| !prices.contains(&column) && lines.is_an_amount(column, has_price));
-        let amounts: Vec<usize> = amounts.chain(totals).collect();
+        let amounts = filled("amount").filter(|&column| {
+            !prices.contains(&column) && lines.is_an_amount(column, has_price) && lines.per(column) != Some(Per::Unit)
+        });
+        let mut amounts: Vec<usize> = amounts.chain(totals).collect();
 
         let explains_any = |&price: &usize| {
             lines
@@ -57,11 +63,12 @@ impl Sheet<'_> {
         };
         let likeliest = self.likeliest("price", |price| prices.contains(price));
         let price = prices.iter().copied().find(explains_any).or(likeliest).or_else(|| lines.unnamed_price());
+        amounts.retain(|&amount| Some(amount) != price);
         let amount = amounts.first().filter(|&&first| !self.is_hinted(first, "amount") || amounts.len() == 1);
         let Some(plain) = price.map(|price| lines.by_price(price)).or_else(|| Some(lines.by_amount(*amount?))) else {
             return Pricings::default();
         };
-        let mut ways = lines.with_discounts(plain);
+        let (mut ways, has_several_units) = (lines.with_discounts(plain), lines.of_several_units().next().is_some());
         for &amount in amounts.iter().filter(|&&amount| !lines.explains(&ways[0], amount)) {
             let proven = ways[1..].iter().find(|way| lines.explains(way, amount)).cloned();
             let proven = proven.or_else(|| {
@@ -70,7 +77,7 @@ impl Sheet<'_> {
             });
             if let Some(mut way) = proven {
                 way.setting = way.setting.remark(format!("after discounts, as \"{}\" has it", self.name(amount)));
-                return Pricings { ways: vec![way], is_proven: true };
+                return Pricings { ways: vec![way], is_proven: true, has_several_units };
             }
         }
         let is_explained = price.is_none() || amounts.iter().any(|&amount| lines.explains(&ways[0], amount));
@@ -81,6 +88,11 @@ impl Sheet<'_> {
             );
             ways[0].setting.todo = Some(todo);
         }
+        if let Some(doubt) = lines.doubt(&ways[0], &prices, is_explained) {
+            ways[0].setting = ways[0].setting.clone().off().todo(doubt);
+        } else if !has_several_units && price.is_some_and(|price| !lines.is_shown_to_be(price, Per::Unit)) {
+            ways[0].setting.remark = Some("taken to be for one unit, though no row has several".into());
+        }
         ways.extend(
             amounts
                 .iter()
@@ -88,25 +100,17 @@ impl Sheet<'_> {
                 .map(|&amount| lines.by_amount(amount))
                 .collect::<Vec<_>>(),
         );
-        Pricings { ways, is_proven: false }
+        Pricings { ways, is_proven: false, has_several_units }
     }
 }
 
 impl Lines<'_, '_> {
-    fn units(&self, row: usize) -> f64 {
-        self.roles.quantity.map_or(Some(1.0), |quantity| self.sheet.number(quantity, row)).unwrap_or(0.0)
-    }
-
     fn way(&self, target: &str, rule: String, columns: Vec<usize>, amount: impl Fn(usize) -> f64) -> Pricing {
         Pricing {
             setting: Setting::new(target, rule),
             amounts: (0..self.sheet.table.len()).map(amount).collect(),
             columns,
         }
-    }
-
-    fn value(&self, column: usize, row: usize) -> f64 {
-        self.sheet.number(column, row).unwrap_or(0.0)
     }
 
     fn by_price(&self, price: usize) -> Pricing {
@@ -169,28 +173,53 @@ impl Lines<'_, '_> {
     fn is_net_of(&self, gross: &Pricing, amount: usize) -> bool {
         let gap = |row: usize| gross.amounts[row].abs() - self.value(amount, row).abs();
         let has_discounts = !self.sheet.figures("discount").is_empty();
-        self.sheet.rows.iter().all(|&row| gap(row) > -0.02)
+        !self.has_charges()
+            && self.sheet.rows.iter().all(|&row| gap(row) > -0.02)
             && (has_discounts || share(&self.sheet.rows, |&row| gap(row) < 0.02) > 0.2)
     }
 
-    /// Among the products that were sold in different quantities: whether more keep one value for each unit than one
-    /// in all. None where there are none.
-    fn grows_with_quantity(&self, column: usize) -> Option<bool> {
-        let (product, mut first, mut votes) = (self.roles.product?.column, HashMap::default(), 0);
-        for &row in self.sheet.rows.iter().filter(|&&row| self.units(row) > 0.0 && self.value(column, row) != 0.0) {
-            let (units, value) = (self.units(row), self.value(column, row));
-            let (first_units, first_value) = *first.entry(self.sheet.text(product, row)).or_insert((units, value));
-            let is_near = |a: f64, b: f64| i32::from(units != first_units && (a - b).abs() < 0.011);
-            votes += is_near(value / units, first_value / first_units) - is_near(value, first_value);
+    /// In such a file, an amount may be what was left after them.
+    fn has_charges(&self) -> bool {
+        self.sheet.table.columns.iter().any(|column| is_of_charges(&column.name))
+    }
+
+    /// Whether these amounts are nothing like a column's, whatever tax or discount lies between them.
+    fn is_far_from(&self, way: &Pricing, amount: usize) -> bool {
+        let is_far = |&row: &usize| !(0.05..20.0).contains(&(way.amounts[row] / self.value(amount, row)).abs());
+        share(&self.sheet.rows, is_far) > 0.5 && !self.sheet.is_all_zero(amount)
+    }
+
+    /// Why a plain way is to be off: its column could as well be for the whole line as for one unit, or the reverse.
+    fn doubt(&self, plain: &Pricing, prices: &[usize], is_explained: bool) -> Option<String> {
+        let (sheet, column) = (self.sheet, plain.columns[0]);
+        let open = |taken_for: &str, other: &str| {
+            format!("switch this on if it is for {taken_for}, which the file does not show; if not, map it to {other}")
+        };
+        if plain.setting.key == "line_total" {
+            let is_open = self.roles.quantity.is_some() && !self.is_shown_to_be(column, Per::Line);
+            return is_open.then(|| open("the whole line", "OrderItem.UnitPrice"));
         }
-        (votes != 0).then_some(votes > 0)
+        if self.is_shown_to_be(column, Per::Unit) {
+            return None;
+        }
+        if self.of_several_units().next().is_some() {
+            return (!is_explained).then(|| open("one unit", "line_total"));
+        }
+        let is_a_rival = |&&other: &&usize| {
+            sheet.name(other).to_lowercase().contains("item")
+                && !sheet.is_all_zero(other)
+                && sheet.rows.iter().any(|&row| self.value(other, row) != self.value(column, row))
+        };
+        let rival = sheet.name(*prices.iter().find(is_a_rival)?);
+        Some(format!("no row has several units, so nothing shows whether this or \"{rival}\" is the price of one"))
     }
 
     /// The one column of any name that, times the quantity, gives a column of amounts.
     fn unnamed_price(&self) -> Option<usize> {
         let sheet = self.sheet;
-        let is_telling = sheet.rows.iter().filter(|&&row| self.units(row) > 1.0).count() >= 3;
-        let amounts = sheet.figures("amount");
+        let is_telling = self.of_several_units().count() >= 2;
+        let mut amounts = sheet.figures("amount");
+        amounts.retain(|&amount| Some(amount) != self.roles.quantity);
         let is_one = |&column: &usize| {
             let is_free =
                 Some(column) != self.roles.quantity && !sheet.name(column).contains('}') && !sheet.is_all_zero(column);
@@ -206,16 +235,23 @@ impl Lines<'_, '_> {
     /// Amazon's `item-price` is that of all the units.
     fn is_a_total(&self, price: usize) -> bool {
         let is_amazons = self.sheet.name(price).eq_ignore_ascii_case("item-price");
-        self.grows_with_quantity(price).unwrap_or(is_amazons)
+        self.per(price).map_or(is_amazons, |per| per == Per::Line)
     }
 
-    /// `Total` or `Amount` is as often that of the order.
+    /// `Total` or `Amount` is as often that of the order, or has other money in it.
     fn is_an_amount(&self, column: usize, has_price: bool) -> bool {
-        let is_of_lines = self.sheet.is_of_order(column).map(|is_of_order| !is_of_order);
-        match self.sheet.is_weak(column, "amount") {
-            true if has_price => is_of_lines != Some(false),
-            true => self.grows_with_quantity(column) == Some(true),
-            false => is_of_lines != Some(false),
+        let sheet = self.sheet;
+        if has_price || !sheet.is_weak(column, "amount") {
+            return sheet.is_of_order(column) != Some(true);
         }
+        let is_vague = sheet.is_hinted(column, "amount") || sheet.meaning(column, "total").is_some();
+        let has_other_money = (0..sheet.table.columns.len()).any(|other| {
+            ![Some(column), self.roles.quantity].contains(&Some(other))
+                && sheet.meaning(other, "discount").is_none()
+                && sheet.holds_numbers(other)
+                && sheet.has_fractions(other)
+        });
+        let is_likely = self.roles.quantity.is_some() && sheet.is_of_order(column) != Some(true) && !self.has_charges();
+        !(is_vague && has_other_money) && self.per(column).map_or(is_likely, |per| per == Per::Line)
     }
 }

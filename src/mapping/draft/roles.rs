@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 
+use super::headers::numbers_orders;
 use super::sheet::{NEARLY_ALL, Sheet, share};
 use crate::salesforce::Id;
 
@@ -34,9 +35,7 @@ impl<'t> Sheet<'t> {
         let is_a_date = |&column: &usize| self.holds_days(column) && self.filled(column) >= 0.1;
         let dates: Vec<usize> = self.named("date").into_iter().filter(is_a_date).collect();
         let quantity = self.quantity();
-        let mut keys = self.named("key").into_iter();
-        let key =
-            key.or_else(|| keys.find(|&column| self.is_a_key(column, dates.first().copied(), quantity.is_some())));
+        let key = key.or_else(|| self.key(dates.first().copied(), quantity.is_some()));
         let fills_down = key.is_some_and(|key| self.is_on_first_rows(key, dates.first().copied()));
         self.orders = key.map(|key| self.grouped_by(key, fills_down)).unwrap_or_default();
 
@@ -54,7 +53,8 @@ impl<'t> Sheet<'t> {
         let dates: Vec<usize> = dates.into_iter().filter(|date| !is_doubtful(date)).filter(is_the_orders).collect();
         let date =
             dates.first().copied().filter(|&first| !self.is_weak(first, "date") || self.is_certain(first, &dates, key));
-        let product = self.product(key);
+        let product =
+            self.product(key, quantity.is_some() || self.named("price").iter().any(|&it| !self.is_weak(it, "price")));
         let line_key = self.named("line key").into_iter().find(|&column| self.names_lines(column));
         let line_key = line_key.filter(|&column| quantity.is_some() && Some(column) != key);
         Roles { key, fills_down, date, account: self.account(), product, quantity, line_key }
@@ -80,11 +80,43 @@ impl<'t> Sheet<'t> {
                 && self.holds_numbers(column)
                 && (self.rows.is_empty() || !self.is_all_zero(column))
         };
-        self.likeliest("quantity", is_one)
+        self.likeliest("quantity", is_one).or_else(|| self.unnamed_quantity())
+    }
+
+    /// The one column of whole numbers, of any name, that times a price or another amount gives an amount.
+    fn unnamed_quantity(&self) -> Option<usize> {
+        let (prices, amounts) = (self.figures("price"), self.figures("amount"));
+        let value = |column, row| self.number(column, row).unwrap_or(f64::NAN);
+        let multiplies = |units: usize, price: usize, amount: usize| {
+            let gap = |row| value(units, row) * value(price, row) - value(amount, row);
+            ![price, amount].contains(&units)
+                && (prices.contains(&price) || self.has_fractions(price))
+                && self.rows.iter().filter(|&&row| value(units, row) > 1.0 && value(price, row) > 1.0).count() >= 2
+                && share(&self.rows, |&row| gap(row).abs() < 0.011) >= NEARLY_ALL
+        };
+        let is_one = |&units: &usize| {
+            let gives = |&amount: &usize| prices.iter().chain(&amounts).any(|&price| multiplies(units, price, amount));
+            !self.name(units).contains('}') && !self.has_fractions(units) && amounts.iter().any(gives)
+        };
+        let found: Vec<usize> = (0..self.table.columns.len()).filter(is_one).collect();
+        found.first().copied().filter(|_| found.len() == 1)
+    }
+
+    fn key(&self, date: Option<usize>, has_lines: bool) -> Option<usize> {
+        let is_said = (0..self.table.columns.len()).any(|column| {
+            (!self.is_weak(column, "key") || numbers_orders(self.name(column))) && self.filled(column) > 0.0
+        });
+        let mut candidates =
+            ["key", "sale"].into_iter().flat_map(|name| self.named(name).into_iter().map(move |column| (name, column)));
+        let found = candidates.find(|&(name, column)| {
+            let is_weak = self.is_weak(column, name) || (name == "sale" && is_said);
+            self.is_a_key(column, is_weak, date, has_lines)
+        });
+        found.map(|(_, column)| column)
     }
 
     /// A key groups rows that agree on their date and their customer.
-    fn is_a_key(&self, column: usize, date: Option<usize>, has_lines: bool) -> bool {
+    fn is_a_key(&self, column: usize, is_weak: bool, date: Option<usize>, has_lines: bool) -> bool {
         let fills_down = self.is_on_first_rows(column, date);
         let groups = self.grouped_by(column, fills_down);
         let customer =
@@ -104,7 +136,7 @@ impl<'t> Sheet<'t> {
             && (groups.len() > 1 || self.rows.len() < 50)
             && on_date != Some(false)
             && on_customer != Some(false)
-            && (!self.is_weak(column, "key") || (is_borne_out && has_digits && !self.rows.is_empty()))
+            && (!is_weak || (is_borne_out && has_digits && !self.rows.is_empty()))
     }
 
     /// Whether each blank in a column is on a row that goes on with the order above.
@@ -137,7 +169,7 @@ impl<'t> Sheet<'t> {
     }
 
     /// A product's column is filled, and is neither a line's position nor its Id.
-    fn product(&self, key: Option<usize>) -> Option<Lookup> {
+    fn product(&self, key: Option<usize>, has_lines: bool) -> Option<Lookup> {
         let by = [("product code", Some(PRODUCT_CODE)), ("product", None), ("product name", Some(PRODUCT_NAME))];
         let mut lookups = Vec::new();
         for (name, target) in by {
@@ -146,7 +178,9 @@ impl<'t> Sheet<'t> {
             {
                 let is_weak = self.is_weak(column, name);
                 let never_repeats = self.distinct(column).len() == self.rows.len() && self.holds_numbers(column);
-                let is_doubtful = self.quantity().is_none() || never_repeats || self.is_of_order(column) == Some(true);
+                // `Name`, `No` and `Code` are as often the customer's, unless they differ within an order.
+                let may_be_the_orders = self.is_of_order(column).unwrap_or(name == "product");
+                let is_doubtful = !has_lines || never_repeats || may_be_the_orders;
                 if !(self.is_a_position(column) || (is_weak && is_doubtful)) {
                     let target = target.unwrap_or(if self.holds_codes(column) { PRODUCT_CODE } else { PRODUCT_NAME });
                     lookups.push((is_weak, self.lookup(column, target)));

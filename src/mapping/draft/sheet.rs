@@ -70,9 +70,11 @@ impl<'t> Sheet<'t> {
             numbers: OnceCell::new(),
             days: OnceCell::new(),
         };
+        let is_a_note =
+            |row| table.columns.len() > 3 && table.row(row).filter(|text| !text.trim().is_empty()).count() < 2;
         Self {
             table,
-            rows: (0..table.len()).filter(|&row| table.is_sound(row)).collect(),
+            rows: (0..table.len()).filter(|&row| table.is_sound(row) && !is_a_note(row)).collect(),
             orders: Vec::new(),
             nulls: NULLS.into_iter().chain(NULLS_AMONG_FIGURES).filter(is_null).collect(),
             columns: table.columns.iter().map(|column| profile(&column.name)).collect(),
@@ -179,6 +181,10 @@ impl<'t> Sheet<'t> {
 
     pub fn holds_days(&self, column: usize) -> bool {
         share(self.given(column), |row| self.day(column, row).is_some()) >= NEARLY_ALL
+    }
+
+    pub fn has_fractions(&self, column: usize) -> bool {
+        self.rows.iter().any(|&row| self.number(column, row).is_some_and(|number| number.fract() != 0.0))
     }
 
     pub fn is_all_zero(&self, column: usize) -> bool {
