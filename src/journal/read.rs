@@ -98,6 +98,10 @@ impl Journal {
         .await
     }
 
+    pub async fn has_open_requests(&self) -> Result<bool, Failure> {
+        self.run(|db| db.query_row("SELECT EXISTS (SELECT 1 FROM sent)", [], |row| row.get(0))).await
+    }
+
     /// By the name that a key has now, how it was read when its unit was imported.
     pub async fn aliases(&self) -> Result<HashMap<String, String>, Failure> {
         self.run(|db| match db.table_exists(None, "alias")? {

@@ -37,7 +37,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let files = (0..run.files.len()).map(|number| inputs::file(&folder, number)).collect();
     let options = Options { mode: Mode::Import, files, activate: kept.activate };
     let (bound, diagnostics) = work::read(&options.files, inputs::mapping(&folder)?, &run.files)?.map_err(first)?;
-    let schema = preflight::describe(client, &bound.targets()).await?;
+    let (schema, books) = preflight::describe_with_books(client, &bound.targets()).await?;
     let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
     let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, &settings).await;
     adopted?;
@@ -57,6 +57,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let Work { forest, ledger, diagnostics } = &mut work;
     let statuses = Preflight {
         context,
+        books: &books,
         schema: &schema,
         forest,
         ledger,

@@ -73,8 +73,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         Mode::Import => connection.own_journal(settings, &doing)?,
         _ => connection.borrow_journal(settings)?,
     };
-    let schema = match until_signal(client, preflight::describe(client, &bound.targets())).await {
-        Ok(schema) => schema,
+    let (schema, books) = match until_signal(client, preflight::describe_with_books(client, &bound.targets())).await {
+        Ok(described) => described,
         Err(failure) => {
             conclusion.count_calls(client);
             return end_unchecked(failure, bound, conclusion, settings);
@@ -88,8 +88,16 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let Settings { settle_time, max_records, updating, creating, .. } = *settings;
     let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records, updating };
     let Work { forest, ledger, diagnostics } = &mut work;
-    let mut preflight =
-        Preflight { context, schema: &schema, forest, ledger, diagnostics, creating, doubted: Vec::new() };
+    let mut preflight = Preflight {
+        context,
+        schema: &schema,
+        books: &books,
+        forest,
+        ledger,
+        diagnostics,
+        creating,
+        doubted: Vec::new(),
+    };
     let checking = async { Ok((adopted?, preflight.run(&settings.statuses).await?)) };
     let (adopted, statuses) = match until_signal(client, checking).await {
         Ok(checked) => checked,

@@ -41,13 +41,16 @@ pub fn books_of_orders(forest: &Forest) -> BTreeSet<String> {
 }
 
 /// An order's price book is known only once it has been looked for. Most have the file's or the standard one, so the
-/// entries of those are asked for meanwhile.
+/// entries of those are asked for meanwhile, unless the file's are still to be looked up.
 pub async fn search_early(
     client: &Client,
     schema: &Schema,
     forest: &Forest,
     books: &PriceBooks,
 ) -> Result<Early, ApiError> {
+    if forest.rows.feeding(ORDER, "Pricebook2Id").any(|field| matches!(field.role, Role::Lookup { .. })) {
+        return Ok(Early::new());
+    }
     let mut likely = books_of_orders(forest);
     likely.extend(books.iter().filter(|(_, book)| book.is_standard).map(|(id, _)| id.to_string()));
     let run = async |search: Search| search.run(client, forest).await.map(|entries| (search, entries));

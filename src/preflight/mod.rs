@@ -17,7 +17,7 @@ pub mod statuses;
 mod steps;
 pub mod totals;
 
-use futures_util::future::try_join_all;
+use futures_util::future::{join, try_join_all};
 
 use crate::ledger::{Ledger, Presence};
 use crate::mapping::{Schema, Target};
@@ -27,6 +27,7 @@ use crate::problem::Diagnostics;
 use crate::reconcile::Context;
 use crate::salesforce::Client;
 use crate::support::failure::Failure;
+use price_books::{PriceBooks, price_books};
 
 /// Describes every object that the file's targets lead to.
 pub async fn describe(client: &Client, targets: &[Target]) -> Result<Schema, Failure> {
@@ -49,9 +50,16 @@ pub async fn describe(client: &Client, targets: &[Target]) -> Result<Schema, Fai
     Ok(schema)
 }
 
+/// The price books share a call with the describes, so that their entries can share one with the lookups.
+pub async fn describe_with_books(client: &Client, targets: &[Target]) -> Result<(Schema, PriceBooks), Failure> {
+    let (schema, books) = join(describe(client, targets), price_books(client)).await;
+    Ok((schema?, books?))
+}
+
 pub struct Preflight<'a> {
     pub context: Context<'a>,
     pub schema: &'a Schema,
+    pub books: &'a PriceBooks,
     pub forest: &'a mut Forest,
     pub ledger: &'a mut Ledger,
     pub diagnostics: &'a mut Diagnostics,

@@ -1,25 +1,23 @@
 //! The steps of a preflight, in their order.
 
-use futures_util::future::try_join;
-use futures_util::{StreamExt, stream};
+use futures_util::{StreamExt, TryFutureExt, stream};
+use tokio::try_join;
 
-use super::entry_search::{self, Early};
 use super::missing::Notes;
-use super::price_books::{PriceBooks, price_books};
-use super::{Preflight, entries, lookups, picklists, statuses};
+use super::{Preflight, entries, entry_search, lookups, picklists, statuses};
 use crate::ledger::{Ledger, NewlyMapped};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::Rec;
 use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::problem::Diagnostics;
-use crate::reconcile::{Action, BATCH, Decision, Parent, Reconciler, When, past};
+use crate::reconcile::{Action, BATCH, Decision, FoundAhead, Parent, Reconciler, When, past};
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};
 
 impl Preflight<'_> {
     /// Writes the org's answers into the rows, and what it already holds into the ledger.
     pub async fn run(&mut self, settings: &[StatusSettings; 2]) -> Result<[Statuses; 2], Failure> {
-        let client = self.context.client;
+        let (client, journal, books) = (self.context.client, self.context.journal, self.books);
         client.may_begin(1)?;
         // A row that is broken, or disagrees with the next, says nothing that could be compared with the org.
         let unsound = self.diagnostics.problems.iter().filter(|problem| problem.cause.unresolved_in.is_none());
@@ -34,23 +32,29 @@ impl Preflight<'_> {
             self.diagnostics.warnings.push(warning.into());
         }
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
-        let setup = try_join(statuses::read(client, self.schema, settings, has_contracts), price_books(client));
-        let (answers, (statuses, books)) = try_join(lookups::ask(client, &self.forest.rows), setup).await?;
+        past::settle_deletions(client, journal).await?;
+        let to_find_ahead = if journal.has_open_requests().await? { &[][..] } else { &comparable };
+        let (answers, statuses, found_ahead, early) = try_join!(
+            lookups::ask(client, &self.forest.rows).err_into(),
+            statuses::read(client, self.schema, settings, has_contracts).err_into(),
+            FoundAhead::ask(self.context, self.forest, self.schema, to_find_ahead),
+            entry_search::search_early(client, self.schema, self.forest, books).err_into(),
+        )?;
         let creating = self.creating;
         let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
         lookups::apply(answers, self.schema, &mut self.forest.rows, notes, self.diagnostics);
         picklists::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
-        let early = self.reconcile(&comparable, &statuses, &books).await?;
+        self.reconcile(&comparable, &statuses, found_ahead).await?;
         self.tell_of_newly_mapped();
         self.find_skipped_orders().await?;
         self.copy_facts().await?;
-        self.apply_defaults(&statuses, &books);
+        self.apply_defaults(&statuses, books);
         client.may_begin(1)?;
         self.check_record_types().await?;
         let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
-        entries::resolve(client, self.schema, self.forest, &books, early, notes, self.diagnostics).await?;
+        entries::resolve(client, self.schema, self.forest, books, early, notes, self.diagnostics).await?;
         self.ledger.drop_settled_needs(self.forest);
         Ok(statuses)
     }
@@ -59,11 +63,11 @@ impl Preflight<'_> {
         &mut self,
         comparable: &[Rec],
         statuses: &[Statuses; 2],
-        books: &PriceBooks,
-    ) -> Result<Early, Failure> {
+        found_ahead: FoundAhead,
+    ) -> Result<(), Failure> {
         let (forest, client) = (&*self.forest, self.context.client);
-        let reconciler = Reconciler::new(self.context, forest, self.schema, statuses, When::BeforeWriting);
-        past::settle_deletions(client, self.context.journal).await?;
+        let mut reconciler = Reconciler::new(self.context, forest, self.schema, statuses, When::BeforeWriting);
+        reconciler.found_ahead = found_ahead;
         let fates = reconciler.settle(None).await?;
         let of_kind = |entity| {
             let can_be_found = move |unit| forest.given_id(unit).is_some() || !forest.is_given(unit);
@@ -87,15 +91,10 @@ impl Preflight<'_> {
             reconciler.orders(batch, &fates).await
         };
         let mut looks = stream::iter(orders.chunks(BATCH)).map(&look).buffered(client.options.concurrency);
-        let looking = async {
-            while let Some(decisions) = looks.next().await {
-                record(self.ledger, decisions?);
-            }
-            Ok::<_, Failure>(())
-        };
-        let searching = async { Ok(entry_search::search_early(client, self.schema, forest, books).await?) };
-        let ((), early) = try_join(looking, searching).await?;
-        Ok(early)
+        while let Some(decisions) = looks.next().await {
+            record(self.ledger, decisions?);
+        }
+        Ok(())
     }
 
     fn tell_of_newly_mapped(&mut self) {

@@ -41,7 +41,7 @@ impl Reconciler<'_> {
         // Settling has only just looked for these keys.
         let is_lost =
             |name: &String| matches!(fates.get(name), Some(Fate::Lost | Fate::Pending { is_absent: true, .. }));
-        let texts: Vec<String> = units
+        let mut texts: Vec<String> = units
             .iter()
             .zip(&names)
             .filter(|(_, name)| !is_lost(name))
@@ -49,7 +49,11 @@ impl Reconciler<'_> {
             .collect();
         let by_key = async {
             let Some(field) = keys.field(entity) else { return Ok(HashMap::default()) };
-            Ok(shape.fetch_by_key(client, &field.name, texts).await?)
+            let mut found = if entity == ORDER { self.found_ahead.take(shape, &mut texts) } else { HashMap::default() };
+            for (key, same_key) in shape.fetch_by_key(client, &field.name, texts).await? {
+                found.entry(key).or_insert(same_key);
+            }
+            Ok(found)
         };
         let (by_key, mut entries) = try_join(by_key, self.context.journal.entries(names)).await?;
         additions::find_renamed(self, units, &mut entries).await?;

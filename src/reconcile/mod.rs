@@ -7,6 +7,7 @@
 
 mod accept;
 mod additions;
+mod ahead;
 mod case;
 mod classify;
 mod compare;
@@ -37,6 +38,7 @@ mod update;
 pub mod verdicts;
 mod wording;
 
+pub use ahead::FoundAhead;
 pub use case::Parent;
 pub use decision::{Action, Decision};
 pub use look::BATCH;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
+use super::ahead::FoundAhead;
 use super::decision::Placed;
 use super::doubt::{Fates, Settler};
 use super::{format_1, names};
@@ -50,6 +51,7 @@ pub struct Reconciler<'a> {
     pub context: Context<'a>,
     pub forest: &'a Forest,
     pub view: FileView<'a>,
+    pub found_ahead: FoundAhead,
     pub(super) schema: &'a Schema,
     /// Of orders.
     pub(super) statuses: &'a Statuses,
@@ -68,6 +70,7 @@ impl<'a> Reconciler<'a> {
             context,
             forest,
             view: FileView::new(forest, schema, context.keys),
+            found_ahead: FoundAhead::default(),
             schema,
             statuses: &statuses[ORDER],
             when,

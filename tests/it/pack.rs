@@ -93,7 +93,7 @@ fn a_call_that_is_refused_as_a_whole_rejects_none_of_its_trees() {
 
 #[test]
 fn reads_share_their_calls_unless_the_org_refuses_that() {
-    side_by_side([(4, "", 8), (1000, "--pack", 19)], |(count, flags, calls)| {
+    side_by_side([(4, "", 7), (1000, "--pack", 19)], |(count, flags, calls)| {
         let taken = [false, true].map(|is_refused| {
             let world = World::new(json!({ "no_composite": is_refused }));
             let ran = world.import(orders(count, 3), flags).exits(0).all("created");

@@ -177,7 +177,7 @@ fn a_lasting_outage_ends_with_75_and_the_next_run_finishes() {
         [("busy", "write"), ("unavailable", "write"), ("row-lock", "write"), ("unavailable", "read")],
         |(kind, on)| {
             let mut world = World::new(
-                json!({ "faults": [{ "kind": kind, "on": on, "after": if on == "read" { 2 } else { 5 } }] }),
+                json!({ "faults": [{ "kind": kind, "on": on, "after": if on == "read" { 1 } else { 5 } }] }),
             );
             let ran = world.set("RETRY_TIME", 1).import(orders(200, 1), "").exits(75).says("not answering");
             assert_eq!(ran.count("created") + ran.count("unknown") + ran.count("pending"), 200);
