@@ -56,6 +56,11 @@ impl Journal {
         self.run(|_| Ok(()))
     }
 
+    /// Lets the file be closed, which takes a while, beside other work. Any later work fails.
+    pub fn begin_closing(&mut self) {
+        self.tasks = None;
+    }
+
     pub async fn check_soundness(&self) -> Result<(), Failure> {
         self.run(format::check_soundness).await
     }
@@ -84,7 +89,7 @@ impl Journal {
 
 impl Drop for Journal {
     fn drop(&mut self) {
-        self.tasks = None;
+        self.begin_closing();
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }

@@ -34,6 +34,13 @@ impl std::ops::Deref for HeldJournal {
     }
 }
 
+impl HeldJournal {
+    /// The lock stays.
+    pub fn begin_closing(&mut self) {
+        self.journal.begin_closing();
+    }
+}
+
 impl Connection {
     pub async fn open(settings: &Settings) -> Result<Self> {
         Self::sign_in(settings, Self::practice_org(settings, "a command").await?).await

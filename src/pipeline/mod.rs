@@ -69,7 +69,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let client = &connection.client;
     watcher.signed_in(&client.interrupt)?;
     conclusion.summary.org = Some(connection.org.clone());
-    let journal = match options.mode {
+    let mut journal = match options.mode {
         Mode::Import => connection.own_journal(settings, &doing)?,
         _ => connection.borrow_journal(settings)?,
     };
@@ -158,6 +158,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let run = sending.begin_run(&work, &mapping, &connection.org, &conclusion.summary)?;
     conclusion.log_warnings(&mut work.diagnostics);
     let stop = sending.send(&mut work, &run, totals, &doubted, &mut conclusion.summary).await;
+    journal.begin_closing();
     conclusion.count_calls(client);
     Ok(conclusion.end(work, stop, Some(run)))
 }

@@ -12,6 +12,7 @@ mod rows;
 mod summary;
 mod wording;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -60,7 +61,12 @@ pub fn clear(folder: &Path, summary: &Summary) -> Result<()> {
 /// Writes every file, also an empty `errors.csv`, so that none is left over from another run.
 pub fn write(folder: &Path, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
     clear(folder, summary)?;
-    write_whole(&folder.join("report.csv"), Readers::Usual, |out| rows::write(out, outcomes))?;
+    let (mut page, fill) = (Ok(()), |out: &mut dyn Write| html::write(out, outcomes, summary, groups));
+    rayon::in_place_scope(|scope| {
+        scope.spawn(|_| page = write_whole(&folder.join("report.html"), Readers::Usual, fill));
+        write_whole(&folder.join("report.csv"), Readers::Usual, |out| rows::write(out, outcomes))
+    })?;
+    page?;
     for (map, name) in summary.error_files.iter().enumerate() {
         write_whole(&folder.join(name), Readers::Usual, |out| errors::write(out, outcomes, map))?;
     }
@@ -72,7 +78,6 @@ pub fn write(folder: &Path, outcomes: &Outcomes, summary: &Summary, groups: &[Gr
             changes::write(out, &outcomes.ledger.revisions)
         })?;
     }
-    write_whole(&folder.join("report.html"), Readers::Usual, |out| html::write(out, outcomes, summary, groups))?;
     write_whole(&folder.join(SUMMARY), Readers::Usual, |out| {
         Ok(writeln!(out, "{}", serde_json::to_string_pretty(summary)?)?)
     })

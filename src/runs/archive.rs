@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use flate2::Compression;
 use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::inputs::Inputs;
@@ -72,9 +73,9 @@ impl Run {
 
     /// Keeps a copy of the reports in `report_dir`.
     pub fn finish(&mut self, summary: Summary, report_dir: &Path) -> Result<()> {
-        for name in report::files(&summary) {
-            self.write(name, |out| Ok(std::io::copy(&mut File::open(report_dir.join(name))?, out).map(drop)?))?;
-        }
+        Vec::from_iter(report::files(&summary)).into_par_iter().try_for_each(|name| {
+            self.write(name, |out| Ok(std::io::copy(&mut File::open(report_dir.join(name))?, out).map(drop)?))
+        })?;
         (self.summary, self.inputs) = (Some(summary), None);
         self.save()?;
         let inputs = self.inputs_folder();
