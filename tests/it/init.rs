@@ -110,6 +110,7 @@ fn the_values_show_what_a_header_leaves_open() {
         ("Order,SKU,Amount,Value,Total\n1,A,3,2.55,7.65\n1,B,2,5.99,11.98\n", "Quantity\" = \"Amount\""),
         ("Order,SKU,Amount,Value,Total\n1,A,3,2.55,7.65\n1,B,2,5.99,11.98\n", "UnitPrice\" = \"Value\""),
         ("Order,SKU,Qty,Unit price\n1,A,1,5\n ,a note, , \n2,B,2,6\n", "Quantity\" = \"Qty\""),
+        ("Order,Reseller Company Name,Customer Company Name\n1,Ajax,Brio\n", "Name\" = \"Customer Company Name\""),
         ("Transaction ID,Date,SKU,Qty\nT1,2026-03-02,A,1\nT2,2026-03-02,B,1\n", "order_key = \"Transaction ID\""),
         ("External ID,PO Number,Date,Qty\nS1,P7,2026-03-02,1\nS1,,,2\n", "order_key = \"External ID\""),
         ("Order,SKU,Qty,X,Amount\n1,A,2,10,20\n2,B,3,5,15\n3,C,4,1.5,6\n", "UnitPrice\" = \"X\""),

@@ -41,7 +41,7 @@ const ORDERS: &str = "order invoice commande ordre pedido auftrag bestell";
 const OF_THE_SALE: &str =
     "order ordre sale sold invoice purchase kauf bestell auftrag rechnung commande vente pedido venta venda ordine";
 /// With one of these before it, a name of several words means something else: `Parent order id`, `Cost unit price`.
-const MISLEADING: &str = "purchase original parent related previous external merchant seller customer buyer supplier \
+const MISLEADING: &str = "purchase original parent related previous external merchant seller reseller customer buyer supplier \
     vendor cost list compare base max min avg average total last first return returned refund refunded cancelled canceled \
     ship shipped shipping delivery due payment paid tax discount fee remaining open available picked backorder stock \
     user created modified account contact blanket replacement source expected requested required in bill billing gift";
