@@ -8,12 +8,11 @@ use super::conclusion::Conclusion;
 use super::connection::Connection;
 use super::options::{Mode, Options};
 use super::work::{self, Work};
-use crate::orders::shape::shapes;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::reconcile::past::{self, Patience};
 use crate::reconcile::{Context, Reconciler, When};
-use crate::runs::{Run, inputs, manifest};
+use crate::runs::{Run, inputs};
 use crate::settings::Settings;
 use crate::submit::Stop;
 use crate::support::failure::Failure;
@@ -75,9 +74,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     Reconciler::new(context, &work.forest, &schema, &statuses, When::BeforeWriting)
         .record_revisions(&mut work.ledger)
         .await?;
-    run.write(manifest::NAME, |out| {
-        manifest::write(out, &work.forest, &work.ledger, &keys, &shapes(&work.forest.rows, &schema))
-    })?;
+    work.keep_manifest(&run, &schema, &keys)?;
 
     let mut conclusion = Conclusion::begin(&run.id, &options, &settings);
     conclusion.report_dir = folder.join("reports");

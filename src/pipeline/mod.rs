@@ -157,8 +157,10 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let sending = Sending { context, schema: &schema, statuses: &statuses, options, settings, watcher };
     let run = sending.begin_run(&work, &mapping, &connection.org, &conclusion.summary)?;
     conclusion.log_warnings(&mut work.diagnostics);
-    let stop = sending.send(&mut work, &run, totals, &doubted, &mut conclusion.summary).await;
+    let stop = sending.send(&mut work, totals, &doubted, &mut conclusion.summary).await;
     journal.begin_closing();
+    let kept = work.keep_manifest(&run, &schema, &keys);
+    let stop = stop.or(kept.err().map(|error| Stop::Early(Failure::passing(format!("{error:#}")))));
     conclusion.count_calls(client);
     Ok(conclusion.end(work, stop, Some(run)))
 }

@@ -10,8 +10,8 @@ use crate::orders::statuses::Statuses;
 use crate::plan::Totals;
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report::{OrgInfo, Summary};
+use crate::runs::Run;
 use crate::runs::inputs::{self, Inputs};
-use crate::runs::{Run, manifest};
 use crate::salesforce::failure_of;
 use crate::settings::Settings;
 use crate::submit::supply::Supplier;
@@ -47,14 +47,7 @@ impl Sending<'_> {
     }
 
     /// `doubted` are the units with a request of an earlier run that could still land.
-    pub async fn send(
-        &self,
-        work: &mut Work,
-        run: &Run,
-        totals: Totals,
-        doubted: &[Rec],
-        summary: &mut Summary,
-    ) -> Option<Stop> {
+    pub async fn send(&self, work: &mut Work, totals: Totals, doubted: &[Rec], summary: &mut Summary) -> Option<Stop> {
         let (Self { context, schema, statuses, .. }, Work { forest, ledger, .. }) = (*self, work);
         let Settings { pack, max_errors, refusal_limit, .. } = *self.settings;
         if totals.writes > 0 {
@@ -73,8 +66,6 @@ impl Sending<'_> {
             let done = summary.activation.insert(Default::default());
             stop = submit::activate::activate(&reconciler, ledger, statuses, done).await.err().map(Stop::Early);
         }
-        let shapes = &reconciler.view.to_send.shapes;
-        let kept = run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, context.keys, shapes));
-        stop.or(kept.err().map(|error| Stop::Early(Failure::passing(format!("{error:#}")))))
+        stop
     }
 }

@@ -10,6 +10,7 @@ use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
 use crate::orders::keys::{self, Keys};
 use crate::orders::missing::{Lack, State};
 use crate::orders::rules::Rules;
+use crate::orders::shape::shapes;
 use crate::orders::statuses::{Chosen, Statuses};
 use crate::orders::{self, Forest, audit};
 use crate::plan::{Planner, Totals};
@@ -18,6 +19,7 @@ use crate::preflight::missing::find_near_names;
 use crate::preflight::totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::Context;
+use crate::runs::{Run, manifest};
 use crate::settings::Settings;
 use crate::submit::supply::{self, Supplier};
 use crate::support::failure::Failure;
@@ -135,6 +137,12 @@ impl Work {
     }
 
     /// The plan for what passes.
+    /// What `verify` will need.
+    pub fn keep_manifest(&self, run: &Run, schema: &Schema, keys: &Keys) -> Result<()> {
+        let Self { forest, ledger, .. } = self;
+        run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, keys, &shapes(&forest.rows, schema)))
+    }
+
     pub fn totals(&self, max_records: usize) -> Totals {
         let Self { forest, ledger, diagnostics } = self;
         if !diagnostics.fatal.is_empty() {
