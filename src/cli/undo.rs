@@ -32,7 +32,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     if args.yes {
         signals::stop_on_signal(&client.interrupt)?;
     }
-    past::settle_deletions(client, &journal).await?;
+    past::settle_deletions(client, &journal, settings.settle_time, Patience::LookOnce).await?;
     let patience = if args.yes { Patience::Wait } else { Patience::LookOnce };
     let fates = past::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, patience).await?;
     let mut undo = Undo::plan(client, &journal, &run, &fates).await?;

@@ -62,6 +62,8 @@ pub enum Change {
     Judged { name: String, review: Review },
     /// `undo` is about to delete a record. Should it be killed, the next command finds out whether it did.
     Deleting { name: String, id: Id, sobject: Arc<str>, user: Id },
+    /// The call that deletes these records leaves by then at the latest. With no time, it has been answered.
+    DeleteLeaves { ids: Vec<Id>, by: Option<Timestamp> },
     /// `undo` has deleted a record, so that its rows can be imported again.
     Deleted { name: String, id: Id },
     /// What this user was deleting is settled.
@@ -187,8 +189,12 @@ impl Tables<'_> {
                 self.set_review(&name, Some(&review))
             }
             Change::Deleting { name, id, sobject, user } => {
-                self.execute("INSERT OR REPLACE INTO deleting VALUES (?, ?, ?, ?)", (id, name, &*sobject, user))
+                let sql = "INSERT INTO deleting VALUES (?1, ?2, ?3, ?4, NULL) ON CONFLICT DO UPDATE SET user = ?4";
+                self.execute(sql, (id, name, &*sobject, user))
             }
+            Change::DeleteLeaves { ids, by } => ids.iter().try_for_each(|id| {
+                self.execute("UPDATE deleting SET leaves_by = ? WHERE id = ?", (by.map(|by| by.as_millisecond()), id))
+            }),
             Change::Deleted { name, id } => {
                 // With a root goes all that any entry had in it or said of it.
                 let mut select = self.db.prepare_cached("SELECT name FROM entry WHERE id = ?")?;

@@ -9,8 +9,12 @@ use rusqlite::backup::{Backup, StepResult};
 use crate::support::failure::Failure;
 
 /// Step `n` takes a journal from version `n` to `n + 1`. A released step is never changed.
-const MIGRATIONS: [&str; 3] =
-    [include_str!("format-1.sql"), include_str!("format-2.sql"), include_str!("format-3.sql")];
+const MIGRATIONS: [&str; 4] = [
+    include_str!("format-1.sql"),
+    include_str!("format-2.sql"),
+    include_str!("format-3.sql"),
+    include_str!("format-4.sql"),
+];
 const VERSION: u32 = MIGRATIONS.len() as u32;
 /// `PLOR`, in the header field that SQLite keeps for the application.
 const APPLICATION_ID: u32 = 0x504c_4f52;

@@ -16,6 +16,15 @@ use crate::salesforce::Id;
 use crate::salesforce::write::Created;
 use crate::support::failure::Failure;
 
+/// A record that an `undo` set out to delete.
+pub struct Doomed {
+    /// Of its entry.
+    pub name: String,
+    pub id: Id,
+    /// Set where its call has had no answer.
+    pub leaves_by: Option<Timestamp>,
+}
+
 /// An update that has landed.
 pub struct Revised {
     pub number: i64,
@@ -149,16 +158,17 @@ impl Journal {
         .await
     }
 
-    /// The records that an `undo` by this user set out to delete, by object, each with the name of its entry.
-    pub async fn being_deleted(&self, user: Id) -> Result<HashMap<String, Vec<(String, Id)>>, Failure> {
+    /// The records that an `undo` by this user set out to delete, by object.
+    pub async fn being_deleted(&self, user: Id) -> Result<HashMap<String, Vec<Doomed>>, Failure> {
         self.run(move |db| {
             let mut by_object: HashMap<String, Vec<_>> = HashMap::new();
             for row in db
-                .prepare("SELECT sobject, entry, id FROM deleting WHERE user = ?")?
+                .prepare("SELECT sobject, entry, id, leaves_by FROM deleting WHERE user = ?")?
                 .query_map([user], |row| row.try_into())?
             {
-                let (object, name, id) = row?;
-                by_object.entry(object).or_default().push((name, id));
+                let (object, name, id, leaves_by): (_, _, _, Option<i64>) = row?;
+                let leaves_by = leaves_by.and_then(|time| Timestamp::from_millisecond(time).ok());
+                by_object.entry(object).or_default().push(Doomed { name, id, leaves_by });
             }
             Ok(by_object)
         })

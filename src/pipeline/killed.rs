@@ -62,6 +62,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
         ledger,
         diagnostics,
         creating: kept.creating,
+        patience: Patience::LookOnce,
         doubted: Vec::new(),
     }
     .run(&settings.statuses)

@@ -27,6 +27,7 @@ use crate::preflight::access::lack_of_composite;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
+use crate::reconcile::past::Patience;
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report;
 use crate::runs;
@@ -88,6 +89,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let Settings { settle_time, max_records, updating, creating, .. } = *settings;
     let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records, updating };
     let Work { forest, ledger, diagnostics } = &mut work;
+    let patience = if options.mode == Mode::Import { Patience::Wait } else { Patience::LookOnce };
     let mut preflight = Preflight {
         context,
         schema: &schema,
@@ -96,6 +98,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         ledger,
         diagnostics,
         creating,
+        patience,
         doubted: Vec::new(),
     };
     let checking = async { Ok((adopted?, preflight.run(&settings.statuses).await?)) };

@@ -25,6 +25,7 @@ use crate::orders::missing::Creating;
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
 use crate::reconcile::Context;
+use crate::reconcile::past::Patience;
 use crate::salesforce::Client;
 use crate::support::failure::Failure;
 use price_books::{PriceBooks, price_books};
@@ -64,6 +65,8 @@ pub struct Preflight<'a> {
     pub ledger: &'a mut Ledger,
     pub diagnostics: &'a mut Diagnostics,
     pub creating: Creating,
+    /// With what a killed `undo` may still delete.
+    pub patience: Patience,
     /// Units with a request of an earlier run that could still land.
     pub doubted: Vec<Rec>,
 }

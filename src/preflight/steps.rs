@@ -32,7 +32,7 @@ impl Preflight<'_> {
             self.diagnostics.warnings.push(warning.into());
         }
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
-        past::settle_deletions(client, journal).await?;
+        past::settle_deletions(client, journal, self.context.settle_time, self.patience).await?;
         let to_find_ahead = if journal.has_open_requests().await? { &[][..] } else { &comparable };
         let (answers, statuses, found_ahead, early) = try_join!(
             lookups::ask(client, &self.forest.rows).err_into(),

@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use foldhash::HashSet;
+use jiff::Timestamp;
 
 use super::doubt::{self, Fate, Fates, Settler};
 use super::format_1;
 use crate::journal::{Change, Journal, Request};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
-use crate::salesforce::{ApiError, Client, Id};
+use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,32 +50,49 @@ pub async fn settle(
         let pending =
             fates.values().filter_map(|fate| if let Fate::Pending { until, .. } = fate { Some(*until) } else { None });
         let Some(until) = pending.max().filter(|_| patience == Patience::Wait) else { return Ok(fates) };
-        if looks == 0 {
-            tracing::info!("a request can still land until {until:.0}; waiting to see what comes of it");
-        }
-        if !settler.client.interrupt.sleep(doubt::pause(looks, until)).await {
-            return Err(ApiError::Interrupted.into());
-        }
-        looks += 1;
+        wait(settler.client, &mut looks, until).await?;
     }
 }
 
 /// Forgets what an `undo` that was cut short did delete. Another user may just not see it, and leaves it alone.
-pub async fn settle_deletions(client: &Client, journal: &Journal) -> Result<(), Failure> {
-    let user = client.identity().user;
-    let mut changes = Vec::new();
-    for (object, records) in journal.being_deleted(user).await? {
-        let head = format!("SELECT Id FROM {object} WHERE Id");
-        let living: HashSet<Id> = client
-            .query_in(&head, records.iter().map(|(_, id)| *id), |record| record.id())
-            .await?
-            .into_iter()
-            .collect();
-        changes.extend(
-            records.into_iter().filter(|(_, id)| !living.contains(id)).map(|(name, id)| Change::Deleted { name, id }),
-        );
-        changes.push(Change::DoneDeleting { user });
+pub async fn settle_deletions(
+    client: &Client,
+    journal: &Journal,
+    settle_time: Duration,
+    patience: Patience,
+) -> Result<(), Failure> {
+    let (user, began, mut looks) = (client.identity().user, Timestamp::now(), 0);
+    let doomed = journal.being_deleted(user).await?;
+    loop {
+        let (looked_at, mut changes, mut until) = (Timestamp::now(), Vec::new(), None);
+        for (object, records) in &doomed {
+            let (head, ids) = (format!("SELECT Id FROM {object} WHERE Id"), records.iter().map(|record| record.id));
+            let living = HashSet::from_iter(client.query_in(&head, ids, |record| record.id()).await?);
+            for record in records {
+                if living.contains(&record.id) {
+                    // That `undo` has ended, so nothing of it leaves any more.
+                    until = until.max(record.leaves_by.and_then(|by| by.min(began).checked_add(settle_time).ok()));
+                } else {
+                    changes.push(Change::Deleted { name: record.name.clone(), id: record.id });
+                }
+            }
+        }
+        match until.filter(|&until| until > looked_at) {
+            Some(until) if patience == Patience::Wait => wait(client, &mut looks, until).await?,
+            until => {
+                changes.extend((until.is_none() && !doomed.is_empty()).then_some(Change::DoneDeleting { user }));
+                journal.note(changes);
+                return Ok(());
+            }
+        }
     }
-    journal.note(changes);
-    Ok(())
+}
+
+/// Until the next look at what can land `until` then.
+async fn wait(client: &Client, looks: &mut usize, until: Timestamp) -> Result<(), ApiError> {
+    if *looks == 0 {
+        tracing::info!("a request can still land until {until:.0}; waiting to see what comes of it");
+    }
+    *looks += 1;
+    client.interrupt.sleep(doubt::pause(*looks - 1, until)).await.then_some(()).ok_or(ApiError::Interrupted)
 }

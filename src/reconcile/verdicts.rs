@@ -32,7 +32,7 @@ impl<'a> Verdicts<'a> {
         keys: &'a KeySettings,
         settle_time: Duration,
     ) -> Result<Self> {
-        past::settle_deletions(client, journal).await?;
+        past::settle_deletions(client, journal, settle_time, past::Patience::LookOnce).await?;
         let reviews = journal.reviews().await?;
         Settler { client, journal, settle_time, run: None }.settle(journal.requests(None).await?).await?;
         Ok(Self { client, journal, keys, settle_time, reviews })

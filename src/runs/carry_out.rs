@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use jiff::Timestamp;
+
 use super::revert::Reverts;
 use super::undo::{Living, Undo, has_status};
 use crate::journal::{Change, Journal};
@@ -52,7 +54,7 @@ impl Undo {
         let mut result = Ok(());
         for rank in 0..=rank("Contract") {
             if result.is_ok() {
-                result = self.delete_rank(client, rank).await;
+                result = self.delete_rank(client, journal, rank).await;
             }
         }
         let deleted = self.gone.iter().map(|&id| Change::Deleted { name: self.entries[&id].clone(), id });
@@ -61,7 +63,7 @@ impl Undo {
         journal.apply(deleted.chain(done).collect()).await.and(result)
     }
 
-    async fn delete_rank(&mut self, client: &Client, wanted: usize) -> Result<(), Failure> {
+    async fn delete_rank(&mut self, client: &Client, journal: &Journal, wanted: usize) -> Result<(), Failure> {
         // An order goes whole, with all that it owns. A contract waits until it has no orders left.
         let goes_with_parent =
             |living: &Living| !has_status(&living.object) && living.parents.iter().any(|(_, cascades)| *cascades);
@@ -69,7 +71,7 @@ impl Undo {
             self.ids_where(|living| rank(&living.object) == wanted && !living.is_left && !goes_with_parent(living));
         let (mut result, mut collection) = (Ok(()), Collection::new(client));
         for batch in ids.chunks(BATCH) {
-            result = self.delete_batch(client, &mut collection, batch).await;
+            result = self.delete_batch(client, journal, &mut collection, batch).await;
             if result.is_err() {
                 break;
             }
@@ -88,6 +90,7 @@ impl Undo {
     async fn delete_batch(
         &mut self,
         client: &Client,
+        journal: &Journal,
         collection: &mut Collection<'_>,
         batch: &[Id],
     ) -> Result<(), Failure> {
@@ -110,8 +113,11 @@ impl Undo {
             .copied()
             .filter(|id| !self.is_left(id) && reasons.iter().all(|(contract, _)| contract != id))
             .collect();
-        let mut put_off = None;
-        for (&id, objection) in batch.iter().zip(collection.delete(&batch).await?) {
+        let by = Timestamp::now().checked_add(client.options.retry_time).unwrap_or(Timestamp::MAX);
+        journal.apply(vec![Change::DeleteLeaves { ids: batch.clone(), by: Some(by) }]).await?;
+        let (objections, mut put_off) = (collection.delete(&batch).await?, None);
+        journal.note([Change::DeleteLeaves { ids: batch.clone(), by: None }]);
+        for (&id, objection) in batch.iter().zip(objections) {
             match objection {
                 None => self.note_deleted(id),
                 Some(error) if error.passes() => put_off = Some(error),

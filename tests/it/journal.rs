@@ -96,6 +96,16 @@ fn format_3_keeps_its_updates_and_one_that_is_in_doubt() {
     desk.run("import before.csv --org practice").exits(0).all("exists");
 }
 
+/// An `undo` was killed during a call that never reached the org.
+#[test]
+fn format_4_keeps_a_deletion_that_had_no_answer() {
+    let mut desk = stored("formats-4");
+    desk.set("SETTLE_TIME", 1).run("import not-deleted.csv --org practice").exits(0).all("exists");
+    let first = text(&serde_json::from_str::<Value>(&desk.run("runs --json").stdout).unwrap()[0]["run"]);
+    desk.run(&format!("verify {first}")).exits(0);
+    desk.run(&format!("undo {first} --yes")).exits(0).says("Deleted 5 records");
+}
+
 /// Verdicts not yet acted on, lines by an order's Id, and two killed runs. A trigger halved every price.
 #[test]
 fn format_1_keeps_its_verdicts_and_its_open_requests() {

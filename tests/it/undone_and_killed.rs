@@ -18,14 +18,18 @@ fn undo_forgets_only_what_it_deleted() {
 
 #[test]
 fn an_undo_that_is_killed_still_lets_its_rows_come_again() {
-    let world = World::plain();
-    world.import(orders(2, 1), "").exits(0);
-    world.org.behave(json!({ "faults": [{ "kind": "slow-reply", "on": "collection", "delay_ms": 1000 }] }));
-    let mut undo = world.command("undo last --yes").spawn().unwrap();
-    wait_until(|| world.org.stat("collection_calls") > 0);
-    kill(&mut undo);
-    world.org.calm();
-    world.run("import in.csv").exits(0).all("created");
+    side_by_side(["slow-reply", "late-commit"], |kind| {
+        let mut world = World::plain();
+        world.set("SETTLE_TIME", 30).import(orders(2, 1), "").exits(0);
+        let fault = json!({ "kind": kind, "on": "collection", "times": 99, "delay_ms": 2000 });
+        world.org.behave(json!({ "faults": [fault] }));
+        let mut undo = world.command("undo last --yes").spawn().unwrap();
+        wait_until(|| world.org.stat("collection_calls") > 0);
+        kill(&mut undo);
+        world.org.calm();
+        world.run("import in.csv").exits(0).all("created");
+        assert_eq!(world.org.count("Order"), 2);
+    });
 }
 
 #[test]
