@@ -93,6 +93,9 @@ fn a_guess_that_the_values_contradict_is_not_made() {
         ("Order,SKU,Qty,Goods,Kept,Total\n1,A-1,1,10.50,-2.50,8\n2,A-1,2,21,-5,16\n", "line_total"),
         ("Order release id,Transaction ID,Date,Qty\nR1,T1,2026-03-02,1\nR1,T2,2026-03-02,1\n", "order_key"),
         ("Order,SKU,Qty,Amount\n1,A-1,1,800\n1,A-2,5,125\n", "line_total"),
+        ("Order,SKU,Qty,Price\n1,A,2.5,31.23\n1,B,1.5,28.49\n2,C,7.5,164.93\n", "UnitPrice"),
+        ("Order,SKU,Qty,Price\n1,A,3,100\n1,B,6,250\n2,C,12,500\n", "UnitPrice"),
+        ("Order,SKU,Qty,Total\n1,A,1,10\n2,A,3,30\n3,A,1,17\n3,B,1,17\n", "line_total"),
         ("Order,Name,Qty\n1,Ajax,1\n2,Brio,2\n", "Product2"),
         ("Order,SKU,Qty,Price,Discount\n1,A-1,1,10,0.1\n1,A-2,1,10,0.2\n", "Discount"),
     ] {
@@ -111,6 +114,10 @@ fn the_values_show_what_a_header_leaves_open() {
         ("Order,SKU,Amount,Value,Total\n1,A,3,2.55,7.65\n1,B,2,5.99,11.98\n", "UnitPrice\" = \"Value\""),
         ("Order,SKU,Qty,Unit price\n1,A,1,5\n ,a note, , \n2,B,2,6\n", "Quantity\" = \"Qty\""),
         ("Order,Reseller Company Name,Customer Company Name\n1,Ajax,Brio\n", "Name\" = \"Customer Company Name\""),
+        ("Order,SKU,Qty,Description\n1,A-1,1,Lock\n1,,,Leave at gate\n2,A-2,2,Bell\n", "Code\" = \"SKU\""),
+        ("Order,SKU,Qty,Description\n1,A-1,1,Lock\n1,,,Leave at gate\n2,A-2,2,Bell\n", "Quantity\" = \"Qty\""),
+        ("Order,SKU,Qty,Amount\n1,A-1,1,10\n2,A-1,3,10\n", "UnitPrice\" = \"Amount\""),
+        ("Order,SKU,Qty,Price,Order total\n1,A-1,1,10,30\n1,A-2,2,20,30\n", "line_total = \"Price\""),
         ("Transaction ID,Date,SKU,Qty\nT1,2026-03-02,A,1\nT2,2026-03-02,B,1\n", "order_key = \"Transaction ID\""),
         ("External ID,PO Number,Date,Qty\nS1,P7,2026-03-02,1\nS1,,,2\n", "order_key = \"External ID\""),
         ("Order,SKU,Qty,X,Amount\n1,A,2,10,20\n2,B,3,5,15\n3,C,4,1.5,6\n", "UnitPrice\" = \"X\""),
@@ -128,6 +135,21 @@ fn the_values_show_what_a_header_leaves_open() {
     ] {
         assert!(draft_of(file).contains(present), "{present} in {}", draft_of(file));
     }
+}
+
+#[test]
+fn money_that_a_draft_leaves_open_is_warned_of_until_it_is_settled() {
+    let desk = Desk::new();
+    let rows = "1,2026-03-02,C1,A-1,2,10,3\n1,2026-03-02,C1,A-2,1,8,0\n";
+    desk.write("in.csv", format!("Order,Date,Customer No,SKU,Qty,Unit price,Discount\n{rows}"));
+    desk.run("init in.csv -o map.toml").exits(0);
+    desk.run("check in.csv --mapping map.toml").exits(0).says("1 TODO about money");
+    let draft = desk.read("map.toml");
+    let chosen = draft.lines().find(|line| line.ends_with("money off each unit")).unwrap();
+    let others = draft.lines().filter(|line| !line.contains("TODO") && !line.contains("UnitPrice"));
+    desk.write("map.toml", Vec::from_iter(others.chain([&chosen[2..]])).join("\n"));
+    let ran = desk.run("check in.csv --mapping map.toml").exits(0);
+    assert_eq!((&ran.summary["amounts"]["file"], &ran.summary["warnings"]), (&json!("22.00"), &json!([])));
 }
 
 #[test]

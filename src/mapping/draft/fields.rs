@@ -104,7 +104,9 @@ impl Fields<'_, '_> {
         let example = |column| sheet.texts(column).next().map(|text| format!("such as {}", quoted(text)));
         if let Some(key) = roles.key {
             let options = self.code_options(key);
-            self.add(key, Setting::new("order_key", rule(&options)));
+            let is_each_rows = sheet.meaning(key, "sale").is_some() && sheet.is_of_order(key).is_none();
+            let todo = is_each_rows.then(|| "no two rows share this, so each becomes an order of its own".into());
+            self.add(key, Setting { todo, ..Setting::new("order_key", rule(&options)) });
         }
         roles.date.inspect(|&date| {
             self.add(
@@ -116,9 +118,14 @@ impl Fields<'_, '_> {
             let setting = self.lookup(lookup);
             self.add(lookup.column, setting);
         }
-        for (target, column) in [("OrderItem.Quantity", roles.quantity), ("line_key", roles.line_key)] {
-            column.inspect(|&column| self.add(column, Setting::new(target, string(sheet.name(column)))));
+        if let Some(quantity) = roles.quantity {
+            let name = sheet.name(quantity);
+            let todo = (sheet.filled(quantity) < 1.0).then(|| {
+                format!("some rows have none: if they are no lines, put skip = '{{{name}}} == \"\"' under [rows]")
+            });
+            self.add(quantity, Setting { todo, ..Setting::new("OrderItem.Quantity", string(name)) });
         }
+        roles.line_key.inspect(|&column| self.add(column, Setting::new("line_key", string(sheet.name(column)))));
     }
 
     fn add(&mut self, column: usize, setting: Setting) {
@@ -159,7 +166,7 @@ impl Fields<'_, '_> {
             ACCOUNT_NUMBER | ACCOUNT_NAME if sheet.filled_by_order(column) < 1.0 => {
                 setting.todo("some orders have none: give it a `default`")
             }
-            PRODUCT_CODE | PRODUCT_NAME if sheet.filled(column) < 1.0 => {
+            PRODUCT_CODE | PRODUCT_NAME if sheet.filled_beside(column, self.roles.quantity) < 1.0 => {
                 setting.todo("some rows have none: give it a `default`, or `skip` them if they are no lines")
             }
             _ => setting,

@@ -18,6 +18,7 @@ mod units;
 
 pub use sdl::Sdl;
 pub use sources::read;
+pub use text::unsettled_money;
 
 use super::formula::Kind;
 use super::names::position_of;
@@ -229,9 +230,8 @@ fn mark_what_is_missing(drafts: &mut [Drafted], places: &[usize], sheet: &Sheet)
         };
         let value = if what == "account" { rule(&[("value", string(""))]) } else { string("") };
         let place = if target.starts_with("Order.") { places[places.len() - 1] } else { places[0] };
-        drafts[place]
-            .fields
-            .push(Setting::new(target, value).off().todo(format!("no column was recognised for the {what}; {advice}")));
+        let setting = Setting { is_of_money: what == "price", ..Setting::new(target, value) };
+        drafts[place].fields.push(setting.off().todo(format!("no column was recognised for the {what}; {advice}")));
     }
 }
 

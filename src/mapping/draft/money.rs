@@ -1,6 +1,6 @@
 //! Drafting the money: prices, the control total, and extra lines. Only what the file proves is switched on.
 
-use super::pricing::Pricings;
+use super::pricing::{Pricing, Pricings};
 use super::proof::{Books, Figure, Proof};
 use super::roles::PRODUCT_CODE;
 use super::sheet::Sheet;
@@ -49,22 +49,17 @@ pub fn draft(books: &Books, pricings: Pricings) -> Money {
             false => format!("no total shows how \"{}\" counts", sheet.name(column)),
         };
         let is_of_lines = place == 0 && sheet.is_of_order(column) == Some(false);
-        let less = pricings
-            .ways
-            .iter()
-            .find(|way| meaning == "discount" && is_of_lines && way.columns.get(1) == Some(&column));
-        if let Some(way) = less {
-            money.fields.push((
-                0,
-                way.setting
-                    .clone()
-                    .off()
-                    .todo(format!("{why}; if it is still to be taken off, use this in place of the price")),
-            ));
+        let is_less_it = |way: &&Pricing| meaning == "discount" && is_of_lines && way.columns.get(1) == Some(&column);
+        let mut offers: Vec<Setting> =
+            pricings.ways.iter().filter(is_less_it).map(|way| way.setting.clone().off()).collect();
+        if let Some(first) = offers.first_mut() {
+            first.todo = Some(format!("{why}; if it is still to be taken off, use one of these in place of the price"));
+            money.fields.extend(offers.into_iter().map(|offer| (0, offer)));
             continue;
         }
         let mut line = extra_line(sheet, meaning, column, is_of_lines);
         line[0] = line[0].clone().off().todo(format!("{why}; if it belongs in the org's total, switch this on"));
+        line[0].is_of_money = !sheet.is_all_zero(column);
         money.extra_lines.push((place, line));
     }
 
@@ -94,6 +89,8 @@ pub fn draft(books: &Books, pricings: Pricings) -> Money {
         }
         (None, None) => {}
     }
+    // A price that is off is a list price in the org, and a discount that is off is not given.
+    money.fields.iter_mut().for_each(|(_, setting)| setting.is_of_money = true);
     money
 }
 

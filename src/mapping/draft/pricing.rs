@@ -39,7 +39,7 @@ impl Sheet<'_> {
         let lines = Lines { sheet: self, roles };
         // A bundle or a gift may have no price.
         let least = |column| if self.is_weak(column, "price") { NEARLY_ALL } else { 0.7 };
-        let is_usable = |&column: &usize| self.filled(column) >= least(column) && Some(column) != roles.quantity;
+        let is_usable = |&column: &usize| lines.filled(column) >= least(column) && Some(column) != roles.quantity;
         let filled = |meaning| self.figures(meaning).into_iter().filter(is_usable);
         let is_of_lines = |&column: &usize| !self.is_weak(column, "price") || self.is_of_order(column) != Some(true);
         let is_belied = |&price: &usize| {
@@ -49,7 +49,15 @@ impl Sheet<'_> {
         let (totals, mut prices): (Vec<usize>, Vec<usize>) =
             filled("price").filter(is_of_lines).partition(|&column| lines.is_a_total(column));
         prices.retain(|price| !is_belied(price));
-        let has_price = self.likeliest("price", |price| prices.contains(price)).is_some();
+        if prices.is_empty() {
+            prices.extend(
+                filled("amount")
+                    .filter(|&amount| !self.is_hinted(amount, "amount") && lines.per(amount) == Some(Per::Unit)),
+            );
+        }
+        let likeliest = self.likeliest("price", |price| prices.contains(price));
+        let likeliest = likeliest.or(prices.first().copied().filter(|&first| self.meaning(first, "price").is_none()));
+        let has_price = likeliest.is_some();
         let amounts = filled("amount").filter(|&column| {
             !prices.contains(&column) && lines.is_an_amount(column, has_price) && lines.per(column) != Some(Per::Unit)
         });
@@ -61,7 +69,6 @@ impl Sheet<'_> {
                 .iter()
                 .any(|way| amounts.iter().any(|&amount| lines.explains(way, amount)))
         };
-        let likeliest = self.likeliest("price", |price| prices.contains(price));
         let price = prices.iter().copied().find(explains_any).or(likeliest).or_else(|| lines.unnamed_price());
         amounts.retain(|&amount| Some(amount) != price);
         let amount = amounts.first().filter(|&&first| !self.is_hinted(first, "amount") || amounts.len() == 1);
@@ -90,8 +97,11 @@ impl Sheet<'_> {
         }
         if let Some(doubt) = lines.doubt(&ways[0], &prices, is_explained) {
             ways[0].setting = ways[0].setting.clone().off().todo(doubt);
+            // The orders' totals may yet show that it is an amount.
+            ways.extend(price.map(|price| lines.by_amount(price)));
         } else if !has_several_units && price.is_some_and(|price| !lines.is_shown_to_be(price, Per::Unit)) {
-            ways[0].setting.remark = Some("taken to be for one unit, though no row has several".into());
+            ways[0].setting.remark =
+                Some("taken to be for one unit; if it is for the whole line, map line_total".into());
         }
         ways.extend(
             amounts
@@ -140,18 +150,23 @@ impl Lines<'_, '_> {
                 if is_negative { format!("abs({cell})") } else { cell },
                 sheet.rows.iter().map(|&row| off(row)).fold(0.0, f64::max),
             );
-            let mut add = |fits: bool, target, formula: String, amount: &dyn Fn(usize) -> f64| {
+            let mut add = |fits: bool, how: &str, target, formula: String, amount: &dyn Fn(usize) -> f64| {
                 let columns = vec![plain.columns[0], discount];
-                ways.extend(fits.then(|| self.way(target, rule(&[("formula", string(&formula))]), columns, amount)));
+                ways.extend(fits.then(|| {
+                    let mut way = self.way(target, rule(&[("formula", string(&formula))]), columns, amount);
+                    way.setting.remark = Some(format!("the discount is {how}"));
+                    way
+                }));
             };
-            add(most <= 1.0, target, format!("{base} * (1 - {cell})"), &|row| gross(row) * (1.0 - off(row)));
-            add(most <= 100.0, target, format!("{base} * (1 - {cell} / 100)"), &|row| {
-                gross(row) * (1.0 - off(row) / 100.0)
+            let (less_fraction, less_percent) =
+                (format!("{base} * (1 - {cell})"), format!("{base} * (1 - {cell} / 100)"));
+            let line_less = format!("{base}{} - {cell}", units.as_deref().unwrap_or_default());
+            add(most <= 1.0, "a fraction", target, less_fraction, &|row| gross(row) * (1.0 - off(row)));
+            add(most <= 100.0, "in percent", target, less_percent, &|row| gross(row) * (1.0 - off(row) / 100.0));
+            add(true, "money off the line", "line_total", line_less, &|row| gross(row) - off(row));
+            add(units.is_some(), "money off each unit", target, format!("{base} - {cell}"), &|row| {
+                gross(row) - off(row) * self.units(row)
             });
-            add(true, "line_total", format!("{base}{} - {cell}", units.as_deref().unwrap_or_default()), &|row| {
-                gross(row) - off(row)
-            });
-            add(units.is_some(), target, format!("{base} - {cell}"), &|row| gross(row) - off(row) * self.units(row));
         }
         [plain].into_iter().chain(ways).collect()
     }
@@ -241,8 +256,11 @@ impl Lines<'_, '_> {
     /// `Total` or `Amount` is as often that of the order, or has other money in it.
     fn is_an_amount(&self, column: usize, has_price: bool) -> bool {
         let sheet = self.sheet;
+        if sheet.is_of_order(column) == Some(true) {
+            return false;
+        }
         if has_price || !sheet.is_weak(column, "amount") {
-            return sheet.is_of_order(column) != Some(true);
+            return true;
         }
         let is_vague = sheet.is_hinted(column, "amount") || sheet.meaning(column, "total").is_some();
         let has_other_money = (0..sheet.table.columns.len()).any(|other| {
@@ -251,7 +269,7 @@ impl Lines<'_, '_> {
                 && sheet.holds_numbers(other)
                 && sheet.has_fractions(other)
         });
-        let is_likely = self.roles.quantity.is_some() && sheet.is_of_order(column) != Some(true) && !self.has_charges();
+        let is_likely = self.roles.quantity.is_some() && !self.has_charges();
         !(is_vague && has_other_money) && self.per(column).map_or(is_likely, |per| per == Per::Line)
     }
 }

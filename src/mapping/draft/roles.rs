@@ -53,8 +53,7 @@ impl<'t> Sheet<'t> {
         let dates: Vec<usize> = dates.into_iter().filter(|date| !is_doubtful(date)).filter(is_the_orders).collect();
         let date =
             dates.first().copied().filter(|&first| !self.is_weak(first, "date") || self.is_certain(first, &dates, key));
-        let product =
-            self.product(key, quantity.is_some() || self.named("price").iter().any(|&it| !self.is_weak(it, "price")));
+        let product = self.product(key, quantity);
         let line_key = self.named("line key").into_iter().find(|&column| self.names_lines(column));
         let line_key = line_key.filter(|&column| quantity.is_some() && Some(column) != key);
         Roles { key, fills_down, date, account: self.account(), product, quantity, line_key }
@@ -76,7 +75,8 @@ impl<'t> Sheet<'t> {
 
     pub fn quantity(&self) -> Option<usize> {
         let is_one = |&column: &usize| {
-            self.filled(column) >= NEARLY_ALL
+            // Notes and headings stand between the lines of some exports.
+            self.filled(column) >= if self.is_weak(column, "quantity") { NEARLY_ALL } else { 0.5 }
                 && self.holds_numbers(column)
                 && (self.rows.is_empty() || !self.is_all_zero(column))
         };
@@ -169,13 +169,13 @@ impl<'t> Sheet<'t> {
     }
 
     /// A product's column is filled, and is neither a line's position nor its Id.
-    fn product(&self, key: Option<usize>, has_lines: bool) -> Option<Lookup> {
+    fn product(&self, key: Option<usize>, quantity: Option<usize>) -> Option<Lookup> {
+        let has_lines = quantity.is_some() || self.named("price").iter().any(|&price| !self.is_weak(price, "price"));
+        let filled = |column| self.filled_beside(column, quantity);
         let by = [("product code", Some(PRODUCT_CODE)), ("product", None), ("product name", Some(PRODUCT_NAME))];
         let mut lookups = Vec::new();
         for (name, target) in by {
-            for column in
-                self.named(name).into_iter().filter(|&column| Some(column) != key && self.filled(column) > 0.5)
-            {
+            for column in self.named(name).into_iter().filter(|&column| Some(column) != key && filled(column) > 0.5) {
                 let is_weak = self.is_weak(column, name);
                 let never_repeats = self.distinct(column).len() == self.rows.len() && self.holds_numbers(column);
                 // `Name`, `No` and `Code` are as often the customer's, unless they differ within an order.
@@ -187,9 +187,8 @@ impl<'t> Sheet<'t> {
                 }
             }
         }
-        let fullest = lookups.iter().map(|(_, it)| self.filled(it.column)).fold(0.0, f64::max);
-        let order =
-            |&(is_weak, it): &(bool, Lookup)| (self.filled(it.column) < fullest, is_weak, it.target.ends_with("Id"));
+        let fullest = lookups.iter().map(|(_, it)| filled(it.column)).fold(0.0, f64::max);
+        let order = |&(is_weak, it): &(bool, Lookup)| (filled(it.column) < fullest, is_weak, it.target.ends_with("Id"));
         // Some exports give each order a row of its own, with no product. Still, nearly every order must have one.
         let best = lookups.into_iter().min_by_key(order).map(|(_, lookup)| lookup);
         best.filter(|it| self.filled_by_order(it.column) >= NEARLY_ALL)

@@ -163,6 +163,12 @@ impl<'t> Sheet<'t> {
         share(&self.rows, |&row| !self.text(column, row).is_empty())
     }
 
+    /// The same, among the rows that have a value in another column too.
+    pub fn filled_beside(&self, column: usize, other: Option<usize>) -> f64 {
+        let rows = self.rows.iter().filter(|&&row| other.is_none_or(|other| !self.text(other, row).is_empty()));
+        share(rows, |&row| !self.text(column, row).is_empty())
+    }
+
     /// The share of the orders that have one, or with no key of the rows.
     pub fn filled_by_order(&self, column: usize) -> f64 {
         match &self.orders[..] {

@@ -2,7 +2,21 @@
 
 use std::fmt::Write;
 
-use crate::support::text::printable;
+use crate::support::text::{count, first_few, printable};
+
+const MONEY_TODO: &str = "# TODO (money)";
+
+/// A warning for a mapping that was drafted, and still leaves some money open.
+pub fn unsettled_money(mapping: &str) -> Option<String> {
+    let todos = (1..).zip(mapping.lines()).filter(|(_, line)| line.starts_with(MONEY_TODO));
+    let lines: Vec<String> = todos.map(|(number, _): (usize, _)| number.to_string()).collect();
+    (!lines.is_empty()).then(|| {
+        let (todos, lines) = (count(lines.len(), "TODO"), first_few(&lines, 5));
+        format!(
+            "the mapping has {todos} about money (line {lines}), so amounts may be wrong; settle each, and delete it"
+        )
+    })
+}
 
 /// One line of a mapping, with what is to be said of it.
 #[derive(Debug, Clone, Default)]
@@ -12,6 +26,8 @@ pub struct Setting {
     pub value: String,
     pub remark: Option<String>,
     pub todo: Option<String>,
+    /// Until its TODO is settled, the org may get other amounts than the source has.
+    pub is_of_money: bool,
     /// It is a comment, for the user to switch on.
     pub is_off: bool,
 }
@@ -59,8 +75,13 @@ impl Setting {
         Self { is_off: true, ..self }
     }
 
+    fn write_todo(&self, out: &mut String) {
+        let mark = if self.is_of_money { MONEY_TODO } else { "# TODO" };
+        out.extend(self.todo.iter().map(|todo| format!("{mark}: {}\n", printable(todo))));
+    }
+
     fn write(&self, out: &mut String) {
-        out.extend(self.todo.iter().map(|todo| format!("# TODO: {}\n", printable(todo))));
+        self.write_todo(out);
         let key = if self.key.contains(['.', '?']) { string(&self.key) } else { self.key.clone() };
         // A header with a line break in it must not end the comment.
         let line = format!("{key} = {}", self.value);
@@ -86,9 +107,9 @@ impl Drafted {
             self.unused.iter().for_each(|setting| setting.write(out));
         }
         for settings in &self.extra_lines {
-            let Setting { todo, is_off, .. } = &settings[0];
+            let Setting { is_off, .. } = &settings[0];
             out.push('\n');
-            out.extend(todo.iter().map(|todo| format!("# TODO: {}\n", printable(todo))));
+            settings[0].write_todo(out);
             let _ = writeln!(out, "{}[[{prefix}extra_lines]]", if *is_off { "# " } else { "" });
             settings.iter().for_each(|setting| Setting { todo: None, is_off: *is_off, ..setting.clone() }.write(out));
         }

@@ -46,18 +46,32 @@ impl Lines<'_, '_> {
 
     /// Whether the header or the column's own values show that it is for this.
     pub fn is_shown_to_be(&self, column: usize, per: Per) -> bool {
-        // A line's amount is whole cents for each unit, which a price is only by chance. A round one often is.
+        // A line's amount is whole cents for each unit, which a price is only by chance. Round figures tell little.
         let is_whole = |number: f64| (number - number.round()).abs() < 1e-6;
-        let divides = |row| is_whole(100.0 * self.value(column, row) / self.units(row));
-        let is_telling = |&row: &usize| !is_whole(self.value(column, row)) || !is_whole(100.0 / self.units(row));
-        let all_divide = self.of_several_units().all(divides);
-        self.per(column) == Some(per)
-            || match per {
-                Per::Unit => is_per_unit(self.sheet.name(column)) || !all_divide,
-                Per::Line => {
-                    is_per_line(self.sheet.name(column))
-                        || (all_divide && self.of_several_units().filter(is_telling).count() >= 3)
-                }
-            }
+        let divides = |&row: &usize| is_whole(100.0 * self.value(column, row) / self.units(row));
+        let counted = || self.of_several_units().filter(|&row| is_whole(self.units(row)));
+        let is_round = |&row: &usize| is_whole(self.value(column, row)) && is_whole(100.0 / self.units(row));
+        let is_shown_by_cents = match per {
+            Per::Unit => !counted().all(|row| divides(&row)) && !self.rises_with_quantity(column),
+            Per::Line => counted().all(|row| divides(&row)) && counted().filter(|row| !is_round(row)).count() >= 3,
+        };
+        let is_said = if per == Per::Unit { is_per_unit } else { is_per_line };
+        is_said(self.sheet.name(column)) || self.per(column) == Some(per) || is_shown_by_cents
+    }
+
+    /// Whether, across all products, four times the quantity comes with more than twice the value.
+    fn rises_with_quantity(&self, column: usize) -> bool {
+        let logarithms = self.sheet.rows.iter().map(|&row| (self.units(row).ln(), self.value(column, row).ln()));
+        let points: Vec<(f64, f64)> = logarithms.filter(|(x, y)| x.is_finite() && y.is_finite()).collect();
+        let middle = points.iter().map(|(x, _)| x).sum::<f64>() / points.len() as f64;
+        let (rise, spread) = points
+            .iter()
+            .fold((0.0, 0.0), |(rise, spread), (x, y)| (rise + (x - middle) * y, spread + (x - middle) * (x - middle)));
+        spread > 1e-9 && rise / spread > 0.5
+    }
+
+    /// The share of the lines that have a value. A row with no quantity is none.
+    pub fn filled(&self, column: usize) -> f64 {
+        self.sheet.filled_beside(column, self.roles.quantity)
     }
 }
