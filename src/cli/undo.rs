@@ -29,6 +29,9 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let (run, settings, connection) = Connection::to_run(&args.run, overrides).await?;
     let journal = connection.own_journal(&settings, &format!("undo of {}", run.id))?;
     let client = &connection.client;
+    if args.run == "last" {
+        tracing::info!("the last import that got as far as sending is of {}", first_few(&run.files, 3));
+    }
     if args.yes {
         signals::stop_on_signal(&client.interrupt)?;
     }

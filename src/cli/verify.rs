@@ -62,7 +62,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let unshown = found.differences.len().saturating_sub(DIFFERENCES_SHOWN);
     lines.extend((unshown > 0).then(|| format!("  and {}; --json lists them all", count(unshown, "more difference"))));
     lines.extend((exit != Exit::Done).then(|| {
-        "\nA later import may have made these changes. If not, mend them in the org, or import the file again.".into()
+        "\nUnless an undo or a later import made these changes, mend them in the org, or import the file again.".into()
     }));
     console::tell(exit, lines)
 }

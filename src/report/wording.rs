@@ -19,6 +19,18 @@ impl Summary {
             _ if self.mode == RunKind::Check => {
                 format!("{} of {} passed the checks that need no org", thousands(good), count(all, "row"))
             }
+            // It may have stopped before it had looked for them.
+            _ if self.stopped.is_some()
+                && self.writes == 0
+                && self.rows_with(|status| status == Status::Pending) > 0 =>
+            {
+                format!(
+                    "Nothing was sent, and {} of {} {} known to be in the org",
+                    thousands(good),
+                    count(all, "row"),
+                    if good == 1 { "is" } else { "are" }
+                )
+            }
             _ if good == all => {
                 format!("{}{} {} in the org", if all == 1 { "" } else { "All " }, count(all, "row"), be(all))
             }

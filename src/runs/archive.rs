@@ -157,7 +157,7 @@ impl Run {
                 format!("no import has the id `{wanted}`")
             };
             Failure::new(missing)
-                .hint("`placeorder runs` lists them")
+                .hint("`placeorder runs` lists those that got as far as sending")
                 .maybe_hint(did_you_mean(wanted, runs.iter().map(|run| run.id.as_str())))
         })?;
         Ok(runs.swap_remove(position))

@@ -164,6 +164,14 @@ fn a_concurrency_limit_lowers_the_pace() {
 }
 
 #[test]
+fn a_run_that_could_not_look_does_not_say_that_its_rows_are_absent() {
+    let mut world = World::plain();
+    world.import(orders(2, 1), "").exits(0);
+    world.org.behave(json!({ "faults": [{ "kind": "unavailable", "on": "read" }] }));
+    world.set("RETRY_TIME", 1).run("import in.csv").exits(75).says("Nothing was sent, and 0 of 2 rows are known to be");
+}
+
+#[test]
 fn retry_after_is_honoured() {
     let world = World::new(json!({ "faults": [{ "kind": "busy", "times": 1, "retry_after": 2 }] }));
     let began = Instant::now();
