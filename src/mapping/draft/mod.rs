@@ -7,6 +7,7 @@ mod format;
 mod headers;
 mod kinds;
 mod money;
+mod money_columns;
 mod pricing;
 mod proof;
 mod roles;
@@ -15,6 +16,7 @@ mod sheet;
 mod sources;
 mod text;
 mod units;
+mod ways;
 
 pub use sdl::Sdl;
 pub use sources::read;

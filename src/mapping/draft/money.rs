@@ -1,10 +1,11 @@
 //! Drafting the money: prices, the control total, and extra lines. Only what the file proves is switched on.
 
-use super::pricing::{Pricing, Pricings};
+use super::pricing::Pricings;
 use super::proof::{Books, Figure, Proof};
 use super::roles::PRODUCT_CODE;
 use super::sheet::Sheet;
 use super::text::{Setting, rule, string};
+use super::ways::Pricing;
 use crate::support::text::{count, thousands};
 
 /// What goes into the drafts of a sheet of lines and of its sheet of orders. Each setting comes with its sheet's place.

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use foldhash::HashMap;
 
-use super::pricing::Pricing;
 use super::sheet::{NEARLY_ALL, Sheet};
+use super::ways::Pricing;
 
 /// The search tries every choice of so many columns, on so many orders.
 const MOST_TERMS: usize = 8;

@@ -94,6 +94,11 @@ impl<'t> Sheet<'t> {
         found
     }
 
+    /// Those of them that hold numbers.
+    pub fn figures(&self, meaning: &str) -> Vec<usize> {
+        self.named(meaning).into_iter().filter(|&column| self.holds_numbers(column)).collect()
+    }
+
     /// The likeliest that fits. One that is only hinted at must be the only one.
     pub fn likeliest(&self, meaning: &str, fits: impl Fn(&usize) -> bool) -> Option<usize> {
         let mut fitting = self.named(meaning).into_iter().filter(fits);
