@@ -137,13 +137,13 @@ impl Work {
         Ok(())
     }
 
-    /// The plan for what passes.
     /// What `verify` will need.
     pub fn keep_manifest(&self, run: &Run, schema: &Schema, keys: &Keys) -> Result<()> {
         let Self { forest, ledger, .. } = self;
         run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, keys, &shapes(&forest.rows, schema)))
     }
 
+    /// The plan for what passes.
     pub fn totals(&self, max_records: usize) -> Totals {
         let Self { forest, ledger, diagnostics } = self;
         if !diagnostics.fatal.is_empty() {
