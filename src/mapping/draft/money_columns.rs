@@ -72,15 +72,13 @@ impl Lines<'_, '_> {
         let mut amounts = sheet.figures("amount");
         amounts.retain(|&amount| Some(amount) != self.roles.quantity);
         let is_one = |&column: &usize| {
-            let is_free =
-                Some(column) != self.roles.quantity && !sheet.name(column).contains('}') && !sheet.is_all_zero(column);
+            let is_free = Some(column) != self.roles.quantity && !sheet.is_all_zero(column);
             // Amounts of a few cents are within the margin of any product.
             is_free
                 && share(&sheet.rows, |&row| self.value(column, row).abs() >= 0.1) >= NEARLY_ALL
                 && amounts.iter().any(|&amount| amount != column && self.explains(&self.by_price(column), amount))
         };
-        let found: Vec<usize> = (0..sheet.table.columns.len()).filter(|_| is_telling).filter(is_one).collect();
-        found.first().copied().filter(|_| found.len() == 1)
+        sheet.only_column(|column| is_telling && is_one(column))
     }
 
     /// Amazon's `item-price` is that of all the units.

@@ -96,10 +96,9 @@ impl<'t> Sheet<'t> {
         };
         let is_one = |&units: &usize| {
             let gives = |&amount: &usize| prices.iter().chain(&amounts).any(|&price| multiplies(units, price, amount));
-            !self.name(units).contains('}') && !self.has_fractions(units) && amounts.iter().any(gives)
+            !self.has_fractions(units) && amounts.iter().any(gives)
         };
-        let found: Vec<usize> = (0..self.table.columns.len()).filter(is_one).collect();
-        found.first().copied().filter(|_| found.len() == 1)
+        self.only_column(is_one)
     }
 
     fn key(&self, date: Option<usize>, has_lines: bool) -> Option<usize> {

@@ -105,6 +105,12 @@ impl<'t> Sheet<'t> {
         fitting.next().filter(|&first| !self.is_hinted(first, meaning) || fitting.next().is_none())
     }
 
+    /// The column that fits, whatever its header, if no other does. A formula must be able to name it.
+    pub fn only_column(&self, fits: impl Fn(&usize) -> bool) -> Option<usize> {
+        let mut fitting = (0..self.columns.len()).filter(|&column| !self.name(column).contains('}')).filter(fits);
+        fitting.next().filter(|_| fitting.next().is_none())
+    }
+
     pub fn is_hinted(&self, column: usize, meaning: &str) -> bool {
         self.meaning(column, meaning).is_some_and(|meaning| meaning.rank == HINTED)
     }
@@ -165,7 +171,7 @@ impl<'t> Sheet<'t> {
 
     /// The share of the rows that have a value.
     pub fn filled(&self, column: usize) -> f64 {
-        share(&self.rows, |&row| !self.text(column, row).is_empty())
+        self.filled_beside(column, None)
     }
 
     /// The same, among the rows that have a value in another column too.

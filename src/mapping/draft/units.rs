@@ -46,17 +46,19 @@ impl Lines<'_, '_> {
 
     /// Whether the header or the column's own values show that it is for this.
     pub fn is_shown_to_be(&self, column: usize, per: Per) -> bool {
+        let is_said = if per == Per::Unit { is_per_unit } else { is_per_line };
+        if is_said(self.sheet.name(column)) || self.per(column) == Some(per) {
+            return true;
+        }
         // A line's amount is whole cents for each unit, which a price is only by chance. Round figures tell little.
         let is_whole = |number: f64| (number - number.round()).abs() < 1e-6;
         let divides = |&row: &usize| is_whole(100.0 * self.value(column, row) / self.units(row));
         let counted = || self.of_several_units().filter(|&row| is_whole(self.units(row)));
         let is_round = |&row: &usize| is_whole(self.value(column, row)) && is_whole(100.0 / self.units(row));
-        let is_shown_by_cents = match per {
+        match per {
             Per::Unit => !counted().all(|row| divides(&row)) && !self.rises_with_quantity(column),
             Per::Line => counted().all(|row| divides(&row)) && counted().filter(|row| !is_round(row)).count() >= 3,
-        };
-        let is_said = if per == Per::Unit { is_per_unit } else { is_per_line };
-        is_said(self.sheet.name(column)) || self.per(column) == Some(per) || is_shown_by_cents
+        }
     }
 
     /// Whether, across all products, four times the quantity comes with more than twice the value.
