@@ -2,7 +2,9 @@
 //!
 //! Only the nights before which something has happened are played. One seed in twenty has three months of those.
 
+mod export;
 mod holdings;
+mod mapping;
 mod model;
 mod people;
 mod source;
@@ -14,9 +16,10 @@ use fastrand::Rng;
 
 use crate::harness::books::GIFT;
 use crate::harness::*;
+use export::Row;
 use holdings::{Holdings, Object};
 use model::{Model, Night, Setup};
-use source::{Row, Source};
+use source::Source;
 
 #[test]
 fn months_of_nightly_runs_leave_what_the_model_says() {

@@ -4,8 +4,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use super::export::Row;
 use super::holdings::{Holdings, Object, Record};
-use super::source::{self, Cells, Order, Row, Source};
+use super::source::{self, Cells, Order, Source};
 use crate::harness::Ran;
 
 /// How the org is set up today.

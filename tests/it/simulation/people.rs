@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::Simulation;
+use super::export::Row;
 use super::holdings::{Object, Record};
-use super::source::{self, CHANNELS, PRODUCTS, Row};
+use super::source::{self, CHANNELS, PRODUCTS};
 use crate::harness::*;
 
 impl Simulation {

@@ -1,8 +1,10 @@
-//! The system that exports the orders, and the mapping that reads them.
+//! The system that the orders come from, and how they change in it.
 
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
+
+use super::mapping::Mapping;
 
 pub const PRODUCTS: [&str; 3] = ["BIKE-100", "HELMET-M", "LOCK-1"];
 pub const CHANNELS: [&str; 3] = ["Web", "Phone", "Partner"];
@@ -36,36 +38,6 @@ pub struct Order {
     pub is_exported: bool,
     /// While it is not exported for import, its rows come marked as cancelled.
     pub shows_cancelled: bool,
-}
-
-#[derive(Debug, Default)]
-pub struct Mapping {
-    pub po: bool,
-    pub channel: bool,
-    pub note: bool,
-    pub order_id: bool,
-    /// A `value` for fields of contracts, orders and lines.
-    pub constant: Option<u32>,
-    /// The price comes of a list price and a discount, and the product of a longer text.
-    pub formulas: bool,
-    pub line_key: bool,
-    pub order_total: bool,
-    /// Orders and lines are two files.
-    pub tables: bool,
-}
-
-/// What a row of the file is.
-#[derive(Debug, Clone, Copy)]
-pub enum Row {
-    Line {
-        order: usize,
-        line: usize,
-    },
-    /// In the table of orders.
-    Head(usize),
-    Contract(usize),
-    Cancelled(usize),
-    Fee,
 }
 
 pub struct Source {
@@ -118,7 +90,7 @@ impl Order {
     }
 
     /// It numbers the lines of each product, so that equal contents have equal keys.
-    fn line_key(&self, line: usize) -> String {
+    pub fn line_key(&self, line: usize) -> String {
         let rank = |at: usize| (self.lines[at].quantity, self.lines[at].price, at);
         let product = self.lines[line].product;
         format!(
@@ -213,134 +185,5 @@ impl Source {
             ("UnitPrice", line.price.to_string()),
         ];
         always.into_iter().chain(self.mapping.note.then(|| ("Description", line.note.into()))).collect()
-    }
-
-    /// The files, in a new order each night, and what each of their rows is. `id_of` gives an order's Id in the org.
-    pub fn export(&self, random: &mut Rng, id_of: impl Fn(&Order) -> String) -> (Vec<String>, Vec<Row>) {
-        let (mut heads, mut lines) =
-            (Vec::from_iter(self.bare_contracts.iter().map(|&at| Row::Contract(at))), vec![Row::Fee]);
-        for (at, order) in
-            self.orders.iter().enumerate().filter(|(_, order)| order.is_exported || order.shows_cancelled)
-        {
-            let unless_cancelled = |row| if order.is_exported { row } else { Row::Cancelled(at) };
-            heads.extend(self.mapping.tables.then(|| unless_cancelled(Row::Head(at))));
-            lines.extend((0..order.rows()).map(|line| unless_cancelled(Row::Line { order: at, line })));
-        }
-        let contract = |contract: Option<usize>| {
-            contract.map_or(",".into(), |at| format!("{},{}", contract_key(at), self.account_numbers[account_of(at)]))
-        };
-        let of_order = |row: Row| match row {
-            Row::Contract(at) => format!(",{},,,,,,,,", contract(Some(at))),
-            Row::Fee => "K0,,,,,soon,,,,,".into(),
-            Row::Line { order: at, .. } | Row::Head(at) | Row::Cancelled(at) => {
-                let order @ Order { key, po, channel, .. } = &self.orders[at];
-                let (account, id) = (&self.account_numbers[order.account], id_of(order));
-                let total: u32 = order.lines.iter().map(|line| line.quantity * line.price).sum();
-                let (shipping, state) =
-                    (order.shipping().map_or(0, |line| line.price), if order.is_exported { "open" } else { "void" });
-                format!(
-                    "{key},{},{id},{account},2026-03-02,{po},{channel},{shipping},{total},{state}",
-                    contract(order.contract)
-                )
-            }
-        };
-        let of_line = |row: Row| match row {
-            Row::Line { order, line } => {
-                let (Line { product, quantity, price, note }, key) =
-                    (&self.orders[order].lines[line], self.orders[order].line_key(line));
-                format!(
-                    "sale,{key},{product},[{product}] as sold,{quantity},{price},{},20,{note}",
-                    f64::from(*price) * 1.25
-                )
-            }
-            Row::Cancelled(_) => format!("sale,,{UNKNOWN_PRODUCT},,1,1,1,,"),
-            Row::Fee => "fee,,,,none,,,,".into(),
-            _ => ",,,,,,,,".into(),
-        };
-        let (head, line) = (
-            "order,contract,customer,id,account,date,po,channel,shipping,total,state",
-            "kind,position,product,item,quantity,price,list,off,note",
-        );
-        if !self.mapping.tables {
-            lines.append(&mut heads);
-        }
-        random.shuffle(&mut heads);
-        random.shuffle(&mut lines);
-        let file = |header: String, rows: &[Row], text: &dyn Fn(Row) -> String| {
-            rows.iter().fold(header, |all, &row| format!("{all}\n{}", text(row))) + "\n"
-        };
-        let key = |row| of_order(row).split(',').next().unwrap().to_owned();
-        let files = match self.mapping.tables {
-            true => vec![
-                file(format!("order,{line}"), &lines, &|row| format!("{},{}", key(row), of_line(row))),
-                file(head.into(), &heads, &of_order),
-            ],
-            false => vec![file(format!("{head},{line}"), &lines, &|row| format!("{},{}", of_order(row), of_line(row)))],
-        };
-        (files, [lines, heads].concat())
-    }
-
-    pub fn export_extras(&self, random: &mut Rng, order: &str) -> String {
-        let mut rows: Vec<String> = self
-            .extras
-            .iter()
-            .map(|line| format!("{order},{},{},{},{}\n", line.product, line.quantity, line.price, line.note))
-            .collect();
-        random.shuffle(&mut rows);
-        format!("id,product,quantity,price,note\n{}", rows.concat())
-    }
-
-    /// The mapping of the orders, and that of the extras. A contract's terms hold its key, so that the model can tell it.
-    pub fn mappings(&self) -> [String; 2] {
-        let Mapping { po, channel, note, order_id, constant, formulas, line_key, order_total, tables } = self.mapping;
-        let column = |is_mapped: bool, target: &str, column: &str| {
-            if is_mapped { format!("\"{target}\" = \"{column}\"\n") } else { String::new() }
-        };
-        let value = |target: &str| {
-            constant.map_or_else(String::new, |day| format!("\"{target}\" = {{ value = \"2026-04-0{day}\" }}\n"))
-        };
-        let always =
-            |pairs: &[(&str, &str)]| pairs.iter().map(|(target, name)| column(true, target, name)).collect::<String>();
-        let (product, price) = ("OrderItem.Product2.ProductCode", "OrderItem.UnitPrice");
-        let plain = always(&[(product, "product"), (price, "price")]);
-        let worked_out = format!(
-            "\"{product}\" = {{ formula = 'extract({{item}}, \"\\[(.*)\\]\")' }}\n\"{price}\" = {{ formula = '{{list}} * (1 - {{off}} / 100)' }}\n"
-        );
-        let rest = column(true, "OrderItem.Quantity", "quantity")
-            + &column(note, "OrderItem.Description", "note")
-            + &value("OrderItem.ServiceDate");
-        let lines =
-            [if formulas { &worked_out } else { &plain }, &*rest, &column(line_key, "line_key", "position")].concat();
-        let orders = [
-            always(&[
-                ("contract_key", "contract"),
-                ("Contract.SpecialTerms", "contract"),
-                ("Contract.Account.AccountNumber", "customer"),
-            ]),
-            always(&[
-                ("order_key", "order"),
-                ("Order.Account.AccountNumber", "account"),
-                ("Order.EffectiveDate", "date"),
-            ]),
-            column(po, "Order.PoNumber", "po"),
-            column(channel, "Order.Channel__c", "channel"),
-            column(order_id, "Order.Id", "id"),
-            value("Contract.CustomerSignedDate"),
-            value("Order.PoDate"),
-            column(order_total, "order_total", "total"),
-        ]
-        .concat();
-        let (skip, skip_order) = ("skip = '{kind} == \"fee\"'\n", "skip_order = '{state} == \"void\"'\n");
-        let shipping = format!(
-            "per = 'order'\nwhen = '{{shipping}} > 0'\n'{product}' = {{ value = '{SHIPPING}' }}\n'OrderItem.Quantity' = {{ value = 1 }}\nline_total = 'shipping'\n"
-        );
-        let mapping = match tables {
-            true => format!(
-                "[tables.lines.rows]\n{skip}[tables.lines.fields]\norder_key = 'order'\n{lines}\
-                 [tables.orders.rows]\n{skip_order}[tables.orders.fields]\n{orders}[[tables.orders.extra_lines]]\n{shipping}"
-            ),
-            false => format!("[rows]\n{skip}{skip_order}[fields]\n{orders}{lines}[[extra_lines]]\n{shipping}"),
-        };
-        [mapping, format!("[fields]\n'Order.Id' = 'id'\n{plain}{rest}")]
     }
 }
