@@ -131,7 +131,7 @@ impl Simulation {
                     self.note(format!("edited: {order}"));
                 }
                 17..21 => {
-                    self.source.change_mapping(&mut self.random);
+                    self.source.mapping.change(&mut self.random);
                     self.note(format!("{:?}", self.source.mapping));
                 }
                 21..30 => drop(self.let_a_colleague_work()),
@@ -199,7 +199,10 @@ impl Simulation {
         let (files, rows) = self.source.export(&mut self.random, id_of);
         let names = &["in.csv", "heads.csv"][..files.len()];
         names.iter().zip(&files).for_each(|(name, file)| self.world.write(name, file));
-        self.world.write("map.toml", &self.source.mappings()[0]);
+        self.world.write("map.toml", self.source.mapping.of_orders());
+        if self.source.mapping.map_file {
+            self.world.write("names.csv", self.source.export_names(&mut self.random));
+        }
         self.note(files.concat());
         let flags = [("--pack", self.random.bool()), ("--activate", self.activates)]
             .map(|(flag, is_on)| if is_on { flag } else { "" });
@@ -282,7 +285,7 @@ impl Simulation {
         // With no journal, added lines are told by being later than their order, and the org keeps times to the second.
         std::thread::sleep(Duration::from_millis(1100).saturating_sub(self.host.1.elapsed()));
         self.world.write("extras.csv", self.source.export_extras(&mut self.random, &self.host.0));
-        self.world.write("extras.toml", &self.source.mappings()[1]);
+        self.world.write("extras.toml", self.source.mapping.of_extras());
         let command = "import extras.csv --mapping extras.toml";
         let faults = random_faults(&mut self.random);
         self.behave(faults);

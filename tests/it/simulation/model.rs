@@ -258,7 +258,8 @@ impl Model {
                 |(row, reported)| if let Row::Line { line, .. } = *row { Some((line, reported)) } else { None },
             );
             // The shipping's Id is in the first row that gives it.
-            let giver = own().find(|(row, _)| matches!(row, Row::Head(_))).or(own().next()).unwrap().1;
+            let head = own().find(|(row, _)| matches!(row, Row::Head(_)) && !night.source.mapping.per_order);
+            let giver = head.or(own().next()).unwrap().1;
             let mut shipping = giver.clone();
             shipping.insert("order_item_id".into(), giver["child_ids"].clone());
             let of_order: Vec<_> = lines.chain(order.shipping().map(|_| (order.rows(), &shipping))).collect();

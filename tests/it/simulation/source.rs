@@ -102,16 +102,7 @@ impl Order {
 
 impl Source {
     pub fn new(random: &mut Rng) -> Self {
-        let mapping = Mapping {
-            po: random.bool(),
-            channel: random.bool(),
-            note: random.bool(),
-            formulas: random.bool(),
-            line_key: random.bool(),
-            order_total: random.bool(),
-            tables: random.u8(..3) == 0,
-            ..Mapping::default()
-        };
+        let mapping = Mapping::random(random);
         let account_numbers = ["A-100", "A-200", "A-300", "A-999"].map(String::from);
         let extras = (0..random.usize(1..4)).map(|_| Line { quantity: 1, ..Line::random(random) }).collect();
         Self { orders: Vec::new(), bare_contracts: Vec::new(), account_numbers, mapping, extras }
@@ -154,21 +145,6 @@ impl Source {
             _ => order.is_exported = !order.is_exported,
         }
         format!("{order:?}")
-    }
-
-    pub fn change_mapping(&mut self, random: &mut Rng) {
-        let mapping = &mut self.mapping;
-        match random.u8(..10) {
-            0 => mapping.po = !mapping.po,
-            1 => mapping.channel = !mapping.channel,
-            2 | 3 => mapping.note = !mapping.note,
-            4 => mapping.order_id = !mapping.order_id,
-            5 => mapping.formulas = !mapping.formulas,
-            6 => mapping.line_key = !mapping.line_key,
-            7 => mapping.order_total = !mapping.order_total,
-            8 => mapping.tables = !mapping.tables,
-            _ => mapping.constant = random.choice([None, Some(1), Some(2)]).unwrap(),
-        }
     }
 
     pub fn order_cells(&self, order: &Order) -> Cells {
