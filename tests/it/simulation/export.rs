@@ -2,7 +2,9 @@
 
 use fastrand::Rng;
 
-use super::source::{Line, Order, PRODUCTS, Source, UNKNOWN_ACCOUNT, UNKNOWN_PRODUCT, account_of, contract_key};
+use super::source::{
+    LONG_NOTE, Line, Order, PRODUCTS, Source, UNKNOWN_ACCOUNT, UNKNOWN_PRODUCT, account_of, contract_key,
+};
 
 const ORDER_COLUMNS: &str = "order,contract,customer,id,account,date,channel,state";
 /// With `per_order`, these differ between the rows of an order, and so belong to its lines.
@@ -56,7 +58,7 @@ impl Source {
                 _ if is_split => ",,".into(),
                 _ => self.whole_text(row),
             };
-            of_lines.push(format!("{},{},{gathered}", of_order.join(","), self.line_text(row)));
+            of_lines.push(format!("{},{},{gathered}", of_order.join(","), self.line_text(row, random)));
         }
         let mut files = vec![of_lines];
         if is_split {
@@ -107,13 +109,15 @@ impl Source {
         text.split(',').map(String::from).collect()
     }
 
-    fn line_text(&self, row: Row) -> String {
+    fn line_text(&self, row: Row, random: &mut Rng) -> String {
         match row {
             Row::Line { order, line } => {
                 let order = &self.orders[order];
                 let Line { product, quantity, price, note } = &order.lines[line];
                 let (key, product, list) = (order.line_key(line), self.product_name(product), f64::from(*price) * 1.25);
-                format!("sale,{key},{product},[{product}] as sold,{quantity},{price},{list},20,{note}")
+                let is_cut = self.mapping.truncate && *note == *LONG_NOTE;
+                let excess = if is_cut { random.u8(..).to_string() } else { String::new() };
+                format!("sale,{key},{product},[{product}] as sold,{quantity},{price},{list},20,{note}{excess}")
             }
             Row::Cancelled(_) => format!("sale,,{UNKNOWN_PRODUCT},,1,1,1,,"),
             Row::Fee => "fee,,,,none,,,,".into(),

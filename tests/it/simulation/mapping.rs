@@ -27,6 +27,8 @@ pub struct Mapping {
     pub per_order: bool,
     /// Accounts and products have the source's own names, which `names.csv` translates.
     pub map_file: bool,
+    /// Long notes go on past the end of their field, with other words each night.
+    pub truncate: bool,
 }
 
 /// One line of a mapping, or none. `options` are each led by a comma.
@@ -51,12 +53,13 @@ impl Mapping {
             fill_down: random.bool(),
             per_order: random.bool(),
             map_file: random.bool(),
+            truncate: random.bool(),
             ..Self::default()
         }
     }
 
     pub fn change(&mut self, random: &mut Rng) {
-        let switch = match random.u8(..13) {
+        let switch = match random.u8(..14) {
             0 => &mut self.po,
             1 => &mut self.channel,
             2 | 3 => &mut self.note,
@@ -68,6 +71,7 @@ impl Mapping {
             9 => &mut self.fill_down,
             10 => &mut self.per_order,
             11 => &mut self.map_file,
+            12 => &mut self.truncate,
             _ => return self.constant = random.choice([None, Some(1), Some(2)]).unwrap(),
         };
         *switch = !*switch;
@@ -130,7 +134,7 @@ impl Mapping {
 
     fn rest_of_line(&self) -> String {
         plain("OrderItem.Quantity", "quantity")
-            + &rule(self.note, "OrderItem.Description", "note", "")
+            + &rule(self.note, "OrderItem.Description", "note", if self.truncate { ", truncate = true" } else { "" })
             + &self.value("OrderItem.ServiceDate")
     }
 

@@ -1,6 +1,7 @@
 //! The system that the orders come from, and how they change in it.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use fastrand::Rng;
 
@@ -15,6 +16,8 @@ pub const UNKNOWN_PRODUCT: &str = "NO-SUCH";
 pub const SHIPPING: &str = "LIGHT-2";
 /// The account that the org does not have.
 pub const UNKNOWN_ACCOUNT: usize = 3;
+/// It just fills a line's description.
+pub static LONG_NOTE: LazyLock<String> = LazyLock::new(|| "Été".repeat(85));
 
 /// A record's cells by the org's name for each, without those that are not mapped.
 pub type Cells = BTreeMap<&'static str, String>;
@@ -64,7 +67,7 @@ impl Line {
     pub fn random(random: &mut Rng) -> Self {
         let quantity = if random.u8(..25) == 0 { REFUSED_QUANTITY } else { random.u32(1..3) };
         let (product, price) = (random.choice(PRODUCTS).unwrap(), random.choice([100, 250]).unwrap());
-        Self { product, quantity, price, note: random.choice(["", "Red", "Blue"]).unwrap() }
+        Self { product, quantity, price, note: random.choice(["", "Red", "Blue", &LONG_NOTE]).unwrap() }
     }
 }
 
