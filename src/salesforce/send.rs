@@ -24,7 +24,12 @@ impl Client {
     pub async fn send(&self, slot: Slot<'_>, write: Write) -> Result<Vec<Outcome>, ApiError> {
         self.usage_mut().writes += 1;
         let call = Call { method: write.method, path: &write.path, body: Some(write.body), is_write: true };
-        let outcome = match (self.exchange(slot, call).await?, &write.expected) {
+        let exchange = self.exchange(slot, call).await?;
+        // The write that waits for this slot leaves before any work is done on the reply. A refusal may have to recall it.
+        if matches!(exchange, Exchange::Answered { status: 200..300, .. }) {
+            tokio::task::yield_now().await;
+        }
+        let outcome = match (exchange, &write.expected) {
             (Exchange::Answered { status: 200..300, body, .. }, Expected::Graph(layouts)) => {
                 return Ok(graph::decode(&body, layouts));
             }
