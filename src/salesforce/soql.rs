@@ -1,5 +1,7 @@
 //! Queries: users' text escaped, long lists split to fit a URI, and every page followed.
 
+use std::collections::BTreeMap;
+
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde_json::Value;
@@ -59,27 +61,31 @@ impl std::fmt::Display for Literal {
     }
 }
 
-/// One record of a query's result.
-#[derive(Debug, Clone, Deserialize)]
-pub struct Record(Value);
+/// One record of a query's result: each field that has a value, by its path.
+#[derive(Debug, Clone)]
+pub struct Record(Vec<(String, String)>);
 
 impl Record {
-    fn value(&self, path: &str) -> Option<&Value> {
-        path.split('.').try_fold(&self.0, |value, name| {
-            let object = value.as_object()?;
-            object.get(name).or_else(|| object.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, v)| v))
-        })
+    fn parse(json: &RawValue) -> serde_json::Result<Self> {
+        let all: BTreeMap<String, &RawValue> = serde_json::from_str(json.get())?;
+        let mut fields = Vec::with_capacity(all.len());
+        for (name, value) in all.into_iter().filter(|(name, _)| name != "attributes") {
+            if value.get().starts_with('{') {
+                fields.extend(Self::parse(value)?.0.into_iter().map(|(field, text)| (format!("{name}.{field}"), text)));
+                continue;
+            }
+            match serde_json::from_str(value.get())? {
+                Value::String(text) => fields.push((name, text)),
+                value @ (Value::Number(_) | Value::Bool(_)) => fields.push((name, value.to_string())),
+                _ => {}
+            }
+        }
+        Ok(Self(fields))
     }
 
     /// A field, or a parent's field by a dotted path, as text. Null is the empty text.
     pub fn text(&self, path: &str) -> &str {
-        match self.value(path) {
-            Some(Value::String(text)) => text,
-            Some(Value::Number(number)) => number.as_str(),
-            Some(Value::Bool(true)) => "true",
-            Some(Value::Bool(false)) => "false",
-            _ => "",
-        }
+        self.0.iter().find(|(name, _)| name.eq_ignore_ascii_case(path)).map_or("", |(_, text)| text)
     }
 
     pub fn flag(&self, path: &str) -> bool {
@@ -189,8 +195,7 @@ impl Client {
             let page: Page = self.read(&path).await?;
             for record in page.records {
                 self.give_way(kept.len()).await;
-                let record =
-                    serde_json::from_str(record.get()).map_err(|error| ApiError::Unreadable(error.to_string()))?;
+                let record = Record::parse(&record).map_err(|error| ApiError::Unreadable(error.to_string()))?;
                 kept.push(keep(record)?);
             }
             match page.next_records_url {
@@ -244,6 +249,15 @@ mod tests {
     fn text_cannot_leave_its_quotes() {
         assert_eq!(Literal::text("O'Hara \\ \"x\"\n\u{1}").to_string(), r#"'O\'Hara \\ \"x\"\n\u0001'"#);
         assert_eq!(Literal::bare("1 OR Id != null").to_string(), "'1 OR Id != null'");
+    }
+
+    #[test]
+    fn a_record_gives_its_own_and_its_parents_fields_as_text() {
+        let json = r#"{"attributes": {"type": "OrderItem"}, "Description": "{\"a\"}", "UnitPrice": 0.10, "EndDate": null,
+            "Product2": {"attributes": {}, "IsActive": false, "Owner": {"Name": "Sales"}}, "Order": null}"#;
+        let record = Record::parse(serde_json::from_str(json).unwrap()).unwrap();
+        let paths = ["description", "UnitPrice", "EndDate", "Product2.IsActive", "product2.Owner.Name", "Order.Id"];
+        assert_eq!(paths.map(|path| record.text(path)), [r#"{"a"}"#, "0.10", "", "false", "Sales", ""]);
     }
 
     #[test]
