@@ -8,12 +8,15 @@ use anyhow::Result;
 use super::options::Options;
 use super::work::Work;
 use crate::ledger::Obstacle;
+use crate::mapping::Schema;
+use crate::orders::keys::Keys;
 use crate::orders::missing::Creating;
+use crate::orders::shape::shapes;
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::BATCH;
 use crate::report::{self, Advice, Group, Outcomes, RunKind, Summary};
-use crate::runs::Run;
+use crate::runs::{Run, manifest};
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
 use crate::settings::Settings;
@@ -32,6 +35,13 @@ pub struct Outcome {
     pub failures: Vec<Failure>,
     /// None where no row could be read. An error says that the reports could not be written.
     pub summary: Result<Option<Summary>>,
+}
+
+/// A run that may have written to the org, with what its manifest takes.
+pub struct Begun<'a> {
+    pub run: Run,
+    pub schema: &'a Schema,
+    pub keys: &'a Keys,
 }
 
 pub struct Conclusion {
@@ -114,8 +124,8 @@ impl Conclusion {
         (self.summary.api_calls, self.summary.writes) = (usage.calls, usage.writes);
     }
 
-    /// Writes the reports. `run` is set once something may have been written to the org.
-    pub fn end(mut self, mut work: Work, stop: Option<Stop>, run: Option<Run>) -> Outcome {
+    /// Writes the reports, and for a run that has `begun`, keeps what `report` and `verify` will need.
+    pub fn end(mut self, mut work: Work, stop: Option<Stop>, begun: Option<Begun>) -> Outcome {
         let Work { forest, ledger, diagnostics } = &mut work;
         self.log_warnings(diagnostics);
         let unsent = match &stop {
@@ -123,7 +133,7 @@ impl Conclusion {
                 Obstacle::new(Status::Held, "HELD", "nothing is sent while a column or a setting is wrong")
             }
             Some(stop) => Obstacle::new(Status::Pending, "NOT_SENT", format!("not sent: {}", stop.failure())),
-            None if run.is_some() => {
+            None if begun.is_some() => {
                 Obstacle::new(Status::Pending, "NOT_SENT", "not sent: it waits for a record that is not settled")
             }
             None => Obstacle::new(Status::Valid, "", ""),
@@ -147,9 +157,16 @@ impl Conclusion {
 
         let groups = report::groups(&outcomes);
         let failures = diagnostics.fatal.iter().chain(stop.as_ref().map(Stop::failure)).cloned().collect();
-        let mut written = report::write(&self.report_dir, &outcomes, summary, &groups);
-        if let Some(mut run) = run {
-            written = written.and_then(|()| run.finish(summary.clone(), &self.report_dir)).map_err(|error| {
+        let keep_manifest = |Begun { run, schema, keys }: &Begun| {
+            run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, keys, &shapes(&forest.rows, schema)))
+        };
+        let mut kept = Ok(());
+        let mut written = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| kept = begun.as_ref().map_or(Ok(()), keep_manifest));
+            report::write(&self.report_dir, &outcomes, summary, &groups)
+        });
+        if let Some(Begun { mut run, .. }) = begun {
+            written = written.and(kept).and_then(|()| run.finish(summary.clone(), &self.report_dir)).map_err(|error| {
                 let hint = "the journal knows what went in: mend this, then run the same command again";
                 Failure::passing(format!("{error:#}")).hint(hint).into()
             });

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::conclusion::Conclusion;
+use super::conclusion::{Begun, Conclusion};
 use super::connection::Connection;
 use super::options::{Mode, Options};
 use super::work::{self, Work};
@@ -75,14 +75,14 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     Reconciler::new(context, &work.forest, &schema, &statuses, When::BeforeWriting)
         .record_revisions(&mut work.ledger)
         .await?;
-    work.keep_manifest(&run, &schema, &keys)?;
 
     let mut conclusion = Conclusion::begin(&run.id, &options, &settings);
     conclusion.report_dir = folder.join("reports");
     let summary = &mut conclusion.summary;
     (summary.files, summary.org, summary.started) =
         (run.files.clone(), Some(run.org.clone()), format!("{:.0}", run.started));
-    conclusion.end(work, Some(Stop::Early(Failure::passing("the run was killed"))), Some(run)).summary?;
+    let stop = Stop::Early(Failure::passing("the run was killed"));
+    conclusion.end(work, Some(stop), Some(Begun { run, schema: &schema, keys: &keys })).summary?;
     reread(&run_id, &settings)
 }
 

@@ -37,7 +37,7 @@ use crate::submit::{self, Stop};
 use crate::support::failure::Failure;
 use crate::support::files::{Readers, write_whole};
 use crate::support::text::count;
-use conclusion::Conclusion;
+use conclusion::{Begun, Conclusion};
 use work::Work;
 
 const NEEDS_AN_ORG: &str = "all that needs an org: lookups, Ids, prices, statuses, required custom fields, existing contracts and keys already imported (`import --dry-run` checks them)";
@@ -162,10 +162,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     conclusion.log_warnings(&mut work.diagnostics);
     let stop = sending.send(&mut work, totals, &doubted, &mut conclusion.summary).await;
     journal.begin_closing();
-    let kept = work.keep_manifest(&run, &schema, &keys);
-    let stop = stop.or(kept.err().map(|error| Stop::Early(Failure::passing(format!("{error:#}")))));
     conclusion.count_calls(client);
-    Ok(conclusion.end(work, stop, Some(run)))
+    Ok(conclusion.end(work, stop, Some(Begun { run, schema: &schema, keys: &keys })))
 }
 
 fn check_alone(

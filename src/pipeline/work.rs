@@ -10,7 +10,6 @@ use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
 use crate::orders::keys::{self, Keys};
 use crate::orders::missing::{Lack, State};
 use crate::orders::rules::Rules;
-use crate::orders::shape::shapes;
 use crate::orders::statuses::{Chosen, Statuses};
 use crate::orders::{self, Forest, audit};
 use crate::plan::{Planner, Totals};
@@ -19,7 +18,6 @@ use crate::preflight::missing::find_near_names;
 use crate::preflight::totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::Context;
-use crate::runs::{Run, manifest};
 use crate::settings::Settings;
 use crate::submit::supply::{self, Supplier};
 use crate::support::failure::Failure;
@@ -135,12 +133,6 @@ impl Work {
         let named = self.ledger.missing.lacks.iter_mut().zip(names).filter_map(|(lack, name)| Some((lack, name?)));
         find_near_names(context.client, named.collect()).await;
         Ok(())
-    }
-
-    /// What `verify` will need.
-    pub fn keep_manifest(&self, run: &Run, schema: &Schema, keys: &Keys) -> Result<()> {
-        let Self { forest, ledger, .. } = self;
-        run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, keys, &shapes(&forest.rows, schema)))
     }
 
     /// The plan for what passes.

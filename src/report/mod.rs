@@ -64,21 +64,25 @@ pub fn write(folder: &Path, outcomes: &Outcomes, summary: &Summary, groups: &[Gr
     let (mut page, fill) = (Ok(()), |out: &mut dyn Write| html::write(out, outcomes, summary, groups));
     rayon::in_place_scope(|scope| {
         scope.spawn(|_| page = write_whole(&folder.join("report.html"), Readers::Usual, fill));
+        write_lists(folder, outcomes, summary)?;
         write_whole(&folder.join("report.csv"), Readers::Usual, |out| rows::write(out, outcomes))
     })?;
     page?;
-    for (map, name) in summary.error_files.iter().enumerate() {
-        write_whole(&folder.join(name), Readers::Usual, |out| errors::write(out, outcomes, map))?;
-    }
-    if !summary.lists.is_empty() {
-        write_whole(&folder.join(missing::NAME), Readers::Usual, |out| {
-            missing::write(out, &summary.missing, summary.creates_missing)
-        })?;
-        write_whole(&folder.join(changes::NAME), Readers::Usual, |out| {
-            changes::write(out, &outcomes.ledger.revisions)
-        })?;
-    }
     write_whole(&folder.join(SUMMARY), Readers::Usual, |out| {
         Ok(writeln!(out, "{}", serde_json::to_string_pretty(summary)?)?)
     })
+}
+
+/// The error files, and the lists of what is missing and what changes.
+fn write_lists(folder: &Path, outcomes: &Outcomes, summary: &Summary) -> Result<()> {
+    for (map, name) in summary.error_files.iter().enumerate() {
+        write_whole(&folder.join(name), Readers::Usual, |out| errors::write(out, outcomes, map))?;
+    }
+    if summary.lists.is_empty() {
+        return Ok(());
+    }
+    write_whole(&folder.join(missing::NAME), Readers::Usual, |out| {
+        missing::write(out, &summary.missing, summary.creates_missing)
+    })?;
+    write_whole(&folder.join(changes::NAME), Readers::Usual, |out| changes::write(out, &outcomes.ledger.revisions))
 }
