@@ -240,18 +240,22 @@ impl Catalogue {
     ) -> Result<Option<&Entry>, Arc<Cause>> {
         let (field, (book, currency)) = (&forest.rows.fields[self.field], book_and_currency(forest, order));
         let value = field.values.get(code);
+        let Some(book_id) = book else { return Ok(None) };
+        let in_book = |entry: &Entry| entry.book == book;
+        let in_currency = |entry: &Entry| in_book(entry) && currency.is_none_or(|currency| entry.currency == currency);
+        let usable = self.entries.best(value, |entry| in_currency(entry) && entry.is_active);
+        if let [only] = usable[..] {
+            return Ok(Some(only));
+        }
+
         let what = if field.role == Role::Product {
             format!("product with {} {}", field.def.name, quoted(value))
         } else {
             format!("entry {value}")
         };
-        let book_name = book.map(|id| books.get(&id).map_or_else(|| id.to_string(), |book| quoted(&book.name)));
-        let in_book = |entry: &Entry| entry.book == book;
-        let in_currency = |entry: &Entry| in_book(entry) && currency.is_none_or(|currency| entry.currency == currency);
+        let book_name = books.get(&book_id).map_or_else(|| book_id.to_string(), |book| quoted(&book.name));
         let exists = |qualifies: &dyn Fn(&Entry) -> bool| !self.entries.best(value, qualifies).is_empty();
-        let Some(book_name) = book_name else { return Ok(None) };
-        let cause = match self.entries.best(value, |entry| in_currency(entry) && entry.is_active)[..] {
-            [only] => return Ok(Some(only)),
+        let cause = match usable[..] {
             [] if exists(&in_currency) => field
                 .unresolved_cause("INACTIVE_ENTRY", format!("the {what} is not active in price book {book_name}"))
                 .hint("activate its price book entry"),
