@@ -1,6 +1,7 @@
 //! Rows to contract and order trees, and the rules that need no org.
 
 pub mod audit;
+mod broken;
 mod digests;
 mod fingerprint;
 mod forest;
@@ -9,6 +10,7 @@ mod groups;
 pub mod keys;
 mod merge;
 pub mod missing;
+mod named;
 mod plant;
 pub mod rules;
 pub mod shape;
