@@ -1,0 +1,299 @@
+//! The edits of one update, record by record, or what stands in their way.
+
+use super::case::Case;
+use super::compare::{Comparison, Pair};
+use super::fields::{self, Field, History};
+use super::pairing::Tolerance;
+use super::snapshot::{Found, kinds_below};
+use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Verdict, Whole};
+use crate::ledger::Update;
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Value};
+use crate::orders::shape::{Spec, is_product_name};
+use crate::orders::statuses;
+use crate::orders::view::brief;
+use crate::salesforce::Id;
+use crate::salesforce::composite::{self, Action, Parent};
+use crate::salesforce::graph::reads_as_reference;
+
+/// Why a change that the table allows cannot be made.
+pub enum Hindrance {
+    NeedsPrune,
+    NeedsReopen,
+    TooLarge,
+    NoLineLeft,
+    /// This line of the org may be that of a row which would be added.
+    MayBeThere(Id),
+    /// The field cannot be changed by this user.
+    Fixed(String),
+    /// This field's text holds `@{`.
+    ReadsAsReference(String),
+    /// Each of these three is of a record that the file lacks.
+    NotOurs(Id),
+    Edited(Id),
+    HasDependant(Id, String),
+}
+
+/// An update as it is put together.
+pub(super) struct Draft<'d> {
+    case: &'d Case<'d>,
+    comparison: &'d Comparison<'d>,
+    overwrites: bool,
+    /// The order is activated, and may not be reopened.
+    is_locked: bool,
+    update: Update,
+}
+
+pub(super) fn id_of(comparison: &Comparison, at: usize) -> Option<Id> {
+    comparison.pairs().chain(&comparison.changed).find(|pair| pair.at == at).map(Pair::id)
+}
+
+impl<'d> Draft<'d> {
+    pub(super) fn new(case: &'d Case<'d>, comparison: &'d Comparison<'d>, verdict: Option<Verdict>) -> Self {
+        let (forest, root, unit) = (case.reconciler.forest, &comparison.root, case.unit);
+        let of_root = |field| root.views.org.get(comparison.matcher.shape(root.entity()), field);
+        let is_activated = root.entity() == ORDER && !statuses::is_draft(of_root("StatusCode"));
+        let label = |entity| {
+            [Some(unit), forest.parent(unit)]
+                .into_iter()
+                .flatten()
+                .find(|&it| forest.entity(it) == entity)
+                .map_or("", |it| forest.label(it))
+                .into()
+        };
+        let reopening = is_activated.then(|| Reopening {
+            draft: case.reconciler.statuses.for_new().unwrap_or("Draft").into(),
+            status: of_root("Status").into(),
+            modified_at: root.views.org.modified_at,
+        });
+        let (edits, records, recs, unresolved, baseline) = Default::default();
+        let revision = Revision {
+            root: root.id(),
+            order_key: label(ORDER),
+            contract_key: label(CONTRACT),
+            reopening,
+            edits,
+            records,
+            forgotten: Vec::new(),
+            undoes: None,
+        };
+        let is_locked = is_activated && !case.updating().is_some_and(|it| it.reopen);
+        let update = Update { revision, recs, unresolved, baseline, is_sent: false };
+        Self { case, comparison, overwrites: verdict == Some(Verdict::Overwrite), is_locked, update }
+    }
+
+    /// `added` and `left_out` are the children that were not mapped then.
+    pub(super) fn finish(mut self, added: Vec<usize>, left_out: &[usize]) -> Result<Update, Hindrance> {
+        let (case, comparison, matcher) = (self.case, self.comparison, self.comparison.matcher);
+        let mut below: Vec<&Pair> = comparison.same.iter().chain(&comparison.changed).collect();
+        below.sort_by_key(|pair| (pair.entity(), pair.at));
+        self.update.revision.records =
+            Case::news(matcher, [&comparison.root].into_iter().chain(below.clone()), left_out);
+        self.change(&comparison.root)?;
+        self.delete()?;
+        below.iter().try_for_each(|pair| self.change(pair))?;
+        let deleted = comparison.deleted.iter().map(|(at, _)| *at);
+        self.add(comparison.missing.iter().copied().chain(deleted).chain(added).collect())?;
+
+        let Self { mut update, is_locked, .. } = self;
+        let revision = &mut update.revision;
+        if is_locked && revision.edits.iter().any(|edit| edit.sobject == matcher.shape(LINE).sobject) {
+            return Err(Hindrance::NeedsReopen);
+        }
+        if is_locked || !revision.edits.iter().any(Edit::needs_a_draft) {
+            revision.reopening = None;
+        }
+        if !composite::fit(&revision.steps()) {
+            return Err(Hindrance::TooLarge);
+        }
+        revision.forgotten = comparison.deleted.iter().map(|(_, id)| *id).collect();
+        let others = comparison.foreign.iter().chain(&comparison.dropped).map(|(_, found)| found.id);
+        update.baseline = below.iter().map(|pair| pair.id()).chain(others).collect();
+        update.baseline.retain(|&id| case.entry.record(id).is_none());
+        Ok(update)
+    }
+
+    fn push(&mut self, at: Option<usize>, edit: Edit) {
+        self.update.recs.push(at.map(|at| self.case.rec(at)));
+        self.update.revision.edits.push(edit);
+    }
+
+    /// The fields that the file has changed, and the newly mapped ones that are blank in the org.
+    fn change(&mut self, pair: &Pair) -> Result<(), Hindrance> {
+        let (reconciler, rec) = (self.case.reconciler, self.case.rec(pair.at));
+        let (shape, Pair { views, .. }) = (self.comparison.matcher.shape(pair.entity()), pair);
+        let mut edits = Vec::new();
+        for ((name, field), said) in views.fields().zip(&views.file.said) {
+            let Some(at) = shape.position(name) else { continue };
+            let (spec, value, old) = (&shape.fields[at], &views.file.values[at], &views.org.values[at]);
+            let def = reconciler.schema.field(&shape.sobject, name);
+            let hindrance = match value.given() {
+                _ if def.is_none_or(|def| !def.updateable) => Some(Hindrance::Fixed(name.into())),
+                text => text.filter(|text| reads_as_reference(text)).map(|_| Hindrance::ReadsAsReference(name.into())),
+            };
+            let may_fill = old == spec.unset() && value.given().is_some() && !(self.is_locked && pair.entity() == LINE);
+            let was = match (field, hindrance) {
+                (Field::NewlyMapped, None) if may_fill => None,
+                (Field::Differs(_), Some(hindrance)) => return Err(hindrance),
+                (Field::Differs(difference), None) => match difference.history {
+                    History::Unknown => Some(Kept { said: brief(old), held: None }),
+                    _ => views.imported.and_then(|then| then.get(name)).cloned(),
+                },
+                _ => continue,
+            };
+            let is_required = def.is_some_and(|def| def.is_required()) || matches!(name, "Quantity" | "UnitPrice");
+            let new = match value {
+                Value::Given(text) => text,
+                Value::Unresolved(text) => {
+                    self.update.unresolved.push(rec);
+                    text
+                }
+                Value::Blank => reconciler.forest.value(rec, name).filter(|_| is_required).unwrap_or(spec.unset()),
+            };
+            self.record_of(pair).content.set(name, Some(fields::keep(spec, said, new)));
+            edits.push(FieldEdit::new(spec, old, new, was));
+        }
+        if !edits.is_empty() {
+            if views.org.modified_by.is_some_and(|user| user != reconciler.context.client.identity().user)
+                && !self.case.sets_modifier(pair.entity())
+            {
+                self.record_of(pair).content.note_others_edit();
+            }
+            let (sobject, modified_at) = (shape.sobject.clone(), views.org.modified_at);
+            self.push(
+                Some(pair.at),
+                Edit { action: Action::Update, sobject, id: Some(pair.id()), modified_at, fields: edits, whole: None },
+            );
+        }
+        Ok(())
+    }
+
+    /// What the journal is to keep of a record. One that is not among the news is as the journal has it.
+    fn record_of(&mut self, pair: &Pair) -> &mut Imported {
+        let records = &mut self.update.revision.records;
+        let at = records.iter().position(|record| record.id == pair.id()).unwrap_or(records.len());
+        records.extend(pair.imported.filter(|_| at == records.len()).cloned());
+        &mut records[at]
+    }
+
+    fn delete(&mut self) -> Result<(), Hindrance> {
+        let (case, comparison, matcher) = (self.case, self.comparison, self.comparison.matcher);
+        // Beside a new child of a contract, one that is left out may be that one, changed.
+        let is_replaced = |kind: Entity| comparison.missing.iter().any(|&at| matcher.records[at].entity == kind);
+        let counts = |(kind, _): &&(Entity, _)| comparison.root.entity() != CONTRACT || is_replaced(*kind);
+        let is_unknown = comparison.root.imported.is_none();
+        if let Some((_, found)) = comparison.foreign.iter().find(counts).filter(|_| is_unknown) {
+            return Err(Hindrance::NotOurs(found.id));
+        }
+        let mut doomed: Vec<(Entity, &Found)> = case.to_prune(comparison).collect();
+        for (kind, found) in doomed.clone() {
+            let of_kind = |below| matcher.snapshot.children(below, found.id).iter().map(move |child| (below, child));
+            doomed.extend(kinds_below(&matcher.layout.shapes, kind).flat_map(of_kind));
+        }
+        if doomed.iter().any(|(kind, _)| *kind == LINE) && matcher.children_of_kind(0, LINE).is_empty() {
+            return Err(Hindrance::NoLineLeft);
+        }
+        doomed.sort_by_key(|(kind, _)| std::cmp::Reverse(*kind));
+        for (kind, found) in doomed {
+            let edit = self.deletion(kind, found)?;
+            self.push(None, edit);
+        }
+        let may_prune = case.updating().is_some_and(|it| it.prune);
+        if comparison.dropped.iter().any(|dropped| counts(&dropped)) && !may_prune {
+            Err(Hindrance::NeedsPrune)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn deletion(&self, kind: Entity, found: &Found) -> Result<Edit, Hindrance> {
+        let (case, shape, id) = (self.case, self.comparison.matcher.shape(kind), found.id);
+        let ours = case.entry.record(id).filter(|record| record.run.is_some()).zip(found.parent);
+        let (Imported { run, content, .. }, parent) = ours.ok_or(Hindrance::NotOurs(id))?;
+        let values = || shape.fields.iter().zip(&found.values);
+        let is_as_imported = |(spec, value): (&Spec, &String)| {
+            spec.is_product() || content.get(&spec.name).is_none_or(|kept| spec.agrees(kept.held(), &brief(value)))
+        };
+        let is_untouched = values().all(is_as_imported) && case.changed_last(kind, found) && !content.has_others_edit();
+        if !(self.overwrites || is_untouched) {
+            return Err(Hindrance::Edited(id));
+        }
+        if let Some(dependant) = case.dependants.get(&id) {
+            return Err(Hindrance::HasDependant(id, dependant.clone()));
+        }
+        let is_kept = |(spec, value): &(&Spec, &String)| {
+            let is_createable =
+                || case.reconciler.schema.field(&shape.sobject, &spec.name).is_some_and(|def| def.createable);
+            !value.is_empty() && (is_product_name(spec) || is_createable())
+        };
+        let (parent_field, parent) = (shape.parent_field.clone(), Parent::Existing(parent));
+        Ok(Edit {
+            action: Action::Delete,
+            sobject: shape.sobject.clone(),
+            id: Some(id),
+            modified_at: found.modified_at,
+            fields: values().filter(is_kept).map(|(spec, value)| FieldEdit::new(spec, value, "", None)).collect(),
+            whole: Some(Whole { parent_field, parent, run: run.clone(), content: content.clone(), replaces: None }),
+        })
+    }
+
+    /// These records, and then their children.
+    fn add(&mut self, mut tops: Vec<usize>) -> Result<(), Hindrance> {
+        let (matcher, forest) = (self.comparison.matcher, self.case.reconciler.forest);
+        let unrecorded = self
+            .comparison
+            .foreign
+            .iter()
+            .filter(|(kind, found)| *kind == LINE && self.comparison.may_be_a_rows(LINE, found));
+        let mut lines: Vec<usize> = tops.iter().copied().filter(|&at| matcher.records[at].entity == LINE).collect();
+        // Of an order that was found and kept, a line that the file lacks may be one that these rows replace.
+        let is_found = self.comparison.root.imported.is_some_and(|root| root.run.is_none());
+        let user = self.case.reconciler.context.client.identity().user;
+        let stale = unrecorded.clone().find(|(_, found)| is_found && found.created_by == Some(user));
+        if let Some((_, found)) = stale.filter(|_| !lines.is_empty()) {
+            return Err(Hindrance::NotOurs(found.id));
+        }
+        let alike = matcher.pair_on(
+            &mut lines,
+            &mut unrecorded.map(|(_, found)| *found).collect(),
+            Tolerance::Rounding,
+            &Spec::is_product,
+        );
+        if let Some((_, found)) = alike.first().filter(|_| !self.overwrites) {
+            return Err(Hindrance::MayBeThere(found.id));
+        }
+        tops.sort_unstable_by_key(|&at| (matcher.records[at].entity, at));
+        let first = self.update.revision.edits.len();
+        let of_top = |(place, &top): (usize, &usize)| {
+            matcher.children(top).iter().map(move |&at| (at, Some(Parent::Added(first + place))))
+        };
+        let mut nested: Vec<_> = tops.iter().enumerate().flat_map(of_top).collect();
+        nested.sort_unstable_by_key(|&(at, _)| (matcher.records[at].entity, at));
+        let tops =
+            tops.iter().map(|&at| (at, id_of(self.comparison, matcher.records[at].parent).map(Parent::Existing)));
+        for (at, parent) in tops.chain(nested).filter_map(|(at, parent)| Some((at, parent?))).collect::<Vec<_>>() {
+            let (record, shape) = (&matcher.records[at], matcher.shape(matcher.records[at].entity));
+            let is_risky = |spec: &&Spec| forest.value(self.case.rec(at), &spec.name).is_some_and(reads_as_reference);
+            if let Some(spec) = shape.fields.iter().find(is_risky) {
+                return Err(Hindrance::ReadsAsReference(spec.name.clone()));
+            }
+            let product = shape.fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
+            let fields =
+                product.filter_map(|(spec, value)| Some(FieldEdit::new(spec, "", value.given()?, None))).collect();
+            let (parent_field, run) = (shape.parent_field.clone(), Some(self.case.reconciler.context.run.clone()));
+            let whole =
+                Some(Whole { parent_field, parent, run, content: Content::Digest(record.digest), replaces: None });
+            self.push(
+                Some(at),
+                Edit {
+                    action: Action::Add,
+                    sobject: shape.sobject.clone(),
+                    id: None,
+                    modified_at: None,
+                    fields,
+                    whole,
+                },
+            );
+        }
+        Ok(())
+    }
+}
