@@ -104,3 +104,16 @@ fn reports_that_cannot_be_written_stop_the_run_before_it_sends() {
     world.import(orders(1, 1), "--report-dir in.csv/out").exits(2).says("cannot write reports");
     assert_eq!(world.org.stat("writes"), 0);
 }
+
+#[test]
+fn a_run_that_cannot_keep_its_manifest_says_so_and_can_be_verified_later() {
+    let world = World::new(json!({ "faults": [{ "kind": "slow-reply", "delay_ms": 1000 }] }));
+    world.write("in.csv", orders(1, 2));
+    let import = world.import_until_write(1, "");
+    let run = std::fs::read_dir(world.path("state/runs")).unwrap().next().unwrap().unwrap().path();
+    std::fs::create_dir(run.join("manifest.jsonl.gz")).unwrap();
+    world.finish(import).exits(75).says("the journal knows what went in");
+    std::fs::remove_dir(run.join("manifest.jsonl.gz")).unwrap();
+    world.run("verify last").exits(0);
+    assert_eq!(world.org.count("OrderItem"), 2);
+}
