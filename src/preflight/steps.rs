@@ -32,7 +32,11 @@ impl Preflight<'_> {
             self.diagnostics.warnings.push(warning.into());
         }
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
-        past::settle_deletions(client, journal, self.context.settle_time, self.patience).await?;
+        if let Some(until) = past::settle_deletions(client, journal, self.context.settle_time, self.patience).await? {
+            self.diagnostics.warnings.push(format!(
+                "an `undo` was cut short, and can still delete until {until:.0}, so rows that are in the org now may be sent again"
+            ));
+        }
         let to_find_ahead = if journal.has_open_requests().await? { &[][..] } else { &comparable };
         let (answers, statuses, found_ahead, early) = try_join!(
             lookups::ask(client, &self.forest.rows).err_into(),

@@ -55,12 +55,13 @@ pub async fn settle(
 }
 
 /// Forgets what an `undo` that was cut short did delete. Another user may just not see it, and leaves it alone.
+/// Returns the time until which it may yet delete more, if that was not waited for.
 pub async fn settle_deletions(
     client: &Client,
     journal: &Journal,
     settle_time: Duration,
     patience: Patience,
-) -> Result<(), Failure> {
+) -> Result<Option<Timestamp>, Failure> {
     let (user, began, mut looks) = (client.identity().user, Timestamp::now(), 0);
     let doomed = journal.being_deleted(user).await?;
     loop {
@@ -82,7 +83,7 @@ pub async fn settle_deletions(
             until => {
                 changes.extend((until.is_none() && !doomed.is_empty()).then_some(Change::DoneDeleting { user }));
                 journal.note(changes);
-                return Ok(());
+                return Ok(until);
             }
         }
     }

@@ -33,6 +33,20 @@ fn an_undo_that_is_killed_still_lets_its_rows_come_again() {
 }
 
 #[test]
+fn a_dry_run_warns_while_a_killed_undo_can_still_delete() {
+    let mut world = World::plain();
+    world.set("SETTLE_TIME", 600).import(orders(2, 1), "").exits(0);
+    world
+        .org
+        .behave(json!({ "faults": [{ "kind": "late-commit", "on": "collection", "times": 99, "delay_ms": 600_000 }] }));
+    assert!(!world.run("import in.csv --dry-run").exits(0).stderr.contains("cut short"));
+    let mut undo = world.command("undo last --yes").spawn().unwrap();
+    wait_until(|| world.org.stat("collection_calls") > 0);
+    kill(&mut undo);
+    world.run("import in.csv --dry-run").exits(0).says("an `undo` was cut short").all("exists");
+}
+
+#[test]
 fn undo_verify_and_report_each_settle_a_killed_run() {
     let commands = ["undo last --yes", "verify last", "report last --report-dir out"];
     side_by_side(
