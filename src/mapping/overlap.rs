@@ -8,9 +8,22 @@ use super::entity::LINE;
 use super::field::Field;
 use super::file::Per;
 use super::rows::Rows;
+use super::rule::PerOrder;
 use crate::input::returned::{ERROR_COLUMN, OVERLAP};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
+
+/// What a row would add to its order once more, if it were there twice.
+#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Addition {
+    Line(Vec<Code>),
+    /// An amount that is summed, on a row with no line to tell it by. Whatever it is, it may be a newer figure for another.
+    Charge {
+        field: usize,
+        map: usize,
+        kind_of_extra: Option<usize>,
+    },
+}
 
 /// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
 pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
@@ -19,8 +32,8 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     for copies in orders_in_several_exports(rows) {
         let mut kept: Vec<&[Row]> = Vec::new();
         for copy in &copies {
-            let (own, lines) = (contents(rows, copy, false), contents(rows, copy, true));
-            let lines: HashSet<&Vec<Code>> = lines.iter().collect();
+            let (own, lines) = (contents(rows, copy), additions(rows, copy));
+            let lines: HashSet<&Addition> = lines.iter().collect();
             let follows = |earlier: &[Row]| {
                 earlier
                     .last()
@@ -28,9 +41,8 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
             };
             // A printed report repeats its header on every page, also in the middle of an order.
             let goes_on = |earlier: &[Row]| follows(earlier) && !starts_over(rows, earlier, copy);
-            let same = kept.iter().find(|earlier| contents(rows, earlier, false) == own);
-            let shares_a_line =
-                |earlier: &&&[Row]| contents(rows, earlier, true).iter().any(|line| lines.contains(line));
+            let same = kept.iter().find(|earlier| contents(rows, earlier) == own);
+            let shares_a_line = |earlier: &&&[Row]| additions(rows, earlier).iter().any(|line| lines.contains(line));
             match (same, kept.iter().filter(|earlier| same.is_some() || !goes_on(earlier)).find(shares_a_line)) {
                 (Some(earlier), _) if !follows(earlier) => {
                     skipped.extend(copy.iter().map(|&row| (row, rows.name_of(earlier[0]))));
@@ -38,7 +50,7 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
                 }
                 (_, Some(earlier)) => {
                     let message = format!(
-                        "this order begins in {} and again in {}, with some of the same lines; {OVERLAP}",
+                        "this order begins in {} and again in {}, with some of the same lines or charges; {OVERLAP}",
                         rows.name_of(earlier[0]),
                         rows.name_of(copy[0])
                     );
@@ -70,16 +82,17 @@ fn blame_returned(rows: &Rows, diagnostics: &mut Diagnostics) {
     }
     let hint = format!("delete the repeated rows; if the order has them twice, empty their {ERROR_COLUMN} cells");
     let cause = Arc::new(
-        Cause::new("FILES_OVERLAP", Scope::Order, format!("this order still has a line twice; {OVERLAP}")).hint(hint),
+        Cause::new("FILES_OVERLAP", Scope::Order, format!("this order still has a line or a charge twice; {OVERLAP}"))
+            .hint(hint),
     );
-    for own in by_order.values().filter(|own| contents(rows, own, true).windows(2).any(|two| two[0] == two[1])) {
+    for own in by_order.values().filter(|own| additions(rows, own).windows(2).any(|two| two[0] == two[1])) {
         own.iter().for_each(|&row| diagnostics.add(row, cause.clone()));
     }
 }
 
 /// Whether `later` begins with the lines that `earlier` ends with, as when a page of results has slipped.
 fn starts_over(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
-    let line = |row: &Row| contents(rows, &[*row], true);
+    let line = |row: &Row| additions(rows, &[*row]);
     let first = line(&later[0]);
     let starts = (0..earlier.len()).filter(|&start| earlier.len() - start <= later.len());
     starts
@@ -108,17 +121,45 @@ fn orders_in_several_exports(rows: &Rows) -> Vec<Vec<Vec<Row>>> {
     orders.iter().map(|all| all.chunk_by(|a, b| export_of(a) == export_of(b)).map(<[Row]>::to_vec).collect()).collect()
 }
 
-/// Each row's values, or just those of its line, in no particular order.
-fn contents(rows: &Rows, of: &[Row], lines_only: bool) -> Vec<Vec<Code>> {
-    let is_of_a_line = |field: &Field| field.entity == LINE || rows.entities[field.entity].parent == Some(LINE);
-    let fields = || rows.fields.iter().filter(|field| !lines_only || is_of_a_line(field));
-    // Each part of an order may repeat its shipping, which still gives one line.
-    let counts =
-        |extra: &Row| !lines_only || rows.extra(rows.block_of(*extra)).is_some_and(|extra| extra.per == Per::Row);
-    let with_extras = of.iter().flat_map(|&row| rows.extras_of(row).filter(counts).chain([row]));
-    let mut all: Vec<Vec<Code>> =
-        with_extras.map(|row| fields().map(|field| field.cells[row.index()]).collect()).collect();
-    all.retain(|values| values.iter().any(|&code| code != BLANK));
+/// Each row's values, in no particular order.
+fn contents(rows: &Rows, of: &[Row]) -> Vec<Vec<Code>> {
+    let with_extras = of.iter().flat_map(|&row| rows.extras_of(row).chain([row]));
+    let mut all: Vec<_> = with_extras.filter_map(|row| values(rows.fields.iter(), row)).collect();
     all.sort_unstable();
     all
+}
+
+/// Sorted, so that equal ones stand together.
+fn additions(rows: &Rows, of: &[Row]) -> Vec<Addition> {
+    let is_of_a_line = |field: &&Field| field.entity == LINE || rows.entities[field.entity].parent == Some(LINE);
+    // Each part of an order may repeat its shipping, which still gives one line.
+    let is_a_line = |row: &Row| rows.extra(rows.block_of(*row)).is_none_or(|extra| extra.per == Per::Row);
+    let mut all = Vec::new();
+    for &row in of {
+        let (before, with_extras) = (all.len(), || rows.extras_of(row).chain([row]));
+        let lines =
+            with_extras().filter(is_a_line).filter_map(|row| values(rows.fields.iter().filter(is_of_a_line), row));
+        all.extend(lines.map(Addition::Line));
+        if all.len() == before {
+            all.extend(with_extras().flat_map(|row| charges(rows, row)));
+        }
+    }
+    all.sort_unstable();
+    all
+}
+
+fn charges(rows: &Rows, row: Row) -> impl Iterator<Item = Addition> {
+    let (block, map) = (rows.block_of(row), rows.maps[rows.locate(row).0]);
+    let is_summed = move |field: &Field| {
+        field.per_order(block) == Some(PerOrder::Sum) && field.number(row).is_some_and(|amount| !amount.is_zero())
+    };
+    let kind_of_extra = rows.extra(block).map(|extra| extra.kind);
+    let summed = (0..rows.fields.len()).filter(move |&field| is_summed(&rows.fields[field]));
+    summed.map(move |field| Addition::Charge { field, map, kind_of_extra })
+}
+
+/// None where all are blank.
+fn values<'r>(fields: impl Iterator<Item = &'r Field>, row: Row) -> Option<Vec<Code>> {
+    let codes: Vec<Code> = fields.map(|field| field.cells[row.index()]).collect();
+    codes.iter().any(|&code| code != BLANK).then_some(codes)
 }

@@ -27,6 +27,25 @@ fn an_order_takes_the_sum_or_the_first_of_its_rows() {
 }
 
 #[test]
+fn a_charge_that_two_exports_hold_is_not_summed_twice() {
+    let world = World::plain();
+    let mapping = "[fields]\norder_key = 'No'\n'Order.Account.AccountNumber' = { value = 'A-100' }\n\
+        'Order.EffectiveDate' = { value = '2026-03-02' }\n'OrderItem.Product2.ProductCode' = 'SKU'\n\
+        'OrderItem.Quantity' = 'Qty'\n'OrderItem.UnitPrice' = 'Price'\n\
+        [[extra_lines]]\nper = 'order'\n'OrderItem.Product2.ProductCode' = { value = 'LIGHT-2' }\n\
+        'OrderItem.Quantity' = { value = 1 }\n'OrderItem.UnitPrice' = { column = 'Ship', per_order = 'sum' }\n";
+    world.write("map.toml", mapping);
+    // The charge of A is repeated, and that of B is corrected. Each of C's belongs to a line of its own.
+    let header = "No,SKU,Qty,Price,Ship\n";
+    world.write("1.csv", format!("{header}A,LOCK-1,1,10,\nA,,,,4\nB,LOCK-1,1,10,\nB,,,,4\nC,LOCK-1,1,10,4\n"));
+    world.write("2.csv", format!("{header}A,,,,4\nB,,,,5\nC,BIKE-100,1,100,4\n"));
+    let ran = world.run("import 1.csv 2.csv --mapping map.toml --report-dir out").exits(1);
+    ran.rows("invalid:FILES_OVERLAP invalid invalid invalid created invalid invalid created");
+    world.run("import out/errors.csv --mapping map.toml").exits(1).all("invalid");
+    assert_eq!(crate::exports::total(&world, "OrderItem"), "118.00");
+}
+
+#[test]
 fn a_keyless_row_holds_the_order_above_whatever_its_share_of_a_sum() {
     let world = mapped(&format!("{BASE}\"Order.Description\" = {{ column = \"Freight\", per_order = \"sum\" }}"));
     world.import(file("Freight", "A,1,5 ,2,7"), "").rows("held invalid:MISSING_KEY");
