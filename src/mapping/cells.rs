@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::convention::{Readings, Subject, Verdict};
+use super::convention::{Subject, Verdict};
 use super::evidence::{Conventions, subject_of};
 use super::file::{DecimalMark, Format};
 use super::translation::Demand;
@@ -92,7 +92,11 @@ impl<'a> Reader<'a> {
             let verdict = judge.verdict(readings, || fitting[&form(*cell)]);
             if let Verdict::Means { value, way, is_assumed } = verdict {
                 assumed = assumed.or((is_assumed && subject == Subject::Decimal).then_some((text, value)));
-                respell(*cell, with_one_meaning(readings, subject, value, way).filter(|_| !self.is_given(subject)));
+                let spelling = match self.conventions.on(subject).is_at_odds {
+                    true => Some(with_one_meaning(subject, value, POINT)),
+                    false => (readings.meanings().len() > 1).then(|| with_one_meaning(subject, value, way)),
+                };
+                respell(*cell, spelling.filter(|_| !self.is_given(subject)));
             }
             keep(*cell, self.meaning(verdict, text, subject));
         }
@@ -196,11 +200,11 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// For `errors.csv`: a spelling with one meaning, for a cell that only the rest of its file made clear.
-fn with_one_meaning(readings: &Readings, subject: Subject, value: &str, way: usize) -> Option<String> {
+/// For `errors.csv`: a spelling that needs no other cell of its file.
+fn with_one_meaning(subject: Subject, value: &str, way: usize) -> String {
     let mark = if way == POINT { "." } else { "," };
-    (readings.meanings().len() > 1).then(|| match value.find('.').filter(|_| subject == Subject::Decimal) {
+    match value.find('.').filter(|_| subject == Subject::Decimal) {
         Some(point) => format!("{value:0<width$}", width = point + 5).replace('.', mark),
         None => value.into(),
-    })
+    }
 }

@@ -57,6 +57,8 @@ pub struct Convention {
     has_usual: bool,
     /// What else in the file speaks against the usual meaning.
     pub doubt: Option<String>,
+    /// Another file, whose rows share its `errors.csv`, is written in another way.
+    pub is_at_odds: bool,
 }
 
 impl Subject {
@@ -90,7 +92,7 @@ impl Readings {
 impl Convention {
     pub fn new(subject: Subject, given: Option<usize>) -> Self {
         let (against, year_first, has_others, ends, is_needed, has_usual, doubt) = Default::default();
-        Self { subject, given, against, year_first, has_others, ends, is_needed, has_usual, doubt }
+        Self { subject, given, against, year_first, has_others, ends, is_needed, has_usual, doubt, is_at_odds: false }
     }
 
     /// Takes one distinct value as evidence. `described` names it and its place.

@@ -6,7 +6,7 @@ use super::bind::{Binding, Bound};
 use super::cells::{Notes, Reader};
 use super::column::{Context, Converted};
 use super::entity::LINE;
-use super::evidence::Conventions;
+use super::evidence::{Conventions, note_odds};
 use super::field::Role;
 use super::formula::Kind;
 use super::names::position_of;
@@ -127,7 +127,9 @@ fn gather_conventions(rows: &Rows, targets: &Targets) -> Vec<Conventions> {
         let of_conditions = programs.flat_map(|program| worked::typed_inputs(&program, table));
         Conventions::of(table, &map.format, of_targets.chain(of_conditions.collect::<Vec<_>>()))
     };
-    rows.tables.par_iter().enumerate().map(gather).collect()
+    let mut all: Vec<Conventions> = rows.tables.par_iter().enumerate().map(gather).collect();
+    note_odds(&mut all, &rows.maps);
+    all
 }
 
 fn readers<'a>(rows: &'a Rows, conventions: &'a [Conventions]) -> Vec<Reader<'a>> {

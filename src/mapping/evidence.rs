@@ -60,6 +60,18 @@ impl Conventions {
     }
 }
 
+/// `maps` has each file's table of the mapping.
+pub fn note_odds(all: &mut [Conventions], maps: &[usize]) {
+    let ways: Vec<_> = all.iter().map(|of| [of.decimal.explain().0, of.date_order.explain().0]).collect();
+    for (own, Conventions { decimal, date_order }) in all.iter_mut().enumerate() {
+        for (subject, convention) in [decimal, date_order].into_iter().enumerate() {
+            let mut used =
+                (0..maps.len()).filter(|&file| maps[file] == maps[own]).filter_map(|file| ways[file][subject]);
+            convention.is_at_odds = used.next().is_some_and(|first| used.any(|way| way != first));
+        }
+    }
+}
+
 pub fn subject_of(kind: FieldKind) -> Option<Subject> {
     match kind {
         FieldKind::Date | FieldKind::DateTime => Some(Subject::DateOrder),

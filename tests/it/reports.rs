@@ -23,6 +23,17 @@ fn the_reports_have_the_promised_columns_and_counts() {
 }
 
 #[test]
+fn errors_csv_spells_alike_what_two_files_write_in_different_ways() {
+    let world = World::plain();
+    world.write("us.csv", format!("{HEADER}\nK1,A-100,03/25/2026,NONE,1,\"1,200.5\"\nK1,A-100,,NONE,1,1.200\n"));
+    world.write("de.csv", format!("{}\nK2;A-100;26/03/2026;NONE;1;3,25\n", HEADER.replace(',', ";")));
+    world.run("import us.csv de.csv --report-dir out").exits(1).all("invalid");
+    world.import(world.read("out/errors.csv").replace(",NONE,", ",LOCK-1,"), "").exits(0).all("created");
+    assert_eq!(world.org.values("EffectiveDate", "Order"), ["2026-03-25", "2026-03-26"]);
+    assert_eq!(world.org.values("UnitPrice", "OrderItem"), ["1.2", "1200.5", "3.25"]);
+}
+
+#[test]
 fn errors_csv_imports_once_corrected_with_the_same_mapping() {
     let world = World::plain();
     let mapping = r#"
