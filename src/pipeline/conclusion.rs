@@ -166,7 +166,15 @@ impl Conclusion {
             report::write(&self.report_dir, &outcomes, summary, &groups)
         });
         if let Some(Begun { mut run, .. }) = begun {
-            written = written.and(kept).and_then(|()| run.finish(summary.clone(), &self.report_dir)).map_err(|error| {
+            let finished = kept.and_then(|()| {
+                if written.is_ok() {
+                    return run.finish(summary.clone(), &self.report_dir);
+                }
+                // What the org has refused is known to this run alone, and `placeorder report` is to tell it.
+                report::write(&run.spare_report_dir(), &outcomes, summary, &groups)?;
+                run.finish(summary.clone(), &run.spare_report_dir())
+            });
+            written = written.and(finished).map_err(|error| {
                 let hint = "the journal knows what went in: mend this, then run the same command again";
                 Failure::passing(format!("{error:#}")).hint(hint).into()
             });

@@ -77,7 +77,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
         .await?;
 
     let mut conclusion = Conclusion::begin(&run.id, &options, &settings);
-    conclusion.report_dir = folder.join("reports");
+    conclusion.report_dir = run.spare_report_dir();
     let summary = &mut conclusion.summary;
     (summary.files, summary.org, summary.started) =
         (run.files.clone(), Some(run.org.clone()), format!("{:.0}", run.started));

@@ -71,6 +71,11 @@ impl Run {
         self.folder.join("inputs")
     }
 
+    /// For reports that are only to be kept. It goes with the copy of the files.
+    pub fn spare_report_dir(&self) -> PathBuf {
+        self.inputs_folder().join("reports")
+    }
+
     /// Keeps a copy of the reports in `report_dir`.
     pub fn finish(&mut self, summary: Summary, report_dir: &Path) -> Result<()> {
         Vec::from_iter(report::files(&summary)).into_par_iter().try_for_each(|name| {

@@ -117,3 +117,14 @@ fn a_run_that_cannot_keep_its_manifest_says_so_and_can_be_verified_later() {
     world.run("verify last").exits(0);
     assert_eq!(world.org.count("OrderItem"), 2);
 }
+
+#[test]
+fn reports_that_cannot_be_written_at_the_end_are_still_kept() {
+    let rule = json!({ "field": "OrderItem.Quantity", "equals": "13", "message": "Unlucky" });
+    let world = World::new(json!({ "rules": [rule], "faults": [{ "kind": "slow-reply", "delay_ms": 1000 }] }));
+    world.write("in.csv", format!("{HEADER}\nK1,A-100,2026-03-02,LOCK-1,1,5\nK2,A-100,2026-03-02,LOCK-1,13,5\n"));
+    let import = world.import_until_write(1, "--report-dir gone");
+    std::fs::create_dir(world.path("gone/report.csv")).unwrap();
+    assert_eq!(import.wait_with_output().unwrap().status.code(), Some(75));
+    world.run("report last --report-dir out").exits(0).rows("created rejected");
+}
