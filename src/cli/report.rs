@@ -33,6 +33,10 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let folder = args.report_dir.clone().unwrap_or_else(|| report::default_folder(&run.id));
     run.restore_reports(&folder)?;
     let summary = Summary { report_dir: folder.display().to_string(), ..run.finished()?.clone() };
-    tracing::info!("this is how run {} ended; `placeorder verify` holds it against the org as it is now", run.id);
+    let what = match summary.was_killed() {
+        true => format!("run {} was killed, so its reports were made afterwards, from what the org then held", run.id),
+        false => format!("this is how run {} ended", run.id),
+    };
+    tracing::info!("{what}; `placeorder verify` holds it against the org as it is now");
     summary::print(&summary, args.json, Exit::Done).map(|()| Exit::Done)
 }

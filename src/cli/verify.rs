@@ -64,6 +64,10 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     lines.extend((exit != Exit::Done).then(|| {
         "\nUnless an undo or a later import made these changes, mend them in the org, or import the file again.".into()
     }));
+    lines.extend((exit != Exit::Done && run.finished()?.was_killed()).then(|| {
+        "This run was killed, and its rows were matched afterwards. A line that had changed by then is missing and extra."
+            .into()
+    }));
     console::tell(exit, lines)
 }
 

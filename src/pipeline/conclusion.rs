@@ -47,6 +47,8 @@ pub struct Begun<'a> {
 pub struct Conclusion {
     pub summary: Summary,
     pub report_dir: PathBuf,
+    /// The reports are made after later runs have gone to the org.
+    pub is_overtaken: bool,
     began: Instant,
     pack: bool,
     creating: Creating,
@@ -70,7 +72,14 @@ impl Conclusion {
             creates_missing: settings.creating.is_any(),
             ..Summary::default()
         };
-        Self { summary, report_dir, began: Instant::now(), pack: settings.pack, creating: settings.creating }
+        Self {
+            summary,
+            report_dir,
+            is_overtaken: false,
+            began: Instant::now(),
+            pack: settings.pack,
+            creating: settings.creating,
+        }
     }
 
     pub fn plan(&mut self, totals: Totals) {
@@ -153,7 +162,7 @@ impl Conclusion {
         summary.exit_code = exit as u8;
         let advice =
             Advice { summary, outcomes: &outcomes, creating: self.creating, stop: stop.as_ref().map(Stop::failure) };
-        summary.next_steps = advice.next_steps(exit);
+        summary.next_steps = if self.is_overtaken { advice.after_later_runs() } else { advice.next_steps(exit) };
 
         let groups = report::groups(&outcomes);
         let failures = diagnostics.fatal.iter().chain(stop.as_ref().map(Stop::failure)).cloned().collect();

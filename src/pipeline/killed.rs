@@ -12,6 +12,7 @@ use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::reconcile::past::{self, Patience};
 use crate::reconcile::{Context, Reconciler, When};
+use crate::report::KILLED;
 use crate::runs::{Run, inputs};
 use crate::settings::Settings;
 use crate::submit::Stop;
@@ -81,7 +82,9 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let summary = &mut conclusion.summary;
     (summary.files, summary.org, summary.started) =
         (run.files.clone(), Some(run.org.clone()), format!("{:.0}", run.started));
-    let stop = Stop::Early(Failure::passing("the run was killed"));
+    let is_later = |other: &Run| other.org.id == run.org.id && other.started > run.started;
+    conclusion.is_overtaken = Run::all(&settings.state_dir, None)?.iter().any(is_later);
+    let stop = Stop::Early(Failure::passing(KILLED));
     conclusion.end(work, Some(stop), Some(Begun { run, schema: &schema, keys: &keys })).summary?;
     reread(&run_id, &settings)
 }

@@ -43,6 +43,15 @@ impl Advice<'_> {
         steps.into_iter().chain(self.unfinished(exit)).flatten().collect()
     }
 
+    /// Those may have had newer rows, which the usual steps would take back.
+    pub fn after_later_runs(&self) -> Vec<String> {
+        let mut steps =
+            vec!["Later runs have gone to this org, and these rows are held against what they left.".into()];
+        let is_any_open = self.summary.rows_with(|status| !status.is_good()) > 0;
+        steps.extend(is_any_open.then(|| "Import none of them again that a later file has had.".into()));
+        steps
+    }
+
     /// Such as `3 rows are`. None where there are none.
     fn rows(&self, statuses: &[Status], [one, many]: [&str; 2]) -> Option<String> {
         let rows = self.summary.rows_with(|status| statuses.contains(&status));

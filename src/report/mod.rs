@@ -20,7 +20,7 @@ use anyhow::{Context, Result};
 pub use advice::Advice;
 pub use causes::{Group, groups};
 pub use outcome::Outcomes;
-pub use summary::{OrgInfo, RunKind, Sides, Summary};
+pub use summary::{KILLED, OrgInfo, RunKind, Sides, Summary};
 
 use crate::support::files::{Readers, write_whole};
 use summary::LISTS;

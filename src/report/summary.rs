@@ -16,6 +16,9 @@ use crate::salesforce::Id;
 use crate::status::Status;
 use crate::submit::activate::Activation;
 
+/// Why a run has stopped that wrote no reports.
+pub const KILLED: &str = "the run was killed";
+
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Summary {
@@ -159,6 +162,11 @@ impl Records {
 }
 
 impl Summary {
+    /// Whether it was made afterwards, from what the org then held.
+    pub fn was_killed(&self) -> bool {
+        self.stopped.as_deref() == Some(KILLED)
+    }
+
     pub fn count(&mut self, outcomes: &Outcomes) {
         let (forest, ledger) = (outcomes.forest, outcomes.ledger);
         self.reading.clone_from(&forest.rows.readings);

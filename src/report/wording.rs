@@ -22,6 +22,7 @@ impl Summary {
             // It may have stopped before it had looked for them.
             _ if self.stopped.is_some()
                 && self.writes == 0
+                && !self.was_killed()
                 && self.rows_with(|status| status == Status::Pending) > 0 =>
             {
                 format!(

@@ -47,6 +47,28 @@ fn a_dry_run_warns_while_a_killed_undo_can_still_delete() {
 }
 
 #[test]
+fn a_killed_runs_report_gives_no_advice_that_would_take_back_a_later_run() {
+    side_by_side([false, true], |is_overtaken| {
+        let world =
+            World::new(json!({ "faults": [{ "kind": "slow-reply", "after": 1, "times": 1, "delay_ms": 700 }] }));
+        let file = |price| {
+            (1..=3).fold(HEADER.to_owned(), |all, key| format!("{all}\nK{key},A-100,2026-03-02,LOCK-1,1,{price}"))
+        };
+        world.write("in.csv", file(10) + "\n");
+        kill(&mut world.import_until_write(2, "--concurrency 1"));
+        let run = std::fs::read_dir(world.path("state/runs")).unwrap().next().unwrap().unwrap().file_name();
+        let report = format!("report {} --report-dir out", run.display());
+        if !is_overtaken {
+            world.run(&report).exits(0).says("2 of 3 rows are in the org").says("Run the same command again");
+            return;
+        }
+        world.import(file(12) + "\n", "--update").exits(0);
+        let ran = world.run(&report).exits(0).says("Later runs have gone to this org").all("conflict");
+        assert!(!ran.summary["next_steps"].to_string().contains("--update"), "{ran}");
+    });
+}
+
+#[test]
 fn undo_verify_and_report_each_settle_a_killed_run() {
     let commands = ["undo last --yes", "verify last", "report last --report-dir out"];
     side_by_side(
