@@ -5,10 +5,11 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::entity::LINE;
-use super::field::Field;
+use super::field::{Field, Role};
 use super::file::Per;
 use super::rows::Rows;
 use super::rule::PerOrder;
+use super::supply::Supply;
 use crate::input::returned::{ERROR_COLUMN, OVERLAP};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
@@ -26,50 +27,66 @@ enum Addition {
 }
 
 /// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
+/// Where either shows that the exports overlap, so is one that they seem to hold two versions of.
 pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     blame_returned(rows, diagnostics);
-    let mut skipped = Vec::new();
-    for copies in orders_in_several_exports(rows) {
-        let mut kept: Vec<&[Row]> = Vec::new();
-        for copy in &copies {
+    let orders = orders_in_several_exports(rows);
+    let (mut skipped, mut shared, mut changed, mut joined) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for copies in &orders {
+        let (mut kept, before): (Vec<&[Row]>, _) = (Vec::new(), shared.len() + changed.len());
+        for copy in copies {
             let (own, lines) = (contents(rows, copy), additions(rows, copy));
             let lines: HashSet<&Addition> = lines.iter().collect();
-            let follows = |earlier: &[Row]| {
-                earlier
-                    .last()
-                    .is_some_and(|&last| last.0 + 1 == copy[0].0 && rows.locate(last).0 == rows.locate(copy[0]).0)
-            };
-            // A printed report repeats its header on every page, also in the middle of an order.
-            let goes_on = |earlier: &[Row]| follows(earlier) && !starts_over(rows, earlier, copy);
             let same = kept.iter().find(|earlier| contents(rows, earlier) == own);
+            if let Some(earlier) = same.filter(|earlier| !follows(rows, earlier, copy)) {
+                skipped.extend(copy.iter().map(|&row| (row, rows.name_of(earlier[0]))));
+                continue;
+            }
+            // A printed report repeats its header on every page, also in the middle of an order.
+            let goes_on = |earlier: &[Row]| follows(rows, earlier, copy) && !starts_over(rows, earlier, copy);
             let shares_a_line = |earlier: &&&[Row]| additions(rows, earlier).iter().any(|line| lines.contains(line));
-            match (same, kept.iter().filter(|earlier| same.is_some() || !goes_on(earlier)).find(shares_a_line)) {
-                (Some(earlier), _) if !follows(earlier) => {
-                    skipped.extend(copy.iter().map(|&row| (row, rows.name_of(earlier[0]))));
-                    continue;
-                }
-                (_, Some(earlier)) => {
-                    let message = format!(
-                        "this order begins in {} and again in {}, with some of the same lines or charges; {OVERLAP}",
-                        rows.name_of(earlier[0]),
-                        rows.name_of(copy[0])
-                    );
-                    let hint = match follows(earlier) {
-                        true => "delete the repeated rows; if the order has them twice, move all its rows to one side",
-                        false => "keep its rows in one of them",
-                    };
-                    let cause = Arc::new(Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint));
-                    earlier.iter().chain(copy).for_each(|&row| diagnostics.add(row, cause.clone()));
-                }
-                _ => {}
+            if let Some(&earlier) =
+                kept.iter().filter(|earlier| same.is_some() || !goes_on(earlier)).find(shares_a_line)
+            {
+                shared.push((earlier, copy));
+            } else if let Some(&earlier) = kept.iter().find(|earlier| are_versions(rows, earlier, copy)) {
+                changed.push((earlier, copy));
             }
             kept.push(copy);
         }
+        if shared.len() + changed.len() == before && adds_from_two_files(rows, &kept) {
+            joined.push(kept[0][0]);
+        }
     }
+    // With no other sign, these may as well be files that divide their orders' lines, as by warehouse.
+    if skipped.is_empty() && shared.is_empty() {
+        joined.extend(changed.drain(..).map(|(earlier, _)| earlier[0]).collect::<HashSet<_>>());
+    }
+    for (pairs, what) in [(shared, "some of the same lines or charges"), (changed, "other values for its products")] {
+        pairs.into_iter().for_each(|(earlier, later)| blame(rows, earlier, later, what, diagnostics));
+    }
+    let what = "with rows in more than one export; those are added together, so none may be a newer version of another";
+    diagnostics.warnings.extend(rows.warning(&joined, "order", what));
     for (row, first) in skipped {
         let (table, index) = rows.locate(row);
         rows.tables[table].skip(index, &format!("its order is just the same from {first} on, and is taken from there"));
     }
+}
+
+fn blame(rows: &Rows, earlier: &[Row], later: &[Row], what: &str, diagnostics: &mut Diagnostics) {
+    let (first, again) = (rows.name_of(earlier[0]), rows.name_of(later[0]));
+    let message = format!("this order begins in {first} and again in {again}, with {what}; {OVERLAP}");
+    let hint = match follows(rows, earlier, later) {
+        true => "delete the repeated rows; if the order has them twice, move all its rows to one side",
+        false => "keep its rows in one of them",
+    };
+    let cause = Arc::new(Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint));
+    earlier.iter().chain(later).for_each(|&row| diagnostics.add(row, cause.clone()));
+}
+
+/// Whether nothing but a header stands between them.
+fn follows(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
+    earlier.last().is_some_and(|&last| last.0 + 1 == later[0].0 && rows.locate(last).0 == rows.locate(later[0]).0)
 }
 
 /// In `errors.csv` the rows of both exports stand together, where they would pass for one order with a line twice.
@@ -82,12 +99,35 @@ fn blame_returned(rows: &Rows, diagnostics: &mut Diagnostics) {
     }
     let hint = format!("delete the repeated rows; if the order has them twice, empty their {ERROR_COLUMN} cells");
     let cause = Arc::new(
-        Cause::new("FILES_OVERLAP", Scope::Order, format!("this order still has a line or a charge twice; {OVERLAP}"))
-            .hint(hint),
+        Cause::new(
+            "FILES_OVERLAP",
+            Scope::Order,
+            format!("this order still has a product or a charge twice; {OVERLAP}"),
+        )
+        .hint(hint),
     );
-    for own in by_order.values().filter(|own| additions(rows, own).windows(2).any(|two| two[0] == two[1])) {
+    for own in by_order.values().filter(|own| has_twins(&additions(rows, own)) || has_twins(&products(rows, own))) {
         own.iter().for_each(|&row| diagnostics.add(row, cause.clone()));
     }
+}
+
+fn has_twins<T: PartialEq>(sorted: &[T]) -> bool {
+    sorted.windows(2).any(|two| two[0] == two[1])
+}
+
+/// Whether these may be one order before and after a change: one has no product that the other lacks. Where a page may
+/// have ended between them, they must have the very same.
+fn are_versions(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
+    let (then, now) = (products(rows, earlier), products(rows, later));
+    let is_within = |few: &[_], many: &[_]| !few.is_empty() && few.iter().all(|one| many.binary_search(one).is_ok());
+    (is_within(&then, &now) || is_within(&now, &then)) && (!follows(rows, earlier, later) || then == now)
+}
+
+/// Whether two files of one table each add something to the order.
+fn adds_from_two_files(rows: &Rows, copies: &[&[Row]]) -> bool {
+    let adding = copies.iter().filter(|copy| !additions(rows, copy).is_empty());
+    let files: HashSet<usize> = adding.map(|copy| rows.locate(copy[0]).0).collect();
+    files.iter().map(|&file| rows.maps[file]).collect::<HashSet<_>>().len() < files.len()
 }
 
 /// Whether `later` begins with the lines that `earlier` ends with, as when a page of results has slipped.
@@ -144,6 +184,20 @@ fn additions(rows: &Rows, of: &[Row]) -> Vec<Addition> {
             all.extend(with_extras().flat_map(|row| charges(rows, row)));
         }
     }
+    all.sort_unstable();
+    all
+}
+
+/// The product of each line that has no key to tell it by, where the file names that. Sorted, each with its table's map.
+fn products(rows: &Rows, of: &[Row]) -> Vec<(usize, Vec<Code>)> {
+    let product = |&row: &Row| {
+        let is_read = |field: &&Field| field.supply(rows.block_of(row)).is_some_and(Supply::is_of_the_file);
+        let naming = rows.fields_of(LINE).filter(|field| field.feeds() == "PricebookEntryId").filter(is_read);
+        Some((rows.maps[rows.locate(row).0], values(naming, row)?))
+    };
+    let key = rows.with_role(LINE, &Role::Key);
+    let mut all: Vec<_> =
+        of.iter().filter(|&&row| key.is_none_or(|key| !key.is_given(row))).filter_map(product).collect();
     all.sort_unstable();
     all
 }

@@ -182,6 +182,55 @@ fn a_line_on_both_sides_of_a_join_is_not_doubled() {
 }
 
 #[test]
+fn an_order_that_changed_between_two_exports_is_not_the_sum_of_both() {
+    let file = |lines: &str| {
+        let row = |line: &str| line.replacen(',', ",A-100,2026-03-02,", 1) + "\n";
+        format!("{HEADER}\n{}", lines.split(' ').map(row).collect::<String>())
+    };
+    // A has another quantity, B has gained a line too, C goes on in the second export, and D is the same.
+    let (monday, tuesday) = (
+        file("D,LIGHT-2,1,5 B,LOCK-1,1,10 C,LOCK-1,1,10 C,LIGHT-2,1,5 A,LOCK-1,1,10"),
+        file("A,LOCK-1,2,10 B,LOCK-1,2,10 B,LIGHT-2,1,5 C,LOCK-1,3,10 C,BIKE-100,1,90 D,LIGHT-2,1,5"),
+    );
+    side_by_side(["a.csv b.csv", "joined.csv"], |files| {
+        let world = World::plain();
+        world.write("a.csv", &monday);
+        world.write("b.csv", &tuesday);
+        world.write("joined.csv", format!("{monday}{tuesday}"));
+        let ran = world.run(&format!("import {files}")).exits(1).says("other values for its products");
+        let ran = ran.rows(
+            "created invalid:FILES_OVERLAP created created invalid invalid invalid invalid created created skipped",
+        );
+        assert_eq!(ran.to_string().contains("1 order with rows in more than one export"), files != "joined.csv");
+        let errors = world.read("out/errors.csv");
+        world.import(&errors, "").exits(1).all("invalid");
+        let newer: Vec<&str> = errors.lines().filter(|line| !line.contains("LOCK-1,1,")).collect();
+        world.import(newer.join("\n") + "\n", "").exits(0);
+        assert_eq!(world.org.lines("Quantity"), ["A 2", "B 1", "B 2", "C 1", "C 1", "C 1", "C 3", "D 1"]);
+    });
+
+    // Without D, nothing shows that the files overlap.
+    let desk = Desk::new();
+    desk.write("a.csv", file("A,LOCK-1,1,10"));
+    desk.write("b.csv", file("A,LOCK-1,2,10"));
+    desk.run("check a.csv b.csv").exits(0).says("1 order with rows in more than one export; those are added together");
+}
+
+#[test]
+fn lines_with_keys_or_with_the_mappings_product_are_joined_across_exports() {
+    let fields = "[fields]\norder_key = 'No'\n'Order.Account.AccountNumber' = { value = 'A-100' }\n\
+        'Order.EffectiveDate' = { value = '2026-03-02' }\n'OrderItem.Quantity' = 'Line'\n'OrderItem.Product2.ProductCode' =";
+    side_by_side(["'SKU'\nline_key = 'Line'", "{ value = 'LOCK-1' }"], |rest| {
+        let world = World::plain();
+        world.write("map.toml", format!("{fields} {rest}\n"));
+        world.write("a.csv", "No,Line,SKU\nA,1,LOCK-1\nB,1,LOCK-1\n");
+        world.write("b.csv", "No,Line,SKU\nA,2,LOCK-1\nB,1,LOCK-1\n");
+        world.run("import a.csv b.csv --mapping map.toml").exits(0);
+        assert_eq!(world.org.lines("Quantity"), ["A 1", "A 2", "B 1"]);
+    });
+}
+
+#[test]
 fn a_last_row_in_another_dialect_is_no_footer() {
     let desk = Desk::new();
     for row in ["K1;A-100;2026-03-02;LOCK-1;1;5", "K1\tA-100\t2026-03-02\tLOCK-1", "\"K1,A-100,2026-03-02,LOCK-1,1,5\""]
