@@ -114,6 +114,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     adopted.remember(&work.forest, &work.ledger, &journal);
     conclusion.summary.statuses = work.settle_statuses(&statuses, options.activate);
     work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
+    if let Some(failure) = lack_of_composite(client) {
+        work.foresee_refused_updates(&failure, options.mode != Mode::Import);
+    }
     match until_signal(client, work.plan_supplies(context, options.mode != Mode::Import)).await {
         Err(failure) if failure.passing => {
             conclusion.count_calls(client);
@@ -124,9 +127,6 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let totals = work.totals(max_records);
     conclusion.plan(totals);
     work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));
-    if totals.updates > 0 {
-        work.diagnostics.warnings.extend(lack_of_composite(client).map(|failure| failure.in_one_line()));
-    }
     report::prepare(&conclusion.report_dir)?;
 
     // A dry run ends here, and so does a run with a wrong column or with too many updates.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::ledger::Ledger;
+use crate::ledger::{Ledger, Obstacle};
 use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
 use crate::orders::keys::{self, Keys};
 use crate::orders::missing::{Lack, State};
@@ -19,6 +19,7 @@ use crate::preflight::totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::Context;
 use crate::settings::Settings;
+use crate::status::Status;
 use crate::submit::supply::{self, Supplier};
 use crate::support::failure::Failure;
 
@@ -116,6 +117,17 @@ impl Work {
         ledger.drop_settled(forest, &mut diagnostics.problems);
         ledger.hold_for(forest, &diagnostics.problems);
         forest.all_of(CONTRACT).for_each(|contract| ledger.hold_if_empty(forest, contract));
+    }
+
+    /// An import still tries them, and leaves the refusal to the org.
+    pub fn foresee_refused_updates(&mut self, why: &Failure, is_dry_run: bool) {
+        let due = self.ledger.to_update(&self.forest);
+        if is_dry_run {
+            let refused = Obstacle::new(Status::Rejected, "NOT_FOUND", why.in_one_line());
+            due.into_iter().for_each(|unit| self.ledger.block(unit, refused.clone()));
+        } else if !due.is_empty() {
+            self.diagnostics.warnings.push(why.in_one_line());
+        }
     }
 
     /// Settles what `--create-missing` is to create.

@@ -28,7 +28,7 @@ impl Advice<'_> {
         if exit == Exit::CouldNotStart {
             return Vec::new();
         }
-        let refused = self.rows(&[Status::Rejected], ["was", "were"]);
+        let refused = self.rows(&[Status::Rejected], if self.is_import() { ["was", "were"] } else { ["would be"; 2] });
         let unactivated =
             self.summary.activation.filter(|done| done.failed > 0).map(|done| count(done.failed, "record"));
         let steps = [

@@ -330,7 +330,10 @@ fn an_org_without_composite_is_known_before_an_update_is_sent() {
     world.org.behave(json!({ "no_composite": true }));
     world.run("doctor").exits(0).says(warning);
     assert!(!world.import(file("A:LOCK-1:1:10"), "--update").exits(0).to_string().contains(warning));
-    world.import(file("A:LOCK-1:2:10"), "--update --dry-run").says(warning);
+    let changed = file("A:LOCK-1:2:10 B:LOCK-1:1:10");
+    let dry_run = world.import(&changed, "--update --dry-run").exits(1).rows("rejected:NOT_FOUND valid");
+    dry_run.says(warning).says("1 row would be refused");
+    world.import(&changed, "--update").exits(1).rows("rejected:NOT_FOUND created").says(warning);
 }
 
 #[test]
