@@ -58,7 +58,7 @@ pub struct Ledger {
     pub org_digests: HashMap<Rec, String>,
     pub newly_mapped: NewlyMapped,
     /// The rows of orders that the mapping skips and the org has, each with that order.
-    pub skipped_in_org: HashMap<Row, Id>,
+    pub skipped_in_org: HashMap<Row, SkippedOrder>,
     /// By unit, the updates that are due.
     pub updates: HashMap<Rec, Update>,
     /// The units that this run has updated.
@@ -80,6 +80,13 @@ pub struct Update {
     /// All that the org had below the root.
     pub baseline: Vec<Id>,
     pub is_sent: bool,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct SkippedOrder {
+    pub id: Id,
+    /// By the name of its status there.
+    pub is_cancelled: bool,
 }
 
 /// The last time that the org refused a unit.

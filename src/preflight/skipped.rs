@@ -3,7 +3,8 @@
 use foldhash::HashMap;
 
 use super::Preflight;
-use crate::mapping::{ORDER, Role};
+use crate::ledger::SkippedOrder;
+use crate::mapping::{ORDER, Role, reads_as_cancellation};
 use crate::problem::Row;
 use crate::salesforce::ApiError;
 use crate::salesforce::soql::{Literal, Record};
@@ -24,14 +25,17 @@ impl Preflight<'_> {
             let text = text.filter(|text| text.len() <= super::matching::LONGEST_VALUE);
             text.inspect(|text| skipped.entry(format!("{}{text}", keys.prefix)).or_default().push(row));
         }
-        let head = format!("SELECT Id,{0} FROM Order WHERE {0}", field.name);
-        let order = |record: Record| Ok((record.text(&field.name).to_owned(), record.id()?));
+        let head = format!("SELECT Id,Status,{0} FROM Order WHERE {0}", field.name);
+        let order = |record: Record| {
+            let order = SkippedOrder { id: record.id()?, is_cancelled: reads_as_cancellation(record.text("Status")) };
+            Ok((record.text(&field.name).to_owned(), order))
+        };
         let in_org = self.context.client.query_in(&head, skipped.keys().map(|key| Literal::text(key)), order).await?;
         let mut first_rows = Vec::new();
-        for (key, id) in in_org {
+        for (key, order) in in_org {
             let Some(rows) = skipped.remove(&key) else { continue };
-            first_rows.push(rows[0]);
-            self.ledger.skipped_in_org.extend(rows.into_iter().map(|row| (row, id)));
+            first_rows.extend((!order.is_cancelled).then_some(rows[0]));
+            self.ledger.skipped_in_org.extend(rows.into_iter().map(|row| (row, order)));
         }
         let what = "that the mapping skips, and that the org has already; nothing there is changed";
         self.diagnostics.warnings.extend(forest.rows.warning(&first_rows, "order", what));

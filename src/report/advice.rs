@@ -72,7 +72,8 @@ impl Advice<'_> {
     }
 
     fn skipped_in_org(&self) -> Option<String> {
-        let orders = BTreeSet::from_iter(self.outcomes.ledger.skipped_in_org.values()).len();
+        let standing = self.outcomes.ledger.skipped_in_org.values().filter(|order| !order.is_cancelled);
+        let orders = BTreeSet::from_iter(standing.map(|order| order.id)).len();
         (orders > 0).then(|| {
             format!(
                 "The org still has {} from an earlier import; see report.csv. Cancel there what must not stand.",

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use crate::ledger::{Ledger, Obstacle, Presence};
+use crate::ledger::{Ledger, Obstacle, Presence, SkippedOrder};
 use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::problem::{Cause, Problem, Row};
@@ -97,8 +97,9 @@ impl<'a> Outcomes<'a> {
         };
         match self.ground(row) {
             Ground::Skipped(why) => match self.ledger.skipped_in_org.get(&row) {
-                Some(id) => {
-                    outcome("", format!("{why}; its order is already in the org as {id}, and stays there").into())
+                Some(SkippedOrder { id, is_cancelled }) => {
+                    let state = if *is_cancelled { "is cancelled" } else { "stays" };
+                    outcome("", format!("{why}; its order is already in the org as {id}, and {state} there").into())
                 }
                 None => outcome("", why.into()),
             },

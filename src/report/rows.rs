@@ -61,7 +61,7 @@ impl<'a> Outcomes<'a> {
                 contract_key: key(CONTRACT).unwrap_or_default(),
                 order_key: key(ORDER).unwrap_or_default(),
                 contract_id: id(CONTRACT).or_else(|| given(CONTRACT)),
-                order_id: id(ORDER).or_else(|| given(ORDER)).or_else(|| ledger.skipped_in_org.get(&row).copied()),
+                order_id: id(ORDER).or_else(|| given(ORDER)).or_else(|| Some(ledger.skipped_in_org.get(&row)?.id)),
                 line_id: id(LINE),
             }
         }

@@ -107,6 +107,13 @@ fn skipped_rows_are_not_validated_and_one_row_skips_its_order() {
     assert_eq!(ran.column("order_id")[1..], ["", "", "", &id, "", &id]);
     assert!(ran.column("message")[4].contains(&format!("already in the org as {id}")), "{ran}");
     assert_eq!(world.org.lines("Order.EffectiveDate"), ["A 2026-03-13", "C 2026-03-02"]);
+
+    ran.says("The org still has 1 skipped order");
+    world.org.behave(json!({ "order_statuses": crate::statuses::statuses(&["Draft", "Cancelled"], &["Activated"]) }));
+    world.org.update("Order", &id, "Status", "Cancelled");
+    let ran = world.run("import in.csv").exits(0);
+    assert!(ran.column("message")[4].ends_with(&format!("as {id}, and is cancelled there")), "{ran}");
+    assert!(!ran.stdout.contains("still has") && !ran.stderr.contains("the mapping skips"), "{ran}");
 }
 
 #[test]
