@@ -30,6 +30,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
             String::new(),
             format!("Rows: {}.", statuses.collect::<Vec<_>>().join(", ")),
         ]);
+        lines.extend(summary.uncounted_notice());
         lines.extend(summary.changes_notice());
         lines.extend(summary.supply_notices());
         lines.extend(to_be_created(summary));

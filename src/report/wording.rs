@@ -35,7 +35,10 @@ impl Summary {
             _ if good == all => {
                 format!("{}{} {} in the org", if all == 1 { "" } else { "All " }, count(all, "row"), be(all))
             }
-            _ => format!("{} of {} {} in the org", thousands(good), count(all, "row"), be(good)),
+            _ => {
+                let known = if self.rows_with(|status| status == Status::Unknown) > 0 { " known to be" } else { "" };
+                format!("{} of {} {}{known} in the org", thousands(good), count(all, "row"), be(good))
+            }
         };
         let state = match skipped {
             0 => state,
@@ -88,6 +91,14 @@ impl Summary {
         let amount =
             self.org.as_ref().map_or_else(String::new, |_| format!(", which come to {}", thousands(self.amounts.file)));
         self.file_has_no_prices.then(|| format!("The file has no prices, so its lines get their list prices{amount}."))
+    }
+
+    /// For whoever takes the org's column for all that the org holds under these keys.
+    pub fn uncounted_notice(&self) -> Option<String> {
+        let is_any =
+            self.org.is_some() && self.rows_with(|status| matches!(status, Status::Conflict | Status::Unknown)) > 0;
+        is_any
+            .then(|| "The org's figures leave out what is in conflict or in doubt, though the org may hold it.".into())
     }
 
     /// Amounts by their label: one for each currency, or just one.

@@ -196,3 +196,18 @@ fn currencies_are_kept_apart_and_an_ignored_column_of_them_is_called_out() {
     world.set("MAPPING", "map.toml").write("map.toml", format!("[fields]\n{fields}"));
     world.check(format!("{HEADER},Currency\n{rows}"), "").exits(0).says("is ignored, and has EUR, USD");
 }
+
+#[test]
+fn what_is_in_conflict_or_in_doubt_is_not_said_to_be_absent() {
+    let (mut world, notice) = (World::plain(), "figures leave out what is in conflict or in doubt");
+    assert!(!world.import(orders(1, 1), "").exits(0).stdout.contains(notice));
+    world.import(orders(1, 1).replace("1,1.5", "2,1.5"), "").exits(1).all("conflict").says(notice);
+    assert!(world.read("out/report.html").contains(notice));
+
+    world.org.behave(json!({ "faults": [{ "kind": "slow-reply", "delay_ms": 1000 }] }));
+    world.write("in.csv", orders(2, 1));
+    world.set("RETRY_TIME", 1);
+    let import = world.import_until_write(1, "");
+    world.stop_org();
+    world.finish(import).exits(75).rows("exists unknown").says("1 of 2 rows is known to be in the org").says(notice);
+}
