@@ -180,11 +180,16 @@ impl Conclusion {
                     return run.finish(summary.clone(), &self.report_dir);
                 }
                 // What the org has refused is known to this run alone, and `placeorder report` is to tell it.
+                summary.exit_code = Exit::RunAgain as u8;
                 report::write(&run.spare_report_dir(), &outcomes, summary, &groups)?;
                 run.finish(summary.clone(), &run.spare_report_dir())
             });
             written = written.and(finished).map_err(|error| {
-                let hint = "the journal knows what went in: mend this, then run the same command again";
+                let hint = format!(
+                    "{} Once this is mended, `placeorder report {}` gives the reports, and it is safe to run again",
+                    summary.verdict(),
+                    run.id
+                );
                 Failure::passing(format!("{error:#}")).hint(hint).into()
             });
         }

@@ -112,7 +112,7 @@ fn a_run_that_cannot_keep_its_manifest_says_so_and_can_be_verified_later() {
     let import = world.import_until_write(1, "");
     let run = std::fs::read_dir(world.path("state/runs")).unwrap().next().unwrap().unwrap().path();
     std::fs::create_dir(run.join("manifest.jsonl.gz")).unwrap();
-    world.finish(import).exits(75).says("the journal knows what went in");
+    world.finish(import).exits(75).says("All 2 rows are in the org");
     std::fs::remove_dir(run.join("manifest.jsonl.gz")).unwrap();
     world.run("verify last").exits(0);
     assert_eq!(world.org.count("OrderItem"), 2);
@@ -125,6 +125,8 @@ fn reports_that_cannot_be_written_at_the_end_are_still_kept() {
     world.write("in.csv", format!("{HEADER}\nK1,A-100,2026-03-02,LOCK-1,1,5\nK2,A-100,2026-03-02,LOCK-1,13,5\n"));
     let import = world.import_until_write(1, "--report-dir gone");
     std::fs::create_dir(world.path("gone/report.csv")).unwrap();
-    assert_eq!(import.wait_with_output().unwrap().status.code(), Some(75));
-    world.run("report last --report-dir out").exits(0).rows("created rejected");
+    let failed = world.finish(import).exits(75).says("1 of 2 rows is in the org");
+    let report = world.run("report last --report-dir out").exits(0).rows("created rejected");
+    failed.says(&format!("`placeorder report {}`", report.id()));
+    assert_eq!(report.summary["exit_code"], 75);
 }
