@@ -112,7 +112,7 @@ fn explain_empty(run: &Run, settings: &Settings) -> Result<()> {
     } else if let Some(other) =
         Run::all(&settings.state_dir, None)?.into_iter().rfind(|other| is_earlier(other) && has_created(other))
     {
-        tracing::info!("this run created nothing; the last one before it that did is {}", other.id);
+        tracing::info!("this run imported no row; the last one before it that did is {}", other.id);
     }
     Ok(())
 }

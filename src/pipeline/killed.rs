@@ -8,12 +8,15 @@ use super::conclusion::{Begun, Conclusion};
 use super::connection::Connection;
 use super::options::{Mode, Options};
 use super::work::{self, Work};
+use crate::mapping::CREATABLE;
+use crate::orders::missing::{Lack, State};
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::reconcile::past::{self, Patience};
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report::KILLED;
 use crate::runs::{Run, inputs};
+use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::settings::Settings;
 use crate::submit::Stop;
 use crate::support::failure::Failure;
@@ -76,6 +79,16 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     Reconciler::new(context, &work.forest, &schema, &statuses, When::BeforeWriting)
         .record_revisions(&mut work.ledger)
         .await?;
+    // Today's lookups find what the run created first, so only the journal tells of it, and only by Id.
+    let made = journal.made_by(run.id.clone()).await?.into_iter();
+    let made_first = made.filter(|(_, record)| CREATABLE.contains(&&*record.sobject));
+    work.ledger.missing.lacks.extend(made_first.map(|(_, record)| Lack {
+        object: record.sobject.to_string(),
+        field: FieldDef::named("Id", FieldKind::Id),
+        value: record.id.to_string(),
+        state: State::Created(record.id),
+        ..Lack::default()
+    }));
 
     let mut conclusion = Conclusion::begin(&run.id, &options, &settings);
     conclusion.report_dir = run.spare_report_dir();

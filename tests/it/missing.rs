@@ -118,6 +118,18 @@ fn nothing_is_doubled_whatever_becomes_of_a_reply_or_of_the_run() {
 }
 
 #[test]
+fn the_report_of_a_killed_run_lists_what_it_created_first() {
+    let world = world();
+    world.org.behave(json!({ "faults": [{ "kind": "slow-reply", "delay_ms": 700 }] }));
+    world.write("in.csv", good_file());
+    kill(&mut world.import_until_write(1, ALL));
+    world.run("report last --report-dir out").exits(0).says("Created first: 1 account;");
+    let account = world.org.account("N-1");
+    assert!(world.read("out/missing.csv").contains(&format!("Account,Id,{account},,,0,{account}\n")));
+    assert!(!world.read("out/report.html").contains("API calls"));
+}
+
+#[test]
 fn an_update_can_add_a_line_of_a_new_product() {
     let world = crate::updates::imported("A:LOCK-1:1:10", "");
     world.import(crate::updates::file("A:BELL:1:4 A:LOCK-1:1:10"), &format!("--update {ALL}")).exits(0).all("updated");
