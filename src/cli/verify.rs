@@ -62,7 +62,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let unshown = found.differences.len().saturating_sub(DIFFERENCES_SHOWN);
     lines.extend((unshown > 0).then(|| format!("  and {}; --json lists them all", count(unshown, "more difference"))));
     lines.extend((exit != Exit::Done).then(|| {
-        "\nUnless an undo or a later import made these changes, mend them in the org, or import the file again.".into()
+        "\nUnless an undo, a later import or a verdict accounts for these, mend them in the org, or import the file again.".into()
     }));
     lines.extend((exit != Exit::Done && run.finished()?.was_killed()).then(|| {
         "This run was killed, and its rows were matched afterwards. A line that had changed by then is missing and extra."

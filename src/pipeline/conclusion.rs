@@ -52,6 +52,7 @@ pub struct Conclusion {
     began: Instant,
     pack: bool,
     creating: Creating,
+    is_updating: bool,
 }
 
 impl Outcome {
@@ -79,6 +80,7 @@ impl Conclusion {
             began: Instant::now(),
             pack: settings.pack,
             creating: settings.creating,
+            is_updating: settings.updating.is_some(),
         }
     }
 
@@ -160,8 +162,9 @@ impl Conclusion {
             Exit::CouldNotStart
         };
         summary.exit_code = exit as u8;
+        let Self { creating, is_updating, .. } = self;
         let advice =
-            Advice { summary, outcomes: &outcomes, creating: self.creating, stop: stop.as_ref().map(Stop::failure) };
+            Advice { summary, outcomes: &outcomes, creating, is_updating, stop: stop.as_ref().map(Stop::failure) };
         summary.next_steps = if self.is_overtaken { advice.after_later_runs() } else { advice.next_steps(exit) };
 
         let groups = report::groups(&outcomes);

@@ -19,6 +19,7 @@ pub struct Advice<'a> {
     pub summary: &'a Summary,
     pub outcomes: &'a Outcomes<'a>,
     pub creating: Creating,
+    pub is_updating: bool,
     /// Why the run ended early.
     pub stop: Option<&'a Failure>,
 }
@@ -64,10 +65,11 @@ impl Advice<'_> {
 
     fn correcting(&self) -> String {
         let files = self.summary.error_files.join(" and ");
+        let flags = if self.is_updating { " with the same flags" } else { "" };
         match self.summary.error_files.len() {
             _ if !self.is_import() => format!("Correct what {files} lists"),
-            1 => format!("Correct {files} and import it"),
-            _ => format!("Correct {files} and import them together"),
+            1 => format!("Correct {files} and import it{flags}"),
+            _ => format!("Correct {files} and import them together{flags}"),
         }
     }
 

@@ -337,6 +337,16 @@ fn an_org_without_composite_is_known_before_an_update_is_sent() {
 }
 
 #[test]
+fn the_advice_on_a_mistaken_update_keeps_its_flags() {
+    let world = imported("A:LOCK-1:1:10", "");
+    world
+        .import(file("A:LOCK-1:2x:10"), "--update")
+        .exits(1)
+        .says("Correct errors.csv and import it with the same flags.");
+    world.import(world.read("out/errors.csv").replace("2x", "2"), "--update").exits(0).all("updated");
+}
+
+#[test]
 fn a_run_that_max_updates_stops_still_takes_verdicts() {
     let world = imported("A:LOCK-1:1:10 B:LOCK-1:1:10 C:BIKE-100:1:10", "");
     world.org.colleague().update("OrderItem", &line(&world, "BIKE-100"), "Quantity", 7);
