@@ -18,7 +18,7 @@ pub use header::NO_HEADER;
 pub use load::{changed, load, open};
 pub use options::Options;
 pub use parse::{parse, sheets};
-pub use table::{Cell, Column, Source, Table};
+pub use table::{Cell, Column, Layout, Source, Table};
 pub use workbook::UNCALCULATED;
 
 /// The evidence for what is not detected.

@@ -14,6 +14,9 @@ pub const SETTLES_DOUBT: &str = "under [format] in a mapping file, or write it i
 /// How the error ends for the rows of an order that two exports share some lines of.
 pub const OVERLAP: &str = "the exports seem to overlap";
 
+/// What is said of an order that gets the lines of several exports.
+pub const JOINED: &str = "with rows in more than one export, which are added together";
+
 /// Puts an apostrophe before a text that a spreadsheet would run as a formula.
 pub fn guard(text: &str) -> Cow<'_, str> {
     if needs_guard(text) { Cow::Owned(format!("'{text}")) } else { Cow::Borrowed(text) }
@@ -63,7 +66,8 @@ pub(super) fn restore(table: &mut Table) {
     let errors = table.columns.remove(position);
     table.layout.is_errors_file = true;
     table.layout.returns_doubts = errors.values.iter().any(|(_, error)| error.contains(SETTLES_DOUBT));
-    table.layout.overlapping = (0..table.len()).filter(|&index| errors.text(index).contains(OVERLAP)).collect();
+    let marked = |words| (0..table.len()).filter(|&index| errors.text(index).contains(words)).collect();
+    (table.layout.overlapping, table.layout.joined) = (marked(OVERLAP), marked(JOINED));
     for column in &mut table.columns {
         let mut restored = Column::named(unguard(&column.name));
         for (index, cell) in column.cells().enumerate() {

@@ -52,6 +52,8 @@ pub struct Layout {
     pub returns_doubts: bool,
     /// In an `errors.csv`: the indexes of rows that came from exports that overlap.
     pub overlapping: Vec<usize>,
+    /// The same for orders whose rows in several exports were added together.
+    pub joined: Vec<usize>,
     /// By the name of each of the settings above, why it was chosen.
     pub evidence: BTreeMap<&'static str, String>,
 }

@@ -10,7 +10,8 @@ use super::file::Per;
 use super::rows::Rows;
 use super::rule::PerOrder;
 use super::supply::Supply;
-use crate::input::returned::{ERROR_COLUMN, OVERLAP};
+use crate::input::Layout;
+use crate::input::returned::{ERROR_COLUMN, JOINED, OVERLAP};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 
@@ -26,62 +27,101 @@ enum Addition {
     },
 }
 
+/// An order's rows in one export, and those in a later one.
+type Pair<'c> = [&'c [Row]; 2];
+
+#[derive(Default)]
+struct Compared<'c> {
+    /// The copies that are no repeats.
+    kept: Vec<&'c [Row]>,
+    repeats: Vec<Pair<'c>>,
+    /// The first two that share a line.
+    overlap: Option<Pair<'c>>,
+    /// The first two that share a product, or a line that may well be in the order twice.
+    suspicion: Option<Pair<'c>>,
+}
+
 /// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
-/// Where either shows that the exports overlap, so is one that they seem to hold two versions of.
+/// Where either shows that the exports overlap, so is one that has a product in both.
 pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     blame_returned(rows, diagnostics);
     let orders = orders_in_several_exports(rows);
-    let (mut skipped, mut shared, mut changed, mut joined) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let (mut skipped, mut shared, mut suspect, mut joined) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for copies in &orders {
-        let (mut kept, before): (Vec<&[Row]>, _) = (Vec::new(), shared.len() + changed.len());
-        for copy in copies {
-            let (own, lines) = (contents(rows, copy), additions(rows, copy));
-            let lines: HashSet<&Addition> = lines.iter().collect();
-            let same = kept.iter().find(|earlier| contents(rows, earlier) == own);
-            if let Some(earlier) = same.filter(|earlier| !follows(rows, earlier, copy)) {
-                skipped.extend(copy.iter().map(|&row| (row, rows.name_of(earlier[0]))));
-                continue;
-            }
-            // A printed report repeats its header on every page, also in the middle of an order.
-            let goes_on = |earlier: &[Row]| follows(rows, earlier, copy) && !starts_over(rows, earlier, copy);
-            let shares_a_line = |earlier: &&&[Row]| additions(rows, earlier).iter().any(|line| lines.contains(line));
-            if let Some(&earlier) =
-                kept.iter().filter(|earlier| same.is_some() || !goes_on(earlier)).find(shares_a_line)
-            {
-                shared.push((earlier, copy));
-            } else if let Some(&earlier) = kept.iter().find(|earlier| are_versions(rows, earlier, copy)) {
-                changed.push((earlier, copy));
-            }
-            kept.push(copy);
-        }
-        if shared.len() + changed.len() == before && adds_from_two_files(rows, &kept) {
-            joined.push(kept[0][0]);
+        let Compared { kept, repeats, overlap, suspicion } = compare(rows, copies);
+        skipped.extend(repeats);
+        match (overlap, suspicion) {
+            (Some(pair), _) => shared.push((pair, kept.concat())),
+            (_, Some(pair)) => suspect.push((pair, kept.concat())),
+            _ => joined.extend(adds_from_two_files(rows, &kept).then(|| kept.concat())),
         }
     }
     // With no other sign, these may as well be files that divide their orders' lines, as by warehouse.
     if skipped.is_empty() && shared.is_empty() {
-        joined.extend(changed.drain(..).map(|(earlier, _)| earlier[0]).collect::<HashSet<_>>());
+        joined.extend(suspect.drain(..).map(|(_, all)| all));
     }
-    for (pairs, what) in [(shared, "some of the same lines or charges"), (changed, "other values for its products")] {
-        pairs.into_iter().for_each(|(earlier, later)| blame(rows, earlier, later, what, diagnostics));
+    for (orders, what) in [(shared, "some of the same lines or charges"), (suspect, "some of the same products")] {
+        for (pair, all) in orders {
+            let cause = Arc::new(cause_of(rows, pair, what));
+            all.into_iter().for_each(|row| diagnostics.add(row, cause.clone()));
+        }
     }
-    let what = "with rows in more than one export; those are added together, so none may be a newer version of another";
-    diagnostics.warnings.extend(rows.warning(&joined, "order", what));
-    for (row, first) in skipped {
-        let (table, index) = rows.locate(row);
-        rows.tables[table].skip(index, &format!("its order is just the same from {first} on, and is taken from there"));
+    joined.extend(returned_with_twins(rows, |layout| &layout.joined));
+    let what = format!("{JOINED}; that is wrong if one is a newer version of another");
+    diagnostics.warnings.extend(rows.warning(&Vec::from_iter(joined.iter().map(|all| all[0])), "order", &what));
+    rows.joined = joined.into_iter().flatten().collect();
+    for [earlier, repeat] in skipped {
+        let why = format!("its order is just the same from {} on, and is taken from there", rows.name_of(earlier[0]));
+        for &row in repeat {
+            let (table, index) = rows.locate(row);
+            rows.tables[table].skip(index, &why);
+        }
     }
 }
 
-fn blame(rows: &Rows, earlier: &[Row], later: &[Row], what: &str, diagnostics: &mut Diagnostics) {
+/// `copies` are one order's rows in each export.
+fn compare<'c>(rows: &Rows, copies: &'c [Vec<Row>]) -> Compared<'c> {
+    let mut found = Compared::default();
+    // Each leads to the first copy that has it.
+    let mut by_contents: HashMap<_, &[Row]> = HashMap::default();
+    let mut by_addition: HashMap<_, &[Row]> = HashMap::default();
+    let mut by_product: HashMap<_, &[Row]> = HashMap::default();
+    for copy in copies.iter().map(Vec::as_slice) {
+        let is_earlier = |first: &&[Row]| first[0] != copy[0];
+        let same = Some(*by_contents.entry(contents(rows, copy)).or_insert(copy)).filter(is_earlier);
+        if let Some(earlier) = same.filter(|earlier| !follows(rows, earlier, copy)) {
+            found.repeats.push([earlier, copy]);
+            continue;
+        }
+        // A printed report repeats its header on every page, also in the middle of an order.
+        let page_before = found
+            .kept
+            .last()
+            .filter(|earlier| same.is_none() && follows(rows, earlier, copy) && !starts_over(rows, earlier, copy));
+        let with_a_line = additions(rows, copy).into_iter().map(|line| *by_addition.entry(line).or_insert(copy));
+        for earlier in with_a_line.filter(is_earlier) {
+            match page_before.is_some_and(|page| page[0] == earlier[0]) {
+                true => found.suspicion.get_or_insert([earlier, copy]),
+                false => found.overlap.get_or_insert([earlier, copy]),
+            };
+        }
+        let with_a_product = products(rows, copy).into_iter().map(|product| *by_product.entry(product).or_insert(copy));
+        for earlier in with_a_product.filter(is_earlier) {
+            found.suspicion.get_or_insert([earlier, copy]);
+        }
+        found.kept.push(copy);
+    }
+    found
+}
+
+fn cause_of(rows: &Rows, [earlier, later]: Pair, what: &str) -> Cause {
     let (first, again) = (rows.name_of(earlier[0]), rows.name_of(later[0]));
     let message = format!("this order begins in {first} and again in {again}, with {what}; {OVERLAP}");
     let hint = match follows(rows, earlier, later) {
         true => "delete the repeated rows; if the order has them twice, move all its rows to one side",
         false => "keep its rows in one of them",
     };
-    let cause = Arc::new(Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint));
-    earlier.iter().chain(later).for_each(|&row| diagnostics.add(row, cause.clone()));
+    Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint)
 }
 
 /// Whether nothing but a header stands between them.
@@ -89,38 +129,29 @@ fn follows(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
     earlier.last().is_some_and(|&last| last.0 + 1 == later[0].0 && rows.locate(last).0 == rows.locate(later[0]).0)
 }
 
-/// In `errors.csv` the rows of both exports stand together, where they would pass for one order with a line twice.
 fn blame_returned(rows: &Rows, diagnostics: &mut Diagnostics) {
+    let hint = format!("delete the repeated rows; if the order has them twice, empty their {ERROR_COLUMN} cells");
+    let message = format!("this order still has a product or a charge twice; {OVERLAP}");
+    let cause = Arc::new(Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint));
+    for row in returned_with_twins(rows, |layout| &layout.overlapping).into_iter().flatten() {
+        diagnostics.add(row, cause.clone());
+    }
+}
+
+/// In `errors.csv` the rows of both exports stand together, where they would pass for one order with a line twice. These
+/// are such orders, of the rows that are `marked` there.
+fn returned_with_twins(rows: &Rows, marked: fn(&Layout) -> &Vec<usize>) -> Vec<Vec<Row>> {
     let (order_of, mut by_order): (_, HashMap<_, Vec<Row>>) = (rows.order_names(), HashMap::default());
     for (number, table) in rows.tables.iter().enumerate() {
-        for row in table.layout.overlapping.iter().map(|index| Row((rows.range_of(number).start + index) as u32)) {
+        for row in marked(&table.layout).iter().map(|index| Row((rows.range_of(number).start + index) as u32)) {
             order_of(row).inspect(|&name| by_order.entry(name).or_default().push(row));
         }
     }
-    let hint = format!("delete the repeated rows; if the order has them twice, empty their {ERROR_COLUMN} cells");
-    let cause = Arc::new(
-        Cause::new(
-            "FILES_OVERLAP",
-            Scope::Order,
-            format!("this order still has a product or a charge twice; {OVERLAP}"),
-        )
-        .hint(hint),
-    );
-    for own in by_order.values().filter(|own| has_twins(&additions(rows, own)) || has_twins(&products(rows, own))) {
-        own.iter().for_each(|&row| diagnostics.add(row, cause.clone()));
-    }
+    by_order.into_values().filter(|own| has_twins(&additions(rows, own)) || has_twins(&products(rows, own))).collect()
 }
 
 fn has_twins<T: PartialEq>(sorted: &[T]) -> bool {
     sorted.windows(2).any(|two| two[0] == two[1])
-}
-
-/// Whether these may be one order before and after a change: one has no product that the other lacks. Where a page may
-/// have ended between them, they must have the very same.
-fn are_versions(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
-    let (then, now) = (products(rows, earlier), products(rows, later));
-    let is_within = |few: &[_], many: &[_]| !few.is_empty() && few.iter().all(|one| many.binary_search(one).is_ok());
-    (is_within(&then, &now) || is_within(&now, &then)) && (!follows(rows, earlier, later) || then == now)
 }
 
 /// Whether two files of one table each add something to the order.
@@ -189,11 +220,12 @@ fn additions(rows: &Rows, of: &[Row]) -> Vec<Addition> {
 }
 
 /// The product of each line that has no key to tell it by, where the file names that. Sorted, each with its table's map.
-fn products(rows: &Rows, of: &[Row]) -> Vec<(usize, Vec<Code>)> {
+/// A lookup ignores letter case, so this does too.
+fn products(rows: &Rows, of: &[Row]) -> Vec<(usize, String)> {
     let product = |&row: &Row| {
         let is_read = |field: &&Field| field.supply(rows.block_of(row)).is_some_and(Supply::is_of_the_file);
-        let naming = rows.fields_of(LINE).filter(|field| field.feeds() == "PricebookEntryId").filter(is_read);
-        Some((rows.maps[rows.locate(row).0], values(naming, row)?))
+        let mut naming = rows.fields_of(LINE).filter(|field| field.feeds() == "PricebookEntryId").filter(is_read);
+        Some((rows.maps[rows.locate(row).0], naming.find_map(|field| field.get(row))?.to_lowercase()))
     };
     let key = rows.with_role(LINE, &Role::Key);
     let mut all: Vec<_> =

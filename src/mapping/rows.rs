@@ -33,6 +33,8 @@ pub struct Rows {
     pub for_missing: Vec<ForMissing>,
     /// How each file was read.
     pub readings: Vec<FileReading>,
+    /// The rows of orders that get the lines of several exports.
+    pub joined: foldhash::HashSet<Row>,
     /// By table, column and cell: a spelling that needs no other cell to be read right.
     pub(super) respelled: HashMap<(usize, usize, Cell), String>,
     /// By table and column: those that also give a text or a key, which another spelling would change.
@@ -53,7 +55,7 @@ impl Rows {
     /// With no fields yet.
     pub(super) fn new(tables: Vec<Table>, mapping: Arc<Mapping>, maps: Vec<usize>) -> Self {
         let ends = tables.iter().scan(0, |end, table| Some(*end + table.len() as u32).inspect(|&next| *end = next));
-        let (extras, fields, for_missing, readings, respelled, texts, merged_amounts) = Default::default();
+        let (extras, fields, for_missing, readings, joined, respelled, texts, merged_amounts) = Default::default();
         let (ends, entities) = (ends.collect(), standard_entities());
         Self {
             tables,
@@ -65,6 +67,7 @@ impl Rows {
             fields,
             for_missing,
             readings,
+            joined,
             respelled,
             texts,
             merged_amounts,

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
+use crate::input::returned::JOINED;
 use crate::ledger::{Ledger, Obstacle, Presence, SkippedOrder};
 use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::{Forest, Rec};
@@ -83,6 +84,15 @@ impl<'a> Outcomes<'a> {
     }
 
     pub fn of(&self, row: Row) -> Outcome<'_> {
+        let mut outcome = self.by_its_ground(row);
+        if self.forest.rows.joined.contains(&row) {
+            let separator = if outcome.message.is_empty() { "" } else { " | " };
+            outcome.message = format!("{}{separator}this is an order {JOINED}", outcome.message).into();
+        }
+        outcome
+    }
+
+    fn by_its_ground(&self, row: Row) -> Outcome<'_> {
         let status = self.status(row);
         let outcome = |code, message| Outcome { status, code, column: "", message };
         if status == Status::Valid {

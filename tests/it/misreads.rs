@@ -190,14 +190,14 @@ fn an_order_that_changed_between_two_exports_is_not_the_sum_of_both() {
     // A has another quantity, B has gained a line too, C goes on in the second export, and D is the same.
     let (monday, tuesday) = (
         file("D,LIGHT-2,1,5 B,LOCK-1,1,10 C,LOCK-1,1,10 C,LIGHT-2,1,5 A,LOCK-1,1,10"),
-        file("A,LOCK-1,2,10 B,LOCK-1,2,10 B,LIGHT-2,1,5 C,LOCK-1,3,10 C,BIKE-100,1,90 D,LIGHT-2,1,5"),
+        file("A,LOCK-1,2,10 B,lock-1,2,10 B,LIGHT-2,1,5 C,HELMET-M,3,10 C,BIKE-100,1,90 D,LIGHT-2,1,5"),
     );
     side_by_side(["a.csv b.csv", "joined.csv"], |files| {
         let world = World::plain();
         world.write("a.csv", &monday);
         world.write("b.csv", &tuesday);
         world.write("joined.csv", format!("{monday}{tuesday}"));
-        let ran = world.run(&format!("import {files}")).exits(1).says("other values for its products");
+        let ran = world.run(&format!("import {files}")).exits(1).says("some of the same products");
         let ran = ran.rows(
             "created invalid:FILES_OVERLAP created created invalid invalid invalid invalid created created skipped",
         );
@@ -208,12 +208,25 @@ fn an_order_that_changed_between_two_exports_is_not_the_sum_of_both() {
         world.import(newer.join("\n") + "\n", "").exits(0);
         assert_eq!(world.org.lines("Quantity"), ["A 2", "B 1", "B 2", "C 1", "C 1", "C 1", "C 3", "D 1"]);
     });
+}
 
-    // Without D, nothing shows that the files overlap.
-    let desk = Desk::new();
-    desk.write("a.csv", file("A,LOCK-1,1,10"));
-    desk.write("b.csv", file("A,LOCK-1,2,10"));
-    desk.run("check a.csv b.csv").exits(0).says("1 order with rows in more than one export; those are added together");
+#[test]
+fn an_order_that_is_added_together_says_so_also_after_errors_csv() {
+    let (world, warning) = (World::plain(), "1 order with rows in more than one export, which are added together");
+    let [old, new, other] =
+        ["A,LOCK1,1", "A,LOCK-1,2", "B,LOCK-1,1"].map(|row| row.replacen(',', ",A-100,2026-03-02,", 1));
+    world.write("a.csv", format!("{HEADER}\n{old},10\n{other},10\n"));
+    world.write("b.csv", format!("{HEADER}\n{new},10\n"));
+    world.run("import a.csv b.csv").exits(1).rows("invalid:NOT_FOUND created held").says(warning);
+    let corrected = world.read("out/errors.csv").replacen("LOCK1", "LOCK-1", 1);
+    let ran = world.import(corrected, "").exits(0).says(warning);
+    assert!(ran.column("message").iter().all(|message| message.ends_with("which are added together")), "{ran}");
+
+    // Across a repeated header, only a product on both sides is a sign of it.
+    let across =
+        |later: &str| world.check(format!("{HEADER}\n{old},10\n{new},10\n{HEADER}\n{later},10\n"), "").exits(0);
+    across(&old).says(warning);
+    assert!(!across(&old.replace("LOCK1", "LIGHT-2")).stderr.contains(warning));
 }
 
 #[test]
