@@ -30,6 +30,8 @@ pub struct Table {
     pub padded: Vec<usize>,
     /// The rows at which another export begins that was joined to the first: after a repeated header, or a page of JSON.
     pub sections: Vec<usize>,
+    /// The same for each further JSON object with an array of lines.
+    pub objects: Vec<usize>,
     pub layout: Layout,
     /// Guesses that the user should check.
     pub warnings: Vec<String>,

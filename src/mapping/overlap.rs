@@ -10,8 +10,8 @@ use super::file::Per;
 use super::rows::Rows;
 use super::rule::PerOrder;
 use super::supply::Supply;
-use crate::input::Layout;
 use crate::input::returned::{ERROR_COLUMN, JOINED, OVERLAP};
+use crate::input::{Layout, Table};
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 
@@ -45,7 +45,7 @@ struct Compared<'c> {
 /// Where either shows that the exports overlap, so is one that has a product in both.
 pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     blame_returned(rows, diagnostics);
-    let orders = orders_in_several_exports(rows);
+    let orders = orders_in_several(rows, |table| &table.sections);
     let (mut skipped, mut shared, mut suspect, mut joined) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for copies in &orders {
         let Compared { kept, repeats, overlap, suspicion } = compare(rows, copies);
@@ -60,16 +60,14 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     if skipped.is_empty() && shared.is_empty() {
         joined.extend(suspect.drain(..).map(|(_, all)| all));
     }
+    let mut blamed = HashSet::default();
     for (orders, what) in [(shared, "some of the same lines or charges"), (suspect, "some of the same products")] {
         for (pair, all) in orders {
             let cause = Arc::new(cause_of(rows, pair, what));
+            blamed.insert(all[0]);
             all.into_iter().for_each(|row| diagnostics.add(row, cause.clone()));
         }
     }
-    joined.extend(returned_with_twins(rows, |layout| &layout.joined));
-    let what = format!("{JOINED}; that is wrong if one is a newer version of another");
-    diagnostics.warnings.extend(rows.warning(&Vec::from_iter(joined.iter().map(|all| all[0])), "order", &what));
-    rows.joined = joined.into_iter().flatten().collect();
     for [earlier, repeat] in skipped {
         let why = format!("its order is just the same from {} on, and is taken from there", rows.name_of(earlier[0]));
         for &row in repeat {
@@ -77,6 +75,24 @@ pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
             rows.tables[table].skip(index, &why);
         }
     }
+    joined.extend(repeated_in_objects(rows).into_iter().filter(|all| !blamed.contains(&all[0])));
+    joined.extend(returned_with_twins(rows, |layout| &layout.joined));
+    let first_rows: HashSet<Row> = joined.iter().map(|all| all[0]).collect();
+    let what = format!("{JOINED}; that is wrong if one is a newer version of another");
+    diagnostics.warnings.extend(rows.warning(&Vec::from_iter(first_rows), "order", &what));
+    rows.joined = joined.into_iter().flatten().collect();
+}
+
+/// The orders with a line or a product in two JSON objects. Those may be its versions, or as well its shipments.
+fn repeated_in_objects(rows: &Rows) -> Vec<Vec<Row>> {
+    if rows.tables.iter().all(|table| table.objects.is_empty()) {
+        return Vec::new();
+    }
+    let has_repeats = |copies: &&Vec<Vec<Row>>| {
+        let Compared { repeats, overlap, suspicion, .. } = compare(rows, copies);
+        !repeats.is_empty() || overlap.or(suspicion).is_some()
+    };
+    orders_in_several(rows, |table| &table.objects).iter().filter(has_repeats).map(|copies| copies.concat()).collect()
 }
 
 /// `copies` are one order's rows in each export.
@@ -171,11 +187,11 @@ fn starts_over(rows: &Rows, earlier: &[Row], later: &[Row]) -> bool {
         .any(|start| earlier[start..].iter().map(line).eq(later[..earlier.len() - start].iter().map(line)))
 }
 
-/// For each such order, its rows in each export.
-fn orders_in_several_exports(rows: &Rows) -> Vec<Vec<Vec<Row>>> {
-    let starts_of = |(number, table): (usize, &crate::input::Table)| {
+/// For each order that is in several files, or in several `parts` of one, its rows in each.
+fn orders_in_several(rows: &Rows, parts: fn(&Table) -> &Vec<usize>) -> Vec<Vec<Vec<Row>>> {
+    let starts_of = |(number, table): (usize, &Table)| {
         let first = rows.range_of(number).start;
-        [first].into_iter().chain(table.sections.iter().map(|index| first + index)).collect::<Vec<_>>()
+        [first].into_iter().chain(parts(table).iter().map(|index| first + index)).collect::<Vec<_>>()
     };
     let starts: Vec<usize> = rows.tables.iter().enumerate().flat_map(starts_of).collect();
     if starts.len() < 2 {

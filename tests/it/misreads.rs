@@ -230,6 +230,22 @@ fn an_order_that_is_added_together_says_so_also_after_errors_csv() {
 }
 
 #[test]
+fn an_order_that_is_twice_in_one_json_array_is_not_added_up_in_silence() {
+    let desk = Desk::new();
+    let mapping = "[fields]\norder_key = 'no'\n'Order.Account.AccountNumber' = { value = 'A-100' }\n\
+        'Order.EffectiveDate' = { value = '2026-03-02' }\n'OrderItem.Product2.ProductCode' = 'lines[].sku'\n\
+        'OrderItem.Quantity' = 'lines[].units'\n";
+    desk.write("map.toml", mapping);
+    let order = |no, units: &[u32]| json!({ "no": no, "lines": Vec::from_iter(units.iter().map(|units| json!({ "sku": "LOCK-1", "units": units }))) });
+    let check =
+        |again| desk.check(json!([order("A", &[1]), order("B", &[1]), again]).to_string(), "--mapping map.toml");
+    for units in [&[1, 2][..], &[2]] {
+        check(order("A", units)).exits(0).all("valid").says("1 order with rows in more than one export");
+    }
+    assert!(!check(order("C", &[1, 2])).exits(0).stderr.contains("more than one export"));
+}
+
+#[test]
 fn lines_with_keys_or_with_the_mappings_product_are_joined_across_exports() {
     let fields = "[fields]\norder_key = 'No'\n'Order.Account.AccountNumber' = { value = 'A-100' }\n\
         'Order.EffectiveDate' = { value = '2026-03-02' }\n'OrderItem.Quantity' = 'Line'\n'OrderItem.Product2.ProductCode' =";

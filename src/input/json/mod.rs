@@ -110,6 +110,7 @@ impl Flattener<'_> {
             Some((path, lines)) if !lines.is_empty() => {
                 let (first, is_repeat) =
                     (self.table.len(), depth == 0 && !self.seen.insert(blake3::hash(object.as_bytes())));
+                self.table.objects.extend(Some(first).filter(|&start| depth == 0 && start > 0));
                 lines.iter().try_for_each(|line| self.rows_of(line.get(), &format!("{path}."), &flat, depth + 1))?;
                 for index in (first..self.table.len()).filter(|_| is_repeat) {
                     self.table.skip(index, "an object above is just the same, with all its lines");
