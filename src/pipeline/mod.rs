@@ -114,9 +114,6 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     adopted.remember(&work.forest, &work.ledger, &journal);
     conclusion.summary.statuses = work.settle_statuses(&statuses, options.activate);
     work.apply_rules(&schema, &keys, &statuses, options.activate, settings);
-    if let Some(failure) = lack_of_composite(client) {
-        work.foresee_refused_updates(&failure, options.mode != Mode::Import);
-    }
     match until_signal(client, work.plan_supplies(context, options.mode != Mode::Import)).await {
         Err(failure) if failure.passing => {
             conclusion.count_calls(client);
@@ -131,6 +128,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
 
     // A dry run ends here, and so does a run with a wrong column or with too many updates.
     let too_many = too_many_updates(totals.updates, settings.max_updates);
+    if let Some(failure) = lack_of_composite(client) {
+        work.foresee_refused_updates(&failure, options.mode != Mode::Import && too_many.is_none());
+    }
     let sends_nothing = options.mode != Mode::Import || too_many.is_some();
     let reconciler = Reconciler::new(context, &work.forest, &schema, &statuses, When::WhileWriting);
     if sends_nothing && work.diagnostics.fatal.is_empty() {

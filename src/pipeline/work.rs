@@ -119,10 +119,10 @@ impl Work {
         forest.all_of(CONTRACT).for_each(|contract| ledger.hold_if_empty(forest, contract));
     }
 
-    /// An import still tries them, and leaves the refusal to the org.
-    pub fn foresee_refused_updates(&mut self, why: &Failure, is_dry_run: bool) {
+    /// An import tries them all the same. A dry run `shows_refusal` where its import would get that far.
+    pub fn foresee_refused_updates(&mut self, why: &Failure, shows_refusal: bool) {
         let due = self.ledger.to_update(&self.forest);
-        if is_dry_run {
+        if shows_refusal {
             let refused = Obstacle::new(Status::Rejected, "NOT_FOUND", why.in_one_line());
             due.into_iter().for_each(|unit| self.ledger.block(unit, refused.clone()));
         } else if !due.is_empty() {

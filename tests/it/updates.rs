@@ -333,6 +333,7 @@ fn an_org_without_composite_is_known_before_an_update_is_sent() {
     let changed = file("A:LOCK-1:2:10 B:LOCK-1:1:10");
     let dry_run = world.import(&changed, "--update --dry-run").exits(1).rows("rejected:NOT_FOUND valid");
     dry_run.says(warning).says("1 row would be refused");
+    world.import(&changed, "--update --dry-run --max-updates 0").exits(1).all("pending").says(warning);
     world.import(&changed, "--update").exits(1).rows("rejected:NOT_FOUND created").says(warning);
 }
 
