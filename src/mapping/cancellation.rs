@@ -30,3 +30,10 @@ pub fn reads_as_cancellation(name: &str) -> bool {
     let name = name.to_lowercase();
     CANCELLATIONS.iter().any(|word| name.contains(word))
 }
+
+/// `Partly cancelled`, `Cancellation requested` and their like say something else.
+pub fn is_plainly_cancelled(status: &str) -> bool {
+    let status = status.to_lowercase();
+    let words: Vec<&str> = status.split([' ', '_', '-']).filter(|word| !["", "order", "wc"].contains(word)).collect();
+    matches!(words[..], [word] if reads_as_cancellation(word) && !["un", "not", "non", "part", "pend"].iter().any(|start| word.starts_with(start)) && !word.contains("request") && !word.contains("pending"))
+}

@@ -51,7 +51,7 @@ use anyhow::{Context, Result};
 use rayon::prelude::*;
 
 pub use bind::Bound;
-pub use cancellation::reads_as_cancellation;
+pub use cancellation::{is_plainly_cancelled, reads_as_cancellation};
 pub use entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 pub use field::{Field, Role, Source, UNRESOLVED, Value, is_unresolved};
 pub use file::{Mapping, Per, TableMap};

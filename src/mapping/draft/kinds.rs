@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::sheet::{NEARLY_ALL, Sheet, share};
 use super::text::{Setting, string};
-use crate::mapping::reads_as_cancellation;
+use crate::mapping::{is_plainly_cancelled, reads_as_cancellation};
 
 /// A column with more different values than this tells no kinds apart, and may hold anything.
 const MOST_KINDS: usize = 20;
@@ -32,13 +32,6 @@ fn is_among(column: &str, values: Vec<&str>) -> String {
     let listed = (!whole.is_empty()).then(|| format!("{{{column}}} in [{}]", Vec::from_iter(whole).join(", ")));
     let begun: BTreeSet<String> = values.into_iter().filter_map(beginning).collect();
     Vec::from_iter(listed.into_iter().chain(begun)).join(" or ")
-}
-
-/// `Partly cancelled`, `Cancellation requested` and their like say something else.
-fn is_plainly_cancelled(status: &str) -> bool {
-    let status = status.to_lowercase();
-    let words: Vec<&str> = status.split([' ', '_', '-']).filter(|word| !["", "order", "wc"].contains(word)).collect();
-    matches!(words[..], [word] if reads_as_cancellation(word) && !["un", "not", "non", "part", "pend"].iter().any(|start| word.starts_with(start)) && !word.contains("request") && !word.contains("pending"))
 }
 
 impl Sheet<'_> {
