@@ -85,7 +85,7 @@ pub struct Update {
 #[derive(Debug, Clone, Copy)]
 pub struct SkippedOrder {
     pub id: Id,
-    /// By the name of its status there.
+    /// By the name or the label of its status there.
     pub is_cancelled: bool,
 }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, Entity, Role, reads_as_cancellation};
+use crate::mapping::{CONTRACT, Entity, Role, is_plainly_cancelled, reads_as_cancellation};
 use crate::problem::Diagnostics;
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, quoted};
@@ -91,6 +91,11 @@ impl Statuses {
     pub fn reads_as_cancellation(&self, name: &str) -> bool {
         let known = self.all.iter().find(|status| status.is_called(name));
         known.unwrap_or(&OrgStatus::new(name, "")).reads_as_cancellation()
+    }
+
+    pub fn is_plainly_cancelled(&self, name: &str) -> bool {
+        let label = self.all.iter().find(|status| status.is_called(name)).map(|status| status.label.as_str());
+        label.into_iter().chain([name]).any(is_plainly_cancelled)
     }
 
     pub fn for_new(&self) -> Result<&str, Failure> {

@@ -4,13 +4,14 @@ use foldhash::HashMap;
 
 use super::Preflight;
 use crate::ledger::SkippedOrder;
-use crate::mapping::{ORDER, Role, reads_as_cancellation};
+use crate::mapping::{ORDER, Role};
+use crate::orders::statuses::Statuses;
 use crate::problem::Row;
 use crate::salesforce::ApiError;
 use crate::salesforce::soql::{Literal, Record};
 
 impl Preflight<'_> {
-    pub(super) async fn find_skipped_orders(&mut self) -> Result<(), ApiError> {
+    pub(super) async fn find_skipped_orders(&mut self, statuses: &Statuses) -> Result<(), ApiError> {
         let (forest, keys) = (&*self.forest, self.context.keys);
         let (Some(key), Some(field)) = (forest.rows.with_role(ORDER, &Role::Key), keys.field(ORDER)) else {
             return Ok(());
@@ -27,7 +28,8 @@ impl Preflight<'_> {
         }
         let head = format!("SELECT Id,Status,{0} FROM Order WHERE {0}", field.name);
         let order = |record: Record| {
-            let order = SkippedOrder { id: record.id()?, is_cancelled: reads_as_cancellation(record.text("Status")) };
+            let order =
+                SkippedOrder { id: record.id()?, is_cancelled: statuses.is_plainly_cancelled(record.text("Status")) };
             Ok((record.text(&field.name).to_owned(), order))
         };
         let in_org = self.context.client.query_in(&head, skipped.keys().map(|key| Literal::text(key)), order).await?;

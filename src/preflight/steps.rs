@@ -52,7 +52,7 @@ impl Preflight<'_> {
         // What is in the org is settled first. Defaults and prices matter only to the rest.
         self.reconcile(&comparable, &statuses, found_ahead).await?;
         self.tell_of_newly_mapped();
-        self.find_skipped_orders().await?;
+        self.find_skipped_orders(&statuses[ORDER]).await?;
         self.copy_facts().await?;
         self.apply_defaults(&statuses, books);
         client.may_begin(1)?;

@@ -109,8 +109,10 @@ fn skipped_rows_are_not_validated_and_one_row_skips_its_order() {
     assert_eq!(world.org.lines("Order.EffectiveDate"), ["A 2026-03-13", "C 2026-03-02"]);
 
     ran.says("The org still has 1 skipped order");
-    world.org.behave(json!({ "order_statuses": crate::statuses::statuses(&["Draft", "Cancelled"], &["Activated"]) }));
-    world.org.update("Order", &id, "Status", "Cancelled");
+    world.org.behave(json!({ "order_statuses": crate::statuses::statuses(&["Draft", "Cancellation Requested", "X9=Canceled"], &["Activated"]) }));
+    world.org.update("Order", &id, "Status", "Cancellation Requested");
+    world.run("import in.csv").says("The org still has 1 skipped order");
+    world.org.update("Order", &id, "Status", "X9");
     let ran = world.run("import in.csv").exits(0);
     assert!(ran.column("message")[4].ends_with(&format!("as {id}, and is cancelled there")), "{ran}");
     assert!(!ran.stdout.contains("still has") && !ran.stderr.contains("the mapping skips"), "{ran}");
