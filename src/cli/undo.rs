@@ -39,7 +39,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let patience = if args.yes { Patience::Wait } else { Patience::LookOnce };
     let fates = past::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, patience).await?;
     let mut undo = Undo::plan(client, &journal, &run, &fates).await?;
-    if undo.is_empty() {
+    if undo.is_empty() && undo.kept.is_empty() {
         explain_empty(&run, &settings)?;
     }
     let sender = Sender { client, journal: &journal, run: &run.id.as_str().into() };

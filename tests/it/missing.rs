@@ -123,6 +123,8 @@ fn the_report_of_a_killed_run_lists_what_it_created_first() {
     world.org.behave(json!({ "faults": [{ "kind": "slow-reply", "delay_ms": 700 }] }));
     world.write("in.csv", good_file());
     kill(&mut world.import_until_write(1, ALL));
+    let undo = world.run("undo last --yes").exits(0).says("Created for the run, and left: 1 Account");
+    assert!(!undo.stderr.contains("knows of nothing"), "{undo}");
     world.run("report last --report-dir out").exits(0).says("Created first: 1 account;");
     let account = world.org.account("N-1");
     assert!(world.read("out/missing.csv").contains(&format!("Account,Id,{account},,,0,{account}\n")));
