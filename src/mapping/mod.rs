@@ -7,6 +7,7 @@ mod cells;
 mod column;
 mod convention;
 mod convert;
+mod copies;
 mod damage;
 mod date;
 mod document;
