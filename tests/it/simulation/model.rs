@@ -337,6 +337,10 @@ impl Model {
         };
         if !are_all(&["created", "exists"]) {
             let is_due = imported.is_whole && !imported.is_uncertain && imported.is_unchanged(source, order, after);
+            // What the org lacks is in it only by `--keep`, and reads otherwise on a night when `names.csv` lacks it too.
+            let is_due = is_due
+                && order.account != source::UNKNOWN_ACCOUNT
+                && order.lines.iter().all(|line| line.product != source::UNKNOWN_PRODUCT);
             assert!(!(is_due && is_contract_sound), "{} is unchanged, and is not `exists`: {:?}", order.key, rows[0].1);
             return;
         }
