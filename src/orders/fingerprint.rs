@@ -32,6 +32,10 @@ impl Fingerprint {
             || (has_other_columns && shared().next().is_some() && shared().all(|is_equal| is_equal))
     }
 
+    pub fn has_a_column_beyond(&self, other: &Self) -> bool {
+        self.digest != other.digest && self.columns.keys().any(|target| !other.columns.contains_key(target))
+    }
+
     /// Whether this is a file that is `known` already, under this mapping or another.
     pub fn is_among(&self, known: &[Self]) -> bool {
         let has_same_columns = |other: &Self| self.columns.keys().eq(other.columns.keys());

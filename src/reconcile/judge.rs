@@ -10,7 +10,7 @@ use super::matcher::Matcher;
 use super::names;
 use super::snapshot::{Found, Snapshot};
 use super::table::{self, Rule, Scope};
-use crate::journal::{Change, Entry, State, Verdict};
+use crate::journal::{Change, Entry, Review, State, Verdict};
 use crate::ledger::Refused;
 use crate::mapping::{CONTRACT, LINE, ORDER};
 use crate::orders::view::FileRecord;
@@ -25,7 +25,11 @@ impl<'a> Case<'a> {
             if self.parent == Parent::Skipped { Some(Verdict::Skip) } else { review.and_then(|review| review.verdict) };
         let matcher = Matcher::new(&self.reconciler.view.to_compare, records, snapshot);
         let others = self.others_records();
-        let compared = root.found().map(|found| self.compare(&matcher, found, verdict, &others));
+        let compare = |verdict| root.found().map(|found| self.compare(&matcher, found, verdict, &others));
+        let (verdict, compared) = match compare(verdict) {
+            Some((comparison, _)) if self.could_finish_twice(review, &comparison) => (None, compare(None)),
+            compared => (verdict, compared),
+        };
 
         let deleted: Vec<Id> =
             compared.iter().flat_map(|(comparison, _)| &comparison.deleted).map(|(_, id)| *id).collect();
@@ -79,6 +83,18 @@ impl<'a> Case<'a> {
         let is_as_it_was = rule == Rule::Update && decision.action == Action::Go && decision.update.is_none();
         decision.changes.extend(self.spent_review(if is_as_it_was { Rule::Exists } else { rule }, review.is_some()));
         decision
+    }
+
+    /// A record that the journal does not know is its row's by its content alone. A column that is new since the verdict
+    /// can part the two, and `--finish` would then add the row beside its record.
+    fn could_finish_twice(&self, review: Option<&Review>, comparison: &Comparison) -> bool {
+        let to_finish =
+            review.filter(|review| review.verdict == Some(Verdict::Finish) && self.parent != Parent::Skipped);
+        to_finish.is_some_and(|review| {
+            !comparison.missing.is_empty()
+                && !comparison.foreign.is_empty()
+                && self.reconciler.rows_under_review(self.unit).has_a_column_beyond(&review.rows)
+        })
     }
 
     fn compare<'c>(

@@ -422,6 +422,29 @@ fn a_contract_in_doubt_that_has_lost_its_order_and_been_edited_is_not_made_again
 }
 
 #[test]
+fn finishing_with_no_journal_does_not_double_a_line_over_a_new_column() {
+    side_by_side(["", "--update"], |flags| {
+        let world = World::plain();
+        world.import(orders(1, 2), "").exits(0);
+        world.org.delete(&world.org.values("Id", "OrderItem")[1]);
+        world.lose_state();
+        world.run("import in.csv").exits(1).all("conflict");
+        world.run("resolve K1 --finish").exits(0);
+
+        let with_notes = orders(1, 2).replace('\n', ",Blue\n").replacen("Blue", "OrderItem.Description", 1);
+        let ran = world.import(with_notes, flags);
+        if flags.is_empty() {
+            ran.exits(1).all("conflict");
+            assert_eq!(world.org.count("OrderItem"), 1);
+            world.run("resolve").says("K1");
+        } else {
+            ran.exits(0).all("updated");
+            assert_eq!(world.org.lines("Description"), ["K1 Blue"; 2]);
+        }
+    });
+}
+
+#[test]
 fn a_killed_order_is_finished_though_a_quantity_was_edited() {
     let world = World::plain();
     let products = ["BIKE-100", "HELMET-M", "LOCK-1", "LIGHT-2", "SERVICE-1Y"];
