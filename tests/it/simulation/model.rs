@@ -45,7 +45,8 @@ pub struct Imported {
     /// The journal has had its lines' keys, or their notes, since they went in.
     has_keys: bool,
     has_notes: bool,
-    /// One of those was first mapped without the other, so each of its twin lines may have got the other's.
+    /// One of those was first mapped without the other, so each of its twin lines may have got the other's. Or it was
+    /// finished with no keys mapped, from rows whose correction may have renumbered the lines that it had.
     has_guessed_keys: bool,
 }
 
@@ -216,6 +217,7 @@ impl Model {
                     );
                 }
                 imported.is_whole = unsent.is_empty();
+                imported.has_guessed_keys |= imported.has_keys && !source.mapping.line_key;
             }
             let (keys, notes) = (source.mapping.line_key, source.mapping.note);
             let is_guess = (keys && !notes && !imported.has_keys) || (notes && !keys && !imported.has_notes);
