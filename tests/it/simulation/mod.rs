@@ -7,6 +7,7 @@ mod holdings;
 mod mapping;
 mod model;
 mod people;
+mod setup;
 mod source;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,7 +19,8 @@ use crate::harness::books::GIFT;
 use crate::harness::*;
 use export::Row;
 use holdings::{Holdings, Object};
-use model::{Model, Night, Setup};
+use model::{Model, Night};
+use setup::Setup;
 use source::Source;
 
 #[test]
