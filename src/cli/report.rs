@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::summary;
 use crate::pipeline::{self, Connection};
-use crate::report::{self, Summary};
+use crate::report::{ReportFolder, Summary};
 use crate::runs::Run;
 use crate::settings::{Overrides, Settings};
 use crate::support::exit::Exit;
@@ -30,9 +30,9 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         let (killed, settings, connection) = Connection::to_run(&run.id, overrides).await?;
         run = pipeline::make_up_reports(killed, &connection, settings).await?;
     }
-    let folder = args.report_dir.clone().unwrap_or_else(|| report::default_folder(&run.id));
+    let folder = ReportFolder::new(args.report_dir.as_deref(), &run.id, run.files.iter().map(PathBuf::from).collect());
     run.restore_reports(&folder)?;
-    let summary = Summary { report_dir: folder.display().to_string(), ..run.finished()?.clone() };
+    let summary = Summary { report_dir: folder.path().display().to_string(), ..run.finished()?.clone() };
     let what = match summary.was_killed() {
         true => format!("run {} was killed, so its reports were made afterwards, from what the org then held", run.id),
         false => format!("this is how run {} ended", run.id),

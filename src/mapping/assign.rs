@@ -108,7 +108,7 @@ impl Assigner<'_> {
         let file_name = path.file_name().unwrap_or_default();
         let has_its_sheet = table.layout.sheet.as_ref().is_some_and(|sheet| names_sheet(map, sheet) == Some(true));
         match map.file.as_ref().map(|glob| glob.is_match(file_name) || glob.is_match(path)) {
-            _ if table.layout.is_errors_file && *file_name == *map.errors_file() => 0,
+            _ if table.layout.is_errors_file && map.number_of_errors_file(&file_name.to_string_lossy()).is_some() => 0,
             Some(true) if has_its_sheet => 1,
             Some(true) => 2,
             None if has_its_sheet => 2,

@@ -173,8 +173,19 @@ impl TableMap {
         all.filter_map(|(setting, condition)| Some((setting, condition.as_deref()?)))
     }
 
-    pub fn errors_file(&self) -> String {
-        self.name.as_ref().map_or_else(|| "errors.csv".into(), |name| format!("errors-{name}.csv"))
+    /// `errors.csv`, or `errors-NAME.csv` for a named table. From 2 on, the number is part of the name: `errors.2.csv`.
+    pub fn errors_file(&self, number: u32) -> String {
+        let stem = self.name.as_ref().map_or_else(|| "errors".into(), |name| format!("errors-{name}"));
+        if number == 1 { format!("{stem}.csv") } else { format!("{stem}.{number}.csv") }
+    }
+
+    /// The number for which [`Self::errors_file`] gives this name, in any letter case. None for any other file.
+    pub fn number_of_errors_file(&self, file_name: &str) -> Option<u32> {
+        let in_name = file_name.rsplit('.').nth(1).and_then(|part| part.parse().ok());
+        [Some(1), in_name]
+            .into_iter()
+            .flatten()
+            .find(|&number| self.errors_file(number).eq_ignore_ascii_case(file_name))
     }
 
     pub fn gives_lines(&self) -> bool {

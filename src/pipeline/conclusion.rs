@@ -1,6 +1,5 @@
 //! The summary of a run as it grows, and the run's end: its exit code and its reports.
 
-use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::Result;
@@ -15,7 +14,7 @@ use crate::orders::shape::shapes;
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::BATCH;
-use crate::report::{self, Advice, Group, Outcomes, RunKind, Summary};
+use crate::report::{self, Advice, Group, Outcomes, ReportFolder, RunKind, Summary};
 use crate::runs::{Run, manifest};
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::{Client, collections};
@@ -46,7 +45,7 @@ pub struct Begun<'a> {
 
 pub struct Conclusion {
     pub summary: Summary,
-    pub report_dir: PathBuf,
+    pub folder: ReportFolder,
     /// The reports are made after later runs have gone to the org.
     pub is_overtaken: bool,
     began: Instant,
@@ -62,20 +61,19 @@ impl Outcome {
 }
 
 impl Conclusion {
-    pub fn begin(run: &str, options: &Options, settings: &Settings) -> Self {
-        let report_dir = settings.report_dir.clone().unwrap_or_else(|| report::default_folder(run));
+    pub fn begin(run: &str, options: &Options, settings: &Settings, folder: ReportFolder) -> Self {
         let summary = Summary {
             run: run.into(),
             mode: options.mode.kind(),
             started: format!("{:.0}", jiff::Timestamp::now()),
             files: options.files.iter().map(|path| path.display().to_string()).collect(),
-            report_dir: report_dir.display().to_string(),
+            report_dir: folder.path().display().to_string(),
             creates_missing: settings.creating.is_any(),
             ..Summary::default()
         };
         Self {
             summary,
-            report_dir,
+            folder,
             is_overtaken: false,
             began: Instant::now(),
             pack: settings.pack,
@@ -152,6 +150,7 @@ impl Conclusion {
         let outcomes = Outcomes::new(forest, ledger, &mut diagnostics.problems, unsent);
         let summary = &mut self.summary;
         summary.count(&outcomes);
+        summary.error_files = forest.rows.mapping.tables.iter().map(|table| self.folder.errors_file(table)).collect();
         summary.errors = diagnostics.fatal.iter().map(Failure::in_one_line).collect();
         summary.not_checked = std::mem::take(&mut diagnostics.unchecked);
         summary.stopped = stop.as_ref().map(|stop| stop.failure().message.clone());
@@ -175,17 +174,18 @@ impl Conclusion {
         let mut kept = Ok(());
         let mut written = rayon::in_place_scope(|scope| {
             scope.spawn(|_| kept = begun.as_ref().map_or(Ok(()), keep_manifest));
-            report::write(&self.report_dir, &outcomes, summary, &groups)
+            report::write(&self.folder, &outcomes, summary, &groups)
         });
         if let Some(Begun { mut run, .. }) = begun {
             let finished = kept.and_then(|()| {
                 if written.is_ok() {
-                    return run.finish(summary.clone(), &self.report_dir);
+                    return run.finish(summary.clone(), self.folder.path());
                 }
                 // What the org has refused is known to this run alone, and `placeorder report` is to tell it.
                 summary.exit_code = Exit::RunAgain as u8;
-                report::write(&run.spare_report_dir(), &outcomes, summary, &groups)?;
-                run.finish(summary.clone(), &run.spare_report_dir())
+                let spare = run.spare_report_folder();
+                report::write(&spare, &outcomes, summary, &groups)?;
+                run.finish(summary.clone(), spare.path())
             });
             written = written.and(finished).map_err(|error| {
                 let hint = format!(

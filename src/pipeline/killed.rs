@@ -14,7 +14,7 @@ use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::reconcile::past::{self, Patience};
 use crate::reconcile::{Context, Reconciler, When};
-use crate::report::KILLED;
+use crate::report::{KILLED, ReportFolder};
 use crate::runs::{Run, inputs};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::settings::Settings;
@@ -90,8 +90,9 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
         ..Lack::default()
     }));
 
-    let mut conclusion = Conclusion::begin(&run.id, &options, &settings);
-    conclusion.report_dir = run.spare_report_dir();
+    let usual_folder = ReportFolder::new(settings.report_dir.as_deref(), &run.id, Vec::new());
+    let mut conclusion = Conclusion::begin(&run.id, &options, &settings, usual_folder);
+    conclusion.folder = run.spare_report_folder();
     let summary = &mut conclusion.summary;
     (summary.files, summary.org, summary.started) =
         (run.files.clone(), Some(run.org.clone()), format!("{:.0}", run.started));

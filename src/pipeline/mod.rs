@@ -20,7 +20,7 @@ pub use options::{Mode, Options, Watcher};
 pub use stock::stock;
 pub use work::{load_mapping, read};
 
-use crate::mapping::{Bound, CONTRACT, ORDER, Schema};
+use crate::mapping::{Bound, CONTRACT, Mapping, ORDER, Schema};
 use crate::orders::statuses::Statuses;
 use crate::plan::Planner;
 use crate::preflight::access::lack_of_composite;
@@ -29,13 +29,13 @@ use crate::preflight::{self, Preflight};
 use crate::problem::Diagnostics;
 use crate::reconcile::past::Patience;
 use crate::reconcile::{Context, Reconciler, When};
-use crate::report;
+use crate::report::{self, ReportFolder};
 use crate::runs;
 use crate::salesforce::{ApiError, Client, failure_of, graph};
 use crate::settings::Settings;
 use crate::submit::{self, Stop};
 use crate::support::failure::Failure;
-use crate::support::files::{Readers, write_whole};
+
 use crate::support::text::count;
 use conclusion::{Begun, Conclusion};
 use work::Work;
@@ -48,10 +48,11 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         return Err(Failure::new("--pack needs API version 50.0 or later").hint("raise `api_version`").into());
     }
     let run_id: Arc<str> = runs::new_id().into();
-    let mut conclusion = Conclusion::begin(&run_id, options, settings);
 
     // Read the files. With no org, the standard objects are all that they can be held against.
     let mapping = load_mapping(settings.mapping.as_deref(), &options.files)?;
+    let mut conclusion =
+        Conclusion::begin(&run_id, options, settings, report_folder(&run_id, options, settings, &mapping)?);
     let (bound, diagnostics) = match read(&options.files, mapping, &[])? {
         Ok(read) => read,
         Err(failures) => return Ok(Outcome::unreadable(failures)),
@@ -124,7 +125,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let totals = work.totals(max_records);
     conclusion.plan(totals);
     work.diagnostics.warnings.extend(conclusion.estimate_calls(totals, client, options.activate));
-    report::prepare(&conclusion.report_dir)?;
+    conclusion.folder.create()?;
 
     // A dry run ends here, and so does a run with a wrong column or with too many updates.
     let too_many = too_many_updates(totals.updates, settings.max_updates);
@@ -140,9 +141,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     if let Mode::DryRun { writes_requests } = options.mode {
         if writes_requests && work.diagnostics.fatal.is_empty() {
             let planner = Planner { forest: &work.forest, ledger: &work.ledger, max_records };
-            write_whole(&conclusion.report_dir.join("requests.jsonl"), Readers::Usual, |out| {
-                submit::preview::write(out, &reconciler, &planner, settings.pack)
-            })?;
+            conclusion
+                .folder
+                .write(report::REQUESTS, |out| submit::preview::write(out, &reconciler, &planner, settings.pack))?;
         }
         work.diagnostics.unchecked.push(NOT_RUN.into());
     }
@@ -164,6 +165,26 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     journal.begin_closing();
     conclusion.count_calls(client);
     Ok(conclusion.end(work, stop, Some(Begun { run, schema: &schema, keys: &keys })))
+}
+
+/// Fails, before anything is read or sent, if a report would replace one of the run's inputs.
+fn report_folder(
+    run: &str,
+    options: &Options,
+    settings: &Settings,
+    mapping: &Mapping,
+) -> Result<ReportFolder, Failure> {
+    let map_files = mapping.map_files.iter().map(|(path, _)| path);
+    let inputs = options.files.iter().chain(&settings.mapping).chain(map_files).cloned().collect();
+    let folder = ReportFolder::new(settings.report_dir.as_deref(), run, inputs);
+    folder.check_names(report::MAIN_FILES)?;
+    if options.mode != Mode::Check {
+        folder.check_names(report::LISTS)?;
+    }
+    if options.mode == (Mode::DryRun { writes_requests: true }) {
+        folder.check_names([report::REQUESTS])?;
+    }
+    Ok(folder)
 }
 
 fn check_alone(

@@ -81,7 +81,7 @@ pub enum RunKind {
 }
 
 fn one_errors_file() -> Vec<String> {
-    vec![TableMap::default().errors_file()]
+    vec![TableMap::default().errors_file(1)]
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -170,7 +170,7 @@ impl Summary {
     pub fn count(&mut self, outcomes: &Outcomes) {
         let (forest, ledger) = (outcomes.forest, outcomes.ledger);
         self.reading.clone_from(&forest.rows.readings);
-        self.error_files = forest.rows.mapping.tables.iter().map(TableMap::errors_file).collect();
+
         self.lists = LISTS.iter().filter(|_| self.org.is_some()).map(|&name| name.into()).collect();
         self.missing = missing::lines(outcomes, self.mode == RunKind::Import);
         self.changes = Changes::of(&ledger.revisions);

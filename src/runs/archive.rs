@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::inputs::Inputs;
-use crate::report::{self, OrgInfo, Summary};
+use crate::report::{self, OrgInfo, ReportFolder, Summary};
 use crate::support::failure::Failure;
 use crate::support::files::{self, Readers};
 use crate::support::text::did_you_mean;
@@ -72,8 +72,8 @@ impl Run {
     }
 
     /// For reports that are only to be kept. It goes with the copy of the files.
-    pub fn spare_report_dir(&self) -> PathBuf {
-        self.inputs_folder().join("reports")
+    pub fn spare_report_folder(&self) -> ReportFolder {
+        ReportFolder::new(Some(&self.inputs_folder().join("reports")), &self.id, Vec::new())
     }
 
     /// Keeps a copy of the reports in `report_dir`.
@@ -87,14 +87,15 @@ impl Run {
         std::fs::remove_dir_all(&inputs).with_context(|| format!("cannot delete {}", inputs.display()))
     }
 
-    pub fn restore_reports(&self, report_dir: &Path) -> Result<()> {
-        report::clear(report_dir, self.finished()?)?;
-        report::files(self.finished()?).try_for_each(|name| {
+    pub fn restore_reports(&self, folder: &ReportFolder) -> Result<()> {
+        let summary = self.finished()?;
+        folder.check_names(report::files(summary))?;
+        report::clear(folder, summary)?;
+        for name in report::files(summary) {
             let mut kept = self.read(name)?;
-            files::write_whole(&report_dir.join(name), Readers::Usual, |out| {
-                Ok(std::io::copy(&mut kept, out).map(drop)?)
-            })
-        })
+            folder.write(name, |out| Ok(std::io::copy(&mut kept, out).map(drop)?))?;
+        }
+        Ok(())
     }
 
     pub fn finished(&self) -> Result<&Summary, Failure> {

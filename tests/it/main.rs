@@ -30,6 +30,7 @@ mod probe;
 mod recovery;
 mod reference;
 mod refusals;
+mod report_folder;
 mod reports;
 mod sign_in;
 mod simulation;

@@ -63,7 +63,7 @@ fn tables_meet_on_their_keys_and_their_error_files_import_together() {
         world.run(&format!("import errors-lines.csv out/errors-orders.csv {flags}")).exits(0).all("created");
         assert_eq!(world.org.lines("UnitPrice")[3..], ["B 3", "B 4.5", "B 7", "D 4.5", "D 5"]);
         world.run("verify last").exits(0);
-        world.run("import out/errors-lines.csv out/errors-orders.csv").exits(0).says("There are no rows");
+        world.run("import out/errors-lines.csv out/errors-orders.2.csv").exits(0).says("There are no rows");
     });
 }
 
