@@ -34,6 +34,7 @@ mod report_folder;
 mod reports;
 mod sign_in;
 mod simulation;
+mod snapshots;
 mod statuses;
 mod tables;
 mod undo_updates;

@@ -4,6 +4,7 @@ mod api;
 pub mod books;
 mod run;
 mod seeds;
+mod transcript;
 
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ pub use api::{Api, block_on, http, text};
 pub use run::Ran;
 pub use seeds::{for_each_seed, random_faults};
 pub use serde_json::{Value, json};
+pub use transcript::Transcript;
 
 pub const HEADER: &str = "order_key,Order.Account.AccountNumber,Order.EffectiveDate,OrderItem.Product2.ProductCode,OrderItem.Quantity,OrderItem.UnitPrice";
 
