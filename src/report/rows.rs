@@ -1,9 +1,11 @@
 //! `report.csv`: one line for each input row.
 
-use std::hint::black_box;
+use std::fmt::Write as _;
 use std::io::Write;
+use std::ops::Range;
 
 use anyhow::Result;
+use csv::ByteRecord;
 use rayon::prelude::*;
 
 use super::Outcomes;
@@ -14,25 +16,27 @@ use crate::salesforce::Id;
 
 const HEADER: &str =
     "file,row,status,contract_key,order_key,contract_id,order_id,order_item_id,child_ids,error_code,column,message";
-/// Rows are rendered side by side in pieces, while the pieces before them are written.
-const PIECE_ROWS: usize = 2048;
-const PIECES: usize = 32;
+const ROWS_PER_PIECE: usize = 2048;
+const PIECES_PER_ROUND: usize = 32;
 
+/// The report can have millions of lines, so it is made in rounds. Other threads render the pieces of one round while
+/// this thread writes the pieces of the round before.
 pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
     writeln!(out, "{HEADER}")?;
     let rows = outcomes.forest.rows.len();
-    let starts: Vec<usize> = (0..rows).step_by(PIECE_ROWS).collect();
-    let piece = |&start: &usize| render(outcomes, start..rows.min(start + PIECE_ROWS));
-    let mut rendered: Vec<String> = Vec::new();
-    for starts in starts.chunks(PIECES).chain([&[][..]]) {
-        let mut next = Vec::new();
+    let pieces: Vec<Range<usize>> =
+        (0..rows).step_by(ROWS_PER_PIECE).map(|start| start..rows.min(start + ROWS_PER_PIECE)).collect();
+    let mut write_pieces = |rendered: &[Vec<u8>]| rendered.iter().try_for_each(|piece| out.write_all(piece));
+    let mut rendered = Vec::new();
+    for round in pieces.chunks(PIECES_PER_ROUND) {
+        let mut next = Ok(Vec::new());
         rayon::in_place_scope(|scope| {
-            scope.spawn(|_| next = starts.par_iter().map(piece).collect());
-            rendered.iter().try_for_each(|piece| out.write_all(piece.as_bytes()))
+            scope.spawn(|_| next = round.par_iter().map(|piece| render(outcomes, piece.clone())).collect());
+            write_pieces(&rendered)
         })?;
-        rendered = next;
+        rendered = next?;
     }
-    Ok(())
+    Ok(write_pieces(&rendered)?)
 }
 
 /// The keys and Ids that a row leads to.
@@ -68,39 +72,51 @@ impl<'a> Outcomes<'a> {
     }
 }
 
-fn render(outcomes: &Outcomes, rows: std::ops::Range<usize>) -> String {
-    let (forest, rows) = (outcomes.forest, rows.map(|row| Row(row as u32)));
-    // The keys lie all over memory. Fetched one right after the other, the waits for them overlap.
-    let key = forest.rows.with_role(ORDER, &Role::Key);
-    rows.clone().for_each(|row| _ = black_box(key.and_then(|key| key.get(row))));
-    let (mut out, mut digits) = (String::with_capacity(rows.len() * 64), itoa::Buffer::new());
+/// The report's lines for some of the input rows, with the cells in the order of [`HEADER`].
+fn render(outcomes: &Outcomes, rows: Range<usize>) -> Result<Vec<u8>> {
+    let forest = outcomes.forest;
     let links_of = outcomes.links();
-    for row in rows {
-        let ((file, number), links, outcome) = (forest.rows.place(row), links_of(row), outcomes.of(row));
-        push_text(&mut out, file, ',');
-        out.extend([digits.format(number), ",", outcome.status.name(), ","]);
-        push_text(&mut out, links.contract_key, ',');
-        push_text(&mut out, links.order_key, ',');
-        for id in [&links.contract_id, &links.order_id, &links.line_id] {
-            out.push_str(id.as_ref().map_or("", Id::as_str));
-            out.push(',');
+    let mut writer = csv::Writer::from_writer(Vec::with_capacity(rows.len() * 64));
+    // Every row reuses these buffers. A `ByteRecord` is also the csv crate's quickest way to write a line.
+    let mut record = ByteRecord::new();
+    let mut row_number = String::new();
+    let mut child_ids = String::new();
+    for row in rows.map(|row| Row(row as u32)) {
+        let (file, number) = forest.rows.place(row);
+        let links = links_of(row);
+        let outcome = outcomes.of(row);
+        row_number.clear();
+        write!(row_number, "{number}")?;
+        child_ids.clear();
+        for id in forest.children_at(row).filter_map(|child| outcomes.ledger.id(child)) {
+            child_ids.push_str(id.as_str());
+            child_ids.push(' ');
         }
-        let children = forest.children_at(row).filter_map(|child| outcomes.ledger.id(child));
-        children.enumerate().for_each(|(at, id)| out.extend([if at == 0 { "" } else { " " }, id.as_str()]));
-        out.push(',');
-        push_text(&mut out, outcome.code, ',');
-        push_text(&mut out, outcome.column, ',');
-        push_text(&mut out, &outcome.message, '\n');
+
+        record.clear();
+        push_text(&mut record, file);
+        record.push_field(row_number.as_bytes());
+        record.push_field(outcome.status.name().as_bytes());
+        push_text(&mut record, links.contract_key);
+        push_text(&mut record, links.order_key);
+        for id in [&links.contract_id, &links.order_id, &links.line_id] {
+            record.push_field(id.as_ref().map_or("", Id::as_str).as_bytes());
+        }
+        record.push_field(child_ids.trim_end().as_bytes());
+        push_text(&mut record, outcome.code);
+        push_text(&mut record, outcome.column);
+        push_text(&mut record, &outcome.message);
+        writer.write_byte_record(&record)?;
     }
-    out
+    Ok(writer.into_inner()?)
 }
 
-/// A cell that may hold anything. The `csv` crate takes three times as long over lines that are mostly commas.
-fn push_text(out: &mut String, text: &str, end: char) {
-    if text.bytes().any(|byte| matches!(byte, b',' | b'"' | b'\r' | b'\n')) {
-        out.extend(["\"", &guard(text).replace('"', "\"\""), "\""]);
-    } else if !text.is_empty() {
-        out.push_str(&guard(text));
+/// Adds a cell whose text comes from a file or from the org, so that a spreadsheet will not run it as a formula.
+fn push_text(record: &mut ByteRecord, text: &str) {
+    if text.is_empty() {
+        // Most of these cells are empty, and need no check.
+        record.push_field(b"");
+    } else {
+        record.push_field(guard(text).as_bytes());
     }
-    out.push(end);
 }
