@@ -2,22 +2,19 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::{Duration, Instant};
 
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use tokio::sync::Mutex;
 
-use super::saved::{Place, SavedSignIn, TokenKind};
-use super::{App, Credentials, Grant, sf_cli};
+use super::credentials::obtain_patiently;
+use super::{Credentials, Grant};
 use crate::salesforce::http::{self, Origin, Transport};
 use crate::salesforce::{ApiError, Id};
 use crate::support::failure::Failure;
 
 /// New tokens in a row that the org may turn away before we give up.
 const MAX_FRUITLESS_RENEWALS: u32 = 4;
-/// How long a sign-in host that does not answer is tried.
-const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 pub struct Identity {
@@ -94,72 +91,6 @@ impl Session {
         }
         Ok(Token { secret: Arc::new(grant.access_token) })
     }
-}
-
-async fn obtain_patiently(credentials: &Credentials, transport: &Transport) -> Result<Grant, Failure> {
-    let began = Instant::now();
-    let mut failures = 0;
-    loop {
-        match obtain(credentials, transport).await {
-            Err(failure) if failure.passing && began.elapsed() < PATIENCE => failures += 1,
-            other => return other,
-        }
-        tokio::time::sleep(http::backoff(failures, None)).await;
-    }
-}
-
-async fn obtain(credentials: &Credentials, transport: &Transport) -> Result<Grant, Failure> {
-    let bare = |access_token, instance_url| Grant {
-        access_token,
-        instance_url,
-        refresh_token: None,
-        id: None,
-        issued_at: None,
-        signature: None,
-    };
-    match credentials {
-        Credentials::AppAlone(app) => app.grant(transport, &[("grant_type", "client_credentials")]).await,
-        Credentials::Password { app, username, password } => {
-            let flow = [("grant_type", "password"), ("username", username), ("password", password.expose_secret())];
-            app.grant(transport, &flow).await
-        }
-        Credentials::JwtBearer { app, username, key_file } => app.grant_by_jwt(transport, username, key_file).await,
-        Credentials::Refresh { app, token, place } => refresh(app, token, place, transport).await,
-        Credentials::AccessToken { instance, token } => Ok(bare(token.clone(), instance.to_string())),
-        Credentials::SalesforceCli { alias } => {
-            let alias = alias.clone();
-            let (token, instance) = off_thread(move || Ok(sf_cli::signed_in_org(&alias)?)).await?;
-            Ok(bare(token, instance))
-        }
-    }
-}
-
-/// Spends the newest refresh token, and saves its successor before anything else happens.
-async fn refresh(app: &App, first: &SecretString, place: &Place, transport: &Transport) -> Result<Grant, Failure> {
-    let reading = place.clone();
-    let (_lock, saved) = off_thread(move || Ok((reading.lock()?, reading.load()?))).await?;
-    let token = saved.map_or_else(|| first.clone(), |saved| saved.token);
-    let mut grant =
-        app.grant(transport, &[("grant_type", "refresh_token"), ("refresh_token", token.expose_secret())]).await?;
-    if let Some(successor) = grant.refresh_token.take().filter(|new| new.expose_secret() != token.expose_secret()) {
-        let sign_in = SavedSignIn {
-            login_url: app.login.to_string(),
-            instance_url: grant.instance_url.clone(),
-            client_id: app.client_id.clone(),
-            kind: TokenKind::Refresh,
-            token: successor,
-        };
-        let writing = place.clone();
-        off_thread(move || writing.save(&sign_in)).await?;
-    }
-    Ok(grant)
-}
-
-async fn off_thread<T: Send + 'static>(
-    work: impl FnOnce() -> anyhow::Result<T> + Send + 'static,
-) -> Result<T, Failure> {
-    let result = tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(error.into()));
-    result.map_err(|error| error.downcast().unwrap_or_else(|other| Failure::new(format!("{other:#}"))))
 }
 
 /// The identity URL ends in the org's and the user's Ids.
