@@ -12,8 +12,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::auth::{Identity, Session, Token};
 use super::http::{self, Origin};
-use super::slow_fields::SlowFields;
-use super::usage::Usage;
+use super::limits::{SlowFields, Usage};
 use super::waiting_reads::SharedReads;
 use super::{ApiError, Id, OrgError};
 use crate::support::interrupt::Interrupt;

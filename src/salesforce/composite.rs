@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::collections::BATCH;
+use super::limits::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
 use super::write::{Additions, Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
-use super::{Id, MAX_COLLECTIONS, MAX_SUBREQUESTS, OrgError};
+use super::{Id, OrgError};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

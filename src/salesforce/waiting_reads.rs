@@ -5,7 +5,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::oneshot;
 
-use super::{ApiError, MAX_COLLECTIONS, MAX_SUBREQUESTS};
+use super::ApiError;
+use super::limits::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
 
 #[derive(Default)]
 pub(super) struct SharedReads {

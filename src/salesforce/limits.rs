@@ -1,4 +1,18 @@
-//! The calls that this process has made, and what the org has left for the day.
+//! The limits that Salesforce puts on calls.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
+/// The longest that Salesforce works on a call.
+pub const LONGEST_CALL: std::time::Duration = std::time::Duration::from_secs(600);
+/// The most records that one Place Order request may hold.
+pub const MAX_RECORDS: usize = 2000;
+
+/// Of one Composite call.
+pub const MAX_SUBREQUESTS: usize = 25;
+
+/// Queries count as collections do.
+pub const MAX_COLLECTIONS: usize = 5;
 
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Usage {
@@ -47,6 +61,25 @@ impl Usage {
         let Allowance { used, max } = self.allowance?;
         let reserve = max.saturating_mul(reserve_percent.into()).div_ceil(100);
         Some(max.saturating_sub(reserve).saturating_sub(used).saturating_sub(self.unanswered))
+    }
+}
+
+/// By `Object.Field`, the most values to search it for at once. Only those whose search has timed out are here.
+#[derive(Default)]
+pub(super) struct SlowFields(Mutex<HashMap<String, usize>>);
+
+impl SlowFields {
+    pub fn most(&self, field: &str) -> usize {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).get(field).copied().unwrap_or(usize::MAX)
+    }
+
+    pub fn lower(&self, field: &str, values: usize) {
+        let mut fields = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let most = fields.entry(field.into()).or_insert(usize::MAX);
+        if values < *most {
+            *most = values;
+            tracing::info!("a search of {field} timed out; going on with {values} at a time");
+        }
     }
 }
 
