@@ -1,10 +1,11 @@
-//! Which children of a record may hold someone's work, so that it must not be deleted from under them.
+//! Which child records may hold someone's work, such as a task on an order. A record with such children must not be
+//! deleted.
 
 use super::describe::{ChildRelationship, Describe};
 
-/// After an object's name, these name those in which the org keeps its own notes: `OrderShare`, `Shipment__History`.
+/// The endings of the objects that Salesforce keeps beside another object, as in `OrderShare` and `Shipment__History`.
 const BOOKKEEPING: [&str; 4] = ["History", "Share", "Feed", "ChangeEvent"];
-/// What else the org makes by itself, or shows as a view of other children.
+/// Other child objects whose records Salesforce makes by itself, or that are only a view of other children.
 const MADE_BY_THE_ORG: [&str; 14] = [
     "ActivityHistory",
     "ProcessInstanceHistory",
@@ -22,8 +23,10 @@ const MADE_BY_THE_ORG: [&str; 14] = [
     "RevenueTransactionErrorLog",
 ];
 
-/// Those that a delete takes along, and the orders and custom records that it would cut loose.
+/// The child relationships to check before a record is deleted: those whose records would be deleted with it, and
+/// those whose records would lose their parent, if they are orders or point at it through a custom field.
 pub fn holding_work(describe: &Describe) -> impl Iterator<Item = &ChildRelationship> {
+    // `Shipment__c` has the stem `Shipment__`.
     let stem = describe.name.strip_suffix("__c").map_or(&*describe.name, |name| &describe.name[..name.len() + 2]);
     describe.child_relationships.iter().filter(move |child| {
         let object = child.child.as_str();
@@ -34,14 +37,14 @@ pub fn holding_work(describe: &Describe) -> impl Iterator<Item = &ChildRelations
     })
 }
 
-/// Without these, `undo` cannot tell what it deletes.
+/// Whether the children are orders or order products. `undo` must be able to read these to know what it deletes.
 pub fn is_part_of_a_tree(child: &ChildRelationship) -> bool {
     matches!(child.relationship_name.as_deref(), Some("Orders" | "OrderItems"))
 }
 
-/// The start of a query for the children of a list of parents.
+/// The start of a query for the children of several parents, to be completed by `Client::query_in`.
 pub fn query_head(child: &ChildRelationship) -> String {
-    // Feed tracking posts by itself.
+    // Feed tracking makes posts of these two types by itself, so they are nobody's work.
     let by_people =
         if child.child == "FeedItem" { "Type != 'TrackedChange' AND Type != 'CreateRecordEvent' AND " } else { "" };
     format!("SELECT Id,{1} FROM {0} WHERE {by_people}{1}", child.child, child.field)

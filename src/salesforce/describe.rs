@@ -1,4 +1,4 @@
-//! What the org says about an object's fields and children.
+//! sObject Describe: what the org says about an object's fields, child relationships and record types.
 
 use std::collections::HashMap;
 
@@ -31,13 +31,14 @@ pub struct Describe {
 pub struct RecordTypeInfo {
     pub record_type_id: Option<Id>,
     pub name: String,
-    /// Whether this user's new records get it.
+    /// Whether this is the default record type for the signed-in user.
     pub default_record_type_mapping: bool,
-    /// The one that has every value, which an object has with no types of its own.
+    /// Whether this is the Master record type, which allows every picklist value. An object with no record types of
+    /// its own has only this one.
     pub master: bool,
 }
 
-/// The User Interface API's answer for one record type.
+/// The User Interface API's list of the picklist values of one record type.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct ValuesOfType {
@@ -54,7 +55,8 @@ struct ListedValue {
     value: String,
 }
 
-/// A field. A property that a reply leaves out forbids nothing, and a limit of 0 is no limit.
+/// A field as describe gives it. If the reply leaves a property out, the default is the value that forbids nothing.
+/// A length, precision or number of digits of 0 means no limit.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub struct FieldDef {
@@ -74,12 +76,13 @@ pub struct FieldDef {
     pub digits: u32,
     pub restricted_picklist: bool,
     pub picklist_values: Vec<PicklistValue>,
-    /// The picklist or checkbox that its values depend on.
+    /// For a dependent picklist, the name of its controlling picklist or checkbox.
     pub controller_name: Option<String>,
     pub reference_to: Vec<String>,
     pub relationship_name: Option<String>,
 }
 
+/// A field's type. Every type that needs no special handling, such as `phone` or `textarea`, is `Text`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FieldKind {
@@ -111,6 +114,7 @@ pub struct PicklistValue {
     pub active: bool,
     #[serde(default)]
     pub default_value: bool,
+    /// In a dependent picklist: a bitmap in Base64, with one bit for each value of the controlling field.
     #[serde(default)]
     valid_for: Option<String>,
 }
@@ -156,12 +160,13 @@ impl Default for FieldDef {
 }
 
 impl PicklistValue {
-    /// What users see.
+    /// The text that users see in Salesforce, which may differ from the API value.
     pub fn label(&self) -> &str {
         self.label.as_deref().unwrap_or(&self.value)
     }
 
-    /// Whether the controlling field's value at this position allows it. True where describe does not tell.
+    /// Whether this value is allowed when the controlling field has its value number `position`. True if describe does
+    /// not say.
     pub fn is_valid_for(&self, position: usize) -> bool {
         let bits = self.valid_for.as_ref().and_then(|text| base64::engine::general_purpose::STANDARD.decode(text).ok());
         bits.is_none_or(|bits| bits.get(position / 8).is_some_and(|byte| byte & (0x80 >> (position % 8)) != 0))
@@ -188,12 +193,12 @@ impl FieldDef {
         Self { name: name.into(), kind, ..Self::default() }
     }
 
-    /// Whether a new record is refused without it, as far as describe tells.
+    /// Whether the org refuses a new record that lacks this field, as far as describe tells.
     pub fn is_required(&self) -> bool {
         self.createable && !self.nillable && !self.defaulted_on_create && self.kind != FieldKind::Boolean
     }
 
-    /// The decimals that the org keeps, where it has said.
+    /// How many decimal places the org keeps, if describe says.
     pub fn decimals(&self) -> Option<u32> {
         (self.kind.is_number() && self.precision > 0).then_some(self.scale)
     }
@@ -208,14 +213,15 @@ impl Describe {
         self.fields.iter().find(|field| field.name.eq_ignore_ascii_case(name))
     }
 
-    /// With State and Country picklists, the picklist that stands beside a state's or country's text.
+    /// Gives `BillingCountryCode` for `BillingCountry`, and likewise for a state, if the org has State and
+    /// Country/Territory Picklists turned on.
     pub fn code_of(&self, name: &str) -> Option<&FieldDef> {
         let code =
             self.field(&format!("{name}Code")).filter(|_| name.ends_with("Country") || name.ends_with("State"))?;
         (code.createable && code.kind == FieldKind::Picklist && !code.picklist_values.is_empty()).then_some(code)
     }
 
-    /// The reference field behind a relationship such as `Account`.
+    /// The lookup field of a relationship: `AccountId` for `Account`.
     pub fn relationship(&self, name: &str) -> Option<&FieldDef> {
         self.fields.iter().find(|field| is_named(&field.relationship_name, name))
     }
@@ -229,7 +235,7 @@ fn is_named(actual: &Option<String>, wanted: &str) -> bool {
     actual.as_deref().is_some_and(|name| name.eq_ignore_ascii_case(wanted))
 }
 
-/// Whether a text can stand in a query or a path as the name of an object or a field.
+/// Whether `name` has the form of an object's or a field's API name, and so is safe to put in a query or a URL.
 pub fn is_api_name(name: &str) -> bool {
     name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'_')
 }
@@ -243,16 +249,18 @@ impl Client {
         }
     }
 
-    /// By picklist, the values that a record type keeps. None where the org does not tell.
+    /// The values that the record type `id` allows, by picklist field. `None` if the org refuses to tell.
     pub async fn values_of_type(&self, object: &str, id: Id) -> Result<Option<HashMap<String, Vec<String>>>, ApiError> {
         let path = self.path(&format!("/ui-api/object-info/{}/picklist-values/{id}", super::http::encode(object)));
-        let values = |list: ValueList| list.values.into_iter().map(|entry| entry.value).collect();
-        match self.get::<ValuesOfType>(&path).await {
-            Err(ApiError::Refused { .. }) => Ok(None),
-            reply => {
-                Ok(Some(reply?.picklist_field_values.into_iter().map(|(name, list)| (name, values(list))).collect()))
-            }
+        let reply: ValuesOfType = match self.get(&path).await {
+            Err(ApiError::Refused { .. }) => return Ok(None),
+            other => other?,
+        };
+        let mut values = HashMap::new();
+        for (field, list) in reply.picklist_field_values {
+            values.insert(field, list.values.into_iter().map(|entry| entry.value).collect());
         }
+        Ok(Some(values))
     }
 }
 

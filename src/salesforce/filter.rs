@@ -1,4 +1,6 @@
-//! The Place Order GET resources, and the filters that they take.
+//! The Place Order GET resources, which list the records below a contract or an order, and their filters.
+
+use std::str::Chars;
 
 use serde_json::Value;
 
@@ -8,7 +10,7 @@ use super::{Client, Id, http};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, quoted};
 
-/// `path=value`, with the path starting below the root.
+/// A condition such as `Orders.Status=Draft`. Its path starts below the *root*: the contract or order that is read.
 #[derive(Debug, PartialEq)]
 pub struct Filter {
     relationships: Vec<String>,
@@ -28,6 +30,7 @@ impl Filter {
         let value = value.strip_prefix('=').filter(|rest| !rest.starts_with(['<', '>', '=']));
         let value = value.ok_or_else(|| refuse("Place Order has no operator but `=`"))?.trim();
 
+        // `Name='A, B or C'` is one value, so only the text outside quotes is searched for lists and operators.
         let outside = outside_quotes(value);
         if outside.split_whitespace().any(|word| word == "OR" || word == "or") && outside.contains(['=', '\0']) {
             return Err(refuse("Place Order has no OR"));
@@ -53,7 +56,8 @@ impl Filter {
         Ok(Self { relationships: names, field, value })
     }
 
-    /// The query parameter, with names spelled as the org spells them and the value quoted as its type asks.
+    /// The filter as a URL parameter. Relationships are spelled as describe spells them, and the value is quoted if the
+    /// field's type needs that.
     async fn parameter(&self, client: &Client, root: &str) -> anyhow::Result<String> {
         let describe = async |object: &str| -> anyhow::Result<Describe> {
             Ok(client.describe(object).await?.ok_or_else(|| Failure::new(format!("this user cannot see {object}")))?)
@@ -69,16 +73,20 @@ impl Filter {
             path = format!("{path}.{}", child.relationship_name.as_deref().unwrap_or(name));
             object = describe(&child.child).await?;
         }
-        // The guide's own example filters lines by `effectivedate`, which describe calls ServiceDate.
-        let guides_name = object.name == "OrderItem" && self.field.eq_ignore_ascii_case("effectivedate");
+        let literal = self.literal(&object)?;
+        Ok(format!("{path}.{}={}", self.field, http::encode(&literal.to_string()).replace('+', "%20")))
+    }
+
+    /// Checks that `object` has the field and that the value suits the field's type.
+    fn literal(&self, object: &Describe) -> Result<Literal, Failure> {
+        // The guide's own example filters order products by `effectivedate`, which describe calls ServiceDate.
+        let is_name_from_guide = object.name == "OrderItem" && self.field.eq_ignore_ascii_case("effectivedate");
         let kind = match object.field(&self.field) {
             Some(field) => field.kind,
-            None if guides_name => FieldKind::Date,
+            None if is_name_from_guide => FieldKind::Date,
             None => {
                 let hint = did_you_mean(&self.field, object.fields.iter().map(|field| field.name.as_str()));
-                return Err(Failure::new(format!("{} has no field `{}`", object.name, self.field))
-                    .maybe_hint(hint)
-                    .into());
+                return Err(Failure::new(format!("{} has no field `{}`", object.name, self.field)).maybe_hint(hint));
             }
         };
         let fits = match kind {
@@ -88,14 +96,14 @@ impl Filter {
         };
         if !fits {
             let message = format!("{} is no value for {}.{}", quoted(&self.value), object.name, self.field);
-            return Err(Failure::new(message).hint("write a date as YYYY-MM-DD and a number as 1234.5").into());
+            return Err(Failure::new(message).hint("write a date as YYYY-MM-DD and a number as 1234.5"));
         }
-        let literal = if kind.is_quoted() { Literal::text(&self.value) } else { Literal::bare(&self.value) };
-        Ok(format!("{path}.{}={}", self.field, http::encode(&literal.to_string()).replace('+', "%20")))
+        Ok(Literal::of(kind, &self.value))
     }
 }
 
-/// The text with each single-quoted string replaced by one NUL. An apostrophe inside a word opens none.
+/// Replaces each single-quoted string by one NUL, so `'a, b' OR c` gives `\0 OR c`. An apostrophe inside a word, as in
+/// `O'Hara`, does not open a string.
 fn outside_quotes(text: &str) -> String {
     let mut out = String::new();
     let mut chars = text.chars();
@@ -104,21 +112,28 @@ fn outside_quotes(text: &str) -> String {
             out.push(c);
             continue;
         }
-        let mut rest = chars.clone();
-        let mut escaped = false;
-        let closes = |c: char| {
-            let closing = c == '\'' && !escaped;
-            escaped = c == '\\' && !escaped;
-            closing
-        };
-        if rest.any(closes) {
-            chars = rest;
-            out.push('\0');
-        } else {
-            out.push(c);
+        match after_closing_quote(chars.clone()) {
+            Some(rest) => {
+                chars = rest;
+                out.push('\0');
+            }
+            None => out.push(c),
         }
     }
     out
+}
+
+/// Skips past the next single quote that no backslash escapes.
+fn after_closing_quote(mut chars: Chars<'_>) -> Option<Chars<'_>> {
+    loop {
+        match chars.next()? {
+            '\'' => return Some(chars),
+            '\\' => {
+                chars.next();
+            }
+            _ => {}
+        }
+    }
 }
 
 impl Client {

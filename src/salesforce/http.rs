@@ -1,7 +1,7 @@
-//! The HTTP client, and the rule for where secrets may be sent.
+//! Setting up the HTTP client, the rule for which hosts may be sent secrets, and small helpers for retries and headers.
 
 use std::net::IpAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
@@ -9,20 +9,21 @@ use url::{Host, Url};
 
 use crate::support::failure::Failure;
 
+/// The settings for connecting to any host.
 #[derive(Debug, Clone)]
 pub struct Transport {
     pub request_timeout: Duration,
-    /// In place of `HTTPS_PROXY`. It may hold a password.
+    /// A proxy's URL, used instead of `HTTPS_PROXY`. It is a secret because it may hold a password.
     pub proxy: Option<SecretString>,
     pub ca_file: Option<PathBuf>,
 }
 
-/// A host that may be given secrets: HTTPS, or plain HTTP on loopback.
+/// A host that may be sent secrets, because it is reached by HTTPS, or by plain HTTP on loopback.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Origin(Url);
 
 impl Origin {
-    /// `what` names the setting or reply that the address came from.
+    /// `what` names the setting or reply that the address came from, for error messages.
     pub fn parse(text: &str, what: &str) -> Result<Self, Failure> {
         let full = if text.contains("://") { text.to_owned() } else { format!("https://{text}") };
         let url = Url::parse(&full).map_err(|error| Failure::new(format!("{what} is not a URL: {error}")))?;
@@ -36,7 +37,7 @@ impl Origin {
         Ok(Self(url))
     }
 
-    /// The address of `path`, which starts with a slash, on this host and no other.
+    /// The URL of `path` on this host. `path` must start with a slash, or it could change the host.
     pub fn at(&self, path: &str) -> String {
         format!("{self}{path}")
     }
@@ -62,7 +63,7 @@ pub fn is_loopback(url: &Url) -> bool {
 }
 
 impl Transport {
-    /// A pooled client for one host. It never repeats a request or follows a redirect by itself.
+    /// An HTTP client for one host. It never repeats a request or follows a redirect by itself.
     pub fn client_for(&self, origin: &Origin) -> Result<reqwest::Client, Failure> {
         let mut builder = reqwest::Client::builder()
             .user_agent(concat!("placeorder/", env!("CARGO_PKG_VERSION")))
@@ -70,7 +71,8 @@ impl Transport {
             .redirect(reqwest::redirect::Policy::none())
             .timeout(self.request_timeout)
             .connect_timeout((self.request_timeout / 2).min(Duration::from_secs(20)))
-            // A write on a connection that the server has just closed is in doubt, so none idles for long.
+            // If the server closes an idle connection just as a write goes out on it, we cannot know whether the write
+            // arrived. So we close idle connections first.
             .pool_idle_timeout(Duration::from_secs(4));
         if is_loopback(&origin.0) {
             builder = builder.no_proxy();
@@ -81,15 +83,7 @@ impl Transport {
         builder = match (origin.0.scheme(), &self.ca_file) {
             // Without this, a machine with no CA certificates could not even speak plain HTTP.
             ("http", _) => builder.tls_certs_only([]),
-            (_, Some(path)) => {
-                let unusable = |why: String| Failure::new(format!("cannot use `ca_file` {}: {why}", path.display()));
-                let pem = std::fs::read(path).map_err(|error| unusable(error.to_string()))?;
-                let roots = reqwest::Certificate::from_pem_bundle(&pem).map_err(|error| unusable(explain(error)))?;
-                if roots.is_empty() {
-                    return Err(unusable("it holds no PEM certificate".into()));
-                }
-                builder.tls_certs_merge(roots)
-            }
+            (_, Some(path)) => builder.tls_certs_merge(read_ca_file(path)?),
             _ => builder,
         };
         builder.build().map_err(|error| {
@@ -99,7 +93,17 @@ impl Transport {
     }
 }
 
-/// The deepest cause of a transport error, without the URL, whose query holds users' data.
+fn read_ca_file(path: &Path) -> Result<Vec<reqwest::Certificate>, Failure> {
+    let unusable = |why: String| Failure::new(format!("cannot use `ca_file` {}: {why}", path.display()));
+    let pem = std::fs::read(path).map_err(|error| unusable(error.to_string()))?;
+    let roots = reqwest::Certificate::from_pem_bundle(&pem).map_err(|error| unusable(explain(error)))?;
+    if roots.is_empty() {
+        return Err(unusable("it holds no PEM certificate".into()));
+    }
+    Ok(roots)
+}
+
+/// The deepest cause of a network error. The URL is left out, because a SOQL query in it holds users' data.
 pub fn explain(error: reqwest::Error) -> String {
     if error.is_timeout() {
         return "the request timed out".into();
@@ -112,13 +116,14 @@ pub fn explain(error: reqwest::Error) -> String {
     cause.to_string()
 }
 
-/// The wait before try number `failures + 1`: doubling, with jitter, and never below what the org asked for.
+/// How long to wait after `failures` failed attempts: what the org asked for in `Retry-After`, plus a partly random
+/// time that doubles with each failure, up to 20 seconds.
 pub fn backoff(failures: u32, retry_after: Option<Duration>) -> Duration {
     let ceiling = Duration::from_millis(100 << failures.min(8)).min(Duration::from_secs(20));
     retry_after.unwrap_or_default() + ceiling.mul_f64(0.5 + fastrand::f64() / 2.0)
 }
 
-/// `Retry-After`, in seconds or as a date.
+/// Reads the `Retry-After` header, which is a number of seconds or a date.
 pub fn retry_after(headers: &reqwest::header::HeaderMap) -> Option<Duration> {
     let text = headers.get("retry-after")?.to_str().ok()?.trim();
     let seconds = text.parse::<u32>().ok().map(|seconds| Duration::from_secs(seconds.into()));

@@ -1,11 +1,11 @@
-//! Record Ids. The 15- and the 18-character form are one value.
+//! Salesforce record Ids. The 15-character and the 18-character form of an Id are equal here.
 
 use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-/// Held in its 18-character form.
+/// A record Id, held in its 18-character form.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Id([u8; 18]);
 
@@ -22,7 +22,7 @@ impl Id {
     pub const ORDER_PREFIX: &str = "801";
 
     pub fn as_str(&self) -> &str {
-        // Only ASCII gets in.
+        // This cannot fail, since parsing accepts only ASCII.
         std::str::from_utf8(&self.0).unwrap_or_default()
     }
 
@@ -42,6 +42,7 @@ impl FromStr for Id {
         }
         let mut id = [0; 18];
         id[..15].copy_from_slice(&given[..15]);
+        // Each of the last three characters encodes which of five earlier characters are capitals.
         for (group, five) in given[..15].chunks(5).enumerate() {
             let capitals = five.iter().rev().fold(0, |bits, c| bits << 1 | usize::from(c.is_ascii_uppercase()));
             id[15 + group] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ012345"[capitals];

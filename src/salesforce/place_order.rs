@@ -1,4 +1,5 @@
-//! The wire format of the four Place Order writes.
+//! The requests and replies of the four Place Order writes: a POST creates a contract or an order with the records
+//! below it, and a PATCH adds records to an existing contract or order.
 
 use std::sync::Arc;
 
@@ -20,7 +21,8 @@ pub(super) fn encode(api: &str, tree: &Node) -> Write {
     Write { method, path, body: body.to_string().into_bytes(), expected }
 }
 
-/// As in the guide's examples, numbers go as strings, and a PATCH names its root on the root and on each child.
+/// Follows the examples of the Place Order guide: numbers are sent as strings, and a PATCH gives the Id of its root
+/// both on the root and on each direct child. `parent` is the child's field for that Id, and the Id.
 fn record(node: &Node, parent: Option<(&str, Id)>) -> Value {
     let mut object = Map::from_iter([("attributes".into(), json!({ "type": node.sobject }))]);
     if let Some(id) = node.id {
@@ -38,22 +40,30 @@ fn record(node: &Node, parent: Option<(&str, Id)>) -> Value {
     Value::Object(object)
 }
 
-/// Reads a successful reply. `patched` is the root of a PATCH, which the reply does not name.
+/// Reads a reply with a 2xx status. `patched` is the Id of a PATCH's root, which the reply does not give.
 pub(super) fn decode(body: &[u8], patched: Option<Id>, new_records: usize) -> Outcome {
-    let read = || {
-        let top: Value = serde_json::from_slice(body).ok()?;
-        let ([root], true) = (top["records"].as_array()?.as_slice(), top["done"] == true) else { return None };
-        let mut reply = Reply { created: Vec::with_capacity(new_records), whole: true };
-        let id = match patched {
-            Some(id) => id,
-            None => push(root, None, &mut reply)?,
-        };
-        read_children(root, id, &mut reply)?;
-        // More than was sent may be a trigger's work. In the reply to a PATCH it could also be what was there before.
-        reply.whole &= reply.created.len() == new_records || (patched.is_none() && reply.created.len() > new_records);
-        Some(reply)
+    match read_reply(body, patched, new_records) {
+        Some(reply) => Outcome::Done(reply),
+        None => Outcome::in_doubt("the reply does not say that the write is done"),
+    }
+}
+
+fn read_reply(body: &[u8], patched: Option<Id>, new_records: usize) -> Option<Reply> {
+    let top: Value = serde_json::from_slice(body).ok()?;
+    let [root] = top["records"].as_array()?.as_slice() else { return None };
+    if top["done"] != true {
+        return None;
+    }
+    let mut reply = Reply { created: Vec::with_capacity(new_records), whole: true };
+    let id = match patched {
+        Some(id) => id,
+        None => read_record(root, None, &mut reply)?,
     };
-    read().map_or_else(|| Outcome::in_doubt("the reply does not say that the write is done"), Outcome::Done)
+    read_children(root, id, &mut reply)?;
+    // The reply may list more records than were sent. After a POST, a trigger has made them. After a PATCH, they could
+    // also be records that were there before, so the reply does not show which ones are new.
+    reply.whole &= reply.created.len() == new_records || (patched.is_none() && reply.created.len() > new_records);
+    Some(reply)
 }
 
 fn read_children(record: &Value, id: Id, reply: &mut Reply) -> Option<()> {
@@ -61,18 +71,22 @@ fn read_children(record: &Value, id: Id, reply: &mut Reply) -> Option<()> {
         let Some(children) = list["records"].as_array() else { continue };
         reply.whole &= list["done"] != false;
         for child in children {
-            let child_id = push(child, Some(id), reply)?;
+            let child_id = read_record(child, Some(id), reply)?;
             read_children(child, child_id, reply)?;
         }
     }
     Some(())
 }
 
-fn push(record: &Value, parent: Option<Id>, reply: &mut Reply) -> Option<Id> {
+/// Adds `record` to the created records of `reply`, and gives its Id.
+fn read_record(record: &Value, parent: Option<Id>, reply: &mut Reply) -> Option<Id> {
     let id = record["Id"].as_str()?.parse().ok()?;
     let name = record["attributes"]["type"].as_str()?;
-    let same_as_last = reply.created.last().map(|last| &last.sobject).filter(|last| ***last == *name);
-    let sobject = same_as_last.cloned().unwrap_or_else(|| Arc::from(name));
+    // Thousands of order products in a row share one copy of their object's name.
+    let sobject = match reply.created.last() {
+        Some(last) if &*last.sobject == name => last.sobject.clone(),
+        _ => Arc::from(name),
+    };
     reply.created.push(Created { id, sobject, parent });
     Some(id)
 }

@@ -1,4 +1,4 @@
-//! The two flows in which a person approves the sign-in in a browser.
+//! The two OAuth flows in which a person approves the sign-in in a browser.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -18,18 +18,20 @@ use crate::support::text::printable;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Flow {
-    /// A code that is exchanged for tokens, guarded by PKCE.
+    /// The web server flow: the redirect carries a code, which we exchange for tokens. PKCE protects the code.
     WebServer,
-    /// Tokens in the fragment of the redirect URL.
+    /// The user-agent flow: the redirect carries the tokens themselves, in the fragment of its URL.
     UserAgent,
 }
 
-/// One attempt to sign in, from the link to the redirect that ends it.
+/// One attempt to sign in, from the link that the person opens to the redirect that ends it.
 pub struct Approval<'a> {
     app: &'a App,
     flow: Flow,
     redirect_uri: &'a str,
+    /// A random text that the redirect must bring back, to show that it belongs to this attempt.
     state: String,
+    /// The PKCE code verifier.
     verifier: String,
 }
 
@@ -54,7 +56,7 @@ impl<'a> Approval<'a> {
         self.app.login.at(&format!("/services/oauth2/authorize?{}", query.finish()))
     }
 
-    /// Starts listening where the browser will be sent.
+    /// Starts listening at the redirect URI, to which the org will send the browser.
     pub async fn listen(&self) -> Result<TcpListener, Failure> {
         let url = Url::parse(self.redirect_uri).ok().filter(|url| url.scheme() == "http" && http::is_loopback(url));
         let url =
@@ -71,13 +73,14 @@ impl<'a> Approval<'a> {
         loop {
             let (stream, _) =
                 listener.accept().await.map_err(|error| Failure::new(format!("cannot listen: {error}")))?;
-            // Browsers open connections that they never use.
+            // Browsers open spare connections and send nothing on them, so each connection gets only a short time.
             if let Ok(Some(target)) = tokio::time::timeout(Duration::from_secs(2), self.answer(stream)).await {
                 return Ok(target);
             }
         }
     }
 
+    /// Answers one HTTP request. Gives its path and query if it is the redirect of this attempt.
     async fn answer(&self, mut stream: TcpStream) -> Option<String> {
         let mut lines = BufReader::new((&mut stream).take(64 << 10)).lines();
         let target = lines.next_line().await.ok()??.split(' ').nth(1)?.to_owned();

@@ -1,4 +1,4 @@
-//! The signed statement that JWT bearer and client assertion both send.
+//! Signing the JSON Web Token that is sent in the JWT bearer flow, and as a client assertion.
 
 use std::path::Path;
 
@@ -29,6 +29,7 @@ pub fn sign(key_file: &Path, issuer: &str, subject: &str, audience: &str) -> Res
         .map_err(|_| unusable("it is not an RSA private key of 2048 bits or more in PEM form"))
 }
 
+/// A URL-safe text that nobody can guess.
 pub(super) fn random_text() -> Result<String, Failure> {
     let mut bytes = [0; 48];
     aws_lc_rs::rand::fill(&mut bytes).map_err(|_| Failure::new("the system gave no random numbers"))?;

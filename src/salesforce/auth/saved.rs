@@ -1,4 +1,5 @@
-//! Sign-ins kept between runs: those of `login`, and refresh tokens that the org has rotated.
+//! Sign-ins that are kept in the state folder between runs: those that `placeorder login` makes, and refresh tokens
+//! that the org has rotated.
 
 use std::path::{Path, PathBuf};
 
@@ -48,7 +49,8 @@ impl Place {
         Self::new(state_dir, "login", org_name)
     }
 
-    /// Named after the token in the settings, so that a new token there starts a new line of successors.
+    /// The file for the tokens that replace `token`, the refresh token in the settings, when the org rotates it. The
+    /// file is named after `token`, so a new token in the settings is not overridden by the old one's replacement.
     pub fn for_successor_of(state_dir: &Path, token: &SecretString) -> Self {
         Self::new(state_dir, "rotated", token.expose_secret())
     }
@@ -58,7 +60,8 @@ impl Place {
         Self(state_dir.join("sign-ins").join(format!("{kind}-{}.json", &digest[..16])))
     }
 
-    /// Held while a token is spent and its successor saved: a second use of a rotated token revokes them all.
+    /// Hold this lock from reading a refresh token until its replacement is saved. If two processes use the same
+    /// rotated token, Salesforce revokes its replacements too.
     pub fn lock(&self) -> Result<Lock> {
         Lock::wait_for(&self.0.with_extension("lock"))
     }
@@ -68,7 +71,7 @@ impl Place {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
             other => other.with_context(|| format!("cannot read {}", self.0.display()))?,
         };
-        // A parser's message could quote the token.
+        // The parser's own message is left out, because it could quote the token.
         let damaged = |_| {
             Failure::new(format!("the saved sign-in {} is damaged", self.0.display()))
                 .hint("delete it and sign in again")

@@ -1,10 +1,12 @@
+//! Tests of the Place Order format, against the guide's own examples among others.
+
 use super::*;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Children;
 
 const API: &str = "/services/data/v30.0";
 
-/// The tree that a request body stands for, without the fields that only link it to its root.
+/// Reads a request body back into a tree, without the fields that only link a child to its parent.
 fn node_of(record: &Value) -> Node<'_> {
     let mut node = Node {
         sobject: record["attributes"]["type"].as_str().unwrap(),
@@ -30,7 +32,7 @@ fn node_of(record: &Value) -> Node<'_> {
     node
 }
 
-/// Names in lower case and Ids in their long form: the org takes either.
+/// Puts names in lower case and Ids in their 18-character form, since the org takes them either way.
 fn normal(value: &Value) -> Value {
     match value {
         Value::Object(members) => members.iter().map(|(name, value)| (name.to_lowercase(), normal(value))).collect(),
