@@ -1,4 +1,7 @@
-//! Calls to the data API: bounded, signed in, counted, and repeated where that is safe.
+//! The client of the org's data API. It limits how many calls run at once, counts them, renews the access token, and
+//! retries a call where that is safe.
+//!
+//! Calls on a particular topic are methods of [`Client`] too, and are in `soql`, `describe`, `filter` and `send`.
 
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -10,23 +13,26 @@ use secrecy::ExposeSecret;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::auth::{Identity, Session, Token};
+use super::auth::{CallKind, Identity, Session, Token};
+use super::error::reason_to_retry;
 use super::http::{self, Origin};
 use super::limits::{SlowFields, Usage};
-use super::waiting_reads::SharedReads;
-use super::{ApiError, Id, OrgError};
+use super::shared_reads::{CompositeResponse, ReadBatch, ReadQueue};
+use super::{ApiError, Id};
 use crate::support::interrupt::Interrupt;
 
-/// Decoding or pairing this many records takes a small part of a millisecond.
+/// How often [`Client::give_way`] yields. Decoding or pairing this many records takes a fraction of a millisecond.
 const STEPS_PER_TURN: usize = 8;
 
 #[derive(Debug, Clone)]
 pub struct ClientOptions {
     /// The major version: 66 for `v66.0`.
     pub api_version: u32,
+    /// The most calls that may be in flight at once.
     pub concurrency: usize,
-    /// How long a failing call is tried before it counts as an outage.
+    /// How long a failing call is retried before it counts as an outage.
     pub retry_time: Duration,
+    /// The share of the org's daily API allowance that is left for its other users.
     pub reserve_percent: u8,
 }
 
@@ -40,10 +46,11 @@ pub struct Client {
     clock_offset: AtomicI64,
     warned_of_version: AtomicBool,
     pub(super) slow_fields: SlowFields,
-    pub(super) shared_reads: SharedReads,
+    read_queue: ReadQueue,
+    refuses_composite: AtomicBool,
 }
 
-/// The right to have one call in flight, with the token that it will carry.
+/// Permission to have one call in flight, with the access token that the call will carry.
 pub struct Slot<'a> {
     _permit: SemaphorePermit<'a>,
     token: Token,
@@ -51,23 +58,24 @@ pub struct Slot<'a> {
 
 pub(super) struct Call<'a> {
     pub method: Method,
-    /// From the host's root.
+    /// The whole path, beginning with `/services/data`.
     pub path: &'a str,
     pub body: Option<Vec<u8>>,
-    pub is_write: bool,
+    pub kind: CallKind,
 }
 
-/// How one try of a call ended.
+/// How one attempt at a call ended.
 pub(super) enum Exchange {
     Answered {
         status: u16,
         body: Vec<u8>,
         retry_after: Option<Duration>,
     },
-    /// The org turned the token away unread, and a new one is ready.
+    /// The org answered 401 without acting on the request, and a new access token is ready.
     TokenRenewed,
+    /// No connection was made, so the org cannot have seen the request.
     NeverLeft(String),
-    /// It may have arrived; no whole reply did.
+    /// The org may have acted on the request, but no complete reply came back.
     Lost(String),
 }
 
@@ -82,7 +90,8 @@ impl Client {
             clock_offset: AtomicI64::new(0),
             warned_of_version: AtomicBool::new(false),
             slow_fields: SlowFields::default(),
-            shared_reads: SharedReads::default(),
+            read_queue: ReadQueue::default(),
+            refuses_composite: AtomicBool::new(false),
         }
     }
 
@@ -102,7 +111,7 @@ impl Client {
         self.usage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Fails unless `calls` more calls would leave the reserve alone and no signal has come.
+    /// Fails if a signal such as Ctrl-C has come, or if `calls` more calls would eat into the reserve of the allowance.
     pub fn may_begin(&self, calls: u64) -> Result<(), ApiError> {
         if self.interrupt.is_set() {
             return Err(ApiError::Interrupted);
@@ -125,17 +134,19 @@ impl Client {
         format!("/services/data/v{}.0{resource}", self.options.api_version)
     }
 
-    /// Returns once no token is being renewed.
+    /// Waits for any renewal of the access token to end. Stopping in the middle could lose a rotated refresh token.
     pub async fn finish_renewal(&self) {
         let _ = self.session.token().await;
     }
 
+    /// Waits until fewer than `concurrency` calls are in flight.
     pub async fn slot(&self) -> Result<Slot<'_>, ApiError> {
         let permit = self.slots.acquire().await.map_err(|_| ApiError::Interrupted)?;
         Ok(Slot { _permit: permit, token: self.session.token().await? })
     }
 
-    /// For a long loop, at each of its steps. It shares a thread with the writes, and must not keep them from their turn.
+    /// Call this at each step of a long loop. Such a loop runs on the same thread as the writes, so while every slot is
+    /// taken it pauses now and then to let them go on.
     pub async fn give_way(&self, step: usize) {
         if step.is_multiple_of(STEPS_PER_TURN) && self.slots.available_permits() == 0 && self.usage().writes > 0 {
             tokio::task::yield_now().await;
@@ -143,10 +154,61 @@ impl Client {
     }
 
     pub async fn get<T: DeserializeOwned + Send + 'static>(&self, path: &str) -> Result<T, ApiError> {
-        self.repeatable(Method::GET, path, None).await
+        self.call_with_retries(Method::GET, path, None).await
     }
 
-    /// Creates one record, and never twice.
+    /// Like [`Client::get`], for a query or a describe. Reads that are wanted at the same moment share one Composite
+    /// call. If that call brings no usable answer for this read, the read is made by itself.
+    pub(super) async fn read<T: DeserializeOwned + Send + 'static>(&self, path: &str) -> Result<T, ApiError> {
+        if !self.refuses_composite() {
+            let shared_reply = self.read_queue.join(path).await;
+            if let Some(batch) = self.read_queue.take_batch_with(path) {
+                match self.send_reads(&batch).await {
+                    Ok(response) => batch.deliver(response),
+                    Err(error) => batch.fail(&error),
+                }
+            }
+            if let Ok(body) = shared_reply.await
+                && let Ok(parsed) = parse(body?).await
+            {
+                return Ok(parsed);
+            }
+        }
+        self.get(path).await
+    }
+
+    /// Whether the org has refused a Composite call of reads. A command learns this from its first describes.
+    pub fn refuses_composite(&self) -> bool {
+        self.refuses_composite.load(Ordering::Relaxed)
+    }
+
+    /// Tries the shared call once. The response is empty if the call failed in a way that separate calls might not.
+    async fn send_reads(&self, batch: &ReadBatch) -> Result<CompositeResponse, ApiError> {
+        let path = self.path("/composite");
+        loop {
+            let call =
+                Call { method: Method::POST, path: &path, body: Some(batch.request_body()), kind: CallKind::Read };
+            match self.exchange(self.slot().await?, call).await? {
+                Exchange::TokenRenewed => continue,
+                Exchange::NeverLeft(_) | Exchange::Lost(_) => {}
+                Exchange::Answered { status: 200..300, body, .. } => return Ok(parse(body).await.unwrap_or_default()),
+                Exchange::Answered { status, body, retry_after } => match reason_to_retry(status, &body) {
+                    Err(ApiError::Refused { .. }) => self.refuses_composite.store(true, Ordering::Relaxed),
+                    Err(error) => return Err(error),
+                    Ok(why) => {
+                        let wait = retry_after.unwrap_or_default();
+                        if wait > self.options.retry_time {
+                            return Err(ApiError::Outage(why));
+                        }
+                        self.interrupt.sleep(wait).await;
+                    }
+                },
+            }
+            return Ok(CompositeResponse::default());
+        }
+    }
+
+    /// Creates one record. A failed call is not retried, since that could create the record twice.
     pub async fn create(&self, object: &str, fields: &serde_json::Value) -> Result<Id, ApiError> {
         #[derive(serde::Deserialize)]
         struct Saved {
@@ -154,30 +216,31 @@ impl Client {
         }
         let path = self.path(&format!("/sobjects/{object}"));
         loop {
-            let call =
-                Call { method: Method::POST, path: &path, body: Some(fields.to_string().into_bytes()), is_write: true };
+            let body = Some(fields.to_string().into_bytes());
+            let call = Call { method: Method::POST, path: &path, body, kind: CallKind::Write };
             return match self.exchange(self.slot().await?, call).await? {
                 Exchange::TokenRenewed => continue,
                 Exchange::NeverLeft(why) | Exchange::Lost(why) => Err(ApiError::Outage(why)),
                 Exchange::Answered { status: 200..300, body, .. } => {
                     parse(body).await.map(|saved: Saved| saved.id).map_err(ApiError::Unreadable)
                 }
-                Exchange::Answered { status, body, .. } => Err(ApiError::Outage(passing_reason(status, &body)?)),
+                Exchange::Answered { status, body, .. } => Err(ApiError::Outage(reason_to_retry(status, &body)?)),
             };
         }
     }
 
-    /// A call that does no harm when it happens twice, tried until it works or `retry_time` is over.
-    pub(super) async fn repeatable<T: DeserializeOwned + Send + 'static>(
+    /// Repeats a call until it works or `retry_time` is over. Only for calls that do no harm if they happen twice.
+    pub(super) async fn call_with_retries<T: DeserializeOwned + Send + 'static>(
         &self,
         method: Method,
         path: &str,
         body: Option<Vec<u8>>,
     ) -> Result<T, ApiError> {
+        let kind = if method == Method::GET { CallKind::Read } else { CallKind::Write };
         let mut first_failure = None;
         let mut failures = 0;
         loop {
-            let call = Call { method: method.clone(), path, body: body.clone(), is_write: method != Method::GET };
+            let call = Call { method: method.clone(), path, body: body.clone(), kind };
             let (why, retry_after) = match self.exchange(self.slot().await?, call).await? {
                 Exchange::TokenRenewed => continue,
                 Exchange::NeverLeft(why) | Exchange::Lost(why) => (why, None),
@@ -185,7 +248,7 @@ impl Client {
                     Ok(reply) => return Ok(reply),
                     Err(why) => (format!("unreadable reply: {why}"), None),
                 },
-                Exchange::Answered { status, body, retry_after } => (passing_reason(status, &body)?, retry_after),
+                Exchange::Answered { status, body, retry_after } => (reason_to_retry(status, &body)?, retry_after),
             };
             failures += 1;
             let wait = http::backoff(failures, retry_after);
@@ -221,10 +284,10 @@ impl Client {
         let resource = call.path.split('?').next().unwrap_or_default();
         tracing::debug!("{} {resource}: {status} after {:.0?}", call.method, began.elapsed());
         if status == 401 {
-            self.session.renew(&slot.token, call.is_write).await?;
+            self.session.renew(&slot.token, call.kind).await?;
             return Ok(Exchange::TokenRenewed);
         }
-        self.session.note_accepted(call.is_write);
+        self.session.note_accepted(call.kind);
         let retry_after = http::retry_after(response.headers());
         Ok(match response.bytes().await {
             Ok(body) => Exchange::Answered { status, body: body.into(), retry_after },
@@ -232,6 +295,7 @@ impl Client {
         })
     }
 
+    /// Ends the call in `usage`, and notes what the reply says of the allowance, the org's clock and the API version.
     fn note_headers(&self, headers: Option<&reqwest::header::HeaderMap>) {
         let header = |name| headers?.get(name)?.to_str().ok();
         self.usage_mut().end_call(header("sforce-limit-info"));
@@ -249,23 +313,8 @@ impl Client {
     }
 }
 
-pub(super) async fn parse<T: DeserializeOwned + Send + 'static>(body: Vec<u8>) -> Result<T, String> {
+/// Parses JSON on another thread, so that a large reply does not hold up the other calls.
+async fn parse<T: DeserializeOwned + Send + 'static>(body: Vec<u8>) -> Result<T, String> {
     let parsed = tokio::task::spawn_blocking(move || serde_json::from_slice(&body)).await;
     parsed.map_err(|error| error.to_string())?.map_err(|error| error.to_string())
-}
-
-/// Why an unsuccessful read is worth another try, or the error that says it is not.
-pub(super) fn passing_reason(status: u16, body: &[u8]) -> Result<String, ApiError> {
-    let passing = status >= 500 || matches!(status, 408 | 429);
-    match OrgError::from_reply(body) {
-        Some(error) if error.is_daily_limit() => Err(ApiError::AllowanceSpent),
-        Some(error) if error.is_overload() => Err(ApiError::Refused { status, error }),
-        Some(error) if passing || error.is_request_limit() || error.passes() => Ok(error.to_string()),
-        Some(error) => Err(ApiError::Refused { status, error }),
-        None if passing => Ok(format!("HTTP {status}")),
-        None => {
-            let message = "the reply is not one of Salesforce's".into();
-            Err(ApiError::Refused { status, error: OrgError { code: "HTTP_ERROR".into(), message, fields: None } })
-        }
-    }
 }

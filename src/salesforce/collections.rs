@@ -1,4 +1,7 @@
-//! Up to 200 records a call. Changing a status and deleting may happen twice without harm; creating is a [`Write`].
+//! sObject Collections, which saves or deletes up to 200 records in one call.
+//!
+//! Setting a status or deleting does no harm if it happens twice, so [`Collection`] retries by itself. Creating
+//! records must not happen twice, so that is encoded as a [`Write`].
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,24 +14,30 @@ use serde_json::json;
 use super::write::{Created, Expected, Node, Outcome, Refusal, Reply, Write};
 use super::{ApiError, Client, Id, OrgError, http};
 
+/// The most records that one call may hold.
 pub const BATCH: usize = 200;
 
-/// For each record, in the order given, the org's objection if it had one. One that [passes](OrgError::passes) has
-/// lasted for all of `retry_time`.
+/// For each record, in the order given, the org's error if there was one. An error that is
+/// [temporary](OrgError::passes) is here only if it outlasted `retry_time`, or a signal ended the retries.
 pub type Objections = Vec<Option<OrgError>>;
 
-/// Calls for the records of one object. They get smaller where the org's triggers cannot take so many.
+/// Changes or deletes records of one object, in calls that get smaller if the org's triggers cannot take so many.
 pub struct Collection<'a> {
     client: &'a Client,
+    /// How many records the next call holds.
     size: usize,
-    /// One record has overloaded the org by itself, so the size was not to blame.
+    /// Set when a single record has overloaded the org. The size of the calls was then not to blame, and may go up again.
     may_grow: bool,
 }
 
-type Call = (Method, String, Option<Vec<u8>>);
+struct Request {
+    method: Method,
+    path: String,
+    body: Option<Vec<u8>>,
+}
 
 #[derive(Deserialize)]
-struct Saved {
+struct SaveResult {
     success: bool,
     id: Option<Id>,
     #[serde(default)]
@@ -48,7 +57,7 @@ impl<'a> Collection<'a> {
                 .map(|(id, status)| json!({ "attributes": { "type": sobject }, "id": id, "Status": status }))
                 .collect();
             let body = json!({ "allOrNone": false, "records": records }).to_string().into_bytes();
-            (Method::PATCH, path.clone(), Some(body))
+            Request { method: Method::PATCH, path: path.clone(), body: Some(body) }
         })
         .await
     }
@@ -56,38 +65,54 @@ impl<'a> Collection<'a> {
     /// A record that is gone already counts as deleted.
     pub async fn delete(&mut self, ids: &[Id]) -> Result<Objections, ApiError> {
         let path = self.client.path("/composite/sobjects?allOrNone=false&ids=");
-        let objections = self.save(ids, |ids| {
-            (Method::DELETE, format!("{path}{}", ids.iter().map(Id::as_str).collect::<Vec<_>>().join(",")), None)
-        });
-        let real = |objection: Option<OrgError>| objection.filter(|error| error.code != "ENTITY_IS_DELETED");
-        Ok(objections.await?.into_iter().map(real).collect())
+        let request = |ids: &[Id]| {
+            let ids: Vec<&str> = ids.iter().map(Id::as_str).collect();
+            Request { method: Method::DELETE, path: format!("{path}{}", ids.join(",")), body: None }
+        };
+        let mut objections = self.save(ids, request).await?;
+        for objection in &mut objections {
+            objection.take_if(|error| error.code == "ENTITY_IS_DELETED");
+        }
+        Ok(objections)
     }
 
-    async fn save<T: Copy>(&mut self, items: &[T], call: impl Fn(&[T]) -> Call) -> Result<Objections, ApiError> {
-        let (client, began) = (self.client, Instant::now());
+    /// Sends all `items`. Those that meet a temporary error, such as a row lock, are sent again after a wait.
+    async fn save<T: Copy>(&mut self, items: &[T], request: impl Fn(&[T]) -> Request) -> Result<Objections, ApiError> {
+        let client = self.client;
+        let began = Instant::now();
         let mut objections: Objections = vec![None; items.len()];
-        let mut open: VecDeque<usize> = (0..items.len()).collect();
+        // Positions in `items`.
+        let mut to_send: VecDeque<usize> = (0..items.len()).collect();
         for round in 1.. {
-            while !open.is_empty() {
-                let batch: Vec<usize> = open.drain(..self.size.min(open.len())).collect();
-                let answers =
-                    self.send(batch.len(), call(&batch.iter().map(|&at| items[at]).collect::<Vec<_>>())).await?;
-                batch.iter().zip(answers).for_each(|(&at, answer)| objections[at] = answer);
-                let is_overload = |at: &&usize| objections[**at].as_ref().is_some_and(OrgError::is_overload);
-                let overloaded: Vec<&usize> = batch.iter().filter(is_overload).collect();
-                match (overloaded.len(), batch.len()) {
-                    (0, _) if self.may_grow => self.size = BATCH.min(self.size * 2),
-                    (0, _) => {}
-                    (_, 1) => self.may_grow = true,
-                    (_, sent) => {
-                        (self.size, self.may_grow) = (sent / 2, false);
-                        overloaded.into_iter().rev().for_each(|&at| open.push_front(at));
+            while !to_send.is_empty() {
+                let positions: Vec<usize> = to_send.drain(..self.size.min(to_send.len())).collect();
+                let batch: Vec<T> = positions.iter().map(|&at| items[at]).collect();
+                let answers = self.send(batch.len(), request(&batch)).await?;
+                let mut overloaded = Vec::new();
+                for (at, answer) in positions.into_iter().zip(answers) {
+                    if answer.as_ref().is_some_and(OrgError::is_overload) {
+                        overloaded.push(at);
+                    }
+                    objections[at] = answer;
+                }
+                if overloaded.is_empty() {
+                    if self.may_grow {
+                        self.size = BATCH.min(self.size * 2);
+                    }
+                } else if batch.len() == 1 {
+                    self.may_grow = true;
+                } else {
+                    // The records that overloaded the org go next, in calls of half the size.
+                    self.size = batch.len() / 2;
+                    self.may_grow = false;
+                    for at in overloaded.into_iter().rev() {
+                        to_send.push_front(at);
                     }
                 }
             }
-            open.extend((0..items.len()).filter(|&at| objections[at].as_ref().is_some_and(OrgError::passes)));
+            to_send.extend((0..items.len()).filter(|&at| objections[at].as_ref().is_some_and(OrgError::passes)));
             let wait = http::backoff(round, None);
-            if open.is_empty()
+            if to_send.is_empty()
                 || began.elapsed() + wait > client.options.retry_time
                 || !client.interrupt.sleep(wait).await
             {
@@ -97,27 +122,30 @@ impl<'a> Collection<'a> {
         Ok(objections)
     }
 
-    async fn send(&self, records: usize, (method, path, body): Call) -> Result<Objections, ApiError> {
+    async fn send(&self, records: usize, request: Request) -> Result<Objections, ApiError> {
         self.client.may_begin(1)?;
-        let results: Vec<Saved> = match self.client.repeatable(method, &path, body).await {
+        let reply = self.client.call_with_retries(request.method, &request.path, request.body).await;
+        let results: Vec<SaveResult> = match reply {
             Err(ApiError::Refused { error, .. }) if error.is_overload() => return Ok(vec![Some(error); records]),
             other => other?,
         };
         if results.len() != records {
             return Err(ApiError::Unreadable(format!("{} results for {records} records", results.len())));
         }
-        Ok(results.into_iter().map(Saved::objection).collect())
+        Ok(results.into_iter().map(SaveResult::objection).collect())
     }
 }
 
-impl Saved {
+impl SaveResult {
     fn objection(self) -> Option<OrgError> {
-        let unnamed = || OrgError { code: "UNKNOWN_EXCEPTION".into(), message: String::new(), fields: None };
-        (!self.success).then(|| OrgError::merged(self.errors).unwrap_or_else(unnamed))
+        if self.success {
+            return None;
+        }
+        Some(OrgError::merged(self.errors).unwrap_or_else(|| OrgError::new("UNKNOWN_EXCEPTION", "")))
     }
 }
 
-/// Each record is created or refused by itself.
+/// A call that creates `records`. The org saves or refuses each record by itself.
 pub(super) fn encode(api: &str, records: &[Node]) -> Write {
     let record = |node: &Node| {
         let mut fields = node.plain_fields();
@@ -135,17 +163,21 @@ pub(super) fn encode(api: &str, records: &[Node]) -> Write {
 }
 
 pub(super) fn decode(body: &[u8], objects: &[Arc<str>]) -> Vec<Outcome> {
-    let results = serde_json::from_slice::<Vec<Saved>>(body).ok().filter(|results| results.len() == objects.len());
-    let unclear = || Outcome::in_doubt("the reply is incomplete");
-    let outcome = |(saved, sobject): (Saved, &Arc<str>)| match (saved.id, saved.objection()) {
-        (_, Some(error)) => Outcome::Refused(Refusal::from_error(error)),
-        (Some(id), None) => {
-            Outcome::Done(Reply { created: vec![Created { id, sobject: sobject.clone(), parent: None }], whole: true })
-        }
-        (None, None) => unclear(),
+    let incomplete = || Outcome::in_doubt("the reply is incomplete");
+    let results = match serde_json::from_slice::<Vec<SaveResult>>(body) {
+        Ok(results) if results.len() == objects.len() => results,
+        _ => return vec![incomplete(); objects.len()],
     };
-    results.map_or_else(
-        || vec![unclear(); objects.len()],
-        |results| results.into_iter().zip(objects).map(outcome).collect(),
-    )
+    let mut outcomes = Vec::new();
+    for (result, sobject) in results.into_iter().zip(objects) {
+        outcomes.push(match (result.id, result.objection()) {
+            (_, Some(error)) => Outcome::Refused(Refusal::from_error(error)),
+            (Some(id), None) => {
+                let created = vec![Created { id, sobject: sobject.clone(), parent: None }];
+                Outcome::Done(Reply { created, whole: true })
+            }
+            (None, None) => incomplete(),
+        });
+    }
+    outcomes
 }

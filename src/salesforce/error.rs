@@ -1,11 +1,11 @@
-//! What can go wrong with a call, in the terms that callers branch on.
+//! The errors of calls to the org, with the distinctions that callers act on.
 
 use serde::Deserialize;
 use serde_json::Value;
 
 use crate::support::failure::Failure;
 
-/// One error in the org's own words.
+/// One error as Salesforce reports it, such as `REQUIRED_FIELD_MISSING: Required fields are missing: [Status]`.
 #[derive(Debug, Clone, PartialEq, Deserialize, thiserror::Error)]
 #[error("{code}: {message}")]
 pub struct OrgError {
@@ -18,21 +18,28 @@ pub struct OrgError {
 }
 
 impl OrgError {
-    /// Reads the usual array of errors as one: the first code, and every message.
+    pub(super) fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.into(), message: message.into(), fields: None }
+    }
+
+    /// Reads the array of errors that is the body of most failed calls, and merges them.
     pub fn from_reply(body: &[u8]) -> Option<Self> {
         Self::merged(serde_json::from_slice(body).ok()?)
     }
 
-    /// Errors come in an array, alone, or inside a failed save's result.
+    /// Finds the errors at any depth of a reply. They come in an array, alone, or inside the result of a failed save.
     pub fn all_in(value: &Value) -> Vec<Self> {
         match value {
             Value::Array(items) => items.iter().flat_map(Self::all_in).collect(),
-            Value::Object(members) => Self::deserialize(value)
-                .map_or_else(|_| members.values().flat_map(Self::all_in).collect(), |error| vec![error]),
+            Value::Object(members) => match Self::deserialize(value) {
+                Ok(error) => vec![error],
+                Err(_) => members.values().flat_map(Self::all_in).collect(),
+            },
             _ => Vec::new(),
         }
     }
 
+    /// Makes one error of several: the first error's code and fields, with all the different messages.
     pub fn merged(errors: Vec<Self>) -> Option<Self> {
         errors.into_iter().reduce(|mut all, next| {
             if !all.message.contains(&next.message) {
@@ -42,8 +49,8 @@ impl OrgError {
         })
     }
 
-    /// It only says that something else of its transaction has failed.
-    pub fn is_for_anothers_failure(&self) -> bool {
+    /// Whether the error only says that another record or subrequest of the same call has failed.
+    pub fn is_caused_by_another_failure(&self) -> bool {
         matches!(self.code.as_str(), "PROCESSING_HALTED" | "ALL_OR_NONE_OPERATION_ROLLED_BACK")
     }
 
@@ -51,7 +58,7 @@ impl OrgError {
         self.code == "REQUEST_LIMIT_EXCEEDED"
     }
 
-    /// The request limit that lasts a day, not the one on calls at the same time.
+    /// Whether the daily API allowance is spent. The limit on concurrent requests has the same error code.
     pub fn is_daily_limit(&self) -> bool {
         self.is_request_limit() && !self.message.contains("Concurrent")
     }
@@ -65,35 +72,37 @@ impl OrgError {
         self.code == "UNABLE_TO_LOCK_ROW" || (self.is_from_automation() && self.says(&phrases))
     }
 
-    /// Whether the same call may work later.
+    /// Whether the error is temporary, so that the same call may work later.
     pub fn passes(&self) -> bool {
         self.is_row_lock() || self.is_maintenance()
     }
 
-    /// Whether it ran into a limit of time or of the org's own code, which fewer records might not.
+    /// Whether the call ran out of time or hit an Apex governor limit. A call with fewer records might not.
     pub fn is_overload(&self) -> bool {
         let phrases = ["system.limitexception", "cpu time limit", "too many soql queries", "too many dml"];
         matches!(self.code.as_str(), "REQUEST_RUNNING_TOO_LONG" | "QUERY_TIMEOUT")
             || (self.is_from_automation() && self.says(&phrases))
     }
 
-    pub fn means_size(&self) -> bool {
+    pub fn has_too_large_code(&self) -> bool {
         ["LIMIT_EXCEEDED", "EXCEEDED_ID_LIMIT", "EXCEEDED_MAX_SIZE_REQUEST", "REQUEST_ENTITY_TOO_LARGE"]
             .contains(&self.code.as_str())
     }
 
-    /// Salesforce does not document its answer to an oversized request, so its words are a clue too.
-    pub fn sounds_like_size(&self) -> bool {
+    /// Whether the message says something like "Too many records". Salesforce does not document its answer to an
+    /// oversized request, so the code alone is not enough. Messages that an admin or a developer wrote do not count.
+    pub fn has_too_large_message(&self) -> bool {
         const BY_AN_ADMIN: [&str; 3] =
             ["FIELD_CUSTOM_VALIDATION_EXCEPTION", "FIELD_FILTER_VALIDATION_EXCEPTION", "DUPLICATES_DETECTED"];
-        !(self.is_from_automation()
+        let is_about_something_else = self.is_from_automation()
             || BY_AN_ADMIN.contains(&self.code.as_str())
-            || self.code == "STORAGE_LIMIT_EXCEEDED")
+            || self.code == "STORAGE_LIMIT_EXCEEDED";
+        !is_about_something_else
             && self.says(&["records"])
             && self.says(&["too many", "maximum", "more than", "exceed"])
     }
 
-    /// A trigger or a flow reports whatever went wrong inside it in its message.
+    /// Whether a trigger or a flow failed. The code is then a general one, and the real cause is in the message.
     fn is_from_automation(&self) -> bool {
         matches!(
             self.code.as_str(),
@@ -114,9 +123,10 @@ pub enum ApiError {
     SignIn(Failure),
     #[error("the org is not answering: {0}")]
     Outage(String),
+    /// A row lock or maintenance has lasted for all of `retry_time`.
     #[error("the org keeps putting the work off: {0}")]
     PutOff(OrgError),
-    /// What was searched: an object, or `Object.Field`.
+    /// Holds what was searched: an object, or `Object.Field`.
     #[error("the org's search of {0} times out (QUERY_TIMEOUT)")]
     SlowQuery(String),
     #[error("the org's API allowance for the day is used up")]
@@ -142,17 +152,16 @@ impl ApiError {
         matches!(self, Self::Refused { error, .. } if error.is_overload())
     }
 
+    /// The error as a user sees it, with a hint.
     pub fn failure(&self) -> Failure {
         let passing = Failure::passing(self.to_string());
         match self {
             Self::SignIn(failure) => failure.clone(),
-            // Every Id and reference has an index.
-            Self::SlowQuery(searched) if searched.contains('.') && !searched.ends_with("Id") => Failure::new(
-                self.to_string(),
-            )
-            .hint(
-                "the field may have no index: use one that is an External Id, in the mapping or in `order_key_field`",
-            ),
+            // Id and lookup fields always have an index, so the hint is only for other fields.
+            Self::SlowQuery(searched) if searched.contains('.') && !searched.ends_with("Id") => {
+                let hint = "the field may have no index: use one that is an External Id, in the mapping or in `order_key_field`";
+                Failure::new(self.to_string()).hint(hint)
+            }
             Self::Outage(_) | Self::PutOff(_) | Self::SlowQuery(_) | Self::Interrupted | Self::Unreadable(_) => {
                 passing.hint("run the same command again")
             }
@@ -174,7 +183,24 @@ impl From<ApiError> for Failure {
     }
 }
 
-/// What an error amounts to, with its causes in its message.
+/// Judges the unsuccessful reply to a call. Gives the reason if another attempt may work, and otherwise the final error.
+pub(super) fn reason_to_retry(status: u16, body: &[u8]) -> Result<String, ApiError> {
+    let is_temporary = status >= 500 || matches!(status, 408 | 429);
+    match OrgError::from_reply(body) {
+        Some(error) if error.is_daily_limit() => Err(ApiError::AllowanceSpent),
+        Some(error) if error.is_overload() => Err(ApiError::Refused { status, error }),
+        Some(error) if is_temporary || error.is_request_limit() || error.passes() => Ok(error.to_string()),
+        Some(error) => Err(ApiError::Refused { status, error }),
+        None if is_temporary => Ok(format!("HTTP {status}")),
+        None => {
+            let error = OrgError::new("HTTP_ERROR", "the reply is not one of Salesforce's");
+            Err(ApiError::Refused { status, error })
+        }
+    }
+}
+
+/// Turns any error into a [`Failure`] whose message lists all its causes. The rest, such as the hint, comes from the
+/// first cause that is a `Failure` or an [`ApiError`].
 pub fn failure_of(error: &anyhow::Error) -> Failure {
     let known = error.chain().find_map(|cause| {
         cause.downcast_ref::<Failure>().cloned().or_else(|| Some(cause.downcast_ref::<ApiError>()?.failure()))

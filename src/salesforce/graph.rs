@@ -1,21 +1,27 @@
-//! The wire format of Composite Graph: one graph a tree, each committed or rolled back alone.
+//! The request and reply of Composite Graph. Each tree is one graph, which the org commits or rolls back by itself.
+//!
+//! Graph 2 has the Id `g2`, and its node 5 has the reference Id `g2_5`.
 
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::OrgError;
-use super::write::{Created, Expected, Layout, Node, Outcome, Reason, Refusal, Reply, Write};
+use super::write::{Created, Expected, GraphNode, Node, Outcome, Reason, Refusal, Reply, Write};
 
+/// The first API version that has Composite Graph.
 pub const FIRST_API_VERSION: u32 = 50;
+/// The most graphs in one call.
 pub const MAX_GRAPHS: usize = 75;
+/// The most records in one call, in all its graphs together.
 pub const MAX_NODES: usize = 500;
+/// The most different objects in one call.
 pub const MAX_KINDS: usize = 15;
-/// With more failed graphs than this, the org passes over the rest of the call.
+/// Once more graphs than this have failed, the org does not try the rest of the call.
 const MAX_FAILURES: usize = 14;
 const HALTED: &str = "PROCESSING_HALTED";
 
-/// Whether the org would take this text for a reference to another node. There is no escape for it.
+/// Whether the org would take a field's text for a reference such as `@{g0_1.id}`. Salesforce has no escape for it.
 pub fn reads_as_reference(text: &str) -> bool {
     text.contains("@{")
 }
@@ -37,10 +43,11 @@ struct Graph<'a> {
     api: &'a str,
     name: String,
     requests: Vec<Value>,
-    layout: Layout,
+    layout: Vec<GraphNode>,
 }
 
 impl Graph<'_> {
+    /// Adds `node` and all below it. `parent` is the field that points at the node's parent, and that parent's position.
     fn add(&mut self, node: &Node, parent: Option<(&str, usize)>) {
         let position = self.layout.len();
         let mut body = node.plain_fields();
@@ -53,7 +60,7 @@ impl Graph<'_> {
             "referenceId": format!("{}_{position}", self.name),
             "body": body,
         }));
-        self.layout.push((node.sobject.into(), parent.map(|(_, parent)| parent)));
+        self.layout.push(GraphNode { sobject: node.sobject.into(), parent: parent.map(|(_, parent)| parent) });
         for children in &node.children {
             for child in &children.nodes {
                 self.add(child, Some((children.parent_field, position)));
@@ -63,73 +70,80 @@ impl Graph<'_> {
 }
 
 #[derive(Deserialize)]
-struct Answers {
-    graphs: Vec<Answer>,
+struct Response {
+    graphs: Vec<GraphResult>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Answer {
+struct GraphResult {
     graph_id: String,
     is_successful: bool,
     #[serde(default)]
     graph_response: Value,
 }
 
-pub(super) fn decode(body: &[u8], layouts: &[Layout]) -> Vec<Outcome> {
-    let answers = serde_json::from_slice::<Answers>(body).map(|all| all.graphs).unwrap_or_default();
-    let halted =
-        answers.iter().filter(|answer| !answer.is_successful && answer.real_error().is_some()).count() > MAX_FAILURES;
-    let untried = || {
-        Refusal::new(if halted { Reason::Skipped } else { Reason::Throttled }, HALTED, "the org did not try this tree")
-    };
-    let outcome = |(number, layout)| match answers.iter().find(|answer| answer.graph_id == format!("g{number}")) {
-        Some(answer) if answer.is_successful => {
-            answer.created(layout).map_or_else(|| Outcome::in_doubt("the reply lacks Ids"), Outcome::Done)
-        }
-        Some(answer) => Outcome::Refused(match (answer.real_error(), answer.any_error()) {
-            (Some(error), _) => Refusal::from_error(error),
-            // Place Order will take this tree, or say what is wrong with it.
-            (None, Some(error)) if !halted => Refusal { reason: Reason::NoGraphs, error, retry_after: None },
-            _ => untried(),
-        }),
-        None if halted => Outcome::Refused(untried()),
-        None => Outcome::in_doubt("the reply does not mention this tree"),
-    };
-    layouts.iter().enumerate().map(outcome).collect()
+pub(super) fn decode(body: &[u8], layouts: &[Vec<GraphNode>]) -> Vec<Outcome> {
+    let results = serde_json::from_slice::<Response>(body).map(|response| response.graphs).unwrap_or_default();
+    let failures = results.iter().filter(|result| !result.is_successful && result.own_error().is_some()).count();
+    let is_halted = failures > MAX_FAILURES;
+    let untried = |reason| Outcome::Refused(Refusal::new(reason, HALTED, "the org did not try this tree"));
+
+    let mut outcomes = Vec::new();
+    for (number, layout) in layouts.iter().enumerate() {
+        let graph_id = format!("g{number}");
+        outcomes.push(match results.iter().find(|result| result.graph_id == graph_id) {
+            Some(result) if result.is_successful => match result.created(layout) {
+                Some(reply) => Outcome::Done(reply),
+                None => Outcome::in_doubt("the reply lacks Ids"),
+            },
+            Some(result) => match (result.own_error(), result.any_error()) {
+                (Some(error), _) => Outcome::Refused(Refusal::from_error(error)),
+                _ if is_halted => untried(Reason::Skipped),
+                // No record is blamed. Place Order will either take this tree or say what is wrong with it.
+                (None, Some(error)) => Outcome::Refused(Refusal { reason: Reason::NoGraphs, error, retry_after: None }),
+                (None, None) => untried(Reason::Throttled),
+            },
+            None if is_halted => untried(Reason::Skipped),
+            None => Outcome::in_doubt("the reply does not mention this tree"),
+        });
+    }
+    outcomes
 }
 
-impl Answer {
+impl GraphResult {
     fn nodes(&self) -> impl Iterator<Item = &Value> {
         self.graph_response["compositeResponse"].as_array().into_iter().flatten()
     }
 
-    fn created(&self, layout: &Layout) -> Option<Reply> {
+    /// `None` unless the reply has an Id for every node.
+    fn created(&self, layout: &[GraphNode]) -> Option<Reply> {
         let mut ids = vec![None; layout.len()];
         for node in self.nodes() {
             let position: usize = node["referenceId"].as_str()?.rsplit_once('_')?.1.parse().ok()?;
             *ids.get_mut(position)? = node["body"]["id"].as_str()?.parse().ok();
         }
-        let created = layout.iter().zip(&ids).map(|((sobject, parent), id)| {
-            Some(Created { id: (*id)?, sobject: sobject.clone(), parent: parent.and_then(|parent| ids[parent]) })
-        });
-        Some(Reply { created: created.collect::<Option<_>>()?, whole: true })
+        let mut created = Vec::with_capacity(layout.len());
+        for (node, &id) in layout.iter().zip(&ids) {
+            let parent = node.parent.and_then(|parent| ids[parent]);
+            created.push(Created { id: id?, sobject: node.sobject.clone(), parent });
+        }
+        Some(Reply { created, whole: true })
     }
 
-    fn real_error(&self) -> Option<OrgError> {
-        OrgError::merged(
-            OrgError::all_in(&self.graph_response)
-                .into_iter()
-                .filter(|error| !error.is_for_anothers_failure())
-                .collect(),
-        )
+    /// The errors that blame a record of this graph, without those that only say that something else has failed.
+    fn own_error(&self) -> Option<OrgError> {
+        let mut errors = OrgError::all_in(&self.graph_response);
+        errors.retain(|error| !error.is_caused_by_another_failure());
+        OrgError::merged(errors)
     }
 
+    /// All the graph's errors. If none has the usual form, the first body of a node serves as the message.
     fn any_error(&self) -> Option<OrgError> {
-        let as_text = || {
-            let body = self.nodes().map(|node| &node["body"]).find(|body| !body.is_null())?;
-            Some(OrgError { code: HALTED.into(), message: body.to_string(), fields: None })
-        };
-        OrgError::merged(OrgError::all_in(&self.graph_response)).or_else(as_text)
+        if let Some(error) = OrgError::merged(OrgError::all_in(&self.graph_response)) {
+            return Some(error);
+        }
+        let body = self.nodes().map(|node| &node["body"]).find(|body| !body.is_null())?;
+        Some(OrgError::new(HALTED, body.to_string()))
     }
 }

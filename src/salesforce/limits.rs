@@ -1,37 +1,50 @@
-//! The limits that Salesforce puts on calls.
+//! The limits that Salesforce puts on calls: the fixed ones, the org's daily API allowance, and how many values a
+//! query can search for before it times out.
 
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 /// The longest that Salesforce works on a call.
-pub const LONGEST_CALL: std::time::Duration = std::time::Duration::from_secs(600);
+pub const LONGEST_CALL: Duration = Duration::from_secs(600);
 /// The most records that one Place Order request may hold.
 pub const MAX_RECORDS: usize = 2000;
 
-/// Of one Composite call.
+/// The most subrequests that one Composite call may hold.
 pub const MAX_SUBREQUESTS: usize = 25;
-
-/// Queries count as collections do.
+/// How many of a Composite call's subrequests may be sObject Collections or queries.
 pub const MAX_COLLECTIONS: usize = 5;
 
+/// The calls that this process has made, and what the org has left for the day.
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Usage {
-    /// Calls to the data API. Signing in is not one.
+    /// Calls to the data API. Signing in does not count.
     pub calls: u64,
     pub writes: u64,
+    /// `None` until a reply has carried the `Sforce-Limit-Info` header.
     pub allowance: Option<Allowance>,
-    /// Calls begun and not answered, which the org's figure may not include yet.
+    /// Calls still in flight, which the org's count may not include yet.
     unanswered: u64,
-    /// Calls that were answered with the org's figure.
+    /// Calls whose reply carried the org's count.
     counted: u64,
-    /// The least that the org's figures show to be used by other calls than those.
+    /// How much of the allowance, at least, has gone on calls other than the `counted` ones.
     by_others: u64,
 }
 
+/// The org's API calls in the last 24 hours, and the most that it may make.
 #[derive(Debug, Clone, Copy)]
 pub struct Allowance {
     pub used: u64,
     pub max: u64,
+}
+
+impl Allowance {
+    /// Reads a `Sforce-Limit-Info` header, such as `api-usage=850/1000`.
+    fn from_header(header: &str) -> Option<Self> {
+        let figures = header.split([',', ';']).find_map(|part| part.trim().strip_prefix("api-usage="))?;
+        let (used, max) = figures.split_once('/')?;
+        Some(Self { used: used.parse().ok()?, max: max.parse().ok()? })
+    }
 }
 
 impl Usage {
@@ -40,15 +53,12 @@ impl Usage {
         self.unanswered += 1;
     }
 
-    /// Takes in a reply's `Sforce-Limit-Info`. Its figure lags and can step back, so it may only raise our own count.
+    /// Notes that a call has ended, with the `Sforce-Limit-Info` header of its reply.
+    ///
+    /// The org's count lags behind and can even go down, so the header may raise our own count but never lower it.
     pub fn end_call(&mut self, limit_info: Option<&str>) {
         self.unanswered = self.unanswered.saturating_sub(1);
-        let told = limit_info.and_then(|header| {
-            let figures = header.split([',', ';']).find_map(|part| part.trim().strip_prefix("api-usage="))?;
-            let (used, max) = figures.split_once('/')?;
-            Some(Allowance { used: used.parse().ok()?, max: max.parse().ok()? })
-        });
-        if let Some(told) = told {
+        if let Some(told) = limit_info.and_then(Allowance::from_header) {
             self.counted += 1;
             self.by_others = self.by_others.max(told.used.saturating_sub(self.counted + self.unanswered));
             let ours = self.allowance.map_or(0, |known| known.used).max(self.by_others.saturating_add(self.counted));
@@ -56,7 +66,7 @@ impl Usage {
         }
     }
 
-    /// How many more calls leave `reserve_percent` of the allowance untouched, where the org has told.
+    /// How many more calls would leave `reserve_percent` of the allowance untouched. `None` if the org has not said.
     pub fn spare(&self, reserve_percent: u8) -> Option<u64> {
         let Allowance { used, max } = self.allowance?;
         let reserve = max.saturating_mul(reserve_percent.into()).div_ceil(100);
@@ -64,12 +74,13 @@ impl Usage {
     }
 }
 
-/// By `Object.Field`, the most values to search it for at once. Only those whose search has timed out are here.
+/// The fields for which a `WHERE Field IN (...)` query has timed out, by `Object.Field`. Each has the most values
+/// that later queries may put in that list.
 #[derive(Default)]
 pub(super) struct SlowFields(Mutex<HashMap<String, usize>>);
 
 impl SlowFields {
-    pub fn most(&self, field: &str) -> usize {
+    pub fn max_values(&self, field: &str) -> usize {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).get(field).copied().unwrap_or(usize::MAX)
     }
 

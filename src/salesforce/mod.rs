@@ -1,4 +1,6 @@
-//! The Salesforce side: sign-in, HTTP, the write resources, SOQL and describe. Knows nothing of rows.
+//! Everything that talks to Salesforce: signing in, HTTP, SOQL, describe, and the resources that write records.
+//!
+//! Start with [`Client`]. This module deals in sObjects and fields, and knows nothing of files or rows.
 
 pub mod auth;
 pub mod children;
@@ -13,10 +15,9 @@ pub mod http;
 mod id;
 mod limits;
 mod place_order;
-mod reads;
 mod send;
+mod shared_reads;
 pub mod soql;
-mod waiting_reads;
 pub mod write;
 
 pub use client::{Client, ClientOptions};

@@ -1,16 +1,17 @@
-//! Encoding a write for its resource, and sending it once.
+//! Encoding a write for its REST resource, sending it once, and reading what became of it.
 
+use super::auth::CallKind;
 use super::client::{Call, Exchange, Slot};
 use super::write::{Expected, Node, Outcome, Reason, Refusal, Wire, Write};
 use super::{ApiError, Client, collections, composite, graph, place_order};
 
 impl Client {
-    /// None where one call cannot hold the steps.
+    /// Encodes the steps of an update as one Composite call. `None` if they are too many for one call.
     pub fn encode_steps(&self, steps: &[composite::Step]) -> Option<Write> {
         composite::encode(&self.path(""), steps)
     }
 
-    /// Encodes `trees`: exactly one for Place Order, and only new ones for a graph.
+    /// Encodes `trees` as one call. Place Order takes exactly one tree, and Composite Graph takes only new records.
     pub fn encode(&self, wire: Wire, trees: &[Node]) -> Write {
         let api = self.path("");
         match (wire, trees) {
@@ -23,54 +24,54 @@ impl Client {
     /// Sends `write` once, and tells what became of each of its trees. An error means that nothing was written.
     pub async fn send(&self, slot: Slot<'_>, write: Write) -> Result<Vec<Outcome>, ApiError> {
         self.usage_mut().writes += 1;
-        let call = Call { method: write.method, path: &write.path, body: Some(write.body), is_write: true };
-        let exchange = self.exchange(slot, call).await?;
-        // The write that waits for this slot leaves before any work is done on the reply. A refusal may have to recall it.
-        if matches!(exchange, Exchange::Answered { status: 200..300, .. }) {
-            tokio::task::yield_now().await;
-        }
-        let outcome = match (exchange, &write.expected) {
-            (Exchange::Answered { status: 200..300, body, .. }, Expected::Graph(layouts)) => {
-                return Ok(graph::decode(&body, layouts));
+        let call = Call { method: write.method, path: &write.path, body: Some(write.body), kind: CallKind::Write };
+        let outcome = match self.exchange(slot, call).await? {
+            Exchange::Answered { status: 200..300, body, .. } => {
+                // Let the write that waits for this slot leave before time is spent on the reply. A failure does not
+                // yield, because the caller may have to cancel that write.
+                tokio::task::yield_now().await;
+                return Ok(decode(&body, &write.expected));
             }
-            (Exchange::Answered { status: 200..300, body, .. }, Expected::Collection(objects)) => {
-                return Ok(collections::decode(&body, objects));
+            Exchange::Answered { status: 404, .. } if matches!(write.expected, Expected::Composite { .. }) => {
+                let message = "the org does not offer /composite, which an update takes";
+                Outcome::Refused(Refusal::new(Reason::Content, "NOT_FOUND", message))
             }
-            (Exchange::Answered { status: 200..300, body, .. }, Expected::PlaceOrder { root, new_records }) => {
-                place_order::decode(&body, *root, *new_records)
-            }
-            (Exchange::Answered { status: 200..300, body, .. }, Expected::Composite { subrequests, additions }) => {
-                composite::decode(&body, *subrequests, additions)
-            }
-            (Exchange::Answered { status: 404, .. }, Expected::Composite { .. }) => Outcome::Refused(Refusal::new(
-                Reason::Content,
-                "NOT_FOUND",
-                "the org does not offer /composite, which an update takes",
-            )),
-            (Exchange::Answered { status, body, retry_after }, _) => Outcome::of_failure(status, &body, retry_after),
-            (Exchange::TokenRenewed, _) => {
+            Exchange::Answered { status, body, retry_after } => Outcome::of_failure(status, &body, retry_after),
+            Exchange::TokenRenewed => {
                 Outcome::Refused(Refusal::new(Reason::Token, "INVALID_SESSION_ID", "the token had expired"))
             }
-            (Exchange::NeverLeft(why), _) => Outcome::Refused(Refusal::new(Reason::NoConnection, "NO_CONNECTION", why)),
-            (Exchange::Lost(why), _) => Outcome::in_doubt(why),
+            Exchange::NeverLeft(why) => Outcome::Refused(Refusal::new(Reason::NoConnection, "NO_CONNECTION", why)),
+            Exchange::Lost(why) => Outcome::in_doubt(why),
         };
-        let layouts = match &write.expected {
-            Expected::Graph(layouts) => layouts,
-            Expected::Collection(objects) => return Ok(vec![outcome; objects.len()]),
-            _ => return Ok(vec![outcome]),
-        };
-        // What is wrong with a graph call as a whole is no fault of its trees.
-        let outcome = match outcome {
-            Outcome::Refused(refusal) if refusal.reason == Reason::Content => {
-                Outcome::Refused(Refusal { reason: Reason::NoGraphs, ..refusal })
+        Ok(for_each_tree(outcome, &write.expected))
+    }
+}
+
+/// Reads the body of a reply with a 2xx status, which can still refuse some or all of the trees.
+fn decode(body: &[u8], expected: &Expected) -> Vec<Outcome> {
+    match expected {
+        Expected::PlaceOrder { root, new_records } => vec![place_order::decode(body, *root, *new_records)],
+        Expected::Graph(graphs) => graph::decode(body, graphs),
+        Expected::Collection(objects) => collections::decode(body, objects),
+        Expected::Composite { subrequests, additions } => vec![composite::decode(body, *subrequests, additions)],
+    }
+}
+
+/// Gives each tree of a call the outcome of the call, which has failed as a whole.
+fn for_each_tree(mut outcome: Outcome, expected: &Expected) -> Vec<Outcome> {
+    match expected {
+        Expected::PlaceOrder { .. } | Expected::Composite { .. } => vec![outcome],
+        Expected::Collection(objects) => vec![outcome; objects.len()],
+        Expected::Graph(graphs) => {
+            // When the org refuses a whole Composite Graph call, no single tree is to blame.
+            if let Outcome::Refused(refusal) = &mut outcome {
+                refusal.reason = match refusal.reason {
+                    Reason::Content => Reason::NoGraphs,
+                    Reason::TooLarge | Reason::TooHeavy if graphs.len() > 1 => Reason::TooManyTrees,
+                    other => other,
+                };
             }
-            Outcome::Refused(refusal)
-                if matches!(refusal.reason, Reason::TooLarge | Reason::TooHeavy) && layouts.len() > 1 =>
-            {
-                Outcome::Refused(Refusal { reason: Reason::TooManyTrees, ..refusal })
-            }
-            other => other,
-        };
-        Ok(vec![outcome; layouts.len()])
+            vec![outcome; graphs.len()]
+        }
     }
 }

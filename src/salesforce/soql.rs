@@ -1,4 +1,5 @@
-//! Queries: users' text escaped, long lists split to fit a URI, and every page followed.
+//! SOQL queries. This file escapes users' text, splits long `IN` lists to fit in a URI, and follows every page of a
+//! result.
 
 use std::collections::BTreeMap;
 
@@ -10,10 +11,12 @@ use serde_json::value::RawValue;
 use super::describe::FieldKind;
 use super::{ApiError, Client, Id, http};
 
-/// The URI and the headers share 16,384 bytes, and a token can be a JWT of two thousand.
+/// Salesforce allows 16,384 bytes for the URI and the headers together, and an access token can be a JWT of 2,000.
 const MAX_QUERY_BYTES: usize = 13_500;
+/// About how many Ids fit in the `IN` list of one query.
+pub const IDS_PER_QUERY: usize = 580;
 
-/// A value as it is written in a query. Users' text gets there only through [`Literal::text`].
+/// A value as it is written in a query. Users' text gets into a query only through [`Literal::text`], which escapes it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Literal(String);
 
@@ -38,7 +41,7 @@ impl Literal {
         if kind.is_quoted() { Self::text(value) } else { Self::bare(value) }
     }
 
-    /// A number, date or boolean. Anything that could not be one is quoted like text.
+    /// A number, date or boolean, which SOQL writes without quotes. Any other text is quoted and escaped, to be safe.
     pub fn bare(value: &str) -> Self {
         let plain = value.bytes().all(|c| c.is_ascii_digit() || b"-.:TZ".contains(&c));
         if (plain && !value.is_empty()) || matches!(value, "true" | "false") {
@@ -49,6 +52,7 @@ impl Literal {
     }
 }
 
+/// Uses the 15-character form, so that more Ids fit in a query.
 impl From<Id> for Literal {
     fn from(id: Id) -> Self {
         Self(format!("'{}'", &id.as_str()[..15]))
@@ -61,7 +65,8 @@ impl std::fmt::Display for Literal {
     }
 }
 
-/// One record of a query's result: each field that has a value, by its path.
+/// One record of a query's result. It holds the path, such as `Product2.Name`, and the text of each field that is not
+/// null.
 #[derive(Debug, Clone)]
 pub struct Record(Vec<(String, String)>);
 
@@ -71,7 +76,8 @@ impl Record {
         let mut fields = Vec::with_capacity(all.len());
         for (name, value) in all.into_iter().filter(|(name, _)| name != "attributes") {
             if value.get().starts_with('{') {
-                fields.extend(Self::parse(value)?.0.into_iter().map(|(field, text)| (format!("{name}.{field}"), text)));
+                let Self(parents_fields) = Self::parse(value)?;
+                fields.extend(parents_fields.into_iter().map(|(field, text)| (format!("{name}.{field}"), text)));
                 continue;
             }
             match serde_json::from_str(value.get())? {
@@ -83,7 +89,7 @@ impl Record {
         Ok(Self(fields))
     }
 
-    /// A field, or a parent's field by a dotted path, as text. Null is the empty text.
+    /// The value of a field such as `Status`, or of a parent's field such as `Account.Name`. Null gives an empty text.
     pub fn text(&self, path: &str) -> &str {
         self.0.iter().find(|(name, _)| name.eq_ignore_ascii_case(path)).map_or("", |(_, text)| text)
     }
@@ -107,7 +113,7 @@ struct Page {
     total_size: usize,
     done: bool,
     next_records_url: Option<String>,
-    /// Still text: parsed all at once, a page would take six times the memory.
+    /// Left as text and parsed one by one. Parsed all at once, a page would take six times the memory.
     records: Vec<Box<RawValue>>,
 }
 
@@ -116,7 +122,7 @@ impl Client {
         self.query_twice(soql, object_of(soql), &Ok).await
     }
 
-    /// For what a run can do without: no records, whatever goes wrong.
+    /// A query whose result is nice to have, such as names for a "did you mean". Any failure gives no records.
     pub async fn query_if_easy(&self, soql: &str) -> Vec<Record> {
         self.query_as(soql, &Ok).await.unwrap_or_default()
     }
@@ -126,8 +132,10 @@ impl Client {
         Ok(self.read::<Page>(&self.query_path(soql)).await?.total_size)
     }
 
-    /// Runs `{head} IN (values)` in as many queries as the URI limit asks for, side by side.
-    /// `keep` shrinks each record as its page arrives.
+    /// Runs `{head} IN (values)`, where `head` is like `SELECT Id FROM Account WHERE Name`. A list that is too long for
+    /// one URI is split over several queries, which run at the same time.
+    ///
+    /// `keep` takes what the caller needs from each record as its page arrives, so that whole records do not pile up.
     pub async fn query_in<T>(
         &self,
         head: &str,
@@ -141,7 +149,8 @@ impl Client {
             .await
     }
 
-    /// A time-out takes two minutes, so each one cuts the batch to a quarter, for the rest of the run.
+    /// Searches for values that fit in one URI. If the query times out, it is tried with a quarter as many values at a
+    /// time. A timeout takes two minutes, so the smaller size stays in force for this field for the rest of the run.
     async fn query_batch<T>(
         &self,
         head: &str,
@@ -149,9 +158,10 @@ impl Client {
         keep: &impl Fn(Record) -> Result<T, ApiError>,
     ) -> Result<Vec<T>, ApiError> {
         let field = format!("{}.{}", object_of(head), head.rsplit(' ').next().unwrap_or_default());
-        let (mut kept, mut rest) = (Vec::new(), &batch[..]);
+        let mut kept = Vec::new();
+        let mut rest = &batch[..];
         while !rest.is_empty() {
-            let (values, later) = rest.split_at(rest.len().min(self.slow_fields.most(&field)));
+            let (values, later) = rest.split_at(rest.len().min(self.slow_fields.max_values(&field)));
             if values.len() < batch.len() {
                 self.may_begin(1)?;
             }
@@ -172,7 +182,8 @@ impl Client {
         Ok(kept)
     }
 
-    /// For a query that cannot be made smaller. One that has timed out has warmed the org's cache.
+    /// Runs a query that cannot be made smaller. If it times out it gets a second try, since the first has warmed the org's
+    /// cache. `searched` is the object or field to name in the error.
     async fn query_twice<T>(
         &self,
         soql: &str,
@@ -200,7 +211,7 @@ impl Client {
             }
             match page.next_records_url {
                 _ if page.done => return Ok(kept),
-                // Only a path is followed, so the token stays with this host.
+                // Only a path is followed, never a full URL, so that the access token cannot go to another host.
                 Some(next) if next.starts_with("/services/data/") && next != path => path = next,
                 _ => return Err(ApiError::Unreadable("a query is not done, but names no next page".into())),
             }
@@ -212,11 +223,12 @@ impl Client {
     }
 }
 
-/// Commas are legal in a URI's query, and a list of Ids is a tenth shorter with them left alone.
+/// URL-encodes a query, except for its commas. They are legal there, and a list of Ids is a tenth shorter this way.
 fn encode_query(soql: &str) -> String {
     http::encode(soql).replace("%2C", ",")
 }
 
+/// The object after `FROM`.
 fn object_of(soql: &str) -> &str {
     soql.split(' ').skip_while(|&word| word != "FROM").nth(1).unwrap_or_default()
 }
@@ -225,11 +237,13 @@ fn with_values(head: &str, values: &[Literal]) -> String {
     format!("{head} IN ({})", values.iter().map(|value| value.0.as_str()).collect::<Vec<_>>().join(","))
 }
 
+/// Splits `values` into lists that each fit in one URI after `head`.
 fn batches(head: &str, values: impl Iterator<Item = Literal>) -> impl Iterator<Item = Vec<Literal>> {
     let mut values = values.map(|value| (encode_query(&value.0).len() + 1, value)).peekable();
     std::iter::from_fn(move || {
         let (size, first) = values.next()?;
-        let (mut batch, mut used) = (vec![first], encode_query(head).len() + size);
+        let mut batch = vec![first];
+        let mut used = encode_query(head).len() + size;
         while let Some((size, value)) = values.next_if(|(size, _)| used + size <= MAX_QUERY_BYTES) {
             used += size;
             batch.push(value);
@@ -237,9 +251,6 @@ fn batches(head: &str, values: impl Iterator<Item = Literal>) -> impl Iterator<I
         Some(batch)
     })
 }
-
-/// About how many Ids one query can name.
-pub const IDS_PER_QUERY: usize = 580;
 
 #[cfg(test)]
 mod tests {

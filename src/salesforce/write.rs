@@ -1,4 +1,7 @@
-//! Writing trees of records: the one seam between callers and the wire formats.
+//! What callers send to the org and get back, whichever REST resource carries it.
+//!
+//! A *tree* is a record with the records below it, such as an order with its order products. Callers describe a tree
+//! as a [`Node`], have the client encode it as a [`Write`], and get an [`Outcome`] for it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,31 +13,35 @@ use serde_json::{Map, Value};
 use super::describe::FieldKind;
 use super::{Id, OrgError};
 
-/// A record to create, or with `id` an existing root, and what goes below it.
+/// A record, and the records to create below it.
 #[derive(Debug)]
 pub struct Node<'a> {
     pub sobject: &'a str,
+    /// Set if the record is in the org already. In a tree, only the root can be.
     pub id: Option<Id>,
+    /// Each field's API name, type and value. An empty value is sent as null, or as false for a checkbox.
     pub fields: Vec<(&'a str, FieldKind, &'a str)>,
     pub children: Vec<Children<'a>>,
 }
 
+/// The records of one child relationship, such as `OrderItems`.
 #[derive(Debug)]
 pub struct Children<'a> {
     pub relationship: &'a str,
-    /// The children's field that points at the parent.
+    /// The children's field that points at the parent, such as `OrderId`.
     pub parent_field: &'a str,
     pub nodes: Vec<Node<'a>>,
 }
 
 impl Node<'_> {
-    /// The records that sending this would create.
+    /// How many records sending this tree would create.
     pub fn new_records(&self) -> usize {
         let below = self.children.iter().flat_map(|children| &children.nodes).map(Node::new_records);
-        usize::from(self.id.is_none()) + below.sum::<usize>()
+        let own = if self.id.is_none() { 1 } else { 0 };
+        own + below.sum::<usize>()
     }
 
-    /// The fields as JSON. `number` chooses how a decimal is written; neither way passes through a float.
+    /// The fields as JSON. `number` turns a decimal's text into JSON, and must not go through a float, which rounds.
     pub(super) fn json_fields(&self, number: fn(&str) -> Value) -> Map<String, Value> {
         let json = |kind: FieldKind, text: &str| match kind {
             FieldKind::Boolean => Value::Bool(text == "true"),
@@ -45,23 +52,24 @@ impl Node<'_> {
         self.fields.iter().map(|&(name, kind, text)| (name.to_owned(), json(kind, text))).collect()
     }
 
-    /// As all resources but Place Order take them.
+    /// The fields with numbers as JSON numbers, which is how every resource but Place Order takes them.
     pub(super) fn plain_fields(&self) -> Map<String, Value> {
         self.json_fields(|number| number.parse().map_or_else(|_| number.into(), Value::Number))
     }
 }
 
+/// The REST resource through which records are created.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Wire {
-    /// One tree a call.
+    /// Place Order: one tree in each call.
     PlaceOrder,
-    /// Many new trees a call.
+    /// Composite Graph: many new trees in each call.
     Graph,
-    /// Many new records with no children a call.
+    /// sObject Collections: many new records in each call, with no children.
     Collection,
 }
 
-/// A call that creates or changes records. It cannot be cloned, and sending uses it up.
+/// A call that creates or changes records. It cannot be cloned and sending consumes it, so it cannot be sent twice.
 #[derive(Debug)]
 pub struct Write {
     pub method: Method,
@@ -70,13 +78,39 @@ pub struct Write {
     pub(super) expected: Expected,
 }
 
-/// What a reply is read against.
+/// What must be remembered of a request in order to read its reply.
 #[derive(Debug)]
 pub(super) enum Expected {
-    PlaceOrder { root: Option<Id>, new_records: usize },
-    Graph(Vec<Layout>),
+    /// `root` is the existing record that a PATCH adds to.
+    PlaceOrder {
+        root: Option<Id>,
+        new_records: usize,
+    },
+    /// The nodes of each graph.
+    Graph(Vec<Vec<GraphNode>>),
+    /// The object of each record.
     Collection(Vec<Arc<str>>),
-    Composite { subrequests: usize, additions: Additions },
+    Composite {
+        subrequests: usize,
+        additions: Vec<Addition>,
+    },
+}
+
+/// A record that a Composite Graph call creates.
+#[derive(Debug)]
+pub(super) struct GraphNode {
+    pub sobject: Arc<str>,
+    /// The position of its parent among the nodes of the same graph.
+    pub parent: Option<usize>,
+}
+
+/// A record that a Composite call creates.
+#[derive(Debug)]
+pub(super) struct Addition {
+    pub sobject: Arc<str>,
+    pub subrequest: usize,
+    /// The record's position in the subrequest, if that is an sObject Collection.
+    pub index: Option<usize>,
 }
 
 /// What became of one tree.
@@ -84,9 +118,14 @@ pub(super) enum Expected {
 pub enum Outcome {
     Done(Reply),
     Refused(Refusal),
-    InDoubt { why: String, retry_after: Option<Duration> },
+    /// The records may or may not have been saved, as after a timeout. Only reading the org can tell.
+    InDoubt {
+        why: String,
+        retry_after: Option<Duration>,
+    },
 }
 
+/// The records that a successful write has created.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Reply {
     /// Parents before their children, and siblings in the reply's order.
@@ -99,7 +138,7 @@ pub struct Reply {
 pub struct Created {
     pub id: Id,
     pub sobject: Arc<str>,
-    /// None for a new root.
+    /// `None` for a new root, and for every record of a Composite or sObject Collections call.
     pub parent: Option<Id>,
 }
 
@@ -110,30 +149,32 @@ pub struct Refusal {
     pub retry_after: Option<Duration>,
 }
 
+/// Why a write was refused, which decides what the caller does next.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Reason {
     NoConnection,
-    /// The token had run out. A new one is ready.
+    /// The access token had expired. A new one is ready.
     Token,
-    /// Too many calls at once.
+    /// The org's limit on concurrent requests was reached.
     Busy,
-    /// The day's allowance is spent.
+    /// The org's daily API allowance is spent.
     Allowance,
-    /// Put off: by a 429, for maintenance, or with no reason given.
+    /// The org wants the write later: it answered 429, is in maintenance, or left a graph untried for no given reason.
     Throttled,
     RowLock,
-    /// Passed over, because too many other trees of its call had failed.
+    /// The org did not try this graph, because too many other graphs of the same call had failed.
     Skipped,
-    /// The org does not take graph calls, or has failed a graph without blaming any of its records.
+    /// The org does not take Composite Graph calls, or has failed a graph without blaming any of its records.
     NoGraphs,
-    /// The trees of a graph call were too large together.
+    /// The trees of a Composite Graph call were too large together.
     TooManyTrees,
-    /// By the error's code.
+    /// The error code says that the request is too large.
     TooLarge,
-    /// It ran into a limit that fewer records might not, as far as the error's words tell.
+    /// The request seems to have hit a limit, such as Apex CPU time, that a request with fewer records might not.
     TooHeavy,
     /// A record to change has been changed or deleted since it was read.
     Stale,
+    /// Any other error, such as a validation rule's. Sending the same records again would not help.
     Content,
 }
 
@@ -146,7 +187,7 @@ impl Reason {
 
 impl Refusal {
     pub(super) fn new(reason: Reason, code: &str, message: impl Into<String>) -> Self {
-        Self { reason, error: OrgError { code: code.into(), message: message.into(), fields: None }, retry_after: None }
+        Self { reason, error: OrgError::new(code, message), retry_after: None }
     }
 
     pub(super) fn from_error(error: OrgError) -> Self {
@@ -155,8 +196,8 @@ impl Refusal {
             _ if error.is_request_limit() => Reason::Busy,
             _ if error.is_maintenance() => Reason::Throttled,
             _ if error.is_row_lock() => Reason::RowLock,
-            _ if error.means_size() => Reason::TooLarge,
-            _ if error.is_overload() || error.sounds_like_size() => Reason::TooHeavy,
+            _ if error.has_too_large_code() => Reason::TooLarge,
+            _ if error.is_overload() || error.has_too_large_message() => Reason::TooHeavy,
             _ => Reason::Content,
         };
         Self { reason, error, retry_after: None }
@@ -168,7 +209,7 @@ impl Outcome {
         Self::InDoubt { why: why.into(), retry_after: None }
     }
 
-    /// For a failure that may pass: why, and how long the org asks us to wait.
+    /// If the failure may be temporary, gives its description and how long the org asks us to wait.
     pub fn passing(&self) -> Option<(String, Option<Duration>)> {
         match self {
             Self::InDoubt { why, retry_after } => Some((why.clone(), *retry_after)),
@@ -181,7 +222,8 @@ impl Outcome {
         }
     }
 
-    /// Reads a reply that is no success. Only a known error says that the write did not happen.
+    /// Reads a reply whose status is not 2xx. It is a refusal only if the status or the error shows that the org
+    /// rejected the write. After a bare 500 or a proxy's error page, the records may have been saved.
     pub(super) fn of_failure(status: u16, body: &[u8], retry_after: Option<Duration>) -> Self {
         let refusal = match (status, OrgError::from_reply(body).map(Refusal::from_error)) {
             (_, Some(known)) if known.error.passes() || known.reason.left_nothing() => known,
@@ -196,17 +238,11 @@ impl Outcome {
 }
 
 impl Write {
-    /// Whether a refusal leaves nothing behind, whatever its reason.
+    /// Whether a refusal is sure to leave no records behind, whatever its reason.
     pub fn is_atomic(&self) -> bool {
         !matches!(self.expected, Expected::PlaceOrder { .. } | Expected::Graph(_))
     }
 }
-
-/// Each node's object and its parent's position. Node `n` of graph `g` is called `g{g}_{n}`.
-pub(super) type Layout = Vec<(Arc<str>, Option<usize>)>;
-
-/// For each record that a call adds: its object, its subrequest, and in a collection its place there.
-pub(super) type Additions = Vec<(Arc<str>, usize, Option<usize>)>;
 
 #[cfg(test)]
 mod tests {

@@ -10,21 +10,21 @@ use super::{App, Grant, sf_cli};
 use crate::salesforce::http::{self, Origin, Transport};
 use crate::support::failure::Failure;
 
-/// How long a sign-in host that does not answer is tried.
-const PATIENCE: Duration = Duration::from_secs(5);
+/// How long we keep trying a sign-in host that does not answer.
+const RETRY_TIME: Duration = Duration::from_secs(5);
 
 /// A way to get an access token.
 #[derive(Debug, Clone)]
 pub enum Credentials {
-    /// The client credentials flow.
+    /// The client credentials flow, in which the app signs in with no user's credentials.
     AppAlone(App),
-    /// `place` is where the token's successors are kept when the org rotates it.
+    /// The refresh token flow. If the org rotates the token, the newest one is saved in `place`.
     Refresh {
         app: App,
         token: SecretString,
         place: Place,
     },
-    /// The password, with the security token appended.
+    /// The username-password flow. `password` ends with the user's security token, if there is one.
     Password {
         app: App,
         username: String,
@@ -55,47 +55,40 @@ impl Credentials {
             Self::SalesforceCli { .. } => "the Salesforce CLI",
         }
     }
-}
 
-pub(super) async fn obtain_patiently(credentials: &Credentials, transport: &Transport) -> Result<Grant, Failure> {
-    let began = Instant::now();
-    let mut failures = 0;
-    loop {
-        match obtain(credentials, transport).await {
-            Err(failure) if failure.passing && began.elapsed() < PATIENCE => failures += 1,
-            other => return other,
+    /// Gets an access token, and tries again for a few seconds after a temporary failure.
+    pub(super) async fn sign_in(&self, transport: &Transport) -> Result<Grant, Failure> {
+        let began = Instant::now();
+        let mut failures = 0;
+        loop {
+            match self.sign_in_once(transport).await {
+                Err(failure) if failure.passing && began.elapsed() < RETRY_TIME => failures += 1,
+                other => return other,
+            }
+            tokio::time::sleep(http::backoff(failures, None)).await;
         }
-        tokio::time::sleep(http::backoff(failures, None)).await;
     }
-}
 
-async fn obtain(credentials: &Credentials, transport: &Transport) -> Result<Grant, Failure> {
-    let bare = |access_token, instance_url| Grant {
-        access_token,
-        instance_url,
-        refresh_token: None,
-        id: None,
-        issued_at: None,
-        signature: None,
-    };
-    match credentials {
-        Credentials::AppAlone(app) => app.grant(transport, &[("grant_type", "client_credentials")]).await,
-        Credentials::Password { app, username, password } => {
-            let flow = [("grant_type", "password"), ("username", username), ("password", password.expose_secret())];
-            app.grant(transport, &flow).await
-        }
-        Credentials::JwtBearer { app, username, key_file } => app.grant_by_jwt(transport, username, key_file).await,
-        Credentials::Refresh { app, token, place } => refresh(app, token, place, transport).await,
-        Credentials::AccessToken { instance, token } => Ok(bare(token.clone(), instance.to_string())),
-        Credentials::SalesforceCli { alias } => {
-            let alias = alias.clone();
-            let (token, instance) = off_thread(move || Ok(sf_cli::signed_in_org(&alias)?)).await?;
-            Ok(bare(token, instance))
+    async fn sign_in_once(&self, transport: &Transport) -> Result<Grant, Failure> {
+        match self {
+            Self::AppAlone(app) => app.grant(transport, &[("grant_type", "client_credentials")]).await,
+            Self::Password { app, username, password } => {
+                let flow = [("grant_type", "password"), ("username", username), ("password", password.expose_secret())];
+                app.grant(transport, &flow).await
+            }
+            Self::JwtBearer { app, username, key_file } => app.grant_by_jwt(transport, username, key_file).await,
+            Self::Refresh { app, token, place } => refresh(app, token, place, transport).await,
+            Self::AccessToken { instance, token } => Ok(Grant::from_access_token(token.clone(), instance.to_string())),
+            Self::SalesforceCli { alias } => {
+                let alias = alias.clone();
+                off_thread(move || Ok(sf_cli::access_token(&alias)?)).await
+            }
         }
     }
 }
 
-/// Spends the newest refresh token, and saves its successor before anything else happens.
+/// Signs in with the refresh token saved in `place`, or with `first` if none is saved. If the org rotates the token,
+/// the new one is saved at once, because the old one no longer works.
 async fn refresh(app: &App, first: &SecretString, place: &Place, transport: &Transport) -> Result<Grant, Failure> {
     let reading = place.clone();
     let (_lock, saved) = off_thread(move || Ok((reading.lock()?, reading.load()?))).await?;
@@ -116,6 +109,7 @@ async fn refresh(app: &App, first: &SecretString, place: &Place, transport: &Tra
     Ok(grant)
 }
 
+/// Runs work that blocks, such as waiting for a file lock, on another thread.
 async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> anyhow::Result<T> + Send + 'static,
 ) -> Result<T, Failure> {

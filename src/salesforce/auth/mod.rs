@@ -1,4 +1,4 @@
-//! Signing in, and staying signed in.
+//! Signing in to an org with OAuth, and renewing the access token when it expires.
 
 pub mod browser;
 mod credentials;
@@ -10,4 +10,4 @@ mod sf_cli;
 
 pub use credentials::Credentials;
 pub use oauth::{App, Grant};
-pub use session::{Identity, Session, Token};
+pub use session::{CallKind, Identity, Session, Token};

@@ -1,4 +1,4 @@
-//! The token and revoke endpoints.
+//! Calls to Salesforce's OAuth endpoints that issue and revoke tokens.
 
 use std::path::PathBuf;
 
@@ -15,15 +15,15 @@ use crate::support::text::printable;
 
 const TOKEN_PATH: &str = "/services/oauth2/token";
 
-/// The org's app that we sign in through, and how we prove to be it.
+/// The External Client App or connected app through which we sign in, with its secret or key.
 #[derive(Debug, Clone)]
 pub struct App {
     pub login: Origin,
     pub client_id: String,
     pub secret: Option<SecretString>,
-    /// Signs a client assertion where there is no secret.
+    /// A private key. If there is no `secret`, the app proves who it is with a client assertion signed by this key.
     pub assertion_key: Option<PathBuf>,
-    /// A JWT's `aud`, where it is not the sign-in host.
+    /// The `aud` claim for the JWT bearer flow. `None` means the sign-in host.
     pub audience: Option<String>,
 }
 
@@ -39,6 +39,14 @@ pub struct Grant {
     pub signature: Option<String>,
 }
 
+impl Grant {
+    /// For an access token that did not come from the token endpoint.
+    pub(super) fn from_access_token(access_token: SecretString, instance_url: String) -> Self {
+        Self { access_token, instance_url, refresh_token: None, id: None, issued_at: None, signature: None }
+    }
+}
+
+/// The token endpoint's reply when it refuses a sign-in.
 #[derive(Deserialize)]
 struct Denial {
     error: String,
@@ -47,7 +55,7 @@ struct Denial {
 }
 
 impl App {
-    /// Asks for a token with the parameters of one flow, adding the app's own proof.
+    /// Asks for a token with the parameters of one OAuth flow, adding the app's Id and its secret or client assertion.
     pub async fn grant(&self, transport: &Transport, flow: &[(&str, &str)]) -> Result<Grant, Failure> {
         let mut form = flow.to_vec();
         form.push(("client_id", &self.client_id));
@@ -74,7 +82,7 @@ impl App {
         self.request_token(transport, &form).await
     }
 
-    /// Ends a token at the org. One that the org no longer knows has ended already.
+    /// Revokes a token. A 400 counts as success: it means that the org does not know the token, so it is no longer valid.
     pub async fn revoke(&self, transport: &Transport, token: &SecretString) -> Result<(), Failure> {
         match self.post(transport, "/services/oauth2/revoke", &[("token", token.expose_secret())]).await? {
             (200..300 | 400, _) => Ok(()),
@@ -82,7 +90,7 @@ impl App {
         }
     }
 
-    /// The signature shows that the identity URL came from someone who knows the app's secret.
+    /// Checks the reply's signature, which shows that the identity URL came from someone who knows the app's secret.
     pub fn check_signature(&self, grant: &Grant) -> Result<(), Failure> {
         let (Some(secret), Some(signature)) = (&self.secret, &grant.signature) else { return Ok(()) };
         let key = hmac::Key::new(hmac::HMAC_SHA256, secret.expose_secret().as_bytes());
@@ -106,7 +114,7 @@ impl App {
         };
         let mut words = format!("{}: {}", denial.error, denial.error_description);
         for (name, value) in form {
-            // A server may quote what it was sent.
+            // A server may quote the request in its error, so hide every value that could be a secret.
             if !matches!(*name, "grant_type" | "username" | "client_id" | "redirect_uri") && !value.is_empty() {
                 words = words.replace(value, "[hidden]");
             }
@@ -114,6 +122,7 @@ impl App {
         Err(Failure::new(format!("{} refused the sign-in: {}", self.login, printable(&words))).hint(advice(&denial)))
     }
 
+    /// Posts a form to the sign-in host, and gives the reply's status and body.
     async fn post(&self, transport: &Transport, path: &str, form: &[(&str, &str)]) -> Result<(u16, Vec<u8>), Failure> {
         let unreachable = |why: String| {
             let message = format!("cannot reach {}: {why}", self.login);

@@ -1,4 +1,4 @@
-//! A signed-in session, whose token is renewed once for all who found it expired.
+//! A signed-in session. When several calls find the access token expired, it is renewed once for all of them.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -7,15 +7,15 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use tokio::sync::Mutex;
 
-use super::credentials::obtain_patiently;
 use super::{Credentials, Grant};
 use crate::salesforce::http::{self, Origin, Transport};
 use crate::salesforce::{ApiError, Id};
 use crate::support::failure::Failure;
 
-/// New tokens in a row that the org may turn away before we give up.
+/// How many new access tokens in a row the org may reject before we give up.
 const MAX_FRUITLESS_RENEWALS: u32 = 4;
 
+/// The org and the user that a token belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 pub struct Identity {
     #[serde(rename = "organization_id")]
@@ -24,6 +24,14 @@ pub struct Identity {
     pub user: Id,
 }
 
+/// Whether a call reads or writes. An org may accept a token for reads and still answer 401 to every write.
+#[derive(Clone, Copy)]
+pub enum CallKind {
+    Read,
+    Write,
+}
+
+/// An access token. Its clones share one allocation, by which [`Session::renew`] tells whether it is still the newest.
 #[derive(Clone)]
 pub struct Token {
     pub secret: Arc<SecretString>,
@@ -35,10 +43,12 @@ pub struct Session {
     pub http: reqwest::Client,
     credentials: Credentials,
     transport: Transport,
-    /// Once a renewal has failed, its failure stands for every later call.
+    /// The current access token. Once a renewal has failed, every later call gets that failure.
     token: Mutex<Result<Token, Failure>>,
-    /// Of reads and of writes: an org may turn away only one kind.
-    fruitless_renewals: [AtomicU32; 2],
+    /// Renewals since the org last accepted a read, and a write. They are counted apart, so that reads that succeed
+    /// cannot keep a rejected write renewing for ever.
+    renewals_for_reads: AtomicU32,
+    renewals_for_writes: AtomicU32,
 }
 
 impl Session {
@@ -46,7 +56,7 @@ impl Session {
         if matches!(credentials, Credentials::Password { .. }) {
             tracing::warn!("Salesforce ends the password flow on 2027-02-20: move to client credentials or JWT bearer");
         }
-        let grant = obtain_patiently(&credentials, &transport).await?;
+        let grant = credentials.sign_in(&transport).await?;
         let instance = Origin::parse(&grant.instance_url, "the org's instance URL")?;
         let http = transport.client_for(&instance)?;
         let identity = match identity_in(&grant) {
@@ -54,36 +64,53 @@ impl Session {
             None => ask_identity(&http, &instance, &grant.access_token).await?,
         };
         let token = Mutex::new(Ok(Token { secret: Arc::new(grant.access_token) }));
-        Ok(Self { identity, instance, http, credentials, transport, token, fruitless_renewals: Default::default() })
+        Ok(Self {
+            identity,
+            instance,
+            http,
+            credentials,
+            transport,
+            token,
+            renewals_for_reads: AtomicU32::new(0),
+            renewals_for_writes: AtomicU32::new(0),
+        })
     }
 
     pub async fn token(&self) -> Result<Token, ApiError> {
         self.token.lock().await.clone().map_err(ApiError::SignIn)
     }
 
-    pub fn note_accepted(&self, is_write: bool) {
-        self.fruitless_renewals[usize::from(is_write)].store(0, Ordering::Relaxed);
+    /// Notes that the org has accepted the token for a call of this kind.
+    pub fn note_accepted(&self, kind: CallKind) {
+        self.renewals(kind).store(0, Ordering::Relaxed);
+    }
+
+    fn renewals(&self, kind: CallKind) -> &AtomicU32 {
+        match kind {
+            CallKind::Read => &self.renewals_for_reads,
+            CallKind::Write => &self.renewals_for_writes,
+        }
     }
 
     /// Replaces `expired`, unless another call has done so meanwhile.
-    pub async fn renew(&self, expired: &Token, is_write: bool) -> Result<(), ApiError> {
+    pub async fn renew(&self, expired: &Token, kind: CallKind) -> Result<(), ApiError> {
         let mut current = self.token.lock().await;
         if current.as_ref().is_ok_and(|token| Arc::ptr_eq(&token.secret, &expired.secret)) {
-            *current = self.new_token(is_write).await;
+            *current = self.new_token(kind).await;
         }
         current.as_ref().map(|_| ()).map_err(|failure| ApiError::SignIn(failure.clone()))
     }
 
-    async fn new_token(&self, is_write: bool) -> Result<Token, Failure> {
+    async fn new_token(&self, kind: CallKind) -> Result<Token, Failure> {
         if matches!(self.credentials, Credentials::AccessToken { .. }) {
             return Err(expired_access_token());
         }
-        if self.fruitless_renewals[usize::from(is_write)].fetch_add(1, Ordering::Relaxed) >= MAX_FRUITLESS_RENEWALS {
+        if self.renewals(kind).fetch_add(1, Ordering::Relaxed) >= MAX_FRUITLESS_RENEWALS {
             return Err(Failure::new("the org turns away every new token (401 INVALID_SESSION_ID)")
                 .hint("check that the app has the `api` scope, and that sessions are not locked to one IP address"));
         }
         tracing::debug!("renewing the access token");
-        let grant = obtain_patiently(&self.credentials, &self.transport).await?;
+        let grant = self.credentials.sign_in(&self.transport).await?;
         let same_instance =
             Origin::parse(&grant.instance_url, "the org's instance URL")?.at("") == self.instance.at("");
         if !same_instance || identity_in(&grant).is_some_and(|identity| identity != self.identity) {
@@ -93,12 +120,13 @@ impl Session {
     }
 }
 
-/// The identity URL ends in the org's and the user's Ids.
+/// Reads the identity URL, which has the form `https://login.salesforce.com/id/<org Id>/<user Id>`.
 fn identity_in(grant: &Grant) -> Option<Identity> {
     let mut parts = grant.id.as_ref()?.trim_end_matches('/').rsplit('/');
     Some(Identity { user: parts.next()?.parse().ok()?, org: parts.next()?.parse().ok()? })
 }
 
+/// Asks the UserInfo endpoint whose token this is, for a token that came with no identity URL.
 async fn ask_identity(http: &reqwest::Client, instance: &Origin, token: &SecretString) -> Result<Identity, Failure> {
     let unreachable = |why: String| Failure::passing(format!("cannot reach {instance}: {why}"));
     let request = http.get(instance.at("/services/oauth2/userinfo")).bearer_auth(token.expose_secret());
