@@ -1,4 +1,7 @@
-//! Which way of signing in the settings describe.
+//! The methods of [`Settings`] that work out how to sign in.
+//!
+//! No setting names the OAuth flow. It follows from which settings are present: `refresh_token` means the refresh
+//! token flow, `username` with `private_key_file` means JWT bearer, and so on.
 
 use anyhow::{Context, Result};
 use secrecy::{ExposeSecret, SecretString};
@@ -11,11 +14,12 @@ use crate::support::failure::Failure;
 
 const PRODUCTION: &str = "https://login.salesforce.com";
 const SANDBOX: &str = "https://test.salesforce.com";
-/// The callback that the Salesforce CLI uses too, so many apps allow it already.
+/// The callback URL that the Salesforce CLI uses too, so many apps already allow it.
 const REDIRECT_URI: &str = "http://localhost:1717/OauthRedirect";
 
 impl Settings {
-    /// Chosen by what is set. Two ways at once are an error: they could be of two orgs.
+    /// The way of signing in that the settings describe. Two ways at once are an error, since they could lead to two
+    /// different orgs.
     pub fn credentials(&self) -> Result<Credentials> {
         let raw = &self.raw;
         let need =
@@ -32,7 +36,8 @@ impl Settings {
             ways.push(self.by_refresh_token(app, token));
         }
         if let Some(alias) = raw.text("sf_alias") {
-            // On Windows `sf` is a script, and anywhere a leading dash would make this a flag.
+            // The alias becomes an argument of `sf`. On Windows `sf` is a script, whose arguments a shell interprets.
+            // On any system, a leading dash would make the alias a flag.
             if alias.starts_with('-') || !alias.chars().all(|c| c.is_alphanumeric() || "@._-+ ".contains(c)) {
                 return Err(Failure::new("`sf_alias` is neither an alias nor a user name").into());
             }
@@ -58,11 +63,14 @@ impl Settings {
                 .hint("keep one: check both the PLACEORDER_ variables and placeorder.toml")
                 .into());
         }
-        ways.pop().map_or_else(|| self.without_user(), Ok)
+        match ways.pop() {
+            Some(way) => Ok(way),
+            None => self.saved_login_or_client_credentials(),
+        }
     }
 
-    /// A sign-in that `login` saved, or else the app alone.
-    fn without_user(&self) -> Result<Credentials> {
+    /// For settings that give no user and no token.
+    fn saved_login_or_client_credentials(&self) -> Result<Credentials> {
         if let Some(saved) = self.saved_login()? {
             return Ok(match saved.kind {
                 TokenKind::Access => Credentials::AccessToken {
@@ -96,17 +104,18 @@ impl Settings {
         Credentials::Refresh { app, place: Place::for_successor_of(&self.state_dir, &token), token }
     }
 
-    /// Whether the settings leave the way open for what `login` saves.
+    /// Whether a sign-in that `placeorder login` saves would be used. Any user or token in the settings comes first.
     pub fn uses_saved_login(&self) -> bool {
         let is_set = |key: &str| self.raw.text(key).or(self.raw.text(&format!("{key}_file"))).is_some();
         !["access_token", "sfdx_auth_url", "sf_alias", "refresh_token", "password", "username"].into_iter().any(is_set)
     }
 
+    /// The file in which `placeorder login` saves the sign-in of this org.
     pub fn login_place(&self) -> Place {
         Place::for_login(&self.state_dir, self.org_name.as_deref().unwrap_or_default())
     }
 
-    /// What `login` saved, unless the settings have since come to name another host or app.
+    /// The sign-in that `placeorder login` saved, unless the settings now name another host or app.
     fn saved_login(&self) -> Result<Option<SavedSignIn>> {
         let host = self.given_login_host()?.map(|host| host.to_string());
         let client_id = self.raw.text("client_id");
@@ -116,20 +125,25 @@ impl Settings {
         Ok(self.login_place().load()?.filter(is_current))
     }
 
+    /// The External Client App or connected app that the settings name.
     pub fn app(&self) -> Result<App> {
-        let login = self.given_login_host()?.map_or_else(|| Origin::parse(PRODUCTION, "the sign-in host"), Ok)?;
+        let login = match self.given_login_host()? {
+            Some(host) => host,
+            None => Origin::parse(PRODUCTION, "the sign-in host")?,
+        };
         let client_id = self.raw.text("client_id").ok_or_else(|| {
             Failure::new("`client_id` is not set").hint("it is the consumer key of the org's External Client App")
         })?;
         self.app_at(login, client_id)
     }
 
+    /// The app through which a saved sign-in was made, with its secret or key from the settings.
     pub fn app_of(&self, saved: &SavedSignIn) -> Result<App> {
         self.app_at(Origin::parse(&saved.login_url, "the saved sign-in host")?, saved.client_id.clone())
     }
 
     fn app_at(&self, login: Origin, client_id: String) -> Result<App> {
-        // Salesforce expects its general sign-in host as the audience, also at a My Domain host.
+        // Salesforce expects login.salesforce.com or test.salesforce.com as a JWT's audience, even at a My Domain host.
         let general_host = match login.host() {
             host if host.ends_with(".sandbox.my.salesforce.com") || host.ends_with(".scratch.my.salesforce.com") => {
                 Some(SANDBOX)
@@ -154,29 +168,25 @@ impl Settings {
         given.map(|url| Origin::parse(&url, "`login_url`")).transpose()
     }
 
-    /// `fallback` stands in for the usual loopback address.
+    /// The setting `redirect_uri`, or else `fallback`, or else the usual address on this machine.
     pub fn redirect_uri(&self, fallback: Option<String>) -> String {
         self.raw.text("redirect_uri").or(fallback).unwrap_or_else(|| REDIRECT_URI.into())
     }
 
+    /// Reads a secret such as `password` from that setting, or else from the file that `password_file` names.
     fn secret(&self, key: &str) -> Result<Option<SecretString>> {
-        let read = |path: std::path::PathBuf| {
-            std::fs::read_to_string(&path).with_context(|| format!("cannot read `{key}_file` {}", path.display()))
-        };
-        let text = match self.raw.text(key) {
-            None => self
-                .raw
-                .path(&format!("{key}_file"))
-                .map(read)
-                .transpose()?
-                .map(|text| text.trim_end_matches(['\r', '\n']).to_owned()),
-            given => given,
-        };
-        Ok(text.map(Into::into))
+        if let Some(text) = self.raw.text(key) {
+            return Ok(Some(text.into()));
+        }
+        let Some(path) = self.raw.path(&format!("{key}_file")) else { return Ok(None) };
+        let text =
+            std::fs::read_to_string(&path).with_context(|| format!("cannot read `{key}_file` {}", path.display()))?;
+        Ok(Some(text.trim_end_matches(['\r', '\n']).into()))
     }
 }
 
-/// `force://clientId:clientSecret:refreshToken@host`, where the secret may be empty.
+/// Reads the Salesforce CLI's auth URL, `force://clientId:clientSecret:refreshToken@host`. For an app with no secret,
+/// that part is empty or the word `undefined`.
 fn parse_sfdx_url(url: &str) -> Result<(App, SecretString), Failure> {
     let wrong = || Failure::new("`sfdx_auth_url` is not of the form force://clientId:clientSecret:refreshToken@host");
     let (credentials, host) =

@@ -1,4 +1,7 @@
-//! Settings from flags, variables and `placeorder.toml`, resolved once into checked values.
+//! The settings of a command, from its flags, the `PLACEORDER_` variables and `placeorder.toml`.
+//!
+//! `sources` finds the text of each setting, and this file turns the texts into checked values. `credentials` reads
+//! the settings for signing in. `docs/settings.md` describes every setting.
 
 mod credentials;
 mod sources;
@@ -21,11 +24,11 @@ use crate::salesforce::{ClientOptions, LONGEST_CALL, MAX_RECORDS};
 use crate::support::failure::Failure;
 use sources::Raw;
 
-/// One behind the newest, which reaches some orgs later than others.
+/// The default API version. It is one behind the newest, because a release reaches some orgs later than others.
 const API_VERSION: u32 = 67;
 
 pub struct Settings {
-    /// The file that was read, if any.
+    /// The settings file that was read, if any.
     pub file: Option<PathBuf>,
     pub org_name: Option<String>,
     pub state_dir: PathBuf,
@@ -34,44 +37,29 @@ pub struct Settings {
     pub client: ClientOptions,
     pub transport: Transport,
     pub keys: KeySettings,
-    /// Of contracts and of orders.
+    /// The status settings of contracts, then those of orders.
     pub statuses: [StatusSettings; 2],
     pub settle_time: Duration,
     pub max_records: usize,
     pub max_errors: Option<usize>,
     pub refusal_limit: usize,
     pub pack: bool,
-    /// None without `update`.
+    /// `None` unless the setting `update` is on.
     pub updating: Option<Updating>,
     pub max_updates: Option<usize>,
     pub creating: Creating,
-    /// Secrets are read from it only by a command that signs in.
+    /// Kept for the sign-in settings, so that only a command that signs in checks them or reads a secret's file.
     raw: Raw,
 }
 
 impl Settings {
     pub fn load(overrides: &Overrides) -> Result<Self> {
         let raw = Raw::load(overrides)?;
-        let seconds = |key, default| {
-            Ok::<_, Failure>(Duration::from_secs_f64(raw.number(key, 0.0..=86_400.0)?.unwrap_or(default)))
-        };
-        let request_timeout = seconds("request_timeout", LONGEST_CALL.as_secs_f64())?;
+        let request_timeout = seconds(&raw, "request_timeout")?.unwrap_or(LONGEST_CALL);
         if request_timeout.is_zero() {
             return Err(Failure::new("`request_timeout` must be more than 0").into());
         }
-        let field = |key| match raw.text(key) {
-            Some(name) if !is_api_name(&name) => {
-                Err(Failure::new(format!("`{key}` must be a field's API name, such as External_Id__c")))
-            }
-            name => Ok(name),
-        };
-        let prefix = raw.text("key_prefix").unwrap_or_default();
-        if prefix.starts_with(char::is_whitespace) || prefix.contains(char::is_control) {
-            return Err(Failure::new(
-                "`key_prefix` must not begin with a space or hold a control character: the org would not keep it",
-            )
-            .into());
-        }
+        let prefix = key_prefix(&raw)?;
         Ok(Self {
             file: raw.file.clone(),
             org_name: raw.text("org"),
@@ -79,9 +67,9 @@ impl Settings {
             mapping: raw.path("mapping"),
             report_dir: raw.path("report_dir"),
             client: ClientOptions {
-                api_version: raw.text("api_version").map_or(Ok(API_VERSION), |text| api_version(&text))?,
+                api_version: api_version(&raw)?,
                 concurrency: raw.number("concurrency", 1..=256)?.unwrap_or(8),
-                retry_time: seconds("retry_time", 60.0)?,
+                retry_time: seconds(&raw, "retry_time")?.unwrap_or(Duration::from_secs(60)),
                 reserve_percent: raw.number("api_reserve", 0..=99)?.unwrap_or(10),
             },
             transport: Transport {
@@ -91,12 +79,17 @@ impl Settings {
             },
             keys: KeySettings {
                 prefix,
-                order_field: field("order_key_field")?.unwrap_or_else(|| "OrderReferenceNumber".into()),
-                contract_field: field("contract_key_field")?,
+                order_field: field_name(&raw, "order_key_field")?.unwrap_or_else(|| "OrderReferenceNumber".into()),
+                contract_field: field_name(&raw, "contract_key_field")?,
             },
-            statuses: [["contract_draft_status", "contract_activated_status"], ["draft_status", "activated_status"]]
-                .map(|[draft, activated]| StatusSettings { draft: raw.text(draft), activated: raw.text(activated) }),
-            settle_time: seconds("settle_time", LONGEST_CALL.as_secs_f64())?,
+            statuses: [
+                StatusSettings {
+                    draft: raw.text("contract_draft_status"),
+                    activated: raw.text("contract_activated_status"),
+                },
+                StatusSettings { draft: raw.text("draft_status"), activated: raw.text("activated_status") },
+            ],
+            settle_time: seconds(&raw, "settle_time")?.unwrap_or(LONGEST_CALL),
             max_records: raw.number("max_records", 2..=MAX_RECORDS)?.unwrap_or(MAX_RECORDS),
             max_errors: raw.number("max_errors", 0..=u32::MAX as usize)?,
             refusal_limit: raw.number("refusal_limit", 1..=u32::MAX as usize)?.unwrap_or(50),
@@ -117,7 +110,32 @@ impl Settings {
     }
 }
 
-fn api_version(text: &str) -> Result<u32, Failure> {
+fn seconds(raw: &Raw, key: &str) -> Result<Option<Duration>, Failure> {
+    Ok(raw.number(key, 0.0..=86_400.0)?.map(Duration::from_secs_f64))
+}
+
+fn field_name(raw: &Raw, key: &str) -> Result<Option<String>, Failure> {
+    match raw.text(key) {
+        Some(name) if !is_api_name(&name) => {
+            Err(Failure::new(format!("`{key}` must be a field's API name, such as External_Id__c")))
+        }
+        name => Ok(name),
+    }
+}
+
+fn key_prefix(raw: &Raw) -> Result<String, Failure> {
+    let prefix = raw.text("key_prefix").unwrap_or_default();
+    if prefix.starts_with(char::is_whitespace) || prefix.contains(char::is_control) {
+        return Err(Failure::new(
+            "`key_prefix` must not begin with a space or hold a control character: the org would not keep it",
+        ));
+    }
+    Ok(prefix)
+}
+
+/// Reads `67`, `67.0` or `v67.0` as 67.
+fn api_version(raw: &Raw) -> Result<u32, Failure> {
+    let Some(text) = raw.text("api_version") else { return Ok(API_VERSION) };
     let major = text.trim_start_matches('v').trim_end_matches(".0").parse().ok().filter(|&major| major >= 30);
     major.ok_or_else(|| Failure::new(format!("`api_version` must be a version such as {API_VERSION}.0")))
 }
