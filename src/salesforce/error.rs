@@ -183,7 +183,7 @@ impl From<ApiError> for Failure {
     }
 }
 
-/// Judges the unsuccessful reply to a call. Gives the reason if another attempt may work, and otherwise the final error.
+/// Reads the reply to a failed call. Gives the reason if another attempt may work, and otherwise the final error.
 pub(super) fn reason_to_retry(status: u16, body: &[u8]) -> Result<String, ApiError> {
     let is_temporary = status >= 500 || matches!(status, 408 | 429);
     match OrgError::from_reply(body) {
