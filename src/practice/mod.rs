@@ -2,31 +2,13 @@
 //!
 //! It shares no logic with the client, so that it can catch the client's mistakes.
 
-mod api;
-mod automation;
 mod behaviour;
-mod changes;
-mod collections;
-mod composite;
-mod describe;
-mod faults;
-mod graph;
-mod oauth;
+mod dml;
+mod http;
 mod org;
-mod picklists;
-mod place_order;
-mod query;
-mod route;
-mod rules;
-mod sales;
-mod schema;
+mod rest;
+mod seed;
 mod server;
-mod setup;
-mod soql;
-mod stock;
-mod store;
-mod tokens;
-mod wire;
 
 use std::path::{Path, PathBuf};
 
@@ -34,11 +16,12 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 pub use behaviour::Behaviour;
-pub use oauth::{CLIENT_ID, CLIENT_SECRET};
-pub use stock::{Definition, Price, Stock, Stocked, Wanted, wanted};
+pub use rest::oauth::{CLIENT_ID, CLIENT_SECRET};
+pub use seed::{Definition, Price, Stock, Stocked, Wanted, wanted};
 
 use crate::support::failure::Failure;
 use crate::support::files::Lock;
+use org::store;
 
 const FILE_NAME: &str = "org.sqlite";
 const SERVING: &str = "practice serve";

@@ -1,10 +1,21 @@
 //! Which handler answers which path.
 
+mod composite;
+mod describe;
+mod graph;
+pub mod oauth;
+mod place_order;
+mod query;
+pub mod route;
+mod setup_objects;
+mod sobjects;
+mod soql;
+
 use serde_json::json;
 
+use super::http::{Denied, Handled, Reply, Request};
 use super::org::Org;
-use super::route::Route;
-use super::wire::{Denied, Handled, Reply, Request};
+use route::Route;
 
 const OLDEST_VERSION: u32 = 31;
 const NEWEST_VERSION: u32 = 68;

@@ -1,11 +1,16 @@
 //! Changing and deleting one record, under the rules that Salesforce applies.
 
+mod automation;
+mod fields;
+mod picklists;
+mod sales;
+
 use serde_json::{Map, Value};
 
+use super::http::{Denied, Handled};
 use super::org::Org;
-use super::rules::{integrity, now};
-use super::store::{Number, Record};
-use super::wire::{Denied, Handled};
+use super::org::store::{Number, Record};
+use fields::{integrity, now};
 
 impl Org {
     pub fn update(&mut self, number: Number, given: &Map<String, Value>) -> Handled<()> {

@@ -1,7 +1,7 @@
 //! What a call to the data API is for.
 
-use super::behaviour::CallKind;
-use super::wire::Request;
+use crate::practice::behaviour::CallKind;
+use crate::practice::http::Request;
 
 /// A call to the data API: its version, and its path below that.
 pub struct Route {

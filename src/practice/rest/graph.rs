@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::behaviour::{GraphErrors, SkippedGraphs};
-use super::org::Org;
-use super::wire::{Denied, Handled, Reply, Request};
+use crate::practice::behaviour::{GraphErrors, SkippedGraphs};
+use crate::practice::http::{Denied, Handled, Reply, Request};
+use crate::practice::org::Org;
 
 const MAX_GRAPHS: usize = 75;
 const MAX_NODES: usize = 500;

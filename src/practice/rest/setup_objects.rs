@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::behaviour::Licence;
-use super::org::Org;
 use super::soql::Query;
+use crate::practice::behaviour::Licence;
+use crate::practice::org::Org;
 
 const NEED_VIEW_SETUP: [&str; 4] =
     ["PermissionSetAssignment", "PermissionSetLicenseAssign", "ObjectPermissions", "EntityDefinition"];

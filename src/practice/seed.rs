@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::behaviour::RecordType;
-use super::oauth::USERNAMES;
+use super::http::{Denied, Handled};
 use super::org::Org;
-use super::store::Record;
-use super::wire::{Denied, Handled};
+use super::org::store::Record;
+use super::rest::oauth::USERNAMES;
 
 const STANDARD_BOOK: &str = "Standard Price Book";
 const ACCOUNTS: [(&str, &str); 4] = [

@@ -2,9 +2,9 @@
 
 use serde_json::{Map, Value, json};
 
-use super::org::Org;
-use super::store::Number;
-use super::wire::{Denied, Handled, Reply, Request};
+use crate::practice::http::{Denied, Handled, Reply, Request};
+use crate::practice::org::Org;
+use crate::practice::org::store::Number;
 
 const MAX_RECORDS: usize = 200;
 

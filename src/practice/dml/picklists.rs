@@ -3,11 +3,11 @@
 use base64::Engine;
 use serde_json::{Map, Value, json};
 
-use super::behaviour::RecordType;
-use super::org::Org;
-use super::schema::{Choice, Field, Object};
-use super::store::Record;
-use super::wire::{Denied, Handled, Reply};
+use crate::practice::behaviour::RecordType;
+use crate::practice::http::{Denied, Handled, Reply};
+use crate::practice::org::Org;
+use crate::practice::org::schema::{Choice, Field, Object};
+use crate::practice::org::store::Record;
 
 const MASTER_TYPE: &str = "012000000000000AAA";
 

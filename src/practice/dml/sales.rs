@@ -6,10 +6,10 @@ use jiff::ToSpan;
 use jiff::civil::Date;
 use rust_decimal::Decimal;
 
-use super::org::Org;
-use super::rules::{integrity, missing};
-use super::store::Record;
-use super::wire::{Denied, Handled};
+use super::fields::{integrity, missing};
+use crate::practice::http::{Denied, Handled};
+use crate::practice::org::Org;
+use crate::practice::org::store::Record;
 
 impl Org {
     pub fn is_activated(&self, record: &Record) -> bool {

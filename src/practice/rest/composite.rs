@@ -8,9 +8,9 @@ use regex::{Captures, Regex};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::org::Org;
 use super::route::Route;
-use super::wire::{Denied, Handled, Reply, Request};
+use crate::practice::http::{Denied, Handled, Reply, Request};
+use crate::practice::org::Org;
 
 const MAX_SUBREQUESTS: usize = 25;
 const MAX_QUERIES_AND_COLLECTIONS: usize = 5;

@@ -6,11 +6,11 @@ use std::str::FromStr;
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
-use super::org::{Cursor, Org, Path};
-use super::schema::Field;
 use super::soql::{self, Condition, Constant};
-use super::store::{Number, Record};
-use super::wire::{Denied, Handled, Reply};
+use crate::practice::http::{Denied, Handled, Reply};
+use crate::practice::org::schema::Field;
+use crate::practice::org::store::{Number, Record};
+use crate::practice::org::{Cursor, Org, Path};
 
 const PAGE_SIZE: usize = 2000;
 /// A cursor stays open for its last page to be asked for again, until this many newer ones push it out.

@@ -6,10 +6,10 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
-use super::behaviour::{Automation, CallKind, Fault, FaultKind};
-use super::org::Org;
-use super::route::Route;
-use super::wire::{Denied, Reply, Request};
+use crate::practice::behaviour::{Automation, CallKind, Fault, FaultKind};
+use crate::practice::http::{Denied, Reply, Request};
+use crate::practice::org::Org;
+use crate::practice::rest::route::Route;
 
 const REMEMBERED_WRITES: usize = 100;
 

@@ -1,8 +1,8 @@
 //! The practice org's objects and fields.
 
-use super::Behaviour;
+use crate::practice::behaviour::Behaviour;
 
-pub const STANDARD: &str = include_str!("schema.txt");
+pub const STANDARD: &str = include_str!("../schema.txt");
 /// What every object has after its Id. They can be set only with Set Audit Fields.
 const AUDIT_FIELDS: [&str; 4] = [
     "CreatedDate datetime",

@@ -2,10 +2,10 @@
 
 use serde_json::Map;
 
-use super::behaviour::Automation;
-use super::org::Org;
-use super::store::{Number, Record};
-use super::wire::{Denied, Handled};
+use crate::practice::behaviour::Automation;
+use crate::practice::http::{Denied, Handled};
+use crate::practice::org::Org;
+use crate::practice::org::store::{Number, Record};
 
 impl Automation {
     /// The error, with the words that Salesforce puts around the admin's own.

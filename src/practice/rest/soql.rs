@@ -7,9 +7,9 @@ use std::str::{Chars, FromStr};
 
 use rust_decimal::Decimal;
 
-use super::schema::Field;
-use super::store::{is_well_formed, with_suffix};
-use super::wire::{Denied, Handled};
+use crate::practice::http::{Denied, Handled};
+use crate::practice::org::schema::Field;
+use crate::practice::org::store::{is_well_formed, with_suffix};
 
 pub struct Query {
     /// Empty for `COUNT()`.

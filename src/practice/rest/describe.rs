@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::org::Org;
-use super::schema::{Field, Link, Object};
+use crate::practice::org::Org;
+use crate::practice::org::schema::{Field, Link, Object};
 
 impl Org {
     pub fn describe(&self, index: usize) -> Value {

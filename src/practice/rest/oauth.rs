@@ -8,9 +8,9 @@ use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Value, json};
 
-use super::org::Org;
-use super::tokens::{Access, Form};
-use super::wire::{Reply, Request};
+use crate::practice::http::{Reply, Request};
+use crate::practice::org::Org;
+use crate::practice::org::tokens::{Access, Form};
 
 pub const CLIENT_ID: &str = "practice";
 pub const CLIENT_SECRET: &str = "practice-secret";

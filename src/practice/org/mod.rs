@@ -1,14 +1,18 @@
 //! All the state of a running practice org.
 
+pub mod schema;
+pub mod store;
+pub mod tokens;
+
 use std::collections::HashMap;
 
 use serde::Serialize;
 use serde_json::Value;
 
-use super::Behaviour;
-use super::store::{Number, Record, Store};
-use super::tokens::Tokens;
-use super::wire::{Denied, Handled};
+use super::behaviour::Behaviour;
+use super::http::{Denied, Handled};
+use store::{Number, Record, Store};
+use tokens::Tokens;
 
 /// Far more than a rehearsal needs. Tests set a realistic one.
 const DEFAULT_DAILY_LIMIT: u64 = 100_000_000;

@@ -6,9 +6,9 @@ use jiff::civil::Date;
 use rust_decimal::{Decimal, RoundingStrategy};
 use serde_json::{Map, Value};
 
-use super::org::Org;
-use super::store::{Number, Record, is_well_formed};
-use super::wire::{Denied, Handled};
+use crate::practice::http::{Denied, Handled};
+use crate::practice::org::Org;
+use crate::practice::org::store::{Number, Record, is_well_formed};
 
 pub fn integrity(field: &str, message: &str) -> Denied {
     Denied::new("FIELD_INTEGRITY_EXCEPTION", message).field(field)

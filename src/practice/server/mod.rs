@@ -1,5 +1,7 @@
 //! HTTP for the practice org.
 
+mod calls;
+
 use std::io::{Error, Write};
 use std::time::Duration;
 
@@ -14,9 +16,9 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::net::TcpListener;
 
-use super::faults::{Delivery, Shared};
+use super::http::{Reply, Request};
 use super::org::Org;
-use super::wire::{Reply, Request};
+use calls::{Delivery, Shared};
 
 const MAX_HEAD_BYTES: usize = 16_384;
 const MAX_BODY_BYTES: usize = 256 << 20;
