@@ -6,6 +6,8 @@ use std::collections::BTreeMap;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
+use super::http::Denied;
+
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Behaviour {
@@ -246,6 +248,23 @@ pub enum CallKind {
     PostCollection,
     Collection,
     Read,
+}
+
+impl Automation {
+    /// The error, with the words that Salesforce puts around the admin's own.
+    pub fn error(self, words: &str) -> Denied {
+        match self {
+            Self::ValidationRule => Denied::new("FIELD_CUSTOM_VALIDATION_EXCEPTION", words),
+            Self::Flow => Denied::new(
+                "CANNOT_EXECUTE_FLOW_TRIGGER",
+                format!("The flow tried to update records, and failed: {words}"),
+            ),
+            Self::Trigger => Denied::new(
+                "CANNOT_INSERT_UPDATE_ACTIVATE_ENTITY",
+                format!("OrderTrigger: execution failed, caused by: {words}"),
+            ),
+        }
+    }
 }
 
 impl CallKind {

@@ -84,7 +84,13 @@ async fn start(state_dir: &Path, lock: Lock, port: u16, behaviour: Behaviour) ->
     let path = folder(state_dir).join(FILE_NAME);
     let store =
         store::Store::open(&path).with_context(|| format!("cannot open the practice org {}", path.display()))?;
-    tokio::spawn(server::run(listener, org::Org::new(store, behaviour, url.clone())?));
+    let mut org = org::Org::new(store, url.clone());
+    if org.store.is_empty() {
+        seed::add_samples(&mut org)?;
+    }
+    server::set_behaviour(&mut org, behaviour)?;
+    org.store.commit()?;
+    tokio::spawn(server::run(listener, org));
     Ok(Running { url, lock: Some(lock) })
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::behaviour::RecordType;
+use super::dml;
 use super::http::{Denied, Handled};
 use super::org::Org;
 use super::org::store::Record;
@@ -90,184 +91,178 @@ pub fn wanted(object: &str, fields: &[(&str, &str)]) -> Wanted {
     }
 }
 
-impl Org {
-    /// The users, and the accounts, products and prices of `samples/`.
-    pub fn furnish(&mut self) -> anyhow::Result<()> {
-        for username in USERNAMES {
-            self.ensure(&wanted("User", &[("Username", username), ("Email", username)]))?;
-        }
-        let mut book = Record { object: self.object("Pricebook2")?, values: Vec::new() };
-        for (field, value) in [("Name", STANDARD_BOOK), ("IsActive", "true"), ("IsStandard", "true")] {
-            self.store.fill(&mut book, field, value);
-        }
-        self.store.add(book);
-        for (number, name) in ACCOUNTS {
-            self.ensure(&wanted("Account", &[("AccountNumber", number), ("Name", name)]))?;
-        }
-        for (code, name, standard, partner) in PRODUCTS {
-            for (book, amount) in [(STANDARD_BOOK, Some(standard)), ("Partner", partner)] {
-                let Some(amount) = amount else { continue };
-                let product = wanted("Product2", &[("ProductCode", code), ("Name", name)]);
-                let book = Some(wanted("Pricebook2", &[("Name", book)]));
-                self.ensure_price(&Price { book, product, currency: None, amount: amount.into(), id: None })?;
-            }
-        }
-        Ok(self.store.commit()?)
+/// The users, and the accounts, products and prices of `samples/`.
+pub fn add_samples(org: &mut Org) -> anyhow::Result<()> {
+    for username in USERNAMES {
+        ensure(org, &wanted("User", &[("Username", username), ("Email", username)]))?;
     }
+    let mut book = Record { object: org.object("Pricebook2")?, values: Vec::new() };
+    for (field, value) in [("Name", STANDARD_BOOK), ("IsActive", "true"), ("IsStandard", "true")] {
+        org.store.fill(&mut book, field, value);
+    }
+    org.store.add(book);
+    for (number, name) in ACCOUNTS {
+        ensure(org, &wanted("Account", &[("AccountNumber", number), ("Name", name)]))?;
+    }
+    for (code, name, standard, partner) in PRODUCTS {
+        for (book, amount) in [(STANDARD_BOOK, Some(standard)), ("Partner", partner)] {
+            let Some(amount) = amount else { continue };
+            let product = wanted("Product2", &[("ProductCode", code), ("Name", name)]);
+            let book = Some(wanted("Pricebook2", &[("Name", book)]));
+            ensure_price(org, &Price { book, product, currency: None, amount: amount.into(), id: None })?;
+        }
+    }
+    Ok(org.store.commit()?)
+}
 
-    pub fn ensure_record_types(&mut self, types: &[RecordType]) -> Handled<Vec<String>> {
-        let record = |kind: &RecordType| {
-            let developer_name = kind.name.replace(' ', "_");
-            wanted(
-                "RecordType",
-                &[("Name", &kind.name), ("DeveloperName", &developer_name), ("SobjectType", &kind.object)],
+pub fn ensure_record_types(org: &mut Org, types: &[RecordType]) -> Handled<Vec<String>> {
+    let record = |kind: &RecordType| {
+        let developer_name = kind.name.replace(' ', "_");
+        wanted("RecordType", &[("Name", &kind.name), ("DeveloperName", &developer_name), ("SobjectType", &kind.object)])
+    };
+    types.iter().map(|kind| ensure(org, &record(kind))).collect()
+}
+
+pub fn add(org: &mut Org, stock: &Stock) -> Stocked {
+    let first = org.store.next_number();
+    let mut stocked = Stocked::default();
+    let mut refusals = Vec::new();
+    for definition in &stock.definitions {
+        match ensure_definition(org, definition) {
+            Ok(made) => stocked.definitions += usize::from(made),
+            Err(denied) => refusals.push(denied),
+        }
+    }
+    refusals.extend(stock.records.iter().filter_map(|record| ensure(org, record).err()));
+    refusals.extend(stock.prices.iter().filter_map(|price| ensure_price(org, price).err()));
+    stocked.refused = refusals.into_iter().map(|denied| denied.message).collect();
+    for record in (first..org.store.next_number()).filter_map(|number| org.store.get(number)) {
+        *stocked.created.entry(org.store.object_name(record).into()).or_default() += 1;
+    }
+    stocked
+}
+
+fn object_at(org: &Org, path: &[String]) -> Handled<usize> {
+    let schema = &org.store.schema;
+    let step = |object: usize, name: &String| {
+        let parent = schema.objects[object].find_relationship(name);
+        let parent = parent.and_then(|field| schema.find(schema.objects[object].fields[field].target.as_ref()?));
+        parent.or_else(|| {
+            Some(schema.links(object).into_iter().find(|link| link.name.eq_ignore_ascii_case(name))?.object)
+        })
+    };
+    let found = path.split_first().and_then(|(first, rest)| rest.iter().try_fold(schema.find(first)?, step));
+    found.ok_or_else(|| Denied::new("INVALID_FIELD", format!("the practice org has no {}", path.join("."))))
+}
+
+/// Whether anything had to be defined.
+fn ensure_definition(org: &mut Org, definition: &Definition) -> Handled<bool> {
+    let schema = &org.store.schema;
+    let custom_object = |relationship: &str| {
+        let name = format!("{}__c", relationship.trim_end_matches("__r"));
+        let new = format!("{name} b{:02}\n  Name string 80\n", schema.objects.len() % 100);
+        (schema.find(&name).map_or(new, |_| format!("{name}\n")), name)
+    };
+    let (name, text) = match definition {
+        Definition::Field { path, name } => {
+            let object = &schema.objects[object_at(org, path)?];
+            (name, object.find(name).is_none().then(|| format!("{}\n  {name} string 255\n", object.name)))
+        }
+        Definition::Parent { path, relationship } => {
+            let object = &schema.objects[object_at(org, path)?];
+            let (opening, target) = custom_object(relationship);
+            let text = format!("{opening}{}\n  {target} reference {target}\n", object.name);
+            (
+                relationship,
+                (object.find_relationship(relationship).is_none() && relationship.ends_with("__r")).then_some(text),
             )
-        };
-        types.iter().map(|kind| self.ensure(&record(kind))).collect()
+        }
+        Definition::Children { object, relationship } => {
+            let parent = &schema.objects[org.object(object)?].name;
+            let text = format!("{}  {parent}__c reference {parent} {relationship}\n", custom_object(relationship).0);
+            (relationship, object_at(org, &[object.clone(), relationship.clone()]).is_err().then_some(text))
+        }
+    };
+    if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+        return Err(Denied::new("INVALID_FIELD", format!("{name} is not an API name")));
     }
+    let Some(text) = text else { return Ok(false) };
+    org.store.define(&text).map_err(|error| Denied::new("UNKNOWN_EXCEPTION", error.to_string()))?;
+    Ok(true)
+}
 
-    pub fn stock(&mut self, stock: &Stock) -> Stocked {
-        let first = self.store.next_number();
-        let mut stocked = Stocked::default();
-        let mut refusals = Vec::new();
-        for definition in &stock.definitions {
-            match self.ensure_definition(definition) {
-                Ok(made) => stocked.definitions += usize::from(made),
-                Err(denied) => refusals.push(denied),
-            }
-        }
-        refusals.extend(stock.records.iter().filter_map(|record| self.ensure(record).err()));
-        refusals.extend(stock.prices.iter().filter_map(|price| self.ensure_price(price).err()));
-        stocked.refused = refusals.into_iter().map(|denied| denied.message).collect();
-        for record in (first..self.store.next_number()).filter_map(|number| self.store.get(number)) {
-            *stocked.created.entry(self.store.object_name(record).into()).or_default() += 1;
-        }
-        stocked
+/// The Id of the record, which is made if need be.
+fn ensure(org: &mut Org, wanted: &Wanted) -> Handled<String> {
+    let object = object_at(org, &wanted.path)?;
+    let definition = org.store.schema.objects[object].clone();
+    let (first_field, first_value) = wanted.fields.first_key_value().ok_or_else(Denied::not_found)?;
+    let id = wanted.fields.get("Id");
+    let candidates = match id {
+        Some(id) => org.store.number_in(id).into_iter().collect(),
+        None => org.store.named(&definition.name, first_field, first_value),
+    };
+    let fits = |record: &&Record| {
+        id.is_some() || wanted.fields.iter().all(|(name, value)| org.store.value(record, name) == Some(value))
+    };
+    if let Some(record) = candidates.iter().filter_map(|&number| org.store.get(number)).find(fits) {
+        return Ok(record.id().into());
     }
+    let own = wanted.fields.iter().filter(|(name, _)| *name != "Id");
+    let mut fields: Map<String, Value> = own.map(|(name, value)| (name.clone(), value.as_str().into())).collect();
+    for (reference, parent) in &wanted.parents {
+        fields.insert(reference.clone(), ensure(org, parent)?.into());
+    }
+    if definition.name == "Order" {
+        let statuses = org.behaviour.statuses("Order");
+        let draft = statuses.iter().find(|status| status.category == "Draft");
+        fields.extend(draft.map(|draft| ("Status".into(), draft.name.as_str().into())));
+    }
+    for field in &definition.fields {
+        if field.name == "IsActive" {
+            fields.insert(field.name.clone(), true.into());
+        } else if field.required
+            && !fields.keys().any(|name| name.eq_ignore_ascii_case(&field.name))
+            && field.kind == "string"
+        {
+            fields.insert(field.name.clone(), first_value.as_str().into());
+        }
+    }
+    let created = dml::create(org, object, &fields);
+    let number = created.map_err(|denied| Denied {
+        message: format!("{} {first_value}: {}", definition.name, denied.message),
+        ..denied
+    })?;
+    id.inspect(|id| org.store.adopt_id(number, id));
+    Ok(org.store.get(number).map(|record| record.id().into()).unwrap_or_default())
+}
 
-    fn follow(&self, path: &[String]) -> Handled<usize> {
-        let schema = &self.store.schema;
-        let step = |object: usize, name: &String| {
-            let parent = schema.objects[object].find_relationship(name);
-            let parent = parent.and_then(|field| schema.find(schema.objects[object].fields[field].target.as_ref()?));
-            parent.or_else(|| {
-                Some(schema.links(object).into_iter().find(|link| link.name.eq_ignore_ascii_case(name))?.object)
-            })
-        };
-        let found = path.split_first().and_then(|(first, rest)| rest.iter().try_fold(schema.find(first)?, step));
-        found.ok_or_else(|| Denied::new("INVALID_FIELD", format!("the practice org has no {}", path.join("."))))
+fn ensure_price(org: &mut Org, price: &Price) -> Handled<()> {
+    if price.id.as_ref().is_some_and(|id| org.store.by_id(id).is_some()) {
+        return Ok(());
     }
-
-    /// Whether anything had to be defined.
-    fn ensure_definition(&mut self, definition: &Definition) -> Handled<bool> {
-        let schema = &self.store.schema;
-        let custom_object = |relationship: &str| {
-            let name = format!("{}__c", relationship.trim_end_matches("__r"));
-            let new = format!("{name} b{:02}\n  Name string 80\n", schema.objects.len() % 100);
-            (schema.find(&name).map_or(new, |_| format!("{name}\n")), name)
-        };
-        let (name, text) = match definition {
-            Definition::Field { path, name } => {
-                let object = &schema.objects[self.follow(path)?];
-                (name, object.find(name).is_none().then(|| format!("{}\n  {name} string 255\n", object.name)))
-            }
-            Definition::Parent { path, relationship } => {
-                let object = &schema.objects[self.follow(path)?];
-                let (opening, target) = custom_object(relationship);
-                let text = format!("{opening}{}\n  {target} reference {target}\n", object.name);
-                (
-                    relationship,
-                    (object.find_relationship(relationship).is_none() && relationship.ends_with("__r")).then_some(text),
-                )
-            }
-            Definition::Children { object, relationship } => {
-                let parent = &schema.objects[self.object(object)?].name;
-                let text =
-                    format!("{}  {parent}__c reference {parent} {relationship}\n", custom_object(relationship).0);
-                (relationship, self.follow(&[object.clone(), relationship.clone()]).is_err().then_some(text))
-            }
-        };
-        if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
-            return Err(Denied::new("INVALID_FIELD", format!("{name} is not an API name")));
-        }
-        let Some(text) = text else { return Ok(false) };
-        self.store.define(&text).map_err(|error| Denied::new("UNKNOWN_EXCEPTION", error.to_string()))?;
-        Ok(true)
+    let book = ensure(org, price.book.as_ref().unwrap_or(&Wanted::standard_book()))?;
+    if book != ensure(org, &Wanted::standard_book())? {
+        ensure_price(org, &Price { book: None, id: None, ..price.clone() })?;
     }
-
-    /// The Id of the record, which is made if need be.
-    fn ensure(&mut self, wanted: &Wanted) -> Handled<String> {
-        let object = self.follow(&wanted.path)?;
-        let definition = self.store.schema.objects[object].clone();
-        let (first_field, first_value) = wanted.fields.first_key_value().ok_or_else(Denied::not_found)?;
-        let id = wanted.fields.get("Id");
-        let candidates = match id {
-            Some(id) => self.store.number_in(id).into_iter().collect(),
-            None => self.store.named(&definition.name, first_field, first_value),
-        };
-        let fits = |record: &&Record| {
-            id.is_some() || wanted.fields.iter().all(|(name, value)| self.store.value(record, name) == Some(value))
-        };
-        if let Some(record) = candidates.iter().filter_map(|&number| self.store.get(number)).find(fits) {
-            return Ok(record.id().into());
+    let product = ensure(org, &price.product)?;
+    let currency = price.currency.as_deref().filter(|_| org.behaviour.multi_currency);
+    let entries = org.store.named("PricebookEntry", "Product2Id", &product);
+    let listed = entries.iter().filter_map(|&number| org.store.get(number)).any(|entry| {
+        org.store.value(entry, "Pricebook2Id") == Some(&book)
+            && org.store.value(entry, "CurrencyIsoCode") == currency.or(Some("USD"))
+    });
+    if !listed || price.id.is_some() {
+        // A file may give two Ids for what it names as one product.
+        let selling_models = std::mem::replace(&mut org.behaviour.selling_models, true);
+        let mut entry =
+            json!({ "Pricebook2Id": book, "Product2Id": product, "UnitPrice": price.amount, "IsActive": true });
+        if let Some(currency) = currency {
+            entry["CurrencyIsoCode"] = currency.into();
         }
-        let own = wanted.fields.iter().filter(|(name, _)| *name != "Id");
-        let mut fields: Map<String, Value> = own.map(|(name, value)| (name.clone(), value.as_str().into())).collect();
-        for (reference, parent) in &wanted.parents {
-            fields.insert(reference.clone(), self.ensure(parent)?.into());
-        }
-        if definition.name == "Order" {
-            let statuses = self.behaviour.statuses("Order");
-            let draft = statuses.iter().find(|status| status.category == "Draft");
-            fields.extend(draft.map(|draft| ("Status".into(), draft.name.as_str().into())));
-        }
-        for field in &definition.fields {
-            if field.name == "IsActive" {
-                fields.insert(field.name.clone(), true.into());
-            } else if field.required
-                && !fields.keys().any(|name| name.eq_ignore_ascii_case(&field.name))
-                && field.kind == "string"
-            {
-                fields.insert(field.name.clone(), first_value.as_str().into());
-            }
-        }
-        let created = self.create(object, &fields);
-        let number = created.map_err(|denied| Denied {
-            message: format!("{} {first_value}: {}", definition.name, denied.message),
-            ..denied
-        })?;
-        id.inspect(|id| self.store.adopt_id(number, id));
-        Ok(self.store.get(number).map(|record| record.id().into()).unwrap_or_default())
+        let number = dml::create(org, org.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()));
+        org.behaviour.selling_models = selling_models;
+        let number = number?;
+        price.id.as_ref().inspect(|id| org.store.adopt_id(number, id));
     }
-
-    fn ensure_price(&mut self, price: &Price) -> Handled<()> {
-        if price.id.as_ref().is_some_and(|id| self.store.by_id(id).is_some()) {
-            return Ok(());
-        }
-        let book = self.ensure(price.book.as_ref().unwrap_or(&Wanted::standard_book()))?;
-        if book != self.ensure(&Wanted::standard_book())? {
-            self.ensure_price(&Price { book: None, id: None, ..price.clone() })?;
-        }
-        let product = self.ensure(&price.product)?;
-        let currency = price.currency.as_deref().filter(|_| self.behaviour.multi_currency);
-        let entries = self.store.named("PricebookEntry", "Product2Id", &product);
-        let listed = entries.iter().filter_map(|&number| self.store.get(number)).any(|entry| {
-            self.store.value(entry, "Pricebook2Id") == Some(&book)
-                && self.store.value(entry, "CurrencyIsoCode") == currency.or(Some("USD"))
-        });
-        if !listed || price.id.is_some() {
-            // A file may give two Ids for what it names as one product.
-            let selling_models = std::mem::replace(&mut self.behaviour.selling_models, true);
-            let mut entry =
-                json!({ "Pricebook2Id": book, "Product2Id": product, "UnitPrice": price.amount, "IsActive": true });
-            if let Some(currency) = currency {
-                entry["CurrencyIsoCode"] = currency.into();
-            }
-            let number = self.create(self.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()));
-            self.behaviour.selling_models = selling_models;
-            let number = number?;
-            price.id.as_ref().inspect(|id| self.store.adopt_id(number, id));
-        }
-        Ok(())
-    }
+    Ok(())
 }

@@ -3,12 +3,13 @@
 use std::str::FromStr;
 
 use jiff::civil::Date;
-use rust_decimal::{Decimal, RoundingStrategy};
+use rust_decimal::Decimal;
 use serde_json::{Map, Value};
 
+use super::picklists;
 use crate::practice::http::{Denied, Handled};
 use crate::practice::org::Org;
-use crate::practice::org::store::{Number, Record, is_well_formed};
+use crate::practice::org::store::{Record, is_well_formed};
 
 pub fn integrity(field: &str, message: &str) -> Denied {
     Denied::new("FIELD_INTEGRITY_EXCEPTION", message).field(field)
@@ -22,201 +23,148 @@ pub fn now() -> String {
     jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string()
 }
 
-impl Org {
-    pub fn object(&self, name: &str) -> Handled<usize> {
-        let visible = |&object: &usize| self.behaviour.shows_object(&self.store.schema.objects[object].name);
-        self.store.schema.find(name).filter(visible).ok_or_else(Denied::not_found)
+/// A checkbox is never empty.
+pub fn check_required(org: &Org, record: &mut Record) -> Handled<()> {
+    for (position, field) in org.store.schema.objects[record.object].fields.iter().enumerate() {
+        match record.at(position) {
+            None if field.required => return Err(missing(&field.name)),
+            None if field.kind == "boolean" => record.put(position, "false"),
+            _ => {}
+        }
     }
+    Ok(())
+}
 
-    pub fn create(&mut self, object: usize, given: &Map<String, Value>) -> Handled<Number> {
-        let mut record = Record { object, values: Vec::new() };
-        self.check_may(&self.behaviour.lacks_create, &record)?;
-        self.assign(&mut record, given)?;
-        for field in ["CreatedDate", "LastModifiedDate"] {
-            self.default(&mut record, field, Some(&now()));
-        }
-        for field in ["CreatedById", "LastModifiedById", "OwnerId"] {
-            self.default(&mut record, field, Some(&self.user));
-        }
-        self.before_create(&mut record);
-        self.check_required(&mut record)?;
-        match self.store.object_name(&record) {
-            "Contract" => self.complete_contract(&mut record)?,
-            "Order" => self.complete_order(&mut record)?,
-            "OrderItem" => self.complete_line(&mut record)?,
-            "PricebookEntry" => self.complete_entry(&mut record)?,
-            _ => self.default(&mut record, "CurrencyIsoCode", Some("USD")),
-        }
-        self.complete_picklists(&mut record)?;
-        self.check_rules(&record)?;
-        self.check_unique(&record)?;
-        self.check_duplicate_rules(&record)?;
-        let number = self.store.add(record);
-        self.track_history(number).map(|()| number)
+/// `lacking` lists the objects for which the user lacks a permission.
+pub fn check_permission(org: &Org, lacking: &[String], record: &Record) -> Handled<()> {
+    if lacking.iter().any(|object| object == org.store.object_name(record)) {
+        return Err(Denied::new("INSUFFICIENT_ACCESS_OR_READONLY", "insufficient access rights on object id"));
     }
+    Ok(())
+}
 
-    /// A checkbox is never empty.
-    pub fn check_required(&self, record: &mut Record) -> Handled<()> {
-        for (position, field) in self.store.schema.objects[record.object].fields.iter().enumerate() {
-            match record.at(position) {
-                None if field.required => return Err(missing(&field.name)),
-                None if field.kind == "boolean" => record.put(position, "false"),
-                _ => {}
-            }
-        }
-        Ok(())
-    }
-
-    /// `lacking` lists the objects for which the user lacks a permission.
-    pub fn check_may(&self, lacking: &[String], record: &Record) -> Handled<()> {
-        if lacking.iter().any(|object| object == self.store.object_name(record)) {
-            return Err(Denied::new("INSUFFICIENT_ACCESS_OR_READONLY", "insufficient access rights on object id"));
-        }
-        Ok(())
-    }
-
-    pub fn assign(&mut self, record: &mut Record, given: &Map<String, Value>) -> Handled<()> {
-        let mut seen = Vec::new();
-        for (name, value) in given {
-            let (position, value) = match value {
-                Value::Object(key) if self.behaviour.parents_by_external_id => {
-                    self.parent_by_key(record.object, name, key)?
-                }
-                _ => (self.writable_field(record, name)?, value.clone()),
-            };
-            if seen.contains(&position) {
-                return Err(Denied::malformed(format!("The field {name} is given twice")));
-            }
-            seen.push(position);
-            if !value.is_null() && value != "" {
-                record.put(position, &self.typed(record.object, position, &value)?);
-            } else {
-                record.clear(position);
-            }
-        }
-        Ok(())
-    }
-
-    fn writable_field(&self, record: &Record, name: &str) -> Handled<usize> {
-        let object = &self.store.schema.objects[record.object];
-        let unknown =
-            || Denied::new("INVALID_FIELD", format!("No such column '{name}' on sobject of type {}", object.name));
-        let position = object.find_visible(name, &self.behaviour).ok_or_else(unknown)?;
-        let field = &object.fields[position];
-        if !field.is_createable(&self.behaviour) || !(record.id().is_empty() || field.is_updateable()) {
-            let message = format!("Unable to create/update fields: {name}");
-            return Err(Denied::new("INVALID_FIELD_FOR_INSERT_UPDATE", message).field(name));
-        }
-        Ok(position)
-    }
-
-    fn parent_by_key(
-        &mut self,
-        object: usize,
-        relationship: &str,
-        key: &Map<String, Value>,
-    ) -> Handled<(usize, Value)> {
-        let mut find = || {
-            let position = self.store.schema.objects[object].find_relationship(relationship)?;
-            let target = self.store.schema.objects[object].fields[position].target.clone()?;
-            let (field, value) = key.iter().find(|(name, _)| *name != "attributes")?;
-            let [parent] = self.store.named(&target, field, value.as_str()?)[..] else { return None };
-            Some((position, self.store.get(parent)?.id().into()))
+pub fn assign(org: &mut Org, record: &mut Record, given: &Map<String, Value>) -> Handled<()> {
+    let mut seen = Vec::new();
+    for (name, value) in given {
+        let (position, value) = match value {
+            Value::Object(key) if org.behaviour.parents_by_external_id => parent_by_key(org, record.object, name, key)?,
+            _ => (writable_field(org, record, name)?, value.clone()),
         };
-        find().ok_or_else(|| {
-            Denied::new("INVALID_FIELD", format!("Foreign key external ID not found for {relationship}"))
-        })
-    }
-
-    /// A JSON value as the text that is stored.
-    fn typed(&self, object: usize, position: usize, value: &Value) -> Handled<String> {
-        let object = &self.store.schema.objects[object];
-        let field = &object.fields[position];
-        let unreadable = || Denied::malformed(format!("Cannot deserialize instance of {} from {value}", field.kind));
-        let refused = |code, what: &str| Err(Denied::new(code, format!("{}: {what}", field.name)).field(&field.name));
-        let text = match (value, field.kind.as_str()) {
-            (Value::Bool(flag), "boolean") => return Ok(flag.to_string()),
-            (Value::Number(number), _) if field.is_number() => number.as_str(),
-            (Value::String(text), kind) if kind != "boolean" => text.trim(),
-            _ => return Err(unreadable()),
-        };
-        match field.kind.as_str() {
-            _ if field.is_number() => {
-                let number = Decimal::from_str(text)
-                    .ok()
-                    .filter(|n| field.kind != "int" || n.is_integer())
-                    .ok_or_else(unreadable)?;
-                if number.abs() >= Decimal::from(10_i64.pow(if field.kind == "int" { 9 } else { 16 })) {
-                    return refused("NUMBER_OUTSIDE_VALID_RANGE", "value outside of valid range on numeric field");
-                }
-                Ok(self.rounded(number, field.size))
-            }
-            "date" => Date::strptime("%Y-%m-%d", text).map(|date| date.to_string()).map_err(|_| unreadable()),
-            "datetime" => {
-                let time = jiff::Timestamp::from_str(text).map_err(|_| unreadable())?;
-                Ok(time.strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string())
-            }
-            "reference" if !is_well_formed(text) => refused("MALFORMED_ID", "id value of incorrect type"),
-            "reference" => match self.store.by_id(text) {
-                Some((_, parent)) if Some(self.store.object_name(parent)) == field.target.as_deref() => {
-                    Ok(parent.id().into())
-                }
-                Some(_) => refused("FIELD_INTEGRITY_EXCEPTION", "id value of incorrect type"),
-                None => refused("INVALID_CROSS_REFERENCE_KEY", "invalid cross reference id"),
-            },
-            "time" => {
-                let time = jiff::civil::Time::from_str(text.trim_end_matches('Z')).map_err(|_| unreadable())?;
-                Ok(time.strftime("%H:%M:%S%.3fZ").to_string())
-            }
-            _ if text.encode_utf16().count() > field.size => refused("STRING_TOO_LONG", "data value too large"),
-            "picklist" | "multipicklist" => self.picked(object, field, text),
-            _ => Ok(text.into()),
+        if seen.contains(&position) {
+            return Err(Denied::malformed(format!("The field {name} is given twice")));
+        }
+        seen.push(position);
+        if !value.is_null() && value != "" {
+            record.put(position, &stored_text(org, record.object, position, &value)?);
+        } else {
+            record.clear(position);
         }
     }
+    Ok(())
+}
 
-    pub fn rounded(&self, number: Decimal, decimals: usize) -> String {
-        let kept = if self.behaviour.keeps_all_decimals { 28 } else { decimals as u32 };
-        number.round_dp_with_strategy(kept, RoundingStrategy::MidpointAwayFromZero).normalize().to_string()
+fn writable_field(org: &Org, record: &Record, name: &str) -> Handled<usize> {
+    let object = &org.store.schema.objects[record.object];
+    let unknown =
+        || Denied::new("INVALID_FIELD", format!("No such column '{name}' on sobject of type {}", object.name));
+    let position = object.find_visible(name, &org.behaviour).ok_or_else(unknown)?;
+    let field = &object.fields[position];
+    if !field.is_createable(&org.behaviour) || !(record.id().is_empty() || field.is_updateable()) {
+        let message = format!("Unable to create/update fields: {name}");
+        return Err(Denied::new("INVALID_FIELD_FOR_INSERT_UPDATE", message).field(name));
     }
+    Ok(position)
+}
 
-    pub fn default(&self, record: &mut Record, name: &str, value: Option<&str>) {
-        if let (None, Some(value)) = (self.store.value(record, name), value) {
-            self.store.fill(record, name, value);
-        }
-    }
+fn parent_by_key(
+    org: &mut Org,
+    object: usize,
+    relationship: &str,
+    key: &Map<String, Value>,
+) -> Handled<(usize, Value)> {
+    let mut find = || {
+        let position = org.store.schema.objects[object].find_relationship(relationship)?;
+        let target = org.store.schema.objects[object].fields[position].target.clone()?;
+        let (field, value) = key.iter().find(|(name, _)| *name != "attributes")?;
+        let [parent] = org.store.named(&target, field, value.as_str()?)[..] else { return None };
+        Some((position, org.store.get(parent)?.id().into()))
+    };
+    find().ok_or_else(|| Denied::new("INVALID_FIELD", format!("Foreign key external ID not found for {relationship}")))
+}
 
-    pub fn same(&self, a: &Record, b: &Record, field: &str) -> bool {
-        self.store.value(a, field) == self.store.value(b, field)
-    }
-
-    fn check_duplicate_rules(&mut self, record: &Record) -> Handled<()> {
-        let object = self.store.object_name(record).to_owned();
-        for rule in self.behaviour.duplicate_rules.clone() {
-            let Some((_, field)) = rule.split_once('.').filter(|(of, _)| *of == object) else { continue };
-            let value = self.store.value(record, field).map(str::to_owned);
-            if value.is_some_and(|value| !self.store.named(&object, field, &value).is_empty()) {
-                return Err(Denied::new("DUPLICATES_DETECTED", "Use one of these records?"));
+/// A JSON value as the text that is stored.
+fn stored_text(org: &Org, object: usize, position: usize, value: &Value) -> Handled<String> {
+    let object = &org.store.schema.objects[object];
+    let field = &object.fields[position];
+    let unreadable = || Denied::malformed(format!("Cannot deserialize instance of {} from {value}", field.kind));
+    let refused = |code, what: &str| Err(Denied::new(code, format!("{}: {what}", field.name)).field(&field.name));
+    let text = match (value, field.kind.as_str()) {
+        (Value::Bool(flag), "boolean") => return Ok(flag.to_string()),
+        (Value::Number(number), _) if field.is_number() => number.as_str(),
+        (Value::String(text), kind) if kind != "boolean" => text.trim(),
+        _ => return Err(unreadable()),
+    };
+    match field.kind.as_str() {
+        _ if field.is_number() => {
+            let number = Decimal::from_str(text)
+                .ok()
+                .filter(|n| field.kind != "int" || n.is_integer())
+                .ok_or_else(unreadable)?;
+            if number.abs() >= Decimal::from(10_i64.pow(if field.kind == "int" { 9 } else { 16 })) {
+                return refused("NUMBER_OUTSIDE_VALID_RANGE", "value outside of valid range on numeric field");
             }
+            Ok(org.rounded(number, field.size))
         }
-        Ok(())
-    }
-
-    pub fn check_unique(&mut self, record: &Record) -> Handled<()> {
-        for position in 0..record.values.len() {
-            if let (true, Some(value)) =
-                (self.store.schema.objects[record.object].fields[position].unique, record.at(position))
-                && let Some(other) = self
-                    .store
-                    .having(record.object, position, value)
-                    .into_iter()
-                    .find(|&other| Some(other) != self.store.number_in(record.id()))
-            {
-                let name = &self.store.schema.objects[record.object].fields[position].name;
-                let id = self.store.get(other).map_or("", Record::id);
-                let message = format!("duplicate value found: {name} duplicates value on record with id: {id}");
-                return Err(Denied::new("DUPLICATE_VALUE", message));
+        "date" => Date::strptime("%Y-%m-%d", text).map(|date| date.to_string()).map_err(|_| unreadable()),
+        "datetime" => {
+            let time = jiff::Timestamp::from_str(text).map_err(|_| unreadable())?;
+            Ok(time.strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string())
+        }
+        "reference" if !is_well_formed(text) => refused("MALFORMED_ID", "id value of incorrect type"),
+        "reference" => match org.store.by_id(text) {
+            Some((_, parent)) if Some(org.store.object_name(parent)) == field.target.as_deref() => {
+                Ok(parent.id().into())
             }
+            Some(_) => refused("FIELD_INTEGRITY_EXCEPTION", "id value of incorrect type"),
+            None => refused("INVALID_CROSS_REFERENCE_KEY", "invalid cross reference id"),
+        },
+        "time" => {
+            let time = jiff::civil::Time::from_str(text.trim_end_matches('Z')).map_err(|_| unreadable())?;
+            Ok(time.strftime("%H:%M:%S%.3fZ").to_string())
         }
-        Ok(())
+        _ if text.encode_utf16().count() > field.size => refused("STRING_TOO_LONG", "data value too large"),
+        "picklist" | "multipicklist" => picklists::stored_value(org, object, field, text),
+        _ => Ok(text.into()),
     }
+}
+
+pub fn check_duplicate_rules(org: &mut Org, record: &Record) -> Handled<()> {
+    let object = org.store.object_name(record).to_owned();
+    for rule in org.behaviour.duplicate_rules.clone() {
+        let Some((_, field)) = rule.split_once('.').filter(|(of, _)| *of == object) else { continue };
+        let value = org.store.value(record, field).map(str::to_owned);
+        if value.is_some_and(|value| !org.store.named(&object, field, &value).is_empty()) {
+            return Err(Denied::new("DUPLICATES_DETECTED", "Use one of these records?"));
+        }
+    }
+    Ok(())
+}
+
+pub fn check_unique(org: &mut Org, record: &Record) -> Handled<()> {
+    for position in 0..record.values.len() {
+        if let (true, Some(value)) =
+            (org.store.schema.objects[record.object].fields[position].unique, record.at(position))
+            && let Some(other) = org
+                .store
+                .having(record.object, position, value)
+                .into_iter()
+                .find(|&other| Some(other) != org.store.number_in(record.id()))
+        {
+            let name = &org.store.schema.objects[record.object].fields[position].name;
+            let id = org.store.get(other).map_or("", Record::id);
+            let message = format!("duplicate value found: {name} duplicates value on record with id: {id}");
+            return Err(Denied::new("DUPLICATE_VALUE", message));
+        }
+    }
+    Ok(())
 }

@@ -1,8 +1,8 @@
 //! Changing and deleting one record, under the rules that Salesforce applies.
 
-mod automation;
+pub mod automation;
 mod fields;
-mod picklists;
+pub mod picklists;
 mod sales;
 
 use serde_json::{Map, Value};
@@ -10,108 +10,109 @@ use serde_json::{Map, Value};
 use super::http::{Denied, Handled};
 use super::org::Org;
 use super::org::store::{Number, Record};
-use fields::{integrity, now};
+use fields::now;
 
-impl Org {
-    pub fn update(&mut self, number: Number, given: &Map<String, Value>) -> Handled<()> {
-        let old = self.store.get(number).ok_or_else(Denied::not_found)?.clone();
-        let mut new = old.clone();
-        self.check_may(&self.behaviour.lacks_edit, &old)?;
-        if self.behaviour.lacks_edit_activated && self.order_of(&old).is_some_and(|order| self.is_activated(order)) {
-            return Err(Denied::new("ENTITY_IS_LOCKED", "An activated order takes Edit Activated Orders"));
-        }
-        self.assign(&mut new, given)?;
-        self.store.fill(&mut new, "LastModifiedDate", &now());
-        self.store.fill(&mut new, "LastModifiedById", &self.user);
-        self.check_required(&mut new)?;
-        self.change_status(&old, &mut new, given.len() == 1)?;
-        match self.store.object_name(&old) {
-            "Contract" => self.set_end_date(&mut new)?,
-            "Order" => self.check_order(&old, &new)?,
-            "OrderItem" => {
-                let is_new_price = !self.same(&old, &new, "UnitPrice");
-                self.price_line(&mut new, is_new_price)?;
-                self.check_period(&new, "ServiceDate", self.order_of(&old).map(|order| (order, "EffectiveDate")))?;
-            }
-            _ => {}
-        }
-        self.change_picklists(&old, &mut new)?;
-        self.check_rules(&new)?;
-        self.check_unique(&new)?;
-        self.store.replace(number, new);
-        Ok(())
+pub fn create(org: &mut Org, object: usize, given: &Map<String, Value>) -> Handled<Number> {
+    let mut record = Record { object, values: Vec::new() };
+    fields::check_permission(org, &org.behaviour.lacks_create, &record)?;
+    fields::assign(org, &mut record, given)?;
+    for field in ["CreatedDate", "LastModifiedDate"] {
+        org.store.fill_if_empty(&mut record, field, Some(&now()));
     }
+    for field in ["CreatedById", "LastModifiedById", "OwnerId"] {
+        org.store.fill_if_empty(&mut record, field, Some(&org.user));
+    }
+    automation::run_before_insert_trigger(org, &mut record);
+    fields::check_required(org, &mut record)?;
+    match org.store.object_name(&record) {
+        "Contract" => sales::complete_contract(org, &mut record)?,
+        "Order" => sales::complete_order(org, &mut record)?,
+        "OrderItem" => sales::complete_line(org, &mut record)?,
+        "PricebookEntry" => sales::complete_entry(org, &mut record)?,
+        _ => org.store.fill_if_empty(&mut record, "CurrencyIsoCode", Some("USD")),
+    }
+    picklists::complete(org, &mut record)?;
+    automation::check_rules(org, &record)?;
+    fields::check_unique(org, &record)?;
+    fields::check_duplicate_rules(org, &record)?;
+    let number = org.store.add(record);
+    track_history(org, number).map(|()| number)
+}
 
-    fn change_status(&mut self, old: &Record, new: &mut Record, is_alone: bool) -> Handled<()> {
-        let Some(status) = self.store.value(new, "Status").map(str::to_owned) else { return Ok(()) };
-        let (is_order, code) = (self.store.object_name(old) == "Order", self.status_code(old, &status)?);
-        let refused = |why| Err(Denied::new("FAILED_ACTIVATION", why).field("Status"));
-        match (self.is_activated(old), code == "Activated") {
-            (true, false) if !is_order => return refused("An activated contract cannot go back to Draft"),
-            (false, true) if !is_alone => return refused("Activation must change Status alone"),
-            (false, true) if is_order && self.behaviour.lacks_activate => return refused("This takes Activate Orders"),
-            (false, true) if is_order && self.store.named("OrderItem", "OrderId", old.id()).is_empty() => {
-                return refused("An order must have at least one product");
-            }
-            (false, true) if self.store.parent(old, "ContractId").is_some_and(|c| !self.is_activated(c)) => {
-                return refused("The order's contract is not activated");
-            }
-            _ => self.store.fill(new, "StatusCode", &code),
-        }
-        Ok(())
+pub fn update(org: &mut Org, number: Number, given: &Map<String, Value>) -> Handled<()> {
+    let old = org.store.get(number).ok_or_else(Denied::not_found)?.clone();
+    let mut new = old.clone();
+    fields::check_permission(org, &org.behaviour.lacks_edit, &old)?;
+    if org.behaviour.lacks_edit_activated && sales::order_of(org, &old).is_some_and(|order| org.is_activated(order)) {
+        return Err(Denied::new("ENTITY_IS_LOCKED", "An activated order takes Edit Activated Orders"));
     }
+    fields::assign(org, &mut new, given)?;
+    org.store.fill(&mut new, "LastModifiedDate", &now());
+    org.store.fill(&mut new, "LastModifiedById", &org.user);
+    fields::check_required(org, &mut new)?;
+    sales::change_status(org, &old, &mut new, given.len() == 1)?;
+    match org.store.object_name(&old) {
+        "Contract" => sales::set_end_date(org, &mut new)?,
+        "Order" => sales::check_order_update(org, &old, &new)?,
+        "OrderItem" => {
+            let is_new_price = !org.store.same_value(&old, &new, "UnitPrice");
+            sales::price_line(org, &mut new, is_new_price)?;
+            sales::check_period(
+                org,
+                &new,
+                "ServiceDate",
+                sales::order_of(org, &old).map(|order| (order, "EffectiveDate")),
+            )?;
+        }
+        _ => {}
+    }
+    picklists::complete_update(org, &old, &mut new)?;
+    automation::check_rules(org, &new)?;
+    fields::check_unique(org, &new)?;
+    org.store.replace(number, new);
+    Ok(())
+}
 
-    fn check_order(&self, old: &Record, new: &Record) -> Handled<()> {
-        let is_changed = |field: &&str| !self.same(old, new, field);
-        if let Some(field) = ["AccountId", "ContractId"].into_iter().find(is_changed).filter(|_| self.is_activated(old))
-        {
-            return Err(integrity(field, "This can change only in a draft"));
-        }
-        if !["EffectiveDate", "EndDate"].iter().any(is_changed) {
-            return Ok(());
-        }
-        self.check_period(new, "EffectiveDate", self.store.parent(new, "ContractId").map(|it| (it, "StartDate")))
+/// An activated contract can be deleted, as some users may, and takes its orders with it.
+pub fn delete(org: &mut Org, id: &str) -> Handled<()> {
+    let number = org.store.number_in(id).ok_or_else(|| Denied::new("MALFORMED_ID", format!("malformed id {id}")))?;
+    let record =
+        org.store.get(number).ok_or_else(|| Denied::new("ENTITY_IS_DELETED", "entity is deleted").status(404))?;
+    if sales::order_of(org, record).is_some_and(|order| org.is_activated(order)) {
+        return Err(Denied::new("DELETE_FAILED", "An activated order and its products cannot be deleted"));
     }
+    fields::check_permission(org, &org.behaviour.lacks_delete, record)?;
+    org.store
+        .parent(record, "OrderId")
+        .map_or(Ok(()), |order| fields::check_permission(org, &org.behaviour.lacks_edit, order))?;
+    org.failing.clone().map_or(Ok(()), Err)?;
+    org.store.remove(number);
+    Ok(())
+}
 
-    /// A value that stays as it was is not checked again.
-    fn change_picklists(&self, old: &Record, new: &mut Record) -> Handled<()> {
-        let fields = self.store.schema.objects[old.object].fields.iter().enumerate();
-        let mut is_any_changed = false;
-        for (_, field) in fields.filter(|(at, _)| old.at(*at) != new.at(*at)).collect::<Vec<_>>() {
-            let place = field.name.trim_end_matches("Code");
-            if self.behaviour.address_picklists && (place.ends_with("Country") || place.ends_with("State")) {
-                // The text and the code follow each other.
-                let twin = if place == field.name { format!("{place}Code") } else { place.into() };
-                if self.same(old, new, &twin) {
-                    self.store.erase(new, &twin);
-                }
-                is_any_changed = true;
-            }
-            is_any_changed |= field.is_restricted();
-        }
-        if is_any_changed { self.complete_picklists(new) } else { Ok(()) }
+/// Field history, for a new order.
+fn track_history(org: &mut Org, number: Number) -> Handled<()> {
+    let order = org.store.get(number).filter(|record| org.store.object_name(record) == "Order");
+    if let Some(order) = order.filter(|_| org.behaviour.tracks_history) {
+        create(org, org.object("OrderHistory")?, &Map::from_iter([("OrderId".into(), order.id().into())]))?;
     }
+    Ok(())
+}
 
-    /// An activated contract can be deleted, as some users may, and takes its orders with it.
-    pub fn delete(&mut self, id: &str) -> Handled<()> {
-        let number =
-            self.store.number_in(id).ok_or_else(|| Denied::new("MALFORMED_ID", format!("malformed id {id}")))?;
-        let record =
-            self.store.get(number).ok_or_else(|| Denied::new("ENTITY_IS_DELETED", "entity is deleted").status(404))?;
-        if self.order_of(record).is_some_and(|order| self.is_activated(order)) {
-            return Err(Denied::new("DELETE_FAILED", "An activated order and its products cannot be deleted"));
-        }
-        self.check_may(&self.behaviour.lacks_delete, record)?;
-        self.store
-            .parent(record, "OrderId")
-            .map_or(Ok(()), |order| self.check_may(&self.behaviour.lacks_edit, order))?;
-        self.failing.clone().map_or(Ok(()), Err)?;
-        self.store.remove(number);
-        Ok(())
+/// The trigger that adds a product, for the lines from `first` on.
+pub fn run_after_insert_trigger(org: &mut Org, first: Number) -> Handled<()> {
+    let Some(code) = org.behaviour.trigger_adds_product.clone() else { return Ok(()) };
+    let created = (first..org.store.next_number()).filter_map(|number| org.store.get(number));
+    let mut orders: Vec<Record> = created.filter_map(|line| org.store.parent(line, "OrderId")).cloned().collect();
+    orders.dedup_by(|a, b| a.id() == b.id());
+    let product = org.store.named("Product2", "ProductCode", &code).first().and_then(|&n| org.store.get(n)).cloned();
+    let entries = org.store.named("PricebookEntry", "Product2Id", product.as_ref().map_or("", Record::id));
+    for order in orders {
+        let mut candidates = entries.iter().filter_map(|&number| org.store.get(number));
+        let entry = candidates.find(|entry| org.store.same_value(entry, &order, "Pricebook2Id")).map(Record::id);
+        let line =
+            serde_json::json!({ "OrderId": order.id(), "PricebookEntryId": entry, "Quantity": 1, "UnitPrice": 0 });
+        create(org, org.object("OrderItem")?, line.as_object().unwrap_or(&Map::new()))?;
     }
-
-    /// The record itself, or the order that it is a line of.
-    fn order_of<'a>(&'a self, record: &'a Record) -> Option<&'a Record> {
-        if self.store.object_name(record) == "Order" { Some(record) } else { self.store.parent(record, "OrderId") }
-    }
+    Ok(())
 }

@@ -5,7 +5,9 @@ pub mod store;
 pub mod tokens;
 
 use std::collections::HashMap;
+use std::time::Duration;
 
+use rust_decimal::{Decimal, RoundingStrategy};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -57,8 +59,8 @@ pub struct Stats {
 }
 
 impl Org {
-    pub fn new(store: Store, behaviour: Behaviour, url: String) -> anyhow::Result<Self> {
-        let mut org = Self {
+    pub fn new(store: Store, url: String) -> Self {
+        Self {
             store,
             behaviour: Behaviour::default(),
             url,
@@ -72,24 +74,7 @@ impl Org {
             failing: None,
             user: String::new(),
             version: String::new(),
-        };
-        if org.store.is_empty() {
-            org.furnish()?;
         }
-        org.behave(behaviour)?;
-        org.store.commit()?;
-        Ok(org)
-    }
-
-    pub fn behave(&mut self, behaviour: Behaviour) -> Handled<()> {
-        self.store.define(&behaviour.define).map_err(|error| Denied::malformed(error.to_string()))?;
-        self.behaviour = Behaviour::default();
-        self.record_type_ids = self.ensure_record_types(&behaviour.record_types)?;
-        self.random = fastrand::Rng::with_seed(behaviour.seed);
-        self.fault_counts = vec![(0, 0); behaviour.faults.len()];
-        self.stats = Stats { in_flight: self.stats.in_flight, ..Stats::default() };
-        self.behaviour = behaviour;
-        Ok(())
     }
 
     pub fn public_url(&self) -> &str {
@@ -111,6 +96,30 @@ impl Org {
         !self.behaviour.private_sharing
             || self.behaviour.view_all_data
             || self.store.value(record, "OwnerId").is_none_or(|owner| owner == self.user)
+    }
+
+    pub fn is_activated(&self, record: &Record) -> bool {
+        self.store.value(record, "StatusCode") == Some("Activated")
+    }
+
+    pub fn is_active(&self, record: &Record) -> bool {
+        let switched_off =
+            self.behaviour.inactive_standard_price_book && self.store.value(record, "IsStandard") == Some("true");
+        self.store.value(record, "IsActive") == Some("true") && !switched_off
+    }
+
+    pub fn object(&self, name: &str) -> Handled<usize> {
+        let visible = |&object: &usize| self.behaviour.shows_object(&self.store.schema.objects[object].name);
+        self.store.schema.find(name).filter(visible).ok_or_else(Denied::not_found)
+    }
+
+    pub fn rounded(&self, number: Decimal, decimals: usize) -> String {
+        let kept = if self.behaviour.keeps_all_decimals { 28 } else { decimals as u32 };
+        number.round_dp_with_strategy(kept, RoundingStrategy::MidpointAwayFromZero).normalize().to_string()
+    }
+
+    pub fn latency(&self) -> Duration {
+        Duration::from_millis(self.behaviour.latency_ms)
     }
 }
 

@@ -162,6 +162,10 @@ impl Field {
         matches!(self.kind.as_str(), "double" | "currency" | "percent" | "int")
     }
 
+    pub fn is_restricted(&self) -> bool {
+        !self.values.is_empty() && !self.open
+    }
+
     pub fn is_id(&self) -> bool {
         matches!(self.kind.as_str(), "id" | "reference")
     }

@@ -176,6 +176,16 @@ impl Store {
         }
     }
 
+    pub fn fill_if_empty(&self, record: &mut Record, name: &str, value: Option<&str>) {
+        if let (None, Some(value)) = (self.value(record, name), value) {
+            self.fill(record, name, value);
+        }
+    }
+
+    pub fn same_value(&self, a: &Record, b: &Record, field: &str) -> bool {
+        self.value(a, field) == self.value(b, field)
+    }
+
     pub fn erase(&self, record: &mut Record, name: &str) {
         self.schema.objects[record.object].find(name).inspect(|&field| record.clear(field));
     }

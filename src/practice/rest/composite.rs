@@ -9,6 +9,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::route::Route;
+use crate::practice::dml::{self, automation};
 use crate::practice::http::{Denied, Handled, Reply, Request};
 use crate::practice::org::Org;
 
@@ -127,41 +128,42 @@ impl Subrequest {
     }
 }
 
-impl Org {
-    pub fn composite(&mut self, request: &Request) -> Handled {
-        let (call, before) = (Call::of(request)?, self.store.savepoint());
-        call.check()?;
-        let mut answers = Vec::new();
-        for (at, sub) in call.composite_request.iter().enumerate() {
-            let reply = self.run_subrequest(sub, &answers).unwrap_or_else(|denied| denied.reply());
-            let answer = sub.answer(reply);
-            // A collection that keeps its good records has not failed.
-            let is_rolled_back = (sub.body["allOrNone"] == true || sub.url.contains("allOrNone=true"))
-                && answer.body()[0]["success"] == false;
-            if call.all_or_none && (answer.reply.status >= 400 || is_rolled_back) {
-                self.store.roll_back(before);
-                let halted =
-                    Denied::new("PROCESSING_HALTED", "The transaction was rolled back since another operation failed");
-                answers = call.composite_request.iter().map(|sub| sub.answer(halted.reply())).collect();
-                answers[at] = answer;
-                break;
-            }
-            answers.push(answer);
-        }
-        self.after_lines(before.next_number).inspect_err(|_| self.store.roll_back(before))?;
-        let answers: Vec<String> = answers.iter().map(Answer::to_json).collect();
-        Ok(Reply::json_text(200, format!(r#"{{"compositeResponse":[{}]}}"#, answers.join(","))))
-    }
+/// Answers one subrequest as if it were a call of its own.
+type Dispatch = fn(&mut Org, &Route, &Request) -> Handled;
 
-    fn run_subrequest(&mut self, sub: &Subrequest, earlier: &[Answer]) -> Handled {
-        let request = sub.request(earlier)?;
-        let is_carried = |route: &Route| {
-            sub.is_collection() || ["sobjects/", "query"].iter().any(|start| route.resource().starts_with(start))
-        };
-        let route = Route::of(&request).filter(is_carried).ok_or_else(Denied::not_found)?;
-        if sub.method != "GET" {
-            self.check_load(earlier.len() + 1)?;
+pub fn post(org: &mut Org, request: &Request, dispatch: Dispatch) -> Handled {
+    let (call, before) = (Call::of(request)?, org.store.savepoint());
+    call.check()?;
+    let mut answers = Vec::new();
+    for (at, sub) in call.composite_request.iter().enumerate() {
+        let reply = run_subrequest(org, sub, &answers, dispatch).unwrap_or_else(|denied| denied.reply());
+        let answer = sub.answer(reply);
+        // A collection that keeps its good records has not failed.
+        let is_rolled_back = (sub.body["allOrNone"] == true || sub.url.contains("allOrNone=true"))
+            && answer.body()[0]["success"] == false;
+        if call.all_or_none && (answer.reply.status >= 400 || is_rolled_back) {
+            org.store.roll_back(before);
+            let halted =
+                Denied::new("PROCESSING_HALTED", "The transaction was rolled back since another operation failed");
+            answers = call.composite_request.iter().map(|sub| sub.answer(halted.reply())).collect();
+            answers[at] = answer;
+            break;
         }
-        self.dispatch(&route, &request, None)
+        answers.push(answer);
     }
+    dml::run_after_insert_trigger(org, before.next_number).inspect_err(|_| org.store.roll_back(before))?;
+    let answers: Vec<String> = answers.iter().map(Answer::to_json).collect();
+    Ok(Reply::json_text(200, format!(r#"{{"compositeResponse":[{}]}}"#, answers.join(","))))
+}
+
+fn run_subrequest(org: &mut Org, sub: &Subrequest, earlier: &[Answer], dispatch: Dispatch) -> Handled {
+    let request = sub.request(earlier)?;
+    let is_carried = |route: &Route| {
+        sub.is_collection() || ["sobjects/", "query"].iter().any(|start| route.resource().starts_with(start))
+    };
+    let route = Route::of(&request).filter(is_carried).ok_or_else(Denied::not_found)?;
+    if sub.method != "GET" {
+        automation::check_trigger_limit(org, earlier.len() + 1)?;
+    }
+    dispatch(org, &route, &request)
 }

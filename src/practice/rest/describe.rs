@@ -1,67 +1,139 @@
 //! What the practice org says of an object.
 
-use serde_json::{Value, json};
+use base64::Engine;
+use serde_json::{Map, Value, json};
 
+use crate::practice::dml::picklists;
+use crate::practice::http::{Denied, Handled, Reply};
 use crate::practice::org::Org;
-use crate::practice::org::schema::{Field, Link, Object};
+use crate::practice::org::schema::{Choice, Field, Link, Object};
 
-impl Org {
-    pub fn describe(&self, index: usize) -> Value {
-        let (schema, behaviour) = (&self.store.schema, &self.behaviour);
-        let object = &schema.objects[index];
-        let visible = object.fields.iter().filter(|field| behaviour.shows_field(&object.name, &field.name));
-        let child = |link: Link| {
-            let child = &schema.objects[link.object];
-            json!({
-                "relationshipName": (link.name != "-").then_some(&link.name),
-                "childSObject": child.name,
-                "field": child.fields[link.field].name,
-                "cascadeDelete": true,
-            })
-        };
-        let lookups = schema.objects.iter().flat_map(|child| child.fields.iter().map(move |field| (child, field)));
-        let lookups = lookups
-            .filter(|(_, field)| field.name.ends_with("__c") && field.children_name.is_none())
-            .filter(|(_, field)| field.target.as_ref() == Some(&object.name))
-            .map(|(child, field)| json!({ "childSObject": child.name, "field": field.name, "cascadeDelete": false }));
-        json!({
-            "name": object.name,
-            "keyPrefix": object.prefix,
-            "custom": object.name.ends_with("__c"),
-            "createable": !behaviour.lacks_create.contains(&object.name),
-            "deletable": !behaviour.lacks_delete.contains(&object.name),
-            "updateable": !behaviour.lacks_edit.contains(&object.name),
-            "queryable": object.queryable,
-            "fields": visible.map(|field| self.describe_field(object, field)).collect::<Vec<_>>(),
-            "childRelationships": schema.links(index).into_iter().map(child).chain(lookups).collect::<Vec<_>>(),
-            "recordTypeInfos": self.describe_record_types(&object.name),
-        })
-    }
+const MASTER_TYPE: &str = "012000000000000AAA";
 
-    fn describe_field(&self, object: &Object, field: &Field) -> Value {
-        let is_decimal = field.is_number() && field.kind != "int";
+pub fn describe(org: &Org, index: usize) -> Value {
+    let (schema, behaviour) = (&org.store.schema, &org.behaviour);
+    let object = &schema.objects[index];
+    let visible = object.fields.iter().filter(|field| behaviour.shows_field(&object.name, &field.name));
+    let child = |link: Link| {
+        let child = &schema.objects[link.object];
         json!({
-            "name": field.name,
-            "label": field.name.trim_end_matches("__c").replace('_', " "),
-            "type": field.kind,
-            "custom": field.name.ends_with("__c"),
-            "length": if field.is_id() { 18 } else if field.is_number() { 0 } else { field.size },
-            "precision": if is_decimal { 18 } else { 0 },
-            "scale": if is_decimal { field.size } else { 0 },
-            "digits": if field.kind == "int" { 9 } else { 0 },
-            "createable": field.is_createable(&self.behaviour),
-            "updateable": field.is_updateable(),
-            "filterable": field.filterable,
-            "nillable": !(field.required || field.defaulted || field.kind == "boolean"),
-            "defaultedOnCreate": field.defaulted || field.kind == "boolean",
-            "unique": field.unique,
-            "externalId": field.unique,
-            "restrictedPicklist": field.is_restricted(),
-            "picklistValues": self.describe_choices(object, field),
-            "dependentPicklist": field.controller.is_some(),
-            "controllerName": field.controller,
-            "referenceTo": field.target.iter().collect::<Vec<_>>(),
-            "relationshipName": field.relationship(),
+            "relationshipName": (link.name != "-").then_some(&link.name),
+            "childSObject": child.name,
+            "field": child.fields[link.field].name,
+            "cascadeDelete": true,
         })
+    };
+    let lookups = schema.objects.iter().flat_map(|child| child.fields.iter().map(move |field| (child, field)));
+    let lookups = lookups
+        .filter(|(_, field)| field.name.ends_with("__c") && field.children_name.is_none())
+        .filter(|(_, field)| field.target.as_ref() == Some(&object.name))
+        .map(|(child, field)| json!({ "childSObject": child.name, "field": field.name, "cascadeDelete": false }));
+    json!({
+        "name": object.name,
+        "keyPrefix": object.prefix,
+        "custom": object.name.ends_with("__c"),
+        "createable": !behaviour.lacks_create.contains(&object.name),
+        "deletable": !behaviour.lacks_delete.contains(&object.name),
+        "updateable": !behaviour.lacks_edit.contains(&object.name),
+        "queryable": object.queryable,
+        "fields": visible.map(|field| describe_field(org, object, field)).collect::<Vec<_>>(),
+        "childRelationships": schema.links(index).into_iter().map(child).chain(lookups).collect::<Vec<_>>(),
+        "recordTypeInfos": describe_record_types(org, &object.name),
+    })
+}
+
+fn describe_field(org: &Org, object: &Object, field: &Field) -> Value {
+    let is_decimal = field.is_number() && field.kind != "int";
+    json!({
+        "name": field.name,
+        "label": field.name.trim_end_matches("__c").replace('_', " "),
+        "type": field.kind,
+        "custom": field.name.ends_with("__c"),
+        "length": if field.is_id() { 18 } else if field.is_number() { 0 } else { field.size },
+        "precision": if is_decimal { 18 } else { 0 },
+        "scale": if is_decimal { field.size } else { 0 },
+        "digits": if field.kind == "int" { 9 } else { 0 },
+        "createable": field.is_createable(&org.behaviour),
+        "updateable": field.is_updateable(),
+        "filterable": field.filterable,
+        "nillable": !(field.required || field.defaulted || field.kind == "boolean"),
+        "defaultedOnCreate": field.defaulted || field.kind == "boolean",
+        "unique": field.unique,
+        "externalId": field.unique,
+        "restrictedPicklist": field.is_restricted(),
+        "picklistValues": describe_choices(org, object, field),
+        "dependentPicklist": field.controller.is_some(),
+        "controllerName": field.controller,
+        "referenceTo": field.target.iter().collect::<Vec<_>>(),
+        "relationshipName": field.relationship(),
+    })
+}
+
+fn describe_choices(org: &Org, object: &Object, field: &Field) -> Vec<Value> {
+    if field.name == "Status" && matches!(object.name.as_str(), "Order" | "Contract") {
+        let statuses = org.behaviour.statuses(&object.name);
+        let entry = |name: &String, label: &String| json!({ "value": name, "label": label, "active": true });
+        return statuses
+            .iter()
+            .map(|status| entry(&status.name, status.label.as_ref().unwrap_or(&status.name)))
+            .collect();
     }
+    let controller = field.controller.as_ref().and_then(|name| object.find(name)).map(|at| &object.fields[at]);
+    let controlling: Option<Vec<&str>> = controller.map(|controller| match controller.kind.as_str() {
+        "boolean" => vec!["false", "true"],
+        _ => picklists::active_choices(org, object, controller).iter().map(|choice| choice.value.as_str()).collect(),
+    });
+    let entry = |choice: &Choice| {
+        // One bit for each of the controlling field's values, the first in the highest bit.
+        let valid_for = controlling.as_ref().map(|values| {
+            let mut bits = vec![0_u8; values.len().div_ceil(8)];
+            for (at, _) in values.iter().enumerate().filter(|(_, value)| choice.is_valid_for(Some(value))) {
+                bits[at / 8] |= 0x80 >> (at % 8);
+            }
+            base64::engine::general_purpose::STANDARD.encode(bits)
+        });
+        json!({
+            "value": choice.value,
+            "label": choice.label,
+            "active": true,
+            "defaultValue": choice.value == "USD",
+            "validFor": valid_for,
+        })
+    };
+    picklists::active_choices(org, object, field).into_iter().map(entry).collect()
+}
+
+fn describe_record_types(org: &Org, object: &str) -> Vec<Value> {
+    let info = |id: &str, name: &str, default: bool| {
+        json!({
+            "recordTypeId": id,
+            "name": name,
+            "available": true,
+            "defaultRecordTypeMapping": default,
+            "master": id == MASTER_TYPE,
+        })
+    };
+    let master = info(MASTER_TYPE, "Master", picklists::record_types_of(org, object).all(|(_, kind)| !kind.default));
+    picklists::record_types_of(org, object)
+        .map(|(id, kind)| info(id, &kind.name, kind.default))
+        .chain([master])
+        .collect()
+}
+
+/// The User Interface API's picklist values for one record type.
+pub fn values_of_record_type(org: &Org, object: &str, id: &str) -> Handled {
+    let object = &org.store.schema.objects[org.object(object)?];
+    let (_, kind) =
+        picklists::record_types_of(org, &object.name).find(|(own, _)| *own == id).ok_or_else(Denied::not_found)?;
+    let listed = |field: &Field| {
+        let kept = kind.values.get(&field.name);
+        let mut choices = picklists::active_choices(org, object, field);
+        choices.retain(|choice| kept.is_none_or(|kept| kept.contains(&choice.value)));
+        let values: Vec<Value> =
+            choices.iter().map(|choice| json!({ "value": choice.value, "label": choice.label })).collect();
+        (field.name.clone(), json!({ "values": values }))
+    };
+    let fields: Map<String, Value> =
+        object.fields.iter().filter(|field| !field.values.is_empty()).map(listed).collect();
+    Ok(Reply::json(200, &json!({ "picklistFieldValues": fields })))
 }

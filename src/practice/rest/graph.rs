@@ -5,7 +5,9 @@ use std::collections::{HashMap, HashSet};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use super::place_order;
 use crate::practice::behaviour::{GraphErrors, SkippedGraphs};
+use crate::practice::dml::{self, automation};
 use crate::practice::http::{Denied, Handled, Reply, Request};
 use crate::practice::org::Org;
 
@@ -62,80 +64,76 @@ impl Call {
     }
 }
 
-impl Org {
-    pub fn graphs(&mut self, request: &Request) -> Handled {
-        let call: Call =
-            serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))?;
-        call.check()?;
-        self.check_size(call.nodes().count())?;
-        self.stats.largest_write = self.stats.largest_write.max(call.nodes().count());
-        let mut failures = 0;
-        let mut answers = Vec::new();
-        for graph in &call.graphs {
-            let result = match (failures > MAX_FAILURES, self.behaviour.skipped_graphs) {
-                (false, _) => self.run_graph(graph),
-                (true, SkippedGraphs::Halted) => Err(failed_nodes(graph, None)),
-                (true, SkippedGraphs::Empty) => Err(Vec::new()),
-                (true, SkippedGraphs::Absent) => break,
-            };
-            let successful = result.is_ok();
-            failures += usize::from(!successful);
-            let mut nodes = result.unwrap_or_else(|nodes| nodes);
-            if self.behaviour.shuffle {
-                self.random.shuffle(&mut nodes);
-            }
-            let response = json!({ "compositeResponse": nodes });
-            answers.push(json!({ "graphId": graph.graph_id, "isSuccessful": successful, "graphResponse": response }));
+pub fn post(org: &mut Org, request: &Request) -> Handled {
+    let call: Call = serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))?;
+    call.check()?;
+    place_order::check_size(org, call.nodes().count())?;
+    org.stats.largest_write = org.stats.largest_write.max(call.nodes().count());
+    let mut failures = 0;
+    let mut answers = Vec::new();
+    for graph in &call.graphs {
+        let result = match (failures > MAX_FAILURES, org.behaviour.skipped_graphs) {
+            (false, _) => run_graph(org, graph),
+            (true, SkippedGraphs::Halted) => Err(failed_nodes(graph, None)),
+            (true, SkippedGraphs::Empty) => Err(Vec::new()),
+            (true, SkippedGraphs::Absent) => break,
+        };
+        let successful = result.is_ok();
+        failures += usize::from(!successful);
+        let mut nodes = result.unwrap_or_else(|nodes| nodes);
+        if org.behaviour.shuffle {
+            org.random.shuffle(&mut nodes);
         }
-        if self.behaviour.shuffle {
-            self.random.shuffle(&mut answers);
-        }
-        Ok(Reply::json(200, &json!({ "graphs": answers })))
+        let response = json!({ "compositeResponse": nodes });
+        answers.push(json!({ "graphId": graph.graph_id, "isSuccessful": successful, "graphResponse": response }));
     }
+    if org.behaviour.shuffle {
+        org.random.shuffle(&mut answers);
+    }
+    Ok(Reply::json(200, &json!({ "graphs": answers })))
+}
 
-    /// The replies of the graph's nodes, whether it was committed or rolled back.
-    fn run_graph(&mut self, graph: &Graph) -> Result<Vec<Value>, Vec<Value>> {
-        let first = self.store.next_number();
-        let mut ids = HashMap::new();
-        let mut replies = Vec::new();
-        for (position, node) in graph.composite_request.iter().enumerate() {
-            let is_last = position + 1 == graph.composite_request.len();
-            let created = self
-                .check_load(position + 1)
-                .and_then(|()| self.run_node(node, &ids))
-                .and_then(|id| if is_last { self.after_lines(first).map(|()| id) } else { Ok(id) });
-            let id = created.map_err(|denied| {
-                self.store.roll_back_to(first);
-                failed_nodes(graph, Some((position, self.error_body(&denied))))
-            })?;
-            replies.push(node_reply(node, 201, json!({ "id": id, "success": true, "errors": [] })));
-            ids.insert(format!("@{{{}.id}}", node.reference_id), id);
-        }
-        Ok(replies)
+/// The replies of the graph's nodes, whether it was committed or rolled back.
+fn run_graph(org: &mut Org, graph: &Graph) -> Result<Vec<Value>, Vec<Value>> {
+    let first = org.store.next_number();
+    let mut ids = HashMap::new();
+    let mut replies = Vec::new();
+    for (position, node) in graph.composite_request.iter().enumerate() {
+        let is_last = position + 1 == graph.composite_request.len();
+        let created = automation::check_trigger_limit(org, position + 1)
+            .and_then(|()| run_node(org, node, &ids))
+            .and_then(|id| if is_last { dml::run_after_insert_trigger(org, first).map(|()| id) } else { Ok(id) });
+        let id = created.map_err(|denied| {
+            org.store.roll_back_to(first);
+            failed_nodes(graph, Some((position, error_body(org, &denied))))
+        })?;
+        replies.push(node_reply(node, 201, json!({ "id": id, "success": true, "errors": [] })));
+        ids.insert(format!("@{{{}.id}}", node.reference_id), id);
     }
+    Ok(replies)
+}
 
-    fn error_body(&self, denied: &Denied) -> Value {
-        match self.behaviour.graph_errors {
-            GraphErrors::Array => denied.errors("errorCode"),
-            GraphErrors::Object => denied.errors("errorCode")[0].take(),
-            GraphErrors::SaveResult => json!({ "success": false, "errors": denied.errors("statusCode") }),
-            GraphErrors::Halted => Denied::new("PROCESSING_HALTED", &denied.message).errors("errorCode"),
-        }
+fn error_body(org: &Org, denied: &Denied) -> Value {
+    match org.behaviour.graph_errors {
+        GraphErrors::Array => denied.errors("errorCode"),
+        GraphErrors::Object => denied.errors("errorCode")[0].take(),
+        GraphErrors::SaveResult => json!({ "success": false, "errors": denied.errors("statusCode") }),
+        GraphErrors::Halted => Denied::new("PROCESSING_HALTED", &denied.message).errors("errorCode"),
     }
+}
 
-    fn run_node(&mut self, node: &Node, ids: &HashMap<String, String>) -> Handled<String> {
-        let object = node.url.strip_prefix(&format!("/services/data/v{}/sobjects/", self.version));
-        let object = self.object(object.filter(|_| node.method == "POST").ok_or_else(Denied::not_found)?)?;
-        let mut fields = node.body.clone();
-        for value in fields.values_mut() {
-            if let Some(text) = value.as_str().filter(|text| text.contains("@{")) {
-                let unknown = || Denied::new("INVALID_REFERENCE", format!("Invalid reference specified: {text}"));
-                *value = ids.get(text).ok_or_else(unknown)?.as_str().into();
-            }
+fn run_node(org: &mut Org, node: &Node, ids: &HashMap<String, String>) -> Handled<String> {
+    let object = node.url.strip_prefix(&format!("/services/data/v{}/sobjects/", org.version));
+    let object = org.object(object.filter(|_| node.method == "POST").ok_or_else(Denied::not_found)?)?;
+    let mut fields = node.body.clone();
+    for value in fields.values_mut() {
+        if let Some(text) = value.as_str().filter(|text| text.contains("@{")) {
+            let unknown = || Denied::new("INVALID_REFERENCE", format!("Invalid reference specified: {text}"));
+            *value = ids.get(text).ok_or_else(unknown)?.as_str().into();
         }
-        let number = self.create(object, &fields)?;
-        Ok(self.store.get(number).map(|record| record.id().to_owned()).unwrap_or_default())
     }
+    let number = dml::create(org, object, &fields)?;
+    Ok(org.store.get(number).map(|record| record.id().to_owned()).unwrap_or_default())
 }
 
 fn failed_nodes(graph: &Graph, guilty: Option<(usize, Value)>) -> Vec<Value> {

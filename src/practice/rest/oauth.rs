@@ -33,165 +33,160 @@ fn field<'a>(form: &'a Form, name: &str) -> &'a str {
     form.get(name).map_or("", String::as_str)
 }
 
-impl Org {
-    pub fn oauth(&mut self, endpoint: &str, request: &Request) -> Reply {
-        let form: Form = url::form_urlencoded::parse(&request.body).into_owned().collect();
-        let answer = match (request.method.as_str(), endpoint) {
-            ("POST", "token") => self.token(&form).map(|grant| Reply::json(200, &grant)),
-            ("POST", "revoke") => self.revoke(field(&form, "token")),
-            ("GET", "authorize") => self.authorize(request.parameters().into_iter().collect()),
-            ("GET", "userinfo") => Ok(match self.bearer(request) {
-                Some(user) => Reply::json(200, &json!({ "user_id": user, "organization_id": self.store.org_id })),
-                None => Reply::page(403, "Bad_OAuth_Token"),
-            }),
-            _ => Ok(Reply::page(404, "Not found")),
-        };
-        answer.unwrap_or_else(|(error, text)| Reply::json(400, &json!({ "error": error, "error_description": text })))
-    }
+pub fn answer(org: &mut Org, endpoint: &str, request: &Request) -> Reply {
+    let form: Form = url::form_urlencoded::parse(&request.body).into_owned().collect();
+    let answer = match (request.method.as_str(), endpoint) {
+        ("POST", "token") => token(org, &form).map(|grant| Reply::json(200, &grant)),
+        ("POST", "revoke") => revoke(org, field(&form, "token")),
+        ("GET", "authorize") => authorize(org, request.parameters().into_iter().collect()),
+        ("GET", "userinfo") => Ok(match authenticate(org, request) {
+            Some(user) => Reply::json(200, &json!({ "user_id": user, "organization_id": org.store.org_id })),
+            None => Reply::page(403, "Bad_OAuth_Token"),
+        }),
+        _ => Ok(Reply::page(404, "Not found")),
+    };
+    answer.unwrap_or_else(|(error, text)| Reply::json(400, &json!({ "error": error, "error_description": text })))
+}
 
-    /// The user behind a request's token, while that is good.
-    pub fn bearer(&mut self, request: &Request) -> Option<String> {
-        let access = self.tokens.access.get_mut(request.token.as_deref()?)?;
-        access.calls += 1;
-        let worn_out = self.behaviour.token_calls.is_some_and(|most| access.calls > most);
-        let too_old = access.issued.elapsed().as_secs() >= self.behaviour.token_seconds.unwrap_or(2 * 3600);
-        (!worn_out && !too_old).then(|| access.user.clone())
-    }
+/// The user behind a request's token, while that is good.
+pub fn authenticate(org: &mut Org, request: &Request) -> Option<String> {
+    let access = org.tokens.access.get_mut(request.token.as_deref()?)?;
+    access.calls += 1;
+    let worn_out = org.behaviour.token_calls.is_some_and(|most| access.calls > most);
+    let too_old = access.issued.elapsed().as_secs() >= org.behaviour.token_seconds.unwrap_or(2 * 3600);
+    (!worn_out && !too_old).then(|| access.user.clone())
+}
 
-    fn token(&mut self, form: &Form) -> Result<Value, Denial> {
-        self.stats.sign_ins += 1;
-        if field(form, "grant_type") == "urn:ietf:params:oauth:grant-type:jwt-bearer" {
-            let subject = self.verify_jwt(field(form, "assertion"), self.public_url())?;
-            return self.issue(&subject, false);
-        }
-        let proven = self.authenticate_app(form)?;
-        match field(form, "grant_type") {
-            "client_credentials" if proven => self.issue(USERNAMES[0], false),
-            "password" if proven && field(form, "password") == PASSWORD => self.issue(field(form, "username"), false),
-            "client_credentials" | "password" => Err(BAD_GRANT),
-            "refresh_token" => {
-                let good = self.tokens.refresh.get_mut(field(form, "refresh_token")).ok_or(EXPIRED)?;
-                if !std::mem::replace(good, !self.behaviour.rotate_refresh_tokens) {
-                    self.tokens.refresh.clear();
-                    self.tokens.access.clear();
-                    return Err(EXPIRED);
-                }
-                self.issue(USERNAMES[0], self.behaviour.rotate_refresh_tokens)
+fn token(org: &mut Org, form: &Form) -> Result<Value, Denial> {
+    org.stats.sign_ins += 1;
+    if field(form, "grant_type") == "urn:ietf:params:oauth:grant-type:jwt-bearer" {
+        let subject = verify_jwt(org, field(form, "assertion"), org.public_url())?;
+        return issue(org, &subject, false);
+    }
+    let proven = authenticate_app(org, form)?;
+    match field(form, "grant_type") {
+        "client_credentials" if proven => issue(org, USERNAMES[0], false),
+        "password" if proven && field(form, "password") == PASSWORD => issue(org, field(form, "username"), false),
+        "client_credentials" | "password" => Err(BAD_GRANT),
+        "refresh_token" => {
+            let good = org.tokens.refresh.get_mut(field(form, "refresh_token")).ok_or(EXPIRED)?;
+            if !std::mem::replace(good, !org.behaviour.rotate_refresh_tokens) {
+                org.tokens.refresh.clear();
+                org.tokens.access.clear();
+                return Err(EXPIRED);
             }
-            "authorization_code" => {
-                let asked = self
-                    .tokens
-                    .codes
-                    .remove(field(form, "code"))
-                    .ok_or(("invalid_grant", "invalid authorization code"))?;
-                let hashed =
-                    |verifier: &String| URL_SAFE_NO_PAD.encode(digest::digest(&digest::SHA256, verifier.as_bytes()));
-                if asked.get("redirect_uri") != form.get("redirect_uri") {
-                    return Err(("redirect_uri_mismatch", "redirect_uri must match configuration"));
-                }
-                if !asked.contains_key("code_challenge")
-                    || form.get("code_verifier").map(hashed).as_ref() != asked.get("code_challenge")
-                {
-                    return Err(("invalid_grant", "invalid code verifier"));
-                }
-                self.issue(USERNAMES[0], true)
+            issue(org, USERNAMES[0], org.behaviour.rotate_refresh_tokens)
+        }
+        "authorization_code" => {
+            let asked =
+                org.tokens.codes.remove(field(form, "code")).ok_or(("invalid_grant", "invalid authorization code"))?;
+            let hashed =
+                |verifier: &String| URL_SAFE_NO_PAD.encode(digest::digest(&digest::SHA256, verifier.as_bytes()));
+            if asked.get("redirect_uri") != form.get("redirect_uri") {
+                return Err(("redirect_uri_mismatch", "redirect_uri must match configuration"));
             }
-            _ => Err(("unsupported_grant_type", "grant type not supported")),
-        }
-    }
-
-    /// Whether the app proved itself. A proof is optional in some flows, but a wrong one is always refused.
-    fn authenticate_app(&self, form: &Form) -> Result<bool, Denial> {
-        if field(form, "client_id") != CLIENT_ID {
-            return Err(("invalid_client_id", "client identifier invalid"));
-        }
-        let proof = match (form.get("client_secret"), form.get("client_assertion")) {
-            (None, None) => return Ok(false),
-            (Some(secret), _) => secret == CLIENT_SECRET,
-            (None, Some(assertion)) => {
-                let audience = format!("{}/services/oauth2/token", self.public_url());
-                field(form, "client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
-                    && self.verify_jwt(assertion, &audience)? == CLIENT_ID
+            if !asked.contains_key("code_challenge")
+                || form.get("code_verifier").map(hashed).as_ref() != asked.get("code_challenge")
+            {
+                return Err(("invalid_grant", "invalid code verifier"));
             }
-        };
-        proof.then_some(true).ok_or(("invalid_client", "invalid client credentials"))
-    }
-
-    /// The subject of a JWT that the app signed.
-    fn verify_jwt(&self, jwt: &str, audience: &str) -> Result<String, Denial> {
-        let invalid = ("invalid_grant", "invalid assertion");
-        let pem = self.behaviour.public_key.as_ref().ok_or(invalid)?;
-        let key = DecodingKey::from_rsa_pem(pem.as_bytes()).map_err(|_| invalid)?;
-        let mut validation = Validation::new(Algorithm::RS256);
-        validation.validate_aud = false;
-        let claims = jsonwebtoken::decode::<Value>(jwt, &key, &validation).map_err(|_| invalid)?.claims;
-        let lifetime = claims["exp"].as_i64().unwrap_or(i64::MAX) - jiff::Timestamp::now().as_second();
-        if claims["aud"] != audience {
-            return Err(("invalid_grant", "audience is invalid"));
+            issue(org, USERNAMES[0], true)
         }
-        if claims["iss"] != CLIENT_ID || lifetime > self.behaviour.max_jwt_seconds.unwrap_or(180) {
-            return Err(invalid);
-        }
-        claims["sub"].as_str().map(Into::into).ok_or(invalid)
+        _ => Err(("unsupported_grant_type", "grant type not supported")),
     }
+}
 
-    fn issue(&mut self, username: &str, with_refresh_token: bool) -> Result<Value, Denial> {
-        let user = self.store.named("User", "Username", username).first().and_then(|&number| self.store.get(number));
-        let user = user.ok_or(BAD_GRANT)?.id().to_owned();
-        let id = format!("{}/id/{}/{user}", self.public_url(), self.store.org_id);
-        let issued_at = jiff::Timestamp::now().as_millisecond().to_string();
-        let secret = if self.behaviour.wrong_signature { "another" } else { CLIENT_SECRET };
-        let signature =
-            hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), format!("{id}{issued_at}").as_bytes());
-        let token = random_token("access");
-        let mut grant = json!({
-            "access_token": token,
-            "token_type": "Bearer",
-            "instance_url": format!("{}/", self.public_url()),
-            "id": id,
-            "issued_at": issued_at,
-            "signature": STANDARD.encode(signature),
-        });
-        self.tokens.access.insert(token, Access { user, issued: Instant::now(), calls: 0 });
-        if self.behaviour.tells_expires_in {
-            grant["expires_in"] = self.behaviour.token_seconds.unwrap_or(2 * 3600).into();
+/// Whether the app proved itself. A proof is optional in some flows, but a wrong one is always refused.
+fn authenticate_app(org: &Org, form: &Form) -> Result<bool, Denial> {
+    if field(form, "client_id") != CLIENT_ID {
+        return Err(("invalid_client_id", "client identifier invalid"));
+    }
+    let proof = match (form.get("client_secret"), form.get("client_assertion")) {
+        (None, None) => return Ok(false),
+        (Some(secret), _) => secret == CLIENT_SECRET,
+        (None, Some(assertion)) => {
+            let audience = format!("{}/services/oauth2/token", org.public_url());
+            field(form, "client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
+                && verify_jwt(org, assertion, &audience)? == CLIENT_ID
         }
-        if with_refresh_token {
-            let token = random_token("refresh");
-            grant["refresh_token"] = token.as_str().into();
-            self.tokens.refresh.insert(token, true);
+    };
+    proof.then_some(true).ok_or(("invalid_client", "invalid client credentials"))
+}
+
+/// The subject of a JWT that the app signed.
+fn verify_jwt(org: &Org, jwt: &str, audience: &str) -> Result<String, Denial> {
+    let invalid = ("invalid_grant", "invalid assertion");
+    let pem = org.behaviour.public_key.as_ref().ok_or(invalid)?;
+    let key = DecodingKey::from_rsa_pem(pem.as_bytes()).map_err(|_| invalid)?;
+    let mut validation = Validation::new(Algorithm::RS256);
+    validation.validate_aud = false;
+    let claims = jsonwebtoken::decode::<Value>(jwt, &key, &validation).map_err(|_| invalid)?.claims;
+    let lifetime = claims["exp"].as_i64().unwrap_or(i64::MAX) - jiff::Timestamp::now().as_second();
+    if claims["aud"] != audience {
+        return Err(("invalid_grant", "audience is invalid"));
+    }
+    if claims["iss"] != CLIENT_ID || lifetime > org.behaviour.max_jwt_seconds.unwrap_or(180) {
+        return Err(invalid);
+    }
+    claims["sub"].as_str().map(Into::into).ok_or(invalid)
+}
+
+fn issue(org: &mut Org, username: &str, with_refresh_token: bool) -> Result<Value, Denial> {
+    let user = org.store.named("User", "Username", username).first().and_then(|&number| org.store.get(number));
+    let user = user.ok_or(BAD_GRANT)?.id().to_owned();
+    let id = format!("{}/id/{}/{user}", org.public_url(), org.store.org_id);
+    let issued_at = jiff::Timestamp::now().as_millisecond().to_string();
+    let secret = if org.behaviour.wrong_signature { "another" } else { CLIENT_SECRET };
+    let signature =
+        hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), format!("{id}{issued_at}").as_bytes());
+    let token = random_token("access");
+    let mut grant = json!({
+        "access_token": token,
+        "token_type": "Bearer",
+        "instance_url": format!("{}/", org.public_url()),
+        "id": id,
+        "issued_at": issued_at,
+        "signature": STANDARD.encode(signature),
+    });
+    org.tokens.access.insert(token, Access { user, issued: Instant::now(), calls: 0 });
+    if org.behaviour.tells_expires_in {
+        grant["expires_in"] = org.behaviour.token_seconds.unwrap_or(2 * 3600).into();
+    }
+    if with_refresh_token {
+        let token = random_token("refresh");
+        grant["refresh_token"] = token.as_str().into();
+        org.tokens.refresh.insert(token, true);
+    }
+    Ok(grant)
+}
+
+fn revoke(org: &mut Org, token: &str) -> Result<Reply, Denial> {
+    let known = org.tokens.refresh.remove(token).is_some() || org.tokens.access.remove(token).is_some();
+    known.then(|| Reply::page(200, "Revoked")).ok_or(("unsupported_token_type", "this token type is not supported"))
+}
+
+/// Approves at once, as a browser that is already signed in would.
+fn authorize(org: &mut Org, asked: Form) -> Result<Reply, Denial> {
+    authenticate_app(org, &asked)?;
+    let redirect =
+        url::Url::parse(field(&asked, "redirect_uri")).map_err(|_| ("invalid_request", "bad redirect_uri"))?;
+    let (separator, mut answer) = match field(&asked, "response_type") {
+        "code" => {
+            let code = random_token("code");
+            org.tokens.codes.insert(code.clone(), asked.clone());
+            ('?', json!({ "code": code }))
         }
-        Ok(grant)
-    }
-
-    fn revoke(&mut self, token: &str) -> Result<Reply, Denial> {
-        let known = self.tokens.refresh.remove(token).is_some() || self.tokens.access.remove(token).is_some();
-        known.then(|| Reply::page(200, "Revoked")).ok_or(("unsupported_token_type", "this token type is not supported"))
-    }
-
-    /// Approves at once, as a browser that is already signed in would.
-    fn authorize(&mut self, asked: Form) -> Result<Reply, Denial> {
-        self.authenticate_app(&asked)?;
-        let redirect =
-            url::Url::parse(field(&asked, "redirect_uri")).map_err(|_| ("invalid_request", "bad redirect_uri"))?;
-        let (separator, mut answer) = match field(&asked, "response_type") {
-            "code" => {
-                let code = random_token("code");
-                self.tokens.codes.insert(code.clone(), asked.clone());
-                ('?', json!({ "code": code }))
-            }
-            "token" => {
-                let gets_refresh_token =
-                    redirect.path() == "/services/oauth2/success" || !redirect.scheme().starts_with("http");
-                ('#', self.issue(USERNAMES[0], gets_refresh_token)?)
-            }
-            _ => return Err(("unsupported_response_type", "response type not supported")),
-        };
-        answer["state"] = field(&asked, "state").into();
-        let pairs = answer.as_object().into_iter().flatten().filter_map(|(name, value)| Some((name, value.as_str()?)));
-        let encoded = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
-        let mut reply = Reply::page(302, "Approved");
-        reply.headers.push(("location", format!("{redirect}{separator}{encoded}")));
-        Ok(reply)
-    }
+        "token" => {
+            let gets_refresh_token =
+                redirect.path() == "/services/oauth2/success" || !redirect.scheme().starts_with("http");
+            ('#', issue(org, USERNAMES[0], gets_refresh_token)?)
+        }
+        _ => return Err(("unsupported_response_type", "response type not supported")),
+    };
+    answer["state"] = field(&asked, "state").into();
+    let pairs = answer.as_object().into_iter().flatten().filter_map(|(name, value)| Some((name, value.as_str()?)));
+    let encoded = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
+    let mut reply = Reply::page(302, "Approved");
+    reply.headers.push(("location", format!("{redirect}{separator}{encoded}")));
+    Ok(reply)
 }

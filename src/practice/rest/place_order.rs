@@ -3,6 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::soql;
+use crate::practice::dml::{self, automation};
 use crate::practice::http::{Denied, Handled, Reply, Request};
 use crate::practice::org::Org;
 use crate::practice::org::schema::Link;
@@ -36,213 +37,202 @@ impl Draft {
     }
 }
 
-impl Org {
-    /// A POST, or with `existing` a PATCH. `fail_after_root` is a refusal to give once the root is saved.
-    pub fn place(
-        &mut self,
-        root: &str,
-        existing: Option<&str>,
-        request: &Request,
-        fail_after_root: Option<Denied>,
-    ) -> Handled {
-        let body = request.json()?;
-        let wrapper = root.to_lowercase();
-        let entities = body.as_object().filter(|top| top.len() == 1).and_then(|top| top.get(&wrapper)?.as_array());
-        let Some([entity]) = entities.map(Vec::as_slice) else {
-            return Err(Denied::new("INVALID_INPUT", format!("The body must hold exactly one {wrapper}")));
-        };
-        let draft = self.read_draft(entity, self.object(root)?, 0)?;
-        self.stats.largest_write = self.stats.largest_write.max(draft.size());
-        self.check_size(draft.size() - usize::from(self.behaviour.root_is_not_counted))?;
-        self.check_load(draft.size())?;
+/// A POST, or with `existing` a PATCH. `fail_after_root` is a refusal to give once the root is saved.
+pub fn write(
+    org: &mut Org,
+    root: &str,
+    existing: Option<&str>,
+    request: &Request,
+    fail_after_root: Option<Denied>,
+) -> Handled {
+    let body = request.json()?;
+    let wrapper = root.to_lowercase();
+    let entities = body.as_object().filter(|top| top.len() == 1).and_then(|top| top.get(&wrapper)?.as_array());
+    let Some([entity]) = entities.map(Vec::as_slice) else {
+        return Err(Denied::new("INVALID_INPUT", format!("The body must hold exactly one {wrapper}")));
+    };
+    let draft = read_draft(org, entity, org.object(root)?, 0)?;
+    org.stats.largest_write = org.stats.largest_write.max(draft.size());
+    check_size(org, draft.size() - usize::from(org.behaviour.root_is_not_counted))?;
+    automation::check_trigger_limit(org, draft.size())?;
 
-        let first = self.store.next_number();
-        let number = match existing {
-            Some(id) => self.patched_root(root, id, &draft)?,
-            None => self.create(draft.object, &draft.fields)?,
-        };
-        let after_root = self.store.next_number();
-        if let Some(refusal) = fail_after_root {
-            return Err(refusal);
-        }
-        let saved = self.create_children(number, draft.children, existing.is_some());
-        let children = saved.and_then(|children| self.after_lines(first).map(|()| children)).inspect_err(|_| {
-            self.store.roll_back_to(if self.behaviour.refusal_leaves_root { after_root } else { first });
+    let first = org.store.next_number();
+    let number = match existing {
+        Some(id) => patched_root(org, root, id, &draft)?,
+        None => dml::create(org, draft.object, &draft.fields)?,
+    };
+    let after_root = org.store.next_number();
+    if let Some(refusal) = fail_after_root {
+        return Err(refusal);
+    }
+    let saved = create_children(org, number, draft.children, existing.is_some());
+    let children =
+        saved.and_then(|children| dml::run_after_insert_trigger(org, first).map(|()| children)).inspect_err(|_| {
+            org.store.roll_back_to(if org.behaviour.refusal_leaves_root { after_root } else { first });
         })?;
-        let mut record = self.list(Listed { number, children });
-        if existing.is_some() {
-            record.remove("Id");
-            record.insert("attributes".into(), json!({ "type": root }));
-        }
-        let status = if existing.is_none() && self.behaviour.created_is_201 { 201 } else { 200 };
-        Ok(Reply::json(status, &json!({ "totalSize": 1, "done": true, "records": [record] })))
+    let mut record = to_json(org, Listed { number, children });
+    if existing.is_some() {
+        record.remove("Id");
+        record.insert("attributes".into(), json!({ "type": root }));
     }
+    let status = if existing.is_none() && org.behaviour.created_is_201 { 201 } else { 200 };
+    Ok(Reply::json(status, &json!({ "totalSize": 1, "done": true, "records": [record] })))
+}
 
-    pub fn check_size(&self, records: usize) -> Handled<()> {
-        let limit = self.behaviour.max_records.unwrap_or(MAX_RECORDS);
-        let code = self.behaviour.size_error_code.as_deref().unwrap_or("LIMIT_EXCEEDED");
-        if records > limit {
-            Err(Denied::new(code, format!("A request can hold a maximum of {limit} records")))
-        } else {
-            Ok(())
-        }
+pub fn check_size(org: &Org, records: usize) -> Handled<()> {
+    let limit = org.behaviour.max_records.unwrap_or(MAX_RECORDS);
+    let code = org.behaviour.size_error_code.as_deref().unwrap_or("LIMIT_EXCEEDED");
+    if records > limit {
+        Err(Denied::new(code, format!("A request can hold a maximum of {limit} records")))
+    } else {
+        Ok(())
     }
+}
 
-    /// The children that a record may have at this depth: custom objects go one level below the root, and have none.
-    fn allowed_links(&self, object: usize, depth: usize) -> Vec<Link> {
-        let is_custom = self.store.schema.objects[object].name.ends_with("__c");
-        let mut links = self.store.schema.links(object);
-        links.retain(|link| match link.name.as_str() {
-            "Orders" | "OrderItems" => true,
-            name => name.ends_with("__r") && depth <= 1 && !is_custom,
-        });
-        links
+/// The children that a record may have at this depth: custom objects go one level below the root, and have none.
+fn allowed_links(org: &Org, object: usize, depth: usize) -> Vec<Link> {
+    let is_custom = org.store.schema.objects[object].name.ends_with("__c");
+    let mut links = org.store.schema.links(object);
+    links.retain(|link| match link.name.as_str() {
+        "Orders" | "OrderItems" => true,
+        name => name.ends_with("__r") && depth <= 1 && !is_custom,
+    });
+    links
+}
+
+fn read_draft(org: &Org, value: &Value, object: usize, depth: usize) -> Handled<Draft> {
+    let name = &org.store.schema.objects[object].name;
+    let members = value.as_object().filter(|_| value["attributes"]["type"] == **name);
+    let members =
+        members.ok_or_else(|| Denied::new("INVALID_TYPE", format!("Expected a record with attributes.type {name}")))?;
+    let mut draft = Draft { object, fields: Map::new(), children: Vec::new() };
+    for (key, member) in members.iter().filter(|(key, _)| *key != "attributes") {
+        let Some(records) = member["records"].as_array() else {
+            draft.fields.insert(key.clone(), member.clone());
+            continue;
+        };
+        let link = allowed_links(org, object, depth).into_iter().find(|link| link.name == *key);
+        let link =
+            link.ok_or_else(|| Denied::new("INVALID_FIELD", format!("{key} cannot be nested under {name} here")))?;
+        let children = records.iter().map(|record| read_draft(org, record, link.object, depth + 1));
+        draft.children.push((link.clone(), children.collect::<Handled<_>>()?));
     }
+    Ok(draft)
+}
 
-    fn read_draft(&self, value: &Value, object: usize, depth: usize) -> Handled<Draft> {
-        let name = &self.store.schema.objects[object].name;
-        let members = value.as_object().filter(|_| value["attributes"]["type"] == **name);
-        let members = members
-            .ok_or_else(|| Denied::new("INVALID_TYPE", format!("Expected a record with attributes.type {name}")))?;
-        let mut draft = Draft { object, fields: Map::new(), children: Vec::new() };
-        for (key, member) in members.iter().filter(|(key, _)| *key != "attributes") {
-            let Some(records) = member["records"].as_array() else {
-                draft.fields.insert(key.clone(), member.clone());
-                continue;
-            };
-            let link = self.allowed_links(object, depth).into_iter().find(|link| link.name == *key);
-            let link =
-                link.ok_or_else(|| Denied::new("INVALID_FIELD", format!("{key} cannot be nested under {name} here")))?;
-            let children = records.iter().map(|record| self.read_draft(record, link.object, depth + 1));
-            draft.children.push((link.clone(), children.collect::<Handled<_>>()?));
-        }
-        Ok(draft)
+fn find_root(org: &Org, root: &str, id: &str) -> Handled<Number> {
+    let found = org.store.by_id(id).filter(|(_, record)| org.store.object_name(record) == root && org.can_see(record));
+    found.map(|(number, _)| number).ok_or_else(Denied::not_found)
+}
+
+fn patched_root(org: &Org, root: &str, id: &str, draft: &Draft) -> Handled<Number> {
+    let number = find_root(org, root, id)?;
+    if !is_id_of(org, draft.fields.get("Id"), number) {
+        return Err(Denied::new("INVALID_INPUT", "The Id in the body must match the Id in the URL"));
     }
-
-    fn root(&self, root: &str, id: &str) -> Handled<Number> {
-        let found =
-            self.store.by_id(id).filter(|(_, record)| self.store.object_name(record) == root && self.can_see(record));
-        found.map(|(number, _)| number).ok_or_else(Denied::not_found)
+    if draft.fields.len() > 1 {
+        return Err(Denied::new("INVALID_INPUT", "Existing records cannot be updated"));
     }
+    Ok(number)
+}
 
-    fn patched_root(&self, root: &str, id: &str, draft: &Draft) -> Handled<Number> {
-        let number = self.root(root, id)?;
-        if !self.names(draft.fields.get("Id"), number) {
-            return Err(Denied::new("INVALID_INPUT", "The Id in the body must match the Id in the URL"));
-        }
-        if draft.fields.len() > 1 {
-            return Err(Denied::new("INVALID_INPUT", "Existing records cannot be updated"));
-        }
-        Ok(number)
-    }
+fn is_id_of(org: &Org, id: Option<&Value>, number: Number) -> bool {
+    id.and_then(|id| org.store.by_id(id.as_str()?)).is_some_and(|(named, _)| named == number)
+}
 
-    fn names(&self, id: Option<&Value>, number: Number) -> bool {
-        id.and_then(|id| self.store.by_id(id.as_str()?)).is_some_and(|(named, _)| named == number)
-    }
-
-    fn create_children(
-        &mut self,
-        parent: Number,
-        lists: Vec<(Link, Vec<Draft>)>,
-        parent_existed: bool,
-    ) -> Handled<Vec<(String, Vec<Listed>)>> {
-        let parent_id = Value::from(self.store.get(parent).map(|record| record.id()));
-        let mut listed = Vec::new();
-        for (link, drafts) in lists {
-            let field = self.store.schema.objects[link.object].fields[link.field].name.clone();
-            let mut siblings = Vec::new();
-            for mut draft in drafts {
-                let spelled = draft.fields.keys().find(|key| key.eq_ignore_ascii_case(&field)).cloned();
-                let given = spelled.and_then(|key| draft.fields.remove(&key));
-                if (parent_existed || given.is_some()) && !self.names(given.as_ref(), parent) {
-                    return Err(
-                        Denied::new("INVALID_INPUT", format!("{field} must name the parent record")).field(&field)
-                    );
-                }
-                draft.fields.insert(field.clone(), parent_id.clone());
-                let number = self.create(draft.object, &draft.fields)?;
-                siblings.push(Listed { number, children: self.create_children(number, draft.children, false)? });
+fn create_children(
+    org: &mut Org,
+    parent: Number,
+    lists: Vec<(Link, Vec<Draft>)>,
+    parent_existed: bool,
+) -> Handled<Vec<(String, Vec<Listed>)>> {
+    let parent_id = Value::from(org.store.get(parent).map(|record| record.id()));
+    let mut listed = Vec::new();
+    for (link, drafts) in lists {
+        let field = org.store.schema.objects[link.object].fields[link.field].name.clone();
+        let mut siblings = Vec::new();
+        for mut draft in drafts {
+            let spelled = draft.fields.keys().find(|key| key.eq_ignore_ascii_case(&field)).cloned();
+            let given = spelled.and_then(|key| draft.fields.remove(&key));
+            if (parent_existed || given.is_some()) && !is_id_of(org, given.as_ref(), parent) {
+                return Err(Denied::new("INVALID_INPUT", format!("{field} must name the parent record")).field(&field));
             }
-            listed.push((link.name, siblings));
+            draft.fields.insert(field.clone(), parent_id.clone());
+            let number = dml::create(org, draft.object, &draft.fields)?;
+            siblings.push(Listed { number, children: create_children(org, number, draft.children, false)? });
         }
-        Ok(listed)
+        listed.push((link.name, siblings));
     }
+    Ok(listed)
+}
 
-    fn list(&mut self, mut listed: Listed) -> Map<String, Value> {
-        let mut json = Map::new();
-        if let Some(record) = self.store.get(listed.number) {
-            json.insert("attributes".into(), self.attributes(record));
-            json.insert("Id".into(), record.id().into());
-        }
-        if self.behaviour.shuffle {
-            self.random.shuffle(&mut listed.children);
-        }
-        for (name, mut children) in listed.children {
-            let total = children.len();
-            if self.behaviour.shuffle {
-                self.random.shuffle(&mut children);
-            }
-            children.truncate(self.behaviour.nested_list_size.unwrap_or(total));
-            let done = children.len() == total;
-            let records: Vec<Value> = children.into_iter().map(|child| self.list(child).into()).collect();
-            let mut list = json!({ "totalSize": total, "done": done });
-            list["records"] = Value::Array(records);
-            json.insert(name, if total == 0 { Value::Null } else { list });
-        }
-        json
+fn to_json(org: &mut Org, mut listed: Listed) -> Map<String, Value> {
+    let mut json = Map::new();
+    if let Some(record) = org.store.get(listed.number) {
+        json.insert("attributes".into(), org.attributes(record));
+        json.insert("Id".into(), record.id().into());
     }
+    if org.behaviour.shuffle {
+        org.random.shuffle(&mut listed.children);
+    }
+    for (name, mut children) in listed.children {
+        let total = children.len();
+        if org.behaviour.shuffle {
+            org.random.shuffle(&mut children);
+        }
+        children.truncate(org.behaviour.nested_list_size.unwrap_or(total));
+        let done = children.len() == total;
+        let records: Vec<Value> = children.into_iter().map(|child| to_json(org, child).into()).collect();
+        let mut list = json!({ "totalSize": total, "done": done });
+        list["records"] = Value::Array(records);
+        json.insert(name, if total == 0 { Value::Null } else { list });
+    }
+    json
+}
 
-    pub fn get_tree(&mut self, root: &str, id: &str, request: &Request) -> Handled {
-        let number = self.root(root, id)?;
-        let filters = request.parameters().into_iter().map(|(name, value)| self.read_filter(root, &name, &value));
-        let filters = filters.collect::<Handled<Vec<_>>>()?;
-        let records: Vec<_> = self.gather(number, &[], &filters).map(|listed| self.list(listed)).into_iter().collect();
-        Ok(Reply::json(200, &json!({ "totalSize": records.len(), "done": true, "records": records })))
-    }
+pub fn get(org: &mut Org, root: &str, id: &str, request: &Request) -> Handled {
+    let number = find_root(org, root, id)?;
+    let filters = request.parameters().into_iter().map(|(name, value)| read_filter(org, root, &name, &value));
+    let filters = filters.collect::<Handled<Vec<_>>>()?;
+    let records: Vec<_> = gather(org, number, &[], &filters).map(|listed| to_json(org, listed)).into_iter().collect();
+    Ok(Reply::json(200, &json!({ "totalSize": records.len(), "done": true, "records": records })))
+}
 
-    fn read_filter(&self, root: &str, name: &str, value: &str) -> Handled<Filter> {
-        let invalid = || Denied::new("INVALID_QUERY_FILTER_OPERATOR", format!("Cannot filter by {name}={value}"));
-        let parts: Vec<&str> = name.split('.').collect();
-        let [first, relationships @ .., field] = parts.as_slice() else { return Err(invalid()) };
-        if *first != root.to_lowercase() {
-            return Err(invalid());
-        }
-        let mut object = self.object(root)?;
-        let mut path = Vec::new();
-        for (depth, given) in relationships.iter().enumerate() {
-            // The guide calls these names case-sensitive, yet writes both `Orders` and `orders`.
-            let fits = |link: &Link| link.name == *given || link.name.replacen('O', "o", 1) == *given;
-            let link = self.allowed_links(object, depth).into_iter().find(fits).ok_or_else(invalid)?;
-            object = link.object;
-            path.push(link.name);
-        }
-        let object = &self.store.schema.objects[object];
-        let is_start_date = object.name == "OrderItem" && field.eq_ignore_ascii_case("effectivedate");
-        let field = object
-            .find_visible(if is_start_date { "ServiceDate" } else { field }, &self.behaviour)
-            .ok_or_else(invalid)?;
-        let value = soql::constant(value).map_err(|_| invalid())?;
-        Ok(Filter { path, field, value: value.typed_for(&object.fields[field])? })
+fn read_filter(org: &Org, root: &str, name: &str, value: &str) -> Handled<Filter> {
+    let invalid = || Denied::new("INVALID_QUERY_FILTER_OPERATOR", format!("Cannot filter by {name}={value}"));
+    let parts: Vec<&str> = name.split('.').collect();
+    let [first, relationships @ .., field] = parts.as_slice() else { return Err(invalid()) };
+    if *first != root.to_lowercase() {
+        return Err(invalid());
     }
+    let mut object = org.object(root)?;
+    let mut path = Vec::new();
+    for (depth, given) in relationships.iter().enumerate() {
+        // The guide calls these names case-sensitive, yet writes both `Orders` and `orders`.
+        let fits = |link: &Link| link.name == *given || link.name.replacen('O', "o", 1) == *given;
+        let link = allowed_links(org, object, depth).into_iter().find(fits).ok_or_else(invalid)?;
+        object = link.object;
+        path.push(link.name);
+    }
+    let object = &org.store.schema.objects[object];
+    let is_start_date = object.name == "OrderItem" && field.eq_ignore_ascii_case("effectivedate");
+    let field =
+        object.find_visible(if is_start_date { "ServiceDate" } else { field }, &org.behaviour).ok_or_else(invalid)?;
+    let value = soql::constant(value).map_err(|_| invalid())?;
+    Ok(Filter { path, field, value: value.typed_for(&object.fields[field])? })
+}
 
-    fn gather(&mut self, number: Number, path: &[String], filters: &[Filter]) -> Option<Listed> {
-        let record = self.store.get(number)?;
-        if !filters
-            .iter()
-            .filter(|filter| filter.path == path)
-            .all(|filter| filter.value.equals(record.at(filter.field)))
-        {
-            return None;
-        }
-        let mut children = Vec::new();
-        for link in self.allowed_links(record.object, path.len()) {
-            let deeper = [path, std::slice::from_ref(&link.name)].concat();
-            let numbers = self.store.children(number, &link);
-            children.push((
-                link.name,
-                numbers.into_iter().filter_map(|child| self.gather(child, &deeper, filters)).collect(),
-            ));
-        }
-        Some(Listed { number, children })
+fn gather(org: &mut Org, number: Number, path: &[String], filters: &[Filter]) -> Option<Listed> {
+    let record = org.store.get(number)?;
+    if !filters.iter().filter(|filter| filter.path == path).all(|filter| filter.value.equals(record.at(filter.field))) {
+        return None;
     }
+    let mut children = Vec::new();
+    for link in allowed_links(org, record.object, path.len()) {
+        let deeper = [path, std::slice::from_ref(&link.name)].concat();
+        let numbers = org.store.children(number, &link);
+        children
+            .push((link.name, numbers.into_iter().filter_map(|child| gather(org, child, &deeper, filters)).collect()));
+    }
+    Some(Listed { number, children })
 }

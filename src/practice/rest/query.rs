@@ -6,6 +6,7 @@ use std::str::FromStr;
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
+use super::setup_objects;
 use super::soql::{self, Condition, Constant};
 use crate::practice::http::{Denied, Handled, Reply};
 use crate::practice::org::schema::Field;
@@ -23,180 +24,180 @@ struct Test {
     values: HashSet<Constant>,
 }
 
-impl Org {
-    pub fn query(&mut self, text: &str) -> Handled {
-        let query = soql::parse(text)?;
-        if let Some(records) = self.setup_records(&query) {
-            return Ok(Reply::json(200, &json!({ "totalSize": records.len(), "done": true, "records": records })));
+pub fn first_page(org: &mut Org, text: &str) -> Handled {
+    let query = soql::parse(text)?;
+    if let Some(records) = setup_objects::records(org, &query) {
+        return Ok(Reply::json(200, &json!({ "totalSize": records.len(), "done": true, "records": records })));
+    }
+    let unknown = |_| Denied::new("INVALID_TYPE", format!("sObject type '{}' is not supported.", query.object));
+    let object = org.object(&query.object).map_err(unknown)?;
+    if !org.store.schema.objects[object].queryable {
+        return Err(Denied::new("INVALID_TYPE_FOR_OPERATION", "This entity type does not support query"));
+    }
+    for condition in &query.conditions {
+        let most = org.behaviour.slow_fields.get(&format!("{}.{}", query.object, condition.field));
+        // `!=` is not selective, however few values it names.
+        if most.is_some_and(|&most| condition.values.len() > most || condition.operator == "!=") {
+            return Err(Denied::new("QUERY_TIMEOUT", "Your query request was running for too long."));
         }
-        let unknown = |_| Denied::new("INVALID_TYPE", format!("sObject type '{}' is not supported.", query.object));
-        let object = self.object(&query.object).map_err(unknown)?;
-        if !self.store.schema.objects[object].queryable {
-            return Err(Denied::new("INVALID_TYPE_FOR_OPERATION", "This entity type does not support query"));
-        }
-        for condition in &query.conditions {
-            let most = self.behaviour.slow_fields.get(&format!("{}.{}", query.object, condition.field));
-            // `!=` is not selective, however few values it names.
-            if most.is_some_and(|&most| condition.values.len() > most || condition.operator == "!=") {
-                return Err(Denied::new("QUERY_TIMEOUT", "Your query request was running for too long."));
+    }
+    let fields = query.fields.iter().map(|name| Ok(resolve_path(org, object, name)?.0)).collect::<Handled<Vec<_>>>()?;
+    let tests = query
+        .conditions
+        .into_iter()
+        .map(|condition| resolve_condition(org, object, condition))
+        .collect::<Handled<Vec<_>>>()?;
+
+    let mut numbers = candidates(org, object, &tests);
+    numbers.retain(|&number| {
+        let record = org.store.get(number).filter(|record| record.object == object && org.can_see(record));
+        record.is_some_and(|record| tests.iter().all(|test| passes(org, record, test)))
+    });
+    // Without ORDER BY, a query promises no order.
+    if org.behaviour.shuffle {
+        org.random.shuffle(&mut numbers);
+    }
+    numbers.truncate(query.limit.unwrap_or(usize::MAX));
+    if fields.is_empty() {
+        return Ok(Reply::json(200, &json!({ "totalSize": numbers.len(), "done": true, "records": [] })));
+    }
+    let name = org.cursors.keys().max().map_or(0, |newest| newest + 1);
+    let cursor = Cursor { fields, numbers };
+    let reply = page(org, &cursor, name, 0);
+    if cursor.numbers.len() > page_size(org) {
+        org.cursors.retain(|&older, _| older + OPEN_CURSORS > name);
+        org.cursors.insert(name, cursor);
+    }
+    Ok(reply)
+}
+
+pub fn next_page(org: &mut Org, locator: &str) -> Handled {
+    let place = locator.split_once('-').and_then(|(name, offset)| Some((name.parse().ok()?, offset.parse().ok()?)));
+    let open = place.and_then(|(name, offset)| Some((name, offset, org.cursors.remove(&name)?)));
+    let (name, offset, cursor) = open.ok_or_else(|| Denied::new("INVALID_QUERY_LOCATOR", "invalid query locator"))?;
+    let reply = page(org, &cursor, name, offset);
+    org.cursors.insert(name, cursor);
+    Ok(reply)
+}
+
+fn page_size(org: &Org) -> usize {
+    org.behaviour.page_size.unwrap_or(PAGE_SIZE).max(1)
+}
+
+fn page(org: &mut Org, cursor: &Cursor, name: u64, offset: usize) -> Reply {
+    let end = offset.saturating_add(page_size(org)).min(cursor.numbers.len());
+    let numbers = cursor.numbers.get(offset..end).unwrap_or_default();
+    let mut body = json!({ "totalSize": cursor.numbers.len(), "done": end == cursor.numbers.len() });
+    if end < cursor.numbers.len() {
+        body["nextRecordsUrl"] = format!("/services/data/v{}/query/{name}-{end}", org.version).into();
+    }
+    body["records"] = numbers.iter().filter_map(|&number| record_json(org, number, &cursor.fields)).collect();
+    Reply::json(200, &body)
+}
+
+fn resolve_path<'a>(org: &'a Org, mut object: usize, dotted: &str) -> Handled<(Path, &'a Field)> {
+    let unknown = || Denied::new("INVALID_FIELD", format!("No such column '{dotted}'"));
+    let (relationships, name) = dotted.rsplit_once('.').unwrap_or(("", dotted));
+    let mut path = Vec::new();
+    for relationship in relationships.split_terminator('.') {
+        let definition = &org.store.schema.objects[object];
+        let reference = definition.find_relationship(relationship).ok_or_else(unknown)?;
+        object = org.object(definition.fields[reference].target.as_deref().unwrap_or_default())?;
+        path.push(reference);
+    }
+    let definition = &org.store.schema.objects[object];
+    let field = definition.find_visible(name, &org.behaviour).ok_or_else(unknown)?;
+    path.push(field);
+    Ok((path, &definition.fields[field]))
+}
+
+fn resolve_condition(org: &Org, object: usize, condition: Condition) -> Handled<Test> {
+    let (path, field) = resolve_path(org, object, &condition.field)?;
+    let values = condition.values.into_iter().map(|value| value.typed_for(field)).collect::<Handled<Vec<_>>>()?;
+    Ok(Test { path, operator: condition.operator, first: values[0].clone(), values: values.into_iter().collect() })
+}
+
+/// The records that might pass, through the index of the last test that can use one.
+fn candidates(org: &mut Org, object: usize, tests: &[Test]) -> Vec<Number> {
+    let fields = &org.store.schema.objects[object].fields;
+    let indexed = tests.iter().rfind(|test| {
+        let stored = test.path.len() == 1 && fields[test.path[0]].kind != "boolean";
+        stored && test.operator == "=" && matches!(test.first, Constant::Text(_) | Constant::Exact(_))
+    });
+    let Some(test) = indexed else { return org.store.all(object) };
+    let mut numbers = Vec::new();
+    for value in &test.values {
+        match (test.path[0], value) {
+            (0, Constant::Exact(id)) => numbers.extend(org.store.number_in(id)),
+            (field, Constant::Text(value) | Constant::Exact(value)) => {
+                numbers.extend(org.store.having(object, field, value))
             }
-        }
-        let fields = query.fields.iter().map(|name| Ok(self.path(object, name)?.0)).collect::<Handled<Vec<_>>>()?;
-        let tests =
-            query.conditions.into_iter().map(|condition| self.test(object, condition)).collect::<Handled<Vec<_>>>()?;
-
-        let mut numbers = self.candidates(object, &tests);
-        numbers.retain(|&number| {
-            let record = self.store.get(number).filter(|record| record.object == object && self.can_see(record));
-            record.is_some_and(|record| tests.iter().all(|test| self.passes(record, test)))
-        });
-        // Without ORDER BY, a query promises no order.
-        if self.behaviour.shuffle {
-            self.random.shuffle(&mut numbers);
-        }
-        numbers.truncate(query.limit.unwrap_or(usize::MAX));
-        if fields.is_empty() {
-            return Ok(Reply::json(200, &json!({ "totalSize": numbers.len(), "done": true, "records": [] })));
-        }
-        let name = self.cursors.keys().max().map_or(0, |newest| newest + 1);
-        let cursor = Cursor { fields, numbers };
-        let reply = self.page(&cursor, name, 0);
-        if cursor.numbers.len() > self.page_size() {
-            self.cursors.retain(|&older, _| older + OPEN_CURSORS > name);
-            self.cursors.insert(name, cursor);
-        }
-        Ok(reply)
-    }
-
-    pub fn query_more(&mut self, locator: &str) -> Handled {
-        let place = locator.split_once('-').and_then(|(name, offset)| Some((name.parse().ok()?, offset.parse().ok()?)));
-        let open = place.and_then(|(name, offset)| Some((name, offset, self.cursors.remove(&name)?)));
-        let (name, offset, cursor) =
-            open.ok_or_else(|| Denied::new("INVALID_QUERY_LOCATOR", "invalid query locator"))?;
-        let reply = self.page(&cursor, name, offset);
-        self.cursors.insert(name, cursor);
-        Ok(reply)
-    }
-
-    fn page_size(&self) -> usize {
-        self.behaviour.page_size.unwrap_or(PAGE_SIZE).max(1)
-    }
-
-    fn page(&mut self, cursor: &Cursor, name: u64, offset: usize) -> Reply {
-        let end = offset.saturating_add(self.page_size()).min(cursor.numbers.len());
-        let numbers = cursor.numbers.get(offset..end).unwrap_or_default();
-        let mut body = json!({ "totalSize": cursor.numbers.len(), "done": end == cursor.numbers.len() });
-        if end < cursor.numbers.len() {
-            body["nextRecordsUrl"] = format!("/services/data/v{}/query/{name}-{end}", self.version).into();
-        }
-        body["records"] = numbers.iter().filter_map(|&number| self.selected(number, &cursor.fields)).collect();
-        Reply::json(200, &body)
-    }
-
-    fn path(&self, mut object: usize, dotted: &str) -> Handled<(Path, &Field)> {
-        let unknown = || Denied::new("INVALID_FIELD", format!("No such column '{dotted}'"));
-        let (relationships, name) = dotted.rsplit_once('.').unwrap_or(("", dotted));
-        let mut path = Vec::new();
-        for relationship in relationships.split_terminator('.') {
-            let definition = &self.store.schema.objects[object];
-            let reference = definition.find_relationship(relationship).ok_or_else(unknown)?;
-            object = self.object(definition.fields[reference].target.as_deref().unwrap_or_default())?;
-            path.push(reference);
-        }
-        let definition = &self.store.schema.objects[object];
-        let field = definition.find_visible(name, &self.behaviour).ok_or_else(unknown)?;
-        path.push(field);
-        Ok((path, &definition.fields[field]))
-    }
-
-    fn test(&self, object: usize, condition: Condition) -> Handled<Test> {
-        let (path, field) = self.path(object, &condition.field)?;
-        let values = condition.values.into_iter().map(|value| value.typed_for(field)).collect::<Handled<Vec<_>>>()?;
-        Ok(Test { path, operator: condition.operator, first: values[0].clone(), values: values.into_iter().collect() })
-    }
-
-    /// The records that might pass, through the index of the last test that can use one.
-    fn candidates(&mut self, object: usize, tests: &[Test]) -> Vec<Number> {
-        let fields = &self.store.schema.objects[object].fields;
-        let indexed = tests.iter().rfind(|test| {
-            let stored = test.path.len() == 1 && fields[test.path[0]].kind != "boolean";
-            stored && test.operator == "=" && matches!(test.first, Constant::Text(_) | Constant::Exact(_))
-        });
-        let Some(test) = indexed else { return self.store.all(object) };
-        let mut numbers = Vec::new();
-        for value in &test.values {
-            match (test.path[0], value) {
-                (0, Constant::Exact(id)) => numbers.extend(self.store.number_in(id)),
-                (field, Constant::Text(value) | Constant::Exact(value)) => {
-                    numbers.extend(self.store.having(object, field, value))
-                }
-                _ => {}
-            }
-        }
-        numbers.sort_unstable();
-        numbers.dedup();
-        numbers
-    }
-
-    fn stored<'a>(&'a self, record: &'a Record, path: &[usize]) -> Option<&'a str> {
-        match *path {
-            [field] => match self.store.schema.objects[record.object].fields[field].name.as_str() {
-                "IsActive" => Some(if self.is_active(record) { "true" } else { "false" }),
-                "LastModifiedDate" => record.at(field).or(self.store.value(record, "CreatedDate")),
-                "LastModifiedById" => record.at(field).or(self.store.value(record, "CreatedById")),
-                _ => record.at(field),
-            },
-            _ => self.stored(self.store.by_id(record.at(*path.first()?)?)?.1, &path[1..]),
+            _ => {}
         }
     }
+    numbers.sort_unstable();
+    numbers.dedup();
+    numbers
+}
 
-    fn passes(&self, record: &Record, test: &Test) -> bool {
-        let stored = self.stored(record, &test.path);
-        let order = || test.first.order(stored);
-        match test.operator.as_str() {
-            "=" => test.values.contains(&test.first.like(stored)),
-            "!=" => !test.first.equals(stored),
-            "<" => order().is_some_and(|order| order.is_lt()),
-            "<=" => order().is_some_and(|order| order.is_le()),
-            ">" => order().is_some_and(|order| order.is_gt()),
-            _ => order().is_some_and(|order| order.is_ge()),
-        }
+fn value_at<'a>(org: &'a Org, record: &'a Record, path: &[usize]) -> Option<&'a str> {
+    match *path {
+        [field] => match org.store.schema.objects[record.object].fields[field].name.as_str() {
+            "IsActive" => Some(if org.is_active(record) { "true" } else { "false" }),
+            "LastModifiedDate" => record.at(field).or(org.store.value(record, "CreatedDate")),
+            "LastModifiedById" => record.at(field).or(org.store.value(record, "CreatedById")),
+            _ => record.at(field),
+        },
+        _ => value_at(org, org.store.by_id(record.at(*path.first()?)?)?.1, &path[1..]),
     }
+}
 
-    fn selected(&mut self, number: Number, fields: &[Path]) -> Option<Value> {
-        let record = self.store.get(number)?;
-        let mut json = json!({});
-        json["attributes"] = self.attributes(record);
-        for path in fields {
-            self.select(record, path, &mut json);
-        }
-        if json.get("TotalAmount").is_some() {
-            let id = record.id().to_owned();
-            let lines = self.store.named("OrderItem", "OrderId", &id);
-            let price = |line| Decimal::from_str(self.store.value(self.store.get(line)?, "TotalPrice")?).ok();
-            let total = lines.into_iter().filter_map(price).fold(Decimal::ZERO, Decimal::saturating_add);
-            json["TotalAmount"] = json_number(&total.to_string());
-        }
-        Some(json)
+fn passes(org: &Org, record: &Record, test: &Test) -> bool {
+    let stored = value_at(org, record, &test.path);
+    let order = || test.first.order(stored);
+    match test.operator.as_str() {
+        "=" => test.values.contains(&test.first.like(stored)),
+        "!=" => !test.first.equals(stored),
+        "<" => order().is_some_and(|order| order.is_lt()),
+        "<=" => order().is_some_and(|order| order.is_le()),
+        ">" => order().is_some_and(|order| order.is_gt()),
+        _ => order().is_some_and(|order| order.is_ge()),
     }
+}
 
-    fn select(&self, record: &Record, path: &[usize], json: &mut Value) {
-        let field = &self.store.schema.objects[record.object].fields[path[0]];
-        if path.len() == 1 {
-            json[&field.name] = match self.stored(record, path) {
-                None => Value::Null,
-                Some(text) if field.kind == "int" => text.parse::<i64>().ok().into(),
-                Some(text) if field.is_number() => json_number(text),
-                Some(text) if field.kind == "boolean" => (text == "true").into(),
-                Some(text) => text.into(),
-            };
-            return;
-        }
-        let nested = &mut json[field.relationship().unwrap_or_default()];
-        if let Some((_, parent)) = record.at(path[0]).and_then(|id| self.store.by_id(id)) {
-            nested["attributes"] = self.attributes(parent);
-            self.select(parent, &path[1..], nested);
-        }
+fn record_json(org: &mut Org, number: Number, fields: &[Path]) -> Option<Value> {
+    let record = org.store.get(number)?;
+    let mut json = json!({});
+    json["attributes"] = org.attributes(record);
+    for path in fields {
+        select(org, record, path, &mut json);
+    }
+    if json.get("TotalAmount").is_some() {
+        let id = record.id().to_owned();
+        let lines = org.store.named("OrderItem", "OrderId", &id);
+        let price = |line| Decimal::from_str(org.store.value(org.store.get(line)?, "TotalPrice")?).ok();
+        let total = lines.into_iter().filter_map(price).fold(Decimal::ZERO, Decimal::saturating_add);
+        json["TotalAmount"] = json_number(&total.to_string());
+    }
+    Some(json)
+}
+
+fn select(org: &Org, record: &Record, path: &[usize], json: &mut Value) {
+    let field = &org.store.schema.objects[record.object].fields[path[0]];
+    if path.len() == 1 {
+        json[&field.name] = match value_at(org, record, path) {
+            None => Value::Null,
+            Some(text) if field.kind == "int" => text.parse::<i64>().ok().into(),
+            Some(text) if field.is_number() => json_number(text),
+            Some(text) if field.kind == "boolean" => (text == "true").into(),
+            Some(text) => text.into(),
+        };
+        return;
+    }
+    let nested = &mut json[field.relationship().unwrap_or_default()];
+    if let Some((_, parent)) = record.at(path[0]).and_then(|id| org.store.by_id(id)) {
+        nested["attributes"] = org.attributes(parent);
+        select(org, parent, &path[1..], nested);
     }
 }
 

@@ -1,6 +1,7 @@
 //! HTTP for the practice org.
 
 mod calls;
+mod controls;
 
 use std::io::{Error, Write};
 use std::time::Duration;
@@ -15,6 +16,8 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::net::TcpListener;
+
+pub use controls::set_behaviour;
 
 use super::http::{Reply, Request};
 use super::org::Org;
