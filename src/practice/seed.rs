@@ -148,7 +148,13 @@ fn object_at(org: &Org, path: &[String]) -> Handled<usize> {
         let parent = schema.objects[object].find_relationship(name);
         let parent = parent.and_then(|field| schema.find(schema.objects[object].fields[field].target.as_ref()?));
         parent.or_else(|| {
-            Some(schema.links(object).into_iter().find(|link| link.name.eq_ignore_ascii_case(name))?.object)
+            Some(
+                schema
+                    .child_relationships(object)
+                    .into_iter()
+                    .find(|link| link.name.eq_ignore_ascii_case(name))?
+                    .object,
+            )
         })
     };
     let found = path.split_first().and_then(|(first, rest)| rest.iter().try_fold(schema.find(first)?, step));
@@ -199,7 +205,7 @@ fn ensure(org: &mut Org, wanted: &Wanted) -> Handled<String> {
     let id = wanted.fields.get("Id");
     let candidates = match id {
         Some(id) => org.store.number_in(id).into_iter().collect(),
-        None => org.store.named(&definition.name, first_field, first_value),
+        None => org.store.matching(&definition.name, first_field, first_value),
     };
     let fits = |record: &&Record| {
         id.is_some() || wanted.fields.iter().all(|(name, value)| org.store.value(record, name) == Some(value))
@@ -246,7 +252,7 @@ fn ensure_price(org: &mut Org, price: &Price) -> Handled<()> {
     }
     let product = ensure(org, &price.product)?;
     let currency = price.currency.as_deref().filter(|_| org.behaviour.multi_currency);
-    let entries = org.store.named("PricebookEntry", "Product2Id", &product);
+    let entries = org.store.matching("PricebookEntry", "Product2Id", &product);
     let listed = entries.iter().filter_map(|&number| org.store.get(number)).any(|entry| {
         org.store.value(entry, "Pricebook2Id") == Some(&book)
             && org.store.value(entry, "CurrencyIsoCode") == currency.or(Some("USD"))

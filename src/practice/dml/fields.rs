@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use super::picklists;
 use crate::practice::http::{Denied, Handled};
 use crate::practice::org::Org;
-use crate::practice::org::store::{Record, is_well_formed};
+use crate::practice::org::store::{Record, is_valid_id};
 
 pub fn integrity(field: &str, message: &str) -> Denied {
     Denied::new("FIELD_INTEGRITY_EXCEPTION", message).field(field)
@@ -86,7 +86,7 @@ fn parent_by_key(
         let position = org.store.schema.objects[object].find_relationship(relationship)?;
         let target = org.store.schema.objects[object].fields[position].target.clone()?;
         let (field, value) = key.iter().find(|(name, _)| *name != "attributes")?;
-        let [parent] = org.store.named(&target, field, value.as_str()?)[..] else { return None };
+        let [parent] = org.store.matching(&target, field, value.as_str()?)[..] else { return None };
         Some((position, org.store.get(parent)?.id().into()))
     };
     find().ok_or_else(|| Denied::new("INVALID_FIELD", format!("Foreign key external ID not found for {relationship}")))
@@ -120,7 +120,7 @@ fn stored_text(org: &Org, object: usize, position: usize, value: &Value) -> Hand
             let time = jiff::Timestamp::from_str(text).map_err(|_| unreadable())?;
             Ok(time.strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string())
         }
-        "reference" if !is_well_formed(text) => refused("MALFORMED_ID", "id value of incorrect type"),
+        "reference" if !is_valid_id(text) => refused("MALFORMED_ID", "id value of incorrect type"),
         "reference" => match org.store.by_id(text) {
             Some((_, parent)) if Some(org.store.object_name(parent)) == field.target.as_deref() => {
                 Ok(parent.id().into())
@@ -143,7 +143,7 @@ pub fn check_duplicate_rules(org: &mut Org, record: &Record) -> Handled<()> {
     for rule in org.behaviour.duplicate_rules.clone() {
         let Some((_, field)) = rule.split_once('.').filter(|(of, _)| *of == object) else { continue };
         let value = org.store.value(record, field).map(str::to_owned);
-        if value.is_some_and(|value| !org.store.named(&object, field, &value).is_empty()) {
+        if value.is_some_and(|value| !org.store.matching(&object, field, &value).is_empty()) {
             return Err(Denied::new("DUPLICATES_DETECTED", "Use one of these records?"));
         }
     }
@@ -156,7 +156,7 @@ pub fn check_unique(org: &mut Org, record: &Record) -> Handled<()> {
             (org.store.schema.objects[record.object].fields[position].unique, record.at(position))
             && let Some(other) = org
                 .store
-                .having(record.object, position, value)
+                .matching_at(record.object, position, value)
                 .into_iter()
                 .find(|&other| Some(other) != org.store.number_in(record.id()))
         {

@@ -9,10 +9,10 @@ use serde_json::{Map, Value};
 
 use super::http::{Denied, Handled};
 use super::org::Org;
-use super::org::store::{Number, Record};
+use super::org::store::{Record, RecordNumber};
 use fields::now;
 
-pub fn create(org: &mut Org, object: usize, given: &Map<String, Value>) -> Handled<Number> {
+pub fn create(org: &mut Org, object: usize, given: &Map<String, Value>) -> Handled<RecordNumber> {
     let mut record = Record { object, values: Vec::new() };
     fields::check_permission(org, &org.behaviour.lacks_create, &record)?;
     fields::assign(org, &mut record, given)?;
@@ -39,7 +39,7 @@ pub fn create(org: &mut Org, object: usize, given: &Map<String, Value>) -> Handl
     track_history(org, number).map(|()| number)
 }
 
-pub fn update(org: &mut Org, number: Number, given: &Map<String, Value>) -> Handled<()> {
+pub fn update(org: &mut Org, number: RecordNumber, given: &Map<String, Value>) -> Handled<()> {
     let old = org.store.get(number).ok_or_else(Denied::not_found)?.clone();
     let mut new = old.clone();
     fields::check_permission(org, &org.behaviour.lacks_edit, &old)?;
@@ -91,7 +91,7 @@ pub fn delete(org: &mut Org, id: &str) -> Handled<()> {
 }
 
 /// Field history, for a new order.
-fn track_history(org: &mut Org, number: Number) -> Handled<()> {
+fn track_history(org: &mut Org, number: RecordNumber) -> Handled<()> {
     let order = org.store.get(number).filter(|record| org.store.object_name(record) == "Order");
     if let Some(order) = order.filter(|_| org.behaviour.tracks_history) {
         create(org, org.object("OrderHistory")?, &Map::from_iter([("OrderId".into(), order.id().into())]))?;
@@ -100,13 +100,13 @@ fn track_history(org: &mut Org, number: Number) -> Handled<()> {
 }
 
 /// The trigger that adds a product, for the lines from `first` on.
-pub fn run_after_insert_trigger(org: &mut Org, first: Number) -> Handled<()> {
+pub fn run_after_insert_trigger(org: &mut Org, first: RecordNumber) -> Handled<()> {
     let Some(code) = org.behaviour.trigger_adds_product.clone() else { return Ok(()) };
     let created = (first..org.store.next_number()).filter_map(|number| org.store.get(number));
     let mut orders: Vec<Record> = created.filter_map(|line| org.store.parent(line, "OrderId")).cloned().collect();
     orders.dedup_by(|a, b| a.id() == b.id());
-    let product = org.store.named("Product2", "ProductCode", &code).first().and_then(|&n| org.store.get(n)).cloned();
-    let entries = org.store.named("PricebookEntry", "Product2Id", product.as_ref().map_or("", Record::id));
+    let product = org.store.matching("Product2", "ProductCode", &code).first().and_then(|&n| org.store.get(n)).cloned();
+    let entries = org.store.matching("PricebookEntry", "Product2Id", product.as_ref().map_or("", Record::id));
     for order in orders {
         let mut candidates = entries.iter().filter_map(|&number| org.store.get(number));
         let entry = candidates.find(|entry| org.store.same_value(entry, &order, "Pricebook2Id")).map(Record::id);

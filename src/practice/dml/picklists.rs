@@ -3,7 +3,7 @@
 use crate::practice::behaviour::RecordType;
 use crate::practice::http::{Denied, Handled};
 use crate::practice::org::Org;
-use crate::practice::org::schema::{Choice, Field, Object};
+use crate::practice::org::schema::{Field, Object, PicklistValue};
 use crate::practice::org::store::Record;
 
 fn bad_value(field: &Field) -> Denied {
@@ -11,13 +11,13 @@ fn bad_value(field: &Field) -> Denied {
     Denied::new("INVALID_OR_NULL_FOR_RESTRICTED_PICKLIST", message).field(&field.name)
 }
 
-pub fn active_choices<'a>(org: &Org, object: &Object, field: &'a Field) -> Vec<&'a Choice> {
+pub fn active_values<'a>(org: &Org, object: &Object, field: &'a Field) -> Vec<&'a PicklistValue> {
     field.values.iter().filter(|choice| !org.behaviour.has_retired(&object.name, &field.name, &choice.value)).collect()
 }
 
 /// The text to store. The values of a multi-select come back in the picklist's order, not the caller's.
 pub fn stored_value(org: &Org, object: &Object, field: &Field, text: &str) -> Handled<String> {
-    let choices = active_choices(org, object, field);
+    let choices = active_values(org, object, field);
     let position = |value: &str| choices.iter().position(|choice| choice.value == value);
     let mut values = if field.kind == "multipicklist" { text.split(';').map(str::trim).collect() } else { vec![text] };
     if field.is_restricted() && values.iter().any(|value| position(value).is_none()) {
@@ -61,8 +61,9 @@ fn complete_state_or_country(org: &Org, record: &mut Record, name: &str) -> Hand
     if text.is_none() && code.is_none() {
         return Ok(());
     }
-    let stored = |choice: &Choice| org.behaviour.integration_values.get(&choice.label).unwrap_or(&choice.label).clone();
-    let fits = |choice: &&Choice| {
+    let stored =
+        |choice: &PicklistValue| org.behaviour.integration_values.get(&choice.label).unwrap_or(&choice.label).clone();
+    let fits = |choice: &&PicklistValue| {
         code.is_none_or(|code| choice.value == code)
             && text.is_none_or(|text| stored(choice).eq_ignore_ascii_case(text))
             && field.controller.as_ref().is_none_or(|country| choice.is_valid_for(org.store.value(record, country)))

@@ -138,7 +138,7 @@ pub fn price_line(org: &Org, line: &mut Record, is_new_price: bool) -> Handled<(
 pub fn complete_entry(org: &mut Org, entry: &mut Record) -> Handled<()> {
     org.store.fill_if_empty(entry, "CurrencyIsoCode", Some("USD"));
     let product = org.store.value(entry, "Product2Id").unwrap_or_default().to_owned();
-    let others = org.store.named("PricebookEntry", "Product2Id", &product);
+    let others = org.store.matching("PricebookEntry", "Product2Id", &product);
     let others = || {
         others
             .iter()
@@ -168,7 +168,7 @@ pub fn change_status(org: &mut Org, old: &Record, new: &mut Record, is_alone: bo
         (true, false) if !is_order => return refused("An activated contract cannot go back to Draft"),
         (false, true) if !is_alone => return refused("Activation must change Status alone"),
         (false, true) if is_order && org.behaviour.lacks_activate => return refused("This takes Activate Orders"),
-        (false, true) if is_order && org.store.named("OrderItem", "OrderId", old.id()).is_empty() => {
+        (false, true) if is_order && org.store.matching("OrderItem", "OrderId", old.id()).is_empty() => {
             return refused("An order must have at least one product");
         }
         (false, true) if org.store.parent(old, "ContractId").is_some_and(|c| !org.is_activated(c)) => {

@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use super::behaviour::Behaviour;
 use super::http::{Denied, Handled};
-use store::{Number, Record, Store};
+use store::{Record, RecordNumber, Store};
 use tokens::Tokens;
 
 /// Far more than a rehearsal needs. Tests set a realistic one.
@@ -124,9 +124,9 @@ impl Org {
 }
 
 pub struct Cursor {
-    pub fields: Vec<Path>,
-    pub numbers: Vec<Number>,
+    pub fields: Vec<FieldPath>,
+    pub numbers: Vec<RecordNumber>,
 }
 
 /// A field of the queried object, or of a parent: the references to follow, then the field.
-pub type Path = Vec<usize>;
+pub type FieldPath = Vec<usize>;

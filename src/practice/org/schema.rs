@@ -31,7 +31,7 @@ pub struct Field {
     /// A text's length, or a number's decimals.
     pub size: usize,
     /// A picklist's values. With none, it takes any.
-    pub values: Vec<Choice>,
+    pub values: Vec<PicklistValue>,
     /// A picklist that takes other values too.
     pub open: bool,
     /// The field that a picklist's values depend on.
@@ -51,7 +51,7 @@ pub struct Field {
 
 /// A child relationship, seen from the parent.
 #[derive(Clone)]
-pub struct Link {
+pub struct ChildRelationship {
     pub name: String,
     pub object: usize,
     pub field: usize,
@@ -86,14 +86,14 @@ impl Schema {
         self.objects.iter().position(|object| object.name.eq_ignore_ascii_case(name))
     }
 
-    pub fn links(&self, parent: usize) -> Vec<Link> {
+    pub fn child_relationships(&self, parent: usize) -> Vec<ChildRelationship> {
         let mut links = Vec::new();
         for (object, child) in self.objects.iter().enumerate() {
             for (field, definition) in child.fields.iter().enumerate() {
                 if let (Some(name), Some(target)) = (&definition.children_name, &definition.target)
                     && *target == self.objects[parent].name
                 {
-                    links.push(Link { name: name.clone(), object, field });
+                    links.push(ChildRelationship { name: name.clone(), object, field });
                 }
             }
         }
@@ -145,7 +145,7 @@ impl Field {
             }
             ("picklist" | "multipicklist", Some(values)) => {
                 field.size = 100;
-                field.values = values.split(',').filter(|&value| value != "-").map(Choice::parse).collect();
+                field.values = values.split(',').filter(|&value| value != "-").map(PicklistValue::parse).collect();
             }
             (_, size) => field.size = size.and_then(|size| size.parse().ok()).unwrap_or(0),
         }
@@ -180,14 +180,14 @@ impl Field {
 }
 
 #[derive(Clone)]
-pub struct Choice {
+pub struct PicklistValue {
     pub value: String,
     pub label: String,
     /// The values of the controlling field that allow it.
     pub valid_for: Vec<String>,
 }
 
-impl Choice {
+impl PicklistValue {
     /// `value=label/allowed/allowed`, with `+` for a space.
     pub fn parse(word: &str) -> Self {
         let word = word.replace('+', " ");

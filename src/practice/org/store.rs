@@ -6,14 +6,14 @@ use std::path::Path;
 use anyhow::Result;
 use rusqlite::Connection;
 
-use super::schema::{Link, STANDARD, Schema};
+use super::schema::{ChildRelationship, STANDARD, Schema};
 use crate::support::failure::Failure;
 
 const FORMAT_VERSION: i64 = 1;
 const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 
 /// A record's place in the store, which its Id spells out.
-pub type Number = usize;
+pub type RecordNumber = usize;
 
 #[derive(Clone)]
 pub struct Record {
@@ -27,22 +27,22 @@ pub struct Store {
     pub org_id: String,
     /// A deleted or rolled-back record leaves a gap, so that no Id is used twice.
     records: Vec<Option<Record>>,
-    by_object: HashMap<usize, Vec<Number>>,
+    by_object: HashMap<usize, Vec<RecordNumber>>,
     /// By their first 15 characters: the Ids that `practice seed` took from a file, which spell out no number.
-    adopted: HashMap<String, Number>,
+    adopted: HashMap<String, RecordNumber>,
     /// By object and field, then by lower-case value. Built on first use; may name records that no longer match.
-    indexes: HashMap<(usize, usize), HashMap<String, Vec<Number>>>,
+    indexes: HashMap<(usize, usize), HashMap<String, Vec<RecordNumber>>>,
     /// Changed since the last commit.
-    dirty: Vec<Number>,
+    dirty: Vec<RecordNumber>,
     /// What has been replaced or removed since the last commit, as it was.
-    overwritten: Vec<(Number, Record)>,
+    overwritten: Vec<(RecordNumber, Record)>,
     disk: Connection,
 }
 
 /// A state that the store can go back to until its next commit.
 #[derive(Clone, Copy)]
 pub struct Savepoint {
-    pub next_number: Number,
+    pub next_number: RecordNumber,
     overwritten: usize,
 }
 
@@ -86,7 +86,7 @@ impl Store {
                  INSERT INTO org VALUES ('{}', '');
                  PRAGMA user_version = {FORMAT_VERSION};
                  COMMIT",
-                with_suffix(&format!("00D{tail}"))
+                to_18_characters(&format!("00D{tail}"))
             ))?;
         }
         let (org_id, custom): (String, String) = disk.query_row("SELECT * FROM org", [], |row| row.try_into())?;
@@ -139,13 +139,13 @@ impl Store {
         Ok(())
     }
 
-    pub fn get(&self, number: Number) -> Option<&Record> {
+    pub fn get(&self, number: RecordNumber) -> Option<&Record> {
         self.records.get(number)?.as_ref()
     }
 
     /// The number in a well-formed Id of this org, whether or not its record still exists.
-    pub fn number_in(&self, id: &str) -> Option<Number> {
-        let adopted = self.adopted.get(id.get(..15).filter(|_| is_well_formed(id))?);
+    pub fn number_in(&self, id: &str) -> Option<RecordNumber> {
+        let adopted = self.adopted.get(id.get(..15).filter(|_| is_valid_id(id))?);
         if adopted.is_some() || id[3..6] != self.org_id[3..6] {
             return adopted.copied();
         }
@@ -156,7 +156,7 @@ impl Store {
             .filter(|&n| n < self.records.len())
     }
 
-    pub fn by_id(&self, id: &str) -> Option<(Number, &Record)> {
+    pub fn by_id(&self, id: &str) -> Option<(RecordNumber, &Record)> {
         let number = self.number_in(id)?;
         Some((number, self.get(number).filter(|record| record.id().starts_with(id))?))
     }
@@ -194,14 +194,14 @@ impl Store {
         Some(self.by_id(self.value(record, reference)?)?.1)
     }
 
-    pub fn all(&self, object: usize) -> Vec<Number> {
+    pub fn all(&self, object: usize) -> Vec<RecordNumber> {
         self.by_object.get(&object).into_iter().flatten().copied().filter(|&n| self.get(n).is_some()).collect()
     }
 
     /// The records whose field has this value, whatever its letter case, oldest first.
-    pub fn having(&mut self, object: usize, field: usize, value: &str) -> Vec<Number> {
+    pub fn matching_at(&mut self, object: usize, field: usize, value: &str) -> Vec<RecordNumber> {
         if !self.indexes.contains_key(&(object, field)) {
-            let mut index: HashMap<String, Vec<Number>> = HashMap::new();
+            let mut index: HashMap<String, Vec<RecordNumber>> = HashMap::new();
             for number in self.all(object) {
                 if let Some(value) = self.get(number).and_then(|record| record.at(field)) {
                     index.entry(value.to_lowercase()).or_default().push(number);
@@ -213,27 +213,27 @@ impl Store {
         listed.into_iter().flatten().copied().filter(|&number| self.get(number).is_some()).collect()
     }
 
-    /// Like [`Store::having`], by names.
-    pub fn named(&mut self, object: &str, field: &str, value: &str) -> Vec<Number> {
+    /// Like [`Store::matching_at`], by names.
+    pub fn matching(&mut self, object: &str, field: &str, value: &str) -> Vec<RecordNumber> {
         let place =
             self.schema.find(object).and_then(|object| Some((object, self.schema.objects[object].find(field)?)));
-        place.map(|(object, field)| self.having(object, field, value)).unwrap_or_default()
+        place.map(|(object, field)| self.matching_at(object, field, value)).unwrap_or_default()
     }
 
-    pub fn children(&mut self, parent: Number, link: &Link) -> Vec<Number> {
+    pub fn children(&mut self, parent: RecordNumber, link: &ChildRelationship) -> Vec<RecordNumber> {
         let id = self.get(parent).map(|record| record.id().to_owned()).unwrap_or_default();
-        self.having(link.object, link.field, &id)
+        self.matching_at(link.object, link.field, &id)
     }
 
-    pub fn next_number(&self) -> Number {
+    pub fn next_number(&self) -> RecordNumber {
         self.records.len()
     }
 
-    pub fn add(&mut self, mut record: Record) -> Number {
+    pub fn add(&mut self, mut record: Record) -> RecordNumber {
         let number = self.records.len();
         let digits: String = (0..9).rev().map(|place| DIGITS[number / 62_usize.pow(place) % 62] as char).collect();
         let prefix = &self.schema.objects[record.object].prefix;
-        record.put(0, &with_suffix(&format!("{prefix}{}{digits}", &self.org_id[3..6])));
+        record.put(0, &to_18_characters(&format!("{prefix}{}{digits}", &self.org_id[3..6])));
         for (&(object, field), index) in &mut self.indexes {
             if let (true, Some(value)) = (object == record.object, record.at(field)) {
                 index.entry(value.to_lowercase()).or_default().push(number);
@@ -245,7 +245,7 @@ impl Store {
         number
     }
 
-    pub fn replace(&mut self, number: Number, record: Record) {
+    pub fn replace(&mut self, number: RecordNumber, record: Record) {
         if let Some(old) = self.records[number].take() {
             self.indexes.retain(|&(object, field), _| object != record.object || old.at(field) == record.at(field));
             self.overwritten.push((number, old));
@@ -255,17 +255,17 @@ impl Store {
     }
 
     /// Gives a record that nothing points at yet an Id of another org.
-    pub fn adopt_id(&mut self, number: Number, id: &str) {
-        let Some(mut record) = self.get(number).cloned().filter(|_| is_well_formed(id)) else { return };
-        record.put(0, &with_suffix(&id[..15]));
+    pub fn adopt_id(&mut self, number: RecordNumber, id: &str) {
+        let Some(mut record) = self.get(number).cloned().filter(|_| is_valid_id(id)) else { return };
+        record.put(0, &to_18_characters(&id[..15]));
         self.adopted.insert(id[..15].into(), number);
         self.replace(number, record);
     }
 
     /// Deletes a record and all that it owns.
-    pub fn remove(&mut self, number: Number) {
+    pub fn remove(&mut self, number: RecordNumber) {
         let Some(object) = self.get(number).map(|record| record.object) else { return };
-        for link in self.schema.links(object) {
+        for link in self.schema.child_relationships(object) {
             for child in self.children(number, &link) {
                 self.remove(child);
             }
@@ -283,11 +283,11 @@ impl Store {
             self.indexes.retain(|&(object, _), _| object != old.object);
             self.records[number] = Some(old);
         }
-        self.roll_back_to(to.next_number);
+        self.discard_from(to.next_number);
     }
 
     /// Takes back every record from `first` on.
-    pub fn roll_back_to(&mut self, first: Number) {
+    pub fn discard_from(&mut self, first: RecordNumber) {
         self.records.iter_mut().skip(first).for_each(|record| *record = None);
     }
 
@@ -318,13 +318,13 @@ pub fn org_id(path: &Path) -> Option<String> {
     disk.query_row("SELECT id FROM org", [], |row| row.get(0)).ok()
 }
 
-pub fn is_well_formed(id: &str) -> bool {
+pub fn is_valid_id(id: &str) -> bool {
     id.bytes().all(|c| c.is_ascii_alphanumeric())
-        && (id.len() == 15 || (id.len() == 18 && with_suffix(&id[..15]) == id))
+        && (id.len() == 15 || (id.len() == 18 && to_18_characters(&id[..15]) == id))
 }
 
 /// The 18-character form of a 15-character Id.
-pub fn with_suffix(short: &str) -> String {
+pub fn to_18_characters(short: &str) -> String {
     let mut long = short.to_owned();
     for group in short.as_bytes().chunks(5) {
         let mut index = 0;

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use crate::practice::dml::picklists;
 use crate::practice::http::{Denied, Handled, Reply};
 use crate::practice::org::Org;
-use crate::practice::org::schema::{Choice, Field, Link, Object};
+use crate::practice::org::schema::{ChildRelationship, Field, Object, PicklistValue};
 
 const MASTER_TYPE: &str = "012000000000000AAA";
 
@@ -14,7 +14,7 @@ pub fn describe(org: &Org, index: usize) -> Value {
     let (schema, behaviour) = (&org.store.schema, &org.behaviour);
     let object = &schema.objects[index];
     let visible = object.fields.iter().filter(|field| behaviour.shows_field(&object.name, &field.name));
-    let child = |link: Link| {
+    let child = |link: ChildRelationship| {
         let child = &schema.objects[link.object];
         json!({
             "relationshipName": (link.name != "-").then_some(&link.name),
@@ -37,7 +37,7 @@ pub fn describe(org: &Org, index: usize) -> Value {
         "updateable": !behaviour.lacks_edit.contains(&object.name),
         "queryable": object.queryable,
         "fields": visible.map(|field| describe_field(org, object, field)).collect::<Vec<_>>(),
-        "childRelationships": schema.links(index).into_iter().map(child).chain(lookups).collect::<Vec<_>>(),
+        "childRelationships": schema.child_relationships(index).into_iter().map(child).chain(lookups).collect::<Vec<_>>(),
         "recordTypeInfos": describe_record_types(org, &object.name),
     })
 }
@@ -61,7 +61,7 @@ fn describe_field(org: &Org, object: &Object, field: &Field) -> Value {
         "unique": field.unique,
         "externalId": field.unique,
         "restrictedPicklist": field.is_restricted(),
-        "picklistValues": describe_choices(org, object, field),
+        "picklistValues": describe_picklist(org, object, field),
         "dependentPicklist": field.controller.is_some(),
         "controllerName": field.controller,
         "referenceTo": field.target.iter().collect::<Vec<_>>(),
@@ -69,7 +69,7 @@ fn describe_field(org: &Org, object: &Object, field: &Field) -> Value {
     })
 }
 
-fn describe_choices(org: &Org, object: &Object, field: &Field) -> Vec<Value> {
+fn describe_picklist(org: &Org, object: &Object, field: &Field) -> Vec<Value> {
     if field.name == "Status" && matches!(object.name.as_str(), "Order" | "Contract") {
         let statuses = org.behaviour.statuses(&object.name);
         let entry = |name: &String, label: &String| json!({ "value": name, "label": label, "active": true });
@@ -81,9 +81,9 @@ fn describe_choices(org: &Org, object: &Object, field: &Field) -> Vec<Value> {
     let controller = field.controller.as_ref().and_then(|name| object.find(name)).map(|at| &object.fields[at]);
     let controlling: Option<Vec<&str>> = controller.map(|controller| match controller.kind.as_str() {
         "boolean" => vec!["false", "true"],
-        _ => picklists::active_choices(org, object, controller).iter().map(|choice| choice.value.as_str()).collect(),
+        _ => picklists::active_values(org, object, controller).iter().map(|choice| choice.value.as_str()).collect(),
     });
-    let entry = |choice: &Choice| {
+    let entry = |choice: &PicklistValue| {
         // One bit for each of the controlling field's values, the first in the highest bit.
         let valid_for = controlling.as_ref().map(|values| {
             let mut bits = vec![0_u8; values.len().div_ceil(8)];
@@ -100,7 +100,7 @@ fn describe_choices(org: &Org, object: &Object, field: &Field) -> Vec<Value> {
             "validFor": valid_for,
         })
     };
-    picklists::active_choices(org, object, field).into_iter().map(entry).collect()
+    picklists::active_values(org, object, field).into_iter().map(entry).collect()
 }
 
 fn describe_record_types(org: &Org, object: &str) -> Vec<Value> {
@@ -127,7 +127,7 @@ pub fn values_of_record_type(org: &Org, object: &str, id: &str) -> Handled {
         picklists::record_types_of(org, &object.name).find(|(own, _)| *own == id).ok_or_else(Denied::not_found)?;
     let listed = |field: &Field| {
         let kept = kind.values.get(&field.name);
-        let mut choices = picklists::active_choices(org, object, field);
+        let mut choices = picklists::active_values(org, object, field);
         choices.retain(|choice| kept.is_none_or(|kept| kept.contains(&choice.value)));
         let values: Vec<Value> =
             choices.iter().map(|choice| json!({ "value": choice.value, "label": choice.label })).collect();

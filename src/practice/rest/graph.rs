@@ -104,7 +104,7 @@ fn run_graph(org: &mut Org, graph: &Graph) -> Result<Vec<Value>, Vec<Value>> {
             .and_then(|()| run_node(org, node, &ids))
             .and_then(|id| if is_last { dml::run_after_insert_trigger(org, first).map(|()| id) } else { Ok(id) });
         let id = created.map_err(|denied| {
-            org.store.roll_back_to(first);
+            org.store.discard_from(first);
             failed_nodes(graph, Some((position, error_body(org, &denied))))
         })?;
         replies.push(node_reply(node, 201, json!({ "id": id, "success": true, "errors": [] })));

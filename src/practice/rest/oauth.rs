@@ -132,7 +132,7 @@ fn verify_jwt(org: &Org, jwt: &str, audience: &str) -> Result<String, Denial> {
 }
 
 fn issue(org: &mut Org, username: &str, with_refresh_token: bool) -> Result<Value, Denial> {
-    let user = org.store.named("User", "Username", username).first().and_then(|&number| org.store.get(number));
+    let user = org.store.matching("User", "Username", username).first().and_then(|&number| org.store.get(number));
     let user = user.ok_or(BAD_GRANT)?.id().to_owned();
     let id = format!("{}/id/{}/{user}", org.public_url(), org.store.org_id);
     let issued_at = jiff::Timestamp::now().as_millisecond().to_string();

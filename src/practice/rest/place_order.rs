@@ -6,34 +6,34 @@ use super::soql;
 use crate::practice::dml::{self, automation};
 use crate::practice::http::{Denied, Handled, Reply, Request};
 use crate::practice::org::Org;
-use crate::practice::org::schema::Link;
-use crate::practice::org::store::Number;
+use crate::practice::org::schema::ChildRelationship;
+use crate::practice::org::store::RecordNumber;
 
 const MAX_RECORDS: usize = 2000;
 
 /// One record of a request.
-struct Draft {
+struct RequestRecord {
     object: usize,
     fields: Map<String, Value>,
-    children: Vec<(Link, Vec<Draft>)>,
+    children: Vec<(ChildRelationship, Vec<RequestRecord>)>,
 }
 
 /// One record of a reply.
-struct Listed {
-    number: Number,
-    children: Vec<(String, Vec<Listed>)>,
+struct ReplyRecord {
+    number: RecordNumber,
+    children: Vec<(String, Vec<ReplyRecord>)>,
 }
 
 /// `contract.Orders.Status='Draft'`: the relationships below the root, a field and a value.
 struct Filter {
     path: Vec<String>,
     field: usize,
-    value: soql::Constant,
+    value: soql::Literal,
 }
 
-impl Draft {
+impl RequestRecord {
     fn size(&self) -> usize {
-        1 + self.children.iter().flat_map(|(_, drafts)| drafts).map(Self::size).sum::<usize>()
+        1 + self.children.iter().flat_map(|(_, records)| records).map(Self::size).sum::<usize>()
     }
 }
 
@@ -51,26 +51,26 @@ pub fn write(
     let Some([entity]) = entities.map(Vec::as_slice) else {
         return Err(Denied::new("INVALID_INPUT", format!("The body must hold exactly one {wrapper}")));
     };
-    let draft = read_draft(org, entity, org.object(root)?, 0)?;
-    org.stats.largest_write = org.stats.largest_write.max(draft.size());
-    check_size(org, draft.size() - usize::from(org.behaviour.root_is_not_counted))?;
-    automation::check_trigger_limit(org, draft.size())?;
+    let record = read_record(org, entity, org.object(root)?, 0)?;
+    org.stats.largest_write = org.stats.largest_write.max(record.size());
+    check_size(org, record.size() - usize::from(org.behaviour.root_is_not_counted))?;
+    automation::check_trigger_limit(org, record.size())?;
 
     let first = org.store.next_number();
     let number = match existing {
-        Some(id) => patched_root(org, root, id, &draft)?,
-        None => dml::create(org, draft.object, &draft.fields)?,
+        Some(id) => patched_root(org, root, id, &record)?,
+        None => dml::create(org, record.object, &record.fields)?,
     };
     let after_root = org.store.next_number();
     if let Some(refusal) = fail_after_root {
         return Err(refusal);
     }
-    let saved = create_children(org, number, draft.children, existing.is_some());
+    let saved = create_children(org, number, record.children, existing.is_some());
     let children =
         saved.and_then(|children| dml::run_after_insert_trigger(org, first).map(|()| children)).inspect_err(|_| {
-            org.store.roll_back_to(if org.behaviour.refusal_leaves_root { after_root } else { first });
+            org.store.discard_from(if org.behaviour.refusal_leaves_root { after_root } else { first });
         })?;
-    let mut record = to_json(org, Listed { number, children });
+    let mut record = to_json(org, ReplyRecord { number, children });
     if existing.is_some() {
         record.remove("Id");
         record.insert("attributes".into(), json!({ "type": root }));
@@ -90,9 +90,9 @@ pub fn check_size(org: &Org, records: usize) -> Handled<()> {
 }
 
 /// The children that a record may have at this depth: custom objects go one level below the root, and have none.
-fn allowed_links(org: &Org, object: usize, depth: usize) -> Vec<Link> {
+fn allowed_relationships(org: &Org, object: usize, depth: usize) -> Vec<ChildRelationship> {
     let is_custom = org.store.schema.objects[object].name.ends_with("__c");
-    let mut links = org.store.schema.links(object);
+    let mut links = org.store.schema.child_relationships(object);
     links.retain(|link| match link.name.as_str() {
         "Orders" | "OrderItems" => true,
         name => name.ends_with("__r") && depth <= 1 && !is_custom,
@@ -100,73 +100,73 @@ fn allowed_links(org: &Org, object: usize, depth: usize) -> Vec<Link> {
     links
 }
 
-fn read_draft(org: &Org, value: &Value, object: usize, depth: usize) -> Handled<Draft> {
+fn read_record(org: &Org, value: &Value, object: usize, depth: usize) -> Handled<RequestRecord> {
     let name = &org.store.schema.objects[object].name;
     let members = value.as_object().filter(|_| value["attributes"]["type"] == **name);
     let members =
         members.ok_or_else(|| Denied::new("INVALID_TYPE", format!("Expected a record with attributes.type {name}")))?;
-    let mut draft = Draft { object, fields: Map::new(), children: Vec::new() };
+    let mut record = RequestRecord { object, fields: Map::new(), children: Vec::new() };
     for (key, member) in members.iter().filter(|(key, _)| *key != "attributes") {
         let Some(records) = member["records"].as_array() else {
-            draft.fields.insert(key.clone(), member.clone());
+            record.fields.insert(key.clone(), member.clone());
             continue;
         };
-        let link = allowed_links(org, object, depth).into_iter().find(|link| link.name == *key);
+        let link = allowed_relationships(org, object, depth).into_iter().find(|link| link.name == *key);
         let link =
             link.ok_or_else(|| Denied::new("INVALID_FIELD", format!("{key} cannot be nested under {name} here")))?;
-        let children = records.iter().map(|record| read_draft(org, record, link.object, depth + 1));
-        draft.children.push((link.clone(), children.collect::<Handled<_>>()?));
+        let children = records.iter().map(|record| read_record(org, record, link.object, depth + 1));
+        record.children.push((link.clone(), children.collect::<Handled<_>>()?));
     }
-    Ok(draft)
+    Ok(record)
 }
 
-fn find_root(org: &Org, root: &str, id: &str) -> Handled<Number> {
+fn find_root(org: &Org, root: &str, id: &str) -> Handled<RecordNumber> {
     let found = org.store.by_id(id).filter(|(_, record)| org.store.object_name(record) == root && org.can_see(record));
     found.map(|(number, _)| number).ok_or_else(Denied::not_found)
 }
 
-fn patched_root(org: &Org, root: &str, id: &str, draft: &Draft) -> Handled<Number> {
+fn patched_root(org: &Org, root: &str, id: &str, record: &RequestRecord) -> Handled<RecordNumber> {
     let number = find_root(org, root, id)?;
-    if !is_id_of(org, draft.fields.get("Id"), number) {
+    if !is_id_of(org, record.fields.get("Id"), number) {
         return Err(Denied::new("INVALID_INPUT", "The Id in the body must match the Id in the URL"));
     }
-    if draft.fields.len() > 1 {
+    if record.fields.len() > 1 {
         return Err(Denied::new("INVALID_INPUT", "Existing records cannot be updated"));
     }
     Ok(number)
 }
 
-fn is_id_of(org: &Org, id: Option<&Value>, number: Number) -> bool {
+fn is_id_of(org: &Org, id: Option<&Value>, number: RecordNumber) -> bool {
     id.and_then(|id| org.store.by_id(id.as_str()?)).is_some_and(|(named, _)| named == number)
 }
 
 fn create_children(
     org: &mut Org,
-    parent: Number,
-    lists: Vec<(Link, Vec<Draft>)>,
+    parent: RecordNumber,
+    lists: Vec<(ChildRelationship, Vec<RequestRecord>)>,
     parent_existed: bool,
-) -> Handled<Vec<(String, Vec<Listed>)>> {
+) -> Handled<Vec<(String, Vec<ReplyRecord>)>> {
     let parent_id = Value::from(org.store.get(parent).map(|record| record.id()));
     let mut listed = Vec::new();
-    for (link, drafts) in lists {
+    for (link, records) in lists {
         let field = org.store.schema.objects[link.object].fields[link.field].name.clone();
         let mut siblings = Vec::new();
-        for mut draft in drafts {
-            let spelled = draft.fields.keys().find(|key| key.eq_ignore_ascii_case(&field)).cloned();
-            let given = spelled.and_then(|key| draft.fields.remove(&key));
+        for mut record in records {
+            let spelled = record.fields.keys().find(|key| key.eq_ignore_ascii_case(&field)).cloned();
+            let given = spelled.and_then(|key| record.fields.remove(&key));
             if (parent_existed || given.is_some()) && !is_id_of(org, given.as_ref(), parent) {
                 return Err(Denied::new("INVALID_INPUT", format!("{field} must name the parent record")).field(&field));
             }
-            draft.fields.insert(field.clone(), parent_id.clone());
-            let number = dml::create(org, draft.object, &draft.fields)?;
-            siblings.push(Listed { number, children: create_children(org, number, draft.children, false)? });
+            record.fields.insert(field.clone(), parent_id.clone());
+            let number = dml::create(org, record.object, &record.fields)?;
+            siblings.push(ReplyRecord { number, children: create_children(org, number, record.children, false)? });
         }
         listed.push((link.name, siblings));
     }
     Ok(listed)
 }
 
-fn to_json(org: &mut Org, mut listed: Listed) -> Map<String, Value> {
+fn to_json(org: &mut Org, mut listed: ReplyRecord) -> Map<String, Value> {
     let mut json = Map::new();
     if let Some(record) = org.store.get(listed.number) {
         json.insert("attributes".into(), org.attributes(record));
@@ -209,8 +209,8 @@ fn read_filter(org: &Org, root: &str, name: &str, value: &str) -> Handled<Filter
     let mut path = Vec::new();
     for (depth, given) in relationships.iter().enumerate() {
         // The guide calls these names case-sensitive, yet writes both `Orders` and `orders`.
-        let fits = |link: &Link| link.name == *given || link.name.replacen('O', "o", 1) == *given;
-        let link = allowed_links(org, object, depth).into_iter().find(fits).ok_or_else(invalid)?;
+        let fits = |link: &ChildRelationship| link.name == *given || link.name.replacen('O', "o", 1) == *given;
+        let link = allowed_relationships(org, object, depth).into_iter().find(fits).ok_or_else(invalid)?;
         object = link.object;
         path.push(link.name);
     }
@@ -218,21 +218,21 @@ fn read_filter(org: &Org, root: &str, name: &str, value: &str) -> Handled<Filter
     let is_start_date = object.name == "OrderItem" && field.eq_ignore_ascii_case("effectivedate");
     let field =
         object.find_visible(if is_start_date { "ServiceDate" } else { field }, &org.behaviour).ok_or_else(invalid)?;
-    let value = soql::constant(value).map_err(|_| invalid())?;
+    let value = soql::literal(value).map_err(|_| invalid())?;
     Ok(Filter { path, field, value: value.typed_for(&object.fields[field])? })
 }
 
-fn gather(org: &mut Org, number: Number, path: &[String], filters: &[Filter]) -> Option<Listed> {
+fn gather(org: &mut Org, number: RecordNumber, path: &[String], filters: &[Filter]) -> Option<ReplyRecord> {
     let record = org.store.get(number)?;
     if !filters.iter().filter(|filter| filter.path == path).all(|filter| filter.value.equals(record.at(filter.field))) {
         return None;
     }
     let mut children = Vec::new();
-    for link in allowed_links(org, record.object, path.len()) {
+    for link in allowed_relationships(org, record.object, path.len()) {
         let deeper = [path, std::slice::from_ref(&link.name)].concat();
         let numbers = org.store.children(number, &link);
         children
             .push((link.name, numbers.into_iter().filter_map(|child| gather(org, child, &deeper, filters)).collect()));
     }
-    Some(Listed { number, children })
+    Some(ReplyRecord { number, children })
 }

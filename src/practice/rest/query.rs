@@ -7,21 +7,21 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::setup_objects;
-use super::soql::{self, Condition, Constant};
+use super::soql::{self, Condition, Literal};
 use crate::practice::http::{Denied, Handled, Reply};
 use crate::practice::org::schema::Field;
-use crate::practice::org::store::{Number, Record};
-use crate::practice::org::{Cursor, Org, Path};
+use crate::practice::org::store::{Record, RecordNumber};
+use crate::practice::org::{Cursor, FieldPath, Org};
 
 const PAGE_SIZE: usize = 2000;
 /// A cursor stays open for its last page to be asked for again, until this many newer ones push it out.
 const OPEN_CURSORS: u64 = 256;
 
-struct Test {
-    path: Path,
+struct Filter {
+    path: FieldPath,
     operator: String,
-    first: Constant,
-    values: HashSet<Constant>,
+    first: Literal,
+    values: HashSet<Literal>,
 }
 
 pub fn first_page(org: &mut Org, text: &str) -> Handled {
@@ -42,16 +42,16 @@ pub fn first_page(org: &mut Org, text: &str) -> Handled {
         }
     }
     let fields = query.fields.iter().map(|name| Ok(resolve_path(org, object, name)?.0)).collect::<Handled<Vec<_>>>()?;
-    let tests = query
+    let filters = query
         .conditions
         .into_iter()
         .map(|condition| resolve_condition(org, object, condition))
         .collect::<Handled<Vec<_>>>()?;
 
-    let mut numbers = candidates(org, object, &tests);
+    let mut numbers = candidates(org, object, &filters);
     numbers.retain(|&number| {
         let record = org.store.get(number).filter(|record| record.object == object && org.can_see(record));
-        record.is_some_and(|record| tests.iter().all(|test| passes(org, record, test)))
+        record.is_some_and(|record| filters.iter().all(|filter| passes(org, record, filter)))
     });
     // Without ORDER BY, a query promises no order.
     if org.behaviour.shuffle {
@@ -95,7 +95,7 @@ fn page(org: &mut Org, cursor: &Cursor, name: u64, offset: usize) -> Reply {
     Reply::json(200, &body)
 }
 
-fn resolve_path<'a>(org: &'a Org, mut object: usize, dotted: &str) -> Handled<(Path, &'a Field)> {
+fn resolve_path<'a>(org: &'a Org, mut object: usize, dotted: &str) -> Handled<(FieldPath, &'a Field)> {
     let unknown = || Denied::new("INVALID_FIELD", format!("No such column '{dotted}'"));
     let (relationships, name) = dotted.rsplit_once('.').unwrap_or(("", dotted));
     let mut path = Vec::new();
@@ -111,26 +111,26 @@ fn resolve_path<'a>(org: &'a Org, mut object: usize, dotted: &str) -> Handled<(P
     Ok((path, &definition.fields[field]))
 }
 
-fn resolve_condition(org: &Org, object: usize, condition: Condition) -> Handled<Test> {
+fn resolve_condition(org: &Org, object: usize, condition: Condition) -> Handled<Filter> {
     let (path, field) = resolve_path(org, object, &condition.field)?;
     let values = condition.values.into_iter().map(|value| value.typed_for(field)).collect::<Handled<Vec<_>>>()?;
-    Ok(Test { path, operator: condition.operator, first: values[0].clone(), values: values.into_iter().collect() })
+    Ok(Filter { path, operator: condition.operator, first: values[0].clone(), values: values.into_iter().collect() })
 }
 
-/// The records that might pass, through the index of the last test that can use one.
-fn candidates(org: &mut Org, object: usize, tests: &[Test]) -> Vec<Number> {
+/// The records that might pass, through the index of the last filter that can use one.
+fn candidates(org: &mut Org, object: usize, filters: &[Filter]) -> Vec<RecordNumber> {
     let fields = &org.store.schema.objects[object].fields;
-    let indexed = tests.iter().rfind(|test| {
-        let stored = test.path.len() == 1 && fields[test.path[0]].kind != "boolean";
-        stored && test.operator == "=" && matches!(test.first, Constant::Text(_) | Constant::Exact(_))
+    let indexed = filters.iter().rfind(|filter| {
+        let stored = filter.path.len() == 1 && fields[filter.path[0]].kind != "boolean";
+        stored && filter.operator == "=" && matches!(filter.first, Literal::Text(_) | Literal::Exact(_))
     });
-    let Some(test) = indexed else { return org.store.all(object) };
+    let Some(filter) = indexed else { return org.store.all(object) };
     let mut numbers = Vec::new();
-    for value in &test.values {
-        match (test.path[0], value) {
-            (0, Constant::Exact(id)) => numbers.extend(org.store.number_in(id)),
-            (field, Constant::Text(value) | Constant::Exact(value)) => {
-                numbers.extend(org.store.having(object, field, value))
+    for value in &filter.values {
+        match (filter.path[0], value) {
+            (0, Literal::Exact(id)) => numbers.extend(org.store.number_in(id)),
+            (field, Literal::Text(value) | Literal::Exact(value)) => {
+                numbers.extend(org.store.matching_at(object, field, value))
             }
             _ => {}
         }
@@ -152,12 +152,12 @@ fn value_at<'a>(org: &'a Org, record: &'a Record, path: &[usize]) -> Option<&'a 
     }
 }
 
-fn passes(org: &Org, record: &Record, test: &Test) -> bool {
-    let stored = value_at(org, record, &test.path);
-    let order = || test.first.order(stored);
-    match test.operator.as_str() {
-        "=" => test.values.contains(&test.first.like(stored)),
-        "!=" => !test.first.equals(stored),
+fn passes(org: &Org, record: &Record, filter: &Filter) -> bool {
+    let stored = value_at(org, record, &filter.path);
+    let order = || filter.first.order(stored);
+    match filter.operator.as_str() {
+        "=" => filter.values.contains(&filter.first.like(stored)),
+        "!=" => !filter.first.equals(stored),
         "<" => order().is_some_and(|order| order.is_lt()),
         "<=" => order().is_some_and(|order| order.is_le()),
         ">" => order().is_some_and(|order| order.is_gt()),
@@ -165,7 +165,7 @@ fn passes(org: &Org, record: &Record, test: &Test) -> bool {
     }
 }
 
-fn record_json(org: &mut Org, number: Number, fields: &[Path]) -> Option<Value> {
+fn record_json(org: &mut Org, number: RecordNumber, fields: &[FieldPath]) -> Option<Value> {
     let record = org.store.get(number)?;
     let mut json = json!({});
     json["attributes"] = org.attributes(record);
@@ -174,7 +174,7 @@ fn record_json(org: &mut Org, number: Number, fields: &[Path]) -> Option<Value> 
     }
     if json.get("TotalAmount").is_some() {
         let id = record.id().to_owned();
-        let lines = org.store.named("OrderItem", "OrderId", &id);
+        let lines = org.store.matching("OrderItem", "OrderId", &id);
         let price = |line| Decimal::from_str(org.store.value(org.store.get(line)?, "TotalPrice")?).ok();
         let total = lines.into_iter().filter_map(price).fold(Decimal::ZERO, Decimal::saturating_add);
         json["TotalAmount"] = json_number(&total.to_string());

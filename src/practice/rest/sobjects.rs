@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use crate::practice::dml::{self, automation};
 use crate::practice::http::{Denied, Handled, Reply, Request};
 use crate::practice::org::Org;
-use crate::practice::org::store::Number;
+use crate::practice::org::store::RecordNumber;
 
 const MAX_RECORDS: usize = 200;
 
@@ -32,7 +32,7 @@ pub fn delete_one(org: &mut Org, object: &str, id: &str) -> Handled {
     dml::delete(org, id).map(|()| Reply::no_content())
 }
 
-fn find_record(org: &Org, object: &str, id: &str) -> Handled<Number> {
+fn find_record(org: &Org, object: &str, id: &str) -> Handled<RecordNumber> {
     let object = org.object(object)?;
     let found = org.store.by_id(id).filter(|(_, stored)| stored.object == object);
     found.map(|(number, _)| number).ok_or_else(|| Denied::new("ENTITY_IS_DELETED", "entity is deleted").status(404))

@@ -9,7 +9,7 @@ use rust_decimal::Decimal;
 
 use crate::practice::http::{Denied, Handled};
 use crate::practice::org::schema::Field;
-use crate::practice::org::store::{is_well_formed, with_suffix};
+use crate::practice::org::store::{is_valid_id, to_18_characters};
 
 pub struct Query {
     /// Empty for `COUNT()`.
@@ -23,11 +23,11 @@ pub struct Condition {
     pub field: String,
     /// `IN` is `=` with several values.
     pub operator: String,
-    pub values: Vec<Constant>,
+    pub values: Vec<Literal>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum Constant {
+pub enum Literal {
     Null,
     /// In lower case, once it is typed.
     Text(String),
@@ -109,11 +109,11 @@ impl Parser {
         }
     }
 
-    fn constant(&mut self) -> Handled<Constant> {
+    fn literal(&mut self) -> Handled<Literal> {
         match self.0.next().ok_or_else(|| malformed("expecting a value"))? {
-            Token::Text(text) => Ok(Constant::Text(text)),
-            Token::Word(word) if word.eq_ignore_ascii_case("null") => Ok(Constant::Null),
-            Token::Word(word) => Ok(Constant::Bare(word)),
+            Token::Text(text) => Ok(Literal::Text(text)),
+            Token::Word(word) if word.eq_ignore_ascii_case("null") => Ok(Literal::Null),
+            Token::Word(word) => Ok(Literal::Bare(word)),
         }
     }
 
@@ -129,7 +129,7 @@ impl Parser {
         let field = self.word()?;
         if self.accept("IN") {
             self.require("(")?;
-            let values = self.list(",", Self::constant)?;
+            let values = self.list(",", Self::literal)?;
             self.require(")")?;
             return Ok(Condition { field, operator: "=".into(), values });
         }
@@ -137,7 +137,7 @@ impl Parser {
         if !["=", "!=", "<", "<=", ">", ">="].contains(&operator.as_str()) {
             return Err(malformed(&format!("unexpected token: '{operator}'")));
         }
-        Ok(Condition { field, operator, values: vec![self.constant()?] })
+        Ok(Condition { field, operator, values: vec![self.literal()?] })
     }
 
     fn end(&mut self) -> Handled<()> {
@@ -170,18 +170,18 @@ pub fn parse(text: &str) -> Handled<Query> {
 }
 
 /// A text that is one value and nothing else.
-pub fn constant(text: &str) -> Handled<Constant> {
+pub fn literal(text: &str) -> Handled<Literal> {
     let mut parser = Parser::new(text)?;
-    let constant = parser.constant()?;
-    parser.end().map(|()| constant)
+    let literal = parser.literal()?;
+    parser.end().map(|()| literal)
 }
 
-impl Constant {
+impl Literal {
     pub fn typed_for(self, field: &Field) -> Handled<Self> {
         let typed = match (self, field.kind.as_str()) {
             _ if !field.filterable => None,
             (Self::Null, _) => Some(Self::Null),
-            (Self::Text(id), _) if field.is_id() => is_well_formed(&id).then(|| Self::Exact(with_suffix(&id[..15]))),
+            (Self::Text(id), _) if field.is_id() => is_valid_id(&id).then(|| Self::Exact(to_18_characters(&id[..15]))),
             (Self::Bare(number), _) if field.is_number() => Decimal::from_str(&number).ok().map(Self::Number),
             (Self::Bare(flag), "boolean") => {
                 flag.to_lowercase().parse::<bool>().ok().map(|flag| Self::Exact(flag.to_string()))
@@ -201,7 +201,7 @@ impl Constant {
         })
     }
 
-    /// A stored value in the form of this typed constant.
+    /// A stored value in the form of this typed literal.
     pub fn like(&self, stored: Option<&str>) -> Self {
         match (self, stored) {
             (_, None) => Self::Null,
@@ -215,7 +215,7 @@ impl Constant {
         self.like(stored) == *self
     }
 
-    /// How a stored value stands to this constant.
+    /// How a stored value stands to this literal.
     pub fn order(&self, stored: Option<&str>) -> Option<Ordering> {
         match (self.like(stored), self) {
             (Self::Number(stored), Self::Number(own)) => Some(stored.cmp(own)),

@@ -17,7 +17,7 @@ use crate::practice::rest::route::Route;
 const REMEMBERED_WRITES: usize = 100;
 
 #[derive(Clone)]
-pub struct Shared(Arc<Mutex<Org>>);
+pub struct SharedOrg(Arc<Mutex<Org>>);
 
 /// What the connection does with a call.
 pub enum Delivery {
@@ -33,7 +33,7 @@ struct Admitted {
     locked_account: Option<String>,
 }
 
-impl Shared {
+impl SharedOrg {
     pub fn new(org: Org) -> Self {
         Self(Arc::new(Mutex::new(org)))
     }

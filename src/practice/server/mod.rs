@@ -21,7 +21,7 @@ pub use controls::set_behaviour;
 
 use super::http::{Reply, Request};
 use super::org::Org;
-use calls::{Delivery, Shared};
+use calls::{Delivery, SharedOrg};
 
 const MAX_HEAD_BYTES: usize = 16_384;
 const MAX_BODY_BYTES: usize = 256 << 20;
@@ -29,7 +29,7 @@ const MAX_BODY_BYTES: usize = 256 << 20;
 type Response = hyper::Response<UnsyncBoxBody<Bytes, Error>>;
 
 pub async fn run(listener: TcpListener, org: Org) {
-    let shared = Shared::new(org);
+    let shared = SharedOrg::new(org);
     loop {
         let Ok((stream, _)) = listener.accept().await else {
             // Out of file descriptors, most likely: others will close.
@@ -49,7 +49,7 @@ pub async fn run(listener: TcpListener, org: Org) {
 }
 
 /// An error closes the connection with no reply.
-async fn respond(shared: Shared, request: hyper::Request<Incoming>, gzip: bool) -> Result<Response, Error> {
+async fn respond(shared: SharedOrg, request: hyper::Request<Incoming>, gzip: bool) -> Result<Response, Error> {
     let (head, body) = request.into_parts();
     let header = |name| head.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
     let header_bytes: usize = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
