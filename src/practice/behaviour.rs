@@ -1,4 +1,5 @@
-//! The ways in which the practice org can be told to behave. `docs/practice-org.md` lists them.
+//! The switches that make the practice org act like a particular org, or fail in a particular way. They come from
+//! `practice serve --behaviour FILE` or `PUT /practice/behaviour`. `docs/practice-org.md` lists them for users.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use super::http::Denied;
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Behaviour {
+    /// How long each call takes, at least.
     pub latency_ms: u64,
     /// Seeds the shuffling and the faults that come by chance.
     pub seed: u64,
@@ -18,23 +20,26 @@ pub struct Behaviour {
     pub rules: Vec<Rule>,
 
     // How the org is set up.
-    /// Objects and fields to add, in the form of `schema.txt`. They stay.
+    /// Objects and fields to add, in the form of `schema.txt`. They stay when the behaviour is replaced.
     pub define: String,
+    /// Another name for the status `Draft`, for an object whose statuses are not listed below.
     pub draft_status: Option<String>,
-    /// In their sort order.
+    /// The values of `Order.Status`, in their sort order. If there are none, it has Draft and Activated.
     pub order_statuses: Vec<Status>,
     pub contract_statuses: Vec<Status>,
     pub record_types: Vec<RecordType>,
-    /// State and Country picklists.
+    /// State and Country/Territory Picklists are on.
     pub address_picklists: bool,
-    /// By the label of a state or country, what its text field holds, where that is not the label.
+    /// By the label of a state or country, the integration value that fields such as `BillingCountry` hold instead.
     pub integration_values: BTreeMap<String, String>,
+    /// Fields such as `CreatedDate` may be set on a new record.
     pub set_audit_fields: bool,
+    /// Each new order gets an `OrderHistory` record.
     pub tracks_history: bool,
-    /// It says that it is a customer's production org.
+    /// The org says that it is a production org, and not a sandbox.
     pub production: bool,
     pub multi_currency: bool,
-    /// As `Object.Field`, or `Object` for all of one.
+    /// What the user cannot see: a field as `Object.Field`, or a whole object as `Object`.
     pub hidden: Vec<String>,
     /// Values of restricted picklists that are no longer allowed, as `Object.Field.Value`.
     pub retired_values: Vec<String>,
@@ -42,16 +47,18 @@ pub struct Behaviour {
     pub inactive_standard_price_book: bool,
     /// Users see only the orders and contracts that they own.
     pub private_sharing: bool,
+    /// Composite Graph answers 404.
     pub no_graphs: bool,
+    /// Composite answers 404.
     pub no_composite: bool,
-    /// A product may have several entries in one price book.
+    /// A product may have several entries in one price book, as it can with product selling models.
     pub selling_models: bool,
-    /// As `Object.Field`: no new record may have the value of another.
+    /// Fields, as `Object.Field`, in which a new record may not have the same value as an existing record.
     pub duplicate_rules: Vec<String>,
 
     // What the user may do.
     pub licence: Licence,
-    /// Objects whose records can be created and not changed.
+    /// The objects on which the user lacks the Edit permission. The next two lists are for Create and Delete.
     pub lacks_edit: Vec<String>,
     pub lacks_create: Vec<String>,
     pub lacks_delete: Vec<String>,
@@ -61,78 +68,97 @@ pub struct Behaviour {
     pub view_all_data: bool,
 
     // Triggers.
+    /// An order product's `UnitPrice` is multiplied by this whenever it is set.
     pub trigger_price_factor: Option<Decimal>,
-    /// The code of a product that is added, free, to each order that gains lines.
+    /// The code of a product that is added, free of charge, to each order that gains order products.
     pub trigger_adds_product: Option<String>,
-    /// By `Object.Field`, what a new record gets if it comes without.
+    /// By `Object.Field`, the value that a new record gets if that field is empty.
     pub trigger_fills: BTreeMap<String, String>,
-    /// With more records in one call than this, a trigger runs into a limit.
+    /// A transaction with more records than this fails on an Apex governor limit.
     pub trigger_limit: Option<usize>,
 
     // Limits.
     pub daily_limit: Option<u64>,
+    /// How much of `daily_limit` is used already.
     pub calls_used: u64,
+    /// The count in `Sforce-Limit-Info` lags by a random few calls, so it sometimes goes down.
     pub usage_steps_back: bool,
     pub max_concurrent: Option<usize>,
-    /// Two writes for one account at the same time meet a row lock.
+    /// A write meets a row lock if another write for the same account is in progress.
     pub account_locks: bool,
+    /// The most records in one page of a query's result.
     pub page_size: Option<usize>,
-    /// By `Object.Field`, the most values that a query can search it for before it times out.
+    /// By `Object.Field`, the most values that a query can search the field for without timing out.
     pub slow_fields: BTreeMap<String, usize>,
 
-    // What Salesforce leaves open.
+    // What Salesforce's guides leave open. The client must work whichever way a real org behaves.
+    /// The most records in one Place Order or Composite Graph call.
     pub max_records: Option<usize>,
+    /// The contract or order at the top of a Place Order request does not count towards `max_records`.
     pub root_is_not_counted: bool,
+    /// The error code for a request with too many records.
     pub size_error_code: Option<String>,
     pub created_is_201: bool,
+    /// Query results, and the lists in Place Order and Composite Graph replies, come in a random order.
     pub shuffle: bool,
-    /// A nested list of a reply ends after this many records, with `done: false`.
+    /// A list of children in a Place Order reply ends after this many records, with `done: false`.
     pub nested_list_size: Option<usize>,
+    /// When a child in a Place Order request fails, the new contract or order above it is not rolled back.
     pub refusal_leaves_root: bool,
+    /// A lookup may be given as `"Account": {"External_Id__c": "A-1"}`.
     pub parents_by_external_id: bool,
     pub errors_name_no_fields: bool,
     pub lock_is_500: bool,
     pub outage_is_json: bool,
     pub gzip: bool,
+    /// Numbers are not rounded to their field's scale.
     pub keeps_all_decimals: bool,
     pub skipped_graphs: SkippedGraphs,
     pub graph_errors: GraphErrors,
     pub takes_inactive_price_books: bool,
-    /// A trigger's limit fails a collection call as a whole, and not each of its records.
+    /// `trigger_limit` fails an sObject Collections call as a whole, instead of failing each of its records.
     pub overload_fails_call: bool,
 
     // Signing in.
-    /// A token is good for this many calls.
+    /// An access token expires after this many calls.
     pub token_calls: Option<u64>,
     pub token_seconds: Option<u64>,
     pub tells_expires_in: bool,
     pub rotate_refresh_tokens: bool,
+    /// Token replies are signed with another secret than the app's.
     pub wrong_signature: bool,
-    /// The PEM key that checks JWTs.
+    /// The public key, in PEM form, with which JWTs are checked.
     pub public_key: Option<String>,
     pub max_jwt_seconds: Option<i64>,
-    /// The address to give out, where the org stands behind a proxy.
+    /// The URL that the org gives as its own, if it stands behind a proxy.
     pub public_url: Option<String>,
 }
 
+/// How a Composite Graph reply shows the graphs that were not tried because too many others had failed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum SkippedGraphs {
+    /// Each of their nodes has the error `PROCESSING_HALTED`.
     #[default]
     Halted,
+    /// They are listed with no nodes.
     Empty,
+    /// They are not listed.
     Absent,
 }
 
-/// The body of the node that a graph fails on.
+/// How a Composite Graph reply gives the error of the node that made a graph fail.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum GraphErrors {
+    /// As an array of errors.
     #[default]
     Array,
+    /// As one error, with no array around it.
     Object,
+    /// As `{"success": false, "errors": [...]}`.
     SaveResult,
-    /// Its own message, under the code that the other nodes have.
+    /// With its own message, but with the code `PROCESSING_HALTED` like the graph's other nodes.
     Halted,
 }
 
@@ -141,9 +167,9 @@ pub enum GraphErrors {
 pub enum Licence {
     #[default]
     Full,
-    /// The Integration licence with its stock profile.
+    /// The Salesforce Integration user licence with its standard profile, which hides some fields.
     Integration,
-    /// The same without the permission set licence, which is what gives it any sales objects.
+    /// The same without the Salesforce API Integration permission set licence. The user then sees no sales objects.
     BareIntegration,
 }
 
@@ -151,6 +177,7 @@ pub enum Licence {
 #[serde(deny_unknown_fields)]
 pub struct Status {
     pub name: String,
+    /// The status category, such as `Draft` or `Activated`.
     pub category: String,
     pub label: Option<String>,
     #[serde(default)]
@@ -164,12 +191,12 @@ pub struct RecordType {
     pub name: String,
     #[serde(default)]
     pub default: bool,
-    /// By picklist, the values that it keeps for this type.
+    /// By picklist field, the values that this record type allows. A picklist that is not listed allows all its values.
     #[serde(default)]
     pub values: BTreeMap<String, Vec<String>>,
 }
 
-/// Refuses a record whose field has this value.
+/// A validation rule, flow or trigger that refuses a record whose `field` has the value `equals`.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rule {
@@ -190,21 +217,25 @@ pub enum Automation {
     Trigger,
 }
 
+/// A failure that the org brings about on purpose.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Fault {
     pub kind: FaultKind,
     #[serde(default)]
     pub on: CallKind,
-    /// Calls to let through first.
+    /// How many calls of that kind to let through first.
     #[serde(default)]
     pub after: u64,
+    /// How many calls to hit, at most.
     pub times: Option<u64>,
+    /// How likely each call is to be hit, from 0 to 1.
     pub chance: Option<f64>,
     #[serde(default)]
     pub delay_ms: u64,
+    /// The seconds to give in a `Retry-After` header.
     pub retry_after: Option<u64>,
-    /// For maintenance: the status that the whole call is refused with. With none, each record is refused.
+    /// For `Maintenance`: the HTTP status with which the whole call is refused. Without it, each record is refused.
     pub status: Option<u16>,
 }
 
@@ -220,22 +251,25 @@ pub enum FaultKind {
     Unavailable,
     GatewayTimeoutAfterCommit,
     CutOffReply,
+    /// The work is done, but the reply says `done: false`.
     NotDoneAfterCommit,
     RowLock,
-    /// A row lock that comes after the root was saved, and does not take it back.
+    /// A row lock after the contract or order at the top of the request was saved. That record is not rolled back.
     RowLockLeavingRoot,
-    /// A row lock that shows only in the words of a trigger's error.
+    /// A row lock that shows only in the message of a trigger's error.
     LockInTrigger,
     LockInFlow,
     Maintenance,
+    /// The limit on concurrent requests is reached.
     Busy,
     ExpiredToken,
 }
 
+/// The kinds of call that a fault can be aimed at.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum CallKind {
-    /// Any but the last two.
+    /// Any kind but `Collection` and `Read`.
     #[default]
     Write,
     PostOrder,
@@ -243,15 +277,17 @@ pub enum CallKind {
     PostContract,
     PatchContract,
     Graph,
-    /// One that changes anything. A composite of reads is a read.
+    /// A Composite call that changes something. One that holds only GETs is a `Read`.
     Composite,
+    /// Creating records through sObject Collections.
     PostCollection,
+    /// Updating or deleting through sObject Collections, or any write to a single record.
     Collection,
     Read,
 }
 
 impl Automation {
-    /// The error, with the words that Salesforce puts around the admin's own.
+    /// The error as Salesforce gives it, with its own text around the admin's `words`.
     pub fn error(self, words: &str) -> Denied {
         match self {
             Self::ValidationRule => Denied::new("FIELD_CUSTOM_VALIDATION_EXCEPTION", words),
@@ -274,7 +310,7 @@ impl CallKind {
 }
 
 impl Behaviour {
-    /// Those of `Order` or of `Contract`.
+    /// The statuses of `object`, which is `Order` or `Contract`.
     pub fn statuses(&self, object: &str) -> Cow<'_, [Status]> {
         let listed = if object == "Order" { &self.order_statuses } else { &self.contract_statuses };
         if !listed.is_empty() {
@@ -298,6 +334,7 @@ impl Behaviour {
         self.retired_values.contains(&format!("{object}.{field}.{value}"))
     }
 
+    /// Whether the user can see a field. Some fields exist only while a feature is on, or only for a full licence.
     pub fn shows_field(&self, object: &str, field: &str) -> bool {
         let hidden = self.hidden.iter().any(|hidden| hidden.split_once('.') == Some((object, field)));
         !hidden

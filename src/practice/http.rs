@@ -1,11 +1,13 @@
-//! Requests, replies and errors, as the practice org's handlers see them.
+//! The HTTP requests, replies and errors that the practice org's handlers work with.
 
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 pub struct Request {
     pub method: String,
     pub path: String,
     pub query: String,
+    /// The access token from the `Authorization` header.
     pub token: Option<String>,
     pub is_json: bool,
     pub if_unmodified_since: Option<String>,
@@ -18,7 +20,7 @@ pub struct Reply {
     pub body: Vec<u8>,
 }
 
-/// A refusal, with Salesforce's code for it.
+/// An error reply, with the HTTP status and the error code that Salesforce would give.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{code}: {message}")]
 pub struct Denied {
@@ -28,6 +30,7 @@ pub struct Denied {
     pub fields: Vec<String>,
 }
 
+/// The result of handling a call, or one step of a call.
 pub type Handled<T = Reply> = Result<T, Denied>;
 
 impl Request {
@@ -37,6 +40,11 @@ impl Request {
 
     pub fn parameter(&self, name: &str) -> Option<String> {
         self.parameters().into_iter().find(|(key, _)| key == name).map(|(_, value)| value)
+    }
+
+    /// The JSON body as a `T`.
+    pub fn parse<T: DeserializeOwned>(&self) -> Handled<T> {
+        serde_json::from_value(self.json()?).map_err(|error| Denied::malformed(error.to_string()))
     }
 
     pub fn json(&self) -> Handled<Value> {
@@ -61,6 +69,7 @@ impl Reply {
         Self { status: 204, headers: Vec::new(), body: Vec::new() }
     }
 
+    /// An HTML page, such as a proxy or a load balancer sends.
     pub fn page(status: u16, title: &str) -> Self {
         let body = format!("<html><body><h1>{title}</h1></body></html>").into_bytes();
         Self { status, headers: vec![("content-type", "text/html".into())], body }
@@ -90,7 +99,8 @@ impl Denied {
         self
     }
 
-    /// The usual array. `code_key` is `errorCode`, or `statusCode` inside a collection's reply.
+    /// The array of errors that is the body of a failed call. `code_key` is `errorCode`, except in the result for one
+    /// record of a collection, where Salesforce writes `statusCode`.
     pub fn errors(&self, code_key: &str) -> Value {
         json!([{ "message": self.message, code_key: self.code, "fields": self.fields }])
     }

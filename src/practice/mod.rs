@@ -1,6 +1,15 @@
-//! The practice org: a strict stand-in for Salesforce on loopback.
+//! The practice org: a strict stand-in for Salesforce, served over HTTP on loopback. `--org practice` and the
+//! integration tests use it.
 //!
-//! It shares no logic with the client, so that it can catch the client's mistakes.
+//! It follows Salesforce's guides and shares no logic with the client in `salesforce`, so that it can catch the
+//! client's mistakes. A call goes through these folders in turn:
+//!
+//! - `server` takes the call, checks its token and the limits, and applies any fault that a test has asked for;
+//! - `rest` has a file for each REST resource;
+//! - `dml` inserts, updates or deletes one record under Salesforce's rules;
+//! - `org` holds the objects, the records and all other state.
+//!
+//! This file starts and resets the org. Only one process at a time may have its SQLite file open.
 
 mod behaviour;
 mod dml;
@@ -26,23 +35,25 @@ use org::store;
 const FILE_NAME: &str = "org.sqlite";
 const SERVING: &str = "practice serve";
 
-/// A practice org that is listening: in this process, or in a `practice serve`.
+/// A practice org that is listening, either in this process or in another that runs `practice serve`.
 pub struct Running {
     pub url: String,
+    /// `None` if the org runs in another process.
     lock: Option<Lock>,
 }
 
 /// What the lock file says of the process that has the practice org open.
 #[derive(Default, Serialize, Deserialize)]
 struct Holder {
-    /// The command, for whoever finds the org in use.
+    /// The command that it runs, to tell a user who finds the org in use.
     doing: String,
     process: u32,
-    /// Set by `practice serve`, which others may join.
+    /// The org's URL, if the process is a `practice serve`, whose org other commands may use.
     serving_at: Option<String>,
 }
 
-/// Joins the `practice serve` of this state folder, or else starts the org in this process.
+/// Uses the `practice serve` of this state folder if one is running, and otherwise starts the org in this process.
+/// `doing` names the command, for the lock file.
 pub async fn join_or_start(state_dir: &Path, doing: &str) -> Result<Running> {
     match lock(state_dir, doing)? {
         Ok(lock) => start(state_dir, lock, 0, Behaviour::default()).await,
@@ -63,7 +74,7 @@ pub async fn serve(state_dir: &Path, port: u16, behaviour: Behaviour) -> Result<
     Ok(running)
 }
 
-/// Deletes every record, and returns the Id that the org had. The next start makes one with a new Id.
+/// Deletes the org with all its records, and returns the Id that it had. The next start makes an org with a new Id.
 pub fn reset(state_dir: &Path) -> Result<Option<String>> {
     let _lock = lock(state_dir, "practice reset")?.map_err(|holder| in_use(&holder))?;
     let folder = folder(state_dir);
@@ -98,6 +109,7 @@ fn folder(state_dir: &Path) -> PathBuf {
     state_dir.join("practice")
 }
 
+/// Takes the org's lock, or else says who holds it.
 fn lock(state_dir: &Path, doing: &str) -> Result<Result<Lock, Holder>> {
     let holder = serde_json::to_string(&Holder { doing: doing.into(), process: std::process::id(), serving_at: None })?;
     let taken = Lock::try_take(&state_dir.join("practice.lock"), &holder)?;

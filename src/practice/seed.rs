@@ -1,4 +1,6 @@
-//! Filling the practice org: what it starts with, and what `practice seed` adds.
+//! Fills the practice org with its sample records, and with what `practice seed` finds that a user's file needs.
+//!
+//! A function named `ensure...` creates something only if the org lacks it, so seeding twice adds nothing.
 
 use std::collections::BTreeMap;
 
@@ -9,10 +11,12 @@ use super::behaviour::RecordType;
 use super::dml;
 use super::http::{Denied, Handled};
 use super::org::Org;
+use super::org::schema::{Object, Schema};
 use super::org::store::Record;
 use super::rest::oauth::USERNAMES;
 
 const STANDARD_BOOK: &str = "Standard Price Book";
+/// Account number and name.
 const ACCOUNTS: [(&str, &str); 4] = [
     ("A-100", "Harbor Cycle Works"),
     ("A-200", "Juniper Outfitters"),
@@ -28,7 +32,7 @@ const PRODUCTS: [(&str, &str, &str, Option<&str>); 5] = [
     ("SERVICE-1Y", "Service plan, one year", "120", Some("96")),
 ];
 
-/// What a file needs the org to hold.
+/// What a user's file needs the org to hold. `practice seed` sends it to `POST /practice/stock`.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Stock {
     pub definitions: Vec<Definition>,
@@ -36,27 +40,29 @@ pub struct Stock {
     pub prices: Vec<Price>,
 }
 
-/// A part of the schema, made if the org lacks it.
+/// A field or an object that is added to the schema if the org lacks it.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Definition {
-    /// A text field. `path` is an object, then perhaps a relationship to a parent or to children.
+    /// A text field. `path` leads to its object: `["Order"]`, or through relationships, as in `["Order", "Account"]`.
     Field { path: Vec<String>, name: String },
-    /// A custom lookup, to a custom object of the same name.
+    /// A custom lookup. For the relationship `Region__r`, both the field and its object are called `Region__c`.
     Parent { path: Vec<String>, relationship: String },
-    /// Custom children, of a custom object of the same name.
+    /// A custom child object. For the relationship `Parcels__r`, the object is called `Parcels__c`.
     Children { object: String, relationship: String },
 }
 
-/// A record, made unless one has these values or, where they include one, this Id.
+/// A record that is created unless the org has one with these field values. If there is an `Id`, only that counts.
 #[derive(Debug, Default, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Wanted {
+    /// Leads to the record's object, as in [`Definition::Field`].
     pub path: Vec<String>,
     pub fields: BTreeMap<String, String>,
-    /// By the reference that points at each.
+    /// The records that it points at, by lookup field.
     #[serde(default)]
     pub parents: BTreeMap<String, Wanted>,
 }
 
+/// A price book entry that is created unless the org has it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Price {
     /// None for the standard price book.
@@ -64,12 +70,13 @@ pub struct Price {
     pub product: Wanted,
     pub currency: Option<String>,
     pub amount: String,
-    /// Where the file names the entry itself.
+    /// The entry's Id, if the user's file gives it.
     #[serde(default)]
     pub id: Option<String>,
 }
 
-/// What was made, and why anything was not.
+/// The reply to a [`Stock`]: how many records were created of each object, how many definitions were added, and the
+/// error for each thing that could not be.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Stocked {
     pub created: BTreeMap<String, usize>,
@@ -91,11 +98,12 @@ pub fn wanted(object: &str, fields: &[(&str, &str)]) -> Wanted {
     }
 }
 
-/// The users, and the accounts, products and prices of `samples/`.
+/// Fills a new org with its users, and with the accounts, products and prices that the files in `samples/` name.
 pub fn add_samples(org: &mut Org) -> anyhow::Result<()> {
     for username in USERNAMES {
         ensure(org, &wanted("User", &[("Username", username), ("Email", username)]))?;
     }
+    // The standard price book goes straight into the store, because `IsStandard` is read-only.
     let mut book = Record { object: org.object("Pricebook2")?, values: Vec::new() };
     for (field, value) in [("Name", STANDARD_BOOK), ("IsActive", "true"), ("IsStandard", "true")] {
         org.store.fill(&mut book, field, value);
@@ -115,80 +123,74 @@ pub fn add_samples(org: &mut Org) -> anyhow::Result<()> {
     Ok(org.store.commit()?)
 }
 
+/// Gives the Id of each record type.
 pub fn ensure_record_types(org: &mut Org, types: &[RecordType]) -> Handled<Vec<String>> {
-    let record = |kind: &RecordType| {
+    let mut ids = Vec::new();
+    for kind in types {
         let developer_name = kind.name.replace(' ', "_");
-        wanted("RecordType", &[("Name", &kind.name), ("DeveloperName", &developer_name), ("SobjectType", &kind.object)])
-    };
-    types.iter().map(|kind| ensure(org, &record(kind))).collect()
+        let fields = [("Name", &*kind.name), ("DeveloperName", &developer_name), ("SobjectType", &kind.object)];
+        ids.push(ensure(org, &wanted("RecordType", &fields))?);
+    }
+    Ok(ids)
 }
 
+/// Adds all that it can of `stock`. One failure does not stop the rest.
 pub fn add(org: &mut Org, stock: &Stock) -> Stocked {
     let first = org.store.next_number();
     let mut stocked = Stocked::default();
-    let mut refusals = Vec::new();
     for definition in &stock.definitions {
         match ensure_definition(org, definition) {
-            Ok(made) => stocked.definitions += usize::from(made),
-            Err(denied) => refusals.push(denied),
+            Ok(true) => stocked.definitions += 1,
+            Ok(false) => {}
+            Err(denied) => stocked.refused.push(denied.message),
         }
     }
-    refusals.extend(stock.records.iter().filter_map(|record| ensure(org, record).err()));
-    refusals.extend(stock.prices.iter().filter_map(|price| ensure_price(org, price).err()));
-    stocked.refused = refusals.into_iter().map(|denied| denied.message).collect();
+    for record in &stock.records {
+        if let Err(denied) = ensure(org, record) {
+            stocked.refused.push(denied.message);
+        }
+    }
+    for price in &stock.prices {
+        if let Err(denied) = ensure_price(org, price) {
+            stocked.refused.push(denied.message);
+        }
+    }
     for record in (first..org.store.next_number()).filter_map(|number| org.store.get(number)) {
         *stocked.created.entry(org.store.object_name(record).into()).or_default() += 1;
     }
     stocked
 }
 
+/// The object that a path such as `["Order", "Account"]` leads to.
 fn object_at(org: &Org, path: &[String]) -> Handled<usize> {
     let schema = &org.store.schema;
-    let step = |object: usize, name: &String| {
-        let parent = schema.objects[object].find_relationship(name);
-        let parent = parent.and_then(|field| schema.find(schema.objects[object].fields[field].target.as_ref()?));
-        parent.or_else(|| {
-            Some(
-                schema
-                    .child_relationships(object)
-                    .into_iter()
-                    .find(|link| link.name.eq_ignore_ascii_case(name))?
-                    .object,
-            )
-        })
-    };
-    let found = path.split_first().and_then(|(first, rest)| rest.iter().try_fold(schema.find(first)?, step));
-    found.ok_or_else(|| Denied::new("INVALID_FIELD", format!("the practice org has no {}", path.join("."))))
+    let unknown = || Denied::new("INVALID_FIELD", format!("the practice org has no {}", path.join(".")));
+    let (first, relationships) = path.split_first().ok_or_else(unknown)?;
+    let mut object = schema.find(first).ok_or_else(unknown)?;
+    for name in relationships {
+        object = related_object(schema, object, name).ok_or_else(unknown)?;
+    }
+    Ok(object)
 }
 
-/// Whether anything had to be defined.
+/// The parent or child object that `object` reaches through `relationship`.
+fn related_object(schema: &Schema, object: usize, relationship: &str) -> Option<usize> {
+    if let Some(field) = schema.objects[object].find_relationship(relationship)
+        && let Some(target) = &schema.objects[object].fields[field].target
+        && let Some(parent) = schema.find(target)
+    {
+        return Some(parent);
+    }
+    let children = schema.child_relationships(object);
+    children.iter().find(|child| child.name.eq_ignore_ascii_case(relationship)).map(|child| child.object)
+}
+
+/// Gives whether anything had to be added to the schema.
 fn ensure_definition(org: &mut Org, definition: &Definition) -> Handled<bool> {
-    let schema = &org.store.schema;
-    let custom_object = |relationship: &str| {
-        let name = format!("{}__c", relationship.trim_end_matches("__r"));
-        let new = format!("{name} b{:02}\n  Name string 80\n", schema.objects.len() % 100);
-        (schema.find(&name).map_or(new, |_| format!("{name}\n")), name)
-    };
-    let (name, text) = match definition {
-        Definition::Field { path, name } => {
-            let object = &schema.objects[object_at(org, path)?];
-            (name, object.find(name).is_none().then(|| format!("{}\n  {name} string 255\n", object.name)))
-        }
-        Definition::Parent { path, relationship } => {
-            let object = &schema.objects[object_at(org, path)?];
-            let (opening, target) = custom_object(relationship);
-            let text = format!("{opening}{}\n  {target} reference {target}\n", object.name);
-            (
-                relationship,
-                (object.find_relationship(relationship).is_none() && relationship.ends_with("__r")).then_some(text),
-            )
-        }
-        Definition::Children { object, relationship } => {
-            let parent = &schema.objects[org.object(object)?].name;
-            let text = format!("{}  {parent}__c reference {parent} {relationship}\n", custom_object(relationship).0);
-            (relationship, object_at(org, &[object.clone(), relationship.clone()]).is_err().then_some(text))
-        }
-    };
+    let text = missing_schema(org, definition)?;
+    let (Definition::Field { name, .. }
+    | Definition::Parent { relationship: name, .. }
+    | Definition::Children { relationship: name, .. }) = definition;
     if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
         return Err(Denied::new("INVALID_FIELD", format!("{name} is not an API name")));
     }
@@ -197,7 +199,46 @@ fn ensure_definition(org: &mut Org, definition: &Definition) -> Handled<bool> {
     Ok(true)
 }
 
-/// The Id of the record, which is made if need be.
+/// The lines that add `definition`, in the form of `schema.txt`. `None` if there is nothing to add.
+fn missing_schema(org: &Org, definition: &Definition) -> Handled<Option<String>> {
+    let schema = &org.store.schema;
+    match definition {
+        Definition::Field { path, name } => {
+            let object = &schema.objects[object_at(org, path)?];
+            Ok(object.find(name).is_none().then(|| format!("{}\n  {name} string 255\n", object.name)))
+        }
+        Definition::Parent { path, relationship } => {
+            let object = &schema.objects[object_at(org, path)?];
+            if object.find_relationship(relationship).is_some() || !relationship.ends_with("__r") {
+                return Ok(None);
+            }
+            let target = custom_object_name(relationship);
+            Ok(Some(format!("{}{}\n  {target} reference {target}\n", object_lines(schema, &target), object.name)))
+        }
+        Definition::Children { object, relationship } => {
+            let parent = &schema.objects[org.object(object)?].name;
+            if object_at(org, &[object.clone(), relationship.clone()]).is_ok() {
+                return Ok(None);
+            }
+            let child = object_lines(schema, &custom_object_name(relationship));
+            Ok(Some(format!("{child}  {parent}__c reference {parent} {relationship}\n")))
+        }
+    }
+}
+
+fn custom_object_name(relationship: &str) -> String {
+    format!("{}__c", relationship.trim_end_matches("__r"))
+}
+
+/// The lines that begin a custom object. A new object gets an Id prefix and a `Name` field.
+fn object_lines(schema: &Schema, name: &str) -> String {
+    match schema.find(name) {
+        Some(_) => format!("{name}\n"),
+        None => format!("{name} b{:02}\n  Name string 80\n", schema.objects.len() % 100),
+    }
+}
+
+/// Finds or creates the record, and gives its Id.
 fn ensure(org: &mut Org, wanted: &Wanted) -> Handled<String> {
     let object = object_at(org, &wanted.path)?;
     let definition = org.store.schema.objects[object].clone();
@@ -213,33 +254,42 @@ fn ensure(org: &mut Org, wanted: &Wanted) -> Handled<String> {
     if let Some(record) = candidates.iter().filter_map(|&number| org.store.get(number)).find(fits) {
         return Ok(record.id().into());
     }
-    let own = wanted.fields.iter().filter(|(name, _)| *name != "Id");
-    let mut fields: Map<String, Value> = own.map(|(name, value)| (name.clone(), value.as_str().into())).collect();
-    for (reference, parent) in &wanted.parents {
-        fields.insert(reference.clone(), ensure(org, parent)?.into());
-    }
-    if definition.name == "Order" {
-        let statuses = org.behaviour.statuses("Order");
-        let draft = statuses.iter().find(|status| status.category == "Draft");
-        fields.extend(draft.map(|draft| ("Status".into(), draft.name.as_str().into())));
-    }
-    for field in &definition.fields {
-        if field.name == "IsActive" {
-            fields.insert(field.name.clone(), true.into());
-        } else if field.required
-            && !fields.keys().any(|name| name.eq_ignore_ascii_case(&field.name))
-            && field.kind == "string"
-        {
-            fields.insert(field.name.clone(), first_value.as_str().into());
-        }
-    }
+    let fields = fields_to_create(org, wanted, &definition, first_value)?;
     let created = dml::create(org, object, &fields);
     let number = created.map_err(|denied| Denied {
         message: format!("{} {first_value}: {}", definition.name, denied.message),
         ..denied
     })?;
-    id.inspect(|id| org.store.adopt_id(number, id));
-    Ok(org.store.get(number).map(|record| record.id().into()).unwrap_or_default())
+    if let Some(id) = id {
+        org.store.adopt_id(number, id);
+    }
+    Ok(org.store.id_of(number).into())
+}
+
+/// The wanted fields, the Ids of the wanted parents, and what else the org needs in order to accept and use the record.
+/// `filler` goes into each required text field that has no value.
+fn fields_to_create(org: &mut Org, wanted: &Wanted, object: &Object, filler: &str) -> Handled<Map<String, Value>> {
+    let own = wanted.fields.iter().filter(|(name, _)| *name != "Id");
+    let mut fields: Map<String, Value> = own.map(|(name, value)| (name.clone(), value.as_str().into())).collect();
+    for (reference, parent) in &wanted.parents {
+        fields.insert(reference.clone(), ensure(org, parent)?.into());
+    }
+    if object.name == "Order"
+        && let Some(draft) = org.behaviour.statuses("Order").iter().find(|status| status.category == "Draft")
+    {
+        fields.insert("Status".into(), draft.name.as_str().into());
+    }
+    for field in &object.fields {
+        if field.name == "IsActive" {
+            fields.insert(field.name.clone(), true.into());
+        } else if field.required
+            && field.kind == "string"
+            && !fields.keys().any(|name| name.eq_ignore_ascii_case(&field.name))
+        {
+            fields.insert(field.name.clone(), filler.into());
+        }
+    }
+    Ok(fields)
 }
 
 fn ensure_price(org: &mut Org, price: &Price) -> Handled<()> {
@@ -247,6 +297,7 @@ fn ensure_price(org: &mut Org, price: &Price) -> Handled<()> {
         return Ok(());
     }
     let book = ensure(org, price.book.as_ref().unwrap_or(&Wanted::standard_book()))?;
+    // A product needs a standard price before it can have any other.
     if book != ensure(org, &Wanted::standard_book())? {
         ensure_price(org, &Price { book: None, id: None, ..price.clone() })?;
     }
@@ -258,7 +309,7 @@ fn ensure_price(org: &mut Org, price: &Price) -> Handled<()> {
             && org.store.value(entry, "CurrencyIsoCode") == currency.or(Some("USD"))
     });
     if !listed || price.id.is_some() {
-        // A file may give two Ids for what it names as one product.
+        // A file may give two entry Ids for what it names as one product, so a second entry is allowed for this insert.
         let selling_models = std::mem::replace(&mut org.behaviour.selling_models, true);
         let mut entry =
             json!({ "Pricebook2Id": book, "Product2Id": product, "UnitPrice": price.amount, "IsActive": true });
@@ -268,7 +319,9 @@ fn ensure_price(org: &mut Org, price: &Price) -> Handled<()> {
         let number = dml::create(org, org.object("PricebookEntry")?, entry.as_object().unwrap_or(&Map::new()));
         org.behaviour.selling_models = selling_models;
         let number = number?;
-        price.id.as_ref().inspect(|id| org.store.adopt_id(number, id));
+        if let Some(id) = &price.id {
+            org.store.adopt_id(number, id);
+        }
     }
     Ok(())
 }

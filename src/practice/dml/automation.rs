@@ -1,21 +1,31 @@
-//! What an admin has added: validation rules, flows and triggers.
+//! The validation rules, flows and triggers that the behaviour asks for, as an admin would add them to a real org.
 
 use crate::practice::behaviour::Automation;
 use crate::practice::http::Handled;
 use crate::practice::org::Org;
 use crate::practice::org::store::Record;
 
-/// A trigger that runs before required fields are checked.
+/// Fills the empty fields that `trigger_fills` names. As in Salesforce, this comes before required fields are checked.
 pub fn run_before_insert_trigger(org: &Org, record: &mut Record) {
-    for (field, value) in &org.behaviour.trigger_fills {
-        if let Some((_, field)) = field.split_once('.').filter(|(object, _)| *object == org.store.object_name(record)) {
+    for (name, value) in &org.behaviour.trigger_fills {
+        if let Some((object, field)) = name.split_once('.')
+            && object == org.store.object_name(record)
+        {
             org.store.fill_if_empty(record, field, Some(value));
         }
     }
 }
 
+/// Fails if a fault makes every record of the current call fail.
+pub fn check_fault(org: &Org) -> Handled<()> {
+    match &org.failing {
+        Some(error) => Err(error.clone()),
+        None => Ok(()),
+    }
+}
+
 pub fn check_rules(org: &Org, record: &Record) -> Handled<()> {
-    org.failing.clone().map_or(Ok(()), Err)?;
+    check_fault(org)?;
     for rule in &org.behaviour.rules {
         if let Some((object, field)) = rule.field.split_once('.')
             && object == org.store.object_name(record)
@@ -28,7 +38,7 @@ pub fn check_rules(org: &Org, record: &Record) -> Handled<()> {
     Ok(())
 }
 
-/// For a transaction of this many records.
+/// Fails if a transaction with this many records would take a trigger over a governor limit.
 pub fn check_trigger_limit(org: &Org, records: usize) -> Handled<()> {
     match org.behaviour.trigger_limit {
         Some(most) if records > most => {

@@ -1,4 +1,5 @@
-//! Creating one record, under the rules that Salesforce applies.
+//! The checks that apply to a record of any object: permissions, field types and lengths, and required and unique
+//! fields.
 
 use std::str::FromStr;
 
@@ -9,7 +10,7 @@ use serde_json::{Map, Value};
 use super::picklists;
 use crate::practice::http::{Denied, Handled};
 use crate::practice::org::Org;
-use crate::practice::org::store::{Record, is_valid_id};
+use crate::practice::org::store::{Record, format_time, is_valid_id};
 
 pub fn integrity(field: &str, message: &str) -> Denied {
     Denied::new("FIELD_INTEGRITY_EXCEPTION", message).field(field)
@@ -19,11 +20,7 @@ pub fn missing(field: &str) -> Denied {
     Denied::new("REQUIRED_FIELD_MISSING", format!("Required fields are missing: [{field}]")).field(field)
 }
 
-pub fn now() -> String {
-    jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string()
-}
-
-/// A checkbox is never empty.
+/// Fails if a required field is empty. Also sets each empty checkbox to false, since a checkbox is never null.
 pub fn check_required(org: &Org, record: &mut Record) -> Handled<()> {
     for (position, field) in org.store.schema.objects[record.object].fields.iter().enumerate() {
         match record.at(position) {
@@ -43,6 +40,7 @@ pub fn check_permission(org: &Org, lacking: &[String], record: &Record) -> Handl
     Ok(())
 }
 
+/// Checks the fields that a request gives, and puts them in `record`. Null or an empty text clears a field.
 pub fn assign(org: &mut Org, record: &mut Record, given: &Map<String, Value>) -> Handled<()> {
     let mut seen = Vec::new();
     for (name, value) in given {
@@ -69,13 +67,15 @@ fn writable_field(org: &Org, record: &Record, name: &str) -> Handled<usize> {
         || Denied::new("INVALID_FIELD", format!("No such column '{name}' on sobject of type {}", object.name));
     let position = object.find_visible(name, &org.behaviour).ok_or_else(unknown)?;
     let field = &object.fields[position];
-    if !field.is_createable(&org.behaviour) || !(record.id().is_empty() || field.is_updateable()) {
+    let is_update = !record.id().is_empty();
+    if !field.is_createable(&org.behaviour) || (is_update && !field.is_updateable()) {
         let message = format!("Unable to create/update fields: {name}");
         return Err(Denied::new("INVALID_FIELD_FOR_INSERT_UPDATE", message).field(name));
     }
     Ok(position)
 }
 
+/// Resolves a lookup such as `"Account": {"External_Id__c": "A-1"}` to the position of `AccountId` and the parent's Id.
 fn parent_by_key(
     org: &mut Org,
     object: usize,
@@ -92,7 +92,7 @@ fn parent_by_key(
     find().ok_or_else(|| Denied::new("INVALID_FIELD", format!("Foreign key external ID not found for {relationship}")))
 }
 
-/// A JSON value as the text that is stored.
+/// Checks a JSON value against its field's type, and gives the text to store.
 fn stored_text(org: &Org, object: usize, position: usize, value: &Value) -> Handled<String> {
     let object = &org.store.schema.objects[object];
     let field = &object.fields[position];
@@ -116,10 +116,7 @@ fn stored_text(org: &Org, object: usize, position: usize, value: &Value) -> Hand
             Ok(org.rounded(number, field.size))
         }
         "date" => Date::strptime("%Y-%m-%d", text).map(|date| date.to_string()).map_err(|_| unreadable()),
-        "datetime" => {
-            let time = jiff::Timestamp::from_str(text).map_err(|_| unreadable())?;
-            Ok(time.strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string())
-        }
+        "datetime" => jiff::Timestamp::from_str(text).map(format_time).map_err(|_| unreadable()),
         "reference" if !is_valid_id(text) => refused("MALFORMED_ID", "id value of incorrect type"),
         "reference" => match org.store.by_id(text) {
             Some((_, parent)) if Some(org.store.object_name(parent)) == field.target.as_deref() => {
@@ -152,16 +149,14 @@ pub fn check_duplicate_rules(org: &mut Org, record: &Record) -> Handled<()> {
 
 pub fn check_unique(org: &mut Org, record: &Record) -> Handled<()> {
     for position in 0..record.values.len() {
-        if let (true, Some(value)) =
-            (org.store.schema.objects[record.object].fields[position].unique, record.at(position))
-            && let Some(other) = org
-                .store
-                .matching_at(record.object, position, value)
-                .into_iter()
-                .find(|&other| Some(other) != org.store.number_in(record.id()))
-        {
+        if !org.store.schema.objects[record.object].fields[position].unique {
+            continue;
+        }
+        let Some(value) = record.at(position) else { continue };
+        let holders = org.store.matching_at(record.object, position, value);
+        if let Some(other) = holders.into_iter().find(|&other| Some(other) != org.store.number_in(record.id())) {
             let name = &org.store.schema.objects[record.object].fields[position].name;
-            let id = org.store.get(other).map_or("", Record::id);
+            let id = org.store.id_of(other);
             let message = format!("duplicate value found: {name} duplicates value on record with id: {id}");
             return Err(Denied::new("DUPLICATE_VALUE", message));
         }

@@ -1,16 +1,17 @@
-//! Changing and deleting one record, under the rules that Salesforce applies.
+//! Inserting, updating and deleting one record, under the rules that Salesforce applies.
+//!
+//! Every REST resource saves its records through this file, which runs the checks of the other files in their order.
 
 pub mod automation;
 mod fields;
 pub mod picklists;
 mod sales;
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use super::http::{Denied, Handled};
 use super::org::Org;
-use super::org::store::{Record, RecordNumber};
-use fields::now;
+use super::org::store::{Record, RecordNumber, format_time};
 
 pub fn create(org: &mut Org, object: usize, given: &Map<String, Value>) -> Handled<RecordNumber> {
     let mut record = Record { object, values: Vec::new() };
@@ -36,7 +37,8 @@ pub fn create(org: &mut Org, object: usize, given: &Map<String, Value>) -> Handl
     fields::check_unique(org, &record)?;
     fields::check_duplicate_rules(org, &record)?;
     let number = org.store.add(record);
-    track_history(org, number).map(|()| number)
+    track_history(org, number)?;
+    Ok(number)
 }
 
 pub fn update(org: &mut Org, number: RecordNumber, given: &Map<String, Value>) -> Handled<()> {
@@ -50,20 +52,11 @@ pub fn update(org: &mut Org, number: RecordNumber, given: &Map<String, Value>) -
     org.store.fill(&mut new, "LastModifiedDate", &now());
     org.store.fill(&mut new, "LastModifiedById", &org.user);
     fields::check_required(org, &mut new)?;
-    sales::change_status(org, &old, &mut new, given.len() == 1)?;
+    sales::change_status(org, &old, &mut new, given.len())?;
     match org.store.object_name(&old) {
         "Contract" => sales::set_end_date(org, &mut new)?,
         "Order" => sales::check_order_update(org, &old, &new)?,
-        "OrderItem" => {
-            let is_new_price = !org.store.same_value(&old, &new, "UnitPrice");
-            sales::price_line(org, &mut new, is_new_price)?;
-            sales::check_period(
-                org,
-                &new,
-                "ServiceDate",
-                sales::order_of(org, &old).map(|order| (order, "EffectiveDate")),
-            )?;
-        }
+        "OrderItem" => sales::complete_line_update(org, &old, &mut new)?,
         _ => {}
     }
     picklists::complete_update(org, &old, &mut new)?;
@@ -73,7 +66,8 @@ pub fn update(org: &mut Org, number: RecordNumber, given: &Map<String, Value>) -
     Ok(())
 }
 
-/// An activated contract can be deleted, as some users may, and takes its orders with it.
+/// An activated order cannot be deleted. An activated contract can, as some users of a real org may do that, and its
+/// orders are deleted with it.
 pub fn delete(org: &mut Org, id: &str) -> Handled<()> {
     let number = org.store.number_in(id).ok_or_else(|| Denied::new("MALFORMED_ID", format!("malformed id {id}")))?;
     let record =
@@ -82,24 +76,32 @@ pub fn delete(org: &mut Org, id: &str) -> Handled<()> {
         return Err(Denied::new("DELETE_FAILED", "An activated order and its products cannot be deleted"));
     }
     fields::check_permission(org, &org.behaviour.lacks_delete, record)?;
-    org.store
-        .parent(record, "OrderId")
-        .map_or(Ok(()), |order| fields::check_permission(org, &org.behaviour.lacks_edit, order))?;
-    org.failing.clone().map_or(Ok(()), Err)?;
+    if let Some(order) = org.store.parent(record, "OrderId") {
+        fields::check_permission(org, &org.behaviour.lacks_edit, order)?;
+    }
+    automation::check_fault(org)?;
     org.store.remove(number);
     Ok(())
 }
 
-/// Field history, for a new order.
+/// Adds an `OrderHistory` record for a new order, if field history tracking is on.
 fn track_history(org: &mut Org, number: RecordNumber) -> Handled<()> {
-    let order = org.store.get(number).filter(|record| org.store.object_name(record) == "Order");
-    if let Some(order) = order.filter(|_| org.behaviour.tracks_history) {
-        create(org, org.object("OrderHistory")?, &Map::from_iter([("OrderId".into(), order.id().into())]))?;
+    if org.behaviour.tracks_history
+        && let Some(record) = org.store.get(number)
+        && org.store.object_name(record) == "Order"
+    {
+        let history = Map::from_iter([("OrderId".into(), record.id().into())]);
+        create(org, org.object("OrderHistory")?, &history)?;
     }
     Ok(())
 }
 
-/// The trigger that adds a product, for the lines from `first` on.
+fn now() -> String {
+    format_time(jiff::Timestamp::now())
+}
+
+/// Runs the trigger of `trigger_adds_product` at the end of a transaction whose first new record has the number
+/// `first`. Each order that has gained order products gets one more, free of charge.
 pub fn run_after_insert_trigger(org: &mut Org, first: RecordNumber) -> Handled<()> {
     let Some(code) = org.behaviour.trigger_adds_product.clone() else { return Ok(()) };
     let created = (first..org.store.next_number()).filter_map(|number| org.store.get(number));
@@ -110,8 +112,7 @@ pub fn run_after_insert_trigger(org: &mut Org, first: RecordNumber) -> Handled<(
     for order in orders {
         let mut candidates = entries.iter().filter_map(|&number| org.store.get(number));
         let entry = candidates.find(|entry| org.store.same_value(entry, &order, "Pricebook2Id")).map(Record::id);
-        let line =
-            serde_json::json!({ "OrderId": order.id(), "PricebookEntryId": entry, "Quantity": 1, "UnitPrice": 0 });
+        let line = json!({ "OrderId": order.id(), "PricebookEntryId": entry, "Quantity": 1, "UnitPrice": 0 });
         create(org, org.object("OrderItem")?, line.as_object().unwrap_or(&Map::new()))?;
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! Picklists: labels, values that depend on another field or on the record type, and states and countries.
+//! The rules for picklist values: restricted and dependent picklists, record types, and State and Country/Territory
+//! Picklists.
 
 use crate::practice::behaviour::RecordType;
 use crate::practice::http::{Denied, Handled};
@@ -15,7 +16,8 @@ pub fn active_values<'a>(org: &Org, object: &Object, field: &'a Field) -> Vec<&'
     field.values.iter().filter(|choice| !org.behaviour.has_retired(&object.name, &field.name, &choice.value)).collect()
 }
 
-/// The text to store. The values of a multi-select come back in the picklist's order, not the caller's.
+/// Checks a picklist's value and gives the text to store. The values of a multi-select picklist are stored in the
+/// picklist's own order, whatever order the caller gave.
 pub fn stored_value(org: &Org, object: &Object, field: &Field, text: &str) -> Handled<String> {
     let choices = active_values(org, object, field);
     let position = |value: &str| choices.iter().position(|choice| choice.value == value);
@@ -28,7 +30,8 @@ pub fn stored_value(org: &Org, object: &Object, field: &Field, text: &str) -> Ha
     Ok(values.join(";"))
 }
 
-/// Fills the record type and both forms of an address, then holds each value against what it depends on.
+/// Fills in the record type, and the codes and names of states and countries. Then checks each restricted picklist
+/// against its controlling field and the record type.
 pub fn complete(org: &Org, record: &mut Record) -> Handled<()> {
     if org.behaviour.address_picklists {
         for name in ["BillingCountry", "BillingState", "ShippingCountry", "ShippingState"] {
@@ -38,26 +41,31 @@ pub fn complete(org: &Org, record: &mut Record) -> Handled<()> {
     let record_type = complete_record_type(org, record)?;
     let fields = &org.store.schema.objects[record.object].fields;
     for (position, field) in fields.iter().enumerate().filter(|(_, field)| field.is_restricted()) {
-        let kept = record_type.and_then(|kind| kind.values.get(&field.name));
-        let is_allowed = |value: &str| {
-            let fits = |controller: &String| {
-                let controlling = org.store.value(record, controller);
-                field.values.iter().any(|choice| choice.value == value && choice.is_valid_for(controlling))
-            };
-            field.controller.as_ref().is_none_or(fits) && kept.is_none_or(|kept| kept.iter().any(|own| own == value))
-        };
-        if record.at(position).is_some_and(|text| !text.split(';').all(is_allowed)) {
-            return Err(bad_value(field));
+        let Some(text) = record.at(position) else { continue };
+        let of_record_type = record_type.and_then(|kind| kind.values.get(&field.name));
+        for value in text.split(';') {
+            let suits_record_type = of_record_type.is_none_or(|allowed| allowed.iter().any(|own| own == value));
+            if !suits_record_type || !suits_controlling_field(org, record, field, value) {
+                return Err(bad_value(field));
+            }
         }
     }
     Ok(())
 }
 
-/// `name` is the text field. It and its code fill each other.
+fn suits_controlling_field(org: &Org, record: &Record, field: &Field, value: &str) -> bool {
+    let Some(controller) = &field.controller else { return true };
+    let controlling = org.store.value(record, controller);
+    field.values.iter().any(|choice| choice.value == value && choice.is_valid_for(controlling))
+}
+
+/// Fills a field such as `BillingCountry`, which is `name`, from `BillingCountryCode`, or the code from the text. If
+/// both are given, they must agree.
 fn complete_state_or_country(org: &Org, record: &mut Record, name: &str) -> Handled<()> {
     let object = &org.store.schema.objects[record.object];
     let Some(field) = object.find(&format!("{name}Code")).map(|at| &object.fields[at]) else { return Ok(()) };
-    let (text, code) = (org.store.value(record, name), org.store.value(record, &field.name));
+    let text = org.store.value(record, name);
+    let code = org.store.value(record, &field.name);
     if text.is_none() && code.is_none() {
         return Ok(());
     }
@@ -75,15 +83,18 @@ fn complete_state_or_country(org: &Org, record: &mut Record, name: &str) -> Hand
     Ok(())
 }
 
+/// The record types of `object`, each with its Id.
 pub fn record_types_of<'a>(org: &'a Org, object: &str) -> impl Iterator<Item = (&'a String, &'a RecordType)> {
     org.record_type_ids.iter().zip(&org.behaviour.record_types).filter(move |(_, kind)| kind.object == object)
 }
 
+/// Checks the record's `RecordTypeId`, or fills in the default record type.
 fn complete_record_type<'a>(org: &'a Org, record: &mut Record) -> Handled<Option<&'a RecordType>> {
     if org.record_type_ids.is_empty() {
         return Ok(None);
     }
-    let (object, given) = (org.store.object_name(record), org.store.value(record, "RecordTypeId"));
+    let object = org.store.object_name(record);
+    let given = org.store.value(record, "RecordTypeId");
     match record_types_of(org, object).find(|(id, kind)| given.map_or(kind.default, |given| given == *id)) {
         Some((id, kind)) => {
             org.store.fill(record, "RecordTypeId", id);
@@ -94,21 +105,23 @@ fn complete_record_type<'a>(org: &'a Org, record: &mut Record) -> Handled<Option
     }
 }
 
-/// A value that stays as it was is not checked again.
+/// Like [`complete`], for an update. Picklists are checked again only if the update changes a restricted picklist, a
+/// state or a country.
 pub fn complete_update(org: &Org, old: &Record, new: &mut Record) -> Handled<()> {
     let fields = org.store.schema.objects[old.object].fields.iter().enumerate();
-    let mut is_any_changed = false;
-    for (_, field) in fields.filter(|(at, _)| old.at(*at) != new.at(*at)).collect::<Vec<_>>() {
-        let place = field.name.trim_end_matches("Code");
-        if org.behaviour.address_picklists && (place.ends_with("Country") || place.ends_with("State")) {
-            // The text and the code follow each other.
-            let twin = if place == field.name { format!("{place}Code") } else { place.into() };
-            if org.store.same_value(old, new, &twin) {
-                org.store.erase(new, &twin);
+    let changed: Vec<&Field> = fields.filter(|(at, _)| old.at(*at) != new.at(*at)).map(|(_, field)| field).collect();
+    let mut needs_check = false;
+    for field in changed {
+        let text_field = field.name.trim_end_matches("Code");
+        if org.behaviour.address_picklists && (text_field.ends_with("Country") || text_field.ends_with("State")) {
+            // If only the text or only the code has changed, clear the other, so that `complete` fills it anew.
+            let other = if text_field == field.name { format!("{text_field}Code") } else { text_field.into() };
+            if org.store.same_value(old, new, &other) {
+                org.store.erase(new, &other);
             }
-            is_any_changed = true;
+            needs_check = true;
         }
-        is_any_changed |= field.is_restricted();
+        needs_check |= field.is_restricted();
     }
-    if is_any_changed { complete(org, new) } else { Ok(()) }
+    if needs_check { complete(org, new) } else { Ok(()) }
 }

@@ -1,4 +1,4 @@
-//! All the state of a running practice org.
+//! All the state of a running practice org: its records, its tokens, its behaviour and its counters.
 
 pub mod schema;
 pub mod store;
@@ -16,7 +16,7 @@ use super::http::{Denied, Handled};
 use store::{Record, RecordNumber, Store};
 use tokens::Tokens;
 
-/// Far more than a rehearsal needs. Tests set a realistic one.
+/// Far more API calls than a rehearsal needs. A test of the limit sets a realistic number.
 const DEFAULT_DAILY_LIMIT: u64 = 100_000_000;
 
 pub struct Org {
@@ -24,24 +24,32 @@ pub struct Org {
     pub behaviour: Behaviour,
     pub url: String,
     pub tokens: Tokens,
+    /// The queries that have further pages, by the number in their locator.
     pub cursors: HashMap<u64, Cursor>,
     pub stats: Stats,
     pub random: fastrand::Rng,
-    /// For each fault of the behaviour, the calls that it has seen and those that it has hit.
-    pub fault_counts: Vec<(u64, u64)>,
-    /// The accounts that a write is at work on.
+    /// One for each of `behaviour.faults`.
+    pub fault_counts: Vec<FaultCount>,
+    /// The Ids of the accounts for which a write is in progress, if `behaviour.account_locks` is on.
     pub locked_accounts: Vec<String>,
-    /// The Ids of the behaviour's record types.
+    /// The Id of each of `behaviour.record_types`.
     pub record_type_ids: Vec<String>,
-    /// What every record of the call that is being handled fails with.
+    /// Set by a fault: the error that every record of the current call fails with.
     pub failing: Option<Denied>,
-    /// Who makes the call that is being handled.
+    /// The Id of the user who makes the current call.
     pub user: String,
-    /// The API version of that call, as `66.0`.
+    /// The API version of the current call, such as `66.0`.
     pub version: String,
 }
 
-/// What `GET /practice/stats` tells. Setting the behaviour starts the counts again.
+/// How many calls of its kind a fault has seen, and how many of them it has hit.
+#[derive(Clone, Default)]
+pub struct FaultCount {
+    pub seen: u64,
+    pub hit: u64,
+}
+
+/// The reply to `GET /practice/stats`. Setting the behaviour starts the counts again.
 #[derive(Debug, Default, Serialize)]
 pub struct Stats {
     pub calls: u64,
@@ -53,6 +61,7 @@ pub struct Stats {
     pub row_locks: u64,
     pub in_flight: usize,
     pub most_in_flight: usize,
+    /// The most records in one Place Order or Composite Graph call.
     pub largest_write: usize,
     /// The first few writes, as `METHOD resource`.
     pub first_writes: Vec<String>,
@@ -81,38 +90,47 @@ impl Org {
         self.behaviour.public_url.as_deref().unwrap_or(&self.url)
     }
 
-    /// The calls used today, and the most allowed.
-    pub fn allowance(&self) -> (u64, u64) {
-        (self.behaviour.calls_used + self.stats.calls, self.behaviour.daily_limit.unwrap_or(DEFAULT_DAILY_LIMIT))
+    pub fn calls_used(&self) -> u64 {
+        self.behaviour.calls_used + self.stats.calls
     }
 
+    pub fn daily_limit(&self) -> u64 {
+        self.behaviour.daily_limit.unwrap_or(DEFAULT_DAILY_LIMIT)
+    }
+
+    /// The `attributes` member that every record has in a reply.
     pub fn attributes(&self, record: &Record) -> Value {
         let object = self.store.object_name(record);
         let url = format!("/services/data/v{}/sobjects/{object}/{}", self.version, record.id());
         serde_json::json!({ "type": object, "url": url })
     }
 
+    /// Whether sharing lets the current user see `record`.
     pub fn can_see(&self, record: &Record) -> bool {
         !self.behaviour.private_sharing
             || self.behaviour.view_all_data
             || self.store.value(record, "OwnerId").is_none_or(|owner| owner == self.user)
     }
 
+    /// Whether a contract or an order has a status of the category Activated.
     pub fn is_activated(&self, record: &Record) -> bool {
         self.store.value(record, "StatusCode") == Some("Activated")
     }
 
+    /// The `IsActive` of a record such as a price book or a price book entry.
     pub fn is_active(&self, record: &Record) -> bool {
         let switched_off =
             self.behaviour.inactive_standard_price_book && self.store.value(record, "IsStandard") == Some("true");
         self.store.value(record, "IsActive") == Some("true") && !switched_off
     }
 
+    /// The position in the schema of the object with this name. An object that the user cannot see is not found.
     pub fn object(&self, name: &str) -> Handled<usize> {
         let visible = |&object: &usize| self.behaviour.shows_object(&self.store.schema.objects[object].name);
         self.store.schema.find(name).filter(visible).ok_or_else(Denied::not_found)
     }
 
+    /// The text that is stored for `number` in a field with this many decimal places.
     pub fn rounded(&self, number: Decimal, decimals: usize) -> String {
         let kept = if self.behaviour.keeps_all_decimals { 28 } else { decimals as u32 };
         number.round_dp_with_strategy(kept, RoundingStrategy::MidpointAwayFromZero).normalize().to_string()
@@ -123,10 +141,11 @@ impl Org {
     }
 }
 
+/// The result of a query, kept so that its later pages can be fetched.
 pub struct Cursor {
     pub fields: Vec<FieldPath>,
     pub numbers: Vec<RecordNumber>,
 }
 
-/// A field of the queried object, or of a parent: the references to follow, then the field.
+/// A field such as `Account.Owner.Name`, as positions: those of the lookup fields to follow, then that of the field.
 pub type FieldPath = Vec<usize>;

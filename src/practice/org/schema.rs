@@ -1,9 +1,11 @@
-//! The practice org's objects and fields.
+//! The practice org's objects and fields, read from `schema.txt`, whose first lines explain its format.
+//!
+//! The rest of the practice org refers to an object or a field by its position here.
 
 use crate::practice::behaviour::Behaviour;
 
 pub const STANDARD: &str = include_str!("../schema.txt");
-/// What every object has after its Id. They can be set only with Set Audit Fields.
+/// The fields that every object has after its Id. A caller can set them only with the Set Audit Fields permission.
 const AUDIT_FIELDS: [&str; 4] = [
     "CreatedDate datetime",
     "CreatedById reference User",
@@ -19,6 +21,7 @@ pub struct Schema {
 #[derive(Clone)]
 pub struct Object {
     pub name: String,
+    /// The first three characters of its records' Ids.
     pub prefix: String,
     pub queryable: bool,
     pub fields: Vec<Field>,
@@ -27,29 +30,31 @@ pub struct Object {
 #[derive(Clone, Default)]
 pub struct Field {
     pub name: String,
+    /// The type as describe names it, such as `string` or `reference`.
     pub kind: String,
     /// A text's length, or a number's decimals.
     pub size: usize,
-    /// A picklist's values. With none, it takes any.
+    /// A picklist's values. A picklist with none accepts any value.
     pub values: Vec<PicklistValue>,
-    /// A picklist that takes other values too.
+    /// The picklist is not restricted: it accepts other values too.
     pub open: bool,
-    /// The field that a picklist's values depend on.
+    /// The controlling field of a dependent picklist.
     pub controller: Option<String>,
+    /// The object that a reference points at.
     pub target: Option<String>,
-    /// What the target calls its records of this object, or `-` for no name. They are deleted with it.
+    /// Set if deleting the target deletes this record too. It is the child relationship's name, or `-` if that has none.
     pub children_name: Option<String>,
     pub required: bool,
     pub defaulted: bool,
     pub read_only: bool,
-    /// It can be set only in a new record.
+    /// The field can be set on a new record, but not updated.
     pub fixed: bool,
     pub is_audit: bool,
     pub unique: bool,
     pub filterable: bool,
 }
 
-/// A child relationship, seen from the parent.
+/// A relationship such as `OrderItems`: the child object, and its field that points at the parent.
 #[derive(Clone)]
 pub struct ChildRelationship {
     pub name: String,
@@ -58,23 +63,18 @@ pub struct ChildRelationship {
 }
 
 impl Schema {
-    /// Adds the objects and fields of a text in the form of `schema.txt`. A field that is there already is replaced.
+    /// Adds the objects and fields of a text in the form of `schema.txt`. A field that exists already is replaced.
     pub fn extend(&mut self, text: &str) -> Result<(), String> {
-        let mut current = None;
+        let mut current: Option<usize> = None;
         for line in text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#')) {
             let words: Vec<&str> = line.split_whitespace().collect();
-            match (line.starts_with(' '), &words[..], current) {
-                (true, [_, _, ..], Some(object)) => {
-                    let (object, field): (&mut Object, _) = (&mut self.objects[object], Field::parse(&words));
-                    match object.find(&field.name) {
-                        Some(position) => object.fields[position] = field,
-                        None => object.fields.push(field),
-                    }
-                }
+            let is_field = line.starts_with(' ');
+            match (is_field, &words[..], current) {
+                (true, [_, _, ..], Some(object)) => self.objects[object].set_field(Field::parse(&words)),
                 (false, [name, ..], _) if self.find(name).is_some() => current = self.find(name),
                 (false, [name, prefix, flags @ ..], _) if prefix.len() == 3 && prefix.is_ascii() => {
                     current = Some(self.objects.len());
-                    self.objects.push(Object::new(name, prefix, !flags.contains(&"noquery")));
+                    self.objects.push(Object::new(name, prefix, flags));
                 }
                 _ => return Err(format!("`{}` is neither an object with its prefix nor a field of one", line.trim())),
             }
@@ -86,26 +86,37 @@ impl Schema {
         self.objects.iter().position(|object| object.name.eq_ignore_ascii_case(name))
     }
 
+    /// The relationships to the children that are deleted with a record of `parent`.
     pub fn child_relationships(&self, parent: usize) -> Vec<ChildRelationship> {
-        let mut links = Vec::new();
+        let mut relationships = Vec::new();
         for (object, child) in self.objects.iter().enumerate() {
             for (field, definition) in child.fields.iter().enumerate() {
                 if let (Some(name), Some(target)) = (&definition.children_name, &definition.target)
                     && *target == self.objects[parent].name
                 {
-                    links.push(ChildRelationship { name: name.clone(), object, field });
+                    relationships.push(ChildRelationship { name: name.clone(), object, field });
                 }
             }
         }
-        links
+        relationships
     }
 }
 
 impl Object {
-    fn new(name: &str, prefix: &str, queryable: bool) -> Self {
-        let audit = |line: &str| Field { is_audit: true, ..Field::parse(&line.split(' ').collect::<Vec<_>>()) };
-        let fields = [Field::parse(&["Id", "id", "readonly"])].into_iter().chain(AUDIT_FIELDS.map(audit)).collect();
-        Self { name: name.into(), prefix: prefix.into(), queryable, fields }
+    fn new(name: &str, prefix: &str, flags: &[&str]) -> Self {
+        let mut fields = vec![Field::parse(&["Id", "id", "readonly"])];
+        for line in AUDIT_FIELDS {
+            let words: Vec<&str> = line.split(' ').collect();
+            fields.push(Field { is_audit: true, ..Field::parse(&words) });
+        }
+        Self { name: name.into(), prefix: prefix.into(), queryable: !flags.contains(&"noquery"), fields }
+    }
+
+    fn set_field(&mut self, field: Field) {
+        match self.find(&field.name) {
+            Some(position) => self.fields[position] = field,
+            None => self.fields.push(field),
+        }
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
@@ -122,6 +133,7 @@ impl Object {
 }
 
 impl Field {
+    /// Reads the words of a line such as `Name string 255 required`. There must be at least two.
     fn parse(words: &[&str]) -> Self {
         let has = |flag| words[2..].contains(&flag);
         let mut field = Self {
@@ -152,6 +164,7 @@ impl Field {
         field
     }
 
+    /// A reference's relationship name: `Account` for `AccountId`, and `Region__r` for `Region__c`.
     pub fn relationship(&self) -> Option<String> {
         self.target.as_ref()?;
         let custom = self.name.strip_suffix("__c").map(|stem| format!("{stem}__r"));
@@ -188,7 +201,8 @@ pub struct PicklistValue {
 }
 
 impl PicklistValue {
-    /// `value=label/allowed/allowed`, with `+` for a space.
+    /// Reads `value`, `value=label`, or either followed by the controlling values that allow it, as in
+    /// `NY=New+York/US`. A `+` stands for a space.
     pub fn parse(word: &str) -> Self {
         let word = word.replace('+', " ");
         let mut parts = word.split('/');

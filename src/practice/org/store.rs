@@ -1,4 +1,6 @@
-//! The practice org's records: in memory with indexes, and in SQLite between runs.
+//! The practice org's records. They are held in memory with indexes, and saved in SQLite between runs.
+//!
+//! The store applies none of Salesforce's rules, apart from cascading a delete. Those are in `dml`.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -10,15 +12,17 @@ use super::schema::{ChildRelationship, STANDARD, Schema};
 use crate::support::failure::Failure;
 
 const FORMAT_VERSION: i64 = 1;
+/// The digits of base 62, in which an Id holds its record's number.
 const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 
-/// A record's place in the store, which its Id spells out.
+/// A record's position in the store. Its Id is the object's prefix, three characters of the org's Id, and this number
+/// in nine digits of base 62.
 pub type RecordNumber = usize;
 
 #[derive(Clone)]
 pub struct Record {
     pub object: usize,
-    /// By the position of the object's fields. The Id is first.
+    /// In the order of the object's fields, so the Id is first. Empty fields at the end may be missing.
     pub values: Vec<Option<Box<str>>>,
 }
 
@@ -28,13 +32,15 @@ pub struct Store {
     /// A deleted or rolled-back record leaves a gap, so that no Id is used twice.
     records: Vec<Option<Record>>,
     by_object: HashMap<usize, Vec<RecordNumber>>,
-    /// By their first 15 characters: the Ids that `practice seed` took from a file, which spell out no number.
+    /// The Ids that `practice seed` took from a user's file, by their first 15 characters. They come from another org,
+    /// so they do not hold their record's number.
     adopted: HashMap<String, RecordNumber>,
-    /// By object and field, then by lower-case value. Built on first use; may name records that no longer match.
+    /// For an object and a field, the records by their lower-case value. An index is built on first use, and dropped
+    /// when a value in it changes. It may still list records that have been deleted.
     indexes: HashMap<(usize, usize), HashMap<String, Vec<RecordNumber>>>,
-    /// Changed since the last commit.
+    /// The records that the next commit must save.
     dirty: Vec<RecordNumber>,
-    /// What has been replaced or removed since the last commit, as it was.
+    /// The earlier state of each record that has been updated or deleted since the last commit, for rolling back.
     overwritten: Vec<(RecordNumber, Record)>,
     disk: Connection,
 }
@@ -63,7 +69,9 @@ impl Record {
     }
 
     pub fn clear(&mut self, field: usize) {
-        self.values.get_mut(field).map(Option::take);
+        if let Some(value) = self.values.get_mut(field) {
+            *value = None;
+        }
     }
 }
 
@@ -92,8 +100,17 @@ impl Store {
         let (org_id, custom): (String, String) = disk.query_row("SELECT * FROM org", [], |row| row.try_into())?;
         let mut schema = Schema::default();
         schema.extend(STANDARD).and_then(|()| schema.extend(&custom)).map_err(Failure::new)?;
-        let (records, by_object, adopted, indexes, dirty, overwritten) = Default::default();
-        let mut store = Self { schema, org_id, records, by_object, adopted, indexes, dirty, overwritten, disk };
+        let mut store = Self {
+            schema,
+            org_id,
+            records: Vec::new(),
+            by_object: HashMap::new(),
+            adopted: HashMap::new(),
+            indexes: HashMap::new(),
+            dirty: Vec::new(),
+            overwritten: Vec::new(),
+            disk,
+        };
         store.load()?;
         Ok(store)
     }
@@ -113,8 +130,10 @@ impl Store {
                     record.put(field, &value);
                 }
             }
-            if self.number_in(record.id()) != Some(number) {
-                self.adopted.extend(record.id().get(..15).map(|id| (id.into(), number)));
+            if self.number_in(record.id()) != Some(number)
+                && let Some(id) = record.id().get(..15)
+            {
+                self.adopted.insert(id.into(), number);
             }
             self.records[number] = Some(record);
             self.by_object.entry(object).or_default().push(number);
@@ -126,11 +145,12 @@ impl Store {
         self.records.is_empty()
     }
 
+    /// Adds objects and fields for good. `text` has the form of `schema.txt`.
     pub fn define(&mut self, text: &str) -> Result<()> {
         let mut schema = self.schema.clone();
         schema.extend(text).map_err(Failure::new)?;
         let text = format!("{}\n", text.trim_end());
-        // A server that is started again and again with one behaviour file adds its text once.
+        // The text is not stored again if it was the last one added, as when a server restarts with the same behaviour.
         let add = "UPDATE org SET custom_schema = custom_schema || ?1 WHERE substr(custom_schema, -length(?1)) != ?1";
         if !text.trim().is_empty() {
             self.disk.execute(add, [text])?;
@@ -143,17 +163,27 @@ impl Store {
         self.records.get(number)?.as_ref()
     }
 
-    /// The number in a well-formed Id of this org, whether or not its record still exists.
+    /// The number of the record that has or had this Id. `None` if the Id is malformed, or this org never issued it.
     pub fn number_in(&self, id: &str) -> Option<RecordNumber> {
-        let adopted = self.adopted.get(id.get(..15).filter(|_| is_valid_id(id))?);
-        if adopted.is_some() || id[3..6] != self.org_id[3..6] {
-            return adopted.copied();
+        if !is_valid_id(id) {
+            return None;
         }
-        let digit = |c| DIGITS.iter().position(|&digit| digit == c);
-        id[6..15]
-            .bytes()
-            .try_fold(0, |number: usize, c| Some(number * 62 + digit(c)?))
-            .filter(|&n| n < self.records.len())
+        if let Some(&number) = self.adopted.get(&id[..15]) {
+            return Some(number);
+        }
+        if id[3..6] != self.org_id[3..6] {
+            return None;
+        }
+        let mut number = 0;
+        for c in id[6..15].bytes() {
+            number = number * 62 + DIGITS.iter().position(|&digit| digit == c)?;
+        }
+        (number < self.records.len()).then_some(number)
+    }
+
+    /// The Id of a record, or an empty text if it no longer exists.
+    pub fn id_of(&self, number: RecordNumber) -> &str {
+        self.get(number).map_or("", Record::id)
     }
 
     pub fn by_id(&self, id: &str) -> Option<(RecordNumber, &Record)> {
@@ -169,7 +199,7 @@ impl Store {
         record.at(self.schema.objects[record.object].find(name)?)
     }
 
-    /// Sets a field of a record that is not stored yet, if its object has that field.
+    /// Sets a field of `record`, if its object has that field. Nothing is stored until `add` or `replace`.
     pub fn fill(&self, record: &mut Record, name: &str, value: &str) {
         if let Some(field) = self.schema.objects[record.object].find(name) {
             record.put(field, value);
@@ -187,11 +217,15 @@ impl Store {
     }
 
     pub fn erase(&self, record: &mut Record, name: &str) {
-        self.schema.objects[record.object].find(name).inspect(|&field| record.clear(field));
+        if let Some(field) = self.schema.objects[record.object].find(name) {
+            record.clear(field);
+        }
     }
 
+    /// The record that a field such as `OrderId` points at.
     pub fn parent(&self, record: &Record, reference: &str) -> Option<&Record> {
-        Some(self.by_id(self.value(record, reference)?)?.1)
+        let (_, parent) = self.by_id(self.value(record, reference)?)?;
+        Some(parent)
     }
 
     pub fn all(&self, object: usize) -> Vec<RecordNumber> {
@@ -213,29 +247,32 @@ impl Store {
         listed.into_iter().flatten().copied().filter(|&number| self.get(number).is_some()).collect()
     }
 
-    /// Like [`Store::matching_at`], by names.
+    /// Like [`Store::matching_at`], with the object and the field given by name.
     pub fn matching(&mut self, object: &str, field: &str, value: &str) -> Vec<RecordNumber> {
-        let place =
-            self.schema.find(object).and_then(|object| Some((object, self.schema.objects[object].find(field)?)));
-        place.map(|(object, field)| self.matching_at(object, field, value)).unwrap_or_default()
+        let Some(object) = self.schema.find(object) else { return Vec::new() };
+        let Some(field) = self.schema.objects[object].find(field) else { return Vec::new() };
+        self.matching_at(object, field, value)
     }
 
-    pub fn children(&mut self, parent: RecordNumber, link: &ChildRelationship) -> Vec<RecordNumber> {
-        let id = self.get(parent).map(|record| record.id().to_owned()).unwrap_or_default();
-        self.matching_at(link.object, link.field, &id)
+    pub fn children(&mut self, parent: RecordNumber, relationship: &ChildRelationship) -> Vec<RecordNumber> {
+        let id = self.id_of(parent).to_owned();
+        self.matching_at(relationship.object, relationship.field, &id)
     }
 
     pub fn next_number(&self) -> RecordNumber {
         self.records.len()
     }
 
+    /// Stores a new record and gives it its Id.
     pub fn add(&mut self, mut record: Record) -> RecordNumber {
         let number = self.records.len();
         let digits: String = (0..9).rev().map(|place| DIGITS[number / 62_usize.pow(place) % 62] as char).collect();
         let prefix = &self.schema.objects[record.object].prefix;
         record.put(0, &to_18_characters(&format!("{prefix}{}{digits}", &self.org_id[3..6])));
         for (&(object, field), index) in &mut self.indexes {
-            if let (true, Some(value)) = (object == record.object, record.at(field)) {
+            if object == record.object
+                && let Some(value) = record.at(field)
+            {
                 index.entry(value.to_lowercase()).or_default().push(number);
             }
         }
@@ -254,7 +291,7 @@ impl Store {
         self.dirty.push(number);
     }
 
-    /// Gives a record that nothing points at yet an Id of another org.
+    /// Replaces the Id of a new record with an Id from another org. Nothing may point at the record yet.
     pub fn adopt_id(&mut self, number: RecordNumber, id: &str) {
         let Some(mut record) = self.get(number).cloned().filter(|_| is_valid_id(id)) else { return };
         record.put(0, &to_18_characters(&id[..15]));
@@ -262,15 +299,17 @@ impl Store {
         self.replace(number, record);
     }
 
-    /// Deletes a record and all that it owns.
+    /// Deletes a record, and the children to which its delete cascades.
     pub fn remove(&mut self, number: RecordNumber) {
         let Some(object) = self.get(number).map(|record| record.object) else { return };
-        for link in self.schema.child_relationships(object) {
-            for child in self.children(number, &link) {
+        for relationship in self.schema.child_relationships(object) {
+            for child in self.children(number, &relationship) {
                 self.remove(child);
             }
         }
-        self.overwritten.extend(self.records[number].take().map(|old| (number, old)));
+        if let Some(old) = self.records[number].take() {
+            self.overwritten.push((number, old));
+        }
         self.dirty.push(number);
     }
 
@@ -286,11 +325,14 @@ impl Store {
         self.discard_from(to.next_number);
     }
 
-    /// Takes back every record from `first` on.
+    /// Rolls back the creation of every record from the number `first` on. Updates and deletes are not undone.
     pub fn discard_from(&mut self, first: RecordNumber) {
-        self.records.iter_mut().skip(first).for_each(|record| *record = None);
+        for record in self.records.iter_mut().skip(first) {
+            *record = None;
+        }
     }
 
+    /// Saves the changed records to SQLite. A deleted record keeps an empty row, so that its number stays taken.
     pub fn commit(&mut self) -> rusqlite::Result<()> {
         self.overwritten.clear();
         if self.dirty.is_empty() {
@@ -312,18 +354,24 @@ impl Store {
     }
 }
 
-/// The Id of a stored org, if it can be read at all.
+/// The Id of the org that is stored at `path`, if the file can be read.
 pub fn org_id(path: &Path) -> Option<String> {
     let disk = Connection::open_with_flags(path, rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE).ok()?;
     disk.query_row("SELECT id FROM org", [], |row| row.get(0)).ok()
 }
 
+/// Whether `id` is 15 letters and digits, or 18 of which the last three fit the rest.
 pub fn is_valid_id(id: &str) -> bool {
     id.bytes().all(|c| c.is_ascii_alphanumeric())
         && (id.len() == 15 || (id.len() == 18 && to_18_characters(&id[..15]) == id))
 }
 
-/// The 18-character form of a 15-character Id.
+/// A date and time as Salesforce writes it, which is also how it is stored. Such texts sort in the order of time.
+pub fn format_time(time: jiff::Timestamp) -> String {
+    time.strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string()
+}
+
+/// The 18-character form of a 15-character Id. Each added character encodes which of five characters are capitals.
 pub fn to_18_characters(short: &str) -> String {
     let mut long = short.to_owned();
     for group in short.as_bytes().chunks(5) {

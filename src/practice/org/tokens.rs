@@ -1,24 +1,27 @@
-//! The tokens that the practice org has given out.
+//! The OAuth tokens and authorization codes that the practice org has issued. They are forgotten when it stops.
 
 use std::collections::HashMap;
 use std::time::Instant;
 
+/// The parameters of an OAuth request.
 pub type Form = HashMap<String, String>;
 
 pub struct Tokens {
     pub access: HashMap<String, Access>,
-    /// Whether each is still good. A spent one that is used again ends them all.
+    /// Each refresh token, and whether it is still valid. Using a rotated token again revokes all tokens.
     pub refresh: HashMap<String, bool>,
-    /// The request that each code answers.
+    /// Each authorization code, and the request that it was issued for.
     pub codes: HashMap<String, Form>,
 }
 
+/// What the org knows of an access token.
 pub struct Access {
     pub user: String,
     pub issued: Instant,
     pub calls: u64,
 }
 
+/// Valid from the start, so that the refresh token flow can be tried without a browser.
 const FIRST_REFRESH_TOKEN: &str = "practice-refresh-token";
 
 impl Default for Tokens {

@@ -1,7 +1,7 @@
-//! The Composite resource: several calls in one, in order.
+//! The Composite resource, which runs several subrequests in one call, in their order.
 
 use std::cell::OnceCell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
@@ -21,7 +21,7 @@ const MAX_QUERIES_AND_COLLECTIONS: usize = 5;
 struct Call {
     #[serde(default)]
     all_or_none: bool,
-    /// This org keeps their order either way.
+    /// Accepted and ignored: the practice org always keeps the order of the subrequests.
     #[serde(default, rename = "collateSubrequests")]
     _collate: bool,
     composite_request: Vec<Subrequest>,
@@ -39,7 +39,8 @@ struct Subrequest {
     http_headers: HashMap<String, String>,
 }
 
-/// A query's page can be large, so a body is passed on as it is, and parsed only where something asks about it.
+/// The reply to one subrequest. A page of a query can be large, so the body is passed on as text, and is parsed only if
+/// something must be read from it.
 struct Answer<'a> {
     reference_id: &'a str,
     reply: Reply,
@@ -60,10 +61,6 @@ impl Answer<'_> {
 }
 
 impl Call {
-    fn of(request: &Request) -> Handled<Self> {
-        serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))
-    }
-
     fn check(&self) -> Handled<()> {
         let all = &self.composite_request;
         let is_counted = |sub: &&Subrequest| sub.url.contains("/query") || sub.is_collection();
@@ -73,15 +70,14 @@ impl Call {
                 "A call holds at most 25 subrequests, 5 of them queries or collections",
             ));
         }
-        let is_well_named = |(at, sub): (usize, &Subrequest)| {
-            sub.reference_id.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-                && all[..at].iter().all(|earlier| earlier.reference_id != sub.reference_id)
-        };
-        if all.iter().enumerate().all(is_well_named) {
-            Ok(())
-        } else {
-            Err(Denied::new("INVALID_INPUT", "Invalid referenceId"))
+        let mut seen = HashSet::new();
+        for sub in all {
+            let is_well_formed = sub.reference_id.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            if !is_well_formed || !seen.insert(&sub.reference_id) {
+                return Err(Denied::new("INVALID_INPUT", "Invalid referenceId"));
+            }
         }
+        Ok(())
     }
 }
 
@@ -90,36 +86,19 @@ impl Subrequest {
         self.url.split('?').next().is_some_and(|path| path.ends_with("/composite/sobjects"))
     }
 
-    /// With the Ids that it refers to filled in from the earlier answers.
+    /// The subrequest as a request of its own, with its references replaced by Ids from the `earlier` answers.
     fn request(&self, earlier: &[Answer]) -> Handled<Request> {
-        static REFERENCE: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new(r"@\{(\w+)(?:\[(\d+)\])?\.id\}").expect("a valid pattern"));
-        let id = |parts: &Captures| {
-            let body = earlier.iter().find(|answer| answer.reference_id == &parts[1])?.body();
-            let result = parts.get(2).map_or(Some(body), |index| body.get(index.as_str().parse::<usize>().ok()?))?;
-            result["id"].as_str().map(String::from)
-        };
-        let filled = |text: &str| {
-            let text = REFERENCE.replace_all(text, |parts: &Captures| id(parts).unwrap_or_else(|| parts[0].into()));
-            if text.contains("@{") {
-                Err(Denied::new("PROCESSING_HALTED", "Invalid reference specified"))
-            } else {
-                Ok(text.into_owned())
-            }
-        };
-        let url = filled(&self.url)?;
+        let url = resolve_references(&self.url, earlier)?;
         let (path, query) = url.split_once('?').unwrap_or((&url, ""));
-        let mut headers = self.http_headers.iter();
+        let header = self.http_headers.iter().find(|(name, _)| name.eq_ignore_ascii_case("If-Unmodified-Since"));
         Ok(Request {
             method: self.method.clone(),
             path: path.into(),
             query: query.into(),
             token: None,
             is_json: true,
-            if_unmodified_since: headers
-                .find(|(name, _)| name.eq_ignore_ascii_case("If-Unmodified-Since"))
-                .map(|(_, time)| time.clone()),
-            body: filled(&self.body.to_string())?.into_bytes(),
+            if_unmodified_since: header.map(|(_, time)| time.clone()),
+            body: resolve_references(&self.body.to_string(), earlier)?.into_bytes(),
         })
     }
 
@@ -132,13 +111,14 @@ impl Subrequest {
 type Dispatch = fn(&mut Org, &Route, &Request) -> Handled;
 
 pub fn post(org: &mut Org, request: &Request, dispatch: Dispatch) -> Handled {
-    let (call, before) = (Call::of(request)?, org.store.savepoint());
+    let call: Call = request.parse()?;
+    let before = org.store.savepoint();
     call.check()?;
     let mut answers = Vec::new();
     for (at, sub) in call.composite_request.iter().enumerate() {
         let reply = run_subrequest(org, sub, &answers, dispatch).unwrap_or_else(|denied| denied.reply());
         let answer = sub.answer(reply);
-        // A collection that keeps its good records has not failed.
+        // A collection answers 200 even if records fail. It counts as failed only if its own `allOrNone` undid them all.
         let is_rolled_back = (sub.body["allOrNone"] == true || sub.url.contains("allOrNone=true"))
             && answer.body()[0]["success"] == false;
         if call.all_or_none && (answer.reply.status >= 400 || is_rolled_back) {
@@ -151,19 +131,42 @@ pub fn post(org: &mut Org, request: &Request, dispatch: Dispatch) -> Handled {
         }
         answers.push(answer);
     }
-    dml::run_after_insert_trigger(org, before.next_number).inspect_err(|_| org.store.roll_back(before))?;
+    if let Err(denied) = dml::run_after_insert_trigger(org, before.next_number) {
+        org.store.roll_back(before);
+        return Err(denied);
+    }
     let answers: Vec<String> = answers.iter().map(Answer::to_json).collect();
     Ok(Reply::json_text(200, format!(r#"{{"compositeResponse":[{}]}}"#, answers.join(","))))
 }
 
 fn run_subrequest(org: &mut Org, sub: &Subrequest, earlier: &[Answer], dispatch: Dispatch) -> Handled {
     let request = sub.request(earlier)?;
-    let is_carried = |route: &Route| {
-        sub.is_collection() || ["sobjects/", "query"].iter().any(|start| route.resource().starts_with(start))
-    };
-    let route = Route::of(&request).filter(is_carried).ok_or_else(Denied::not_found)?;
+    let route = Route::of(&request).ok_or_else(Denied::not_found)?;
+    // Composite carries only some resources, and Place Order is not among them.
+    if !(sub.is_collection() || route.resource.starts_with("sobjects/") || route.resource.starts_with("query")) {
+        return Err(Denied::not_found());
+    }
     if sub.method != "GET" {
         automation::check_trigger_limit(org, earlier.len() + 1)?;
     }
     dispatch(org, &route, &request)
+}
+
+/// Replaces each reference in `text` by the Id that it names: `@{r1.id}` is the record that subrequest `r1` created,
+/// and `@{r1[2].id}` is the third record of a collection.
+fn resolve_references(text: &str, earlier: &[Answer]) -> Handled<String> {
+    static REFERENCE: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r"@\{(\w+)(?:\[(\d+)\])?\.id\}").expect("a valid pattern"));
+    let id = |parts: &Captures| {
+        let mut result = earlier.iter().find(|answer| answer.reference_id == &parts[1])?.body();
+        if let Some(index) = parts.get(2) {
+            result = result.get(index.as_str().parse::<usize>().ok()?)?;
+        }
+        result["id"].as_str().map(String::from)
+    };
+    let text = REFERENCE.replace_all(text, |parts: &Captures| id(parts).unwrap_or_else(|| parts[0].into()));
+    if text.contains("@{") {
+        return Err(Denied::new("PROCESSING_HALTED", "Invalid reference specified"));
+    }
+    Ok(text.into_owned())
 }

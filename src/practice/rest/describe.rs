@@ -1,4 +1,4 @@
-//! What the practice org says of an object.
+//! sObject Describe, and the User Interface API's picklist values for a record type.
 
 use base64::Engine;
 use serde_json::{Map, Value, json};
@@ -6,28 +6,15 @@ use serde_json::{Map, Value, json};
 use crate::practice::dml::picklists;
 use crate::practice::http::{Denied, Handled, Reply};
 use crate::practice::org::Org;
-use crate::practice::org::schema::{ChildRelationship, Field, Object, PicklistValue};
+use crate::practice::org::schema::{Field, Object, PicklistValue, Schema};
 
+/// The Id of the Master record type, which is the same in every org.
 const MASTER_TYPE: &str = "012000000000000AAA";
 
 pub fn describe(org: &Org, index: usize) -> Value {
-    let (schema, behaviour) = (&org.store.schema, &org.behaviour);
-    let object = &schema.objects[index];
+    let behaviour = &org.behaviour;
+    let object = &org.store.schema.objects[index];
     let visible = object.fields.iter().filter(|field| behaviour.shows_field(&object.name, &field.name));
-    let child = |link: ChildRelationship| {
-        let child = &schema.objects[link.object];
-        json!({
-            "relationshipName": (link.name != "-").then_some(&link.name),
-            "childSObject": child.name,
-            "field": child.fields[link.field].name,
-            "cascadeDelete": true,
-        })
-    };
-    let lookups = schema.objects.iter().flat_map(|child| child.fields.iter().map(move |field| (child, field)));
-    let lookups = lookups
-        .filter(|(_, field)| field.name.ends_with("__c") && field.children_name.is_none())
-        .filter(|(_, field)| field.target.as_ref() == Some(&object.name))
-        .map(|(child, field)| json!({ "childSObject": child.name, "field": field.name, "cascadeDelete": false }));
     json!({
         "name": object.name,
         "keyPrefix": object.prefix,
@@ -37,9 +24,32 @@ pub fn describe(org: &Org, index: usize) -> Value {
         "updateable": !behaviour.lacks_edit.contains(&object.name),
         "queryable": object.queryable,
         "fields": visible.map(|field| describe_field(org, object, field)).collect::<Vec<_>>(),
-        "childRelationships": schema.child_relationships(index).into_iter().map(child).chain(lookups).collect::<Vec<_>>(),
+        "childRelationships": describe_children(&org.store.schema, index),
         "recordTypeInfos": describe_record_types(org, &object.name),
     })
+}
+
+/// The children that are deleted with a record of `parent`, then the custom lookups that point at it.
+fn describe_children(schema: &Schema, parent: usize) -> Vec<Value> {
+    let mut children = Vec::new();
+    for relationship in schema.child_relationships(parent) {
+        let child = &schema.objects[relationship.object];
+        children.push(json!({
+            "relationshipName": (relationship.name != "-").then_some(&relationship.name),
+            "childSObject": child.name,
+            "field": child.fields[relationship.field].name,
+            "cascadeDelete": true,
+        }));
+    }
+    for child in &schema.objects {
+        for field in &child.fields {
+            let is_custom_lookup = field.name.ends_with("__c") && field.children_name.is_none();
+            if is_custom_lookup && field.target.as_ref() == Some(&schema.objects[parent].name) {
+                children.push(json!({ "childSObject": child.name, "field": field.name, "cascadeDelete": false }));
+            }
+        }
+    }
+    children
 }
 
 fn describe_field(org: &Org, object: &Object, field: &Field) -> Value {
@@ -84,23 +94,26 @@ fn describe_picklist(org: &Org, object: &Object, field: &Field) -> Vec<Value> {
         _ => picklists::active_values(org, object, controller).iter().map(|choice| choice.value.as_str()).collect(),
     });
     let entry = |choice: &PicklistValue| {
-        // One bit for each of the controlling field's values, the first in the highest bit.
-        let valid_for = controlling.as_ref().map(|values| {
-            let mut bits = vec![0_u8; values.len().div_ceil(8)];
-            for (at, _) in values.iter().enumerate().filter(|(_, value)| choice.is_valid_for(Some(value))) {
-                bits[at / 8] |= 0x80 >> (at % 8);
-            }
-            base64::engine::general_purpose::STANDARD.encode(bits)
-        });
         json!({
             "value": choice.value,
             "label": choice.label,
             "active": true,
             "defaultValue": choice.value == "USD",
-            "validFor": valid_for,
+            "validFor": controlling.as_ref().map(|values| valid_for(choice, values)),
         })
     };
     picklists::active_values(org, object, field).into_iter().map(entry).collect()
+}
+
+/// A bitmap in Base64 of the controlling field's values that allow `choice`. The first value has the highest bit.
+fn valid_for(choice: &PicklistValue, controlling_values: &[&str]) -> String {
+    let mut bits = vec![0_u8; controlling_values.len().div_ceil(8)];
+    for (at, value) in controlling_values.iter().enumerate() {
+        if choice.is_valid_for(Some(value)) {
+            bits[at / 8] |= 0x80 >> (at % 8);
+        }
+    }
+    base64::engine::general_purpose::STANDARD.encode(bits)
 }
 
 fn describe_record_types(org: &Org, object: &str) -> Vec<Value> {
@@ -125,15 +138,15 @@ pub fn values_of_record_type(org: &Org, object: &str, id: &str) -> Handled {
     let object = &org.store.schema.objects[org.object(object)?];
     let (_, kind) =
         picklists::record_types_of(org, &object.name).find(|(own, _)| *own == id).ok_or_else(Denied::not_found)?;
-    let listed = |field: &Field| {
-        let kept = kind.values.get(&field.name);
+    let mut fields = Map::new();
+    for field in object.fields.iter().filter(|field| !field.values.is_empty()) {
         let mut choices = picklists::active_values(org, object, field);
-        choices.retain(|choice| kept.is_none_or(|kept| kept.contains(&choice.value)));
+        if let Some(allowed) = kind.values.get(&field.name) {
+            choices.retain(|choice| allowed.contains(&choice.value));
+        }
         let values: Vec<Value> =
             choices.iter().map(|choice| json!({ "value": choice.value, "label": choice.label })).collect();
-        (field.name.clone(), json!({ "values": values }))
-    };
-    let fields: Map<String, Value> =
-        object.fields.iter().filter(|field| !field.values.is_empty()).map(listed).collect();
+        fields.insert(field.name.clone(), json!({ "values": values }));
+    }
     Ok(Reply::json(200, &json!({ "picklistFieldValues": fields })))
 }

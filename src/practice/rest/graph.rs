@@ -1,4 +1,5 @@
-//! The Composite Graph resource.
+//! The Composite Graph resource. Each graph of a call is committed or rolled back by itself. Here its nodes can only
+//! create records.
 
 use std::collections::{HashMap, HashSet};
 
@@ -14,6 +15,7 @@ use crate::practice::org::Org;
 const MAX_GRAPHS: usize = 75;
 const MAX_NODES: usize = 500;
 const MAX_KINDS: usize = 15;
+/// Once more graphs than this have failed, the rest of the call is not tried.
 const MAX_FAILURES: usize = 14;
 
 #[derive(Deserialize)]
@@ -65,22 +67,27 @@ impl Call {
 }
 
 pub fn post(org: &mut Org, request: &Request) -> Handled {
-    let call: Call = serde_json::from_value(request.json()?).map_err(|error| Denied::malformed(error.to_string()))?;
+    let call: Call = request.parse()?;
     call.check()?;
     place_order::check_size(org, call.nodes().count())?;
     org.stats.largest_write = org.stats.largest_write.max(call.nodes().count());
     let mut failures = 0;
     let mut answers = Vec::new();
     for graph in &call.graphs {
-        let result = match (failures > MAX_FAILURES, org.behaviour.skipped_graphs) {
-            (false, _) => run_graph(org, graph),
-            (true, SkippedGraphs::Halted) => Err(failed_nodes(graph, None)),
-            (true, SkippedGraphs::Empty) => Err(Vec::new()),
-            (true, SkippedGraphs::Absent) => break,
+        let result = if failures <= MAX_FAILURES {
+            run_graph(org, graph)
+        } else {
+            match org.behaviour.skipped_graphs {
+                SkippedGraphs::Halted => Err(halted_nodes(graph)),
+                SkippedGraphs::Empty => Err(Vec::new()),
+                SkippedGraphs::Absent => break,
+            }
         };
         let successful = result.is_ok();
-        failures += usize::from(!successful);
-        let mut nodes = result.unwrap_or_else(|nodes| nodes);
+        if !successful {
+            failures += 1;
+        }
+        let (Ok(mut nodes) | Err(mut nodes)) = result;
         if org.behaviour.shuffle {
             org.random.shuffle(&mut nodes);
         }
@@ -93,22 +100,32 @@ pub fn post(org: &mut Org, request: &Request) -> Handled {
     Ok(Reply::json(200, &json!({ "graphs": answers })))
 }
 
-/// The replies of the graph's nodes, whether it was committed or rolled back.
+/// Gives the replies of the graph's nodes: as `Ok` if the graph was saved, and as `Err` if it was rolled back.
 fn run_graph(org: &mut Org, graph: &Graph) -> Result<Vec<Value>, Vec<Value>> {
     let first = org.store.next_number();
     let mut ids = HashMap::new();
     let mut replies = Vec::new();
     for (position, node) in graph.composite_request.iter().enumerate() {
-        let is_last = position + 1 == graph.composite_request.len();
-        let created = automation::check_trigger_limit(org, position + 1)
-            .and_then(|()| run_node(org, node, &ids))
-            .and_then(|id| if is_last { dml::run_after_insert_trigger(org, first).map(|()| id) } else { Ok(id) });
-        let id = created.map_err(|denied| {
-            org.store.discard_from(first);
-            failed_nodes(graph, Some((position, error_body(org, &denied))))
-        })?;
-        replies.push(node_reply(node, 201, json!({ "id": id, "success": true, "errors": [] })));
-        ids.insert(format!("@{{{}.id}}", node.reference_id), id);
+        let mut run = || -> Handled<String> {
+            automation::check_trigger_limit(org, position + 1)?;
+            let id = run_node(org, node, &ids)?;
+            if position + 1 == graph.composite_request.len() {
+                dml::run_after_insert_trigger(org, first)?;
+            }
+            Ok(id)
+        };
+        match run() {
+            Ok(id) => {
+                replies.push(node_reply(node, 201, json!({ "id": id, "success": true, "errors": [] })));
+                ids.insert(format!("@{{{}.id}}", node.reference_id), id);
+            }
+            Err(denied) => {
+                org.store.discard_from(first);
+                let mut replies = halted_nodes(graph);
+                replies[position] = node_reply(node, 400, error_body(org, &denied));
+                return Err(replies);
+            }
+        }
     }
     Ok(replies)
 }
@@ -122,6 +139,7 @@ fn error_body(org: &Org, denied: &Denied) -> Value {
     }
 }
 
+/// Creates the node's record and gives its Id. `ids` has the Ids of earlier nodes, by references such as `@{n1.id}`.
 fn run_node(org: &mut Org, node: &Node, ids: &HashMap<String, String>) -> Handled<String> {
     let object = node.url.strip_prefix(&format!("/services/data/v{}/sobjects/", org.version));
     let object = org.object(object.filter(|_| node.method == "POST").ok_or_else(Denied::not_found)?)?;
@@ -133,16 +151,13 @@ fn run_node(org: &mut Org, node: &Node, ids: &HashMap<String, String>) -> Handle
         }
     }
     let number = dml::create(org, object, &fields)?;
-    Ok(org.store.get(number).map(|record| record.id().to_owned()).unwrap_or_default())
+    Ok(org.store.id_of(number).into())
 }
 
-fn failed_nodes(graph: &Graph, guilty: Option<(usize, Value)>) -> Vec<Value> {
+/// For each node of the graph, the reply that says that something else has failed.
+fn halted_nodes(graph: &Graph) -> Vec<Value> {
     let halted = Denied::new("PROCESSING_HALTED", "The transaction was rolled back since another operation failed");
-    let reply = |(position, node)| {
-        let own = guilty.as_ref().filter(|(at, _)| *at == position).map(|(_, body)| body.clone());
-        node_reply(node, 400, own.unwrap_or_else(|| halted.errors("errorCode")))
-    };
-    graph.composite_request.iter().enumerate().map(reply).collect()
+    graph.composite_request.iter().map(|node| node_reply(node, 400, halted.errors("errorCode"))).collect()
 }
 
 fn node_reply(node: &Node, status: u16, body: Value) -> Value {

@@ -1,4 +1,4 @@
-//! Which handler answers which path.
+//! The REST resources of the practice org. This file sends each call under `/services/data/vXX.0/` to its handler.
 
 mod composite;
 mod describe;
@@ -17,10 +17,14 @@ use super::http::{Denied, Handled, Reply, Request};
 use super::org::Org;
 use route::Route;
 
+/// The API versions that the org serves.
 pub const VERSIONS: RangeInclusive<u32> = 31..=68;
 const FIRST_GRAPH_VERSION: u32 = 50;
 
-/// Answers a call to the data API for `user`, and saves what it changed.
+/// Answers a call to the data API for `user`, and commits what it changed.
+///
+/// `fail_after_root` is the error of the fault `row-lock-leaving-root`. Place Order gives it once the contract or order
+/// at the top of the request is saved. Composite, Composite Graph and a POST to sObject Collections give it at once.
 pub fn answer(org: &mut Org, route: &Route, user: String, request: &Request, fail_after_root: Option<Denied>) -> Reply {
     org.user = user;
     org.version = format!("{}.0", route.version);
@@ -46,13 +50,17 @@ fn dispatch(org: &mut Org, route: &Route, request: &Request, fail_after_root: Op
         ("GET", ["commerce", "sale", id]) => place_order::get(org, "Contract", id, request),
         (_, ["commerce", "sale", ..]) => Err(Denied::new("METHOD_NOT_ALLOWED", "HTTP method not allowed").status(405)),
         ("POST", ["composite", "graph"]) if route.version >= FIRST_GRAPH_VERSION && !org.behaviour.no_graphs => {
-            fail_after_root.map_or_else(|| graph::post(org, request), Err)
+            fail_at_once(fail_after_root)?;
+            graph::post(org, request)
         }
-        ("POST", ["composite"]) if !org.behaviour.no_composite => fail_after_root.map_or_else(
-            || composite::post(org, request, |org, route, request| dispatch(org, route, request, None)),
-            Err,
-        ),
-        ("POST", ["composite", "sobjects"]) => fail_after_root.map_or_else(|| sobjects::create_many(org, request), Err),
+        ("POST", ["composite"]) if !org.behaviour.no_composite => {
+            fail_at_once(fail_after_root)?;
+            composite::post(org, request, |org, route, request| dispatch(org, route, request, None))
+        }
+        ("POST", ["composite", "sobjects"]) => {
+            fail_at_once(fail_after_root)?;
+            sobjects::create_many(org, request)
+        }
         ("PATCH", ["composite", "sobjects"]) => sobjects::update_many(org, request),
         ("DELETE", ["composite", "sobjects"]) => sobjects::delete_many(org, request),
         ("POST", ["sobjects", object]) => sobjects::create_one(org, object, request),
@@ -70,12 +78,19 @@ fn dispatch(org: &mut Org, route: &Route, request: &Request, fail_after_root: Op
     }
 }
 
+fn fail_at_once(fault: Option<Denied>) -> Handled<()> {
+    fault.map_or(Ok(()), Err)
+}
+
+/// Commits even after an error: a handler has already rolled back whatever must not stay.
 pub fn commit_and_reply(org: &mut Org, handled: Handled) -> Reply {
-    let unsaved = |error: rusqlite::Error| Denied::new("UNKNOWN_EXCEPTION", error.to_string()).status(500);
-    org.store.commit().map_err(unsaved).and(handled).unwrap_or_else(|mut denied| {
-        if org.behaviour.errors_name_no_fields {
-            denied.fields.clear();
-        }
-        denied.reply()
-    })
+    let mut denied = match (org.store.commit(), handled) {
+        (Ok(()), Ok(reply)) => return reply,
+        (Ok(()), Err(denied)) => denied,
+        (Err(error), _) => Denied::new("UNKNOWN_EXCEPTION", error.to_string()).status(500),
+    };
+    if org.behaviour.errors_name_no_fields {
+        denied.fields.clear();
+    }
+    denied.reply()
 }

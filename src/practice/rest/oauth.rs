@@ -1,4 +1,5 @@
-//! The practice org's OAuth endpoints. Its credentials are public: it holds nothing to protect.
+//! The OAuth endpoints under `/services/oauth2/`. The practice org's credentials are public, since it holds nothing to
+//! protect.
 
 use std::time::Instant;
 
@@ -14,12 +15,15 @@ use crate::practice::org::tokens::{Access, Form};
 
 pub const CLIENT_ID: &str = "practice";
 pub const CLIENT_SECRET: &str = "practice-secret";
-/// With the security token at its end.
+/// The password `practice-password`, followed by the security token `-token`.
 const PASSWORD: &str = "practice-password-token";
-/// The first is whom the app runs as.
+/// The org's users. The first is the user of every flow that names none, such as client credentials.
 pub const USERNAMES: [&str; 2] = ["importer@practice.example", "colleague@practice.example"];
 
-/// An OAuth error and its description.
+/// How long an access token is valid, unless the behaviour says otherwise.
+const DEFAULT_TOKEN_SECONDS: u64 = 2 * 3600;
+
+/// An OAuth error code and its description.
 type Denial = (&'static str, &'static str);
 
 const BAD_GRANT: Denial = ("invalid_grant", "authentication failure");
@@ -48,12 +52,12 @@ pub fn answer(org: &mut Org, endpoint: &str, request: &Request) -> Reply {
     answer.unwrap_or_else(|(error, text)| Reply::json(400, &json!({ "error": error, "error_description": text })))
 }
 
-/// The user behind a request's token, while that is good.
+/// The Id of the user whose access token the request carries, unless that token is unknown or has expired.
 pub fn authenticate(org: &mut Org, request: &Request) -> Option<String> {
     let access = org.tokens.access.get_mut(request.token.as_deref()?)?;
     access.calls += 1;
     let worn_out = org.behaviour.token_calls.is_some_and(|most| access.calls > most);
-    let too_old = access.issued.elapsed().as_secs() >= org.behaviour.token_seconds.unwrap_or(2 * 3600);
+    let too_old = access.issued.elapsed().as_secs() >= org.behaviour.token_seconds.unwrap_or(DEFAULT_TOKEN_SECONDS);
     (!worn_out && !too_old).then(|| access.user.clone())
 }
 
@@ -61,42 +65,50 @@ fn token(org: &mut Org, form: &Form) -> Result<Value, Denial> {
     org.stats.sign_ins += 1;
     if field(form, "grant_type") == "urn:ietf:params:oauth:grant-type:jwt-bearer" {
         let subject = verify_jwt(org, field(form, "assertion"), org.public_url())?;
-        return issue(org, &subject, false);
+        return issue(org, &subject);
     }
-    let proven = authenticate_app(org, form)?;
+    let is_proven = authenticate_app(org, form)?;
     match field(form, "grant_type") {
-        "client_credentials" if proven => issue(org, USERNAMES[0], false),
-        "password" if proven && field(form, "password") == PASSWORD => issue(org, field(form, "username"), false),
+        "client_credentials" if is_proven => issue(org, USERNAMES[0]),
+        "password" if is_proven && field(form, "password") == PASSWORD => issue(org, field(form, "username")),
         "client_credentials" | "password" => Err(BAD_GRANT),
-        "refresh_token" => {
-            let good = org.tokens.refresh.get_mut(field(form, "refresh_token")).ok_or(EXPIRED)?;
-            if !std::mem::replace(good, !org.behaviour.rotate_refresh_tokens) {
-                org.tokens.refresh.clear();
-                org.tokens.access.clear();
-                return Err(EXPIRED);
-            }
-            issue(org, USERNAMES[0], org.behaviour.rotate_refresh_tokens)
-        }
-        "authorization_code" => {
-            let asked =
-                org.tokens.codes.remove(field(form, "code")).ok_or(("invalid_grant", "invalid authorization code"))?;
-            let hashed =
-                |verifier: &String| URL_SAFE_NO_PAD.encode(digest::digest(&digest::SHA256, verifier.as_bytes()));
-            if asked.get("redirect_uri") != form.get("redirect_uri") {
-                return Err(("redirect_uri_mismatch", "redirect_uri must match configuration"));
-            }
-            if !asked.contains_key("code_challenge")
-                || form.get("code_verifier").map(hashed).as_ref() != asked.get("code_challenge")
-            {
-                return Err(("invalid_grant", "invalid code verifier"));
-            }
-            issue(org, USERNAMES[0], true)
-        }
+        "refresh_token" => use_refresh_token(org, field(form, "refresh_token")),
+        "authorization_code" => use_code(org, form),
         _ => Err(("unsupported_grant_type", "grant type not supported")),
     }
 }
 
-/// Whether the app proved itself. A proof is optional in some flows, but a wrong one is always refused.
+fn use_refresh_token(org: &mut Org, token: &str) -> Result<Value, Denial> {
+    let is_valid = org.tokens.refresh.get_mut(token).ok_or(EXPIRED)?;
+    if !*is_valid {
+        // Salesforce takes the second use of a rotated token for theft, and revokes the tokens that followed it.
+        org.tokens.refresh.clear();
+        org.tokens.access.clear();
+        return Err(EXPIRED);
+    }
+    if org.behaviour.rotate_refresh_tokens {
+        *is_valid = false;
+        issue_with_refresh_token(org)
+    } else {
+        issue(org, USERNAMES[0])
+    }
+}
+
+/// The second step of the web server flow. PKCE is required.
+fn use_code(org: &mut Org, form: &Form) -> Result<Value, Denial> {
+    let asked = org.tokens.codes.remove(field(form, "code")).ok_or(("invalid_grant", "invalid authorization code"))?;
+    if asked.get("redirect_uri") != form.get("redirect_uri") {
+        return Err(("redirect_uri_mismatch", "redirect_uri must match configuration"));
+    }
+    let hashed = |verifier: &str| URL_SAFE_NO_PAD.encode(digest::digest(&digest::SHA256, verifier.as_bytes()));
+    match (asked.get("code_challenge"), form.get("code_verifier")) {
+        (Some(challenge), Some(verifier)) if hashed(verifier) == *challenge => issue_with_refresh_token(org),
+        _ => Err(("invalid_grant", "invalid code verifier")),
+    }
+}
+
+/// Whether the app proved who it is, by its secret or a client assertion. Some flows need no proof, but a wrong proof
+/// is always an error.
 fn authenticate_app(org: &Org, form: &Form) -> Result<bool, Denial> {
     if field(form, "client_id") != CLIENT_ID {
         return Err(("invalid_client_id", "client identifier invalid"));
@@ -110,10 +122,10 @@ fn authenticate_app(org: &Org, form: &Form) -> Result<bool, Denial> {
                 && verify_jwt(org, assertion, &audience)? == CLIENT_ID
         }
     };
-    proof.then_some(true).ok_or(("invalid_client", "invalid client credentials"))
+    if proof { Ok(true) } else { Err(("invalid_client", "invalid client credentials")) }
 }
 
-/// The subject of a JWT that the app signed.
+/// Checks a JWT that the app has signed, and gives its subject.
 fn verify_jwt(org: &Org, jwt: &str, audience: &str) -> Result<String, Denial> {
     let invalid = ("invalid_grant", "invalid assertion");
     let pem = org.behaviour.public_key.as_ref().ok_or(invalid)?;
@@ -131,7 +143,8 @@ fn verify_jwt(org: &Org, jwt: &str, audience: &str) -> Result<String, Denial> {
     claims["sub"].as_str().map(Into::into).ok_or(invalid)
 }
 
-fn issue(org: &mut Org, username: &str, with_refresh_token: bool) -> Result<Value, Denial> {
+/// Issues an access token, and gives the body of the token reply.
+fn issue(org: &mut Org, username: &str) -> Result<Value, Denial> {
     let user = org.store.matching("User", "Username", username).first().and_then(|&number| org.store.get(number));
     let user = user.ok_or(BAD_GRANT)?.id().to_owned();
     let id = format!("{}/id/{}/{user}", org.public_url(), org.store.org_id);
@@ -150,13 +163,16 @@ fn issue(org: &mut Org, username: &str, with_refresh_token: bool) -> Result<Valu
     });
     org.tokens.access.insert(token, Access { user, issued: Instant::now(), calls: 0 });
     if org.behaviour.tells_expires_in {
-        grant["expires_in"] = org.behaviour.token_seconds.unwrap_or(2 * 3600).into();
+        grant["expires_in"] = org.behaviour.token_seconds.unwrap_or(DEFAULT_TOKEN_SECONDS).into();
     }
-    if with_refresh_token {
-        let token = random_token("refresh");
-        grant["refresh_token"] = token.as_str().into();
-        org.tokens.refresh.insert(token, true);
-    }
+    Ok(grant)
+}
+
+fn issue_with_refresh_token(org: &mut Org) -> Result<Value, Denial> {
+    let mut grant = issue(org, USERNAMES[0])?;
+    let token = random_token("refresh");
+    grant["refresh_token"] = token.as_str().into();
+    org.tokens.refresh.insert(token, true);
     Ok(grant)
 }
 
@@ -165,7 +181,7 @@ fn revoke(org: &mut Org, token: &str) -> Result<Reply, Denial> {
     known.then(|| Reply::page(200, "Revoked")).ok_or(("unsupported_token_type", "this token type is not supported"))
 }
 
-/// Approves at once, as a browser that is already signed in would.
+/// The page that a person opens to sign in. It approves and redirects at once, as if the person were signed in already.
 fn authorize(org: &mut Org, asked: Form) -> Result<Reply, Denial> {
     authenticate_app(org, &asked)?;
     let redirect =
@@ -177,9 +193,11 @@ fn authorize(org: &mut Org, asked: Form) -> Result<Reply, Denial> {
             ('?', json!({ "code": code }))
         }
         "token" => {
+            // The user-agent flow gives a refresh token only to Salesforce's own success page or to a custom scheme.
             let gets_refresh_token =
                 redirect.path() == "/services/oauth2/success" || !redirect.scheme().starts_with("http");
-            ('#', issue(org, USERNAMES[0], gets_refresh_token)?)
+            let grant = if gets_refresh_token { issue_with_refresh_token(org)? } else { issue(org, USERNAMES[0])? };
+            ('#', grant)
         }
         _ => return Err(("unsupported_response_type", "response type not supported")),
     };

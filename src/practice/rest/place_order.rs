@@ -1,4 +1,6 @@
-//! The Place Order resources, as the guide describes them.
+//! The Place Order resources, as the Place Order REST API Developer Guide describes them.
+//!
+//! The *root* is the contract or the order at the top of a request or a reply.
 
 use serde_json::{Map, Value, json};
 
@@ -11,24 +13,31 @@ use crate::practice::org::store::RecordNumber;
 
 const MAX_RECORDS: usize = 2000;
 
-/// One record of a request.
+/// A record in the body of a request, with its children by relationship.
 struct RequestRecord {
     object: usize,
     fields: Map<String, Value>,
     children: Vec<(ChildRelationship, Vec<RequestRecord>)>,
 }
 
-/// One record of a reply.
+/// A stored record that a reply lists, with its children by the name of their relationship.
 struct ReplyRecord {
     number: RecordNumber,
     children: Vec<(String, Vec<ReplyRecord>)>,
 }
 
-/// `contract.Orders.Status='Draft'`: the relationships below the root, a field and a value.
+/// A filter of a GET, such as `contract.Orders.Status='Draft'`. `path` is the relationships below the root.
 struct Filter {
     path: Vec<String>,
     field: usize,
     value: soql::Literal,
+}
+
+/// Whether a child must give its parent's Id, in a field such as `OrderId`. The direct children of a PATCH's root must.
+#[derive(Clone, Copy, PartialEq)]
+enum ParentField {
+    Required,
+    Optional,
 }
 
 impl RequestRecord {
@@ -37,7 +46,8 @@ impl RequestRecord {
     }
 }
 
-/// A POST, or with `existing` a PATCH. `fail_after_root` is a refusal to give once the root is saved.
+/// A POST, which creates a root with its children, or a PATCH, which adds children to the root whose Id is `existing`.
+/// `root` is `Contract` or `Order`. `fail_after_root` is an error to give as soon as the root is saved.
 pub fn write(
     org: &mut Org,
     root: &str,
@@ -53,7 +63,7 @@ pub fn write(
     };
     let record = read_record(org, entity, org.object(root)?, 0)?;
     org.stats.largest_write = org.stats.largest_write.max(record.size());
-    check_size(org, record.size() - usize::from(org.behaviour.root_is_not_counted))?;
+    check_size(org, if org.behaviour.root_is_not_counted { record.size() - 1 } else { record.size() })?;
     automation::check_trigger_limit(org, record.size())?;
 
     let first = org.store.next_number();
@@ -65,12 +75,15 @@ pub fn write(
     if let Some(refusal) = fail_after_root {
         return Err(refusal);
     }
-    let saved = create_children(org, number, record.children, existing.is_some());
-    let children =
-        saved.and_then(|children| dml::run_after_insert_trigger(org, first).map(|()| children)).inspect_err(|_| {
-            org.store.discard_from(if org.behaviour.refusal_leaves_root { after_root } else { first });
-        })?;
-    let mut record = to_json(org, ReplyRecord { number, children });
+    let parent_field = if existing.is_some() { ParentField::Required } else { ParentField::Optional };
+    let saved = create_children(org, number, record.children, parent_field).and_then(|children| {
+        dml::run_after_insert_trigger(org, first)?;
+        Ok(children)
+    });
+    if saved.is_err() {
+        org.store.discard_from(if org.behaviour.refusal_leaves_root { after_root } else { first });
+    }
+    let mut record = to_json(org, ReplyRecord { number, children: saved? });
     if existing.is_some() {
         record.remove("Id");
         record.insert("attributes".into(), json!({ "type": root }));
@@ -89,15 +102,16 @@ pub fn check_size(org: &Org, records: usize) -> Handled<()> {
     }
 }
 
-/// The children that a record may have at this depth: custom objects go one level below the root, and have none.
+/// The children that may be nested in a record that is `depth` levels below the root. Custom objects may be children
+/// of the root or of its direct children, and may have no children of their own.
 fn allowed_relationships(org: &Org, object: usize, depth: usize) -> Vec<ChildRelationship> {
     let is_custom = org.store.schema.objects[object].name.ends_with("__c");
-    let mut links = org.store.schema.child_relationships(object);
-    links.retain(|link| match link.name.as_str() {
+    let mut relationships = org.store.schema.child_relationships(object);
+    relationships.retain(|relationship| match relationship.name.as_str() {
         "Orders" | "OrderItems" => true,
         name => name.ends_with("__r") && depth <= 1 && !is_custom,
     });
-    links
+    relationships
 }
 
 fn read_record(org: &Org, value: &Value, object: usize, depth: usize) -> Handled<RequestRecord> {
@@ -111,11 +125,12 @@ fn read_record(org: &Org, value: &Value, object: usize, depth: usize) -> Handled
             record.fields.insert(key.clone(), member.clone());
             continue;
         };
-        let link = allowed_relationships(org, object, depth).into_iter().find(|link| link.name == *key);
-        let link =
-            link.ok_or_else(|| Denied::new("INVALID_FIELD", format!("{key} cannot be nested under {name} here")))?;
-        let children = records.iter().map(|record| read_record(org, record, link.object, depth + 1));
-        record.children.push((link.clone(), children.collect::<Handled<_>>()?));
+        let relationship =
+            allowed_relationships(org, object, depth).into_iter().find(|relationship| relationship.name == *key);
+        let relationship = relationship
+            .ok_or_else(|| Denied::new("INVALID_FIELD", format!("{key} cannot be nested under {name} here")))?;
+        let children = records.iter().map(|record| read_record(org, record, relationship.object, depth + 1));
+        record.children.push((relationship.clone(), children.collect::<Handled<_>>()?));
     }
     Ok(record)
 }
@@ -125,6 +140,7 @@ fn find_root(org: &Org, root: &str, id: &str) -> Handled<RecordNumber> {
     found.map(|(number, _)| number).ok_or_else(Denied::not_found)
 }
 
+/// Finds the root of a PATCH. The body must give the root's Id, and none of its other fields.
 fn patched_root(org: &Org, root: &str, id: &str, record: &RequestRecord) -> Handled<RecordNumber> {
     let number = find_root(org, root, id)?;
     if !is_id_of(org, record.fields.get("Id"), number) {
@@ -144,24 +160,25 @@ fn create_children(
     org: &mut Org,
     parent: RecordNumber,
     lists: Vec<(ChildRelationship, Vec<RequestRecord>)>,
-    parent_existed: bool,
+    parent_field: ParentField,
 ) -> Handled<Vec<(String, Vec<ReplyRecord>)>> {
     let parent_id = Value::from(org.store.get(parent).map(|record| record.id()));
     let mut listed = Vec::new();
-    for (link, records) in lists {
-        let field = org.store.schema.objects[link.object].fields[link.field].name.clone();
+    for (relationship, records) in lists {
+        let field = org.store.schema.objects[relationship.object].fields[relationship.field].name.clone();
         let mut siblings = Vec::new();
         for mut record in records {
             let spelled = record.fields.keys().find(|key| key.eq_ignore_ascii_case(&field)).cloned();
             let given = spelled.and_then(|key| record.fields.remove(&key));
-            if (parent_existed || given.is_some()) && !is_id_of(org, given.as_ref(), parent) {
+            if (parent_field == ParentField::Required || given.is_some()) && !is_id_of(org, given.as_ref(), parent) {
                 return Err(Denied::new("INVALID_INPUT", format!("{field} must name the parent record")).field(&field));
             }
             record.fields.insert(field.clone(), parent_id.clone());
             let number = dml::create(org, record.object, &record.fields)?;
-            siblings.push(ReplyRecord { number, children: create_children(org, number, record.children, false)? });
+            let children = create_children(org, number, record.children, ParentField::Optional)?;
+            siblings.push(ReplyRecord { number, children });
         }
-        listed.push((link.name, siblings));
+        listed.push((relationship.name, siblings));
     }
     Ok(listed)
 }
@@ -190,6 +207,7 @@ fn to_json(org: &mut Org, mut listed: ReplyRecord) -> Map<String, Value> {
     json
 }
 
+/// A GET, which lists the Ids of a root and of the records below it that pass the filters.
 pub fn get(org: &mut Org, root: &str, id: &str, request: &Request) -> Handled {
     let number = find_root(org, root, id)?;
     let filters = request.parameters().into_iter().map(|(name, value)| read_filter(org, root, &name, &value));
@@ -209,12 +227,15 @@ fn read_filter(org: &Org, root: &str, name: &str, value: &str) -> Handled<Filter
     let mut path = Vec::new();
     for (depth, given) in relationships.iter().enumerate() {
         // The guide calls these names case-sensitive, yet writes both `Orders` and `orders`.
-        let fits = |link: &ChildRelationship| link.name == *given || link.name.replacen('O', "o", 1) == *given;
-        let link = allowed_relationships(org, object, depth).into_iter().find(fits).ok_or_else(invalid)?;
-        object = link.object;
-        path.push(link.name);
+        let fits = |relationship: &ChildRelationship| {
+            relationship.name == *given || relationship.name.replacen('O', "o", 1) == *given
+        };
+        let relationship = allowed_relationships(org, object, depth).into_iter().find(fits).ok_or_else(invalid)?;
+        object = relationship.object;
+        path.push(relationship.name);
     }
     let object = &org.store.schema.objects[object];
+    // The guide's example filters order products by `effectivedate`, though the field is called ServiceDate.
     let is_start_date = object.name == "OrderItem" && field.eq_ignore_ascii_case("effectivedate");
     let field =
         object.find_visible(if is_start_date { "ServiceDate" } else { field }, &org.behaviour).ok_or_else(invalid)?;
@@ -222,17 +243,18 @@ fn read_filter(org: &Org, root: &str, name: &str, value: &str) -> Handled<Filter
     Ok(Filter { path, field, value: value.typed_for(&object.fields[field])? })
 }
 
+/// A record and all below it, without the records that fail a filter. `path` is the relationships from the root to it.
 fn gather(org: &mut Org, number: RecordNumber, path: &[String], filters: &[Filter]) -> Option<ReplyRecord> {
     let record = org.store.get(number)?;
     if !filters.iter().filter(|filter| filter.path == path).all(|filter| filter.value.equals(record.at(filter.field))) {
         return None;
     }
     let mut children = Vec::new();
-    for link in allowed_relationships(org, record.object, path.len()) {
-        let deeper = [path, std::slice::from_ref(&link.name)].concat();
-        let numbers = org.store.children(number, &link);
-        children
-            .push((link.name, numbers.into_iter().filter_map(|child| gather(org, child, &deeper, filters)).collect()));
+    for relationship in allowed_relationships(org, record.object, path.len()) {
+        let deeper = [path, std::slice::from_ref(&relationship.name)].concat();
+        let numbers = org.store.children(number, &relationship);
+        let passing = numbers.into_iter().filter_map(|child| gather(org, child, &deeper, filters)).collect();
+        children.push((relationship.name, passing));
     }
     Some(ReplyRecord { number, children })
 }

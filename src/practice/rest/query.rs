@@ -1,4 +1,4 @@
-//! Running a query, page by page.
+//! The Query resource, which runs a SOQL query and gives its result page by page.
 
 use std::collections::HashSet;
 use std::str::FromStr;
@@ -7,19 +7,21 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::setup_objects;
-use super::soql::{self, Condition, Literal};
+use super::soql::{self, Condition, Literal, Query};
 use crate::practice::http::{Denied, Handled, Reply};
 use crate::practice::org::schema::Field;
 use crate::practice::org::store::{Record, RecordNumber};
 use crate::practice::org::{Cursor, FieldPath, Org};
 
 const PAGE_SIZE: usize = 2000;
-/// A cursor stays open for its last page to be asked for again, until this many newer ones push it out.
+/// How many cursors stay open. A cursor is not closed after its last page, because a client may ask for that again.
 const OPEN_CURSORS: u64 = 256;
 
+/// A condition of a query, with its field found in the schema and its values converted to that field's type.
 struct Filter {
     path: FieldPath,
     operator: String,
+    /// The first of `values`. Only `IN` has more than one.
     first: Literal,
     values: HashSet<Literal>,
 }
@@ -34,19 +36,16 @@ pub fn first_page(org: &mut Org, text: &str) -> Handled {
     if !org.store.schema.objects[object].queryable {
         return Err(Denied::new("INVALID_TYPE_FOR_OPERATION", "This entity type does not support query"));
     }
-    for condition in &query.conditions {
-        let most = org.behaviour.slow_fields.get(&format!("{}.{}", query.object, condition.field));
-        // `!=` is not selective, however few values it names.
-        if most.is_some_and(|&most| condition.values.len() > most || condition.operator == "!=") {
-            return Err(Denied::new("QUERY_TIMEOUT", "Your query request was running for too long."));
-        }
+    check_timeout(org, &query)?;
+    let mut fields = Vec::new();
+    for name in &query.fields {
+        let (path, _) = resolve_path(org, object, name)?;
+        fields.push(path);
     }
-    let fields = query.fields.iter().map(|name| Ok(resolve_path(org, object, name)?.0)).collect::<Handled<Vec<_>>>()?;
-    let filters = query
-        .conditions
-        .into_iter()
-        .map(|condition| resolve_condition(org, object, condition))
-        .collect::<Handled<Vec<_>>>()?;
+    let mut filters = Vec::new();
+    for condition in query.conditions {
+        filters.push(resolve_condition(org, object, condition)?);
+    }
 
     let mut numbers = candidates(org, object, &filters);
     numbers.retain(|&number| {
@@ -71,13 +70,28 @@ pub fn first_page(org: &mut Org, text: &str) -> Handled {
     Ok(reply)
 }
 
+/// `locator` is the end of a `nextRecordsUrl`: the cursor's number and the offset of the page, as in `7-2000`.
 pub fn next_page(org: &mut Org, locator: &str) -> Handled {
-    let place = locator.split_once('-').and_then(|(name, offset)| Some((name.parse().ok()?, offset.parse().ok()?)));
-    let open = place.and_then(|(name, offset)| Some((name, offset, org.cursors.remove(&name)?)));
-    let (name, offset, cursor) = open.ok_or_else(|| Denied::new("INVALID_QUERY_LOCATOR", "invalid query locator"))?;
+    let invalid = || Denied::new("INVALID_QUERY_LOCATOR", "invalid query locator");
+    let (name, offset) = locator.split_once('-').ok_or_else(invalid)?;
+    let name = name.parse().map_err(|_| invalid())?;
+    let offset = offset.parse().map_err(|_| invalid())?;
+    let cursor = org.cursors.remove(&name).ok_or_else(invalid)?;
     let reply = page(org, &cursor, name, offset);
     org.cursors.insert(name, cursor);
     Ok(reply)
+}
+
+/// Fails a query that searches one of the behaviour's `slow_fields` for too many values.
+fn check_timeout(org: &Org, query: &Query) -> Handled<()> {
+    for condition in &query.conditions {
+        let most = org.behaviour.slow_fields.get(&format!("{}.{}", query.object, condition.field));
+        // `!=` is not selective, however few values it names.
+        if most.is_some_and(|&most| condition.values.len() > most || condition.operator == "!=") {
+            return Err(Denied::new("QUERY_TIMEOUT", "Your query request was running for too long."));
+        }
+    }
+    Ok(())
 }
 
 fn page_size(org: &Org) -> usize {
@@ -95,6 +109,7 @@ fn page(org: &mut Org, cursor: &Cursor, name: u64, offset: usize) -> Reply {
     Reply::json(200, &body)
 }
 
+/// Finds a field such as `Status` or `Account.Name`, starting from `object`.
 fn resolve_path<'a>(org: &'a Org, mut object: usize, dotted: &str) -> Handled<(FieldPath, &'a Field)> {
     let unknown = || Denied::new("INVALID_FIELD", format!("No such column '{dotted}'"));
     let (relationships, name) = dotted.rsplit_once('.').unwrap_or(("", dotted));
@@ -117,7 +132,7 @@ fn resolve_condition(org: &Org, object: usize, condition: Condition) -> Handled<
     Ok(Filter { path, operator: condition.operator, first: values[0].clone(), values: values.into_iter().collect() })
 }
 
-/// The records that might pass, through the index of the last filter that can use one.
+/// The records that might pass the filters. The last filter that can use an index narrows them down.
 fn candidates(org: &mut Org, object: usize, filters: &[Filter]) -> Vec<RecordNumber> {
     let fields = &org.store.schema.objects[object].fields;
     let indexed = filters.iter().rfind(|filter| {
@@ -128,6 +143,7 @@ fn candidates(org: &mut Org, object: usize, filters: &[Filter]) -> Vec<RecordNum
     let mut numbers = Vec::new();
     for value in &filter.values {
         match (filter.path[0], value) {
+            // Field 0 is the Id, which needs no index.
             (0, Literal::Exact(id)) => numbers.extend(org.store.number_in(id)),
             (field, Literal::Text(value) | Literal::Exact(value)) => {
                 numbers.extend(org.store.matching_at(object, field, value))
@@ -140,15 +156,18 @@ fn candidates(org: &mut Org, object: usize, filters: &[Filter]) -> Vec<RecordNum
     numbers
 }
 
+/// The value that a query sees at `path`, which for a few fields is not the stored one.
 fn value_at<'a>(org: &'a Org, record: &'a Record, path: &[usize]) -> Option<&'a str> {
-    match *path {
-        [field] => match org.store.schema.objects[record.object].fields[field].name.as_str() {
-            "IsActive" => Some(if org.is_active(record) { "true" } else { "false" }),
-            "LastModifiedDate" => record.at(field).or(org.store.value(record, "CreatedDate")),
-            "LastModifiedById" => record.at(field).or(org.store.value(record, "CreatedById")),
-            _ => record.at(field),
-        },
-        _ => value_at(org, org.store.by_id(record.at(*path.first()?)?)?.1, &path[1..]),
+    let (&field, rest) = path.split_first()?;
+    if !rest.is_empty() {
+        let (_, parent) = org.store.by_id(record.at(field)?)?;
+        return value_at(org, parent, rest);
+    }
+    match org.store.schema.objects[record.object].fields[field].name.as_str() {
+        "IsActive" => Some(if org.is_active(record) { "true" } else { "false" }),
+        "LastModifiedDate" => record.at(field).or(org.store.value(record, "CreatedDate")),
+        "LastModifiedById" => record.at(field).or(org.store.value(record, "CreatedById")),
+        _ => record.at(field),
     }
 }
 
@@ -172,6 +191,7 @@ fn record_json(org: &mut Org, number: RecordNumber, fields: &[FieldPath]) -> Opt
     for path in fields {
         select(org, record, path, &mut json);
     }
+    // An order's TotalAmount is not stored, but added up from its order products.
     if json.get("TotalAmount").is_some() {
         let id = record.id().to_owned();
         let lines = org.store.matching("OrderItem", "OrderId", &id);
@@ -182,6 +202,7 @@ fn record_json(org: &mut Org, number: RecordNumber, fields: &[FieldPath]) -> Opt
     Some(json)
 }
 
+/// Writes the field at `path` into `json`. A parent's field goes into a nested record, as Salesforce writes it.
 fn select(org: &Org, record: &Record, path: &[usize], json: &mut Value) {
     let field = &org.store.schema.objects[record.object].fields[path[0]];
     if path.len() == 1 {

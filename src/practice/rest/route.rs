@@ -1,9 +1,9 @@
-//! What a call to the data API is for.
+//! Reads the API version, the resource and the kind of a call from its method and path.
 
 use crate::practice::behaviour::CallKind;
 use crate::practice::http::Request;
 
-/// A call to the data API: its version, and its path below that.
+/// `/services/data/v66.0/commerce/sale` has the version 66 and the resource `commerce/sale`.
 pub struct Route {
     pub version: u32,
     pub resource: String,
@@ -13,6 +13,7 @@ pub struct Route {
 const LAST_DEPRECATED_VERSION: u32 = 40;
 
 impl Route {
+    /// `None` if the request is not a call to the data API.
     pub fn of(request: &Request) -> Option<Self> {
         let (version, resource) = request.path.strip_prefix("/services/data/v")?.split_once(".0/")?;
         let resource = resource.trim_end_matches('/');
@@ -33,10 +34,6 @@ impl Route {
 
     pub fn is_deprecated(&self) -> bool {
         self.version <= LAST_DEPRECATED_VERSION
-    }
-
-    pub fn resource(&self) -> &str {
-        &self.resource
     }
 }
 

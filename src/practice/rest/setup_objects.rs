@@ -1,4 +1,7 @@
-//! Queries of the objects that describe the org's setup. Their records are few, and come whole, whatever the conditions.
+//! Queries of the objects that describe the org's setup, such as `OrderStatus` and `Organization`.
+//!
+//! Their records are not stored, but made up from the org's behaviour. A query gets all of them with all their fields,
+//! whatever it selects and whatever its conditions are.
 
 use serde_json::{Value, json};
 
@@ -6,19 +9,21 @@ use super::soql::Query;
 use crate::practice::behaviour::Licence;
 use crate::practice::org::Org;
 
+/// The objects that only a user with View Setup and Configuration may query.
 const NEED_VIEW_SETUP: [&str; 4] =
     ["PermissionSetAssignment", "PermissionSetLicenseAssign", "ObjectPermissions", "EntityDefinition"];
 
-/// None for any other object, and for one that the user may not read.
+/// `None` if the query is of any other object, or of one that the user may not read.
 pub fn records(org: &Org, query: &Query) -> Option<Vec<Value>> {
-    let (behaviour, object) = (&org.behaviour, query.object.as_str());
+    let behaviour = &org.behaviour;
+    let object = query.object.as_str();
     let shared = ["Account", "Contract", "Order"];
     Some(match object {
         _ if !behaviour.shows_object(object) && behaviour.licence == Licence::Full => return None,
         _ if behaviour.lacks_view_setup && NEED_VIEW_SETUP.contains(&object) => return None,
         "OrderStatus" | "ContractStatus" => {
             let statuses = behaviour.statuses(object.trim_end_matches("Status"));
-            // Last first, since a query promises no order.
+            // In reverse, to catch a client that relies on the order of a query's result.
             let numbered = statuses.iter().enumerate().rev().map(|(position, status)| {
                 json!({
                     "ApiName": status.name,
@@ -39,7 +44,7 @@ pub fn records(org: &Org, query: &Query) -> Option<Vec<Value>> {
         }
         "PermissionSetLicenseAssign" => {
             let assigned = json!({ "PermissionSetLicense": { "DeveloperName": "SalesforceAPIIntegrationPsl" } });
-            (behaviour.licence == Licence::Integration).then_some(assigned).into_iter().collect()
+            if behaviour.licence == Licence::Integration { vec![assigned] } else { Vec::new() }
         }
         "UserPermissionAccess" => vec![json!({
             "PermissionsViewAllData": behaviour.view_all_data,

@@ -1,4 +1,5 @@
-//! The sObject and sObject Collections resources.
+//! Creating, updating and deleting records: one at a time under `/sobjects`, and up to 200 at a time through sObject
+//! Collections.
 
 use serde_json::{Map, Value, json};
 
@@ -17,19 +18,24 @@ pub fn create_one(org: &mut Org, object: &str, request: &Request) -> Handled {
 
 pub fn update_one(org: &mut Org, object: &str, id: &str, request: &Request) -> Handled {
     let number = find_record(org, object, id)?;
-    if let Some(since) = &request.if_unmodified_since {
-        let since = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(since);
-        let modified = org.store.get(number).and_then(|record| org.store.value(record, "LastModifiedDate"));
-        if since.is_ok_and(|since| modified.and_then(|time| time.parse::<jiff::Timestamp>().ok()) > Some(since)) {
-            return Err(Denied::new("PRECONDITION_FAILED", "The requested resource has been modified").status(412));
-        }
+    if let Some(header) = &request.if_unmodified_since
+        && let Ok(since) = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(header)
+        && last_modified(org, number).is_some_and(|modified| modified > since)
+    {
+        return Err(Denied::new("PRECONDITION_FAILED", "The requested resource has been modified").status(412));
     }
-    dml::update(org, number, &fields_of(&request.json()?)).map(|()| Reply::no_content())
+    dml::update(org, number, &fields_of(&request.json()?))?;
+    Ok(Reply::no_content())
+}
+
+fn last_modified(org: &Org, number: RecordNumber) -> Option<jiff::Timestamp> {
+    org.store.value(org.store.get(number)?, "LastModifiedDate")?.parse().ok()
 }
 
 pub fn delete_one(org: &mut Org, object: &str, id: &str) -> Handled {
     find_record(org, object, id)?;
-    dml::delete(org, id).map(|()| Reply::no_content())
+    dml::delete(org, id)?;
+    Ok(Reply::no_content())
 }
 
 fn find_record(org: &Org, object: &str, id: &str) -> Handled<RecordNumber> {
@@ -41,7 +47,7 @@ fn find_record(org: &Org, object: &str, id: &str) -> Handled<RecordNumber> {
 pub fn create_many(org: &mut Org, request: &Request) -> Handled {
     save_each_in_body(org, request, |org, object, record| {
         let number = dml::create(org, org.object(object)?, &fields_of(record))?;
-        Ok(org.store.get(number).map(|record| record.id().into()).unwrap_or_default())
+        Ok(org.store.id_of(number).into())
     })
 }
 
@@ -60,6 +66,7 @@ pub fn delete_many(org: &mut Org, request: &Request) -> Handled {
     })
 }
 
+/// Like [`save_each`], for the records in a request's body. `act` gets the name of each record's object too.
 fn save_each_in_body(
     org: &mut Org,
     request: &Request,
@@ -72,6 +79,7 @@ fn save_each_in_body(
     })
 }
 
+/// Calls `act` for each item, and replies with a result for each. `act` gives the Id of the record saved or deleted.
 fn save_each<T>(
     org: &mut Org,
     items: &[T],
@@ -81,15 +89,18 @@ fn save_each<T>(
     if items.len() > MAX_RECORDS {
         return Err(Denied::new("EXCEEDED_ID_LIMIT", "record limit reached. cannot submit more than 200 records"));
     }
-    let (load, before) = (automation::check_trigger_limit(org, items.len()), org.store.savepoint());
-    if org.behaviour.overload_fails_call {
-        load.clone()?;
-    }
-    let mut results: Vec<_> = items.iter().map(|item| load.clone().and_then(|()| act(org, item))).collect();
+    let before = org.store.savepoint();
+    let mut results: Vec<Handled<String>> = match automation::check_trigger_limit(org, items.len()) {
+        Ok(()) => items.iter().map(|item| act(org, item)).collect(),
+        Err(overload) if org.behaviour.overload_fails_call => return Err(overload),
+        Err(overload) => vec![Err(overload); items.len()],
+    };
     if all_or_none && results.iter().any(Result::is_err) {
         org.store.roll_back(before);
         let rolled_back = Denied::new("ALL_OR_NONE_OPERATION_ROLLED_BACK", "Another record of the call was not valid");
-        results.iter_mut().filter(|result| result.is_ok()).for_each(|result| *result = Err(rolled_back.clone()));
+        for result in results.iter_mut().filter(|result| result.is_ok()) {
+            *result = Err(rolled_back.clone());
+        }
     }
     let results = results.into_iter().map(|result| match result {
         Ok(id) => json!({ "id": id, "success": true, "errors": [] }),

@@ -1,5 +1,6 @@
-//! The part of SOQL that the practice org reads:
-//! `SELECT fields | COUNT() FROM object [WHERE condition AND ...] [LIMIT n]`.
+//! Parses the part of SOQL that the practice org understands, and compares its literals with stored values:
+//!
+//! `SELECT fields | COUNT() FROM object [WHERE condition AND ...] [LIMIT n]`
 
 use std::cmp::Ordering;
 use std::iter::Peekable;
@@ -9,7 +10,7 @@ use rust_decimal::Decimal;
 
 use crate::practice::http::{Denied, Handled};
 use crate::practice::org::schema::Field;
-use crate::practice::org::store::{is_valid_id, to_18_characters};
+use crate::practice::org::store::{format_time, is_valid_id, to_18_characters};
 
 pub struct Query {
     /// Empty for `COUNT()`.
@@ -21,17 +22,19 @@ pub struct Query {
 
 pub struct Condition {
     pub field: String,
-    /// `IN` is `=` with several values.
+    /// `IN` is held as `=` with several values.
     pub operator: String,
     pub values: Vec<Literal>,
 }
 
+/// A value in a condition. The parser gives `Null`, `Text` or `Bare`. [`Literal::typed_for`] then converts the value to
+/// its field's type.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Literal {
     Null,
-    /// In lower case, once it is typed.
+    /// Written in quotes. `typed_for` puts it in lower case, since SOQL compares text without regard to case.
     Text(String),
-    /// Written without quotes and not typed yet.
+    /// Written without quotes, and not yet converted.
     Bare(String),
     /// An Id, a date, a time or a boolean, in the form in which it is stored.
     Exact(String),
@@ -52,6 +55,7 @@ fn tokens(text: &str) -> Handled<Vec<Token>> {
     let mut chars = text.chars().peekable();
     let mut tokens = Vec::new();
     while let Some(c) = chars.next() {
+        // Which characters may follow `c` in the same token.
         let continues: fn(&char) -> bool = match c {
             ' ' | '\n' => continue,
             '\'' => {
@@ -69,6 +73,7 @@ fn tokens(text: &str) -> Handled<Vec<Token>> {
     Ok(tokens)
 }
 
+/// Reads a quoted text whose opening quote has been read.
 fn string(chars: &mut Peekable<Chars>) -> Handled<String> {
     let mut text = String::new();
     loop {
@@ -78,8 +83,12 @@ fn string(chars: &mut Peekable<Chars>) -> Handled<String> {
             Some('\\') => match chars.next() {
                 Some(c @ ('\\' | '\'' | '"')) => Some(c),
                 Some('u') => u32::from_str_radix(&chars.take(4).collect::<String>(), 16).ok().and_then(char::from_u32),
-                Some(c) => "nrtbf".find(c).map(|at| b"\n\r\t\x08\x0c"[at] as char),
-                None => None,
+                Some('n') => Some('\n'),
+                Some('r') => Some('\r'),
+                Some('t') => Some('\t'),
+                Some('b') => Some('\x08'),
+                Some('f') => Some('\x0c'),
+                _ => None,
             },
             other => other,
         };
@@ -87,15 +96,18 @@ fn string(chars: &mut Peekable<Chars>) -> Handled<String> {
     }
 }
 
-struct Parser(Peekable<std::vec::IntoIter<Token>>);
+struct Parser {
+    tokens: Peekable<std::vec::IntoIter<Token>>,
+}
 
 impl Parser {
     fn new(text: &str) -> Handled<Self> {
-        Ok(Self(tokens(text)?.into_iter().peekable()))
+        Ok(Self { tokens: tokens(text)?.into_iter().peekable() })
     }
 
+    /// Consumes the next token if it is `word`.
     fn accept(&mut self, word: &str) -> bool {
-        self.0.next_if(|token| matches!(token, Token::Word(next) if next.eq_ignore_ascii_case(word))).is_some()
+        self.tokens.next_if(|token| matches!(token, Token::Word(next) if next.eq_ignore_ascii_case(word))).is_some()
     }
 
     fn require(&mut self, word: &str) -> Handled<()> {
@@ -103,14 +115,14 @@ impl Parser {
     }
 
     fn word(&mut self) -> Handled<String> {
-        match self.0.next() {
+        match self.tokens.next() {
             Some(Token::Word(word)) => Ok(word),
             _ => Err(malformed("expecting a name")),
         }
     }
 
     fn literal(&mut self) -> Handled<Literal> {
-        match self.0.next().ok_or_else(|| malformed("expecting a value"))? {
+        match self.tokens.next().ok_or_else(|| malformed("expecting a value"))? {
             Token::Text(text) => Ok(Literal::Text(text)),
             Token::Word(word) if word.eq_ignore_ascii_case("null") => Ok(Literal::Null),
             Token::Word(word) => Ok(Literal::Bare(word)),
@@ -141,7 +153,7 @@ impl Parser {
     }
 
     fn end(&mut self) -> Handled<()> {
-        self.0.next().map_or(Ok(()), |token| Err(malformed(&format!("unexpected token: {token:?}"))))
+        self.tokens.next().map_or(Ok(()), |token| Err(malformed(&format!("unexpected token: {token:?}"))))
     }
 }
 
@@ -155,10 +167,10 @@ pub fn parse(text: &str) -> Handled<Query> {
     } else {
         fields = parser.list(",", Parser::word)?;
     }
-    if let Some(twice) =
-        fields.iter().enumerate().find(|(at, a)| fields[..*at].iter().any(|b| a.eq_ignore_ascii_case(b)))
-    {
-        return Err(Denied::new("INVALID_FIELD", format!("duplicate field selected: {}", twice.1)));
+    for (at, field) in fields.iter().enumerate() {
+        if fields[..at].iter().any(|earlier| earlier.eq_ignore_ascii_case(field)) {
+            return Err(Denied::new("INVALID_FIELD", format!("duplicate field selected: {field}")));
+        }
     }
     parser.require("FROM")?;
     let object = parser.word()?;
@@ -169,7 +181,7 @@ pub fn parse(text: &str) -> Handled<Query> {
     Ok(Query { fields, object, conditions, limit })
 }
 
-/// A text that is one value and nothing else.
+/// Parses a text that is one literal and nothing else, such as the value of a Place Order filter.
 pub fn literal(text: &str) -> Handled<Literal> {
     let mut parser = Parser::new(text)?;
     let literal = parser.literal()?;
@@ -177,6 +189,7 @@ pub fn literal(text: &str) -> Handled<Literal> {
 }
 
 impl Literal {
+    /// Converts the literal to the type of `field`. Fails if it is not of that type, or if the field is not filterable.
     pub fn typed_for(self, field: &Field) -> Handled<Self> {
         let typed = match (self, field.kind.as_str()) {
             _ if !field.filterable => None,
@@ -187,10 +200,7 @@ impl Literal {
                 flag.to_lowercase().parse::<bool>().ok().map(|flag| Self::Exact(flag.to_string()))
             }
             (Self::Bare(day), "date") => jiff::civil::Date::strptime("%Y-%m-%d", &day).ok().map(|_| Self::Exact(day)),
-            (Self::Bare(time), "datetime") => {
-                let time = jiff::Timestamp::from_str(&time).ok();
-                time.map(|time| Self::Exact(time.strftime("%Y-%m-%dT%H:%M:%S.000+0000").to_string()))
-            }
+            (Self::Bare(time), "datetime") => jiff::Timestamp::from_str(&time).ok().map(format_time).map(Self::Exact),
             (Self::Text(text), "string" | "textarea" | "picklist" | "email" | "phone") => {
                 Some(Self::Text(text.to_lowercase()))
             }
@@ -201,7 +211,7 @@ impl Literal {
         })
     }
 
-    /// A stored value in the form of this typed literal.
+    /// Converts a stored value to the same variant as this literal, so that the two can be compared.
     pub fn like(&self, stored: Option<&str>) -> Self {
         match (self, stored) {
             (_, None) => Self::Null,
@@ -215,7 +225,7 @@ impl Literal {
         self.like(stored) == *self
     }
 
-    /// How a stored value stands to this literal.
+    /// Whether a stored value is less or greater than this literal. `None` if either is null.
     pub fn order(&self, stored: Option<&str>) -> Option<Ordering> {
         match (self.like(stored), self) {
             (Self::Number(stored), Self::Number(own)) => Some(stored.cmp(own)),

@@ -1,4 +1,4 @@
-//! HTTP for the practice org.
+//! The practice org's HTTP server. This file accepts connections, and turns their bytes into requests and back.
 
 mod calls;
 mod controls;
@@ -23,16 +23,18 @@ use super::http::{Reply, Request};
 use super::org::Org;
 use calls::{Delivery, SharedOrg};
 
+/// Salesforce's limit on the URI and the headers together.
 const MAX_HEAD_BYTES: usize = 16_384;
 const MAX_BODY_BYTES: usize = 256 << 20;
 
-type Response = hyper::Response<UnsyncBoxBody<Bytes, Error>>;
+type Body = UnsyncBoxBody<Bytes, Error>;
+type Response = hyper::Response<Body>;
 
 pub async fn run(listener: TcpListener, org: Org) {
     let shared = SharedOrg::new(org);
     loop {
         let Ok((stream, _)) = listener.accept().await else {
-            // Out of file descriptors, most likely: others will close.
+            // Most likely the process is out of file descriptors. Wait for other connections to close.
             tokio::time::sleep(Duration::from_millis(50)).await;
             continue;
         };
@@ -48,13 +50,13 @@ pub async fn run(listener: TcpListener, org: Org) {
     }
 }
 
-/// An error closes the connection with no reply.
+/// Returning an error closes the connection with no reply.
 async fn respond(shared: SharedOrg, request: hyper::Request<Incoming>, gzip: bool) -> Result<Response, Error> {
     let (head, body) = request.into_parts();
     let header = |name| head.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
     let header_bytes: usize = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
     if head.uri.to_string().len() + header_bytes > MAX_HEAD_BYTES {
-        return response(Reply::page(414, "URI Too Long"), false);
+        return response(Reply::page(414, "URI Too Long"), whole_body);
     }
     let request = Request {
         method: head.method.to_string(),
@@ -67,7 +69,7 @@ async fn respond(shared: SharedOrg, request: hyper::Request<Incoming>, gzip: boo
     };
     match shared.answer(request).await {
         Delivery::Drop => Err(Error::other("dropped on purpose")),
-        Delivery::CutOff(reply) => response(reply, true),
+        Delivery::CutOff(reply) => response(reply, cut_off_body),
         Delivery::Whole(mut reply) => {
             if gzip && header("accept-encoding").contains("gzip") {
                 let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
@@ -75,27 +77,30 @@ async fn respond(shared: SharedOrg, request: hyper::Request<Incoming>, gzip: boo
                 reply.body = encoder.finish()?;
                 reply.headers.push(("content-encoding", "gzip".into()));
             }
-            response(reply, false)
+            response(reply, whole_body)
         }
     }
 }
 
-fn response(reply: Reply, cut_off: bool) -> Result<Response, Error> {
+fn response(reply: Reply, body: fn(Bytes) -> Body) -> Result<Response, Error> {
     let mut builder = hyper::Response::builder().status(reply.status);
     for (name, value) in reply.headers {
         builder = builder.header(name, value);
     }
-    let bytes = Bytes::from(reply.body);
-    let body = if cut_off {
-        let first_half = stream::iter([Ok(Frame::data(bytes.slice(..bytes.len() / 2)))]);
-        let failure = stream::once(async {
-            // Lets the first half leave before the connection breaks.
-            tokio::time::sleep(Duration::from_millis(5)).await;
-            Err(Error::other("cut off on purpose"))
-        });
-        StreamBody::new(first_half.chain(failure)).boxed_unsync()
-    } else {
-        Full::new(bytes).map_err(Error::other).boxed_unsync()
-    };
-    builder.body(body).map_err(Error::other)
+    builder.body(body(reply.body.into())).map_err(Error::other)
+}
+
+fn whole_body(bytes: Bytes) -> Body {
+    Full::new(bytes).map_err(Error::other).boxed_unsync()
+}
+
+/// Sends the first half of `bytes`, then breaks the connection.
+fn cut_off_body(bytes: Bytes) -> Body {
+    let first_half = stream::iter([Ok(Frame::data(bytes.slice(..bytes.len() / 2)))]);
+    let failure = stream::once(async {
+        // Lets the first half leave before the connection breaks.
+        tokio::time::sleep(Duration::from_millis(5)).await;
+        Err(Error::other("cut off on purpose"))
+    });
+    StreamBody::new(first_half.chain(failure)).boxed_unsync()
 }
