@@ -1,10 +1,10 @@
 //! Drafting one file's `[fields]`, but for the money. The first to name a target keeps it.
 
-use super::headers::is_called;
-use super::roles::{ACCOUNT_NAME, ACCOUNT_NUMBER, Lookup, PRODUCT_CODE, PRODUCT_NAME, Roles};
+use super::columns::export::Sheet;
+use super::columns::headers::is_called;
+use super::columns::required::{ACCOUNT_NAME, ACCOUNT_NUMBER, Lookup, PRODUCT_CODE, PRODUCT_NAME, Roles};
 use super::sdl::Sdl;
-use super::sheet::Sheet;
-use super::text::{Drafted, Setting, rule, string};
+use super::toml_text::{Drafted, Setting, rule, string};
 use crate::mapping::names::position_of;
 use crate::mapping::{Leaf, Schema, Target, whole_of_float};
 use crate::salesforce::describe::{FieldDef, FieldKind};

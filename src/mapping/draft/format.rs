@@ -1,7 +1,7 @@
 //! Drafting `[format]`.
 
-use super::sheet::Sheet;
-use super::text::{Setting, string};
+use super::columns::export::Sheet;
+use super::toml_text::{Setting, string};
 use crate::input::Encoding;
 use crate::mapping::convention::Subject;
 use crate::mapping::evidence::Conventions;

@@ -2,38 +2,31 @@
 //!
 //! The draft holds no cell but a date and the kinds and statuses of rows, since it is often shared.
 
+mod columns;
 mod fields;
-mod finish;
+mod file_kinds;
 mod format;
-mod headers;
-mod kinds;
+mod missing_fields;
 mod money;
-mod money_columns;
-mod parts;
-mod pricing;
-mod proof;
-mod roles;
+mod read_files;
 mod sdl;
-mod sheet;
-mod sources;
-mod text;
-mod units;
-mod ways;
+mod skip_rules;
+mod toml_text;
 
+pub use read_files::read;
 pub use sdl::Sdl;
-pub use sources::read;
-pub use text::unsettled_money;
+pub use toml_text::unsettled_money;
 
 use super::Schema;
 use crate::input::Table;
 use crate::support::text::{first_few, printable};
+use columns::export::Sheet;
+use columns::required::Lookup;
 use fields::Fields;
-use finish::{finish, mark_what_is_missing};
-use parts::{Part, meet, parts, translation};
-use proof::Books;
-use roles::Lookup;
-use sheet::Sheet;
-use text::{Drafted, Setting, string};
+use file_kinds::{Part, meet, parts, translation};
+use missing_fields::{finish, mark_what_is_missing};
+use money::total_proof::Books;
+use toml_text::{Drafted, Setting, string};
 
 pub struct Draft {
     pub text: String,
@@ -89,7 +82,7 @@ pub fn draft(tables: &[Table], sdls: &[Sdl], schema: &Schema, header_row: Option
         finish(&mut drafts[at], &parts[at].sheet, &used[at], header_row);
     }
 
-    let is_mapped = |table: &&Table| mapped.iter().any(|&at| sources::are_alike(table, parts[at].sheet.table));
+    let is_mapped = |table: &&Table| mapped.iter().any(|&at| read_files::are_alike(table, parts[at].sheet.table));
     let mut files: Vec<String> = tables.iter().filter(is_mapped).map(|table| table.name.clone()).collect();
     files.dedup();
     let sources = if files.is_empty() { sdls.iter().map(|sdl| sdl.name.clone()).collect() } else { files.clone() };

@@ -1,6 +1,6 @@
 //! Data Loader's mapping files, which are Java properties: `column=Field`.
 
-use super::text::string;
+use super::toml_text::string;
 use crate::mapping::target::{OBJECTS, Target};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;

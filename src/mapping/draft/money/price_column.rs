@@ -1,9 +1,9 @@
 //! Which columns hold a line's price, and which its amount.
 
-use super::headers::is_of_charges;
-use super::sheet::{NEARLY_ALL, share};
-use super::units::{Lines, Per};
-use super::ways::Pricing;
+use super::lines::{Lines, Per};
+use super::pricing::Pricing;
+use crate::mapping::draft::columns::export::{NEARLY_ALL, share};
+use crate::mapping::draft::columns::headers::is_of_charges;
 
 /// The likeliest first.
 pub struct MoneyColumns {

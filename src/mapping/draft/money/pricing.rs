@@ -1,8 +1,8 @@
 //! The ways in which a line's amount could come of its cells.
 
-use super::sheet::{Sheet, share};
-use super::text::{Setting, rule, string};
-use super::units::Lines;
+use super::lines::Lines;
+use crate::mapping::draft::columns::export::{Sheet, share};
+use crate::mapping::draft::toml_text::{Setting, rule, string};
 
 /// One way.
 #[derive(Clone)]

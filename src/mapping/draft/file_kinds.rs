@@ -1,9 +1,10 @@
 //! The kinds of file that a draft is for, and how they bear on one another.
 
-use super::roles::{ACCOUNT_NAME, ACCOUNT_NUMBER, Lookup, PRODUCT_CODE, PRODUCT_NAME, Roles};
-use super::sheet::{NEARLY_ALL, Sheet, share};
-use super::text::{rule, string};
-use super::{Sdl, kinds, sources};
+use super::columns::export::{NEARLY_ALL, Sheet, share};
+use super::columns::required::{ACCOUNT_NAME, ACCOUNT_NUMBER, Lookup, PRODUCT_CODE, PRODUCT_NAME, Roles};
+use super::sdl::Sdl;
+use super::toml_text::{rule, string};
+use super::{read_files, skip_rules};
 use crate::input::Table;
 use crate::mapping::names::position_of;
 
@@ -11,7 +12,7 @@ use crate::mapping::names::position_of;
 pub(super) struct Part<'a, 't> {
     pub sheet: Sheet<'t>,
     pub roles: Roles,
-    pub skips: kinds::Skips,
+    pub skips: skip_rules::Skips,
     pub sdls: Vec<&'a Sdl>,
     /// For a file of lines: the place of the file of their orders.
     pub head: Option<usize>,
@@ -21,7 +22,7 @@ pub(super) struct Part<'a, 't> {
 pub(super) fn parts<'a, 't>(tables: &'t [Table], sdls: &'a [Sdl]) -> Vec<Part<'a, 't>> {
     static NO_FILE: std::sync::LazyLock<Table> = std::sync::LazyLock::new(Table::default);
     let is_first =
-        |&(at, table): &(usize, &Table)| !tables[..at].iter().any(|earlier| sources::are_alike(earlier, table));
+        |&(at, table): &(usize, &Table)| !tables[..at].iter().any(|earlier| read_files::are_alike(earlier, table));
     let mut kinds: Vec<(&Table, Vec<&Sdl>)> =
         tables.iter().enumerate().filter(is_first).map(|(_, table)| (table, Vec::new())).collect();
     for sdl in sdls {

@@ -1,9 +1,9 @@
 //! The last touches to a table's draft: what it lacks, its format, and the columns that it leaves unused.
 
+use super::columns::export::Sheet;
+use super::columns::required::{ACCOUNT_NUMBER, PRODUCT_CODE};
 use super::format;
-use super::roles::{ACCOUNT_NUMBER, PRODUCT_CODE};
-use super::sheet::Sheet;
-use super::text::{Drafted, Setting, rule, string};
+use super::toml_text::{Drafted, Setting, rule, string};
 use crate::mapping::Target;
 use crate::mapping::formula::Kind;
 

@@ -1,10 +1,10 @@
 //! Which way to a line's amount the file's own amounts bear out, and what stays in doubt.
 
-use super::money_columns::MoneyColumns;
-use super::roles::Roles;
-use super::sheet::{Sheet, share};
-use super::units::{Lines, Per};
-use super::ways::Pricing;
+use super::lines::{Lines, Per};
+use super::price_column::MoneyColumns;
+use super::pricing::Pricing;
+use crate::mapping::draft::columns::export::{Sheet, share};
+use crate::mapping::draft::columns::required::Roles;
 
 /// The likeliest first. If `is_proven`, that is the only one.
 #[derive(Default)]

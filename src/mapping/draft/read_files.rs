@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use super::headers::meanings;
+use super::columns::headers::meanings;
 use crate::input::{self, Options, Table};
 use crate::mapping::purpose::Purpose;
 use crate::mapping::{Target, damage, date, furniture, number};

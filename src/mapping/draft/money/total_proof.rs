@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use foldhash::HashMap;
 
-use super::sheet::{NEARLY_ALL, Sheet};
-use super::ways::Pricing;
+use super::pricing::Pricing;
+use crate::mapping::draft::columns::export::{NEARLY_ALL, Sheet};
 
 /// The search tries every choice of so many columns, on so many orders.
 const MOST_TERMS: usize = 8;

@@ -2,8 +2,8 @@
 
 use foldhash::HashSet;
 
+use super::export::{NEARLY_ALL, Sheet, share};
 use super::headers::numbers_orders;
-use super::sheet::{NEARLY_ALL, Sheet, share};
 use crate::salesforce::Id;
 
 #[derive(Debug, Default)]

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::sheet::{NEARLY_ALL, Sheet, share};
-use super::text::{Setting, string};
+use super::columns::export::{NEARLY_ALL, Sheet, share};
+use super::toml_text::{Setting, string};
 use crate::mapping::{is_plainly_cancelled, reads_as_cancellation};
 
 /// A column with more different values than this tells no kinds apart, and may hold anything.

@@ -2,9 +2,9 @@
 
 use foldhash::HashMap;
 
-use super::headers::{is_per_line, is_per_unit};
-use super::roles::Roles;
-use super::sheet::Sheet;
+use crate::mapping::draft::columns::export::Sheet;
+use crate::mapping::draft::columns::headers::{is_per_line, is_per_unit};
+use crate::mapping::draft::columns::required::Roles;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Per {

@@ -1,12 +1,18 @@
 //! Drafting the money: prices, the control total, and extra lines. Only what the file proves is switched on.
 
-use super::pricing::Pricings;
-use super::proof::{Books, Figure, Proof};
-use super::roles::PRODUCT_CODE;
-use super::sheet::Sheet;
-use super::text::{Setting, rule, string};
-use super::ways::Pricing;
+mod choose_pricing;
+mod lines;
+mod price_column;
+mod pricing;
+pub mod total_proof;
+
+use crate::mapping::draft::columns::export::Sheet;
+use crate::mapping::draft::columns::required::PRODUCT_CODE;
+use crate::mapping::draft::toml_text::{Setting, rule, string};
 use crate::support::text::{count, thousands};
+use choose_pricing::Pricings;
+use pricing::Pricing;
+use total_proof::{Books, Figure, Proof};
 
 /// What goes into the drafts of a sheet of lines and of its sheet of orders. Each setting comes with its sheet's place.
 #[derive(Default)]
