@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use rust_decimal::prelude::ToPrimitive;
 use rust_decimal::{Decimal, RoundingStrategy};
 
+use super::program::{Kind, Node, Program};
 use super::syntax::Op;
-use super::types::{Kind, Node, Program};
 use super::value::Value;
 use crate::input::limits::CELL_BYTES;
 use crate::support::unseen::as_seen;

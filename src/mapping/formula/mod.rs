@@ -2,12 +2,12 @@
 
 mod evaluate;
 mod mistake;
+mod program;
 mod syntax;
-mod types;
 mod value;
 
 pub use evaluate::{Cells, Fault};
-pub use types::{Kind, Program};
+pub use program::{Kind, Program};
 pub use value::Value;
 
 use crate::support::failure::Failure;
