@@ -1,4 +1,8 @@
-//! The formulas of a mapping: their text, their types and their values. They know columns by name, and nothing of files.
+//! The formula language of a mapping, as in `{Price} * (1 - coalesce({Discount}, 0))`.
+//!
+//! `syntax` parses a formula's text into a tree. `program` checks the tree's types, and decides whether each column is
+//! read as a number, a date or a text. `evaluate` then computes the value for one row. A formula knows columns only by
+//! name: the caller supplies their values through [`Cells`].
 
 mod evaluate;
 mod mistake;
@@ -7,11 +11,11 @@ mod syntax;
 mod value;
 
 pub use evaluate::{Cells, Fault};
-pub use program::{Kind, Program};
-pub use value::Value;
+pub use program::Program;
+pub use value::{Kind, Value};
 
 use crate::support::failure::Failure;
-use mistake::place;
+use mistake::describe_position;
 use syntax::{Expr, Form};
 
 #[derive(Debug)]
@@ -21,31 +25,34 @@ pub struct Formula {
 }
 
 impl Formula {
-    /// Finds every mistake that does not depend on the files or on the target's type.
+    /// Also checks the types, so that a mistake shows when the mapping is loaded. Every kind of value can be written as
+    /// text, so this check finds all the mistakes that do not depend on the files or on the target's type.
     pub fn parse(text: &str) -> Result<Self, Failure> {
-        let root = syntax::parse(text).map_err(|mistake| mistake.in_text(text))?;
+        let root = syntax::parse(text).map_err(|mistake| mistake.into_failure(text))?;
         let formula = Self { text: text.into(), root };
-        formula.program(Kind::Text).map(|_| formula)
+        formula.program(Kind::Text)?;
+        Ok(formula)
     }
 
     pub fn text(&self) -> &str {
         &self.text
     }
 
-    /// The formula as one that gives this kind of value.
+    /// Prepares the formula for a target that takes this kind of value.
     pub fn program(&self, kind: Kind) -> Result<Program, Failure> {
-        Program::new(&self.root, kind).map_err(|mistake| mistake.in_text(&self.text))
+        Program::new(&self.root, kind).map_err(|mistake| mistake.into_failure(&self.text))
     }
 
-    /// Each column that it names, with where it first does.
+    /// Each column that the formula names, with words for an error message that say where it is first named.
     pub fn columns(&self) -> Vec<(&str, String)> {
-        let (mut columns, mut open): (Vec<(&str, String)>, _) = (Vec::new(), vec![&self.root]);
-        while let Some(expr) = open.pop() {
+        let mut columns: Vec<(&str, String)> = Vec::new();
+        let mut unvisited = vec![&self.root];
+        while let Some(expr) = unvisited.pop() {
             match &expr.form {
                 Form::Column(name) if columns.iter().all(|(known, _)| known != name) => {
-                    columns.push((name, place(&self.text, expr.rest)))
+                    columns.push((name, describe_position(&self.text, expr.bytes_left)));
                 }
-                Form::Apply(_, arguments) => open.extend(arguments.iter().rev()),
+                Form::Apply(_, arguments) => unvisited.extend(arguments.iter().rev()),
                 _ => {}
             }
         }

@@ -1,3 +1,5 @@
+//! Tests of the formula language, on one row that needs no file.
+
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
@@ -37,7 +39,7 @@ impl<'a> Cells<'a> for Row<'_> {
     }
 }
 
-/// Its value for [`ROW`], or what is wrong.
+/// The formula's value for [`ROW`], or the error's message.
 fn result(text: &str) -> String {
     match Formula::parse(text).and_then(|formula| formula.program(Kind::Text)) {
         Ok(program) => program.value(&Row(&program)).map_or_else(|wrong| wrong.0, |value| value.into_text().into()),
@@ -127,11 +129,11 @@ const TOKENS: &str = "{Price} {None} {Bad} {Day} { } ( ) ( ) [ ] , , \" \"é\" \
     0.0000000000000000000000000001 + - * / == != < >= and or not in if( coalesce( round( abs( concat( upper( left( right( \
     replace( contains( date( extract( é \u{2003}";
 
-/// Formulas whose grammar is right, whatever their kinds.
+/// Formulas with correct brackets and operators. Their types and their numbers of arguments may be wrong.
 fn well_formed() -> impl Strategy<Value = String> {
     let leaves = TOKENS.split(' ').filter(|token| Formula::parse(token).is_ok()).map(String::from).collect::<Vec<_>>();
-    let ending = |end: bool| TOKENS.split(' ').filter(move |token| token.len() > 2 && token.ends_with('(') == end);
-    let (functions, operators) = (Vec::from_iter(ending(true)), vec!["+", "-", "*", "/", "==", "<", "and", "or"]);
+    let functions: Vec<&str> = TOKENS.split(' ').filter(|token| token.len() > 2 && token.ends_with('(')).collect();
+    let operators = vec!["+", "-", "*", "/", "==", "<", "and", "or"];
     prop::sample::select(leaves).prop_recursive(4, 24, 3, move |inner| {
         prop_oneof![
             (inner.clone(), prop::sample::select(operators.clone()), inner.clone())
@@ -149,7 +151,7 @@ proptest! {
     fn any_text_gives_a_value_or_a_mistake_with_its_place(
         text in prop_oneof![
             any::<String>(),
-            prop::collection::vec(prop::sample::select(Vec::from_iter(TOKENS.split(' '))), 0..12).prop_map(|all| all.concat()),
+            prop::collection::vec(prop::sample::select(TOKENS.split(' ').collect::<Vec<_>>()), 0..12).prop_map(|all| all.concat()),
             well_formed(),
         ]
     ) {

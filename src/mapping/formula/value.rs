@@ -1,13 +1,32 @@
-//! What a formula, or a part of one, comes to.
+//! The values that a formula computes with, and their kinds.
 
 use std::borrow::Cow;
 
 use jiff::civil::Date;
 use rust_decimal::Decimal;
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    Number,
+    Date,
+    Condition,
+    Text,
+}
+
+impl Kind {
+    pub(super) fn noun(self) -> &'static str {
+        match self {
+            Self::Number => "a number",
+            Self::Date => "a date",
+            Self::Condition => "a condition",
+            Self::Text => "a text",
+        }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, PartialOrd)]
 pub enum Value<'a> {
-    /// Of a number or a date. A blank text is the empty one.
+    /// A blank number or date. A blank text is `Text("")`.
     Blank,
     Number(Decimal),
     Date(Date),
