@@ -1,95 +1,161 @@
-//! The kinds of file that a draft is for, and how they bear on one another.
+//! Recognises what each file is: orders with their lines, orders alone, lines alone, or something else.
+//!
+//! Take `init Order.csv OrderItem.csv Account.csv`. `OrderItem.csv` has quantities, so it holds lines. `Order.csv` has
+//! dates, no quantities, and a unique key to which the lines refer, so it holds their orders. `Account.csv` is neither.
+//! It is not imported, but `map_files` may find a use for it.
 
-use super::columns::export::{NEARLY_ALL, Sheet, share};
-use super::columns::required::{ACCOUNT_NAME, ACCOUNT_NUMBER, Lookup, PRODUCT_CODE, PRODUCT_NAME, Roles};
+use std::sync::LazyLock;
+
+use super::columns::export::Export;
+use super::columns::headers::Meaning;
+use super::columns::required::RequiredColumns;
 use super::sdl::Sdl;
-use super::toml_text::{rule, string};
-use super::{read_files, skip_rules};
+use super::skip_rules::SkipRules;
 use crate::input::Table;
 use crate::mapping::names::position_of;
 
-/// One kind of file.
-pub(super) struct Part<'a, 't> {
-    pub sheet: Sheet<'t>,
-    pub roles: Roles,
-    pub skips: skip_rules::Skips,
+/// All the files that have the same headers, such as `january.csv` and `february.csv`. Only the first is examined.
+pub struct FileKind<'a> {
+    pub export: Export<'a>,
+    pub required: RequiredColumns,
+    pub skip_rules: SkipRules,
+    /// The Data Loader mappings that were written for this kind of file.
     pub sdls: Vec<&'a Sdl>,
-    /// For a file of lines: the place of the file of their orders.
-    pub head: Option<usize>,
+    /// For lines whose orders are in another file: the index of that file in [`FileKinds::all`].
+    pub orders_file: Option<usize>,
 }
 
-/// Files with the same headers are one kind. Each Data Loader mapping goes to the file that has most of its columns.
-pub(super) fn parts<'a, 't>(tables: &'t [Table], sdls: &'a [Sdl]) -> Vec<Part<'a, 't>> {
-    static NO_FILE: std::sync::LazyLock<Table> = std::sync::LazyLock::new(Table::default);
-    let is_first =
-        |&(at, table): &(usize, &Table)| !tables[..at].iter().any(|earlier| read_files::are_alike(earlier, table));
-    let mut kinds: Vec<(&Table, Vec<&Sdl>)> =
-        tables.iter().enumerate().filter(is_first).map(|(_, table)| (table, Vec::new())).collect();
+pub struct FileKinds<'a> {
+    pub all: Vec<FileKind<'a>>,
+    /// The indexes of the kinds that the mapping is drafted for.
+    imported: Vec<usize>,
+}
+
+/// The two columns on which a file of lines joins the file of their orders.
+struct Join {
+    orders_file: usize,
+    key_of_orders: usize,
+    key_of_lines: usize,
+}
+
+impl<'a> FileKind<'a> {
+    fn new(table: &'a Table, sdls: Vec<&'a Sdl>) -> Self {
+        let mut export = Export::new(table);
+        let mut skip_rules = SkipRules::default();
+        skip_rules.drop_rows_that_are_no_lines(&mut export);
+
+        let mut key_headers = sdls.iter().flat_map(|sdl| sdl.order_key_headers()).chain(["order_key"]);
+        let known_key = key_headers.find_map(|header| position_of(table, header));
+        let required = RequiredColumns::find(&mut export, known_key);
+        skip_rules.add_cancellations(&export);
+        Self { export, required, skip_rules, sdls, orders_file: None }
+    }
+
+    /// The column that was chosen as the order key, then every column whose header suggests an order key.
+    fn possible_keys(&self) -> Vec<usize> {
+        self.required.key.into_iter().chain(self.export.candidates(Meaning::Key)).collect()
+    }
+}
+
+impl<'a> FileKinds<'a> {
+    pub fn recognise(tables: &'a [Table], sdls: &'a [Sdl]) -> Self {
+        let all = tables_with_their_sdls(tables, sdls).into_iter().map(|(table, sdls)| FileKind::new(table, sdls));
+        let mut kinds = Self { all: all.collect(), imported: Vec::new() };
+        kinds.join_lines_to_orders();
+        kinds.imported = (0..kinds.all.len()).filter(|&index| kinds.holds_orders_or_lines(index)).collect();
+        // If nothing was recognised, the user still gets a draft of the first file to fill in.
+        if kinds.imported.is_empty() {
+            kinds.imported.push(0);
+        }
+        kinds
+    }
+
+    /// The kinds that the mapping is drafted for, each with its index in `all`.
+    pub fn imported(&self) -> impl Iterator<Item = (usize, &FileKind<'a>)> {
+        self.imported.iter().map(|&index| (index, &self.all[index]))
+    }
+
+    pub fn is_imported(&self, table: &Table) -> bool {
+        self.imported().any(|(_, kind)| have_same_headers(table, kind.export.table))
+    }
+
+    /// The files that hold neither orders nor lines, such as an export of accounts.
+    pub fn other_exports(&self) -> Vec<&Export<'a>> {
+        let others = (0..self.all.len()).filter(|&index| !self.holds_orders_or_lines(index));
+        others.map(|index| &self.all[index].export).collect()
+    }
+
+    /// Whether this kind of file holds orders whose lines are in another file.
+    pub fn has_lines_elsewhere(&self, index: usize) -> bool {
+        self.all.iter().any(|kind| kind.orders_file == Some(index))
+    }
+
+    fn holds_orders_or_lines(&self, index: usize) -> bool {
+        let kind = &self.all[index];
+        // Many files have dates, so a date makes a file one of orders only if no file at all has quantities.
+        let has_orders_without_lines =
+            kind.required.date.is_some() && self.all.iter().all(|other| other.required.quantity.is_none());
+        kind.required.quantity.is_some()
+            || self.has_lines_elsewhere(index)
+            || has_orders_without_lines
+            || !kind.sdls.is_empty()
+    }
+
+    fn join_lines_to_orders(&mut self) {
+        for index in 0..self.all.len() {
+            let Some(join) = self.find_orders_of(&self.all[index]) else { continue };
+            // The join settles the key of both files, and the other required columns depend on the key.
+            let orders = &mut self.all[join.orders_file];
+            orders.required = RequiredColumns::find(&mut orders.export, Some(join.key_of_orders));
+            let lines = &mut self.all[index];
+            lines.required = RequiredColumns::find(&mut lines.export, Some(join.key_of_lines));
+            lines.orders_file = Some(join.orders_file);
+            // The file of orders gives the date and the account.
+            lines.required.date = None;
+            lines.required.account = None;
+        }
+    }
+
+    /// A file of lines has quantities. The file of their orders has dates, no quantities, and the keys of the lines.
+    fn find_orders_of(&self, lines: &FileKind) -> Option<Join> {
+        lines.required.quantity?;
+        for (orders_file, orders) in self.all.iter().enumerate() {
+            if orders.required.quantity.is_some() || orders.required.date.is_none() {
+                continue;
+            }
+            for key_of_lines in lines.possible_keys() {
+                for key_of_orders in orders.possible_keys() {
+                    if lines.export.refers_to(key_of_lines, &orders.export, key_of_orders) {
+                        return Some(Join { orders_file, key_of_orders, key_of_lines });
+                    }
+                }
+            }
+        }
+        None
+    }
+}
+
+/// The first table with each set of headers. Each Data Loader mapping goes to the table that has most of its columns,
+/// and to the earlier table in a tie. A Data Loader mapping that fits no table gets an empty table of its own.
+fn tables_with_their_sdls<'a>(tables: &'a [Table], sdls: &'a [Sdl]) -> Vec<(&'a Table, Vec<&'a Sdl>)> {
+    static NO_FILE: LazyLock<Table> = LazyLock::new(Table::default);
+    let mut kinds: Vec<(&Table, Vec<&Sdl>)> = Vec::new();
+    for table in tables {
+        if !kinds.iter().any(|(earlier, _)| have_same_headers(earlier, table)) {
+            kinds.push((table, Vec::new()));
+        }
+    }
     for sdl in sdls {
-        let known = |table: &Table| sdl.entries.iter().filter(|(key, _)| position_of(table, key).is_some()).count();
-        match kinds.iter_mut().rev().filter(|(table, _)| known(table) > 0).max_by_key(|(table, _)| known(table)) {
-            Some((_, own)) => own.push(sdl),
+        let matches =
+            |table: &Table| sdl.entries.iter().filter(|entry| position_of(table, &entry.key).is_some()).count();
+        match kinds.iter_mut().rev().filter(|(table, _)| matches(table) > 0).max_by_key(|(table, _)| matches(table)) {
+            Some((_, its_sdls)) => its_sdls.push(sdl),
             None => kinds.push((&NO_FILE, vec![sdl])),
         }
     }
-    let part = |(table, sdls): (&'t Table, Vec<&'a Sdl>)| {
-        let mut sheet = Sheet::new(table);
-        let mut skips = sheet.drop_other_kinds();
-        let is_key =
-            |sdl: &Sdl, fields: &[String]| fields.iter().any(|field| sdl.target(field).as_deref() == Some("order_key"));
-        let keys = sdls.iter().flat_map(|sdl| sdl.entries.iter().filter(|(_, fields)| is_key(sdl, fields)));
-        let key = keys.map(|(key, _)| key.as_str()).chain(["order_key"]).find_map(|key| position_of(table, key));
-        let roles = sheet.guess_roles(key);
-        skips.find_cancelled(&sheet);
-        Part { sheet, roles, skips, sdls, head: None }
-    };
-    kinds.into_iter().map(part).collect()
+    kinds
 }
 
-/// Whether nearly all values of a column are among those of another file's, where they are unique.
-fn leads_to(sheet: &Sheet, column: usize, other: &Sheet, unique: usize) -> bool {
-    let (known, own) = (other.distinct(unique), sheet.distinct(column));
-    known.len() == other.rows.len() && !own.is_empty() && share(own, |value| known.contains(value)) >= NEARLY_ALL
-}
-
-/// Finds for each file of lines the file of their orders, and the columns on which the two meet.
-pub(super) fn meet(parts: &mut [Part]) {
-    for lines in 0..parts.len() {
-        let heads =
-            (0..parts.len()).filter(|&head| parts[head].roles.quantity.is_none() && parts[head].roles.date.is_some());
-        let mut meetings = heads.filter(|_| parts[lines].roles.quantity.is_some()).flat_map(|head| {
-            let (own, other) = (&parts[lines].sheet, &parts[head].sheet);
-            let keys = move |sheet: &Sheet, guessed: Option<usize>| {
-                Vec::from_iter(guessed.into_iter().chain(sheet.named("key")))
-            };
-            let uniques = keys(other, parts[head].roles.key);
-            let pairs = keys(own, parts[lines].roles.key)
-                .into_iter()
-                .flat_map(move |key| uniques.clone().into_iter().map(move |unique| (head, key, unique)));
-            pairs.filter(move |&(_, key, unique)| leads_to(own, key, other, unique))
-        });
-        let Some((head, key, unique)) = meetings.next() else { continue };
-        drop(meetings);
-        parts[head].roles = parts[head].sheet.guess_roles(Some(unique));
-        let roles = parts[lines].sheet.guess_roles(Some(key));
-        (parts[lines].roles, parts[lines].head) = (Roles { date: None, account: None, ..roles }, Some(head));
-    }
-}
-
-/// A file of accounts or products, by which Salesforce's Ids become numbers, codes or names.
-pub(super) fn translation(sheet: &Sheet, lookup: Lookup, other: &Sheet) -> Option<(String, &'static str)> {
-    let is_usable = lookup.target.ends_with("Id") && other.table.layout.sheet.is_none();
-    let from = (0..other.table.columns.len()).find(|&from| is_usable && leads_to(sheet, lookup.column, other, from))?;
-    let by = if lookup.target.starts_with("Order.") {
-        [("account number", ACCOUNT_NUMBER), ("account name", ACCOUNT_NAME)]
-    } else {
-        [("product code", PRODUCT_CODE), ("product name", PRODUCT_NAME)]
-    };
-    let named =
-        by.into_iter().flat_map(|(meaning, target)| other.named(meaning).into_iter().map(move |to| (to, target)));
-    let (to, target) = named
-        .chain(position_of(other.table, "Name").map(|to| (to, by[1].1)))
-        .find(|&(to, _)| to != from && other.filled(to) >= NEARLY_ALL)?;
-    let spec = [("path", &*other.table.name), ("from", other.name(from)), ("to", other.name(to))];
-    Some((rule(&spec.map(|(key, value)| (key, string(value)))), target))
+fn have_same_headers(a: &Table, b: &Table) -> bool {
+    a.columns.iter().map(|column| &column.name).eq(b.columns.iter().map(|column| &column.name))
 }

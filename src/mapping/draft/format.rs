@@ -1,41 +1,71 @@
-//! Drafting `[format]`.
+//! Drafts `[format]`: the file's encoding, delimiter and sheet, and how it writes numbers, dates and blanks.
 
-use super::columns::export::Sheet;
+use super::columns::export::Export;
+use super::columns::headers::Meaning;
 use super::toml_text::{Setting, string};
-use crate::input::Encoding;
+use crate::mapping::Target;
 use crate::mapping::convention::Subject;
 use crate::mapping::evidence::Conventions;
 use crate::mapping::file::Format;
 use crate::mapping::formula::Kind;
 use crate::mapping::worked::type_of;
 
-/// `figures` are the columns that are read as numbers or dates.
-pub fn draft(sheet: &Sheet, figures: &[(usize, Kind)], header_row: Option<u32>) -> Vec<Setting> {
-    let (table, layout) = (sheet.table, &sheet.table.layout);
-    let found = [
-        ("encoding", layout.encoding.as_ref().map(Encoding::to_string)),
-        ("delimiter", layout.delimiter.map(|delimiter| char::from(delimiter).into())),
-        ("sheet", layout.sheet.clone()),
-    ];
-    let mut settings: Vec<Setting> =
-        found.into_iter().filter_map(|(key, value)| Some(Setting::new(key, string(&value?)))).collect();
-    settings.extend(header_row.map(|row| Setting::new("header_row", row.to_string())));
-
-    let typed = figures.iter().map(|&(column, kind)| (&table.columns[column], type_of(kind)));
-    let conventions = Conventions::of(table, &Format::default(), typed);
-    for subject in [Subject::Decimal, Subject::DateOrder] {
-        let (key, ways) = (subject.setting(), subject.ways());
-        settings.extend(conventions.on(subject).decided().map(|way| {
-            match way {
-                Some(way) => Setting::new(key, string(way)),
-                None => Setting::new(key, string(ways[0]))
-                    .off()
-                    .todo(format!("the values do not show which of {ways:?} this is")),
-            }
-        }));
+/// `used_columns` are the columns that the draft reads. Only they count as evidence of how values are written.
+pub fn section(export: &Export, used_columns: &[usize], header_row: Option<u32>) -> Vec<Setting> {
+    let layout = &export.table.layout;
+    let mut settings = Vec::new();
+    if let Some(encoding) = &layout.encoding {
+        settings.push(Setting::new("encoding", string(&encoding.to_string())));
     }
-    settings.extend(
-        (!sheet.nulls.is_empty()).then(|| Setting::new("null", toml::Value::from(sheet.nulls.clone()).to_string())),
-    );
+    if let Some(delimiter) = layout.delimiter {
+        settings.push(Setting::new("delimiter", string(&char::from(delimiter).to_string())));
+    }
+    if let Some(sheet) = &layout.sheet {
+        settings.push(Setting::new("sheet", string(sheet)));
+    }
+    if let Some(row) = header_row {
+        settings.push(Setting::new("header_row", row.to_string()));
+    }
+    settings.extend(decimal_and_date_order(export, used_columns));
+    if !export.nulls.is_empty() {
+        settings.push(Setting::new("null", toml::Value::from(export.nulls.clone()).to_string()));
+    }
     settings
+}
+
+/// Asks the code that an import uses, so that `init` and `import` cannot disagree about `1.200` or `03/04/2026`.
+fn decimal_and_date_order(export: &Export, used_columns: &[usize]) -> Vec<Setting> {
+    let typed_columns = used_columns
+        .iter()
+        .filter_map(|&column| Some((&export.table.columns[column], type_of(date_or_number(export, column)?))));
+    let conventions = Conventions::of(export.table, &Format::default(), typed_columns);
+    let mut settings = Vec::new();
+    for subject in [Subject::Decimal, Subject::DateOrder] {
+        let key = subject.setting();
+        let ways = subject.ways();
+        match conventions.on(subject).decided() {
+            Some(Some(way)) => settings.push(Setting::new(key, string(way))),
+            Some(None) => {
+                let todo = format!("the values do not show which of {ways:?} this is");
+                settings.push(Setting::new(key, string(ways[0])).off().todo(todo));
+            }
+            // No value of the file depends on this setting.
+            None => {}
+        }
+    }
+    settings
+}
+
+/// What a column's header says that it holds. None for text.
+fn date_or_number(export: &Export, column: usize) -> Option<Kind> {
+    use Meaning::*;
+    let may_mean = |meaning| export.guess(column, meaning).is_some();
+    let is_date_field = Target::parse(export.header(column)).is_some_and(|target| target.job().ends_with("date"));
+    if is_date_field || may_mean(Date) {
+        Some(Kind::Date)
+    } else if [Quantity, Price, Amount, Total, Shipping, Fee, Discount, Tax].into_iter().any(may_mean) {
+        Some(Kind::Number)
+    } else {
+        None
+    }
 }

@@ -1,111 +1,137 @@
-//! Drafting a mapping from the headers and the values of some files. A wrong guess is worse than none.
+//! `placeorder init`: drafts a mapping from the headers and the values of a user's exports.
 //!
-//! The draft holds no cell but a date and the kinds and statuses of rows, since it is often shared.
+//! A wrong guess is worse than none. So a header only proposes what a column is for, and the values must agree. What
+//! stays in doubt is written as a comment, under a TODO.
+//!
+//! People share their drafts, so a draft quotes no cell of the export, except one date and the values of type and
+//! status columns.
+//!
+//! [`read`] loads the files, and [`draft`] takes these steps:
+//!
+//! 1. `file_kinds` tells files of orders and lines from other files. It asks `columns` what each column holds, and
+//!    `skip_rules` which rows to leave out.
+//! 2. `fields` maps every column that is not money, with the help of `sdl` and `map_files`.
+//! 3. `money` chooses the price, proves the order's total, and adds extra lines such as shipping.
+//! 4. `missing_fields` adds a TODO for each required field that no column gives.
+//! 5. `format` records the file's encoding, and how its numbers and dates are written.
+//! 6. `toml_text` and `todos` write the text.
 
 mod columns;
 mod fields;
 mod file_kinds;
 mod format;
+mod map_files;
 mod missing_fields;
 mod money;
 mod read_files;
 mod sdl;
 mod skip_rules;
+mod todos;
 mod toml_text;
 
 pub use read_files::read;
 pub use sdl::Sdl;
-pub use toml_text::unsettled_money;
+pub use todos::unsettled_money;
 
-use super::Schema;
 use crate::input::Table;
+use crate::mapping::Schema;
 use crate::support::text::{first_few, printable};
-use columns::export::Sheet;
-use columns::required::Lookup;
-use fields::Fields;
-use file_kinds::{Part, meet, parts, translation};
-use missing_fields::{finish, mark_what_is_missing};
-use money::total_proof::Books;
-use toml_text::{Drafted, Setting, string};
+use columns::export::Export;
+use file_kinds::{FileKind, FileKinds};
+use money::{Exports, File};
+use toml_text::{Setting, TableDraft, string};
 
 pub struct Draft {
+    /// The mapping, as TOML.
     pub text: String,
     pub todos: usize,
-    /// How many orders add up to the files' own totals, as sentences.
+    /// Sentences such as `12 of 12 orders add up to "Total"`, at most one for each kind of file that holds lines.
     pub verdicts: Vec<String>,
-    /// The names of the files that hold orders or lines, and are not just there to translate.
+    /// The names of the files to import. An export of accounts or products is not among them.
     pub files: Vec<String>,
 }
 
-/// `schema` is the org's, or else the standard one. `header_row` is what the user has said.
+/// `schema` is the org's if the user gave `--org`, and otherwise the standard one. `header_row` is `--header-row`.
 pub fn draft(tables: &[Table], sdls: &[Sdl], schema: &Schema, header_row: Option<u32>) -> Draft {
-    let mut parts = parts(tables, sdls);
-    meet(&mut parts);
-    let is_of_orders = |at: usize| {
-        let Part { roles, sdls, .. } = &parts[at];
-        let has_lines_elsewhere = parts.iter().any(|other| other.head == Some(at));
-        let stands_alone = roles.date.is_some() && parts.iter().all(|other| other.roles.quantity.is_none());
-        roles.quantity.is_some() || has_lines_elsewhere || stands_alone || !sdls.is_empty()
-    };
-    let (mut mapped, others): (Vec<usize>, Vec<usize>) = (0..parts.len()).partition(|&at| is_of_orders(at));
-    mapped.extend(mapped.is_empty().then_some(0));
-    let translator = |sheet: &Sheet, lookup: Lookup| {
-        others.iter().find_map(|&other| translation(sheet, lookup, &parts[other].sheet))
-    };
+    let kinds = FileKinds::recognise(tables, sdls);
+    let other_exports = kinds.other_exports();
 
-    let (mut drafts, mut used): (Vec<Drafted>, Vec<Vec<usize>>) = parts.iter().map(|_| Default::default()).unzip();
-    for &at in &mapped {
-        let (Part { sheet, roles, skips, sdls, head }, drafted) = (&parts[at], &mut drafts[at]);
-        let filled = roles.key.filter(|_| roles.fills_down).map(|key| format!("[{}]", string(sheet.name(key))));
-        drafted.rows = filled.map(|key| Setting::new("fill_down", key)).into_iter().chain(skips.settings()).collect();
-        let mut fields = Fields { sheet, roles, schema, translator: &translator, drafted, used: Vec::new() };
-        sdls.iter().for_each(|sdl| fields.add_sdl(sdl, head.is_some()));
-        fields.add_targets();
-        fields.add_roles();
-        fields.add_optional(head.is_none());
-        used[at] = fields.used;
+    // A draft has the same index as its kind of file. The draft of a file that is not imported stays empty.
+    let mut drafts: Vec<TableDraft> = kinds.all.iter().map(|_| TableDraft::default()).collect();
+    for (index, kind) in kinds.imported() {
+        drafts[index].rows = rows_section(kind);
+        fields::add(&mut drafts[index], kind, &other_exports, schema);
     }
     let mut verdicts = Vec::new();
-    for &at in &mapped {
-        let places: Vec<usize> = [at].into_iter().chain(parts[at].head).collect();
-        let has_lines = !parts.iter().any(|other| other.head == Some(at));
-        let pricings = if has_lines { parts[at].sheet.pricings(&parts[at].roles) } else { continue };
-        let money = money::draft(&Books(places.iter().map(|&place| &parts[place].sheet).collect()), pricings);
-        for (place, setting) in money.fields {
-            fields::add(&mut drafts[places[place]], setting);
+    for (index, _) in kinds.imported() {
+        if !kinds.has_lines_elsewhere(index) {
+            verdicts.extend(add_money(&mut drafts, &kinds, index));
+            missing_fields::add_todos(&mut drafts, &kinds, index);
         }
-        money.extra_lines.into_iter().for_each(|(place, line)| drafts[places[place]].extra_lines.push(line));
-        verdicts.extend(money.verdict);
-        mark_what_is_missing(&mut drafts, &places, &parts[places[places.len() - 1]].sheet);
     }
-    for &at in &mapped {
-        finish(&mut drafts[at], &parts[at].sheet, &used[at], header_row);
+    for (index, kind) in kinds.imported() {
+        add_format_and_unused_columns(&mut drafts[index], &kind.export, header_row);
     }
 
-    let is_mapped = |table: &&Table| mapped.iter().any(|&at| read_files::are_alike(table, parts[at].sheet.table));
-    let mut files: Vec<String> = tables.iter().filter(is_mapped).map(|table| table.name.clone()).collect();
+    let imported_tables = tables.iter().filter(|table| kinds.is_imported(table));
+    let mut files: Vec<String> = imported_tables.map(|table| table.name.clone()).collect();
     files.dedup();
-    let sources = if files.is_empty() { sdls.iter().map(|sdl| sdl.name.clone()).collect() } else { files.clone() };
-    let mut text = format!(
-        "# A draft mapping for {}. Check each line, and settle each TODO.\n",
-        printable(&first_few(&sources, 4))
-    );
-    text.extend(verdicts.iter().map(|verdict| format!("# {}.\n", printable(verdict))));
-    let mut names: Vec<String> = Vec::new();
-    for &at in &mapped {
-        let name = if drafts[at].has(|key| key == "Order.EffectiveDate") {
-            "orders"
-        } else if drafts[at].has(|key| key.starts_with("Contract.")) {
-            "contracts"
-        } else {
-            "lines"
-        };
-        let earlier = names.iter().filter(|known| known.starts_with(name)).count();
-        names.push(if earlier == 0 { name.into() } else { format!("{name}{}", earlier + 1) });
-        drafts[at].write(
-            &if mapped.len() > 1 { format!("tables.{}.", names[names.len() - 1]) } else { String::new() },
-            &mut text,
-        );
+    let mut text = heading(&files, sdls, &verdicts);
+    let imported_drafts: Vec<&TableDraft> = kinds.imported().map(|(index, _)| &drafts[index]).collect();
+    toml_text::write_tables(&imported_drafts, &mut text);
+    Draft { todos: todos::count_in(&text), text, verdicts, files }
+}
+
+fn rows_section(kind: &FileKind) -> Vec<Setting> {
+    let mut settings = Vec::new();
+    if let Some(key) = kind.required.key
+        && kind.required.needs_fill_down
+    {
+        settings.push(Setting::new("fill_down", format!("[{}]", string(kind.export.header(key)))));
     }
-    Draft { todos: text.lines().filter(|line| line.starts_with("# TODO")).count(), text, verdicts, files }
+    settings.extend(kind.skip_rules.settings());
+    settings
+}
+
+/// Drafts the money of the kind of file at index `lines`, and of the file of its orders if there is one. Returns the
+/// sentence that says how many orders add up.
+fn add_money(drafts: &mut [TableDraft], kinds: &FileKinds, lines: usize) -> Option<String> {
+    let kind = &kinds.all[lines];
+    let exports = Exports { lines: &kind.export, orders: kind.orders_file.map(|orders| &kinds.all[orders].export) };
+    let money = money::draft(exports, &kind.required);
+    let index_of = |file| match file {
+        File::Lines => lines,
+        File::Orders => kind.orders_file.unwrap_or(lines),
+    };
+    for (file, setting) in money.fields {
+        drafts[index_of(file)].add_field(setting);
+    }
+    for (file, line) in money.extra_lines {
+        drafts[index_of(file)].extra_lines.push(line);
+    }
+    money.verdict
+}
+
+/// This comes last, since both depend on which columns the rest of the draft reads.
+fn add_format_and_unused_columns(draft: &mut TableDraft, export: &Export, header_row: Option<u32>) {
+    let (used, unused): (Vec<usize>, Vec<usize>) = export
+        .columns()
+        .partition(|&column| draft.used_columns.contains(&column) || draft.mentions(export.header(column)));
+    draft.format = format::section(export, &used, header_row);
+    for column in unused {
+        draft
+            .unused
+            .push(Setting::new("?", string(export.header(column))).off().remark(export.describe_values(column)));
+    }
+}
+
+/// The comment with which a draft begins.
+fn heading(files: &[String], sdls: &[Sdl], verdicts: &[String]) -> String {
+    let sources = if files.is_empty() { sdls.iter().map(|sdl| sdl.name.clone()).collect() } else { files.to_vec() };
+    let sources = first_few(&sources, 4);
+    let mut text = format!("# A draft mapping for {}. Check each line, and settle each TODO.\n", printable(&sources));
+    for verdict in verdicts {
+        text += &format!("# {}.\n", printable(verdict));
+    }
+    text
 }

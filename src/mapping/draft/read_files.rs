@@ -1,17 +1,18 @@
-//! Reading the files that a mapping is to be drafted for.
+//! Reads the files that were given to `init`. There is no mapping yet to say which row is the header or which sheet
+//! holds the orders, so both are found by headers that look familiar.
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use super::columns::headers::meanings;
+use super::columns::headers;
 use crate::input::{self, Options, Table};
 use crate::mapping::purpose::Purpose;
 use crate::mapping::{Target, damage, date, furniture, number};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 
-/// Each file or, unless a sheet is named, each sheet that has a familiar header. `options` are the user's.
+/// Gives a table for each file, and possibly several for a workbook. `options` come from the user's flags.
 pub fn read(paths: &[PathBuf], options: Options) -> Result<Vec<Table>> {
     let options = Options { is_column_name: &is_familiar, names_are_guesses: true, ..options };
     let mut tables = Vec::new();
@@ -20,55 +21,68 @@ pub fn read(paths: &[PathBuf], options: Options) -> Result<Vec<Table>> {
         let read = input::load(path).and_then(|bytes| Ok(tables_in(bytes, &options)?));
         for mut table in read.with_context(|| format!("cannot read {name}"))? {
             table.name.clone_from(&name);
-            warn_of_damage(&mut table);
+            skip_footers_and_warn_of_damage(&mut table);
             tables.push(table);
         }
     }
     Ok(tables)
 }
 
-pub fn are_alike(a: &Table, b: &Table) -> bool {
-    a.columns.iter().map(|column| &column.name).eq(b.columns.iter().map(|column| &column.name))
+fn is_familiar(header: &str) -> bool {
+    Target::parse(header).is_some() || (header.len() < 100 && !headers::guesses(header).is_empty())
 }
 
-fn is_familiar(name: &str) -> bool {
-    Target::parse(name).is_some() || (name.len() < 100 && !meanings(name).is_empty())
-}
-
+/// A workbook may keep its orders on one sheet and their lines on another. If several visible sheets have at least two
+/// familiar headers, and the user has named no sheet, each of these sheets is a table. Otherwise a file is one table.
 fn tables_in(bytes: Vec<u8>, options: &Options) -> Result<Vec<Table>, Failure> {
-    let sheets =
-        input::sheets(&bytes)?.into_iter().flatten().filter(|(_, is_visible)| *is_visible && options.sheet.is_none());
-    let read = sheets
-        .filter_map(|(sheet, _)| input::parse(bytes.clone(), &Options { sheet: Some(&sheet), ..options.clone() }).ok());
-    let mut tables: Vec<Table> =
-        read.filter(|table| table.columns.iter().filter(|column| is_familiar(&column.name)).count() > 1).collect();
+    let mut tables = Vec::new();
+    for (sheet, is_visible) in input::sheets(&bytes)?.into_iter().flatten() {
+        if is_visible
+            && options.sheet.is_none()
+            && let Ok(table) = input::parse(bytes.clone(), &Options { sheet: Some(&sheet), ..options.clone() })
+            && table.columns.iter().filter(|column| is_familiar(&column.name)).count() > 1
+        {
+            tables.push(table);
+        }
+    }
     if tables.len() < 2 {
         tables = vec![input::parse(bytes, options)?];
     }
-    // Such a row's cells would be copied into the draft as names.
-    let is_data = |name: &str| name.contains('@') || date::parse(name).is_some() || number::parse(name, '.').is_some();
-    let is_headless = |table: &Table| {
-        table.columns.iter().filter(|column| is_data(&column.name)).count() * 4 >= table.columns.len().max(1)
-    };
-    match tables.iter().find_map(|table| table.layout.header_row.filter(|_| is_headless(table))) {
-        Some(row) => Err(Failure::new(format!("row {row} looks like data, and not like a header"))
-            .hint("give the file a header, or name its row with --header-row")),
-        None => Ok(tables),
+    for table in &tables {
+        check_header(table)?;
     }
+    Ok(tables)
 }
 
-fn warn_of_damage(table: &mut Table) {
+/// Refuses a header of which a quarter or more is e-mail addresses, dates and numbers. Such a row is a customer's data,
+/// and its cells would be copied into the draft as the names of columns.
+fn check_header(table: &Table) -> Result<(), Failure> {
+    let is_data = |name: &str| name.contains('@') || date::parse(name).is_some() || number::parse(name, '.').is_some();
+    let data_cells = table.columns.iter().filter(|column| is_data(&column.name)).count();
+    if let Some(row) = table.layout.header_row
+        && data_cells * 4 >= table.columns.len().max(1)
+    {
+        return Err(Failure::new(format!("row {row} looks like data, and not like a header"))
+            .hint("give the file a header, or name its row with --header-row"));
+    }
+    Ok(())
+}
+
+fn skip_footers_and_warn_of_damage(table: &mut Table) {
     let purposes = vec![Purpose::Other; table.columns.len()];
     furniture::skip(table, &purposes, 0);
-    table.warnings.iter_mut().for_each(|warning| *warning = format!("{}: {warning}", table.name));
-    let cut_off = damage::check_the_end(table, &purposes)
-        .map(|_| format!("{}: it may be cut off: its last row has no line end", table.name));
-    let broken = table.broken.first().map(|first| {
-        let (rows, number) = (count(table.broken.len(), "broken row"), table.numbers[first.index]);
-        format!(
+    for warning in &mut table.warnings {
+        *warning = format!("{}: {warning}", table.name);
+    }
+    if damage::check_the_end(table, &purposes).is_some() {
+        table.warnings.push(format!("{}: it may be cut off: its last row has no line end", table.name));
+    }
+    if let Some(first) = table.broken.first() {
+        let rows = count(table.broken.len(), "broken row");
+        let number = table.numbers[first.index];
+        table.warnings.push(format!(
             "{}: it has {rows}, which the draft leaves aside; in the first, row {number}, {}",
             table.name, first.why
-        )
-    });
-    table.warnings.extend(cut_off.into_iter().chain(broken));
+        ));
+    }
 }

@@ -1,4 +1,6 @@
-//! Data Loader's mapping files, which are Java properties: `column=Field`.
+//! Reads Data Loader's mapping files (`.sdl`), which `init --sdl` converts.
+//!
+//! They are Java properties files, with lines such as `ORDER_NO=OrderReferenceNumber`.
 
 use super::toml_text::string;
 use crate::mapping::target::{OBJECTS, Target};
@@ -7,10 +9,20 @@ use crate::support::text::quoted;
 
 #[derive(Debug)]
 pub struct Sdl {
+    /// The file's name.
     pub name: String,
+    /// The object that the file loads. An `.sdl` does not say, so the user does.
     pub object: &'static str,
-    /// Each key with its fields, of which an unmapped column has none.
-    pub entries: Vec<(String, Vec<String>)>,
+    pub entries: Vec<Entry>,
+}
+
+/// One line of the file.
+#[derive(Debug)]
+pub struct Entry {
+    /// A header, several headers with commas between them, or a constant in double quotes.
+    pub key: String,
+    /// Empty for a column that was left unmapped.
+    pub fields: Vec<String>,
 }
 
 impl Sdl {
@@ -18,44 +30,28 @@ impl Sdl {
         let object = OBJECTS.into_iter().find(|known| known.eq_ignore_ascii_case(object)).ok_or_else(|| {
             Failure::new(format!("{} is none of {}", quoted(object), OBJECTS.join(", "))).hint("write --sdl Order=FILE")
         })?;
-        let mut entries: Vec<(String, Vec<String>)> = Vec::new();
-        for line in logical_lines(&bytes.iter().map(|&byte| char::from(byte)).collect::<String>()) {
-            let (key, value) = split(&line);
+        // Properties files are in Latin-1, where each byte is one character.
+        let text: String = bytes.iter().map(|&byte| char::from(byte)).collect();
+        let mut entries: Vec<Entry> = Vec::new();
+        for line in logical_lines(&text) {
+            let (key, value) = key_and_value(&line);
+            let key = unescape(key);
             let fields =
-                unescaped(value).split(',').map(str::trim).filter(|field| !field.is_empty()).map(Into::into).collect();
-            let key = unescaped(key);
-            entries.retain(|(earlier, _)| !earlier.eq_ignore_ascii_case(&key));
-            entries.push((key, fields));
+                unescape(value).split(',').map(str::trim).filter(|field| !field.is_empty()).map(Into::into).collect();
+            // Of two lines with the same key, the later one counts.
+            entries.retain(|earlier| !earlier.key.eq_ignore_ascii_case(&key));
+            entries.push(Entry { key, fields });
         }
         Ok(Self { name: name.into(), object, entries })
     }
 
-    /// The columns that a key reads. `has_column` tells a header with a comma in it from two headers.
-    pub fn columns(key: &str, has_column: impl Fn(&str) -> bool) -> Vec<&str> {
-        match key {
-            _ if constant(key).is_some() => Vec::new(),
-            _ if has_column(key) => vec![key],
-            _ => key.split(',').map(str::trim).collect(),
-        }
-    }
-
-    /// What a key gives, as a rule's option.
-    pub fn input(key: &str, columns: &[&str]) -> (&'static str, String) {
-        let joined = || Vec::from_iter(columns.iter().map(|column| format!("{{{column}}}"))).join(", \", \", ");
-        match (constant(key), columns) {
-            (Some(value), _) => ("value", string(value)),
-            (None, [only]) => ("column", string(only)),
-            _ => ("formula", string(&format!("concat({})", joined()))),
-        }
-    }
-
-    /// A field, `Relationship:Field` or `Relationship:Object-Field`.
+    /// Our target for a field as Data Loader writes it: `PoNumber`, `Account:Ext__c` or `Owner:User-Username`.
     pub fn target(&self, field: &str) -> Option<String> {
         let path = match field.split_once(':') {
             Some((relationship, by)) => format!("{relationship}.{}", by.rsplit('-').next()?),
             None => field.into(),
         };
-        // We write the key into this field ourselves, and a line finds its order by that key.
+        // An import writes `order_key` into OrderReferenceNumber by itself, and a line finds its order by that key.
         let target = match (self.object, path.to_lowercase().as_str()) {
             ("Order", "orderreferencenumber") => "order_key".into(),
             ("OrderItem", path) if path.starts_with("order.") => "order_key".into(),
@@ -63,51 +59,100 @@ impl Sdl {
         };
         Target::parse(&target).map(|target| target.to_string())
     }
+
+    /// The keys of the entries that give `order_key`.
+    pub fn order_key_headers(&self) -> impl Iterator<Item = &str> {
+        let is_order_key = |field: &String| self.target(field).as_deref() == Some("order_key");
+        self.entries.iter().filter(move |entry| entry.fields.iter().any(is_order_key)).map(|entry| &*entry.key)
+    }
 }
 
-fn constant(key: &str) -> Option<&str> {
-    key.strip_prefix('"')?.strip_suffix('"')
+impl Entry {
+    /// The headers that the entry reads. `Street,City` is two headers, unless the export has a column of that name.
+    pub fn headers(&self, has_column: impl Fn(&str) -> bool) -> Vec<&str> {
+        if self.constant().is_some() {
+            Vec::new()
+        } else if has_column(&self.key) {
+            vec![&self.key]
+        } else {
+            self.key.split(',').map(str::trim).collect()
+        }
+    }
+
+    /// The option of a rule that gives the entry's value: `value`, `column`, or a `formula` that joins several columns.
+    pub fn input_option(&self, headers: &[&str]) -> (&'static str, String) {
+        if let Some(value) = self.constant() {
+            return ("value", string(value));
+        }
+        if let [only] = headers {
+            return ("column", string(only));
+        }
+        let cells: Vec<String> = headers.iter().map(|header| format!("{{{header}}}")).collect();
+        ("formula", string(&format!("concat({})", cells.join(", \", \", "))))
+    }
+
+    fn constant(&self) -> Option<&str> {
+        self.key.strip_prefix('"')?.strip_suffix('"')
+    }
 }
 
-/// Without comments and empty lines. A line that ends in an odd number of backslashes goes on in the next.
+/// The lines without comments and empty lines. A line that ends in an odd number of backslashes continues on the next.
 fn logical_lines(text: &str) -> Vec<String> {
-    let (mut lines, mut open) = (Vec::new(), None::<String>);
-    for line in text.replace("\r\n", "\n").split(['\n', '\r']).map(|line| line.trim_start_matches([' ', '\t', '\x0c']))
-    {
-        if open.is_none() && (line.is_empty() || line.starts_with(['#', '!'])) {
+    let mut lines = Vec::new();
+    let mut unfinished: Option<String> = None;
+    for line in text.replace("\r\n", "\n").split(['\n', '\r']) {
+        let line = line.trim_start_matches([' ', '\t', '\x0c']);
+        if unfinished.is_none() && (line.is_empty() || line.starts_with(['#', '!'])) {
             continue;
         }
-        let mut whole = open.take().unwrap_or_default() + line;
-        if (line.len() - line.trim_end_matches('\\').len()) % 2 == 1 {
+        let mut whole = unfinished.take().unwrap_or_default() + line;
+        let backslashes = line.len() - line.trim_end_matches('\\').len();
+        if backslashes % 2 == 1 {
             whole.pop();
-            open = Some(whole);
+            unfinished = Some(whole);
         } else {
             lines.push(whole);
         }
     }
-    lines.into_iter().chain(open).collect()
+    lines.extend(unfinished);
+    lines
 }
 
-/// The key ends at the first `=`, `:` or space that is not escaped.
-fn split(line: &str) -> (&str, &str) {
-    let mut is_escaped = false;
-    let ends = |c: char| {
-        let was_escaped = std::mem::replace(&mut is_escaped, false);
-        is_escaped = c == '\\' && !was_escaped;
-        !was_escaped && "=: \t".contains(c)
-    };
-    let (key, rest) = line.split_at(line.find(ends).unwrap_or(line.len()));
-    (key, rest.trim_start().strip_prefix(['=', ':']).unwrap_or(rest).trim_start())
+/// The key ends at the first `=`, `:`, space or tab that is not escaped with a backslash.
+fn key_and_value(line: &str) -> (&str, &str) {
+    let mut chars = line.char_indices();
+    while let Some((position, c)) = chars.next() {
+        if c == '\\' {
+            chars.next();
+        } else if "=: \t".contains(c) {
+            let (key, rest) = line.split_at(position);
+            return (key, rest.trim_start().strip_prefix(['=', ':']).unwrap_or(rest).trim_start());
+        }
+    }
+    (line, "")
 }
 
-fn unescaped(text: &str) -> String {
-    let (mut units, mut chars) = (Vec::<u16>::new(), text.chars());
+/// Java's escapes count in UTF-16, so one character may be written as two `\uXXXX`.
+fn unescape(text: &str) -> String {
+    let mut units: Vec<u16> = Vec::new();
+    let mut chars = text.chars();
     while let Some(c) = chars.next() {
-        units.extend(match (c == '\\').then(|| chars.next()) {
-            Some(Some('u')) => u16::from_str_radix(&chars.by_ref().take(4).collect::<String>(), 16).ok(),
-            Some(escaped) => escaped.map(|c| "tnrf".find(c).map_or(c as u16, |at| b"\t\n\r\x0c"[at].into())),
-            None => Some(c as u16),
-        });
+        if c != '\\' {
+            units.push(c as u16);
+            continue;
+        }
+        match chars.next() {
+            Some('u') => {
+                let digits: String = chars.by_ref().take(4).collect();
+                units.extend(u16::from_str_radix(&digits, 16).ok());
+            }
+            Some('t') => units.push('\t' as u16),
+            Some('n') => units.push('\n' as u16),
+            Some('r') => units.push('\r' as u16),
+            Some('f') => units.push('\x0c' as u16),
+            Some(other) => units.push(other as u16),
+            None => {}
+        }
     }
     String::from_utf16_lossy(&units)
 }

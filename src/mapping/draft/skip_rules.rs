@@ -1,124 +1,186 @@
-//! Rows that are no lines of an order, and orders that were cancelled.
+//! Drafts `skip` and `skip_order`, for rows that are not order lines and for orders that were cancelled.
 
 use std::collections::BTreeSet;
 
-use super::columns::export::{NEARLY_ALL, Sheet, share};
+use super::columns::export::{Blanks, Export, NEARLY_ALL, share};
+use super::columns::headers::Meaning;
 use super::toml_text::{Setting, string};
 use crate::mapping::{is_plainly_cancelled, reads_as_cancellation};
 
-/// A column with more different values than this tells no kinds apart, and may hold anything.
-const MOST_KINDS: usize = 20;
+/// A column with more distinct values than this is not a list of types or statuses, whatever its header says.
+const MAX_DISTINCT_VALUES: usize = 20;
 
-/// Conditions, each with whether it is certain enough to be switched on.
 #[derive(Default)]
-pub struct Skips {
-    rows: Vec<(String, bool)>,
-    orders: Vec<(String, bool)>,
+pub struct SkipRules {
+    rows: Vec<Condition>,
+    orders: Vec<Condition>,
 }
 
-/// A value such as `Refund to ...` may go on with a name, so only its beginning is used.
-fn is_among(column: &str, values: Vec<&str>) -> String {
-    let literal = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
-    let beginning = |value: &str| {
-        let ends = [" by ", " to ", " for ", " from ", " von ", " par ", " por ", ": ", " - "]
-            .map(|word| Some(value.find(word)? + word.len()));
-        ends.into_iter()
-            .flatten()
-            .min()
-            .map(|end| format!("contains({{{column}}}, {})", literal(value[..end].trim_end())))
-    };
-    let whole: BTreeSet<String> =
-        values.iter().filter(|value| beginning(value).is_none()).map(|value| literal(value)).collect();
-    let listed = (!whole.is_empty()).then(|| format!("{{{column}}} in [{}]", Vec::from_iter(whole).join(", ")));
-    let begun: BTreeSet<String> = values.into_iter().filter_map(beginning).collect();
-    Vec::from_iter(listed.into_iter().chain(begun)).join(" or ")
+struct Condition {
+    formula: String,
+    /// A certain condition is switched on. Any other is only offered, under a TODO.
+    is_certain: bool,
 }
 
-impl Sheet<'_> {
-    fn kinds(&self, meaning: &str) -> Vec<usize> {
-        let is_short = |column: usize| self.texts(column).all(|text| text.len() <= 40 && !text.contains('@'));
-        self.named(meaning)
-            .into_iter()
-            .filter(|&column| self.distinct(column).len() <= MOST_KINDS && is_short(column))
-            .collect()
+impl Condition {
+    fn certain(formula: String) -> Self {
+        Self { formula, is_certain: true }
     }
 
-    /// Leaves out the kinds of row that never have a quantity, where the others always do. The kinds are listed, so
-    /// that a new one is an error and not a silent skip.
-    pub fn drop_other_kinds(&mut self) -> Skips {
-        let mut skips = Skips::default();
-        let Some(&quantity) = self.named("quantity").first() else { return skips };
-        for kind in self.kinds("kind") {
-            let groups = self.grouped_by(kind, false);
-            let counted =
-                |rows: &[usize]| share(rows, |&row| self.number(quantity, row).is_some_and(|units| units != 0.0));
-            let (others, lines): (Vec<_>, Vec<_>) = groups.iter().partition(|(_, rows)| counted(rows) == 0.0);
-            let is_a_refund = |name: &&str| {
-                ["refund", "return", "credit", "gutschrift"].iter().any(|word| name.to_lowercase().contains(word))
-            };
-            let refunds: Vec<&str> = lines.iter().map(|(name, _)| *name).filter(is_a_refund).collect();
-            skips.rows.extend((!refunds.is_empty()).then(|| (is_among(self.name(kind), refunds), false)));
-            if !others.is_empty() && lines.iter().any(|(_, rows)| counted(rows) >= NEARLY_ALL) {
-                let others: Vec<&str> = others.iter().map(|(name, _)| *name).collect();
-                self.rows = self.rows.iter().copied().filter(|&row| !others.contains(&self.text(kind, row))).collect();
-                skips.rows.push((is_among(self.name(kind), others), true));
+    fn doubtful(formula: String) -> Self {
+        Self { formula, is_certain: false }
+    }
+}
+
+impl SkipRules {
+    /// A marketplace's report mixes rows of the types `Order`, `Transfer` and `Service Fee`. If some type nearly always
+    /// has a quantity, the types that never have one are skipped. Their rows are also dropped from `export.rows`, so
+    /// that they mislead no later guess.
+    ///
+    /// The rule lists the types to skip, and not the types to keep. So a new type in a later export is an error, and is
+    /// not skipped in silence.
+    pub fn drop_rows_that_are_no_lines(&mut self, export: &mut Export) {
+        let Some(&quantity) = export.candidates(Meaning::Quantity).first() else { return };
+        for column in quotable_columns(export, Meaning::RowType) {
+            let mut types_without_quantity = Vec::new();
+            let mut refund_types = Vec::new();
+            let mut has_type_of_lines = false;
+            for group in export.group_by(column, Blanks::Ignore) {
+                let with_quantity =
+                    share(&group.rows, |&row| export.number(quantity, row).is_some_and(|units| units != 0.0));
+                if with_quantity == 0.0 {
+                    types_without_quantity.push(group.key);
+                } else if contains_any(group.key, &["refund", "return", "credit", "gutschrift"]) {
+                    refund_types.push(group.key);
+                }
+                has_type_of_lines |= with_quantity >= NEARLY_ALL;
+            }
+            if !refund_types.is_empty() {
+                self.rows.push(Condition::doubtful(is_one_of(export.header(column), &refund_types)));
+            }
+            if has_type_of_lines && !types_without_quantity.is_empty() {
+                let is_kept = |&row: &usize| !types_without_quantity.contains(&export.text(column, row));
+                export.rows = export.rows.iter().copied().filter(is_kept).collect();
+                self.rows.push(Condition::certain(is_one_of(export.header(column), &types_without_quantity)));
             }
         }
-        skips
     }
-}
 
-impl Skips {
-    /// Needs the sheet's orders.
-    pub fn find_cancelled(&mut self, sheet: &Sheet) {
-        let dated =
-            sheet.named("cancelled").into_iter().find(|&column| sheet.holds_days(column) && sheet.filled(column) < 1.0);
-        self.orders.extend(dated.map(|column| (format!("{{{}}} != \"\"", sheet.name(column)), true)));
-        for column in sheet.kinds("status") {
-            let with = |wanted: &dyn Fn(&str) -> bool| {
-                Vec::from_iter(sheet.distinct(column).into_iter().filter(|value| wanted(value)))
-            };
-            let cancelled = with(&is_plainly_cancelled);
-            let doubtful = with(&|value| {
-                let may_be_off = reads_as_cancellation(value)
-                    || ["refund", "fail", "return"].iter().any(|word| value.to_lowercase().contains(word));
-                may_be_off && !is_plainly_cancelled(value)
-            });
-            let is_of_lines =
-                sheet.is_of_order(column) == Some(false) || sheet.name(column).to_lowercase().contains("item");
-            let list = if is_of_lines { &mut self.rows } else { &mut self.orders };
-            let conditions =
-                [(cancelled, true), (doubtful, false)].into_iter().filter(|(values, _)| !values.is_empty());
-            list.extend(conditions.map(|(values, is_on)| (is_among(sheet.name(column), values), is_on)));
+    /// Finds cancellations by a date such as `Cancelled at`, and by statuses. The export's rows must have been grouped
+    /// into orders, since a status may be the order's or the line's.
+    pub fn add_cancellations(&mut self, export: &Export) {
+        let is_dated_at_times = |&column: &usize| export.holds_dates(column) && export.filled_share(column) < 1.0;
+        if let Some(column) = export.candidates(Meaning::Cancelled).into_iter().find(is_dated_at_times) {
+            self.orders.push(Condition::certain(format!("{{{}}} != \"\"", export.header(column))));
         }
-        if let Some(&column) = sheet.kinds("status").first().filter(|_| self.orders.is_empty() && self.rows.is_empty())
+        let statuses = quotable_columns(export, Meaning::Status);
+        for &column in &statuses {
+            self.add_cancelled_statuses(export, column);
+        }
+        // This export has nothing to skip, but the next one may. So offer a rule on the status column.
+        if self.orders.is_empty()
+            && self.rows.is_empty()
+            && let Some(&column) = statuses.first()
+            && !is_state_of_address(export, column)
         {
-            let is_an_address =
-                sheet.name(column).to_lowercase().ends_with("state") && sheet.texts(column).any(|text| text.len() == 2);
-            self.orders.extend((!is_an_address).then(|| (is_among(sheet.name(column), vec!["Cancelled"]), false)));
+            self.orders.push(Condition::doubtful(is_one_of(export.header(column), &["Cancelled"])));
         }
     }
 
+    fn add_cancelled_statuses(&mut self, export: &Export, column: usize) {
+        let mut cancelled = Vec::new();
+        let mut doubtful = Vec::new();
+        for status in export.distinct_texts(column) {
+            if is_plainly_cancelled(status) {
+                cancelled.push(status);
+            } else if reads_as_cancellation(status) || contains_any(status, &["refund", "fail", "return"]) {
+                doubtful.push(status);
+            }
+        }
+        let header = export.header(column);
+        let is_status_of_line = export.is_same_within_orders(column) == Some(false) || contains_any(header, &["item"]);
+        let conditions = if is_status_of_line { &mut self.rows } else { &mut self.orders };
+        if !cancelled.is_empty() {
+            conditions.push(Condition::certain(is_one_of(header, &cancelled)));
+        }
+        if !doubtful.is_empty() {
+            conditions.push(Condition::doubtful(is_one_of(header, &doubtful)));
+        }
+    }
+
+    /// For each of `skip` and `skip_order`: a line with the certain conditions, and a commented-out line that has the
+    /// doubtful conditions as well.
     pub fn settings(&self) -> Vec<Setting> {
         let mut settings = Vec::new();
-        for (key, conditions, what) in [("skip", &self.rows, "rows"), ("skip_order", &self.orders, "orders")] {
-            let joined = |all: bool| {
-                let chosen =
-                    conditions.iter().filter(|(_, is_on)| all || *is_on).map(|(condition, _)| condition.as_str());
-                string(&Vec::from_iter(chosen).join(" or "))
-            };
-            let has = |wanted: bool| conditions.iter().any(|(_, is_on)| *is_on == wanted);
-            settings.extend(has(true).then(|| Setting::new(key, joined(false))));
-            let instead = if has(true) {
-                " too, use this in place of the line above"
-            } else {
-                ", switch this on, in the export's own words"
-            };
-            settings
-                .extend(has(false).then(|| {
-                    Setting::new(key, joined(true)).off().todo(format!("to leave these {what} out{instead}"))
-                }));
+        for (key, conditions, noun) in [("skip", &self.rows, "rows"), ("skip_order", &self.orders, "orders")] {
+            let all: Vec<&str> = conditions.iter().map(|condition| &*condition.formula).collect();
+            let certain: Vec<&str> = conditions
+                .iter()
+                .filter(|condition| condition.is_certain)
+                .map(|condition| &*condition.formula)
+                .collect();
+            if !certain.is_empty() {
+                settings.push(Setting::new(key, string(&certain.join(" or "))));
+            }
+            if all.len() > certain.len() {
+                let todo = if certain.is_empty() {
+                    format!("to leave these {noun} out, switch this on, in the export's own words")
+                } else {
+                    format!("to leave these {noun} out too, use this in place of the line above")
+                };
+                settings.push(Setting::new(key, string(&all.join(" or "))).off().todo(todo));
+            }
         }
         settings
     }
+}
+
+/// The columns with this meaning whose values the draft may quote: a few short texts, and no e-mail address.
+fn quotable_columns(export: &Export, meaning: Meaning) -> Vec<usize> {
+    let mut columns = export.candidates(meaning);
+    columns.retain(|&column| {
+        export.distinct_texts(column).len() <= MAX_DISTINCT_VALUES
+            && export.texts(column).all(|text| text.len() <= 40 && !text.contains('@'))
+    });
+    columns
+}
+
+/// `State` is an order's status in some exports, and holds `CA` or `NY` in others.
+fn is_state_of_address(export: &Export, column: usize) -> bool {
+    export.header(column).to_lowercase().ends_with("state") && export.texts(column).any(|text| text.len() == 2)
+}
+
+fn contains_any(text: &str, lower_case_words: &[&str]) -> bool {
+    let text = text.to_lowercase();
+    lower_case_words.iter().any(|word| text.contains(word))
+}
+
+/// A formula that holds where a column has one of these values, such as `{Status} in ["Cancelled", "Void"]`.
+///
+/// The value `Cancelled by Acme` ends in a customer's name, which the draft must not quote. It becomes
+/// `contains({Status}, "Cancelled by")`.
+fn is_one_of(header: &str, values: &[&str]) -> String {
+    let literal = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
+    let mut whole_values = BTreeSet::new();
+    let mut partial_matches = BTreeSet::new();
+    for value in values {
+        match words_before_a_name(value) {
+            Some(words) => partial_matches.insert(format!("contains({{{header}}}, {})", literal(words))),
+            None => whole_values.insert(literal(value)),
+        };
+    }
+    let mut conditions = Vec::new();
+    if !whole_values.is_empty() {
+        let list: Vec<String> = whole_values.into_iter().collect();
+        conditions.push(format!("{{{header}}} in [{}]", list.join(", ")));
+    }
+    conditions.extend(partial_matches);
+    conditions.join(" or ")
+}
+
+/// `Refund to` of `Refund to Jane Doe`. None if the value has no word that a name could follow.
+fn words_before_a_name(value: &str) -> Option<&str> {
+    let links = [" by ", " to ", " for ", " from ", " von ", " par ", " por ", ": ", " - "];
+    let end = links.into_iter().filter_map(|link| Some(value.find(link)? + link.len())).min()?;
+    Some(value[..end].trim_end())
 }

@@ -1,250 +1,354 @@
-//! One file's rows, as far as guesses can be tested against them.
+//! One exported file, with the questions that test a guess about it: does this column hold numbers, how many rows fill
+//! it, is it the same on all rows of an order?
 
 use std::cell::OnceCell;
+use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 use jiff::civil::Date;
 use rust_decimal::prelude::ToPrimitive;
 
-use super::headers::{HINTED, Meaning, meanings};
-use crate::input::Table;
+use super::headers::{self, Guess, Meaning};
+use crate::input::{Column, Table};
 use crate::mapping::names::same_name;
 use crate::mapping::residue::{unprotected, without_apostrophe};
 use crate::mapping::{date, number};
 
-/// A guess must hold for this share of the rows or orders. The rest may be mistakes.
+/// A guess must hold for this share of the rows or orders. The rest may be mistakes in the export.
 pub const NEARLY_ALL: f64 = 0.9;
-/// Programs write these for a blank wherever they stand.
+/// Programs write these words for a blank, in a column of any type.
 const NULLS: [&str; 5] = ["NULL", "null", "\\N", "--", "NaN"];
-/// These are blanks only among numbers or dates.
-const NULLS_AMONG_FIGURES: [&str; 7] = ["-", "N/A", "n/a", "NA", "None", "nan", "(blank)"];
+/// These words could be real text, so they count as blanks only if some column has them among numbers or dates.
+const NULLS_AMONG_NUMBERS_OR_DATES: [&str; 7] = ["-", "N/A", "n/a", "NA", "None", "nan", "(blank)"];
 
-/// A column is named by its position, and a row by its index in the table.
-pub struct Sheet<'t> {
+/// A column is identified by its position in the table, and a row by its index.
+pub struct Export<'t> {
     pub table: &'t Table,
-    /// Those that are whole and of orders.
+    /// The rows that guesses are tested on. Broken rows, footers, notes and rows that are no lines are left out.
     pub rows: Vec<usize>,
-    /// Each order's key and rows. Empty while no key is known.
-    pub orders: Vec<(&'t str, Vec<usize>)>,
+    /// The rows of each order. Empty until `RequiredColumns::find` has found the order key.
+    pub orders: Vec<Group<'t>>,
+    /// The words that this export writes for a blank.
     pub nulls: Vec<&'static str>,
-    columns: Vec<Profile>,
-    /// The likelier decimal mark first.
-    marks: [char; 2],
+    profiles: Vec<Profile>,
+    /// Both decimal marks, the likelier one first.
+    decimal_marks: [char; 2],
 }
 
+/// The rows that have the same text in some column.
+pub struct Group<'t> {
+    pub key: &'t str,
+    pub rows: Vec<usize>,
+}
+
+/// What a blank means in the column by which rows are grouped.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Blanks {
+    /// The row is in no group.
+    Ignore,
+    /// The row is in the group of the row above.
+    FillDown,
+}
+
+/// A date such as `03/04/2026`, read as day-month-year, month-day-year and year-month-day.
+type DateReadings = [Option<Date>; 3];
+
+/// What is known about one column. Each distinct text is parsed once, on first need, and is found by its cell's code.
+/// Code 0 is the empty cell.
 struct Profile {
-    meanings: Vec<Meaning>,
-    /// By code. A float will do for a guess.
+    guesses: Vec<Guess>,
+    /// A float is exact enough for a guess. No amount that is computed here reaches the org.
     numbers: OnceCell<Vec<Option<f64>>>,
-    days: OnceCell<Vec<Option<[Option<Date>; 3]>>>,
+    dates: OnceCell<Vec<Option<DateReadings>>>,
 }
 
-pub fn share<T>(items: impl IntoIterator<Item = T>, holds: impl Fn(T) -> bool) -> f64 {
-    let (all, holding) =
-        items.into_iter().fold((0.0, 0.0), |(all, holding), item| (all + 1.0, holding + f64::from(holds(item))));
-    if all > 0.0 { holding / all } else { 1.0 }
-}
-
-impl<'t> Sheet<'t> {
+impl<'t> Export<'t> {
     pub fn new(table: &'t Table) -> Self {
-        let texts = |column: &'t crate::input::Column| column.values.iter().map(|(_, text)| text.trim()).take(2000);
-        let is_only_with = |text: &str, [mark, other]: [char; 2]| {
-            number::parse(text, mark).is_some() && number::parse(text, other).is_none()
-        };
-        let [points, commas] = [['.', ','], [',', '.']]
-            .map(|marks| table.columns.iter().flat_map(texts).filter(|text| is_only_with(text, marks)).count());
-        let is_figure = |text: &str| {
-            ['.', ','].iter().any(|&mark| number::parse(text, mark).is_some()) || date::parse(text).is_some()
-        };
-        let is_null = |word: &&str| {
-            let mut holding = table.columns.iter().filter(|column| texts(column).any(|text| text == *word));
-            holding.any(|column| {
-                NULLS.contains(word)
-                    || (column.values.len() > 2 && texts(column).all(|text| text == *word || is_figure(text)))
-            })
-        };
-        // Of two columns with one name, a mapping can name neither.
-        let is_unique = |name: &str| table.columns.iter().filter(|other| same_name(&other.name, name)).count() == 1;
-        let profile = |name: &str| Profile {
-            meanings: if is_unique(name) && !name.contains('}') { meanings(name) } else { Vec::new() },
-            numbers: OnceCell::new(),
-            days: OnceCell::new(),
-        };
-        let is_a_note =
+        let is_note =
             |row| table.columns.len() > 3 && table.row(row).filter(|text| !text.trim().is_empty()).count() < 2;
         Self {
             table,
-            rows: (0..table.len()).filter(|&row| table.is_sound(row) && !is_a_note(row)).collect(),
+            rows: (0..table.len()).filter(|&row| table.is_sound(row) && !is_note(row)).collect(),
             orders: Vec::new(),
-            nulls: NULLS.into_iter().chain(NULLS_AMONG_FIGURES).filter(is_null).collect(),
-            columns: table.columns.iter().map(|column| profile(&column.name)).collect(),
-            marks: if commas > points { [',', '.'] } else { ['.', ','] },
+            nulls: find_nulls(table),
+            profiles: table.columns.iter().map(|column| Profile::new(table, &column.name)).collect(),
+            decimal_marks: decimal_marks(table),
         }
     }
 
-    pub fn name(&self, column: usize) -> &'t str {
+    pub fn columns(&self) -> Range<usize> {
+        0..self.table.columns.len()
+    }
+
+    pub fn header(&self, column: usize) -> &'t str {
         &self.table.columns[column].name
     }
 
-    /// The columns whose headers may mean this, the likeliest first.
-    pub fn named(&self, meaning: &str) -> Vec<usize> {
-        let mut found: Vec<usize> =
-            (0..self.columns.len()).filter(|&column| self.meaning(column, meaning).is_some()).collect();
-        found.sort_by_key(|&column| self.meaning(column, meaning).map(|meaning| meaning.rank));
-        found
+    /// The best guess that a column's header has this meaning. None if the header does not suggest it.
+    pub fn guess(&self, column: usize, meaning: Meaning) -> Option<Guess> {
+        let guesses = self.profiles[column].guesses.iter().copied();
+        guesses.filter(|guess| guess.meaning == meaning).min_by_key(|guess| guess.rank)
     }
 
-    /// Those of them that hold numbers.
-    pub fn figures(&self, meaning: &str) -> Vec<usize> {
-        self.named(meaning).into_iter().filter(|&column| self.holds_numbers(column)).collect()
+    /// Whether the header alone is too little to give a column this meaning. That includes a header with no such guess.
+    pub fn is_weak(&self, column: usize, meaning: Meaning) -> bool {
+        self.guess(column, meaning).is_none_or(|guess| guess.is_weak)
     }
 
-    /// The likeliest that fits. One that is only hinted at must be the only one.
-    pub fn likeliest(&self, meaning: &str, fits: impl Fn(&usize) -> bool) -> Option<usize> {
-        let mut fitting = self.named(meaning).into_iter().filter(fits);
-        fitting.next().filter(|&first| !self.is_hinted(first, meaning) || fitting.next().is_none())
+    pub fn is_only_hinted(&self, column: usize, meaning: Meaning) -> bool {
+        self.guess(column, meaning).is_some_and(Guess::is_hint)
     }
 
-    /// The column that fits, whatever its header, if no other does. A formula must be able to name it.
-    pub fn only_column(&self, fits: impl Fn(&usize) -> bool) -> Option<usize> {
-        let mut fitting = (0..self.columns.len()).filter(|&column| !self.name(column).contains('}')).filter(fits);
-        fitting.next().filter(|_| fitting.next().is_none())
+    /// The columns whose headers may have this meaning, the likeliest first.
+    pub fn candidates(&self, meaning: Meaning) -> Vec<usize> {
+        let mut columns: Vec<usize> = self.columns().filter(|&column| self.guess(column, meaning).is_some()).collect();
+        columns.sort_by_key(|&column| self.guess(column, meaning).map(|guess| guess.rank));
+        columns
     }
 
-    pub fn is_hinted(&self, column: usize, meaning: &str) -> bool {
-        self.meaning(column, meaning).is_some_and(|meaning| meaning.rank == HINTED)
+    /// The candidates that hold numbers.
+    pub fn numeric_candidates(&self, meaning: Meaning) -> Vec<usize> {
+        self.candidates(meaning).into_iter().filter(|&column| self.holds_numbers(column)).collect()
     }
 
-    pub fn meaning(&self, column: usize, name: &str) -> Option<Meaning> {
-        self.columns[column]
-            .meanings
-            .iter()
-            .copied()
-            .filter(|meaning| meaning.name == name)
-            .min_by_key(|meaning| meaning.rank)
+    /// The likeliest candidate that fits. A column whose header is only a hint is taken only if no other fits.
+    pub fn likeliest(&self, meaning: Meaning, fits: impl Fn(usize) -> bool) -> Option<usize> {
+        let mut fitting = self.candidates(meaning).into_iter().filter(|&column| fits(column));
+        let first = fitting.next()?;
+        if self.is_only_hinted(first, meaning) && fitting.next().is_some() { None } else { Some(first) }
     }
 
-    pub fn is_weak(&self, column: usize, meaning: &str) -> bool {
-        self.meaning(column, meaning).is_none_or(|meaning| meaning.is_weak)
+    /// The one column that fits, whatever its header says. None if several fit.
+    pub fn only_column(&self, fits: impl Fn(usize) -> bool) -> Option<usize> {
+        let mut fitting = self.columns().filter(|&column| fits_in_a_formula(self.header(column)) && fits(column));
+        let first = fitting.next()?;
+        if fitting.next().is_some() { None } else { Some(first) }
     }
 
-    /// Empty for a blank.
+    /// A cell's text without the wrapping of `="0010"`. Empty for a blank, and for a word such as `NULL`.
     pub fn text(&self, column: usize, row: usize) -> &'t str {
         let text = self.table.columns[column].text(row).trim();
         if self.nulls.contains(&text) { "" } else { without_apostrophe(unprotected(text), false) }
     }
 
-    /// Those that are not blank.
-    pub fn texts(&self, column: usize) -> impl Iterator<Item = &'t str> + Clone {
+    pub fn is_filled(&self, column: usize, row: usize) -> bool {
+        !self.text(column, row).is_empty()
+    }
+
+    /// A column's texts, row by row, without its blanks.
+    pub fn texts(&self, column: usize) -> impl Iterator<Item = &'t str> {
         self.rows.iter().map(move |&row| self.text(column, row)).filter(|text| !text.is_empty())
     }
 
-    pub fn distinct(&self, column: usize) -> HashSet<&'t str> {
+    pub fn distinct_texts(&self, column: usize) -> HashSet<&'t str> {
         self.texts(column).collect()
     }
 
+    /// A cell as a number. `15%` is 15.
     pub fn number(&self, column: usize, row: usize) -> Option<f64> {
-        let (source, cell) = (&self.table.columns[column], self.table.columns[column].cell(row));
-        let parse = |text: &str, mark| {
-            number::parse(without_apostrophe(text.trim(), true).trim_end_matches(['%', ' ']), mark)?.to_f64()
-        };
-        if cell.is_number() {
-            return parse(source.bare(cell), '.');
-        }
-        let all = || {
-            [None]
-                .into_iter()
-                .chain(source.values.iter().map(|(_, text)| self.marks.iter().find_map(|&mark| parse(text, mark))))
-                .collect()
-        };
-        self.columns[column].numbers.get_or_init(all)[cell.code() as usize]
-    }
-
-    /// The day under each order of its parts.
-    pub fn day(&self, column: usize, row: usize) -> Option<[Option<Date>; 3]> {
         let source = &self.table.columns[column];
-        let parse =
-            |text: &str| date::parse(text.trim()).or_else(|| date::from_serial(text, self.table.layout.serial_epoch?));
-        let all = || [None].into_iter().chain(source.values.iter().map(|(_, text)| Some(parse(text)?.days))).collect();
-        self.columns[column].days.get_or_init(all)[source.cell(row).code() as usize]
+        let cell = source.cell(row);
+        // A cell that the file itself marks as a number, as a workbook does, always has a decimal point.
+        if cell.is_number() {
+            return parse_number(source.bare(cell), '.');
+        }
+        let parse = |text: &str| self.decimal_marks.iter().find_map(|&mark| parse_number(text, mark));
+        self.profiles[column].numbers.get_or_init(|| parse_by_code(source, parse))[cell.code() as usize]
     }
 
-    /// The share of the rows that have a value.
-    pub fn filled(&self, column: usize) -> f64 {
-        self.filled_beside(column, None)
+    pub fn date(&self, column: usize, row: usize) -> Option<DateReadings> {
+        let source = &self.table.columns[column];
+        let parse = |text: &str| {
+            let written = date::parse(text.trim()).or_else(|| date::from_serial(text, self.table.layout.serial_epoch?));
+            Some(written?.days)
+        };
+        self.profiles[column].dates.get_or_init(|| parse_by_code(source, parse))[source.cell(row).code() as usize]
     }
 
-    /// The same, among the rows that have a value in another column too.
-    pub fn filled_beside(&self, column: usize, other: Option<usize>) -> f64 {
-        let rows = self.rows.iter().filter(|&&row| other.is_none_or(|other| !self.text(other, row).is_empty()));
-        share(rows, |&row| !self.text(column, row).is_empty())
+    /// The share of the rows that have a value in this column.
+    pub fn filled_share(&self, column: usize) -> f64 {
+        share(&self.rows, |&row| self.is_filled(column, row))
     }
 
-    /// The share of the orders that have one, or with no key of the rows.
-    pub fn filled_by_order(&self, column: usize) -> f64 {
-        match &self.orders[..] {
-            [] => self.filled(column),
-            orders => share(orders, |(_, rows)| rows.iter().any(|&row| !self.text(column, row).is_empty())),
+    /// The same among the rows that have a quantity, or among all rows if the export has no quantity column.
+    pub fn filled_share_of_lines(&self, column: usize, quantity: Option<usize>) -> f64 {
+        match quantity {
+            Some(quantity) => share(self.filled_rows(quantity), |row| self.is_filled(column, row)),
+            None => self.filled_share(column),
         }
     }
 
-    fn given(&self, column: usize) -> impl Iterator<Item = usize> {
-        self.rows.iter().copied().filter(move |&row| !self.text(column, row).is_empty())
+    /// The share of the orders that have a value on any of their rows. With no order key, each row counts by itself.
+    pub fn filled_share_of_orders(&self, column: usize) -> f64 {
+        if self.orders.is_empty() {
+            return self.filled_share(column);
+        }
+        share(&self.orders, |order| order.rows.iter().any(|&row| self.is_filled(column, row)))
+    }
+
+    fn filled_rows(&self, column: usize) -> impl Iterator<Item = usize> {
+        self.rows.iter().copied().filter(move |&row| self.is_filled(column, row))
     }
 
     pub fn holds_numbers(&self, column: usize) -> bool {
-        share(self.given(column), |row| self.number(column, row).is_some()) >= NEARLY_ALL
+        share(self.filled_rows(column), |row| self.number(column, row).is_some()) >= NEARLY_ALL
     }
 
-    pub fn holds_days(&self, column: usize) -> bool {
-        share(self.given(column), |row| self.day(column, row).is_some()) >= NEARLY_ALL
+    pub fn holds_dates(&self, column: usize) -> bool {
+        share(self.filled_rows(column), |row| self.date(column, row).is_some()) >= NEARLY_ALL
     }
 
     pub fn has_fractions(&self, column: usize) -> bool {
         self.rows.iter().any(|&row| self.number(column, row).is_some_and(|number| number.fract() != 0.0))
     }
 
+    /// Blanks, and texts that are not numbers, count as zero.
     pub fn is_all_zero(&self, column: usize) -> bool {
         self.rows.iter().all(|&row| self.number(column, row).is_none_or(|number| number == 0.0))
     }
 
-    /// The rows by a column's text. With `fills_down`, a blank is the text above.
-    pub fn grouped_by(&self, column: usize, fills_down: bool) -> Vec<(&'t str, Vec<usize>)> {
-        let mut groups: Vec<(&str, Vec<usize>)> = Vec::new();
-        let (mut places, mut above): (HashMap<&str, usize>, _) = Default::default();
+    /// One word for what a column holds, which gives none of its values away.
+    pub fn describe_values(&self, column: usize) -> &'static str {
+        if self.filled_rows(column).next().is_none() {
+            "empty"
+        } else if self.holds_dates(column) {
+            "dates"
+        } else if self.holds_numbers(column) {
+            "numbers"
+        } else {
+            "text"
+        }
+    }
+
+    /// Groups the rows by their text in a column. The groups are in the order of their first rows.
+    pub fn group_by(&self, column: usize, blanks: Blanks) -> Vec<Group<'t>> {
+        let mut groups: Vec<Group> = Vec::new();
+        let mut index_by_key: HashMap<&str, usize> = HashMap::default();
+        let mut key = "";
         for &row in &self.rows {
-            above = Some(self.text(column, row)).filter(|text| !text.is_empty() || !fills_down).unwrap_or(above);
-            if !above.is_empty() {
-                let place = *places.entry(above).or_insert(groups.len());
-                groups.extend((place == groups.len()).then(|| (above, Vec::new())));
-                groups[place].1.push(row);
+            let text = self.text(column, row);
+            if !text.is_empty() || blanks == Blanks::Ignore {
+                key = text;
             }
+            if key.is_empty() {
+                continue;
+            }
+            let index = *index_by_key.entry(key).or_insert(groups.len());
+            if index == groups.len() {
+                groups.push(Group { key, rows: Vec::new() });
+            }
+            groups[index].rows.push(row);
         }
         groups
     }
 
-    /// Whether the rows of nearly each group agree in a value, where they have one. None where no group has two rows.
-    pub fn agree<T: PartialEq>(groups: &[(&str, Vec<usize>)], value: impl Fn(usize) -> Option<T>) -> Option<bool> {
-        let several = || groups.iter().filter(|(_, rows)| rows.len() > 1);
-        let agrees = |(_, rows): &(&str, Vec<usize>)| {
-            let mut values = rows.iter().filter_map(|&row| value(row));
-            values.next().is_none_or(|first| values.all(|value| value == first))
-        };
-        several().next().map(|_| share(several(), agrees) >= 0.98)
+    /// Whether a column has one text within each group, blanks aside. None if no group has two rows to compare.
+    pub fn is_same_text_within(&self, groups: &[Group], column: usize) -> Option<bool> {
+        is_same_within(groups, |row| Some(self.text(column, row)).filter(|text| !text.is_empty()))
     }
 
-    /// Whether a column has one value for each order. None where every order has one row.
-    pub fn is_of_order(&self, column: usize) -> Option<bool> {
-        Self::agree(&self.orders, |row| Some(self.text(column, row)).filter(|text| !text.is_empty()))
+    /// The same for the day of a date, whatever its time.
+    pub fn is_same_date_within(&self, groups: &[Group], column: usize) -> Option<bool> {
+        is_same_within(groups, |row| self.date(column, row))
     }
 
-    /// What a column holds, without any of it.
-    pub fn sort_of(&self, column: usize) -> &'static str {
-        match self.given(column).next() {
-            None => "empty",
-            _ if self.holds_days(column) => "dates",
-            _ if self.holds_numbers(column) => "numbers",
-            _ => "text",
+    /// `Some(true)` for a column of the order, such as its account, and `Some(false)` for a column of the line. None if
+    /// no order has two rows, so that nothing shows which it is.
+    pub fn is_same_within_orders(&self, column: usize) -> Option<bool> {
+        self.is_same_text_within(&self.orders, column)
+    }
+
+    /// Whether `column` is a foreign key: `other_column` is unique in the other export, and has nearly all its values.
+    pub fn refers_to(&self, column: usize, other: &Export, other_column: usize) -> bool {
+        let keys = other.distinct_texts(other_column);
+        let references = self.distinct_texts(column);
+        keys.len() == other.rows.len()
+            && !references.is_empty()
+            && share(references, |reference| keys.contains(reference)) >= NEARLY_ALL
+    }
+}
+
+impl Profile {
+    /// A column that a mapping could not name gets no guesses. That includes both of two columns with the same header.
+    fn new(table: &Table, header: &str) -> Self {
+        let is_unique = table.columns.iter().filter(|other| same_name(&other.name, header)).count() == 1;
+        let guesses = if is_unique && fits_in_a_formula(header) { headers::guesses(header) } else { Vec::new() };
+        Self { guesses, numbers: OnceCell::new(), dates: OnceCell::new() }
+    }
+}
+
+/// The share of the items that pass a test, from 0 to 1. With no items it is 1, since none fails.
+pub fn share<T>(items: impl IntoIterator<Item = T>, passes: impl Fn(T) -> bool) -> f64 {
+    let mut all = 0.0;
+    let mut passing = 0.0;
+    for item in items {
+        all += 1.0;
+        if passes(item) {
+            passing += 1.0;
         }
     }
+    if all > 0.0 { passing / all } else { 1.0 }
+}
+
+/// Whether the rows agree on a value in 98% of the groups that have several rows. None if there is no such group.
+fn is_same_within<T: PartialEq>(groups: &[Group], value_of: impl Fn(usize) -> Option<T>) -> Option<bool> {
+    let mut comparable = groups.iter().filter(|group| group.rows.len() > 1).peekable();
+    comparable.peek()?;
+    let agrees = |group: &Group| {
+        let mut values = group.rows.iter().filter_map(|&row| value_of(row));
+        values.next().is_none_or(|first| values.all(|value| value == first))
+    };
+    Some(share(comparable, agrees) >= 0.98)
+}
+
+/// A formula names a column as `{header}`, and has no way to escape a `}`.
+fn fits_in_a_formula(header: &str) -> bool {
+    !header.contains('}')
+}
+
+fn parse_number(text: &str, decimal_mark: char) -> Option<f64> {
+    number::parse(without_apostrophe(text.trim(), true).trim_end_matches(['%', ' ']), decimal_mark)?.to_f64()
+}
+
+/// Parses each distinct text of a column, into a list that a cell's code indexes.
+fn parse_by_code<T>(column: &Column, parse: impl Fn(&str) -> Option<T>) -> Vec<Option<T>> {
+    let mut parsed = vec![None];
+    parsed.extend(column.values.iter().map(|(_, text)| parse(text)));
+    parsed
+}
+
+/// Enough of a column's distinct texts to show how its values are written.
+fn sample(column: &Column) -> impl Iterator<Item = &str> {
+    column.values.iter().map(|(_, text)| text.trim()).take(2000)
+}
+
+/// `12,5` is a number only with a decimal comma, and `12.5` only with a point. The mark with more such texts is first.
+fn decimal_marks(table: &Table) -> [char; 2] {
+    let count_only_with = |mark, other| {
+        let texts = table.columns.iter().flat_map(sample);
+        texts.filter(|text| number::parse(text, mark).is_some() && number::parse(text, other).is_none()).count()
+    };
+    if count_only_with(',', '.') > count_only_with('.', ',') { [',', '.'] } else { ['.', ','] }
+}
+
+fn find_nulls(table: &Table) -> Vec<&'static str> {
+    let is_number_or_date = |text: &str| {
+        number::parse(text, '.').is_some() || number::parse(text, ',').is_some() || date::parse(text).is_some()
+    };
+    let has = |column: &Column, word: &str| sample(column).any(|text| text == word);
+    let mut nulls = Vec::new();
+    for word in NULLS {
+        if table.columns.iter().any(|column| has(column, word)) {
+            nulls.push(word);
+        }
+    }
+    for word in NULLS_AMONG_NUMBERS_OR_DATES {
+        let is_otherwise_typed = |column: &Column| {
+            column.values.len() > 2 && sample(column).all(|text| text == word || is_number_or_date(text))
+        };
+        if table.columns.iter().any(|column| has(column, word) && is_otherwise_typed(column)) {
+            nulls.push(word);
+        }
+    }
+    nulls
 }

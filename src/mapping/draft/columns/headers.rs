@@ -1,4 +1,8 @@
-//! What a header may mean, by its words alone.
+//! Guesses what a column means from the words of its header alone.
+//!
+//! `Lineitem quantity` is split into words, and its longest ending that `headers.txt` knows decides. A header with no
+//! known ending, such as `OrderDtl_SellingQuantity`, may still contain a hint. The lists of words in this file are
+//! separated by spaces.
 
 use std::sync::LazyLock;
 
@@ -6,214 +10,384 @@ use foldhash::HashMap;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-/// A header may begin with these and keep its meaning: `Lineitem quantity`, `order_line/price_unit`, `l_orderkey`.
-const OF_ORDERS: &str = "order orders ordered sales sale sold invoice so o l data node edges transaction document header \
-    head vbak id auftrag auftrags bestell bestellung verkauf verkaufs kauf rechnungs commande ordre vente pedido venta \
-    compra venda ordine verkoop bestel";
-const OF_LINES: &str = "line lineitem lineitems pos dtl item items product products detail details ol sku row variant position article \
-    artikel vbap orderitem produit producto produto prodotto articulo articolo";
-/// For a header that is no known name: each meaning, with the words that suggest it and those that rule it out.
-const HINTS: [(&str, &str, &str); 6] = [
-    (
-        "quantity",
-        "qty menge anzahl stuckzahl quantite cantidad quantidade quantita aantal units sold",
-        "total stock hand avail open remain back min max pack uom pick alloc reserv price volume date time party",
-    ),
-    (
-        "price",
-        "price prce preis einzel prix precio preco prezzo prijs valor",
-        "total gesamt list compare origin msrp book level point tier group purchase einkauf buy ext xtnd ship frete envio",
-    ),
-    ("amount", "total amount gesamt betrag montant importe ext xtnd sale gross net", "ship paid due balance"),
-    (
-        "date",
-        "date datum fecha data",
-        "ship deliver due paid pay updat modif end expir request requir promis birth close",
-    ),
-    ("product code", "sku productcode itemcode productid itemid productno itemno artikelno partno", "parent"),
-    ("product name", "productname itemname title titre titel description bezeichnung", "type status error job"),
-];
-/// These rule out every one of those.
-const OTHER_THINGS: &str =
-    "cost tax vat gst mwst btw duty commission discount rabatt remise fee return refund cancel weight";
-const ORDERS: &str = "order invoice commande ordre pedido auftrag bestell";
-/// A date that is no known name must be said to be that of the sale.
-const OF_THE_SALE: &str =
-    "order ordre sale sold invoice purchase kauf bestell auftrag rechnung commande vente pedido venta venda ordine";
-/// With one of these before it, a name of several words means something else: `Parent order id`, `Cost unit price`.
-const MISLEADING: &str = "purchase original parent related previous external merchant seller reseller customer buyer supplier \
-    vendor cost list compare base max min avg average total last first return returned refund refunded cancelled canceled \
-    ship shipped shipping delivery due payment paid tax discount fee remaining open available picked backorder stock \
-    user created modified account contact blanket replacement source expected requested required in bill billing gift";
+/// What a column may hold. Each meaning is a section of `headers.txt`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Meaning {
+    /// The number of an order or an invoice.
+    Key,
+    /// The number of a transaction or a receipt, which may identify the order or only the line.
+    Transaction,
+    Date,
+    ProductCode,
+    /// A product's code or its name: the header does not say which.
+    Product,
+    ProductName,
+    Quantity,
+    /// The price of one unit.
+    Price,
+    /// The amount of a whole line.
+    Amount,
+    /// The total of a whole order.
+    Total,
+    Shipping,
+    Fee,
+    Discount,
+    Tax,
+    AccountNumber,
+    /// An account's number or its name: the header does not say which.
+    Account,
+    AccountName,
+    Email,
+    LineKey,
+    /// What a row is, such as `Order`, `Refund` or `Transfer`.
+    RowType,
+    Status,
+    /// The date on which an order was cancelled.
+    Cancelled,
+    Currency,
+    /// A section that is named after its target, such as `[Order.PoNumber]`.
+    OptionalField(&'static str),
+}
+
+impl Meaning {
+    fn of_section(name: &'static str) -> Self {
+        match name {
+            "key" => Self::Key,
+            "transaction" => Self::Transaction,
+            "date" => Self::Date,
+            "product code" => Self::ProductCode,
+            "product" => Self::Product,
+            "product name" => Self::ProductName,
+            "quantity" => Self::Quantity,
+            "price" => Self::Price,
+            "amount" => Self::Amount,
+            "total" => Self::Total,
+            "shipping" => Self::Shipping,
+            "fee" => Self::Fee,
+            "discount" => Self::Discount,
+            "tax" => Self::Tax,
+            "account number" => Self::AccountNumber,
+            "account" => Self::Account,
+            "account name" => Self::AccountName,
+            "email" => Self::Email,
+            "line key" => Self::LineKey,
+            "row type" => Self::RowType,
+            "status" => Self::Status,
+            "cancelled" => Self::Cancelled,
+            "currency" => Self::Currency,
+            target => Self::OptionalField(target),
+        }
+    }
+}
+
+/// One thing that a header may mean.
+#[derive(Debug, Clone, Copy)]
+pub struct Guess {
+    pub meaning: Meaning,
+    /// Of two columns with the same meaning, the one with the lower rank is the likelier.
+    pub rank: usize,
+    /// A weak guess counts only if the column's values confirm it. `Name` is Shopify's order key, but seldom anyone
+    /// else's.
+    pub is_weak: bool,
+}
+
+impl Guess {
+    /// Whether the header is not in `headers.txt`, and only a fragment of it suggests the meaning.
+    pub fn is_hint(self) -> bool {
+        self.rank == RANK_OF_HINT
+    }
+}
+
+const RANK_OF_HINT: usize = usize::MAX;
+/// Each line of `headers.txt` ranks this far behind the line above. That leaves room for the next two penalties.
+const RANKS_PER_LINE: usize = 4;
+const PENALTY_FOR_PREFIX: usize = 1;
+const PENALTY_FOR_INCLUDED_TAX: usize = 2;
+const PENALTY_FOR_UNKNOWN_PREFIX: usize = 20;
+
+/// A header may begin with these words and keep its meaning: `Sales order date`, `l_orderkey`.
+const ORDER_PREFIXES: &str = "order orders ordered sales sale sold invoice so o l data node edges transaction document \
+    header head vbak id auftrag auftrags bestell bestellung verkauf verkaufs kauf rechnungs commande ordre vente \
+    pedido venta compra venda ordine verkoop bestel";
+/// The same for the columns of a line: `Lineitem quantity`, `order_line/price_unit`. They do not count before `Date`.
+const LINE_PREFIXES: &str = "line lineitem lineitems pos dtl item items product products detail details ol sku row \
+    variant position article artikel vbap orderitem produit producto produto prodotto articulo articolo";
+/// After one of these words, a known header means something else: `Parent order id`, `Cost unit price`.
+const MISLEADING_PREFIXES: &str = "purchase original parent related previous external merchant seller reseller \
+    customer buyer supplier vendor cost list compare base max min avg average total last first return returned refund \
+    refunded cancelled canceled ship shipped shipping delivery due payment paid tax discount fee remaining open \
+    available picked backorder stock user created modified account contact blanket replacement source expected \
+    requested required in bill billing gift";
+/// These words are ignored, so that `Date of order` is `date order`.
 const FILLERS: &str = "the of per to and de la le du des del della di do da d en van c y et und";
-/// Words at the end that say in which unit a column is.
+/// Currencies and time zones at the end of a header, as in `Total USD`.
 const UNITS: &str = "usd eur gbp cad aud chf inr lcy utc gmt local iso";
+/// The words of endings such as `excl. VAT` and `tax included`.
 const TAXES: &str = "tax taxes vat gst btw mwst ust iva tva";
 const WITHOUT: &str = "ex excl exclusive excluded excluding without before exkl ohne sin sem";
 const WITH: &str = "inc incl inclusive included including with inkl con com";
 
-/// The rank of a meaning that only a part of the header suggests.
-pub const HINTED: usize = usize::MAX;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Meaning {
-    /// A section of `headers.txt`.
-    pub name: &'static str,
-    /// The lower, the likelier.
-    pub rank: usize,
-    /// It counts only if the values bear it out.
-    pub is_weak: bool,
+/// Fragments that suggest a meaning in a header that `headers.txt` does not know.
+struct Hint {
+    meaning: Meaning,
+    suggested_by: &'static str,
+    ruled_out_by: &'static str,
 }
 
-fn has(list: &str, word: &str) -> bool {
-    list.split_whitespace().any(|listed| listed == word)
-}
+const HINTS: [Hint; 6] = [
+    Hint {
+        meaning: Meaning::Quantity,
+        suggested_by: "qty menge anzahl stuckzahl quantite cantidad quantidade quantita aantal units sold",
+        ruled_out_by: "total stock hand avail open remain back min max pack uom pick alloc reserv price volume date \
+            time party",
+    },
+    Hint {
+        meaning: Meaning::Price,
+        suggested_by: "price prce preis einzel prix precio preco prezzo prijs valor",
+        ruled_out_by: "total gesamt list compare origin msrp book level point tier group purchase einkauf buy ext xtnd \
+            ship frete envio",
+    },
+    Hint {
+        meaning: Meaning::Amount,
+        suggested_by: "total amount gesamt betrag montant importe ext xtnd sale gross net",
+        ruled_out_by: "ship paid due balance",
+    },
+    Hint {
+        meaning: Meaning::Date,
+        suggested_by: "date datum fecha data",
+        ruled_out_by: "ship deliver due paid pay updat modif end expir request requir promis birth close",
+    },
+    Hint {
+        meaning: Meaning::ProductCode,
+        suggested_by: "sku productcode itemcode productid itemid productno itemno artikelno partno",
+        ruled_out_by: "parent",
+    },
+    Hint {
+        meaning: Meaning::ProductName,
+        suggested_by: "productname itemname title titre titel description bezeichnung",
+        ruled_out_by: "type status error job",
+    },
+];
+/// These fragments rule out every one of the [`HINTS`].
+const RULES_OUT_ANY_HINT: &str =
+    "cost tax vat gst mwst btw duty commission discount rabatt remise fee return refund cancel weight";
+const ORDER_WORDS: &str = "order invoice commande ordre pedido auftrag bestell";
+/// An export has many dates, so a hint of a date counts only together with one of these fragments.
+const SALE_WORDS: &str =
+    "order ordre sale sold invoice purchase kauf bestell auftrag rechnung commande vente pedido venta venda ordine";
 
-fn holds(header: &str, list: &str) -> bool {
-    list.split_whitespace().any(|part| header.contains(part))
-}
-
-/// Each way to write a name of `headers.txt`.
-fn spellings(name: &str) -> Vec<String> {
-    let Some((before, (choices, after))) = name.split_once('{').and_then(|(a, b)| Some((a, b.split_once('}')?))) else {
-        return vec![name.into()];
-    };
-    choices.split(',').flat_map(|choice| spellings(&format!("{before}{choice}{after}"))).collect()
-}
-
-static VOCABULARY: LazyLock<HashMap<String, Vec<Meaning>>> = LazyLock::new(|| {
-    let (mut all, mut name): (HashMap<String, Vec<Meaning>>, _) = Default::default();
-    for (number, line) in include_str!("headers.txt").lines().enumerate().filter(|(_, line)| !line.starts_with('#')) {
-        if let Some(section) = line.strip_prefix('[') {
-            name = section.trim_end_matches(']');
-            continue;
-        }
-        for spelling in line.split('|').flat_map(spellings).filter(|spelling| !spelling.is_empty()) {
-            let meaning = Meaning { name, rank: number * 4, is_weak: line.starts_with('?') };
-            all.entry(joined(&words(&spelling))).or_default().push(meaning);
+/// Every header of `headers.txt`, as [`joined`] writes it, with what it may mean.
+static VOCABULARY: LazyLock<HashMap<String, Vec<Guess>>> = LazyLock::new(|| {
+    let mut vocabulary: HashMap<String, Vec<Guess>> = HashMap::default();
+    let mut section = "";
+    for (number, line) in include_str!("headers.txt").lines().enumerate() {
+        if let Some(name) = line.strip_prefix('[') {
+            section = name.trim_end_matches(']');
+        } else if !line.starts_with('#') {
+            let meaning = Meaning::of_section(section);
+            let guess = Guess { meaning, rank: number * RANKS_PER_LINE, is_weak: line.starts_with('?') };
+            for header in line.split('|').flat_map(expand_braces).filter(|header| !header.is_empty()) {
+                vocabulary.entry(joined(&words(&header))).or_default().push(guess);
+            }
         }
     }
-    all
+    vocabulary
 });
 
-/// In lower case and without accents. `OrderQty` is two.
-fn words(header: &str) -> Vec<String> {
-    // A package's fields are `ns__Name__c`, and a path through them `ns__Parent__r.ns__Name__c`.
-    let without_namespace =
-        |name| if let [_, name, _] = str::split(name, "__").collect::<Vec<_>>()[..] { name } else { name };
-    let header = Vec::from_iter(header.split('.').map(without_namespace)).join(".");
-    let header = header.replace("[]", " ").replace('#', " no ").replace('%', " percent ").replace('ß', "ss");
-    let (mut spaced, mut last) = (String::new(), ' ');
-    for c in header.nfd().filter(|&c| !is_combining_mark(c) && !"º°".contains(c)) {
-        spaced.extend((c.is_uppercase() && last.is_lowercase()).then_some(' '));
-        spaced.extend(if c.is_alphanumeric() { c } else { ' ' }.to_lowercase());
-        last = c;
+/// `{order,invoice} no` gives `order no` and `invoice no`.
+fn expand_braces(pattern: &str) -> Vec<String> {
+    if let Some((before, rest)) = pattern.split_once('{')
+        && let Some((choices, after)) = rest.split_once('}')
+    {
+        return choices.split(',').flat_map(|choice| expand_braces(&format!("{before}{choice}{after}"))).collect();
     }
-    let usual = |word| match word {
+    vec![pattern.into()]
+}
+
+/// Everything that a header may mean. If `Status (legacy)` means nothing as a whole, it is tried as `Status`.
+pub fn guesses(header: &str) -> Vec<Guess> {
+    let guesses = guesses_from_words(words(header));
+    match header.split_once('(') {
+        Some((before, _)) if guesses.is_empty() => guesses_from_words(words(before)),
+        _ => guesses,
+    }
+}
+
+fn guesses_from_words(mut words: Vec<String>) -> Vec<Guess> {
+    let mut includes_tax = false;
+    if !VOCABULARY.contains_key(&joined(&words)) {
+        includes_tax = strip_qualifiers(&mut words);
+    }
+    let mut guesses = guesses_from_ending(&words);
+    if guesses.is_empty() {
+        return hints(&joined(&words));
+    }
+    if includes_tax {
+        for guess in &mut guesses {
+            guess.rank += PENALTY_FOR_INCLUDED_TAX;
+        }
+    }
+    guesses
+}
+
+/// Looks up the longest ending of the header that `headers.txt` knows. The words before that ending are the prefix,
+/// which may leave the meaning as it is (`Lineitem quantity`) or change it (`Returned quantity`).
+fn guesses_from_ending(words: &[String]) -> Vec<Guess> {
+    let longest = (0..words.len()).find_map(|start| Some((start, VOCABULARY.get(&joined(&words[start..]))?)));
+    let Some((start, known)) = longest else { return Vec::new() };
+    let (prefix, ending) = words.split_at(start);
+    if prefix.is_empty() {
+        return known.clone();
+    }
+    let is_order_prefix = prefix.iter().all(|word| is_listed(word, ORDER_PREFIXES));
+    let is_known_prefix = prefix.iter().all(|word| is_listed(word, ORDER_PREFIXES) || is_listed(word, LINE_PREFIXES));
+    // `Web unit price` is still a unit price. An ending of one word, such as `price`, says too little for that.
+    let is_clear_ending =
+        (ending.len() > 1 || ending == ["sku"]) && !prefix.iter().any(|word| is_listed(word, MISLEADING_PREFIXES));
+    let penalty = if is_known_prefix { PENALTY_FOR_PREFIX } else { PENALTY_FOR_PREFIX + PENALTY_FOR_UNKNOWN_PREFIX };
+
+    let mut guesses = Vec::new();
+    for &guess in known {
+        let keeps_its_meaning = match guess.meaning {
+            // `Id` may be the order key, but `Item id` is not.
+            Meaning::Key if guess.is_weak => false,
+            Meaning::Date => is_order_prefix || is_clear_ending,
+            _ => is_known_prefix || (is_clear_ending && !guess.is_weak),
+        };
+        if keeps_its_meaning {
+            guesses.push(Guess { rank: guess.rank + penalty, ..guess });
+        }
+    }
+    guesses
+}
+
+/// What fragments suggest in headers such as `OrderDtl_SellingQuantity`, `ORDERCREATEDDATE` or `Precio del producto`.
+/// `header` is as [`joined`] writes it.
+fn hints(header: &str) -> Vec<Guess> {
+    let has = |fragments| contains_any(header, fragments);
+    let mut meanings = Vec::new();
+    for hint in &HINTS {
+        let is_ruled_out =
+            has(hint.ruled_out_by) || has(RULES_OUT_ANY_HINT) || (hint.meaning == Meaning::Date && !has(SALE_WORDS));
+        if has(hint.suggested_by) && !is_ruled_out {
+            meanings.push(hint.meaning);
+        }
+    }
+    if has(ORDER_WORDS) && (header.ends_with("no") || header.starts_with("no")) && !has("line item pos") {
+        meanings.push(Meaning::Key);
+    }
+    meanings.into_iter().map(|meaning| Guess { meaning, rank: RANK_OF_HINT, is_weak: true }).collect()
+}
+
+/// Takes off the last words where they only say how an amount is counted, so that `Price incl. VAT EUR` becomes
+/// `Price`. The first word always stays. Returns whether those words said that tax is included.
+fn strip_qualifiers(words: &mut Vec<String>) -> bool {
+    let mut includes_tax = false;
+    loop {
+        let ends_with = |list| matches!(&words[..], [_, .., last] if is_listed(last, list));
+        let ends_with_tax_and = |list| match &words[..] {
+            [_, .., a, b] => (is_listed(a, list) && is_listed(b, TAXES)) || (is_listed(a, TAXES) && is_listed(b, list)),
+            _ => false,
+        };
+        includes_tax |= ends_with_tax_and(WITH) || ends_with("ttc brutto gross incl");
+        if ends_with_tax_and(WITH) || ends_with_tax_and(WITHOUT) {
+            words.truncate(words.len() - 2);
+        } else if ends_with(UNITS) || ends_with("ht ttc netto brutto net gross excl incl") {
+            words.pop();
+        } else {
+            return includes_tax;
+        }
+    }
+}
+
+/// A header's words, in lower case and without accents or fillers. `OrderQty` gives `order` and `qty`.
+fn words(header: &str) -> Vec<String> {
+    let names: Vec<&str> = header.split('.').map(without_namespace).collect();
+    let header = names.join(".").replace("[]", " ").replace('#', " no ").replace('%', " percent ").replace('ß', "ss");
+    let mut spaced = String::new();
+    let mut previous = ' ';
+    for c in header.nfd().filter(|&c| !is_combining_mark(c) && !"º°".contains(c)) {
+        if c.is_uppercase() && previous.is_lowercase() {
+            spaced.push(' ');
+        }
+        if c.is_alphanumeric() {
+            spaced.extend(c.to_lowercase());
+        } else {
+            spaced.push(' ');
+        }
+        previous = c;
+    }
+    let usual_spelling = |word| match word {
         "n" | "nr" | "nro" | "num" | "nbr" | "numb" => "no",
         "lines" => "line",
         word => word,
     };
-    spaced.split_whitespace().filter(|word| !has(FILLERS, word)).map(|word| usual(word).into()).collect()
+    spaced.split_whitespace().filter(|word| !is_listed(word, FILLERS)).map(|word| usual_spelling(word).into()).collect()
 }
 
-/// A header in capitals does not show where its words end, so names are compared without their spaces.
+/// `Name` of a managed package's field `ns__Name__c`, and `Parent` of its relationship `ns__Parent__r`.
+fn without_namespace(api_name: &str) -> &str {
+    let parts: Vec<&str> = api_name.split("__").collect();
+    if let [_, name, _] = parts[..] { name } else { api_name }
+}
+
+/// The form in which headers are compared. `ORDERNUMBER` does not show where its words end, so the spaces are left out:
+/// both it and `Order No.` become `orderno`.
 fn joined(words: &[String]) -> String {
-    let all = ["number", "nummer", "numero"].iter().fold(words.concat(), |all, word| all.replace(word, "no"));
-    let all = all.replace("quantity", "qty");
-    all.strip_suffix("nr").or(all.strip_suffix("num")).map_or(all.clone(), |rest| format!("{rest}no"))
-}
-
-/// Takes off what only says how an amount is counted. Returns whether that is with tax.
-fn strip_qualifiers(words: &mut Vec<String>) -> bool {
-    let mut is_with_tax = false;
-    loop {
-        let pair = |list| matches!(&words[..], [_, .., a, b] if (has(list, a) && has(TAXES, b)) || (has(TAXES, a) && has(list, b)));
-        let last = |list| matches!(&words[..], [_, .., last] if has(list, last));
-        is_with_tax |= pair(WITH) || last("ttc brutto gross incl");
-        let length = if pair(WITH) || pair(WITHOUT) {
-            2
-        } else {
-            usize::from(last(UNITS) || last("ht ttc netto brutto net gross excl incl"))
-        };
-        if length == 0 {
-            return is_with_tax;
-        }
-        words.truncate(words.len() - length);
+    let mut all = words.concat();
+    for number in ["number", "nummer", "numero"] {
+        all = all.replace(number, "no");
+    }
+    all = all.replace("quantity", "qty");
+    match all.strip_suffix("nr").or(all.strip_suffix("num")) {
+        Some(rest) => format!("{rest}no"),
+        None => all,
     }
 }
 
-pub fn meanings(header: &str) -> Vec<Meaning> {
-    let without_remark = header.split_once('(').map(|(before, _)| before);
-    let found = [header].into_iter().chain(without_remark).map(|header| of_words(words(header)));
-    found.into_iter().find(|meanings| !meanings.is_empty()).unwrap_or_default()
+fn is_listed(word: &str, list: &str) -> bool {
+    list.split_whitespace().any(|listed| listed == word)
 }
 
-/// The longest ending that is a known name decides. With none, the header's parts may.
-fn of_words(mut words: Vec<String>) -> Vec<Meaning> {
-    let is_with_tax = !VOCABULARY.contains_key(&joined(&words)) && strip_qualifiers(&mut words);
-    let ending = (0..words.len()).find_map(|start| Some((start, VOCABULARY.get(&joined(&words[start..]))?)));
-    let meanings = ending.into_iter().flat_map(|(start, meanings)| {
-        let (before, name) = words.split_at(start);
-        let is_harmless = before.iter().all(|word| has(OF_ORDERS, word) || has(OF_LINES, word));
-        let is_telling = (name.len() > 1 || name == ["sku"]) && !before.iter().any(|word| has(MISLEADING, word));
-        let fits = move |meaning: &&Meaning| match (meaning.name, meaning.is_weak) {
-            _ if before.is_empty() => true,
-            ("key", true) => false,
-            ("date", _) => is_telling || before.iter().all(|word| has(OF_ORDERS, word)),
-            (_, is_weak) => is_harmless || (is_telling && !is_weak),
-        };
-        let later = usize::from(!before.is_empty()) + 2 * usize::from(is_with_tax) + 20 * usize::from(!is_harmless);
-        meanings.iter().filter(fits).map(move |meaning| Meaning { rank: meaning.rank + later, ..*meaning })
-    });
-    Some(Vec::from_iter(meanings)).filter(|meanings| !meanings.is_empty()).unwrap_or_else(|| of_parts(&joined(&words)))
+fn contains_any(header: &str, fragments: &str) -> bool {
+    fragments.split_whitespace().any(|fragment| header.contains(fragment))
 }
 
-/// What the words within a header suggest: `OrderDtl_SellingQuantity`, `ORDERCREATEDDATE`, `Precio del producto`.
-fn of_parts(header: &str) -> Vec<Meaning> {
-    let holds = |list: &str| holds(header, list);
-    let is_hinted = |&&(name, hints, against): &&(&str, &str, &str)| {
-        holds(hints) && !holds(against) && !holds(OTHER_THINGS) && (name != "date" || holds(OF_THE_SALE))
-    };
-    let is_a_key = holds(ORDERS) && (header.ends_with("no") || header.starts_with("no"));
-    let names = HINTS
-        .iter()
-        .filter(is_hinted)
-        .map(|(name, ..)| *name)
-        .chain((is_a_key && !holds("line item pos")).then_some("key"));
-    names.map(|name| Meaning { name, rank: HINTED, is_weak: true }).collect()
-}
-
-/// Whether a price is said to be that of one unit. `Price` and `Item price` are at times that of all.
-pub fn is_per_unit(header: &str) -> bool {
+/// Whether a header says that its money is for one unit, as `Unit price` does. `Price` and `Item price` do not: in some
+/// exports they are for the whole line.
+pub fn says_per_unit(header: &str) -> bool {
     let words = words(header);
-    holds(&joined(&words), "unit unid each einzel stuck stuk eenheid rate")
-        || words.iter().any(|word| has("pu netpr", word))
+    contains_any(&joined(&words), "unit unid each einzel stuck stuk eenheid rate")
+        || words.iter().any(|word| is_listed(word, "pu netpr"))
 }
 
-/// Whether an amount is said to be that of all the units. `Amount` and `Net value` are at times that of one.
-pub fn is_per_line(header: &str) -> bool {
-    holds(
+/// Whether a header says that its money is for the whole line, as `Line total` does. `Amount` and `Net value` do not:
+/// in some exports they are for one unit.
+pub fn says_per_line(header: &str) -> bool {
+    contains_any(
         &joined(&words(header)),
         "total gesamt summe ext line ligne linea riga row regel position sales vent vend revenue umsatz netwr",
     )
 }
 
-/// Whether a header may be some number of the order's, known or not: `Order release id`.
-pub fn numbers_orders(header: &str) -> bool {
+/// Whether a header may be some number of an order, even one that `headers.txt` lacks, such as `Order release id`.
+pub fn names_an_order_number(header: &str) -> bool {
     let header = joined(&words(header));
-    holds(&header, ORDERS) && holds(&header, "id no ref code")
+    contains_any(&header, ORDER_WORDS) && contains_any(&header, "id no ref code")
 }
 
-/// Whether a header names what a marketplace or a bank keeps for itself.
-pub fn is_of_charges(header: &str) -> bool {
-    holds(&joined(&words(header)), "fee commis comis gebuhr provision tarifa")
+/// Whether a header names a fee or a commission that a marketplace or a bank keeps for itself.
+pub fn names_a_commission(header: &str) -> bool {
+    contains_any(&joined(&words(header)), "fee commis comis gebuhr provision tarifa")
 }
 
-/// Whether a header is this name or label of a field, alone or after the name of its object.
-pub fn is_called(header: &str, name: &str) -> bool {
-    let (header, name) = (words(header), joined(&words(name)));
-    let is_object =
-        |start: usize| header[..start].iter().all(|word| has("order item orderitem line product details", word));
-    !name.is_empty() && (0..header.len()).any(|start| is_object(start) && joined(&header[start..]) == name)
+/// Whether a header is a field's API name or label, alone or after the name of its object. Both `Channel` and
+/// `Order: Channel` name the field with the label `Channel`.
+pub fn names_field(header: &str, name_or_label: &str) -> bool {
+    let header = words(header);
+    let name = joined(&words(name_or_label));
+    let names_object =
+        |prefix: &[String]| prefix.iter().all(|word| is_listed(word, "order item orderitem line product details"));
+    !name.is_empty()
+        && (0..header.len()).any(|start| names_object(&header[..start]) && joined(&header[start..]) == name)
 }

@@ -1,233 +1,309 @@
-//! The columns that every order needs. A header proposes one, and the values must bear it out.
+//! Chooses the columns that every order needs: the key, the date, the account, the product and the quantity. A header
+//! proposes a column, and the column's values must agree. The price is chosen in `money`.
 
 use foldhash::HashSet;
 
-use super::export::{NEARLY_ALL, Sheet, share};
-use super::headers::numbers_orders;
+use super::export::{Blanks, Export, Group, NEARLY_ALL, share};
+use super::headers::{Meaning, names_an_order_number};
 use crate::salesforce::Id;
-
-#[derive(Debug, Default)]
-pub struct Roles {
-    pub key: Option<usize>,
-    /// The key stands on an order's first row only.
-    pub fills_down: bool,
-    pub date: Option<usize>,
-    pub account: Option<Lookup>,
-    pub product: Option<Lookup>,
-    pub quantity: Option<usize>,
-    pub line_key: Option<usize>,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Lookup {
-    pub column: usize,
-    pub target: &'static str,
-}
 
 pub const ACCOUNT_NUMBER: &str = "Order.Account.AccountNumber";
 pub const ACCOUNT_NAME: &str = "Order.Account.Name";
 pub const PRODUCT_CODE: &str = "OrderItem.Product2.ProductCode";
 pub const PRODUCT_NAME: &str = "OrderItem.Product2.Name";
 
-impl<'t> Sheet<'t> {
-    /// Also groups the rows into orders. `key` is known where another file or the user has settled it.
-    pub fn guess_roles(&mut self, key: Option<usize>) -> Roles {
-        let is_a_date = |&column: &usize| self.holds_days(column) && self.filled(column) >= 0.1;
-        let dates: Vec<usize> = self.named("date").into_iter().filter(is_a_date).collect();
-        let quantity = self.quantity();
-        let key = key.or_else(|| self.key(dates.first().copied(), quantity.is_some()));
-        let fills_down = key.is_some_and(|key| self.is_on_first_rows(key, dates.first().copied()));
-        self.orders = key.map(|key| self.grouped_by(key, fills_down)).unwrap_or_default();
+/// Each is None if no column is likely enough.
+#[derive(Debug)]
+pub struct RequiredColumns {
+    pub key: Option<usize>,
+    /// The export writes the key on an order's first row only.
+    pub needs_fill_down: bool,
+    pub date: Option<usize>,
+    pub account: Option<Lookup>,
+    pub product: Option<Lookup>,
+    pub quantity: Option<usize>,
+    /// A mapping can do without this column.
+    pub line_key: Option<usize>,
+}
 
-        let is_the_orders = |&column: &usize| {
-            self.filled_by_order(column) >= NEARLY_ALL
-                && Self::agree(&self.orders, |row| self.day(column, row)) != Some(false)
-        };
-        // Where a likely key and the date contradict each other, either may be the wrong one.
-        let contradicts =
-            |key: usize, date| Self::agree(&self.grouped_by(key, false), |row| self.day(date, row)) == Some(false);
-        let is_doubtful = |&date: &usize| {
-            key.is_none()
-                && self.named("key").into_iter().any(|key| !self.is_weak(key, "key") && contradicts(key, date))
-        };
-        let dates: Vec<usize> = dates.into_iter().filter(|date| !is_doubtful(date)).filter(is_the_orders).collect();
-        let date =
-            dates.first().copied().filter(|&first| !self.is_weak(first, "date") || self.is_certain(first, &dates, key));
-        let product = self.product(key, quantity);
-        let line_key = self.named("line key").into_iter().find(|&column| self.names_lines(column));
-        let line_key = line_key.filter(|&column| quantity.is_some() && Some(column) != key);
-        Roles { key, fills_down, date, account: self.account(), product, quantity, line_key }
-    }
+/// A column that names an account or a product, and the target that finds the record, such as [`PRODUCT_CODE`].
+#[derive(Debug, Clone, Copy)]
+pub struct Lookup {
+    pub column: usize,
+    pub target: &'static str,
+}
 
-    /// For a date that is not said to be the order's. In Salesforce's own exports, `CreatedDate` never is.
-    fn is_certain(&self, date: usize, others: &[usize], key: Option<usize>) -> bool {
-        let is_salesforces = key.is_some_and(|key| {
-            self.texts(key).take(5).all(|text| text.starts_with(Id::ORDER_PREFIX) && text.parse::<Id>().is_ok())
-        });
-        let differs = |&other: &usize| {
-            self.rows.iter().any(|&row| self.day(other, row).is_some_and(|day| Some(day) != self.day(date, row)))
-        };
-        let is_rival = |other: &&usize| {
-            self.is_hinted(**other, "date") == self.is_hinted(date, "date") && self.is_weak(**other, "date")
-        };
-        !is_salesforces && !others.iter().filter(is_rival).any(differs)
-    }
+/// What a column's values say about the guess that it is the order key.
+enum KeyEvidence {
+    Against,
+    Neutral,
+    InFavour,
+}
 
-    pub fn quantity(&self) -> Option<usize> {
-        let is_one = |&column: &usize| {
-            // Notes and headings stand between the lines of some exports.
-            self.filled(column) >= if self.is_weak(column, "quantity") { NEARLY_ALL } else { 0.5 }
-                && self.holds_numbers(column)
-                && (self.rows.is_empty() || !self.is_all_zero(column))
-        };
-        self.likeliest("quantity", is_one).or_else(|| self.unnamed_quantity())
-    }
+impl RequiredColumns {
+    /// Also groups the export's rows into `export.orders`. `known_key` is the order key, if a Data Loader mapping, the
+    /// header `order_key` or a join with another file has settled it.
+    pub fn find(export: &mut Export, known_key: Option<usize>) -> Self {
+        let mut dates = export.candidates(Meaning::Date);
+        dates.retain(|&column| export.holds_dates(column) && export.filled_share(column) >= 0.1);
+        let likeliest_date = dates.first().copied();
+        let quantity = find_quantity(export);
 
-    /// The one column of whole numbers, of any name, that times a price or another amount gives an amount.
-    fn unnamed_quantity(&self) -> Option<usize> {
-        let (prices, amounts) = (self.figures("price"), self.figures("amount"));
-        let value = |column, row| self.number(column, row).unwrap_or(f64::NAN);
-        let multiplies = |units: usize, price: usize, amount: usize| {
-            let gap = |row| value(units, row) * value(price, row) - value(amount, row);
-            ![price, amount].contains(&units)
-                && (prices.contains(&price) || self.has_fractions(price))
-                && self.rows.iter().filter(|&&row| value(units, row) > 1.0 && value(price, row) > 1.0).count() >= 2
-                && share(&self.rows, |&row| gap(row).abs() < 0.011) >= NEARLY_ALL
-        };
-        let is_one = |&units: &usize| {
-            let gives = |&amount: &usize| prices.iter().chain(&amounts).any(|&price| multiplies(units, price, amount));
-            !self.has_fractions(units) && amounts.iter().any(gives)
-        };
-        self.only_column(is_one)
-    }
+        let key = known_key.or_else(|| find_key(export, likeliest_date, quantity));
+        let blanks = key.map_or(Blanks::Ignore, |key| meaning_of_blanks(export, key, likeliest_date));
+        export.orders = key.map(|key| export.group_by(key, blanks)).unwrap_or_default();
 
-    fn key(&self, date: Option<usize>, has_lines: bool) -> Option<usize> {
-        let is_said = (0..self.table.columns.len()).any(|column| {
-            (!self.is_weak(column, "key") || numbers_orders(self.name(column))) && self.filled(column) > 0.0
-        });
-        let mut candidates =
-            ["key", "sale"].into_iter().flat_map(|name| self.named(name).into_iter().map(move |column| (name, column)));
-        let found = candidates.find(|&(name, column)| {
-            let is_weak = self.is_weak(column, name) || (name == "sale" && is_said);
-            self.is_a_key(column, is_weak, date, has_lines)
-        });
-        found.map(|(_, column)| column)
-    }
-
-    /// A key groups rows that agree on their date and their customer.
-    fn is_a_key(&self, column: usize, is_weak: bool, date: Option<usize>, has_lines: bool) -> bool {
-        let fills_down = self.is_on_first_rows(column, date);
-        let groups = self.grouped_by(column, fills_down);
-        let customer =
-            ["account number", "account", "account name", "email"].into_iter().flat_map(|name| self.named(name));
-        let customer = customer.filter(|&customer| customer != column).find(|&customer| self.filled(customer) > 0.0);
-        let on_date = date.and_then(|date| Self::agree(&groups, |row| self.day(date, row)));
-        let on_customer = customer
-            .and_then(|it| Self::agree(&groups, |row| Some(self.text(it, row)).filter(|text| !text.is_empty())));
-        let has_digits =
-            share(self.texts(column), |text| text.contains(char::is_numeric) && !text.contains('@')) >= NEARLY_ALL;
-        // A name such as `id` is as often that of the line.
-        let is_borne_out = on_date == Some(true)
-            || (date.is_none() && on_customer == Some(true))
-            || (!has_lines && date.is_some() && groups.len() == self.rows.len())
-            || self.texts(column).all(|text| text.starts_with('#'));
-        (fills_down || self.filled(column) >= NEARLY_ALL)
-            && (groups.len() > 1 || self.rows.len() < 50)
-            && on_date != Some(false)
-            && on_customer != Some(false)
-            && (!is_weak || (is_borne_out && has_digits && !self.rows.is_empty()))
-    }
-
-    /// Whether each blank in a column is on a row that goes on with the order above.
-    fn is_on_first_rows(&self, column: usize, date: Option<usize>) -> bool {
-        let groups = self.grouped_by(column, true);
-        let given = self.texts(column).count();
-        let starts_given = self.rows.first().is_some_and(|&first| !self.text(column, first).is_empty());
-        let on_date = date.and_then(|date| Self::agree(&groups, |row| self.day(date, row)));
-        starts_given && given == groups.len() && given < self.rows.len() && on_date == Some(true)
-    }
-
-    fn account(&self) -> Option<Lookup> {
-        let by = [("account number", Some(ACCOUNT_NUMBER)), ("account", None), ("account name", Some(ACCOUNT_NAME))];
-        let lookups = by.into_iter().flat_map(|(name, target)| {
-            let target =
-                move |column| target.unwrap_or(if self.holds_codes(column) { ACCOUNT_NUMBER } else { ACCOUNT_NAME });
-            self.named(name).into_iter().map(move |column| self.lookup(column, target(column)))
-        });
-        // An accounting tool's `Account` or `AccountCode` is that of the ledger, which a customer's column goes before.
-        let is_of_ledger = |column: usize| {
-            let name = self.name(column).to_lowercase();
-            name.contains("account") && !name.contains("number") && !name.contains("name") && self.holds_numbers(column)
-        };
-        let fits = |it: &Lookup| {
-            self.filled_by_order(it.column) > 0.5
-                && self.is_of_order(it.column) != Some(false)
-                && !is_of_ledger(it.column)
-        };
-        lookups.filter(fits).min_by_key(|it| (it.target.ends_with("Id"), self.filled_by_order(it.column) < NEARLY_ALL))
-    }
-
-    /// A product's column is filled, and is neither a line's position nor its Id.
-    fn product(&self, key: Option<usize>, quantity: Option<usize>) -> Option<Lookup> {
-        let has_lines = quantity.is_some() || self.named("price").iter().any(|&price| !self.is_weak(price, "price"));
-        let filled = |column| self.filled_beside(column, quantity);
-        let by = [("product code", Some(PRODUCT_CODE)), ("product", None), ("product name", Some(PRODUCT_NAME))];
-        let mut lookups = Vec::new();
-        for (name, target) in by {
-            for column in self.named(name).into_iter().filter(|&column| Some(column) != key && filled(column) > 0.5) {
-                let is_weak = self.is_weak(column, name);
-                let never_repeats = self.distinct(column).len() == self.rows.len() && self.holds_numbers(column);
-                // `Name`, `No` and `Code` are as often the customer's, unless they differ within an order.
-                let may_be_the_orders = self.is_of_order(column).unwrap_or(name == "product");
-                let is_doubtful = !has_lines || never_repeats || may_be_the_orders;
-                if !(self.is_a_position(column) || (is_weak && is_doubtful)) {
-                    let target = target.unwrap_or(if self.holds_codes(column) { PRODUCT_CODE } else { PRODUCT_NAME });
-                    lookups.push((is_weak, self.lookup(column, target)));
-                }
-            }
+        Self {
+            key,
+            needs_fill_down: blanks == Blanks::FillDown,
+            date: choose_date(export, dates, key),
+            account: find_account(export),
+            product: find_product(export, key, quantity),
+            quantity,
+            line_key: find_line_key(export).filter(|&column| quantity.is_some() && Some(column) != key),
         }
-        let fullest = lookups.iter().map(|(_, it)| filled(it.column)).fold(0.0, f64::max);
-        let order = |&(is_weak, it): &(bool, Lookup)| (filled(it.column) < fullest, is_weak, it.target.ends_with("Id"));
-        // Some exports give each order a row of its own, with no product. Still, nearly every order must have one.
-        let best = lookups.into_iter().min_by_key(order).map(|(_, lookup)| lookup);
-        best.filter(|it| self.filled_by_order(it.column) >= NEARLY_ALL)
     }
 
-    /// By its Id, where the column holds Salesforce's.
-    fn lookup(&self, column: usize, usual: &'static str) -> Lookup {
-        let id = self.texts(column).next().and_then(|text| text.parse::<Id>().ok());
+    /// The account, then the product.
+    pub fn lookups(&self) -> impl Iterator<Item = Lookup> {
+        [self.account, self.product].into_iter().flatten()
+    }
+}
+
+impl Lookup {
+    /// `usual_target` applies unless the column holds Salesforce Ids, whose prefix says which object they belong to.
+    fn new(export: &Export, column: usize, usual_target: &'static str) -> Self {
+        let id = export.texts(column).next().and_then(|text| text.parse::<Id>().ok());
         let target = match id.as_ref().map(Id::prefix) {
-            Some("001") if usual.starts_with("Order.") => "Order.AccountId",
+            Some("001") if usual_target.starts_with("Order.") => "Order.AccountId",
             Some("01t") => "OrderItem.Product2Id",
             Some("01u") => "OrderItem.PricebookEntryId",
-            _ => usual,
+            _ => usual_target,
         };
-        Lookup { column, target }
+        Self { column, target }
     }
 
-    fn holds_codes(&self, column: usize) -> bool {
-        share(self.texts(column), |text| {
-            !text.contains(' ') && (text.contains(char::is_numeric) || text == text.to_uppercase())
-        }) >= 0.8
+    pub fn is_by_id(self) -> bool {
+        self.target.ends_with("Id")
     }
+}
 
-    /// Whether each order counts its rows in it: 1, 2, 3 or 10, 20, 30.
-    fn is_a_position(&self, column: usize) -> bool {
-        let step = self.rows.iter().filter_map(|&row| self.number(column, row)).reduce(f64::min);
-        let counts = |rows: &[usize]| {
-            (1..).zip(rows).all(|(place, &row)| self.number(column, row) == step.map(|step| step * f64::from(place)))
-        };
-        let is_round = step.is_some_and(|step| [1.0, 10.0, 100.0, 1000.0, 10_000.0].contains(&step));
-        match &self.orders[..] {
-            [] => is_round && self.distinct(column).len() <= 20 && self.holds_numbers(column),
-            orders => is_round && share(orders, |(_, rows)| counts(rows)) >= 0.7,
+fn find_quantity(export: &Export) -> Option<usize> {
+    let fits = |column| {
+        // Some exports have notes and headings between their lines, so a clear header needs only half the rows.
+        let least_share = if export.is_weak(column, Meaning::Quantity) { NEARLY_ALL } else { 0.5 };
+        export.filled_share(column) >= least_share
+            && export.holds_numbers(column)
+            && (export.rows.is_empty() || !export.is_all_zero(column))
+    };
+    export.likeliest(Meaning::Quantity, fits).or_else(|| find_quantity_by_arithmetic(export))
+}
+
+/// For a quantity with an unknown header: the one column of whole numbers that gives an amount when it is multiplied
+/// by a price. The price may have the header of an amount, if it has cents.
+fn find_quantity_by_arithmetic(export: &Export) -> Option<usize> {
+    let prices = export.numeric_candidates(Meaning::Price);
+    let amounts = export.numeric_candidates(Meaning::Amount);
+    let value = |column, row| export.number(column, row).unwrap_or(f64::NAN);
+    let multiplies = |quantity: usize, price: usize, amount: usize| {
+        // Multiplying by 1 proves nothing.
+        let is_telling = |row| value(quantity, row) > 1.0 && value(price, row) > 1.0;
+        let is_exact = |row| (value(quantity, row) * value(price, row) - value(amount, row)).abs() < 0.011;
+        ![price, amount].contains(&quantity)
+            && (prices.contains(&price) || export.has_fractions(price))
+            && export.rows.iter().filter(|&&row| is_telling(row)).count() >= 2
+            && share(&export.rows, |&row| is_exact(row)) >= NEARLY_ALL
+    };
+    export.only_column(|quantity| {
+        let gives = |&amount: &usize| prices.iter().chain(&amounts).any(|&price| multiplies(quantity, price, amount));
+        !export.has_fractions(quantity) && amounts.iter().any(gives)
+    })
+}
+
+fn find_key(export: &Export, date: Option<usize>, quantity: Option<usize>) -> Option<usize> {
+    // Beside `Order no`, a `Transaction id` often identifies the line, and so is only a weak guess.
+    let has_order_number = export.columns().any(|column| {
+        (!export.is_weak(column, Meaning::Key) || names_an_order_number(export.header(column)))
+            && export.filled_share(column) > 0.0
+    });
+    for meaning in [Meaning::Key, Meaning::Transaction] {
+        for column in export.candidates(meaning) {
+            let is_weak = export.is_weak(column, meaning) || (meaning == Meaning::Transaction && has_order_number);
+            match key_evidence(export, column, date, quantity) {
+                KeyEvidence::InFavour => return Some(column),
+                KeyEvidence::Neutral if !is_weak => return Some(column),
+                KeyEvidence::Neutral | KeyEvidence::Against => {}
+            }
         }
     }
+    None
+}
 
-    fn names_lines(&self, column: usize) -> bool {
-        let are_distinct = |(_, rows): &(&str, Vec<usize>)| {
-            rows.iter().map(|&row| self.text(column, row)).collect::<HashSet<_>>().len() == rows.len()
-        };
-        !self.orders.is_empty() && self.filled(column) == 1.0 && self.orders.iter().all(are_distinct)
+/// The rows that share an order key must agree on their date and their customer.
+fn key_evidence(export: &Export, column: usize, date: Option<usize>, quantity: Option<usize>) -> KeyEvidence {
+    let blanks = meaning_of_blanks(export, column, date);
+    let groups = export.group_by(column, blanks);
+    let customer = [Meaning::AccountNumber, Meaning::Account, Meaning::AccountName, Meaning::Email]
+        .into_iter()
+        .flat_map(|meaning| export.candidates(meaning))
+        .find(|&customer| customer != column && export.filled_share(customer) > 0.0);
+    let same_date = date.and_then(|date| export.is_same_date_within(&groups, date));
+    let same_customer = customer.and_then(|customer| export.is_same_text_within(&groups, customer));
+
+    let has_gaps = blanks == Blanks::Ignore && export.filled_share(column) < NEARLY_ALL;
+    let is_one_huge_order = groups.len() <= 1 && export.rows.len() >= 50;
+    if has_gaps || is_one_huge_order || same_date == Some(false) || same_customer == Some(false) {
+        return KeyEvidence::Against;
     }
+
+    // A header such as `id` identifies the line as often as the order, so being unique is not enough in a file of
+    // lines.
+    let acts_as_key = same_date == Some(true)
+        || (date.is_none() && same_customer == Some(true))
+        || (quantity.is_none() && date.is_some() && groups.len() == export.rows.len())
+        || export.texts(column).all(|text| text.starts_with('#'));
+    let has_digits =
+        share(export.texts(column), |text| text.contains(char::is_numeric) && !text.contains('@')) >= NEARLY_ALL;
+    if acts_as_key && has_digits && !export.rows.is_empty() { KeyEvidence::InFavour } else { KeyEvidence::Neutral }
+}
+
+/// Some exports write the key on an order's first row only. That shows when the first row has a key, no key occurs
+/// twice, and the rows without a key have no other date than the order above them.
+fn meaning_of_blanks(export: &Export, key: usize, date: Option<usize>) -> Blanks {
+    let groups = export.group_by(key, Blanks::FillDown);
+    let rows_with_key = export.texts(key).count();
+    let is_on_first_rows = export.rows.first().is_some_and(|&first| export.is_filled(key, first))
+        && rows_with_key == groups.len()
+        && rows_with_key < export.rows.len()
+        && date.and_then(|date| export.is_same_date_within(&groups, date)) == Some(true);
+    if is_on_first_rows { Blanks::FillDown } else { Blanks::Ignore }
+}
+
+/// `dates` are the candidates that hold dates, the likeliest first. Nearly every order must have one value of its date.
+fn choose_date(export: &Export, mut dates: Vec<usize>, key: Option<usize>) -> Option<usize> {
+    if key.is_none() {
+        dates.retain(|&date| !contradicts_a_likely_key(export, date));
+    }
+    dates.retain(|&date| {
+        export.filled_share_of_orders(date) >= NEARLY_ALL
+            && export.is_same_date_within(&export.orders, date) != Some(false)
+    });
+    let date = *dates.first()?;
+    if !export.is_weak(date, Meaning::Date) {
+        return Some(date);
+    }
+    // The header is vague, like `Created at`. In Salesforce's own exports, `CreatedDate` is never the order's date.
+    let is_from_salesforce = key.is_some_and(|key| {
+        export.texts(key).take(5).all(|text| text.starts_with(Id::ORDER_PREFIX) && text.parse::<Id>().is_ok())
+    });
+    let has_rival = dates.iter().any(|&other| is_rival_date(export, date, other));
+    if is_from_salesforce || has_rival { None } else { Some(date) }
+}
+
+/// If the rows of one `Order no` have different dates, either column may be the wrong guess, so neither is used.
+fn contradicts_a_likely_key(export: &Export, date: usize) -> bool {
+    export.candidates(Meaning::Key).into_iter().any(|key| {
+        !export.is_weak(key, Meaning::Key)
+            && export.is_same_date_within(&export.group_by(key, Blanks::Ignore), date) == Some(false)
+    })
+}
+
+/// Whether `other` has a header as vague as that of `date`, and gives a different day on some row.
+fn is_rival_date(export: &Export, date: usize, other: usize) -> bool {
+    let differs = |&row: &usize| export.date(other, row).is_some_and(|day| Some(day) != export.date(date, row));
+    export.is_weak(other, Meaning::Date)
+        && export.is_only_hinted(other, Meaning::Date) == export.is_only_hinted(date, Meaning::Date)
+        && export.rows.iter().any(differs)
+}
+
+fn find_account(export: &Export) -> Option<Lookup> {
+    let mut lookups = Vec::new();
+    for meaning in [Meaning::AccountNumber, Meaning::Account, Meaning::AccountName] {
+        for column in export.candidates(meaning) {
+            if export.filled_share_of_orders(column) > 0.5
+                && export.is_same_within_orders(column) != Some(false)
+                && !is_ledger_account(export, column)
+            {
+                let is_number =
+                    meaning == Meaning::AccountNumber || (meaning == Meaning::Account && holds_codes(export, column));
+                lookups.push(Lookup::new(export, column, if is_number { ACCOUNT_NUMBER } else { ACCOUNT_NAME }));
+            }
+        }
+    }
+    // Ids come last, since they may be another org's. After that, prefer a column that nearly every order fills.
+    lookups
+        .into_iter()
+        .min_by_key(|lookup| (lookup.is_by_id(), export.filled_share_of_orders(lookup.column) < NEARLY_ALL))
+}
+
+/// In an accounting tool's export, `Account` or `AccountCode` holds a ledger account such as 200, and not the customer.
+fn is_ledger_account(export: &Export, column: usize) -> bool {
+    let header = export.header(column).to_lowercase();
+    header.contains("account") && !header.contains("number") && !header.contains("name") && export.holds_numbers(column)
+}
+
+fn find_product(export: &Export, key: Option<usize>, quantity: Option<usize>) -> Option<Lookup> {
+    let has_lines = quantity.is_some() || export.columns().any(|column| !export.is_weak(column, Meaning::Price));
+    let filled_share = |column| export.filled_share_of_lines(column, quantity);
+    let mut lookups = Vec::new();
+    for meaning in [Meaning::ProductCode, Meaning::Product, Meaning::ProductName] {
+        for column in export.candidates(meaning) {
+            if Some(column) == key || filled_share(column) <= 0.5 || holds_line_numbers(export, column) {
+                continue;
+            }
+            let is_weak = export.is_weak(column, meaning);
+            if is_weak && (!has_lines || may_be_no_product(export, column, meaning)) {
+                continue;
+            }
+            let is_code =
+                meaning == Meaning::ProductCode || (meaning == Meaning::Product && holds_codes(export, column));
+            lookups.push((Lookup::new(export, column, if is_code { PRODUCT_CODE } else { PRODUCT_NAME }), is_weak));
+        }
+    }
+    // Prefer the column that most lines fill, then a clear header, then anything to an Id.
+    let fullest = lookups.iter().map(|(lookup, _)| filled_share(lookup.column)).fold(0.0, f64::max);
+    let (best, _) = lookups
+        .into_iter()
+        .min_by_key(|&(lookup, is_weak)| (filled_share(lookup.column) < fullest, is_weak, lookup.is_by_id()))?;
+    // Some exports give each order a row of its own, with no product. Still, nearly every order must have a product.
+    if export.filled_share_of_orders(best.column) >= NEARLY_ALL { Some(best) } else { None }
+}
+
+/// For a column with a vague header. Numbers that never repeat are the Ids of the lines. `Name`, `No` and `Code` are
+/// the customer's as often as the product's, unless they differ within an order.
+fn may_be_no_product(export: &Export, column: usize, meaning: Meaning) -> bool {
+    let holds_line_ids = export.distinct_texts(column).len() == export.rows.len() && export.holds_numbers(column);
+    holds_line_ids || export.is_same_within_orders(column).unwrap_or(meaning == Meaning::Product)
+}
+
+/// Whether most values look like `PMP-20` or `ALFKI`, and not like `Pump, 20 mm`.
+fn holds_codes(export: &Export, column: usize) -> bool {
+    let is_code = |text: &str| !text.contains(' ') && (text.contains(char::is_numeric) || text == text.to_uppercase());
+    share(export.texts(column), is_code) >= 0.8
+}
+
+/// Whether a column counts the rows of each order, as 1, 2, 3 or 10, 20, 30. A column called `Item` often does.
+fn holds_line_numbers(export: &Export, column: usize) -> bool {
+    let smallest = export.rows.iter().filter_map(|&row| export.number(column, row)).reduce(f64::min);
+    let Some(step) = smallest.filter(|step| [1.0, 10.0, 100.0, 1000.0, 10_000.0].contains(step)) else { return false };
+    if export.orders.is_empty() {
+        return export.distinct_texts(column).len() <= 20 && export.holds_numbers(column);
+    }
+    let counts_up = |order: &Group| {
+        (1..).zip(&order.rows).all(|(position, &row)| export.number(column, row) == Some(step * f64::from(position)))
+    };
+    share(&export.orders, counts_up) >= 0.7
+}
+
+/// A line key is filled on every row, and never repeats within an order.
+fn find_line_key(export: &Export) -> Option<usize> {
+    if export.orders.is_empty() {
+        return None;
+    }
+    export.candidates(Meaning::LineKey).into_iter().find(|&column| {
+        let is_unique_in = |order: &Group| {
+            order.rows.iter().map(|&row| export.text(column, row)).collect::<HashSet<_>>().len() == order.rows.len()
+        };
+        export.filled_share(column) == 1.0 && export.orders.iter().all(is_unique_in)
+    })
 }

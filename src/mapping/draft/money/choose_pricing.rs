@@ -1,99 +1,131 @@
-//! Which way to a line's amount the file's own amounts bear out, and what stays in doubt.
+//! Tests the possible pricings against the line amounts that the export itself gives, and words what stays in doubt.
+//!
+//! With a price of 20, a quantity of 3, a discount of 10 and an amount of 54, the amount proves that the discount is a
+//! percentage. Without such an amount all the pricings stay open, and the order totals may decide between them.
 
-use super::lines::{Lines, Per};
-use super::price_column::MoneyColumns;
-use super::pricing::Pricing;
-use crate::mapping::draft::columns::export::{Sheet, share};
-use crate::mapping::draft::columns::required::Roles;
+use super::lines::Lines;
+use super::price_column::{self, PriceColumns};
+use super::pricing::{Pricing, with_discounts};
+use crate::mapping::draft::columns::export::share;
+use crate::mapping::draft::columns::headers::Meaning;
 
-/// The likeliest first. If `is_proven`, that is the only one.
 #[derive(Default)]
 pub struct Pricings {
-    pub ways: Vec<Pricing>,
-    pub is_proven: bool,
-    /// Only then does a total tell a price from an amount.
+    /// The likeliest first. Empty if the export has neither a price nor an amount.
+    pub candidates: Vec<Pricing>,
+    /// An amount column has shown how the discount counts, so there is only one candidate.
+    pub is_discount_proven: bool,
+    /// Some line has a quantity above 1. Only then can an order's total tell a unit price from a line's amount.
     pub has_several_units: bool,
 }
 
-impl Sheet<'_> {
-    pub fn pricings(&self, roles: &Roles) -> Pricings {
-        let lines = Lines { sheet: self, roles };
-        let MoneyColumns { price, prices, amounts } = lines.money_columns();
-        let amount = amounts.first().filter(|&&first| !self.is_hinted(first, "amount") || amounts.len() == 1);
-        let Some(plain) = price.map(|price| lines.by_price(price)).or_else(|| Some(lines.by_amount(*amount?))) else {
-            return Pricings::default();
-        };
-        let (mut ways, has_several_units) = (lines.with_discounts(plain), lines.of_several_units().next().is_some());
-        for &amount in amounts.iter().filter(|&&amount| !lines.explains(&ways[0], amount)) {
-            let proven = ways[1..].iter().find(|way| lines.explains(way, amount)).cloned();
-            let proven = proven.or_else(|| {
-                (price.is_some() && !self.is_hinted(amount, "amount") && lines.is_net_of(&ways[0], amount))
-                    .then(|| lines.by_amount(amount))
-            });
-            if let Some(mut way) = proven {
-                way.setting = way.setting.remark(format!("after discounts, as \"{}\" has it", self.name(amount)));
-                return Pricings { ways: vec![way], is_proven: true, has_several_units };
-            }
-        }
-        let is_explained = price.is_none() || amounts.iter().any(|&amount| lines.explains(&ways[0], amount));
-        if let Some(&amount) = amounts.iter().find(|&&amount| !is_explained && !self.is_weak(amount, "amount")) {
-            let todo = format!(
-                "quantity times this price is not \"{0}\"; if that is what was sold for, map line_total = \"{0}\" instead",
-                self.name(amount)
-            );
-            ways[0].setting.todo = Some(todo);
-        }
-        if let Some(doubt) = lines.doubt(&ways[0], &prices, is_explained) {
-            ways[0].setting = ways[0].setting.clone().off().todo(doubt);
-            // The orders' totals may yet show that it is an amount.
-            ways.extend(price.map(|price| lines.by_amount(price)));
-        } else if !has_several_units && price.is_some_and(|price| !lines.is_shown_to_be(price, Per::Unit)) {
-            ways[0].setting.remark =
-                Some("taken to be for one unit; if it is for the whole line, map line_total".into());
-        }
-        ways.extend(
-            amounts
-                .iter()
-                .filter(|&&amount| !lines.explains(&ways[0], amount) && !self.is_hinted(amount, "amount"))
-                .map(|&amount| lines.by_amount(amount))
-                .collect::<Vec<_>>(),
-        );
-        Pricings { ways, is_proven: false, has_several_units }
+pub fn choose(lines: &Lines) -> Pricings {
+    let export = lines.export;
+    let columns = price_column::find(lines);
+    let Some(plain) = plain_pricing(lines, &columns) else { return Pricings::default() };
+    let has_several_units = lines.has_several_units();
+
+    let mut other_amounts = columns.amounts.clone();
+    other_amounts.retain(|&amount| !plain.matches(lines, amount));
+    let is_confirmed = columns.price.is_none() || other_amounts.len() < columns.amounts.len();
+
+    let mut candidates = with_discounts(lines, plain);
+    if let Some(proven) = other_amounts.iter().find_map(|&amount| proven_discount(lines, &candidates, amount)) {
+        return Pricings { candidates: vec![proven], is_discount_proven: true, has_several_units };
     }
+
+    let mut setting = candidates[0].setting.clone();
+    if let Some(doubt) = unit_or_line_doubt(lines, &candidates[0], &columns, is_confirmed) {
+        setting = setting.off().money_todo(doubt);
+        // The order totals may yet show that the price is for the whole line.
+        if let Some(price) = columns.price {
+            candidates.push(Pricing::from_amount(lines, price));
+        }
+    } else {
+        if !is_confirmed && let Some(&amount) = other_amounts.iter().find(|&&it| !export.is_weak(it, Meaning::Amount)) {
+            setting = setting.money_todo(format!(
+                "quantity times this price is not \"{0}\"; if that is what was sold for, map line_total = \"{0}\" instead",
+                export.header(amount)
+            ));
+        }
+        if !has_several_units && columns.price.is_some_and(|price| !lines.is_shown_per_unit(price)) {
+            setting = setting.remark("taken to be for one unit; if it is for the whole line, map line_total");
+        }
+    }
+    candidates[0].setting = setting;
+
+    for amount in other_amounts {
+        if !export.is_only_hinted(amount, Meaning::Amount) {
+            candidates.push(Pricing::from_amount(lines, amount));
+        }
+    }
+    Pricings { candidates, is_discount_proven: false, has_several_units }
 }
 
-impl Lines<'_, '_> {
-    /// Whether a column holds these amounts less a discount that no other column shows.
-    fn is_net_of(&self, gross: &Pricing, amount: usize) -> bool {
-        let gap = |row: usize| gross.amounts[row].abs() - self.value(amount, row).abs();
-        let has_discounts = !self.sheet.figures("discount").is_empty();
-        !self.has_charges()
-            && self.sheet.rows.iter().all(|&row| gap(row) > -0.02)
-            && (has_discounts || share(&self.sheet.rows, |&row| gap(row) < 0.02) > 0.2)
+/// The pricing with no discount: by the price if there is one, or else by the likeliest amount.
+fn plain_pricing(lines: &Lines, columns: &PriceColumns) -> Option<Pricing> {
+    if let Some(price) = columns.price {
+        return Some(Pricing::from_price(lines, price));
     }
+    let amount = *columns.amounts.first()?;
+    // A header that is only a hint is too little to choose among several amounts.
+    if lines.export.is_only_hinted(amount, Meaning::Amount) && columns.amounts.len() > 1 {
+        return None;
+    }
+    Some(Pricing::from_amount(lines, amount))
+}
 
-    /// Why a plain way is to be off: its column could as well be for the whole line as for one unit, or the reverse.
-    fn doubt(&self, plain: &Pricing, prices: &[usize], is_explained: bool) -> Option<String> {
-        let (sheet, column) = (self.sheet, plain.columns[0]);
-        let open = |taken_for: &str, other: &str| {
-            format!("switch this on if it is for {taken_for}, which the file does not show; if not, map it to {other}")
-        };
-        if plain.setting.key == "line_total" {
-            let is_open = self.roles.quantity.is_some() && !self.is_shown_to_be(column, Per::Line);
-            return is_open.then(|| open("the whole line", "OrderItem.UnitPrice"));
-        }
-        if self.is_shown_to_be(column, Per::Unit) {
-            return None;
-        }
-        if self.of_several_units().next().is_some() {
-            return (!is_explained).then(|| open("one unit", "line_total"));
-        }
-        let is_a_rival = |&&other: &&usize| {
-            sheet.name(other).to_lowercase().contains("item")
-                && !sheet.is_all_zero(other)
-                && sheet.rows.iter().any(|&row| self.value(other, row) != self.value(column, row))
-        };
-        let rival = sheet.name(*prices.iter().find(is_a_rival)?);
-        Some(format!("no row has several units, so nothing shows whether this or \"{rival}\" is the price of one"))
+/// The pricing that gives `amount`, if a discount explains why the plain pricing does not. `pricings` are as
+/// [`with_discounts`] lists them.
+fn proven_discount(lines: &Lines, pricings: &[Pricing], amount: usize) -> Option<Pricing> {
+    let (plain, discounted) = pricings.split_first()?;
+    let mut proven = match discounted.iter().find(|pricing| pricing.matches(lines, amount)) {
+        Some(pricing) => pricing.clone(),
+        None if is_after_unknown_discount(lines, plain, amount) => Pricing::from_amount(lines, amount),
+        None => return None,
+    };
+    proven.setting.remark = Some(format!("after discounts, as \"{}\" has it", lines.export.header(amount)));
+    Some(proven)
+}
+
+/// Whether `amount` is quantity times price, less a discount that no formula of ours reproduces. It must never be more
+/// than that product. And the export must have a discount column, or the two must be equal on over a fifth of the rows.
+fn is_after_unknown_discount(lines: &Lines, plain: &Pricing, amount: usize) -> bool {
+    let export = lines.export;
+    if plain.is_line_total() || export.is_only_hinted(amount, Meaning::Amount) || lines.has_commissions() {
+        return false;
     }
+    let discount = |row: usize| plain.amounts[row].abs() - lines.value(amount, row).abs();
+    let has_discount_column = !export.numeric_candidates(Meaning::Discount).is_empty();
+    export.rows.iter().all(|&row| discount(row) > -0.02)
+        && (has_discount_column || share(&export.rows, |&row| discount(row) < 0.02) > 0.2)
+}
+
+/// The TODO for a plain pricing whose column could as well be for the whole line as for one unit. None if there is no
+/// such doubt. `is_confirmed` says that quantity times price gives one of the export's amounts.
+fn unit_or_line_doubt(lines: &Lines, plain: &Pricing, columns: &PriceColumns, is_confirmed: bool) -> Option<String> {
+    let export = lines.export;
+    let todo = |taken_for: &str, other: &str| {
+        Some(format!(
+            "switch this on if it is for {taken_for}, which the file does not show; if not, map it to {other}"
+        ))
+    };
+    if plain.is_line_total() {
+        let is_certain = lines.required.quantity.is_none() || lines.is_shown_per_line(plain.column);
+        return if is_certain { None } else { todo("the whole line", "OrderItem.UnitPrice") };
+    }
+    if lines.is_shown_per_unit(plain.column) {
+        return None;
+    }
+    if lines.has_several_units() {
+        return if is_confirmed { None } else { todo("one unit", "line_total") };
+    }
+    // Every quantity is 1, so `Price` will do, unless a column such as `Item price` has other values.
+    let rival = columns.possible_prices.iter().find(|&&other| {
+        export.header(other).to_lowercase().contains("item")
+            && !export.is_all_zero(other)
+            && export.rows.iter().any(|&row| lines.value(other, row) != lines.value(plain.column, row))
+    })?;
+    let rival = export.header(*rival);
+    Some(format!("no row has several units, so nothing shows whether this or \"{rival}\" is the price of one"))
 }
