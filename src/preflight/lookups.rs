@@ -91,14 +91,16 @@ async fn ask_for(
 
 /// Writes each Id into the reference field that it was looked up for.
 pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, notes: &mut Notes, diagnostics: &mut Diagnostics) {
-    for Answer { field, records } in answers {
+    // `Order.AccountId` can be a column and also gain the Ids of `Order.Account.Name`. Only its own Ids were asked for.
+    let asked: Vec<Vec<_>> = answers.iter().map(|answer| coded(&rows.fields[answer.field]).collect()).collect();
+    for (Answer { field, records }, cells) in answers.into_iter().zip(asked) {
         let (entity, name) = (rows.fields[field].entity, rows.fields[field].feeds());
         let def = schema
             .field(&rows.entities[entity].sobject, name)
             .cloned()
             .unwrap_or_else(|| FieldDef::named(name, FieldKind::Reference));
         let fed = rows.ensure(entity, &def, Source::Derived);
-        for (row, code) in coded(&rows.fields[field]).collect::<Vec<_>>() {
+        for (row, code) in cells {
             let record = records[code as usize].clone().or_else(|cause| {
                 let column = &rows.fields[field];
                 let Some((object, by)) = searched(column).filter(|_| cause.code == "NOT_FOUND") else {

@@ -124,3 +124,17 @@ fn several_entries_of_one_product_have_a_hint_that_leads_on() {
     world.import(by_entry, "").exits(0);
     assert_eq!(world.org.values("PricebookEntryId", "OrderItem"), [entry]);
 }
+
+#[test]
+fn a_lookup_may_stand_before_the_id_column_of_the_same_field() {
+    let world = World::plain();
+    let (second, third) = (world.org.account("A-200"), world.org.account("A-300"));
+    let header = HEADER.replace("AccountNumber", "AccountNumber,Order.AccountId");
+    let accounts = ["A-100,".to_owned(), format!(",{second}"), format!("A-300,{third}"), format!("A-400,{third}")];
+    let rows =
+        accounts.iter().enumerate().map(|(number, account)| format!("K{number},{account},2026-03-02,LOCK-1,1,5\n"));
+    world
+        .import(format!("{header}\n{}", String::from_iter(rows)), "")
+        .rows("created created created invalid:LOOKUPS_DISAGREE");
+    assert_eq!(world.org.lines("Order.Account.AccountNumber"), ["K0 A-100", "K1 A-200", "K2 A-300"]);
+}
