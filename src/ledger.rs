@@ -7,14 +7,12 @@ use rust_decimal::Decimal;
 
 use crate::journal::Revision;
 use crate::mapping::{CONTRACT, ORDER, Rows};
+use crate::model::ErrorCode;
 use crate::orders::missing::Missing;
 use crate::orders::{Forest, Rec};
 use crate::problem::{Problem, Row, Scope};
 use crate::salesforce::Id;
 use crate::status::Status;
-
-/// The code of an obstacle that only puts a unit later in the run. No report shows it.
-const DEFERRED: &str = "DEFERRED";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Presence {
@@ -33,11 +31,20 @@ pub enum Presence {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Obstacle {
     pub status: Status,
-    pub code: String,
+    /// None for a record that is skipped on purpose, or that would go in.
+    pub code: Option<ErrorCode>,
     pub message: String,
     pub hint: Option<String>,
     /// A flag of `import` that would get past it.
     pub flag: Option<&'static str>,
+}
+
+/// Why a record is left out of the plan.
+#[derive(Debug)]
+enum Block {
+    Obstacle(Obstacle),
+    /// The org has refused it in an earlier run, so it waits until the others have been sent.
+    Deferred,
 }
 
 #[derive(Debug, Default)]
@@ -45,9 +52,9 @@ pub struct Ledger {
     presences: Vec<Presence>,
     /// Empty until the first Id is known.
     ids: Vec<Option<Id>>,
-    obstacles: HashMap<Rec, Obstacle>,
+    blocks: HashMap<Rec, Block>,
     /// A code and words for the rows of a unit that is in the org.
-    pub notes: HashMap<Rec, (String, String)>,
+    pub notes: HashMap<Rec, (Option<ErrorCode>, String)>,
     /// For each order, what its lines come to as the org has them.
     pub amounts: HashMap<Rec, Decimal>,
     /// The units that the org has refused before, as they are now.
@@ -104,8 +111,17 @@ pub struct NewlyMapped {
 }
 
 impl Obstacle {
-    pub fn new(status: Status, code: &str, message: impl Into<String>) -> Self {
-        Self { status, code: code.into(), message: message.into(), hint: None, flag: None }
+    pub fn new(status: Status, code: ErrorCode, message: impl Into<String>) -> Self {
+        Self { code: Some(code), ..Self::without_code(status, message) }
+    }
+
+    pub fn without_code(status: Status, message: impl Into<String>) -> Self {
+        Self { status, code: None, message: message.into(), hint: None, flag: None }
+    }
+
+    /// For a record that is sound itself, and waits for something that is not.
+    pub fn held(message: impl Into<String>) -> Self {
+        Self::new(Status::Held, ErrorCode::Held, message)
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
@@ -119,11 +135,14 @@ impl Ledger {
         for &(unit, row) in &forest.suspects {
             let message =
                 format!("{} cannot be placed, and may belong to this {}", forest.rows.name_of(row), forest.noun(unit));
-            ledger.block(unit, Obstacle::new(Status::Held, "HELD", message));
+            ledger.block(unit, Obstacle::held(message));
         }
         for order in forest.awaiting_lines() {
-            let held =
-                Obstacle::new(Status::Held, "NO_LINES", "this order has no line in these files; its lines may be late");
+            let held = Obstacle::new(
+                Status::Held,
+                ErrorCode::NoLines,
+                "this order has no line in these files; its lines may be late",
+            );
             ledger.block(order, held.hint("import it together with its lines, or leave it out with `skip_order`"));
         }
         ledger
@@ -175,8 +194,7 @@ impl Ledger {
 
     /// The units whose updates nothing is in the way of, in the files' order.
     pub fn to_update(&self, forest: &Forest) -> Vec<Rec> {
-        let mut units: Vec<Rec> =
-            self.updates.keys().copied().filter(|&unit| self.obstacle_over(forest, unit).is_none()).collect();
+        let mut units: Vec<Rec> = self.updates.keys().copied().filter(|&unit| self.is_clear(forest, unit)).collect();
         units.sort_unstable();
         units
     }
@@ -188,12 +206,12 @@ impl Ledger {
 
     /// Not in the org, not on its way there, and with no obstacle of its own.
     pub fn is_wanted(&self, rec: Rec) -> bool {
-        self.presence(rec) == Presence::Missing && self.obstacle(rec).is_none()
+        self.presence(rec) == Presence::Missing && !self.is_blocked(rec)
     }
 
-    pub fn note(&mut self, unit: Rec, code: &str, words: String) {
+    pub fn note(&mut self, unit: Rec, code: Option<ErrorCode>, words: String) {
         let earlier = self.notes.remove(&unit).map_or_else(String::new, |(_, earlier)| format!("{earlier}; "));
-        self.notes.insert(unit, (code.into(), earlier + &words));
+        self.notes.insert(unit, (code, earlier + &words));
     }
 
     pub fn note_newly_mapped(&mut self, targets: Vec<String>) {
@@ -202,33 +220,53 @@ impl Ledger {
     }
 
     pub fn obstacle(&self, rec: Rec) -> Option<&Obstacle> {
-        self.obstacles.get(&rec)
-    }
-
-    /// The obstacle of the record, or of the nearest record above it that has one.
-    pub fn obstacle_over(&self, forest: &Forest, rec: Rec) -> Option<&Obstacle> {
-        let first = Some(rec).filter(|_| !self.obstacles.is_empty());
-        std::iter::successors(first, |&rec| forest.parent(rec)).find_map(|rec| self.obstacle(rec))
-    }
-
-    /// A record keeps its first obstacle, unless that only holds it back.
-    pub fn block(&mut self, rec: Rec, obstacle: Obstacle) {
-        if self.obstacle(rec).is_none_or(|old| old.status == Status::Held && obstacle.status != Status::Held) {
-            self.obstacles.insert(rec, obstacle);
+        match self.blocks.get(&rec)? {
+            Block::Obstacle(obstacle) => Some(obstacle),
+            Block::Deferred => None,
         }
     }
 
-    /// Keeps a unit out of the plan until [`Self::resume`]. False where something else does that already.
+    /// The obstacle of the record, or of the nearest record above it that is blocked.
+    pub fn obstacle_over(&self, forest: &Forest, rec: Rec) -> Option<&Obstacle> {
+        self.obstacle(self.nearest_blocked(forest, rec)?)
+    }
+
+    /// Whether the record itself has an obstacle or is deferred.
+    pub fn is_blocked(&self, rec: Rec) -> bool {
+        self.blocks.contains_key(&rec)
+    }
+
+    /// Whether neither the record nor any record above it is blocked.
+    pub fn is_clear(&self, forest: &Forest, rec: Rec) -> bool {
+        self.nearest_blocked(forest, rec).is_none()
+    }
+
+    fn nearest_blocked(&self, forest: &Forest, rec: Rec) -> Option<Rec> {
+        if self.blocks.is_empty() {
+            return None;
+        }
+        std::iter::successors(Some(rec), |&rec| forest.parent(rec)).find(|&rec| self.is_blocked(rec))
+    }
+
+    /// A record keeps its first obstacle, unless that one only holds it back and the new one says more.
+    pub fn block(&mut self, rec: Rec, obstacle: Obstacle) {
+        let is_only_held = self.obstacle(rec).is_some_and(|old| old.status == Status::Held);
+        if !self.is_blocked(rec) || (is_only_held && obstacle.status != Status::Held) {
+            self.blocks.insert(rec, Block::Obstacle(obstacle));
+        }
+    }
+
+    /// Keeps a unit out of the plan until [`Self::resume`]. Returns false if an obstacle does that already.
     pub fn defer(&mut self, unit: Rec) -> bool {
-        let is_free = self.obstacle(unit).is_none();
+        let is_free = !self.is_blocked(unit);
         if is_free {
-            self.block(unit, Obstacle::new(Status::Pending, DEFERRED, ""));
+            self.blocks.insert(unit, Block::Deferred);
         }
         is_free
     }
 
     pub fn resume(&mut self, unit: Rec) {
-        self.obstacles.remove(&unit);
+        self.blocks.remove(&unit);
     }
 
     /// Drops the problems that no longer matter: an unresolved value of a record that is in the org already.
@@ -277,13 +315,13 @@ impl Ledger {
         for Problem { row, cause } in problems {
             let (contract, order) = (forest.at(CONTRACT, *row), forest.at(ORDER, *row));
             let unit = if cause.scope == Scope::Contract { contract.or(order) } else { order.or(contract) };
-            if let Some(unit) = unit.filter(|&unit| self.obstacle(unit).is_none()) {
+            if let Some(unit) = unit.filter(|&unit| !self.is_blocked(unit)) {
                 let mut message = format!("its {} has a mistake in {}", forest.noun(unit), forest.rows.name_of(*row));
                 // That row's own order may be in the org, and then the row does not say what is wrong.
                 if order.is_some_and(|order| order != unit && self.is_present(order)) {
                     message = format!("{message}: {}", cause.message);
                 }
-                self.block(unit, Obstacle::new(Status::Held, "HELD", message));
+                self.block(unit, Obstacle::held(message));
             }
         }
     }
@@ -291,15 +329,16 @@ impl Ledger {
     /// Holds back a new contract that has orders, none of which is to go in. Where all are skipped, so is it.
     pub fn hold_if_empty(&mut self, forest: &Forest, contract: Rec) {
         let orders = || forest.orders_of(contract);
-        let is_out =
-            |order| self.obstacle(order).is_some_and(|obstacle| obstacle.code != DEFERRED) || self.is_present(order);
+        let is_out = |order| self.obstacle(order).is_some() || self.is_present(order);
         if self.is_wanted(contract) && orders().next().is_some() && orders().all(is_out) {
             let is_skipped = |order| self.obstacle(order).is_none_or(|obstacle| obstacle.status == Status::Skipped);
-            let (status, code) = if orders().all(is_skipped) { (Status::Skipped, "") } else { (Status::Held, "HELD") };
-            self.block(
-                contract,
-                Obstacle::new(status, code, "the contract is not created, since none of its orders is"),
-            );
+            let message = "the contract is not created, since none of its orders is";
+            let obstacle = if orders().all(is_skipped) {
+                Obstacle::without_code(Status::Skipped, message)
+            } else {
+                Obstacle::held(message)
+            };
+            self.block(contract, obstacle);
         }
     }
 

@@ -13,6 +13,7 @@ mod input;
 mod journal;
 mod ledger;
 mod mapping;
+mod model;
 mod orders;
 mod pipeline;
 mod plan;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::mapping::Entity;
+use crate::model::ErrorCode;
 use crate::support::failure::Failure;
 
 /// A row's position among the rows of all files, from 0.
@@ -25,7 +26,7 @@ pub enum Scope {
 /// A kind of mistake and its words, shared by all the rows that make it.
 #[derive(Debug, Clone)]
 pub struct Cause {
-    pub code: &'static str,
+    pub code: ErrorCode,
     pub scope: Scope,
     pub column: String,
     /// Where the mistake is in the value of one.
@@ -56,7 +57,7 @@ pub struct Diagnostics {
 
 impl Cause {
     /// A mistake of a whole row, or of a column that the file lacks.
-    pub fn new(code: &'static str, scope: Scope, message: impl Into<String>) -> Self {
+    pub fn new(code: ErrorCode, scope: Scope, message: impl Into<String>) -> Self {
         Self {
             code,
             scope,

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::console;
 use super::summary::print;
+use crate::model::ErrorCode;
 use crate::pipeline::Outcome;
 use crate::report::Group;
 use crate::salesforce::failure_of;
@@ -31,13 +32,14 @@ pub fn show(outcome: Outcome, as_json: bool) -> Result<Exit> {
 
 fn log_groups(groups: &[Group]) {
     // A held row has no fault of its own, and the reason for unsent ones is said once.
-    let shown: Vec<&Group> = groups.iter().filter(|group| !matches!(&*group.code, "HELD" | "NOT_SENT")).collect();
+    let shown: Vec<&Group> =
+        groups.iter().filter(|group| !matches!(group.code, Some(ErrorCode::Held | ErrorCode::NotSent))).collect();
     for group in shown.iter().take(GROUPS_SHOWN) {
         let column = if group.column.is_empty() { String::new() } else { format!(", column \"{}\"", group.column) };
         let label = if group.status == Status::Invalid || group.status.is_good() {
             String::new()
         } else {
-            format!("{} ({}): ", group.status.name(), group.code)
+            format!("{} ({}): ", group.status.name(), ErrorCode::cell(group.code.as_ref()))
         };
         for (number, example) in group.examples.iter().enumerate() {
             let is_last = number + 1 == group.examples.len();

@@ -12,6 +12,7 @@ use super::wrong::{Wrong, wrong};
 use super::{residue, swapped};
 use crate::input::returned::SETTLES_DOUBT;
 use crate::input::{Cell, Column, Table};
+use crate::model::ErrorCode;
 use crate::salesforce::describe::FieldKind;
 use crate::support::text::quoted;
 
@@ -160,8 +161,10 @@ impl<'a> Reader<'a> {
 
     fn meaning(&self, verdict: Verdict, text: &str, subject: Subject) -> Read<'static> {
         let (invalid, ambiguous, setting) = match subject {
-            Subject::Decimal => ("INVALID_NUMBER", "AMBIGUOUS_NUMBER", "`decimal` to \".\" or \",\""),
-            Subject::DateOrder => ("INVALID_DATE", "AMBIGUOUS_DATE", "`date_order` to \"dmy\", \"mdy\" or \"ymd\""),
+            Subject::Decimal => (ErrorCode::InvalidNumber, ErrorCode::AmbiguousNumber, "`decimal` to \".\" or \",\""),
+            Subject::DateOrder => {
+                (ErrorCode::InvalidDate, ErrorCode::AmbiguousDate, "`date_order` to \"dmy\", \"mdy\" or \"ymd\"")
+            }
         };
         let hint = || format!("set {setting} {SETTLES_DOUBT}");
         match verdict {

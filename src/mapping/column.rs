@@ -25,6 +25,7 @@ use super::worked::{Blame, Results, Use};
 use super::wrong::Wrong;
 use super::{residue, suspicions};
 use crate::input::{Cell, Column};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::describe::FieldKind;
 use crate::support::failure::Failure;
@@ -229,8 +230,9 @@ impl Converted {
             let text = table.columns[position].text(rows.start);
             let message =
                 format!("{} is merged over {} rows, and may be meant for each or for all", quoted(text), rows.len());
-            let cause =
-                Arc::new(self.field.cause("MERGED_CELL", message).hint("unmerge it, and give each row its own"));
+            let cause = Arc::new(
+                self.field.cause(ErrorCode::MergedCell, message).hint("unmerge it, and give each row its own"),
+            );
             let sound = rows.clone().filter(|&index| table.is_sound(index) && !text.trim().is_empty());
             for &row in sound.filter_map(|index| row_of.get(&index)) {
                 self.diagnostics.add(row, cause.clone());
@@ -265,7 +267,7 @@ impl Work<'_> {
             Ok(None) => return (BLANK, None),
             Ok(Some(value)) => match self.demand.kind.fit(Cow::Borrowed(&value)) {
                 Ok(fitted) => return (field.values.intern(&fitted), None),
-                Err(wrong) if wrong.code == "TOO_LONG" && self.supply.rule.truncates => {
+                Err(wrong) if wrong.code == ErrorCode::TooLong && self.supply.rule.truncates => {
                     field.cut_texts += 1;
                     return (field.values.intern(cut(&value, self.demand.kind.def.length)), None);
                 }

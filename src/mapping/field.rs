@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::entity::Entity;
 use super::rule::PerOrder;
 use super::supply::Supply;
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
@@ -260,12 +261,12 @@ impl Field {
         }
     }
 
-    pub fn cause(&self, code: &'static str, message: impl Into<String>) -> Cause {
+    pub fn cause(&self, code: ErrorCode, message: impl Into<String>) -> Cause {
         Cause { column: self.column.clone(), target: self.target.clone(), ..Cause::new(code, self.scope, message) }
     }
 
     /// For an unresolved value. That is a mistake only in a record that is still to be sent.
-    pub fn unresolved_cause(&self, code: &'static str, message: impl Into<String>) -> Cause {
+    pub fn unresolved_cause(&self, code: ErrorCode, message: impl Into<String>) -> Cause {
         Cause { unresolved_in: Some(self.entity), ..self.cause(code, message) }
     }
 

@@ -6,6 +6,7 @@ use super::entity::LINE;
 use super::field::{Role, Source, UNRESOLVED};
 use super::rows::Rows;
 use super::schema::Schema;
+use crate::model::ErrorCode;
 use crate::problem::Diagnostics;
 
 /// Enough for quantity times price to come back to the total, to the cent.
@@ -31,8 +32,10 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
         };
         match (rows.fields[price].number(row), amount.checked_div(units)) {
             (Some(given), _) if misses(given) >= Decimal::new(1, 2) => {
-                let cause =
-                    total.cause("TOTAL_MISMATCH", format!("the total {amount} is not {units} times the price {given}"));
+                let cause = total.cause(
+                    ErrorCode::TotalMismatch,
+                    format!("the total {amount} is not {units} times the price {given}"),
+                );
                 diagnostics.add(row, cause.hint("map either the price or the total, whichever the org should hold"));
             }
             _ if rows.fields[price].is_given(row) => {}
@@ -40,8 +43,10 @@ pub fn derive_prices(rows: &mut Rows, schema: &Schema, diagnostics: &mut Diagnos
             (_, None) => {
                 diagnostics.add(
                     row,
-                    total
-                        .cause("INVALID_NUMBER", format!("the total {amount} and a quantity of {units} give no price")),
+                    total.cause(
+                        ErrorCode::InvalidNumber,
+                        format!("the total {amount} and a quantity of {units} give no price"),
+                    ),
                 );
                 rows.fields[price].set_code(row, UNRESOLVED);
             }

@@ -8,6 +8,7 @@ use super::copies::{Compared, Pair, additions, compare, follows, orders_in_sever
 use super::rows::Rows;
 use crate::input::Layout;
 use crate::input::returned::{ERROR_COLUMN, JOINED, OVERLAP};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 
 /// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
@@ -71,13 +72,13 @@ fn cause_of(rows: &Rows, [earlier, later]: Pair, what: &str) -> Cause {
         true => "delete the repeated rows; if the order has them twice, move all its rows to one side",
         false => "keep its rows in one of them",
     };
-    Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint)
+    Cause::new(ErrorCode::FilesOverlap, Scope::Order, message).hint(hint)
 }
 
 fn blame_returned(rows: &Rows, diagnostics: &mut Diagnostics) {
     let hint = format!("delete the repeated rows; if the order has them twice, empty their {ERROR_COLUMN} cells");
     let message = format!("this order still has a product or a charge twice; {OVERLAP}");
-    let cause = Arc::new(Cause::new("FILES_OVERLAP", Scope::Order, message).hint(hint));
+    let cause = Arc::new(Cause::new(ErrorCode::FilesOverlap, Scope::Order, message).hint(hint));
     for row in returned_with_twins(rows, |layout| &layout.overlapping).into_iter().flatten() {
         diagnostics.add(row, cause.clone());
     }

@@ -1,6 +1,7 @@
 //! From what a cell says to a picklist's values. Exports often hold labels, and the org takes only values.
 
 use super::wrong::{Wrong, wrong};
+use crate::model::ErrorCode;
 use crate::salesforce::describe::{FieldDef, FieldKind, PicklistValue};
 use crate::support::text::{did_you_mean, first_few};
 
@@ -52,13 +53,13 @@ fn pick_one<'t>(def: &'t FieldDef, text: &'t str) -> Result<&'t str, Wrong> {
         [] => {
             let all: Vec<&str> = def.active_values().map(|entry| entry.value.as_str()).collect();
             let near = did_you_mean(text, all.iter().copied().chain(def.active_values().map(PicklistValue::label)));
-            Err(wrong("INVALID_PICKLIST_VALUE", text, format!("is not a value of {}", def.name))
+            Err(wrong(ErrorCode::InvalidPicklistValue, text, format!("is not a value of {}", def.name))
                 .hint(near.unwrap_or_else(|| format!("its values are {}", first_few(&all, 10)))))
         }
         [first, ..] if first.value.to_lowercase() == text.to_lowercase() => Ok(&first.value),
         // A label can stand for one value under this controlling value, and for another under that.
         [first, ..] if def.controller_name.is_some() || values.iter().all(|value| *value == first.value) => Ok(text),
-        _ => Err(wrong("INVALID_PICKLIST_VALUE", text, format!("could be {}", values.join(" or ")))
+        _ => Err(wrong(ErrorCode::InvalidPicklistValue, text, format!("could be {}", values.join(" or ")))
             .hint("write the value, or give the column a `map`")),
     }
 }

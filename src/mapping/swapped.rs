@@ -8,6 +8,7 @@ use jiff::civil::Date;
 use super::date;
 use super::wrong::{Wrong, wrong};
 use crate::input::{Cell, Column};
+use crate::model::ErrorCode;
 
 fn as_date(column: &Column, cell: Cell) -> Option<Date> {
     column.values.get(cell.code()).get(..10).filter(|_| cell.is_number())?.parse().ok()
@@ -38,5 +39,5 @@ pub fn doubt(column: &Column, cell: Cell) -> Option<(String, Wrong)> {
         "may be {swapped}: the spreadsheet seems to have swapped day and month up to the 12th, and left the later days as text"
     );
     let hint = "import the original export, or open it with this column as text";
-    Some((format!("{day} or {swapped}"), wrong("AMBIGUOUS_DATE", &day.to_string(), why).hint(hint)))
+    Some((format!("{day} or {swapped}"), wrong(ErrorCode::AmbiguousDate, &day.to_string(), why).hint(hint)))
 }

@@ -21,7 +21,8 @@ fn priced_rows(text: &str) -> (Rows, Diagnostics) {
 fn column(target: &str, cells: &[&str], format: &str) -> Vec<String> {
     let text: String = cells.iter().map(|cell| format!("k,\"{cell}\"\n")).collect();
     let (rows, diagnostics) = rows_of(&format!("order_key,{target}\n{text}"), &format!("[format]\n{format}"));
-    let code = |row| diagnostics.problems.iter().find(|problem| problem.row == row).map(|problem| problem.cause.code);
+    let code =
+        |row| diagnostics.problems.iter().find(|problem| problem.row == row).map(|problem| problem.cause.code.as_str());
     rows.all().map(|row| rows.fields[1].get(row).or(code(row)).unwrap_or_default().into()).collect()
 }
 
@@ -92,7 +93,7 @@ fn the_file_decides_how_a_number_is_read() {
     assert_eq!(numbers(&["2.5", "2,5"]), ["INVALID_NUMBER"; 2]);
     assert_eq!(column("OrderItem.UnitPrice", &["1,234", "2.5"], "decimal = ','"), ["1.234", "INVALID_NUMBER"]);
     let (_, diagnostics) = rows_of("order_key;OrderItem.Quantity\nk;1.234\n", "");
-    assert_eq!(diagnostics.problems[0].cause.code, "AMBIGUOUS_NUMBER");
+    assert_eq!(diagnostics.problems[0].cause.code.as_str(), "AMBIGUOUS_NUMBER");
 }
 
 #[test]

@@ -5,6 +5,7 @@ use super::residue;
 use super::value::{Marked, Reading, Type};
 use super::wrong::{Wrong, wrong};
 use crate::input::UNCALCULATED;
+use crate::model::ErrorCode;
 use crate::salesforce::describe::FieldDef;
 use crate::support::text::{first_few, quoted};
 
@@ -35,7 +36,7 @@ impl Translation {
         let listed = listed.or(map.iter().find(|(from, _)| from.to_lowercase() == text.to_lowercase()));
         let unlisted = || {
             let keys: Vec<&str> = map.iter().map(|(from, _)| from.as_str()).collect();
-            wrong("UNMAPPED_VALUE", text, "is not in this column's `map`")
+            wrong(ErrorCode::UnmappedValue, text, "is not in this column's `map`")
                 .hint(format!("add it; the map has {}", first_few(&keys, 10)))
         };
         demand.kind.constant(&listed.ok_or_else(unlisted)?.1)
@@ -44,7 +45,7 @@ impl Translation {
 
 /// Both columns often hold numbers, so a cell is never taken for one that is translated already.
 fn by_file(file: &MapFile, text: &str, demand: &Demand) -> Result<String, Wrong> {
-    let unmapped = |what: String| wrong("UNMAPPED_VALUE", text, format!("{what} {}", file.name));
+    let unmapped = |what: String| wrong(ErrorCode::UnmappedValue, text, format!("{what} {}", file.name));
     let in_file = |wrong: Wrong| Wrong { message: format!("in {}, {}", file.name, wrong.message), ..wrong };
     match file.get(text) {
         [] => Err(unmapped("is not in".into()).hint("add it there")),
@@ -56,7 +57,7 @@ fn by_file(file: &MapFile, text: &str, demand: &Demand) -> Result<String, Wrong>
             Ok(Reading::Open(readings)) => match readings.meanings()[..] {
                 [only] => Ok(only.into()),
                 ref several => {
-                    Err(in_file(wrong("UNMAPPED_VALUE", value, format!("could be {}", several.join(" or "))))
+                    Err(in_file(wrong(ErrorCode::UnmappedValue, value, format!("could be {}", several.join(" or "))))
                         .hint("write it there in a way that has one meaning"))
                 }
             },
@@ -79,11 +80,15 @@ impl Demand<'_> {
         let as_blank = "if it stands for a blank, list it in `null` under [format] in a mapping file";
         if self.must_tell && text != UNCALCULATED && residue::is_failed_formula(text) {
             let hint = format!("correct the formula; {as_blank}");
-            return Err(wrong("INVALID_VALUE", text, "is a spreadsheet's error, not a value").hint(hint));
+            return Err(wrong(ErrorCode::InvalidValue, text, "is a spreadsheet's error, not a value").hint(hint));
         }
         if self.is_key && residue::is_null_word(text) {
-            return Err(wrong("INVALID_VALUE", text, "is how a database writes that it has no value, and no key")
-                .hint(as_blank));
+            return Err(wrong(
+                ErrorCode::InvalidValue,
+                text,
+                "is how a database writes that it has no value, and no key",
+            )
+            .hint(as_blank));
         }
         Ok(())
     }

@@ -14,6 +14,7 @@ use super::date::{self, Zone};
 use super::wrong::{Wrong, wrong};
 use super::{number, picklist, residue};
 use crate::input::UNCALCULATED;
+use crate::model::ErrorCode;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::unseen::as_seen;
@@ -65,16 +66,16 @@ impl Type<'_> {
     /// Reads a tidy text that is not blank.
     pub fn read<'t>(&self, text: Cow<'t, str>, marked: Marked) -> Result<Reading<'t>, Wrong> {
         if residue::is_formula_error(&text) {
-            return Err(wrong("INVALID_VALUE", &text, "is a spreadsheet's error, not a value"));
+            return Err(wrong(ErrorCode::InvalidValue, &text, "is a spreadsheet's error, not a value"));
         }
         if text == UNCALCULATED {
-            return Err(wrong("INVALID_VALUE", &text, "is a formula saved without its result")
+            return Err(wrong(ErrorCode::InvalidValue, &text, "is a formula saved without its result")
                 .hint("open the workbook in a spreadsheet program and save it, which stores the results"));
         }
         let text = self.cleaned(text);
         if (self.is_code || self.kind().is_quoted()) && number::is_mangled_code(&text, self.is_code) {
             return Err(wrong(
-                "MANGLED_KEY",
+                ErrorCode::MangledKey,
                 &text,
                 "looks like a long number whose last digits a spreadsheet has dropped",
             )
@@ -88,10 +89,12 @@ impl Type<'_> {
             FieldKind::Id | FieldKind::Reference => self.read_id(&text).map(|id| owned(id.to_string())),
             FieldKind::Time => match date::parse_clock(&text) {
                 Some(clock) => Ok(owned(format!("{}.000Z", clock.time))),
-                None => Err(wrong("INVALID_DATE", &text, "is not a time of day")),
+                None => Err(wrong(ErrorCode::InvalidDate, &text, "is not a time of day")),
             },
-            _ if has_a_control_character(&text) => Err(wrong("INVALID_VALUE", &text, "holds a control character")
-                .hint("remove it, or check the file's `encoding`")),
+            _ if has_a_control_character(&text) => {
+                Err(wrong(ErrorCode::InvalidValue, &text, "holds a control character")
+                    .hint("remove it, or check the file's `encoding`"))
+            }
             _ => Ok(Reading::Plain(text)),
         }
     }
@@ -103,7 +106,9 @@ impl Type<'_> {
             blank if blank.is_empty() => return Ok(String::new()),
             text => match kind.read(text, Marked::Number(None))? {
                 Reading::Plain(value) => value,
-                Reading::Open(_) => return Err(wrong("INVALID_DATE", written, "must be written as YYYY-MM-DD")),
+                Reading::Open(_) => {
+                    return Err(wrong(ErrorCode::InvalidDate, written, "must be written as YYYY-MM-DD"));
+                }
             },
         };
         kind.fit(value).map(Cow::into_owned)
@@ -124,13 +129,13 @@ impl Type<'_> {
     fn read_number(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
         let digits = if self.def.kind == FieldKind::Percent { text.trim_end_matches('%').trim_end() } else { text };
         if self.def.name == "Quantity" && number::currency(text).is_some() {
-            return Err(wrong("INVALID_NUMBER", text, "is money, not a quantity")
+            return Err(wrong(ErrorCode::InvalidNumber, text, "is money, not a quantity")
                 .hint("check that the row's cells are in their columns"));
         }
         let point = number::parse(digits, '.');
         let is_certain = matches!(marked, Marked::Number(_)) || !digits.contains(['.', ',']);
         match [point, if is_certain { point } else { number::parse(digits, ',') }] {
-            [None, None] => Err(wrong("INVALID_NUMBER", text, "is not a number")),
+            [None, None] => Err(wrong(ErrorCode::InvalidNumber, text, "is not a number")),
             [Some(number), _] if is_certain => Ok(Reading::Plain(number.to_string().into())),
             // `17850.0` is that number under any convention that can read it at all.
             [Some(number), None] | [None, Some(number)] if self.read_as == Some(ReadAs::Integer) => {
@@ -156,12 +161,12 @@ impl Type<'_> {
                 Ok(_) => "if this is a spreadsheet's serial number, format the column as dates and save the file again",
                 Err(_) => "write it as YYYY-MM-DD, in a year from 1900 to 4000",
             };
-            return Err(wrong("INVALID_DATE", text, "is not a date").hint(hint));
+            return Err(wrong(ErrorCode::InvalidDate, text, "is not a date").hint(hint));
         };
         let is_end_of_day = written.clock.as_ref().is_some_and(|clock| clock.is_end_of_day);
         let (time, offset) = match written.clock.map(|clock| (clock.time, clock.zone)) {
             Some((_, Zone::Named)) if self.kind() == FieldKind::DateTime => {
-                return Err(wrong("INVALID_DATE", text, "has a time zone that differs by country")
+                return Err(wrong(ErrorCode::InvalidDate, text, "has a time zone that differs by country")
                     .hint("write the zone as -05:00"));
             }
             Some((time, Zone::Offset(offset))) => (time, offset),
@@ -186,10 +191,10 @@ impl Type<'_> {
     }
 
     fn read_id(&self, text: &str) -> Result<Id, Wrong> {
-        let id: Id = text.parse().map_err(|error| wrong("INVALID_ID", text, error))?;
+        let id: Id = text.parse().map_err(|error| wrong(ErrorCode::InvalidId, text, error))?;
         match self.id_prefix {
             Some(prefix) if id.prefix() != prefix => Err(wrong(
-                "INVALID_ID",
+                ErrorCode::InvalidId,
                 text,
                 format!("is the Id of another kind of record: this one's begin with {prefix}"),
             )),
@@ -203,13 +208,13 @@ impl Type<'_> {
         if self.kind().is_number() {
             let number: Decimal = value.parse().unwrap_or_default();
             if (self.kind() == FieldKind::Int || def.kind == FieldKind::Int) && !number.is_integer() {
-                return Err(wrong("INVALID_NUMBER", &value, "is not a whole number"));
+                return Err(wrong(ErrorCode::InvalidNumber, &value, "is not a whole number"));
             }
             let most = if def.kind == FieldKind::Int { def.digits } else { def.precision.saturating_sub(def.scale) };
             let whole_digits = value.trim_start_matches(['-', '0']).split('.').next().map_or(0, str::len);
             if !self.is_code && (def.digits > 0 || def.precision > 0) && whole_digits > most as usize {
                 return Err(wrong(
-                    "NUMBER_TOO_LARGE",
+                    ErrorCode::NumberTooLarge,
                     &value,
                     format!("has more than the {most} whole digits that {} holds", def.name),
                 ));
@@ -225,7 +230,7 @@ impl Type<'_> {
             let length = value.encode_utf16().count();
             if length > def.length {
                 return Err(wrong(
-                    "TOO_LONG",
+                    ErrorCode::TooLong,
                     &value,
                     format!("has {length} characters, and {} holds {}", def.name, def.length),
                 )
@@ -254,7 +259,7 @@ fn boolean(text: &str) -> Result<bool, Wrong> {
     match text.to_lowercase().as_str() {
         "true" | "yes" | "y" | "on" | "1" => Ok(true),
         "false" | "no" | "n" | "off" | "0" => Ok(false),
-        _ => Err(wrong("INVALID_BOOLEAN", text, "is neither yes nor no")
+        _ => Err(wrong(ErrorCode::InvalidBoolean, text, "is neither yes nor no")
             .hint("write true/false, yes/no, y/n, on/off or 1/0")),
     }
 }

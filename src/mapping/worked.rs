@@ -12,6 +12,7 @@ use super::translation::Demand;
 use super::value::Type;
 use super::wrong::Wrong;
 use crate::input::{Column, Table};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Scope};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
@@ -62,7 +63,10 @@ impl From<Fault> for Blame {
     fn from(fault: Fault) -> Self {
         let hint =
             (fault == Fault::DivisionByZero).then(|| "correct the row, or say with `if` what it is to give".into());
-        Self { column: None, wrong: Wrong { code: "FORMULA_ERROR", message: format!("the formula {fault}"), hint } }
+        Self {
+            column: None,
+            wrong: Wrong { code: ErrorCode::FormulaError, message: format!("the formula {fault}"), hint },
+        }
     }
 }
 

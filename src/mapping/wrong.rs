@@ -1,10 +1,11 @@
 //! Why a cell is no value for its field.
 
+use crate::model::ErrorCode;
 use crate::support::text::quoted;
 
 #[derive(Clone)]
 pub struct Wrong {
-    pub code: &'static str,
+    pub code: ErrorCode,
     pub message: String,
     pub hint: Option<String>,
 }
@@ -15,6 +16,6 @@ impl Wrong {
     }
 }
 
-pub fn wrong(code: &'static str, text: &str, what: impl std::fmt::Display) -> Wrong {
+pub fn wrong(code: ErrorCode, text: &str, what: impl std::fmt::Display) -> Wrong {
     Wrong { code, message: format!("{} {what}", quoted(text)), hint: None }
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::keys::Keys;
 use super::{Forest, Rec};
 use crate::mapping::{CONTRACT, Field, Source};
+use crate::model::ErrorCode;
 use crate::problem::Diagnostics;
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
@@ -34,7 +35,7 @@ pub fn check(forest: &Forest, keys: &Keys, is_new: &dyn Fn(Rec) -> bool, diagnos
             )
         };
         let below_an_id = field
-            .cause("AUDIT_FIELD_NEEDS_KEY", why("below a record that is named by its Id"))
+            .cause(ErrorCode::AuditFieldNeedsKey, why("below a record that is named by its Id"))
             .hint("leave the cell blank, or import the whole record under a key");
         let (below_an_id, mut lacks_key_field) = (Arc::new(below_an_id), false);
         for rec in forest.all_of(field.entity).filter(|&rec| is_new(rec) && field.is_given(forest.row(rec))) {

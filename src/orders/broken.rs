@@ -6,6 +6,7 @@ use super::forest::{Forest, Rec};
 use super::named::{is_scattered, named_rows, neighbours};
 use crate::input::Table;
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, whole_of_float};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::salesforce::Id;
 
@@ -43,7 +44,7 @@ pub(super) fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec
             let row = Row((rows.range_of(number).start + broken.index) as u32);
             diagnostics.add(
                 row,
-                Cause::new("BROKEN_ROW", Scope::Order, &broken.why).hint(if table.layout.delimiter.is_some() {
+                Cause::new(ErrorCode::BrokenRow, Scope::Order, &broken.why).hint(if table.layout.delimiter.is_some() {
                     "give it one cell for each column, and quote a value that holds the delimiter or a quote"
                 } else {
                     "correct it, and import it with the rest of its order"

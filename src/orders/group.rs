@@ -9,6 +9,7 @@ use super::merge::merge;
 use super::plant::plant;
 use super::{strays, tables};
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Per, Role, Rows, Schema, line_total, rounding};
+use crate::model::ErrorCode;
 use crate::problem::{Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -167,8 +168,9 @@ fn check_line_keys(forest: &Forest, diagnostics: &mut Diagnostics) {
         for same in keyed.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() > 1) {
             let [first, second] = [0, 1].map(|at| forest.rows.name_of(same[at].1));
             let message = format!("one order has the line {} in {first} and in {second}", quoted(same[0].0));
-            let cause =
-                Arc::new(key.cause("DUPLICATE_LINE_KEY", message).hint("delete one, or give each a key of its own"));
+            let cause = Arc::new(
+                key.cause(ErrorCode::DuplicateLineKey, message).hint("delete one, or give each a key of its own"),
+            );
             same.iter().for_each(|&(_, row)| diagnostics.add(row, cause.clone()));
         }
     }

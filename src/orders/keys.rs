@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Forest, Rec};
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Schema, Source};
+use crate::model::ErrorCode;
 use crate::problem::Diagnostics;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::failure::Failure;
@@ -133,11 +134,11 @@ fn fill(forest: &mut Forest, units: &[Rec], def: &FieldDef, settings: &KeySettin
             );
             diagnostics.add(
                 row,
-                crate::problem::Cause { scope: forest.rows.scope_of(entity), ..key.cause("TOO_LONG", message) },
+                crate::problem::Cause { scope: forest.rows.scope_of(entity), ..key.cause(ErrorCode::TooLong, message) },
             );
         } else if text.contains(['\t', '\r', '\n']) {
             let cause = key.cause(
-                "INVALID_VALUE",
+                ErrorCode::InvalidValue,
                 format!("the key {} holds a tab or a line break, which the org would not keep", quoted(&text)),
             );
             diagnostics.add(row, crate::problem::Cause { scope: forest.rows.scope_of(entity), ..cause });

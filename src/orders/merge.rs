@@ -4,6 +4,7 @@ use rust_decimal::Decimal;
 
 use super::groups::Groups;
 use crate::mapping::{CONTRACT, LINE, PerOrder, Rows, UNRESOLVED, is_unresolved, picklist};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
@@ -44,7 +45,7 @@ pub(super) fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Sc
                     said(earlier, seen),
                     said(row, code)
                 );
-                let cause = Cause { scope, ..field.cause("ROWS_DISAGREE", message) }
+                let cause = Cause { scope, ..field.cause(ErrorCode::RowsDisagree, message) }
                     .hint("make them the same, or give the value once");
                 let cause = std::sync::Arc::new(cause);
                 if !std::mem::replace(&mut blamed[group], true) {

@@ -10,6 +10,7 @@ use super::statuses::Statuses;
 use super::{Forest, Rec};
 use crate::mapping::picklist::{entries_called, parts};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::BLANK;
 use crate::support::text::{did_you_mean, first_few, quoted};
@@ -69,7 +70,8 @@ impl Rules<'_> {
             if feeding.iter().any(|field| !field.cells.contains(&BLANK)) {
                 return;
             }
-            let mut cause = Cause::new("REQUIRED_FIELD_MISSING", rows.scope_of(entity), format!("{what} is missing"));
+            let mut cause =
+                Cause::new(ErrorCode::RequiredFieldMissing, rows.scope_of(entity), format!("{what} is missing"));
             cause = match feeding.iter().find(|field| field.source == Source::File) {
                 Some(field) => Cause {
                     column: field.column.clone(),
@@ -147,7 +149,7 @@ impl Rules<'_> {
             if statuses.later(status).is_some() {
                 if !self.activate {
                     let cause = field.cause(
-                        "STATUS_NOT_DRAFT",
+                        ErrorCode::StatusNotDraft,
                         format!("{} is not a draft status, and the org creates only drafts", quoted(status)),
                     );
                     diagnostics
@@ -159,7 +161,9 @@ impl Rules<'_> {
                     .unwrap_or_else(|| format!("the org's are {}", first_few(&all, 10)));
                 diagnostics.add(
                     row,
-                    field.cause("INVALID_STATUS", format!("the org has no status {}", quoted(status))).hint(hint),
+                    field
+                        .cause(ErrorCode::InvalidStatus, format!("the org has no status {}", quoted(status)))
+                        .hint(hint),
                 );
             }
         }
@@ -169,8 +173,10 @@ impl Rules<'_> {
         let Some(term) = self.forest.rows.value_field(CONTRACT, "ContractTerm") else { return };
         for row in self.records_sending(CONTRACT, &["ContractTerm"]).map(|contract| self.forest.row(contract)) {
             if let Some(months) = term.number(row).filter(|months| months.is_sign_negative() || months.is_zero()) {
-                diagnostics
-                    .add(row, term.cause("INVALID_NUMBER", format!("a contract cannot run for {months} months")));
+                diagnostics.add(
+                    row,
+                    term.cause(ErrorCode::InvalidNumber, format!("a contract cannot run for {months} months")),
+                );
             }
         }
     }
@@ -198,7 +204,7 @@ impl Rules<'_> {
                             format!("the order's {what} is {}, and its contract's is {}", quoted(a), quoted(b));
                         diagnostics.add(
                             forest.row(order),
-                            own.cause("CONTRACT_MISMATCH", message).hint("leave it out to take the contract's"),
+                            own.cause(ErrorCode::ContractMismatch, message).hint("leave it out to take the contract's"),
                         );
                     }
                 }
@@ -230,7 +236,8 @@ impl Rules<'_> {
             let row = forest.row(rec);
             let dated =
                 fields.map(|field| field.and_then(|field| Some((field, field.get(row)?.parse::<Date>().ok()?))));
-            let mut blame = |field: &Field, message| diagnostics.add(row, field.cause("DATE_OUT_OF_RANGE", message));
+            let mut blame =
+                |field: &Field, message| diagnostics.add(row, field.cause(ErrorCode::DateOutOfRange, message));
             if let [Some((_, first)), Some((field, last))] = dated
                 && last < first
             {
@@ -260,7 +267,7 @@ impl Rules<'_> {
             let message = format!("this line, its children and its order are more than {} records", self.max_records);
             diagnostics.add(
                 self.forest.row(line),
-                Cause::new("TOO_MANY_RECORDS", Scope::Order, message).hint("raise --max-records"),
+                Cause::new(ErrorCode::TooManyRecords, Scope::Order, message).hint("raise --max-records"),
             );
         }
     }

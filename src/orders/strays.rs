@@ -8,6 +8,7 @@ use super::forest::{Forest, Rec};
 use super::named::{is_certain, is_named, is_scattered, named_rows, names, neighbours};
 use crate::mapping::residue::{is_failed_formula, is_not_available};
 use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Diagnostics, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 
@@ -17,7 +18,7 @@ pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
     let missing = |entity: Entity, message: &str, hint: &str| {
         let key = rows.with_role(entity, &Role::Key);
         let (column, target) = key.map(|key| (key.column.clone(), key.target.clone())).unwrap_or_default();
-        Arc::new(Cause { column, target, ..Cause::new("MISSING_KEY", Scope::Order, message).hint(hint) })
+        Arc::new(Cause { column, target, ..Cause::new(ErrorCode::MissingKey, Scope::Order, message).hint(hint) })
     };
     let no_order =
         missing(ORDER, "this row has neither an order_key nor an Order.Id", "give every line the number of its order");
@@ -125,7 +126,7 @@ fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
         if let Some(field) =
             rows.fields_of(LINE).find(|field| rows.inputs(field, row).any(|text| is_not_available(text.trim())))
         {
-            let cause = field.cause("INVALID_VALUE", "this row's line has nothing but `#N/A`");
+            let cause = field.cause(ErrorCode::InvalidValue, "this row's line has nothing but `#N/A`");
             diagnostics.add(row, cause.hint("fill it in, or empty its cells if the row is to add no line"));
         } else if forest.row(order) != row
             && forest.children_at(row).next().is_none()

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Forest, Rec};
 use crate::mapping::{Field, LINE, ORDER, Per};
+use crate::model::ErrorCode;
 use crate::problem::{Cause, Diagnostics, Scope};
 use crate::support::text::quoted;
 
@@ -51,7 +52,7 @@ pub fn blame_orphans(forest: &Forest, diagnostics: &mut Diagnostics) {
     let Some(name) = of_orders().find_map(|map| map.name.as_ref()) else { return };
     let cause = Arc::new(Cause {
         unresolved_in: of_orders().all(|map| map.extra_lines.is_empty()).then_some(ORDER),
-        ..Cause::new("MISSING_ORDER", Scope::Order, format!("its order has no row in table {}", quoted(name)))
+        ..Cause::new(ErrorCode::MissingOrder, Scope::Order, format!("its order has no row in table {}", quoted(name)))
             .hint("import it together with that row")
     });
     for row in forest.rows.all().filter(|&row| forest.at(ORDER, row).is_some_and(|order| forest.is_orphan(order))) {

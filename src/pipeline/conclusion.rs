@@ -8,6 +8,7 @@ use super::options::Options;
 use super::work::Work;
 use crate::ledger::Obstacle;
 use crate::mapping::Schema;
+use crate::model::ErrorCode;
 use crate::orders::keys::Keys;
 use crate::orders::missing::Creating;
 use crate::orders::shape::shapes;
@@ -139,13 +140,15 @@ impl Conclusion {
         self.log_warnings(diagnostics);
         let unsent = match &stop {
             _ if !diagnostics.fatal.is_empty() => {
-                Obstacle::new(Status::Held, "HELD", "nothing is sent while a column or a setting is wrong")
+                Obstacle::held("nothing is sent while a column or a setting is wrong")
             }
-            Some(stop) => Obstacle::new(Status::Pending, "NOT_SENT", format!("not sent: {}", stop.failure())),
-            None if begun.is_some() => {
-                Obstacle::new(Status::Pending, "NOT_SENT", "not sent: it waits for a record that is not settled")
-            }
-            None => Obstacle::new(Status::Valid, "", ""),
+            Some(stop) => Obstacle::new(Status::Pending, ErrorCode::NotSent, format!("not sent: {}", stop.failure())),
+            None if begun.is_some() => Obstacle::new(
+                Status::Pending,
+                ErrorCode::NotSent,
+                "not sent: it waits for a record that is not settled",
+            ),
+            None => Obstacle::without_code(Status::Valid, ""),
         };
         let outcomes = Outcomes::new(forest, ledger, &mut diagnostics.problems, unsent);
         let summary = &mut self.summary;

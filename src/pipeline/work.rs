@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use crate::ledger::{Ledger, Obstacle};
 use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
+use crate::model::ErrorCode;
 use crate::orders::keys::{self, Keys};
 use crate::orders::missing::{Lack, State};
 use crate::orders::rules::Rules;
@@ -123,7 +124,7 @@ impl Work {
     pub fn foresee_refused_updates(&mut self, why: &Failure, shows_refusal: bool) {
         let due = self.ledger.to_update(&self.forest);
         if shows_refusal {
-            let refused = Obstacle::new(Status::Rejected, "NOT_FOUND", why.in_one_line());
+            let refused = Obstacle::new(Status::Rejected, ErrorCode::FromOrg("NOT_FOUND".into()), why.in_one_line());
             due.into_iter().for_each(|unit| self.ledger.block(unit, refused.clone()));
         } else if !due.is_empty() {
             self.diagnostics.warnings.push(why.in_one_line());

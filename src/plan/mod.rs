@@ -80,7 +80,7 @@ impl Part {
 impl Planner<'_> {
     /// The parts that are sent on `root` itself. A contract's leave out the orders that need requests of their own.
     pub fn parts(&self, root: Rec) -> Vec<Part> {
-        if self.ledger.obstacle_over(self.forest, root).is_some() {
+        if !self.ledger.is_clear(self.forest, root) {
             return Vec::new();
         }
         let update = self.ledger.is_outdated(root).then(|| {
@@ -109,9 +109,7 @@ impl Planner<'_> {
         };
         for root in self.forest.roots() {
             visit_all(&self.parts(root), !self.ledger.is_present(root));
-            for order in
-                self.forest.orders_of(root).filter(|&order| self.ledger.obstacle_over(self.forest, order).is_none())
-            {
+            for order in self.forest.orders_of(root).filter(|&order| self.ledger.is_clear(self.forest, order)) {
                 match self.with_contract(order) {
                     Some(first) => {
                         let rest =

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::Preflight;
 use super::price_books::PriceBooks;
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Source, UNRESOLVED};
+use crate::model::ErrorCode;
 use crate::orders::Rec;
 use crate::orders::shape::{FACTS, shapes};
 use crate::orders::statuses::Statuses;
@@ -128,7 +129,7 @@ impl Preflight<'_> {
     fn check_books(&mut self, books: &PriceBooks) {
         let forest = &*self.forest;
         let Some(field) = forest.rows.value_field(ORDER, "Pricebook2Id") else { return };
-        let none = Arc::new(Cause::new("REQUIRED_FIELD_MISSING", Scope::Order, "the order has no price book").hint("a new order needs a column such as Order.Pricebook2.Name; an existing one needs its price book chosen in the org"));
+        let none = Arc::new(Cause::new(ErrorCode::RequiredFieldMissing, Scope::Order, "the order has no price book").hint("a new order needs a column such as Order.Pricebook2.Name; an existing one needs its price book chosen in the org"));
         let mut in_inactive: BTreeMap<&str, Vec<Row>> = BTreeMap::new();
         for order in
             forest.all_of(ORDER).filter(|&order| forest.is_identified(order) && !self.ledger.is_complete(forest, order))

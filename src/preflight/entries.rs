@@ -11,6 +11,7 @@ use super::matching::{Matches, coded, literals_of};
 use super::missing::Notes;
 use super::price_books::PriceBooks;
 use crate::mapping::{ForMissing, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
+use crate::model::ErrorCode;
 use crate::orders::Forest;
 use crate::orders::missing::{Lack, Missing, Price};
 use crate::problem::{Cause, Diagnostics, Row};
@@ -103,7 +104,7 @@ impl Catalogue {
 }
 
 fn is_a_lack(cause: &Cause) -> bool {
-    matches!(cause.code, "NOT_FOUND" | "WRONG_CURRENCY" | "WRONG_PRICE_BOOK")
+    matches!(cause.code, ErrorCode::NotFound | ErrorCode::WrongCurrency | ErrorCode::WrongPriceBook)
 }
 
 /// Each row that names a product in a field, with its order's row, and the codes of the product, the book and the currency.
@@ -172,7 +173,10 @@ impl Catalogue {
                 diagnostics.add(
                     row,
                     fields[self.field]
-                        .cause("LOOKUPS_DISAGREE", "this column and another of the row lead to different products")
+                        .cause(
+                            ErrorCode::LookupsDisagree,
+                            "this column and another of the row lead to different products",
+                        )
                         .hint("give one of the two"),
                 );
             }
@@ -257,14 +261,17 @@ impl Catalogue {
         let exists = |qualifies: &dyn Fn(&Entry) -> bool| !self.entries.best(value, qualifies).is_empty();
         let cause = match usable[..] {
             [] if exists(&in_currency) => field
-                .unresolved_cause("INACTIVE_ENTRY", format!("the {what} is not active in price book {book_name}"))
+                .unresolved_cause(
+                    ErrorCode::InactiveEntry,
+                    format!("the {what} is not active in price book {book_name}"),
+                )
                 .hint("activate its price book entry"),
             [] if exists(&in_book) => field.unresolved_cause(
-                "WRONG_CURRENCY",
+                ErrorCode::WrongCurrency,
                 format!("price book {book_name} has no price in {} for the {what}", currency.unwrap_or_default()),
             ),
             [] if exists(&|_| true) => field.unresolved_cause(
-                "WRONG_PRICE_BOOK",
+                ErrorCode::WrongPriceBook,
                 format!("the {what} is in another price book than the order's, {book_name}"),
             ),
             [] => {
@@ -276,7 +283,9 @@ impl Catalogue {
                     }
                     _ => Some("several products have this value: add the right one to this price book".into()),
                 };
-                field.unresolved_cause("NOT_FOUND", format!("price book {book_name} has no {what}")).maybe_hint(hint)
+                field
+                    .unresolved_cause(ErrorCode::NotFound, format!("price book {book_name} has no {what}"))
+                    .maybe_hint(hint)
             }
             ref several => {
                 let ids: Vec<Id> = several.iter().map(|entry| entry.id).collect();
@@ -288,7 +297,7 @@ impl Catalogue {
                 } else {
                     "they are of different products: find the product by a field that is unique, or give OrderItem.PricebookEntryId"
                 };
-                field.unresolved_cause("SEVERAL_MATCHES", message).hint(hint)
+                field.unresolved_cause(ErrorCode::SeveralMatches, message).hint(hint)
             }
         };
         Err(cause.into())

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use crate::journal::{Change, Journal};
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Schema};
+use crate::model::ErrorCode;
 use crate::orders::keys::KeySettings;
 use crate::orders::{Forest, Rec};
 use crate::problem::{Cause, Diagnostics};
@@ -33,7 +34,7 @@ impl Adopted {
     /// Has the journal remember the keys of the units that the org has as the file says. Another export may give the new
     /// key as text, with no trace of the former.
     pub fn remember(self, forest: &Forest, ledger: &Ledger, journal: &Journal) {
-        let agreed = self.0.into_iter().filter(|&(unit, _)| ledger.is_present(unit) && ledger.obstacle(unit).is_none());
+        let agreed = self.0.into_iter().filter(|&(unit, _)| ledger.is_present(unit) && !ledger.is_blocked(unit));
         journal.note(agreed.map(|(unit, name)| Change::Aliased { name, former: forest.label(unit).into() }));
     }
 }
@@ -117,7 +118,8 @@ impl Formers<'_> {
                 quoted(key),
                 quoted(former)
             );
-            let cause = Cause { scope: forest.rows.scope_of(entity), ..field.cause("KEY_WAS_READ_OTHERWISE", message) };
+            let cause =
+                Cause { scope: forest.rows.scope_of(entity), ..field.cause(ErrorCode::KeyWasReadOtherwise, message) };
             let hint = format!(
                 "type the key as text: {} if that is this {noun}, and {} if this one is new; in errors.csv, empty its error too",
                 quoted(former),

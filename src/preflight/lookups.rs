@@ -7,6 +7,7 @@ use futures_util::future::try_join_all;
 use super::matching::{Matches, coded, is_written_in, literals};
 use super::missing::Notes;
 use crate::mapping::{Field, Role, Rows, Schema, Source, UNRESOLVED};
+use crate::model::ErrorCode;
 use crate::orders::missing::Lack;
 use crate::problem::{Cause, Diagnostics};
 use crate::salesforce::describe::{FieldDef, FieldKind};
@@ -70,7 +71,7 @@ async fn ask_for(
         let cause = match matches.best(value, |_| true)[..] {
             [&id] => return Ok(id),
             [] => field
-                .unresolved_cause("NOT_FOUND", format!("no {kind} has {by} {}", quoted(value)))
+                .unresolved_cause(ErrorCode::NotFound, format!("no {kind} has {by} {}", quoted(value)))
                 .maybe_hint(hints.remove(&code)),
             ref several => {
                 let message = format!(
@@ -80,7 +81,7 @@ async fn ask_for(
                     first_few(several, 3)
                 );
                 field
-                    .unresolved_cause("SEVERAL_MATCHES", message)
+                    .unresolved_cause(ErrorCode::SeveralMatches, message)
                     .hint("look it up by a field that is unique, or give its Id")
             }
         };
@@ -103,7 +104,7 @@ pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, notes: &mut
         for (row, code) in cells {
             let record = records[code as usize].clone().or_else(|cause| {
                 let column = &rows.fields[field];
-                let Some((object, by)) = searched(column).filter(|_| cause.code == "NOT_FOUND") else {
+                let Some((object, by)) = searched(column).filter(|_| cause.code == ErrorCode::NotFound) else {
                     return Err(cause);
                 };
                 let def = if by == "Id" { FieldDef::named(by, FieldKind::Id) } else { column.def.clone() };
@@ -122,8 +123,10 @@ pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, notes: &mut
                 (Ok(id), Some(same)) if *id == same => {}
                 (Ok(id), Some(other)) => {
                     let message = format!("this column leads to {id}, and another column of the row to {other}");
-                    diagnostics
-                        .add(row, rows.fields[field].cause("LOOKUPS_DISAGREE", message).hint("give one of the two"));
+                    diagnostics.add(
+                        row,
+                        rows.fields[field].cause(ErrorCode::LookupsDisagree, message).hint("give one of the two"),
+                    );
                 }
                 (Err(cause), _) => {
                     if is_written_in(rows, &rows.fields[field], row) {

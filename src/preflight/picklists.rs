@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use crate::mapping::picklist::{entries_called, joined, parts};
 use crate::mapping::{Field, Role, Schema, UNRESOLVED};
+use crate::model::ErrorCode;
 use crate::orders::Forest;
 use crate::problem::{Cause, Diagnostics, Row};
 use crate::salesforce::describe::{FieldDef, FieldKind};
@@ -135,5 +136,8 @@ fn meaning(field: &Field, def: &FieldDef, text: &str, controlling: Option<(&Fiel
     } else {
         format!("its values there are {}", first_few(&allowed, 10))
     };
-    Meaning::NotAllowed(Arc::new(field.unresolved_cause("INVALID_PICKLIST_VALUE", message).hint(hint)), joined(values))
+    Meaning::NotAllowed(
+        Arc::new(field.unresolved_cause(ErrorCode::InvalidPicklistValue, message).hint(hint)),
+        joined(values),
+    )
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Preflight;
 use crate::mapping::picklist::parts;
 use crate::mapping::{Entity, Field, Role, Source};
+use crate::model::ErrorCode;
 use crate::problem::Row;
 use crate::salesforce::{ApiError, Id};
 use crate::support::text::{first_few, quoted};
@@ -65,7 +66,7 @@ impl Preflight<'_> {
                             quoted(value),
                             field.def.name
                         );
-                        let cause = field.unresolved_cause("INVALID_PICKLIST_VALUE", message);
+                        let cause = field.unresolved_cause(ErrorCode::InvalidPicklistValue, message);
                         self.diagnostics.add(row, cause.hint(format!("its values there are {}", first_few(kept, 10))));
                     }
                 }

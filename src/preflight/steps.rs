@@ -22,8 +22,7 @@ impl Preflight<'_> {
         // A row that is broken, or disagrees with the next, says nothing that could be compared with the org.
         let unsound = self.diagnostics.problems.iter().filter(|problem| problem.cause.unresolved_in.is_none());
         self.ledger.hold_for(self.forest, unsound);
-        let is_sound =
-            |&unit: &Rec| self.diagnostics.fatal.is_empty() && self.ledger.obstacle_over(self.forest, unit).is_none();
+        let is_sound = |&unit: &Rec| self.diagnostics.fatal.is_empty() && self.ledger.is_clear(self.forest, unit);
         let comparable: Vec<Rec> = self.forest.units().filter(is_sound).collect();
 
         if self.schema.get("Order").is_some_and(|order| !order.updateable) {

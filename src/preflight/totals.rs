@@ -4,6 +4,7 @@ use rust_decimal::Decimal;
 
 use crate::ledger::Ledger;
 use crate::mapping::{ORDER, Role};
+use crate::model::ErrorCode;
 use crate::orders::{Forest, Rec};
 use crate::problem::{Diagnostics, Row};
 use crate::status::Status;
@@ -36,13 +37,13 @@ pub fn check(forest: &Forest, ledger: &Ledger, diagnostics: &mut Diagnostics) {
             Some(total) => {
                 let [sum, total] = [sum, total].map(|amount| thousands(exactly(amount)));
                 let lines = count(lines().count(), "line");
-                field.cause("TOTAL_MISMATCH", format!("the order's total is {total}, and the sum of its {lines} is {sum}")).hint(
+                field.cause(ErrorCode::TotalMismatch, format!("the order's total is {total}, and the sum of its {lines} is {sum}")).hint(
                     "a line may be missing or doubled; if the total has a discount, shipping or tax in it, map that too",
                 )
             }
             None if field.is_given(forest.row(order)) && !ledger.is_present(order) => continue,
             None => field
-                .cause("REQUIRED_FIELD_MISSING", "the order has no total to hold its lines against")
+                .cause(ErrorCode::RequiredFieldMissing, "the order has no total to hold its lines against")
                 .hint("fill it in; in a formula, coalesce({Column}, 0) reads a blank as 0"),
         };
         if ledger.is_complete(forest, order) { in_org.push(giver) } else { diagnostics.add(giver, cause) }

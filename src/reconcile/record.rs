@@ -38,7 +38,7 @@ impl<'a> Reconciler<'a> {
             ledger.org_digests.extend(decision.org_digest.map(|digest| (unit, digest)));
             match decision.action {
                 Action::Stop(obstacle) => ledger.block(unit, obstacle),
-                Action::Keep => ledger.note(unit, "", "kept as the org has it, by `placeorder resolve`".into()),
+                Action::Keep => ledger.note(unit, None, "kept as the org has it, by `placeorder resolve`".into()),
                 _ => {}
             }
             changes.extend(decision.changes);

@@ -11,6 +11,7 @@ use super::snapshot::Found;
 use super::table::{Org, Why};
 use crate::ledger::Obstacle;
 use crate::mapping::{CONTRACT, LINE, Role};
+use crate::model::ErrorCode;
 use crate::orders::statuses;
 use crate::status::Status;
 use crate::support::text::{count, first_few, shell_word};
@@ -22,9 +23,8 @@ const OVERWRITE: &str = "`--overwrite` gives the file the last word in the next 
 impl Case<'_> {
     pub(super) fn skipped(&self) -> Obstacle {
         let what = if self.parent == Parent::Skipped { "its contract is" } else { "it is" };
-        Obstacle::new(
+        Obstacle::without_code(
             Status::Skipped,
-            "",
             format!("{what} left out by `placeorder resolve --skip`, until the rows change"),
         )
     }
@@ -47,22 +47,22 @@ impl Case<'_> {
                 let id = self.reconciler.forest.given_id(self.unit).map(|id| id.to_string()).unwrap_or_default();
                 Obstacle::new(
                     Status::Invalid,
-                    "NOT_FOUND",
+                    ErrorCode::NotFound,
                     format!("the org has no {noun} {id} that this user can see"),
                 )
             }
             (Why::CannotTell, ..) => self.cannot_tell(root, comparison),
             (Why::SeveralMatches, Root::Several(ids), _) => conflict(
-                "SEVERAL_MATCHES",
+                ErrorCode::SeveralMatches,
                 format!("the org has {} for this key: {}", count(ids.len(), noun), first_few(ids, NAMED_AT_MOST)),
                 &["`--keep --id ID` says which is meant", SKIP],
             ),
             (Why::KeyInUse, ..) => {
                 let other = self.entry.id.map(|id| id.to_string()).unwrap_or_default();
-                conflict("KEY_IN_USE", format!("this key was imported into {other}"), &[SKIP])
+                conflict(ErrorCode::KeyInUse, format!("this key was imported into {other}"), &[SKIP])
             }
             (Why::RepeatedLines, ..) => conflict(
-                "REPEATED_LINES",
+                ErrorCode::RepeatedLines,
                 format!(
                     "{}, and this may be a repeat or a new purchase; give new lines an order_key of their own",
                     repeat.unwrap_or_default()
@@ -90,7 +90,7 @@ impl Case<'_> {
                     self.updating().map(|_| OVERWRITE),
                     Some(SKIP),
                 ];
-                conflict("DELETED_SINCE", all.join("; "), &choices.into_iter().flatten().collect::<Vec<_>>())
+                conflict(ErrorCode::DeletedSince, all.join("; "), &choices.into_iter().flatten().collect::<Vec<_>>())
             }
             (Why::ContentDiffers, _, Some(comparison)) => {
                 let message =
@@ -107,7 +107,7 @@ impl Case<'_> {
                 let choices =
                     [Some(KEEP), may_finish.then_some("`--finish` adds what it lacks"), overwrite, Some(SKIP)];
                 let mut obstacle =
-                    conflict("CONTENT_DIFFERS", message, &choices.into_iter().flatten().collect::<Vec<_>>());
+                    conflict(ErrorCode::ContentDiffers, message, &choices.into_iter().flatten().collect::<Vec<_>>());
                 obstacle
                     .hint
                     .iter_mut()
@@ -116,15 +116,15 @@ impl Case<'_> {
                 Obstacle { flag: would_update.then_some("--update"), ..obstacle }
             }
             (_, Root::Gone(id), _) if self.reconciler.forest.is_given(self.unit) => {
-                conflict("DELETED_SINCE", deleted(format!("the {noun} was in the org as {id}")), &[SKIP])
+                conflict(ErrorCode::DeletedSince, deleted(format!("the {noun} was in the org as {id}")), &[SKIP])
             }
             (_, Root::Gone(id), _) => conflict(
-                "DELETED_SINCE",
+                ErrorCode::DeletedSince,
                 deleted(format!("this {noun} was imported as {id}")),
                 &[SKIP, "`--send` imports it anew"],
             ),
             _ => conflict(
-                "DELETED_SINCE",
+                ErrorCode::DeletedSince,
                 deleted(format!("the org said that it had created this {noun}")),
                 &[SKIP, "`--send` imports it anew"],
             ),
@@ -132,18 +132,20 @@ impl Case<'_> {
     }
 
     pub(super) fn hindered(&self, hindrance: &Hindrance, comparison: &Comparison) -> Obstacle {
-        let differs = "CONTENT_DIFFERS";
+        let differs = ErrorCode::ContentDiffers;
         let (code, why, advice) = match hindrance {
             Hindrance::NeedsPrune => (
-                "NEEDS_PRUNE",
+                ErrorCode::NeedsPrune,
                 "an update deletes nothing by itself".into(),
                 "add --prune to delete what the file lacks; or ",
             ),
-            Hindrance::NeedsReopen => {
-                ("NEEDS_REOPEN", "it is activated".into(), "add --reopen to take it back to Draft for the change; or ")
-            }
+            Hindrance::NeedsReopen => (
+                ErrorCode::NeedsReopen,
+                "it is activated".into(),
+                "add --reopen to take it back to Draft for the change; or ",
+            ),
             Hindrance::TooLarge => (
-                "CHANGE_TOO_LARGE",
+                ErrorCode::ChangeTooLarge,
                 "the change is too large for one call, and is not made in parts".into(),
                 "change at most 1,000 of its records a run; or ",
             ),
@@ -162,7 +164,7 @@ impl Case<'_> {
         let (noun, differences) = (self.reconciler.forest.noun(self.unit), self.differences(comparison).join("; "));
         let conflict =
             Obstacle::new(Status::Conflict, code, format!("this {noun} is not updated, since {why}: {differences}"));
-        let beside = (code == "NEEDS_PRUNE" && comparison.root.entity() == CONTRACT)
+        let beside = (matches!(hindrance, Hindrance::NeedsPrune) && comparison.root.entity() == CONTRACT)
             .then_some("`--finish` adds the new children beside the old");
         let overwrite = matches!(hindrance, Hindrance::Edited(_) | Hindrance::MayBeThere(_)).then_some(OVERWRITE);
         let choices = [Some(KEEP), beside, overwrite, Some(SKIP)];
@@ -178,7 +180,7 @@ impl Case<'_> {
 
     fn cannot_tell(&self, root: &Root, comparison: Option<&Comparison>) -> Obstacle {
         let unknown = |message: String, choices: &[&str]| {
-            self.with_choices(Obstacle::new(Status::Unknown, "CANNOT_TELL", message), choices)
+            self.with_choices(Obstacle::new(Status::Unknown, ErrorCode::CannotTell, message), choices)
         };
         let contract_choices = |id| {
             [
@@ -228,12 +230,14 @@ impl Case<'_> {
             let line = self.name_in_file(matcher, matcher.records[orphan].parent);
             let message =
                 format!("the line of {line} is in the org without its child, and Place Order cannot add to a line");
-            return Some(self.with_choices(Obstacle::new(Status::Conflict, "CONTENT_DIFFERS", message), &[KEEP, SKIP]));
+            return Some(
+                self.with_choices(Obstacle::new(Status::Conflict, ErrorCode::ContentDiffers, message), &[KEEP, SKIP]),
+            );
         }
         let is_draft = statuses::is_draft(root.views.org.get(matcher.shape(root.entity()), "StatusCode"));
         (!is_draft && unsent.iter().any(|&at| matcher.records[at].entity == LINE)).then(|| {
             let message = format!("order {} is no longer a draft, so no line can be added to it", root.id());
-            Obstacle::new(Status::Invalid, "ORDER_ACTIVATED", message)
+            Obstacle::new(Status::Invalid, ErrorCode::OrderActivated, message)
                 .hint("deactivate it, or give these lines an order of their own")
         })
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::missing;
 use super::outcome::Outcomes;
 use super::summary::{RunKind, Summary};
+use crate::model::ErrorCode;
 use crate::orders::missing::{Creating, Lack, State};
 use crate::problem::Problem;
 use crate::status::Status;
@@ -87,7 +88,8 @@ impl Advice<'_> {
     fn mistakes(&self) -> Option<String> {
         let verbs = if self.is_import() { ["was not", "were not"] } else { ["would not be"; 2] };
         let rows = self.rows(&[Status::Invalid, Status::Held], verbs)?;
-        let is_a_lack = |problem: &Problem| problem.cause.code == "NOT_FOUND" && self.lacking().next().is_some();
+        let is_a_lack =
+            |problem: &Problem| problem.cause.code == ErrorCode::NotFound && self.lacking().next().is_some();
         let mut invalid = self.outcomes.forest.rows.all().filter(|&row| self.outcomes.status(row) == Status::Invalid);
         let is_mistaken = |row| {
             let problems = self.outcomes.problems_of(row);

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use super::Outcomes;
+use crate::model::ErrorCode;
 use crate::problem::Row;
 use crate::status::Status;
 
@@ -14,7 +15,8 @@ const ROWS_NAMED: usize = 5;
 #[derive(Debug, Serialize)]
 pub struct Group {
     pub status: Status,
-    pub code: String,
+    #[serde(serialize_with = "as_cell")]
+    pub code: Option<ErrorCode>,
     pub column: String,
     pub rows: usize,
     /// The first few different messages.
@@ -33,18 +35,21 @@ pub struct Example {
     pub hint: Option<String>,
 }
 
+fn as_cell<S: Serializer>(code: &Option<ErrorCode>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(ErrorCode::cell(code.as_ref()))
+}
+
 /// Columns that the file lacks first and rows that only wait last, and else in the order of their first rows.
 pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
     let rows = &outcomes.forest.rows;
     let mut groups: Vec<Group> = Vec::new();
     let mut positions: HashMap<(Status, &str, &str), usize> = HashMap::new();
-    let mut add = |row: Row, key: (Status, _, _), message: &str, hint: Option<&str>| {
-        let position = *positions.entry(key).or_insert(groups.len());
+    let mut add = |row: Row, (status, code, column): (Status, Option<_>, _), message: &str, hint: Option<&str>| {
+        let position = *positions.entry((status, ErrorCode::cell(code), column)).or_insert(groups.len());
         if position == groups.len() {
-            let (status, code, column): (_, &str, &str) = key;
             groups.push(Group {
                 status,
-                code: code.into(),
+                code: code.cloned(),
                 column: column.into(),
                 rows: 0,
                 examples: Vec::new(),
@@ -73,18 +78,19 @@ pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
         let (status, problems) = (outcomes.status(row), outcomes.problems_of(row));
         if status == Status::Invalid && !problems.is_empty() {
             for cause in problems.iter().map(|problem| &problem.cause) {
-                add(row, (status, cause.code, &cause.column), &cause.message, cause.hint.as_deref());
+                add(row, (status, Some(&cause.code), &cause.column), &cause.message, cause.hint.as_deref());
             }
         } else if let Some(obstacle) = outcomes.obstacle(row).filter(|_| !status.is_good()) {
-            add(row, (status, &obstacle.code, ""), &obstacle.message, obstacle.hint.as_deref());
-        } else if let Some(outcome) = Some(outcomes.of(row)).filter(|outcome| !outcome.code.is_empty()) {
+            add(row, (status, obstacle.code.as_ref(), ""), &obstacle.message, obstacle.hint.as_deref());
+        } else if let Some(outcome) = Some(outcomes.of(row)).filter(|outcome| !ErrorCode::cell(outcome.code).is_empty())
+        {
             add(row, (status, outcome.code, ""), &outcome.message, None);
         }
     }
     let lacks_its_column = |group: &Group| {
         group.status == Status::Invalid
             && group.column.is_empty()
-            && matches!(&*group.code, "REQUIRED_FIELD_MISSING" | "MISSING_KEY")
+            && matches!(group.code, Some(ErrorCode::RequiredFieldMissing | ErrorCode::MissingKey))
     };
     groups.sort_by_key(|group| (matches!(group.status, Status::Held | Status::Pending), !lacks_its_column(group)));
     groups

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use crate::input::returned::JOINED;
 use crate::ledger::{Ledger, Obstacle, Presence, SkippedOrder};
 use crate::mapping::{CONTRACT, LINE, ORDER};
+use crate::model::ErrorCode;
 use crate::orders::{Forest, Rec};
 use crate::problem::{Cause, Problem, Row};
 use crate::status::Status;
@@ -28,7 +29,7 @@ pub struct Outcomes<'a> {
 
 pub struct Outcome<'a> {
     pub status: Status,
-    pub code: &'a str,
+    pub code: Option<&'a ErrorCode>,
     pub column: &'a str,
     pub message: Cow<'a, str>,
 }
@@ -97,7 +98,7 @@ impl<'a> Outcomes<'a> {
         let outcome = |code, message| Outcome { status, code, column: "", message };
         if status == Status::Valid {
             let outdated = self.outdated(row).map(|unit| format!("its {} would be updated", self.forest.noun(unit)));
-            return outcome("", outdated.unwrap_or_default().into());
+            return outcome(None, outdated.unwrap_or_default().into());
         }
         let in_column = |cause: &Cause| {
             if cause.column.is_empty() { worded(cause) } else { format!("{}: {}", cause.column, worded(cause)) }
@@ -109,32 +110,32 @@ impl<'a> Outcomes<'a> {
             Ground::Skipped(why) => match self.ledger.skipped_in_org.get(&row) {
                 Some(SkippedOrder { id, is_cancelled }) => {
                     let state = if *is_cancelled { "is cancelled" } else { "stays" };
-                    outcome("", format!("{why}; its order is already in the org as {id}, and {state} there").into())
+                    outcome(None, format!("{why}; its order is already in the org as {id}, and {state} there").into())
                 }
-                None => outcome("", why.into()),
+                None => outcome(None, why.into()),
             },
-            Ground::InDoubt => outcome("IN_DOUBT", IN_DOUBT.into()),
+            Ground::InDoubt => outcome(Some(&ErrorCode::InDoubt), IN_DOUBT.into()),
             Ground::Obstacle(obstacle) if status.needs_a_verdict() || obstacle.hint.is_some() => {
                 let message = with_hint(&obstacle.message, obstacle.hint.as_deref());
-                outcome(&obstacle.code, with_others(message, self.problems_of(row)).into())
+                outcome(obstacle.code.as_ref(), with_others(message, self.problems_of(row)).into())
             }
-            Ground::Obstacle(obstacle) => outcome(&obstacle.code, obstacle.message.as_str().into()),
+            Ground::Obstacle(obstacle) => outcome(obstacle.code.as_ref(), obstacle.message.as_str().into()),
             Ground::Problems(problems) => {
                 let first = &problems[0].cause;
                 Outcome {
                     column: &first.column,
-                    ..outcome(first.code, with_others(worded(first), &problems[1..]).into())
+                    ..outcome(Some(&first.code), with_others(worded(first), &problems[1..]).into())
                 }
             }
             Ground::InOrg(_) => match [ORDER, CONTRACT]
                 .into_iter()
                 .find_map(|entity| self.ledger.notes.get(&self.forest.at(entity, row)?))
             {
-                Some((code, note)) => outcome(code, note.as_str().into()),
+                Some((code, note)) => outcome(code.as_ref(), note.as_str().into()),
                 None if self.must_return(row) => {
-                    outcome("", "this row is in the org, but its order is only partly there".into())
+                    outcome(None, "this row is in the org, but its order is only partly there".into())
                 }
-                None => outcome("", "".into()),
+                None => outcome(None, "".into()),
             },
         }
     }

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::Outcomes;
 use crate::input::returned::guard;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role};
+use crate::model::ErrorCode;
 use crate::problem::Row;
 use crate::salesforce::Id;
 
@@ -103,7 +104,7 @@ fn render(outcomes: &Outcomes, rows: Range<usize>) -> Result<Vec<u8>> {
             record.push_field(id.as_ref().map_or("", Id::as_str).as_bytes());
         }
         record.push_field(child_ids.trim_end().as_bytes());
-        push_text(&mut record, outcome.code);
+        push_text(&mut record, ErrorCode::cell(outcome.code));
         push_text(&mut record, outcome.column);
         push_text(&mut record, &outcome.message);
         writer.write_byte_record(&record)?;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::journal::Change;
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, ORDER, Role};
+use crate::model::ErrorCode;
 use crate::orders::statuses::Statuses;
 use crate::orders::{Rec, audit};
 use crate::reconcile::Reconciler;
@@ -39,7 +40,7 @@ pub async fn activate(
         };
         // A source may export our Id beside the key. Any other record that it names by its Id is someone else's.
         let is_ours = |&unit: &Rec| !forest.is_given(unit) || ledger.is_made_here(unit);
-        let is_ready = |&unit: &Rec| ledger.is_complete(forest, unit) && ledger.obstacle(unit).is_none();
+        let is_ready = |&unit: &Rec| ledger.is_complete(forest, unit) && !ledger.is_blocked(unit);
         let mut wanted: Vec<(Rec, Id, &str)> = forest
             .all_of(entity)
             .filter(is_ours)
@@ -70,7 +71,7 @@ pub async fn activate(
             } else {
                 return true;
             };
-            ledger.note(unit, "", format!("the {} stays a draft: {why_not}", forest.noun(unit)));
+            ledger.note(unit, None, format!("the {} stays a draft: {why_not}", forest.noun(unit)));
             false
         });
 
@@ -86,7 +87,7 @@ pub async fn activate(
                         done.failed += 1;
                         let words =
                             format!("the {} is in the org, but still a draft: {}", forest.noun(unit), error.message);
-                        ledger.note(unit, &error.code, words);
+                        ledger.note(unit, Some(ErrorCode::FromOrg(error.code)), words);
                     }
                 }
             }

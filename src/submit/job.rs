@@ -86,7 +86,7 @@ impl Job {
     pub fn choose_part(&mut self, planner: &Planner) -> bool {
         let planner = Planner { max_records: planner.max_records.min(self.max_records), ..*planner };
         let (forest, ledger) = (planner.forest, planner.ledger);
-        if ledger.obstacle_over(forest, self.root).is_some() {
+        if !ledger.is_clear(forest, self.root) {
             return false;
         }
         if ledger.is_outdated(self.root) {
@@ -127,7 +127,7 @@ impl Job {
 
     /// The orders to look at: the part's, or where the doubt is an earlier run's, any that are not all in.
     pub fn open_orders(&self, forest: &Forest, ledger: &Ledger) -> Vec<Rec> {
-        let is_open = |&order: &Rec| ledger.obstacle(order).is_none();
+        let is_open = |&order: &Rec| !ledger.is_blocked(order);
         match (forest.entity(self.root), &self.stage) {
             (CONTRACT, Stage::Inherited) => forest
                 .orders_of(self.root)

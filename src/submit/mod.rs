@@ -431,9 +431,8 @@ impl<'a> Submitter<'a> {
         }
         self.ledger.hold_if_empty(self.forest, job.root);
         if self.ledger.is_present(job.root) {
-            let is_open = |&order: &Rec| {
-                self.ledger.obstacle_over(self.forest, order).is_none() && !self.ledger.is_complete(self.forest, order)
-            };
+            let is_open =
+                |&order: &Rec| self.ledger.is_clear(self.forest, order) && !self.ledger.is_complete(self.forest, order);
             self.queue.add_orders(self.forest.orders_of(job.root).filter(is_open));
         }
     }

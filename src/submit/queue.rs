@@ -44,10 +44,9 @@ impl Queue {
         let (mut with_look_alikes, mut inherited) = (HashSet::default(), HashSet::default());
         let mut turns: HashMap<Option<Id>, u32> = HashMap::default();
         let mut roots = Vec::new();
-        for root in forest.roots().filter(|&root| ledger.obstacle(root).is_none()) {
+        for root in forest.roots().filter(|&root| !ledger.is_blocked(root)) {
             let is_open = |rec: &Rec| {
-                (!ledger.is_present(*rec) || ledger.is_outdated(*rec))
-                    && ledger.obstacle(forest.unit_of(*rec)).is_none()
+                (!ledger.is_present(*rec) || ledger.is_outdated(*rec)) && !ledger.is_blocked(forest.unit_of(*rec))
             };
             let open = forest.subtree(root).filter(is_open).count();
             let in_doubt = forest.subtree(root).any(|rec| ledger.presence(rec) == Presence::InDoubt);

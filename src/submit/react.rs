@@ -11,6 +11,7 @@ use super::{Event, Stop, Submitter, update};
 use crate::journal::Change;
 use crate::ledger::{Obstacle, Presence};
 use crate::mapping::{CONTRACT, ORDER};
+use crate::model::ErrorCode;
 use crate::orders::Rec;
 use crate::reconcile::{Action, Decision, ReadBack, doubt};
 use crate::salesforce::http::backoff;
@@ -157,9 +158,9 @@ impl Submitter<'_> {
         }
         let is_whole_tree = job.part.size() == self.forest.subtree(job.root).len();
         let has_more = || {
-            self.forest.subtree(job.root).any(|rec| {
-                self.ledger.presence(rec) == Presence::Missing && self.ledger.obstacle_over(self.forest, rec).is_none()
-            })
+            self.forest
+                .subtree(job.root)
+                .any(|rec| self.ledger.presence(rec) == Presence::Missing && self.ledger.is_clear(self.forest, rec))
         };
         job.is_awaited = self.queue.is_awaited(&job) || (!is_whole_tree && (!job.later_parts.is_empty() || has_more()));
         self.unread += job.part.size();
@@ -274,8 +275,7 @@ impl Submitter<'_> {
     /// The ledger now says what the org holds of the records that were `sent`.
     fn after_settling(&mut self, mut job: Job, sent: &[Rec]) {
         let found = sent.iter().filter(|&&rec| self.ledger.is_present(rec)).count();
-        let is_open =
-            |&rec: &Rec| !self.ledger.is_present(rec) && self.ledger.obstacle_over(self.forest, rec).is_none();
+        let is_open = |&rec: &Rec| !self.ledger.is_present(rec) && self.ledger.is_clear(self.forest, rec);
         let is_over = !sent.iter().any(is_open);
         match std::mem::replace(&mut job.stage, Stage::Ready) {
             Stage::InDoubt(_) if found == sent.len() => {
@@ -339,7 +339,7 @@ impl Submitter<'_> {
         let failing = *failing;
         if self.pace.has_lasted(failing) {
             let message = format!("not sent again in this run after {}: {why}", count(failing.1 as usize, "failure"));
-            self.ledger.block(job.root, Obstacle::new(Status::Pending, "GAVE_UP", message));
+            self.ledger.block(job.root, Obstacle::new(Status::Pending, ErrorCode::GaveUp, message));
             return self.finish(job);
         }
         job.keep_part();
@@ -359,7 +359,14 @@ impl Submitter<'_> {
             .as_ref()
             .filter(|fields| !fields.is_empty())
             .map_or_else(String::new, |fields| format!(" [{}]", fields.join(", ")));
-        self.ledger.block(guilty, Obstacle::new(Status::Rejected, &error.code, format!("{}{fields}", error.message)));
+        self.ledger.block(
+            guilty,
+            Obstacle::new(
+                Status::Rejected,
+                ErrorCode::FromOrg(error.code.clone()),
+                format!("{}{fields}", error.message),
+            ),
+        );
         // At once, so that the next run knows even if this one is killed.
         self.reconciler.note_left_out(self.ledger, [guilty].into_iter().filter(|&rec| forest.entity(rec).is_unit()));
         self.bad_orders += self.ledger.bad_orders(forest, forest.subtree(guilty)).max(1);
@@ -372,10 +379,7 @@ impl Submitter<'_> {
                 .hint("mend the cause, or raise `refusal_limit` if these orders are just bad");
             self.stop_with(Stop::TooManyErrors(failure));
         } else if guilty != job.root && job.refusals.note(error) >= limit && !self.ledger.is_present(job.root) {
-            self.ledger.block(
-                job.root,
-                Obstacle::new(Status::Held, "HELD", format!("not tried alone, because in this contract {alike}")),
-            );
+            self.ledger.block(job.root, Obstacle::held(format!("not tried alone, because in this contract {alike}")));
         }
     }
 

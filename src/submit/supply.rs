@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::sender::{Intent, Rounds, Sender};
 use crate::journal::{Errand, Identity, Sent};
 use crate::ledger::{Ledger, Obstacle};
+use crate::model::ErrorCode;
 use crate::orders::missing::{Lack, Need, State};
 use crate::orders::{Forest, Rec};
 use crate::reconcile::doubt::Settler;
@@ -81,9 +82,7 @@ impl Supplier<'_> {
 
     /// Those of records that nothing else keeps out.
     fn open_needs<'l>(&self, lack: &'l Lack) -> impl Iterator<Item = &'l Need> {
-        lack.needs.iter().filter(|need| {
-            need.rec(self.forest).is_some_and(|rec| self.ledger.obstacle_over(self.forest, rec).is_none())
-        })
+        lack.needs.iter().filter(|need| need.rec(self.forest).is_some_and(|rec| self.ledger.is_clear(self.forest, rec)))
     }
 
     fn wanted(&self) -> impl Iterator<Item = usize> {
@@ -101,7 +100,7 @@ impl Supplier<'_> {
     }
 
     /// Keeps out all that needs a record. `why` follows its name.
-    fn block(&mut self, at: usize, status: Status, code: &str, why: &str, hint: &str) {
+    fn block(&mut self, at: usize, status: Status, code: ErrorCode, why: &str, hint: &str) {
         let (forest, lack) = (self.forest, &self.ledger.missing.lacks[at]);
         let obstacle = Obstacle::new(status, code, format!("it needs {}, {why}", lack.worded())).hint(hint);
         let units: Vec<Rec> =
@@ -126,7 +125,7 @@ impl Supplier<'_> {
                 _ => self.block(
                     at,
                     Status::Invalid,
-                    "SEVERAL_MATCHES",
+                    ErrorCode::SeveralMatches,
                     &format!("of which the org has several by now: {}", first_few(&ids, 3)),
                     "merge them",
                 ),
@@ -149,7 +148,7 @@ impl Supplier<'_> {
                 self.block(
                     at,
                     Status::Invalid,
-                    "NOT_FOUND",
+                    ErrorCode::NotFound,
                     "which may be one that is created for a lookup by another field",
                     "run the import again, or look it up by one field",
                 );
@@ -179,7 +178,7 @@ impl Supplier<'_> {
                 self.block(
                     before[&id],
                     Status::Invalid,
-                    "NOT_FOUND",
+                    ErrorCode::NotFound,
                     &why,
                     "correct the file or that record; it is not created twice",
                 );
@@ -270,7 +269,7 @@ impl Supplier<'_> {
             self.block(
                 at,
                 Status::Rejected,
-                &error.code,
+                ErrorCode::FromOrg(error.code.clone()),
                 &format!("which the org refused to create: {}", error.message),
                 hint,
             );

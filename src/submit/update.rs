@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use super::Submitter;
 use super::job::{Job, Stage};
 use crate::mapping::CONTRACT;
+use crate::model::ErrorCode;
 use crate::reconcile::BATCH;
 use crate::salesforce::OrgError;
 use crate::salesforce::write::{Reason, Refusal};
@@ -41,7 +42,7 @@ impl Submitter<'_> {
             }
             Stage::Refused(Refusal { error, .. }) => error,
             _ => OrgError {
-                code: "NOT_KEPT".into(),
+                code: ErrorCode::NotKept.as_str().into(),
                 message: "the org took the update, and does not hold it".into(),
                 fields: None,
             },
