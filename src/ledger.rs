@@ -6,9 +6,8 @@ use foldhash::{HashMap, HashSet};
 use rust_decimal::Decimal;
 
 use crate::journal::Revision;
-use crate::mapping::{CONTRACT, ORDER, Rows};
-use crate::model::ErrorCode;
-use crate::orders::missing::Missing;
+use crate::mapping::{CONTRACT, ORDER};
+use crate::model::{ErrorCode, PendingId};
 use crate::orders::{Forest, Rec};
 use crate::problem::{Problem, Row, Scope};
 use crate::salesforce::Id;
@@ -72,7 +71,6 @@ pub struct Ledger {
     pub updated: HashSet<Rec>,
     /// What this run has changed or, where it sends nothing, would change.
     pub revisions: Vec<Revision>,
-    pub missing: Missing,
 }
 
 /// What is to change in a unit that is in the org.
@@ -282,32 +280,11 @@ impl Ledger {
         problems.retain(|problem| !is_settled(problem));
     }
 
-    /// Puts the Ids of what has been created in place of their stand-ins.
-    pub fn fill_in_created(&mut self, rows: &mut Rows) {
-        let ids = self.missing.ids();
-        self.missing.fill_in(rows);
-        for Revision { edits, records, .. } in self.updates.values_mut().map(|update| &mut update.revision) {
-            for (id, field) in edits.iter_mut().flat_map(|edit| std::iter::repeat(edit.id).zip(&mut edit.fields)) {
-                let Some(Some(real)) = ids.get(&field.new) else { continue };
-                field.new = real.to_string();
-                let record = records.iter_mut().find(|record| Some(record.id) == id);
-                record.into_iter().for_each(|record| record.content.hold(&field.spec.name, real.to_string()));
-            }
+    /// Puts the real Id in place of each pending one in the updates that are due.
+    pub fn resolve_pending(&mut self, id_of: impl Fn(PendingId) -> Option<Id>) {
+        for update in self.updates.values_mut() {
+            update.revision.resolve_pending(&id_of);
         }
-    }
-
-    /// What is in the org already, or is skipped, needs nothing that the org lacks.
-    pub fn drop_settled_needs(&mut self, forest: &Forest) {
-        let mut missing = std::mem::take(&mut self.missing);
-        for lack in &mut missing.lacks {
-            lack.needs.retain(|need| {
-                let is_skipped = |rec| self.obstacle_over(forest, rec).is_some_and(|it| it.status == Status::Skipped);
-                need.rec(forest).is_some_and(|rec| {
-                    !is_skipped(rec) && (!self.is_present(rec) || self.is_to_change(forest, rec, &need.feeds))
-                })
-            });
-        }
-        self.missing = missing;
     }
 
     /// Holds back the order or the contract of each problem.

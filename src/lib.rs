@@ -9,6 +9,7 @@
 #![forbid(unsafe_code)]
 
 mod cli;
+mod create_missing;
 mod input;
 mod journal;
 mod ledger;

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::record::{Content, Imported, Kept};
+use crate::model::{PendingId, Value};
 use crate::orders::shape::Spec;
 use crate::salesforce::Id;
 use crate::salesforce::composite::{Action, Parent, Step};
@@ -59,6 +60,9 @@ pub struct FieldEdit {
     pub new: String,
     /// What the journal kept before. None for a field that was not mapped then.
     pub was: Option<Kept>,
+    /// Set while the new value is the Id of a record that is yet to be created. Until then, `new` is a placeholder.
+    #[serde(skip)]
+    pub pending: Option<PendingId>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -77,7 +81,14 @@ impl FieldEdit {
     /// The org writes `2.0` for 2, and a large number with an exponent.
     pub fn new(spec: &Spec, old: &str, new: &str, was: Option<Kept>) -> Self {
         let [old, new] = [old, new].map(|value| spec.as_written(value).into_owned());
-        Self { spec: spec.clone(), old, new, was }
+        Self { spec: spec.clone(), old, new, was, pending: None }
+    }
+
+    pub fn to_value(spec: &Spec, old: &str, new: Value<&str>, was: Option<Kept>) -> Self {
+        match new {
+            Value::Pending(id) => Self { pending: Some(id), ..Self::new(spec, old, id.placeholder(), was) },
+            literal => Self::new(spec, old, literal.text(), was),
+        }
     }
 
     pub fn is_sent(&self) -> bool {
@@ -105,6 +116,20 @@ impl Revision {
     /// That of its root.
     pub fn object(&self) -> &'static str {
         if self.order_key.is_empty() { "Contract" } else { "Order" }
+    }
+
+    /// Puts the real Id in place of each pending one whose record has been created.
+    pub fn resolve_pending(&mut self, id_of: &impl Fn(PendingId) -> Option<Id>) {
+        for edit in &mut self.edits {
+            for field in &mut edit.fields {
+                let Some(id) = field.pending.and_then(id_of) else { continue };
+                field.new = id.to_string();
+                field.pending = None;
+                if let Some(record) = self.records.iter_mut().find(|record| Some(record.id) == edit.id) {
+                    record.content.hold(&field.spec.name, id.to_string());
+                }
+            }
+        }
     }
 
     pub fn parent_id(&self, edit: &Edit) -> Option<Id> {

@@ -148,9 +148,9 @@ fn add_fields(
     let context = Context { rows, readers: readers(rows, conventions), targets };
     let converted: Vec<Converted> = wanted.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
     for (mut done, (binding, _)) in converted.into_iter().zip(wanted) {
-        if let Leaf::OfMissing { object, .. } = binding.target.leaf {
+        if let Leaf::OfMissing { kind, .. } = binding.target.leaf {
             let mistakes = done.diagnostics.problems.drain(..).map(|problem| (problem.row, problem.cause)).collect();
-            rows.for_missing.push(ForMissing { object, field: done.field, mistakes });
+            rows.for_missing.push(ForMissing { kind, field: done.field, mistakes });
         } else {
             rows.add(done.field);
         }

@@ -15,7 +15,8 @@ use super::formula::Formula;
 use super::map_file::Shelf;
 use super::rule::Rule;
 use super::schema::suggest_target;
-use super::target::{CREATABLE, Leaf, Target};
+use super::target::{Leaf, Target};
+use crate::model::CreatableKind;
 use crate::salesforce::describe::is_api_name;
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
@@ -82,11 +83,12 @@ fn rules_for_missing(create: &BTreeMap<String, toml::Table>, shelf: &mut Shelf) 
     let mut rules = Vec::new();
     for (name, fields) in create {
         let unknown = || {
-            Failure::new(format!("[create.{name}] is not known")).hint(format!("there are {}", CREATABLE.join(", ")))
+            let known: Vec<&str> = CreatableKind::all().map(CreatableKind::object).collect();
+            Failure::new(format!("[create.{name}] is not known")).hint(format!("there are {}", known.join(", ")))
         };
-        let object = CREATABLE.into_iter().find(|object| object.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
+        let kind = CreatableKind::all().find(|kind| kind.object().eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
         for (field, value) in fields {
-            let target = Target { base: ORDER, children: None, leaf: Leaf::OfMissing { object, field: field.clone() } };
+            let target = Target { base: ORDER, children: None, leaf: Leaf::OfMissing { kind, field: field.clone() } };
             ensure!(is_api_name(field), "{target} is no field's name");
             let rule = Rule::parse(value, shelf).with_context(|| target.to_string())?;
             ensure!(rule.per_order.is_none(), "{target}: `per_order` is for the fields of an order");

@@ -2,46 +2,27 @@
 
 use std::collections::BTreeMap;
 
+use indexmap::IndexSet;
 use rust_decimal::Decimal;
-use serde::{Deserialize, Serialize};
 
 use super::entity::Entity;
 use super::rule::PerOrder;
 use super::supply::Supply;
-use crate::model::ErrorCode;
+use crate::model::{ErrorCode, PendingId, Value};
 use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::shared::Shared;
 
+/// A cell's code says what kind of [`Value`] it holds. Below this, it is the blank or a place in [`Field::values`].
+/// From here on, it is this plus a place in [`Field::pending`].
+const PENDING: Code = 1 << 30;
 /// The code of an unresolved cell whose text is not kept. Higher codes add a place in [`Field::unresolved`].
 pub const UNRESOLVED: Code = 1 << 31;
 
-/// What a row has for a field. Only values that are sent are ever stored, and those are blank or given.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
-pub enum Value<T> {
-    Blank,
-    Given(T),
-    /// A text that is no value for the field today: it cannot be read, the org no longer allows it, or it finds no
-    /// record. Its problem is already recorded.
-    Unresolved(T),
-}
-
-impl<'a> Value<&'a str> {
-    pub fn text(&self) -> &'a str {
-        match *self {
-            Self::Blank => "",
-            Self::Given(text) | Self::Unresolved(text) => text,
-        }
-    }
-}
-
-impl Value<String> {
-    pub fn given(&self) -> Option<&str> {
-        if let Self::Given(text) = self { Some(text) } else { None }
-    }
+pub fn is_literal(code: Code) -> bool {
+    (BLANK + 1..PENDING).contains(&code)
 }
 
 pub fn is_unresolved(code: Code) -> bool {
@@ -98,6 +79,7 @@ pub struct Field {
     /// In one spelling: `1234.5`, `2026-03-14`, `true`, an Id of 18 characters.
     pub values: Pool,
     pub(super) unresolved: Pool,
+    pending: IndexSet<PendingId>,
     /// For a key or a code, by its value: what releases read that knew no masks, apostrophes or invisible characters.
     pub formers: BTreeMap<Code, Vec<String>>,
     /// How many of its texts `truncate` has cut.
@@ -126,6 +108,7 @@ impl Field {
             defaults,
             values,
             unresolved,
+            pending: IndexSet::new(),
             formers,
             cut_texts,
             cells,
@@ -197,18 +180,27 @@ impl Field {
     fn value_of(&self, code: Code) -> Value<&str> {
         match code {
             BLANK => Value::Blank,
+            PENDING..UNRESOLVED => Value::Pending(self.pending[(code - PENDING) as usize]),
             UNRESOLVED.. => Value::Unresolved(self.unresolved.get(code - UNRESOLVED)),
             _ => Value::Given(self.values.get(code)),
         }
     }
 
-    /// The value, where the row has a good one.
+    /// The row's value, if that is a literal.
     pub fn get(&self, row: Row) -> Option<&str> {
         self.is_good(row).then(|| self.values.get(self.cells[row.index()]))
     }
 
+    /// As [`Self::get`], with a placeholder for a pending Id.
+    pub fn shown(&self, row: Row) -> Option<&str> {
+        match self.cells[row.index()] {
+            code @ PENDING..UNRESOLVED => Some(self.pending[(code - PENDING) as usize].placeholder()),
+            _ => self.get(row),
+        }
+    }
+
     pub fn is_good(&self, row: Row) -> bool {
-        (BLANK + 1..UNRESOLVED).contains(&self.cells[row.index()])
+        is_literal(self.cells[row.index()])
     }
 
     /// Whether the row has a value, good or bad.
@@ -227,6 +219,23 @@ impl Field {
     pub fn set(&mut self, row: Row, value: &str) {
         let code = self.values.intern(value);
         self.set_code(row, code);
+    }
+
+    /// The code for cells that wait for this record.
+    pub fn pending_code(&mut self, id: PendingId) -> Code {
+        PENDING + self.pending.insert_full(id).0 as Code
+    }
+
+    /// Puts the real Id in place of each pending one. A cell whose record has not been created becomes unresolved.
+    pub(super) fn resolve_pending(&mut self, id_of: &impl Fn(PendingId) -> Option<Id>) {
+        if self.pending.is_empty() {
+            return;
+        }
+        let ids = std::mem::take(&mut self.pending).into_iter().map(id_of);
+        let codes: Vec<Code> = ids.map(|id| id.map_or(UNRESOLVED, |id| self.values.intern(id.as_str()))).collect();
+        for cell in self.cells.iter_mut().filter(|cell| (PENDING..UNRESOLVED).contains(*cell)) {
+            *cell = codes[(*cell - PENDING) as usize];
+        }
     }
 
     /// Changes what would be sent, and not what the file said.

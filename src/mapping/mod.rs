@@ -54,7 +54,7 @@ use rayon::prelude::*;
 pub use bind::Bound;
 pub use cancellation::{is_plainly_cancelled, reads_as_cancellation};
 pub use entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
-pub use field::{Field, Role, Source, UNRESOLVED, Value, is_unresolved};
+pub use field::{Field, Role, Source, UNRESOLVED, is_literal, is_unresolved};
 pub use file::{Mapping, Per, TableMap};
 pub use map_file::Shelf;
 pub use number::whole_of_float;
@@ -62,7 +62,7 @@ pub use resolve::standard_entities;
 pub use rows::{ForMissing, Rows};
 pub use rule::PerOrder;
 pub use schema::Schema;
-pub use target::{CREATABLE, Leaf, Target};
+pub use target::{Leaf, Target};
 
 use crate::input::{self, Table};
 use crate::problem::Diagnostics;

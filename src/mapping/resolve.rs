@@ -125,7 +125,8 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
             let id_prefix = if let [only] = &def.reference_to[..] { schema.id_prefix(only) } else { None };
             Ok(Resolved { id_prefix, assumed, ..plain(role, def) })
         }
-        Leaf::OfMissing { object, field: name } => {
+        Leaf::OfMissing { kind, field: name } => {
+            let object = kind.object();
             let placeholder = assumed_object(object);
             let object =
                 schema.get(object).or((!schema.from_org).then_some(&placeholder)).ok_or_else(|| hidden(object))?;

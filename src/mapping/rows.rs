@@ -13,7 +13,9 @@ use super::reading::FileReading;
 use super::resolve::standard_entities;
 use super::supply::Supply;
 use crate::input::{Cell, Table};
+use crate::model::{CreatableKind, PendingId};
 use crate::problem::{Cause, Problem, Row, Scope};
+use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::count;
@@ -46,7 +48,7 @@ pub struct Rows {
 /// A rule of `[create]`, with each row's value. A mistake in one counts only where its record is to be created.
 #[derive(Debug)]
 pub struct ForMissing {
-    pub object: &'static str,
+    pub kind: CreatableKind,
     pub field: Field,
     pub mistakes: HashMap<Row, Arc<Cause>>,
 }
@@ -287,6 +289,13 @@ impl Rows {
         self.entities[field.entity].fields.push(self.fields.len());
         self.fields.push(field);
         self.fields.len() - 1
+    }
+
+    /// Puts the real Id in place of each pending one. A cell whose record has not been created becomes unresolved.
+    pub fn resolve_pending(&mut self, id_of: impl Fn(PendingId) -> Option<Id>) {
+        for field in &mut self.fields {
+            field.resolve_pending(&id_of);
+        }
     }
 
     pub fn scope_of(&self, entity: Entity) -> Scope {

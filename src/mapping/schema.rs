@@ -74,8 +74,8 @@ impl Schema {
                 owner = owner.and_then(|owner| Some(self.get(owner)?.child(relationship)?.child.as_str()));
                 needed.extend(owner);
             }
-            if let Leaf::OfMissing { object, .. } = &target.leaf {
-                needed.push(object);
+            if let Leaf::OfMissing { kind, .. } = &target.leaf {
+                needed.push(kind.object());
             }
             if let Leaf::Lookup { relationship, .. } = &target.leaf {
                 // The usual lookups need not wait to be told where they lead.

@@ -1,12 +1,11 @@
 //! The names that a column can be mapped to.
 
 use super::entity::{CONTRACT, Entity, LINE, ORDER};
+use crate::model::CreatableKind;
 use crate::salesforce::describe::is_api_name;
 use crate::support::unseen::as_seen;
 
 pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];
-/// What `[create]` has rules for.
-pub const CREATABLE: [&str; 3] = ["Account", "Product2", "PricebookEntry"];
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Target {
@@ -29,7 +28,7 @@ pub enum Leaf {
     },
     /// A field of a record that is created where a lookup finds none. It is of no row's own record.
     OfMissing {
-        object: &'static str,
+        kind: CreatableKind,
         field: String,
     },
 }
@@ -103,7 +102,7 @@ impl std::fmt::Display for Target {
             Leaf::Key if self.children.is_none() => write!(f, "{}_key", owner.to_lowercase()),
             Leaf::Key => write!(f, "{owner}.key"),
             Leaf::LineTotal => f.write_str("line_total"),
-            Leaf::OfMissing { object, field } => write!(f, "create.{object}.{field}"),
+            Leaf::OfMissing { kind, field } => write!(f, "create.{}.{field}", kind.object()),
             Leaf::Field(field) => write!(f, "{owner}.{field}"),
             Leaf::Lookup { relationship, field } => write!(f, "{owner}.{relationship}.{field}"),
         }

@@ -1,7 +1,8 @@
 //! A field that takes over some of another's values, as a state's code does from its name.
 
-use super::field::{Source, Value};
+use super::field::Source;
 use super::rows::Rows;
+use crate::model::Value;
 use crate::problem::Row;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::BLANK;

@@ -10,7 +10,8 @@ use rayon::prelude::*;
 use super::Forest;
 use super::fingerprint::Fingerprint;
 use super::forest::Rec;
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Source, Value, is_unresolved};
+use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Source, is_unresolved};
+use crate::model::Value;
 use crate::problem::Row;
 
 impl Forest {

@@ -6,6 +6,7 @@ use rust_decimal::Decimal;
 
 use super::fingerprint::Fingerprint;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows};
+use crate::model::Value;
 use crate::problem::Row;
 use crate::salesforce::Id;
 
@@ -129,7 +130,12 @@ impl Forest {
         custom(row).chain(self.rows.extras_of(row).flat_map(move |extra| line(extra).into_iter().chain(custom(extra))))
     }
 
-    /// The value that is sent for a field.
+    /// What a record has for a field, whatever kind of value that is.
+    pub fn field_value(&self, rec: Rec, field: &str) -> Value<&str> {
+        self.rows.value_field(self.entity(rec), field).map_or(Value::Blank, |field| field.value(self.row(rec)))
+    }
+
+    /// The literal that is sent for a field.
     pub fn value(&self, rec: Rec, field: &str) -> Option<&str> {
         self.rows.value_field(self.entity(rec), field)?.get(self.row(rec))
     }

@@ -9,7 +9,7 @@ mod group;
 mod groups;
 pub mod keys;
 mod merge;
-pub mod missing;
+
 mod named;
 mod plant;
 pub mod rules;

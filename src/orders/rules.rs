@@ -195,8 +195,8 @@ impl Rules<'_> {
                 };
                 for order in self.new_records(ORDER) {
                     let values = own
-                        .get(forest.row(order))
-                        .zip(forest.parent(order).and_then(|contract| theirs.get(forest.row(contract))));
+                        .shown(forest.row(order))
+                        .zip(forest.parent(order).and_then(|contract| theirs.shown(forest.row(contract))));
                     if let Some((a, b)) = values
                         .filter(|(a, b)| a != b && (own.role == Role::Value || a.to_lowercase() != b.to_lowercase()))
                     {

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::keys::Keys;
 use super::shape::{PRODUCT, Shape, Spec, shapes};
 use super::{Forest, Rec, audit};
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, Schema, Source, Value};
+use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, Schema, Source};
+use crate::model::Value;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
@@ -211,7 +212,11 @@ impl<'a> FileView<'a> {
             }
             Origin::Columns { columns, resolved } => {
                 let is_sound = columns.iter().all(|&column| !matches!(fields[column].said(row), Value::Unresolved(_)));
-                fields[*resolved].get(row).filter(|_| is_sound).map(Into::into)
+                match fields[*resolved].value(row) {
+                    Value::Given(text) if is_sound => Some(text.into()),
+                    Value::Pending(id) if is_sound => return Value::Pending(id),
+                    _ => None,
+                }
             }
             _ if self.text(rec, origin).is_empty() => return Value::Blank,
             _ => contract.map(|id| id.to_string()),

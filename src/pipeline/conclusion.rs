@@ -10,7 +10,6 @@ use crate::ledger::Obstacle;
 use crate::mapping::Schema;
 use crate::model::ErrorCode;
 use crate::orders::keys::Keys;
-use crate::orders::missing::Creating;
 use crate::orders::shape::shapes;
 use crate::plan::Totals;
 use crate::problem::Diagnostics;
@@ -51,7 +50,7 @@ pub struct Conclusion {
     pub is_overtaken: bool,
     began: Instant,
     pack: bool,
-    creating: Creating,
+
     is_updating: bool,
 }
 
@@ -69,7 +68,7 @@ impl Conclusion {
             started: format!("{:.0}", jiff::Timestamp::now()),
             files: options.files.iter().map(|path| path.display().to_string()).collect(),
             report_dir: folder.path().display().to_string(),
-            creates_missing: settings.creating.is_any(),
+            creates_missing: settings.creating.allows_any(),
             ..Summary::default()
         };
         Self {
@@ -78,7 +77,7 @@ impl Conclusion {
             is_overtaken: false,
             began: Instant::now(),
             pack: settings.pack,
-            creating: settings.creating,
+
             is_updating: settings.updating.is_some(),
         }
     }
@@ -136,7 +135,7 @@ impl Conclusion {
 
     /// Writes the reports, and for a run that has `begun`, keeps what `report` and `verify` will need.
     pub fn end(mut self, mut work: Work, stop: Option<Stop>, begun: Option<Begun>) -> Outcome {
-        let Work { forest, ledger, diagnostics } = &mut work;
+        let Work { forest, ledger, missing, diagnostics } = &mut work;
         self.log_warnings(diagnostics);
         let unsent = match &stop {
             _ if !diagnostics.fatal.is_empty() => {
@@ -150,7 +149,7 @@ impl Conclusion {
             ),
             None => Obstacle::without_code(Status::Valid, ""),
         };
-        let outcomes = Outcomes::new(forest, ledger, &mut diagnostics.problems, unsent);
+        let outcomes = Outcomes::new(forest, ledger, missing, &mut diagnostics.problems, unsent);
         let summary = &mut self.summary;
         summary.count(&outcomes);
         summary.error_files = forest.rows.mapping.tables.iter().map(|table| self.folder.errors_file(table)).collect();
@@ -164,9 +163,8 @@ impl Conclusion {
             Exit::CouldNotStart
         };
         summary.exit_code = exit as u8;
-        let Self { creating, is_updating, .. } = self;
-        let advice =
-            Advice { summary, outcomes: &outcomes, creating, is_updating, stop: stop.as_ref().map(Stop::failure) };
+        let Self { is_updating, .. } = self;
+        let advice = Advice { summary, outcomes: &outcomes, is_updating, stop: stop.as_ref().map(Stop::failure) };
         summary.next_steps = if self.is_overtaken { advice.after_later_runs() } else { advice.next_steps(exit) };
 
         let groups = report::groups(&outcomes);

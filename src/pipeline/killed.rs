@@ -8,15 +8,13 @@ use super::conclusion::{Begun, Conclusion};
 use super::connection::Connection;
 use super::options::{Mode, Options};
 use super::work::{self, Work};
-use crate::mapping::CREATABLE;
-use crate::orders::missing::{Lack, State};
+use crate::model::CreatableKind;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::reconcile::past::{self, Patience};
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report::{KILLED, ReportFolder};
 use crate::runs::{Run, inputs};
-use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::settings::Settings;
 use crate::submit::Stop;
 use crate::support::failure::Failure;
@@ -57,7 +55,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
         max_records,
         updating: kept.updating,
     };
-    let Work { forest, ledger, diagnostics } = &mut work;
+    let Work { forest, ledger, missing, diagnostics } = &mut work;
     let statuses = Preflight {
         context,
         books: &books,
@@ -65,7 +63,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
         forest,
         ledger,
         diagnostics,
-        creating: kept.creating,
+        missing,
         patience: Patience::LookOnce,
         doubted: Vec::new(),
     }
@@ -75,20 +73,16 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     if !work.diagnostics.fatal.is_empty() {
         return Err(first(work.diagnostics.fatal).into());
     }
-    work.ledger.fill_in_created(&mut work.forest.rows);
+    work.resolve_pending();
     Reconciler::new(context, &work.forest, &schema, &statuses, When::BeforeWriting)
         .record_revisions(&mut work.ledger)
         .await?;
     // Today's lookups find what the run created first, so only the journal tells of it, and only by Id.
-    let made = journal.made_by(run.id.clone()).await?.into_iter();
-    let made_first = made.filter(|(_, record)| CREATABLE.contains(&&*record.sobject));
-    work.ledger.missing.lacks.extend(made_first.map(|(_, record)| Lack {
-        object: record.sobject.to_string(),
-        field: FieldDef::named("Id", FieldKind::Id),
-        value: record.id.to_string(),
-        state: State::Created(record.id),
-        ..Lack::default()
-    }));
+    for (_, record) in journal.made_by(run.id.clone()).await? {
+        if let Some(kind) = CreatableKind::of_object(&record.sobject) {
+            work.missing.note_created(kind, record.id);
+        }
+    }
 
     let usual_folder = ReportFolder::new(settings.report_dir.as_deref(), &run.id, Vec::new());
     let mut conclusion = Conclusion::begin(&run.id, &options, &settings, usual_folder);

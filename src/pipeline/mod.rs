@@ -87,9 +87,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let mapping = bound.mapping.clone();
     let formers = Formers { client, journal: &journal, schema: &schema, keys: &settings.keys };
     let (mut work, keys, adopted) = Work::with_org(bound, diagnostics, formers, settings).await;
-    let Settings { settle_time, max_records, updating, creating, .. } = *settings;
+    let Settings { settle_time, max_records, updating, .. } = *settings;
     let context = Context { client, journal: &journal, keys: &keys, run: &run_id, settle_time, max_records, updating };
-    let Work { forest, ledger, diagnostics } = &mut work;
+    let Work { forest, ledger, missing, diagnostics } = &mut work;
     let patience = if options.mode == Mode::Import { Patience::Wait } else { Patience::LookOnce };
     let mut preflight = Preflight {
         context,
@@ -98,7 +98,7 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
         forest,
         ledger,
         diagnostics,
-        creating,
+        missing,
         patience,
         doubted: Vec::new(),
     };

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::options::{Options, Watcher};
 use super::work::Work;
+use crate::create_missing::Creator;
 use crate::mapping::{Mapping, Schema};
 use crate::orders::Rec;
 use crate::orders::statuses::Statuses;
@@ -14,7 +15,6 @@ use crate::runs::Run;
 use crate::runs::inputs::{self, Inputs};
 use crate::salesforce::failure_of;
 use crate::settings::Settings;
-use crate::submit::supply::Supplier;
 use crate::submit::{self, Stop};
 use crate::support::failure::Failure;
 use crate::support::text::count;
@@ -48,14 +48,16 @@ impl Sending<'_> {
 
     /// `doubted` are the units with a request of an earlier run that could still land.
     pub async fn send(&self, work: &mut Work, totals: Totals, doubted: &[Rec], summary: &mut Summary) -> Option<Stop> {
-        let (Self { context, schema, statuses, .. }, Work { forest, ledger, .. }) = (*self, work);
+        let (Self { context, schema, statuses, .. }, Work { forest, ledger, missing, .. }) = (*self, &mut *work);
         let Settings { pack, max_errors, refusal_limit, .. } = *self.settings;
         if totals.writes > 0 {
             tracing::info!("sending {} in {}", count(totals.records, "record"), count(summary.planned_writes, "write"));
         }
         let is_within_errors = max_errors.is_none_or(|most| ledger.bad_orders(forest, forest.units()) <= most);
-        let supplied = if is_within_errors { Supplier { context, forest, ledger }.create().await } else { Ok(()) };
-        ledger.fill_in_created(&mut forest.rows);
+        let supplied =
+            if is_within_errors { Creator { context, forest, ledger, missing }.create().await } else { Ok(()) };
+        work.resolve_pending();
+        let Work { forest, ledger, .. } = work;
 
         let reconciler = Reconciler::new(context, forest, schema, statuses, When::WhileWriting);
         let (limits, stopped) = (submit::Options { pack, max_errors, refusal_limit }, supplied.err().map(Stop::Early));

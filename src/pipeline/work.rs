@@ -5,28 +5,27 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use crate::create_missing::{Creator, MissingRecords, planned_writes};
 use crate::ledger::{Ledger, Obstacle};
 use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
 use crate::model::ErrorCode;
 use crate::orders::keys::{self, Keys};
-use crate::orders::missing::{Lack, State};
 use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
 use crate::orders::{self, Forest, audit};
 use crate::plan::{Planner, Totals};
 use crate::preflight::formers::{Adopted, Formers};
-use crate::preflight::missing::find_near_names;
 use crate::preflight::totals;
 use crate::problem::Diagnostics;
 use crate::reconcile::Context;
 use crate::settings::Settings;
 use crate::status::Status;
-use crate::submit::supply::{self, Supplier};
 use crate::support::failure::Failure;
 
 pub struct Work {
     pub forest: Forest,
     pub ledger: Ledger,
+    pub missing: MissingRecords,
     pub diagnostics: Diagnostics,
 }
 
@@ -80,12 +79,15 @@ impl Work {
 
     fn of(mut forest: Forest, mut diagnostics: Diagnostics, schema: &Schema, settings: &Settings) -> (Self, Keys) {
         let keys = keys::write(&mut forest, schema, &settings.keys, &mut diagnostics);
-        (Self { ledger: Ledger::new(&forest), forest, diagnostics }, keys)
+        (
+            Self { ledger: Ledger::new(&forest), missing: MissingRecords::new(settings.creating), forest, diagnostics },
+            keys,
+        )
     }
 
     /// The choices, by the noun of each kind of unit that the file has.
     pub fn settle_statuses(&mut self, statuses: &[Statuses; 2], activate: bool) -> BTreeMap<String, Chosen> {
-        let Self { forest, ledger, diagnostics } = self;
+        let Self { forest, ledger, diagnostics, .. } = self;
         let is_new = |unit| ledger.id(unit).is_none() && !forest.is_given(unit);
         let chosen = |of: &Statuses| Some((of.noun().into(), of.settle(forest, is_new, activate, diagnostics)?));
         statuses.iter().filter_map(chosen).collect()
@@ -100,7 +102,7 @@ impl Work {
         activate: bool,
         settings: &Settings,
     ) {
-        let Self { forest, ledger, diagnostics } = self;
+        let Self { forest, ledger, diagnostics, .. } = self;
         let is_new = |rec| !ledger.is_present(rec) && ledger.id(rec).is_none();
         let is_to_change = |rec, field: &str| ledger.is_to_change(forest, rec, field);
         Rules {
@@ -136,26 +138,28 @@ impl Work {
         if !self.diagnostics.fatal.is_empty() {
             return Ok(());
         }
-        let mut supplier = Supplier { context, forest: &self.forest, ledger: &mut self.ledger };
-        supplier.plan().await?;
-        let name_of = |(at, lack): (usize, &Lack)| {
-            let fields = (finds_near_names && lack.state == State::ToCreate).then(|| supplier.fields(at))?;
-            fields.into_iter().find(|(field, ..)| field == "Name").map(|(.., name)| name)
-        };
-        let names: Vec<Option<String>> = supplier.ledger.missing.lacks.iter().enumerate().map(name_of).collect();
-        let named = self.ledger.missing.lacks.iter_mut().zip(names).filter_map(|(lack, name)| Some((lack, name?)));
-        find_near_names(context.client, named.collect()).await;
+        let mut creator =
+            Creator { context, forest: &self.forest, ledger: &mut self.ledger, missing: &mut self.missing };
+        creator.plan().await?;
+        if finds_near_names {
+            creator.find_near_names().await;
+        }
         Ok(())
+    }
+
+    /// Gives the rows and the updates the Ids of the missing records that have been created.
+    pub fn resolve_pending(&mut self) {
+        self.forest.rows.resolve_pending(|pending| self.missing.id_of(pending));
+        self.ledger.resolve_pending(|pending| self.missing.id_of(pending));
     }
 
     /// The plan for what passes.
     pub fn totals(&self, max_records: usize) -> Totals {
-        let Self { forest, ledger, diagnostics } = self;
+        let Self { forest, ledger, diagnostics, .. } = self;
         if !diagnostics.fatal.is_empty() {
             return Totals::default();
         }
-        let (totals, supplies) =
-            (Planner { forest, ledger, max_records }.totals(), supply::writes(&ledger.missing.lacks));
+        let (totals, supplies) = (Planner { forest, ledger, max_records }.totals(), planned_writes(&self.missing));
         Totals { writes: totals.writes + supplies, packed_writes: totals.packed_writes + supplies, ..totals }
     }
 }

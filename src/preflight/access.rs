@@ -1,7 +1,7 @@
 //! What the importing user may see and do.
 
 use crate::mapping::Schema;
-use crate::orders::missing::Creating;
+use crate::model::{CreatableKind, CreateMissing};
 use crate::reconcile::Updating;
 use crate::salesforce::describe::Describe;
 use crate::salesforce::soql::{Literal, Record};
@@ -117,7 +117,7 @@ pub async fn further_permissions(
     client: &Client,
     schema: &Schema,
     updating: Option<Updating>,
-    creating: Creating,
+    creating: CreateMissing,
 ) -> Result<Health, ApiError> {
     let own =
         if_allowed(client, "SELECT PermissionsActivateOrder,PermissionsEditActivatedOrders FROM UserPermissionAccess")
@@ -125,7 +125,7 @@ pub async fn further_permissions(
     let lacks = |permission: &str| own.iter().flatten().any(|access| !access.flag(permission));
     let cannot = |object: &str, can: fn(&Describe) -> bool| !schema.get(object).is_some_and(can);
     let reopens = updating.is_some_and(|it| it.reopen);
-    let needs = [
+    let mut needs = vec![
         ("Edit on Contract, for --update of contracts", schema.get("Contract").is_some_and(|it| !it.updateable), false),
         (
             "Edit Activated Orders, for --update of activated orders and for --reopen",
@@ -138,14 +138,15 @@ pub async fn further_permissions(
             cannot("OrderItem", |it| it.deletable),
             updating.is_some_and(|it| it.prune),
         ),
-        ("Create on Account, for --create-missing accounts", cannot("Account", |it| it.createable), creating.accounts),
-        ("Create on Product, for --create-missing products", cannot("Product2", |it| it.createable), creating.products),
-        (
-            "Edit on Price Book, for --create-missing prices",
-            cannot("PricebookEntry", |it| it.createable),
-            creating.prices,
-        ),
     ];
+    for kind in CreatableKind::all() {
+        let permission = match kind {
+            CreatableKind::Account => "Create on Account, for --create-missing accounts",
+            CreatableKind::Product => "Create on Product, for --create-missing products",
+            CreatableKind::Price => "Edit on Price Book, for --create-missing prices",
+        };
+        needs.push((permission, cannot(kind.object(), |it| it.createable), creating.allows(kind)));
+    }
     let lacking: Vec<&str> = needs.iter().filter(|(_, is_lacking, _)| *is_lacking).map(|(what, ..)| *what).collect();
     let failure = Failure::new(format!("this user lacks {}", lacking.join("; ")))
         .hint("grant in a permission set what you will use");

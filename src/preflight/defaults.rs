@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Preflight;
 use super::price_books::PriceBooks;
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Source, UNRESOLVED};
-use crate::model::ErrorCode;
+use crate::model::{ErrorCode, Value};
 use crate::orders::Rec;
 use crate::orders::shape::{FACTS, shapes};
 use crate::orders::statuses::Statuses;
@@ -114,14 +114,25 @@ impl Preflight<'_> {
             orders.iter().filter_map(|&order| Some((order, self.forest.parent(order)?))).collect();
         let Some(field) = of_contracts.first().and_then(|_| self.outgoing(ORDER, name)) else { return };
         for (order, contract) in of_contracts {
-            let (row, value) = (self.forest.row(order), self.forest.value(contract, name).map(str::to_owned));
+            let row = self.forest.row(order);
+            if self.forest.rows.fields[field].is_given(row) {
+                continue;
+            }
             let is_unknown = self.forest.has(contract, name)
                 || (self.forest.is_given(contract) && self.ledger.id(contract).is_none());
-            let field = &mut self.forest.rows.fields[field];
-            match value {
-                Some(value) => field.set_if_blank(row, &value),
-                None if is_unknown && !field.is_given(row) => field.set_code(row, UNRESOLVED),
-                None => {}
+            match self.forest.field_value(contract, name) {
+                Value::Given(text) => {
+                    let text = text.to_owned();
+                    self.forest.rows.fields[field].set(row, &text);
+                }
+                Value::Pending(id) => {
+                    let code = self.forest.rows.fields[field].pending_code(id);
+                    self.forest.rows.fields[field].set_code(row, code);
+                }
+                Value::Blank | Value::Unresolved(_) if is_unknown => {
+                    self.forest.rows.fields[field].set_code(row, UNRESOLVED)
+                }
+                Value::Blank | Value::Unresolved(_) => {}
             }
         }
     }

@@ -8,12 +8,11 @@ use futures_util::future::try_join_all;
 
 use super::entry_search::{Early, Entry, Search, books_of_orders};
 use super::matching::{Matches, coded, literals_of};
-use super::missing::Notes;
 use super::price_books::PriceBooks;
+use crate::create_missing::{MissingRecord, MissingRecords, Price};
 use crate::mapping::{ForMissing, LINE, ORDER, Role, Schema, Source, UNRESOLVED, is_unresolved};
-use crate::model::ErrorCode;
+use crate::model::{CreatableKind, ErrorCode, Value};
 use crate::orders::Forest;
-use crate::orders::missing::{Lack, Missing, Price};
 use crate::problem::{Cause, Diagnostics, Row};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::soql::Record;
@@ -39,7 +38,7 @@ pub async fn resolve(
     forest: &mut Forest,
     books: &PriceBooks,
     early: Early,
-    notes: &mut Notes<'_>,
+    missing: &mut MissingRecords,
     diagnostics: &mut Diagnostics,
 ) -> Result<(), ApiError> {
     let searches = Search::all(schema, forest, &books_of_orders(forest));
@@ -64,7 +63,7 @@ pub async fn resolve(
     let entry_field = forest.rows.ensure(LINE, entry_def, Source::Derived);
     let price_field = takes_list_prices.then(|| forest.rows.ensure(LINE, price_def, Source::Default));
     for catalogue in catalogues {
-        catalogue.apply(forest, books, (entry_field, price_field), notes, diagnostics);
+        catalogue.apply(forest, books, (entry_field, price_field), missing, diagnostics);
     }
     Ok(())
 }
@@ -128,41 +127,39 @@ impl Catalogue {
         forest: &mut Forest,
         books: &PriceBooks,
         (entry_field, price_field): (usize, Option<usize>),
-        notes: &mut Notes,
+        missing: &mut MissingRecords,
         diagnostics: &mut Diagnostics,
     ) {
         let is_priced: Vec<bool> = forest.rows.blocks().map(|block| forest.rows.is_priced(block)).collect();
         let mut chosen: HashMap<[Code; 3], Choice> = HashMap::default();
         for (row, order, codes) in demands(forest, self.field).collect::<Vec<_>>() {
             let has_price = is_priced[forest.rows.block_of(row)];
-            let intern = |forest: &mut Forest, entry: Id, price: &str| {
-                let fields = &mut forest.rows.fields;
-                (
-                    fields[entry_field].values.intern(entry.as_str()),
-                    price_field.map_or(BLANK, |field| fields[field].values.intern(price)),
-                )
+            let price_code = |forest: &mut Forest, price: &str| {
+                price_field.map_or(BLANK, |field| forest.rows.fields[field].values.intern(price))
             };
             let choice = chosen.entry(codes).or_insert_with(|| match self.choose(forest, codes[0], order, books) {
-                Ok(entry) => {
-                    Ok(entry.map_or((UNRESOLVED, UNRESOLVED), |entry| intern(forest, entry.id, &entry.list_price)))
-                }
+                Ok(None) => Ok((UNRESOLVED, UNRESOLVED)),
+                Ok(Some(entry)) => Ok((
+                    forest.rows.fields[entry_field].values.intern(entry.id.as_str()),
+                    price_code(forest, &entry.list_price),
+                )),
                 Err(cause) if is_a_lack(&cause) => {
-                    Err((cause, self.lacks(forest, codes[0], order, books, notes.missing)))
+                    Err((cause, self.note_missing(forest, codes[0], order, books, missing)))
                 }
                 Err(cause) => Err((cause, Vec::new())),
             });
-            let stand_in = |(cause, lacks): (Arc<Cause>, Vec<usize>)| {
-                let stand_in = notes.need(&forest.rows, &forest.rows.fields[self.field], row, &lacks, &cause)?;
+            let wait_for_new_entry = |(cause, lacks): (Arc<Cause>, Vec<usize>)| {
+                let pending = missing.need(&forest.rows, &forest.rows.fields[self.field], row, &lacks, &cause)?;
                 let is_price =
-                    |rule: &&ForMissing| rule.object == "PricebookEntry" && rule.field.def.name == "UnitPrice";
+                    |rule: &&ForMissing| rule.kind == CreatableKind::Price && rule.field.def.name == "UnitPrice";
                 let rule = forest.rows.for_missing.iter().find(is_price);
                 let price = rule.and_then(|rule| rule.field.get(row).or(rule.field.default())).map(String::from);
                 let hint = "to create its price, give the line one, or set UnitPrice under [create.PricebookEntry]";
                 let price =
                     price.or(has_price.then(String::new)).ok_or_else(|| Arc::new(Cause::clone(&cause).hint(hint)))?;
-                Ok(intern(forest, stand_in, &price))
+                Ok((forest.rows.fields[entry_field].pending_code(pending), price_code(forest, &price)))
             };
-            let (entry, price) = choice.clone().or_else(stand_in).unwrap_or_else(|cause: Arc<Cause>| {
+            let (entry, price) = choice.clone().or_else(wait_for_new_entry).unwrap_or_else(|cause: Arc<Cause>| {
                 diagnostics.add(row, cause);
                 (UNRESOLVED, UNRESOLVED)
             });
@@ -186,52 +183,53 @@ impl Catalogue {
         }
     }
 
-    /// What an order's line lacks, in the order in which that would be created.
-    fn lacks(&self, forest: &Forest, code: Code, order: Row, books: &PriceBooks, missing: &mut Missing) -> Vec<usize> {
+    /// Notes what must be created for a line to have an entry, and returns those records in the order of their creation.
+    fn note_missing(
+        &self,
+        forest: &Forest,
+        code: Code,
+        order: Row,
+        books: &PriceBooks,
+        missing: &mut MissingRecords,
+    ) -> Vec<usize> {
         let field = &forest.rows.fields[self.field];
-        let (value, (book, currency)) = (field.values.get(code), book_and_currency(forest, order));
-        let lack = |object: &str, field: FieldDef, price| Lack {
-            object: object.into(),
-            field,
-            value: value.into(),
-            price,
-            ..Lack::default()
-        };
+        let value = field.values.get(code);
+        let (book, currency) = book_and_currency(forest, order);
+        let looked_up = |object, def| MissingRecord { was_looked_up: true, ..MissingRecord::new(object, def, value) };
         let Some(book) = book.filter(|_| field.role == Role::Product) else {
-            let is_unknown = self.entries.best(value, |_| true).is_empty();
-            return Vec::from_iter(is_unknown.then(|| {
-                missing.note(Lack {
-                    was_looked_up: true,
-                    ..lack("PricebookEntry", FieldDef::named("Id", FieldKind::Id), None)
-                })
-            }));
+            // The file gives the entry's Id. If the org has that entry in another price book, nothing is missing.
+            if !self.entries.best(value, |_| true).is_empty() {
+                return Vec::new();
+            }
+            return vec![missing.note(looked_up("PricebookEntry", FieldDef::named("Id", FieldKind::Id)))];
         };
         let products = self.products.best(value, |_| true);
         let price_in = |book: Id| {
             let known = books.get(&book);
             let price = Price {
                 book,
-                book_name: known.map_or_else(|| book.to_string(), |it| it.name.clone()),
+                book_name: known.map_or_else(|| book.to_string(), |known| known.name.clone()),
                 currency: currency.map(Into::into),
-                product: products.first().map(|(id, _)| *id),
+                product: products.first().map_or(Value::Blank, |(id, _)| Value::Given(*id)),
                 is_of_a_new_product: products.is_empty(),
                 is_for_an_order: false,
-                is_standard: known.is_some_and(|it| it.is_standard),
+                is_standard: known.is_some_and(|known| known.is_standard),
                 is_barred: !matches!(products[..], [] | [(_, true)]),
             };
-            lack(
-                "PricebookEntry",
-                FieldDef { name: format!("Product2.{}", field.def.name), ..field.def.clone() },
-                Some(price),
-            )
+            let def = FieldDef { name: format!("Product2.{}", field.def.name), ..field.def.clone() };
+            MissingRecord { price: Some(price), ..MissingRecord::new("PricebookEntry", def, value) }
         };
-        let standard = books.iter().find(|(id, it)| it.is_standard && **id != book).map(|(id, _)| price_in(*id));
-        let product = products.is_empty().then(|| lack("Product2", field.def.clone(), None));
-        let own = missing.note(price_in(book));
-        missing.lacks[own].price.iter_mut().for_each(|price| price.is_for_an_order = true);
-        missing.lacks[own].was_looked_up |= !products.is_empty();
-        let first = product.map(|product| missing.note(Lack { was_looked_up: true, ..product }));
-        first.into_iter().chain(standard.map(|price| missing.note(price))).chain([own]).collect()
+        let own_price =
+            missing.note_price_of_a_line(MissingRecord { was_looked_up: !products.is_empty(), ..price_in(book) });
+        let mut positions = Vec::new();
+        if products.is_empty() {
+            positions.push(missing.note(looked_up("Product2", field.def.clone())));
+        }
+        if let Some((&standard, _)) = books.iter().find(|(id, other)| other.is_standard && **id != book) {
+            positions.push(missing.note(price_in(standard)));
+        }
+        positions.push(own_price);
+        positions
     }
 
     /// None where the order's own mistake leaves its price book unknown.

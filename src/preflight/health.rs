@@ -10,8 +10,8 @@ use super::access::{
 use super::price_books::price_books;
 use super::statuses;
 use crate::mapping::{CONTRACT, Entity, ORDER, Schema};
+use crate::model::CreateMissing;
 use crate::orders::keys::KeySettings;
-use crate::orders::missing::Creating;
 use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::reconcile::Updating;
 use crate::salesforce::{ApiError, Client};
@@ -33,7 +33,7 @@ pub async fn examine(
     client: &Client,
     keys: &KeySettings,
     settings: &[StatusSettings; 2],
-    (updating, creating): (Option<Updating>, Creating),
+    (updating, creating): (Option<Updating>, CreateMissing),
     checks: &mut Vec<Check>,
 ) -> Result<(), ApiError> {
     let mut add = |name, health: Health| {

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 
 use super::matching::{Matches, coded, is_written_in, literals};
-use super::missing::Notes;
+use crate::create_missing::{MissingRecord, MissingRecords};
 use crate::mapping::{Field, Role, Rows, Schema, Source, UNRESOLVED};
-use crate::model::ErrorCode;
-use crate::orders::missing::Lack;
-use crate::problem::{Cause, Diagnostics};
+use crate::model::{ErrorCode, PendingId, Value};
+use crate::problem::{Cause, Diagnostics, Row};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{ApiError, Client, Id};
+use crate::support::pool::Code;
 use crate::support::text::{count, first_few, quoted};
 
 /// For one field, what each of its values leads to, by code.
@@ -91,7 +91,13 @@ async fn ask_for(
 }
 
 /// Writes each Id into the reference field that it was looked up for.
-pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, notes: &mut Notes, diagnostics: &mut Diagnostics) {
+pub fn apply(
+    answers: Vec<Answer>,
+    schema: &Schema,
+    rows: &mut Rows,
+    missing: &mut MissingRecords,
+    diagnostics: &mut Diagnostics,
+) {
     // `Order.AccountId` can be a column and also gain the Ids of `Order.Account.Name`. Only its own Ids were asked for.
     let asked: Vec<Vec<_>> = answers.iter().map(|answer| coded(&rows.fields[answer.field]).collect()).collect();
     for (Answer { field, records }, cells) in answers.into_iter().zip(asked) {
@@ -102,39 +108,48 @@ pub fn apply(answers: Vec<Answer>, schema: &Schema, rows: &mut Rows, notes: &mut
             .unwrap_or_else(|| FieldDef::named(name, FieldKind::Reference));
         let fed = rows.ensure(entity, &def, Source::Derived);
         for (row, code) in cells {
-            let record = records[code as usize].clone().or_else(|cause| {
-                let column = &rows.fields[field];
-                let Some((object, by)) = searched(column).filter(|_| cause.code == ErrorCode::NotFound) else {
-                    return Err(cause);
-                };
-                let def = if by == "Id" { FieldDef::named(by, FieldKind::Id) } else { column.def.clone() };
-                let lack = Lack {
-                    object: object.into(),
-                    field: def,
-                    value: column.values.get(code).into(),
-                    was_looked_up: true,
-                    ..Lack::default()
-                };
-                let lack = notes.missing.note(lack);
-                notes.need(rows, column, row, &[lack], &cause)
-            });
-            match (&record, rows.fields[fed].id(row)) {
-                (Ok(id), None) => rows.fields[fed].set_if_blank(row, id.as_str()),
-                (Ok(id), Some(same)) if *id == same => {}
-                (Ok(id), Some(other)) => {
+            let record = match &records[code as usize] {
+                Ok(id) => Ok(Value::Given(*id)),
+                Err(cause) => note_missing(rows, &rows.fields[field], row, code, cause, missing).map(Value::Pending),
+            };
+            match (record, rows.fields[fed].id(row)) {
+                (Ok(Value::Given(id)), None) => rows.fields[fed].set_if_blank(row, id.as_str()),
+                (Ok(Value::Given(id)), Some(other)) if id != other => {
                     let message = format!("this column leads to {id}, and another column of the row to {other}");
-                    diagnostics.add(
-                        row,
-                        rows.fields[field].cause(ErrorCode::LookupsDisagree, message).hint("give one of the two"),
-                    );
+                    let cause = rows.fields[field].cause(ErrorCode::LookupsDisagree, message);
+                    diagnostics.add(row, cause.hint("give one of the two"));
                 }
+                // A record is created only for a row with no other column for it, so nothing can disagree.
+                (Ok(Value::Pending(id)), _) if !rows.fields[fed].is_given(row) => {
+                    let code = rows.fields[fed].pending_code(id);
+                    rows.fields[fed].set_code(row, code);
+                }
+                (Ok(_), _) => {}
                 (Err(cause), _) => {
                     if is_written_in(rows, &rows.fields[field], row) {
-                        diagnostics.add(row, cause.clone());
+                        diagnostics.add(row, cause);
                     }
                     rows.fields[fed].set_code(row, UNRESOLVED);
                 }
             }
         }
     }
+}
+
+/// For a lookup that has failed with `cause`. Returns a pending Id if the record may be created, or else the mistake.
+fn note_missing(
+    rows: &Rows,
+    column: &Field,
+    row: Row,
+    code: Code,
+    cause: &Arc<Cause>,
+    missing: &mut MissingRecords,
+) -> Result<PendingId, Arc<Cause>> {
+    let Some((object, by)) = searched(column).filter(|_| cause.code == ErrorCode::NotFound) else {
+        return Err(cause.clone());
+    };
+    let def = if by == "Id" { FieldDef::named(by, FieldKind::Id) } else { column.def.clone() };
+    let record = MissingRecord { was_looked_up: true, ..MissingRecord::new(object, def, column.values.get(code)) };
+    let position = missing.note(record);
+    missing.need(rows, column, row, &[position], cause)
 }

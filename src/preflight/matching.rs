@@ -2,20 +2,20 @@
 
 use foldhash::HashMap;
 
-use crate::mapping::{Field, Rows, is_unresolved, whole_of_float};
+use crate::create_missing::NAMES_COMPARED;
+use crate::mapping::{Field, Rows, is_literal, whole_of_float};
 use crate::orders::shape::decimal;
 use crate::problem::Row;
 use crate::salesforce::Client;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::soql::Literal;
-use crate::support::pool::{BLANK, Code};
+use crate::support::pool::Code;
 use crate::support::text::did_you_mean;
 
 /// No field that can be searched holds a longer value, and one could overrun a URI.
 pub const LONGEST_VALUE: usize = 1024;
-/// Values of one column that get a nearest name, and names that it is chosen from.
+/// Values of one column that get a nearest name.
 const SUGGESTIONS: usize = 200;
-pub const NAMES_COMPARED: usize = 2000;
 
 /// The org's records by the value that they were asked for by.
 pub struct Matches<T> {
@@ -92,7 +92,7 @@ impl<T: PartialEq> Matches<T> {
 
 /// Each row that has a good value in the field, with that value's code.
 pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
-    (0..).map(Row).zip(field.cells.iter().copied()).filter(|&(_, code)| code != BLANK && !is_unresolved(code))
+    (0..).map(Row).zip(field.cells.iter().copied()).filter(|&(_, code)| is_literal(code))
 }
 
 /// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.

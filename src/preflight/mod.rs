@@ -8,7 +8,7 @@ pub mod formers;
 pub mod health;
 mod lookups;
 mod matching;
-pub mod missing;
+
 mod picklists;
 mod price_books;
 mod record_types;
@@ -19,9 +19,9 @@ pub mod totals;
 
 use futures_util::future::{join, try_join_all};
 
+use crate::create_missing::MissingRecords;
 use crate::ledger::{Ledger, Presence};
 use crate::mapping::{Schema, Target};
-use crate::orders::missing::Creating;
 use crate::orders::{Forest, Rec};
 use crate::problem::Diagnostics;
 use crate::reconcile::Context;
@@ -64,7 +64,7 @@ pub struct Preflight<'a> {
     pub forest: &'a mut Forest,
     pub ledger: &'a mut Ledger,
     pub diagnostics: &'a mut Diagnostics,
-    pub creating: Creating,
+    pub missing: &'a mut MissingRecords,
     /// With what a killed `undo` may still delete.
     pub patience: Patience,
     /// Units with a request of an earlier run that could still land.

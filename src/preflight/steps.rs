@@ -3,7 +3,6 @@
 use futures_util::{StreamExt, TryFutureExt, stream};
 use tokio::try_join;
 
-use super::missing::Notes;
 use super::{Preflight, entries, entry_search, lookups, picklists, statuses};
 use crate::ledger::{Ledger, NewlyMapped};
 use crate::mapping::{CONTRACT, ORDER};
@@ -43,9 +42,8 @@ impl Preflight<'_> {
             FoundAhead::ask(self.context, self.forest, self.schema, to_find_ahead),
             entry_search::search_early(client, self.schema, self.forest, books).err_into(),
         )?;
-        let creating = self.creating;
-        let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
-        lookups::apply(answers, self.schema, &mut self.forest.rows, notes, self.diagnostics);
+
+        lookups::apply(answers, self.schema, &mut self.forest.rows, self.missing, self.diagnostics);
         picklists::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
@@ -56,9 +54,9 @@ impl Preflight<'_> {
         self.apply_defaults(&statuses, books);
         client.may_begin(1)?;
         self.check_record_types().await?;
-        let notes = &mut Notes { missing: &mut self.ledger.missing, creating };
-        entries::resolve(client, self.schema, self.forest, books, early, notes, self.diagnostics).await?;
-        self.ledger.drop_settled_needs(self.forest);
+
+        entries::resolve(client, self.schema, self.forest, books, early, self.missing, self.diagnostics).await?;
+        self.missing.drop_settled_needs(self.forest, self.ledger);
         Ok(statuses)
     }
 

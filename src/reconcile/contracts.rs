@@ -164,7 +164,7 @@ impl Reconciler<'_> {
         let differences =
             Views { layout, file, imported: None, org: contract, blanks: Blanks::SayNothing }.differences();
         let is_unresolved =
-            |name: &str| layout.shapes[CONTRACT].position(name).is_some_and(|at| file.values[at].given().is_none());
+            |name: &str| layout.shapes[CONTRACT].position(name).is_some_and(|at| !file.values[at].is_sendable());
         lead.is_by_our_user
             && contract.created_by == Some(self.context.client.identity().user)
             && differences.iter().all(|difference| is_unresolved(difference.name))

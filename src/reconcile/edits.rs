@@ -7,7 +7,8 @@ use super::pairing::Tolerance;
 use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Verdict, Whole};
 use crate::ledger::Update;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Value};
+use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
+use crate::model::Value;
 use crate::orders::shape::{Spec, is_product_name};
 use crate::orders::statuses;
 use crate::orders::view::brief;
@@ -130,7 +131,7 @@ impl<'d> Draft<'d> {
                 _ if def.is_none_or(|def| !def.updateable) => Some(Hindrance::Fixed(name.into())),
                 text => text.filter(|text| reads_as_reference(text)).map(|_| Hindrance::ReadsAsReference(name.into())),
             };
-            let may_fill = old == spec.unset() && value.given().is_some() && !(self.is_locked && pair.entity() == LINE);
+            let may_fill = old == spec.unset() && value.is_sendable() && !(self.is_locked && pair.entity() == LINE);
             let was = match (field, hindrance) {
                 (Field::NewlyMapped, None) if may_fill => None,
                 (Field::Differs(_), Some(hindrance)) => return Err(hindrance),
@@ -142,15 +143,19 @@ impl<'d> Draft<'d> {
             };
             let is_required = def.is_some_and(|def| def.is_required()) || matches!(name, "Quantity" | "UnitPrice");
             let new = match value {
-                Value::Given(text) => text,
-                Value::Unresolved(text) => {
-                    self.update.unresolved.push(rec);
-                    text
+                Value::Blank => {
+                    let by_default = reconciler.forest.field_value(rec, name);
+                    if is_required && by_default.is_sendable() { by_default } else { Value::Given(spec.unset()) }
                 }
-                Value::Blank => reconciler.forest.value(rec, name).filter(|_| is_required).unwrap_or(spec.unset()),
+                value => value.as_deref(),
             };
-            self.record_of(pair).content.set(name, Some(fields::keep(spec, said, new)));
-            edits.push(FieldEdit::new(spec, old, new, was));
+            if matches!(new, Value::Unresolved(_)) {
+                self.update.unresolved.push(rec);
+            }
+            let kept = |text| fields::keep(spec, said, text);
+            let kept = if let Value::Pending(id) = &new { kept(id.placeholder()) } else { kept(new.text()) };
+            self.record_of(pair).content.set(name, Some(kept));
+            edits.push(FieldEdit::to_value(spec, old, new, was));
         }
         if !edits.is_empty() {
             if views.org.modified_by.is_some_and(|user| user != reconciler.context.client.identity().user)

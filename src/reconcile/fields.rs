@@ -2,7 +2,7 @@
 
 use super::snapshot::Found;
 use crate::journal::{Content, Kept};
-use crate::mapping::Value;
+use crate::model::Value;
 use crate::orders::shape::Spec;
 use crate::orders::view::{FileRecord, Layout, brief};
 use crate::salesforce::describe::FieldKind;

@@ -6,7 +6,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::names;
 use crate::journal::{Request, Sent};
-use crate::mapping::{Entity, Value, standard_entities};
+use crate::mapping::{Entity, standard_entities};
+use crate::model::Value;
 use crate::orders::keys::Keys;
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::view::{FileRecord, FileView, Layout};
@@ -80,7 +81,7 @@ fn held(sent: &Sent, unit: Vec<FileRecord>) -> Option<Vec<FileRecord>> {
         positions.push(is_held.then_some(records.len()));
         if let Some(parent) = parent.filter(|_| is_held) {
             // What finds nothing today was sent as something, so it must not count against a record.
-            record.values.iter_mut().filter(|value| value.given().is_none()).for_each(|value| *value = Value::Blank);
+            record.values.iter_mut().filter(|value| !value.is_sendable()).for_each(|value| *value = Value::Blank);
             records.push(FileRecord { parent, ..record });
         }
     }

@@ -5,7 +5,8 @@ use std::hash::BuildHasher;
 
 use super::pairing::{self, Item, Tolerance};
 use super::snapshot::{Found, Snapshot, kinds_below};
-use crate::mapping::{Entity, Value};
+use crate::mapping::Entity;
+use crate::model::Value;
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::view::{FileRecord, Layout};
 
@@ -80,6 +81,7 @@ impl<'a> Matcher<'a> {
         let record = &self.records[at];
         let value = |(spec, value): (&Spec, &'a Value<String>)| match value {
             Value::Given(text) if counts(spec) => spec.comparable(text),
+            Value::Pending(id) if counts(spec) => Cow::Borrowed(id.placeholder()),
             // No value of the org holds this character, so nothing equals it.
             Value::Unresolved(_) if counts(spec) => Cow::Borrowed("\0"),
             _ => Cow::Borrowed(""),

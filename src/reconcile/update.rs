@@ -67,10 +67,12 @@ impl Reconciler<'_> {
             let (Some(whole), Some(rec)) = (edit.whole.as_mut(), rec) else { continue };
             let (layout, record) = (&self.view.to_send, &self.view.to_be_sent(unit, &[rec])[1]);
             whole.content = fields::as_sent(layout, record, None);
-            let specs = layout.shapes[record.entity].fields.iter();
-            edit.fields.extend(
-                specs.filter_map(|spec| Some(FieldEdit::new(spec, "", self.forest.value(rec, &spec.name)?, None))),
-            );
+            for spec in &layout.shapes[record.entity].fields {
+                let value = self.forest.field_value(rec, &spec.name);
+                if value.is_sendable() {
+                    edit.fields.push(FieldEdit::to_value(spec, "", value, None));
+                }
+            }
         }
         revision
     }

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::missing;
 use super::outcome::Outcomes;
 use super::summary::{RunKind, Summary};
-use crate::model::ErrorCode;
-use crate::orders::missing::{Creating, Lack, State};
+use crate::create_missing::{MissingRecord, State};
+use crate::model::{CreatableKind, ErrorCode};
 use crate::problem::Problem;
 use crate::status::Status;
 use crate::support::exit::Exit;
@@ -19,7 +19,7 @@ const VERDICT: &str = "give a verdict with `placeorder resolve`";
 pub struct Advice<'a> {
     pub summary: &'a Summary,
     pub outcomes: &'a Outcomes<'a>,
-    pub creating: Creating,
+
     pub is_updating: bool,
     /// Why the run ended early.
     pub stop: Option<&'a Failure>,
@@ -103,9 +103,10 @@ impl Advice<'_> {
     }
 
     /// What a row needs, and this run's flags do not create.
-    fn lacking(&self) -> impl Iterator<Item = &Lack> {
-        let lacks = self.outcomes.ledger.missing.lacks.iter();
-        lacks.filter(|lack| lack.state == State::Missing && lack.stand_in.is_none() && !lack.needs.is_empty())
+    fn lacking(&self) -> impl Iterator<Item = &MissingRecord> {
+        let records = self.outcomes.missing.iter();
+        records
+            .filter(|record| record.state == State::Missing && record.pending_id.is_none() && !record.needs.is_empty())
     }
 
     fn lacks(&self) -> Option<String> {
@@ -114,17 +115,20 @@ impl Advice<'_> {
         if self.lacking().next().is_none() {
             return Some(format!("To be created once their orders can go in: {what}; see missing.csv."));
         }
-        let wants = |object| self.lacking().any(|lack| lack.object == object && lack.field.name != "Id");
-        let Creating { accounts, products, prices } = self.creating;
-        let kinds = [
-            ("accounts", accounts, wants("Account")),
-            ("products", products, wants("Product2")),
-            ("prices", prices, wants("Product2") || wants("PricebookEntry")),
-        ];
-        let all = kinds.iter().filter(|(_, has, wants)| *has || *wants).map(|(kind, ..)| *kind);
-        let create = match kinds.iter().any(|(_, has, wants)| !has && *wants) {
-            true => format!("run again with --create-missing {}", Vec::from_iter(all).join(",")),
-            false => format!("create it in the org, and {AGAIN}"),
+        let is_lacking = |kind| self.lacking().any(|record| record.kind() == Some(kind) && record.field.name != "Id");
+        let is_needed = |kind| match kind {
+            CreatableKind::Account | CreatableKind::Product => is_lacking(kind),
+            CreatableKind::Price => is_lacking(CreatableKind::Price) || is_lacking(CreatableKind::Product),
+        };
+        let allowed = self.outcomes.missing.allowed();
+        let create = if CreatableKind::all().any(|kind| is_needed(kind) && !allowed.allows(kind)) {
+            let kinds = CreatableKind::all().filter(|&kind| is_needed(kind) || allowed.allows(kind));
+            format!(
+                "run again with --create-missing {}",
+                kinds.map(CreatableKind::flag_word).collect::<Vec<_>>().join(",")
+            )
+        } else {
+            format!("create it in the org, and {AGAIN}")
         };
         Some(format!(
             "The org lacks {what}; see missing.csv. {} where a name is misspelt; for what is new, {create}.",

@@ -7,10 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::returned::guard;
 use crate::journal::{FieldEdit, Revision};
-use crate::orders::missing::is_a_stand_in;
 use crate::orders::shape::PRODUCT;
 use crate::salesforce::composite::Action;
-use crate::salesforce::describe::FieldKind;
 use crate::support::text::{count, thousands};
 
 pub const NAME: &str = "changes.csv";
@@ -50,7 +48,7 @@ impl Changes {
 }
 
 fn shown(field: &FieldEdit) -> &str {
-    if field.spec.kind == FieldKind::Reference && is_a_stand_in(&field.new) { "(to be created)" } else { &field.new }
+    if field.pending.is_some() { "(to be created)" } else { &field.new }
 }
 
 /// By [`HEADER`].

@@ -7,8 +7,9 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::Outcomes;
+use crate::create_missing::{MissingRecord, State};
 use crate::input::returned::guard;
-use crate::orders::missing::{Lack, State};
+use crate::model::CreatableKind;
 use crate::salesforce::Id;
 use crate::support::text::count;
 
@@ -28,52 +29,51 @@ pub struct Line {
     pub near: Option<String>,
 }
 
-pub fn lines(Outcomes { forest, ledger, .. }: &Outcomes, is_import: bool) -> Vec<Line> {
-    let lacks = &ledger.missing.lacks;
+pub fn lines(Outcomes { forest, missing, .. }: &Outcomes, is_import: bool) -> Vec<Line> {
     // A missing product's line tells where its prices are wanted.
-    let mut wanted_in: BTreeMap<String, Vec<&Lack>> = BTreeMap::new();
-    for lack in
-        lacks.iter().filter(|lack| lack.price.as_ref().is_some_and(|it| it.is_of_a_new_product && it.is_for_an_order))
+    let mut wanted_in: BTreeMap<String, Vec<&MissingRecord>> = BTreeMap::new();
+    for record in missing
+        .iter()
+        .filter(|record| record.price.as_ref().is_some_and(|it| it.is_of_a_new_product && it.is_for_an_order))
     {
-        wanted_in.entry(lack.value.to_lowercase()).or_default().push(lack);
+        wanted_in.entry(record.value.to_lowercase()).or_default().push(record);
     }
-    let is_listed = |lack: &&Lack| match lack.state {
-        State::Missing => lack.was_looked_up && !lack.needs.is_empty(),
+    let is_listed = |record: &&MissingRecord| match record.state {
+        State::Missing => record.was_looked_up && !record.needs.is_empty(),
         State::ToCreate | State::Created(_) => true,
         State::Found(_) => false,
     };
-    let line = |lack: &Lack| {
-        let of_product = wanted_in.get(&lack.value.to_lowercase()).filter(|_| lack.object == "Product2");
-        let prices = || of_product.into_iter().flatten().copied().chain([lack]).filter_map(|it| it.price.as_ref());
+    let line = |record: &MissingRecord| {
+        let of_product =
+            wanted_in.get(&record.value.to_lowercase()).filter(|_| record.kind() == Some(CreatableKind::Product));
+        let prices = || of_product.into_iter().flatten().copied().chain([record]).filter_map(|it| it.price.as_ref());
         let joined = |texts: BTreeSet<&str>| Vec::from_iter(texts).join("; ");
         Line {
-            object: lack.object.clone(),
-            field: lack.field.name.clone(),
-            value: lack.value.clone(),
+            object: record.object.clone(),
+            field: record.field.name.clone(),
+            value: record.value.clone(),
             price_book: joined(prices().map(|price| &*price.book_name).collect()),
             currency: joined(prices().filter_map(|price| price.currency.as_deref()).collect()),
-            rows: lack.needs.iter().map(|need| forest.rows.origin(need.row)).collect::<BTreeSet<_>>().len(),
-            id: lack.id(),
-            is_to_be_created: lack.state == State::ToCreate && !is_import,
-            near: lack.near.clone(),
+            rows: record.needs.iter().map(|need| forest.rows.origin(need.row)).collect::<BTreeSet<_>>().len(),
+            id: record.id(),
+            is_to_be_created: record.state == State::ToCreate && !is_import,
+            near: record.near_name.clone(),
         }
     };
-    let mut lines: Vec<Line> = lacks.iter().filter(is_listed).map(line).collect();
+    let mut lines: Vec<Line> = missing.iter().filter(is_listed).map(line).collect();
     lines.sort_by_key(|line| (line.object == "PricebookEntry", line.object.clone()));
     lines
 }
 
 /// Such as `2 accounts, 1 price`. None where there are none.
 pub fn counted<'l>(lines: impl Iterator<Item = &'l Line> + Clone) -> Option<String> {
-    let noun = |line: &Line| match &*line.object {
-        "Account" => 0,
-        "Product2" => 1,
-        "PricebookEntry" => 2,
-        _ => 3,
-    };
-    let counts = ["account", "product", "price", "other record"].into_iter().enumerate();
-    let counts = counts.map(|(at, name)| (lines.clone().filter(|line| noun(line) == at).count(), name));
-    let counts: Vec<String> = counts.filter(|(n, _)| *n > 0).map(|(n, name)| count(n, name)).collect();
+    let mut counts = Vec::new();
+    for kind in CreatableKind::all().map(Some).chain([None]) {
+        let records = lines.clone().filter(|line| CreatableKind::of_object(&line.object) == kind).count();
+        if records > 0 {
+            counts.push(count(records, kind.map_or("other record", CreatableKind::noun)));
+        }
+    }
     (!counts.is_empty()).then(|| counts.join(", "))
 }
 

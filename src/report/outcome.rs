@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
+use crate::create_missing::MissingRecords;
 use crate::input::returned::JOINED;
 use crate::ledger::{Ledger, Obstacle, Presence, SkippedOrder};
 use crate::mapping::{CONTRACT, LINE, ORDER};
@@ -18,6 +19,7 @@ const IN_DOUBT: &str = "it was sent, and the outcome was not seen; run the same 
 pub struct Outcomes<'a> {
     pub forest: &'a Forest,
     pub ledger: &'a Ledger,
+    pub missing: &'a MissingRecords,
     /// In the order of their rows.
     problems: &'a [Problem],
     /// What a row is that nothing stands against and that is not in the org.
@@ -43,11 +45,24 @@ enum Ground<'a> {
 }
 
 impl<'a> Outcomes<'a> {
-    pub fn new(forest: &'a Forest, ledger: &'a Ledger, problems: &'a mut [Problem], unsent: Obstacle) -> Self {
+    pub fn new(
+        forest: &'a Forest,
+        ledger: &'a Ledger,
+        missing: &'a MissingRecords,
+        problems: &'a mut [Problem],
+        unsent: Obstacle,
+    ) -> Self {
         forest.rows.bring_home(problems);
         problems.sort_by_key(|problem| problem.row);
-        let mut this =
-            Self { forest, ledger, problems, unsent, statuses: Vec::new(), troubled: vec![false; forest.len()] };
+        let mut this = Self {
+            forest,
+            ledger,
+            missing,
+            problems,
+            unsent,
+            statuses: Vec::new(),
+            troubled: vec![false; forest.len()],
+        };
         this.statuses =
             (0..forest.rows.len() as u32).into_par_iter().map(|row| this.ground(Row(row)).status()).collect();
         for row in forest.rows.all().filter(|&row| !this.statuses[row.index()].is_good()) {

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::{Source, Table};
 use crate::mapping::{Mapping, Shelf};
+use crate::model::CreateMissing;
 use crate::orders::keys::KeySettings;
-use crate::orders::missing::Creating;
 use crate::reconcile::Updating;
 use crate::support::files::{Readers, write_whole};
 
@@ -25,7 +25,7 @@ pub struct Inputs {
     #[serde(default)]
     pub updating: Option<Updating>,
     #[serde(default)]
-    pub creating: Creating,
+    pub creating: CreateMissing,
 }
 
 pub fn file(folder: &Path, number: usize) -> PathBuf {

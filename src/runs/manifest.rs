@@ -10,7 +10,8 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Ledger, Presence};
-use crate::mapping::{CONTRACT, Entity, ORDER, Value};
+use crate::mapping::{CONTRACT, Entity, ORDER};
+use crate::model::Value;
 use crate::orders::keys::Keys;
 use crate::orders::shape::{FACTS, Shape, Spec};
 use crate::orders::{Forest, Rec};

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Run;
 use super::revert::{Left, Reverts};
 use crate::journal::Journal;
-use crate::mapping::CREATABLE;
+use crate::model::CreatableKind;
 use crate::orders::statuses;
 use crate::reconcile::doubt::{Fate, Fates};
 use crate::salesforce::soql::Record;
@@ -69,7 +69,7 @@ impl Undo {
             (reverts.added.iter().collect(), journal.made_by(run.id.clone()).await?);
         made.retain(|(_, record)| !added.contains(&record.id));
         let mut kept: BTreeMap<Arc<str>, Vec<Id>> = BTreeMap::new();
-        for (_, record) in made.extract_if(.., |(_, record)| CREATABLE.contains(&&*record.sobject)) {
+        for (_, record) in made.extract_if(.., |(_, record)| CreatableKind::of_object(&record.sobject).is_some()) {
             kept.entry(record.sobject).or_default().push(record.id);
         }
         let (names, made): (Vec<String>, Vec<Created>) = made.into_iter().unzip();

@@ -14,8 +14,8 @@ use etcetera::BaseStrategy;
 
 pub use sources::{Overrides, PRACTICE};
 
+use crate::model::CreateMissing;
 use crate::orders::keys::KeySettings;
-use crate::orders::missing::Creating;
 use crate::orders::statuses::StatusSettings;
 use crate::reconcile::Updating;
 use crate::salesforce::describe::is_api_name;
@@ -47,7 +47,7 @@ pub struct Settings {
     /// `None` unless the setting `update` is on.
     pub updating: Option<Updating>,
     pub max_updates: Option<usize>,
-    pub creating: Creating,
+    pub creating: CreateMissing,
     /// Kept for the sign-in settings, so that only a command that signs in checks them or reads a secret's file.
     raw: Raw,
 }
@@ -100,7 +100,7 @@ impl Settings {
             max_updates: raw.number("max_updates", 0..=u32::MAX as usize)?,
             creating: raw
                 .text("create_missing")
-                .map_or(Ok(Creating::default()), |list| list.parse().map_err(Failure::new))?,
+                .map_or(Ok(CreateMissing::default()), |list| list.parse().map_err(Failure::new))?,
             raw,
         })
     }

@@ -10,7 +10,7 @@ mod queue;
 mod react;
 mod request;
 pub mod sender;
-pub mod supply;
+
 mod update;
 
 use std::time::Duration;

@@ -48,7 +48,8 @@ pub fn tree<'a>(forest: &'a Forest, part: &Part, root_id: Option<Id>, contract_i
 fn node<'a>(forest: &'a Forest, rec: Rec, rest: &mut std::iter::Peekable<impl Iterator<Item = Rec>>) -> Node<'a> {
     let (rows, row) = (&forest.rows, forest.row(rec));
     let sent = rows.fields_of(forest.entity(rec)).filter(|field| field.role == Role::Value);
-    let fields = sent.filter_map(|field| Some((field.def.name.as_str(), field.def.kind, field.get(row)?))).collect();
+    // Only a dry run's preview shows placeholders. An import has resolved every pending Id before it sends.
+    let fields = sent.filter_map(|field| Some((field.def.name.as_str(), field.def.kind, field.shown(row)?))).collect();
     let mut children: Vec<Children> = Vec::new();
     while let Some(child) = rest.next_if(|&next| forest.parent(next) == Some(rec)) {
         let (kind, below) = (&rows.entities[forest.entity(child)], node(forest, child, rest));
