@@ -135,7 +135,7 @@ impl MissingRecords {
             let Some(rec) = need.rec(forest) else { return false };
             let is_skipped =
                 ledger.obstacle_over(forest, rec).is_some_and(|obstacle| obstacle.status == Status::Skipped);
-            !is_skipped && (!ledger.is_present(rec) || ledger.is_to_change(forest, rec, &need.feeds))
+            !is_skipped && (!ledger.is_present(rec) || ledger.updates().is_to_change(forest, rec, &need.feeds))
         };
         for record in &mut self.records {
             record.needs.retain(is_open);

@@ -136,7 +136,9 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     let reconciler = Reconciler::new(context, &work.forest, &schema, &statuses, When::WhileWriting);
     if sends_nothing && work.diagnostics.fatal.is_empty() {
         let due = work.ledger.to_update(&work.forest).into_iter();
-        work.ledger.revisions = due.map(|unit| reconciler.revision(unit, &work.ledger.updates[&unit])).collect();
+        let revisions =
+            due.filter_map(|unit| Some(reconciler.revision(unit, work.ledger.updates().due(unit)?))).collect();
+        work.ledger.updates_mut().set_for_reports(revisions);
     }
     if let Mode::DryRun { writes_requests } = options.mode {
         if writes_requests && work.diagnostics.fatal.is_empty() {

@@ -104,7 +104,7 @@ impl Work {
     ) {
         let Self { forest, ledger, diagnostics, .. } = self;
         let is_new = |rec| !ledger.is_present(rec) && ledger.id(rec).is_none();
-        let is_to_change = |rec, field: &str| ledger.is_to_change(forest, rec, field);
+        let is_to_change = |rec, field: &str| ledger.updates().is_to_change(forest, rec, field);
         Rules {
             forest,
             schema,
@@ -150,7 +150,7 @@ impl Work {
     /// Gives the rows and the updates the Ids of the missing records that have been created.
     pub fn resolve_pending(&mut self) {
         self.forest.rows.resolve_pending(|pending| self.missing.id_of(pending));
-        self.ledger.resolve_pending(|pending| self.missing.id_of(pending));
+        self.ledger.updates_mut().resolve_pending(|pending| self.missing.id_of(pending));
     }
 
     /// The plan for what passes.

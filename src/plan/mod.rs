@@ -83,7 +83,7 @@ impl Planner<'_> {
         if !self.ledger.is_clear(self.forest, root) {
             return Vec::new();
         }
-        let update = self.ledger.is_outdated(root).then(|| {
+        let update = self.ledger.updates().is_due(root).then(|| {
             let below = self.forest.members(root).filter(|&rec| !self.ledger.is_present(rec)).collect();
             Part { root, below, is_update: true }
         });
@@ -159,7 +159,7 @@ impl Planner<'_> {
             .forest
             .members(contract)
             .skip(1)
-            .filter(|&child| self.ledger.is_wanted(child) && !self.ledger.is_outdated(contract))
+            .filter(|&child| self.ledger.is_wanted(child) && !self.ledger.updates().is_due(contract))
             .map(|child| vec![child]);
         let mut items: Vec<Vec<Rec>> = orders.chain(children).collect();
         items.sort_by_key(|item| std::cmp::Reverse(item.len()));

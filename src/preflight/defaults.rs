@@ -41,12 +41,12 @@ impl Preflight<'_> {
             for name in FACTS.into_iter().filter(|name| !name.starts_with("Status")) {
                 let Some(field) = self.outgoing(entity, name) else { continue };
                 for &(unit, found) in &existing {
-                    if self.ledger.is_to_change(self.forest, unit, name) {
+                    if self.ledger.updates().is_to_change(self.forest, unit, name) {
                         continue;
                     }
                     let is_term_new = ["StartDate", "ContractTerm"]
                         .iter()
-                        .any(|field| self.ledger.is_to_change(self.forest, unit, field));
+                        .any(|field| self.ledger.updates().is_to_change(self.forest, unit, field));
                     let (row, value) = (
                         self.forest.row(unit),
                         if is_term_new && name == "EndDate" { "" } else { found.get(&shapes[entity], name) },

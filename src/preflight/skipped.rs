@@ -37,7 +37,7 @@ impl Preflight<'_> {
         for (key, order) in in_org {
             let Some(rows) = skipped.remove(&key) else { continue };
             first_rows.extend((!order.is_cancelled).then_some(rows[0]));
-            self.ledger.skipped_in_org.extend(rows.into_iter().map(|row| (row, order)));
+            self.ledger.facts_mut().add_skipped_order(&rows, order);
         }
         let what = "that the mapping skips, and that the org has already; nothing there is changed";
         self.diagnostics.warnings.extend(forest.rows.warning(&first_rows, "order", what));

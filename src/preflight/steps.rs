@@ -99,7 +99,7 @@ impl Preflight<'_> {
     }
 
     fn tell_of_newly_mapped(&mut self) {
-        let NewlyMapped { targets, units } = &self.ledger.newly_mapped;
+        let NewlyMapped { targets, units } = self.ledger.facts().newly_mapped();
         let is_of_money = ["OrderItem.Quantity", "OrderItem.UnitPrice"].iter().any(|target| targets.contains(*target));
         let Diagnostics { warnings, notices, .. } = self.diagnostics;
         if is_of_money { warnings } else { notices }.extend((*units > 0).then(|| {

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rust_decimal::Decimal;
 
 use crate::journal::Change;
-use crate::ledger::{Obstacle, Refused, Update};
+use crate::ledger::{DueUpdate, Obstacle, Refused};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 
@@ -30,7 +30,7 @@ pub struct Decision {
     /// For a unit that is left out: a digest of what the org holds of it.
     pub org_digest: Option<String>,
     /// Where the action is to go on: what is to change in the records that are there.
-    pub update: Option<Update>,
+    pub update: Option<DueUpdate>,
     pub changes: Vec<Change>,
 }
 

@@ -6,7 +6,7 @@ use super::fields::{self, Field, History};
 use super::pairing::Tolerance;
 use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Verdict, Whole};
-use crate::ledger::Update;
+use crate::ledger::DueUpdate;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::model::Value;
 use crate::orders::shape::{Spec, is_product_name};
@@ -41,7 +41,7 @@ pub(super) struct Draft<'d> {
     overwrites: bool,
     /// The order is activated, and may not be reopened.
     is_locked: bool,
-    update: Update,
+    update: DueUpdate,
 }
 
 pub(super) fn id_of(comparison: &Comparison, at: usize) -> Option<Id> {
@@ -78,12 +78,12 @@ impl<'d> Draft<'d> {
             undoes: None,
         };
         let is_locked = is_activated && !case.updating().is_some_and(|it| it.reopen);
-        let update = Update { revision, recs, unresolved, baseline, is_sent: false };
+        let update = DueUpdate { revision, recs, unresolved, baseline };
         Self { case, comparison, overwrites: verdict == Some(Verdict::Overwrite), is_locked, update }
     }
 
     /// `added` and `left_out` are the children that were not mapped then.
-    pub(super) fn finish(mut self, added: Vec<usize>, left_out: &[usize]) -> Result<Update, Hindrance> {
+    pub(super) fn finish(mut self, added: Vec<usize>, left_out: &[usize]) -> Result<DueUpdate, Hindrance> {
         let (case, comparison, matcher) = (self.case, self.comparison, self.comparison.matcher);
         let mut below: Vec<&Pair> = comparison.same.iter().chain(&comparison.changed).collect();
         below.sort_by_key(|pair| (pair.entity(), pair.at));

@@ -127,8 +127,7 @@ impl<'a> Reconciler<'a> {
             ledger.set_id(*rec, Some(*id));
         }
         if let Some(amount) = placed.iter().filter_map(|placed| placed.amount).reduce(Decimal::saturating_add) {
-            let total = ledger.amounts.entry(unit).or_default();
-            *total = total.saturating_add(amount);
+            ledger.facts_mut().add_org_amount(unit, amount);
         }
     }
 }

@@ -25,20 +25,21 @@ impl<'a> Reconciler<'a> {
                 ledger.set_presence(rec, unplaced);
                 ledger.set_id(rec, None);
             }
-            ledger.amounts.remove(&unit);
-            ledger.amounts.extend((!decision.kept_amount.is_zero()).then_some((unit, decision.kept_amount)));
-            ledger.updates.remove(&unit);
-            ledger.updates.extend(decision.update.map(|update| (unit, update)));
+            ledger.facts_mut().forget_org_amount(unit);
+            if !decision.kept_amount.is_zero() {
+                ledger.facts_mut().add_org_amount(unit, decision.kept_amount);
+            }
+            ledger.updates_mut().set_due(unit, decision.update);
             ledger.set_id(unit, decision.root);
             decision.left_out.iter().for_each(|&rec| ledger.set_presence(rec, Presence::Existed));
             self.place(ledger, unit, &decision.placed);
-            ledger.note_newly_mapped(decision.newly_mapped);
-            ledger.refused_before.extend(decision.refused_in.map(|run| (unit, run)));
-            ledger.deleted.extend((!decision.deleted.is_empty()).then_some((unit, decision.deleted)));
-            ledger.org_digests.extend(decision.org_digest.map(|digest| (unit, digest)));
+            ledger.facts_mut().add_newly_mapped(decision.newly_mapped);
+            ledger.left_out_mut().note(unit, decision.deleted, decision.org_digest, decision.refused_in);
             match decision.action {
                 Action::Stop(obstacle) => ledger.block(unit, obstacle),
-                Action::Keep => ledger.note(unit, None, "kept as the org has it, by `placeorder resolve`".into()),
+                Action::Keep => {
+                    ledger.facts_mut().add_note(unit, None, "kept as the org has it, by `placeorder resolve`".into())
+                }
                 _ => {}
             }
             changes.extend(decision.changes);
@@ -50,9 +51,9 @@ impl<'a> Reconciler<'a> {
     pub async fn record_revisions(&self, ledger: &mut Ledger) -> Result<(), Failure> {
         let revised = self.context.journal.revised_by(self.context.run.to_string()).await?;
         let names: foldhash::HashSet<&String> = revised.iter().map(|revised| &revised.name).collect();
-        ledger.updated =
-            self.forest.units().filter(|&unit| !names.is_empty() && names.contains(&self.name(unit))).collect();
-        ledger.revisions = revised.into_iter().map(|revised| revised.revision).collect();
+        let updated = self.forest.units().filter(|&unit| !names.is_empty() && names.contains(&self.name(unit)));
+        ledger.updates_mut().set_landed(updated.collect());
+        ledger.updates_mut().set_for_reports(revised.into_iter().map(|revised| revised.revision).collect());
         Ok(())
     }
 
@@ -77,8 +78,8 @@ impl<'a> Reconciler<'a> {
                 message,
                 run: self.context.run.to_string(),
                 noted_at: Some(Timestamp::now()),
-                deleted: Some(ledger.deleted.get(&unit).cloned().unwrap_or_default()),
-                org_digest: ledger.org_digests.get(&unit).cloned(),
+                deleted: Some(ledger.left_out().deleted(unit).to_vec()),
+                org_digest: ledger.left_out().org_digest(unit).map(Into::into),
                 rows: self.rows_under_review(unit),
                 orders: forest.orders_of(unit).map(|order| self.name(order)).collect(),
                 id: ledger.id(unit),

@@ -7,13 +7,13 @@ use super::edits::{Draft, id_of};
 use super::fields::{self, Field};
 use super::reconciler::Reconciler;
 use crate::journal::{FieldEdit, Revision, Verdict};
-use crate::ledger::{Obstacle, Update};
+use crate::ledger::{DueUpdate, Obstacle};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 use crate::salesforce::composite::Action;
 
 impl Case<'_> {
-    fn left_unfilled(&self, comparison: &Comparison, update: &Update) -> Vec<String> {
+    fn left_unfilled(&self, comparison: &Comparison, update: &DueUpdate) -> Vec<String> {
         let edits = update.revision.edits_to(Action::Update);
         let filled: Vec<(Id, &str)> =
             edits.flat_map(|edit| edit.fields.iter().filter_map(|field| Some((edit.id?, &*field.spec.name)))).collect();
@@ -61,7 +61,7 @@ fn newly_mapped_children(comparison: &Comparison) -> (Vec<usize>, Vec<usize>) {
 
 impl Reconciler<'_> {
     /// An update as it is sent, with the values that the rows now have for the records that it adds.
-    pub fn revision(&self, unit: Rec, update: &Update) -> Revision {
+    pub fn revision(&self, unit: Rec, update: &DueUpdate) -> Revision {
         let mut revision = update.revision.clone();
         for (edit, &rec) in revision.edits.iter_mut().zip(&update.recs) {
             let (Some(whole), Some(rec)) = (edit.whole.as_mut(), rec) else { continue };

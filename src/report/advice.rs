@@ -75,7 +75,7 @@ impl Advice<'_> {
     }
 
     fn skipped_in_org(&self) -> Option<String> {
-        let standing = self.outcomes.ledger.skipped_in_org.values().filter(|order| !order.is_cancelled);
+        let standing = self.outcomes.ledger.facts().skipped_orders().filter(|order| !order.is_cancelled);
         let orders = BTreeSet::from_iter(standing.map(|order| order.id)).len();
         (orders > 0).then(|| {
             format!(
@@ -172,7 +172,7 @@ impl Advice<'_> {
     fn stopped(&self) -> Option<String> {
         let (rows, stop) = (self.rows(&[Status::Pending], ["was", "were"])?, self.stop?);
         let has_mistakes = self.summary.rows_with(|status| status == Status::Invalid) > 0;
-        Some(match has_mistakes && self.outcomes.ledger.updates.is_empty() {
+        Some(match has_mistakes && !self.outcomes.ledger.updates().is_any_due() {
             true => format!("{rows} not sent, and came back beside those to correct: {stop}."),
             false => format!("{rows} not sent: {}.", stop.in_one_line()),
         })

@@ -94,7 +94,7 @@ fn by_currency_and_month<'a>(forest: &'a Forest, ledger: &Ledger) -> BTreeMap<Ke
         sums.entry((text(currency), text(date).and_then(|day| day.get(..7)))).or_default().add(Amounts {
             source: total.map(|total| total.number(row).unwrap_or_default()),
             file: forest.lines_of(order).filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add),
-            org: ledger.amounts.get(&order).copied().unwrap_or_default(),
+            org: ledger.facts().org_amount(order),
         });
         sums
     };

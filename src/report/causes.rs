@@ -73,7 +73,7 @@ pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
             });
         }
     };
-    let has_notes = !outcomes.ledger.notes.is_empty();
+    let has_notes = outcomes.ledger.facts().has_notes();
     for row in rows.all().filter(|&row| has_notes || !outcomes.status(row).is_good()) {
         let (status, problems) = (outcomes.status(row), outcomes.problems_of(row));
         if status == Status::Invalid && !problems.is_empty() {

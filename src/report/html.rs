@@ -108,7 +108,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         price_notice: summary.price_notice(),
         uncounted_notice: summary.uncounted_notice(),
         changes_notice: summary.changes_notice(),
-        changes: changes::lines(&outcomes.ledger.revisions).take(ROWS_SHOWN).collect(),
+        changes: changes::lines(outcomes.ledger.updates().for_reports()).take(ROWS_SHOWN).collect(),
         supply_notices: summary.supply_notices(),
         summary,
         instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),

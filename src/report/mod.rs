@@ -70,5 +70,5 @@ fn write_lists(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary) ->
         return Ok(());
     }
     folder.write(missing::NAME, |out| missing::write(out, &summary.missing, summary.creates_missing))?;
-    folder.write(changes::NAME, |out| changes::write(out, &outcomes.ledger.revisions))
+    folder.write(changes::NAME, |out| changes::write(out, outcomes.ledger.updates().for_reports()))
 }

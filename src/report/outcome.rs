@@ -122,7 +122,7 @@ impl<'a> Outcomes<'a> {
             others.iter().fold(first, |all, problem| format!("{all} | {}", in_column(&problem.cause)))
         };
         match self.ground(row) {
-            Ground::Skipped(why) => match self.ledger.skipped_in_org.get(&row) {
+            Ground::Skipped(why) => match self.ledger.facts().skipped_order(row) {
                 Some(SkippedOrder { id, is_cancelled }) => {
                     let state = if *is_cancelled { "is cancelled" } else { "stays" };
                     outcome(None, format!("{why}; its order is already in the org as {id}, and {state} there").into())
@@ -144,9 +144,9 @@ impl<'a> Outcomes<'a> {
             }
             Ground::InOrg(_) => match [ORDER, CONTRACT]
                 .into_iter()
-                .find_map(|entity| self.ledger.notes.get(&self.forest.at(entity, row)?))
+                .find_map(|entity| self.ledger.facts().note(self.forest.at(entity, row)?))
             {
-                Some((code, note)) => outcome(code.as_ref(), note.as_str().into()),
+                Some(note) => outcome(note.code.as_ref(), note.message.as_str().into()),
                 None if self.must_return(row) => {
                     outcome(None, "this row is in the org, but its order is only partly there".into())
                 }
@@ -170,8 +170,11 @@ impl<'a> Outcomes<'a> {
 
     /// The row's order or contract, if its update is due.
     fn outdated(&self, row: Row) -> Option<Rec> {
-        let entities = if self.ledger.updates.is_empty() { &[][..] } else { &[ORDER, CONTRACT] };
-        entities.iter().filter_map(|&entity| self.forest.at(entity, row)).find(|&unit| self.ledger.is_outdated(unit))
+        let entities = if !self.ledger.updates().is_any_due() { &[][..] } else { &[ORDER, CONTRACT] };
+        entities
+            .iter()
+            .filter_map(|&entity| self.forest.at(entity, row))
+            .find(|&unit| self.ledger.updates().is_due(unit))
     }
 
     fn ground(&self, row: Row) -> Ground<'_> {
@@ -194,7 +197,7 @@ impl<'a> Outcomes<'a> {
         let problems = self.problems_of(row);
         let outdated = self.outdated(row);
         let is_in_org = outdated.is_none() && !is_any_absent && !is_any_in_doubt;
-        let is_updated = |unit: Option<Rec>| unit.is_some_and(|unit| ledger.updated.contains(&unit));
+        let is_updated = |unit: Option<Rec>| unit.is_some_and(|unit| ledger.updates().has_landed(unit));
         if is_in_org && is_updated(forest.at(ORDER, row).or(forest.at(CONTRACT, row))) {
             Ground::InOrg(Status::Updated)
         } else if is_in_org && is_any_created {
@@ -203,7 +206,7 @@ impl<'a> Outcomes<'a> {
             Ground::Obstacle(obstacle)
         } else if is_in_org && problems.iter().all(|problem| problem.cause.unresolved_in.is_some()) {
             Ground::InOrg(if is_updated(forest.at(CONTRACT, row)) { Status::Updated } else { Status::Exists })
-        } else if is_any_in_doubt || outdated.is_some_and(|unit| ledger.updates[&unit].is_sent) {
+        } else if is_any_in_doubt || outdated.is_some_and(|unit| ledger.updates().is_in_doubt(unit)) {
             Ground::InDoubt
         } else if !problems.is_empty() {
             Ground::Problems(problems)

@@ -66,7 +66,7 @@ impl<'a> Outcomes<'a> {
                 contract_key: key(CONTRACT).unwrap_or_default(),
                 order_key: key(ORDER).unwrap_or_default(),
                 contract_id: id(CONTRACT).or_else(|| given(CONTRACT)),
-                order_id: id(ORDER).or_else(|| given(ORDER)).or_else(|| Some(ledger.skipped_in_org.get(&row)?.id)),
+                order_id: id(ORDER).or_else(|| given(ORDER)).or_else(|| Some(ledger.facts().skipped_order(row)?.id)),
                 line_id: id(LINE),
             }
         }

@@ -138,7 +138,7 @@ impl OrgInfo {
 
 impl PartialOrder {
     fn of(Outcomes { forest, ledger, .. }: &Outcomes, order: Rec) -> Option<Self> {
-        let id = ledger.id(order).filter(|_| ledger.is_present(order) && !ledger.is_outdated(order))?;
+        let id = ledger.id(order).filter(|_| ledger.is_present(order) && !ledger.updates().is_due(order))?;
         let below = || forest.members(order).skip(1);
         let records = Sides { file: below().count(), org: below().filter(|&rec| ledger.is_present(rec)).count() };
         let is_begun = records.org > 0 || !forest.is_given(order);
@@ -173,7 +173,7 @@ impl Summary {
 
         self.lists = LISTS.iter().filter(|_| self.org.is_some()).map(|&name| name.into()).collect();
         self.missing = missing::lines(outcomes, self.mode == RunKind::Import);
-        self.changes = Changes::of(&ledger.revisions);
+        self.changes = Changes::of(ledger.updates().for_reports());
         let mut counts = [0; Status::ALL.len()];
         outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
         self.rows = Status::ALL.into_iter().zip(counts).collect();

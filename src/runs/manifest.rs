@@ -105,7 +105,7 @@ fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -
             forest.entity(child) != ORDER
                 && (ledger.id(child).is_some()
                     || !ledger.is_present(child)
-                    || ledger.notes.contains_key(&forest.unit_of(rec)))
+                    || ledger.facts().note(forest.unit_of(rec)).is_some())
         })
         .map(|child| record(forest, ledger, shapes, child));
     Record(

@@ -39,7 +39,7 @@ pub async fn activate(
             None => statuses.for_activated().ok(),
         };
         // A source may export our Id beside the key. Any other record that it names by its Id is someone else's.
-        let is_ours = |&unit: &Rec| !forest.is_given(unit) || ledger.is_made_here(unit);
+        let is_ours = |&unit: &Rec| !forest.is_given(unit) || ledger.is_imported(unit);
         let is_ready = |&unit: &Rec| ledger.is_complete(forest, unit) && !ledger.is_blocked(unit);
         let mut wanted: Vec<(Rec, Id, &str)> = forest
             .all_of(entity)
@@ -65,13 +65,13 @@ pub async fn activate(
                 cancelled.insert(unit);
                 format!("its status is {}", quoted(drafts[&id].text("Status")))
             } else if drafts[&id].reference("CreatedById") != Some(audit::maker(forest, unit, client.identity().user))
-                && !ledger.is_made_here(unit)
+                && !ledger.is_imported(unit)
             {
                 "another user made it".into()
             } else {
                 return true;
             };
-            ledger.note(unit, None, format!("the {} stays a draft: {why_not}", forest.noun(unit)));
+            ledger.facts_mut().add_note(unit, None, format!("the {} stays a draft: {why_not}", forest.noun(unit)));
             false
         });
 
@@ -87,7 +87,7 @@ pub async fn activate(
                         done.failed += 1;
                         let words =
                             format!("the {} is in the org, but still a draft: {}", forest.noun(unit), error.message);
-                        ledger.note(unit, Some(ErrorCode::FromOrg(error.code)), words);
+                        ledger.facts_mut().add_note(unit, Some(ErrorCode::FromOrg(error.code)), words);
                     }
                 }
             }

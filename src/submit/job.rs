@@ -89,7 +89,7 @@ impl Job {
         if !ledger.is_clear(forest, self.root) {
             return false;
         }
-        if ledger.is_outdated(self.root) {
+        if ledger.updates().is_due(self.root) {
             self.later_parts.clear();
         }
         while let Some(part) = self.later_parts.pop_front() {

@@ -214,9 +214,7 @@ impl<'a> Submitter<'a> {
     /// What the org has refused before comes last, and what it refused longest ago first among that. So a run that stops
     /// at refusals never stops at the same ones for ever.
     async fn send_in_waves(&mut self) {
-        // A run's id has its time only to the second, so it cannot order the waves.
-        let mut refused = Vec::from_iter(std::mem::take(&mut self.ledger.refused_before));
-        refused.sort_by(|(_, a), (_, b)| (a.at, &a.run).cmp(&(b.at, &b.run)));
+        let mut refused = self.ledger.left_out_mut().take_refused_before();
         refused.retain(|&(unit, _)| self.ledger.defer(unit));
         let waves = refused.chunk_by(|(_, a), (_, b)| a.run == b.run);
         let trees_per_call = if self.options.pack { MAX_GRAPHS } else { 1 };
@@ -338,7 +336,7 @@ impl<'a> Submitter<'a> {
             None => Request::new(self.reconciler, self.ledger, wire, &jobs, &self.earlier_contracts),
         };
         for job in &mut jobs {
-            self.ledger.updates.entry(job.root).and_modify(|update| update.is_sent = true);
+            self.ledger.updates_mut().mark_sent(job.root);
             self.queue.note_sending(job);
             self.unread += job.part.size();
             job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::InDoubt));

@@ -26,7 +26,7 @@ pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pa
             tree(forest, part, id_of(part.root).filter(|_| !is_new), contract.as_ref().map(Id::as_str))
         });
         let update = parts.first().filter(|(part, _)| part.is_update).and_then(|(part, _)| {
-            client.encode_steps(&reconciler.revision(part.root, planner.ledger.updates.get(&part.root)?).steps())
+            client.encode_steps(&reconciler.revision(part.root, planner.ledger.updates().due(part.root)?).steps())
         });
         let call = update.unwrap_or_else(|| client.encode(wire, &trees.collect::<Vec<Node>>()));
         if result.is_ok() && !parts.is_empty() {

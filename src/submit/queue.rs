@@ -46,7 +46,7 @@ impl Queue {
         let mut roots = Vec::new();
         for root in forest.roots().filter(|&root| !ledger.is_blocked(root)) {
             let is_open = |rec: &Rec| {
-                (!ledger.is_present(*rec) || ledger.is_outdated(*rec)) && !ledger.is_blocked(forest.unit_of(*rec))
+                (!ledger.is_present(*rec) || ledger.updates().is_due(*rec)) && !ledger.is_blocked(forest.unit_of(*rec))
             };
             let open = forest.subtree(root).filter(is_open).count();
             let in_doubt = forest.subtree(root).any(|rec| ledger.presence(rec) == Presence::InDoubt);

@@ -140,7 +140,7 @@ impl Submitter<'_> {
     }
 
     fn mark_unsent(&mut self, job: &Job) {
-        self.ledger.updates.entry(job.root).and_modify(|update| update.is_sent = false);
+        self.ledger.updates_mut().mark_unsent(job.root);
         job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::Missing));
     }
 
@@ -205,7 +205,7 @@ impl Submitter<'_> {
     pub(super) fn go_on(&mut self, mut job: Job) {
         job.stage = Stage::Ready;
         let is_all_in = self.forest.subtree(job.root).all(|rec| self.ledger.is_present(rec));
-        if job.later_parts.is_empty() && is_all_in && !self.ledger.is_outdated(job.root) {
+        if job.later_parts.is_empty() && is_all_in && !self.ledger.updates().is_due(job.root) {
             self.finish(job);
         } else {
             self.queue.resume(job);

@@ -86,7 +86,7 @@ impl Request {
 
     /// None for a unit with no update that one call can hold.
     pub fn of_update(reconciler: &Reconciler, ledger: &Ledger, unit: Rec) -> Option<Self> {
-        let update = ledger.updates.get(&unit)?;
+        let update = ledger.updates().due(unit)?;
         let revision = reconciler.revision(unit, update);
         let write = reconciler.context.client.encode_steps(&revision.steps())?;
         let units = vec![Sent::on_errand(reconciler.name(unit), Some(revision.root), Errand::Revise(revision))];

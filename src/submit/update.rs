@@ -13,7 +13,7 @@ use crate::salesforce::write::{Reason, Refusal};
 impl Submitter<'_> {
     /// When each record of a job's update had last been changed, as far as the last look has seen.
     pub(super) fn stamps(&self, job: &Job) -> Vec<Option<Timestamp>> {
-        let update = self.ledger.updates.get(&job.root).filter(|_| job.part.is_update);
+        let update = self.ledger.updates().due(job.root).filter(|_| job.part.is_update);
         update.iter().flat_map(|update| update.revision.steps()).map(|step| step.unmodified_since).collect()
     }
 
@@ -34,7 +34,7 @@ impl Submitter<'_> {
                 self.note_accepted(&mut job, records);
                 return self.go_on(job);
             }
-            _ if !self.ledger.is_outdated(job.root) => return self.go_on(job),
+            _ if !self.ledger.updates().is_due(job.root) => return self.go_on(job),
             Stage::InDoubt(why) => return self.try_again(job, &why, None),
             // Someone has changed a record since the look, but in nothing that stands against the update.
             Stage::Refused(Refusal { error, .. }) if self.stamps(&job) != stamps => {
