@@ -6,7 +6,7 @@ use strum::VariantArray;
 use super::list::MissingRecords;
 use super::near_names;
 use super::record::{MissingRecord, Need, NewField, State};
-use crate::journal::{Errand, Identity, Sent};
+use crate::journal::{EntryKey, Errand, Identity, Sent};
 use crate::ledger::{Ledger, Obstacle};
 use crate::model::{CreatableKind, ErrorCode};
 use crate::orders::{Forest, Rec};
@@ -238,7 +238,7 @@ impl Creator<'_> {
         Ok(())
     }
 
-    fn names(&self, positions: &[usize]) -> Vec<String> {
+    fn names(&self, positions: &[usize]) -> Vec<EntryKey> {
         positions.iter().map(|&at| self.missing[at].name()).collect()
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::record::{MissingRecord, Need, State};
+use crate::journal::EntryKey;
 use crate::ledger::Ledger;
 use crate::mapping::{Field, Rows, Source};
 use crate::model::{CreatableKind, CreateMissing, PendingId, Value};
@@ -21,7 +22,7 @@ pub struct MissingRecords {
     allowed: CreateMissing,
     records: Vec<MissingRecord>,
     /// By [`MissingRecord::name`].
-    positions: HashMap<String, usize>,
+    positions: HashMap<EntryKey, usize>,
 }
 
 impl MissingRecords {
@@ -144,7 +145,8 @@ impl MissingRecords {
 
     /// Whether some row looks a record up by this value, which is given in lower case.
     pub(super) fn is_looked_up_by(&self, object: &str, field: &str, value: &str) -> bool {
-        self.positions.contains_key(&format!("{object}.{field}:{value}"))
+        self.positions
+            .contains_key(&EntryKey::MissingRecord { object: object.into(), lookup: format!("{field}:{value}") })
     }
 
     pub(super) fn set_state(&mut self, at: usize, state: State) {

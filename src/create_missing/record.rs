@@ -1,6 +1,6 @@
 //! One record that a lookup has not found, and the fields that it would be created with.
 
-use crate::journal::Identity;
+use crate::journal::{EntryKey, Identity};
 use crate::mapping::Entity;
 use crate::model::{CreatableKind, CreateMissing, PendingId, Value};
 use crate::orders::{Forest, Rec};
@@ -109,14 +109,17 @@ impl MissingRecord {
     }
 
     /// The name of its entry in the journal. A lookup ignores letter case, so this does too.
-    pub(super) fn name(&self) -> String {
+    pub(super) fn name(&self) -> EntryKey {
         let book_and_currency = match &self.price {
             Some(price) => format!(":{}:{}", price.book, price.currency.as_deref().unwrap_or_default()),
             None => String::new(),
         };
         let is_an_id = matches!(self.field.kind, FieldKind::Id | FieldKind::Reference);
         let value = if is_an_id { self.value.clone() } else { self.value.to_lowercase() };
-        format!("{}.{}{book_and_currency}:{value}", self.object, self.field.name)
+        EntryKey::MissingRecord {
+            object: self.object.clone(),
+            lookup: format!("{}{book_and_currency}:{value}", self.field.name),
+        }
     }
 
     /// The fields by which the org can be asked whether it has the record.

@@ -19,7 +19,8 @@ use rusqlite::{Connection, OptionalExtension, Params, Result};
 
 use super::columns::{Json, RecordShape, pack, share};
 use super::entry::{Progress, Request, Review, Sent, Verdict};
-use super::record::{Content, Imported};
+use super::entry_key::EntryKey;
+use super::record::{Content, Imported, StoredFields};
 use super::revision::Revision;
 use super::writer::Journal;
 use crate::orders::Fingerprint;
@@ -37,35 +38,35 @@ pub enum Change {
     /// The org never began this request.
     Withdrawn { request: i64 },
     /// These records, and no others, came of what a request held of a unit.
-    Settled { name: String, request: i64, root: Option<Id>, records: Vec<Imported>, is_whole: bool },
+    Settled { name: EntryKey, request: i64, root: Option<Id>, records: Vec<Imported>, is_whole: bool },
     /// An update of this run has landed.
-    Revised { name: String, request: i64, run: Arc<str>, revision: Revision },
+    Revised { name: EntryKey, request: i64, run: Arc<str>, revision: Revision },
     /// An update has not landed. These replace what was known of its records.
-    NotRevised { name: String, request: i64, records: Vec<Imported> },
+    NotRevised { name: EntryKey, request: i64, records: Vec<Imported> },
     /// These records of the org are the unit's. They replace what was known of them.
-    Found { name: String, root: Id, records: Vec<Imported>, is_whole: bool },
+    Found { name: EntryKey, root: Id, records: Vec<Imported>, is_whole: bool },
     /// The files in which lines for an order's Id came.
-    CameIn { name: String, files: Vec<Fingerprint> },
+    CameIn { name: EntryKey, files: Vec<Fingerprint> },
     /// These records stay in the org, but no row stands for them any more.
-    Disowned { name: String, ids: Vec<Id> },
+    Disowned { name: EntryKey, ids: Vec<Id> },
     /// Lines without a key are named by their content, so another mapping gives them another name.
-    Renamed { old: String, new: String },
+    Renamed { old: EntryKey, new: EntryKey },
     /// The key of this name was read as `former` when its unit was imported.
-    Aliased { name: String, former: String },
+    Aliased { name: EntryKey, former: String },
     /// The record is, or was just put, in a status past Draft.
-    Reached { name: String, status: String },
+    Reached { name: EntryKey, status: String },
     /// A run has left the unit out.
-    LeftOut { name: String, review: Review },
+    LeftOut { name: EntryKey, review: Review },
     /// The review no longer applies.
-    Cleared { name: String },
+    Cleared { name: EntryKey },
     /// A person has given the verdict that the review now holds.
-    Judged { name: String, review: Review },
+    Judged { name: EntryKey, review: Review },
     /// `undo` is about to delete a record. Should it be killed, the next command finds out whether it did.
-    Deleting { name: String, id: Id, sobject: Arc<str>, user: Id },
+    Deleting { name: EntryKey, id: Id, sobject: Arc<str>, user: Id },
     /// The call that deletes these records leaves by then at the latest. With no time, it has been answered.
     DeleteLeaves { ids: Vec<Id>, by: Option<Timestamp> },
     /// `undo` has deleted a record, so that its rows can be imported again.
-    Deleted { name: String, id: Id },
+    Deleted { name: EntryKey, id: Id },
     /// What this user was deleting is settled.
     DoneDeleting { user: Id },
 }
@@ -110,7 +111,7 @@ impl Tables<'_> {
             ),
             Change::Withdrawn { request } => {
                 let mut select = self.db.prepare_cached("SELECT entry FROM sent WHERE request = ?")?;
-                let names: Vec<String> = select.query_map([request], |row| row.get(0))?.collect::<Result<_>>()?;
+                let names: Vec<EntryKey> = select.query_map([request], |row| row.get(0))?.collect::<Result<_>>()?;
                 names.iter().try_for_each(|name| self.close(name).and_then(|()| self.tidy(name)))
             }
             // A look can end after the unit has been sent again. The newer request stays open.
@@ -198,7 +199,7 @@ impl Tables<'_> {
             Change::Deleted { name, id } => {
                 // With a root goes all that any entry had in it or said of it.
                 let mut select = self.db.prepare_cached("SELECT name FROM entry WHERE id = ?")?;
-                let rooted: Vec<String> = select.query_map([id], |row| row.get(0))?.collect::<Result<_>>()?;
+                let rooted: Vec<EntryKey> = select.query_map([id], |row| row.get(0))?.collect::<Result<_>>()?;
                 rooted.iter().try_for_each(|name| self.remove(name))?;
                 self.execute("DELETE FROM record WHERE entry = ? AND id = ?", (&name, id))?;
                 self.execute("UPDATE entry SET whole = 0, review = NULL WHERE name = ?", [&name])?;
@@ -212,7 +213,7 @@ impl Tables<'_> {
         self.db.prepare_cached(sql)?.execute(parameters).map(drop)
     }
 
-    fn set_root(&self, name: &str, root: Option<Id>, is_whole: bool) -> Result<()> {
+    fn set_root(&self, name: &EntryKey, root: Option<Id>, is_whole: bool) -> Result<()> {
         let sql =
             "INSERT INTO entry (name, id, whole) VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET id = ?2, whole = ?3";
         self.execute(sql, (name, root, is_whole))
@@ -243,11 +244,11 @@ impl Tables<'_> {
         self.execute("INSERT INTO sent VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", columns)
     }
 
-    fn is_open(&self, name: &str, request: i64) -> Result<bool> {
+    fn is_open(&self, name: &EntryKey, request: i64) -> Result<bool> {
         self.db.prepare_cached("SELECT 1 FROM sent WHERE entry = ? AND request = ?")?.exists((name, request))
     }
 
-    fn revise(&mut self, name: &str, run: &str, mut revision: Revision) -> Result<()> {
+    fn revise(&mut self, name: &EntryKey, run: &str, mut revision: Revision) -> Result<()> {
         self.close(name)?;
         self.set_review(name, None)?;
         for id in revision.edits_to(Action::Delete).filter_map(|edit| edit.id).chain(revision.forgotten.clone()) {
@@ -267,14 +268,14 @@ impl Tables<'_> {
     }
 
     /// Takes a unit out of its open request, which ends with its last unit.
-    fn close(&self, name: &str) -> Result<()> {
+    fn close(&self, name: &EntryKey) -> Result<()> {
         let mut delete = self.db.prepare_cached("DELETE FROM sent WHERE entry = ? RETURNING request")?;
         let request: Option<i64> = delete.query_row([name], |row| row.get(0)).optional()?;
         let sql = "DELETE FROM request WHERE number = ?1 AND NOT EXISTS (SELECT 1 FROM sent WHERE request = ?1)";
         request.map_or(Ok(()), |request| self.execute(sql, [request]))
     }
 
-    fn add(&mut self, name: &str, root: Id, records: Vec<Imported>, is_whole: bool) -> Result<()> {
+    fn add(&mut self, name: &EntryKey, root: Id, records: Vec<Imported>, is_whole: bool) -> Result<()> {
         // A verdict can give a unit another root. What it had below the old one is no longer its own.
         let sql = "SELECT record.id FROM entry JOIN record ON entry = name WHERE name = ? AND entry.id != ?";
         let elsewhere: Vec<Id> =
@@ -284,11 +285,14 @@ impl Tables<'_> {
         self.put(name, root, records)
     }
 
-    fn put(&mut self, name: &str, root: Id, records: Vec<Imported>) -> Result<()> {
+    fn put(&mut self, name: &EntryKey, root: Id, records: Vec<Imported>) -> Result<()> {
         for Imported { id, sobject, parent, run, content } in records {
             let (names, digest, fields) = match content {
                 Content::Digest(digest) => (None, Some(digest.cast_signed()), None),
-                Content::Fields(names, values) => (Some(names), None, Some(pack(&values))),
+                Content::Fields(fields) => {
+                    let (names, values) = StoredFields::from(fields);
+                    (Some(names), None, Some(pack(&values)))
+                }
             };
             let shape = shared_once(self.db, &mut self.shapes, RecordShape(sobject, names))?;
             let run = run.map(|run| shared_once(self.db, &mut self.runs, run)).transpose()?;
@@ -299,9 +303,9 @@ impl Tables<'_> {
     }
 
     /// Moves records under a name that no file can have, so that the run which made them can still be undone.
-    fn retire(&self, name: &str, ids: &[Id]) -> Result<()> {
+    fn retire(&self, name: &EntryKey, ids: &[Id]) -> Result<()> {
         let Some(first) = ids.first() else { return Ok(()) };
-        let retired = format!("retired:{first}:{name}");
+        let retired = EntryKey::Retired { tag: first.to_string(), former: Box::new(name.clone()) };
         self.execute(
             "INSERT OR IGNORE INTO entry (name, id, whole) SELECT ?, id, 1 FROM entry WHERE name = ?",
             (&retired, name),
@@ -310,24 +314,24 @@ impl Tables<'_> {
         ids.iter().try_for_each(|id| self.execute(sql, (&retired, name, id)))
     }
 
-    fn review(&self, name: &str) -> Result<Option<Review>> {
+    fn review(&self, name: &EntryKey) -> Result<Option<Review>> {
         let mut select = self.db.prepare_cached("SELECT review FROM entry WHERE name = ? AND review IS NOT NULL")?;
         Ok(select.query_row([name], |row| row.get(0)).optional()?.map(|Json(review)| review))
     }
 
-    fn set_review(&self, name: &str, review: Option<&Review>) -> Result<()> {
+    fn set_review(&self, name: &EntryKey, review: Option<&Review>) -> Result<()> {
         let sql = "INSERT INTO entry (name, whole, review) VALUES (?1, 0, ?2) ON CONFLICT DO UPDATE SET review = ?2";
         self.execute(sql, (name, review.map(Json)))
     }
 
-    fn remove(&self, name: &str) -> Result<()> {
+    fn remove(&self, name: &EntryKey) -> Result<()> {
         self.close(name)?;
         self.execute("DELETE FROM record WHERE entry = ?", [name])?;
         self.execute("DELETE FROM entry WHERE name = ?", [name])
     }
 
     /// Forgets an entry that has nothing left to say.
-    fn tidy(&self, name: &str) -> Result<()> {
+    fn tidy(&self, name: &EntryKey) -> Result<()> {
         let sql = "DELETE FROM entry WHERE name = ?1 AND review IS NULL
                    AND NOT EXISTS (SELECT 1 FROM record WHERE entry = ?1) AND NOT EXISTS (SELECT 1 FROM sent WHERE entry = ?1)";
         self.execute(sql, [name])

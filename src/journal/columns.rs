@@ -8,6 +8,7 @@ use rusqlite::{Connection, OptionalExtension, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::entry_key::EntryKey;
 use super::record::Kept;
 use crate::salesforce::Id;
 
@@ -20,6 +21,18 @@ impl ToSql for Id {
 impl FromSql for Id {
     fn column_result(value: ValueRef) -> FromSqlResult<Self> {
         value.as_str()?.parse().map_err(|error| FromSqlError::Other(Box::new(error)))
+    }
+}
+
+impl ToSql for EntryKey {
+    fn to_sql(&self, assign: Assign<'_>) -> Result<()> {
+        self.to_string().to_sql(assign)
+    }
+}
+
+impl FromSql for EntryKey {
+    fn column_result(value: ValueRef) -> FromSqlResult<Self> {
+        Self::try_from(value.as_str()?.to_owned()).map_err(|error| FromSqlError::Other(Box::new(error)))
     }
 }
 

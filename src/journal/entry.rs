@@ -6,6 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::entry_key::EntryKey;
 use super::record::Imported;
 use super::revision::Revision;
 use crate::orders::Fingerprint;
@@ -15,9 +16,9 @@ use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Reply;
 use crate::status::Status;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Entry {
-    pub name: String,
+    pub name: EntryKey,
     /// The order or contract in the org.
     pub id: Option<Id>,
     pub state: State,
@@ -29,10 +30,9 @@ pub struct Entry {
     pub review: Option<Review>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub enum State {
     /// Nothing of it is known to be in the org.
-    #[default]
     New,
     /// A request with some of it has left, and the org has not been read for what came of it.
     InDoubt(Box<Sent>),
@@ -66,7 +66,7 @@ pub enum Progress {
 /// What a request holds of one unit.
 #[derive(Debug)]
 pub struct Sent {
-    pub name: String,
+    pub name: EntryKey,
     /// The unit's root, unless the request creates it.
     pub id: Option<Id>,
     /// Of the root if it is created, and of each record below it.
@@ -121,7 +121,7 @@ pub struct Review {
     pub rows: Fingerprint,
     /// For a contract: the names of its orders.
     #[serde(default)]
-    pub orders: Vec<String>,
+    pub orders: Vec<EntryKey>,
     /// The record in the org, where one is known.
     pub id: Option<Id>,
     pub verdict: Option<Verdict>,
@@ -143,6 +143,19 @@ pub enum Verdict {
 }
 
 impl Entry {
+    /// The entry of a key that the journal does not know.
+    pub fn new(name: EntryKey) -> Self {
+        Self {
+            name,
+            id: None,
+            state: State::New,
+            records: Vec::new(),
+            files: Vec::new(),
+            statuses: Vec::new(),
+            review: None,
+        }
+    }
+
     pub fn record(&self, id: Id) -> Option<&Imported> {
         self.records.iter().find(|record| record.id == id)
     }
@@ -158,7 +171,7 @@ impl Entry {
 }
 
 impl Sent {
-    pub fn on_errand(name: String, id: Option<Id>, errand: Errand) -> Self {
+    pub fn on_errand(name: EntryKey, id: Option<Id>, errand: Errand) -> Self {
         let (digests, records) = Default::default();
         Self { name, id, digests, key: None, is_last: true, layout: None, records, errand: Some(errand) }
     }

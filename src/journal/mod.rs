@@ -5,6 +5,7 @@
 mod change;
 mod columns;
 mod entry;
+mod entry_key;
 mod format;
 mod read;
 mod record;
@@ -17,9 +18,10 @@ use anyhow::Context;
 
 pub use change::Change;
 pub use entry::{Entry, Errand, Identity, Progress, Request, Review, Sent, State, Verdict};
+pub use entry_key::EntryKey;
 pub use read::Revised;
-pub use record::{Content, Imported, Kept};
-pub use revision::{Edit, FieldEdit, Reopening, Revision, Whole};
+pub use record::{Content, Fields, Imported, Kept};
+pub use revision::{Edit, FieldEdit, Reopening, Revision, Subject, Whole};
 pub use writer::Journal;
 
 use crate::salesforce::Id;

@@ -8,6 +8,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Result};
 
 use super::columns::{Json, RecordShape, Shared, unpack};
 use super::entry::{Entry, Request, Review, Sent, State};
+use super::entry_key::EntryKey;
 use super::record::{Content, Imported};
 use super::revision::Revision;
 use super::writer::Journal;
@@ -19,7 +20,7 @@ use crate::support::failure::Failure;
 /// A record that an `undo` set out to delete.
 pub struct Doomed {
     /// Of its entry.
-    pub name: String,
+    pub name: EntryKey,
     pub id: Id,
     /// Set where its call has had no answer.
     pub leaves_by: Option<Timestamp>,
@@ -29,7 +30,7 @@ pub struct Doomed {
 pub struct Revised {
     pub number: i64,
     /// Of its entry.
-    pub name: String,
+    pub name: EntryKey,
     pub revision: Revision,
 }
 
@@ -65,12 +66,12 @@ impl Journal {
     }
 
     /// One entry for each name, empty where the journal does not know it.
-    pub async fn entries(&self, names: Vec<String>) -> Result<Vec<Entry>, Failure> {
+    pub async fn entries(&self, names: Vec<EntryKey>) -> Result<Vec<Entry>, Failure> {
         self.read_each(names, |reader, name| reader.entry(name)).await
     }
 
     /// The Id of each entry's order or contract.
-    pub async fn roots_of(&self, names: Vec<String>) -> Result<Vec<Option<Id>>, Failure> {
+    pub async fn roots_of(&self, names: Vec<EntryKey>) -> Result<Vec<Option<Id>>, Failure> {
         self.read_each(names, |reader, name| {
             Ok(reader.column("SELECT id FROM entry WHERE name = ?", [name])?.pop().flatten())
         })
@@ -78,25 +79,25 @@ impl Journal {
     }
 
     /// The statuses past Draft that each entry's record has been in.
-    pub async fn statuses_of(&self, names: Vec<String>) -> Result<Vec<Vec<String>>, Failure> {
+    pub async fn statuses_of(&self, names: Vec<EntryKey>) -> Result<Vec<Vec<String>>, Failure> {
         let sql = "SELECT value FROM entry, json_each(statuses) WHERE name = ?";
         self.read_each(names, move |reader, name| reader.column(sql, [name])).await
     }
 
-    /// For each record, the entries whose root it is, but for the one that is named with it.
-    pub async fn others_on(&self, roots: Vec<(Option<Id>, String)>) -> Result<Vec<Vec<Entry>>, Failure> {
+    /// For each record, the entries whose root it is, except the entry that is given beside it.
+    pub async fn others_on(&self, roots: Vec<(Option<Id>, Option<EntryKey>)>) -> Result<Vec<Vec<Entry>>, Failure> {
         if roots.iter().all(|(id, _)| id.is_none()) {
             return Ok(roots.iter().map(|_| Vec::new()).collect());
         }
         self.read_each(roots, |reader, root| {
-            let names = reader.column("SELECT name FROM entry WHERE id = ? AND name != ?", root)?;
+            let names = reader.column("SELECT name FROM entry WHERE id = ? AND name IS NOT ?", root)?;
             names.into_iter().map(|name| reader.entry(name)).collect()
         })
         .await
     }
 
     /// The open requests, oldest first: all, or those that hold any of these units.
-    pub async fn requests(&self, holding: Option<Vec<String>>) -> Result<Vec<Request>, Failure> {
+    pub async fn requests(&self, holding: Option<Vec<EntryKey>>) -> Result<Vec<Request>, Failure> {
         self.read(|reader| {
             let sql = "SELECT DISTINCT request FROM sent WHERE ?1 IS NULL ORDER BY request";
             let of_some =
@@ -112,7 +113,7 @@ impl Journal {
     }
 
     /// By the name that a key has now, how it was read when its unit was imported.
-    pub async fn aliases(&self) -> Result<HashMap<String, String>, Failure> {
+    pub async fn aliases(&self) -> Result<HashMap<EntryKey, String>, Failure> {
         self.run(|db| match db.table_exists(None, "alias")? {
             true => db.prepare("SELECT name, former FROM alias")?.query_map([], |row| row.try_into())?.collect(),
             false => Ok(HashMap::new()),
@@ -121,7 +122,7 @@ impl Journal {
     }
 
     /// Every review, with the name of its entry.
-    pub async fn reviews(&self) -> Result<Vec<(String, Review)>, Failure> {
+    pub async fn reviews(&self) -> Result<Vec<(EntryKey, Review)>, Failure> {
         self.run(|db| {
             let review = |row: &rusqlite::Row| row.try_into().map(|(name, Json(review))| (name, review));
             db.prepare("SELECT name, review FROM entry WHERE review IS NOT NULL ORDER BY name")?
@@ -132,7 +133,7 @@ impl Journal {
     }
 
     /// The records that a run is known to have created, each with the name of its entry.
-    pub async fn made_by(&self, run: String) -> Result<Vec<(String, Created)>, Failure> {
+    pub async fn made_by(&self, run: String) -> Result<Vec<(EntryKey, Created)>, Failure> {
         self.read(|reader| {
             let sql = "SELECT name, record.id, shape, nullif(coalesce(parent, entry.id), record.id) FROM record JOIN entry ON name = entry
                        WHERE run = (SELECT number FROM shared WHERE json = ?)";
@@ -181,14 +182,14 @@ impl Reader<'_> {
         self.db.prepare_cached(sql)?.query_map(parameters, |row| row.get(0))?.collect()
     }
 
-    fn entry(&mut self, name: String) -> Result<Entry> {
+    fn entry(&mut self, name: EntryKey) -> Result<Entry> {
         let mut select =
             self.db.prepare_cached("SELECT id, whole, files, statuses, review FROM entry WHERE name = ?")?;
         type Columns<F, S, R> = (Option<Id>, bool, Option<Json<F>>, Option<Json<S>>, Option<Json<R>>);
         let Some((id, is_whole, files, statuses, review)) =
             select.query_row([&name], |row| Columns::try_from(row)).optional()?
         else {
-            return Ok(Entry { name, ..Entry::default() });
+            return Ok(Entry::new(name));
         };
         let records = self.records(&name, id)?;
         let state = match self.sent(&name)? {
@@ -202,7 +203,7 @@ impl Reader<'_> {
         Ok(Entry { name, id, state, records, files, statuses, review: review.map(|Json(review)| review) })
     }
 
-    fn records(&mut self, name: &str, root: Option<Id>) -> Result<Vec<Imported>> {
+    fn records(&mut self, name: &EntryKey, root: Option<Id>) -> Result<Vec<Imported>> {
         let db = self.db;
         let mut select =
             db.prepare_cached("SELECT id, parent, shape, run, digest, fields FROM record WHERE entry = ?")?;
@@ -223,7 +224,7 @@ impl Reader<'_> {
                 parent: parent.or(root).filter(|&parent| parent != id),
                 run: run.map(|run| self.runs.get(db, run)).transpose()?.map(|run| Arc::clone(&*run)),
                 content: match names.clone().zip(fields) {
-                    Some((names, fields)) => Content::Fields(names, unpack(&fields)),
+                    Some((names, fields)) => Content::Fields((names, unpack(&fields)).into()),
                     None => Content::Digest(digest.unwrap_or_default().cast_unsigned()),
                 },
             })
@@ -231,7 +232,7 @@ impl Reader<'_> {
         select.query_map([name], record)?.collect()
     }
 
-    fn sent(&mut self, name: &str) -> Result<Option<Sent>> {
+    fn sent(&mut self, name: &EntryKey) -> Result<Option<Sent>> {
         let db = self.db;
         let sql = "SELECT id, root_digest, digests, key, is_last, layout, records, errand FROM sent JOIN entry ON name = entry WHERE entry = ?";
         let sent = |row: &rusqlite::Row| {
@@ -240,7 +241,7 @@ impl Reader<'_> {
             let (Json(records), errand) = (row.get(6)?, row.get::<_, Option<Json<_>>>(7)?);
             let below = below.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes));
             Ok(Sent {
-                name: name.into(),
+                name: name.clone(),
                 id: id.filter(|_| root.is_none()),
                 digests: root.map(i64::cast_unsigned).into_iter().chain(below).collect(),
                 key,
@@ -254,7 +255,7 @@ impl Reader<'_> {
     }
 
     fn request(&mut self, number: i64) -> Result<Request> {
-        let names: Vec<String> = self.column("SELECT entry FROM sent WHERE request = ?", [number])?;
+        let names: Vec<EntryKey> = self.column("SELECT entry FROM sent WHERE request = ?", [number])?;
         let units = names.iter().filter_map(|name| self.sent(name).transpose()).collect::<Result<_>>()?;
         let sql = "SELECT run, user, sent_at, baseline, progress FROM request WHERE number = ?";
         self.db.prepare_cached(sql)?.query_row([number], |row| {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::orders::view::Names;
 use crate::salesforce::Id;
 
-/// The journal keeps this among the fields of a record that someone else had changed before an update, which hides that.
+/// The stored form has no place for [`Fields::is_edited_by_others`], so it holds a field of this name instead.
 const EDITED_BY_OTHERS: &str = "(edited)";
 
 /// A record of the org that is a unit's, as it was when it went in.
@@ -26,9 +26,21 @@ pub struct Imported {
 pub enum Content {
     /// All that journal format 1 kept.
     Digest(u64),
-    /// The fields that were mapped, and what is kept of each.
-    Fields(Names, Vec<Kept>),
+    Fields(Fields),
 }
+
+/// The fields that were mapped, and what is kept of each.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(from = "StoredFields", into = "StoredFields")]
+pub struct Fields {
+    pub names: Names,
+    pub values: Vec<Kept>,
+    /// Someone else had changed the record before we updated it. `LastModifiedById` no longer shows that.
+    pub is_edited_by_others: bool,
+}
+
+/// Names and their values, as the journal's tables and JSON hold them.
+pub(super) type StoredFields = (Names, Vec<Kept>);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Kept {
@@ -38,33 +50,71 @@ pub struct Kept {
     pub held: Option<String>,
 }
 
+impl Fields {
+    pub fn new(names: Names, values: Vec<Kept>) -> Self {
+        Self { names, values, is_edited_by_others: false }
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.names.iter().position(|known| known == name)
+    }
+
+    fn set(&mut self, name: &str, kept: Kept) {
+        if let Some(value) = self.position(name).and_then(|at| self.values.get_mut(at)) {
+            *value = kept;
+        } else {
+            self.names = self.names.iter().cloned().chain([name.into()]).collect();
+            self.values.push(kept);
+        }
+    }
+
+    fn remove(&mut self, name: &str) -> Option<Kept> {
+        let at = self.position(name).filter(|&at| at < self.values.len())?;
+        self.names = [&self.names[..at], &self.names[at + 1..]].concat().into();
+        Some(self.values.remove(at))
+    }
+}
+
+impl From<StoredFields> for Fields {
+    fn from((names, values): StoredFields) -> Self {
+        let mut fields = Self::new(names, values);
+        fields.is_edited_by_others = fields.remove(EDITED_BY_OTHERS).is_some();
+        fields
+    }
+}
+
+impl From<Fields> for StoredFields {
+    fn from(mut fields: Fields) -> Self {
+        if fields.is_edited_by_others {
+            fields.set(EDITED_BY_OTHERS, Kept { said: String::new(), held: None });
+        }
+        (fields.names, fields.values)
+    }
+}
+
 impl Content {
     pub fn get(&self, name: &str) -> Option<&Kept> {
-        let Self::Fields(names, values) = self else { return None };
-        values.get(names.iter().position(|known| known == name)?)
+        let Self::Fields(fields) = self else { return None };
+        fields.values.get(fields.position(name)?)
     }
 
     /// None makes a field unknown again.
     pub fn set(&mut self, name: &str, kept: Option<Kept>) {
-        let Self::Fields(names, values) = self else { return };
-        let mut known = names.to_vec();
-        match (known.iter().position(|known| known == name), kept) {
-            (Some(at), Some(kept)) => return values[at] = kept,
-            (Some(at), None) => drop((known.remove(at), values.remove(at))),
-            (None, kept) => {
-                known.extend(kept.as_ref().map(|_| name.into()));
-                values.extend(kept);
-            }
+        let Self::Fields(fields) = self else { return };
+        match kept {
+            Some(kept) => fields.set(name, kept),
+            None => drop(fields.remove(name)),
         }
-        *names = known.into();
     }
 
     pub fn note_others_edit(&mut self) {
-        self.set(EDITED_BY_OTHERS, Some(Kept { said: String::new(), held: None }));
+        if let Self::Fields(fields) = self {
+            fields.is_edited_by_others = true;
+        }
     }
 
     pub fn has_others_edit(&self) -> bool {
-        self.get(EDITED_BY_OTHERS).is_some()
+        matches!(self, Self::Fields(fields) if fields.is_edited_by_others)
     }
 
     /// Notes what the org has made of a field.
@@ -77,5 +127,19 @@ impl Content {
 impl Kept {
     pub fn held(&self) -> &str {
         self.held.as_deref().unwrap_or(&self.said)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_mark_of_a_colleagues_edit_is_stored_as_a_field_and_read_as_none() {
+        let stored = r#"{"Fields":[["Quantity","(edited)"],[{"said":"2","held":null},{"said":"","held":null}]]}"#;
+        let content: Content = serde_json::from_str(stored).unwrap();
+        assert!(content.has_others_edit() && content.get("(edited)").is_none());
+        assert_eq!(content.get("Quantity").map(Kept::held), Some("2"));
+        assert_eq!(serde_json::to_string(&content).unwrap(), stored);
     }
 }

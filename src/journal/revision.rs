@@ -16,8 +16,8 @@ use crate::salesforce::write::Node;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Revision {
     pub root: Id,
-    pub order_key: String,
-    pub contract_key: String,
+    #[serde(flatten)]
+    pub subject: Subject,
     pub reopening: Option<Reopening>,
     /// The root's first, then deletions with children before their parents, updates, and additions with parents first.
     pub edits: Vec<Edit>,
@@ -27,6 +27,21 @@ pub struct Revision {
     pub forgotten: Vec<Id>,
     /// The number of the revision that this takes back.
     pub undoes: Option<i64>,
+}
+
+/// What a revision changes, by the keys that `changes.csv` shows. Where the file gives no key, the Id stands for it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(from = "StoredSubject", into = "StoredSubject")]
+pub enum Subject {
+    Contract { key: String },
+    Order { key: String, contract_key: Option<String> },
+}
+
+/// A key that does not apply is stored as the empty text.
+#[derive(Serialize, Deserialize)]
+struct StoredSubject {
+    order_key: String,
+    contract_key: String,
 }
 
 /// An activated order is a draft for the length of the call.
@@ -77,6 +92,33 @@ pub struct Whole {
     pub replaces: Option<Id>,
 }
 
+impl Subject {
+    /// The order's key and the contract's. One that does not apply is empty.
+    pub fn keys(&self) -> [&str; 2] {
+        match self {
+            Self::Contract { key } => ["", key],
+            Self::Order { key, contract_key } => [key, contract_key.as_deref().unwrap_or_default()],
+        }
+    }
+}
+
+impl From<StoredSubject> for Subject {
+    fn from(StoredSubject { order_key, contract_key }: StoredSubject) -> Self {
+        if order_key.is_empty() {
+            Self::Contract { key: contract_key }
+        } else {
+            Self::Order { key: order_key, contract_key: Some(contract_key).filter(|key| !key.is_empty()) }
+        }
+    }
+}
+
+impl From<Subject> for StoredSubject {
+    fn from(subject: Subject) -> Self {
+        let [order_key, contract_key] = subject.keys().map(String::from);
+        Self { order_key, contract_key }
+    }
+}
+
 impl FieldEdit {
     /// The org writes `2.0` for 2, and a large number with an exponent.
     pub fn new(spec: &Spec, old: &str, new: &str, was: Option<Kept>) -> Self {
@@ -115,7 +157,10 @@ impl Edit {
 impl Revision {
     /// That of its root.
     pub fn object(&self) -> &'static str {
-        if self.order_key.is_empty() { "Contract" } else { "Order" }
+        match self.subject {
+            Subject::Contract { .. } => "Contract",
+            Subject::Order { .. } => "Order",
+        }
     }
 
     /// Puts the real Id in place of each pending one whose record has been created.

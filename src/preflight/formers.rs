@@ -5,14 +5,13 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::journal::{Change, Journal};
+use crate::journal::{Change, EntryKey, Journal};
 use crate::ledger::Ledger;
 use crate::mapping::{CONTRACT, Entity, ORDER, Role, Schema};
 use crate::model::ErrorCode;
 use crate::orders::keys::KeySettings;
 use crate::orders::{Forest, Rec};
 use crate::problem::{Cause, Diagnostics};
-use crate::reconcile::names;
 use crate::salesforce::Client;
 use crate::salesforce::soql::Literal;
 use crate::support::failure::Failure;
@@ -28,7 +27,7 @@ pub struct Formers<'a> {
 
 /// Units that go by a former key, each with the name that its new key would have.
 #[derive(Default)]
-pub struct Adopted(Vec<(Rec, String)>);
+pub struct Adopted(Vec<(Rec, EntryKey)>);
 
 impl Adopted {
     /// Has the journal remember the keys of the units that the org has as the file says. Another export may give the new
@@ -71,20 +70,23 @@ impl Formers<'_> {
     async fn adopt_keys(
         &self,
         entity: Entity,
-        aliases: &HashMap<String, String>,
+        aliases: &HashMap<EntryKey, String>,
         forest: &mut Forest,
         diagnostics: &mut Diagnostics,
-    ) -> Result<Vec<(Rec, String)>, Failure> {
+    ) -> Result<Vec<(Rec, EntryKey)>, Failure> {
         let position = forest.rows.position(entity, |field| field.role == Role::Key);
         let Some(position) = position.filter(|&at| !forest.rows.fields[at].formers.is_empty() || !aliases.is_empty())
         else {
             return Ok(Vec::new());
         };
         let (field, noun) = (&forest.rows.fields[position], entity.noun());
-        let name = |key: &str| names::keyed(noun, &self.keys.prefix, key);
+        let name = |key: &str| EntryKey::keyed(entity, &self.keys.prefix, key);
         // A former key that is known to be one key's is no other's.
-        let spoken_for: HashSet<&str> =
-            aliases.iter().filter(|(name, _)| name.starts_with(noun)).map(|(_, former)| former.as_str()).collect();
+        let spoken_for: HashSet<&str> = aliases
+            .iter()
+            .filter(|(name, _)| name.entity() == Some(entity))
+            .map(|(_, former)| former.as_str())
+            .collect();
         let formers_of = |unit: Rec| {
             let (code, key) = (field.cells[forest.row(unit).index()], forest.key(unit)?);
             let read =
@@ -144,7 +146,7 @@ impl Formers<'_> {
         &self,
         entity: Entity,
         keys: &[&'t str],
-        name: impl Fn(&str) -> String,
+        name: impl Fn(&str) -> EntryKey,
     ) -> Result<HashSet<&'t str>, Failure> {
         let entries = self.journal.entries(keys.iter().map(|key| name(key)).collect()).await?;
         let in_org = match self.keys.field(entity, self.schema).ok().flatten() {

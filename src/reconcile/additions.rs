@@ -7,7 +7,6 @@ use super::case::Case;
 use super::compare::{Adoption, Comparison};
 use super::doubt::Fate;
 use super::fields::Blanks;
-use super::names;
 use super::pairing::Tolerance;
 use super::reconciler::{Reconciler, When};
 use super::snapshot::Found;
@@ -31,14 +30,13 @@ pub async fn find_renamed(reconciler: &Reconciler<'_>, units: &[Rec], entries: &
         return Ok(());
     }
     let others = journal
-        .others_on(new.iter().map(|&at| (forest.given_id(units[at]), entries[at].name.clone())).collect())
+        .others_on(new.iter().map(|&at| (forest.given_id(units[at]), Some(entries[at].name.clone()))).collect())
         .await?;
     for (at, others) in new.into_iter().zip(others) {
         let file = forest.file_fingerprint(units[at]);
         // One that is in doubt keeps its name until it is settled, and the lines wait for that.
-        let is_same = |other: &Entry| {
-            names::is_of_keyless_lines(&other.name) && other.sent().is_none() && file.is_among(&other.files)
-        };
+        let is_same =
+            |other: &Entry| other.name.is_of_keyless_lines() && other.sent().is_none() && file.is_among(&other.files);
         if let Some(same) = others.into_iter().filter(is_same).max_by_key(|other| other.records.len()) {
             let new = entries[at].name.clone();
             journal.note([Change::Renamed { old: same.name.clone(), new: new.clone() }]);
@@ -71,7 +69,7 @@ impl Case<'_> {
             return None;
         }
         for other in self.neighbours.iter().filter(|other| has_lines(other)) {
-            let why = match (is_keyless, names::is_of_keyless_lines(&other.name)) {
+            let why = match (is_keyless, other.name.is_of_keyless_lines()) {
                 (true, true) if self.shared_lines(comparison, &lines, other) > 0 => {
                     "another file has added some of these lines to this order"
                 }

@@ -10,7 +10,7 @@ use super::look::BATCH;
 use super::reconciler::Reconciler;
 use super::roots::keyed_contracts;
 use super::snapshot::Found;
-use crate::journal::{Entry, Verdict};
+use crate::journal::{Entry, EntryKey, Verdict};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::{Rec, audit};
 use crate::salesforce::Id;
@@ -33,14 +33,14 @@ impl Reconciler<'_> {
     ) -> Result<Vec<Decision>, Failure> {
         let (forest, journal) = (self.forest, self.context.journal);
         let units = contracts.iter().chain(orders.iter().map(|(order, _)| order));
-        let mut names: Vec<String> = units.clone().map(|&unit| self.name(unit)).collect();
+        let mut names: Vec<EntryKey> = units.clone().map(|&unit| self.name(unit)).collect();
         let ids = journal
             .roots_of(names.clone())
             .await?
             .into_iter()
             .zip(units)
             .map(|(id, &unit)| forest.given_id(unit).or(id));
-        let others = journal.others_on(ids.zip(names.clone()).collect()).await?;
+        let others = journal.others_on(ids.zip(names.iter().cloned().map(Some)).collect()).await?;
         names.extend(others.into_iter().flatten().filter(|other| other.sent().is_some()).map(|other| other.name));
         let fates = self.settle(Some(names)).await?;
 

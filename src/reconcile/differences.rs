@@ -4,7 +4,6 @@ use super::case::Case;
 use super::compare::{Comparison, Pair};
 use super::fields::{Difference, History};
 use super::matcher::Matcher;
-use super::names;
 use super::pairing::Tolerance;
 use super::snapshot::Found;
 use crate::mapping::{CONTRACT, Entity, LINE};
@@ -50,7 +49,7 @@ impl Case<'_> {
         let mut all = of_pair(&comparison.root);
         all.extend(changed);
         all.extend((more > 0).then(|| format!("and so in {}", count(more, "more row"))));
-        let has_additions = self.neighbours.iter().any(|other| names::is_of_keyless_lines(&other.name));
+        let has_additions = self.neighbours.iter().any(|other| other.name.is_of_keyless_lines());
         let aside = if has_additions { ", not counting lines that were added by the order's Id" } else { "" };
         all.extend(
             (!lacking.is_empty()).then(|| format!("the org lacks {}{aside}", first_few(&lacking, NAMED_AT_MOST))),

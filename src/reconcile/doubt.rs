@@ -13,7 +13,7 @@ use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use super::roots::{Root, Roots, Sight};
 use super::snapshot::{Found, Snapshot, kinds_below};
-use crate::journal::{Change, Content, Imported, Journal, Progress, Request, Sent};
+use crate::journal::{Change, Content, EntryKey, Imported, Journal, Progress, Request, Sent};
 use crate::mapping::{CONTRACT, Entity, ORDER};
 use crate::orders::view::Layout;
 use crate::salesforce::{ApiError, Client, Id, failure_of};
@@ -38,7 +38,7 @@ pub enum Fate {
 }
 
 /// By the name of each unit's entry.
-pub type Fates = HashMap<String, Fate>;
+pub type Fates = HashMap<EntryKey, Fate>;
 
 #[derive(Clone, Copy)]
 pub struct Settler<'a> {
@@ -122,10 +122,8 @@ impl Settler<'_> {
             snapshot.absorb(Snapshot::below(self.client, &layout.shapes, entity, ids.collect()).await?);
         }
         // No name is left out, since a unit's own earlier records did not come of this request either.
-        let on_roots = self
-            .journal
-            .others_on(units().filter_map(|sent| Some((Some(roots.id_of(sent)?), String::new()))).collect())
-            .await?;
+        let on_roots =
+            self.journal.others_on(units().filter_map(|sent| Some((Some(roots.id_of(sent)?), None))).collect()).await?;
         let mut taken: HashSet<Id> =
             on_roots.iter().flatten().flat_map(|entry| entry.below().map(|record| record.id)).collect();
 

@@ -5,7 +5,7 @@ use super::compare::{Comparison, Pair};
 use super::fields::{self, Field, History};
 use super::pairing::Tolerance;
 use super::snapshot::{Found, kinds_below};
-use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Verdict, Whole};
+use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Subject, Verdict, Whole};
 use crate::ledger::DueUpdate;
 use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
 use crate::model::Value;
@@ -53,13 +53,12 @@ impl<'d> Draft<'d> {
         let (forest, root, unit) = (case.reconciler.forest, &comparison.root, case.unit);
         let of_root = |field| root.views.org.get(comparison.matcher.shape(root.entity()), field);
         let is_activated = root.entity() == ORDER && !statuses::is_draft(of_root("StatusCode"));
-        let label = |entity| {
-            [Some(unit), forest.parent(unit)]
-                .into_iter()
-                .flatten()
-                .find(|&it| forest.entity(it) == entity)
-                .map_or("", |it| forest.label(it))
-                .into()
+        let key = forest.label(unit).into();
+        let subject = match forest.entity(unit) {
+            CONTRACT => Subject::Contract { key },
+            _ => {
+                Subject::Order { key, contract_key: forest.parent(unit).map(|contract| forest.label(contract).into()) }
+            }
         };
         let reopening = is_activated.then(|| Reopening {
             draft: case.reconciler.statuses.for_new().unwrap_or("Draft").into(),
@@ -67,16 +66,8 @@ impl<'d> Draft<'d> {
             modified_at: root.views.org.modified_at,
         });
         let (edits, records, recs, unresolved, baseline) = Default::default();
-        let revision = Revision {
-            root: root.id(),
-            order_key: label(ORDER),
-            contract_key: label(CONTRACT),
-            reopening,
-            edits,
-            records,
-            forgotten: Vec::new(),
-            undoes: None,
-        };
+        let revision =
+            Revision { root: root.id(), subject, reopening, edits, records, forgotten: Vec::new(), undoes: None };
         let is_locked = is_activated && !case.updating().is_some_and(|it| it.reopen);
         let update = DueUpdate { revision, recs, unresolved, baseline };
         Self { case, comparison, overwrites: verdict == Some(Verdict::Overwrite), is_locked, update }

@@ -1,7 +1,7 @@
 //! One record's fields in the three views: what the file says, what it said when imported, and what the org holds.
 
 use super::snapshot::Found;
-use crate::journal::{Content, Kept};
+use crate::journal::{Content, Fields, Kept};
 use crate::model::Value;
 use crate::orders::shape::Spec;
 use crate::orders::view::{FileRecord, Layout, brief};
@@ -78,7 +78,7 @@ pub fn as_sent(layout: &Layout, file: &FileRecord, org: Option<&Found>) -> Conte
         }
         None => Kept { said: said.clone(), held: None },
     };
-    Content::Fields(names.clone(), names.iter().zip(&file.said).map(kept).collect())
+    Content::Fields(Fields::new(names.clone(), names.iter().zip(&file.said).map(kept).collect()))
 }
 
 pub fn keep(spec: &Spec, said: &str, held: &str) -> Kept {
@@ -161,13 +161,18 @@ impl<'a> Views<'a> {
             });
             names.push(name);
         }
-        if let Some(Content::Fields(old_names, old_values)) = self.imported {
-            for (name, kept) in old_names.iter().zip(old_values).filter(|(name, _)| !mapped.contains(name)) {
+        if let Some(Content::Fields(old)) = self.imported {
+            for (name, kept) in old.names.iter().zip(&old.values).filter(|(name, _)| !mapped.contains(name)) {
                 names.push(name);
                 values.push(kept.clone());
             }
         }
         let is_as_mapped = names.iter().copied().eq(mapped.iter().map(String::as_str));
-        Content::Fields(if is_as_mapped { mapped.clone() } else { names.into_iter().map(Into::into).collect() }, values)
+        let names = if is_as_mapped { mapped.clone() } else { names.into_iter().map(Into::into).collect() };
+        Content::Fields(Fields {
+            names,
+            values,
+            is_edited_by_others: self.imported.is_some_and(Content::has_others_edit),
+        })
     }
 }

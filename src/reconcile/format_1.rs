@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::names;
-use crate::journal::{Request, Sent};
-use crate::mapping::{Entity, standard_entities};
+use crate::journal::{EntryKey, Request, Sent};
+use crate::mapping::{Entity, ORDER, standard_entities};
 use crate::model::Value;
 use crate::orders::keys::Keys;
 use crate::orders::shape::{Shape, Spec};
@@ -23,14 +22,14 @@ pub fn fill_from_file(requests: &mut [Request], forest: &Forest, view: &FileView
     if old.is_empty() {
         return;
     }
-    let units: HashMap<String, Rec> =
-        forest.units().map(|unit| (names::of(forest, &keys.prefix, unit), unit)).collect();
+    let units: HashMap<EntryKey, Rec> =
+        forest.units().map(|unit| (EntryKey::of(forest, &keys.prefix, unit), unit)).collect();
     let given: HashSet<Id> = forest.units().filter_map(|unit| forest.given_id(unit)).collect();
     let is_in_file = |sent: &Sent| units.contains_key(&sent.name) || sent.id.is_some_and(|id| given.contains(&id));
     // All of a request is settled together, since its contract is found through its orders.
     old.retain(|request| request.units.iter().any(is_in_file));
     for sent in old.into_iter().flat_map(|request| &mut request.units) {
-        let key_field = keys.field(names::entity_of(&sent.name)).map(|field| field.name.as_str());
+        let key_field = keys.field(entity_of(sent)).map(|field| field.name.as_str());
         make_bare(sent, &view.to_compare, key_field);
         if let Some(records) = units.get(&sent.name).and_then(|&unit| held(sent, view.to_be_compared(unit, None))) {
             sent.records = records;
@@ -56,13 +55,18 @@ pub fn fill_bare(requests: &mut [Request], key_fields: [Option<&str>; 2]) {
     }
     let layout = Arc::new(Layout { mapped: vec![Arc::default(); shapes.len()], shapes });
     for sent in requests.iter_mut().flat_map(|request| &mut request.units).filter(|sent| sent.is_of_format_1()) {
-        make_bare(sent, &layout, key_fields[names::entity_of(&sent.name)]);
+        make_bare(sent, &layout, key_fields[entity_of(sent)]);
     }
 }
 
+/// Format 1 had requests only for contracts and orders.
+fn entity_of(sent: &Sent) -> Entity {
+    sent.name.entity().unwrap_or(ORDER)
+}
+
 fn make_bare(sent: &mut Sent, layout: &Arc<Layout>, key_field: Option<&str>) {
-    let entity = names::entity_of(&sent.name);
-    let key = names::key_in(&sent.name, entity.noun());
+    let entity = entity_of(sent);
+    let key = sent.name.source_key();
     sent.key = key_field.zip(key).filter(|_| sent.id.is_none()).map(|(field, key)| (field.into(), key.into()));
     sent.layout = Some(layout.clone());
     sent.records =

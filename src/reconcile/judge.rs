@@ -7,7 +7,6 @@ use super::compare::{Adoption, Comparison};
 use super::decision::{Action, Decision};
 use super::fields::Blanks;
 use super::matcher::Matcher;
-use super::names;
 use super::snapshot::{Found, Snapshot};
 use super::table::{self, Rule, Scope};
 use crate::journal::{Change, Entry, Review, State, Verdict};
@@ -117,7 +116,7 @@ impl<'a> Case<'a> {
         let is_for_update = self.updating().is_some() && !matches!(adoption, Adoption::AnyLine);
         // A contract's children are known, whether a file named it by its key or by its Id when they went in.
         let is_same_contract =
-            |other: &&Entry| forest.entity(self.unit) == CONTRACT && names::entity_of(&other.name) == CONTRACT;
+            |other: &&Entry| forest.entity(self.unit) == CONTRACT && other.name.entity() == Some(CONTRACT);
         let of_other_names = self.neighbours.iter().filter(is_same_contract).flat_map(Entry::below);
         let records =
             self.entry.records.iter().chain(of_other_names.filter(|other| self.entry.record(other.id).is_none()));
@@ -166,7 +165,7 @@ impl<'a> Case<'a> {
 
     /// The lines that other rows stand for.
     fn others_records(&self) -> HashSet<Id> {
-        let others = self.neighbours.iter().filter(|other| !other.name.ends_with(&self.entry.name));
+        let others = self.neighbours.iter().filter(|other| !other.name.is_retired_from(&self.entry.name));
         others.flat_map(|other| other.below().map(|record| record.id)).collect()
     }
 

@@ -10,7 +10,7 @@ use super::reconciler::Reconciler;
 use super::revised::{self, Dependants};
 use super::snapshot::{Found, Snapshot};
 use super::{additions, products};
-use crate::journal::Entry;
+use crate::journal::{Entry, EntryKey};
 use crate::mapping::{Entity, ORDER};
 use crate::orders::Rec;
 use crate::salesforce::Id;
@@ -37,10 +37,10 @@ impl Reconciler<'_> {
 
     pub(super) async fn search(&self, entity: Entity, units: &[Rec], fates: &Fates) -> Result<Search, Failure> {
         let (client, keys, shape) = (self.context.client, self.context.keys, &self.view.to_compare.shapes[entity]);
-        let names: Vec<String> = units.iter().map(|&unit| self.name(unit)).collect();
+        let names: Vec<EntryKey> = units.iter().map(|&unit| self.name(unit)).collect();
         // Settling has only just looked for these keys.
         let is_lost =
-            |name: &String| matches!(fates.get(name), Some(Fate::Lost | Fate::Pending { is_absent: true, .. }));
+            |name: &EntryKey| matches!(fates.get(name), Some(Fate::Lost | Fate::Pending { is_absent: true, .. }));
         let mut texts: Vec<String> = units
             .iter()
             .zip(&names)
@@ -99,7 +99,7 @@ impl Reconciler<'_> {
         let (client, layout) = (self.context.client, &*self.view.to_compare);
         let ids: Vec<Option<Id>> = roots.iter().map(|root| root.found().map(|found| found.id)).collect();
         let snapshot = Snapshot::below(client, &layout.shapes, entity, ids.iter().flatten().copied().collect()).await?;
-        let names = search.entries.iter().map(|entry| entry.name.clone());
+        let names = search.entries.iter().map(|entry| Some(entry.name.clone()));
         let neighbours = self.context.journal.others_on(ids.iter().copied().zip(names).collect()).await?;
 
         let records_of = |(&(unit, parent), root): (&(Rec, Parent), &Root)| match (root.found(), parent) {

@@ -22,7 +22,7 @@ mod judge;
 mod landing;
 mod look;
 mod matcher;
-pub mod names;
+
 pub mod pairing;
 pub mod past;
 mod products;

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::ahead::FoundAhead;
 use super::decision::Placed;
 use super::doubt::{Fates, Settler};
-use super::{format_1, names};
-use crate::journal::{Entry, Journal, Review, Verdict};
+use super::format_1;
+use crate::journal::{Entry, EntryKey, Journal, Review, Verdict};
 use crate::ledger::{Ledger, Presence};
 use crate::mapping::{ORDER, Schema};
 use crate::orders::keys::Keys;
@@ -78,12 +78,12 @@ impl<'a> Reconciler<'a> {
     }
 
     /// The name of the unit's entry.
-    pub fn name(&self, unit: Rec) -> String {
-        names::of(self.forest, &self.context.keys.prefix, unit)
+    pub fn name(&self, unit: Rec) -> EntryKey {
+        EntryKey::of(self.forest, &self.context.keys.prefix, unit)
     }
 
     /// Settles the open requests: all, or those that hold any of these entries.
-    pub async fn settle(&self, holding: Option<Vec<String>>) -> Result<Fates, Failure> {
+    pub async fn settle(&self, holding: Option<Vec<EntryKey>>) -> Result<Fates, Failure> {
         let Context { client, journal, keys, run, settle_time, .. } = self.context;
         let mut requests = journal.requests(holding).await?;
         format_1::fill_from_file(&mut requests, self.forest, &self.view, keys);
@@ -110,7 +110,7 @@ impl<'a> Reconciler<'a> {
             entry.review.as_ref().filter(|review| review.rows.is_of_same_rows(&self.rows_under_review(unit)))?;
         // Nobody has said to skip an order that came later.
         let covers_its_orders = || {
-            let known: foldhash::HashSet<&String> = review.orders.iter().collect();
+            let known: foldhash::HashSet<&EntryKey> = review.orders.iter().collect();
             self.forest.orders_of(unit).all(|order| known.contains(&self.name(order)))
         };
         (review.verdict != Some(Verdict::Skip) || covers_its_orders()).then_some(review)

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::decision::{Action, Decision};
 use super::reconciler::Reconciler;
-use crate::journal::{Change, Review};
+use crate::journal::{Change, EntryKey, Review};
 use crate::ledger::{Ledger, Presence};
 use crate::orders::Rec;
 use crate::status::Status;
@@ -50,7 +50,7 @@ impl<'a> Reconciler<'a> {
     /// Enters in the ledger what this run's updates have changed.
     pub async fn record_revisions(&self, ledger: &mut Ledger) -> Result<(), Failure> {
         let revised = self.context.journal.revised_by(self.context.run.to_string()).await?;
-        let names: foldhash::HashSet<&String> = revised.iter().map(|revised| &revised.name).collect();
+        let names: foldhash::HashSet<&EntryKey> = revised.iter().map(|revised| &revised.name).collect();
         let updated = self.forest.units().filter(|&unit| !names.is_empty() && names.contains(&self.name(unit)));
         ledger.updates_mut().set_landed(updated.collect());
         ledger.updates_mut().set_for_reports(revised.into_iter().map(|revised| revised.revision).collect());

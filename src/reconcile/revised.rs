@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use super::doubt::{Fate, Fates, Settler};
 use super::pairing::{self, Item, Tolerance};
 use super::roots::is_in_time_for;
-use crate::journal::{Change, Edit, Errand, FieldEdit, Imported, Progress, Request, Revision};
+use crate::journal::{Change, Edit, EntryKey, Errand, FieldEdit, Imported, Progress, Request, Revision};
 use crate::mapping::Schema;
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::view::brief;
@@ -181,8 +181,13 @@ impl Settler<'_> {
     }
 
     /// The update may have landed, and been changed back by a colleague. So its fields must count as edited.
-    async fn put_in_doubt(&self, name: &str, revision: &Revision, signs: &[Sign]) -> Result<Vec<Imported>, Failure> {
-        let entries = self.journal.entries(vec![name.into()]).await?;
+    async fn put_in_doubt(
+        &self,
+        name: &EntryKey,
+        revision: &Revision,
+        signs: &[Sign],
+    ) -> Result<Vec<Imported>, Failure> {
+        let entries = self.journal.entries(vec![name.clone()]).await?;
         let obscured = revision
             .edits
             .iter()
@@ -203,7 +208,7 @@ impl Settler<'_> {
             added.zip(&reply.created).for_each(|(edit, created)| edit.id = Some(created.id));
             return Ok(false);
         }
-        let on_root = self.journal.others_on(vec![(Some(revision.root), String::new())]).await?;
+        let on_root = self.journal.others_on(vec![(Some(revision.root), None)]).await?;
         let known = on_root.iter().flatten().flat_map(|entry| entry.records.iter().map(|record| record.id));
         let (taken, mut has_strays) = (known.chain(request.baseline.iter().copied()).collect::<HashSet<Id>>(), false);
         for is_nested in [false, true] {

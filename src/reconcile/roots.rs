@@ -7,9 +7,8 @@ use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
-use super::names;
 use super::snapshot::Found;
-use crate::journal::{Entry, Journal, Progress, Request, Sent};
+use crate::journal::{Entry, EntryKey, Journal, Progress, Request, Sent};
 use crate::mapping::{CONTRACT, Entity, ORDER};
 use crate::orders::shape::Shape;
 use crate::orders::view::Layout;
@@ -33,7 +32,7 @@ pub enum Root {
 }
 
 /// By the name of each unit.
-pub struct Roots(HashMap<String, Root>);
+pub struct Roots(HashMap<EntryKey, Root>);
 
 /// A look at the org for requests that were sent with one layout.
 pub struct Sight<'a> {
@@ -84,8 +83,8 @@ pub async fn recent_contracts(
 
 /// Those of the contracts that a key of the journal stands for.
 pub async fn keyed_contracts(journal: &Journal, ids: Vec<Id>) -> Result<HashSet<Id>, Failure> {
-    let entries = journal.others_on(ids.iter().map(|&id| (Some(id), String::new())).collect()).await?;
-    let is_keyed = |entries: &[Entry]| entries.iter().any(|entry| names::key_in(&entry.name, "contract").is_some());
+    let entries = journal.others_on(ids.iter().map(|&id| (Some(id), None)).collect()).await?;
+    let is_keyed = |entries: &[Entry]| entries.iter().any(|entry| entry.name.contract_key().is_some());
     Ok(ids.into_iter().zip(entries).filter(|(_, entries)| is_keyed(entries)).map(|(id, _)| id).collect())
 }
 

@@ -6,8 +6,8 @@ use anyhow::Result;
 use jiff::Timestamp;
 
 use super::doubt::Settler;
-use super::{names, past};
-use crate::journal::{Change, Journal, Review, Verdict};
+use super::past;
+use crate::journal::{Change, EntryKey, Journal, Review, Verdict};
 use crate::mapping::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::salesforce::soql::Literal;
@@ -21,7 +21,7 @@ pub struct Verdicts<'a> {
     keys: &'a KeySettings,
     settle_time: Duration,
     /// As the last import left them, each with the name of its entry.
-    reviews: Vec<(String, Review)>,
+    reviews: Vec<(EntryKey, Review)>,
 }
 
 impl<'a> Verdicts<'a> {
@@ -57,9 +57,10 @@ impl<'a> Verdicts<'a> {
         Ok(self.journal.apply(changes).await?)
     }
 
-    fn about(&self, key: &str, kind: &str) -> Result<&(String, Review), Failure> {
-        let (keyed, as_id) = (names::keyed(kind, &self.keys.prefix, key), key.parse::<Id>().ok());
-        let is_meant = |(name, review): &&(String, Review)| {
+    fn about(&self, key: &str, kind: &str) -> Result<&(EntryKey, Review), Failure> {
+        let entity = if kind == "contract" { CONTRACT } else { ORDER };
+        let (keyed, as_id) = (EntryKey::keyed(entity, &self.keys.prefix, key), key.parse::<Id>().ok());
+        let is_meant = |(name, review): &&(EntryKey, Review)| {
             *name == keyed || (review.kind == kind && as_id.is_some_and(|id| id.as_str() == review.label))
         };
         // Several files may have brought lines for one Id. A verdict is on the last that still waits for one.
@@ -80,8 +81,8 @@ impl<'a> Verdicts<'a> {
     }
 
     /// While a request can still land, nobody can know what the org will hold.
-    async fn check_settled(&self, name: &str, review: &Review) -> Result<(), Failure> {
-        let requests = self.journal.requests(Some(vec![name.into()])).await?;
+    async fn check_settled(&self, name: &EntryKey, review: &Review) -> Result<(), Failure> {
+        let requests = self.journal.requests(Some(vec![name.clone()])).await?;
         match requests
             .iter()
             .filter_map(|request| request.deadline(self.settle_time))
@@ -97,7 +98,7 @@ impl<'a> Verdicts<'a> {
     }
 
     /// Refuses a verdict that the org plainly contradicts. Returns the record that the verdict is about.
-    async fn check(&self, name: &str, review: &Review, verdict: Verdict, given: Option<Id>) -> Result<Option<Id>> {
+    async fn check(&self, name: &EntryKey, review: &Review, verdict: Verdict, given: Option<Id>) -> Result<Option<Id>> {
         let (entity, object) = if review.kind == "contract" { (CONTRACT, "Contract") } else { (ORDER, "Order") };
         let key = format!("{}{}", self.keys.prefix, review.label);
         let mut same_key = Vec::new();
@@ -119,7 +120,7 @@ impl<'a> Verdicts<'a> {
         let what = format!("{} {}", review.kind, quoted(&review.label));
         if verdict == Verdict::Send {
             // With no key in the org, it is the journal that knows a record for ours. Lines by an order's Id can be sent again.
-            let entries = self.journal.entries(vec![name.into()]).await?;
+            let entries = self.journal.entries(vec![name.clone()]).await?;
             let made = entries
                 .iter()
                 .filter_map(|entry| entry.record(entry.id?))
@@ -154,12 +155,12 @@ impl<'a> Verdicts<'a> {
     }
 
     /// The key of another entry that stands for this contract, or has been said to.
-    async fn other_key_of(&self, contract: Id, name: &str) -> Result<Option<String>, Failure> {
-        let entries = self.journal.others_on(vec![(Some(contract), name.into())]).await?;
+    async fn other_key_of(&self, contract: Id, name: &EntryKey) -> Result<Option<String>, Failure> {
+        let entries = self.journal.others_on(vec![(Some(contract), Some(name.clone()))]).await?;
         let is_said_to = |review: &Review| review.verdict.is_some() && review.id == Some(contract);
         let judged = self.reviews.iter().filter(|(other, review)| other != name && is_said_to(review));
         let mut others = entries.iter().flatten().map(|entry| &entry.name).chain(judged.map(|(other, _)| other));
-        let is_keyed = names::key_in(name, "contract").is_some();
-        Ok(others.find_map(|other| names::key_in(other, "contract")).filter(|_| is_keyed).map(Into::into))
+        let is_keyed = name.contract_key().is_some();
+        Ok(others.find_map(EntryKey::contract_key).filter(|_| is_keyed).map(Into::into))
     }
 }

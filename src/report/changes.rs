@@ -58,7 +58,8 @@ pub fn lines(revisions: &[Revision]) -> impl Iterator<Item = [&str; 8]> {
             let (id, action) = (edit.id.as_ref().map_or("", |id| id.as_str()), edit.action.name());
             let fields = edit.fields.iter().map(|it| [it.spec.name.trim_start_matches(PRODUCT), &it.old, shown(it)]);
             fields.chain(edit.fields.is_empty().then_some([""; 3])).map(move |[field, old, new]| {
-                [&*revision.order_key, &*revision.contract_key, &*edit.sobject, id, action, field, old, new]
+                let [order_key, contract_key] = revision.subject.keys();
+                [order_key, contract_key, &*edit.sobject, id, action, field, old, new]
             })
         })
     })

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 
-use crate::journal::{Edit, Entry, Errand, FieldEdit, Journal, Reopening, Revised, Revision, Sent, Whole};
+use crate::journal::{Edit, Entry, EntryKey, Errand, FieldEdit, Journal, Reopening, Revised, Revision, Sent, Whole};
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses;
 use crate::reconcile::past::{self, Patience};
@@ -23,7 +23,7 @@ use crate::support::failure::Failure;
 #[derive(Default)]
 pub struct Reverts {
     /// Each with the name of its entry.
-    pub ready: Vec<(String, Revision)>,
+    pub ready: Vec<(EntryKey, Revision)>,
     pub left: Vec<Left>,
     /// Those whose order or contract is no longer in the org.
     pub gone: usize,
@@ -88,7 +88,7 @@ impl Reverts {
             }
             past::settle_run(client, journal, run, keys, settle_time, Patience::Wait).await?;
             *self = Self::plan(client, journal, run).await?;
-            let is_refused = |(_, inverse): &mut (String, Revision)| refused.contains_key(&inverse.undoes);
+            let is_refused = |(_, inverse): &mut (EntryKey, Revision)| refused.contains_key(&inverse.undoes);
             let refused = self.ready.extract_if(.., is_refused).map(|(_, it)| left(&it, refused[&it.undoes].clone()));
             self.left.extend(refused.collect::<Vec<_>>());
             if !self.ready.is_empty() && !rounds.go_on_after(&outcomes).await? {
@@ -99,7 +99,7 @@ impl Reverts {
     }
 }
 
-async fn send(sender: Sender<'_>, name: &str, inverse: &Revision) -> Result<Outcome, Failure> {
+async fn send(sender: Sender<'_>, name: &EntryKey, inverse: &Revision) -> Result<Outcome, Failure> {
     let client = sender.client;
     client.may_begin(1)?;
     let write = client.encode_steps(&inverse.steps()).ok_or_else(|| Failure::new("an update has outgrown its call"))?;
@@ -112,7 +112,7 @@ async fn send(sender: Sender<'_>, name: &str, inverse: &Revision) -> Result<Outc
             client.query_in(&format!("SELECT Id FROM {object} WHERE {field}"), [parent], |record| record.id()).await?,
         );
     }
-    let units = vec![Sent::on_errand(name.into(), Some(inverse.root), Errand::Revise(inverse.clone()))];
+    let units = vec![Sent::on_errand(name.clone(), Some(inverse.root), Errand::Revise(inverse.clone()))];
     let mut sent = sender.send(write, vec![Intent { units, baseline, is_doubted: false }], &client.interrupt).await?;
     Ok(sent.remove(0).1)
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::Run;
 use super::revert::{Left, Reverts};
-use crate::journal::Journal;
+use crate::journal::{EntryKey, Journal};
 use crate::model::CreatableKind;
 use crate::orders::statuses;
 use crate::reconcile::doubt::{Fate, Fates};
@@ -38,7 +38,7 @@ pub struct Undo {
     pub is_pending: bool,
     /// By record, the name of its entry.
     #[serde(skip)]
-    pub(super) entries: HashMap<Id, String>,
+    pub(super) entries: HashMap<Id, EntryKey>,
     #[serde(skip)]
     pub(super) living: HashMap<Id, Living>,
     /// What this has deleted.
@@ -72,10 +72,10 @@ impl Undo {
         for (_, record) in made.extract_if(.., |(_, record)| CreatableKind::of_object(&record.sobject).is_some()) {
             kept.entry(record.sobject).or_default().push(record.id);
         }
-        let (names, made): (Vec<String>, Vec<Created>) = made.into_iter().unzip();
+        let (names, made): (Vec<EntryKey>, Vec<Created>) = made.into_iter().unzip();
         let open = || fates.iter().filter(|(_, fate)| matches!(fate, Fate::Pending { .. } | Fate::Unclear { .. }));
         let mut undo = Self {
-            unsettled: open().map(|(name, _)| name.clone()).collect(),
+            unsettled: open().map(|(name, _)| name.to_string()).collect(),
             is_pending: open().any(|(_, fate)| matches!(fate, Fate::Pending { .. })),
             entries: made.iter().map(|record| record.id).zip(names).collect(),
             kept,
