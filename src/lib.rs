@@ -21,13 +21,11 @@ mod plan;
 mod practice;
 mod preflight;
 mod probe;
-mod problem;
 mod reconcile;
 mod report;
 mod runs;
 mod salesforce;
 mod settings;
-mod status;
 mod submit;
 mod support;
 

@@ -4,11 +4,10 @@ use anyhow::Result;
 
 use super::console;
 use super::summary::print;
-use crate::model::ErrorCode;
+use crate::model::{ErrorCode, Status};
 use crate::pipeline::Outcome;
 use crate::report::Group;
 use crate::salesforce::failure_of;
-use crate::status::Status;
 use crate::support::exit::Exit;
 use crate::support::text::{count, thousands};
 

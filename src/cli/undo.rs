@@ -3,12 +3,12 @@
 use anyhow::Result;
 
 use super::{console, signals};
+use crate::model::Status;
 use crate::pipeline::Connection;
 use crate::reconcile::past::{self, Patience};
 use crate::runs::Run;
 use crate::runs::undo::Undo;
 use crate::settings::{Overrides, Settings};
-use crate::status::Status;
 use crate::submit::sender::Sender;
 use crate::support::exit::Exit;
 use crate::support::text::{count, first_few, thousands};

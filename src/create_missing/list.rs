@@ -9,12 +9,10 @@ use super::record::{MissingRecord, Need, State};
 use crate::journal::EntryKey;
 use crate::ledger::Ledger;
 use crate::mapping::{Field, Rows, Source};
-use crate::model::{CreatableKind, CreateMissing, PendingId, Value};
+use crate::model::{Cause, CreatableKind, CreateMissing, PendingId, Row, Status, Value};
 use crate::orders::Forest;
-use crate::problem::{Cause, Row};
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::status::Status;
 
 /// A record is named by its position, which never changes.
 #[derive(Debug)]

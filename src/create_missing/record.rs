@@ -1,10 +1,8 @@
 //! One record that a lookup has not found, and the fields that it would be created with.
 
 use crate::journal::{EntryKey, Identity};
-use crate::mapping::Entity;
-use crate::model::{CreatableKind, CreateMissing, PendingId, Value};
+use crate::model::{CreatableKind, CreateMissing, Entity, PendingId, Row, Value};
 use crate::orders::{Forest, Rec};
-use crate::problem::Row;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::text::quoted;

@@ -23,10 +23,10 @@ use super::entry_key::EntryKey;
 use super::record::{Content, Imported, StoredFields};
 use super::revision::Revision;
 use super::writer::Journal;
+use crate::model::Status;
 use crate::orders::Fingerprint;
 use crate::salesforce::Id;
 use crate::salesforce::composite::Action;
-use crate::status::Status;
 use crate::support::failure::Failure;
 
 #[derive(Debug)]

@@ -9,12 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::entry_key::EntryKey;
 use super::record::Imported;
 use super::revision::Revision;
+use crate::model::Status;
 use crate::orders::Fingerprint;
 use crate::orders::view::{FileRecord, Layout};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Reply;
-use crate::status::Status;
 
 #[derive(Debug)]
 pub struct Entry {

@@ -4,8 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::mapping::{CONTRACT, Entity, ORDER};
-use crate::model::CreatableKind;
+use crate::model::{CONTRACT, CreatableKind, Entity, ORDER};
 use crate::orders::{Forest, Rec};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]

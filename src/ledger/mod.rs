@@ -12,12 +12,9 @@ pub use obstacle::Obstacle;
 pub use report_facts::{NewlyMapped, SkippedOrder};
 pub use updates::DueUpdate;
 
-use crate::mapping::{CONTRACT, ORDER};
-use crate::model::ErrorCode;
+use crate::model::{CONTRACT, ErrorCode, ORDER, Problem, Scope, Status};
 use crate::orders::{Forest, Rec};
-use crate::problem::{Problem, Scope};
 use crate::salesforce::Id;
-use crate::status::Status;
 use left_out::LeftOut;
 use report_facts::ReportFacts;
 use updates::Updates;

@@ -1,7 +1,6 @@
 //! Why an order or a contract goes no further in this run.
 
-use crate::model::ErrorCode;
-use crate::status::Status;
+use crate::model::{ErrorCode, Status};
 
 /// It keeps a record, and all below that record, out of the org. The rows show its status, code and message.
 #[derive(Debug, Clone, PartialEq)]

@@ -5,9 +5,8 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 use rust_decimal::Decimal;
 
-use crate::model::ErrorCode;
+use crate::model::{ErrorCode, Row};
 use crate::orders::Rec;
-use crate::problem::Row;
 use crate::salesforce::Id;
 
 #[derive(Debug, Default)]

@@ -8,10 +8,9 @@ use super::names::{position_of, same_name};
 use super::rule::Rule;
 use super::schema::suggest_target;
 use super::supply::Supply;
-use super::target::Target;
 use super::{extra, suspicions};
 use crate::input::Table;
-use crate::problem::Diagnostics;
+use crate::model::{Diagnostics, Target};
 use crate::support::failure::Failure;
 use crate::support::text::{clipped, count, did_you_mean, first_few, printable};
 

@@ -9,7 +9,6 @@ use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
 use super::bind::Binding;
 use super::cells::{Notes, Read, Reader};
-use super::entity::{LINE, ORDER};
 use super::field::{Field, Role, Source, UNRESOLVED, is_unresolved};
 use super::file::Per;
 use super::formula::{Kind, Program, Value};
@@ -25,8 +24,7 @@ use super::worked::{Blame, Results, Use};
 use super::wrong::Wrong;
 use super::{residue, suspicions};
 use crate::input::{Cell, Column};
-use crate::model::ErrorCode;
-use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::model::{Cause, Diagnostics, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::salesforce::describe::FieldKind;
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code};

@@ -2,14 +2,13 @@
 
 use foldhash::HashMap;
 
-use super::entity::LINE;
 use super::field::{Field, Role};
 use super::file::Per;
 use super::rows::Rows;
 use super::rule::PerOrder;
 use super::supply::Supply;
 use crate::input::Table;
-use crate::problem::Row;
+use crate::model::{LINE, Row};
 use crate::support::pool::{BLANK, Code};
 
 /// What a row would add to its order once more, if it were there twice.

@@ -9,14 +9,12 @@ use globset::Glob;
 use serde::Deserialize;
 use toml::Value;
 
-use super::entity::{LINE, ORDER};
 use super::file::{ExtraLines, Format, Mapping, Per, RowRules, Rules, TableMap, condition};
 use super::formula::Formula;
 use super::map_file::Shelf;
 use super::rule::Rule;
 use super::schema::suggest_target;
-use super::target::{Leaf, Target};
-use crate::model::CreatableKind;
+use crate::model::{CreatableKind, LINE, Leaf, ORDER, Target};
 use crate::salesforce::describe::is_api_name;
 use crate::support::failure::Failure;
 use crate::support::text::quoted;

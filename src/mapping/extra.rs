@@ -10,13 +10,13 @@ use super::file::{ExtraLines, Rules, TableMap};
 use super::names::position_of;
 use super::rows::{ExtraBlock, Rows};
 use super::rule::Rule;
-use super::target::Target;
-use crate::problem::{Diagnostics, Row};
+use crate::model::{Diagnostics, Row, Target};
 
 /// Its own rules, and the table's values and defaults for every line, where it says nothing of those.
 pub fn rules(map: &TableMap, extra: &ExtraLines) -> Rules {
     let is_open = |target: &Target| {
-        let is_of_a_line = target.base == super::LINE && target.children.is_none() && target.leaf != super::Leaf::Key;
+        let is_of_a_line =
+            target.base == crate::model::LINE && target.children.is_none() && target.leaf != crate::model::Leaf::Key;
         is_of_a_line && extra.rules.iter().all(|(own, _)| own.job() != target.job())
     };
     let inherited = map.rules.iter().filter(|(target, rule)| rule.default.is_some() && is_open(target));

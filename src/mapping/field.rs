@@ -5,11 +5,9 @@ use std::collections::BTreeMap;
 use indexmap::IndexSet;
 use rust_decimal::Decimal;
 
-use super::entity::Entity;
 use super::rule::PerOrder;
 use super::supply::Supply;
-use crate::model::{ErrorCode, PendingId, Value};
-use crate::problem::{Cause, Row, Scope};
+use crate::model::{Cause, Entity, ErrorCode, PendingId, Row, Scope, Value};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code, Pool};

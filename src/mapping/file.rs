@@ -11,8 +11,8 @@ use toml::Value;
 
 use super::formula::{Formula, Kind};
 use super::rule::Rule;
-use super::target::Target;
 use crate::input::{self, Encoding};
+use crate::model::Target;
 use crate::support::unseen::name_key;
 
 #[derive(Debug)]

@@ -2,12 +2,10 @@
 
 use rust_decimal::Decimal;
 
-use super::entity::LINE;
 use super::field::{Role, Source, UNRESOLVED};
 use super::rows::Rows;
 use super::schema::Schema;
-use crate::model::ErrorCode;
-use crate::problem::Diagnostics;
+use crate::model::{Diagnostics, ErrorCode, LINE};
 
 /// Enough for quantity times price to come back to the total, to the cent.
 pub const DECIMALS: u32 = 8;

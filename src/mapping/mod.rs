@@ -12,7 +12,6 @@ mod damage;
 mod date;
 mod document;
 pub mod draft;
-mod entity;
 mod evidence;
 mod extra;
 mod field;
@@ -39,7 +38,6 @@ mod supply;
 mod survey;
 mod suspicions;
 mod swapped;
-mod target;
 mod translation;
 mod twin;
 mod value;
@@ -53,7 +51,6 @@ use rayon::prelude::*;
 
 pub use bind::Bound;
 pub use cancellation::{is_plainly_cancelled, reads_as_cancellation};
-pub use entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 pub use field::{Field, Role, Source, UNRESOLVED, is_literal, is_unresolved};
 pub use file::{Mapping, Per, TableMap};
 pub use map_file::Shelf;
@@ -62,10 +59,9 @@ pub use resolve::standard_entities;
 pub use rows::{ForMissing, Rows};
 pub use rule::PerOrder;
 pub use schema::Schema;
-pub use target::{Leaf, Target};
 
 use crate::input::{self, Table};
-use crate::problem::Diagnostics;
+use crate::model::Diagnostics;
 use crate::support::failure::Failure;
 
 /// Reads the files, and finds each target's column in them.

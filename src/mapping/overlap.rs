@@ -8,8 +8,7 @@ use super::copies::{Compared, Pair, additions, compare, follows, orders_in_sever
 use super::rows::Rows;
 use crate::input::Layout;
 use crate::input::returned::{ERROR_COLUMN, JOINED, OVERLAP};
-use crate::model::ErrorCode;
-use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::model::{Cause, Diagnostics, ErrorCode, Row, Scope};
 
 /// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
 /// Where either shows that the exports overlap, so is one that has a product in both.

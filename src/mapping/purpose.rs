@@ -1,11 +1,10 @@
 //! What each column of a table is for, as far as it helps to tell rows of data from others.
 
 use super::bind::Binding;
-use super::entity::{LINE, ORDER};
 use super::field::Role;
 use super::resolve::Resolved;
-use super::target::Leaf;
 use crate::input::Table;
+use crate::model::{LINE, Leaf, ORDER};
 use crate::salesforce::describe::FieldKind;
 
 #[derive(Debug, Clone, Copy, PartialEq)]

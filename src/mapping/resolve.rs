@@ -1,16 +1,15 @@
 //! What each target is in the schema.
 
-use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::Role;
 use super::formula::{Kind, Program};
 use super::rule::{PerOrder, Rule};
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use super::supply::Supply;
-use super::target::{Leaf, OBJECTS, Target};
 use super::translation::Demand;
 use super::value::{ReadAs, Type};
 use super::worked;
 use crate::input::{Column, Table};
+use crate::model::{CONTRACT, Entity, EntityDef, LINE, Leaf, OBJECTS, ORDER, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;

@@ -2,10 +2,9 @@
 
 use rust_decimal::{Decimal, RoundingStrategy};
 
-use super::entity::LINE;
 use super::field::{Field, Role};
 use super::rows::Rows;
-use crate::problem::Row;
+use crate::model::{LINE, Row};
 use crate::support::money::money;
 use crate::support::text::thousands;
 

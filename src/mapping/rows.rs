@@ -6,15 +6,13 @@ use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
-use super::entity::{CONTRACT, Entity, EntityDef, LINE, ORDER};
 use super::field::{Field, Role, Source, is_unresolved};
 use super::file::{Mapping, Per, TableMap};
 use super::reading::FileReading;
 use super::resolve::standard_entities;
 use super::supply::Supply;
 use crate::input::{Cell, Table};
-use crate::model::{CreatableKind, PendingId};
-use crate::problem::{Cause, Problem, Row, Scope};
+use crate::model::{CONTRACT, Cause, CreatableKind, Entity, EntityDef, LINE, ORDER, PendingId, Problem, Row, Scope};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code};

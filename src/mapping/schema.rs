@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::entity::{CONTRACT, LINE, ORDER};
-use super::target::{Leaf, OBJECTS, Target};
+use crate::model::{CONTRACT, LINE, Leaf, OBJECTS, ORDER, Target};
 use crate::salesforce::Id;
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::text::{nearest, squash, suggestion};

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::cells::{Notes, Reader};
-use super::entity::{CONTRACT, LINE, ORDER};
 use super::file::Per;
 use super::formula::Formula;
 use super::rows::Rows;
-use crate::problem::{Diagnostics, Row};
+use crate::model::{CONTRACT, Diagnostics, LINE, ORDER, Row};
 use crate::support::text::clipped;
 
 /// For each table: the rows on which `skip` holds, and those on which `skip_order` does.

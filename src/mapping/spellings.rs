@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::rows::Rows;
-use crate::problem::Row;
+use crate::model::Row;
 use crate::support::pool::Code;
 
 impl Rows {

@@ -11,7 +11,7 @@ use super::reading::{ColumnReading, Example, FileReading, Finding};
 use super::resolve::Resolved;
 use super::rows::Rows;
 use crate::input::Table;
-use crate::problem::Row;
+use crate::model::Row;
 use crate::support::pool::BLANK;
 use crate::support::text::clipped;
 

@@ -2,6 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
+use crate::model::LINE;
 
 /// The rows of a CSV text whose headers are targets, typed by the standard schema.
 pub fn rows_of(text: &str, mapping: &str) -> (Rows, Diagnostics) {

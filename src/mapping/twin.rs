@@ -2,8 +2,7 @@
 
 use super::field::Source;
 use super::rows::Rows;
-use crate::model::Value;
-use crate::problem::Row;
+use crate::model::{Row, Value};
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::BLANK;
 

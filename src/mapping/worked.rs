@@ -12,8 +12,7 @@ use super::translation::Demand;
 use super::value::Type;
 use super::wrong::Wrong;
 use crate::input::{Column, Table};
-use crate::model::ErrorCode;
-use crate::problem::{Cause, Scope};
+use crate::model::{Cause, ErrorCode, Scope};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
 /// Why a formula has no value for a row.

@@ -7,9 +7,8 @@ use std::sync::Arc;
 
 use super::keys::Keys;
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, Field, Source};
-use crate::model::ErrorCode;
-use crate::problem::Diagnostics;
+use crate::mapping::{Field, Source};
+use crate::model::{CONTRACT, Diagnostics, ErrorCode};
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 

@@ -5,9 +5,8 @@ use std::collections::HashMap;
 use super::forest::{Forest, Rec};
 use super::named::{is_scattered, named_rows, neighbours};
 use crate::input::Table;
-use crate::mapping::{CONTRACT, Entity, ORDER, Role, whole_of_float};
-use crate::model::ErrorCode;
-use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::mapping::{Role, whole_of_float};
+use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER, Row, Scope};
 use crate::salesforce::Id;
 
 /// Records each broken row's problem, and returns the units that it could belong to.

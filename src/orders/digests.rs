@@ -10,9 +10,8 @@ use rayon::prelude::*;
 use super::Forest;
 use super::fingerprint::Fingerprint;
 use super::forest::Rec;
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Source, is_unresolved};
-use crate::model::Value;
-use crate::problem::Row;
+use crate::mapping::{Field, Role, Source, is_unresolved};
+use crate::model::{CONTRACT, Entity, LINE, ORDER, Row, Value};
 
 impl Forest {
     /// Must come before the org's answers are written into the rows.

@@ -5,9 +5,8 @@ use std::sync::OnceLock;
 use rust_decimal::Decimal;
 
 use super::fingerprint::Fingerprint;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role, Rows};
-use crate::model::Value;
-use crate::problem::Row;
+use crate::mapping::{Role, Rows};
+use crate::model::{CONTRACT, Entity, LINE, ORDER, Row, Value};
 use crate::salesforce::Id;
 
 pub(super) const NONE: u32 = u32::MAX;

@@ -8,9 +8,8 @@ use super::groups::Groups;
 use super::merge::merge;
 use super::plant::plant;
 use super::{strays, tables};
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Per, Role, Rows, Schema, line_total, rounding};
-use crate::model::ErrorCode;
-use crate::problem::{Diagnostics, Row, Scope};
+use crate::mapping::{Per, Role, Rows, Schema, line_total, rounding};
+use crate::model::{CONTRACT, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
 

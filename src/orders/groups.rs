@@ -2,7 +2,7 @@
 
 use super::forest::NONE;
 use crate::mapping::Rows;
-use crate::problem::Row;
+use crate::model::Row;
 
 /// The rows of one entity, divided into its records.
 #[derive(Default)]

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, Entity, ORDER, Role, Schema, Source};
-use crate::model::ErrorCode;
-use crate::problem::Diagnostics;
+use crate::mapping::{Role, Schema, Source};
+use crate::model::{CONTRACT, Diagnostics, Entity, ErrorCode, ORDER};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, quoted};
@@ -134,14 +133,14 @@ fn fill(forest: &mut Forest, units: &[Rec], def: &FieldDef, settings: &KeySettin
             );
             diagnostics.add(
                 row,
-                crate::problem::Cause { scope: forest.rows.scope_of(entity), ..key.cause(ErrorCode::TooLong, message) },
+                crate::model::Cause { scope: forest.rows.scope_of(entity), ..key.cause(ErrorCode::TooLong, message) },
             );
         } else if text.contains(['\t', '\r', '\n']) {
             let cause = key.cause(
                 ErrorCode::InvalidValue,
                 format!("the key {} holds a tab or a line break, which the org would not keep", quoted(&text)),
             );
-            diagnostics.add(row, crate::problem::Cause { scope: forest.rows.scope_of(entity), ..cause });
+            diagnostics.add(row, crate::model::Cause { scope: forest.rows.scope_of(entity), ..cause });
         }
         let (code, field) = (key.cells[row.index()], &mut forest.rows.fields[position]);
         if shares_texts { field.set_code(row, code) } else { field.set(row, &text) }

@@ -3,9 +3,8 @@
 use rust_decimal::Decimal;
 
 use super::groups::Groups;
-use crate::mapping::{CONTRACT, LINE, PerOrder, Rows, UNRESOLVED, is_unresolved, picklist};
-use crate::model::ErrorCode;
-use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::mapping::{PerOrder, Rows, UNRESOLVED, is_unresolved, picklist};
+use crate::model::{CONTRACT, Cause, Diagnostics, ErrorCode, LINE, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
 

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::forest::{Forest, Rec};
-use crate::mapping::{Entity, ORDER, Role};
-use crate::problem::Row;
+use crate::mapping::Role;
+use crate::model::{Entity, ORDER, Row};
 
 pub(super) fn names(forest: &Forest, entity: Entity, row: Row) -> bool {
     forest.rows.fields_of(entity).any(|field| field.identifies() && field.is_given(row))

@@ -2,7 +2,8 @@
 
 use super::forest::{Forest, NONE, Record, Spread};
 use super::groups::Groups;
-use crate::mapping::{CONTRACT, Entity, ORDER, Rows};
+use crate::mapping::Rows;
+use crate::model::{CONTRACT, Entity, ORDER};
 
 /// The groups of one entity, listed by parent and in file order.
 struct Families {

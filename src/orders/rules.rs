@@ -9,9 +9,8 @@ use jiff::civil::Date;
 use super::statuses::Statuses;
 use super::{Forest, Rec};
 use crate::mapping::picklist::{entries_called, parts};
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Schema, Source};
-use crate::model::ErrorCode;
-use crate::problem::{Cause, Diagnostics, Row, Scope};
+use crate::mapping::{Field, Role, Schema, Source};
+use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::support::pool::BLANK;
 use crate::support::text::{did_you_mean, first_few, quoted};
 

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::audit;
 use crate::mapping::picklist::{entries_called, joined, parts};
-use crate::mapping::{Entity, EntityDef, ORDER, Role, Rows, Schema, Source};
+use crate::mapping::{Role, Rows, Schema, Source};
+use crate::model::{Entity, EntityDef, ORDER};
 use crate::salesforce::describe::{FieldDef, FieldKind, PicklistValue};
 
 /// What decides whether more can be added to a contract or an order, and with which defaults.

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Forest, Rec};
-use crate::mapping::{CONTRACT, Entity, Role, is_plainly_cancelled, reads_as_cancellation};
-use crate::problem::Diagnostics;
+use crate::mapping::{Role, is_plainly_cancelled, reads_as_cancellation};
+use crate::model::{CONTRACT, Diagnostics, Entity};
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, quoted};
 

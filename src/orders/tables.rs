@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use super::{Forest, Rec};
-use crate::mapping::{Field, LINE, ORDER, Per};
-use crate::model::ErrorCode;
-use crate::problem::{Cause, Diagnostics, Scope};
+use crate::mapping::{Field, Per};
+use crate::model::{Cause, Diagnostics, ErrorCode, LINE, ORDER, Scope};
 use crate::support::text::quoted;
 
 impl Forest {

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::keys::Keys;
 use super::shape::{PRODUCT, Shape, Spec, shapes};
 use super::{Forest, Rec, audit};
-use crate::mapping::{CONTRACT, Entity, Field, LINE, ORDER, Role, Rows, Schema, Source};
-use crate::model::Value;
+use crate::mapping::{Field, Role, Rows, Schema, Source};
+use crate::model::{CONTRACT, Entity, LINE, ORDER, Value};
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 

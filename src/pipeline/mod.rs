@@ -20,13 +20,13 @@ pub use options::{Mode, Options, Watcher};
 pub use stock::stock;
 pub use work::{load_mapping, read};
 
-use crate::mapping::{Bound, CONTRACT, Mapping, ORDER, Schema};
+use crate::mapping::{Bound, Mapping, Schema};
+use crate::model::{CONTRACT, Diagnostics, ORDER};
 use crate::orders::statuses::Statuses;
 use crate::plan::Planner;
 use crate::preflight::access::lack_of_composite;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
-use crate::problem::Diagnostics;
 use crate::reconcile::past::Patience;
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report::{self, ReportFolder};
@@ -35,8 +35,8 @@ use crate::salesforce::{ApiError, Client, failure_of, graph};
 use crate::settings::Settings;
 use crate::submit::{self, Stop};
 use crate::support::failure::Failure;
-
 use crate::support::text::count;
+
 use conclusion::{Begun, Conclusion};
 use work::Work;
 

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use crate::mapping::{CONTRACT, Field, LINE, Leaf, ORDER, Role, Target};
+use crate::mapping::{Field, Role};
+use crate::model::{CONTRACT, LINE, Leaf, ORDER, Target};
 use crate::orders::{Forest, Rec};
 use crate::practice::{Definition, Price, Stock, Wanted, wanted};
 

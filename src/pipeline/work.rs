@@ -7,8 +7,8 @@ use anyhow::Result;
 
 use crate::create_missing::{Creator, MissingRecords, planned_writes};
 use crate::ledger::{Ledger, Obstacle};
-use crate::mapping::{self, Bound, CONTRACT, Mapping, Schema, Shelf};
-use crate::model::ErrorCode;
+use crate::mapping::{self, Bound, Mapping, Schema, Shelf};
+use crate::model::{CONTRACT, Diagnostics, ErrorCode, Status};
 use crate::orders::keys::{self, Keys};
 use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
@@ -16,10 +16,8 @@ use crate::orders::{self, Forest, audit};
 use crate::plan::{Planner, Totals};
 use crate::preflight::formers::{Adopted, Formers};
 use crate::preflight::totals;
-use crate::problem::Diagnostics;
 use crate::reconcile::Context;
 use crate::settings::Settings;
-use crate::status::Status;
 use crate::support::failure::Failure;
 
 pub struct Work {

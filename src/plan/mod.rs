@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 pub use pack::{Load, Packer};
 
 use crate::ledger::Ledger;
-use crate::mapping::{CONTRACT, LINE, ORDER};
+use crate::model::{CONTRACT, LINE, ORDER};
 use crate::orders::{Forest, Rec};
 
 /// What one Place Order request, or one graph, creates: `below`, and `root` too unless it exists.

@@ -3,7 +3,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::mapping::tests::rows_of;
-use crate::problem::Row;
+use crate::model::{LINE, ORDER, Row};
 
 const HEADER: &str = "contract_key,Contract.Id,Contract.M__r[].Name,order_key,Order.Id,Order.S__r[].Name,OrderItem.Quantity,OrderItem.N__r[].Name\n";
 

@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use super::Preflight;
 use super::price_books::PriceBooks;
-use crate::mapping::{CONTRACT, Entity, ORDER, Role, Source, UNRESOLVED};
-use crate::model::{ErrorCode, Value};
+use crate::mapping::{Role, Source, UNRESOLVED};
+use crate::model::{CONTRACT, Cause, Entity, ErrorCode, ORDER, Row, Scope, Value};
 use crate::orders::Rec;
 use crate::orders::shape::{FACTS, shapes};
 use crate::orders::statuses::Statuses;
-use crate::problem::{Cause, Row, Scope};
 use crate::salesforce::{ApiError, Id};
 use crate::support::text::quoted;
 

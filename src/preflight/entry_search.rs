@@ -6,7 +6,8 @@ use futures_util::future::try_join_all;
 
 use super::matching::literals;
 use super::price_books::PriceBooks;
-use crate::mapping::{Field, LINE, ORDER, Role, Schema};
+use crate::mapping::{Field, Role, Schema};
+use crate::model::{LINE, ORDER};
 use crate::orders::Forest;
 use crate::orders::shape::decimal;
 use crate::salesforce::soql::{Literal, Record};

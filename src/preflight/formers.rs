@@ -7,11 +7,10 @@ use std::sync::Arc;
 
 use crate::journal::{Change, EntryKey, Journal};
 use crate::ledger::Ledger;
-use crate::mapping::{CONTRACT, Entity, ORDER, Role, Schema};
-use crate::model::ErrorCode;
+use crate::mapping::{Role, Schema};
+use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::orders::{Forest, Rec};
-use crate::problem::{Cause, Diagnostics};
 use crate::salesforce::Client;
 use crate::salesforce::soql::Literal;
 use crate::support::failure::Failure;

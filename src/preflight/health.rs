@@ -9,8 +9,8 @@ use super::access::{
 };
 use super::price_books::price_books;
 use super::statuses;
-use crate::mapping::{CONTRACT, Entity, ORDER, Schema};
-use crate::model::CreateMissing;
+use crate::mapping::Schema;
+use crate::model::{CONTRACT, CreateMissing, Entity, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::reconcile::Updating;

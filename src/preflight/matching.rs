@@ -4,8 +4,8 @@ use foldhash::HashMap;
 
 use crate::create_missing::NAMES_COMPARED;
 use crate::mapping::{Field, Rows, is_literal, whole_of_float};
+use crate::model::Row;
 use crate::orders::shape::decimal;
-use crate::problem::Row;
 use crate::salesforce::Client;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::soql::Literal;

@@ -21,9 +21,9 @@ use futures_util::future::{join, try_join_all};
 
 use crate::create_missing::MissingRecords;
 use crate::ledger::{Ledger, Presence};
-use crate::mapping::{Schema, Target};
+use crate::mapping::Schema;
+use crate::model::{Diagnostics, Target};
 use crate::orders::{Forest, Rec};
-use crate::problem::Diagnostics;
 use crate::reconcile::Context;
 use crate::reconcile::past::Patience;
 use crate::salesforce::Client;

@@ -6,9 +6,8 @@ use foldhash::HashMap;
 
 use crate::mapping::picklist::{entries_called, joined, parts};
 use crate::mapping::{Field, Role, Schema, UNRESOLVED};
-use crate::model::ErrorCode;
+use crate::model::{Cause, Diagnostics, ErrorCode, Row};
 use crate::orders::Forest;
-use crate::problem::{Cause, Diagnostics, Row};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::pool::Code;
 use crate::support::text::{first_few, quoted};

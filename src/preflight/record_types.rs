@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 
 use super::Preflight;
 use crate::mapping::picklist::parts;
-use crate::mapping::{Entity, Field, Role, Source};
-use crate::model::ErrorCode;
-use crate::problem::Row;
+use crate::mapping::{Field, Role, Source};
+use crate::model::{Entity, ErrorCode, Row};
 use crate::salesforce::{ApiError, Id};
 use crate::support::text::{first_few, quoted};
 

@@ -4,9 +4,9 @@ use foldhash::HashMap;
 
 use super::Preflight;
 use crate::ledger::SkippedOrder;
-use crate::mapping::{ORDER, Role};
+use crate::mapping::Role;
+use crate::model::{ORDER, Row};
 use crate::orders::statuses::Statuses;
-use crate::problem::Row;
 use crate::salesforce::ApiError;
 use crate::salesforce::soql::{Literal, Record};
 

@@ -2,7 +2,8 @@
 
 use futures_util::future::try_join;
 
-use crate::mapping::{CONTRACT, Entity, ORDER, Schema};
+use crate::mapping::Schema;
+use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::statuses::{OrgStatus, StatusSettings, Statuses};
 use crate::salesforce::describe::PicklistValue;
 use crate::salesforce::{ApiError, Client};

@@ -5,10 +5,9 @@ use tokio::try_join;
 
 use super::{Preflight, entries, entry_search, lookups, picklists, statuses};
 use crate::ledger::{Ledger, NewlyMapped};
-use crate::mapping::{CONTRACT, ORDER};
+use crate::model::{CONTRACT, Diagnostics, ORDER};
 use crate::orders::Rec;
 use crate::orders::statuses::{StatusSettings, Statuses};
-use crate::problem::Diagnostics;
 use crate::reconcile::{Action, BATCH, Decision, FoundAhead, Parent, Reconciler, When, past};
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};

@@ -3,11 +3,9 @@
 use rust_decimal::Decimal;
 
 use crate::ledger::Ledger;
-use crate::mapping::{ORDER, Role};
-use crate::model::ErrorCode;
+use crate::mapping::Role;
+use crate::model::{Diagnostics, ErrorCode, ORDER, Row, Status};
 use crate::orders::{Forest, Rec};
-use crate::problem::{Diagnostics, Row};
-use crate::status::Status;
 use crate::support::money::money;
 use crate::support::text::{count, thousands};
 

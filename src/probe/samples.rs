@@ -1,7 +1,8 @@
 //! The plainest contracts and orders that the org should take.
 
 use super::finding::without_data;
-use crate::mapping::{CONTRACT, ORDER, Schema};
+use crate::mapping::Schema;
+use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::StatusSettings;
 use crate::preflight::statuses;

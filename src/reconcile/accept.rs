@@ -10,7 +10,7 @@ use super::fields::Field;
 use super::matcher::Matcher;
 use super::table::{Rule, Scope};
 use crate::journal::{Change, Imported, State};
-use crate::mapping::LINE;
+use crate::model::LINE;
 use crate::orders::statuses;
 use crate::salesforce::Id;
 

@@ -11,7 +11,7 @@ use super::pairing::Tolerance;
 use super::reconciler::{Reconciler, When};
 use super::snapshot::Found;
 use crate::journal::{Change, Content, Entry, State};
-use crate::mapping::{LINE, ORDER};
+use crate::model::{LINE, ORDER};
 use crate::orders::Rec;
 use crate::orders::shape::Spec;
 use crate::salesforce::Id;

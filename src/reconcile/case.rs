@@ -11,10 +11,9 @@ use super::revised::Dependants;
 use super::snapshot::Found;
 use crate::journal::Entry;
 use crate::ledger::Ledger;
-use crate::mapping::LINE;
+use crate::model::{LINE, Status};
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
-use crate::status::Status;
 
 /// What is known of the contract that the file puts an order under.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -5,7 +5,7 @@ use super::compare::Comparison;
 use super::doubt::Fate;
 use super::reconciler::When;
 use super::table::{self, File, Org, Rule, Scope};
-use crate::mapping::CONTRACT;
+use crate::model::CONTRACT;
 use crate::plan;
 
 impl<'a> Case<'a> {

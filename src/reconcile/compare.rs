@@ -8,7 +8,7 @@ use super::pairing::Tolerance;
 use super::recognise::{Own, Recogniser};
 use super::snapshot::Found;
 use crate::journal::{Content, Imported};
-use crate::mapping::{CONTRACT, Entity, LINE};
+use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::shape::Spec;
 use crate::orders::view::CHILD_KEY;
 use crate::salesforce::Id;

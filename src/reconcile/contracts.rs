@@ -11,7 +11,7 @@ use super::reconciler::Reconciler;
 use super::roots::keyed_contracts;
 use super::snapshot::Found;
 use crate::journal::{Entry, EntryKey, Verdict};
-use crate::mapping::{CONTRACT, ORDER};
+use crate::model::{CONTRACT, ORDER};
 use crate::orders::{Rec, audit};
 use crate::salesforce::Id;
 use crate::salesforce::soql::{Literal, Record};

@@ -6,7 +6,7 @@ use super::fields::{Difference, History};
 use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use super::snapshot::Found;
-use crate::mapping::{CONTRACT, Entity, LINE};
+use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::shape::{PRODUCT, Spec, is_product_name};
 use crate::support::text::{count, first_few, quoted};
 

@@ -14,7 +14,7 @@ use super::pairing::Tolerance;
 use super::roots::{Root, Roots, Sight};
 use super::snapshot::{Found, Snapshot, kinds_below};
 use crate::journal::{Change, Content, EntryKey, Imported, Journal, Progress, Request, Sent};
-use crate::mapping::{CONTRACT, Entity, ORDER};
+use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::view::Layout;
 use crate::salesforce::{ApiError, Client, Id, failure_of};
 use crate::support::failure::Failure;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use crate::journal::{EntryKey, Request, Sent};
-use crate::mapping::{Entity, ORDER, standard_entities};
-use crate::model::Value;
+use crate::mapping::standard_entities;
+use crate::model::{Entity, ORDER, Value};
 use crate::orders::keys::Keys;
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::view::{FileRecord, FileView, Layout};

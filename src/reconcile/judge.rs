@@ -11,10 +11,9 @@ use super::snapshot::{Found, Snapshot};
 use super::table::{self, Rule, Scope};
 use crate::journal::{Change, Entry, Review, State, Verdict};
 use crate::ledger::Refused;
-use crate::mapping::{CONTRACT, LINE, ORDER};
+use crate::model::{CONTRACT, LINE, ORDER, Status};
 use crate::orders::view::FileRecord;
 use crate::salesforce::Id;
-use crate::status::Status;
 
 impl<'a> Case<'a> {
     /// `records` is the unit as the file has it. It is needed only where the root was found.

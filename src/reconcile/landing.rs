@@ -7,7 +7,7 @@ use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use super::snapshot::Found;
 use crate::journal::Imported;
-use crate::mapping::Entity;
+use crate::model::Entity;
 use crate::salesforce::Id;
 
 pub struct Landing<'a> {

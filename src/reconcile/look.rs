@@ -11,7 +11,7 @@ use super::revised::{self, Dependants};
 use super::snapshot::{Found, Snapshot};
 use super::{additions, products};
 use crate::journal::{Entry, EntryKey};
-use crate::mapping::{Entity, ORDER};
+use crate::model::{Entity, ORDER};
 use crate::orders::Rec;
 use crate::salesforce::Id;
 use crate::support::failure::Failure;

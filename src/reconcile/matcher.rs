@@ -5,8 +5,7 @@ use std::hash::BuildHasher;
 
 use super::pairing::{self, Item, Tolerance};
 use super::snapshot::{Found, Snapshot, kinds_below};
-use crate::mapping::Entity;
-use crate::model::Value;
+use crate::model::{Entity, Value};
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::view::{FileRecord, Layout};
 

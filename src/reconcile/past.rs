@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::doubt::{self, Fate, Fates, Settler};
 use super::format_1;
 use crate::journal::{Change, Journal, Request};
-use crate::mapping::{CONTRACT, ORDER};
+use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;

@@ -3,8 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::snapshot::Snapshot;
-use crate::mapping::LINE;
-use crate::model::Value;
+use crate::model::{LINE, Value};
 use crate::orders::shape::PRODUCT;
 use crate::orders::view::{FileRecord, Layout};
 use crate::salesforce::soql::Literal;

@@ -4,7 +4,7 @@ use super::case::Case;
 use super::compare::Comparison;
 use super::reconciler::Updating;
 use super::snapshot::Found;
-use crate::mapping::{CONTRACT, Entity};
+use crate::model::{CONTRACT, Entity};
 
 impl Case<'_> {
     /// Lines without a key are named by their content, so they have no change to follow.

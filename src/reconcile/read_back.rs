@@ -13,7 +13,7 @@ use super::reconciler::Reconciler;
 use super::snapshot::{Found, Snapshot};
 use crate::journal::{Change, Imported};
 use crate::ledger::Ledger;
-use crate::mapping::{Entity, LINE, ORDER};
+use crate::model::{Entity, LINE, ORDER};
 use crate::orders::Rec;
 use crate::plan::Part;
 use crate::salesforce::write::Reply;

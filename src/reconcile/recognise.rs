@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::matcher::Matcher;
 use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Imported};
-use crate::mapping::{Entity, LINE};
+use crate::model::{Entity, LINE};
 use crate::orders::view::{CHILD_KEY, brief};
 use crate::salesforce::Id;
 

@@ -6,8 +6,8 @@ use super::decision::{Action, Decision};
 use super::reconciler::Reconciler;
 use crate::journal::{Change, EntryKey, Review};
 use crate::ledger::{Ledger, Presence};
+use crate::model::Status;
 use crate::orders::Rec;
-use crate::status::Status;
 use crate::support::failure::Failure;
 
 impl<'a> Reconciler<'a> {

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 
 use super::snapshot::Found;
 use crate::journal::{Entry, EntryKey, Journal, Progress, Request, Sent};
-use crate::mapping::{CONTRACT, Entity, ORDER};
+use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::shape::Shape;
 use crate::orders::view::Layout;
 use crate::salesforce::soql::{Literal, Record};

@@ -5,7 +5,7 @@ use futures_util::future::try_join_all;
 use jiff::Timestamp;
 use rust_decimal::Decimal;
 
-use crate::mapping::Entity;
+use crate::model::Entity;
 use crate::orders::shape::{Shape, decimal};
 use crate::salesforce::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};

@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::compare::Comparison;
 use super::fields::{Field, History};
 use crate::journal::{Content, State, Verdict};
-use crate::mapping::{CONTRACT, Entity};
+use crate::model::{CONTRACT, Entity};
 
 /// The file against what was imported.
 #[derive(Debug, Clone, Copy, PartialEq)]

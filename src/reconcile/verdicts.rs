@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::doubt::Settler;
 use super::past;
 use crate::journal::{Change, EntryKey, Journal, Review, Verdict};
-use crate::mapping::{CONTRACT, ORDER};
+use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::salesforce::soql::Literal;
 use crate::salesforce::{Client, Id};

@@ -10,10 +10,9 @@ use super::matcher::Matcher;
 use super::snapshot::Found;
 use super::table::{Org, Why};
 use crate::ledger::Obstacle;
-use crate::mapping::{CONTRACT, LINE, Role};
-use crate::model::ErrorCode;
+use crate::mapping::Role;
+use crate::model::{CONTRACT, ErrorCode, LINE, Status};
 use crate::orders::statuses;
-use crate::status::Status;
 use crate::support::text::{count, first_few, shell_word};
 
 const KEEP: &str = "`--keep` accepts what the org holds";

@@ -8,7 +8,8 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::Ledger;
-use crate::mapping::{Field, ORDER, Role};
+use crate::mapping::{Field, Role};
+use crate::model::ORDER;
 use crate::orders::{Forest, Rec};
 use crate::support::money::money;
 

@@ -5,9 +5,7 @@ use std::collections::HashMap;
 use serde::{Serialize, Serializer};
 
 use super::Outcomes;
-use crate::model::ErrorCode;
-use crate::problem::Row;
-use crate::status::Status;
+use crate::model::{ErrorCode, Row, Status};
 
 const EXAMPLES: usize = 3;
 const ROWS_NAMED: usize = 5;

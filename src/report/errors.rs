@@ -8,9 +8,9 @@ use anyhow::Result;
 use super::Outcomes;
 use crate::input::returned::{ERROR_COLUMN, SETTLES_DOUBT, guard, seal, unmasking};
 use crate::mapping::residue::is_not_available;
-use crate::mapping::{CONTRACT, Role, Rows, TableMap, Target};
+use crate::mapping::{Role, Rows, TableMap};
+use crate::model::{CONTRACT, Row, Target};
 use crate::orders::{Forest, Rec};
-use crate::problem::Row;
 use crate::support::unseen::name_key;
 
 /// A column of the output, with its position in each table.

@@ -10,9 +10,8 @@ use serde::Serialize;
 
 use super::amounts::{Amounts, Month};
 use super::{Group, Outcomes, Summary, changes};
-use crate::problem::Row;
+use crate::model::{Row, Status};
 use crate::salesforce::Id;
-use crate::status::Status;
 use crate::support::text::thousands;
 
 /// The rows in the page's table. `report.csv` has them all.

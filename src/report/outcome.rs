@@ -7,11 +7,8 @@ use rayon::prelude::*;
 use crate::create_missing::MissingRecords;
 use crate::input::returned::JOINED;
 use crate::ledger::{Ledger, Obstacle, Presence, SkippedOrder};
-use crate::mapping::{CONTRACT, LINE, ORDER};
-use crate::model::ErrorCode;
+use crate::model::{CONTRACT, Cause, ErrorCode, LINE, ORDER, Problem, Row, Status};
 use crate::orders::{Forest, Rec};
-use crate::problem::{Cause, Problem, Row};
-use crate::status::Status;
 use crate::support::text::with_hint;
 
 const IN_DOUBT: &str = "it was sent, and the outcome was not seen; run the same command again to settle it";

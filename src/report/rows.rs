@@ -10,9 +10,8 @@ use rayon::prelude::*;
 
 use super::Outcomes;
 use crate::input::returned::guard;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Role};
-use crate::model::ErrorCode;
-use crate::problem::Row;
+use crate::mapping::Role;
+use crate::model::{CONTRACT, Entity, ErrorCode, LINE, ORDER, Row};
 use crate::salesforce::Id;
 
 const HEADER: &str =

@@ -9,11 +9,11 @@ use super::changes::{self, Changes};
 use super::{Outcomes, missing};
 use crate::ledger::Presence;
 use crate::mapping::reading::FileReading;
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER, Source, TableMap};
+use crate::mapping::{Source, TableMap};
+use crate::model::{CONTRACT, Entity, LINE, ORDER, Status};
 use crate::orders::Rec;
 use crate::orders::statuses::Chosen;
 use crate::salesforce::Id;
-use crate::status::Status;
 use crate::submit::activate::Activation;
 
 /// Why a run has stopped that wrote no reports.

@@ -3,7 +3,7 @@
 use super::amounts::Amounts;
 use super::missing;
 use super::summary::{PartialOrder, RunKind, Sides, Summary};
-use crate::status::Status;
+use crate::model::Status;
 use crate::support::text::{count, first_few, quoted, thousands};
 
 impl Summary {

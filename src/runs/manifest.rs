@@ -10,13 +10,11 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Ledger, Presence};
-use crate::mapping::{CONTRACT, Entity, ORDER};
-use crate::model::Value;
+use crate::model::{CONTRACT, Entity, ORDER, Status, Value};
 use crate::orders::keys::Keys;
 use crate::orders::shape::{FACTS, Shape, Spec};
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
-use crate::status::Status;
 
 pub const NAME: &str = "manifest.jsonl";
 

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::Run;
 use super::manifest::{self, Header, Record, Unit};
-use crate::mapping::{CONTRACT, Entity, LINE, ORDER};
+use crate::model::{CONTRACT, Entity, LINE, ORDER};
 use crate::reconcile::BATCH;
 use crate::reconcile::pairing::{self, Item, Tolerance};
 use crate::reconcile::snapshot::{Found, Snapshot, kinds_below};

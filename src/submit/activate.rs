@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::journal::Change;
 use crate::ledger::Ledger;
-use crate::mapping::{CONTRACT, ORDER, Role};
-use crate::model::ErrorCode;
+use crate::mapping::Role;
+use crate::model::{CONTRACT, ErrorCode, ORDER};
 use crate::orders::statuses::Statuses;
 use crate::orders::{Rec, audit};
 use crate::reconcile::Reconciler;

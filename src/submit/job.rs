@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use tokio::time::Instant;
 
 use crate::ledger::Ledger;
-use crate::mapping::{CONTRACT, Entity, ORDER};
+use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::{Forest, Rec};
 use crate::plan::{Part, Planner};
 use crate::salesforce::write::{Refusal, Reply};

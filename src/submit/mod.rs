@@ -23,7 +23,7 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 
 use crate::ledger::{Ledger, Presence};
-use crate::mapping::{CONTRACT, ORDER};
+use crate::model::{CONTRACT, ORDER, Status};
 use crate::orders::{Forest, Rec};
 use crate::plan::{Load, Packer, Planner};
 use crate::reconcile::roots::{CLOCK_SLACK, recent_contracts};
@@ -32,7 +32,6 @@ use crate::salesforce::graph::MAX_GRAPHS;
 use crate::salesforce::soql::IDS_PER_QUERY;
 use crate::salesforce::write::{Outcome, Wire};
 use crate::salesforce::{ApiError, Id};
-use crate::status::Status;
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
 use job::{Job, Refusals, Stage};

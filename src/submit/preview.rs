@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::Result;
 
 use super::request::tree;
-use crate::mapping::CONTRACT;
+use crate::model::CONTRACT;
 use crate::orders::Rec;
 use crate::plan::{Load, Packer, Part, Planner};
 use crate::reconcile::Reconciler;

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::job::{Gate, Job, Stage};
 use crate::ledger::{Ledger, Presence};
-use crate::mapping::CONTRACT;
+use crate::model::CONTRACT;
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
 use crate::plan::Planner;

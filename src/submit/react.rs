@@ -10,14 +10,12 @@ use super::job::{Job, Stage, still_wanted};
 use super::{Event, Stop, Submitter, update};
 use crate::journal::Change;
 use crate::ledger::{Obstacle, Presence};
-use crate::mapping::{CONTRACT, ORDER};
-use crate::model::ErrorCode;
+use crate::model::{CONTRACT, ErrorCode, ORDER, Status};
 use crate::orders::Rec;
 use crate::reconcile::{Action, Decision, ReadBack, doubt};
 use crate::salesforce::http::backoff;
 use crate::salesforce::write::{Outcome, Reason, Refusal, Reply};
 use crate::salesforce::{ApiError, OrgError};
-use crate::status::Status;
 use crate::support::failure::Failure;
 use crate::support::text::count;
 

@@ -4,8 +4,7 @@ use jiff::Timestamp;
 
 use super::Submitter;
 use super::job::{Job, Stage};
-use crate::mapping::CONTRACT;
-use crate::model::ErrorCode;
+use crate::model::{CONTRACT, ErrorCode};
 use crate::reconcile::BATCH;
 use crate::salesforce::OrgError;
 use crate::salesforce::write::{Reason, Refusal};

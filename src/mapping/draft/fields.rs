@@ -8,7 +8,8 @@ use super::map_files::{self, MapFile};
 use super::sdl::{Entry, Sdl};
 use super::toml_text::{Setting, TableDraft, rule, string};
 use crate::mapping::names::position_of;
-use crate::mapping::{Leaf, Schema, Target, whole_of_float};
+use crate::mapping::{Schema, whole_of_float};
+use crate::model::{Leaf, Target};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::text::quoted;
 

@@ -3,12 +3,12 @@
 use super::columns::export::Export;
 use super::columns::headers::Meaning;
 use super::toml_text::{Setting, string};
-use crate::mapping::Target;
 use crate::mapping::convention::Subject;
 use crate::mapping::evidence::Conventions;
 use crate::mapping::file::Format;
 use crate::mapping::formula::Kind;
 use crate::mapping::worked::type_of;
+use crate::model::Target;
 
 /// `used_columns` are the columns that the draft reads. Only they count as evidence of how values are written.
 pub fn section(export: &Export, used_columns: &[usize], header_row: Option<u32>) -> Vec<Setting> {

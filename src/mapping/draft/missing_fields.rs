@@ -5,7 +5,7 @@ use super::columns::headers::Meaning;
 use super::columns::required::{ACCOUNT_NUMBER, PRODUCT_CODE};
 use super::file_kinds::FileKinds;
 use super::toml_text::{Setting, TableDraft, rule, string};
-use crate::mapping::Target;
+use crate::model::Target;
 
 const UNIT_PRICE: &str = "OrderItem.UnitPrice";
 

@@ -8,7 +8,8 @@ use anyhow::{Context, Result};
 use super::columns::headers;
 use crate::input::{self, Options, Table};
 use crate::mapping::purpose::Purpose;
-use crate::mapping::{Target, damage, date, furniture, number};
+use crate::mapping::{damage, date, furniture, number};
+use crate::model::Target;
 use crate::support::failure::Failure;
 use crate::support::text::count;
 

@@ -3,7 +3,7 @@
 //! They are Java properties files, with lines such as `ORDER_NO=OrderReferenceNumber`.
 
 use super::toml_text::string;
-use crate::mapping::target::{OBJECTS, Target};
+use crate::model::{OBJECTS, Target};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
 

@@ -4,7 +4,7 @@
 //! that are left for the user to switch on.
 
 use super::todos::Todo;
-use crate::mapping::Target;
+use crate::model::Target;
 use crate::support::text::printable;
 
 /// One line of a mapping, such as `order_key = "Order no"`, with its comments.

@@ -23,7 +23,7 @@ pub struct EntityDef {
     pub parent_field: String,
     /// How its targets begin: `Order`, `Order.Shipments__r[]`.
     pub path: String,
-    /// Positions in [`super::Rows::fields`].
+    /// Positions in [`crate::mapping::Rows::fields`].
     pub fields: Vec<usize>,
 }
 

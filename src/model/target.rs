@@ -1,7 +1,6 @@
 //! The names that a column can be mapped to.
 
-use super::entity::{CONTRACT, Entity, LINE, ORDER};
-use crate::model::CreatableKind;
+use super::{CONTRACT, CreatableKind, Entity, LINE, ORDER};
 use crate::salesforce::describe::is_api_name;
 use crate::support::unseen::as_seen;
 

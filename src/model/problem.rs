@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::mapping::Entity;
-use crate::model::ErrorCode;
+use super::{Entity, ErrorCode};
 use crate::support::failure::Failure;
 
 /// A row's position among the rows of all files, from 0.
