@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::console;
 use crate::pipeline::Connection;
 use crate::salesforce::Id;
-use crate::salesforce::filter::Filter;
+use crate::salesforce::read::filter::Filter;
 use crate::settings::Settings;
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;

@@ -14,7 +14,7 @@ use crate::reconcile::doubt::Settler;
 use crate::reconcile::past::{self, Patience};
 use crate::reconcile::{Context, supplied};
 use crate::salesforce::Id;
-use crate::salesforce::collections::BATCH;
+use crate::salesforce::write::collections::BATCH;
 use crate::salesforce::write::{Node, Outcome, Reason, Refusal, Wire};
 use crate::submit::sender::{Intent, Rounds, Sender};
 use crate::support::failure::Failure;

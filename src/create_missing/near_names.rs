@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::list::MissingRecords;
 use crate::salesforce::Client;
-use crate::salesforce::soql::Literal;
+use crate::salesforce::read::soql::Literal;
 use crate::support::text::nearest;
 
 /// The most of the org's names that are read to find one that is close to a misspelt one.

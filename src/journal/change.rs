@@ -26,7 +26,7 @@ use super::writer::Journal;
 use crate::model::Status;
 use crate::orders::Fingerprint;
 use crate::salesforce::Id;
-use crate::salesforce::composite::Action;
+use crate::salesforce::write::composite::Action;
 use crate::support::failure::Failure;
 
 #[derive(Debug)]

@@ -9,9 +9,9 @@ use super::record::{Content, Imported, Kept};
 use crate::model::{PendingId, Value};
 use crate::orders::shape::Spec;
 use crate::salesforce::Id;
-use crate::salesforce::composite::{Action, Parent, Step};
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Node;
+use crate::salesforce::write::composite::{Action, Parent, Step};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Revision {

@@ -3,7 +3,7 @@
 use super::Part;
 use crate::mapping::{Field, Role};
 use crate::orders::Forest;
-use crate::salesforce::graph;
+use crate::salesforce::write::graph;
 
 pub struct Packer<'a> {
     forest: &'a Forest,

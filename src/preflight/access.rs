@@ -4,7 +4,7 @@ use crate::mapping::Schema;
 use crate::model::{CreatableKind, CreateMissing};
 use crate::reconcile::Updating;
 use crate::salesforce::describe::Describe;
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
 use crate::support::text::first_few;

@@ -14,7 +14,7 @@ use crate::mapping::{ForMissing, Role, Schema, Source, UNRESOLVED, is_unresolved
 use crate::model::{Cause, CreatableKind, Diagnostics, ErrorCode, LINE, ORDER, Row, Value};
 use crate::orders::Forest;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::salesforce::soql::Record;
+use crate::salesforce::read::soql::Record;
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::{first_few, quoted};

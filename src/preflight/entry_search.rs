@@ -10,7 +10,7 @@ use crate::mapping::{Field, Role, Schema};
 use crate::model::{LINE, ORDER};
 use crate::orders::Forest;
 use crate::orders::shape::decimal;
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 
 /// With more price books than this, naming them all would crowd the values out of the query.

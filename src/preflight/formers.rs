@@ -12,7 +12,7 @@ use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Client;
-use crate::salesforce::soql::Literal;
+use crate::salesforce::read::soql::Literal;
 use crate::support::failure::Failure;
 use crate::support::pool::Code;
 use crate::support::text::{count, quoted};

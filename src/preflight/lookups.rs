@@ -9,7 +9,7 @@ use crate::create_missing::{MissingRecord, MissingRecords};
 use crate::mapping::{Field, Role, Rows, Schema, Source, UNRESOLVED};
 use crate::model::{Cause, Diagnostics, ErrorCode, PendingId, Row, Value};
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::salesforce::soql::Literal;
+use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::pool::Code;
 use crate::support::text::{count, first_few, quoted};

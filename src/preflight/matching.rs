@@ -8,7 +8,7 @@ use crate::model::Row;
 use crate::orders::shape::decimal;
 use crate::salesforce::Client;
 use crate::salesforce::describe::FieldKind;
-use crate::salesforce::soql::Literal;
+use crate::salesforce::read::soql::Literal;
 use crate::support::pool::Code;
 use crate::support::text::did_you_mean;
 

@@ -14,7 +14,7 @@ pub type PriceBooks = HashMap<Id, PriceBook>;
 
 pub async fn price_books(client: &Client) -> Result<PriceBooks, ApiError> {
     let records = client.query("SELECT Id,Name,IsActive,IsStandard FROM Pricebook2").await?;
-    let book = |record: &crate::salesforce::soql::Record| {
+    let book = |record: &crate::salesforce::read::soql::Record| {
         Ok((
             record.id()?,
             PriceBook {

@@ -8,7 +8,7 @@ use crate::mapping::Role;
 use crate::model::{ORDER, Row};
 use crate::orders::statuses::Statuses;
 use crate::salesforce::ApiError;
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
 
 impl Preflight<'_> {
     pub(super) async fn find_skipped_orders(&mut self, statuses: &Statuses) -> Result<(), ApiError> {

@@ -6,9 +6,10 @@ use super::experiments::{Lab, OWN_RULES};
 use super::finding::{Answer, code_of};
 use super::scratch::NAME;
 use crate::orders::shape::decimal;
-use crate::salesforce::composite::{Action, Parent, Step};
-use crate::salesforce::describe::FieldKind::{self, Boolean, Currency, Date, Double, Reference, Text};
-use crate::salesforce::soql::Literal;
+use crate::salesforce::describe::FieldKind;
+use crate::salesforce::describe::FieldKind::{Boolean, Currency, Date, Double, Reference, Text};
+use crate::salesforce::read::soql::Literal;
+use crate::salesforce::write::composite::{Action, Parent, Step};
 use crate::salesforce::write::{Node, Outcome, Reason, Wire};
 use crate::salesforce::{ApiError, Id};
 

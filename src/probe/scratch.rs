@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::finding::without_data;
-use crate::salesforce::collections::Collection;
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
+use crate::salesforce::write::collections::Collection;
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 

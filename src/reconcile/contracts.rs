@@ -14,7 +14,7 @@ use crate::journal::{Entry, EntryKey, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::{Rec, audit};
 use crate::salesforce::Id;
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
 use crate::support::failure::Failure;
 
 /// An order of the file whose key is in the org, under a contract.

@@ -12,8 +12,8 @@ use crate::orders::shape::{Spec, is_product_name};
 use crate::orders::statuses;
 use crate::orders::view::brief;
 use crate::salesforce::Id;
-use crate::salesforce::composite::{self, Action, Parent};
-use crate::salesforce::graph::reads_as_reference;
+use crate::salesforce::write::composite::{self, Action, Parent};
+use crate::salesforce::write::graph::reads_as_reference;
 
 /// Why a change that the table allows cannot be made.
 pub enum Hindrance {

@@ -6,7 +6,7 @@ use super::snapshot::Snapshot;
 use crate::model::{LINE, Value};
 use crate::orders::shape::PRODUCT;
 use crate::orders::view::{FileRecord, Layout};
-use crate::salesforce::soql::Literal;
+use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{ApiError, Client};
 
 /// A lookup takes `bike-100` for `BIKE-100` unless a product has exactly that code. So must a comparison.

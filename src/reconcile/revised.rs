@@ -14,9 +14,10 @@ use crate::journal::{Change, Edit, EntryKey, Errand, FieldEdit, Imported, Progre
 use crate::mapping::Schema;
 use crate::orders::shape::{Shape, Spec};
 use crate::orders::view::brief;
-use crate::salesforce::composite::{Action, Parent};
-use crate::salesforce::soql::Record;
-use crate::salesforce::{ApiError, Client, Id, children};
+use crate::salesforce::read::children;
+use crate::salesforce::read::soql::Record;
+use crate::salesforce::write::composite::{Action, Parent};
+use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
 

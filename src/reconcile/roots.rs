@@ -12,7 +12,7 @@ use crate::journal::{Entry, EntryKey, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::shape::Shape;
 use crate::orders::view::Layout;
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id, LONGEST_CALL};
 use crate::support::failure::Failure;
 

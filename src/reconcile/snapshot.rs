@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 
 use crate::model::Entity;
 use crate::orders::shape::{Shape, decimal};
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 
 #[derive(Debug, Clone)]

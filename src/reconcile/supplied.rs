@@ -9,7 +9,7 @@ use super::doubt::{Fate, Fates, Settler};
 use crate::journal::{Change, Content, Errand, Identity, Imported, Progress, Request};
 use crate::orders::shape::Spec;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::salesforce::soql::{Literal, Record};
+use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 

@@ -10,7 +10,7 @@ use crate::journal::{FieldEdit, Revision, Verdict};
 use crate::ledger::{DueUpdate, Obstacle};
 use crate::orders::Rec;
 use crate::salesforce::Id;
-use crate::salesforce::composite::Action;
+use crate::salesforce::write::composite::Action;
 
 impl Case<'_> {
     fn left_unfilled(&self, comparison: &Comparison, update: &DueUpdate) -> Vec<String> {

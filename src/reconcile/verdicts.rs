@@ -10,7 +10,7 @@ use super::past;
 use crate::journal::{Change, EntryKey, Journal, Review, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
-use crate::salesforce::soql::Literal;
+use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{Client, Id};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, first_few, quoted};

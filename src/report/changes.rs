@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::input::returned::guard;
 use crate::journal::{FieldEdit, Revision};
 use crate::orders::shape::PRODUCT;
-use crate::salesforce::composite::Action;
+use crate::salesforce::write::composite::Action;
 use crate::support::text::{count, thousands};
 
 pub const NAME: &str = "changes.csv";

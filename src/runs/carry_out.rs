@@ -8,7 +8,7 @@ use super::revert::Reverts;
 use super::undo::{Living, Undo, has_status};
 use crate::journal::{Change, Journal};
 use crate::orders::keys::KeySettings;
-use crate::salesforce::collections::{BATCH, Collection};
+use crate::salesforce::write::collections::{BATCH, Collection};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::submit::sender::Sender;
 use crate::support::failure::Failure;

@@ -11,9 +11,10 @@ use crate::journal::{EntryKey, Journal};
 use crate::model::CreatableKind;
 use crate::orders::statuses;
 use crate::reconcile::doubt::{Fate, Fates};
-use crate::salesforce::soql::Record;
+use crate::salesforce::read::children;
+use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::Created;
-use crate::salesforce::{ApiError, Client, Id, children};
+use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 

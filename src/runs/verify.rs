@@ -160,7 +160,7 @@ async fn check(client: &Client, header: &Header, batch: Vec<Unit<'_>>) -> Result
             .filter(|unit| entity == CONTRACT && unit.is_created)
             .filter_map(|unit| Some((unit.root.2?, &*unit.label)))
             .collect();
-        let under = |order: crate::salesforce::soql::Record| {
+        let under = |order: crate::salesforce::read::soql::Record| {
             Ok((
                 order.id()?,
                 order.reference("ContractId").and_then(|id| created.get(&id)).copied().unwrap_or_default().to_owned(),

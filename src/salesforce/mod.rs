@@ -3,21 +3,14 @@
 //! Start with [`Client`]. This module deals in sObjects and fields, and knows nothing of files or rows.
 
 pub mod auth;
-pub mod children;
 mod client;
-pub mod collections;
-pub mod composite;
 pub mod describe;
 mod error;
-pub mod filter;
-pub mod graph;
 pub mod http;
 mod id;
 mod limits;
-mod place_order;
-mod send;
+pub mod read;
 mod shared_reads;
-pub mod soql;
 pub mod write;
 
 pub use client::{Client, ClientOptions};

@@ -12,7 +12,7 @@ use crate::orders::{Forest, Rec};
 use crate::plan::Part;
 use crate::reconcile::snapshot::kinds_below;
 use crate::reconcile::{Context, Reconciler};
-use crate::salesforce::soql::Literal;
+use crate::salesforce::read::soql::Literal;
 use crate::salesforce::write::{Children, Node, Outcome, Wire, Write};
 use crate::salesforce::{ApiError, Id, MAX_RECORDS};
 use crate::support::failure::Failure;

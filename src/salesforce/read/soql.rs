@@ -8,8 +8,8 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::describe::FieldKind;
-use super::{ApiError, Client, Id, http};
+use crate::salesforce::describe::FieldKind;
+use crate::salesforce::{ApiError, Client, Id, http};
 
 /// Salesforce allows 16,384 bytes for the URI and the headers together, and an access token can be a JWT of 2,000.
 const MAX_QUERY_BYTES: usize = 13_500;

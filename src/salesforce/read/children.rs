@@ -1,7 +1,7 @@
 //! Which child records may hold someone's work, such as a task on an order. A record with such children must not be
 //! deleted.
 
-use super::describe::{ChildRelationship, Describe};
+use crate::salesforce::describe::{ChildRelationship, Describe};
 
 /// The endings of the objects that Salesforce keeps beside another object, as in `OrderShare` and `Shipment__History`.
 const BOOKKEEPING: [&str; 4] = ["History", "Share", "Feed", "ChangeEvent"];

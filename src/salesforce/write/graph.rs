@@ -6,8 +6,8 @@ use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::OrgError;
-use super::write::{Created, Expected, GraphNode, Node, Outcome, Reason, Refusal, Reply, Write};
+use super::{Created, Expected, GraphNode, Node, Outcome, Reason, Refusal, Reply, Write};
+use crate::salesforce::OrgError;
 
 /// The first API version that has Composite Graph.
 pub const FIRST_API_VERSION: u32 = 50;
@@ -26,7 +26,7 @@ pub fn reads_as_reference(text: &str) -> bool {
     text.contains("@{")
 }
 
-pub(super) fn encode(api: &str, trees: &[Node]) -> Write {
+pub fn encode(api: &str, trees: &[Node]) -> Write {
     let mut graphs = Vec::new();
     let mut layouts = Vec::new();
     for (number, tree) in trees.iter().enumerate() {
@@ -83,7 +83,7 @@ struct GraphResult {
     graph_response: Value,
 }
 
-pub(super) fn decode(body: &[u8], layouts: &[Vec<GraphNode>]) -> Vec<Outcome> {
+pub fn decode(body: &[u8], layouts: &[Vec<GraphNode>]) -> Vec<Outcome> {
     let results = serde_json::from_slice::<Response>(body).map(|response| response.graphs).unwrap_or_default();
     let failures = results.iter().filter(|result| !result.is_successful && result.own_error().is_some()).count();
     let is_halted = failures > MAX_FAILURES;

@@ -11,8 +11,8 @@ use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::write::{Created, Expected, Node, Outcome, Refusal, Reply, Write};
-use super::{ApiError, Client, Id, OrgError, http};
+use super::{Created, Expected, Node, Outcome, Refusal, Reply, Write};
+use crate::salesforce::{ApiError, Client, Id, OrgError, http};
 
 /// The most records that one call may hold.
 pub const BATCH: usize = 200;
@@ -146,7 +146,7 @@ impl SaveResult {
 }
 
 /// A call that creates `records`. The org saves or refuses each record by itself.
-pub(super) fn encode(api: &str, records: &[Node]) -> Write {
+pub fn encode(api: &str, records: &[Node]) -> Write {
     let record = |node: &Node| {
         let mut fields = node.plain_fields();
         fields.insert("attributes".into(), json!({ "type": node.sobject }));
@@ -162,7 +162,7 @@ pub(super) fn encode(api: &str, records: &[Node]) -> Write {
     }
 }
 
-pub(super) fn decode(body: &[u8], objects: &[Arc<str>]) -> Vec<Outcome> {
+pub fn decode(body: &[u8], objects: &[Arc<str>]) -> Vec<Outcome> {
     let incomplete = || Outcome::in_doubt("the reply is incomplete");
     let results = match serde_json::from_slice::<Vec<SaveResult>>(body) {
         Ok(results) if results.len() == objects.len() => results,

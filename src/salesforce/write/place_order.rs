@@ -6,10 +6,10 @@ use std::sync::Arc;
 use reqwest::Method;
 use serde_json::{Map, Value, json};
 
-use super::Id;
-use super::write::{Created, Expected, Node, Outcome, Reply, Write};
+use super::{Created, Expected, Node, Outcome, Reply, Write};
+use crate::salesforce::Id;
 
-pub(super) fn encode(api: &str, tree: &Node) -> Write {
+pub fn encode(api: &str, tree: &Node) -> Write {
     let (resource, wrapper) =
         if tree.sobject == "Contract" { ("/commerce/sale", "contract") } else { ("/commerce/sale/order", "order") };
     let (method, path) = match tree.id {
@@ -41,7 +41,7 @@ fn record(node: &Node, parent: Option<(&str, Id)>) -> Value {
 }
 
 /// Reads a reply with a 2xx status. `patched` is the Id of a PATCH's root, which the reply does not give.
-pub(super) fn decode(body: &[u8], patched: Option<Id>, new_records: usize) -> Outcome {
+pub fn decode(body: &[u8], patched: Option<Id>, new_records: usize) -> Outcome {
     match read_reply(body, patched, new_records) {
         Some(reply) => Outcome::Done(reply),
         None => Outcome::in_doubt("the reply does not say that the write is done"),

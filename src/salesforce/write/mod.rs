@@ -3,6 +3,12 @@
 //! A *tree* is a record with the records below it, such as an order with its order products. Callers describe a tree
 //! as a [`Node`], have the client encode it as a [`Write`], and get an [`Outcome`] for it.
 
+pub mod collections;
+pub mod composite;
+pub mod graph;
+mod place_order;
+mod send;
+
 use std::sync::Arc;
 use std::time::Duration;
 

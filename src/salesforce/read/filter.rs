@@ -4,9 +4,9 @@ use std::str::Chars;
 
 use serde_json::Value;
 
-use super::describe::{Describe, FieldKind, is_api_name};
 use super::soql::Literal;
-use super::{Client, Id, http};
+use crate::salesforce::describe::{Describe, FieldKind, is_api_name};
+use crate::salesforce::{Client, Id, http};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, quoted};
 

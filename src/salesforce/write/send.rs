@@ -1,9 +1,9 @@
 //! Encoding a write for its REST resource, sending it once, and reading what became of it.
 
-use super::auth::CallKind;
-use super::client::{Call, Exchange, Slot};
-use super::write::{Expected, Node, Outcome, Reason, Refusal, Wire, Write};
-use super::{ApiError, Client, collections, composite, graph, place_order};
+use super::{Expected, Node, Outcome, Reason, Refusal, Wire, Write, collections, composite, graph, place_order};
+use crate::salesforce::auth::CallKind;
+use crate::salesforce::client::{Call, Exchange, Slot};
+use crate::salesforce::{ApiError, Client};
 
 impl Client {
     /// Encodes the steps of an update as one Composite call. `None` if they are too many for one call.

@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::collections::BATCH;
-use super::limits::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
-use super::write::{Addition, Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
-use super::{Id, OrgError};
+use super::{Addition, Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
+use crate::salesforce::limits::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
+use crate::salesforce::{Id, OrgError};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -135,7 +135,7 @@ struct Request<'a> {
 }
 
 /// `None` if the steps are too many for one call.
-pub(super) fn encode(api: &str, steps: &[Step]) -> Option<Write> {
+pub fn encode(api: &str, steps: &[Step]) -> Option<Write> {
     let mut request = Request { api, subrequests: Vec::new(), references: Vec::new(), additions: Vec::new() };
     for group in grouped(steps)? {
         if group.is_collection {
@@ -241,7 +241,7 @@ struct Subresponse {
     body: Value,
 }
 
-pub(super) fn decode(body: &[u8], subrequests: usize, additions: &[Addition]) -> Outcome {
+pub fn decode(body: &[u8], subrequests: usize, additions: &[Addition]) -> Outcome {
     let responses = serde_json::from_slice::<Response>(body).map(|all| all.composite_response).unwrap_or_default();
     if let Some(refusal) = refusal_in(&responses) {
         return Outcome::Refused(refusal);
