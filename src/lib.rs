@@ -10,6 +10,7 @@
 
 mod cli;
 mod create_missing;
+mod doctor;
 mod input;
 mod journal;
 mod ledger;
@@ -20,7 +21,6 @@ mod pipeline;
 mod plan;
 mod practice;
 mod preflight;
-mod probe;
 mod reconcile;
 mod report;
 mod runs;

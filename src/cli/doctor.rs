@@ -3,10 +3,10 @@
 use anyhow::Result;
 
 use super::console;
+use crate::doctor::checks::{self, Check};
+use crate::doctor::permissions::Health;
 use crate::journal::{self, Journal};
 use crate::pipeline::Connection;
-use crate::preflight::access::Health;
-use crate::preflight::health::{self, Check};
 use crate::salesforce::failure_of;
 use crate::settings::Settings;
 use crate::support::exit::Exit;
@@ -44,7 +44,7 @@ async fn examine(settings: Result<Settings>, checks: &mut Vec<Check>) -> Result<
     let place = if org.practice { "the practice org, not Salesforce" } else { &org.instance_url };
     let signed_in = format!("with {}, as user {} of org {} ({place})", connection.flow, client.identity().user, org.id);
     checks.push(Check { name: "sign-in", health: Health::Good(signed_in) });
-    health::examine(client, &settings.keys, &settings.statuses, (settings.updating, settings.creating), checks).await?;
+    checks::examine(client, &settings.keys, &settings.statuses, (settings.updating, settings.creating), checks).await?;
 
     let path = journal::path(&settings.state_dir, org.id);
     let soundness = async { Journal::open_copy(&path)?.check_soundness().await };

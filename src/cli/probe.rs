@@ -3,9 +3,9 @@
 use anyhow::Result;
 
 use super::{console, signals};
+use crate::doctor::probe;
+use crate::doctor::probe::finding::{Answer, Finding};
 use crate::pipeline::Connection;
-use crate::probe;
-use crate::probe::finding::{Answer, Finding};
 use crate::settings::Settings;
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;

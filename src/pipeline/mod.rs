@@ -20,11 +20,11 @@ pub use options::{Mode, Options, Watcher};
 pub use stock::stock;
 pub use work::{load_mapping, read};
 
+use crate::doctor::permissions::lack_of_composite;
 use crate::mapping::{Bound, Mapping, Schema};
 use crate::model::{CONTRACT, Diagnostics, ORDER};
 use crate::orders::statuses::Statuses;
 use crate::plan::Planner;
-use crate::preflight::access::lack_of_composite;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
 use crate::reconcile::past::Patience;

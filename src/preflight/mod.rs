@@ -1,16 +1,13 @@
 //! Trees against the org, by reading only: describe, lookups, defaults, and the keys that are there already.
 
-pub mod access;
 mod defaults;
 mod entries;
 mod entry_search;
 pub mod formers;
-pub mod health;
 mod lookups;
 mod matching;
-
 mod picklists;
-mod price_books;
+pub mod price_books;
 mod record_types;
 mod skipped;
 pub mod statuses;

@@ -218,7 +218,7 @@ impl Lab<'_> {
         Ok(Trial { outcomes, gained: std::array::from_fn(|at| after[at].saturating_sub(before[at])) })
     }
 
-    pub(super) async fn write(&self, encode: impl Fn() -> Option<Write>) -> Result<Vec<Outcome>, ApiError> {
+    pub async fn write(&self, encode: impl Fn() -> Option<Write>) -> Result<Vec<Outcome>, ApiError> {
         if self.stop.is_set() {
             return Err(ApiError::Interrupted);
         }
@@ -242,7 +242,7 @@ impl Lab<'_> {
         Ok([count("Contract WHERE ").await?, count("Order WHERE ").await?, count(&lines).await?])
     }
 
-    pub(super) fn note(&mut self, subject: &'static str, answer: Answer) {
+    pub fn note(&mut self, subject: &'static str, answer: Answer) {
         self.findings.push(Finding { subject, answer });
     }
 

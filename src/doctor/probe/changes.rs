@@ -60,7 +60,7 @@ fn created(outcomes: &[Outcome]) -> Option<Id> {
 
 impl Lab<'_> {
     /// The order has a line of each of the quantities from 1 to 5, and one more.
-    pub(super) async fn try_updates(&mut self, order: Id) -> Result<(), ApiError> {
+    pub async fn try_updates(&mut self, order: Id) -> Result<(), ApiError> {
         let before = self.lines(order).await?;
         let [(first, _, since), (second, ..), ..] = before[..] else { return Ok(()) };
         let quantities =
@@ -126,7 +126,7 @@ impl Lab<'_> {
         Ok(())
     }
 
-    pub(super) async fn try_prices(&mut self) -> Result<(), ApiError> {
+    pub async fn try_prices(&mut self) -> Result<(), ApiError> {
         let subjects =
             ["A product and its standard price can be created", "A second price in one price book is refused"];
         let books = self.client.query("SELECT Id FROM Pricebook2 WHERE IsStandard = true").await?;

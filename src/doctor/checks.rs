@@ -3,16 +3,16 @@
 use futures_util::future::try_join_all;
 use serde::Deserialize;
 
-use super::access::{
+use super::permissions::{
     Health, READ, WRITTEN, further_permissions, hidden_fields, integration_licence, lack_of_composite, orders,
     permissions, sight,
 };
-use super::price_books::price_books;
-use super::statuses;
 use crate::mapping::Schema;
 use crate::model::{CONTRACT, CreateMissing, Entity, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::{StatusSettings, Statuses};
+use crate::preflight::price_books::price_books;
+use crate::preflight::statuses;
 use crate::reconcile::Updating;
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
