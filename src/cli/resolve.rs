@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::console;
 use crate::journal::{Review, Verdict};
 use crate::pipeline::Connection;
-use crate::reconcile::verdicts::Verdicts;
+use crate::runs::resolve::Verdicts;
 use crate::salesforce::Id;
 use crate::settings::Settings;
 use crate::support::exit::Exit;

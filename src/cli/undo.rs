@@ -7,7 +7,7 @@ use crate::model::Status;
 use crate::pipeline::Connection;
 use crate::reconcile::past::{self, Patience};
 use crate::runs::Run;
-use crate::runs::undo::Undo;
+use crate::runs::undo::plan::Undo;
 use crate::settings::{Overrides, Settings};
 use crate::submit::sender::Sender;
 use crate::support::exit::Exit;

@@ -22,7 +22,6 @@ mod judge;
 mod landing;
 mod look;
 mod matcher;
-
 pub mod pairing;
 pub mod past;
 mod products;
@@ -37,7 +36,6 @@ pub mod snapshot;
 pub mod supplied;
 mod table;
 mod update;
-pub mod verdicts;
 mod wording;
 
 pub use ahead::FoundAhead;

@@ -1,10 +1,9 @@
 //! Past imports: what is kept of each, and what can be done with one afterwards.
 
 mod archive;
-mod carry_out;
 pub mod inputs;
 pub mod manifest;
-mod revert;
+pub mod resolve;
 pub mod undo;
 pub mod verify;
 

@@ -5,11 +5,11 @@ use std::time::Duration;
 use anyhow::Result;
 use jiff::Timestamp;
 
-use super::doubt::Settler;
-use super::past;
 use crate::journal::{Change, EntryKey, Journal, Review, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
+use crate::reconcile::doubt::Settler;
+use crate::reconcile::past;
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{Client, Id};
 use crate::support::failure::Failure;

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::Run;
-use super::revert::{Left, Reverts};
+use super::updates::{Left, Reverts};
 use crate::journal::{EntryKey, Journal};
 use crate::model::CreatableKind;
 use crate::orders::statuses;
 use crate::reconcile::doubt::{Fate, Fates};
+use crate::runs::Run;
 use crate::salesforce::read::children;
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::Created;
@@ -39,23 +39,23 @@ pub struct Undo {
     pub is_pending: bool,
     /// By record, the name of its entry.
     #[serde(skip)]
-    pub(super) entries: HashMap<Id, EntryKey>,
+    pub entries: HashMap<Id, EntryKey>,
     #[serde(skip)]
-    pub(super) living: HashMap<Id, Living>,
+    pub living: HashMap<Id, Living>,
     /// What this has deleted.
     #[serde(skip)]
-    pub(super) gone: HashSet<Id>,
+    pub gone: HashSet<Id>,
     #[serde(skip)]
-    pub(super) reverts: Reverts,
+    pub reverts: Reverts,
 }
 
 /// A record of the run that is still in the org.
 #[derive(Debug)]
 pub struct Living {
-    pub(super) object: Arc<str>,
+    pub object: Arc<str>,
     /// The run's records that it is now a child of, each with whether deleting that one deletes it.
-    pub(super) parents: Vec<(Id, bool)>,
-    pub(super) is_left: bool,
+    pub parents: Vec<(Id, bool)>,
+    pub is_left: bool,
 }
 
 pub fn has_status(object: &str) -> bool {
@@ -144,7 +144,7 @@ impl Undo {
             && self.unsettled.is_empty()
     }
 
-    pub(super) fn ids_where(&self, wanted: impl Fn(&Living) -> bool) -> Vec<Id> {
+    pub fn ids_where(&self, wanted: impl Fn(&Living) -> bool) -> Vec<Id> {
         let mut ids: Vec<Id> = self.living.iter().filter(|(_, living)| wanted(living)).map(|(id, _)| *id).collect();
         ids.sort_unstable();
         ids
@@ -176,7 +176,7 @@ impl Undo {
     }
 
     /// Leaves each record with a reason, all above it, and the rest of the order or contract that it is part of.
-    pub(super) fn leave(&mut self, reasons: Vec<(Id, String)>) {
+    pub fn leave(&mut self, reasons: Vec<(Id, String)>) {
         let mut reasons = VecDeque::from(reasons);
         while let Some((id, why)) = reasons.pop_front() {
             let Some(living) = self.living.get_mut(&id).filter(|living| !living.is_left) else { continue };
@@ -202,7 +202,7 @@ impl Undo {
         }
     }
 
-    pub(super) fn is_left(&self, id: &Id) -> bool {
+    pub fn is_left(&self, id: &Id) -> bool {
         self.living.get(id).is_some_and(|living| living.is_left)
     }
 }

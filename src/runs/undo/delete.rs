@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::revert::Reverts;
-use super::undo::{Living, Undo, has_status};
+use super::plan::{Living, Undo, has_status};
+use super::updates::Reverts;
 use crate::journal::{Change, Journal};
 use crate::orders::keys::KeySettings;
 use crate::salesforce::write::collections::{BATCH, Collection};
