@@ -11,7 +11,7 @@ use super::record::Imported;
 use super::revision::Revision;
 use crate::model::Status;
 use crate::orders::Fingerprint;
-use crate::orders::view::{FileRecord, Layout};
+use crate::orders::content::file_view::{FileRecord, Layout};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Reply;

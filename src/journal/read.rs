@@ -12,7 +12,7 @@ use super::entry_key::EntryKey;
 use super::record::{Content, Imported};
 use super::revision::Revision;
 use super::writer::Journal;
-use crate::orders::view::Layout;
+use crate::orders::content::file_view::Layout;
 use crate::salesforce::Id;
 use crate::salesforce::write::Created;
 use crate::support::failure::Failure;

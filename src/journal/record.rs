@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::orders::view::Names;
+use crate::orders::content::file_view::Names;
 use crate::salesforce::Id;
 
 /// The stored form has no place for [`Fields::is_edited_by_others`], so it holds a field of this name instead.

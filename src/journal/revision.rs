@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::record::{Content, Imported, Kept};
 use crate::model::{PendingId, Value};
-use crate::orders::shape::Spec;
+use crate::orders::content::field_set::Spec;
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Node;

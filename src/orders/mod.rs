@@ -1,24 +1,13 @@
 //! Rows to contract and order trees, and the rules that need no org.
 
-pub mod audit;
-mod broken;
-mod digests;
-mod fingerprint;
+pub mod audit_fields;
+mod build;
+pub mod content;
 mod forest;
-mod group;
-mod groups;
 pub mod keys;
-mod merge;
-
-mod named;
-mod plant;
 pub mod rules;
-pub mod shape;
 pub mod statuses;
-mod strays;
-mod tables;
-pub mod view;
 
-pub use fingerprint::Fingerprint;
+pub use build::group::build;
+pub use content::fingerprint::Fingerprint;
 pub use forest::{Forest, Rec};
-pub use group::build;

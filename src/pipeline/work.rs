@@ -12,7 +12,7 @@ use crate::model::{CONTRACT, Diagnostics, ErrorCode, Status};
 use crate::orders::keys::{self, Keys};
 use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
-use crate::orders::{self, Forest, audit};
+use crate::orders::{self, Forest, audit_fields};
 use crate::plan::{Planner, Totals};
 use crate::preflight::formers::{Adopted, Formers};
 use crate::preflight::totals;
@@ -113,7 +113,7 @@ impl Work {
             is_to_change: &is_to_change,
         }
         .check(diagnostics);
-        audit::check(forest, keys, &is_new, diagnostics);
+        audit_fields::check(forest, keys, &is_new, diagnostics);
         totals::check(forest, ledger, diagnostics);
         ledger.drop_settled(forest, &mut diagnostics.problems);
         ledger.hold_for(forest, &diagnostics.problems);

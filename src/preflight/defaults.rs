@@ -8,7 +8,7 @@ use super::price_books::PriceBooks;
 use crate::mapping::{Role, Source, UNRESOLVED};
 use crate::model::{CONTRACT, Cause, Entity, ErrorCode, ORDER, Row, Scope, Value};
 use crate::orders::Rec;
-use crate::orders::shape::{FACTS, shapes};
+use crate::orders::content::field_set::{FACTS, shapes};
 use crate::orders::statuses::Statuses;
 use crate::salesforce::{ApiError, Id};
 use crate::support::text::quoted;

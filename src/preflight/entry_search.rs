@@ -9,7 +9,7 @@ use super::price_books::PriceBooks;
 use crate::mapping::{Field, Role, Schema};
 use crate::model::{LINE, ORDER};
 use crate::orders::Forest;
-use crate::orders::shape::decimal;
+use crate::orders::content::field_set::decimal;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use crate::create_missing::NAMES_COMPARED;
 use crate::mapping::{Field, Rows, is_literal, whole_of_float};
 use crate::model::Row;
-use crate::orders::shape::decimal;
+use crate::orders::content::field_set::decimal;
 use crate::salesforce::Client;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::read::soql::Literal;

@@ -13,7 +13,7 @@ use super::snapshot::Found;
 use crate::journal::{Change, Content, Entry, State};
 use crate::model::{LINE, ORDER};
 use crate::orders::Rec;
-use crate::orders::shape::Spec;
+use crate::orders::content::field_set::Spec;
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 

@@ -9,8 +9,8 @@ use super::look::BATCH;
 use super::snapshot::Found;
 use crate::mapping::Schema;
 use crate::model::ORDER;
-use crate::orders::shape::Shape;
-use crate::orders::view::FileView;
+use crate::orders::content::field_set::Shape;
+use crate::orders::content::file_view::FileView;
 use crate::orders::{Forest, Rec};
 use crate::support::failure::Failure;
 

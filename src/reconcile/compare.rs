@@ -9,8 +9,8 @@ use super::recognise::{Own, Recogniser};
 use super::snapshot::Found;
 use crate::journal::{Content, Imported};
 use crate::model::{CONTRACT, Entity, LINE};
-use crate::orders::shape::Spec;
-use crate::orders::view::CHILD_KEY;
+use crate::orders::content::field_set::Spec;
+use crate::orders::content::file_view::CHILD_KEY;
 use crate::salesforce::Id;
 
 /// Which of the org's lines that the journal does not know may be taken for the file's, if their content is the same.

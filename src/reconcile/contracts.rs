@@ -12,7 +12,7 @@ use super::roots::keyed_contracts;
 use super::snapshot::Found;
 use crate::journal::{Entry, EntryKey, Verdict};
 use crate::model::{CONTRACT, ORDER};
-use crate::orders::{Rec, audit};
+use crate::orders::{Rec, audit_fields};
 use crate::salesforce::Id;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::support::failure::Failure;
@@ -109,7 +109,7 @@ impl Reconciler<'_> {
         let lead = |found: Record| {
             let order_and_contract = by_key.get(found.text(field)).zip(found.reference("ContractId"));
             Ok(order_and_contract.map(|(&order, contract)| {
-                let maker = audit::maker(self.forest, order, client.identity().user);
+                let maker = audit_fields::maker(self.forest, order, client.identity().user);
                 Lead { order, contract, is_by_our_user: found.reference("CreatedById") == Some(maker) }
             }))
         };

@@ -7,7 +7,7 @@ use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use super::snapshot::Found;
 use crate::model::{CONTRACT, Entity, LINE};
-use crate::orders::shape::{PRODUCT, Spec, is_product_name};
+use crate::orders::content::field_set::{PRODUCT, Spec, is_product_name};
 use crate::support::text::{count, first_few, quoted};
 
 pub const NAMED_AT_MOST: usize = 5;

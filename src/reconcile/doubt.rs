@@ -15,7 +15,7 @@ use super::roots::{Root, Roots, Sight};
 use super::snapshot::{Found, Snapshot, kinds_below};
 use crate::journal::{Change, Content, EntryKey, Imported, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
-use crate::orders::view::Layout;
+use crate::orders::content::file_view::Layout;
 use crate::salesforce::{ApiError, Client, Id, failure_of};
 use crate::support::failure::Failure;
 

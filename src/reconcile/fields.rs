@@ -3,8 +3,8 @@
 use super::snapshot::Found;
 use crate::journal::{Content, Fields, Kept};
 use crate::model::Value;
-use crate::orders::shape::Spec;
-use crate::orders::view::{FileRecord, Layout, brief};
+use crate::orders::content::field_set::Spec;
+use crate::orders::content::file_view::{FileRecord, Layout, brief};
 use crate::salesforce::describe::FieldKind;
 
 /// Whom an order is for and how it is priced. Another value makes it another order.

@@ -12,7 +12,7 @@ use super::table::{self, Rule, Scope};
 use crate::journal::{Change, Entry, Review, State, Verdict};
 use crate::ledger::Refused;
 use crate::model::{CONTRACT, LINE, ORDER, Status};
-use crate::orders::view::FileRecord;
+use crate::orders::content::file_view::FileRecord;
 use crate::salesforce::Id;
 
 impl<'a> Case<'a> {

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
-use crate::orders::shape::{Shape, decimal};
+use crate::orders::content::field_set::{Shape, decimal};
 
 /// Rounds for rows that leave different fields blank. A file with more patterns than this is not a real one.
 const MAX_PATTERNS: usize = 256;
@@ -201,7 +201,7 @@ impl Pairing<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::orders::shape::Spec;
+    use crate::orders::content::field_set::Spec;
     use crate::salesforce::describe::FieldKind;
 
     /// Lines are written `product quantity price description`.

@@ -4,8 +4,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::snapshot::Snapshot;
 use crate::model::{LINE, Value};
-use crate::orders::shape::PRODUCT;
-use crate::orders::view::{FileRecord, Layout};
+use crate::orders::content::field_set::PRODUCT;
+use crate::orders::content::file_view::{FileRecord, Layout};
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{ApiError, Client};
 

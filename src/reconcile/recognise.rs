@@ -11,7 +11,7 @@ use super::matcher::Matcher;
 use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Imported};
 use crate::model::{Entity, LINE};
-use crate::orders::view::{CHILD_KEY, brief};
+use crate::orders::content::file_view::{CHILD_KEY, brief};
 use crate::salesforce::Id;
 
 /// An imported record, with the org's if that is still there.

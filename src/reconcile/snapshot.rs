@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rust_decimal::Decimal;
 
 use crate::model::Entity;
-use crate::orders::shape::{Shape, decimal};
+use crate::orders::content::field_set::{Shape, decimal};
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 

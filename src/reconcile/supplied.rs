@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use super::doubt::{Fate, Fates, Settler};
 use crate::journal::{Change, Content, Errand, Identity, Imported, Progress, Request};
-use crate::orders::shape::Spec;
+use crate::orders::content::field_set::Spec;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};

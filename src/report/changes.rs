@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::returned::guard;
 use crate::journal::{FieldEdit, Revision};
-use crate::orders::shape::PRODUCT;
+use crate::orders::content::field_set::PRODUCT;
 use crate::salesforce::write::composite::Action;
 use crate::support::text::{count, thousands};
 

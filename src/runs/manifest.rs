@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Ledger, Presence};
 use crate::model::{CONTRACT, Entity, ORDER, Status, Value};
+use crate::orders::content::field_set::{FACTS, Shape, Spec};
 use crate::orders::keys::Keys;
-use crate::orders::shape::{FACTS, Shape, Spec};
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
 

@@ -8,7 +8,7 @@ use crate::ledger::Ledger;
 use crate::mapping::Role;
 use crate::model::{CONTRACT, ErrorCode, ORDER};
 use crate::orders::statuses::Statuses;
-use crate::orders::{Rec, audit};
+use crate::orders::{Rec, audit_fields};
 use crate::reconcile::Reconciler;
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::collections::{BATCH, Collection};
@@ -64,7 +64,8 @@ pub async fn activate(
             } else if statuses.reads_as_cancellation(drafts[&id].text("Status")) {
                 cancelled.insert(unit);
                 format!("its status is {}", quoted(drafts[&id].text("Status")))
-            } else if drafts[&id].reference("CreatedById") != Some(audit::maker(forest, unit, client.identity().user))
+            } else if drafts[&id].reference("CreatedById")
+                != Some(audit_fields::maker(forest, unit, client.identity().user))
                 && !ledger.is_imported(unit)
             {
                 "another user made it".into()

@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::experiments::{Lab, OWN_RULES};
 use super::finding::{Answer, code_of};
 use super::scratch::NAME;
-use crate::orders::shape::decimal;
+use crate::orders::content::field_set::decimal;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::describe::FieldKind::{Boolean, Currency, Date, Double, Reference, Text};
 use crate::salesforce::read::soql::Literal;

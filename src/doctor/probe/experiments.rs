@@ -4,7 +4,7 @@ use rust_decimal::Decimal;
 
 use super::finding::{Answer, Finding, code_of, without_data};
 use super::samples::{PRICE, QUANTITIES, Samples};
-use crate::orders::shape::decimal;
+use crate::orders::content::field_set::decimal;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::read::filter::Filter;
 use crate::salesforce::read::soql::Literal;

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::broken::broken_rows;
-use super::forest::{Forest, Rec};
 use super::named::{is_certain, is_named, is_scattered, named_rows, names, neighbours};
 use crate::mapping::residue::{is_failed_formula, is_not_available};
 use crate::mapping::{Field, Role};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
+use crate::orders::forest::{Forest, Rec};
 use crate::support::pool::{BLANK, Code};
 
 pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {

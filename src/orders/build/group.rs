@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::forest::{Forest, NONE, Rec, Spread};
 use super::groups::Groups;
 use super::merge::merge;
 use super::plant::plant;
 use super::{strays, tables};
 use crate::mapping::{Per, Role, Rows, Schema, line_total, rounding};
 use crate::model::{CONTRACT, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
+use crate::orders::forest::{Forest, NONE, Rec, Spread};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
 

@@ -2,15 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::forest::{Forest, Rec};
 use super::named::{is_scattered, named_rows, neighbours};
 use crate::input::Table;
 use crate::mapping::{Role, whole_of_float};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER, Row, Scope};
+use crate::orders::forest::{Forest, Rec};
 use crate::salesforce::Id;
 
 /// Records each broken row's problem, and returns the units that it could belong to.
-pub(super) fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)> {
+pub fn broken_rows(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)> {
     let rows = &forest.rows;
     let mut suspects = Vec::new();
     if rows.tables.iter().all(|table| table.broken.is_empty()) {

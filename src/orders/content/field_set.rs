@@ -7,10 +7,10 @@ use foldhash::HashMap;
 use rust_decimal::{Decimal, RoundingStrategy};
 use serde::{Deserialize, Serialize};
 
-use super::audit;
 use crate::mapping::picklist::{entries_called, joined, parts};
 use crate::mapping::{Role, Rows, Schema, Source};
 use crate::model::{Entity, EntityDef, ORDER};
+use crate::orders::audit_fields;
 use crate::salesforce::describe::{FieldDef, FieldKind, PicklistValue};
 
 /// What decides whether more can be added to a contract or an order, and with which defaults.
@@ -52,7 +52,7 @@ pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
             .fields
             .iter()
             .map(|&position| (position, &rows.fields[position]))
-            .filter(|(_, field)| field.role == Role::Value && !audit::is_overwritten(&field.def.name));
+            .filter(|(_, field)| field.role == Role::Value && !audit_fields::is_overwritten(&field.def.name));
         let mut fields: Vec<Spec> = sent
             .map(|(position, field)| Spec::of(&field.def, (field.source != Source::Default).then_some(position)))
             .collect();

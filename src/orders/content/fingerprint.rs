@@ -11,16 +11,16 @@ pub struct Fingerprint {
     pub digest: u64,
     /// Of the cells alone.
     #[serde(default)]
-    pub(super) cells: Option<u64>,
+    pub cells: Option<u64>,
     /// Of each column, by its target.
     #[serde(default)]
-    pub(super) columns: BTreeMap<String, u64>,
+    pub columns: BTreeMap<String, u64>,
     /// For a whole file: of its rows as they are written, whatever is mapped.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) written: Option<u64>,
+    pub written: Option<u64>,
     /// For a whole file: of the product that the mapping gives every line, if it gives one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) product: Option<u64>,
+    pub product: Option<u64>,
 }
 
 impl Fingerprint {

@@ -1,12 +1,12 @@
 //! Which rows speak of one record.
 
-use super::forest::NONE;
 use crate::mapping::Rows;
 use crate::model::Row;
+use crate::orders::forest::NONE;
 
 /// The rows of one entity, divided into its records.
 #[derive(Default)]
-pub(super) struct Groups {
+pub struct Groups {
     /// Each row's group. Empty while there is none.
     pub of_row: Vec<u32>,
     /// Each group's first row.

@@ -9,7 +9,7 @@ use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
 
 /// Brings a field's value to the first row of each group. Two different values are a mistake of both rows.
-pub(super) fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagnostics: &mut Diagnostics) {
+pub fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagnostics: &mut Diagnostics) {
     if rows.fields[position].is_gathered() {
         gather(rows, position, groups, diagnostics);
     }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::keys::Keys;
-use super::shape::{PRODUCT, Shape, Spec, shapes};
-use super::{Forest, Rec, audit};
+use super::field_set::{PRODUCT, Shape, Spec, shapes};
 use crate::mapping::{Field, Role, Rows, Schema, Source};
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Value};
+use crate::orders::keys::Keys;
+use crate::orders::{Forest, Rec, audit_fields};
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
@@ -234,7 +234,7 @@ fn mapped_fields(rows: &Rows, entity: Entity, shape: &Shape) -> Vec<(String, Ori
             _ if !field.has_column() => continue,
             Role::Key if !entity.is_unit() => CHILD_KEY.into(),
             Role::Status | Role::OrderTotal => continue,
-            _ if field.identifies() || audit::is_overwritten(field.feeds()) => continue,
+            _ if field.identifies() || audit_fields::is_overwritten(field.feeds()) => continue,
             Role::Product if field.def.name == "Id" => format!("{PRODUCT}Product2Id"),
             Role::Product => format!("{PRODUCT}Product2.{}", field.def.name),
             _ => field.feeds().into(),

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Forest, Rec};
 use crate::mapping::{Field, Per};
 use crate::model::{Cause, Diagnostics, ErrorCode, LINE, ORDER, Scope};
+use crate::orders::{Forest, Rec};
 use crate::support::text::quoted;
 
 impl Forest {

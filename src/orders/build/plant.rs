@@ -1,9 +1,9 @@
 //! From groups of rows to one array of records, parents first.
 
-use super::forest::{Forest, NONE, Record, Spread};
 use super::groups::Groups;
 use crate::mapping::Rows;
 use crate::model::{CONTRACT, Entity, ORDER};
+use crate::orders::forest::{Forest, NONE, Record, Spread};
 
 /// The groups of one entity, listed by parent and in file order.
 struct Families {
