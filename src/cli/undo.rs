@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::{console, signals};
 use crate::model::Status;
 use crate::pipeline::Connection;
-use crate::reconcile::past::{self, Patience};
+use crate::reconcile::recovery::past_runs::{self, Patience};
 use crate::runs::Run;
 use crate::runs::undo::plan::Undo;
 use crate::settings::{Overrides, Settings};
@@ -35,9 +35,10 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     if args.yes {
         signals::stop_on_signal(&client.interrupt)?;
     }
-    past::settle_deletions(client, &journal, settings.settle_time, Patience::LookOnce).await?;
+    past_runs::settle_deletions(client, &journal, settings.settle_time, Patience::LookOnce).await?;
     let patience = if args.yes { Patience::Wait } else { Patience::LookOnce };
-    let fates = past::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, patience).await?;
+    let fates =
+        past_runs::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, patience).await?;
     let mut undo = Undo::plan(client, &journal, &run, &fates).await?;
     if undo.is_empty() && undo.kept.is_empty() {
         explain_empty(&run, &settings)?;

@@ -10,9 +10,10 @@ use crate::journal::{EntryKey, Errand, Identity, Sent};
 use crate::ledger::{Ledger, Obstacle};
 use crate::model::{CreatableKind, ErrorCode, Status};
 use crate::orders::{Forest, Rec};
-use crate::reconcile::doubt::Settler;
-use crate::reconcile::past::{self, Patience};
-use crate::reconcile::{Context, supplied};
+use crate::reconcile::Context;
+use crate::reconcile::recovery::missing_records;
+use crate::reconcile::recovery::past_runs::{self, Patience};
+use crate::reconcile::recovery::settler::Settler;
 use crate::salesforce::Id;
 use crate::salesforce::write::collections::BATCH;
 use crate::salesforce::write::{Node, Outcome, Reason, Refusal, Wire};
@@ -171,7 +172,7 @@ impl Creator<'_> {
     /// Asks the org whether it has these records by now.
     async fn look_for(&mut self, positions: &[usize]) -> Result<(), Failure> {
         let identities: Vec<Identity> = positions.iter().map(|&at| self.missing[at].identity()).collect();
-        let answers = supplied::find(self.context.client, &identities.iter().collect::<Vec<_>>()).await?;
+        let answers = missing_records::find(self.context.client, &identities.iter().collect::<Vec<_>>()).await?;
         for (&at, found) in positions.iter().zip(answers) {
             let ids: Vec<Id> = found.into_iter().map(|(id, _)| id).collect();
             // Where a standard price is needed only so that another price can be created, any one will do.
@@ -253,7 +254,7 @@ impl Creator<'_> {
         let mut outcomes = Vec::new();
         while !names.is_empty() {
             // What this run or a killed one has sent must be settled before anything is sent again.
-            past::settle(settler, async || journal.requests(Some(names.clone())).await, Patience::Wait).await?;
+            past_runs::settle(settler, async || journal.requests(Some(names.clone())).await, Patience::Wait).await?;
             self.take_ids_from_journal(&self.wanted(is_of_this_step)).await?;
             self.look_for(&self.wanted(is_of_this_step)).await?;
             let open = self.wanted(is_of_this_step);

@@ -11,7 +11,7 @@ use super::work::{self, Work};
 use crate::model::CreatableKind;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
-use crate::reconcile::past::{self, Patience};
+use crate::reconcile::recovery::past_runs::{self, Patience};
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report::{KILLED, ReportFolder};
 use crate::runs::{Run, inputs};
@@ -31,7 +31,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     let Some(kept) = run.inputs.clone() else { return Ok(run) };
     (settings.keys, settings.max_records) = (kept.keys, kept.max_records);
     (settings.updating, settings.creating) = (kept.updating, kept.creating);
-    past::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, Patience::Wait).await?;
+    past_runs::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, Patience::Wait).await?;
     journal.flush().await?;
 
     let folder = run.inputs_folder();

@@ -27,7 +27,7 @@ use crate::orders::statuses::Statuses;
 use crate::plan::Planner;
 use crate::preflight::formers::Formers;
 use crate::preflight::{self, Preflight};
-use crate::reconcile::past::Patience;
+use crate::reconcile::recovery::past_runs::Patience;
 use crate::reconcile::{Context, Reconciler, When};
 use crate::report::{self, ReportFolder};
 use crate::runs;

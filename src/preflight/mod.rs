@@ -22,7 +22,7 @@ use crate::mapping::Schema;
 use crate::model::{Diagnostics, Target};
 use crate::orders::{Forest, Rec};
 use crate::reconcile::Context;
-use crate::reconcile::past::Patience;
+use crate::reconcile::recovery::past_runs::Patience;
 use crate::salesforce::Client;
 use crate::support::failure::Failure;
 use price_books::{PriceBooks, price_books};

@@ -8,7 +8,8 @@ use crate::ledger::{Ledger, NewlyMapped};
 use crate::model::{CONTRACT, Diagnostics, ORDER};
 use crate::orders::Rec;
 use crate::orders::statuses::{StatusSettings, Statuses};
-use crate::reconcile::{Action, BATCH, Decision, FoundAhead, Parent, Reconciler, When, past};
+use crate::reconcile::recovery::past_runs;
+use crate::reconcile::{Action, BATCH, Decision, FoundAhead, Parent, Reconciler, When};
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};
 
@@ -29,7 +30,9 @@ impl Preflight<'_> {
             self.diagnostics.warnings.push(warning.into());
         }
         let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
-        if let Some(until) = past::settle_deletions(client, journal, self.context.settle_time, self.patience).await? {
+        if let Some(until) =
+            past_runs::settle_deletions(client, journal, self.context.settle_time, self.patience).await?
+        {
             self.diagnostics.warnings.push(format!(
                 "an `undo` was cut short, and can still delete until {until:.0}, so rows that are in the org now may be sent again"
             ));

@@ -5,42 +5,17 @@
 //! 1. [`doubt`] settles open requests, from the journal and the org. It needs no file, so `undo` and `resolve` use it too.
 //! 2. [`judge`] holds the file against the journal and the org, and [`table`] says what follows.
 
-mod accept;
-mod additions;
-mod ahead;
-mod case;
-mod classify;
-mod compare;
-mod contracts;
-mod decision;
-mod differences;
-pub mod doubt;
-mod edits;
-mod fields;
-mod format_1;
-mod judge;
-mod landing;
-mod look;
-mod matcher;
-pub mod pairing;
-pub mod past;
-mod products;
-mod reach;
+mod decide;
+pub mod matching;
+pub mod org;
 mod read_back;
-mod recognise;
 mod reconciler;
 mod record;
-pub mod revised;
-pub mod roots;
-pub mod snapshot;
-pub mod supplied;
-mod table;
-mod update;
-mod wording;
+pub mod recovery;
 
-pub use ahead::FoundAhead;
-pub use case::Parent;
-pub use decision::{Action, Decision};
-pub use look::BATCH;
+pub use decide::case::Parent;
+pub use decide::decision::{Action, Decision};
+pub use org::prefetch::FoundAhead;
+pub use org::search::BATCH;
 pub use read_back::{Landed, ReadBack};
 pub use reconciler::{Context, Reconciler, Updating, When};

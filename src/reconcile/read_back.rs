@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use foldhash::{HashMap, HashSet};
 use futures_util::future::{try_join, try_join_all};
 
-use super::decision::Placed;
-use super::landing::{Candidates, Landing};
-use super::matcher::Matcher;
-use super::pairing::Tolerance;
+use super::decide::decision::Placed;
+use super::matching::matcher::Matcher;
+use super::matching::pairing::Tolerance;
+use super::org::snapshot::{Found, Snapshot};
 use super::reconciler::Reconciler;
-use super::snapshot::{Found, Snapshot};
+use super::recovery::created_records::{Candidates, Landing};
 use crate::journal::{Change, Imported};
 use crate::ledger::Ledger;
 use crate::model::{Entity, LINE, ORDER};

@@ -6,10 +6,10 @@ use std::time::Duration;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use super::ahead::FoundAhead;
-use super::decision::Placed;
-use super::doubt::{Fates, Settler};
-use super::format_1;
+use super::decide::decision::Placed;
+use super::org::prefetch::FoundAhead;
+use super::recovery::format_1;
+use super::recovery::settler::{Fates, Settler};
 use crate::journal::{Entry, EntryKey, Journal, Review, Verdict};
 use crate::ledger::{Ledger, Presence};
 use crate::mapping::Schema;

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::decision::{Action, Decision};
+use super::decide::decision::{Action, Decision};
 use super::reconciler::Reconciler;
 use crate::journal::{Change, EntryKey, Review};
 use crate::ledger::{Ledger, Presence};

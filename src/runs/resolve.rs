@@ -8,8 +8,8 @@ use jiff::Timestamp;
 use crate::journal::{Change, EntryKey, Journal, Review, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
-use crate::reconcile::doubt::Settler;
-use crate::reconcile::past;
+use crate::reconcile::recovery::past_runs;
+use crate::reconcile::recovery::settler::Settler;
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{Client, Id};
 use crate::support::failure::Failure;
@@ -32,7 +32,7 @@ impl<'a> Verdicts<'a> {
         keys: &'a KeySettings,
         settle_time: Duration,
     ) -> Result<Self> {
-        past::settle_deletions(client, journal, settle_time, past::Patience::LookOnce).await?;
+        past_runs::settle_deletions(client, journal, settle_time, past_runs::Patience::LookOnce).await?;
         let reviews = journal.reviews().await?;
         Settler { client, journal, settle_time, run: None }.settle(journal.requests(None).await?).await?;
         Ok(Self { client, journal, keys, settle_time, reviews })

@@ -26,7 +26,7 @@ use crate::ledger::{Ledger, Presence};
 use crate::model::{CONTRACT, ORDER, Status};
 use crate::orders::{Forest, Rec};
 use crate::plan::{Load, Packer, Planner};
-use crate::reconcile::roots::{CLOCK_SLACK, recent_contracts};
+use crate::reconcile::recovery::roots::{CLOCK_SLACK, recent_contracts};
 use crate::reconcile::{BATCH, Decision, Landed, Parent, ReadBack, Reconciler};
 use crate::salesforce::read::soql::IDS_PER_QUERY;
 use crate::salesforce::write::graph::MAX_GRAPHS;

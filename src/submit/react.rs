@@ -12,7 +12,8 @@ use crate::journal::Change;
 use crate::ledger::{Obstacle, Presence};
 use crate::model::{CONTRACT, ErrorCode, ORDER, Status};
 use crate::orders::Rec;
-use crate::reconcile::{Action, Decision, ReadBack, doubt};
+use crate::reconcile::recovery::settler;
+use crate::reconcile::{Action, Decision, ReadBack};
 use crate::salesforce::http::backoff;
 use crate::salesforce::write::{Outcome, Reason, Refusal, Reply};
 use crate::salesforce::{ApiError, OrgError};
@@ -265,7 +266,7 @@ impl Submitter<'_> {
                 deadline.duration_since(Timestamp::now()).as_secs_f64().max(0.0).ceil()
             );
         }
-        let wait = doubt::pause(job.looks, deadline);
+        let wait = settler::pause(job.looks, deadline);
         job.looks += 1;
         self.to_rest.push((wait, job));
     }

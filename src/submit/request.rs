@@ -10,7 +10,7 @@ use crate::mapping::Role;
 use crate::model::{CONTRACT, Entity};
 use crate::orders::{Forest, Rec};
 use crate::plan::Part;
-use crate::reconcile::snapshot::kinds_below;
+use crate::reconcile::org::snapshot::kinds_below;
 use crate::reconcile::{Context, Reconciler};
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::write::{Children, Node, Outcome, Wire, Write};

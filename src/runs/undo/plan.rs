@@ -9,7 +9,7 @@ use super::updates::{Left, Reverts};
 use crate::journal::{EntryKey, Journal};
 use crate::model::CreatableKind;
 use crate::orders::statuses;
-use crate::reconcile::doubt::{Fate, Fates};
+use crate::reconcile::recovery::settler::{Fate, Fates};
 use crate::runs::Run;
 use crate::salesforce::read::children;
 use crate::salesforce::read::soql::Record;

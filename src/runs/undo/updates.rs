@@ -11,8 +11,8 @@ use serde::Serialize;
 use crate::journal::{Edit, Entry, EntryKey, Errand, FieldEdit, Journal, Reopening, Revised, Revision, Sent, Whole};
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses;
-use crate::reconcile::past::{self, Patience};
-use crate::reconcile::revised::{self, modified_at};
+use crate::reconcile::recovery::past_runs::{self, Patience};
+use crate::reconcile::recovery::updates::{self, modified_at};
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::composite::{Action, Parent};
 use crate::salesforce::write::{Outcome, Reason};
@@ -40,7 +40,7 @@ impl Reverts {
         let all = journal.revised_by(run.into()).await?;
         let revisions = || all.iter().map(|revised| &revised.revision);
         let entries = journal.entries(all.iter().map(|revised| revised.name.clone()).collect()).await?;
-        let records = revised::read(client, revisions().flat_map(|revision| &revision.edits)).await?;
+        let records = updates::read(client, revisions().flat_map(|revision| &revision.edits)).await?;
         let mut roots = HashMap::default();
         for object in ["Contract", "Order"] {
             let head = format!("SELECT Id,Status,StatusCode,LastModifiedDate FROM {object} WHERE Id");
@@ -57,7 +57,7 @@ impl Reverts {
                 None => plan.gone += 1,
             }
         }
-        let dependants = revised::dependants(client, None, plan.ready.iter().map(|(_, inverse)| inverse)).await?;
+        let dependants = updates::dependants(client, None, plan.ready.iter().map(|(_, inverse)| inverse)).await?;
         plan.ready.retain(|(_, inverse)| {
             let gained = inverse.edits.iter().find_map(|edit| edit.id.zip(dependants.get(&edit.id?)));
             plan.left
@@ -86,7 +86,7 @@ impl Reverts {
                     refused.insert(inverse.undoes, format!("the org refused: {}", refusal.error));
                 }
             }
-            past::settle_run(client, journal, run, keys, settle_time, Patience::Wait).await?;
+            past_runs::settle_run(client, journal, run, keys, settle_time, Patience::Wait).await?;
             *self = Self::plan(client, journal, run).await?;
             let is_refused = |(_, inverse): &mut (EntryKey, Revision)| refused.contains_key(&inverse.undoes);
             let refused = self.ready.extract_if(.., is_refused).map(|(_, it)| left(&it, refused[&it.undoes].clone()));

@@ -7,11 +7,11 @@ use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
-use super::snapshot::Found;
 use crate::journal::{Entry, EntryKey, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::content::field_set::Shape;
 use crate::orders::content::file_view::Layout;
+use crate::reconcile::org::snapshot::Found;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id, LONGEST_CALL};
 use crate::support::failure::Failure;

@@ -5,8 +5,8 @@ use std::time::Duration;
 use foldhash::HashSet;
 use jiff::Timestamp;
 
-use super::doubt::{self, Fate, Fates, Settler};
 use super::format_1;
+use super::settler::{self, Fate, Fates, Settler};
 use crate::journal::{Change, Journal, Request};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
@@ -95,5 +95,5 @@ async fn wait(client: &Client, looks: &mut usize, until: Timestamp) -> Result<()
         tracing::info!("a request can still land until {until:.0}; waiting to see what comes of it");
     }
     *looks += 1;
-    client.interrupt.sleep(doubt::pause(*looks - 1, until)).await.then_some(()).ok_or(ApiError::Interrupted)
+    client.interrupt.sleep(settler::pause(*looks - 1, until)).await.then_some(()).ok_or(ApiError::Interrupted)
 }

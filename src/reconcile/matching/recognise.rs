@@ -8,10 +8,10 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::HashMap;
 
 use super::matcher::Matcher;
-use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Imported};
 use crate::model::{Entity, LINE};
 use crate::orders::content::file_view::{CHILD_KEY, brief};
+use crate::reconcile::org::snapshot::{Found, kinds_below};
 use crate::salesforce::Id;
 
 /// An imported record, with the org's if that is still there.

@@ -2,17 +2,17 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::case::{Parent, Root};
-use super::decision::{Action, Decision};
-use super::doubt::Fates;
-use super::fields::{Blanks, Views};
-use super::look::BATCH;
-use super::reconciler::Reconciler;
-use super::roots::keyed_contracts;
+use super::search::BATCH;
 use super::snapshot::Found;
 use crate::journal::{Entry, EntryKey, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::{Rec, audit_fields};
+use crate::reconcile::decide::case::{Parent, Root};
+use crate::reconcile::decide::decision::{Action, Decision};
+use crate::reconcile::matching::fields::{Blanks, Views};
+use crate::reconcile::reconciler::Reconciler;
+use crate::reconcile::recovery::roots::keyed_contracts;
+use crate::reconcile::recovery::settler::Fates;
 use crate::salesforce::Id;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::support::failure::Failure;

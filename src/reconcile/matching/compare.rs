@@ -6,11 +6,11 @@ use super::fields::{Blanks, Difference, Views};
 use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use super::recognise::{Own, Recogniser};
-use super::snapshot::Found;
 use crate::journal::{Content, Imported};
 use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::content::field_set::Spec;
 use crate::orders::content::file_view::CHILD_KEY;
+use crate::reconcile::org::snapshot::Found;
 use crate::salesforce::Id;
 
 /// Which of the org's lines that the journal does not know may be taken for the file's, if their content is the same.

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::fields;
-use super::matcher::Matcher;
-use super::pairing::Tolerance;
-use super::snapshot::Found;
 use crate::journal::Imported;
 use crate::model::Entity;
+use crate::reconcile::matching::fields;
+use crate::reconcile::matching::matcher::Matcher;
+use crate::reconcile::matching::pairing::Tolerance;
+use crate::reconcile::org::snapshot::Found;
 use crate::salesforce::Id;
 
 pub struct Landing<'a> {

@@ -2,17 +2,17 @@
 
 use jiff::Timestamp;
 
-use super::compare::Pair;
 use super::decision::Placed;
-use super::doubt::{Fate, Fates};
-use super::matcher::Matcher;
-use super::reconciler::Reconciler;
-use super::revised::Dependants;
-use super::snapshot::Found;
 use crate::journal::Entry;
 use crate::ledger::Ledger;
 use crate::model::{LINE, Status};
 use crate::orders::{Forest, Rec};
+use crate::reconcile::matching::compare::Pair;
+use crate::reconcile::matching::matcher::Matcher;
+use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::reconciler::Reconciler;
+use crate::reconcile::recovery::settler::{Fate, Fates};
+use crate::reconcile::recovery::updates::Dependants;
 use crate::salesforce::Id;
 
 /// What is known of the contract that the file puts an order under.
@@ -68,7 +68,7 @@ pub struct Case<'a> {
 
 impl<'a> Case<'a> {
     /// None for an entry with no open request.
-    pub(super) fn fate_of(&self, entry: &Entry) -> Option<Fate> {
+    pub fn fate_of(&self, entry: &Entry) -> Option<Fate> {
         entry.sent()?;
         let look_again = Fate::Pending { until: Timestamp::now(), is_absent: false };
         Some(
@@ -80,11 +80,11 @@ impl<'a> Case<'a> {
         )
     }
 
-    pub(super) fn rec(&self, at: usize) -> Rec {
+    pub fn rec(&self, at: usize) -> Rec {
         self.unit.offset(at)
     }
 
-    pub(super) fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
+    pub fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
         let amount = (pair.entity() == LINE).then(|| pair.views.org.amount(matcher.shape(LINE))).flatten();
         Placed {
             rec: self.rec(pair.at),

@@ -4,16 +4,16 @@
 use foldhash::HashSet;
 
 use super::case::Case;
-use super::compare::{Adoption, Comparison};
-use super::doubt::Fate;
-use super::fields::Blanks;
-use super::pairing::Tolerance;
-use super::reconciler::{Reconciler, When};
-use super::snapshot::Found;
 use crate::journal::{Change, Content, Entry, State};
 use crate::model::{LINE, ORDER};
 use crate::orders::Rec;
 use crate::orders::content::field_set::Spec;
+use crate::reconcile::matching::compare::{Adoption, Comparison};
+use crate::reconcile::matching::fields::Blanks;
+use crate::reconcile::matching::pairing::Tolerance;
+use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::reconciler::{Reconciler, When};
+use crate::reconcile::recovery::settler::Fate;
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 
@@ -48,7 +48,7 @@ pub async fn find_renamed(reconciler: &Reconciler<'_>, units: &[Rec], entries: &
 
 impl Case<'_> {
     /// Why the lines may be in the order already. `may_repeat` says that a person has ruled them new.
-    pub(super) fn repeat(&self, comparison: &Comparison, may_repeat: bool) -> Option<&'static str> {
+    pub fn repeat(&self, comparison: &Comparison, may_repeat: bool) -> Option<&'static str> {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
         let is_keyless = reconciler.is_keyless(self.unit);
         if comparison.same.iter().any(|pair| pair.entity() == LINE) {

@@ -1,18 +1,18 @@
 //! How far an update may reach: what is switched on, whose the last edit was, and what counts as dropped.
 
 use super::case::Case;
-use super::compare::Comparison;
-use super::reconciler::Updating;
-use super::snapshot::Found;
 use crate::model::{CONTRACT, Entity};
+use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::reconciler::Updating;
 
 impl Case<'_> {
     /// Lines without a key are named by their content, so they have no change to follow.
-    pub(super) fn updating(&self) -> Option<Updating> {
+    pub fn updating(&self) -> Option<Updating> {
         self.reconciler.context.updating.filter(|_| !self.reconciler.is_keyless(self.unit))
     }
 
-    pub(super) fn is_by_our_hand(&self, comparison: &Comparison) -> bool {
+    pub fn is_by_our_hand(&self, comparison: &Comparison) -> bool {
         [&comparison.root]
             .into_iter()
             .chain(&comparison.changed)
@@ -20,16 +20,16 @@ impl Case<'_> {
     }
 
     /// Whether our user was the last to change a record. A field that the file sets tells nothing.
-    pub(super) fn changed_last(&self, entity: Entity, found: &Found) -> bool {
+    pub fn changed_last(&self, entity: Entity, found: &Found) -> bool {
         found.modified_by == Some(self.reconciler.context.client.identity().user) && !self.sets_modifier(entity)
     }
 
-    pub(super) fn sets_modifier(&self, entity: Entity) -> bool {
+    pub fn sets_modifier(&self, entity: Entity) -> bool {
         self.reconciler.forest.rows.feeding(entity, "LastModifiedById").next().is_some()
     }
 
     /// A file may leave out a contract's children. They count as dropped only with `--prune`, and beside others of their kind.
-    pub(super) fn to_prune<'c>(&self, comparison: &Comparison<'c>) -> impl Iterator<Item = (Entity, &'c Found)> {
+    pub fn to_prune<'c>(&self, comparison: &Comparison<'c>) -> impl Iterator<Item = (Entity, &'c Found)> {
         let forest = self.reconciler.forest;
         let is_all_there = self.updating().is_some_and(|it| it.prune)
             && !forest.rows.table_of(forest.row(self.unit)).layout.is_errors_file;

@@ -1,18 +1,18 @@
 //! Saying why a unit is left out, and what a person can do about it.
 
 use super::case::{Case, Parent, Root};
-use super::compare::Comparison;
 use super::differences::NAMED_AT_MOST;
-use super::doubt::Fate;
 use super::edits::Hindrance;
-use super::fields::{Difference, History};
-use super::matcher::Matcher;
-use super::snapshot::Found;
 use super::table::{Org, Why};
 use crate::ledger::Obstacle;
 use crate::mapping::Role;
 use crate::model::{CONTRACT, ErrorCode, LINE, Status};
 use crate::orders::statuses;
+use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::matching::fields::{Difference, History};
+use crate::reconcile::matching::matcher::Matcher;
+use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::recovery::settler::Fate;
 use crate::support::text::{count, first_few, shell_word};
 
 const KEEP: &str = "`--keep` accepts what the org holds";
@@ -20,7 +20,7 @@ const SKIP: &str = "`--skip` leaves these rows out";
 const OVERWRITE: &str = "`--overwrite` gives the file the last word in the next `--update`";
 
 impl Case<'_> {
-    pub(super) fn skipped(&self) -> Obstacle {
+    pub fn skipped(&self) -> Obstacle {
         let what = if self.parent == Parent::Skipped { "its contract is" } else { "it is" };
         Obstacle::without_code(
             Status::Skipped,
@@ -28,7 +28,7 @@ impl Case<'_> {
         )
     }
 
-    pub(super) fn obstacle(
+    pub fn obstacle(
         &self,
         why: Why,
         org: Org,
@@ -130,7 +130,7 @@ impl Case<'_> {
         }
     }
 
-    pub(super) fn hindered(&self, hindrance: &Hindrance, comparison: &Comparison) -> Obstacle {
+    pub fn hindered(&self, hindrance: &Hindrance, comparison: &Comparison) -> Obstacle {
         let differs = ErrorCode::ContentDiffers;
         let (code, why, advice) = match hindrance {
             Hindrance::NeedsPrune => (
@@ -223,7 +223,7 @@ impl Case<'_> {
     }
 
     /// Why the org would not take these records.
-    pub(super) fn cannot_add(&self, comparison: &Comparison, unsent: &[usize]) -> Option<Obstacle> {
+    pub fn cannot_add(&self, comparison: &Comparison, unsent: &[usize]) -> Option<Obstacle> {
         let (matcher, root) = (comparison.matcher, &comparison.root);
         if let Some(&orphan) = unsent.iter().find(|&&at| matcher.records[at].parent != 0) {
             let line = self.name_in_file(matcher, matcher.records[orphan].parent);
@@ -242,7 +242,7 @@ impl Case<'_> {
     }
 
     /// The status of what we imported may move on. Beside an Id, it is a statement about now.
-    pub(super) fn status_difference<'c>(&'c self, matcher: &Matcher, root: &'c Found) -> Option<Difference<'c>> {
+    pub fn status_difference<'c>(&'c self, matcher: &Matcher, root: &'c Found) -> Option<Difference<'c>> {
         let forest = self.reconciler.forest;
         let (field, row) = (forest.rows.with_role(forest.entity(self.unit), &Role::Status)?, forest.row(self.unit));
         let file = field.get(row).unwrap_or(field.said(row).text());

@@ -1,10 +1,10 @@
 //! One record's fields in the three views: what the file says, what it said when imported, and what the org holds.
 
-use super::snapshot::Found;
 use crate::journal::{Content, Fields, Kept};
 use crate::model::Value;
 use crate::orders::content::field_set::Spec;
 use crate::orders::content::file_view::{FileRecord, Layout, brief};
+use crate::reconcile::org::snapshot::Found;
 use crate::salesforce::describe::FieldKind;
 
 /// Whom an order is for and how it is priced. Another value makes it another order.

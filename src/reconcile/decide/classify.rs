@@ -1,15 +1,15 @@
 //! Which row and column of the decision table a unit is in.
 
 use super::case::{Case, Root};
-use super::compare::Comparison;
-use super::doubt::Fate;
-use super::reconciler::When;
 use super::table::{self, File, Org, Rule, Scope};
 use crate::model::CONTRACT;
 use crate::plan;
+use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::reconciler::When;
+use crate::reconcile::recovery::settler::Fate;
 
 impl<'a> Case<'a> {
-    pub(super) fn classify(&self, root: &Root, compared: Option<&(Comparison, Scope)>, is_repeat: bool) -> (File, Org) {
+    pub fn classify(&self, root: &Root, compared: Option<&(Comparison, Scope)>, is_repeat: bool) -> (File, Org) {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
         let is_first_requests = |records| {
             reconciler.when == When::BeforeWriting

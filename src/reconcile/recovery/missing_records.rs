@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use jiff::Timestamp;
 
-use super::doubt::{Fate, Fates, Settler};
+use super::settler::{Fate, Fates, Settler};
 use crate::journal::{Change, Content, Errand, Identity, Imported, Progress, Request};
 use crate::orders::content::field_set::Spec;
 use crate::salesforce::describe::{FieldDef, FieldKind};
@@ -51,7 +51,7 @@ pub async fn find(client: &Client, identities: &[&Identity]) -> Result<Vec<Vec<(
 }
 
 impl Settler<'_> {
-    pub(super) async fn settle_supplies(&self, requests: &[Request]) -> Result<Fates, Failure> {
+    pub async fn settle_supplies(&self, requests: &[Request]) -> Result<Fates, Failure> {
         let (began, mut open) = (Timestamp::now(), Vec::new());
         for (request, sent) in requests.iter().flat_map(|request| request.units.iter().map(move |sent| (request, sent)))
         {

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::hash::BuildHasher;
 
 use super::pairing::{self, Item, Tolerance};
-use super::snapshot::{Found, Snapshot, kinds_below};
 use crate::model::{Entity, Value};
 use crate::orders::content::field_set::{Shape, Spec};
 use crate::orders::content::file_view::{FileRecord, Layout};
+use crate::reconcile::org::snapshot::{Found, Snapshot, kinds_below};
 
 /// A record is named by its position in `records`, where the root is 0.
 pub struct Matcher<'a> {

@@ -1,16 +1,16 @@
 //! The edits of one update, record by record, or what stands in their way.
 
 use super::case::Case;
-use super::compare::{Comparison, Pair};
-use super::fields::{self, Field, History};
-use super::pairing::Tolerance;
-use super::snapshot::{Found, kinds_below};
 use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Subject, Verdict, Whole};
 use crate::ledger::DueUpdate;
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Value};
 use crate::orders::content::field_set::{Spec, is_product_name};
 use crate::orders::content::file_view::brief;
 use crate::orders::statuses;
+use crate::reconcile::matching::compare::{Comparison, Pair};
+use crate::reconcile::matching::fields::{self, Field, History};
+use crate::reconcile::matching::pairing::Tolerance;
+use crate::reconcile::org::snapshot::{Found, kinds_below};
 use crate::salesforce::Id;
 use crate::salesforce::write::composite::{self, Action, Parent};
 use crate::salesforce::write::graph::reads_as_reference;
@@ -34,7 +34,7 @@ pub enum Hindrance {
 }
 
 /// An update as it is put together.
-pub(super) struct Draft<'d> {
+pub struct Draft<'d> {
     case: &'d Case<'d>,
     comparison: &'d Comparison<'d>,
     overwrites: bool,
@@ -43,12 +43,12 @@ pub(super) struct Draft<'d> {
     update: DueUpdate,
 }
 
-pub(super) fn id_of(comparison: &Comparison, at: usize) -> Option<Id> {
+pub fn id_of(comparison: &Comparison, at: usize) -> Option<Id> {
     comparison.pairs().chain(&comparison.changed).find(|pair| pair.at == at).map(Pair::id)
 }
 
 impl<'d> Draft<'d> {
-    pub(super) fn new(case: &'d Case<'d>, comparison: &'d Comparison<'d>, verdict: Option<Verdict>) -> Self {
+    pub fn new(case: &'d Case<'d>, comparison: &'d Comparison<'d>, verdict: Option<Verdict>) -> Self {
         let (forest, root, unit) = (case.reconciler.forest, &comparison.root, case.unit);
         let of_root = |field| root.views.org.get(comparison.matcher.shape(root.entity()), field);
         let is_activated = root.entity() == ORDER && !statuses::is_draft(of_root("StatusCode"));
@@ -73,7 +73,7 @@ impl<'d> Draft<'d> {
     }
 
     /// `added` and `left_out` are the children that were not mapped then.
-    pub(super) fn finish(mut self, added: Vec<usize>, left_out: &[usize]) -> Result<DueUpdate, Hindrance> {
+    pub fn finish(mut self, added: Vec<usize>, left_out: &[usize]) -> Result<DueUpdate, Hindrance> {
         let (case, comparison, matcher) = (self.case, self.comparison, self.comparison.matcher);
         let mut below: Vec<&Pair> = comparison.same.iter().chain(&comparison.changed).collect();
         below.sort_by_key(|pair| (pair.entity(), pair.at));

@@ -7,13 +7,13 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
-use super::doubt::{Fate, Fates, Settler};
-use super::pairing::{self, Item, Tolerance};
 use super::roots::is_in_time_for;
+use super::settler::{Fate, Fates, Settler};
 use crate::journal::{Change, Edit, EntryKey, Errand, FieldEdit, Imported, Progress, Request, Revision};
 use crate::mapping::Schema;
 use crate::orders::content::field_set::{Shape, Spec};
 use crate::orders::content::file_view::brief;
+use crate::reconcile::matching::pairing::{self, Item, Tolerance};
 use crate::salesforce::read::children;
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::composite::{Action, Parent};
@@ -112,7 +112,7 @@ pub async fn read<'e>(client: &Client, edits: impl Iterator<Item = &'e Edit>) ->
 }
 
 impl Settler<'_> {
-    pub(super) async fn settle_revisions(&self, requests: &[Request]) -> Result<Fates, Failure> {
+    pub async fn settle_revisions(&self, requests: &[Request]) -> Result<Fates, Failure> {
         let (began, mut open) = (Timestamp::now(), Vec::new());
         for (request, sent) in requests.iter().flat_map(|request| request.units.iter().map(move |sent| (request, sent)))
         {

@@ -3,16 +3,17 @@
 use foldhash::HashMap;
 use futures_util::future::try_join;
 
-use super::case::{Case, Parent, Root};
-use super::decision::Decision;
-use super::doubt::{Fate, Fates};
-use super::reconciler::Reconciler;
-use super::revised::{self, Dependants};
+use super::product_spelling;
 use super::snapshot::{Found, Snapshot};
-use super::{additions, products};
 use crate::journal::{Entry, EntryKey};
 use crate::model::{Entity, ORDER};
 use crate::orders::Rec;
+use crate::reconcile::decide::additions;
+use crate::reconcile::decide::case::{Case, Parent, Root};
+use crate::reconcile::decide::decision::Decision;
+use crate::reconcile::reconciler::Reconciler;
+use crate::reconcile::recovery::settler::{Fate, Fates};
+use crate::reconcile::recovery::updates::{self, Dependants};
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 
@@ -20,7 +21,7 @@ use crate::support::failure::Failure;
 pub const BATCH: usize = 500;
 
 /// A batch of units of one kind, with what the journal and the org say of their roots.
-pub(super) struct Search {
+pub struct Search {
     pub entries: Vec<Entry>,
     by_key: HashMap<String, Vec<Found>>,
     pub by_id: HashMap<Id, Found>,
@@ -35,7 +36,7 @@ impl Reconciler<'_> {
         self.judge_all(ORDER, batch, &search, roots, fates).await
     }
 
-    pub(super) async fn search(&self, entity: Entity, units: &[Rec], fates: &Fates) -> Result<Search, Failure> {
+    pub async fn search(&self, entity: Entity, units: &[Rec], fates: &Fates) -> Result<Search, Failure> {
         let (client, keys, shape) = (self.context.client, self.context.keys, &self.view.to_compare.shapes[entity]);
         let names: Vec<EntryKey> = units.iter().map(|&unit| self.name(unit)).collect();
         // Settling has only just looked for these keys.
@@ -75,7 +76,7 @@ impl Reconciler<'_> {
         self.forest.given_id(unit).or_else(|| self.named_id(unit, entry)).or(entry.id)
     }
 
-    pub(super) fn root_in<'s>(&self, search: &'s Search, unit: Rec, entry: &Entry) -> Root<'s> {
+    pub fn root_in<'s>(&self, search: &'s Search, unit: Rec, entry: &Entry) -> Root<'s> {
         let key = self.context.keys.in_org(self.forest, unit);
         let matches = key.and_then(|key| search.by_key.get(&key)).map_or(&[][..], Vec::as_slice);
         match (self.pinned_id(unit, entry), matches) {
@@ -88,7 +89,7 @@ impl Reconciler<'_> {
         }
     }
 
-    pub(super) async fn judge_all(
+    pub async fn judge_all(
         &self,
         entity: Entity,
         batch: &[(Rec, Parent)],
@@ -109,7 +110,7 @@ impl Reconciler<'_> {
             (Some(_), _) => self.view.to_be_compared(unit, None),
         };
         let mut files: Vec<_> = batch.iter().zip(&roots).map(records_of).collect();
-        products::spell_as_the_org_does(client, layout, &snapshot, &mut files).await?;
+        product_spelling::spell_as_the_org_does(client, layout, &snapshot, &mut files).await?;
 
         let judge = |at: usize, dependants: &Dependants| {
             let ((unit, parent), entry) = (batch[at], &search.entries[at]);
@@ -119,7 +120,7 @@ impl Reconciler<'_> {
         let mut decisions: Vec<Decision> = (0..batch.len()).map(|at| judge(at, &Dependants::default())).collect();
         // Only now is it known what an update would delete.
         let revisions = decisions.iter().filter_map(|decision| Some(&decision.update.as_ref()?.revision));
-        let dependants = revised::dependants(client, Some(self.schema), revisions).await?;
+        let dependants = updates::dependants(client, Some(self.schema), revisions).await?;
         for (at, decision) in
             decisions.iter_mut().enumerate().filter(|(_, it)| it.update.is_some() && !dependants.is_empty())
         {

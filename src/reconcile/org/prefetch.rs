@@ -4,14 +4,14 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
-use super::Context;
-use super::look::BATCH;
+use super::search::BATCH;
 use super::snapshot::Found;
 use crate::mapping::Schema;
 use crate::model::ORDER;
 use crate::orders::content::field_set::Shape;
 use crate::orders::content::file_view::FileView;
 use crate::orders::{Forest, Rec};
+use crate::reconcile::Context;
 use crate::support::failure::Failure;
 
 /// The org's orders under each key that was asked for.
@@ -43,7 +43,7 @@ impl FoundAhead {
     }
 
     /// Gives each answer once, and takes its key out of `texts`.
-    pub(super) fn take(&self, shape: &Shape, texts: &mut Vec<String>) -> HashMap<String, Vec<Found>> {
+    pub fn take(&self, shape: &Shape, texts: &mut Vec<String>) -> HashMap<String, Vec<Found>> {
         let (mut all, mut taken) = (self.by_key.borrow_mut(), HashMap::default());
         if shape.fields.iter().map(|spec| &spec.name).eq(&self.names) {
             taken.extend(texts.iter().filter_map(|text| all.remove_entry(text)));

@@ -3,16 +3,16 @@
 use foldhash::HashSet;
 
 use super::case::{Case, Parent, Root};
-use super::compare::{Adoption, Comparison};
 use super::decision::{Action, Decision};
-use super::fields::Blanks;
-use super::matcher::Matcher;
-use super::snapshot::{Found, Snapshot};
 use super::table::{self, Rule, Scope};
 use crate::journal::{Change, Entry, Review, State, Verdict};
 use crate::ledger::Refused;
 use crate::model::{CONTRACT, LINE, ORDER, Status};
 use crate::orders::content::file_view::FileRecord;
+use crate::reconcile::matching::compare::{Adoption, Comparison};
+use crate::reconcile::matching::fields::Blanks;
+use crate::reconcile::matching::matcher::Matcher;
+use crate::reconcile::org::snapshot::{Found, Snapshot};
 use crate::salesforce::Id;
 
 impl<'a> Case<'a> {

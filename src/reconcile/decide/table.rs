@@ -2,10 +2,10 @@
 
 use jiff::Timestamp;
 
-use super::compare::Comparison;
-use super::fields::{Field, History};
 use crate::journal::{Content, State, Verdict};
 use crate::model::{CONTRACT, Entity};
+use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::matching::fields::{Field, History};
 
 /// The file against what was imported.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -8,14 +8,14 @@ use std::time::Duration;
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
-use super::landing::{Candidates, Landing};
-use super::matcher::Matcher;
-use super::pairing::Tolerance;
+use super::created_records::{Candidates, Landing};
 use super::roots::{Root, Roots, Sight};
-use super::snapshot::{Found, Snapshot, kinds_below};
 use crate::journal::{Change, Content, EntryKey, Imported, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::content::file_view::Layout;
+use crate::reconcile::matching::matcher::Matcher;
+use crate::reconcile::matching::pairing::Tolerance;
+use crate::reconcile::org::snapshot::{Found, Snapshot, kinds_below};
 use crate::salesforce::{ApiError, Client, Id, failure_of};
 use crate::support::failure::Failure;
 

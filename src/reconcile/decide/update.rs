@@ -1,14 +1,14 @@
 //! From a comparison to the one call that brings a unit in line with the file, or to the reason that none may.
 
 use super::case::Case;
-use super::compare::Comparison;
 use super::decision::{self, Decision};
 use super::edits::{Draft, id_of};
-use super::fields::{self, Field};
-use super::reconciler::Reconciler;
 use crate::journal::{FieldEdit, Revision, Verdict};
 use crate::ledger::{DueUpdate, Obstacle};
 use crate::orders::Rec;
+use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::matching::fields::{self, Field};
+use crate::reconcile::reconciler::Reconciler;
 use crate::salesforce::Id;
 use crate::salesforce::write::composite::Action;
 
@@ -29,11 +29,7 @@ impl Case<'_> {
     }
 
     /// None where nothing is to be sent.
-    pub(super) fn update(
-        &self,
-        comparison: &Comparison,
-        verdict: Option<Verdict>,
-    ) -> Result<Option<Decision>, Obstacle> {
+    pub fn update(&self, comparison: &Comparison, verdict: Option<Verdict>) -> Result<Option<Decision>, Obstacle> {
         let (added, left_out) = newly_mapped_children(comparison);
         let update = Draft::new(self, comparison, verdict).finish(added, &left_out);
         let update = update.map_err(|hindrance| self.hindered(&hindrance, comparison))?;

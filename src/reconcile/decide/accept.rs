@@ -4,19 +4,19 @@ use foldhash::HashSet;
 use rust_decimal::Decimal;
 
 use super::case::Case;
-use super::compare::{Comparison, Pair};
 use super::decision::{Action, Decision};
-use super::fields::Field;
-use super::matcher::Matcher;
 use super::table::{Rule, Scope};
 use crate::journal::{Change, Imported, State};
 use crate::model::LINE;
 use crate::orders::statuses;
+use crate::reconcile::matching::compare::{Comparison, Pair};
+use crate::reconcile::matching::fields::Field;
+use crate::reconcile::matching::matcher::Matcher;
 use crate::salesforce::Id;
 
 impl<'a> Case<'a> {
     /// Takes the org's records for the file's, and lets the rest be sent.
-    pub(super) fn accept(&self, rule: Rule, comparison: &Comparison, scope: Scope) -> Decision {
+    pub fn accept(&self, rule: Rule, comparison: &Comparison, scope: Scope) -> Decision {
         let (matcher, root, name) = (comparison.matcher, comparison.root.id(), &self.entry.name);
         let changed = comparison.changed.iter().map(|pair| pair.at);
         let deleted = comparison.deleted.iter().map(|(at, _)| *at);
@@ -75,11 +75,7 @@ impl<'a> Case<'a> {
     }
 
     /// The pairs of which the journal does not yet know all. `unsent` are children that were not mapped then.
-    pub(super) fn news<'p>(
-        matcher: &Matcher,
-        pairs: impl Iterator<Item = &'p Pair<'p>>,
-        unsent: &[usize],
-    ) -> Vec<Imported> {
+    pub fn news<'p>(matcher: &Matcher, pairs: impl Iterator<Item = &'p Pair<'p>>, unsent: &[usize]) -> Vec<Imported> {
         let mut left_out: foldhash::HashMap<usize, Vec<&str>> = Default::default();
         for record in unsent.iter().map(|&at| &matcher.records[at]) {
             left_out.entry(record.parent).or_default().extend(matcher.layout.children_name(record.entity));

@@ -1,19 +1,19 @@
 //! How the file and the org differ, by product and row.
 
 use super::case::Case;
-use super::compare::{Comparison, Pair};
-use super::fields::{Difference, History};
-use super::matcher::Matcher;
-use super::pairing::Tolerance;
-use super::snapshot::Found;
 use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::content::field_set::{PRODUCT, Spec, is_product_name};
+use crate::reconcile::matching::compare::{Comparison, Pair};
+use crate::reconcile::matching::fields::{Difference, History};
+use crate::reconcile::matching::matcher::Matcher;
+use crate::reconcile::matching::pairing::Tolerance;
+use crate::reconcile::org::snapshot::Found;
 use crate::support::text::{count, first_few, quoted};
 
 pub const NAMED_AT_MOST: usize = 5;
 
 impl Case<'_> {
-    pub(super) fn differences(&self, comparison: &Comparison) -> Vec<String> {
+    pub fn differences(&self, comparison: &Comparison) -> Vec<String> {
         let matcher = comparison.matcher;
         let of_pair = |pair: &Pair| {
             pair.differences.iter().map(|difference| worded(matcher, pair.entity(), difference)).collect::<Vec<_>>()
@@ -59,7 +59,7 @@ impl Case<'_> {
     }
 
     /// Such as ``row 3 (`BIKE-100`)``.
-    pub(super) fn name_in_file(&self, matcher: &Matcher, at: usize) -> String {
+    pub fn name_in_file(&self, matcher: &Matcher, at: usize) -> String {
         let (rows, rec) = (&self.reconciler.forest.rows, self.rec(at));
         let (record, row) = (&matcher.records[at], rows.name_of(self.reconciler.forest.row(rec)));
         if record.entity != LINE {
