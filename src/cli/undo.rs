@@ -37,9 +37,9 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     }
     past_runs::settle_deletions(client, &journal, settings.settle_time, Patience::LookOnce).await?;
     let patience = if args.yes { Patience::Wait } else { Patience::LookOnce };
-    let fates =
+    let settlements =
         past_runs::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, patience).await?;
-    let mut undo = Undo::plan(client, &journal, &run, &fates).await?;
+    let mut undo = Undo::plan(client, &journal, &run, &settlements).await?;
     if undo.is_empty() && undo.kept.is_empty() {
         explain_empty(&run, &settings)?;
     }

@@ -6,7 +6,7 @@ use strum::VariantArray;
 use super::list::MissingRecords;
 use super::near_names;
 use super::record::{MissingRecord, Need, NewField, State};
-use crate::journal::{EntryKey, Errand, Identity, Sent};
+use crate::journal::{EntryKey, Identity, Sent, SingleWrite};
 use crate::ledger::{Ledger, Obstacle};
 use crate::model::{CreatableKind, ErrorCode, Status};
 use crate::orders::{Forest, Rec};
@@ -317,7 +317,7 @@ impl Creator<'_> {
             let record = &self.missing[at];
             let fields = fields.iter().map(|field| (&*field.name, field.kind, &*field.value)).collect();
             nodes.push(Node { sobject: &record.object, id: None, fields, children: Vec::new() });
-            let units = vec![Sent::on_errand(record.name(), None, Errand::Supply(record.identity()))];
+            let units = vec![Sent::of_single_write(record.name(), None, SingleWrite::CreateMissing(record.identity()))];
             intents.push(Intent { units, baseline: Vec::new(), is_doubted: false });
         }
         let write = client.encode(Wire::Collection, &nodes);

@@ -20,7 +20,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Result};
 use super::columns::{Json, RecordShape, pack, share};
 use super::entry::{Progress, Request, Review, Sent, Verdict};
 use super::entry_key::EntryKey;
-use super::record::{Content, Imported, StoredFields};
+use super::record::{Content, ImportedRecord, StoredFields};
 use super::revision::Revision;
 use super::writer::Journal;
 use crate::model::Status;
@@ -38,13 +38,13 @@ pub enum Change {
     /// The org never began this request.
     Withdrawn { request: i64 },
     /// These records, and no others, came of what a request held of a unit.
-    Settled { name: EntryKey, request: i64, root: Option<Id>, records: Vec<Imported>, is_whole: bool },
+    Settled { name: EntryKey, request: i64, root: Option<Id>, records: Vec<ImportedRecord>, is_whole: bool },
     /// An update of this run has landed.
     Revised { name: EntryKey, request: i64, run: Arc<str>, revision: Revision },
     /// An update has not landed. These replace what was known of its records.
-    NotRevised { name: EntryKey, request: i64, records: Vec<Imported> },
+    NotRevised { name: EntryKey, request: i64, records: Vec<ImportedRecord> },
     /// These records of the org are the unit's. They replace what was known of them.
-    Found { name: EntryKey, root: Id, records: Vec<Imported>, is_whole: bool },
+    Found { name: EntryKey, root: Id, records: Vec<ImportedRecord>, is_whole: bool },
     /// The files in which lines for an order's Id came.
     CameIn { name: EntryKey, files: Vec<Fingerprint> },
     /// These records stay in the org, but no row stands for them any more.
@@ -101,7 +101,7 @@ impl Tables<'_> {
             Change::Sending(Request { number, run, user, sent_at, baseline, progress, units }) => {
                 let columns = (number, &*run, user, sent_at.as_millisecond(), Json(baseline), Json(progress));
                 self.execute("INSERT INTO request VALUES (?, ?, ?, ?, ?, ?)", columns)?;
-                let layout = units.first().and_then(|sent| sent.layout.as_ref());
+                let layout = units.first().and_then(|sent| sent.field_sets.as_ref());
                 let layout = layout.map(|layout| share(self.db, layout)).transpose()?;
                 units.into_iter().try_for_each(|sent| self.open(number, layout, sent))
             }
@@ -221,13 +221,13 @@ impl Tables<'_> {
 
     fn open(&self, request: i64, layout: Option<i64>, sent: Sent) -> Result<()> {
         self.close(&sent.name)?;
-        if sent.errand.is_some() {
+        if sent.single_write.is_some() {
             let sql = "INSERT INTO entry (name, id, whole) VALUES (?1, ?2, 0) ON CONFLICT DO UPDATE SET id = coalesce(?2, id)";
             self.execute(sql, (&sent.name, sent.id))?;
         } else {
             self.set_root(&sent.name, sent.id, false)?;
         }
-        let (root, below) = sent.digests.split_at(usize::from(sent.id.is_none() && sent.errand.is_none()));
+        let (root, below) = sent.digests.split_at(usize::from(sent.id.is_none() && sent.single_write.is_none()));
         let root = root.first().map(|digest| digest.cast_signed());
         let below: Vec<u8> = below.iter().flat_map(|digest| digest.to_le_bytes()).collect();
         let columns = (
@@ -239,7 +239,7 @@ impl Tables<'_> {
             sent.is_last,
             layout,
             Json(sent.records),
-            sent.errand.map(Json),
+            sent.single_write.map(Json),
         );
         self.execute("INSERT INTO sent VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", columns)
     }
@@ -275,7 +275,7 @@ impl Tables<'_> {
         request.map_or(Ok(()), |request| self.execute(sql, [request]))
     }
 
-    fn add(&mut self, name: &EntryKey, root: Id, records: Vec<Imported>, is_whole: bool) -> Result<()> {
+    fn add(&mut self, name: &EntryKey, root: Id, records: Vec<ImportedRecord>, is_whole: bool) -> Result<()> {
         // A verdict can give a unit another root. What it had below the old one is no longer its own.
         let sql = "SELECT record.id FROM entry JOIN record ON entry = name WHERE name = ? AND entry.id != ?";
         let elsewhere: Vec<Id> =
@@ -285,8 +285,8 @@ impl Tables<'_> {
         self.put(name, root, records)
     }
 
-    fn put(&mut self, name: &EntryKey, root: Id, records: Vec<Imported>) -> Result<()> {
-        for Imported { id, sobject, parent, run, content } in records {
+    fn put(&mut self, name: &EntryKey, root: Id, records: Vec<ImportedRecord>) -> Result<()> {
+        for ImportedRecord { id, sobject, parent, run, content } in records {
             let (names, digest, fields) = match content {
                 Content::Digest(digest) => (None, Some(digest.cast_signed()), None),
                 Content::Fields(fields) => {

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::entry_key::EntryKey;
-use super::record::Kept;
+use super::record::ImportedValue;
 use crate::salesforce::Id;
 
 impl ToSql for Id {
@@ -54,18 +54,18 @@ impl<T: DeserializeOwned> FromSql for Json<T> {
 }
 
 /// A record's fields in one text. Values seldom hold either separator, and [`escape`] deals with those that do.
-pub fn pack(values: &[Kept]) -> String {
-    let one = |kept: &Kept| match &kept.held {
+pub fn pack(values: &[ImportedValue]) -> String {
+    let one = |kept: &ImportedValue| match &kept.held {
         Some(held) => format!("{}{HELD}{}", escape(&kept.said), escape(held)),
         None => escape(&kept.said),
     };
     values.iter().map(|kept| format!("{}{END}", one(kept))).collect()
 }
 
-pub fn unpack(text: &str) -> Vec<Kept> {
+pub fn unpack(text: &str) -> Vec<ImportedValue> {
     let one = |field: &str| match field.split_once(HELD) {
-        Some((said, held)) => Kept { said: unescape(said), held: Some(unescape(held)) },
-        None => Kept { said: unescape(field), held: None },
+        Some((said, held)) => ImportedValue { said: unescape(said), held: Some(unescape(held)) },
+        None => ImportedValue { said: unescape(field), held: None },
     };
     text.split_terminator(END).map(one).collect()
 }
@@ -126,8 +126,9 @@ mod tests {
     #[test]
     fn any_text_comes_back_as_it_was() {
         let texts = ["", "a|b^c", "~1", "~", "~~2|", "plain"];
-        let kept = |said: &str, held: Option<&str>| Kept { said: said.into(), held: held.map(Into::into) };
-        let values: Vec<Kept> = texts.iter().flat_map(|text| [kept(text, None), kept("", Some(text))]).collect();
+        let kept = |said: &str, held: Option<&str>| ImportedValue { said: said.into(), held: held.map(Into::into) };
+        let values: Vec<ImportedValue> =
+            texts.iter().flat_map(|text| [kept(text, None), kept("", Some(text))]).collect();
         assert_eq!(unpack(&pack(&values)), values);
     }
 }

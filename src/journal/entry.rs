@@ -7,11 +7,11 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::entry_key::EntryKey;
-use super::record::Imported;
+use super::record::ImportedRecord;
 use super::revision::Revision;
 use crate::model::Status;
 use crate::orders::Fingerprint;
-use crate::orders::content::file_view::{FileRecord, Layout};
+use crate::orders::content::file_view::{FieldSets, FileRecord};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Reply;
@@ -22,7 +22,7 @@ pub struct Entry {
     /// The order or contract in the org.
     pub id: Option<Id>,
     pub state: State,
-    pub records: Vec<Imported>,
+    pub records: Vec<ImportedRecord>,
     /// For lines that are added by an order's Id: the files that they came in.
     pub files: Vec<Fingerprint>,
     /// The statuses past Draft that the record has been in.
@@ -76,18 +76,19 @@ pub struct Sent {
     /// Whether the unit is whole once this is in.
     pub is_last: bool,
     /// None in a request of journal format 1, which kept only the digests.
-    pub layout: Option<Arc<Layout>>,
+    pub field_sets: Option<Arc<FieldSets>>,
     /// The root, whether or not it is created, and what is sent below it.
     pub records: Vec<FileRecord>,
     /// Set for a request that creates no tree. It has no layout, and no records.
-    pub errand: Option<Errand>,
+    pub single_write: Option<SingleWrite>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Errand {
-    Revise(Revision),
-    Supply(Identity),
+pub enum SingleWrite {
+    #[serde(rename = "revise")]
+    Update(Revision),
+    #[serde(rename = "supply")]
+    CreateMissing(Identity),
 }
 
 /// What tells an account, a product or a price from all others: some of its fields, the most telling first.
@@ -156,12 +157,12 @@ impl Entry {
         }
     }
 
-    pub fn record(&self, id: Id) -> Option<&Imported> {
+    pub fn record(&self, id: Id) -> Option<&ImportedRecord> {
         self.records.iter().find(|record| record.id == id)
     }
 
     /// Its records without its root.
-    pub fn below(&self) -> impl Iterator<Item = &Imported> + Clone {
+    pub fn below(&self) -> impl Iterator<Item = &ImportedRecord> + Clone {
         self.records.iter().filter(|record| record.parent.is_some())
     }
 
@@ -171,13 +172,22 @@ impl Entry {
 }
 
 impl Sent {
-    pub fn on_errand(name: EntryKey, id: Option<Id>, errand: Errand) -> Self {
+    pub fn of_single_write(name: EntryKey, id: Option<Id>, single_write: SingleWrite) -> Self {
         let (digests, records) = Default::default();
-        Self { name, id, digests, key: None, is_last: true, layout: None, records, errand: Some(errand) }
+        Self {
+            name,
+            id,
+            digests,
+            key: None,
+            is_last: true,
+            field_sets: None,
+            records,
+            single_write: Some(single_write),
+        }
     }
 
     pub fn is_of_format_1(&self) -> bool {
-        self.layout.is_none() && self.errand.is_none()
+        self.field_sets.is_none() && self.single_write.is_none()
     }
 
     /// Whether nothing is known of the records below the root, as in a request of journal format 1.

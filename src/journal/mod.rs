@@ -17,10 +17,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 pub use change::Change;
-pub use entry::{Entry, Errand, Identity, Progress, Request, Review, Sent, State, Verdict};
+pub use entry::{Entry, Identity, Progress, Request, Review, Sent, SingleWrite, State, Verdict};
 pub use entry_key::EntryKey;
 pub use read::Revised;
-pub use record::{Content, Fields, Imported, Kept};
+pub use record::{Content, Fields, ImportedRecord, ImportedValue};
 pub use revision::{Edit, FieldEdit, Reopening, Revision, Subject, Whole};
 pub use writer::Journal;
 

@@ -9,10 +9,10 @@ use rusqlite::{Connection, OptionalExtension, Params, Result};
 use super::columns::{Json, RecordShape, Shared, unpack};
 use super::entry::{Entry, Request, Review, Sent, State};
 use super::entry_key::EntryKey;
-use super::record::{Content, Imported};
+use super::record::{Content, ImportedRecord};
 use super::revision::Revision;
 use super::writer::Journal;
-use crate::orders::content::file_view::Layout;
+use crate::orders::content::file_view::FieldSets;
 use crate::salesforce::Id;
 use crate::salesforce::write::Created;
 use crate::support::failure::Failure;
@@ -38,7 +38,7 @@ struct Reader<'a> {
     db: &'a Connection,
     shapes: Shared<RecordShape>,
     runs: Shared<Arc<str>>,
-    layouts: Shared<Layout>,
+    layouts: Shared<FieldSets>,
 }
 
 impl Journal {
@@ -203,7 +203,7 @@ impl Reader<'_> {
         Ok(Entry { name, id, state, records, files, statuses, review: review.map(|Json(review)| review) })
     }
 
-    fn records(&mut self, name: &EntryKey, root: Option<Id>) -> Result<Vec<Imported>> {
+    fn records(&mut self, name: &EntryKey, root: Option<Id>) -> Result<Vec<ImportedRecord>> {
         let db = self.db;
         let mut select =
             db.prepare_cached("SELECT id, parent, shape, run, digest, fields FROM record WHERE entry = ?")?;
@@ -217,7 +217,7 @@ impl Reader<'_> {
                 Option<String>,
             ) = row.try_into()?;
             let RecordShape(sobject, names) = &*self.shapes.get(db, shape)?;
-            Ok(Imported {
+            Ok(ImportedRecord {
                 id,
                 sobject: sobject.clone(),
                 // Most records lie directly below their root, so that is not stored.
@@ -238,7 +238,7 @@ impl Reader<'_> {
         let sent = |row: &rusqlite::Row| {
             let (id, root, below): (Option<Id>, Option<i64>, Vec<u8>) = (row.get(0)?, row.get(1)?, row.get(2)?);
             let (Json(key), is_last, layout) = (row.get(3)?, row.get(4)?, row.get::<_, Option<i64>>(5)?);
-            let (Json(records), errand) = (row.get(6)?, row.get::<_, Option<Json<_>>>(7)?);
+            let (Json(records), single_write) = (row.get(6)?, row.get::<_, Option<Json<_>>>(7)?);
             let below = below.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes));
             Ok(Sent {
                 name: name.clone(),
@@ -246,9 +246,9 @@ impl Reader<'_> {
                 digests: root.map(i64::cast_unsigned).into_iter().chain(below).collect(),
                 key,
                 is_last,
-                layout: layout.map(|layout| self.layouts.get(db, layout)).transpose()?,
+                field_sets: layout.map(|layout| self.layouts.get(db, layout)).transpose()?,
                 records,
-                errand: errand.map(|Json(errand)| errand),
+                single_write: single_write.map(|Json(single_write)| single_write),
             })
         };
         db.prepare_cached(sql)?.query_row([name], sent).optional()

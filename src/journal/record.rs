@@ -12,7 +12,7 @@ const EDITED_BY_OTHERS: &str = "(edited)";
 
 /// A record of the org that is a unit's, as it was when it went in.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Imported {
+pub struct ImportedRecord {
     pub id: Id,
     pub sobject: Arc<str>,
     /// None for the unit's root.
@@ -34,16 +34,16 @@ pub enum Content {
 #[serde(from = "StoredFields", into = "StoredFields")]
 pub struct Fields {
     pub names: Names,
-    pub values: Vec<Kept>,
+    pub values: Vec<ImportedValue>,
     /// Someone else had changed the record before we updated it. `LastModifiedById` no longer shows that.
     pub is_edited_by_others: bool,
 }
 
 /// Names and their values, as the journal's tables and JSON hold them.
-pub(super) type StoredFields = (Names, Vec<Kept>);
+pub(super) type StoredFields = (Names, Vec<ImportedValue>);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Kept {
+pub struct ImportedValue {
     /// What the file said.
     pub said: String,
     /// What the org made of it, where that is something else: a lookup's Id, or a trigger's price.
@@ -51,7 +51,7 @@ pub struct Kept {
 }
 
 impl Fields {
-    pub fn new(names: Names, values: Vec<Kept>) -> Self {
+    pub fn new(names: Names, values: Vec<ImportedValue>) -> Self {
         Self { names, values, is_edited_by_others: false }
     }
 
@@ -59,7 +59,7 @@ impl Fields {
         self.names.iter().position(|known| known == name)
     }
 
-    fn set(&mut self, name: &str, kept: Kept) {
+    fn set(&mut self, name: &str, kept: ImportedValue) {
         if let Some(value) = self.position(name).and_then(|at| self.values.get_mut(at)) {
             *value = kept;
         } else {
@@ -68,7 +68,7 @@ impl Fields {
         }
     }
 
-    fn remove(&mut self, name: &str) -> Option<Kept> {
+    fn remove(&mut self, name: &str) -> Option<ImportedValue> {
         let at = self.position(name).filter(|&at| at < self.values.len())?;
         self.names = [&self.names[..at], &self.names[at + 1..]].concat().into();
         Some(self.values.remove(at))
@@ -86,20 +86,20 @@ impl From<StoredFields> for Fields {
 impl From<Fields> for StoredFields {
     fn from(mut fields: Fields) -> Self {
         if fields.is_edited_by_others {
-            fields.set(EDITED_BY_OTHERS, Kept { said: String::new(), held: None });
+            fields.set(EDITED_BY_OTHERS, ImportedValue { said: String::new(), held: None });
         }
         (fields.names, fields.values)
     }
 }
 
 impl Content {
-    pub fn get(&self, name: &str) -> Option<&Kept> {
+    pub fn get(&self, name: &str) -> Option<&ImportedValue> {
         let Self::Fields(fields) = self else { return None };
         fields.values.get(fields.position(name)?)
     }
 
     /// None makes a field unknown again.
-    pub fn set(&mut self, name: &str, kept: Option<Kept>) {
+    pub fn set(&mut self, name: &str, kept: Option<ImportedValue>) {
         let Self::Fields(fields) = self else { return };
         match kept {
             Some(kept) => fields.set(name, kept),
@@ -119,12 +119,12 @@ impl Content {
 
     /// Notes what the org has made of a field.
     pub fn hold(&mut self, name: &str, held: String) {
-        let kept = self.get(name).map(|kept| Kept { said: kept.said.clone(), held: Some(held) });
+        let kept = self.get(name).map(|kept| ImportedValue { said: kept.said.clone(), held: Some(held) });
         self.set(name, kept);
     }
 }
 
-impl Kept {
+impl ImportedValue {
     pub fn held(&self) -> &str {
         self.held.as_deref().unwrap_or(&self.said)
     }
@@ -139,7 +139,7 @@ mod tests {
         let stored = r#"{"Fields":[["Quantity","(edited)"],[{"said":"2","held":null},{"said":"","held":null}]]}"#;
         let content: Content = serde_json::from_str(stored).unwrap();
         assert!(content.has_others_edit() && content.get("(edited)").is_none());
-        assert_eq!(content.get("Quantity").map(Kept::held), Some("2"));
+        assert_eq!(content.get("Quantity").map(ImportedValue::held), Some("2"));
         assert_eq!(serde_json::to_string(&content).unwrap(), stored);
     }
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::record::{Content, Imported, Kept};
+use super::record::{Content, ImportedRecord, ImportedValue};
 use crate::model::{PendingId, Value};
-use crate::orders::content::field_set::Spec;
+use crate::orders::content::field_set::FieldSpec;
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::write::Node;
@@ -22,7 +22,7 @@ pub struct Revision {
     /// The root's first, then deletions with children before their parents, updates, and additions with parents first.
     pub edits: Vec<Edit>,
     /// What the journal is to keep of the unit's existing records once this has landed.
-    pub records: Vec<Imported>,
+    pub records: Vec<ImportedRecord>,
     /// Records that someone had deleted, and that this adds again.
     pub forgotten: Vec<Id>,
     /// The number of the revision that this takes back.
@@ -69,12 +69,12 @@ pub struct Edit {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FieldEdit {
     /// A name with a dot tells a line's product, and is not sent.
-    pub spec: Spec,
+    pub spec: FieldSpec,
     pub old: String,
     /// Once it has landed, what the org made of it.
     pub new: String,
     /// What the journal kept before. None for a field that was not mapped then.
-    pub was: Option<Kept>,
+    pub was: Option<ImportedValue>,
     /// Set while the new value is the Id of a record that is yet to be created. Until then, `new` is a placeholder.
     #[serde(skip)]
     pub pending: Option<PendingId>,
@@ -121,12 +121,12 @@ impl From<Subject> for StoredSubject {
 
 impl FieldEdit {
     /// The org writes `2.0` for 2, and a large number with an exponent.
-    pub fn new(spec: &Spec, old: &str, new: &str, was: Option<Kept>) -> Self {
+    pub fn new(spec: &FieldSpec, old: &str, new: &str, was: Option<ImportedValue>) -> Self {
         let [old, new] = [old, new].map(|value| spec.as_written(value).into_owned());
         Self { spec: spec.clone(), old, new, was, pending: None }
     }
 
-    pub fn to_value(spec: &Spec, old: &str, new: Value<&str>, was: Option<Kept>) -> Self {
+    pub fn to_value(spec: &FieldSpec, old: &str, new: Value<&str>, was: Option<ImportedValue>) -> Self {
         match new {
             Value::Pending(id) => Self { pending: Some(id), ..Self::new(spec, old, id.placeholder(), was) },
             literal => Self::new(spec, old, literal.text(), was),
@@ -189,10 +189,16 @@ impl Revision {
     }
 
     /// What the journal is to keep of the records that this has added.
-    pub fn added(&self) -> impl Iterator<Item = Imported> {
+    pub fn added(&self) -> impl Iterator<Item = ImportedRecord> {
         self.edits_to(Action::Add).filter_map(|edit| {
             let Whole { run, content, .. } = edit.whole.clone()?;
-            Some(Imported { id: edit.id?, sobject: edit.sobject.clone(), parent: self.parent_id(edit), run, content })
+            Some(ImportedRecord {
+                id: edit.id?,
+                sobject: edit.sobject.clone(),
+                parent: self.parent_id(edit),
+                run,
+                content,
+            })
         })
     }
 

@@ -9,7 +9,7 @@ use super::work::Work;
 use crate::ledger::Obstacle;
 use crate::mapping::Schema;
 use crate::model::{Diagnostics, ErrorCode, Status};
-use crate::orders::content::field_set::shapes;
+use crate::orders::content::field_set::field_sets_to_send;
 use crate::orders::keys::Keys;
 use crate::plan::Totals;
 use crate::reconcile::BATCH;
@@ -169,7 +169,9 @@ impl Conclusion {
         let groups = report::groups(&outcomes);
         let failures = diagnostics.fatal.iter().chain(stop.as_ref().map(Stop::failure)).cloned().collect();
         let keep_manifest = |Begun { run, schema, keys }: &Begun| {
-            run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, keys, &shapes(&forest.rows, schema)))
+            run.write(manifest::NAME, |out| {
+                manifest::write(out, forest, ledger, keys, &field_sets_to_send(&forest.rows, schema))
+            })
         };
         let mut kept = Ok(());
         let mut written = rayon::in_place_scope(|scope| {

@@ -13,7 +13,7 @@ use crate::orders::{Forest, Rec};
 /// What one Place Order request, or one graph, creates: `below`, and `root` too unless it exists.
 /// A part waits for the parts before it on its root, and for those that create the root's parent.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Part {
+pub struct Batch {
     pub root: Rec,
     /// In the forest's order.
     pub below: Vec<Rec>,
@@ -39,7 +39,7 @@ pub struct Totals {
     pub units: usize,
 }
 
-impl Part {
+impl Batch {
     pub fn new(root: Rec, below: Vec<Rec>) -> Self {
         Self { root, below, is_update: false }
     }
@@ -79,44 +79,44 @@ impl Part {
 
 impl Planner<'_> {
     /// The parts that are sent on `root` itself. A contract's leave out the orders that need requests of their own.
-    pub fn parts(&self, root: Rec) -> Vec<Part> {
+    pub fn batches(&self, root: Rec) -> Vec<Batch> {
         if !self.ledger.is_clear(self.forest, root) {
             return Vec::new();
         }
         let update = self.ledger.updates().is_due(root).then(|| {
             let below = self.forest.members(root).filter(|&rec| !self.ledger.is_present(rec)).collect();
-            Part { root, below, is_update: true }
+            Batch { root, below, is_update: true }
         });
         let groups = match (self.forest.entity(root), &update) {
             (CONTRACT, _) => self.pack_contract(root),
             (_, Some(_)) => Vec::new(),
             (_, None) => self.split_order(root, 0),
         };
-        let mut parts: Vec<Part> =
-            update.into_iter().chain(groups.into_iter().map(|below| Part::new(root, below))).collect();
-        if parts.is_empty() && self.ledger.is_wanted(root) {
-            parts.push(Part::new(root, Vec::new()));
+        let mut batches: Vec<Batch> =
+            update.into_iter().chain(groups.into_iter().map(|below| Batch::new(root, below))).collect();
+        if batches.is_empty() && self.ledger.is_wanted(root) {
+            batches.push(Batch::new(root, Vec::new()));
         }
-        parts
+        batches
     }
 
     /// Visits every part in an order in which they could be sent, with whether it creates its root.
-    pub fn for_each(&self, mut visit: impl FnMut(&Part, bool)) {
-        let mut visit_all = |parts: &[Part], root_is_new: bool| {
-            for (number, part) in parts.iter().enumerate() {
-                visit(part, root_is_new && number == 0);
+    pub fn for_each(&self, mut visit: impl FnMut(&Batch, bool)) {
+        let mut visit_all = |batches: &[Batch], root_is_new: bool| {
+            for (number, batch) in batches.iter().enumerate() {
+                visit(batch, root_is_new && number == 0);
             }
         };
         for root in self.forest.roots() {
-            visit_all(&self.parts(root), !self.ledger.is_present(root));
+            visit_all(&self.batches(root), !self.ledger.is_present(root));
             for order in self.forest.orders_of(root).filter(|&order| self.ledger.is_clear(self.forest, order)) {
                 match self.with_contract(order) {
                     Some(first) => {
                         let rest =
-                            self.split_order(order, first.len() - 1).into_iter().map(|below| Part::new(order, below));
+                            self.split_order(order, first.len() - 1).into_iter().map(|below| Batch::new(order, below));
                         visit_all(&rest.collect::<Vec<_>>(), false);
                     }
-                    None => visit_all(&self.parts(order), !self.ledger.is_present(order)),
+                    None => visit_all(&self.batches(order), !self.ledger.is_present(order)),
                 }
             }
         }
@@ -125,14 +125,14 @@ impl Planner<'_> {
     pub fn totals(&self) -> Totals {
         let packer = Packer::new(self.forest);
         let (mut totals, mut load) = (Totals::default(), Load::default());
-        self.for_each(|part, creates_root| {
+        self.for_each(|batch, creates_root| {
             totals.writes += 1;
-            totals.patches += usize::from(!creates_root && !part.is_update);
-            totals.updates += usize::from(part.is_update);
-            totals.records += part.below.len() + usize::from(creates_root || part.is_update);
-            totals.units += part.units(self.forest).count() - usize::from(!creates_root);
-            let is_packed = creates_root && packer.takes(part, self.max_records);
-            totals.packed_writes += usize::from(!is_packed || load.start_anew_for(part, self.max_records));
+            totals.patches += usize::from(!creates_root && !batch.is_update);
+            totals.updates += usize::from(batch.is_update);
+            totals.records += batch.below.len() + usize::from(creates_root || batch.is_update);
+            totals.units += batch.units(self.forest).count() - usize::from(!creates_root);
+            let is_packed = creates_root && packer.takes(batch, self.max_records);
+            totals.packed_writes += usize::from(!is_packed || load.start_anew_for(batch, self.max_records));
         });
         totals.packed_writes += usize::from(!load.is_empty());
         totals
@@ -204,7 +204,7 @@ fn first_with_contract(forest: &Forest, order: Rec, max_records: usize) -> Optio
 }
 
 /// Whether an order's plan has, at the end of one of its parts, put exactly this many records below it.
-pub fn ends_a_part(forest: &Forest, order: Rec, records: usize, max_records: usize) -> bool {
+pub fn ends_a_batch(forest: &Forest, order: Rec, records: usize, max_records: usize) -> bool {
     let runs = fill(forest, forest.children(order), max_records - 1);
     let alone = runs
         .iter()

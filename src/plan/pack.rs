@@ -1,6 +1,6 @@
 //! Which new trees can share a Composite Graph call.
 
-use super::Part;
+use super::Batch;
 use crate::mapping::{Field, Role};
 use crate::orders::Forest;
 use crate::salesforce::write::graph;
@@ -25,13 +25,14 @@ impl<'a> Packer<'a> {
     }
 
     /// Whether a part that creates its root can go as a graph.
-    pub fn takes(&self, part: &Part, max_records: usize) -> bool {
+    pub fn takes(&self, batch: &Batch, max_records: usize) -> bool {
         let forest = self.forest;
         let holds_reference = |field: &&Field| {
-            let mut records = part.below.iter().chain([&part.root]).filter(|&&rec| forest.entity(rec) == field.entity);
+            let mut records =
+                batch.below.iter().chain([&batch.root]).filter(|&&rec| forest.entity(rec) == field.entity);
             records.any(|&rec| field.get(forest.row(rec)).is_some_and(graph::reads_as_reference))
         };
-        part.size() <= max_records.min(graph::MAX_NODES)
+        batch.size() <= max_records.min(graph::MAX_NODES)
             && forest.rows.entities.len() <= graph::MAX_KINDS
             && !self.risky.iter().any(holds_reference)
     }
@@ -39,13 +40,13 @@ impl<'a> Packer<'a> {
 
 impl Load {
     /// Adds a part. Returns true where the call was full, so that the part is the first of the next.
-    pub fn start_anew_for(&mut self, part: &Part, max_records: usize) -> bool {
-        let is_full = self.graphs == graph::MAX_GRAPHS || self.nodes + part.size() > max_records.min(graph::MAX_NODES);
+    pub fn start_anew_for(&mut self, batch: &Batch, max_records: usize) -> bool {
+        let is_full = self.graphs == graph::MAX_GRAPHS || self.nodes + batch.size() > max_records.min(graph::MAX_NODES);
         if is_full {
             *self = Self::default();
         }
         self.graphs += 1;
-        self.nodes += part.size();
+        self.nodes += batch.size();
         is_full
     }
 

@@ -20,8 +20,13 @@ fn planned(rows: &str) -> (Forest, Ledger) {
 fn requests(rows: &str, max_records: usize) -> Vec<String> {
     let (forest, ledger) = planned(rows);
     let mut requests = Vec::new();
-    Planner { forest: &forest, ledger: &ledger, max_records }.for_each(|part, is_new| {
-        requests.push(format!("{} {} {}", if is_new { "POST" } else { "PATCH" }, forest.noun(part.root), part.size()));
+    Planner { forest: &forest, ledger: &ledger, max_records }.for_each(|batch, is_new| {
+        requests.push(format!(
+            "{} {} {}",
+            if is_new { "POST" } else { "PATCH" },
+            forest.noun(batch.root),
+            batch.size()
+        ));
     });
     requests
 }
@@ -83,14 +88,14 @@ proptest! {
         let (forest, ledger) = planned(&rows.concat());
         let mut request_of: Vec<Option<usize>> = forest.all().map(|rec| ledger.is_present(rec).then_some(0)).collect();
         let mut number = 0;
-        Planner { forest: &forest, ledger: &ledger, max_records }.for_each(|part, is_new| {
+        Planner { forest: &forest, ledger: &ledger, max_records }.for_each(|batch, is_new| {
             number += 1;
-            assert!(part.size() <= max_records);
-            assert_eq!(request_of[part.root.index()].is_none(), is_new);
-            for rec in is_new.then_some(part.root).into_iter().chain(part.below.iter().copied()) {
+            assert!(batch.size() <= max_records);
+            assert_eq!(request_of[batch.root.index()].is_none(), is_new);
+            for rec in is_new.then_some(batch.root).into_iter().chain(batch.below.iter().copied()) {
                 assert!(forest.parent(rec).is_none_or(|parent| request_of[parent.index()].is_some()), "a child came before its parent");
                 assert_eq!(request_of[rec.index()].replace(number), None, "a record was sent twice");
-                let depth = std::iter::successors(Some(rec), |&rec| forest.parent(rec).filter(|_| rec != part.root)).count();
+                let depth = std::iter::successors(Some(rec), |&rec| forest.parent(rec).filter(|_| rec != batch.root)).count();
                 assert!(depth <= 3, "nested deeper than the guide allows");
             }
         });

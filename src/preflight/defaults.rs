@@ -8,7 +8,7 @@ use super::price_books::PriceBooks;
 use crate::mapping::{Role, Source, UNRESOLVED};
 use crate::model::{CONTRACT, Cause, Entity, ErrorCode, ORDER, Row, Scope, Value};
 use crate::orders::Rec;
-use crate::orders::content::field_set::{FACTS, shapes};
+use crate::orders::content::field_set::{FACTS, field_sets_to_send};
 use crate::orders::statuses::Statuses;
 use crate::salesforce::{ApiError, Id};
 use crate::support::text::quoted;
@@ -23,7 +23,7 @@ impl Preflight<'_> {
     /// Gives the existing contracts and orders that are to gain records the org's values, for the defaults and the rules
     /// to read. A field that an update is to change keeps the file's.
     pub(super) async fn copy_facts(&mut self) -> Result<(), ApiError> {
-        let shapes = shapes(&self.forest.rows, self.schema);
+        let by_entity = field_sets_to_send(&self.forest.rows, self.schema);
         for entity in [CONTRACT, ORDER] {
             // The lines of a given order have list prices even when they are all in.
             let matters = |&unit: &Rec| {
@@ -34,7 +34,7 @@ impl Preflight<'_> {
             if existing.is_empty() {
                 continue;
             }
-            let found = shapes[entity].fetch_by_id(self.context.client, existing.iter().map(|(_, id)| *id)).await?;
+            let found = by_entity[entity].fetch_by_id(self.context.client, existing.iter().map(|(_, id)| *id)).await?;
             let existing: Vec<_> = existing.iter().filter_map(|(unit, id)| Some((*unit, found.get(id)?))).collect();
             existing.iter().for_each(|(unit, found)| self.ledger.set_id(*unit, Some(found.id)));
             for name in FACTS.into_iter().filter(|name| !name.starts_with("Status")) {
@@ -48,7 +48,7 @@ impl Preflight<'_> {
                         .any(|field| self.ledger.updates().is_to_change(self.forest, unit, field));
                     let (row, value) = (
                         self.forest.row(unit),
-                        if is_term_new && name == "EndDate" { "" } else { found.get(&shapes[entity], name) },
+                        if is_term_new && name == "EndDate" { "" } else { found.get(&by_entity[entity], name) },
                     );
                     // Where a colleague has moved a date, new records must fit the org's, not the file's.
                     if self.ledger.is_present(unit) {

@@ -9,7 +9,7 @@ use crate::model::{CONTRACT, Diagnostics, ORDER};
 use crate::orders::Rec;
 use crate::orders::statuses::{StatusSettings, Statuses};
 use crate::reconcile::recovery::past_runs;
-use crate::reconcile::{Action, BATCH, Decision, FoundAhead, Parent, Reconciler, When};
+use crate::reconcile::{Action, BATCH, Decision, Parent, Prefetched, Reconciler, When};
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};
 
@@ -38,10 +38,10 @@ impl Preflight<'_> {
             ));
         }
         let to_find_ahead = if journal.has_open_requests().await? { &[][..] } else { &comparable };
-        let (answers, statuses, found_ahead, early) = try_join!(
+        let (answers, statuses, prefetched, early) = try_join!(
             lookups::ask(client, &self.forest.rows).err_into(),
             statuses::read(client, self.schema, settings, has_contracts).err_into(),
-            FoundAhead::ask(self.context, self.forest, self.schema, to_find_ahead),
+            Prefetched::ask(self.context, self.forest, self.schema, to_find_ahead),
             entry_search::search_early(client, self.schema, self.forest, books).err_into(),
         )?;
 
@@ -49,7 +49,7 @@ impl Preflight<'_> {
         picklists::resolve(self.forest, self.schema, self.diagnostics);
 
         // What is in the org is settled first. Defaults and prices matter only to the rest.
-        self.reconcile(&comparable, &statuses, found_ahead).await?;
+        self.reconcile(&comparable, &statuses, prefetched).await?;
         self.tell_of_newly_mapped();
         self.find_skipped_orders(&statuses[ORDER]).await?;
         self.copy_facts().await?;
@@ -66,12 +66,12 @@ impl Preflight<'_> {
         &mut self,
         comparable: &[Rec],
         statuses: &[Statuses; 2],
-        found_ahead: FoundAhead,
+        prefetched: Prefetched,
     ) -> Result<(), Failure> {
         let (forest, client) = (&*self.forest, self.context.client);
         let mut reconciler = Reconciler::new(self.context, forest, self.schema, statuses, When::BeforeWriting);
-        reconciler.found_ahead = found_ahead;
-        let fates = reconciler.settle(None).await?;
+        reconciler.prefetched = prefetched;
+        let settlements = reconciler.settle(None).await?;
         let of_kind = |entity| {
             let can_be_found = move |unit| forest.given_id(unit).is_some() || !forest.is_given(unit);
             comparable.iter().copied().filter(move |&unit| forest.entity(unit) == entity && can_be_found(unit))
@@ -85,13 +85,13 @@ impl Preflight<'_> {
         // Contracts go one batch at a time, so that two batches cannot take the same contract for their own.
         for batch in of_kind(CONTRACT).collect::<Vec<_>>().chunks(BATCH) {
             client.may_begin(1)?;
-            record(self.ledger, reconciler.contracts(batch, &fates).await?);
+            record(self.ledger, reconciler.contracts(batch, &settlements).await?);
         }
         let orders: Vec<(Rec, Parent)> =
             of_kind(ORDER).map(|order| (order, Parent::of(forest, self.ledger, order))).collect();
         let look = async |batch| {
             client.may_begin(1)?;
-            reconciler.orders(batch, &fates).await
+            reconciler.orders(batch, &settlements).await
         };
         let mut looks = stream::iter(orders.chunks(BATCH)).map(&look).buffered(client.options.concurrency);
         while let Some(decisions) = looks.next().await {

@@ -15,7 +15,7 @@ pub mod recovery;
 
 pub use decide::case::Parent;
 pub use decide::decision::{Action, Decision};
-pub use org::prefetch::FoundAhead;
+pub use org::prefetch::Prefetched;
 pub use org::search::BATCH;
 pub use read_back::{Landed, ReadBack};
 pub use reconciler::{Context, Reconciler, Updating, When};

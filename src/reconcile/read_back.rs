@@ -8,20 +8,20 @@ use futures_util::future::{try_join, try_join_all};
 use super::decide::decision::Placed;
 use super::matching::matcher::Matcher;
 use super::matching::pairing::Tolerance;
-use super::org::snapshot::{Found, Snapshot};
+use super::org::snapshot::{OrgRecord, Snapshot};
 use super::reconciler::Reconciler;
 use super::recovery::created_records::{Candidates, Landing};
-use crate::journal::{Change, Imported};
+use crate::journal::{Change, ImportedRecord};
 use crate::ledger::Ledger;
 use crate::model::{Entity, LINE, ORDER};
 use crate::orders::Rec;
-use crate::plan::Part;
+use crate::plan::Batch;
 use crate::salesforce::write::Reply;
 use crate::salesforce::{ApiError, Id};
 
 /// A part that the org has taken, with a reply that names all its records.
 pub struct Landed<'a> {
-    pub part: &'a Part,
+    pub batch: &'a Batch,
     /// Set for a PATCH.
     pub existing_root: Option<Id>,
     pub reply: &'a Reply,
@@ -34,7 +34,7 @@ pub struct ReadBack {
     root: Id,
     request: i64,
     placed: Vec<Placed>,
-    records: Vec<Imported>,
+    records: Vec<ImportedRecord>,
 }
 
 impl Reconciler<'_> {
@@ -42,35 +42,36 @@ impl Reconciler<'_> {
     pub async fn read_back(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
         let created = || landed.iter().flat_map(|landed| &landed.reply.created);
         let is_new: HashSet<Id> = created().map(|record| record.id).collect();
-        let (client, shapes) = (self.context.client, &self.view.to_send.shapes);
-        let fetches = Entity::all(shapes).map(async |entity| {
+        let (client, by_entity) = (self.context.client, &self.view.to_send.by_entity);
+        let fetches = Entity::all(by_entity).map(async |entity| {
             // A query can name far more lines by their new orders than by their own Ids.
-            let (shape, mut parents, mut ids) = (&shapes[entity], BTreeSet::new(), Vec::new());
-            for record in created().filter(|record| record.sobject == shape.sobject) {
+            let (field_set, mut parents, mut ids) = (&by_entity[entity], BTreeSet::new(), Vec::new());
+            for record in created().filter(|record| record.sobject == field_set.sobject) {
                 match record.parent.filter(|parent| !entity.is_unit() && is_new.contains(parent)) {
                     Some(parent) => drop(parents.insert(parent)),
                     None => ids.push(record.id),
                 }
             }
             let (below, mut by_id) =
-                try_join(shape.fetch(client, &shape.parent_field, parents), shape.fetch_by_id(client, ids)).await?;
+                try_join(field_set.fetch(client, &field_set.parent_field, parents), field_set.fetch_by_id(client, ids))
+                    .await?;
             by_id.extend(below.into_iter().map(|found| (found.id, found)));
             Ok::<_, ApiError>(by_id)
         });
         let mut fetched = try_join_all(fetches).await?;
-        let mut parts = Vec::new();
+        let mut batches = Vec::new();
         for landed in landed {
-            client.give_way(parts.len()).await;
-            parts.push(self.account_for(landed, &mut fetched));
+            client.give_way(batches.len()).await;
+            batches.push(self.account_for(landed, &mut fetched));
         }
-        Ok(parts)
+        Ok(batches)
     }
 
-    fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, Found>]) -> Option<Vec<ReadBack>> {
-        let (forest, part) = (self.forest, landed.part);
+    fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, OrgRecord>]) -> Option<Vec<ReadBack>> {
+        let (forest, batch) = (self.forest, landed.batch);
         let root_id = landed.existing_root.or(landed.reply.created.first().map(|root| root.id))?;
         let mut snapshot = Snapshot::default();
-        let mut units: HashMap<Id, Found> = HashMap::default();
+        let mut units: HashMap<Id, OrgRecord> = HashMap::default();
         for record in &landed.reply.created {
             // One object can be the child of two kinds of parent, so the parent decides which kind this is.
             let fits = |kind: &Entity| {
@@ -85,29 +86,36 @@ impl Reconciler<'_> {
             }
         }
         let key_field = self.context.keys.field(ORDER).map_or("", |field| &field.name);
-        let orders: HashMap<&str, &Found> = units
+        let orders: HashMap<&str, &OrgRecord> = units
             .values()
             .filter(|found| found.parent == Some(root_id))
-            .map(|found| (found.get(&self.view.to_send.shapes[ORDER], key_field), found))
+            .map(|found| (found.get(&self.view.to_send.by_entity[ORDER], key_field), found))
             .collect();
 
         let read = |unit: Rec| {
             let made = match landed.existing_root {
-                Some(_) if unit == part.root => None,
-                _ if unit == part.root => Some(units.get(&root_id)?),
+                Some(_) if unit == batch.root => None,
+                _ if unit == batch.root => Some(units.get(&root_id)?),
                 _ => Some(*orders.get(&*self.context.keys.in_org(forest, unit)?)?),
             };
             made.inspect(|found| self.check_key_is_kept(unit, found));
-            self.pair_part(landed, unit, made, &snapshot)
+            self.pair_batch(landed, unit, made, &snapshot)
         };
-        let has_share =
-            |&unit: &Rec| unit != part.root || landed.existing_root.is_none() || !part.members(forest, unit).is_empty();
-        part.units(forest).filter(has_share).map(read).collect()
+        let has_share = |&unit: &Rec| {
+            unit != batch.root || landed.existing_root.is_none() || !batch.members(forest, unit).is_empty()
+        };
+        batch.units(forest).filter(has_share).map(read).collect()
     }
 
     /// Pairs what a part held of one unit. `made` is the unit's root where the part created it.
-    fn pair_part(&self, landed: &Landed, unit: Rec, made: Option<&Found>, snapshot: &Snapshot) -> Option<ReadBack> {
-        let (run, members) = (self.context.run, landed.part.members(self.forest, unit));
+    fn pair_batch(
+        &self,
+        landed: &Landed,
+        unit: Rec,
+        made: Option<&OrgRecord>,
+        snapshot: &Snapshot,
+    ) -> Option<ReadBack> {
+        let (run, members) = (self.context.run, landed.batch.members(self.forest, unit));
         let root = made.map(|found| found.id).or(landed.existing_root)?;
         let sent = self.view.to_be_sent(unit, members);
         let matcher = Matcher::new(&self.view.to_send, &sent, snapshot);
@@ -116,7 +124,7 @@ impl Reconciler<'_> {
             Landing::new(&matcher, root, &Candidates { rank: &|_, _| Some(0), tolerance: Tolerance::Anything });
         let (mut placed, mut records) = (Vec::new(), Vec::new());
         for (at, found) in made.map(|found| (0, found)).into_iter().chain(landing.pairs.iter().copied()) {
-            let amount = (sent[at].entity == LINE).then(|| found.amount(matcher.shape(LINE))).flatten();
+            let amount = (sent[at].entity == LINE).then(|| found.amount(matcher.field_set(LINE))).flatten();
             let rec = at.checked_sub(1).map_or(unit, |member| members[member]);
             placed.push(Placed { rec, id: found.id, run: Some(run.clone()), amount });
             records.push(landing.imported(at, found.id, found.parent.filter(|_| at > 0), run, Some(found)));
@@ -135,11 +143,11 @@ impl Reconciler<'_> {
     }
 
     /// An org that overwrites the key field leaves a lost reply with nothing to be settled by.
-    fn check_key_is_kept(&self, unit: Rec, found: &Found) {
+    fn check_key_is_kept(&self, unit: Rec, found: &OrgRecord) {
         static WARNED: std::sync::Once = std::sync::Once::new();
         let (keys, entity) = (self.context.keys, self.forest.entity(unit));
         if let (Some(field), Some(key)) = (keys.field(entity), keys.in_org(self.forest, unit))
-            && found.get(&self.view.to_send.shapes[entity], &field.name) != key
+            && found.get(&self.view.to_send.by_entity[entity], &field.name) != key
         {
             WARNED.call_once(|| {
                 tracing::warn!("the org changed {} on {}, so a lost reply could lead to a duplicate: choose a key field that it leaves alone", field.name, found.id);

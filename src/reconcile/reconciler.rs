@@ -7,9 +7,9 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use super::decide::decision::Placed;
-use super::org::prefetch::FoundAhead;
+use super::org::prefetch::Prefetched;
 use super::recovery::format_1;
-use super::recovery::settler::{Fates, Settler};
+use super::recovery::settler::{Settlements, Settler};
 use crate::journal::{Entry, EntryKey, Journal, Review, Verdict};
 use crate::ledger::{Ledger, Presence};
 use crate::mapping::Schema;
@@ -52,7 +52,7 @@ pub struct Reconciler<'a> {
     pub context: Context<'a>,
     pub forest: &'a Forest,
     pub view: FileView<'a>,
-    pub found_ahead: FoundAhead,
+    pub prefetched: Prefetched,
     pub(super) schema: &'a Schema,
     /// Of orders.
     pub(super) statuses: &'a Statuses,
@@ -71,7 +71,7 @@ impl<'a> Reconciler<'a> {
             context,
             forest,
             view: FileView::new(forest, schema, context.keys),
-            found_ahead: FoundAhead::default(),
+            prefetched: Prefetched::default(),
             schema,
             statuses: &statuses[ORDER],
             when,
@@ -84,7 +84,7 @@ impl<'a> Reconciler<'a> {
     }
 
     /// Settles the open requests: all, or those that hold any of these entries.
-    pub async fn settle(&self, holding: Option<Vec<EntryKey>>) -> Result<Fates, Failure> {
+    pub async fn settle(&self, holding: Option<Vec<EntryKey>>) -> Result<Settlements, Failure> {
         let Context { client, journal, keys, run, settle_time, .. } = self.context;
         let mut requests = journal.requests(holding).await?;
         format_1::fill_from_file(&mut requests, self.forest, &self.view, keys);

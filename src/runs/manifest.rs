@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Ledger, Presence};
 use crate::model::{CONTRACT, Entity, ORDER, Status, Value};
-use crate::orders::content::field_set::{FACTS, Shape, Spec};
+use crate::orders::content::field_set::{FACTS, FieldSet, FieldSpec};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
@@ -21,7 +21,8 @@ pub const NAME: &str = "manifest.jsonl";
 #[derive(Serialize, Deserialize)]
 pub struct Header {
     pub files: Vec<String>,
-    pub shapes: Vec<Shape>,
+    #[serde(rename = "shapes")]
+    pub by_entity: Vec<FieldSet>,
     /// Of contracts and of orders.
     pub key_fields: [Option<String>; 2],
 }
@@ -45,12 +46,12 @@ pub struct Unit<'a> {
 #[derive(Serialize, Deserialize)]
 pub struct Record<'a>(pub Entity, pub (usize, u32), pub Option<Id>, pub Vec<Cow<'a, str>>, pub Vec<Record<'a>>);
 
-pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys, shapes: &[Shape]) -> Result<()> {
+pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys, by_entity: &[FieldSet]) -> Result<()> {
     let rows = &forest.rows;
     let key_fields = [CONTRACT, ORDER].map(|entity| keys.field(entity).map(|field| field.name.clone()));
     let header = Header {
         files: rows.tables.iter().map(|table| table.name.clone()).collect(),
-        shapes: shapes.to_vec(),
+        by_entity: by_entity.to_vec(),
         key_fields,
     };
     serde_json::to_writer(&mut *out, &header)?;
@@ -66,7 +67,7 @@ pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys,
             contract: forest.parent(unit).and_then(|contract| ledger.id(contract)),
             amount: lines.filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add),
             currency: forest.value(unit, "CurrencyIsoCode").filter(|_| forest.entity(unit) == ORDER).map(Into::into),
-            root: record(forest, ledger, shapes, unit),
+            root: record(forest, ledger, by_entity, unit),
         };
         out.write_all(b"\n")?;
         serde_json::to_writer(&mut *out, &line)?;
@@ -74,10 +75,10 @@ pub fn write(out: &mut dyn Write, forest: &Forest, ledger: &Ledger, keys: &Keys,
     Ok(())
 }
 
-fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -> Record<'a> {
+fn record<'a>(forest: &'a Forest, ledger: &Ledger, by_entity: &[FieldSet], rec: Rec) -> Record<'a> {
     let (entity, row) = (forest.entity(rec), forest.row(rec));
     let is_created = ledger.presence(rec) == Presence::Created;
-    let value = |spec: &Spec| match spec.source {
+    let value = |spec: &FieldSpec| match spec.source {
         // A list price is no statement of the file's, but it is what this run sent.
         None if spec.name == "UnitPrice" && is_created => forest.value(rec, &spec.name),
         // Defaults are for new records, and a line's entry depends on the default price book.
@@ -95,7 +96,7 @@ fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -
         // A text that is no value today still differs from what the org holds.
         source => Some(forest.rows.fields[source?].value(row).text()),
     };
-    let values = shapes[entity].fields.iter().map(|spec| value(spec).unwrap_or_default().into()).collect();
+    let values = by_entity[entity].fields.iter().map(|spec| value(spec).unwrap_or_default().into()).collect();
     // A child that was not mapped when its order went in is not expected in the org.
     let children = forest
         .children(rec)
@@ -105,7 +106,7 @@ fn record<'a>(forest: &'a Forest, ledger: &Ledger, shapes: &[Shape], rec: Rec) -
                     || !ledger.is_present(child)
                     || ledger.facts().note(forest.unit_of(rec)).is_some())
         })
-        .map(|child| record(forest, ledger, shapes, child));
+        .map(|child| record(forest, ledger, by_entity, child));
     Record(
         entity,
         (forest.rows.locate(row).0, forest.rows.place(row).1),

@@ -14,7 +14,7 @@ use super::manifest::{self, Header, Record, Unit};
 use crate::model::{CONTRACT, Entity, LINE, ORDER};
 use crate::reconcile::BATCH;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
-use crate::reconcile::org::snapshot::{Found, Snapshot, kinds_below};
+use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
 use crate::report::Sides;
 use crate::salesforce::{Client, Id};
 use crate::support::money::money;
@@ -126,16 +126,18 @@ async fn check(client: &Client, header: &Header, batch: Vec<Unit<'_>>) -> Result
     let mut result = Verification::default();
     for entity in [CONTRACT, ORDER] {
         client.may_begin(1)?;
-        let shape = &header.shapes[entity];
+        let field_set = &header.by_entity[entity];
         let units: Vec<&Unit> = batch.iter().filter(|unit| unit.root.0 == entity).collect();
         let by_key = match &header.key_fields[entity] {
-            Some(field) => shape.fetch_by_key(client, field, units.iter().filter_map(|unit| unit.key.as_ref())).await?,
+            Some(field) => {
+                field_set.fetch_by_key(client, field, units.iter().filter_map(|unit| unit.key.as_ref())).await?
+            }
             None => HashMap::default(),
         };
         let same_key = |unit: &Unit| unit.key.as_ref().and_then(|key| by_key.get(key)).map_or(&[][..], Vec::as_slice);
         let not_by_key =
             units.iter().filter_map(|unit| unit.root.2.filter(|id| same_key(unit).iter().all(|found| found.id != *id)));
-        let by_id = shape.fetch_by_id(client, not_by_key).await?;
+        let by_id = field_set.fetch_by_id(client, not_by_key).await?;
         // What this run did not get in, a later one may have.
         let root_of = |unit: &Unit| {
             same_key(unit)
@@ -145,7 +147,7 @@ async fn check(client: &Client, header: &Header, batch: Vec<Unit<'_>>) -> Result
         };
         let snapshot = Snapshot::below(
             client,
-            &header.shapes,
+            &header.by_entity,
             entity,
             units.iter().filter_map(|unit| Some(root_of(unit)?.id)).collect(),
         )
@@ -181,7 +183,7 @@ struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    fn check_unit(&mut self, root: Option<&Found>, same_key: &[Found]) {
+    fn check_unit(&mut self, root: Option<&OrgRecord>, same_key: &[OrgRecord]) {
         let (unit, record) = (self.unit, &self.unit.root);
         self.result.add_amounts(unit.currency.as_deref(), Sides { file: unit.amount, org: Decimal::ZERO });
         self.result.orders.0.extend(same_key.iter().chain(root).map(|found| found.id));
@@ -208,7 +210,7 @@ impl Checker<'_> {
         self.check_record(record, root);
     }
 
-    fn check_record(&mut self, record: &Record, found: Option<&Found>) {
+    fn check_record(&mut self, record: &Record, found: Option<&OrgRecord>) {
         let Record(entity, _, id, values, children) = record;
         self.result.records_in_file += 1;
         let Some(found) = found else {
@@ -222,7 +224,7 @@ impl Checker<'_> {
             return children.iter().for_each(|child| self.check_record(child, None));
         };
         self.count(*entity, found);
-        let fields = self.header.shapes[*entity].fields.iter().zip(values).zip(&found.values);
+        let fields = self.header.by_entity[*entity].fields.iter().zip(values).zip(&found.values);
         let changed = fields.filter(|((spec, in_file), in_org)| !in_file.is_empty() && !spec.agrees(in_file, in_org));
         let mut changes: Vec<String> = changed
             .map(|((spec, in_file), in_org)| {
@@ -235,16 +237,16 @@ impl Checker<'_> {
         if !changes.is_empty() {
             self.note(Kind::Changed, *entity, Some(record), Some(found.id), changes.join("; "));
         }
-        for kind in kinds_below(&self.header.shapes, *entity) {
+        for kind in kinds_below(&self.header.by_entity, *entity) {
             let children: Vec<&Record> = children.iter().filter(|child| child.0 == kind).collect();
             self.check_children(kind, &children, self.snapshot.children(kind, found.id));
         }
     }
 
-    fn check_children(&mut self, kind: Entity, children: &[&Record], found: &[Found]) {
-        let mut unclaimed: HashMap<Id, &Found> = found.iter().map(|found| (found.id, found)).collect();
-        let mut matches: Vec<Option<&Found>> = children.iter().map(|child| unclaimed.remove(&child.2?)).collect();
-        let mut surplus: Vec<&Found> = found.iter().filter(|found| unclaimed.contains_key(&found.id)).collect();
+    fn check_children(&mut self, kind: Entity, children: &[&Record], found: &[OrgRecord]) {
+        let mut unclaimed: HashMap<Id, &OrgRecord> = found.iter().map(|found| (found.id, found)).collect();
+        let mut matches: Vec<Option<&OrgRecord>> = children.iter().map(|child| unclaimed.remove(&child.2?)).collect();
+        let mut surplus: Vec<&OrgRecord> = found.iter().filter(|found| unclaimed.contains_key(&found.id)).collect();
         // Under a given Id, an identical line may be another purchase, so only an Id can tell ours.
         let unmatched: Vec<usize> =
             (0..children.len()).filter(|&at| matches[at].is_none() && !self.unit.is_given).collect();
@@ -286,15 +288,15 @@ impl Checker<'_> {
     fn twins<'r, 'f>(
         &self,
         kind: Entity,
-        records: impl Iterator<Item = (&'r Record<'r>, Option<&'r Found>)>,
-        candidates: &[&'f Found],
-    ) -> Vec<Option<&'f Found>> {
+        records: impl Iterator<Item = (&'r Record<'r>, Option<&'r OrgRecord>)>,
+        candidates: &[&'f OrgRecord],
+    ) -> Vec<Option<&'f OrgRecord>> {
         if candidates.is_empty() {
             return Vec::new();
         }
-        let shape = &self.header.shapes[kind];
+        let field_set = &self.header.by_entity[kind];
         let item = |values: &mut dyn Iterator<Item = &str>| Item {
-            values: shape
+            values: field_set
                 .fields
                 .iter()
                 .zip(values)
@@ -302,21 +304,24 @@ impl Checker<'_> {
                 .collect(),
             below: 0,
         };
-        let of_record = |(record, own): (&Record, Option<&Found>)| {
+        let of_record = |(record, own): (&Record, Option<&OrgRecord>)| {
             item(&mut record.3.iter().enumerate().map(|(at, value)| match own {
-                Some(own) if value.is_empty() && shape.fields[at].is_product() => &own.values[at],
+                Some(own) if value.is_empty() && field_set.fields[at].is_product() => &own.values[at],
                 _ => &**value,
             }))
         };
         let wanted: Vec<Item> = records.map(of_record).collect();
         let found: Vec<Item> =
             candidates.iter().map(|found| item(&mut found.values.iter().map(String::as_str))).collect();
-        pairing::pair(shape, &wanted, &found, Tolerance::Rounding).into_iter().map(|at| Some(candidates[at?])).collect()
+        pairing::pair(field_set, &wanted, &found, Tolerance::Rounding)
+            .into_iter()
+            .map(|at| Some(candidates[at?]))
+            .collect()
     }
 
-    fn count(&mut self, entity: Entity, found: &Found) {
+    fn count(&mut self, entity: Entity, found: &OrgRecord) {
         self.result.records_in_org += 1;
-        if let Some(amount) = found.amount(&self.header.shapes[entity]).filter(|_| entity == LINE) {
+        if let Some(amount) = found.amount(&self.header.by_entity[entity]).filter(|_| entity == LINE) {
             self.result.add_amounts(self.unit.currency.as_deref(), Sides { file: Decimal::ZERO, org: amount });
         }
     }
@@ -324,7 +329,7 @@ impl Checker<'_> {
     fn note(&mut self, kind: Kind, entity: Entity, record: Option<&Record>, id: Option<Id>, detail: String) {
         let (file, row) =
             record.map(|record| (self.header.files.get(record.1.0).cloned().unwrap_or_default(), record.1.1)).unzip();
-        let (object, key) = (self.header.shapes[entity].sobject.to_string(), self.unit.label.to_string());
+        let (object, key) = (self.header.by_entity[entity].sobject.to_string(), self.unit.label.to_string());
         self.result.differences.push(Difference { kind, object, key, file, row, id, detail });
     }
 }

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use crate::ledger::Ledger;
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::{Forest, Rec};
-use crate::plan::{Part, Planner};
+use crate::plan::{Batch, Planner};
 use crate::salesforce::write::{Refusal, Reply};
 use crate::salesforce::{Id, MAX_RECORDS, OrgError};
 
@@ -19,8 +19,8 @@ pub struct Job {
     pub gate: Option<Gate>,
     pub stage: Stage,
     /// The part that is being sent or settled.
-    pub part: Part,
-    pub later_parts: VecDeque<Part>,
+    pub batch: Batch,
+    pub later_batches: VecDeque<Batch>,
     /// Below the run's limit once a request of this job has been too heavy.
     pub max_records: usize,
     /// The number of its last request in the journal.
@@ -69,8 +69,8 @@ impl Job {
             account,
             gate,
             stage: Stage::Ready,
-            part: Part::new(root, Vec::new()),
-            later_parts: VecDeque::new(),
+            batch: Batch::new(root, Vec::new()),
+            later_batches: VecDeque::new(),
             max_records: MAX_RECORDS,
             request: 0,
             baseline: HashMap::default(),
@@ -83,20 +83,20 @@ impl Job {
     }
 
     /// Makes the next part the current one. False when nothing is left to send on this root.
-    pub fn choose_part(&mut self, planner: &Planner) -> bool {
+    pub fn choose_batch(&mut self, planner: &Planner) -> bool {
         let planner = Planner { max_records: planner.max_records.min(self.max_records), ..*planner };
         let (forest, ledger) = (planner.forest, planner.ledger);
         if !ledger.is_clear(forest, self.root) {
             return false;
         }
         if ledger.updates().is_due(self.root) {
-            self.later_parts.clear();
+            self.later_batches.clear();
         }
-        while let Some(part) = self.later_parts.pop_front() {
-            self.part = still_wanted(&part, forest, ledger);
-            if self.part.size() > planner.max_records {
-                self.later_parts.clear();
-            } else if !self.part.below.is_empty()
+        while let Some(batch) = self.later_batches.pop_front() {
+            self.batch = still_wanted(&batch, forest, ledger);
+            if self.batch.size() > planner.max_records {
+                self.later_batches.clear();
+            } else if !self.batch.below.is_empty()
                 && (ledger.is_present(self.root) || self.has_orders(forest) || forest.entity(self.root) == ORDER)
             {
                 return true;
@@ -107,22 +107,22 @@ impl Job {
         if is_hollow && !ledger.is_present(self.root) {
             return false;
         }
-        self.later_parts = planner.parts(self.root).into();
-        self.later_parts.pop_front().map(|part| self.part = part).is_some()
+        self.later_batches = planner.batches(self.root).into();
+        self.later_batches.pop_front().map(|batch| self.batch = batch).is_some()
     }
 
     pub fn has_orders(&self, forest: &Forest) -> bool {
-        self.part.units(forest).nth(1).is_some()
+        self.batch.units(forest).nth(1).is_some()
     }
 
     /// Whether a lower limit would make the part smaller. A line cannot be parted from its children.
     pub fn can_split(&self, forest: &Forest) -> bool {
-        self.has_orders(forest) || self.part.items(forest).nth(1).is_some()
+        self.has_orders(forest) || self.batch.items(forest).nth(1).is_some()
     }
 
     /// The records that the current part creates.
     pub fn sent_records(&self, ledger: &Ledger) -> Vec<Rec> {
-        self.part.below.iter().copied().chain(ledger.id(self.root).is_none().then_some(self.root)).collect()
+        self.batch.below.iter().copied().chain(ledger.id(self.root).is_none().then_some(self.root)).collect()
     }
 
     /// The orders to look at: the part's, or where the doubt is an earlier run's, any that are not all in.
@@ -133,19 +133,19 @@ impl Job {
                 .orders_of(self.root)
                 .filter(|&order| is_open(&order) && !ledger.is_complete(forest, order))
                 .collect(),
-            (CONTRACT, _) => self.part.units(forest).skip(1).filter(is_open).collect(),
+            (CONTRACT, _) => self.batch.units(forest).skip(1).filter(is_open).collect(),
             _ => vec![self.root],
         }
     }
 
     /// Puts the current part back, to be sent again with whatever of it is still wanted.
-    pub fn keep_part(&mut self) {
-        self.later_parts.push_front(self.part.clone());
+    pub fn keep_batch(&mut self) {
+        self.later_batches.push_front(self.batch.clone());
     }
 
     /// Splits a contract's refused part, to find what in it is to blame. False if it cannot be split.
     pub fn halve(&mut self, forest: &Forest, ledger: &Ledger) -> bool {
-        let all: Vec<Rec> = self.part.items(forest).collect();
+        let all: Vec<Rec> = self.batch.items(forest).collect();
         let orders: Vec<Rec> = all.iter().copied().filter(|&item| forest.entity(item) == ORDER).collect();
         // A new contract must not be created for its children alone. They are planned again once it exists.
         let items = if ledger.is_present(self.root) { &all } else { &orders };
@@ -154,16 +154,16 @@ impl Job {
         }
         let (first, second) = items.split_at(items.len().div_ceil(2));
         for half in [second, first].into_iter().filter(|half| !half.is_empty()) {
-            self.later_parts.push_front(self.part.keeping(forest, half));
+            self.later_batches.push_front(self.batch.keeping(forest, half));
         }
         true
     }
 }
 
 /// The part without what has gone in or been blocked since it was planned.
-pub fn still_wanted(part: &Part, forest: &Forest, ledger: &Ledger) -> Part {
-    let items: Vec<Rec> = part.items(forest).filter(|&item| ledger.is_wanted(item)).collect();
-    part.keeping(forest, &items)
+pub fn still_wanted(batch: &Batch, forest: &Forest, ledger: &Ledger) -> Batch {
+    let items: Vec<Rec> = batch.items(forest).filter(|&item| ledger.is_wanted(item)).collect();
+    batch.keeping(forest, &items)
 }
 
 impl Refusals {

@@ -200,9 +200,9 @@ impl<'a> Submitter<'a> {
             && self.forest.all_of(CONTRACT).any(|contract| self.ledger.id(contract).is_none())
         {
             let since = Timestamp::now().checked_sub(CLOCK_SLACK).unwrap_or_default();
-            let (client, shape) = (context.client, &self.reconciler.view.to_send.shapes[CONTRACT]);
-            for found in recent_contracts(client, shape, client.identity().user, since, None).await? {
-                if let Ok(account) = found.get(shape, "AccountId").parse() {
+            let (client, field_set) = (context.client, &self.reconciler.view.to_send.by_entity[CONTRACT]);
+            for found in recent_contracts(client, field_set, client.identity().user, since, None).await? {
+                if let Ok(account) = found.get(field_set, "AccountId").parse() {
                     self.earlier_contracts.entry(account).or_default().push(found.id);
                 }
             }
@@ -279,7 +279,7 @@ impl<'a> Submitter<'a> {
             let Some((wire, jobs)) = self.next_request() else { return };
             // Reading back what has been sent must fit above the reserve too.
             let needed = 1 + self.writes_in_flight + self.forest.rows.entities.len() + 2 * self.unread / IDS_PER_QUERY;
-            let needed = needed * if self.to_confirm.is_empty() && !jobs[0].part.is_update { 1 } else { 2 };
+            let needed = needed * if self.to_confirm.is_empty() && !jobs[0].batch.is_update { 1 } else { 2 };
             match self.reconciler.context.client.may_begin(needed as u64) {
                 Ok(()) => self.send(wire, jobs),
                 // Stopping would keep back the writes that wait for their turn, and those do fit.
@@ -293,7 +293,7 @@ impl<'a> Submitter<'a> {
 
     /// For a job whose part was chosen and has not left.
     fn put_back(&mut self, mut job: Job) {
-        job.keep_part();
+        job.keep_batch();
         self.queue.resume(job);
     }
 
@@ -304,15 +304,15 @@ impl<'a> Submitter<'a> {
                 self.to_look_at.push(job);
                 continue;
             }
-            if !job.choose_part(&self.planner()) {
+            if !job.choose_batch(&self.planner()) {
                 self.finish(job);
                 continue;
             }
             let room = self.max_packed.min(self.max_records);
-            let is_packed = self.ledger.id(job.root).is_none() && self.packer.takes(&job.part, room);
+            let is_packed = self.ledger.id(job.root).is_none() && self.packer.takes(&job.batch, room);
             // The graph call goes first where this job must not be in flight beside it, or does not fit into it.
             let must_wait = match is_packed {
-                true => self.packing.1.start_anew_for(&job.part, room),
+                true => self.packing.1.start_anew_for(&job.batch, room),
                 false => !self.packing.0.is_empty() && self.queue.is_contended(&job),
             };
             if must_wait {
@@ -328,7 +328,7 @@ impl<'a> Submitter<'a> {
     }
 
     fn send(&mut self, wire: Wire, mut jobs: Vec<Job>) {
-        let update = jobs[0].part.is_update.then(|| Request::of_update(self.reconciler, self.ledger, jobs[0].root));
+        let update = jobs[0].batch.is_update.then(|| Request::of_update(self.reconciler, self.ledger, jobs[0].root));
         let request = match update {
             Some(Some(request)) => request,
             Some(None) => return self.stop_early(Failure::new("an update has outgrown its call")),
@@ -337,7 +337,7 @@ impl<'a> Submitter<'a> {
         for job in &mut jobs {
             self.ledger.updates_mut().mark_sent(job.root);
             self.queue.note_sending(job);
-            self.unread += job.part.size();
+            self.unread += job.batch.size();
             job.sent_records(self.ledger).into_iter().for_each(|rec| self.ledger.set_presence(rec, Presence::InDoubt));
         }
         self.writes_in_flight += 1;
@@ -374,10 +374,10 @@ impl<'a> Submitter<'a> {
         self.read_backs_in_flight += 1;
         self.start(async move {
             let landed = jobs.iter().zip(roots).filter_map(|(job, existing_root)| {
-                Some(Landed { part: &job.part, existing_root, reply: job.stage.reply()?, request: job.request })
+                Some(Landed { batch: &job.batch, existing_root, reply: job.stage.reply()?, request: job.request })
             });
-            let parts = reconciler.read_back(&landed.collect::<Vec<_>>()).await;
-            Event::ReadBack(jobs, parts)
+            let batches = reconciler.read_back(&landed.collect::<Vec<_>>()).await;
+            Event::ReadBack(jobs, batches)
         });
     }
 
@@ -390,7 +390,7 @@ impl<'a> Submitter<'a> {
         let (mut contracts, mut orders) = (Vec::new(), Vec::new());
         for job in &jobs {
             let is_open = |unit: Rec| {
-                job.part.is_update || !self.ledger.is_present(unit) || self.ledger.is_in_doubt(self.forest, unit)
+                job.batch.is_update || !self.ledger.is_present(unit) || self.ledger.is_in_doubt(self.forest, unit)
             };
             let own_orders = job.open_orders(self.forest, self.ledger);
             orders.extend(own_orders.into_iter().map(|order| (order, Parent::of(self.forest, self.ledger, order))));

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::request::tree;
 use crate::model::CONTRACT;
 use crate::orders::Rec;
-use crate::plan::{Load, Packer, Part, Planner};
+use crate::plan::{Batch, Load, Packer, Planner};
 use crate::reconcile::Reconciler;
 use crate::salesforce::Id;
 use crate::salesforce::write::{Node, Wire};
@@ -20,16 +20,16 @@ pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pa
         planner.ledger.id(rec).or(zeros.parse::<Id>().ok())
     };
     let mut result = Ok(());
-    let mut emit = |wire, parts: &[(Part, bool)]| {
-        let contracts: Vec<Option<Id>> = parts.iter().map(|(part, _)| id_of(forest.parent(part.root)?)).collect();
-        let trees = parts.iter().zip(&contracts).map(|((part, is_new), contract)| {
-            tree(forest, part, id_of(part.root).filter(|_| !is_new), contract.as_ref().map(Id::as_str))
+    let mut emit = |wire, batches: &[(Batch, bool)]| {
+        let contracts: Vec<Option<Id>> = batches.iter().map(|(batch, _)| id_of(forest.parent(batch.root)?)).collect();
+        let trees = batches.iter().zip(&contracts).map(|((batch, is_new), contract)| {
+            tree(forest, batch, id_of(batch.root).filter(|_| !is_new), contract.as_ref().map(Id::as_str))
         });
-        let update = parts.first().filter(|(part, _)| part.is_update).and_then(|(part, _)| {
-            client.encode_steps(&reconciler.revision(part.root, planner.ledger.updates().due(part.root)?).steps())
+        let update = batches.first().filter(|(batch, _)| batch.is_update).and_then(|(batch, _)| {
+            client.encode_steps(&reconciler.revision(batch.root, planner.ledger.updates().due(batch.root)?).steps())
         });
         let call = update.unwrap_or_else(|| client.encode(wire, &trees.collect::<Vec<Node>>()));
-        if result.is_ok() && !parts.is_empty() {
+        if result.is_ok() && !batches.is_empty() {
             result = writeln!(
                 out,
                 r#"{{"method":"{}","path":"{}","body":{}}}"#,
@@ -41,14 +41,14 @@ pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pa
     };
     let packer = Packer::new(forest);
     let (mut packing, mut load) = (Vec::new(), Load::default());
-    planner.for_each(|part, creates_root| {
-        if !(pack && creates_root && packer.takes(part, planner.max_records)) {
-            return emit(Wire::PlaceOrder, &[(part.clone(), creates_root)]);
+    planner.for_each(|batch, creates_root| {
+        if !(pack && creates_root && packer.takes(batch, planner.max_records)) {
+            return emit(Wire::PlaceOrder, &[(batch.clone(), creates_root)]);
         }
-        if load.start_anew_for(part, planner.max_records) {
+        if load.start_anew_for(batch, planner.max_records) {
             emit(Wire::Graph, &std::mem::take(&mut packing));
         }
-        packing.push((part.clone(), true));
+        packing.push((batch.clone(), true));
     });
     emit(Wire::Graph, &packing);
     Ok(result?)

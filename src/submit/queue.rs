@@ -55,7 +55,7 @@ impl Queue {
             }
             let account = account_of(forest, root);
             if forest.entity(root) == CONTRACT && !ledger.is_present(root) && keys.field(CONTRACT).is_none() {
-                let goes_alone = planner.parts(root).first().is_none_or(|first| first.units(forest).count() == 1);
+                let goes_alone = planner.batches(root).first().is_none_or(|first| first.units(forest).count() == 1);
                 with_look_alikes.extend(account.filter(|_| goes_alone));
             }
             inherited.extend(in_doubt.then_some(root));

@@ -30,7 +30,7 @@ impl Submitter<'_> {
         match event {
             Event::Sent { jobs, began, outcomes } => self.after_send(jobs, began, outcomes),
             Event::Recalled(jobs) => self.after_recall(jobs),
-            Event::ReadBack(jobs, parts) => self.after_read_back(jobs, parts),
+            Event::ReadBack(jobs, batches) => self.after_read_back(jobs, batches),
             Event::Looked(jobs, decisions) => self.after_look(jobs, decisions),
             Event::Rested(_) if self.stop.is_some() => {}
             Event::Rested(jobs) => {
@@ -45,7 +45,7 @@ impl Submitter<'_> {
         self.writes_in_flight -= 1;
         for job in jobs {
             self.queue.note_answered(job);
-            self.unread -= job.part.size();
+            self.unread -= job.batch.size();
         }
     }
 
@@ -67,7 +67,7 @@ impl Submitter<'_> {
             }
         };
         self.set_pace(began, &outcomes);
-        let records = jobs.iter().map(|job| job.part.size()).sum();
+        let records = jobs.iter().map(|job| job.batch.size()).sum();
         for outcome in &outcomes {
             if let Outcome::Refused(refusal) = outcome {
                 self.adapt_packing(refusal, records);
@@ -147,23 +147,24 @@ impl Submitter<'_> {
         let is_patch = self.ledger.id(job.root).is_some();
         let can_read_back = reply.whole;
         job.stage = Stage::Landed(reply);
-        let records = job.part.below.len() + usize::from(!is_patch || job.part.is_update);
+        let records = job.batch.below.len() + usize::from(!is_patch || job.batch.is_update);
         self.note_accepted(&mut job, records);
-        if job.part.is_update {
+        if job.batch.is_update {
             return self.to_confirm.push(job);
         }
         if !can_read_back {
             return self.to_look_at.push(job);
         }
-        let is_whole_tree = job.part.size() == self.forest.subtree(job.root).len();
+        let is_whole_tree = job.batch.size() == self.forest.subtree(job.root).len();
         let has_more = || {
             self.forest
                 .subtree(job.root)
                 .any(|rec| self.ledger.presence(rec) == Presence::Missing && self.ledger.is_clear(self.forest, rec))
         };
-        job.is_awaited = self.queue.is_awaited(&job) || (!is_whole_tree && (!job.later_parts.is_empty() || has_more()));
-        self.unread += job.part.size();
-        self.unread_waiting += job.part.size();
+        job.is_awaited =
+            self.queue.is_awaited(&job) || (!is_whole_tree && (!job.later_batches.is_empty() || has_more()));
+        self.unread += job.batch.size();
+        self.unread_waiting += job.batch.size();
         self.to_read_back.push(job);
     }
 
@@ -179,18 +180,18 @@ impl Submitter<'_> {
         (self.on_progress)(records);
     }
 
-    fn after_read_back(&mut self, jobs: Vec<Job>, parts: Result<Vec<Option<Vec<ReadBack>>>, ApiError>) {
+    fn after_read_back(&mut self, jobs: Vec<Job>, batches: Result<Vec<Option<Vec<ReadBack>>>, ApiError>) {
         self.read_backs_in_flight -= 1;
-        self.unread -= jobs.iter().map(|job| job.part.size()).sum::<usize>();
-        let parts = match parts {
-            Ok(parts) => parts,
+        self.unread -= jobs.iter().map(|job| job.batch.size()).sum::<usize>();
+        let batches = match batches {
+            Ok(batches) => batches,
             Err(error) => return self.stop_early(error.failure()),
         };
         let (mut all, mut read) = (Vec::new(), Vec::new());
-        for (job, part) in jobs.into_iter().zip(parts) {
-            match part {
-                Some(part) => {
-                    all.extend(part);
+        for (job, batch) in jobs.into_iter().zip(batches) {
+            match batch {
+                Some(batch) => {
+                    all.extend(batch);
                     read.push(job);
                 }
                 None => self.to_look_at.push(job),
@@ -204,7 +205,7 @@ impl Submitter<'_> {
     pub(super) fn go_on(&mut self, mut job: Job) {
         job.stage = Stage::Ready;
         let is_all_in = self.forest.subtree(job.root).all(|rec| self.ledger.is_present(rec));
-        if job.later_parts.is_empty() && is_all_in && !self.ledger.updates().is_due(job.root) {
+        if job.later_batches.is_empty() && is_all_in && !self.ledger.updates().is_due(job.root) {
             self.finish(job);
         } else {
             self.queue.resume(job);
@@ -251,7 +252,7 @@ impl Submitter<'_> {
         for ((job, waits_until, sent), stamps) in jobs.into_iter().zip(stamps) {
             match waits_until {
                 Some(deadline) => self.look_again(job, deadline),
-                None if job.part.is_update => self.after_update(job, &stamps),
+                None if job.batch.is_update => self.after_update(job, &stamps),
                 None => self.after_settling(job, &sent),
             }
         }
@@ -261,7 +262,7 @@ impl Submitter<'_> {
         if job.looks == 0 {
             tracing::info!(
                 "{}{} is not in the org yet; it is sent again only if it is still missing in {:.0} s",
-                if job.part.is_update { "the update of " } else { "" },
+                if job.batch.is_update { "the update of " } else { "" },
                 self.describe(job.root),
                 deadline.duration_since(Timestamp::now()).as_secs_f64().max(0.0).ceil()
             );
@@ -284,7 +285,7 @@ impl Submitter<'_> {
             }
             Stage::InDoubt(why) if !is_over => self.try_again(job, &why, None),
             Stage::Refused(refusal) if !is_over => {
-                let is_changed = found > 0 || still_wanted(&job.part, self.forest, self.ledger) != job.part;
+                let is_changed = found > 0 || still_wanted(&job.batch, self.forest, self.ledger) != job.batch;
                 self.after_refusal(job, refusal, is_changed);
             }
             _ => self.go_on(job),
@@ -293,15 +294,15 @@ impl Submitter<'_> {
 
     /// `is_changed` says that what is left to send is no longer the request that was refused.
     fn after_refusal(&mut self, mut job: Job, refusal: Refusal, is_changed: bool) {
-        let size = job.part.size();
+        let size = job.batch.size();
         match refusal.reason {
             Reason::Allowance => return self.stop_early(ApiError::AllowanceSpent.failure()),
             Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock => {
                 return self.try_again(job, &refusal.error.to_string(), refusal.retry_after);
             }
             // Each of these has a cause that is dealt with by now, so none can go on for ever.
-            Reason::Token | Reason::Skipped | Reason::NoGraphs | Reason::TooManyTrees => job.keep_part(),
-            _ if job.part.is_update => self.reject(&mut job, &refusal.error),
+            Reason::Token | Reason::Skipped | Reason::NoGraphs | Reason::TooManyTrees => job.keep_batch(),
+            _ if job.batch.is_update => self.reject(&mut job, &refusal.error),
             Reason::TooLarge if size > SMALLEST_SPLIT && job.can_split(self.forest) => {
                 if size <= self.max_records {
                     self.max_records = size.div_ceil(2);
@@ -311,14 +312,14 @@ impl Submitter<'_> {
                         self.max_records
                     );
                 }
-                job.later_parts.clear();
+                job.later_batches.clear();
             }
-            _ if is_changed => job.keep_part(),
+            _ if is_changed => job.keep_batch(),
             _ if job.halve(self.forest, self.ledger) => {}
             // This says nothing of other orders, so only this one's requests get smaller.
             Reason::TooHeavy if size > SMALLEST_HEAVY_SPLIT && job.can_split(self.forest) => {
                 job.max_records = size.div_ceil(2);
-                job.later_parts.clear();
+                job.later_batches.clear();
             }
             Reason::TooHeavy if job.can_split(self.forest) => {
                 let message =
@@ -341,7 +342,7 @@ impl Submitter<'_> {
             self.ledger.block(job.root, Obstacle::new(Status::Pending, ErrorCode::GaveUp, message));
             return self.finish(job);
         }
-        job.keep_part();
+        job.keep_batch();
         self.to_rest.push((backoff(failing.1 - 1, retry_after), job));
     }
 
@@ -352,7 +353,7 @@ impl Submitter<'_> {
             forest.entity(job.root) == CONTRACT && (forest.entity(*item) == ORDER || self.ledger.is_present(job.root))
         };
         let guilty =
-            job.part.items(forest).next().filter(|item| !job.part.is_update && is_item(item)).unwrap_or(job.root);
+            job.batch.items(forest).next().filter(|item| !job.batch.is_update && is_item(item)).unwrap_or(job.root);
         let fields = error
             .fields
             .as_ref()

@@ -4,12 +4,12 @@ use foldhash::{HashMap, HashSet};
 
 use super::job::Job;
 use super::sender::{Intent, Sender};
-use crate::journal::{Errand, Sent};
+use crate::journal::{Sent, SingleWrite};
 use crate::ledger::Ledger;
 use crate::mapping::Role;
 use crate::model::{CONTRACT, Entity};
 use crate::orders::{Forest, Rec};
-use crate::plan::Part;
+use crate::plan::Batch;
 use crate::reconcile::org::snapshot::kinds_below;
 use crate::reconcile::{Context, Reconciler};
 use crate::salesforce::read::soql::Literal;
@@ -35,8 +35,8 @@ struct Tree {
 type Patched = (Id, Vec<(Entity, Vec<Id>)>);
 
 /// A part as a tree of records. The Ids are those of its root and of its root's contract, where they exist.
-pub fn tree<'a>(forest: &'a Forest, part: &Part, root_id: Option<Id>, contract_id: Option<&'a str>) -> Node<'a> {
-    let mut root = node(forest, part.root, &mut part.below.iter().copied().peekable());
+pub fn tree<'a>(forest: &'a Forest, batch: &Batch, root_id: Option<Id>, contract_id: Option<&'a str>) -> Node<'a> {
+    let mut root = node(forest, batch.root, &mut batch.below.iter().copied().peekable());
     match root_id {
         Some(id) => (root.id, root.fields) = (Some(id), Vec::new()),
         None => root
@@ -79,7 +79,7 @@ impl Request {
         let nodes: Vec<Node> = jobs
             .iter()
             .zip(&contracts)
-            .map(|(job, contract)| tree(forest, &job.part, ledger.id(job.root), contract.as_ref().map(Id::as_str)))
+            .map(|(job, contract)| tree(forest, &job.batch, ledger.id(job.root), contract.as_ref().map(Id::as_str)))
             .collect();
         let trees = jobs.iter().map(|job| Tree::new(reconciler, ledger, job, earlier_contracts)).collect();
         Self { write: reconciler.context.client.encode(wire, &nodes), trees }
@@ -90,7 +90,8 @@ impl Request {
         let update = ledger.updates().due(unit)?;
         let revision = reconciler.revision(unit, update);
         let write = reconciler.context.client.encode_steps(&revision.steps())?;
-        let units = vec![Sent::on_errand(reconciler.name(unit), Some(revision.root), Errand::Revise(revision))];
+        let units =
+            vec![Sent::of_single_write(reconciler.name(unit), Some(revision.root), SingleWrite::Update(revision))];
         Some(Self { write, trees: vec![Tree { units, patched: None, baseline: update.baseline.clone() }] })
     }
 
@@ -128,10 +129,10 @@ impl Request {
 
 impl Tree {
     fn new(reconciler: &Reconciler, ledger: &Ledger, job: &Job, earlier_contracts: &HashMap<Id, Vec<Id>>) -> Self {
-        let (forest, part) = (reconciler.forest, &job.part);
+        let (forest, batch) = (reconciler.forest, &job.batch);
         let keys = reconciler.context.keys;
         let sent = |unit: Rec| {
-            let (id, below) = (ledger.id(unit), part.members(forest, unit));
+            let (id, below) = (ledger.id(unit), batch.members(forest, unit));
             let new = || id.is_none().then_some(unit).into_iter().chain(below.iter().copied());
             let key_field = keys.field(forest.entity(unit)).filter(|_| id.is_none()).map(|field| field.name.clone());
             new().next().is_some().then(|| Sent {
@@ -140,18 +141,19 @@ impl Tree {
                 digests: new().map(|rec| forest.digest(rec)).collect(),
                 key: key_field.zip(keys.in_org(forest, unit)),
                 is_last: forest.members(unit).filter(|&rec| !ledger.is_present(rec)).count() == new().count(),
-                layout: Some(reconciler.view.to_send.clone()),
+                field_sets: Some(reconciler.view.to_send.clone()),
                 records: reconciler.view.to_be_sent(unit, below),
-                errand: None,
+                single_write: None,
             })
         };
-        let patched = ledger.id(part.root).map(|root| {
+        let patched = ledger.id(batch.root).map(|root| {
             // Orders are known by their keys, so a request of nothing else needs no baseline.
-            let has_share = !part.members(forest, part.root).is_empty();
-            let kinds = kinds_below(&reconciler.view.to_send.shapes, forest.entity(part.root)).filter(|_| has_share);
+            let has_share = !batch.members(forest, batch.root).is_empty();
+            let kinds =
+                kinds_below(&reconciler.view.to_send.by_entity, forest.entity(batch.root)).filter(|_| has_share);
             let ours = |kind| {
                 forest
-                    .members(part.root)
+                    .members(batch.root)
                     .filter(|&rec| forest.entity(rec) == kind)
                     .filter_map(|rec| ledger.id(rec))
                     .collect()
@@ -160,10 +162,10 @@ impl Tree {
         });
         let earlier = job
             .account
-            .filter(|_| patched.is_none() && forest.entity(part.root) == CONTRACT)
+            .filter(|_| patched.is_none() && forest.entity(batch.root) == CONTRACT)
             .and_then(|account| earlier_contracts.get(&account));
         Self {
-            units: part.units(forest).filter_map(sent).collect(),
+            units: batch.units(forest).filter_map(sent).collect(),
             patched,
             baseline: earlier.cloned().unwrap_or_default(),
         }
@@ -178,8 +180,8 @@ async fn refresh_baseline(
     ours: &[Id],
     others: &mut Vec<Id>,
 ) -> Result<(), ApiError> {
-    let (client, shape) = (reconciler.context.client, &reconciler.view.to_send.shapes[kind]);
-    let from = format!("FROM {} WHERE {} = {}", shape.sobject, shape.parent_field, Literal::from(root));
+    let (client, field_set) = (reconciler.context.client, &reconciler.view.to_send.by_entity[kind]);
+    let from = format!("FROM {} WHERE {} = {}", field_set.sobject, field_set.parent_field, Literal::from(root));
     // Listing a long order before each of its parts would take time by the square of its length.
     let known = ours.len() + others.len();
     if known >= MAX_RECORDS / 2 && client.count(&format!("SELECT COUNT() {from}")).await? == known {

@@ -12,7 +12,7 @@ use crate::salesforce::write::{Reason, Refusal};
 impl Submitter<'_> {
     /// When each record of a job's update had last been changed, as far as the last look has seen.
     pub(super) fn stamps(&self, job: &Job) -> Vec<Option<Timestamp>> {
-        let update = self.ledger.updates().due(job.root).filter(|_| job.part.is_update);
+        let update = self.ledger.updates().due(job.root).filter(|_| job.batch.is_update);
         update.iter().flat_map(|update| update.revision.steps()).map(|step| step.unmodified_since).collect()
     }
 
@@ -29,7 +29,7 @@ impl Submitter<'_> {
         let error = match stage {
             Stage::InDoubt(_) if self.ledger.is_complete(self.forest, job.root) => {
                 self.pace.note_success();
-                let records = job.part.size();
+                let records = job.batch.size();
                 self.note_accepted(&mut job, records);
                 return self.go_on(job);
             }
@@ -53,5 +53,5 @@ impl Submitter<'_> {
 
 /// Whether the job can go on with no look at the org.
 pub fn needs_no_look(job: &Job, refusal: &Refusal) -> bool {
-    refusal.reason.left_nothing() || (job.part.is_update && refusal.reason != Reason::Stale)
+    refusal.reason.left_nothing() || (job.batch.is_update && refusal.reason != Reason::Stale)
 }

@@ -22,16 +22,16 @@ pub const PRODUCT: &str = "PricebookEntry.";
 
 /// Stored with each open request, and with each run for `verify`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Shape {
+pub struct FieldSet {
     pub sobject: Arc<str>,
     pub parent: Option<Entity>,
     /// Empty for contracts, and for orders where the user cannot see that field.
     pub parent_field: String,
-    pub fields: Vec<Spec>,
+    pub fields: Vec<FieldSpec>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Spec {
+pub struct FieldSpec {
     pub name: String,
     pub kind: FieldKind,
     pub decimals: Option<u32>,
@@ -46,35 +46,35 @@ pub struct Spec {
 }
 
 /// The fields that are sent, once the org's answers are in the rows.
-pub fn shapes(rows: &Rows, schema: &Schema) -> Vec<Shape> {
-    let shape = |(entity, kind): (Entity, &EntityDef)| {
+pub fn field_sets_to_send(rows: &Rows, schema: &Schema) -> Vec<FieldSet> {
+    let field_set = |(entity, kind): (Entity, &EntityDef)| {
         let sent = kind
             .fields
             .iter()
             .map(|&position| (position, &rows.fields[position]))
             .filter(|(_, field)| field.role == Role::Value && !audit_fields::is_overwritten(&field.def.name));
-        let mut fields: Vec<Spec> = sent
-            .map(|(position, field)| Spec::of(&field.def, (field.source != Source::Default).then_some(position)))
+        let mut fields: Vec<FieldSpec> = sent
+            .map(|(position, field)| FieldSpec::of(&field.def, (field.source != Source::Default).then_some(position)))
             .collect();
         let facts = if entity.is_unit() { &FACTS[..] } else { &[] };
         for def in facts.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
             if fields.iter().all(|spec| spec.name != def.name) {
-                fields.push(Spec::of(def, None));
+                fields.push(FieldSpec::of(def, None));
             }
         }
         let is_hidden = entity == ORDER && schema.field(&kind.sobject, &kind.parent_field).is_none();
         let parent_field = if is_hidden { String::new() } else { kind.parent_field.clone() };
-        Shape { sobject: kind.sobject.as_str().into(), parent: kind.parent, parent_field, fields }
+        FieldSet { sobject: kind.sobject.as_str().into(), parent: kind.parent, parent_field, fields }
     };
-    Entity::all(&rows.entities).zip(&rows.entities).map(shape).collect()
+    Entity::all(&rows.entities).zip(&rows.entities).map(field_set).collect()
 }
 
-impl Shape {
+impl FieldSet {
     pub fn position(&self, name: &str) -> Option<usize> {
         self.fields.iter().position(|spec| spec.name == name)
     }
 
-    pub fn spec(&self, name: &str) -> Option<&Spec> {
+    pub fn spec(&self, name: &str) -> Option<&FieldSpec> {
         self.fields.iter().find(|spec| spec.name == name)
     }
 
@@ -96,7 +96,7 @@ impl Shape {
     }
 }
 
-impl Spec {
+impl FieldSpec {
     pub fn of(def: &FieldDef, source: Option<usize>) -> Self {
         let open = def.active_values().filter(|_| !def.restricted_picklist);
         let is_label_alone = |entry: &&PicklistValue| {
@@ -171,6 +171,6 @@ pub fn decimal(text: &str) -> Option<Decimal> {
 }
 
 /// Whether it tells a person what a line is of.
-pub fn is_product_name(spec: &Spec) -> bool {
+pub fn is_product_name(spec: &FieldSpec) -> bool {
     spec.name.starts_with(PRODUCT) && spec.kind != FieldKind::Id
 }

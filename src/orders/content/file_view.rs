@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::field_set::{PRODUCT, Shape, Spec, shapes};
+use super::field_set::{FieldSet, FieldSpec, PRODUCT, field_sets_to_send};
 use crate::mapping::{Field, Role, Rows, Schema, Source};
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Value};
 use crate::orders::keys::Keys;
@@ -21,8 +21,9 @@ pub type Names = Arc<[String]>;
 
 /// What the texts and the values of a [`FileRecord`] stand for. Both are by entity.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Layout {
-    pub shapes: Vec<Shape>,
+pub struct FieldSets {
+    #[serde(rename = "shapes")]
+    pub by_entity: Vec<FieldSet>,
     /// The org's fields that columns are mapped to, then each kind of custom child that has a column.
     pub mapped: Vec<Names>,
 }
@@ -34,7 +35,7 @@ pub struct FileRecord {
     /// Its parent's position in the list. The root's is its own.
     pub parent: usize,
     pub digest: u64,
-    /// By [`Layout::mapped`]: the cell or, for a lookup, what is looked up. Defaults leave it blank.
+    /// By [`FieldSets::mapped`]: the cell or, for a lookup, what is looked up. Defaults leave it blank.
     pub said: Vec<String>,
     /// By the fields of its shape: what the org should hold.
     pub values: Vec<Value<String>>,
@@ -46,9 +47,9 @@ pub struct FileRecord {
 pub struct FileView<'a> {
     forest: &'a Forest,
     /// The columns alone, with each line's product by the file's name for it. It needs no default and no price book.
-    pub to_compare: Arc<Layout>,
-    pub to_send: Arc<Layout>,
-    /// By entity, in the order of [`Layout::mapped`].
+    pub to_compare: Arc<FieldSets>,
+    pub to_send: Arc<FieldSets>,
+    /// By entity, in the order of [`FieldSets::mapped`].
     origins: Vec<Vec<Origin>>,
 }
 
@@ -74,12 +75,12 @@ pub fn brief(text: &str) -> String {
     )
 }
 
-/// The name in [`Layout::mapped`] of a kind of custom child: its object, and the field that points at its parent.
+/// The name in [`FieldSets::mapped`] of a kind of custom child: its object, and the field that points at its parent.
 fn children_name(sobject: &str, parent_field: &str) -> String {
     format!("{sobject}.{parent_field}[]")
 }
 
-impl Layout {
+impl FieldSets {
     /// A line's `line_key`, or a custom child's `key`.
     pub fn key_of<'r>(&self, record: &'r FileRecord) -> Option<&'r str> {
         let position = self.mapped[record.entity].iter().position(|name| name == CHILD_KEY)?;
@@ -88,46 +89,47 @@ impl Layout {
 
     /// The name by which its parent's mapped fields say that a kind of custom child has columns.
     pub fn children_name(&self, entity: Entity) -> Option<&str> {
-        let shape = &self.shapes[entity];
-        let name = children_name(&shape.sobject, &shape.parent_field);
-        self.mapped[shape.parent?].iter().map(String::as_str).find(|mapped| *mapped == name)
+        let field_set = &self.by_entity[entity];
+        let name = children_name(&field_set.sobject, &field_set.parent_field);
+        self.mapped[field_set.parent?].iter().map(String::as_str).find(|mapped| *mapped == name)
     }
 }
 
 impl<'a> FileView<'a> {
     pub fn new(forest: &'a Forest, schema: &Schema, keys: &Keys) -> Self {
-        let (rows, sent) = (&forest.rows, shapes(&forest.rows, schema));
+        let (rows, sent) = (&forest.rows, field_sets_to_send(&forest.rows, schema));
         let (mut compared, mut mapped, mut origins) = (Vec::new(), Vec::new(), Vec::new());
         for entity in Entity::all(&sent) {
             let (names, from): (Vec<String>, Vec<Origin>) =
                 mapped_fields(rows, entity, &sent[entity]).into_iter().unzip();
             let said = names.iter().zip(&from).filter_map(|(name, origin)| spec_of(rows, name, origin));
-            let mut shape = Shape { fields: said.collect(), ..sent[entity].clone() };
+            let mut field_set = FieldSet { fields: said.collect(), ..sent[entity].clone() };
             // A record that an update deletes can be brought back with all that it was sent with.
             let of_children = sent[entity].fields.iter().filter(|_| !entity.is_unit());
-            let of_children = of_children.filter_map(|spec| schema.field(&shape.sobject, &spec.name)).cloned();
-            for def in also_read(rows, schema, keys, &shape, entity).into_iter().chain(of_children.collect::<Vec<_>>())
+            let of_children = of_children.filter_map(|spec| schema.field(&field_set.sobject, &spec.name)).cloned();
+            for def in
+                also_read(rows, schema, keys, &field_set, entity).into_iter().chain(of_children.collect::<Vec<_>>())
             {
-                if shape.position(&def.name).is_none() {
-                    shape.fields.push(Spec::of(&def, None));
+                if field_set.position(&def.name).is_none() {
+                    field_set.fields.push(FieldSpec::of(&def, None));
                 }
             }
-            compared.push(shape);
+            compared.push(field_set);
             mapped.push(Names::from(names));
             origins.push(from);
         }
-        let layout = |shapes| Arc::new(Layout { shapes, mapped: mapped.clone() });
-        Self { forest, to_compare: layout(compared), to_send: layout(sent), origins }
+        let field_sets = |by_entity| Arc::new(FieldSets { by_entity, mapped: mapped.clone() });
+        Self { forest, to_compare: field_sets(compared), to_send: field_sets(sent), origins }
     }
 
     /// A whole unit, by [`Self::to_compare`]. `contract` is the Id of an order's contract, where that has one.
     pub fn to_be_compared(&self, unit: Rec, contract: Option<Id>) -> Vec<FileRecord> {
         self.records(&self.forest.members(unit).collect::<Vec<_>>(), |rec| {
             let entity = self.forest.entity(rec);
-            let shape = &self.to_compare.shapes[entity];
-            let mut values = vec![Value::Blank; shape.fields.len()];
+            let field_set = &self.to_compare.by_entity[entity];
+            let mut values = vec![Value::Blank; field_set.fields.len()];
             for (name, origin) in self.to_compare.mapped[entity].iter().zip(&self.origins[entity]) {
-                if let Some(position) = shape.position(name) {
+                if let Some(position) = field_set.position(name) {
                     values[position] = self.value(rec, origin, contract);
                 }
             }
@@ -139,9 +141,9 @@ impl<'a> FileView<'a> {
     pub fn to_be_sent(&self, unit: Rec, below: &[Rec]) -> Vec<FileRecord> {
         let forest = self.forest;
         self.records(&[&[unit], below].concat(), |rec| {
-            let sent = |spec: &Spec| spec.source.and_then(|field| forest.rows.fields[field].get(forest.row(rec)));
+            let sent = |spec: &FieldSpec| spec.source.and_then(|field| forest.rows.fields[field].get(forest.row(rec)));
             let value = |spec| sent(spec).map_or(Value::Blank, |text| Value::Given(text.into()));
-            self.to_send.shapes[forest.entity(rec)].fields.iter().map(value).collect()
+            self.to_send.by_entity[forest.entity(rec)].fields.iter().map(value).collect()
         })
     }
 
@@ -226,7 +228,7 @@ impl<'a> FileView<'a> {
 }
 
 /// The org's fields that the columns of one entity lead to.
-fn mapped_fields(rows: &Rows, entity: Entity, shape: &Shape) -> Vec<(String, Origin)> {
+fn mapped_fields(rows: &Rows, entity: Entity, field_set: &FieldSet) -> Vec<(String, Origin)> {
     let mut mapped: Vec<(String, Origin)> = Vec::new();
     for &position in &rows.entities[entity].fields {
         let field = &rows.fields[position];
@@ -248,8 +250,8 @@ fn mapped_fields(rows: &Rows, entity: Entity, shape: &Shape) -> Vec<(String, Ori
         }
     }
     let names_contracts = rows.fields_of(CONTRACT).any(|field| field.identifies() && field.has_column());
-    if entity == ORDER && names_contracts && !shape.parent_field.is_empty() {
-        mapped.push((shape.parent_field.clone(), Origin::Contract));
+    if entity == ORDER && names_contracts && !field_set.parent_field.is_empty() {
+        mapped.push((field_set.parent_field.clone(), Origin::Contract));
     }
     // The same mapping gives the same list, however a file orders its columns.
     mapped.sort_by(|a, b| a.0.cmp(&b.0));
@@ -262,21 +264,21 @@ fn mapped_fields(rows: &Rows, entity: Entity, shape: &Shape) -> Vec<(String, Ori
 }
 
 /// None for what the org has no field for.
-fn spec_of(rows: &Rows, name: &str, origin: &Origin) -> Option<Spec> {
+fn spec_of(rows: &Rows, name: &str, origin: &Origin) -> Option<FieldSpec> {
     match *origin {
         Origin::Columns { ref columns, resolved } if name != CHILD_KEY => {
             let default = columns.iter().find_map(|&column| rows.fields[column].default()).map(Into::into);
-            Some(Spec { name: name.into(), default, ..Spec::of(&rows.fields[resolved].def, Some(resolved)) })
+            Some(FieldSpec { name: name.into(), default, ..FieldSpec::of(&rows.fields[resolved].def, Some(resolved)) })
         }
-        Origin::Contract => Some(Spec::of(&FieldDef::named(name, FieldKind::Reference), None)),
+        Origin::Contract => Some(FieldSpec::of(&FieldDef::named(name, FieldKind::Reference), None)),
         _ => None,
     }
 }
 
 /// What is read of the org's records though no column gives it.
-fn also_read(rows: &Rows, schema: &Schema, keys: &Keys, shape: &Shape, entity: Entity) -> Vec<FieldDef> {
+fn also_read(rows: &Rows, schema: &Schema, keys: &Keys, field_set: &FieldSet, entity: Entity) -> Vec<FieldDef> {
     let described = |names: &[&str]| {
-        names.iter().filter_map(|name| schema.field(&shape.sobject, name)).cloned().collect::<Vec<FieldDef>>()
+        names.iter().filter_map(|name| schema.field(&field_set.sobject, name)).cloned().collect::<Vec<FieldDef>>()
     };
     match entity {
         CONTRACT | ORDER => {
@@ -284,7 +286,7 @@ fn also_read(rows: &Rows, schema: &Schema, keys: &Keys, shape: &Shape, entity: E
         }
         LINE => {
             // A conflict names a line by its product, also where the file gives only Ids.
-            let is_named = shape.fields.iter().any(|spec| spec.is_product() && spec.kind == FieldKind::Text);
+            let is_named = field_set.fields.iter().any(|spec| spec.is_product() && spec.kind == FieldKind::Text);
             let has_lines = rows.fields_of(LINE).any(|field| field.source == Source::File);
             let name = FieldDef::named(&format!("{PRODUCT}Product2.Name"), FieldKind::Text);
             described(&["PricebookEntryId", "Quantity", "UnitPrice"])

@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 use super::case::Case;
 use super::decision::{Action, Decision};
 use super::table::{Rule, Scope};
-use crate::journal::{Change, Imported, State};
+use crate::journal::{Change, ImportedRecord, State};
 use crate::model::LINE;
 use crate::orders::statuses;
 use crate::reconcile::matching::compare::{Comparison, Pair};
@@ -33,8 +33,9 @@ impl<'a> Case<'a> {
         decision.placed = pairs.map(|pair| self.placed(matcher, pair)).collect();
         let rowless = comparison.dropped.iter().chain(&comparison.foreign);
         let kept = rowless.filter(|(kind, _)| *kind == LINE && rule == Rule::Keep && scope == Scope::Order);
-        decision.kept_amount =
-            kept.filter_map(|(_, line)| line.amount(matcher.shape(LINE))).fold(Decimal::ZERO, Decimal::saturating_add);
+        decision.kept_amount = kept
+            .filter_map(|(_, line)| line.amount(matcher.field_set(LINE)))
+            .fold(Decimal::ZERO, Decimal::saturating_add);
         decision.left_out = comparison.not_mapped_then.iter().map(|&at| self.rec(at)).collect();
         decision.newly_mapped = self.newly_mapped(comparison);
 
@@ -66,7 +67,7 @@ impl<'a> Case<'a> {
             let files: Vec<_> = earlier.cloned().chain([file.clone()]).collect();
             decision.changes.extend((files != self.entry.files).then(|| Change::CameIn { name: name.clone(), files }));
         }
-        let value = |field| comparison.root.views.org.get(matcher.shape(comparison.root.entity()), field);
+        let value = |field| comparison.root.views.org.get(matcher.field_set(comparison.root.entity()), field);
         if !statuses::is_draft(value("StatusCode")) && !self.entry.statuses.iter().any(|known| known == value("Status"))
         {
             decision.changes.push(Change::Reached { name: name.clone(), status: value("Status").into() });
@@ -75,14 +76,18 @@ impl<'a> Case<'a> {
     }
 
     /// The pairs of which the journal does not yet know all. `unsent` are children that were not mapped then.
-    pub fn news<'p>(matcher: &Matcher, pairs: impl Iterator<Item = &'p Pair<'p>>, unsent: &[usize]) -> Vec<Imported> {
+    pub fn news<'p>(
+        matcher: &Matcher,
+        pairs: impl Iterator<Item = &'p Pair<'p>>,
+        unsent: &[usize],
+    ) -> Vec<ImportedRecord> {
         let mut left_out: foldhash::HashMap<usize, Vec<&str>> = Default::default();
         for record in unsent.iter().map(|&at| &matcher.records[at]) {
-            left_out.entry(record.parent).or_default().extend(matcher.layout.children_name(record.entity));
+            left_out.entry(record.parent).or_default().extend(matcher.field_sets.children_name(record.entity));
         }
-        let imported = |pair: &Pair| Imported {
+        let imported = |pair: &Pair| ImportedRecord {
             id: pair.id(),
-            sobject: matcher.shape(pair.entity()).sobject.clone(),
+            sobject: matcher.field_set(pair.entity()).sobject.clone(),
             parent: pair.views.org.parent.filter(|_| pair.at > 0),
             run: pair.imported.and_then(|record| record.run.clone()),
             content: pair.views.accepted(left_out.get(&pair.at).map_or(&[], Vec::as_slice)),
@@ -97,7 +102,7 @@ impl<'a> Case<'a> {
             new.map(|(name, _)| format!("{}.{name}", entities[pair.entity()].path))
         });
         let children = comparison.not_mapped_then.iter().map(|&at| matcher.records[at].entity);
-        let with_columns = children.filter(|&entity| !matcher.layout.mapped[entity].is_empty());
+        let with_columns = children.filter(|&entity| !matcher.field_sets.mapped[entity].is_empty());
         fields
             .chain(with_columns.map(|entity| entities[entity].path.clone()))
             .collect::<HashSet<_>>()

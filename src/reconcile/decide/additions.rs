@@ -7,13 +7,13 @@ use super::case::Case;
 use crate::journal::{Change, Content, Entry, State};
 use crate::model::{LINE, ORDER};
 use crate::orders::Rec;
-use crate::orders::content::field_set::Spec;
+use crate::orders::content::field_set::FieldSpec;
 use crate::reconcile::matching::compare::{Adoption, Comparison};
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::reconcile::reconciler::{Reconciler, When};
-use crate::reconcile::recovery::settler::Fate;
+use crate::reconcile::recovery::settler::Settlement;
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 
@@ -54,7 +54,7 @@ impl Case<'_> {
         if comparison.same.iter().any(|pair| pair.entity() == LINE) {
             // Rows that a run left unsettled come back in its errors.csv, and are still the same rows.
             let table = &forest.rows.tables[forest.rows.locate(forest.row(self.unit)).0];
-            let was_unsettled = !matches!(entry.state, State::Whole) || self.fates.contains_key(&entry.name);
+            let was_unsettled = !matches!(entry.state, State::Whole) || self.settlements.contains_key(&entry.name);
             let is_same_file = || {
                 forest.file_fingerprint(self.unit).is_among(&entry.files)
                     || (was_unsettled && table.layout.is_errors_file)
@@ -64,7 +64,7 @@ impl Case<'_> {
         }
         let lines: Vec<usize> =
             comparison.missing.iter().copied().filter(|&at| comparison.matcher.records[at].entity == LINE).collect();
-        let was_checked = reconciler.when == When::WhileWriting && self.fates.contains_key(&entry.name);
+        let was_checked = reconciler.when == When::WhileWriting && self.settlements.contains_key(&entry.name);
         if may_repeat || was_checked || lines.is_empty() {
             return None;
         }
@@ -112,7 +112,7 @@ impl Case<'_> {
             .filter(|record| matches!(record.content, Content::Digest(_)))
             .map(|record| record.id)
             .collect();
-        let mut in_org: Vec<&Found> = org_lines(ours).filter(|line| digests_only.contains(&line.id)).collect();
+        let mut in_org: Vec<&OrgRecord> = org_lines(ours).filter(|line| digests_only.contains(&line.id)).collect();
         let alike = matcher.pair_on(&mut lines.to_vec(), &mut in_org, Tolerance::Rounding, &|spec| {
             spec.is_product() || spec.name == "Quantity"
         });
@@ -123,8 +123,8 @@ impl Case<'_> {
     /// The signs of a lost journal. Other fields than these may not have been mapped then.
     fn unrecorded_repeat<'c>(&self, comparison: &Comparison<'c>, lines: Vec<usize>) -> Option<&'static str> {
         let (reconciler, root) = (self.reconciler, comparison.root.views.org);
-        let counts = |spec: &Spec| spec.is_product() || spec.name == "Quantity" || spec.name == "UnitPrice";
-        let are_all_among = |mut candidates: Vec<&'c Found>| {
+        let counts = |spec: &FieldSpec| spec.is_product() || spec.name == "Quantity" || spec.name == "UnitPrice";
+        let are_all_among = |mut candidates: Vec<&'c OrgRecord>| {
             let mut wanted = lines.clone();
             comparison.matcher.pair_on(&mut wanted, &mut candidates, Tolerance::Rounding, &counts);
             wanted.is_empty()
@@ -134,13 +134,16 @@ impl Case<'_> {
         let user = Some(reconciler.context.client.identity().user);
         let by_us = || org_lines(comparison).filter(|line| line.created_by == user && !known.contains(&line.id));
 
-        let is_any_pending =
-            self.neighbours.iter().any(|other| matches!(self.fates.get(&other.name), Some(Fate::Pending { .. })));
+        let is_any_pending = self
+            .neighbours
+            .iter()
+            .any(|other| matches!(self.settlements.get(&other.name), Some(Settlement::Pending { .. })));
         if !is_any_pending && are_all_among(by_us().filter(|line| line.created_at > root.created_at).collect()) {
             return Some("this user has added the same lines to this order before, without this journal");
         }
         let key_field = reconciler.context.keys.field(ORDER);
-        let has_key = key_field.is_some_and(|field| !root.get(comparison.matcher.shape(ORDER), &field.name).is_empty());
+        let has_key =
+            key_field.is_some_and(|field| !root.get(comparison.matcher.field_set(ORDER), &field.name).is_empty());
         (reconciler.is_keyless(self.unit)
             && has_key
             && by_us().count() == lines.len()
@@ -149,7 +152,7 @@ impl Case<'_> {
     }
 }
 
-fn org_lines<'a>(comparison: &Comparison<'a>) -> impl Iterator<Item = &'a Found> + use<'a> {
+fn org_lines<'a>(comparison: &Comparison<'a>) -> impl Iterator<Item = &'a OrgRecord> + use<'a> {
     comparison.matcher.snapshot.children(LINE, comparison.root.id()).iter()
 }
 

@@ -9,9 +9,9 @@ use crate::model::{LINE, Status};
 use crate::orders::{Forest, Rec};
 use crate::reconcile::matching::compare::Pair;
 use crate::reconcile::matching::matcher::Matcher;
-use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::reconcile::reconciler::Reconciler;
-use crate::reconcile::recovery::settler::{Fate, Fates};
+use crate::reconcile::recovery::settler::{Settlement, Settlements};
 use crate::reconcile::recovery::updates::Dependants;
 use crate::salesforce::Id;
 
@@ -46,11 +46,11 @@ pub enum Root<'a> {
     Several(Vec<Id>),
     /// A contract that might be ours, and might not.
     Lookalike(Id),
-    One(&'a Found),
+    One(&'a OrgRecord),
 }
 
 impl<'a> Root<'a> {
-    pub fn found(&self) -> Option<&'a Found> {
+    pub fn found(&self) -> Option<&'a OrgRecord> {
         if let Self::One(found) = self { Some(found) } else { None }
     }
 }
@@ -62,19 +62,19 @@ pub struct Case<'a> {
     pub entry: &'a Entry,
     /// The other entries on the same root.
     pub neighbours: &'a [Entry],
-    pub fates: &'a Fates,
+    pub settlements: &'a Settlements,
     pub dependants: &'a Dependants,
 }
 
 impl<'a> Case<'a> {
     /// None for an entry with no open request.
-    pub fn fate_of(&self, entry: &Entry) -> Option<Fate> {
+    pub fn settlement_of(&self, entry: &Entry) -> Option<Settlement> {
         entry.sent()?;
-        let look_again = Fate::Pending { until: Timestamp::now(), is_absent: false };
+        let look_again = Settlement::Pending { until: Timestamp::now(), is_absent: false };
         Some(
-            self.fates
+            self.settlements
                 .get(&entry.name)
-                .filter(|fate| !matches!(fate, Fate::Settled | Fate::Lost))
+                .filter(|settlement| !matches!(settlement, Settlement::Settled | Settlement::Lost))
                 .cloned()
                 .unwrap_or(look_again),
         )
@@ -85,7 +85,7 @@ impl<'a> Case<'a> {
     }
 
     pub fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
-        let amount = (pair.entity() == LINE).then(|| pair.views.org.amount(matcher.shape(LINE))).flatten();
+        let amount = (pair.entity() == LINE).then(|| pair.views.org.amount(matcher.field_set(LINE))).flatten();
         Placed {
             rec: self.rec(pair.at),
             id: pair.id(),

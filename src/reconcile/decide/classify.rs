@@ -6,14 +6,14 @@ use crate::model::CONTRACT;
 use crate::plan;
 use crate::reconcile::matching::compare::Comparison;
 use crate::reconcile::reconciler::When;
-use crate::reconcile::recovery::settler::Fate;
+use crate::reconcile::recovery::settler::Settlement;
 
 impl<'a> Case<'a> {
     pub fn classify(&self, root: &Root, compared: Option<&(Comparison, Scope)>, is_repeat: bool) -> (File, Org) {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
         let is_first_requests = |records| {
             reconciler.when == When::BeforeWriting
-                && plan::ends_a_part(forest, self.unit, records, reconciler.context.max_records)
+                && plan::ends_a_batch(forest, self.unit, records, reconciler.context.max_records)
         };
         let known = if entry.records.is_empty() { File::NeverImported } else { File::Same };
         let (file, org) = match (root, compared) {
@@ -49,15 +49,15 @@ impl<'a> Case<'a> {
         let waits_its_turn =
             matches!(table::decide(None, file, org, self.updating().is_some()), Rule::Finish | Rule::Update)
                 || self.entry.review.is_some();
-        let in_the_way = self.neighbours.iter().filter_map(|other| match self.fate_of(other)? {
-            Fate::Pending { until, .. } if waits_its_turn => Some(until),
+        let in_the_way = self.neighbours.iter().filter_map(|other| match self.settlement_of(other)? {
+            Settlement::Pending { until, .. } if waits_its_turn => Some(until),
             _ => None,
         });
-        let org = match self.fate_of(entry) {
-            Some(Fate::Pending { is_absent: true, .. }) if self.would_repeat() => Org::InDoubtButUnique,
-            Some(Fate::Pending { until, .. }) => Org::InDoubt(until),
-            Some(Fate::Unclear { .. }) => Org::Unclear,
-            Some(Fate::Deleted) => Org::Deleted,
+        let org = match self.settlement_of(entry) {
+            Some(Settlement::Pending { is_absent: true, .. }) if self.would_repeat() => Org::InDoubtButUnique,
+            Some(Settlement::Pending { until, .. }) => Org::InDoubt(until),
+            Some(Settlement::Unclear { .. }) => Org::Unclear,
+            Some(Settlement::Deleted) => Org::Deleted,
             _ => in_the_way
                 .max()
                 .filter(|_| compared.is_some_and(|(comparison, _)| !comparison.missing.is_empty()))

@@ -2,12 +2,12 @@
 
 use super::case::Case;
 use crate::model::{CONTRACT, Entity, LINE};
-use crate::orders::content::field_set::{PRODUCT, Spec, is_product_name};
+use crate::orders::content::field_set::{FieldSpec, PRODUCT, is_product_name};
 use crate::reconcile::matching::compare::{Comparison, Pair};
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::support::text::{count, first_few, quoted};
 
 pub const NAMED_AT_MOST: usize = 5;
@@ -30,10 +30,11 @@ impl Case<'_> {
             || self.entry.records.is_empty() && self.reconciler.forest.key(self.unit).is_some();
         let surplus = || comparison.dropped.iter().chain(comparison.foreign.iter().filter(|_| counts));
         let (mut lacking, mut extra) = (Vec::new(), Vec::new());
-        for entity in Entity::all(&matcher.layout.shapes) {
+        for entity in Entity::all(&matcher.field_sets.by_entity) {
             let mut wanted: Vec<usize> =
                 comparison.missing.iter().copied().filter(|&at| matcher.records[at].entity == entity).collect();
-            let mut found: Vec<&Found> = surplus().filter(|(of, _)| *of == entity).map(|(_, found)| *found).collect();
+            let mut found: Vec<&OrgRecord> =
+                surplus().filter(|(of, _)| *of == entity).map(|(_, found)| *found).collect();
             if entity == LINE {
                 let pairs = matcher
                     .pair(&mut wanted, &mut found, Tolerance::Quantity)
@@ -63,9 +64,9 @@ impl Case<'_> {
         let (rows, rec) = (&self.reconciler.forest.rows, self.rec(at));
         let (record, row) = (&matcher.records[at], rows.name_of(self.reconciler.forest.row(rec)));
         if record.entity != LINE {
-            return format!("the {} of {row}", matcher.shape(record.entity).sobject);
+            return format!("the {} of {row}", matcher.field_set(record.entity).sobject);
         }
-        let named = matcher.shape(LINE).fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
+        let named = matcher.field_set(LINE).fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
         let product = named.filter_map(|(_, value)| value.given()).next();
         let is_extra = self.reconciler.forest.row(rec).index() >= rows.len();
         let row = if is_extra { format!("the extra line of {row}") } else { row };
@@ -78,23 +79,23 @@ fn shown(value: &str) -> String {
 }
 
 /// Such as ``line 802... of `BIKE-100` (Quantity `2`, UnitPrice `5`)``.
-fn name_in_org(matcher: &Matcher, entity: Entity, found: &Found) -> String {
-    let shape = matcher.shape(entity);
-    let values = || shape.fields.iter().zip(&found.values).filter(|(_, value)| !value.is_empty());
+fn name_in_org(matcher: &Matcher, entity: Entity, found: &OrgRecord) -> String {
+    let field_set = matcher.field_set(entity);
+    let values = || field_set.fields.iter().zip(&found.values).filter(|(_, value)| !value.is_empty());
     let mapped = values().filter(|(spec, _)| spec.source.is_some() && !spec.is_product());
-    let mut mapped: Vec<(&Spec, &String)> = mapped.collect();
+    let mut mapped: Vec<(&FieldSpec, &String)> = mapped.collect();
     mapped.sort_by_key(|(spec, _)| !spec.kind.is_number());
     let mapped: Vec<String> =
         mapped.into_iter().map(|(spec, value)| format!("{} {}", spec.name, quoted(&spec.as_written(value)))).collect();
     match values().find(|(spec, _)| is_product_name(spec)) {
         Some((_, product)) => format!("line {} of {} ({})", found.id, quoted(product), first_few(&mapped, 4)),
-        None => format!("{} {} ({})", shape.sobject, found.id, first_few(&mapped, 4)),
+        None => format!("{} {} ({})", field_set.sobject, found.id, first_few(&mapped, 4)),
     }
 }
 
 fn worded(matcher: &Matcher, entity: Entity, difference: &Difference) -> String {
     let Difference { name, file, org, history } = difference;
-    let spec = matcher.shape(entity).spec(name);
+    let spec = matcher.field_set(entity).spec(name);
     let (name, file) = (name.strip_prefix(PRODUCT).unwrap_or(name), shown(file));
     let org = shown(&spec.map_or_else(|| org.to_string(), |spec| spec.as_written(org).into()));
     match history {

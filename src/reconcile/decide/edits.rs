@@ -1,16 +1,18 @@
 //! The edits of one update, record by record, or what stands in their way.
 
 use super::case::Case;
-use crate::journal::{Content, Edit, FieldEdit, Imported, Kept, Reopening, Revision, Subject, Verdict, Whole};
+use crate::journal::{
+    Content, Edit, FieldEdit, ImportedRecord, ImportedValue, Reopening, Revision, Subject, Verdict, Whole,
+};
 use crate::ledger::DueUpdate;
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Value};
-use crate::orders::content::field_set::{Spec, is_product_name};
+use crate::orders::content::field_set::{FieldSpec, is_product_name};
 use crate::orders::content::file_view::brief;
 use crate::orders::statuses;
 use crate::reconcile::matching::compare::{Comparison, Pair};
 use crate::reconcile::matching::fields::{self, Field, History};
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::{Found, kinds_below};
+use crate::reconcile::org::snapshot::{OrgRecord, kinds_below};
 use crate::salesforce::Id;
 use crate::salesforce::write::composite::{self, Action, Parent};
 use crate::salesforce::write::graph::reads_as_reference;
@@ -50,7 +52,7 @@ pub fn id_of(comparison: &Comparison, at: usize) -> Option<Id> {
 impl<'d> Draft<'d> {
     pub fn new(case: &'d Case<'d>, comparison: &'d Comparison<'d>, verdict: Option<Verdict>) -> Self {
         let (forest, root, unit) = (case.reconciler.forest, &comparison.root, case.unit);
-        let of_root = |field| root.views.org.get(comparison.matcher.shape(root.entity()), field);
+        let of_root = |field| root.views.org.get(comparison.matcher.field_set(root.entity()), field);
         let is_activated = root.entity() == ORDER && !statuses::is_draft(of_root("StatusCode"));
         let key = forest.label(unit).into();
         let subject = match forest.entity(unit) {
@@ -87,7 +89,7 @@ impl<'d> Draft<'d> {
 
         let Self { mut update, is_locked, .. } = self;
         let revision = &mut update.revision;
-        if is_locked && revision.edits.iter().any(|edit| edit.sobject == matcher.shape(LINE).sobject) {
+        if is_locked && revision.edits.iter().any(|edit| edit.sobject == matcher.field_set(LINE).sobject) {
             return Err(Hindrance::NeedsReopen);
         }
         if is_locked || !revision.edits.iter().any(Edit::needs_a_draft) {
@@ -111,12 +113,12 @@ impl<'d> Draft<'d> {
     /// The fields that the file has changed, and the newly mapped ones that are blank in the org.
     fn change(&mut self, pair: &Pair) -> Result<(), Hindrance> {
         let (reconciler, rec) = (self.case.reconciler, self.case.rec(pair.at));
-        let (shape, Pair { views, .. }) = (self.comparison.matcher.shape(pair.entity()), pair);
+        let (field_set, Pair { views, .. }) = (self.comparison.matcher.field_set(pair.entity()), pair);
         let mut edits = Vec::new();
         for ((name, field), said) in views.fields().zip(&views.file.said) {
-            let Some(at) = shape.position(name) else { continue };
-            let (spec, value, old) = (&shape.fields[at], &views.file.values[at], &views.org.values[at]);
-            let def = reconciler.schema.field(&shape.sobject, name);
+            let Some(at) = field_set.position(name) else { continue };
+            let (spec, value, old) = (&field_set.fields[at], &views.file.values[at], &views.org.values[at]);
+            let def = reconciler.schema.field(&field_set.sobject, name);
             let hindrance = match value.given() {
                 _ if def.is_none_or(|def| !def.updateable) => Some(Hindrance::Fixed(name.into())),
                 text => text.filter(|text| reads_as_reference(text)).map(|_| Hindrance::ReadsAsReference(name.into())),
@@ -126,7 +128,7 @@ impl<'d> Draft<'d> {
                 (Field::NewlyMapped, None) if may_fill => None,
                 (Field::Differs(_), Some(hindrance)) => return Err(hindrance),
                 (Field::Differs(difference), None) => match difference.history {
-                    History::Unknown => Some(Kept { said: brief(old), held: None }),
+                    History::Unknown => Some(ImportedValue { said: brief(old), held: None }),
                     _ => views.imported.and_then(|then| then.get(name)).cloned(),
                 },
                 _ => continue,
@@ -153,7 +155,7 @@ impl<'d> Draft<'d> {
             {
                 self.record_of(pair).content.note_others_edit();
             }
-            let (sobject, modified_at) = (shape.sobject.clone(), views.org.modified_at);
+            let (sobject, modified_at) = (field_set.sobject.clone(), views.org.modified_at);
             self.push(
                 Some(pair.at),
                 Edit { action: Action::Update, sobject, id: Some(pair.id()), modified_at, fields: edits, whole: None },
@@ -163,7 +165,7 @@ impl<'d> Draft<'d> {
     }
 
     /// What the journal is to keep of a record. One that is not among the news is as the journal has it.
-    fn record_of(&mut self, pair: &Pair) -> &mut Imported {
+    fn record_of(&mut self, pair: &Pair) -> &mut ImportedRecord {
         let records = &mut self.update.revision.records;
         let at = records.iter().position(|record| record.id == pair.id()).unwrap_or(records.len());
         records.extend(pair.imported.filter(|_| at == records.len()).cloned());
@@ -179,10 +181,10 @@ impl<'d> Draft<'d> {
         if let Some((_, found)) = comparison.foreign.iter().find(counts).filter(|_| is_unknown) {
             return Err(Hindrance::NotOurs(found.id));
         }
-        let mut doomed: Vec<(Entity, &Found)> = case.to_prune(comparison).collect();
+        let mut doomed: Vec<(Entity, &OrgRecord)> = case.to_prune(comparison).collect();
         for (kind, found) in doomed.clone() {
             let of_kind = |below| matcher.snapshot.children(below, found.id).iter().map(move |child| (below, child));
-            doomed.extend(kinds_below(&matcher.layout.shapes, kind).flat_map(of_kind));
+            doomed.extend(kinds_below(&matcher.field_sets.by_entity, kind).flat_map(of_kind));
         }
         if doomed.iter().any(|(kind, _)| *kind == LINE) && matcher.children_of_kind(0, LINE).is_empty() {
             return Err(Hindrance::NoLineLeft);
@@ -200,12 +202,12 @@ impl<'d> Draft<'d> {
         }
     }
 
-    fn deletion(&self, kind: Entity, found: &Found) -> Result<Edit, Hindrance> {
-        let (case, shape, id) = (self.case, self.comparison.matcher.shape(kind), found.id);
+    fn deletion(&self, kind: Entity, found: &OrgRecord) -> Result<Edit, Hindrance> {
+        let (case, field_set, id) = (self.case, self.comparison.matcher.field_set(kind), found.id);
         let ours = case.entry.record(id).filter(|record| record.run.is_some()).zip(found.parent);
-        let (Imported { run, content, .. }, parent) = ours.ok_or(Hindrance::NotOurs(id))?;
-        let values = || shape.fields.iter().zip(&found.values);
-        let is_as_imported = |(spec, value): (&Spec, &String)| {
+        let (ImportedRecord { run, content, .. }, parent) = ours.ok_or(Hindrance::NotOurs(id))?;
+        let values = || field_set.fields.iter().zip(&found.values);
+        let is_as_imported = |(spec, value): (&FieldSpec, &String)| {
             spec.is_product() || content.get(&spec.name).is_none_or(|kept| spec.agrees(kept.held(), &brief(value)))
         };
         let is_untouched = values().all(is_as_imported) && case.changed_last(kind, found) && !content.has_others_edit();
@@ -215,15 +217,15 @@ impl<'d> Draft<'d> {
         if let Some(dependant) = case.dependants.get(&id) {
             return Err(Hindrance::HasDependant(id, dependant.clone()));
         }
-        let is_kept = |(spec, value): &(&Spec, &String)| {
+        let is_kept = |(spec, value): &(&FieldSpec, &String)| {
             let is_createable =
-                || case.reconciler.schema.field(&shape.sobject, &spec.name).is_some_and(|def| def.createable);
+                || case.reconciler.schema.field(&field_set.sobject, &spec.name).is_some_and(|def| def.createable);
             !value.is_empty() && (is_product_name(spec) || is_createable())
         };
-        let (parent_field, parent) = (shape.parent_field.clone(), Parent::Existing(parent));
+        let (parent_field, parent) = (field_set.parent_field.clone(), Parent::Existing(parent));
         Ok(Edit {
             action: Action::Delete,
-            sobject: shape.sobject.clone(),
+            sobject: field_set.sobject.clone(),
             id: Some(id),
             modified_at: found.modified_at,
             fields: values().filter(is_kept).map(|(spec, value)| FieldEdit::new(spec, value, "", None)).collect(),
@@ -251,7 +253,7 @@ impl<'d> Draft<'d> {
             &mut lines,
             &mut unrecorded.map(|(_, found)| *found).collect(),
             Tolerance::Rounding,
-            &Spec::is_product,
+            &FieldSpec::is_product,
         );
         if let Some((_, found)) = alike.first().filter(|_| !self.overwrites) {
             return Err(Hindrance::MayBeThere(found.id));
@@ -266,22 +268,23 @@ impl<'d> Draft<'d> {
         let tops =
             tops.iter().map(|&at| (at, id_of(self.comparison, matcher.records[at].parent).map(Parent::Existing)));
         for (at, parent) in tops.chain(nested).filter_map(|(at, parent)| Some((at, parent?))).collect::<Vec<_>>() {
-            let (record, shape) = (&matcher.records[at], matcher.shape(matcher.records[at].entity));
-            let is_risky = |spec: &&Spec| forest.value(self.case.rec(at), &spec.name).is_some_and(reads_as_reference);
-            if let Some(spec) = shape.fields.iter().find(is_risky) {
+            let (record, field_set) = (&matcher.records[at], matcher.field_set(matcher.records[at].entity));
+            let is_risky =
+                |spec: &&FieldSpec| forest.value(self.case.rec(at), &spec.name).is_some_and(reads_as_reference);
+            if let Some(spec) = field_set.fields.iter().find(is_risky) {
                 return Err(Hindrance::ReadsAsReference(spec.name.clone()));
             }
-            let product = shape.fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
+            let product = field_set.fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
             let fields =
                 product.filter_map(|(spec, value)| Some(FieldEdit::new(spec, "", value.given()?, None))).collect();
-            let (parent_field, run) = (shape.parent_field.clone(), Some(self.case.reconciler.context.run.clone()));
+            let (parent_field, run) = (field_set.parent_field.clone(), Some(self.case.reconciler.context.run.clone()));
             let whole =
                 Some(Whole { parent_field, parent, run, content: Content::Digest(record.digest), replaces: None });
             self.push(
                 Some(at),
                 Edit {
                     action: Action::Add,
-                    sobject: shape.sobject.clone(),
+                    sobject: field_set.sobject.clone(),
                     id: None,
                     modified_at: None,
                     fields,

@@ -12,7 +12,7 @@ use crate::orders::content::file_view::FileRecord;
 use crate::reconcile::matching::compare::{Adoption, Comparison};
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::matcher::Matcher;
-use crate::reconcile::org::snapshot::{Found, Snapshot};
+use crate::reconcile::org::snapshot::{OrgRecord, Snapshot};
 use crate::salesforce::Id;
 
 impl<'a> Case<'a> {
@@ -34,8 +34,13 @@ impl<'a> Case<'a> {
         let was_seen = |id| review.and_then(|review| review.deleted.as_ref()).is_none_or(|seen| seen.contains(id));
         let verdict = verdict.filter(|&verdict| verdict == Verdict::Skip || deleted.iter().all(was_seen));
 
-        let held =
-            || Some(snapshot.digest(&matcher.layout.shapes, self.reconciler.forest.entity(self.unit), root.found()?));
+        let held = || {
+            Some(snapshot.digest(
+                &matcher.field_sets.by_entity,
+                self.reconciler.forest.entity(self.unit),
+                root.found()?,
+            ))
+        };
         let is_as_seen = || review.is_none_or(|review| review.org_digest.is_none() || review.org_digest == held());
         let verdict = verdict.filter(|&verdict| verdict != Verdict::Overwrite || is_as_seen());
 
@@ -56,7 +61,7 @@ impl<'a> Case<'a> {
             (Rule::Wait(until), _) => {
                 let pairs = compared.iter().flat_map(|(comparison, _)| comparison.pairs());
                 // Nothing of a unit is certain while its update is not.
-                let is_update = self.entry.sent().is_some_and(|sent| sent.errand.is_some());
+                let is_update = self.entry.sent().is_some_and(|sent| sent.single_write.is_some());
                 let placed = pairs
                     .filter(|pair| pair.imported.is_some() && !is_update)
                     .map(|pair| self.placed(&matcher, pair))
@@ -98,7 +103,7 @@ impl<'a> Case<'a> {
     fn compare<'c>(
         &'c self,
         matcher: &'c Matcher<'c>,
-        root: &'c Found,
+        root: &'c OrgRecord,
         verdict: Option<Verdict>,
         others: &'c HashSet<Id>,
     ) -> (Comparison<'c>, Scope) {
@@ -125,7 +130,7 @@ impl<'a> Case<'a> {
         let is_unfinished = !matches!(self.entry.state, State::Whole) && comparison.root.imported.is_some();
         let is_to_be_sent = |at: &mut usize| match matcher.records[*at] {
             FileRecord { parent: 1.., .. } => false,
-            FileRecord { entity, .. } if matcher.layout.mapped[entity].is_empty() => is_unfinished,
+            FileRecord { entity, .. } if matcher.field_sets.mapped[entity].is_empty() => is_unfinished,
             _ => {
                 verdict == Some(Verdict::Finish)
                     || forest.at(LINE, forest.row(self.rec(*at))).is_none()
@@ -142,11 +147,11 @@ impl<'a> Case<'a> {
 
     /// An order that has our key in the org is ours with all its lines, even if the file gives its Id too. One with no
     /// lines yet is only waiting for them.
-    fn scope(&self, matcher: &Matcher, root: &Found) -> Scope {
+    fn scope(&self, matcher: &Matcher, root: &OrgRecord) -> Scope {
         let (forest, keys) = (self.reconciler.forest, self.reconciler.context.keys);
         let entity = forest.entity(self.unit);
         let has_our_key = || {
-            let in_org = keys.field(entity).map(|field| root.get(matcher.shape(entity), &field.name));
+            let in_org = keys.field(entity).map(|field| root.get(matcher.field_set(entity), &field.name));
             in_org.is_some()
                 && in_org == keys.text(forest, self.unit).as_deref()
                 && !matcher.snapshot.children(LINE, root.id).is_empty()

@@ -3,7 +3,7 @@
 use super::case::Case;
 use crate::model::{CONTRACT, Entity};
 use crate::reconcile::matching::compare::Comparison;
-use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::reconcile::reconciler::Updating;
 
 impl Case<'_> {
@@ -20,7 +20,7 @@ impl Case<'_> {
     }
 
     /// Whether our user was the last to change a record. A field that the file sets tells nothing.
-    pub fn changed_last(&self, entity: Entity, found: &Found) -> bool {
+    pub fn changed_last(&self, entity: Entity, found: &OrgRecord) -> bool {
         found.modified_by == Some(self.reconciler.context.client.identity().user) && !self.sets_modifier(entity)
     }
 
@@ -29,7 +29,7 @@ impl Case<'_> {
     }
 
     /// A file may leave out a contract's children. They count as dropped only with `--prune`, and beside others of their kind.
-    pub fn to_prune<'c>(&self, comparison: &Comparison<'c>) -> impl Iterator<Item = (Entity, &'c Found)> {
+    pub fn to_prune<'c>(&self, comparison: &Comparison<'c>) -> impl Iterator<Item = (Entity, &'c OrgRecord)> {
         let forest = self.reconciler.forest;
         let is_all_there = self.updating().is_some_and(|it| it.prune)
             && !forest.rows.table_of(forest.row(self.unit)).layout.is_errors_file;

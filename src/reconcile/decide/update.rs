@@ -49,7 +49,7 @@ fn newly_mapped_children(comparison: &Comparison) -> (Vec<usize>, Vec<usize>) {
     let matcher = comparison.matcher;
     comparison.not_mapped_then.iter().partition(|&&at| {
         let record = &matcher.records[at];
-        !matcher.layout.mapped[record.entity].is_empty()
+        !matcher.field_sets.mapped[record.entity].is_empty()
             && id_of(comparison, record.parent)
                 .is_some_and(|parent| matcher.snapshot.children(record.entity, parent).is_empty())
     })
@@ -61,9 +61,9 @@ impl Reconciler<'_> {
         let mut revision = update.revision.clone();
         for (edit, &rec) in revision.edits.iter_mut().zip(&update.recs) {
             let (Some(whole), Some(rec)) = (edit.whole.as_mut(), rec) else { continue };
-            let (layout, record) = (&self.view.to_send, &self.view.to_be_sent(unit, &[rec])[1]);
-            whole.content = fields::as_sent(layout, record, None);
-            for spec in &layout.shapes[record.entity].fields {
+            let (field_sets, record) = (&self.view.to_send, &self.view.to_be_sent(unit, &[rec])[1]);
+            whole.content = fields::as_sent(field_sets, record, None);
+            for spec in &field_sets.by_entity[record.entity].fields {
                 let value = self.forest.field_value(rec, &spec.name);
                 if value.is_sendable() {
                     edit.fields.push(FieldEdit::to_value(spec, "", value, None));

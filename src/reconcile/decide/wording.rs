@@ -11,8 +11,8 @@ use crate::orders::statuses;
 use crate::reconcile::matching::compare::Comparison;
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
-use crate::reconcile::org::snapshot::Found;
-use crate::reconcile::recovery::settler::Fate;
+use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::recovery::settler::Settlement;
 use crate::support::text::{count, first_few, shell_word};
 
 const KEEP: &str = "`--keep` accepts what the org holds";
@@ -189,14 +189,14 @@ impl Case<'_> {
             ]
         };
         let about_contract = |message, id| unknown(message, &contract_choices(id).each_ref().map(String::as_str));
-        match (root, self.fate_of(self.entry)) {
+        match (root, self.settlement_of(self.entry)) {
             (Root::Lookalike(id), _) => about_contract(
                 format!(
                     "an order with one of this contract's keys is under {id}, but does not prove that to be this contract"
                 ),
                 *id,
             ),
-            (Root::Absent, Some(Fate::Unclear { root })) => {
+            (Root::Absent, Some(Settlement::Unclear { root })) => {
                 about_contract(format!("{root} was created when this contract was sent, but may be another"), root)
             }
             _ => {
@@ -233,7 +233,7 @@ impl Case<'_> {
                 self.with_choices(Obstacle::new(Status::Conflict, ErrorCode::ContentDiffers, message), &[KEEP, SKIP]),
             );
         }
-        let is_draft = statuses::is_draft(root.views.org.get(matcher.shape(root.entity()), "StatusCode"));
+        let is_draft = statuses::is_draft(root.views.org.get(matcher.field_set(root.entity()), "StatusCode"));
         (!is_draft && unsent.iter().any(|&at| matcher.records[at].entity == LINE)).then(|| {
             let message = format!("order {} is no longer a draft, so no line can be added to it", root.id());
             Obstacle::new(Status::Invalid, ErrorCode::OrderActivated, message)
@@ -242,11 +242,11 @@ impl Case<'_> {
     }
 
     /// The status of what we imported may move on. Beside an Id, it is a statement about now.
-    pub fn status_difference<'c>(&'c self, matcher: &Matcher, root: &'c Found) -> Option<Difference<'c>> {
+    pub fn status_difference<'c>(&'c self, matcher: &Matcher, root: &'c OrgRecord) -> Option<Difference<'c>> {
         let forest = self.reconciler.forest;
         let (field, row) = (forest.rows.with_role(forest.entity(self.unit), &Role::Status)?, forest.row(self.unit));
         let file = field.get(row).unwrap_or(field.said(row).text());
-        let org = root.get(matcher.shape(forest.entity(self.unit)), "Status");
+        let org = root.get(matcher.field_set(forest.entity(self.unit)), "Status");
         (!file.is_empty() && !file.eq_ignore_ascii_case(org)).then_some(Difference {
             name: "Status",
             file,

@@ -6,11 +6,11 @@ use super::fields::{Blanks, Difference, Views};
 use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use super::recognise::{Own, Recogniser};
-use crate::journal::{Content, Imported};
+use crate::journal::{Content, ImportedRecord};
 use crate::model::{CONTRACT, Entity, LINE};
-use crate::orders::content::field_set::Spec;
+use crate::orders::content::field_set::FieldSpec;
 use crate::orders::content::file_view::CHILD_KEY;
-use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::salesforce::Id;
 
 /// Which of the org's lines that the journal does not know may be taken for the file's, if their content is the same.
@@ -28,7 +28,7 @@ pub enum Adoption<'a> {
 pub struct Pair<'a> {
     pub at: usize,
     pub views: Views<'a>,
-    pub imported: Option<&'a Imported>,
+    pub imported: Option<&'a ImportedRecord>,
     pub differences: Vec<Difference<'a>>,
 }
 
@@ -47,23 +47,29 @@ pub struct Comparison<'a> {
     /// Imported, still in the file, and no longer in the org.
     pub deleted: Vec<(usize, Id)>,
     /// Imported, still in the org, and no longer in the file.
-    pub dropped: Vec<(Entity, &'a Found)>,
+    pub dropped: Vec<(Entity, &'a OrgRecord)>,
     /// In the org alone.
-    pub foreign: Vec<(Entity, &'a Found)>,
-    imported: HashMap<Id, Vec<&'a Imported>>,
+    pub foreign: Vec<(Entity, &'a OrgRecord)>,
+    imported: HashMap<Id, Vec<&'a ImportedRecord>>,
     adoption: Adoption<'a>,
     is_for_update: bool,
 }
 
 impl<'a> Pair<'a> {
-    fn new(matcher: &Matcher<'a>, at: usize, imported: Option<&'a Imported>, org: &'a Found, blanks: Blanks) -> Self {
-        let (layout, file) = (matcher.layout, &matcher.records[at]);
-        let views = Views { layout, file, imported: imported.map(|record| &record.content), org, blanks };
+    fn new(
+        matcher: &Matcher<'a>,
+        at: usize,
+        imported: Option<&'a ImportedRecord>,
+        org: &'a OrgRecord,
+        blanks: Blanks,
+    ) -> Self {
+        let (field_sets, file) = (matcher.field_sets, &matcher.records[at]);
+        let views = Views { field_sets, file, imported: imported.map(|record| &record.content), org, blanks };
         Self { at, views, imported, differences: views.differences() }
     }
 
     /// With a record that the journal does not know.
-    pub fn unrecorded(matcher: &Matcher<'a>, at: usize, org: &'a Found) -> Self {
+    pub fn unrecorded(matcher: &Matcher<'a>, at: usize, org: &'a OrgRecord) -> Self {
         Self::new(matcher, at, None, org, Blanks::Count)
     }
 
@@ -79,13 +85,13 @@ impl<'a> Pair<'a> {
 impl<'a> Comparison<'a> {
     pub fn new(
         matcher: &'a Matcher<'a>,
-        records: impl Iterator<Item = &'a Imported>,
-        root: &'a Found,
+        records: impl Iterator<Item = &'a ImportedRecord>,
+        root: &'a OrgRecord,
         blanks: Blanks,
         adoption: Adoption<'a>,
         is_for_update: bool,
     ) -> Self {
-        let mut imported: HashMap<Id, Vec<&Imported>> = HashMap::default();
+        let mut imported: HashMap<Id, Vec<&ImportedRecord>> = HashMap::default();
         let mut own_root = None;
         for record in records {
             record.parent.inspect(|&parent| imported.entry(parent).or_default().push(record));
@@ -116,7 +122,7 @@ impl<'a> Comparison<'a> {
         std::iter::once(&self.root).chain(&self.same)
     }
 
-    fn compare_below(&mut self, parent: usize, imported: Option<&Imported>, id: Id) {
+    fn compare_below(&mut self, parent: usize, imported: Option<&ImportedRecord>, id: Id) {
         for entity in self.matcher.entities_below(parent) {
             let before = self.missing.len();
             let pairs = self.compare_siblings(entity, parent, id);
@@ -141,21 +147,21 @@ impl<'a> Comparison<'a> {
     }
 
     /// A contract can gain children at any time, so this is only about those of orders and lines.
-    fn was_not_mapped(&self, entity: Entity, parent: Option<&Imported>) -> bool {
-        let shape = self.matcher.shape(entity);
-        let lacks_mark = |parent: &Imported| match &parent.content {
+    fn was_not_mapped(&self, entity: Entity, parent: Option<&ImportedRecord>) -> bool {
+        let field_set = self.matcher.field_set(entity);
+        let lacks_mark = |parent: &ImportedRecord| match &parent.content {
             Content::Digest(_) => false,
-            fields => self.matcher.layout.children_name(entity).is_some_and(|name| fields.get(name).is_none()),
+            fields => self.matcher.field_sets.children_name(entity).is_some_and(|name| fields.get(name).is_none()),
         };
-        let has_no_column = self.matcher.layout.mapped[entity].is_empty();
-        entity.is_custom() && shape.parent != Some(CONTRACT) && (has_no_column || parent.is_some_and(lacks_mark))
+        let has_no_column = self.matcher.field_sets.mapped[entity].is_empty();
+        entity.is_custom() && field_set.parent != Some(CONTRACT) && (has_no_column || parent.is_some_and(lacks_mark))
     }
 
     fn compare_siblings(&mut self, entity: Entity, parent: usize, parent_id: Id) -> Vec<Pair<'a>> {
         let matcher = self.matcher;
         let mut wanted = matcher.children_of_kind(parent, entity);
         // A file with no column for a kind of record says nothing of those that the org has.
-        let is_mapped = !matcher.layout.mapped[entity].is_empty();
+        let is_mapped = !matcher.field_sets.mapped[entity].is_empty();
         let (mut own, mut foreign) = self.divide(entity, parent_id);
         // Or `--finish` would add every renumbered row beside the line that it has.
         let overlooks_keys = entity == LINE && matches!(self.adoption, Adoption::AnyLine);
@@ -175,13 +181,14 @@ impl<'a> Comparison<'a> {
             }
         }
         // Then the rows that have changed: by their key, or else to what their record holds, or in anything but the product.
-        let by_id: HashMap<Id, &Imported> = own.iter().map(|(imported, _)| (imported.id, *imported)).collect();
-        let mut living: Vec<&Found> = own.iter().filter_map(|(_, found)| *found).collect();
+        let by_id: HashMap<Id, &ImportedRecord> = own.iter().map(|(imported, _)| (imported.id, *imported)).collect();
+        let mut living: Vec<&OrgRecord> = own.iter().filter_map(|(_, found)| *found).collect();
         let key_then =
-            |found: &Found| Some(&by_id[&found.id].content.get(CHILD_KEY)?.said).filter(|key| !key.is_empty());
-        let key_now =
-            |at: usize| matcher.layout.key_of(&matcher.records[at]).filter(|_| entity == LINE || self.is_for_update);
-        let mut keyed: HashMap<&str, &Found> = HashMap::default();
+            |found: &OrgRecord| Some(&by_id[&found.id].content.get(CHILD_KEY)?.said).filter(|key| !key.is_empty());
+        let key_now = |at: usize| {
+            matcher.field_sets.key_of(&matcher.records[at]).filter(|_| entity == LINE || self.is_for_update)
+        };
+        let mut keyed: HashMap<&str, &OrgRecord> = HashMap::default();
         if wanted.iter().any(|&at| key_now(at).is_some()) {
             living.retain(|&found| {
                 key_then(found).is_none_or(|key| keyed.contains_key(&**key) || keyed.insert(key, found).is_some())
@@ -209,7 +216,7 @@ impl<'a> Comparison<'a> {
                 }
                 let mut found = matcher.pair(&mut wanted, &mut foreign, Tolerance::Rounding);
                 // For an update, the product is all that tells a row's line where the journal does not.
-                let mut unrecorded: Vec<&Found> =
+                let mut unrecorded: Vec<&OrgRecord> =
                     foreign.extract_if(.., |it| self.is_for_update && self.may_be_a_rows(entity, it)).collect();
                 let mut new: Vec<usize> = wanted.extract_if(.., |at| !gone.contains_key(at)).collect();
                 found.extend(matcher.pair(&mut new, &mut unrecorded, Tolerance::Quantity));
@@ -220,7 +227,7 @@ impl<'a> Comparison<'a> {
             }
         }
         // A row that has changed since someone deleted its record must not bring that back as if it were new.
-        let mut lost: Vec<&Imported> =
+        let mut lost: Vec<&ImportedRecord> =
             own.iter().filter(|(_, found)| self.is_for_update && found.is_none()).map(|own| own.0).collect();
         for at in wanted {
             let mut was_of_this_row =
@@ -237,7 +244,7 @@ impl<'a> Comparison<'a> {
 
     /// Whether a record that the journal does not know may have come of a row all the same: its order was found and not
     /// created, or a verdict has kept it as it is.
-    pub fn may_be_a_rows(&self, entity: Entity, found: &Found) -> bool {
+    pub fn may_be_a_rows(&self, entity: Entity, found: &OrgRecord) -> bool {
         let root = &self.root;
         root.imported.is_none_or(|known| {
             entity == LINE && (known.run.is_none() || found.created_by == root.views.org.created_by)
@@ -247,22 +254,23 @@ impl<'a> Comparison<'a> {
     /// A line's product is fixed, so another product is another line. A contract's child may be one of many that files
     /// bring one by one, so with no key, it is another if its name or all its values are.
     fn is_another(&self, pair: &Pair) -> bool {
-        let (layout, shape) = (self.matcher.layout, self.matcher.shape(pair.entity()));
-        let differs_in =
-            |is_it: &dyn Fn(&Spec) -> bool| pair.differences.iter().any(|it| shape.spec(it.name).is_some_and(is_it));
-        let is_keyless = shape.parent == Some(CONTRACT) && layout.key_of(pair.views.file).is_none();
+        let (field_sets, field_set) = (self.matcher.field_sets, self.matcher.field_set(pair.entity()));
+        let differs_in = |is_it: &dyn Fn(&FieldSpec) -> bool| {
+            pair.differences.iter().any(|it| field_set.spec(it.name).is_some_and(is_it))
+        };
+        let is_keyless = field_set.parent == Some(CONTRACT) && field_sets.key_of(pair.views.file).is_none();
         let given = pair.views.file.said.iter().filter(|said| !said.is_empty()).count();
-        differs_in(&Spec::is_product)
+        differs_in(&FieldSpec::is_product)
             || (is_keyless && (differs_in(&|spec| spec.name == "Name") || pair.differences.len() >= given.max(1)))
     }
 
     /// By their keys where both have one, and else by their products.
-    fn may_be_the_same(&self, at: usize, then: &Imported) -> bool {
-        let (layout, record) = (self.matcher.layout, &self.matcher.records[at]);
+    fn may_be_the_same(&self, at: usize, then: &ImportedRecord) -> bool {
+        let (field_sets, record) = (self.matcher.field_sets, &self.matcher.records[at]);
         let said_then = |name: &str| then.content.get(name).map(|kept| &*kept.said).filter(|said| !said.is_empty());
-        let is_product = |name: &str| layout.shapes[record.entity].spec(name).is_some_and(Spec::is_product);
-        let mut fields = layout.mapped[record.entity].iter().zip(&record.said);
-        match (layout.key_of(record), said_then(CHILD_KEY)) {
+        let is_product = |name: &str| field_sets.by_entity[record.entity].spec(name).is_some_and(FieldSpec::is_product);
+        let mut fields = field_sets.mapped[record.entity].iter().zip(&record.said);
+        match (field_sets.key_of(record), said_then(CHILD_KEY)) {
             (Some(now), Some(then)) => now == then,
             _ => fields.all(|(name, said)| {
                 !is_product(name) || said_then(name).is_none_or(|then| then.eq_ignore_ascii_case(said))
@@ -271,11 +279,11 @@ impl<'a> Comparison<'a> {
     }
 
     /// The imported children of one kind, the living ones first, and the org's other children of that kind.
-    fn divide(&self, entity: Entity, parent: Id) -> (Vec<Own<'a>>, Vec<&'a Found>) {
-        let (matcher, shape) = (self.matcher, self.matcher.shape(entity));
+    fn divide(&self, entity: Entity, parent: Id) -> (Vec<Own<'a>>, Vec<&'a OrgRecord>) {
+        let (matcher, field_set) = (self.matcher, self.matcher.field_set(entity));
         let of_object =
-            self.imported.get(&parent).into_iter().flatten().filter(|record| record.sobject == shape.sobject);
-        let mut unseen: HashMap<Id, &Imported> = of_object.map(|&record| (record.id, record)).collect();
+            self.imported.get(&parent).into_iter().flatten().filter(|record| record.sobject == field_set.sobject);
+        let mut unseen: HashMap<Id, &ImportedRecord> = of_object.map(|&record| (record.id, record)).collect();
         let (mut own, mut foreign) = (Vec::new(), Vec::new());
         for found in matcher.snapshot.children(entity, parent) {
             match unseen.remove(&found.id) {
@@ -284,13 +292,14 @@ impl<'a> Comparison<'a> {
             }
         }
         // One object can be a child through two relationships. A record that is there through the other is not gone.
-        let is_twin = |other: &Entity| *other != entity && matcher.shape(*other).sobject == shape.sobject;
-        for found in
-            Entity::all(&matcher.layout.shapes).filter(is_twin).flat_map(|twin| matcher.snapshot.children(twin, parent))
+        let is_twin = |other: &Entity| *other != entity && matcher.field_set(*other).sobject == field_set.sobject;
+        for found in Entity::all(&matcher.field_sets.by_entity)
+            .filter(is_twin)
+            .flat_map(|twin| matcher.snapshot.children(twin, parent))
         {
             unseen.remove(&found.id);
         }
-        let mut gone: Vec<&Imported> = unseen.into_values().collect();
+        let mut gone: Vec<&ImportedRecord> = unseen.into_values().collect();
         gone.sort_unstable_by_key(|record| record.id);
         own.extend(gone.into_iter().map(|record| (record, None)));
         (own, foreign)

@@ -1,10 +1,10 @@
 //! One record's fields in the three views: what the file says, what it said when imported, and what the org holds.
 
-use crate::journal::{Content, Fields, Kept};
+use crate::journal::{Content, Fields, ImportedValue};
 use crate::model::Value;
-use crate::orders::content::field_set::Spec;
-use crate::orders::content::file_view::{FileRecord, Layout, brief};
-use crate::reconcile::org::snapshot::Found;
+use crate::orders::content::field_set::FieldSpec;
+use crate::orders::content::file_view::{FieldSets, FileRecord, brief};
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::salesforce::describe::FieldKind;
 
 /// Whom an order is for and how it is priced. Another value makes it another order.
@@ -20,10 +20,10 @@ pub enum Blanks {
 
 #[derive(Clone, Copy)]
 pub struct Views<'a> {
-    pub layout: &'a Layout,
+    pub field_sets: &'a FieldSets,
     pub file: &'a FileRecord,
     pub imported: Option<&'a Content>,
-    pub org: &'a Found,
+    pub org: &'a OrgRecord,
     pub blanks: Blanks,
 }
 
@@ -63,32 +63,32 @@ impl Difference<'_> {
 }
 
 /// Whether a text of the file or of the org is the one that the journal keeps.
-pub fn is_kept_as(spec: Option<&Spec>, kept: &str, text: &str) -> bool {
+pub fn is_kept_as(spec: Option<&FieldSpec>, kept: &str, text: &str) -> bool {
     kept == text || spec.is_some_and(|spec| spec.comparable(kept) == spec.comparable(text))
 }
 
 /// What the journal keeps of a record that was sent. `org` is the record as it was read right afterwards; later, its
 /// values could be a colleague's, and those that were sent stand in for them.
-pub fn as_sent(layout: &Layout, file: &FileRecord, org: Option<&Found>) -> Content {
-    let (shape, names) = (&layout.shapes[file.entity], &layout.mapped[file.entity]);
-    let kept = |(name, said): (&String, &String)| match shape.position(name) {
+pub fn as_sent(field_sets: &FieldSets, file: &FileRecord, org: Option<&OrgRecord>) -> Content {
+    let (field_set, names) = (&field_sets.by_entity[file.entity], &field_sets.mapped[file.entity]);
+    let kept = |(name, said): (&String, &String)| match field_set.position(name) {
         Some(at) => {
-            let sent = file.values[at].given().unwrap_or(shape.fields[at].unset());
-            keep(&shape.fields[at], said, org.map_or(sent, |org| &org.values[at]))
+            let sent = file.values[at].given().unwrap_or(field_set.fields[at].unset());
+            keep(&field_set.fields[at], said, org.map_or(sent, |org| &org.values[at]))
         }
-        None => Kept { said: said.clone(), held: None },
+        None => ImportedValue { said: said.clone(), held: None },
     };
     Content::Fields(Fields::new(names.clone(), names.iter().zip(&file.said).map(kept).collect()))
 }
 
-pub fn keep(spec: &Spec, said: &str, held: &str) -> Kept {
-    Kept { said: said.into(), held: Some(brief(held)).filter(|held| !spec.agrees(said, held)) }
+pub fn keep(spec: &FieldSpec, said: &str, held: &str) -> ImportedValue {
+    ImportedValue { said: said.into(), held: Some(brief(held)).filter(|held| !spec.agrees(said, held)) }
 }
 
 impl<'a> Views<'a> {
     /// Each mapped field by its name.
     pub fn fields(self) -> impl Iterator<Item = (&'a str, Field<'a>)> {
-        let mapped = self.layout.mapped[self.file.entity].iter().zip(&self.file.said);
+        let mapped = self.field_sets.mapped[self.file.entity].iter().zip(&self.file.said);
         mapped.map(move |(name, said)| (name.as_str(), self.field(name, said)))
     }
 
@@ -98,10 +98,10 @@ impl<'a> Views<'a> {
     }
 
     fn field(self, name: &'a str, said: &'a str) -> Field<'a> {
-        let shape = &self.layout.shapes[self.file.entity];
+        let field_set = &self.field_sets.by_entity[self.file.entity];
         let then = self.imported.and_then(|imported| imported.get(name));
-        let Some(at) = shape.position(name) else { return self.field_of_the_file_alone(name, said, then) };
-        let (spec, value, org) = (&shape.fields[at], &self.file.values[at], self.org.values[at].as_str());
+        let Some(at) = field_set.position(name) else { return self.field_of_the_file_alone(name, said, then) };
+        let (spec, value, org) = (&field_set.fields[at], &self.file.values[at], self.org.values[at].as_str());
         let identifies = PARTIES.contains(&name) || spec.is_product();
         let differs = |history| Field::Differs(Difference { name, file: said, org, history });
         match (then, value) {
@@ -130,7 +130,7 @@ impl<'a> Views<'a> {
     }
 
     /// A child's key, or the mark of a kind of child.
-    fn field_of_the_file_alone(self, name: &'a str, said: &'a str, then: Option<&'a Kept>) -> Field<'a> {
+    fn field_of_the_file_alone(self, name: &'a str, said: &'a str, then: Option<&'a ImportedValue>) -> Field<'a> {
         match then.filter(|then| !then.said.is_empty() && !said.is_empty() && then.said != said) {
             Some(then) => {
                 Field::Differs(Difference { name, file: said, org: "", history: History::Untouched(&then.said) })
@@ -142,22 +142,25 @@ impl<'a> Views<'a> {
     /// What the journal is to keep once the file's record is accepted as this one. A field that is newly mapped, and
     /// each kind of child that was `left_out`, stays unknown to it; one that is no longer mapped stays known.
     pub fn accepted(self, left_out: &[&str]) -> Content {
-        let (shape, mapped) = (&self.layout.shapes[self.file.entity], &self.layout.mapped[self.file.entity]);
+        let (field_set, mapped) =
+            (&self.field_sets.by_entity[self.file.entity], &self.field_sets.mapped[self.file.entity]);
         let (mut names, mut values) = (Vec::new(), Vec::new());
         for ((name, field), said) in
             self.fields().zip(&self.file.said).filter(|((name, _), _)| !left_out.contains(name))
         {
             let then = self.imported.and_then(|imported| imported.get(name));
-            values.push(match (field, then, shape.position(name)) {
+            values.push(match (field, then, field_set.position(name)) {
                 (Field::NewlyMapped, ..) => continue,
                 (Field::Same, Some(then), _) => then.clone(),
-                (_, _, None) => Kept { said: said.clone(), held: None },
-                (Field::AsInOrg, _, Some(at)) => keep(&shape.fields[at], said, &self.org.values[at]),
+                (_, _, None) => ImportedValue { said: said.clone(), held: None },
+                (Field::AsInOrg, _, Some(at)) => keep(&field_set.fields[at], said, &self.org.values[at]),
                 // Whatever else the org holds may be a colleague's edit, and must go on counting as one.
-                (_, Some(then), Some(at)) => keep(&shape.fields[at], said, then.held()),
-                (_, None, Some(at)) => {
-                    keep(&shape.fields[at], said, self.file.values[at].given().unwrap_or(shape.fields[at].unset()))
-                }
+                (_, Some(then), Some(at)) => keep(&field_set.fields[at], said, then.held()),
+                (_, None, Some(at)) => keep(
+                    &field_set.fields[at],
+                    said,
+                    self.file.values[at].given().unwrap_or(field_set.fields[at].unset()),
+                ),
             });
             names.push(name);
         }

@@ -5,31 +5,31 @@ use std::hash::BuildHasher;
 
 use super::pairing::{self, Item, Tolerance};
 use crate::model::{Entity, Value};
-use crate::orders::content::field_set::{Shape, Spec};
-use crate::orders::content::file_view::{FileRecord, Layout};
-use crate::reconcile::org::snapshot::{Found, Snapshot, kinds_below};
+use crate::orders::content::field_set::{FieldSet, FieldSpec};
+use crate::orders::content::file_view::{FieldSets, FileRecord};
+use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
 
 /// A record is named by its position in `records`, where the root is 0.
 pub struct Matcher<'a> {
-    pub layout: &'a Layout,
+    pub field_sets: &'a FieldSets,
     pub records: &'a [FileRecord],
     pub snapshot: &'a Snapshot,
     children: Vec<Vec<usize>>,
 }
 
 impl<'a> Matcher<'a> {
-    pub fn new(layout: &'a Layout, records: &'a [FileRecord], snapshot: &'a Snapshot) -> Self {
+    pub fn new(field_sets: &'a FieldSets, records: &'a [FileRecord], snapshot: &'a Snapshot) -> Self {
         let mut children = vec![Vec::new(); records.len()];
         records.iter().enumerate().skip(1).for_each(|(at, record)| children[record.parent].push(at));
-        Self { layout, records, snapshot, children }
+        Self { field_sets, records, snapshot, children }
     }
 
-    pub fn shape(&self, entity: Entity) -> &'a Shape {
-        &self.layout.shapes[entity]
+    pub fn field_set(&self, entity: Entity) -> &'a FieldSet {
+        &self.field_sets.by_entity[entity]
     }
 
     pub fn entities_below(&self, at: usize) -> impl Iterator<Item = Entity> + use<'a> {
-        kinds_below(&self.layout.shapes, self.records[at].entity)
+        kinds_below(&self.field_sets.by_entity, self.records[at].entity)
     }
 
     pub fn children(&self, at: usize) -> &[usize] {
@@ -44,9 +44,9 @@ impl<'a> Matcher<'a> {
     pub fn pair(
         &self,
         wanted: &mut Vec<usize>,
-        found: &mut Vec<&'a Found>,
+        found: &mut Vec<&'a OrgRecord>,
         tolerance: Tolerance,
-    ) -> Vec<(usize, &'a Found)> {
+    ) -> Vec<(usize, &'a OrgRecord)> {
         self.pair_on(wanted, found, tolerance, &|_| true)
     }
 
@@ -54,17 +54,17 @@ impl<'a> Matcher<'a> {
     pub fn pair_on(
         &self,
         wanted: &mut Vec<usize>,
-        found: &mut Vec<&'a Found>,
+        found: &mut Vec<&'a OrgRecord>,
         tolerance: Tolerance,
-        counts: &dyn Fn(&Spec) -> bool,
-    ) -> Vec<(usize, &'a Found)> {
+        counts: &dyn Fn(&FieldSpec) -> bool,
+    ) -> Vec<(usize, &'a OrgRecord)> {
         let Some(entity) = wanted.first().filter(|_| !found.is_empty()).map(|&at| self.records[at].entity) else {
             return Vec::new();
         };
         let file_items: Vec<Item> = wanted.iter().map(|&at| self.file_item(at, counts)).collect();
         let org_items: Vec<Item> = found.iter().map(|found| self.org_item(entity, found, counts)).collect();
-        let positions = pairing::pair(self.shape(entity), &file_items, &org_items, tolerance);
-        let mut free: Vec<Option<&Found>> = found.drain(..).map(Some).collect();
+        let positions = pairing::pair(self.field_set(entity), &file_items, &org_items, tolerance);
+        let mut free: Vec<Option<&OrgRecord>> = found.drain(..).map(Some).collect();
         let mut pairs = Vec::new();
         for (at, position) in std::mem::take(wanted).into_iter().zip(positions) {
             match position.and_then(|position| free[position].take()) {
@@ -76,9 +76,9 @@ impl<'a> Matcher<'a> {
         pairs
     }
 
-    fn file_item(&self, at: usize, counts: &dyn Fn(&Spec) -> bool) -> Item<'a> {
+    fn file_item(&self, at: usize, counts: &dyn Fn(&FieldSpec) -> bool) -> Item<'a> {
         let record = &self.records[at];
-        let value = |(spec, value): (&Spec, &'a Value<String>)| match value {
+        let value = |(spec, value): (&FieldSpec, &'a Value<String>)| match value {
             Value::Given(text) if counts(spec) => spec.comparable(text),
             Value::Pending(id) if counts(spec) => Cow::Borrowed(id.placeholder()),
             // No value of the org holds this character, so nothing equals it.
@@ -89,27 +89,27 @@ impl<'a> Matcher<'a> {
             .iter()
             .map(|&child| self.digest(self.records[child].entity, &self.file_item(child, counts)));
         Item {
-            values: self.shape(record.entity).fields.iter().zip(&record.values).map(value).collect(),
+            values: self.field_set(record.entity).fields.iter().zip(&record.values).map(value).collect(),
             below: below.fold(0, u64::wrapping_add),
         }
     }
 
-    fn org_item(&self, entity: Entity, found: &'a Found, counts: &dyn Fn(&Spec) -> bool) -> Item<'a> {
-        let value = |(spec, value): (&Spec, &'a String)| {
+    fn org_item(&self, entity: Entity, found: &'a OrgRecord, counts: &dyn Fn(&FieldSpec) -> bool) -> Item<'a> {
+        let value = |(spec, value): (&FieldSpec, &'a String)| {
             if spec.source.is_some() && counts(spec) { spec.comparable(value) } else { Cow::Borrowed("") }
         };
-        let children = kinds_below(&self.layout.shapes, entity)
+        let children = kinds_below(&self.field_sets.by_entity, entity)
             .flat_map(|below| self.snapshot.children(below, found.id).iter().map(move |child| (below, child)));
         let below = children.map(|(below, child)| self.digest(below, &self.org_item(below, child, counts)));
         Item {
-            values: self.shape(entity).fields.iter().zip(&found.values).map(value).collect(),
+            values: self.field_set(entity).fields.iter().zip(&found.values).map(value).collect(),
             below: below.fold(0, u64::wrapping_add),
         }
     }
 
     fn digest(&self, entity: Entity, item: &Item) -> u64 {
         let rounded: Vec<_> =
-            self.shape(entity).fields.iter().zip(&item.values).map(|(spec, value)| spec.rounded(value)).collect();
+            self.field_set(entity).fields.iter().zip(&item.values).map(|(spec, value)| spec.rounded(value)).collect();
         foldhash::quality::FixedState::default().hash_one((entity, rounded))
     }
 }

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
-use crate::orders::content::field_set::{Shape, decimal};
+use crate::orders::content::field_set::{FieldSet, decimal};
 
 /// Rounds for rows that leave different fields blank. A file with more patterns than this is not a real one.
 const MAX_PATTERNS: usize = 256;
@@ -34,7 +34,7 @@ pub enum Tolerance {
 }
 
 struct Pairing<'a> {
-    shape: &'a Shape,
+    field_set: &'a FieldSet,
     wanted: &'a [Item<'a>],
     found: &'a [Item<'a>],
     tolerance: Tolerance,
@@ -54,10 +54,10 @@ struct Round<'a> {
 }
 
 /// For each of `wanted`, its position in `found`. Equal records are paired in the order given.
-pub fn pair(shape: &Shape, wanted: &[Item], found: &[Item], tolerance: Tolerance) -> Vec<Option<usize>> {
+pub fn pair(field_set: &FieldSet, wanted: &[Item], found: &[Item], tolerance: Tolerance) -> Vec<Option<usize>> {
     let (open_wanted, open_found) = ((0..wanted.len()).collect(), (0..found.len()).collect());
     let mut pairing =
-        Pairing { shape, wanted, found, tolerance, pairs: vec![None; wanted.len()], open_wanted, open_found };
+        Pairing { field_set, wanted, found, tolerance, pairs: vec![None; wanted.len()], open_wanted, open_found };
     pairing.pair_equals();
     if tolerance > Tolerance::Rounding && pairing.is_open() {
         pairing.pair_changed();
@@ -71,7 +71,7 @@ impl Pairing<'_> {
     }
 
     fn pair_equals(&mut self) {
-        let all: Vec<usize> = (0..self.shape.fields.len()).collect();
+        let all: Vec<usize> = (0..self.field_set.fields.len()).collect();
         for (rounded, children) in [(false, true), (true, true)] {
             self.round(Round { fields: &all, rounded, children, loose: false }, |_| true);
         }
@@ -94,7 +94,7 @@ impl Pairing<'_> {
 
     /// Lines may name their products by different fields, as extra lines do. Each way is paired by itself.
     fn pair_changed(&mut self) {
-        let (wanted, fields) = (self.wanted, &self.shape.fields);
+        let (wanted, fields) = (self.wanted, &self.field_set.fields);
         let all: Vec<usize> = (0..fields.len()).filter(|&field| fields[field].is_product()).collect();
         let naming = |at: usize| {
             let given: Vec<usize> = all.iter().copied().filter(|&field| !wanted[at].values[field].is_empty()).collect();
@@ -106,11 +106,12 @@ impl Pairing<'_> {
     }
 
     fn pair_by_product(&mut self, product: Vec<usize>, takes_part: &dyn Fn(usize) -> bool) {
-        let quantity = self.shape.position("Quantity").filter(|_| !product.is_empty());
+        let quantity = self.field_set.position("Quantity").filter(|_| !product.is_empty());
         let product_and_quantity: Vec<usize> = product.iter().copied().chain(quantity).collect();
         let least = if self.tolerance >= Tolerance::Quantity { &product } else { &product_and_quantity };
-        let unchanged: Vec<usize> =
-            (0..self.shape.fields.len()).filter(|field| least.contains(field) || self.is_unchanged(*field)).collect();
+        let unchanged: Vec<usize> = (0..self.field_set.fields.len())
+            .filter(|field| least.contains(field) || self.is_unchanged(*field))
+            .collect();
 
         let mut rounds =
             vec![(&unchanged[..], true), (&unchanged, false), (&product_and_quantity, false), (least, false)];
@@ -128,7 +129,7 @@ impl Pairing<'_> {
 
     /// Whether every value that is still wanted of a field is still to be found.
     fn is_unchanged(&self, field: usize) -> bool {
-        let spec = &self.shape.fields[field];
+        let spec = &self.field_set.fields[field];
         let mut supply: HashMap<Cow<str>, usize> = HashMap::default();
         for &at in &self.open_found {
             *supply.entry(spec.rounded(&self.found[at].values[field])).or_default() += 1;
@@ -143,11 +144,11 @@ impl Pairing<'_> {
         if !self.is_open() {
             return;
         }
-        let shape = self.shape;
-        fn key<'i>(shape: &Shape, round: Round, item: &'i Item) -> (Vec<Cow<'i, str>>, u64) {
+        let field_set = self.field_set;
+        fn key<'i>(field_set: &FieldSet, round: Round, item: &'i Item) -> (Vec<Cow<'i, str>>, u64) {
             let value = |&field: &usize| {
                 if round.rounded {
-                    shape.fields[field].rounded(&item.values[field])
+                    field_set.fields[field].rounded(&item.values[field])
                 } else {
                     Cow::Borrowed(&*item.values[field])
                 }
@@ -156,10 +157,10 @@ impl Pairing<'_> {
         }
         let mut buckets: HashMap<_, (Vec<usize>, Vec<usize>)> = HashMap::default();
         for &at in self.open_wanted.iter().filter(|&&at| takes_part(at)) {
-            buckets.entry(key(shape, round, &self.wanted[at])).or_default().0.push(at);
+            buckets.entry(key(field_set, round, &self.wanted[at])).or_default().0.push(at);
         }
         for &at in &self.open_found {
-            if let Some((_, candidates)) = buckets.get_mut(&key(shape, round, &self.found[at])) {
+            if let Some((_, candidates)) = buckets.get_mut(&key(field_set, round, &self.found[at])) {
                 candidates.push(at);
             }
         }
@@ -189,7 +190,7 @@ impl Pairing<'_> {
         candidates.truncate(rows.len());
         // A discount or a tax changes the numbers, but seldom which of two is the larger.
         let numbers = |item: &Item| {
-            let numeric = self.shape.fields.iter().zip(&item.values).filter(|(spec, _)| spec.kind.is_number());
+            let numeric = self.field_set.fields.iter().zip(&item.values).filter(|(spec, _)| spec.kind.is_number());
             numeric.map(|(_, value)| decimal(value)).collect::<Vec<_>>()
         };
         rows.sort_by_cached_key(|&at| numbers(&self.wanted[at]));
@@ -201,12 +202,12 @@ impl Pairing<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::orders::content::field_set::Spec;
+    use crate::orders::content::field_set::FieldSpec;
     use crate::salesforce::describe::FieldKind;
 
     /// Lines are written `product quantity price description`.
     fn pairs(wanted: &[&str], found: &[&str], tolerance: Tolerance) -> Vec<Option<usize>> {
-        let spec = |name: &str, kind: FieldKind| Spec {
+        let spec = |name: &str, kind: FieldKind| FieldSpec {
             name: name.into(),
             kind,
             decimals: kind.is_number().then_some(2),
@@ -220,7 +221,7 @@ mod tests {
             ("UnitPrice", FieldKind::Currency),
             ("Description", FieldKind::Text),
         ];
-        let shape = Shape {
+        let field_set = FieldSet {
             sobject: "OrderItem".into(),
             parent: None,
             parent_field: String::new(),
@@ -233,7 +234,7 @@ mod tests {
             };
             lines.iter().map(item).collect()
         };
-        pair(&shape, &items(wanted), &items(found), tolerance)
+        pair(&field_set, &items(wanted), &items(found), tolerance)
     }
 
     #[test]

@@ -8,19 +8,19 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::HashMap;
 
 use super::matcher::Matcher;
-use crate::journal::{Content, Imported};
+use crate::journal::{Content, ImportedRecord};
 use crate::model::{Entity, LINE};
 use crate::orders::content::file_view::{CHILD_KEY, brief};
-use crate::reconcile::org::snapshot::{Found, kinds_below};
+use crate::reconcile::org::snapshot::{OrgRecord, kinds_below};
 use crate::salesforce::Id;
 
 /// An imported record, with the org's if that is still there.
-pub type Own<'a> = (&'a Imported, Option<&'a Found>);
+pub type Own<'a> = (&'a ImportedRecord, Option<&'a OrgRecord>);
 
 pub struct Recogniser<'r, 'a> {
     pub matcher: &'a Matcher<'a>,
     /// The unit's imported records by their parent.
-    pub imported: &'r HashMap<Id, Vec<&'a Imported>>,
+    pub imported: &'r HashMap<Id, Vec<&'a ImportedRecord>>,
     /// A row that has only got another key is the same row.
     pub overlooks_keys: bool,
 }
@@ -61,7 +61,7 @@ impl<'a> Recogniser<'_, 'a> {
     /// The living before the deleted, and among each, those of which the journal knows more fields first. A line of which
     /// it knows less could take the one row that fits its twin.
     fn by_what_is_known(&self, entity: Entity, own: Vec<Own<'a>>) -> Vec<Vec<Own<'a>>> {
-        let names = &self.matcher.layout.mapped[entity];
+        let names = &self.matcher.field_sets.mapped[entity];
         let mut groups: BTreeMap<_, Vec<Own>> = BTreeMap::new();
         for (imported, found) in own {
             let unknown = Vec::from_iter(names.iter().filter(|name| imported.content.get(name).is_none()));
@@ -71,41 +71,41 @@ impl<'a> Recogniser<'_, 'a> {
     }
 
     fn everything(&self) -> Round {
-        Round { fields: self.matcher.layout.mapped.iter().map(|names| Some((0..names.len()).collect())).collect() }
+        Round { fields: self.matcher.field_sets.mapped.iter().map(|names| Some((0..names.len()).collect())).collect() }
     }
 
     fn shared(&self, entity: Entity, own: &[Own], with_children: bool) -> Round {
-        let layout = self.matcher.layout;
-        let known_to_all = |entity: Entity, records: &[&Imported]| {
+        let field_sets = self.matcher.field_sets;
+        let known_to_all = |entity: Entity, records: &[&ImportedRecord]| {
             let is_known = |name: &str| {
-                let is_product = layout.shapes[entity].spec(name).is_some_and(|spec| spec.is_product());
-                let lacks_it = |record: &&Imported| {
+                let is_product = field_sets.by_entity[entity].spec(name).is_some_and(|spec| spec.is_product());
+                let lacks_it = |record: &&ImportedRecord| {
                     matches!(record.content, Content::Fields(..)) && record.content.get(name).is_none()
                 };
                 let is_overlooked = self.overlooks_keys && entity == LINE && name == CHILD_KEY;
                 is_product || !(is_overlooked || records.iter().any(lacks_it))
             };
-            (0..layout.mapped[entity].len()).filter(|&at| is_known(&layout.mapped[entity][at])).collect()
+            (0..field_sets.mapped[entity].len()).filter(|&at| is_known(&field_sets.mapped[entity][at])).collect()
         };
         let fields = |kind: Entity| {
             let children = own.iter().flat_map(|own| self.children(own.0.id, kind));
-            let records: Vec<&Imported> =
+            let records: Vec<&ImportedRecord> =
                 if kind == entity { own.iter().map(|own| own.0).collect() } else { children.collect() };
             (kind == entity || (with_children && !records.is_empty())).then(|| known_to_all(kind, &records))
         };
-        Round { fields: Entity::all(&layout.shapes).map(fields).collect() }
+        Round { fields: Entity::all(&field_sets.by_entity).map(fields).collect() }
     }
 
-    fn children(&self, parent: Id, entity: Entity) -> impl Iterator<Item = &'a Imported> {
-        let sobject = &self.matcher.shape(entity).sobject;
+    fn children(&self, parent: Id, entity: Entity) -> impl Iterator<Item = &'a ImportedRecord> {
+        let sobject = &self.matcher.field_set(entity).sobject;
         self.imported.get(&parent).into_iter().flatten().copied().filter(move |child| child.sobject == *sobject)
     }
 
     fn texts_key(&self, entity: Entity, fields: &[usize], text: impl Fn(usize, &str) -> String) -> u64 {
-        let (shape, names) = (self.matcher.shape(entity), &self.matcher.layout.mapped[entity]);
+        let (field_set, names) = (self.matcher.field_set(entity), &self.matcher.field_sets.mapped[entity]);
         fields.iter().fold(hash(entity), |key, &at| {
             let text = text(at, &names[at]);
-            hash((key, shape.spec(&names[at]).map_or(text.as_str().into(), |spec| spec.comparable(&text))))
+            hash((key, field_set.spec(&names[at]).map_or(text.as_str().into(), |spec| spec.comparable(&text))))
         })
     }
 
@@ -122,13 +122,13 @@ impl<'a> Recogniser<'_, 'a> {
     /// None for a record of which only a digest is kept.
     fn key(&self, round: &Round, entity: Entity, (imported, found): Own) -> Option<u64> {
         let (Content::Fields(..), Some(fields)) = (&imported.content, &round.fields[entity]) else { return None };
-        let shape = self.matcher.shape(entity);
+        let field_set = self.matcher.field_set(entity);
         // For a field that was not mapped then, the org's value is the best that is known.
         let text = |_, name: &str| match imported.content.get(name) {
             Some(kept) => kept.said.clone(),
-            None => found.map_or_else(String::new, |found| brief(found.get(shape, name))),
+            None => found.map_or_else(String::new, |found| brief(found.get(field_set, name))),
         };
-        let below = kinds_below(&self.matcher.layout.shapes, entity).flat_map(|kind| {
+        let below = kinds_below(&self.matcher.field_sets.by_entity, entity).flat_map(|kind| {
             let in_org = self.matcher.snapshot.children(kind, imported.id);
             // A child that a colleague deleted and made again is known twice, and counts once.
             let mut living = self

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::search::BATCH;
-use super::snapshot::Found;
+use super::snapshot::OrgRecord;
 use crate::journal::{Entry, EntryKey, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::{Rec, audit_fields};
@@ -12,7 +12,7 @@ use crate::reconcile::decide::decision::{Action, Decision};
 use crate::reconcile::matching::fields::{Blanks, Views};
 use crate::reconcile::reconciler::Reconciler;
 use crate::reconcile::recovery::roots::keyed_contracts;
-use crate::reconcile::recovery::settler::Fates;
+use crate::reconcile::recovery::settler::Settlements;
 use crate::salesforce::Id;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::support::failure::Failure;
@@ -42,9 +42,9 @@ impl Reconciler<'_> {
             .map(|(id, &unit)| forest.given_id(unit).or(id));
         let others = journal.others_on(ids.zip(names.iter().cloned().map(Some)).collect()).await?;
         names.extend(others.into_iter().flatten().filter(|other| other.sent().is_some()).map(|other| other.name));
-        let fates = self.settle(Some(names)).await?;
+        let settlements = self.settle(Some(names)).await?;
 
-        let mut decisions = self.contracts(&contracts, &fates).await?;
+        let mut decisions = self.contracts(&contracts, &settlements).await?;
         let found: HashMap<Rec, Id> =
             decisions.iter().filter_map(|decision| Some((decision.unit, decision.root?))).collect();
         for (order, parent) in &mut orders {
@@ -54,13 +54,13 @@ impl Reconciler<'_> {
                 .map_or(*parent, |&id| Parent::Known(id));
         }
         for batch in orders.chunks(BATCH) {
-            decisions.extend(self.orders(batch, &fates).await?);
+            decisions.extend(self.orders(batch, &settlements).await?);
         }
         Ok(decisions)
     }
 
-    pub async fn contracts(&self, units: &[Rec], fates: &Fates) -> Result<Vec<Decision>, Failure> {
-        let mut search = self.search(CONTRACT, units, fates).await?;
+    pub async fn contracts(&self, units: &[Rec], settlements: &Settlements) -> Result<Vec<Decision>, Failure> {
+        let mut search = self.search(CONTRACT, units, settlements).await?;
         let is_lost = |(&unit, entry): (&Rec, &Entry)| {
             let is_said_to_be_new =
                 self.review(unit, entry).is_some_and(|review| review.verdict == Some(Verdict::Send));
@@ -71,7 +71,7 @@ impl Reconciler<'_> {
         let mut leads = self.leads(&lost).await?;
         let free = self.free_contracts(leads.iter().map(|lead| lead.contract).collect()).await?;
         leads.retain(|lead| free.contains_key(&lead.contract));
-        let proven = self.prove(&leads, fates).await?;
+        let proven = self.prove(&leads, settlements).await?;
         search.by_id.extend(free);
 
         let mut leads_of: HashMap<Option<Rec>, Vec<&Lead>> = HashMap::default();
@@ -97,7 +97,7 @@ impl Reconciler<'_> {
         };
         let roots = units.iter().zip(&search.entries).map(root).collect();
         let batch: Vec<(Rec, Parent)> = units.iter().map(|&unit| (unit, Parent::Absent)).collect();
-        self.judge_all(CONTRACT, &batch, &search, roots, fates).await
+        self.judge_all(CONTRACT, &batch, &search, roots, settlements).await
     }
 
     async fn leads(&self, contracts: &[Rec]) -> Result<Vec<Lead>, Failure> {
@@ -125,20 +125,20 @@ impl Reconciler<'_> {
     }
 
     /// Those that no other key stands for, in the journal or in the org.
-    async fn free_contracts(&self, ids: HashSet<Id>) -> Result<HashMap<Id, Found>, Failure> {
-        let shape = &self.view.to_compare.shapes[CONTRACT];
+    async fn free_contracts(&self, ids: HashSet<Id>) -> Result<HashMap<Id, OrgRecord>, Failure> {
+        let field_set = &self.view.to_compare.by_entity[CONTRACT];
         let keyed = keyed_contracts(self.context.journal, ids.iter().copied().collect()).await?;
         let mut found =
-            shape.fetch_by_id(self.context.client, ids.into_iter().filter(|id| !keyed.contains(id))).await?;
+            field_set.fetch_by_id(self.context.client, ids.into_iter().filter(|id| !keyed.contains(id))).await?;
         found.retain(|_, found| {
-            self.context.keys.field(CONTRACT).is_none_or(|field| found.get(shape, &field.name).is_empty())
+            self.context.keys.field(CONTRACT).is_none_or(|field| found.get(field_set, &field.name).is_empty())
         });
         Ok(found)
     }
 
     /// The contracts of the file and of the org that an order links. One that is in conflict proves nothing: it may be a
     /// colleague's that happens to carry our key.
-    async fn prove(&self, leads: &[Lead], fates: &Fates) -> Result<HashSet<(Rec, Id)>, Failure> {
+    async fn prove(&self, leads: &[Lead], settlements: &Settlements) -> Result<HashSet<(Rec, Id)>, Failure> {
         let link = |lead: &Lead| Some((self.forest.parent(lead.order)?, lead.contract));
         let mut proven = HashSet::default();
         let mut leads = leads.iter();
@@ -149,7 +149,7 @@ impl Reconciler<'_> {
                 return Ok(proven);
             }
             let orders: Vec<(Rec, Parent)> = batch.iter().map(|lead| (lead.order, Parent::Sought)).collect();
-            for (lead, decision) in batch.into_iter().zip(self.orders(&orders, fates).await?) {
+            for (lead, decision) in batch.into_iter().zip(self.orders(&orders, settlements).await?) {
                 proven.extend(
                     link(lead)
                         .filter(|_| matches!(decision.action, Action::Go | Action::Keep) && decision.root.is_some()),
@@ -159,12 +159,12 @@ impl Reconciler<'_> {
     }
 
     /// The sign of a lost journal and a changed order: our user made both, and the contract is as the file says.
-    fn may_be_ours(&self, unit: Rec, lead: &Lead, contract: &Found) -> bool {
-        let (layout, file) = (&*self.view.to_compare, &self.view.to_be_compared(unit, None)[0]);
+    fn may_be_ours(&self, unit: Rec, lead: &Lead, contract: &OrgRecord) -> bool {
+        let (field_sets, file) = (&*self.view.to_compare, &self.view.to_be_compared(unit, None)[0]);
         let differences =
-            Views { layout, file, imported: None, org: contract, blanks: Blanks::SayNothing }.differences();
+            Views { field_sets, file, imported: None, org: contract, blanks: Blanks::SayNothing }.differences();
         let is_unresolved =
-            |name: &str| layout.shapes[CONTRACT].position(name).is_some_and(|at| !file.values[at].is_sendable());
+            |name: &str| field_sets.by_entity[CONTRACT].position(name).is_some_and(|at| !file.values[at].is_sendable());
         lead.is_by_our_user
             && contract.created_by == Some(self.context.client.identity().user)
             && differences.iter().all(|difference| is_unresolved(difference.name))

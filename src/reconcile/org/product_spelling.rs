@@ -5,18 +5,18 @@ use foldhash::{HashMap, HashSet};
 use super::snapshot::Snapshot;
 use crate::model::{LINE, Value};
 use crate::orders::content::field_set::PRODUCT;
-use crate::orders::content::file_view::{FileRecord, Layout};
+use crate::orders::content::file_view::{FieldSets, FileRecord};
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{ApiError, Client};
 
 /// A lookup takes `bike-100` for `BIKE-100` unless a product has exactly that code. So must a comparison.
 pub async fn spell_as_the_org_does(
     client: &Client,
-    layout: &Layout,
+    field_sets: &FieldSets,
     snapshot: &Snapshot,
     units: &mut [Vec<FileRecord>],
 ) -> Result<(), ApiError> {
-    for (position, spec) in layout.shapes[LINE].fields.iter().enumerate().filter(|(_, spec)| spec.is_product()) {
+    for (position, spec) in field_sets.by_entity[LINE].fields.iter().enumerate().filter(|(_, spec)| spec.is_product()) {
         let Some(field) = spec.name.strip_prefix(PRODUCT).and_then(|path| path.strip_prefix("Product2.")) else {
             continue;
         };

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use futures_util::future::try_join;
 
 use super::product_spelling;
-use super::snapshot::{Found, Snapshot};
+use super::snapshot::{OrgRecord, Snapshot};
 use crate::journal::{Entry, EntryKey};
 use crate::model::{Entity, ORDER};
 use crate::orders::Rec;
@@ -12,7 +12,7 @@ use crate::reconcile::decide::additions;
 use crate::reconcile::decide::case::{Case, Parent, Root};
 use crate::reconcile::decide::decision::Decision;
 use crate::reconcile::reconciler::Reconciler;
-use crate::reconcile::recovery::settler::{Fate, Fates};
+use crate::reconcile::recovery::settler::{Settlement, Settlements};
 use crate::reconcile::recovery::updates::{self, Dependants};
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
@@ -23,25 +23,27 @@ pub const BATCH: usize = 500;
 /// A batch of units of one kind, with what the journal and the org say of their roots.
 pub struct Search {
     pub entries: Vec<Entry>,
-    by_key: HashMap<String, Vec<Found>>,
-    pub by_id: HashMap<Id, Found>,
+    by_key: HashMap<String, Vec<OrgRecord>>,
+    pub by_id: HashMap<Id, OrgRecord>,
 }
 
 impl Reconciler<'_> {
-    pub async fn orders(&self, batch: &[(Rec, Parent)], fates: &Fates) -> Result<Vec<Decision>, Failure> {
+    pub async fn orders(&self, batch: &[(Rec, Parent)], settlements: &Settlements) -> Result<Vec<Decision>, Failure> {
         let units: Vec<Rec> = batch.iter().map(|(unit, _)| *unit).collect();
-        let search = self.search(ORDER, &units, fates).await?;
+        let search = self.search(ORDER, &units, settlements).await?;
         let roots =
             units.iter().zip(&search.entries).map(|(&unit, entry)| self.root_in(&search, unit, entry)).collect();
-        self.judge_all(ORDER, batch, &search, roots, fates).await
+        self.judge_all(ORDER, batch, &search, roots, settlements).await
     }
 
-    pub async fn search(&self, entity: Entity, units: &[Rec], fates: &Fates) -> Result<Search, Failure> {
-        let (client, keys, shape) = (self.context.client, self.context.keys, &self.view.to_compare.shapes[entity]);
+    pub async fn search(&self, entity: Entity, units: &[Rec], settlements: &Settlements) -> Result<Search, Failure> {
+        let (client, keys, field_set) =
+            (self.context.client, self.context.keys, &self.view.to_compare.by_entity[entity]);
         let names: Vec<EntryKey> = units.iter().map(|&unit| self.name(unit)).collect();
         // Settling has only just looked for these keys.
-        let is_lost =
-            |name: &EntryKey| matches!(fates.get(name), Some(Fate::Lost | Fate::Pending { is_absent: true, .. }));
+        let is_lost = |name: &EntryKey| {
+            matches!(settlements.get(name), Some(Settlement::Lost | Settlement::Pending { is_absent: true, .. }))
+        };
         let mut texts: Vec<String> = units
             .iter()
             .zip(&names)
@@ -50,8 +52,9 @@ impl Reconciler<'_> {
             .collect();
         let by_key = async {
             let Some(field) = keys.field(entity) else { return Ok(HashMap::default()) };
-            let mut found = if entity == ORDER { self.found_ahead.take(shape, &mut texts) } else { HashMap::default() };
-            for (key, same_key) in shape.fetch_by_key(client, &field.name, texts).await? {
+            let mut found =
+                if entity == ORDER { self.prefetched.take(field_set, &mut texts) } else { HashMap::default() };
+            for (key, same_key) in field_set.fetch_by_key(client, &field.name, texts).await? {
                 found.entry(key).or_insert(same_key);
             }
             Ok(found)
@@ -59,10 +62,11 @@ impl Reconciler<'_> {
         let (by_key, mut entries) = try_join(by_key, self.context.journal.entries(names)).await?;
         additions::find_renamed(self, units, &mut entries).await?;
 
-        let mut by_id: HashMap<Id, Found> = by_key.values().flatten().map(|found| (found.id, found.clone())).collect();
+        let mut by_id: HashMap<Id, OrgRecord> =
+            by_key.values().flatten().map(|found| (found.id, found.clone())).collect();
         let pinned = units.iter().zip(&entries).filter_map(|(&unit, entry)| self.pinned_id(unit, entry));
         let unseen: Vec<Id> = pinned.filter(|id| !by_id.contains_key(id)).collect();
-        by_id.extend(shape.fetch_by_id(client, unseen).await?);
+        by_id.extend(field_set.fetch_by_id(client, unseen).await?);
         Ok(Search { entries, by_key, by_id })
     }
 
@@ -95,11 +99,12 @@ impl Reconciler<'_> {
         batch: &[(Rec, Parent)],
         search: &Search,
         roots: Vec<Root<'_>>,
-        fates: &Fates,
+        settlements: &Settlements,
     ) -> Result<Vec<Decision>, Failure> {
-        let (client, layout) = (self.context.client, &*self.view.to_compare);
+        let (client, field_sets) = (self.context.client, &*self.view.to_compare);
         let ids: Vec<Option<Id>> = roots.iter().map(|root| root.found().map(|found| found.id)).collect();
-        let snapshot = Snapshot::below(client, &layout.shapes, entity, ids.iter().flatten().copied().collect()).await?;
+        let snapshot =
+            Snapshot::below(client, &field_sets.by_entity, entity, ids.iter().flatten().copied().collect()).await?;
         let names = search.entries.iter().map(|entry| Some(entry.name.clone()));
         let neighbours = self.context.journal.others_on(ids.iter().copied().zip(names).collect()).await?;
 
@@ -110,11 +115,12 @@ impl Reconciler<'_> {
             (Some(_), _) => self.view.to_be_compared(unit, None),
         };
         let mut files: Vec<_> = batch.iter().zip(&roots).map(records_of).collect();
-        product_spelling::spell_as_the_org_does(client, layout, &snapshot, &mut files).await?;
+        product_spelling::spell_as_the_org_does(client, field_sets, &snapshot, &mut files).await?;
 
         let judge = |at: usize, dependants: &Dependants| {
             let ((unit, parent), entry) = (batch[at], &search.entries[at]);
-            let case = Case { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], fates, dependants };
+            let case =
+                Case { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], settlements, dependants };
             case.judge(&roots[at], &files[at], &snapshot)
         };
         let mut decisions: Vec<Decision> = (0..batch.len()).map(|at| judge(at, &Dependants::default())).collect();

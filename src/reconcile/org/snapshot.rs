@@ -6,12 +6,12 @@ use jiff::Timestamp;
 use rust_decimal::Decimal;
 
 use crate::model::Entity;
-use crate::orders::content::field_set::{Shape, decimal};
+use crate::orders::content::field_set::{FieldSet, decimal};
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 
 #[derive(Debug, Clone)]
-pub struct Found {
+pub struct OrgRecord {
     pub id: Id,
     pub parent: Option<Id>,
     pub created_by: Option<Id>,
@@ -24,22 +24,22 @@ pub struct Found {
 
 /// Records by their kind and their parent, oldest first.
 #[derive(Debug, Default)]
-pub struct Snapshot(HashMap<(Entity, Id), Vec<Found>>);
+pub struct Snapshot(HashMap<(Entity, Id), Vec<OrgRecord>>);
 
-impl Found {
-    pub fn get(&self, shape: &Shape, field: &str) -> &str {
-        shape.position(field).map_or("", |position| &self.values[position])
+impl OrgRecord {
+    pub fn get(&self, field_set: &FieldSet, field: &str) -> &str {
+        field_set.position(field).map_or("", |position| &self.values[position])
     }
 
     /// A line's quantity times its price.
-    pub fn amount(&self, shape: &Shape) -> Option<Decimal> {
-        decimal(self.get(shape, "Quantity"))?.checked_mul(decimal(self.get(shape, "UnitPrice"))?)
+    pub fn amount(&self, field_set: &FieldSet) -> Option<Decimal> {
+        decimal(self.get(field_set, "Quantity"))?.checked_mul(decimal(self.get(field_set, "UnitPrice"))?)
     }
 }
 
-impl Shape {
-    pub fn found(&self, record: Record) -> Result<Found, ApiError> {
-        Ok(Found {
+impl FieldSet {
+    pub fn found(&self, record: Record) -> Result<OrgRecord, ApiError> {
+        Ok(OrgRecord {
             id: record.id()?,
             parent: record.reference(&self.parent_field),
             created_by: record.reference("CreatedById"),
@@ -56,7 +56,7 @@ impl Shape {
         client: &Client,
         field: &str,
         values: impl IntoIterator<Item = impl Into<Literal>>,
-    ) -> Result<Vec<Found>, ApiError> {
+    ) -> Result<Vec<OrgRecord>, ApiError> {
         client.query_in(&format!("{} WHERE {field}", self.select()), values, |record| self.found(record)).await
     }
 
@@ -64,7 +64,7 @@ impl Shape {
         &self,
         client: &Client,
         ids: impl IntoIterator<Item = Id>,
-    ) -> Result<HashMap<Id, Found>, ApiError> {
+    ) -> Result<HashMap<Id, OrgRecord>, ApiError> {
         Ok(self.fetch(client, "Id", ids).await?.into_iter().map(|found| (found.id, found)).collect())
     }
 
@@ -74,8 +74,8 @@ impl Shape {
         client: &Client,
         field: &str,
         keys: impl IntoIterator<Item = impl AsRef<str>>,
-    ) -> Result<HashMap<String, Vec<Found>>, ApiError> {
-        let mut by_key: HashMap<String, Vec<Found>> = HashMap::default();
+    ) -> Result<HashMap<String, Vec<OrgRecord>>, ApiError> {
+        let mut by_key: HashMap<String, Vec<OrgRecord>> = HashMap::default();
         for found in self.fetch(client, field, keys.into_iter().map(|key| Literal::text(key.as_ref()))).await? {
             let same_key = by_key.entry(found.get(self, field).into()).or_default();
             // Keys that differ only in case can fall into two queries, each of which returns both.
@@ -88,21 +88,26 @@ impl Shape {
 }
 
 /// The kinds of record that are part of a unit and lie directly below `entity`.
-pub fn kinds_below(shapes: &[Shape], entity: Entity) -> impl Iterator<Item = Entity> + Clone {
-    Entity::all(shapes).filter(move |&kind| !kind.is_unit() && shapes[kind].parent == Some(entity))
+pub fn kinds_below(by_entity: &[FieldSet], entity: Entity) -> impl Iterator<Item = Entity> + Clone {
+    Entity::all(by_entity).filter(move |&kind| !kind.is_unit() && by_entity[kind].parent == Some(entity))
 }
 
 impl Snapshot {
     /// All that is below these records and part of their units.
-    pub async fn below(client: &Client, shapes: &[Shape], entity: Entity, roots: Vec<Id>) -> Result<Self, ApiError> {
+    pub async fn below(
+        client: &Client,
+        by_entity: &[FieldSet],
+        entity: Entity,
+        roots: Vec<Id>,
+    ) -> Result<Self, ApiError> {
         let mut snapshot = Self::default();
         let mut parents = vec![(entity, roots)];
         while !parents.is_empty() {
             let fetches = parents.iter().flat_map(|(entity, ids)| {
-                kinds_below(shapes, *entity).map(async move |kind| {
+                kinds_below(by_entity, *entity).map(async move |kind| {
                     Ok::<_, ApiError>((
                         kind,
-                        shapes[kind].fetch(client, &shapes[kind].parent_field, ids.iter().copied()).await?,
+                        by_entity[kind].fetch(client, &by_entity[kind].parent_field, ids.iter().copied()).await?,
                     ))
                 })
             });
@@ -110,7 +115,7 @@ impl Snapshot {
             for (kind, mut records) in try_join_all(fetches).await? {
                 records.sort_unstable_by_key(|found| found.id);
                 records.dedup_by_key(|found| found.id);
-                if kinds_below(shapes, kind).next().is_some() {
+                if kinds_below(by_entity, kind).next().is_some() {
                     deeper.push((kind, records.iter().map(|found| found.id).collect()));
                 }
                 snapshot.extend(kind, records);
@@ -120,7 +125,7 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    pub fn extend(&mut self, kind: Entity, records: impl IntoIterator<Item = Found>) {
+    pub fn extend(&mut self, kind: Entity, records: impl IntoIterator<Item = OrgRecord>) {
         for found in records {
             if let Some(parent) = found.parent {
                 self.0.entry((kind, parent)).or_default().push(found);
@@ -129,21 +134,21 @@ impl Snapshot {
     }
 
     /// Of the mapped fields of a record, and of all below it. Those may be deleted, so any edit to one counts.
-    pub fn digest(&self, shapes: &[Shape], entity: Entity, found: &Found) -> String {
+    pub fn digest(&self, by_entity: &[FieldSet], entity: Entity, found: &OrgRecord) -> String {
         let mut hasher = blake3::Hasher::new();
-        for (_, value) in shapes[entity].fields.iter().zip(&found.values).filter(|(spec, _)| spec.source.is_some()) {
+        for (_, value) in by_entity[entity].fields.iter().zip(&found.values).filter(|(spec, _)| spec.source.is_some()) {
             hasher.update(value.as_bytes()).update(&[0]);
         }
-        for kind in kinds_below(shapes, entity) {
+        for kind in kinds_below(by_entity, entity) {
             for child in self.children(kind, found.id) {
                 let edited = serde_json::json!([child.id, child.modified_by, child.modified_at]).to_string();
-                hasher.update(edited.as_bytes()).update(self.digest(shapes, kind, child).as_bytes());
+                hasher.update(edited.as_bytes()).update(self.digest(by_entity, kind, child).as_bytes());
             }
         }
         hasher.finalize().to_hex()[..16].into()
     }
 
-    pub fn all_of(&self, kind: Entity) -> impl Iterator<Item = &Found> {
+    pub fn all_of(&self, kind: Entity) -> impl Iterator<Item = &OrgRecord> {
         self.0.iter().filter(move |((of, _), _)| *of == kind).flat_map(|(_, found)| found)
     }
 
@@ -151,7 +156,7 @@ impl Snapshot {
         self.0.extend(other.0);
     }
 
-    pub fn children(&self, kind: Entity, parent: Id) -> &[Found] {
+    pub fn children(&self, kind: Entity, parent: Id) -> &[OrgRecord] {
         self.0.get(&(kind, parent)).map_or(&[], Vec::as_slice)
     }
 }

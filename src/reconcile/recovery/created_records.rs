@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::journal::Imported;
+use crate::journal::ImportedRecord;
 use crate::model::Entity;
 use crate::reconcile::matching::fields;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::Found;
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::salesforce::Id;
 
 pub struct Landing<'a> {
     matcher: &'a Matcher<'a>,
     /// Each after its parent.
-    pub pairs: Vec<(usize, &'a Found)>,
+    pub pairs: Vec<(usize, &'a OrgRecord)>,
     /// What was sent and is not there, each with the Id of its parent.
     pub unfound: Vec<(usize, Id)>,
     /// Something is unfound, and a sibling that could have come of the request is left over.
@@ -25,7 +25,7 @@ pub struct Landing<'a> {
 /// How the records that a request may have made are known.
 pub struct Candidates<'a> {
     /// None for a record that cannot have come of it. Among identical ones, the lowest rank is paired first.
-    pub rank: &'a dyn Fn(Entity, &Found) -> Option<usize>,
+    pub rank: &'a dyn Fn(Entity, &OrgRecord) -> Option<usize>,
     pub tolerance: Tolerance,
 }
 
@@ -41,7 +41,7 @@ impl<'a> Landing<'a> {
         let matcher = self.matcher;
         for entity in matcher.entities_below(parent) {
             let (mut wanted, all) = (matcher.children_of_kind(parent, entity), matcher.snapshot.children(entity, id));
-            let mut found: Vec<&Found> =
+            let mut found: Vec<&OrgRecord> =
                 all.iter().filter(|found| (candidates.rank)(entity, found).is_some()).collect();
             found.sort_by_cached_key(|found| (candidates.rank)(entity, found));
             let pairs = matcher.pair(&mut wanted, &mut found, candidates.tolerance);
@@ -56,9 +56,22 @@ impl<'a> Landing<'a> {
     }
 
     /// What the journal keeps of one record. `as_read` is that record if it was read right after it was made.
-    pub fn imported(&self, at: usize, id: Id, parent: Option<Id>, run: &Arc<str>, as_read: Option<&Found>) -> Imported {
-        let (layout, record) = (self.matcher.layout, &self.matcher.records[at]);
-        let sobject = layout.shapes[record.entity].sobject.clone();
-        Imported { id, sobject, parent, run: Some(run.clone()), content: fields::as_sent(layout, record, as_read) }
+    pub fn imported(
+        &self,
+        at: usize,
+        id: Id,
+        parent: Option<Id>,
+        run: &Arc<str>,
+        as_read: Option<&OrgRecord>,
+    ) -> ImportedRecord {
+        let (field_sets, record) = (self.matcher.field_sets, &self.matcher.records[at]);
+        let sobject = field_sets.by_entity[record.entity].sobject.clone();
+        ImportedRecord {
+            id,
+            sobject,
+            parent,
+            run: Some(run.clone()),
+            content: fields::as_sent(field_sets, record, as_read),
+        }
     }
 }

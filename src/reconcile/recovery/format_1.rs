@@ -7,8 +7,8 @@ use foldhash::{HashMap, HashSet};
 use crate::journal::{EntryKey, Request, Sent};
 use crate::mapping::standard_entities;
 use crate::model::{Entity, ORDER, Value};
-use crate::orders::content::field_set::{Shape, Spec};
-use crate::orders::content::file_view::{FileRecord, FileView, Layout};
+use crate::orders::content::field_set::{FieldSet, FieldSpec};
+use crate::orders::content::file_view::{FieldSets, FileRecord, FileView};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
@@ -39,9 +39,9 @@ pub fn fill_from_file(requests: &mut [Request], forest: &Forest, view: &FileView
 
 /// With no file at all. `key_fields` are those of contracts and of orders.
 pub fn fill_bare(requests: &mut [Request], key_fields: [Option<&str>; 2]) {
-    let mut shapes: Vec<Shape> = standard_entities()
+    let mut by_entity: Vec<FieldSet> = standard_entities()
         .into_iter()
-        .map(|def| Shape {
+        .map(|def| FieldSet {
             sobject: def.sobject.into(),
             parent: def.parent,
             parent_field: def.parent_field,
@@ -49,13 +49,13 @@ pub fn fill_bare(requests: &mut [Request], key_fields: [Option<&str>; 2]) {
         })
         .collect();
     for entity in Entity::all(&key_fields) {
-        shapes[entity]
+        by_entity[entity]
             .fields
-            .extend(key_fields[entity].map(|name| Spec::of(&FieldDef::named(name, FieldKind::Text), None)));
+            .extend(key_fields[entity].map(|name| FieldSpec::of(&FieldDef::named(name, FieldKind::Text), None)));
     }
-    let layout = Arc::new(Layout { mapped: vec![Arc::default(); shapes.len()], shapes });
+    let field_sets = Arc::new(FieldSets { mapped: vec![Arc::default(); by_entity.len()], by_entity });
     for sent in requests.iter_mut().flat_map(|request| &mut request.units).filter(|sent| sent.is_of_format_1()) {
-        make_bare(sent, &layout, key_fields[entity_of(sent)]);
+        make_bare(sent, &field_sets, key_fields[entity_of(sent)]);
     }
 }
 
@@ -64,11 +64,11 @@ fn entity_of(sent: &Sent) -> Entity {
     sent.name.entity().unwrap_or(ORDER)
 }
 
-fn make_bare(sent: &mut Sent, layout: &Arc<Layout>, key_field: Option<&str>) {
+fn make_bare(sent: &mut Sent, field_sets: &Arc<FieldSets>, key_field: Option<&str>) {
     let entity = entity_of(sent);
     let key = sent.name.source_key();
     sent.key = key_field.zip(key).filter(|_| sent.id.is_none()).map(|(field, key)| (field.into(), key.into()));
-    sent.layout = Some(layout.clone());
+    sent.field_sets = Some(field_sets.clone());
     sent.records =
         vec![FileRecord { entity, parent: 0, digest: 0, said: Vec::new(), values: Vec::new(), unsaid: Vec::new() }];
 }

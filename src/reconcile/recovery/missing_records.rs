@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use jiff::Timestamp;
 
-use super::settler::{Fate, Fates, Settler};
-use crate::journal::{Change, Content, Errand, Identity, Imported, Progress, Request};
-use crate::orders::content::field_set::Spec;
+use super::settler::{Settlement, Settlements, Settler};
+use crate::journal::{Change, Content, Identity, ImportedRecord, Progress, Request, SingleWrite};
+use crate::orders::content::field_set::FieldSpec;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
@@ -16,7 +16,7 @@ use crate::support::failure::Failure;
 /// For each identity, the records that have it, each with who made it.
 pub async fn find(client: &Client, identities: &[&Identity]) -> Result<Vec<Vec<(Id, Option<Id>)>>, ApiError> {
     let folded =
-        |kind: FieldKind, text: &str| Spec::of(&FieldDef::named("", kind), None).comparable(text).to_lowercase();
+        |kind: FieldKind, text: &str| FieldSpec::of(&FieldDef::named("", kind), None).comparable(text).to_lowercase();
     let mut alike: BTreeMap<(&str, Vec<&str>), Vec<usize>> = BTreeMap::new();
     for (at, identity) in identities.iter().enumerate() {
         alike
@@ -51,11 +51,11 @@ pub async fn find(client: &Client, identities: &[&Identity]) -> Result<Vec<Vec<(
 }
 
 impl Settler<'_> {
-    pub async fn settle_supplies(&self, requests: &[Request]) -> Result<Fates, Failure> {
+    pub async fn settle_missing_records(&self, requests: &[Request]) -> Result<Settlements, Failure> {
         let (began, mut open) = (Timestamp::now(), Vec::new());
         for (request, sent) in requests.iter().flat_map(|request| request.units.iter().map(move |sent| (request, sent)))
         {
-            if let Some(Errand::Supply(identity)) = &sent.errand {
+            if let Some(SingleWrite::CreateMissing(identity)) = &sent.single_write {
                 open.push((request, &sent.name, identity));
             }
         }
@@ -63,7 +63,7 @@ impl Settler<'_> {
         let mut found =
             find(self.client, &Vec::from_iter(unanswered.map(|(.., identity)| *identity))).await?.into_iter();
 
-        let (mut fates, mut changes) = (Fates::default(), Vec::new());
+        let (mut settlements, mut changes) = (Settlements::default(), Vec::new());
         for (request, name, identity) in open {
             let root = match &request.progress {
                 Progress::Done(reply) => reply.created.first().map(|created| created.id),
@@ -73,10 +73,18 @@ impl Settler<'_> {
                 Progress::Refused => None,
             };
             let until = request.deadline(self.settle_time).filter(|&until| root.is_none() && began < until);
-            fates.insert(name.clone(), until.map_or(Fate::Settled, |until| Fate::Pending { until, is_absent: true }));
+            settlements.insert(
+                name.clone(),
+                until.map_or(Settlement::Settled, |until| Settlement::Pending { until, is_absent: true }),
+            );
             let (sobject, run) = (identity.sobject.clone(), Some(request.run.clone()));
-            let records =
-                Vec::from_iter(root.map(|id| Imported { id, sobject, parent: None, run, content: Content::Digest(0) }));
+            let records = Vec::from_iter(root.map(|id| ImportedRecord {
+                id,
+                sobject,
+                parent: None,
+                run,
+                content: Content::Digest(0),
+            }));
             changes.extend(until.is_none().then(|| Change::Settled {
                 name: name.clone(),
                 request: request.number,
@@ -86,6 +94,6 @@ impl Settler<'_> {
             }));
         }
         self.journal.note(changes);
-        Ok(fates)
+        Ok(settlements)
     }
 }

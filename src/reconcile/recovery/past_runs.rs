@@ -6,7 +6,7 @@ use foldhash::HashSet;
 use jiff::Timestamp;
 
 use super::format_1;
-use super::settler::{self, Fate, Fates, Settler};
+use super::settler::{self, Settlement, Settlements, Settler};
 use crate::journal::{Change, Journal, Request};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
@@ -28,7 +28,7 @@ pub async fn settle_run(
     keys: &KeySettings,
     settle_time: Duration,
     patience: Patience,
-) -> Result<Fates, Failure> {
+) -> Result<Settlements, Failure> {
     let requests = async || {
         let mut requests = journal.requests(None).await?;
         requests.retain(|request| &*request.run == run);
@@ -43,13 +43,14 @@ pub async fn settle(
     settler: Settler<'_>,
     requests: impl AsyncFn() -> Result<Vec<Request>, Failure>,
     patience: Patience,
-) -> Result<Fates, Failure> {
+) -> Result<Settlements, Failure> {
     let mut looks = 0;
     loop {
-        let fates = settler.settle(requests().await?).await?;
-        let pending =
-            fates.values().filter_map(|fate| if let Fate::Pending { until, .. } = fate { Some(*until) } else { None });
-        let Some(until) = pending.max().filter(|_| patience == Patience::Wait) else { return Ok(fates) };
+        let settlements = settler.settle(requests().await?).await?;
+        let pending = settlements.values().filter_map(|settlement| {
+            if let Settlement::Pending { until, .. } = settlement { Some(*until) } else { None }
+        });
+        let Some(until) = pending.max().filter(|_| patience == Patience::Wait) else { return Ok(settlements) };
         wait(settler.client, &mut looks, until).await?;
     }
 }

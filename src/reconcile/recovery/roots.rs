@@ -9,9 +9,9 @@ use jiff::Timestamp;
 
 use crate::journal::{Entry, EntryKey, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
-use crate::orders::content::field_set::Shape;
-use crate::orders::content::file_view::Layout;
-use crate::reconcile::org::snapshot::Found;
+use crate::orders::content::field_set::FieldSet;
+use crate::orders::content::file_view::FieldSets;
+use crate::reconcile::org::snapshot::OrgRecord;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id, LONGEST_CALL};
 use crate::support::failure::Failure;
@@ -21,7 +21,7 @@ pub const CLOCK_SLACK: Duration = Duration::from_secs(10);
 
 pub enum Root {
     /// The request made it, or added to it.
-    Ours(Found),
+    Ours(OrgRecord),
     Absent,
     /// Someone else's record has its key, or the one that it added to is gone.
     NotOurs,
@@ -39,7 +39,7 @@ pub struct Sight<'a> {
     pub client: &'a Client,
     pub journal: &'a Journal,
     pub settle_time: Duration,
-    pub layout: &'a Layout,
+    pub field_sets: &'a FieldSets,
 }
 
 impl Roots {
@@ -47,7 +47,7 @@ impl Roots {
         self.0.get(&sent.name).unwrap_or(&Root::Absent)
     }
 
-    fn ours(&self, sent: &Sent) -> Option<&Found> {
+    fn ours(&self, sent: &Sent) -> Option<&OrgRecord> {
         if let Root::Ours(found) = self.of(sent) { Some(found) } else { None }
     }
 
@@ -63,20 +63,20 @@ fn units_of(request: &Request, entity: Entity) -> impl Iterator<Item = &Sent> + 
 /// The contracts that `user` has made since `since`, by our clock, for one account or for any.
 pub async fn recent_contracts(
     client: &Client,
-    shape: &Shape,
+    field_set: &FieldSet,
     user: Id,
     since: Timestamp,
     account: Option<Id>,
-) -> Result<Vec<Found>, ApiError> {
+) -> Result<Vec<OrgRecord>, ApiError> {
     let since = client.org_time(since.checked_sub(CLOCK_SLACK).unwrap_or(since)).strftime("%Y-%m-%dT%H:%M:%SZ");
     let of_account = account.map_or_else(String::new, |account| format!(" AND AccountId = {}", Literal::from(account)));
     let soql = format!(
         "{} WHERE CreatedById = {} AND CreatedDate >= {since}{of_account}",
-        shape.select(),
+        field_set.select(),
         Literal::from(user)
     );
     let mut found =
-        client.query(&soql).await?.into_iter().map(|record| shape.found(record)).collect::<Result<Vec<_>, _>>()?;
+        client.query(&soql).await?.into_iter().map(|record| field_set.found(record)).collect::<Result<Vec<_>, _>>()?;
     found.sort_unstable_by_key(|found| found.id);
     Ok(found)
 }
@@ -97,8 +97,8 @@ pub fn is_in_time_for(client: &Client, settle_time: Duration, request: &Request,
 impl Sight<'_> {
     /// Whether a record was made by a request's user, and not too late to have come of it. Where the file sets either
     /// field, that one tells nothing.
-    pub fn could_have_made(&self, request: &Request, entity: Entity, found: &Found) -> bool {
-        let is_set = |name| self.layout.shapes[entity].sets(name);
+    pub fn could_have_made(&self, request: &Request, entity: Entity, found: &OrgRecord) -> bool {
+        let is_set = |name| self.field_sets.by_entity[entity].sets(name);
         (found.created_by == Some(request.user) || is_set("CreatedById"))
             && (is_in_time_for(self.client, self.settle_time, request, found.created_at) || is_set("CreatedDate"))
     }
@@ -118,7 +118,7 @@ impl Sight<'_> {
         let parent = |request| units_of(request, ORDER).find_map(|order| roots.ours(order)?.parent);
         let parents: Vec<Option<Id>> = lost.iter().map(|(request, _)| parent(request)).collect();
         let mut found =
-            self.layout.shapes[CONTRACT].fetch_by_id(self.client, parents.iter().flatten().copied()).await?;
+            self.field_sets.by_entity[CONTRACT].fetch_by_id(self.client, parents.iter().flatten().copied()).await?;
         let mut keyless = Vec::new();
         for ((request, sent), parent) in lost.into_iter().zip(parents) {
             match parent.and_then(|id| found.remove(&id)).filter(|found| self.could_have_made(request, CONTRACT, found))
@@ -146,30 +146,31 @@ impl Sight<'_> {
     }
 
     async fn find_by_id_or_key(&self, entity: Entity, requests: &[Request], roots: &mut Roots) -> Result<(), ApiError> {
-        let shape = &self.layout.shapes[entity];
+        let field_set = &self.field_sets.by_entity[entity];
         let units = requests.iter().flat_map(|request| units_of(request, entity).map(move |sent| (request, sent)));
         let known_id = |request: &Request, sent: &Sent| match &request.progress {
             Progress::Done(reply) if sent.id.is_none() => reply
                 .created
                 .first()
-                .filter(|root| root.parent.is_none() && root.sobject == shape.sobject)
+                .filter(|root| root.parent.is_none() && root.sobject == field_set.sobject)
                 .map(|root| root.id),
             _ => sent.id,
         };
-        let by_id =
-            shape.fetch_by_id(self.client, units.clone().filter_map(|(request, sent)| known_id(request, sent))).await?;
+        let by_id = field_set
+            .fetch_by_id(self.client, units.clone().filter_map(|(request, sent)| known_id(request, sent)))
+            .await?;
         let keys: Vec<&(String, String)> = units
             .clone()
             .filter(|(request, sent)| known_id(request, sent).is_none())
             .filter_map(|(_, sent)| sent.key.as_ref())
             .collect();
         let by_key = match keys.first() {
-            Some((field, _)) => shape.fetch_by_key(self.client, field, keys.iter().map(|(_, text)| text)).await?,
+            Some((field, _)) => field_set.fetch_by_key(self.client, field, keys.iter().map(|(_, text)| text)).await?,
             None => HashMap::default(),
         };
         for (request, sent) in units {
             let same_key = sent.key.as_ref().and_then(|(_, text)| by_key.get(text)).map_or(&[][..], Vec::as_slice);
-            let ours: Vec<&Found> = match known_id(request, sent) {
+            let ours: Vec<&OrgRecord> = match known_id(request, sent) {
                 Some(id) => by_id.get(&id).into_iter().collect(),
                 None => same_key.iter().filter(|found| self.came_of(request, sent, found)).collect(),
             };
@@ -186,14 +187,14 @@ impl Sight<'_> {
 
     /// For a record that has the unit's key. A trigger or a person may have changed it since, but not whom it is
     /// for, or when and by whom it was made.
-    fn came_of(&self, request: &Request, sent: &Sent, found: &Found) -> bool {
+    fn came_of(&self, request: &Request, sent: &Sent, found: &OrgRecord) -> bool {
         match &request.progress {
             Progress::Done(reply) if reply.whole => reply.created.iter().any(|made| made.id == found.id),
             _ => {
-                let (root, shape) = (&sent.records[0], &self.layout.shapes[sent.records[0].entity]);
+                let (root, field_set) = (&sent.records[0], &self.field_sets.by_entity[sent.records[0].entity]);
                 let is_as_sent = |name| {
-                    let value = shape.position(name).and_then(|at| Some((at, root.values.get(at)?.given()?)));
-                    value.is_none_or(|(at, value)| shape.fields[at].agrees(value, &found.values[at]))
+                    let value = field_set.position(name).and_then(|at| Some((at, root.values.get(at)?.given()?)));
+                    value.is_none_or(|(at, value)| field_set.fields[at].agrees(value, &found.values[at]))
                 };
                 self.could_have_made(request, root.entity, found)
                     && ["AccountId", "CreatedById", "CreatedDate"].into_iter().all(is_as_sent)
@@ -203,14 +204,14 @@ impl Sight<'_> {
 
     fn account_of(&self, sent: &Sent) -> Option<Id> {
         let root = &sent.records[0];
-        root.values.get(self.layout.shapes[root.entity].position("AccountId")?)?.given()?.parse().ok()
+        root.values.get(self.field_sets.by_entity[root.entity].position("AccountId")?)?.given()?.parse().ok()
     }
 
     /// For a contract with no key field, none of whose orders is in the org.
     async fn find_by_looks(&self, request: &Request, sent: &Sent, taken: &HashSet<Id>) -> Result<Root> {
-        let shape = &self.layout.shapes[CONTRACT];
+        let field_set = &self.field_sets.by_entity[CONTRACT];
         let mut candidates =
-            recent_contracts(self.client, shape, request.user, request.sent_at, self.account_of(sent)).await?;
+            recent_contracts(self.client, field_set, request.user, request.sent_at, self.account_of(sent)).await?;
         let keyed = keyed_contracts(self.journal, candidates.iter().map(|found| found.id).collect()).await?;
         candidates.retain(|found| {
             let is_free =
@@ -218,18 +219,18 @@ impl Sight<'_> {
             is_free && self.could_have_made(request, CONTRACT, found)
         });
         // A colleague's order says nothing about who made a contract. One of our own user's may have come with it.
-        let head = if self.layout.shapes[ORDER].sets("CreatedById") {
+        let head = if self.field_sets.by_entity[ORDER].sets("CreatedById") {
             "SELECT ContractId FROM Order WHERE ContractId".into()
         } else {
             format!("SELECT ContractId FROM Order WHERE CreatedById = {} AND ContractId", Literal::from(request.user))
         };
         let ids = candidates.iter().map(|found| found.id);
         let with_orders = self.client.query_in(&head, ids, |order: Record| Ok(order.reference("ContractId"))).await?;
-        let (with_orders, alone): (Vec<Found>, Vec<Found>) =
+        let (with_orders, alone): (Vec<OrgRecord>, Vec<OrgRecord>) =
             candidates.into_iter().partition(|found| with_orders.contains(&Some(found.id)));
         // In every column of the file, the blank ones too: those may be all that tells it from the next contract.
-        let looks_alike = |found: &&Found| {
-            let values = shape.fields.iter().zip(&sent.records[0].values).zip(&found.values);
+        let looks_alike = |found: &&OrgRecord| {
+            let values = field_set.fields.iter().zip(&sent.records[0].values).zip(&found.values);
             let mut sent_values = values.filter(|((spec, _), _)| spec.source.is_some());
             !sent.is_bare()
                 && sent_values.all(|((spec, value), in_org)| spec.agrees(value.given().unwrap_or(spec.unset()), in_org))

@@ -10,12 +10,12 @@ use jiff::Timestamp;
 
 use super::created_records::{Candidates, Landing};
 use super::roots::{Root, Roots, Sight};
-use crate::journal::{Change, Content, EntryKey, Imported, Journal, Progress, Request, Sent};
+use crate::journal::{Change, Content, EntryKey, ImportedRecord, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
-use crate::orders::content::file_view::Layout;
+use crate::orders::content::file_view::FieldSets;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::{Found, Snapshot, kinds_below};
+use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
 use crate::salesforce::{ApiError, Client, Id, failure_of};
 use crate::support::failure::Failure;
 
@@ -24,7 +24,7 @@ const LOOK_AGAIN_AFTER: [u64; 3] = [3, 20, 120];
 
 /// What came of the part of a unit that a request held.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Fate {
+pub enum Settlement {
     /// It is settled, and its entry says what the org has of it.
     Settled,
     /// It is settled, and the org has no record with its key.
@@ -38,7 +38,7 @@ pub enum Fate {
 }
 
 /// By the name of each unit's entry.
-pub type Fates = HashMap<EntryKey, Fate>;
+pub type Settlements = HashMap<EntryKey, Settlement>;
 
 #[derive(Clone, Copy)]
 pub struct Settler<'a> {
@@ -51,9 +51,9 @@ pub struct Settler<'a> {
 
 /// What was found of one unit, before its request as a whole is judged.
 struct Findings {
-    fate: Fate,
+    settlement: Settlement,
     root: Option<Id>,
-    records: Vec<Imported>,
+    records: Vec<ImportedRecord>,
     is_all_there: bool,
     is_whole: bool,
 }
@@ -67,59 +67,61 @@ pub fn pause(looks: usize, until: Timestamp) -> Duration {
 
 impl Settler<'_> {
     /// Looks once. A unit without a layout is passed over.
-    pub async fn settle(&self, mut requests: Vec<Request>) -> Result<Fates, Failure> {
-        let is_errand = |request: &mut Request| request.units.iter().any(|sent| sent.errand.is_some());
-        let errands: Vec<Request> = requests.extract_if(.., is_errand).collect();
-        let mut fates = self.settle_revisions(&errands).await?;
-        fates.extend(self.settle_supplies(&errands).await?);
-        requests.iter_mut().for_each(|request| request.units.retain(|sent| sent.layout.is_some()));
+    pub async fn settle(&self, mut requests: Vec<Request>) -> Result<Settlements, Failure> {
+        let is_single_write = |request: &mut Request| request.units.iter().any(|sent| sent.single_write.is_some());
+        let single_writes: Vec<Request> = requests.extract_if(.., is_single_write).collect();
+        let mut settlements = self.settle_revisions(&single_writes).await?;
+        settlements.extend(self.settle_missing_records(&single_writes).await?);
+        requests.iter_mut().for_each(|request| request.units.retain(|sent| sent.field_sets.is_some()));
         // What a reply has named is claimed first, so that no other request can take it for its own.
         requests.sort_by_key(|request| !matches!(request.progress, Progress::Done(_)));
-        while let Some(layout) = requests.iter().find_map(|request| request.units.first()?.layout.clone()) {
+        while let Some(field_sets) = requests.iter().find_map(|request| request.units.first()?.field_sets.clone()) {
             let is_alike = |request: &mut Request| {
                 request
                     .units
                     .first()
-                    .and_then(|sent| sent.layout.as_ref())
-                    .is_some_and(|other| Arc::ptr_eq(other, &layout))
+                    .and_then(|sent| sent.field_sets.as_ref())
+                    .is_some_and(|other| Arc::ptr_eq(other, &field_sets))
             };
             let alike: Vec<Request> = requests.extract_if(.., is_alike).collect();
-            fates.extend(
-                match self.settle_alike(&layout, &alike).await {
+            settlements.extend(
+                match self.settle_alike(&field_sets, &alike).await {
                     Err(error) if matches!(error.downcast_ref(), Some(ApiError::Refused { .. })) => {
-                        self.settle_alike(&self.still_readable(&layout).await?, &alike).await
+                        self.settle_alike(&self.still_readable(&field_sets).await?, &alike).await
                     }
                     other => other,
                 }
                 .map_err(|error| failure_of(&error))?,
             );
         }
-        Ok(fates)
+        Ok(settlements)
     }
 
     /// The layout without the fields that have been deleted or hidden since a request was sent.
-    async fn still_readable(&self, layout: &Layout) -> Result<Layout, ApiError> {
-        let mut shapes = layout.shapes.clone();
-        for shape in &mut shapes {
-            let Some(describe) = self.client.describe(&shape.sobject).await? else { continue };
-            for spec in
-                shape.fields.iter_mut().filter(|spec| !spec.name.contains('.') && describe.field(&spec.name).is_none())
+    async fn still_readable(&self, field_sets: &FieldSets) -> Result<FieldSets, ApiError> {
+        let mut by_entity = field_sets.by_entity.clone();
+        for field_set in &mut by_entity {
+            let Some(describe) = self.client.describe(&field_set.sobject).await? else { continue };
+            for spec in field_set
+                .fields
+                .iter_mut()
+                .filter(|spec| !spec.name.contains('.') && describe.field(&spec.name).is_none())
             {
                 (spec.name, spec.source) = ("Id".into(), None);
             }
         }
-        Ok(Layout { shapes, mapped: layout.mapped.clone() })
+        Ok(FieldSets { by_entity, mapped: field_sets.mapped.clone() })
     }
 
-    async fn settle_alike(&self, layout: &Layout, requests: &[Request]) -> anyhow::Result<Fates> {
+    async fn settle_alike(&self, field_sets: &FieldSets, requests: &[Request]) -> anyhow::Result<Settlements> {
         let began = Timestamp::now();
-        let sight = Sight { client: self.client, journal: self.journal, settle_time: self.settle_time, layout };
+        let sight = Sight { client: self.client, journal: self.journal, settle_time: self.settle_time, field_sets };
         let roots = sight.find_roots(requests).await?;
         let units = || requests.iter().flat_map(|request| &request.units);
         let mut snapshot = Snapshot::default();
         for entity in [CONTRACT, ORDER] {
             let ids = units().filter(|sent| sent.records[0].entity == entity).filter_map(|sent| roots.id_of(sent));
-            snapshot.absorb(Snapshot::below(self.client, &layout.shapes, entity, ids.collect()).await?);
+            snapshot.absorb(Snapshot::below(self.client, &field_sets.by_entity, entity, ids.collect()).await?);
         }
         // No name is left out, since a unit's own earlier records did not come of this request either.
         let on_roots =
@@ -127,7 +129,7 @@ impl Settler<'_> {
         let mut taken: HashSet<Id> =
             on_roots.iter().flatten().flat_map(|entry| entry.below().map(|record| record.id)).collect();
 
-        let (mut fates, mut changes) = (Fates::default(), Vec::new());
+        let (mut settlements, mut changes) = (Settlements::default(), Vec::new());
         for request in requests {
             let all: Vec<Findings> =
                 request.units.iter().map(|sent| self.find(&sight, request, sent, &roots, &snapshot, &taken)).collect();
@@ -135,11 +137,14 @@ impl Settler<'_> {
             let until = request
                 .deadline(self.settle_time)
                 .filter(|&until| began < until && !all.iter().all(|found| found.is_all_there));
-            for (sent, Findings { fate, root, mut records, is_whole, .. }) in request.units.iter().zip(all) {
+            for (sent, Findings { settlement, root, mut records, is_whole, .. }) in request.units.iter().zip(all) {
                 let name = sent.name.clone();
-                let fate = until.map_or(fate.clone(), |until| Fate::Pending { until, is_absent: fate == Fate::Lost });
-                match (&fate, root) {
-                    (Fate::Settled | Fate::Lost, _) => {
+                let settlement = until.map_or(settlement.clone(), |until| Settlement::Pending {
+                    until,
+                    is_absent: settlement == Settlement::Lost,
+                });
+                match (&settlement, root) {
+                    (Settlement::Settled | Settlement::Lost, _) => {
                         taken.extend(records.iter().map(|record| record.id));
                         changes.push(Change::Settled {
                             name: name.clone(),
@@ -150,17 +155,17 @@ impl Settler<'_> {
                         });
                     }
                     // The root is certain, and `undo` must know of it.
-                    (Fate::Unclear { .. }, Some(root)) => {
+                    (Settlement::Unclear { .. }, Some(root)) => {
                         records.retain(|record| record.id == root);
                         changes.push(Change::Found { name: name.clone(), root, records, is_whole: false });
                     }
                     _ => {}
                 }
-                fates.insert(name, fate);
+                settlements.insert(name, settlement);
             }
         }
         self.journal.note(changes);
-        Ok(fates)
+        Ok(settlements)
     }
 
     fn find(
@@ -172,13 +177,14 @@ impl Settler<'_> {
         snapshot: &Snapshot,
         taken: &HashSet<Id>,
     ) -> Findings {
-        let nothing = |fate| Findings { fate, root: None, records: Vec::new(), is_all_there: false, is_whole: false };
+        let nothing =
+            |settlement| Findings { settlement, root: None, records: Vec::new(), is_all_there: false, is_whole: false };
         let root = match roots.of(sent) {
             Root::Ours(root) => root,
-            Root::Absent => return nothing(Fate::Lost),
-            Root::NotOurs => return nothing(Fate::Settled),
-            Root::Deleted => return nothing(Fate::Deleted),
-            Root::Maybe(root) => return nothing(Fate::Unclear { root: *root }),
+            Root::Absent => return nothing(Settlement::Lost),
+            Root::NotOurs => return nothing(Settlement::Settled),
+            Root::Deleted => return nothing(Settlement::Deleted),
+            Root::Maybe(root) => return nothing(Settlement::Unclear { root: *root }),
         };
         let listed: Option<HashMap<Id, usize>> = match &request.progress {
             Progress::Done(reply) if reply.whole => {
@@ -187,20 +193,20 @@ impl Settler<'_> {
             _ => None,
         };
         let baseline: HashSet<&Id> = request.baseline.iter().collect();
-        let rank = |entity, found: &Found| match &listed {
+        let rank = |entity, found: &OrgRecord| match &listed {
             _ if taken.contains(&found.id) || baseline.contains(&found.id) => None,
             Some(listed) => listed.get(&found.id).copied(),
             None => sight.could_have_made(request, entity, found).then_some(0),
         };
         if sent.is_bare() {
-            return find_bare(sight.layout, request, sent, root, snapshot, &rank);
+            return find_bare(sight.field_sets, request, sent, root, snapshot, &rank);
         }
         let tolerance = match (&listed, sent.id) {
             (Some(_), _) => Tolerance::Anything,
             (None, None) => Tolerance::Quantity,
             (None, Some(_)) => Tolerance::Values,
         };
-        let matcher = Matcher::new(sight.layout, &sent.records, snapshot);
+        let matcher = Matcher::new(sight.field_sets, &sent.records, snapshot);
         let mut landing = Landing::new(&matcher, root.id, &Candidates { rank: &rank, tolerance });
         // A request lands whole. If some of it is there, the rest is too, whatever has become of its quantities.
         let has_landed = !landing.pairs.is_empty() && request.progress == Progress::Sent;
@@ -209,55 +215,57 @@ impl Settler<'_> {
         }
         let is_fresh = self.run == Some(&*request.run);
         let new_root = sent.id.is_none().then_some((0, root));
-        let imported = |(at, found): (usize, &Found)| {
+        let imported = |(at, found): (usize, &OrgRecord)| {
             landing.imported(at, found.id, found.parent.filter(|_| at > 0), &request.run, is_fresh.then_some(found))
         };
-        let mut records: Vec<Imported> =
+        let mut records: Vec<ImportedRecord> =
             new_root.into_iter().chain(landing.pairs.iter().copied()).map(imported).collect();
 
         let is_all_there = landing.unfound.is_empty();
-        let (fate, is_whole) = match &request.progress {
-            _ if is_all_there => (Fate::Settled, sent.is_last),
-            Progress::Refused => (Fate::Settled, false),
-            _ if landing.is_unclear => (Fate::Unclear { root: root.id }, false),
+        let (settlement, is_whole) = match &request.progress {
+            _ if is_all_there => (Settlement::Settled, sent.is_last),
+            Progress::Refused => (Settlement::Settled, false),
+            _ if landing.is_unclear => (Settlement::Unclear { root: root.id }, false),
             // It all went in, so someone has deleted the rest since. Counting the unit as whole keeps that from being sent again.
             Progress::Done(reply) => {
                 let paired: HashSet<Id> = records.iter().map(|record| record.id).collect();
                 let mut gone: Vec<_> =
                     reply.created.iter().filter(|made| reply.whole && !paired.contains(&made.id)).collect();
                 for &(at, parent) in &landing.unfound {
-                    let sobject = &sight.layout.shapes[sent.records[at].entity].sobject;
+                    let sobject = &sight.field_sets.by_entity[sent.records[at].entity].sobject;
                     let position = gone.iter().position(|made| made.sobject == *sobject && made.parent == Some(parent));
                     records.extend(position.map(|position| {
                         landing.imported(at, gone.swap_remove(position).id, Some(parent), &request.run, None)
                     }));
                 }
-                (Fate::Settled, true)
+                (Settlement::Settled, true)
             }
             // A root alone is what a refusal can leave. With anything below it, the request had gone in.
-            Progress::Sent => (Fate::Settled, !landing.pairs.is_empty() || (sent.id.is_none() && landing.has_others)),
+            Progress::Sent => {
+                (Settlement::Settled, !landing.pairs.is_empty() || (sent.id.is_none() && landing.has_others))
+            }
         };
-        Findings { fate, root: Some(root.id), records, is_all_there, is_whole }
+        Findings { settlement, root: Some(root.id), records, is_all_there, is_whole }
     }
 }
 
 /// For a request of which only digests are known: all that could have come of it is taken to have.
 fn find_bare(
-    layout: &Layout,
+    field_sets: &FieldSets,
     request: &Request,
     sent: &Sent,
-    root: &Found,
+    root: &OrgRecord,
     snapshot: &Snapshot,
-    rank: &dyn Fn(Entity, &Found) -> Option<usize>,
+    rank: &dyn Fn(Entity, &OrgRecord) -> Option<usize>,
 ) -> Findings {
     let imported = |entity: Entity, id, parent, digest| {
-        let (sobject, run) = (layout.shapes[entity].sobject.clone(), Some(request.run.clone()));
-        Imported { id, sobject, parent, run, content: Content::Digest(digest) }
+        let (sobject, run) = (field_sets.by_entity[entity].sobject.clone(), Some(request.run.clone()));
+        ImportedRecord { id, sobject, parent, run, content: Content::Digest(digest) }
     };
     let (entity, mut records) = (sent.records[0].entity, Vec::new());
     let mut parents = vec![(entity, root.id)];
     while let Some((entity, parent)) = parents.pop() {
-        for kind in kinds_below(&layout.shapes, entity) {
+        for kind in kinds_below(&field_sets.by_entity, entity) {
             for found in snapshot.children(kind, parent).iter().filter(|found| rank(kind, found).is_some()) {
                 records.push(imported(kind, found.id, Some(parent), 0));
                 parents.push((kind, found.id));
@@ -267,13 +275,18 @@ fn find_bare(
     // The layout may lack kinds of children that a reply names.
     if let Progress::Done(reply) = &request.progress {
         let mut known: HashSet<Id> = records.iter().map(|record| record.id).chain([root.id]).collect();
-        for made in reply.created.iter().filter(|made| reply.whole && made.sobject != layout.shapes[ORDER].sobject) {
+        for made in
+            reply.created.iter().filter(|made| reply.whole && made.sobject != field_sets.by_entity[ORDER].sobject)
+        {
             if made.parent.is_some_and(|parent| known.contains(&parent)) && known.insert(made.id) {
-                records.push(Imported { sobject: made.sobject.clone(), ..imported(entity, made.id, made.parent, 0) });
+                records.push(ImportedRecord {
+                    sobject: made.sobject.clone(),
+                    ..imported(entity, made.id, made.parent, 0)
+                });
             }
         }
     }
     let (is_whole, is_all_there) = (!records.is_empty(), sent.id.is_none() || records.len() >= sent.digests.len());
     records.extend(sent.id.is_none().then(|| imported(entity, root.id, None, sent.digests[0])));
-    Findings { fate: Fate::Settled, root: Some(root.id), records, is_all_there, is_whole }
+    Findings { settlement: Settlement::Settled, root: Some(root.id), records, is_all_there, is_whole }
 }

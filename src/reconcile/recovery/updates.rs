@@ -8,10 +8,10 @@ use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
 use super::roots::is_in_time_for;
-use super::settler::{Fate, Fates, Settler};
-use crate::journal::{Change, Edit, EntryKey, Errand, FieldEdit, Imported, Progress, Request, Revision};
+use super::settler::{Settlement, Settlements, Settler};
+use crate::journal::{Change, Edit, EntryKey, FieldEdit, ImportedRecord, Progress, Request, Revision, SingleWrite};
 use crate::mapping::Schema;
-use crate::orders::content::field_set::{Shape, Spec};
+use crate::orders::content::field_set::{FieldSet, FieldSpec};
 use crate::orders::content::file_view::brief;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
 use crate::salesforce::read::children;
@@ -79,22 +79,22 @@ fn by_object<'e>(edits: impl Iterator<Item = &'e Edit>) -> BTreeMap<&'e str, Vec
 }
 
 /// Each field that any of these edits of one object sends.
-fn specs_of(edits: &[&Edit]) -> Vec<Spec> {
+fn specs_of(edits: &[&Edit]) -> Vec<FieldSpec> {
     let sent = edits.iter().flat_map(|edit| edit.sent_fields());
-    let by_name: BTreeMap<&str, &Spec> = sent.map(|field| (&*field.spec.name, &field.spec)).collect();
-    by_name.into_values().map(|spec| Spec { source: Some(0), ..spec.clone() }).collect()
+    let by_name: BTreeMap<&str, &FieldSpec> = sent.map(|field| (&*field.spec.name, &field.spec)).collect();
+    by_name.into_values().map(|spec| FieldSpec { source: Some(0), ..spec.clone() }).collect()
 }
 
 /// The records of one object whose field `by` is among `ids`, with the fields of these edits.
 async fn fetch(client: &Client, edits: &[&Edit], by: &str, ids: Vec<Id>) -> Result<Vec<Record>, ApiError> {
-    let mut shape =
-        Shape { sobject: edits[0].sobject.clone(), parent: None, parent_field: by.into(), fields: specs_of(edits) };
-    match client.query_in(&format!("{} WHERE {by}", shape.select()), ids.clone(), Ok).await {
+    let mut field_set =
+        FieldSet { sobject: edits[0].sobject.clone(), parent: None, parent_field: by.into(), fields: specs_of(edits) };
+    match client.query_in(&format!("{} WHERE {by}", field_set.select()), ids.clone(), Ok).await {
         // A field may have been hidden or deleted since.
         Err(ApiError::Refused { .. }) => {
-            let describe = client.describe(&shape.sobject).await?;
-            shape.fields.retain(|spec| describe.as_ref().is_some_and(|object| object.field(&spec.name).is_some()));
-            client.query_in(&format!("{} WHERE {by}", shape.select()), ids, Ok).await
+            let describe = client.describe(&field_set.sobject).await?;
+            field_set.fields.retain(|spec| describe.as_ref().is_some_and(|object| object.field(&spec.name).is_some()));
+            client.query_in(&format!("{} WHERE {by}", field_set.select()), ids, Ok).await
         }
         records => records,
     }
@@ -112,31 +112,31 @@ pub async fn read<'e>(client: &Client, edits: impl Iterator<Item = &'e Edit>) ->
 }
 
 impl Settler<'_> {
-    pub async fn settle_revisions(&self, requests: &[Request]) -> Result<Fates, Failure> {
+    pub async fn settle_revisions(&self, requests: &[Request]) -> Result<Settlements, Failure> {
         let (began, mut open) = (Timestamp::now(), Vec::new());
         for (request, sent) in requests.iter().flat_map(|request| request.units.iter().map(move |sent| (request, sent)))
         {
-            let Some(Errand::Revise(revision)) = &sent.errand else { continue };
+            let Some(SingleWrite::Update(revision)) = &sent.single_write else { continue };
             let mut revision = revision.clone();
             let has_strays = self.find_added(request, &mut revision).await?;
             open.push((request, sent.name.clone(), revision, has_strays));
         }
         let records = read(self.client, open.iter().flat_map(|(_, _, revision, _)| &revision.edits)).await?;
 
-        let (mut fates, mut changes) = (Fates::default(), Vec::new());
+        let (mut settlements, mut changes) = (Settlements::default(), Vec::new());
         for (request, name, mut revision, has_strays) in open {
             let signs: Vec<Sign> = revision.edits.iter().map(|edit| self.sign(request, edit, &records)).collect();
             let is_all_there = signs.iter().all(|sign| matches!(sign, Sign::Landed | Sign::AsWanted));
             let is_untouched = signs.contains(&Sign::NotLanded);
             let until = request.deadline(self.settle_time).filter(|&until| began < until);
-            let fate = match (&request.progress, until) {
-                (Progress::Sent, Some(until)) if !is_all_there => Fate::Pending { until, is_absent: false },
-                (Progress::Sent, _) if has_strays && !is_untouched => Fate::Unclear { root: revision.root },
+            let settlement = match (&request.progress, until) {
+                (Progress::Sent, Some(until)) if !is_all_there => Settlement::Pending { until, is_absent: false },
+                (Progress::Sent, _) if has_strays && !is_untouched => Settlement::Unclear { root: revision.root },
                 (Progress::Sent, _) if !is_all_there && (is_untouched || !signs.contains(&Sign::Landed)) => {
                     let records =
                         if is_untouched { Vec::new() } else { self.put_in_doubt(&name, &revision, &signs).await? };
                     changes.push(Change::NotRevised { name: name.clone(), request: request.number, records });
-                    Fate::Settled
+                    Settlement::Settled
                 }
                 _ => {
                     // Later, the org's values could be a colleague's.
@@ -149,13 +149,13 @@ impl Settler<'_> {
                         run: request.run.clone(),
                         revision,
                     });
-                    Fate::Settled
+                    Settlement::Settled
                 }
             };
-            fates.insert(name, fate);
+            settlements.insert(name, settlement);
         }
         self.journal.note(changes);
-        Ok(fates)
+        Ok(settlements)
     }
 
     fn sign(&self, request: &Request, edit: &Edit, records: &HashMap<Id, Record>) -> Sign {
@@ -187,7 +187,7 @@ impl Settler<'_> {
         name: &EntryKey,
         revision: &Revision,
         signs: &[Sign],
-    ) -> Result<Vec<Imported>, Failure> {
+    ) -> Result<Vec<ImportedRecord>, Failure> {
         let entries = self.journal.entries(vec![name.clone()]).await?;
         let obscured = revision
             .edits
@@ -250,16 +250,20 @@ impl Settler<'_> {
 
 /// For each of some siblings that were to be added, the record that came of it.
 fn pair(edits: &[&Edit], found: &[&Record]) -> Vec<Option<Id>> {
-    let shape =
-        Shape { sobject: edits[0].sobject.clone(), parent: None, parent_field: String::new(), fields: specs_of(edits) };
+    let field_set = FieldSet {
+        sobject: edits[0].sobject.clone(),
+        parent: None,
+        parent_field: String::new(),
+        fields: specs_of(edits),
+    };
     let item = |value: &dyn Fn(&str) -> String| Item {
-        values: shape.fields.iter().map(|spec| spec.comparable(&value(&spec.name)).into_owned().into()).collect(),
+        values: field_set.fields.iter().map(|spec| spec.comparable(&value(&spec.name)).into_owned().into()).collect(),
         below: 0,
     };
     let wanted =
         edits.iter().map(|edit| item(&|name| edit.field(name).map(|field| field.new.clone()).unwrap_or_default()));
     let in_org: Vec<Item> = found.iter().map(|record| item(&|name| record.text(name).into())).collect();
-    let positions = pairing::pair(&shape, &wanted.collect::<Vec<_>>(), &in_org, Tolerance::Quantity);
+    let positions = pairing::pair(&field_set, &wanted.collect::<Vec<_>>(), &in_org, Tolerance::Quantity);
     positions.into_iter().map(|at| found[at?].reference("Id")).collect()
 }
 

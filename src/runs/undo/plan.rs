@@ -9,7 +9,7 @@ use super::updates::{Left, Reverts};
 use crate::journal::{EntryKey, Journal};
 use crate::model::CreatableKind;
 use crate::orders::statuses;
-use crate::reconcile::recovery::settler::{Fate, Fates};
+use crate::reconcile::recovery::settler::{Settlement, Settlements};
 use crate::runs::Run;
 use crate::salesforce::read::children;
 use crate::salesforce::read::soql::Record;
@@ -64,7 +64,12 @@ pub fn has_status(object: &str) -> bool {
 
 impl Undo {
     /// Reads the org, and works out what can go. `fates` is what has come of the run's open requests.
-    pub async fn plan(client: &Client, journal: &Journal, run: &Run, fates: &Fates) -> Result<Self, Failure> {
+    pub async fn plan(
+        client: &Client,
+        journal: &Journal,
+        run: &Run,
+        settlements: &Settlements,
+    ) -> Result<Self, Failure> {
         let reverts = Reverts::plan(client, journal, &run.id).await?;
         let (added, mut made): (HashSet<&Id>, _) =
             (reverts.added.iter().collect(), journal.made_by(run.id.clone()).await?);
@@ -74,10 +79,14 @@ impl Undo {
             kept.entry(record.sobject).or_default().push(record.id);
         }
         let (names, made): (Vec<EntryKey>, Vec<Created>) = made.into_iter().unzip();
-        let open = || fates.iter().filter(|(_, fate)| matches!(fate, Fate::Pending { .. } | Fate::Unclear { .. }));
+        let open = || {
+            settlements
+                .iter()
+                .filter(|(_, settlement)| matches!(settlement, Settlement::Pending { .. } | Settlement::Unclear { .. }))
+        };
         let mut undo = Self {
             unsettled: open().map(|(name, _)| name.to_string()).collect(),
-            is_pending: open().any(|(_, fate)| matches!(fate, Fate::Pending { .. })),
+            is_pending: open().any(|(_, settlement)| matches!(settlement, Settlement::Pending { .. })),
             entries: made.iter().map(|record| record.id).zip(names).collect(),
             kept,
             ..Self::default()

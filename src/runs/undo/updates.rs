@@ -8,7 +8,9 @@ use foldhash::HashMap;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 
-use crate::journal::{Edit, Entry, EntryKey, Errand, FieldEdit, Journal, Reopening, Revised, Revision, Sent, Whole};
+use crate::journal::{
+    Edit, Entry, EntryKey, FieldEdit, Journal, Reopening, Revised, Revision, Sent, SingleWrite, Whole,
+};
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses;
 use crate::reconcile::recovery::past_runs::{self, Patience};
@@ -112,7 +114,7 @@ async fn send(sender: Sender<'_>, name: &EntryKey, inverse: &Revision) -> Result
             client.query_in(&format!("SELECT Id FROM {object} WHERE {field}"), [parent], |record| record.id()).await?,
         );
     }
-    let units = vec![Sent::on_errand(name.clone(), Some(inverse.root), Errand::Revise(inverse.clone()))];
+    let units = vec![Sent::of_single_write(name.clone(), Some(inverse.root), SingleWrite::Update(inverse.clone()))];
     let mut sent = sender.send(write, vec![Intent { units, baseline, is_doubted: false }], &client.interrupt).await?;
     Ok(sent.remove(0).1)
 }
