@@ -16,7 +16,7 @@ use crate::reconcile::recovery::past_runs::{self, Patience};
 use crate::reconcile::recovery::settler::Settler;
 use crate::salesforce::Id;
 use crate::salesforce::write::collections::BATCH;
-use crate::salesforce::write::{Node, Outcome, Reason, Refusal, Wire};
+use crate::salesforce::write::{Node, Outcome, Reason, Refusal, WriteApi};
 use crate::submit::sender::{Intent, Rounds, Sender};
 use crate::support::failure::Failure;
 use crate::support::text::first_few;
@@ -310,7 +310,7 @@ impl Creator<'_> {
 
     async fn send(&self, batch: &[usize]) -> Result<Vec<Outcome>, Failure> {
         let Context { client, journal, run, .. } = self.context;
-        client.may_begin(2)?;
+        client.check_can_call(2)?;
         let new_fields: Vec<Vec<NewField>> = batch.iter().map(|&at| self.new_fields(at)).collect();
         let (mut nodes, mut intents) = (Vec::new(), Vec::new());
         for (&at, fields) in batch.iter().zip(&new_fields) {
@@ -320,7 +320,7 @@ impl Creator<'_> {
             let units = vec![Sent::of_single_write(record.name(), None, SingleWrite::CreateMissing(record.identity()))];
             intents.push(Intent { units, baseline: Vec::new(), is_doubted: false });
         }
-        let write = client.encode(Wire::Collection, &nodes);
+        let write = client.encode(WriteApi::Collection, &nodes);
         let sent = Sender { client, journal, run }.send(write, intents, &client.interrupt).await?;
         Ok(sent.into_iter().map(|(_, outcome)| outcome).collect())
     }

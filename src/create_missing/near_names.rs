@@ -19,7 +19,7 @@ pub async fn find(client: &Client, missing: &mut MissingRecords, new_names: Vec<
     for ((object, field), new_names) in by_lookup {
         let columns = if field == "Name" { "Name".into() } else { format!("Name,{field}") };
         let head = format!("SELECT {columns} FROM {object}");
-        let mut in_org = client.query_if_easy(&format!("{head} LIMIT {NAMES_COMPARED}")).await;
+        let mut in_org = client.query_or_empty(&format!("{head} LIMIT {NAMES_COMPARED}")).await;
         // A large org has more names than were read. Those that are exactly the same can still be asked for.
         if in_org.len() == NAMES_COMPARED {
             let names = new_names.iter().map(|(_, name)| Literal::text(name));

@@ -149,7 +149,7 @@ async fn price_book(client: &Client) -> Result<Health, ApiError> {
 
 fn allowance(client: &Client) -> Health {
     let (usage, reserve) = (client.usage(), client.options.reserve_percent);
-    match (usage.allowance, usage.spare(reserve), client.may_begin(1)) {
+    match (usage.allowance, usage.spare(reserve), client.check_can_call(1)) {
         (_, _, Err(error)) => Health::Bad(error.failure()),
         (Some(day), Some(spare), _) => Health::Good(format!(
             "{} of {} calls are used; {} are left above the reserve of {reserve}%",

@@ -7,7 +7,7 @@ use super::formula::Kind;
 use super::names::{position_of, same_name};
 use super::rule::Rule;
 use super::schema::suggest_target;
-use super::supply::Supply;
+use super::supply::BoundRule;
 use super::{extra, suspicions};
 use crate::input::Table;
 use crate::model::{Diagnostics, Target};
@@ -26,7 +26,7 @@ pub struct Bound {
 pub(super) struct Binding {
     pub target: Target,
     /// By block of rows: one for each table, then one for each kind of extra line of each table.
-    pub supplies: Vec<Option<Supply>>,
+    pub supplies: Vec<Option<BoundRule>>,
 }
 
 impl Bound {
@@ -71,7 +71,7 @@ impl Bound {
 
     /// Whether any file has a column that some target uses. Without one, checking rows would tell nothing.
     pub fn has_columns(&self) -> bool {
-        self.bindings.iter().flat_map(|binding| &binding.supplies).flatten().any(Supply::is_of_the_file)
+        self.bindings.iter().flat_map(|binding| &binding.supplies).flatten().any(BoundRule::is_of_the_file)
     }
 }
 
@@ -85,7 +85,7 @@ fn describe(table: &Table, diagnostics: &mut Diagnostics) {
     }
 }
 
-fn by_target(blocks: Vec<Vec<(Target, Supply)>>) -> Vec<Binding> {
+fn by_target(blocks: Vec<Vec<(Target, BoundRule)>>) -> Vec<Binding> {
     let (mut bindings, none): (Vec<Binding>, _) = (Vec::new(), vec![None; blocks.len()]);
     for (block, supplies) in blocks.into_iter().enumerate() {
         for (target, supply) in supplies {
@@ -97,8 +97,8 @@ fn by_target(blocks: Vec<Vec<(Target, Supply)>>) -> Vec<Binding> {
     bindings
 }
 
-fn supplies(table: &Table, rules: &Rules) -> Vec<(Target, Supply)> {
-    let supply = |rule: &Arc<Rule>| Supply {
+fn supplies(table: &Table, rules: &Rules) -> Vec<(Target, BoundRule)> {
+    let supply = |rule: &Arc<Rule>| BoundRule {
         rule: rule.clone(),
         positions: rule.columns().iter().map(|(name, _)| position_of(table, name)).collect(),
     };
@@ -106,8 +106,8 @@ fn supplies(table: &Table, rules: &Rules) -> Vec<(Target, Supply)> {
 }
 
 /// For a file whose headers are targets, but for those that the mapping has a use for.
-fn of_headers(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> Vec<(Target, Supply)> {
-    let (mut supplies, is_known): (Vec<(Target, Supply)>, _) = (Vec::new(), map.column_names());
+fn of_headers(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> Vec<(Target, BoundRule)> {
+    let (mut supplies, is_known): (Vec<(Target, BoundRule)>, _) = (Vec::new(), map.column_names());
     if !table.columns.is_empty() && table.columns.iter().all(|column| Target::parse(&column.name).is_none()) {
         let names: Vec<_> = table.columns.iter().map(|column| clipped(&column.name)).collect();
         let failure =
@@ -131,7 +131,7 @@ fn of_headers(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> V
                 .push(mistake(&format!("an earlier column is {target} too")).hint("keep one of the two")),
             Some(target) => {
                 let rule = Rule::of_column(&column.name).into();
-                supplies.push((target, Supply { rule, positions: Some(vec![position]) }));
+                supplies.push((target, BoundRule { rule, positions: Some(vec![position]) }));
             }
         }
     }
@@ -169,8 +169,10 @@ fn ignored_columns(tables: &[Table], maps: &[usize], mapping: &Mapping) -> Optio
 fn ordered_texts(map: &TableMap) -> impl Iterator<Item = String> {
     let formulas =
         map.all_rules().filter_map(|(_, rule)| rule.formula()).chain(map.conditions().map(|(_, formula)| formula));
-    formulas.filter(|formula| formula.program(Kind::Text).is_ok_and(|program| program.orders_texts)).map(|formula| {
-        let advice = "for numbers write {A} - {B} < 0, and for dates date({A}) < date({B})";
-        format!("the formula `{}` compares texts by the alphabet; {advice}", clipped(formula.text()))
-    })
+    formulas.filter(|formula| formula.program(Kind::Text).is_ok_and(|program| program.compares_text_order)).map(
+        |formula| {
+            let advice = "for numbers write {A} - {B} < 0, and for dates date({A}) < date({B})";
+            format!("the formula `{}` compares texts by the alphabet; {advice}", clipped(formula.text()))
+        },
+    )
 }

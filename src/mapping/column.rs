@@ -17,7 +17,7 @@ use super::names::position_of;
 use super::resolve::Resolved;
 use super::rows::Rows;
 use super::rule::PerOrder;
-use super::supply::Supply;
+use super::supply::BoundRule;
 use super::translation::Demand;
 use super::value::{Reading, cut, tidy};
 use super::worked::{Blame, Results, Use};
@@ -51,7 +51,7 @@ struct Work<'a> {
     rows: &'a Rows,
     block: usize,
     reader: Reader<'a>,
-    supply: &'a Supply,
+    supply: &'a BoundRule,
     demand: Demand<'a>,
 }
 

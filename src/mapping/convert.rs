@@ -15,7 +15,7 @@ use super::rows::{ForMissing, Rows};
 use super::rule::Input;
 use super::schema::Schema;
 use super::skip::{self, Skips};
-use super::supply::Supply;
+use super::supply::BoundRule;
 use super::{damage, extra, furniture, overlap, survey, worked};
 use crate::input::Table;
 use crate::model::{Diagnostics, LINE, Leaf};
@@ -161,7 +161,7 @@ fn add_fields(
 
 /// Where no line has a price, the summary says so.
 fn unpriced_lines(rows: &Rows) -> Option<String> {
-    let has_lines = |&block: &usize| rows.feeding(LINE, "PricebookEntryId").any(|field| field.supply(block).is_some());
+    let has_lines = |&block: &usize| rows.feeding(LINE, "PricebookEntryId").any(|field| field.rule_in(block).is_some());
     let (priced, unpriced): (Vec<usize>, Vec<usize>) =
         rows.blocks().filter(has_lines).partition(|&block| rows.is_priced(block));
     let block = *unpriced.first().filter(|_| !priced.is_empty())?;
@@ -183,11 +183,11 @@ fn notice_of_skipped(table: &Table) -> Option<String> {
 }
 
 impl Binding {
-    fn first_supply(&self) -> Option<&Supply> {
+    fn first_supply(&self) -> Option<&BoundRule> {
         self.supplies.iter().flatten().next()
     }
 
-    pub(super) fn blame<'s>(&self, supply: impl Into<Option<&'s Supply>>, failure: Failure) -> Failure {
+    pub(super) fn blame<'s>(&self, supply: impl Into<Option<&'s BoundRule>>, failure: Failure) -> Failure {
         let place = match supply.into().and_then(|supply| supply.rule.input.as_ref()) {
             Some(Input::Column(name)) => format!("column \"{name}\""),
             Some(Input::Formula(_)) => self.target.to_string(),

@@ -6,7 +6,7 @@ use super::field::{Field, Role};
 use super::file::Per;
 use super::rows::Rows;
 use super::rule::PerOrder;
-use super::supply::Supply;
+use super::supply::BoundRule;
 use crate::input::Table;
 use crate::model::{LINE, Row};
 use crate::support::pool::{BLANK, Code};
@@ -139,7 +139,7 @@ pub fn additions(rows: &Rows, of: &[Row]) -> Vec<Addition> {
 /// A lookup ignores letter case, so this does too.
 pub fn products(rows: &Rows, of: &[Row]) -> Vec<(usize, String)> {
     let product = |&row: &Row| {
-        let is_read = |field: &&Field| field.supply(rows.block_of(row)).is_some_and(Supply::is_of_the_file);
+        let is_read = |field: &&Field| field.rule_in(rows.block_of(row)).is_some_and(BoundRule::is_of_the_file);
         let mut naming = rows.fields_of(LINE).filter(|field| field.feeds() == "PricebookEntryId").filter(is_read);
         Some((rows.maps[rows.locate(row).0], naming.find_map(|field| field.get(row))?.to_lowercase()))
     };

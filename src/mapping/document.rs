@@ -11,7 +11,7 @@ use toml::Value;
 
 use super::file::{ExtraLines, Format, Mapping, Per, RowRules, Rules, TableMap, condition};
 use super::formula::Formula;
-use super::map_file::Shelf;
+use super::map_file::MapFiles;
 use super::rule::Rule;
 use super::schema::suggest_target;
 use crate::model::{CreatableKind, LINE, Leaf, ORDER, Target};
@@ -43,27 +43,30 @@ struct ExtraLinesText {
 }
 
 impl Mapping {
-    pub fn load(path: &Path, shelf: Shelf) -> Result<Self> {
-        let read = || Self::parse(&std::fs::read_to_string(path)?, shelf);
+    pub fn load(path: &Path, map_files: MapFiles) -> Result<Self> {
+        let read = || Self::parse(&std::fs::read_to_string(path)?, map_files);
         read().with_context(|| format!("cannot use the mapping {}", path.display()))
     }
 
-    pub fn parse(text: &str, mut shelf: Shelf) -> Result<Self> {
+    pub fn parse(text: &str, mut map_files: MapFiles) -> Result<Self> {
         let mut document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
         if document.file.is_some() || document.sheet.is_some() {
             let misplaced = Failure::new("`file` and `sheet` stand under [tables.NAME]");
             return Err(misplaced.hint("a sheet can also be named under [format]").into());
         }
         let create = std::mem::take(&mut document.create);
-        let mut tables =
-            if document.tables.is_empty() { vec![table(document, &mut shelf)?] } else { tables(document, &mut shelf)? };
-        let for_missing = rules_for_missing(&create, &mut shelf)?;
+        let mut tables = if document.tables.is_empty() {
+            vec![table(document, &mut map_files)?]
+        } else {
+            tables(document, &mut map_files)?
+        };
+        let for_missing = rules_for_missing(&create, &mut map_files)?;
         tables.iter_mut().for_each(|table| table.for_missing.clone_from(&for_missing));
-        Ok(Self { tables, text: text.into(), map_files: shelf.read })
+        Ok(Self { tables, text: text.into(), map_files: map_files.read })
     }
 }
 
-fn table(document: Document, shelf: &mut Shelf) -> Result<TableMap> {
+fn table(document: Document, map_files: &mut MapFiles) -> Result<TableMap> {
     ensure!(document.create.is_empty(), "[create] stands at the top, for all tables");
     let glob = |pattern: &str| Glob::new(pattern).map(|glob| glob.compile_matcher());
     Ok(TableMap {
@@ -71,13 +74,13 @@ fn table(document: Document, shelf: &mut Shelf) -> Result<TableMap> {
         file: document.file.as_deref().map(glob).transpose()?,
         format: Format { sheet: document.sheet, ..Format::default() }.or(document.format),
         rows: document.rows,
-        rules: rules(&document.fields, shelf)?,
-        extra_lines: extra_lines(document.extra_lines, shelf)?,
+        rules: rules(&document.fields, map_files)?,
+        extra_lines: extra_lines(document.extra_lines, map_files)?,
         for_missing: Vec::new(),
     })
 }
 
-fn rules_for_missing(create: &BTreeMap<String, toml::Table>, shelf: &mut Shelf) -> Result<Rules> {
+fn rules_for_missing(create: &BTreeMap<String, toml::Table>, map_files: &mut MapFiles) -> Result<Rules> {
     let mut rules = Vec::new();
     for (name, fields) in create {
         let unknown = || {
@@ -88,7 +91,7 @@ fn rules_for_missing(create: &BTreeMap<String, toml::Table>, shelf: &mut Shelf) 
         for (field, value) in fields {
             let target = Target { base: ORDER, children: None, leaf: Leaf::OfMissing { kind, field: field.clone() } };
             ensure!(is_api_name(field), "{target} is no field's name");
-            let rule = Rule::parse(value, shelf).with_context(|| target.to_string())?;
+            let rule = Rule::parse(value, map_files).with_context(|| target.to_string())?;
             ensure!(rule.per_order.is_none(), "{target}: `per_order` is for the fields of an order");
             rules.push((target, rule.into()));
         }
@@ -96,7 +99,7 @@ fn rules_for_missing(create: &BTreeMap<String, toml::Table>, shelf: &mut Shelf) 
     Ok(rules)
 }
 
-fn tables(top: Document, shelf: &mut Shelf) -> Result<Vec<TableMap>> {
+fn tables(top: Document, map_files: &mut MapFiles) -> Result<Vec<TableMap>> {
     let RowRules { fill_down, skip, skip_order, total_tolerance } = top.rows;
     if !top.fields.is_empty() || !top.extra_lines.is_empty() || !fill_down.is_empty() || skip.or(skip_order).is_some() {
         let hint = "move them to [tables.NAME.fields], [tables.NAME.rows] and [[tables.NAME.extra_lines]]";
@@ -105,7 +108,7 @@ fn tables(top: Document, shelf: &mut Shelf) -> Result<Vec<TableMap>> {
             .into());
     }
     let mut one = |name: &str, document: Document| {
-        let (is_nested, mut map) = (!document.tables.is_empty(), table(document, shelf)?);
+        let (is_nested, mut map) = (!document.tables.is_empty(), table(document, map_files)?);
         // The name becomes part of a file's.
         ensure!(
             name.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c)),
@@ -113,12 +116,12 @@ fn tables(top: Document, shelf: &mut Shelf) -> Result<Vec<TableMap>> {
         );
         ensure!(!is_nested, "a table has no tables of its own");
         let meets = |(target, _): &(Target, _)| {
-            matches!(&*target.job(), "order_key" | "contract_key" | "order." | "contract." | "order.contract")
+            matches!(&*target.what_it_fills(), "order_key" | "contract_key" | "order." | "contract." | "order.contract")
         };
         ensure!(map.rules.iter().any(meets), "its fields have no order_key or contract_key, on which tables meet");
         ensure!(
             map.rows.skip_order.is_none()
-                || map.rules.iter().any(|(target, _)| matches!(&*target.job(), "order_key" | "order.")),
+                || map.rules.iter().any(|(target, _)| matches!(&*target.what_it_fills(), "order_key" | "order.")),
             "its rows name no order that `skip_order` could skip; use `skip`"
         );
         (map.name, map.format) = (Some(name.into()), map.format.or(top.format.clone()));
@@ -131,14 +134,14 @@ fn tables(top: Document, shelf: &mut Shelf) -> Result<Vec<TableMap>> {
         .collect()
 }
 
-fn rules(fields: &toml::Table, shelf: &mut Shelf) -> Result<Rules, Failure> {
+fn rules(fields: &toml::Table, map_files: &mut MapFiles) -> Result<Rules, Failure> {
     let mut rules = Vec::new();
-    fields.iter().try_for_each(|(name, value)| add_rule(&mut rules, name, value, shelf)).map(|()| rules)
+    fields.iter().try_for_each(|(name, value)| add_rule(&mut rules, name, value, map_files)).map(|()| rules)
 }
 
-fn extra_lines(all: Vec<ExtraLinesText>, shelf: &mut Shelf) -> Result<Vec<ExtraLines>> {
+fn extra_lines(all: Vec<ExtraLinesText>, map_files: &mut MapFiles) -> Result<Vec<ExtraLines>> {
     let mut one = |ExtraLinesText { per, when, fields }| {
-        let rules = rules(&fields, shelf)?;
+        let rules = rules(&fields, map_files)?;
         match rules.iter().find(|(target, _)| target.base != LINE || (per == Per::Order && target.children.is_some())) {
             Some((target, _)) if target.base == LINE => Err(Failure::new(format!("{target} needs `per = \"row\"`"))),
             Some((target, _)) => {
@@ -154,20 +157,20 @@ fn extra_lines(all: Vec<ExtraLinesText>, shelf: &mut Shelf) -> Result<Vec<ExtraL
     (1..).zip(all).map(|(number, text)| one(text).with_context(|| format!("extra line {number}"))).collect()
 }
 
-fn add_rule(rules: &mut Rules, name: &str, value: &Value, shelf: &mut Shelf) -> Result<(), Failure> {
+fn add_rule(rules: &mut Rules, name: &str, value: &Value, map_files: &mut MapFiles) -> Result<(), Failure> {
     // TOML reads an unquoted `Order.Type = "Kind"` as a table in a table.
     if let Value::Table(table) = value
         && !table.is_empty()
         && table.keys().all(|key| !key.starts_with(char::is_lowercase))
     {
-        return table.iter().try_for_each(|(key, value)| add_rule(rules, &format!("{name}.{key}"), value, shelf));
+        return table.iter().try_for_each(|(key, value)| add_rule(rules, &format!("{name}.{key}"), value, map_files));
     }
     let target = Target::parse(name)
         .ok_or_else(|| Failure::new(format!("{} is not a target", quoted(name))).hint(suggest_target(name)))?;
     if rules.iter().any(|(other, _)| other.is(&target)) {
         return Err(Failure::new(format!("{target} is mapped twice")));
     }
-    let rule = Rule::parse(value, shelf)
+    let rule = Rule::parse(value, map_files)
         .map_err(|failure| Failure { message: format!("{name}: {}", failure.message), ..failure })?;
     rules.push((target, rule.into()));
     Ok(())

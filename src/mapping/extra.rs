@@ -17,7 +17,7 @@ pub fn rules(map: &TableMap, extra: &ExtraLines) -> Rules {
     let is_open = |target: &Target| {
         let is_of_a_line =
             target.base == crate::model::LINE && target.children.is_none() && target.leaf != crate::model::Leaf::Key;
-        is_of_a_line && extra.rules.iter().all(|(own, _)| own.job() != target.job())
+        is_of_a_line && extra.rules.iter().all(|(own, _)| own.what_it_fills() != target.what_it_fills())
     };
     let inherited = map.rules.iter().filter(|(target, rule)| rule.default.is_some() && is_open(target));
     let constant = |(target, rule): &(Target, Arc<Rule>)| {

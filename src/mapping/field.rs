@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rust_decimal::Decimal;
 
 use super::rule::PerOrder;
-use super::supply::Supply;
+use super::supply::BoundRule;
 use crate::model::{Cause, Entity, ErrorCode, PendingId, Row, Scope, Value};
 use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
@@ -67,7 +67,7 @@ pub struct Field {
     /// The file's name for it, for messages.
     pub column: String,
     /// By block of rows. Empty for a field that the mapping does not name.
-    pub supplies: Vec<Option<Supply>>,
+    pub supplies: Vec<Option<BoundRule>>,
     pub(super) has_column: bool,
     pub def: FieldDef,
     pub source: Source,
@@ -114,14 +114,14 @@ impl Field {
         }
     }
 
-    pub(super) fn supply_by(&mut self, supplies: Vec<Option<Supply>>) {
+    pub(super) fn supply_by(&mut self, supplies: Vec<Option<BoundRule>>) {
         self.column = supplies
             .iter()
             .flatten()
             .map(|supply| supply.rule.column_names())
             .find(|names| !names.is_empty())
             .unwrap_or_default();
-        self.has_column = supplies.iter().flatten().any(Supply::is_of_the_file);
+        self.has_column = supplies.iter().flatten().any(BoundRule::is_of_the_file);
         (self.defaults, self.supplies) = (vec![BLANK; supplies.len()], supplies);
     }
 
@@ -130,17 +130,17 @@ impl Field {
         self.has_column
     }
 
-    pub fn supply(&self, block: usize) -> Option<&Supply> {
+    pub fn rule_in(&self, block: usize) -> Option<&BoundRule> {
         self.supplies.get(block)?.as_ref()
     }
 
     /// The position of its column in a block's table.
     pub fn position(&self, block: usize) -> Option<usize> {
-        self.supply(block)?.position()
+        self.rule_in(block)?.position()
     }
 
     pub fn per_order(&self, block: usize) -> Option<PerOrder> {
-        self.supply(block)?.rule.per_order
+        self.rule_in(block)?.rule.per_order
     }
 
     /// Whether the rows of one order may differ in it.

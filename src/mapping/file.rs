@@ -195,7 +195,7 @@ impl TableMap {
 
     /// Whether its rows are enough to begin an order, and do not just add to one.
     pub fn gives_orders(&self) -> bool {
-        self.rules.iter().any(|(target, _)| target.job() == "order.effectivedate")
+        self.rules.iter().any(|(target, _)| target.what_it_fills() == "order.effectivedate")
     }
 
     /// With those of its extra lines.

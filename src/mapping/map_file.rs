@@ -31,7 +31,7 @@ pub struct MapFile {
 
 /// Where the map files of a mapping are.
 #[derive(Default)]
-pub struct Shelf<'a> {
+pub struct MapFiles<'a> {
     /// A relative path is tried in each of these, in turn.
     pub folders: Vec<&'a Path>,
     /// For a killed run: the path of each copy by its number, to be read whatever the mapping names.
@@ -53,7 +53,7 @@ impl MapFile {
     }
 }
 
-impl Shelf<'_> {
+impl MapFiles<'_> {
     pub fn load(&mut self, spec: &Spec) -> Result<MapFile, Failure> {
         let found = match self.copies {
             Some(copy) => Some(copy(self.read.len())),

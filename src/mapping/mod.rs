@@ -53,7 +53,7 @@ pub use bind::Bound;
 pub use cancellation::{is_plainly_cancelled, reads_as_cancellation};
 pub use field::{Field, Role, Source, UNRESOLVED, is_literal, is_unresolved};
 pub use file::{Mapping, Per, TableMap};
-pub use map_file::Shelf;
+pub use map_file::MapFiles;
 pub use number::whole_of_float;
 pub use resolve::standard_entities;
 pub use rows::{ForMissing, Rows};

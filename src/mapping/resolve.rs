@@ -4,7 +4,7 @@ use super::field::Role;
 use super::formula::{Kind, Program};
 use super::rule::{PerOrder, Rule};
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
-use super::supply::Supply;
+use super::supply::BoundRule;
 use super::translation::Demand;
 use super::value::{ReadAs, Type};
 use super::worked;
@@ -53,7 +53,7 @@ impl Resolved {
     }
 
     /// The columns that a rule reads for it, each with how.
-    pub fn typed_inputs<'a>(&'a self, supply: &'a Supply, table: &'a Table) -> Vec<(&'a Column, Type<'a>)> {
+    pub fn typed_inputs<'a>(&'a self, supply: &'a BoundRule, table: &'a Table) -> Vec<(&'a Column, Type<'a>)> {
         match (self.program(&supply.rule), supply.position()) {
             (Some(Ok(program)), _) => worked::typed_inputs(&program, table),
             (_, Some(position)) if supply.rule.translation.is_none() => {

@@ -10,7 +10,7 @@ use super::field::{Field, Role, Source, is_unresolved};
 use super::file::{Mapping, Per, TableMap};
 use super::reading::FileReading;
 use super::resolve::standard_entities;
-use super::supply::Supply;
+use super::supply::BoundRule;
 use crate::input::{Cell, Table};
 use crate::model::{CONTRACT, Cause, CreatableKind, Entity, EntityDef, LINE, ORDER, PendingId, Problem, Row, Scope};
 use crate::salesforce::Id;
@@ -180,7 +180,7 @@ impl Rows {
         // With no mapping, a file that lacks the price column of another has blank prices.
         let is_by_headers = self.extra(block).is_none() && self.map_of(block).rules.is_empty();
         let blocks = if is_by_headers { 0..self.tables.len() } else { block..block + 1 };
-        self.feeding(LINE, "UnitPrice").any(|field| blocks.clone().any(|block| field.supply(block).is_some()))
+        self.feeding(LINE, "UnitPrice").any(|field| blocks.clone().any(|block| field.rule_in(block).is_some()))
     }
 
     /// A row's file, and its number there.
@@ -198,7 +198,7 @@ impl Rows {
     /// The cells that a row's value for a field comes from, as the file has them.
     pub fn inputs<'a>(&'a self, field: &'a Field, row: Row) -> impl Iterator<Item = &'a str> {
         let (table, index) = self.locate(row);
-        let positions = field.supply(self.block_of(row)).map_or(&[][..], Supply::inputs);
+        let positions = field.rule_in(self.block_of(row)).map_or(&[][..], BoundRule::inputs);
         positions.iter().map(move |&position| self.tables[table].columns[position].text(index))
     }
 
@@ -227,7 +227,7 @@ impl Rows {
             let reword = || {
                 let field =
                     self.fields.iter().find(|field| field.target == cause.target && field.column == cause.column);
-                let column = field.and_then(|field| field.supply(block)).map(|supply| supply.rule.column_names());
+                let column = field.and_then(|field| field.rule_in(block)).map(|supply| supply.rule.column_names());
                 let line = self.extra(block).map(|extra| format!("in extra line {}, ", extra.kind + 1));
                 let (column, message) =
                     (column.unwrap_or(cause.column.clone()), line.unwrap_or_default() + &cause.message);

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use toml::Value;
 
 use super::formula::Formula;
-use super::map_file::Shelf;
+use super::map_file::MapFiles;
 use super::translation::Translation;
 use super::value::ReadAs;
 use crate::support::failure::Failure;
@@ -63,7 +63,7 @@ impl Rule {
         self.columns().into_iter().map(|(name, _)| name).collect::<Vec<_>>().join(", ")
     }
 
-    pub fn parse(value: &Value, shelf: &mut Shelf) -> Result<Self, Failure> {
+    pub fn parse(value: &Value, map_files: &mut MapFiles) -> Result<Self, Failure> {
         let table = match value {
             Value::String(column) => return Ok(Self::of_column(column)),
             Value::Table(table) => table,
@@ -89,7 +89,7 @@ impl Rule {
             input,
             default: constant.or(scalar_at("default")?),
             read_as: option(table, "type", "one of text, integer, number, date and boolean")?,
-            translation: translation(table, shelf)?,
+            translation: translation(table, map_files)?,
             per_order: option(table, "per_order", "\"sum\" or \"first\"")?,
             truncates: option(table, "truncate", "true or false")?.unwrap_or(false),
         })
@@ -101,7 +101,7 @@ fn option<T: DeserializeOwned>(table: &toml::Table, key: &str, expected: &str) -
     value.transpose().map_err(|_| Failure::new(format!("`{key}` is {expected}")))
 }
 
-fn translation(table: &toml::Table, shelf: &mut Shelf) -> Result<Option<Translation>, Failure> {
+fn translation(table: &toml::Table, map_files: &mut MapFiles) -> Result<Option<Translation>, Failure> {
     let file = option(table, "map_file", "a table of `path`, `from` and `to`")?;
     match (option::<toml::Table>(table, "map", "a table")?.filter(|map| !map.is_empty()), file) {
         (Some(_), Some(_)) => Err(Failure::new("give either `map` or `map_file`")),
@@ -109,7 +109,7 @@ fn translation(table: &toml::Table, shelf: &mut Shelf) -> Result<Option<Translat
             let pairs = map.iter().map(|(from, to)| Ok((from.clone(), scalar(to)?)));
             pairs.collect::<Result<_, _>>().map(|pairs| Some(Translation::Listed(pairs)))
         }
-        (None, file) => file.map(|file| shelf.load(&file).map(Translation::File)).transpose(),
+        (None, file) => file.map(|file| map_files.load(&file).map(Translation::File)).transpose(),
     }
 }
 

@@ -112,7 +112,7 @@ fn lost_extras(rows: &Rows) -> Vec<Row> {
     let of_orders = rows.blocks().filter(|&block| rows.extra(block).is_some_and(|extra| extra.per == Per::Order));
     for block in of_orders.filter(|&block| rows.tables[rows.table_in(block)].has_skipped()) {
         let table = rows.table_in(block);
-        let supplies = rows.feeding(LINE, "UnitPrice").filter_map(|field| field.supply(block));
+        let supplies = rows.feeding(LINE, "UnitPrice").filter_map(|field| field.rule_in(block));
         let columns: Vec<usize> = supplies.flat_map(|supply| supply.inputs()).copied().collect();
         let is_an_amount = |row: Row, at: usize| {
             rows.tables[table].columns[at].text(rows.locate(row).1).contains(|c| ('1'..='9').contains(&c))

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use super::rule::Rule;
 
 #[derive(Debug, Clone)]
-pub struct Supply {
+pub struct BoundRule {
     pub rule: Arc<Rule>,
     /// Of the rule's columns in the block's table. None where one of them is missing.
     pub positions: Option<Vec<usize>>,
 }
 
-impl Supply {
+impl BoundRule {
     /// Where the rule takes a column as it is.
     pub fn position(&self) -> Option<usize> {
         self.inputs().first().copied().filter(|_| self.rule.formula().is_none())

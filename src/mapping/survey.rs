@@ -53,7 +53,7 @@ pub(super) fn readings(rows: &Rows, conventions: &[Conventions], targets: &[(&Bi
 }
 
 fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &Resolved) -> Option<ColumnReading> {
-    let rule = &field.supply(block).filter(|supply| supply.is_of_the_file())?.rule;
+    let rule = &field.rule_in(block).filter(|supply| supply.is_of_the_file())?.rule;
     let kind = resolved.demand(rule).kind.kind();
     let header =
         field.position(block).map(|position| rows.tables[rows.table_in(block)].columns[position].name.as_str());

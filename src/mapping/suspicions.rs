@@ -89,8 +89,10 @@ fn null_word(column: &Column, table: &Table) -> Option<String> {
 pub fn unread_currencies(table: &Table, map: &TableMap) -> Option<String> {
     const HEADERS: [&str; 7] = ["curr", "währung", "waehrung", "waerk", "devise", "moneda", "valuta"];
     let is_read = map.column_names();
-    let has_its_own =
-        map.rules.iter().any(|(target, rule)| rule.input.is_some() && target.job().ends_with(".currencyisocode"));
+    let has_its_own = map
+        .rules
+        .iter()
+        .any(|(target, rule)| rule.input.is_some() && target.what_it_fills().ends_with(".currencyisocode"));
     let is_suspect = |column: &&Column| {
         !has_its_own && !is_read(&column.name) && HEADERS.iter().any(|word| column.name.to_lowercase().contains(word))
     };

@@ -6,7 +6,7 @@ use crate::model::LINE;
 
 /// The rows of a CSV text whose headers are targets, typed by the standard schema.
 pub fn rows_of(text: &str, mapping: &str) -> (Rows, Diagnostics) {
-    let (mapping, mut diagnostics) = (Mapping::parse(mapping, Shelf::default()).unwrap(), Diagnostics::default());
+    let (mapping, mut diagnostics) = (Mapping::parse(mapping, MapFiles::default()).unwrap(), Diagnostics::default());
     let table = input::parse(text.into(), &mapping.tables[0].input_options(&mapping.tables[0].column_names())).unwrap();
     let rows = Bound::new(vec![(table, 0)], mapping, &mut diagnostics).convert(&Schema::standard(), &mut diagnostics);
     (rows, diagnostics)
@@ -250,14 +250,14 @@ fn what_is_read_but_looks_wrong_is_said() {
 
 #[test]
 fn a_mapping_names_its_own_mistakes() {
-    let refusal = |text: &str| format!("{:#}", Mapping::parse(text, Shelf::default()).unwrap_err());
+    let refusal = |text: &str| format!("{:#}", Mapping::parse(text, MapFiles::default()).unwrap_err());
     assert!(refusal("[fields]\norder_key = { colum = 'A' }").contains("unknown key `colum`"));
     assert!(refusal("[fields]\nordr_key = 'A'").contains("`ordr_key` is not a target"));
     assert!(refusal("[fields]\n'Contract.Id' = 'A'\n'Order.ContractId' = 'B'").contains("mapped twice"));
     assert!(refusal("[format]\nencoding = 'klingon'").contains("no encoding is called"));
     assert!(refusal("[formats]").contains("unknown field"));
     assert_eq!(
-        Mapping::parse("[fields]\nOrder.Account.Name = 'A'", Shelf::default()).unwrap().tables[0].rules[0]
+        Mapping::parse("[fields]\nOrder.Account.Name = 'A'", MapFiles::default()).unwrap().tables[0].rules[0]
             .0
             .to_string(),
         "Order.Account.Name"

@@ -71,11 +71,11 @@ impl Target {
 
     /// Whether it says what a line is of.
     pub fn names_product(&self) -> bool {
-        self.job() == "orderitem.product"
+        self.what_it_fills() == "orderitem.product"
     }
 
     /// The same for targets that are other ways to give one thing, as `line_total` and the unit price are.
-    pub fn job(&self) -> String {
+    pub fn what_it_fills(&self) -> String {
         let name = match &self.leaf {
             Leaf::Field(name) => name.to_lowercase().trim_end_matches("id").to_owned(),
             Leaf::Lookup { relationship, .. } => relationship.to_lowercase().replace("__r", "__c"),
@@ -114,7 +114,7 @@ mod tests {
 
     #[test]
     fn a_custom_field_has_the_job_of_its_lookup_and_of_no_standard_field() {
-        let job = |target| Target::parse(target).unwrap().job();
+        let job = |target| Target::parse(target).unwrap().what_it_fills();
         assert_eq!(job("OrderItem.Product__c"), job("OrderItem.Product__r.Name"));
         assert_ne!(job("OrderItem.Product__c"), job("OrderItem.Product2.Name"));
     }

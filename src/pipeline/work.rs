@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use crate::create_missing::{Creator, MissingRecords, planned_writes};
 use crate::ledger::{Ledger, Obstacle};
-use crate::mapping::{self, Bound, Mapping, Schema, Shelf};
+use crate::mapping::{self, Bound, MapFiles, Mapping, Schema};
 use crate::model::{CONTRACT, Diagnostics, ErrorCode, Status};
 use crate::orders::keys::{self, Keys};
 use crate::orders::rules::Rules;
@@ -31,7 +31,7 @@ pub struct Work {
 pub fn load_mapping(path: Option<&Path>, files: &[PathBuf]) -> Result<Mapping> {
     let Some(path) = path else { return Ok(Mapping::default()) };
     let beside = [path].into_iter().chain(files.iter().map(PathBuf::as_path)).filter_map(Path::parent);
-    Mapping::load(path, Shelf { folders: beside.chain([Path::new("")]).collect(), ..Shelf::default() })
+    Mapping::load(path, MapFiles { folders: beside.chain([Path::new("")]).collect(), ..MapFiles::default() })
 }
 
 /// The files with their columns found, or why none of the columns can be used. `names` is what to call them, if not by

@@ -74,7 +74,7 @@ impl<T: PartialEq> Matches<T> {
         }
         // A large org may refuse so unselective a query, and a hint is not worth the run.
         let records =
-            client.query_if_easy(&format!("SELECT {path} FROM {among} {path} != null LIMIT {NAMES_COMPARED}")).await;
+            client.query_or_empty(&format!("SELECT {path} FROM {among} {path} != null LIMIT {NAMES_COMPARED}")).await;
         let hint = |(number, (code, value)): (usize, (Code, &str))| {
             let whole = whole_of_float(value);
             let as_integer = whole
@@ -97,7 +97,7 @@ pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
 
 /// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
 pub fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
-    let is_plain = field.supply(rows.block_of(row)).is_none_or(|supply| supply.position().is_some());
+    let is_plain = field.rule_in(rows.block_of(row)).is_none_or(|supply| supply.position().is_some());
     !is_plain
         || rows.inputs(field, row).any(|text| !rows.table_of(row).is_blank(text.trim()))
         || field.defaults().any(|default| field.cells[row.index()] == default)

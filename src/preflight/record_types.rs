@@ -36,7 +36,7 @@ impl Preflight<'_> {
                 types.iter().filter_map(|info| Some((info, by_type.get_key_value(&info.record_type_id?)?)))
             {
                 let (&id, of_type, name) = (of_type.0, of_type.1, quoted(&info.name));
-                let Some(kept) = self.context.client.values_of_type(&kind.sobject, id).await? else {
+                let Some(kept) = self.context.client.record_type_values(&kind.sobject, id).await? else {
                     self.diagnostics
                         .unchecked
                         .push(format!("the picklist values of the {} record type {name}", kind.sobject));

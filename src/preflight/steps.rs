@@ -17,7 +17,7 @@ impl Preflight<'_> {
     /// Writes the org's answers into the rows, and what it already holds into the ledger.
     pub async fn run(&mut self, settings: &[StatusSettings; 2]) -> Result<[Statuses; 2], Failure> {
         let (client, journal, books) = (self.context.client, self.context.journal, self.books);
-        client.may_begin(1)?;
+        client.check_can_call(1)?;
         // A row that is broken, or disagrees with the next, says nothing that could be compared with the org.
         let unsound = self.diagnostics.problems.iter().filter(|problem| problem.cause.unresolved_in.is_none());
         self.ledger.hold_for(self.forest, unsound);
@@ -54,7 +54,7 @@ impl Preflight<'_> {
         self.find_skipped_orders(&statuses[ORDER]).await?;
         self.copy_facts().await?;
         self.apply_defaults(&statuses, books);
-        client.may_begin(1)?;
+        client.check_can_call(1)?;
         self.check_record_types().await?;
 
         entries::resolve(client, self.schema, self.forest, books, early, self.missing, self.diagnostics).await?;
@@ -84,13 +84,13 @@ impl Preflight<'_> {
         };
         // Contracts go one batch at a time, so that two batches cannot take the same contract for their own.
         for batch in of_kind(CONTRACT).collect::<Vec<_>>().chunks(BATCH) {
-            client.may_begin(1)?;
+            client.check_can_call(1)?;
             record(self.ledger, reconciler.contracts(batch, &settlements).await?);
         }
         let orders: Vec<(Rec, Parent)> =
             of_kind(ORDER).map(|order| (order, Parent::of(forest, self.ledger, order))).collect();
         let look = async |batch| {
-            client.may_begin(1)?;
+            client.check_can_call(1)?;
             reconciler.orders(batch, &settlements).await
         };
         let mut looks = stream::iter(orders.chunks(BATCH)).map(&look).buffered(client.options.concurrency);

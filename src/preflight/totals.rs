@@ -16,7 +16,7 @@ pub fn check(forest: &Forest, ledger: &Ledger, diagnostics: &mut Diagnostics) {
     let (amount_of, mut in_org) = (forest.line_amounts(), Vec::<Row>::new());
     // By order: the row that gives its total or, with none, one that should.
     let mut givers = vec![None; forest.len()];
-    for row in rows.all().filter(|&row| field.supply(rows.block_of(row)).is_some()) {
+    for row in rows.all().filter(|&row| field.rule_in(rows.block_of(row)).is_some()) {
         forest.at(ORDER, row).map(|order| givers[order.index()].get_or_insert(row));
     }
     let is_left_out =

@@ -61,7 +61,7 @@ impl Reconciler<'_> {
         let mut fetched = try_join_all(fetches).await?;
         let mut batches = Vec::new();
         for landed in landed {
-            client.give_way(batches.len()).await;
+            client.yield_to_writes(batches.len()).await;
             batches.push(self.account_for(landed, &mut fetched));
         }
         Ok(batches)

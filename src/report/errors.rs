@@ -119,7 +119,7 @@ fn find_givers(forest: &Forest, map: &TableMap, columns: &mut [Column]) {
     for column in columns.iter_mut().filter(|column| !of_rows.contains(&name_key(column.name))) {
         let serves = |field: &&crate::mapping::Field| {
             (0..).zip(&column.positions).any(|(table, at)| {
-                field.supply(table).zip(*at).is_some_and(|(supply, at)| supply.inputs().contains(&at))
+                field.rule_in(table).zip(*at).is_some_and(|(supply, at)| supply.inputs().contains(&at))
             })
         };
         // A column that also serves an order's field must stay blank where it was.

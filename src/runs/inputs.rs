@@ -8,7 +8,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::input::{Source, Table};
-use crate::mapping::{Mapping, Shelf};
+use crate::mapping::{MapFiles, Mapping};
 use crate::model::CreateMissing;
 use crate::orders::keys::KeySettings;
 use crate::reconcile::Updating;
@@ -37,7 +37,10 @@ fn map_file(folder: &Path, number: usize) -> PathBuf {
 }
 
 pub fn mapping(folder: &Path) -> Result<Mapping> {
-    Mapping::load(&folder.join(MAPPING), Shelf { copies: Some(&|number| map_file(folder, number)), ..Shelf::default() })
+    Mapping::load(
+        &folder.join(MAPPING),
+        MapFiles { copies: Some(&|number| map_file(folder, number)), ..MapFiles::default() },
+    )
 }
 
 /// False where a file is gone. One that is no longer what was read may have been read before it was complete.

@@ -125,7 +125,7 @@ impl Verification {
 async fn check(client: &Client, header: &Header, batch: Vec<Unit<'_>>) -> Result<Verification> {
     let mut result = Verification::default();
     for entity in [CONTRACT, ORDER] {
-        client.may_begin(1)?;
+        client.check_can_call(1)?;
         let field_set = &header.by_entity[entity];
         let units: Vec<&Unit> = batch.iter().filter(|unit| unit.root.0 == entity).collect();
         let by_key = match &header.key_fields[entity] {

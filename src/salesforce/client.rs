@@ -21,7 +21,7 @@ use super::shared_reads::{CompositeResponse, ReadBatch, ReadQueue};
 use super::{ApiError, Id};
 use crate::support::interrupt::Interrupt;
 
-/// How often [`Client::give_way`] yields. Decoding or pairing this many records takes a fraction of a millisecond.
+/// How often [`Client::yield_to_writes`] yields. Decoding or pairing this many records takes a fraction of a millisecond.
 const STEPS_PER_TURN: usize = 8;
 
 #[derive(Debug, Clone)]
@@ -112,7 +112,7 @@ impl Client {
     }
 
     /// Fails if a signal such as Ctrl-C has come, or if `calls` more calls would eat into the reserve of the allowance.
-    pub fn may_begin(&self, calls: u64) -> Result<(), ApiError> {
+    pub fn check_can_call(&self, calls: u64) -> Result<(), ApiError> {
         if self.interrupt.is_set() {
             return Err(ApiError::Interrupted);
         }
@@ -147,7 +147,7 @@ impl Client {
 
     /// Call this at each step of a long loop. Such a loop runs on the same thread as the writes, so while every slot is
     /// taken it pauses now and then to let them go on.
-    pub async fn give_way(&self, step: usize) {
+    pub async fn yield_to_writes(&self, step: usize) {
         if step.is_multiple_of(STEPS_PER_TURN) && self.slots.available_permits() == 0 && self.usage().writes > 0 {
             tokio::task::yield_now().await;
         }

@@ -250,7 +250,11 @@ impl Client {
     }
 
     /// The values that the record type `id` allows, by picklist field. `None` if the org refuses to tell.
-    pub async fn values_of_type(&self, object: &str, id: Id) -> Result<Option<HashMap<String, Vec<String>>>, ApiError> {
+    pub async fn record_type_values(
+        &self,
+        object: &str,
+        id: Id,
+    ) -> Result<Option<HashMap<String, Vec<String>>>, ApiError> {
         let path = self.path(&format!("/ui-api/object-info/{}/picklist-values/{id}", super::http::encode(object)));
         let reply: ValuesOfType = match self.get(&path).await {
             Err(ApiError::Refused { .. }) => return Ok(None),

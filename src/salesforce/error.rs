@@ -125,7 +125,7 @@ pub enum ApiError {
     Outage(String),
     /// A row lock or maintenance has lasted for all of `retry_time`.
     #[error("the org keeps putting the work off: {0}")]
-    PutOff(OrgError),
+    StillUnavailable(OrgError),
     /// Holds what was searched: an object, or `Object.Field`.
     #[error("the org's search of {0} times out (QUERY_TIMEOUT)")]
     SlowQuery(String),
@@ -162,9 +162,11 @@ impl ApiError {
                 let hint = "the field may have no index: use one that is an External Id, in the mapping or in `order_key_field`";
                 Failure::new(self.to_string()).hint(hint)
             }
-            Self::Outage(_) | Self::PutOff(_) | Self::SlowQuery(_) | Self::Interrupted | Self::Unreadable(_) => {
-                passing.hint("run the same command again")
-            }
+            Self::Outage(_)
+            | Self::StillUnavailable(_)
+            | Self::SlowQuery(_)
+            | Self::Interrupted
+            | Self::Unreadable(_) => passing.hint("run the same command again"),
             Self::AllowanceSpent => passing.hint("run the same command again when the allowance has recovered"),
             Self::Reserve { .. } => {
                 passing.hint("run the same command again when the allowance has recovered, or lower `api_reserve`")

@@ -94,7 +94,7 @@ pub async fn activate(
             }
             done.activated += reached.len();
             journal.apply(reached).await?;
-            put_off.map_or(Ok(()), |error| Err(ApiError::PutOff(error)))?;
+            put_off.map_or(Ok(()), |error| Err(ApiError::StillUnavailable(error)))?;
         }
     }
     Ok(())

@@ -30,7 +30,7 @@ use crate::reconcile::recovery::roots::{CLOCK_SLACK, recent_contracts};
 use crate::reconcile::{BATCH, Decision, Landed, Parent, ReadBack, Reconciler};
 use crate::salesforce::read::soql::IDS_PER_QUERY;
 use crate::salesforce::write::graph::MAX_GRAPHS;
-use crate::salesforce::write::{Outcome, Wire};
+use crate::salesforce::write::{Outcome, WriteApi};
 use crate::salesforce::{ApiError, Id};
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
@@ -276,12 +276,12 @@ impl<'a> Submitter<'a> {
 
     fn start_writes(&mut self) {
         while self.stop.is_none() && self.may_write() {
-            let Some((wire, jobs)) = self.next_request() else { return };
+            let Some((write_api, jobs)) = self.next_request() else { return };
             // Reading back what has been sent must fit above the reserve too.
             let needed = 1 + self.writes_in_flight + self.forest.rows.entities.len() + 2 * self.unread / IDS_PER_QUERY;
             let needed = needed * if self.to_confirm.is_empty() && !jobs[0].batch.is_update { 1 } else { 2 };
-            match self.reconciler.context.client.may_begin(needed as u64) {
-                Ok(()) => self.send(wire, jobs),
+            match self.reconciler.context.client.check_can_call(needed as u64) {
+                Ok(()) => self.send(write_api, jobs),
                 // Stopping would keep back the writes that wait for their turn, and those do fit.
                 Err(ApiError::Reserve { .. }) if self.writes_in_flight > 0 => {
                     return jobs.into_iter().rev().for_each(|job| self.put_back(job));
@@ -298,7 +298,7 @@ impl<'a> Submitter<'a> {
     }
 
     /// The jobs whose next parts make the next call.
-    fn next_request(&mut self) -> Option<(Wire, Vec<Job>)> {
+    fn next_request(&mut self) -> Option<(WriteApi, Vec<Job>)> {
         while let Some(mut job) = self.queue.take(self.forest, self.ledger) {
             if job.stage == Stage::Inherited {
                 self.to_look_at.push(job);
@@ -320,19 +320,19 @@ impl<'a> Submitter<'a> {
                 break;
             }
             if !is_packed {
-                return Some((Wire::PlaceOrder, vec![job]));
+                return Some((WriteApi::PlaceOrder, vec![job]));
             }
             self.packing.0.push(job);
         }
-        Some((Wire::Graph, std::mem::take(&mut self.packing).0)).filter(|(_, jobs)| !jobs.is_empty())
+        Some((WriteApi::Graph, std::mem::take(&mut self.packing).0)).filter(|(_, jobs)| !jobs.is_empty())
     }
 
-    fn send(&mut self, wire: Wire, mut jobs: Vec<Job>) {
+    fn send(&mut self, write_api: WriteApi, mut jobs: Vec<Job>) {
         let update = jobs[0].batch.is_update.then(|| Request::of_update(self.reconciler, self.ledger, jobs[0].root));
         let request = match update {
             Some(Some(request)) => request,
             Some(None) => return self.stop_early(Failure::new("an update has outgrown its call")),
-            None => Request::new(self.reconciler, self.ledger, wire, &jobs, &self.earlier_contracts),
+            None => Request::new(self.reconciler, self.ledger, write_api, &jobs, &self.earlier_contracts),
         };
         for job in &mut jobs {
             self.ledger.updates_mut().mark_sent(job.root);

@@ -10,7 +10,7 @@ use crate::orders::Rec;
 use crate::plan::{Batch, Load, Packer, Planner};
 use crate::reconcile::Reconciler;
 use crate::salesforce::Id;
-use crate::salesforce::write::{Node, Wire};
+use crate::salesforce::write::{Node, WriteApi};
 
 /// Writes one JSON object a line, with `method`, `path` and `body`. An Id that the org has yet to give is all zeros.
 pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pack: bool) -> Result<()> {
@@ -20,7 +20,7 @@ pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pa
         planner.ledger.id(rec).or(zeros.parse::<Id>().ok())
     };
     let mut result = Ok(());
-    let mut emit = |wire, batches: &[(Batch, bool)]| {
+    let mut emit = |write_api, batches: &[(Batch, bool)]| {
         let contracts: Vec<Option<Id>> = batches.iter().map(|(batch, _)| id_of(forest.parent(batch.root)?)).collect();
         let trees = batches.iter().zip(&contracts).map(|((batch, is_new), contract)| {
             tree(forest, batch, id_of(batch.root).filter(|_| !is_new), contract.as_ref().map(Id::as_str))
@@ -28,7 +28,7 @@ pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pa
         let update = batches.first().filter(|(batch, _)| batch.is_update).and_then(|(batch, _)| {
             client.encode_steps(&reconciler.revision(batch.root, planner.ledger.updates().due(batch.root)?).steps())
         });
-        let call = update.unwrap_or_else(|| client.encode(wire, &trees.collect::<Vec<Node>>()));
+        let call = update.unwrap_or_else(|| client.encode(write_api, &trees.collect::<Vec<Node>>()));
         if result.is_ok() && !batches.is_empty() {
             result = writeln!(
                 out,
@@ -43,13 +43,13 @@ pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pa
     let (mut packing, mut load) = (Vec::new(), Load::default());
     planner.for_each(|batch, creates_root| {
         if !(pack && creates_root && packer.takes(batch, planner.max_records)) {
-            return emit(Wire::PlaceOrder, &[(batch.clone(), creates_root)]);
+            return emit(WriteApi::PlaceOrder, &[(batch.clone(), creates_root)]);
         }
         if load.start_anew_for(batch, planner.max_records) {
-            emit(Wire::Graph, &std::mem::take(&mut packing));
+            emit(WriteApi::Graph, &std::mem::take(&mut packing));
         }
         packing.push((batch.clone(), true));
     });
-    emit(Wire::Graph, &packing);
+    emit(WriteApi::Graph, &packing);
     Ok(result?)
 }

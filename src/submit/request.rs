@@ -13,7 +13,7 @@ use crate::plan::Batch;
 use crate::reconcile::org::snapshot::kinds_below;
 use crate::reconcile::{Context, Reconciler};
 use crate::salesforce::read::soql::Literal;
-use crate::salesforce::write::{Children, Node, Outcome, Wire, Write};
+use crate::salesforce::write::{Children, Node, Outcome, Write, WriteApi};
 use crate::salesforce::{ApiError, Id, MAX_RECORDS};
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
@@ -70,7 +70,7 @@ impl Request {
     pub fn new(
         reconciler: &Reconciler,
         ledger: &Ledger,
-        wire: Wire,
+        write_api: WriteApi,
         jobs: &[Job],
         earlier_contracts: &HashMap<Id, Vec<Id>>,
     ) -> Self {
@@ -82,7 +82,7 @@ impl Request {
             .map(|(job, contract)| tree(forest, &job.batch, ledger.id(job.root), contract.as_ref().map(Id::as_str)))
             .collect();
         let trees = jobs.iter().map(|job| Tree::new(reconciler, ledger, job, earlier_contracts)).collect();
-        Self { write: reconciler.context.client.encode(wire, &nodes), trees }
+        Self { write: reconciler.context.client.encode(write_api, &nodes), trees }
     }
 
     /// None for a unit with no update that one call can hold.

@@ -10,7 +10,7 @@ use crate::salesforce::describe::FieldKind;
 use crate::salesforce::describe::FieldKind::{Boolean, Currency, Date, Double, Reference, Text};
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::write::composite::{Action, Parent, Step};
-use crate::salesforce::write::{Node, Outcome, Reason, Wire};
+use crate::salesforce::write::{Node, Outcome, Reason, WriteApi};
 use crate::salesforce::{ApiError, Id};
 
 /// More than go in a call one by one.
@@ -160,7 +160,7 @@ impl Lab<'_> {
     }
 
     async fn create(&self, record: Node<'_>) -> Result<Vec<Outcome>, ApiError> {
-        self.write(|| Some(self.client.encode(Wire::Collection, std::slice::from_ref(&record)))).await
+        self.write(|| Some(self.client.encode(WriteApi::Collection, std::slice::from_ref(&record)))).await
     }
 
     async fn send_steps(&self, steps: &[Step<'_>]) -> Result<Vec<Outcome>, ApiError> {

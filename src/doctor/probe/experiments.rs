@@ -10,7 +10,7 @@ use crate::salesforce::read::filter::Filter;
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::write::collections::Collection;
 use crate::salesforce::write::graph::{FIRST_API_VERSION, MAX_GRAPHS, MAX_NODES};
-use crate::salesforce::write::{Node, Outcome, Reason, Wire, Write};
+use crate::salesforce::write::{Node, Outcome, Reason, Write, WriteApi};
 use crate::salesforce::{ApiError, Client, Id, MAX_RECORDS};
 use crate::support::interrupt::Interrupt;
 
@@ -86,11 +86,11 @@ impl Lab<'_> {
 
     /// Returns an order that went in, with its key.
     async fn try_the_four_writes(&mut self) -> Result<Option<(Id, String)>, ApiError> {
-        let posted = self.send(Wire::PlaceOrder, vec![self.samples.contract(None, self.samples.order(2))]).await?;
+        let posted = self.send(WriteApi::PlaceOrder, vec![self.samples.contract(None, self.samples.order(2))]).await?;
         self.note("A POST creates a contract with its orders and lines", posted.has_made([1, 1, 2]));
         let answer = match posted.root() {
             Some(id) => self
-                .send(Wire::PlaceOrder, vec![self.samples.contract(Some(id), self.samples.order(2))])
+                .send(WriteApi::PlaceOrder, vec![self.samples.contract(Some(id), self.samples.order(2))])
                 .await?
                 .has_made([0, 1, 2]),
             None => Answer::NotTried("there is no contract".into()),
@@ -100,7 +100,7 @@ impl Lab<'_> {
         let key = format!("placeorder-probe-{:08x}", fastrand::u32(..));
         let mut keyed = self.samples.order(QUANTITIES.len());
         keyed.fields.push((&self.samples.materials.key_field, FieldKind::Text, &key));
-        let posted = self.send(Wire::PlaceOrder, vec![keyed]).await?;
+        let posted = self.send(WriteApi::PlaceOrder, vec![keyed]).await?;
         self.note("A POST creates an order with its lines", posted.has_made([0, 1, QUANTITIES.len()]));
         let (Some(id), Some(Outcome::Done(reply))) = (posted.root(), posted.outcomes.first()) else { return Ok(None) };
         let lines = self
@@ -114,7 +114,7 @@ impl Lab<'_> {
         self.see("Does it keep the request's order?", is_in_order);
 
         let patched = self
-            .send(Wire::PlaceOrder, vec![Node { id: Some(id), fields: Vec::new(), ..self.samples.order(1) }])
+            .send(WriteApi::PlaceOrder, vec![Node { id: Some(id), fields: Vec::new(), ..self.samples.order(1) }])
             .await?;
         self.note("A PATCH adds lines to an order", patched.has_made([0, 0, 1]));
         Ok(Some((id, key)))
@@ -155,7 +155,7 @@ impl Lab<'_> {
     }
 
     async fn try_a_refusal(&mut self) -> Result<(), ApiError> {
-        let trial = self.send(Wire::PlaceOrder, vec![self.samples.order_with_a_bad_line()]).await?;
+        let trial = self.send(WriteApi::PlaceOrder, vec![self.samples.order_with_a_bad_line()]).await?;
         let is_refused = matches!(trial.outcomes[..], [Outcome::Refused(_)]);
         let answer =
             if is_refused { Answer::Confirmed } else { Answer::NotConfirmed(trial.told(trial.outcomes.first())) };
@@ -165,13 +165,13 @@ impl Lab<'_> {
     }
 
     async fn try_sizes(&mut self) -> Result<(), ApiError> {
-        let largest = self.send(Wire::PlaceOrder, vec![self.samples.order(MAX_RECORDS - 1)]).await?;
+        let largest = self.send(WriteApi::PlaceOrder, vec![self.samples.order(MAX_RECORDS - 1)]).await?;
         self.note("A request can hold 2000 records", largest.has_made([0, 1, MAX_RECORDS - 1]));
         // A Developer org has room for few records.
         if let Some(order) = largest.root() {
             Collection::new(self.client).delete(&[order]).await?;
         }
-        let too_large = self.send(Wire::PlaceOrder, vec![self.samples.order(MAX_RECORDS)]).await?;
+        let too_large = self.send(WriteApi::PlaceOrder, vec![self.samples.order(MAX_RECORDS)]).await?;
         let taken_for = match &too_large.outcomes[..] {
             [Outcome::Refused(refusal)] if matches!(refusal.reason, Reason::TooLarge | Reason::TooHeavy) => {
                 "; an import would split it"
@@ -197,11 +197,14 @@ impl Lab<'_> {
         let lines = MAX_NODES - MAX_GRAPHS;
         let orders =
             (0..MAX_GRAPHS).map(|at| self.samples.order(lines / MAX_GRAPHS + usize::from(at < lines % MAX_GRAPHS)));
-        let full = self.send(Wire::Graph, orders.collect()).await?;
+        let full = self.send(WriteApi::Graph, orders.collect()).await?;
         self.note(subjects[0], full.has_made([0, MAX_GRAPHS, lines]));
 
         let mixed = self
-            .send(Wire::Graph, vec![self.samples.order(1), self.samples.order_with_a_bad_line(), self.samples.order(1)])
+            .send(
+                WriteApi::Graph,
+                vec![self.samples.order(1), self.samples.order_with_a_bad_line(), self.samples.order(1)],
+            )
             .await?;
         let answer = match &mixed.outcomes[..] {
             [Outcome::Done(_), Outcome::Refused(_), Outcome::Done(_)] if mixed.gained == [0, 2, 2] => Answer::Confirmed,
@@ -211,9 +214,9 @@ impl Lab<'_> {
         Ok(())
     }
 
-    async fn send(&self, wire: Wire, trees: Vec<Node<'_>>) -> Result<Trial, ApiError> {
+    async fn send(&self, write_api: WriteApi, trees: Vec<Node<'_>>) -> Result<Trial, ApiError> {
         let before = self.count().await?;
-        let outcomes = self.write(|| Some(self.client.encode(wire, &trees))).await?;
+        let outcomes = self.write(|| Some(self.client.encode(write_api, &trees))).await?;
         let after = self.count().await?;
         Ok(Trial { outcomes, gained: std::array::from_fn(|at| after[at].saturating_sub(before[at])) })
     }

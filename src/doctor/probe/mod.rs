@@ -36,7 +36,7 @@ pub async fn run(
     stop: &Interrupt,
 ) -> Result<Probe, Failure> {
     let kind = kind_of_org(client).await?;
-    client.may_begin(CALLS)?;
+    client.check_can_call(CALLS)?;
     let materials = Materials::gather(client, keys, statuses).await?;
     // One that was killed has left its account.
     scratch::clean(client).await?;

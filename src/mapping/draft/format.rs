@@ -60,7 +60,8 @@ fn decimal_and_date_order(export: &Export, used_columns: &[usize]) -> Vec<Settin
 fn date_or_number(export: &Export, column: usize) -> Option<Kind> {
     use Meaning::*;
     let may_mean = |meaning| export.guess(column, meaning).is_some();
-    let is_date_field = Target::parse(export.header(column)).is_some_and(|target| target.job().ends_with("date"));
+    let is_date_field =
+        Target::parse(export.header(column)).is_some_and(|target| target.what_it_fills().ends_with("date"));
     if is_date_field || may_mean(Date) {
         Some(Kind::Date)
     } else if [Quantity, Price, Amount, Total, Shipping, Fee, Discount, Tax].into_iter().any(may_mean) {

@@ -24,7 +24,7 @@ const NEEDED: [(&str, &str); 6] = [
 pub fn add_todos(drafts: &mut [TableDraft], kinds: &FileKinds, lines: usize) {
     let orders = kinds.all[lines].orders_file.unwrap_or(lines);
     // A field of the contract, such as its account, counts as the same field of the order.
-    let job = |key: &str| Target::parse(key).map(|target| target.job().replace("contract.", "order."));
+    let job = |key: &str| Target::parse(key).map(|target| target.what_it_fills().replace("contract.", "order."));
     for (noun, target) in NEEDED {
         let mut fields = drafts[lines].fields.iter().chain(&drafts[orders].fields);
         if !fields.any(|field| job(&field.key) == job(target)) {

@@ -129,7 +129,7 @@ impl TableDraft {
     /// Adds a field, unless the draft already gives the same thing: `Order.Account.Name` is not added beside
     /// `Order.AccountId`. A field that is commented out is always added. Returns whether the field was added.
     pub fn add_field(&mut self, setting: Setting) -> bool {
-        let job = |key: &str| Target::parse(key).map(|target| target.job());
+        let job = |key: &str| Target::parse(key).map(|target| target.what_it_fills());
         if !setting.is_off && self.has_field(|key| job(key) == job(&setting.key)) {
             return false;
         }

@@ -19,7 +19,7 @@ pub struct Program {
     pub inputs: Vec<(String, Kind)>,
     /// The formula compares texts with `<` or `>`, as `{Shipped} > {Ordered}` does. Its author may have meant numbers
     /// or dates, which sort differently.
-    pub orders_texts: bool,
+    pub compares_text_order: bool,
 }
 
 /// The kind of value that an expression gives by itself, whatever its place demands. A column counts as text.
@@ -48,7 +48,7 @@ fn common_kind(exprs: &[Expr]) -> Kind {
 
 impl Program {
     pub(super) fn new(expr: &Expr, kind: Kind) -> Result<Self, Mistake> {
-        let mut program = Self { root: Node::Constant(Value::Blank), inputs: Vec::new(), orders_texts: false };
+        let mut program = Self { root: Node::Constant(Value::Blank), inputs: Vec::new(), compares_text_order: false };
         program.root = program.result(expr, kind)?;
         Ok(program)
     }
@@ -122,7 +122,7 @@ impl Program {
             Concat | Upper | Lower | Replace | Contains | If | Coalesce => [Kind::Text; 2],
         };
         if matches!(op, Less | AtMost | Greater | AtLeast) && kind_of_first == Kind::Text {
-            self.orders_texts = true;
+            self.compares_text_order = true;
         }
         let mut nodes = Vec::new();
         for (position, argument) in arguments.iter().enumerate() {

@@ -15,7 +15,7 @@ impl Forest {
     /// Whether any row of a record could have given a field. If not, its blank says nothing.
     pub fn could_give(&self, rec: Rec, field: &Field) -> bool {
         let rows = &self.rows;
-        let gives = |table| field.supply(table).is_some() && self.has_row_in(rec, rows.maps[table]);
+        let gives = |table| field.rule_in(table).is_some() && self.has_row_in(rec, rows.maps[table]);
         self.spread.0.is_empty() || !self.entity(rec).is_unit() || (0..rows.tables.len()).any(gives)
     }
 

@@ -127,7 +127,7 @@ impl Undo {
         if !reasons.is_empty() {
             self.leave(reasons);
         }
-        put_off.map_or(Ok(()), |error| Err(ApiError::PutOff(error).into()))
+        put_off.map_or(Ok(()), |error| Err(ApiError::StillUnavailable(error).into()))
     }
 
     fn note_deleted(&mut self, id: Id) {

@@ -97,7 +97,7 @@ impl Undo {
 
         let mut reasons = Vec::new();
         for (object, records) in &by_object {
-            client.may_begin(1)?;
+            client.check_can_call(1)?;
             for (id, is_draft) in drafts(client, object, records.iter().map(|record| record.id)).await? {
                 undo.living.insert(id, Living { object: object.clone(), parents: Vec::new(), is_left: false });
                 reasons.extend((!is_draft).then(|| (id, "it is activated".to_owned())));
@@ -164,7 +164,7 @@ impl Undo {
         let describe = if ids.is_empty() { None } else { client.describe(object).await? };
         let mut gained = Vec::new();
         for child in describe.iter().flat_map(children::holding_work) {
-            client.may_begin(1)?;
+            client.check_can_call(1)?;
             let link = |record: Record| Ok((record.id()?, record.reference(&child.field)));
             let links = match client.query_in(&children::query_head(child), ids.iter().copied(), link).await {
                 Err(ApiError::Refused { .. }) if !children::is_part_of_a_tree(child) => {

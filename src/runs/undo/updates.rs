@@ -103,7 +103,7 @@ impl Reverts {
 
 async fn send(sender: Sender<'_>, name: &EntryKey, inverse: &Revision) -> Result<Outcome, Failure> {
     let client = sender.client;
-    client.may_begin(1)?;
+    client.check_can_call(1)?;
     let write = client.encode_steps(&inverse.steps()).ok_or_else(|| Failure::new("an update has outgrown its call"))?;
     // A record that is brought back must not be mistaken for one that was there.
     let mut baseline = Vec::new();

@@ -123,7 +123,7 @@ impl Client {
     }
 
     /// A query whose result is nice to have, such as names for a "did you mean". Any failure gives no records.
-    pub async fn query_if_easy(&self, soql: &str) -> Vec<Record> {
+    pub async fn query_or_empty(&self, soql: &str) -> Vec<Record> {
         self.query_as(soql, &Ok).await.unwrap_or_default()
     }
 
@@ -163,7 +163,7 @@ impl Client {
         while !rest.is_empty() {
             let (values, later) = rest.split_at(rest.len().min(self.slow_fields.max_values(&field)));
             if values.len() < batch.len() {
-                self.may_begin(1)?;
+                self.check_can_call(1)?;
             }
             let soql = with_values(head, values);
             let found = if values.len() == 1 {
@@ -205,7 +205,7 @@ impl Client {
         loop {
             let page: Page = self.read(&path).await?;
             for record in page.records {
-                self.give_way(kept.len()).await;
+                self.yield_to_writes(kept.len()).await;
                 let record = Record::parse(&record).map_err(|error| ApiError::Unreadable(error.to_string()))?;
                 kept.push(keep(record)?);
             }

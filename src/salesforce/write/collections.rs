@@ -19,7 +19,7 @@ pub const BATCH: usize = 200;
 
 /// For each record, in the order given, the org's error if there was one. An error that is
 /// [temporary](OrgError::passes) is here only if it outlasted `retry_time`, or a signal ended the retries.
-pub type Objections = Vec<Option<OrgError>>;
+pub type RecordErrors = Vec<Option<OrgError>>;
 
 /// Changes or deletes records of one object, in calls that get smaller if the org's triggers cannot take so many.
 pub struct Collection<'a> {
@@ -49,7 +49,7 @@ impl<'a> Collection<'a> {
         Self { client, size: BATCH, may_grow: false }
     }
 
-    pub async fn set_statuses(&mut self, sobject: &str, changes: &[(Id, &str)]) -> Result<Objections, ApiError> {
+    pub async fn set_statuses(&mut self, sobject: &str, changes: &[(Id, &str)]) -> Result<RecordErrors, ApiError> {
         let path = self.client.path("/composite/sobjects");
         self.save(changes, |changes| {
             let records: Vec<_> = changes
@@ -63,7 +63,7 @@ impl<'a> Collection<'a> {
     }
 
     /// A record that is gone already counts as deleted.
-    pub async fn delete(&mut self, ids: &[Id]) -> Result<Objections, ApiError> {
+    pub async fn delete(&mut self, ids: &[Id]) -> Result<RecordErrors, ApiError> {
         let path = self.client.path("/composite/sobjects?allOrNone=false&ids=");
         let request = |ids: &[Id]| {
             let ids: Vec<&str> = ids.iter().map(Id::as_str).collect();
@@ -77,10 +77,14 @@ impl<'a> Collection<'a> {
     }
 
     /// Sends all `items`. Those that meet a temporary error, such as a row lock, are sent again after a wait.
-    async fn save<T: Copy>(&mut self, items: &[T], request: impl Fn(&[T]) -> Request) -> Result<Objections, ApiError> {
+    async fn save<T: Copy>(
+        &mut self,
+        items: &[T],
+        request: impl Fn(&[T]) -> Request,
+    ) -> Result<RecordErrors, ApiError> {
         let client = self.client;
         let began = Instant::now();
-        let mut objections: Objections = vec![None; items.len()];
+        let mut objections: RecordErrors = vec![None; items.len()];
         // Positions in `items`.
         let mut to_send: VecDeque<usize> = (0..items.len()).collect();
         for round in 1.. {
@@ -122,8 +126,8 @@ impl<'a> Collection<'a> {
         Ok(objections)
     }
 
-    async fn send(&self, records: usize, request: Request) -> Result<Objections, ApiError> {
-        self.client.may_begin(1)?;
+    async fn send(&self, records: usize, request: Request) -> Result<RecordErrors, ApiError> {
+        self.client.check_can_call(1)?;
         let reply = self.client.call_with_retries(request.method, &request.path, request.body).await;
         let results: Vec<SaveResult> = match reply {
             Err(ApiError::Refused { error, .. }) if error.is_overload() => return Ok(vec![Some(error); records]),

@@ -135,7 +135,7 @@ struct Request<'a> {
 }
 
 /// `None` if the steps are too many for one call.
-pub fn encode(api: &str, steps: &[Step]) -> Option<Write> {
+pub(super) fn encode(api: &str, steps: &[Step]) -> Option<Write> {
     let mut request = Request { api, subrequests: Vec::new(), references: Vec::new(), additions: Vec::new() };
     for group in grouped(steps)? {
         if group.is_collection {
@@ -241,7 +241,7 @@ struct Subresponse {
     body: Value,
 }
 
-pub fn decode(body: &[u8], subrequests: usize, additions: &[Addition]) -> Outcome {
+pub(super) fn decode(body: &[u8], subrequests: usize, additions: &[Addition]) -> Outcome {
     let responses = serde_json::from_slice::<Response>(body).map(|all| all.composite_response).unwrap_or_default();
     if let Some(refusal) = refusal_in(&responses) {
         return Outcome::Refused(refusal);

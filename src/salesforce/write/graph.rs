@@ -26,7 +26,7 @@ pub fn reads_as_reference(text: &str) -> bool {
     text.contains("@{")
 }
 
-pub fn encode(api: &str, trees: &[Node]) -> Write {
+pub(super) fn encode(api: &str, trees: &[Node]) -> Write {
     let mut graphs = Vec::new();
     let mut layouts = Vec::new();
     for (number, tree) in trees.iter().enumerate() {
@@ -83,7 +83,7 @@ struct GraphResult {
     graph_response: Value,
 }
 
-pub fn decode(body: &[u8], layouts: &[Vec<GraphNode>]) -> Vec<Outcome> {
+pub(super) fn decode(body: &[u8], layouts: &[Vec<GraphNode>]) -> Vec<Outcome> {
     let results = serde_json::from_slice::<Response>(body).map(|response| response.graphs).unwrap_or_default();
     let failures = results.iter().filter(|result| !result.is_successful && result.own_error().is_some()).count();
     let is_halted = failures > MAX_FAILURES;

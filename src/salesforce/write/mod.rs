@@ -66,7 +66,7 @@ impl Node<'_> {
 
 /// The REST resource through which records are created.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Wire {
+pub enum WriteApi {
     /// Place Order: one tree in each call.
     PlaceOrder,
     /// Composite Graph: many new trees in each call.

@@ -1,6 +1,6 @@
 //! Encoding a write for its REST resource, sending it once, and reading what became of it.
 
-use super::{Expected, Node, Outcome, Reason, Refusal, Wire, Write, collections, composite, graph, place_order};
+use super::{Expected, Node, Outcome, Reason, Refusal, Write, WriteApi, collections, composite, graph, place_order};
 use crate::salesforce::auth::CallKind;
 use crate::salesforce::client::{Call, Exchange, Slot};
 use crate::salesforce::{ApiError, Client};
@@ -12,11 +12,11 @@ impl Client {
     }
 
     /// Encodes `trees` as one call. Place Order takes exactly one tree, and Composite Graph takes only new records.
-    pub fn encode(&self, wire: Wire, trees: &[Node]) -> Write {
+    pub fn encode(&self, write_api: WriteApi, trees: &[Node]) -> Write {
         let api = self.path("");
-        match (wire, trees) {
-            (Wire::PlaceOrder, [tree]) => place_order::encode(&api, tree),
-            (Wire::Collection, _) => collections::encode(&api, trees),
+        match (write_api, trees) {
+            (WriteApi::PlaceOrder, [tree]) => place_order::encode(&api, tree),
+            (WriteApi::Collection, _) => collections::encode(&api, trees),
             _ => graph::encode(&api, trees),
         }
     }
