@@ -11,6 +11,7 @@
 mod cli;
 mod create_missing;
 mod doctor;
+mod init;
 mod input;
 mod journal;
 mod ledger;

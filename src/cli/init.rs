@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::console;
+use crate::init::{self, Draft, Sdl};
 use crate::input::{self, Encoding};
 use crate::mapping::Schema;
-use crate::mapping::draft::{self, Draft, Sdl};
 use crate::pipeline::Connection;
 use crate::preflight;
 use crate::settings::Settings;
@@ -46,7 +46,7 @@ fn object_and_file(text: &str) -> Result<(String, String), &'static str> {
 /// `settings` are given where --org is.
 pub async fn run(args: &Args, settings: Option<Settings>) -> Result<Exit> {
     let (encoding, sheet, header_row) = (args.encoding, args.sheet.as_deref(), args.header_row);
-    let tables = draft::read(
+    let tables = init::read(
         &args.files,
         input::Options { encoding, sheet, header_row, ..input::Options::detecting(&|_| false) },
     )?;
@@ -60,7 +60,7 @@ pub async fn run(args: &Args, settings: Option<Settings>) -> Result<Exit> {
         None => Schema::standard(),
     };
 
-    let Draft { text, todos, verdicts, files } = draft::draft(&tables, &sdls, &schema, header_row);
+    let Draft { text, todos, verdicts, files } = init::draft(&tables, &sdls, &schema, header_row);
     match &args.output {
         None => console::print(text)?,
         Some(path) => save(path, &text)?,

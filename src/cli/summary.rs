@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::console;
-use crate::mapping::reading::FileReading;
+use crate::mapping::rows::reading::FileReading;
 use crate::report::{OrgInfo, RunKind, Summary};
 use crate::support::exit::Exit;
 use crate::support::text::{count, printable, quoted, thousands};

@@ -1,64 +1,28 @@
 //! Columns to typed field values.
 
-mod assign;
-mod bind;
-mod cancellation;
-mod cells;
-mod column;
-mod convention;
-mod convert;
-mod copies;
-mod damage;
-mod date;
-mod document;
-pub mod draft;
-mod evidence;
-mod extra;
-mod field;
-mod file;
-mod formula;
-mod furniture;
-pub mod line_total;
-mod map_file;
-mod names;
-mod number;
-mod overlap;
-pub mod picklist;
-mod purpose;
-pub mod reading;
-pub mod residue;
-mod resolve;
-pub mod rounding;
-mod rows;
-mod rule;
-mod schema;
-mod skip;
-mod spellings;
-mod supply;
-mod survey;
-mod suspicions;
-mod swapped;
-mod translation;
-mod twin;
-mod value;
-mod worked;
-mod wrong;
+pub mod bind;
+pub mod checks;
+pub mod convert;
+pub mod formula;
+pub mod rows;
+pub mod spec;
+pub mod values;
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use rayon::prelude::*;
 
-pub use bind::Bound;
-pub use cancellation::{is_plainly_cancelled, reads_as_cancellation};
-pub use field::{Field, Role, Source, UNRESOLVED, is_literal, is_unresolved};
-pub use file::{Mapping, Per, TableMap};
-pub use map_file::MapFiles;
-pub use number::whole_of_float;
-pub use resolve::standard_entities;
-pub use rows::{ForMissing, Rows};
-pub use rule::PerOrder;
-pub use schema::Schema;
+pub use bind::columns::Bound;
+pub use bind::schema::Schema;
+pub use bind::targets::standard_entities;
+pub use rows::field::{Field, Role, Source, UNRESOLVED, is_literal, is_unresolved};
+pub use rows::table::{ForMissing, Rows};
+pub use spec::map_file::MapFiles;
+pub use spec::mapping_file::{Mapping, Per, TableMap};
+pub use spec::rule::PerOrder;
+pub use values::cancellation::{is_plainly_cancelled, reads_as_cancellation};
+pub use values::number::whole_of_float;
 
 use crate::input::{self, Table};
 use crate::model::Diagnostics;
@@ -69,7 +33,7 @@ pub fn read(paths: &[PathBuf], names: &[String], mapping: Mapping, diagnostics: 
     let read = |(number, path): (usize, &PathBuf)| {
         let name = names.get(number).cloned().unwrap_or_else(|| path.display().to_string());
         let tables = input::open(path, number).and_then(|file| {
-            let mut tables = assign::tables_of(file.bytes, &name, &mapping)?;
+            let mut tables = bind::tables::tables_of(file.bytes, &name, &mapping)?;
             tables.iter_mut().for_each(|(table, _)| table.source = file.source.clone());
             Ok(tables)
         });

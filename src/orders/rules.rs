@@ -8,7 +8,7 @@ use jiff::civil::Date;
 
 use super::statuses::Statuses;
 use super::{Forest, Rec};
-use crate::mapping::picklist::{entries_called, parts};
+use crate::mapping::values::picklist::{entries_called, parts};
 use crate::mapping::{Field, Role, Schema, Source};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::support::pool::BLANK;

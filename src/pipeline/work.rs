@@ -43,7 +43,7 @@ pub fn read(
 ) -> Result<Result<(Bound, Diagnostics), Vec<Failure>>> {
     let mut diagnostics = Diagnostics::default();
     diagnostics.notices.extend(mapping.map_files.iter().map(|(path, _)| format!("translating by {}", path.display())));
-    diagnostics.warnings.extend(mapping::draft::unsettled_money(&mapping.text));
+    diagnostics.warnings.extend(crate::init::unsettled_money(&mapping.text));
     let bound = mapping::read(files, names, mapping, &mut diagnostics)?;
     diagnostics.notices.drain(..).for_each(|notice| tracing::info!("{notice}"));
     Ok(if bound.has_columns() || diagnostics.fatal.is_empty() {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::mapping::picklist::{entries_called, joined, parts};
+use crate::mapping::values::picklist::{entries_called, joined, parts};
 use crate::mapping::{Field, Role, Schema, UNRESOLVED};
 use crate::model::{Cause, Diagnostics, ErrorCode, Row};
 use crate::orders::Forest;

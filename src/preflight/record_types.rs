@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Preflight;
-use crate::mapping::picklist::parts;
+use crate::mapping::values::picklist::parts;
 use crate::mapping::{Field, Role, Source};
 use crate::model::{Entity, ErrorCode, Row};
 use crate::salesforce::{ApiError, Id};

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::Outcomes;
 use crate::input::returned::{ERROR_COLUMN, SETTLES_DOUBT, guard, seal, unmasking};
-use crate::mapping::residue::is_not_available;
+use crate::mapping::values::placeholders::is_not_available;
 use crate::mapping::{Role, Rows, TableMap};
 use crate::model::{CONTRACT, Row, Target};
 use crate::orders::{Forest, Rec};

@@ -8,7 +8,7 @@ use super::amounts::{Amounts, Month, Sums, only_currency};
 use super::changes::{self, Changes};
 use super::{Outcomes, missing};
 use crate::ledger::Presence;
-use crate::mapping::reading::FileReading;
+use crate::mapping::rows::reading::FileReading;
 use crate::mapping::{Source, TableMap};
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Status};
 use crate::orders::Rec;

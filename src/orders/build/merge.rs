@@ -3,7 +3,8 @@
 use rust_decimal::Decimal;
 
 use super::groups::Groups;
-use crate::mapping::{PerOrder, Rows, UNRESOLVED, is_unresolved, picklist};
+use crate::mapping::values::picklist;
+use crate::mapping::{PerOrder, Rows, UNRESOLVED, is_unresolved};
 use crate::model::{CONTRACT, Cause, Diagnostics, ErrorCode, LINE, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::broken::broken_rows;
 use super::named::{is_certain, is_named, is_scattered, named_rows, names, neighbours};
-use crate::mapping::residue::{is_failed_formula, is_not_available};
+use crate::mapping::values::placeholders::{is_failed_formula, is_not_available};
 use crate::mapping::{Field, Role};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::orders::forest::{Forest, Rec};

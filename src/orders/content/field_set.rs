@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use rust_decimal::{Decimal, RoundingStrategy};
 use serde::{Deserialize, Serialize};
 
-use crate::mapping::picklist::{entries_called, joined, parts};
+use crate::mapping::values::picklist::{entries_called, joined, parts};
 use crate::mapping::{Role, Rows, Schema, Source};
 use crate::model::{Entity, EntityDef, ORDER};
 use crate::orders::audit_fields;

@@ -1,0 +1,108 @@
+//! What can be read, and yet looks wrong.
+
+use std::collections::BTreeSet;
+
+use crate::input::{Column, Table};
+use crate::mapping::rows::field::{Field, Role};
+use crate::mapping::spec::mapping_file::TableMap;
+use crate::mapping::values::placeholders::is_null_word;
+use crate::mapping::values::{date, number};
+use crate::salesforce::describe::FieldKind;
+use crate::support::text::{first_few, quoted};
+
+/// The warnings about one column, whose cells are read as `kind` into `field`.
+pub fn about(field: &Field, kind: FieldKind, column: &Column, table: &Table) -> Vec<String> {
+    let found = match kind {
+        FieldKind::Date => vec![odd_year(field)],
+        FieldKind::DateTime => vec![odd_year(field), no_zone(column)],
+        FieldKind::Percent => vec![fractions(field, column)],
+        _ if kind.is_number() => vec![currencies(column)],
+        _ if field.role == Role::Key => vec![float_key(field)],
+        _ => vec![null_word(column, table)],
+    };
+    found.into_iter().flatten().map(|words| format!("column \"{}\": {words}", column.name)).collect()
+}
+
+fn texts(column: &Column) -> impl Iterator<Item = &str> {
+    column.values.iter().map(|(_, text)| text.trim())
+}
+
+fn odd_year(field: &Field) -> Option<String> {
+    const BUDDHIST: std::ops::Range<i16> = 2500..2700;
+    let this_year = date::this_year();
+    // A far end is a common way to say "never".
+    let may_be_far = field.def.name.contains("End");
+    let is_odd = |&(_, year): &(&str, i16)| {
+        year < this_year - 35 || BUDDHIST.contains(&year) || (year > this_year + 10 && !may_be_far)
+    };
+    let (day, year) =
+        field.values.iter().filter_map(|(_, day)| Some((day, day.get(..4)?.parse().ok()?))).find(is_odd)?;
+    let calendar =
+        if BUDDHIST.contains(&year) { format!("; in the Thai calendar that is {}", year - 543) } else { String::new() };
+    Some(format!(
+        "{} is taken as written, though the year {year} is implausible{calendar}",
+        day.get(..10).unwrap_or(day)
+    ))
+}
+
+fn no_zone(column: &Column) -> Option<String> {
+    let has_none = |text: &&str| {
+        date::parse(text).is_some_and(|day| day.clock.is_none_or(|clock| matches!(clock.zone, date::Zone::None)))
+    };
+    Some(format!("times with no zone, such as {}, are taken as UTC", quoted(texts(column).find(has_none)?)))
+}
+
+/// Many systems export 15% as 0.15, and Salesforce takes 15.
+fn fractions(field: &Field, column: &Column) -> Option<String> {
+    let values = || field.values.iter().map(|(_, value)| value.trim_start_matches('-'));
+    let are_all_small =
+        values().all(|value| value == "1" || value.starts_with('0')) && !texts(column).any(|text| text.contains('%'));
+    let example = values().find(|value| are_all_small && value.starts_with("0."))?;
+    Some(format!("no percentage is above 1; {example} is taken as {example}%"))
+}
+
+fn currencies(column: &Column) -> Option<String> {
+    let marks = Vec::from_iter(texts(column).filter_map(number::currency).collect::<BTreeSet<_>>());
+    let each = "each number is taken as it is, in its order's currency";
+    (marks.len() > 1).then(|| format!("it has several currencies ({}); {each}", first_few(&marks, 5)))
+}
+
+/// `1001.0` is another key than `1001`, so an order that once came the other way would be imported again.
+fn float_key(field: &Field) -> Option<String> {
+    let (_, key) = field.values.iter().find(|(_, key)| number::whole_of_float(key).is_some())?;
+    let advice = "if it is a whole number, give the column `type = \"integer\"` in a mapping file";
+    Some(format!("the key {} is taken as written; {advice}", quoted(key)))
+}
+
+fn null_word(column: &Column, table: &Table) -> Option<String> {
+    // People write these two as words.
+    let is_by_a_program =
+        |text: &&str| is_null_word(text) && !["n/a", "none"].iter().any(|word| word.eq_ignore_ascii_case(text));
+    let word = texts(column).find(|text| is_by_a_program(text) && !table.is_blank(text))?;
+    Some(format!(
+        "{} is taken as text; if it stands for a blank, list it in `null` under [format] in a mapping file",
+        quoted(word)
+    ))
+}
+
+/// Amounts in several currencies would all be taken for the org's own.
+pub fn unread_currencies(table: &Table, map: &TableMap) -> Option<String> {
+    const HEADERS: [&str; 7] = ["curr", "währung", "waehrung", "waerk", "devise", "moneda", "valuta"];
+    let is_read = map.column_names();
+    let has_its_own = map
+        .rules
+        .iter()
+        .any(|(target, rule)| rule.input.is_some() && target.what_it_fills().ends_with(".currencyisocode"));
+    let is_suspect = |column: &&Column| {
+        !has_its_own && !is_read(&column.name) && HEADERS.iter().any(|word| column.name.to_lowercase().contains(word))
+    };
+    table.columns.iter().filter(is_suspect).find_map(|column| {
+        let sound = (0..table.len()).filter(|&index| table.is_sound(index)).map(|index| column.text(index).trim());
+        let is_a_code = |text: &&str| text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_uppercase());
+        let codes = Vec::from_iter(sound.filter(is_a_code).collect::<BTreeSet<_>>());
+        let advice =
+            "no amount is converted; map it to Order.CurrencyIsoCode, or leave the others out with `skip_order`";
+        (codes.len() > 1)
+            .then(|| format!("column \"{}\" is ignored, and has {}: {advice}", column.name, first_few(&codes, 5)))
+    })
+}

@@ -1,0 +1,212 @@
+//! A formula over the rows of a file. It is worked out once for each distinct set of cells.
+
+use std::borrow::Cow;
+use std::sync::{Arc, LazyLock};
+
+use foldhash::HashMap;
+
+use super::cells::{Notes, Reader};
+use super::translation::Demand;
+use crate::input::{Column, Table};
+use crate::mapping::formula::{Cells, Fault, Formula, Kind, Program, Value};
+use crate::mapping::spec::column_names::position_of;
+use crate::mapping::values::bad_value::Wrong;
+use crate::mapping::values::field_type::Type;
+use crate::model::{Cause, ErrorCode, Scope};
+use crate::salesforce::describe::{FieldDef, FieldKind};
+
+/// Why a formula has no value for a row.
+pub struct Blame {
+    /// Where one cell is the cause.
+    pub column: Option<String>,
+    pub wrong: Wrong,
+}
+
+/// What the formula's value is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Use {
+    Key,
+    /// It is looked up.
+    Code,
+    Other,
+}
+
+/// A result for each row that was asked for.
+pub struct Results<T> {
+    distinct: Vec<T>,
+    of_row: Vec<u32>,
+}
+
+/// A column with the value of each of its distinct cells.
+struct Input<'a> {
+    column: &'a Column,
+    values: Vec<Result<Value<'a>, Box<Wrong>>>,
+}
+
+struct RowCells<'r> {
+    reader: &'r Reader<'r>,
+    inputs: &'r [Input<'r>],
+    index: usize,
+}
+
+const UNSOUND: u32 = u32::MAX;
+
+impl<T> Results<T> {
+    /// None for a row that is broken or skipped.
+    pub fn iter(&self) -> impl Iterator<Item = Option<&T>> {
+        self.of_row.iter().map(|&at| self.distinct.get(at as usize))
+    }
+}
+
+impl From<Fault> for Blame {
+    fn from(fault: Fault) -> Self {
+        let hint =
+            (fault == Fault::DivisionByZero).then(|| "correct the row, or say with `if` what it is to give".into());
+        Self {
+            column: None,
+            wrong: Wrong { code: ErrorCode::FormulaError, message: format!("the formula {fault}"), hint },
+        }
+    }
+}
+
+/// How a formula's input is read.
+pub fn type_of(kind: Kind) -> Type<'static> {
+    static DEFS: LazyLock<[FieldDef; 4]> = LazyLock::new(|| {
+        [FieldKind::Double, FieldKind::Date, FieldKind::Boolean, FieldKind::Text].map(|kind| FieldDef::named("", kind))
+    });
+    Type { def: &DEFS[kind as usize], read_as: None, id_prefix: None, is_code: false }
+}
+
+/// The columns that a formula reads in a table, each with how.
+pub fn typed_inputs<'t>(program: &Program, table: &'t Table) -> Vec<(&'t Column, Type<'static>)> {
+    let input = |(name, kind): &(String, Kind)| Some((&table.columns[position_of(table, name)?], type_of(*kind)));
+    program.inputs.iter().filter_map(input).collect()
+}
+
+fn demand(kind: Kind, used_as: Use) -> Demand<'static> {
+    let kind = Type { is_code: kind == Kind::Text && used_as != Use::Other, ..type_of(kind) };
+    Demand { kind, translation: None, must_tell: true, is_key: used_as == Use::Key }
+}
+
+fn typed(read: Option<Cow<'_, str>>, kind: Kind) -> Value<'_> {
+    match kind {
+        Kind::Number => read.and_then(|text| text.parse().ok()).map_or(Value::Blank, Value::Number),
+        Kind::Date => read.and_then(|text| text.parse().ok()).map_or(Value::Blank, Value::Date),
+        _ => Value::Text(read.unwrap_or_default()),
+    }
+}
+
+impl<'r> Cells<'r> for RowCells<'r> {
+    type Error = Blame;
+
+    fn get(&self, input: usize) -> Result<Value<'r>, Blame> {
+        let Input { column, values } = &self.inputs[input];
+        match &values[column.cell(self.index).slot()] {
+            Ok(Value::Text(text)) => Ok(Value::Text(Cow::Borrowed(text))),
+            Ok(value) => Ok(value.clone()),
+            Err(wrong) => Err(Blame { column: Some(column.name.clone()), wrong: (**wrong).clone() }),
+        }
+    }
+
+    fn read(&self, text: &str, kind: Kind) -> Result<Value<'static>, Blame> {
+        let read = self.reader.read_made(text, &demand(kind, Use::Other));
+        read.map(|read| typed(read.map(|text| text.into_owned().into()), kind))
+            .map_err(|wrong| Blame { column: None, wrong })
+    }
+}
+
+impl<'a> Reader<'a> {
+    /// `keep` is given each distinct result, and the index of a row that has it. None where the file lacks a column.
+    pub fn work_out<T>(
+        &self,
+        program: &Program,
+        used_as: Use,
+        indexes: impl Iterator<Item = usize> + Clone,
+        notes: &mut Notes,
+        mut keep: impl FnMut(Result<Value, Blame>, usize) -> T,
+    ) -> Option<Results<T>> {
+        let input = |(name, kind): &(String, Kind)| {
+            Some(self.input(position_of(self.table, name)?, *kind, used_as, indexes.clone(), notes))
+        };
+        let inputs: Vec<Input> = program.inputs.iter().map(input).collect::<Option<_>>()?;
+
+        // Rows that are alike so far are told apart by one column after the other.
+        let mut of_row: Vec<u32> =
+            indexes.clone().map(|index| if self.table.is_sound(index) { 0 } else { UNSOUND }).collect();
+        inputs.iter().fold(1, |sets, input| split_sets(&mut of_row, sets, input.column, indexes.clone()));
+        let mut distinct = Vec::new();
+        for (&set, index) in of_row.iter().zip(indexes) {
+            if set as usize == distinct.len() {
+                distinct.push(keep(program.value(&RowCells { reader: self, inputs: &inputs, index }), index));
+            }
+        }
+        Some(Results { distinct, of_row })
+    }
+
+    fn input(
+        &self,
+        position: usize,
+        kind: Kind,
+        used_as: Use,
+        indexes: impl Iterator<Item = usize>,
+        notes: &mut Notes,
+    ) -> Input<'a> {
+        let column = &self.table.columns[position];
+        let mut values = vec![Ok(Value::Blank); column.slots()];
+        self.read_column(position, indexes, &demand(kind, used_as), notes, |cell, read| {
+            let is_percentage = kind == Kind::Number && column.bare(cell).trim_end().ends_with('%');
+            values[cell.slot()] = read.map(|read| typed(read, kind)).map_err(|wrong| match is_percentage {
+                true => wrong.hint(format!("replace({{{}}}, \"%\", \"\") gives its number", column.name)).into(),
+                false => wrong.into(),
+            });
+        });
+        Input { column, values }
+    }
+
+    /// Tries a condition on every sound row. `setting` is the mapping's name for it.
+    pub fn test(&self, condition: &Formula, setting: &str, notes: &mut Notes) -> Tested {
+        let keep = |result: Result<Value, Blame>, _| {
+            result.map(|value| value.is_true()).map_err(|Blame { column, wrong }| {
+                let cause = Cause::new(wrong.code, Scope::Order, format!("in `{setting}`, {}", wrong.message));
+                Arc::new(Cause { column: column.unwrap_or_default(), ..cause.maybe_hint(wrong.hint) })
+            })
+        };
+        let program = condition.program(Kind::Condition).ok();
+        let results = program.and_then(|program| self.work_out(&program, Use::Other, 0..self.table.len(), notes, keep));
+        let mut tested = Tested::default();
+        for (index, result) in results.iter().flat_map(Results::iter).enumerate() {
+            match result {
+                Some(Ok(true)) => tested.holds.push(index as u32),
+                Some(Err(cause)) => tested.fails.push((index, cause.clone())),
+                _ => {}
+            }
+        }
+        tested
+    }
+}
+
+/// Divides each of so many sets of rows by its cells in a column, and returns how many there are then. Sets are numbered
+/// in the order of their first rows.
+fn split_sets(of_row: &mut [u32], sets: usize, column: &Column, indexes: impl Iterator<Item = usize>) -> usize {
+    let pairs = sets * column.slots();
+    // A list of all pairs is faster than a map, where it is not much longer than the rows.
+    let mut list = vec![UNSOUND; if pairs <= 4 * of_row.len() { pairs } else { 0 }];
+    let (mut map, mut found) = (HashMap::default(), 0);
+    for (set, index) in of_row.iter_mut().zip(indexes).filter(|(set, _)| **set != UNSOUND) {
+        let pair = *set as usize * column.slots() + column.cell(index).slot();
+        let new = list.get_mut(pair).unwrap_or_else(|| map.entry(pair).or_insert(UNSOUND));
+        if *new == UNSOUND {
+            (*new, found) = (found, found + 1);
+        }
+        *set = *new;
+    }
+    found as usize
+}
+
+/// Rows by their index in the table.
+#[derive(Default)]
+pub struct Tested {
+    pub holds: Vec<u32>,
+    /// Those for which the condition cannot be worked out.
+    pub fails: Vec<(usize, Arc<Cause>)>,
+}

@@ -1,0 +1,10 @@
+//! Reading one cell as a number, a date, an Id or a picklist value.
+
+pub mod bad_value;
+pub mod cancellation;
+pub mod convention;
+pub mod date;
+pub mod field_type;
+pub mod number;
+pub mod picklist;
+pub mod placeholders;
