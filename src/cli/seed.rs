@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::console;
 use crate::mapping::Schema;
-use crate::orders;
+
 use crate::pipeline;
 use crate::practice::{self, Stocked};
 use crate::salesforce::http::Origin;
@@ -31,12 +31,11 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         Ok(Exit::CouldNotStart)
     };
     let mapping = pipeline::load_mapping(args.mapping.as_deref().or(settings.mapping.as_deref()), &args.files)?;
-    let (bound, mut diagnostics) = match pipeline::read(&args.files, mapping, &[])? {
+    let read = match pipeline::read(&args.files, mapping, &[])? {
         Ok(read) => read,
         Err(failures) => return refuse(&failures),
     };
-    let schema = Schema::standard();
-    let forest = orders::build(bound.convert(&schema, &mut diagnostics), &schema, &mut diagnostics);
+    let (forest, diagnostics) = pipeline::group(read, &Schema::standard());
     if !diagnostics.fatal.is_empty() {
         return refuse(&diagnostics.fatal);
     }

@@ -1,30 +1,26 @@
-//! The summary of a run as it grows, and the run's end: its exit code and its reports.
+//! The end of every run: its summary, its exit code, its reports and its archive.
 
 use std::time::Instant;
 
 use anyhow::Result;
 
+use super::checked::Checked;
+use super::load::{Halted, Load};
 use super::options::Options;
-use super::work::Work;
 use crate::ledger::Obstacle;
-use crate::mapping::Schema;
+use crate::mapping::{Mapping, Schema};
 use crate::model::{Diagnostics, ErrorCode, Status};
 use crate::orders::content::field_set::field_sets_to_send;
 use crate::orders::keys::Keys;
-use crate::plan::Totals;
-use crate::reconcile::BATCH;
-use crate::report::{self, Advice, Group, Outcomes, ReportFolder, RunKind, Summary};
+use crate::report::{self, Advice, Group, Outcomes, ReportFolder, Summary};
 use crate::runs::{Run, manifest};
 use crate::salesforce::Client;
-use crate::salesforce::read::soql::IDS_PER_QUERY;
-use crate::salesforce::write::collections;
 use crate::settings::Settings;
-use crate::submit::{self, Stop};
+use crate::submit::Stop;
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;
-use crate::support::text::thousands;
 
-/// How a run ended.
+/// How a run ended, for the terminal to show.
 pub struct Outcome {
     pub exit: Exit,
     /// The rows that are not good, by cause.
@@ -35,22 +31,21 @@ pub struct Outcome {
     pub summary: Result<Option<Summary>>,
 }
 
-/// A run that may have written to the org, with what its manifest takes.
-pub struct Begun<'a> {
-    pub run: Run,
-    pub schema: &'a Schema,
-    pub keys: &'a Keys,
-}
-
+/// It begins with the run, so that each stage can add its facts to the summary.
 pub struct Conclusion {
     pub summary: Summary,
     pub folder: ReportFolder,
-    /// The reports are made after later runs have gone to the org.
+    /// Set for a killed run whose reports are made after later runs have gone to the same org.
     pub is_overtaken: bool,
     began: Instant,
-    pack: bool,
-
     is_updating: bool,
+}
+
+/// The archive of an import that may have written to the org, and what its manifest needs besides the load.
+struct Archive {
+    run: Run,
+    schema: Schema,
+    keys: Keys,
 }
 
 impl Outcome {
@@ -70,91 +65,59 @@ impl Conclusion {
             creates_missing: settings.creating.allows_any(),
             ..Summary::default()
         };
-        Self {
-            summary,
-            folder,
-            is_overtaken: false,
-            began: Instant::now(),
-            pack: settings.pack,
+        Self { summary, folder, is_overtaken: false, began: Instant::now(), is_updating: settings.updating.is_some() }
+    }
 
-            is_updating: settings.updating.is_some(),
+    /// Shows the warnings and notices that have gathered, and moves them into the summary.
+    pub fn log_warnings(&mut self, diagnostics: &mut Diagnostics) {
+        for warning in diagnostics.warnings.drain(..) {
+            tracing::warn!("{warning}");
+            self.summary.warnings.push(warning);
+        }
+        for notice in diagnostics.notices.drain(..) {
+            tracing::info!("{notice}");
+            self.summary.notices.push(notice);
         }
     }
 
-    pub fn plan(&mut self, totals: Totals) {
-        (self.summary.estimate.writes, self.summary.estimate.writes_packed) = (totals.writes, totals.packed_writes);
-        self.summary.planned_writes = if self.pack { totals.packed_writes } else { totals.writes };
-    }
-
-    /// Works out the calls of the whole run, with no failure. Returns a warning if the org has fewer left.
-    pub fn estimate_calls(&mut self, totals: Totals, client: &Client, activate: bool) -> Option<String> {
-        // A PATCH is preceded by a look at its parent, and waited for by a read-back of its own.
-        let reading_back = |pack| match totals.records {
-            0 => 0,
-            all => {
-                all.div_ceil(submit::read_back_records(pack)) + 2 * totals.patches + 4 * totals.updates.div_ceil(BATCH)
-            }
-        };
-        let activating = if activate {
-            2 + totals.units.div_ceil(collections::BATCH) + totals.units.div_ceil(IDS_PER_QUERY)
-        } else {
-            0
-        };
+    pub fn note_calls_made(&mut self, client: &Client) {
         let usage = client.usage();
-        let [plain, packed] = [totals.writes + reading_back(false), totals.packed_writes + reading_back(true)]
-            .map(|calls| usage.calls + (calls + activating) as u64);
-        let left = usage.spare(client.options.reserve_percent);
-        let estimate = &mut self.summary.estimate;
-        (estimate.api_calls, estimate.api_calls_packed, estimate.api_calls_left) = (Some(plain), Some(packed), left);
-
-        let needed = if self.pack { packed } else { plain };
-        // A dry run's own reads are made again by the import.
-        let made = if self.summary.mode == RunKind::Import { usage.calls } else { 0 };
-        let left = left.filter(|&left| totals.writes > 0 && needed - made > left)?;
-        let advice =
-            if needed > packed { format!("; with --pack it takes about {}", thousands(packed)) } else { String::new() };
-        Some(format!(
-            "the import takes about {} API calls, and the org has {} left above the reserve, so it needs more than one run{advice}",
-            thousands(needed),
-            thousands(left)
-        ))
+        self.summary.api_calls = usage.calls;
+        self.summary.writes = usage.writes;
     }
 
-    pub fn log_warnings(&mut self, diagnostics: &mut Diagnostics) {
-        diagnostics.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        self.summary.warnings.append(&mut diagnostics.warnings);
-        diagnostics.notices.iter().for_each(|notice| tracing::info!("{notice}"));
-        self.summary.notices.append(&mut diagnostics.notices);
+    /// For a run that a stage could not finish. It has reports only if running again may help.
+    pub fn end_halted(self, Halted { failure, load }: Halted) -> Result<Outcome> {
+        match load {
+            Some(load) => Ok(self.end_unsent(*load, Some(Stop::Early(failure)))),
+            None => Err(failure.into()),
+        }
     }
 
-    pub fn count_calls(&mut self, client: &Client) {
-        let usage = client.usage();
-        (self.summary.api_calls, self.summary.writes) = (usage.calls, usage.writes);
+    /// For a run that has written nothing to the org.
+    pub fn end_unsent(self, load: Load, stop: Option<Stop>) -> Outcome {
+        self.end(load, stop, None)
     }
 
-    /// Writes the reports, and for a run that has `begun`, keeps what `report` and `verify` will need.
-    pub fn end(mut self, mut work: Work, stop: Option<Stop>, begun: Option<Begun>) -> Outcome {
-        let Work { forest, ledger, missing, diagnostics } = &mut work;
-        self.log_warnings(diagnostics);
-        let unsent = match &stop {
-            _ if !diagnostics.fatal.is_empty() => {
-                Obstacle::held("nothing is sent while a column or a setting is wrong")
-            }
-            Some(stop) => Obstacle::new(Status::Pending, ErrorCode::NotSent, format!("not sent: {}", stop.failure())),
-            None if begun.is_some() => Obstacle::new(
-                Status::Pending,
-                ErrorCode::NotSent,
-                "not sent: it waits for a record that is not settled",
-            ),
-            None => Obstacle::without_code(Status::Valid, ""),
-        };
+    /// For an import that got as far as sending. Its archive keeps what `report` and `verify` will need.
+    pub fn end_sent(self, checked: Checked, stop: Option<Stop>, run: Run) -> Outcome {
+        let Checked { load, schema, keys, .. } = checked;
+        self.end(load, stop, Some(Archive { run, schema, keys }))
+    }
+
+    fn end(mut self, mut load: Load, stop: Option<Stop>, archive: Option<Archive>) -> Outcome {
+        self.log_warnings(&mut load.diagnostics);
+        let unsent = why_unsent(&load, stop.as_ref(), archive.is_some());
+        let Load { forest, ledger, missing, diagnostics } = &mut load;
         let outcomes = Outcomes::new(forest, ledger, missing, &mut diagnostics.problems, unsent);
+        let stop_failure = stop.as_ref().map(Stop::failure);
+
+        self.summary.error_files = self.error_files(&forest.rows.mapping);
         let summary = &mut self.summary;
         summary.count(&outcomes);
-        summary.error_files = forest.rows.mapping.tables.iter().map(|table| self.folder.errors_file(table)).collect();
         summary.errors = diagnostics.fatal.iter().map(Failure::in_one_line).collect();
         summary.not_checked = std::mem::take(&mut diagnostics.unchecked);
-        summary.stopped = stop.as_ref().map(|stop| stop.failure().message.clone());
+        summary.stopped = stop_failure.map(|failure| failure.message.clone());
         summary.seconds = self.began.elapsed().as_millis() as f64 / 1000.0;
         let exit = if diagnostics.fatal.is_empty() {
             exit_of(summary, outcomes.is_any_in_doubt(), stop.as_ref())
@@ -162,59 +125,77 @@ impl Conclusion {
             Exit::CouldNotStart
         };
         summary.exit_code = exit as u8;
-        let Self { is_updating, .. } = self;
-        let advice = Advice { summary, outcomes: &outcomes, is_updating, stop: stop.as_ref().map(Stop::failure) };
+        let advice = Advice { summary, outcomes: &outcomes, is_updating: self.is_updating, stop: stop_failure };
         summary.next_steps = if self.is_overtaken { advice.after_later_runs() } else { advice.next_steps(exit) };
 
         let groups = report::groups(&outcomes);
-        let failures = diagnostics.fatal.iter().chain(stop.as_ref().map(Stop::failure)).cloned().collect();
-        let keep_manifest = |Begun { run, schema, keys }: &Begun| {
-            run.write(manifest::NAME, |out| {
-                manifest::write(out, forest, ledger, keys, &field_sets_to_send(&forest.rows, schema))
-            })
+        let failures = diagnostics.fatal.iter().chain(stop_failure).cloned().collect();
+        let written = match archive {
+            None => report::write(&self.folder, &outcomes, &self.summary, &groups),
+            Some(archive) => self.write_and_archive(archive, &outcomes, &groups),
         };
-        let mut kept = Ok(());
-        let mut written = rayon::in_place_scope(|scope| {
-            scope.spawn(|_| kept = begun.as_ref().map_or(Ok(()), keep_manifest));
-            report::write(&self.folder, &outcomes, summary, &groups)
-        });
-        if let Some(Begun { mut run, .. }) = begun {
-            let finished = kept.and_then(|()| {
-                if written.is_ok() {
-                    return run.finish(summary.clone(), self.folder.path());
-                }
-                // What the org has refused is known to this run alone, and `placeorder report` is to tell it.
-                summary.exit_code = Exit::RunAgain as u8;
-                let spare = run.spare_report_folder();
-                report::write(&spare, &outcomes, summary, &groups)?;
-                run.finish(summary.clone(), spare.path())
-            });
-            written = written.and(finished).map_err(|error| {
-                let hint = format!(
-                    "{} Once this is mended, `placeorder report {}` gives the reports, and it is safe to run again",
-                    summary.verdict(),
-                    run.id
-                );
-                Failure::passing(format!("{error:#}")).hint(hint).into()
-            });
-        }
         Outcome { exit, groups, failures, summary: written.map(|()| Some(self.summary)) }
+    }
+
+    fn error_files(&self, mapping: &Mapping) -> Vec<String> {
+        mapping.tables.iter().map(|table| self.folder.errors_file(table)).collect()
+    }
+
+    /// The org has been written by now. So a failure here says what went in, and that running again is safe.
+    fn write_and_archive(&mut self, archive: Archive, outcomes: &Outcomes, groups: &[Group]) -> Result<()> {
+        let Archive { mut run, schema, keys } = archive;
+        let (forest, ledger) = (outcomes.forest, outcomes.ledger);
+        let (written, manifest_written) = rayon::join(
+            || report::write(&self.folder, outcomes, &self.summary, groups),
+            || {
+                let field_sets = field_sets_to_send(&forest.rows, &schema);
+                run.write(manifest::NAME, |out| manifest::write(out, forest, ledger, &keys, &field_sets))
+            },
+        );
+        let archived = manifest_written.and_then(|()| {
+            if written.is_ok() {
+                return run.finish(self.summary.clone(), self.folder.path());
+            }
+            // Only this run knows what the org has refused. The archive gets its reports, for `placeorder report`.
+            self.summary.exit_code = Exit::RunAgain as u8;
+            let spare = run.spare_report_folder();
+            report::write(&spare, outcomes, &self.summary, groups)?;
+            run.finish(self.summary.clone(), spare.path())
+        });
+        written.and(archived).map_err(|error| {
+            let hint = format!(
+                "{} Once this is mended, `placeorder report {}` gives the reports, and it is safe to run again",
+                self.summary.verdict(),
+                run.id
+            );
+            Failure::passing(format!("{error:#}")).hint(hint).into()
+        })
     }
 }
 
-/// What only a person can settle is no reason to run again.
+/// The status and message of a row that has no mistake and no obstacle, and yet is not in the org.
+fn why_unsent(load: &Load, stop: Option<&Stop>, has_sent: bool) -> Obstacle {
+    let pending =
+        |why: &dyn std::fmt::Display| Obstacle::new(Status::Pending, ErrorCode::NotSent, format!("not sent: {why}"));
+    match stop {
+        _ if load.is_fatally_wrong() => Obstacle::held("nothing is sent while a column or a setting is wrong"),
+        Some(stop) => pending(stop.failure()),
+        None if has_sent => pending(&"it waits for a record that is not settled"),
+        None => Obstacle::without_code(Status::Valid, ""),
+    }
+}
+
+/// Exit code 75 tells cron that the same command may finish the job. What only a person can settle gets 1.
 fn exit_of(summary: &Summary, is_any_in_doubt: bool, stop: Option<&Stop>) -> Exit {
-    let any = |status| summary.rows_with(|other| other == status) > 0;
+    let is_any_pending = summary.rows_with(|status| status == Status::Pending) > 0;
+    let is_any_bad = summary.rows_with(|status| !status.is_good()) > 0;
+    let is_any_unactivated = summary.activation.is_some_and(|done| done.failed > 0);
     match stop {
         _ if is_any_in_doubt => Exit::RunAgain,
         Some(Stop::TooManyErrors(_)) => Exit::NeedsAPerson,
         Some(Stop::Early(_)) => Exit::RunAgain,
-        None if any(Status::Pending) => Exit::RunAgain,
-        None if summary.rows_with(|status| !status.is_good()) > 0
-            || summary.activation.is_some_and(|done| done.failed > 0) =>
-        {
-            Exit::NeedsAPerson
-        }
+        None if is_any_pending => Exit::RunAgain,
+        None if is_any_bad || is_any_unactivated => Exit::NeedsAPerson,
         None => Exit::Done,
     }
 }

@@ -15,20 +15,21 @@ pub struct Options {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mode {
-    /// With no org.
+    /// `check`, which has no org.
     Check,
     DryRun {
         writes_requests: bool,
     },
     Import,
+    /// Making the reports of an import that was killed.
+    Recovery,
 }
 
-/// Whoever waits for a run.
+/// Whoever waits for a run: in practice, the terminal.
 pub trait Watcher {
-    /// From now on the run ends in good order once `interrupt` is set.
+    /// From now on a signal must set `interrupt`, so that the run can stop in good order.
     fn signed_in(&self, interrupt: &Interrupt) -> Result<()>;
-
-    /// Returns what is to be told of each further number of records that the org has taken.
+    /// The run is about to send this many records. It calls the result with each further number that the org has taken.
     fn sending(&self, records: usize) -> Box<dyn Fn(usize)>;
 }
 
@@ -37,7 +38,7 @@ impl Mode {
         match self {
             Self::Check => RunKind::Check,
             Self::DryRun { .. } => RunKind::DryRun,
-            Self::Import => RunKind::Import,
+            Self::Import | Self::Recovery => RunKind::Import,
         }
     }
 }

@@ -1,15 +1,14 @@
-//! The stages of an import that write: creating what the org lacks, sending, and activating.
+//! Stage 5, the only one that writes to the org: missing records first, then the orders, then their statuses.
 
 use std::path::Path;
 
+use super::checked::Checked;
+use super::load::Load;
 use super::options::{Options, Watcher};
-use super::work::Work;
+use super::org::Org;
+use super::planned::Planned;
 use crate::create_missing::Creator;
-use crate::mapping::{Mapping, Schema};
-use crate::orders::Rec;
-use crate::orders::statuses::Statuses;
-use crate::plan::Totals;
-use crate::reconcile::{Context, Reconciler, When};
+use crate::reconcile::{Reconciler, When};
 use crate::report::{OrgInfo, Summary};
 use crate::runs::Run;
 use crate::runs::inputs::{self, Inputs};
@@ -19,55 +18,70 @@ use crate::submit::{self, Stop};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 
-#[derive(Clone, Copy)]
-pub struct Sending<'a> {
-    pub context: Context<'a>,
-    pub schema: &'a Schema,
-    pub statuses: &'a [Statuses; 2],
-    pub options: &'a Options,
-    pub settings: &'a Settings,
-    pub watcher: &'a dyn Watcher,
+pub struct Sent {
+    /// Its ledger now has the Ids of what went in.
+    pub checked: Checked,
+    /// Why the run ended before its work did.
+    pub stop: Option<Stop>,
 }
 
-impl Sending<'_> {
-    /// Keeps a copy of the files, from which the reports can be made if the run is killed.
-    pub fn begin_run(&self, work: &Work, mapping: &Mapping, org: &OrgInfo, summary: &Summary) -> Result<Run, Failure> {
-        let Settings { max_records, updating, creating, .. } = *self.settings;
-        let keep_inputs = |folder: &Path| {
-            let are_kept = inputs::keep(folder, &self.options.files, &work.forest.rows.tables, mapping)?;
-            let (keys, activate) = (self.settings.keys.clone(), self.options.activate);
-            Ok(are_kept.then_some(Inputs { keys, max_records, activate, updating, creating }))
-        };
-        let run = Run::begin(&self.settings.state_dir, &summary.run, org.clone(), summary.files.clone(), keep_inputs);
-        run.map_err(|error| {
-            let failure = failure_of(&error);
-            let hint = "the disk may be full: make room, then run the same command again";
-            if failure.passing { failure } else { Failure::passing(failure.message).hint(hint) }
-        })
+/// Starts the run's archive with a copy of its files, from which the reports can be made if the run is killed.
+pub fn begin_run(
+    load: &Load,
+    org: &OrgInfo,
+    summary: &Summary,
+    options: &Options,
+    settings: &Settings,
+) -> Result<Run, Failure> {
+    let Settings { max_records, updating, creating, .. } = *settings;
+    let keep_inputs = |folder: &Path| {
+        let rows = &load.forest.rows;
+        let are_kept = inputs::keep(folder, &options.files, &rows.tables, &rows.mapping)?;
+        let inputs =
+            Inputs { keys: settings.keys.clone(), max_records, activate: options.activate, updating, creating };
+        Ok(are_kept.then_some(inputs))
+    };
+    Run::begin(&settings.state_dir, &summary.run, org.clone(), summary.files.clone(), keep_inputs).map_err(|error| {
+        let failure = failure_of(&error);
+        let hint = "the disk may be full: make room, then run the same command again";
+        if failure.passing { failure } else { Failure::passing(failure.message).hint(hint) }
+    })
+}
+
+pub async fn send(
+    planned: Planned,
+    org: Org<'_>,
+    options: &Options,
+    watcher: &dyn Watcher,
+    summary: &mut Summary,
+) -> Sent {
+    let Planned { mut checked, totals, .. } = planned;
+    let Checked { load, schema, keys, statuses, doubted, .. } = &mut checked;
+    let context = org.context(keys);
+    let Settings { pack, max_errors, refusal_limit, .. } = *org.settings;
+    if totals.writes > 0 {
+        tracing::info!("sending {} in {}", count(totals.records, "record"), count(summary.planned_writes, "write"));
     }
 
-    /// `doubted` are the units with a request of an earlier run that could still land.
-    pub async fn send(&self, work: &mut Work, totals: Totals, doubted: &[Rec], summary: &mut Summary) -> Option<Stop> {
-        let (Self { context, schema, statuses, .. }, Work { forest, ledger, missing, .. }) = (*self, &mut *work);
-        let Settings { pack, max_errors, refusal_limit, .. } = *self.settings;
-        if totals.writes > 0 {
-            tracing::info!("sending {} in {}", count(totals.records, "record"), count(summary.planned_writes, "write"));
-        }
-        let is_within_errors = max_errors.is_none_or(|most| ledger.bad_orders(forest, forest.units()) <= most);
-        let supplied =
-            if is_within_errors { Creator { context, forest, ledger, missing }.create().await } else { Ok(()) };
-        work.resolve_pending();
-        let Work { forest, ledger, .. } = work;
-
-        let reconciler = Reconciler::new(context, forest, schema, statuses, When::WhileWriting);
-        let (limits, stopped) = (submit::Options { pack, max_errors, refusal_limit }, supplied.err().map(Stop::Early));
-        let mut stop =
-            submit::run(&reconciler, ledger, &limits, stopped, doubted, &*self.watcher.sending(totals.records)).await;
-        stop = reconciler.record_revisions(ledger).await.err().map(Stop::Early).or(stop);
-        if stop.is_none() && self.options.activate {
-            let done = summary.activation.insert(Default::default());
-            stop = submit::activate::activate(&reconciler, ledger, statuses, done).await.err().map(Stop::Early);
-        }
-        stop
+    // A run that has too many bad orders already will send no order, so it must create nothing for them either.
+    let Load { forest, ledger, missing, .. } = load;
+    let mut stop = None;
+    if max_errors.is_none_or(|most| ledger.bad_orders(forest, forest.units()) <= most) {
+        stop = Creator { context, forest, ledger, missing }.create().await.err().map(Stop::Early);
     }
+    load.resolve_pending();
+
+    let Load { forest, ledger, .. } = load;
+    let reconciler = Reconciler::new(context, forest, schema, statuses, When::WhileWriting);
+    let limits = submit::Options { pack, max_errors, refusal_limit };
+    stop = submit::run(&reconciler, ledger, &limits, stop, doubted, &*watcher.sending(totals.records)).await;
+    if let Err(failure) = reconciler.record_revisions(ledger).await {
+        stop = Some(Stop::Early(failure));
+    }
+
+    if stop.is_none() && options.activate {
+        let done = summary.activation.insert(Default::default());
+        stop = submit::activate::activate(&reconciler, ledger, statuses, done).await.err().map(Stop::Early);
+    }
+    Sent { checked, stop }
 }
