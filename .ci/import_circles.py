@@ -8,6 +8,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from pathlib import Path
 
 # A module, or an item in a module: ("mapping", "rows", "Rows") is crate::mapping::rows::Rows.
@@ -108,7 +109,7 @@ def circles(imports: Imports) -> Iterator[str]:
             circle = error.args[1][::-1]
         yield "\n".join(
             f"  {'::'.join(importer)} takes {remaining[importer].pop(imported)} from {'::'.join(imported)}"
-            for importer, imported in zip(circle, circle[1:], strict=False)
+            for importer, imported in pairwise(circle)
         )
 
 
