@@ -5,7 +5,8 @@ use std::ops::{Index, IndexMut};
 use serde::{Deserialize, Serialize};
 
 /// A kind of record at its place in the tree: contract, order, line, or a custom child of one of those.
-/// It indexes whatever is kept for each kind.
+///
+/// It can index a list that has an item for each kind: `field_sets[ORDER]`. Its number is stored in the journal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Entity(u32);
 
@@ -18,17 +19,18 @@ pub const LINE: Entity = Entity(2);
 pub struct EntityDef {
     pub sobject: String,
     pub parent: Option<Entity>,
-    /// What the parent calls these children.
+    /// The name of the parent's child relationship, such as `OrderItems`.
     pub relationship: String,
+    /// The lookup to the parent, such as `OrderId`.
     pub parent_field: String,
     /// How its targets begin: `Order`, `Order.Shipments__r[]`.
     pub path: String,
-    /// Positions in [`crate::mapping::Rows::fields`].
+    /// Positions in `Rows::fields`.
     pub fields: Vec<usize>,
 }
 
 impl Entity {
-    /// One for each item of a list that is kept by entity: the three standard ones, then the custom children.
+    /// The entities of a list that has an item for each: contract, order and line, then the custom children.
     pub fn all<T>(list: &[T]) -> impl DoubleEndedIterator<Item = Self> + Clone + use<T> {
         (0..list.len() as u32).map(Self)
     }
@@ -38,12 +40,12 @@ impl Entity {
         Self(list.len() as u32)
     }
 
-    /// Whether a key names records of this kind: contracts and orders.
+    /// Whether it is a contract or an order. Those have keys, and are imported or left out as a whole.
     pub fn is_unit(self) -> bool {
         self <= ORDER
     }
 
-    /// Of a unit.
+    /// What messages call a contract or an order.
     pub fn noun(self) -> &'static str {
         if self == CONTRACT { "contract" } else { "order" }
     }

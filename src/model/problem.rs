@@ -1,4 +1,4 @@
-//! What the checks find: mistakes in rows, mistakes in columns, and things worth a word.
+//! What the checks find: mistakes in rows, mistakes in columns or settings, warnings and notices.
 
 use std::sync::Arc;
 
@@ -15,38 +15,41 @@ impl Row {
     }
 }
 
-/// What a mistake keeps out of the org.
+/// What a mistake keeps out of the org: the row's order, or its contract with all of that contract's orders.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Scope {
     Order,
     Contract,
 }
 
-/// A kind of mistake and its words, shared by all the rows that make it.
+/// A mistake and its message. All the rows that make the same mistake share one.
 #[derive(Debug, Clone)]
 pub struct Cause {
     pub code: ErrorCode,
     pub scope: Scope,
+    /// The file's name for the column at fault. Empty for a mistake of the whole row.
     pub column: String,
-    /// Where the mistake is in the value of one.
+    /// The target that the column is mapped to, such as `OrderItem.Quantity`.
     pub target: String,
     pub message: String,
     pub hint: Option<String>,
-    /// Set where the mistake is just an unresolved value of this kind of record. The rows can then still be compared
-    /// with what was imported.
+    /// Set if the mistake is only that one value of this kind of record is unresolved, as when a lookup finds nothing.
+    /// The order can then still be compared with the org. If it is there already, the mistake does not matter.
     pub unresolved_in: Option<Entity>,
 }
 
+/// A mistake in one row.
 #[derive(Debug, Clone)]
 pub struct Problem {
     pub row: Row,
     pub cause: Arc<Cause>,
 }
 
+/// All that the stages of a run have to tell the user.
 #[derive(Debug, Default)]
 pub struct Diagnostics {
     pub problems: Vec<Problem>,
-    /// Mistakes that no single row is to blame for. With any, nothing is sent.
+    /// Mistakes in a column or a setting. If there is one, nothing is sent.
     pub fatal: Vec<Failure>,
     pub warnings: Vec<String>,
     pub notices: Vec<String>,
@@ -84,7 +87,7 @@ impl Diagnostics {
 
     pub fn absorb(&mut self, other: Self) {
         self.problems.extend(other.problems);
-        // One rule can read several files, and two rules one column.
+        // The same message can come twice, since one rule can read several files, and two rules can read one column.
         for failure in other.fatal {
             if self.fatal.iter().all(|known| known.message != failure.message) {
                 self.fatal.push(failure);

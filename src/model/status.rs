@@ -1,20 +1,33 @@
-//! The outcome of a row, as reports name it.
+//! The outcome of a row: the `status` column of `report.csv`.
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+/// Summaries list them in this order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, strum::IntoStaticStr)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Status {
+    /// This run has put it into the org.
     Created,
+    /// This run has changed its order or contract.
     Updated,
+    /// An earlier run has put it into the org.
     Exists,
+    /// In `check` or a dry run: it would be created or updated.
     Valid,
+    /// It is left out on purpose.
     Skipped,
+    /// The row itself has a mistake.
     Invalid,
+    /// The row is fine, but its order or contract is not.
     Held,
+    /// The org has refused it.
     Rejected,
+    /// The file and the org disagree.
     Conflict,
+    /// It was sent, and the outcome is not known.
     Unknown,
+    /// It has not been sent yet.
     Pending,
 }
 
@@ -34,28 +47,27 @@ impl Status {
     ];
 
     pub fn name(self) -> &'static str {
-        [
-            "created", "updated", "exists", "valid", "skipped", "invalid", "held", "rejected", "conflict", "unknown",
-            "pending",
-        ][self as usize]
+        self.into()
     }
 
-    /// In the org, would be, or left out on purpose.
+    /// Whether the row is in the org, would be, or is left out on purpose.
     pub fn is_good(self) -> bool {
-        self <= Self::Skipped
+        matches!(self, Self::Created | Self::Updated | Self::Exists | Self::Valid | Self::Skipped)
     }
 
-    /// Whether nothing is sent for the unit until the file, the org or `placeorder resolve` settles it.
+    /// Whether nothing is sent for the order until the file or the org changes, or `placeorder resolve` settles it.
     pub fn needs_a_verdict(self) -> bool {
         matches!(self, Self::Conflict | Self::Unknown)
     }
 
+    /// Whether `placeorder resolve --skip` can be given for it.
     pub fn can_be_skipped(self) -> bool {
         self.needs_a_verdict() || self == Self::Rejected
     }
 
-    /// Of an obstacle. What is only in doubt has none.
+    /// Whether an obstacle with this status stays until a person acts. A row that is only in doubt is `unknown` too,
+    /// but has no obstacle.
     pub fn needs_a_person(self) -> bool {
-        (Self::Invalid..=Self::Unknown).contains(&self)
+        matches!(self, Self::Invalid | Self::Held | Self::Rejected | Self::Conflict | Self::Unknown)
     }
 }

@@ -1,9 +1,10 @@
-//! The names that a column can be mapped to.
+//! Targets: the names that a column can be mapped to, such as `order_key` or `OrderItem.Product2.ProductCode`.
 
 use super::{CONTRACT, CreatableKind, Entity, LINE, ORDER};
 use crate::salesforce::describe::is_api_name;
 use crate::support::unseen::as_seen;
 
+/// The API names of [`CONTRACT`], [`ORDER`] and [`LINE`].
 pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];
 
 #[derive(Debug, Clone, PartialEq)]
@@ -15,21 +16,21 @@ pub struct Target {
     pub leaf: Leaf,
 }
 
+/// The last part of a target, which says what the column does.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Leaf {
+    /// `order_key`, `contract_key`, `line_key`, or a custom child's `key`.
     Key,
+    /// `line_total`, from which the unit price is worked out.
     LineTotal,
+    /// `order_total`, which the order's lines must add up to.
     OrderTotal,
+    /// A field of the record itself: `Order.PoNumber`.
     Field(String),
-    Lookup {
-        relationship: String,
-        field: String,
-    },
-    /// A field of a record that is created where a lookup finds none. It is of no row's own record.
-    OfMissing {
-        kind: CreatableKind,
-        field: String,
-    },
+    /// A reference to the record whose `field` has the cell's value: `Order.Account.AccountNumber`.
+    Lookup { relationship: String, field: String },
+    /// A field under `[create.Account]` and the like. It is used only if a lookup finds nothing and the record is created.
+    OfMissing { kind: CreatableKind, field: String },
 }
 
 impl Target {
@@ -69,12 +70,13 @@ impl Target {
         OBJECTS[self.base]
     }
 
-    /// Whether it says what a line is of.
+    /// Whether it names a line's product or price book entry.
     pub fn names_product(&self) -> bool {
         self.what_it_fills() == "orderitem.product"
     }
 
-    /// The same for targets that are other ways to give one thing, as `line_total` and the unit price are.
+    /// A text that is equal for targets which fill the same field. `line_total` and `OrderItem.UnitPrice` both give
+    /// `orderitem.unitprice`.
     pub fn what_it_fills(&self) -> String {
         let name = match &self.leaf {
             Leaf::Field(name) => name.to_lowercase().trim_end_matches("id").to_owned(),
@@ -86,6 +88,7 @@ impl Target {
         format!("{}{}.{name}", self.object().to_lowercase(), self.children.as_deref().unwrap_or_default())
     }
 
+    /// Whether the two are the same target, in any letter case.
     pub fn is(&self, other: &Self) -> bool {
         self.to_string().eq_ignore_ascii_case(&other.to_string())
     }

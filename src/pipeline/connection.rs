@@ -1,4 +1,4 @@
-//! Getting to an org: signing in, and taking its lock.
+//! Signing in to an org, and opening that org's journal.
 
 use anyhow::Result;
 
@@ -16,11 +16,13 @@ use crate::support::files::Lock;
 pub struct Connection {
     pub client: Client,
     pub org: OrgInfo,
+    /// The name of the OAuth flow that signed in.
     pub flow: &'static str,
+    /// The practice org runs for as long as this is kept.
     _practice: Option<practice::Running>,
 }
 
-/// The org's journal, with its lock where this process may write it.
+/// The org's journal with its lock, or a private copy of the journal, which needs no lock.
 pub struct HeldJournal {
     journal: Journal,
     _lock: Option<Lock>,
@@ -35,7 +37,7 @@ impl std::ops::Deref for HeldJournal {
 }
 
 impl HeldJournal {
-    /// The lock stays.
+    /// Lets the journal close while the reports are written. The lock is held until this is dropped.
     pub fn begin_closing(&mut self) {
         self.journal.begin_closing();
     }
@@ -99,7 +101,8 @@ impl Connection {
         Ok((run, settings, connection))
     }
 
-    /// `doing` is what a second run will be told that the first is.
+    /// Takes the lock, so that only one command at a time writes the journal. A second command is told what this one is
+    /// `doing`.
     pub fn own_journal(&self, settings: &Settings, doing: &str) -> Result<HeldJournal> {
         let path = journal::path(&settings.state_dir, self.org.id);
         let note = format!("{doing}, process {}, begun {:.0}", std::process::id(), jiff::Timestamp::now());
@@ -110,7 +113,7 @@ impl Connection {
         Ok(HeldJournal { journal: Journal::open(&path)?, _lock: Some(lock) })
     }
 
-    /// For a dry run, which changes nothing and can run beside an import.
+    /// Opens a copy of the journal, whose changes are thrown away. So a dry run can run beside an import.
     pub fn borrow_journal(&self, settings: &Settings) -> Result<HeldJournal> {
         Ok(HeldJournal { journal: Journal::open_copy(&journal::path(&settings.state_dir, self.org.id))?, _lock: None })
     }

@@ -20,10 +20,10 @@ mod load;
 mod options;
 mod org;
 mod planned;
+mod practice_seed;
 mod prepare;
 mod read;
 mod send;
-mod stock;
 
 use std::sync::Arc;
 
@@ -34,8 +34,8 @@ pub use connection::Connection;
 pub use grouped::group;
 pub use killed::make_up_reports;
 pub use options::{Mode, Options, Watcher};
+pub use practice_seed::stock;
 pub use read::{load_mapping, read};
-pub use stock::stock;
 
 use crate::mapping::Mapping;
 use crate::report::{self, ReportFolder};

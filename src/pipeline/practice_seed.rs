@@ -1,4 +1,4 @@
-//! What the practice org must hold for some rows to go in.
+//! `practice seed`: the accounts, products, prices and custom fields that the practice org needs for a user's files.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -8,10 +8,10 @@ use crate::orders::{Forest, Rec};
 use crate::practice::{Definition, Price, Stock, Wanted, wanted};
 
 /// The list price of a product that the file gives no price for.
-const STAND_IN_PRICE: &str = "10";
-/// For a contract or an order that the file names by its Id, and says no more of.
-const STAND_IN_ACCOUNT: &str = "A-100";
-const STAND_IN_DATE: &str = "1970-01-01";
+const DEFAULT_PRICE: &str = "10";
+/// The account and the start date of a contract or an order that the file gives only the Id of.
+const DEFAULT_ACCOUNT: &str = "A-100";
+const DEFAULT_DATE: &str = "1970-01-01";
 
 pub fn stock(forest: &Forest) -> Stock {
     let finder = Finder {
@@ -38,25 +38,29 @@ struct Finder<'a> {
 }
 
 impl Finder<'_> {
-    /// All that a record's row says of one thing that it looks up belongs to one record.
+    /// The records that one of the file's records looks up. If a row gives `Order.Account.Name` and
+    /// `Order.Account.AccountNumber`, that is one account with both values.
     fn wanted_by(&self, rec: Rec) -> Vec<Wanted> {
         let (forest, mut by_path) = (self.forest, BTreeMap::<&Vec<String>, BTreeMap<String, String>>::new());
         for (field, path) in self.lookups.iter().filter(|(field, _)| field.entity == forest.entity(rec)) {
             let Some(value) = field.get(forest.row(rec)) else { continue };
             let fields = by_path.entry(path).or_default();
             fields.insert(if field.role == Role::Value { "Id".into() } else { field.def.name.clone() }, value.into());
-            fields.extend((path[path.len() - 1] == "RecordType").then(|| ("SobjectType".into(), path[0].clone())));
+            if path[path.len() - 1] == "RecordType" {
+                fields.insert("SobjectType".into(), path[0].clone());
+            }
         }
         by_path.into_iter().map(|(path, fields)| Wanted { path: path.clone(), fields, ..Wanted::default() }).collect()
     }
 
-    /// What the first of these records that has one looks up.
+    /// The record that is looked up through `relationship`, by the first of `recs` that has such a lookup.
     fn looked_up(&self, recs: impl IntoIterator<Item = Rec>, relationship: &str) -> Option<Wanted> {
         recs.into_iter()
             .flat_map(|rec| self.wanted_by(rec))
             .find(|wanted| wanted.path[1].eq_ignore_ascii_case(relationship))
     }
 
+    /// The record, its parent, and so on.
     fn above(&self, rec: Rec) -> impl Iterator<Item = Rec> {
         std::iter::successors(Some(rec), |&rec| self.forest.parent(rec))
     }
@@ -69,12 +73,12 @@ impl Finder<'_> {
             book: self.looked_up(self.above(line), "Pricebook2"),
             product,
             currency: self.above(line).find_map(|unit| forest.value(unit, "CurrencyIsoCode")).map(Into::into),
-            amount: forest.value(line, "UnitPrice").unwrap_or(STAND_IN_PRICE).into(),
+            amount: forest.value(line, "UnitPrice").unwrap_or(DEFAULT_PRICE).into(),
             id: id.map(Into::into),
         })
     }
 
-    /// A contract or an order that the file names by its Id, with the values that stand beside that.
+    /// A contract or an order that the file names by its Id, with the other values of its row.
     fn given_unit(&self, unit: Rec) -> Option<Wanted> {
         let (forest, entity) = (self.forest, self.forest.entity(unit));
         let mut record = wanted(&forest.rows.entities[entity].sobject, &[("Id", forest.given_id(unit)?.as_str())]);
@@ -87,26 +91,27 @@ impl Finder<'_> {
             .extend(values.filter_map(|field| Some((field.def.name.clone(), field.get(forest.row(unit))?.into()))));
         let account = self.looked_up(self.above(unit).chain(forest.orders_of(unit)), "Account");
         let mut parents =
-            vec![("AccountId", account.unwrap_or_else(|| wanted("Account", &[("AccountNumber", STAND_IN_ACCOUNT)])))];
+            vec![("AccountId", account.unwrap_or_else(|| wanted("Account", &[("AccountNumber", DEFAULT_ACCOUNT)])))];
         let book = self.looked_up(self.above(unit), "Pricebook2");
         parents.extend(book.or((entity == ORDER).then(Wanted::standard_book)).map(|book| ("Pricebook2Id", book)));
         parents.extend(
             forest.parent(unit).and_then(|contract| self.given_unit(contract)).map(|contract| ("ContractId", contract)),
         );
         if entity != CONTRACT {
-            record.fields.entry("EffectiveDate".into()).or_insert(STAND_IN_DATE.into());
+            record.fields.entry("EffectiveDate".into()).or_insert(DEFAULT_DATE.into());
         }
         record.parents = parents.into_iter().map(|(name, parent)| (name.into(), parent)).collect();
         Some(record)
     }
 }
 
-/// The way to the object that a field is of: the base, then perhaps its children.
+/// The path to the object that has a field: `["Order"]`, or `["Order", "Shipments__r"]` for a custom child.
 fn owner_path(target: &Target) -> Vec<String> {
     [target.object()].into_iter().chain(target.children.as_deref()).map(Into::into).collect()
 }
 
-/// The way to the object that a field looks up, or gives the Id of. An entry or a contract needs more than a value.
+/// The path to the object that a field looks up or gives the Id of: `["Order", "Account"]`. Price book entries,
+/// contracts and orders need more than one value, so `price` and `given_unit` deal with those.
 fn lookup_path(field: &Field) -> Option<Vec<String>> {
     let target = Target::parse(&field.target).filter(|_| field.feeds() != "Id")?;
     let relationship = match &target.leaf {
@@ -120,6 +125,7 @@ fn lookup_path(field: &Field) -> Option<Vec<String>> {
     Some([owner_path(&target), vec![relationship.clone()]].concat())
 }
 
+/// The fields and relationships that the practice org must have for one column.
 fn definitions(field: &Field) -> Vec<Definition> {
     let Some(target) = Target::parse(&field.target) else { return Vec::new() };
     let children = target
