@@ -1,39 +1,40 @@
-//! Each distinct text stored once. Order files repeat themselves, so a column is four bytes a row.
+//! Stores each distinct text once, and gives it a number: its code.
+//!
+//! Order files repeat themselves. A million rows may name only 2,000 products, so a column keeps a pool of 2,000 texts
+//! and a four-byte code for each row.
 
 use std::hash::BuildHasher;
-use std::hint::black_box;
+
+use hashbrown::HashTable;
 
 use super::shared::Shared;
 
-/// A text's place in a [`Pool`].
+/// The number of a text in its [`Pool`]. Texts are numbered in the order in which they were first added.
 pub type Code = u32;
 
 /// The code of the empty text in every pool.
 pub const BLANK: Code = 0;
-/// How many texts [`Pool::intern_all`] looks for at once.
-const STRIDE: usize = 64;
-const FITS_THE_CACHE: usize = 8000;
 
-/// Clones share their texts until one of them gains another.
+/// Distinct texts, each with its [`Code`]. A clone shares the original's texts until either pool gains a new text.
 #[derive(Debug, Clone, Default)]
 pub struct Pool {
     texts: Shared<Texts>,
-    /// A hash table that is searched from a text's home to the next free slot. It is our own because no crate lets
-    /// [`Self::intern_all`] fetch slots ahead. Empty until it is needed.
-    index: Vec<Slot>,
+    /// Finds the code of a text. It has an entry for every text but the blank, or no entries after [`Self::shrink`].
+    index: HashTable<Entry>,
     hasher: foldhash::fast::RandomState,
 }
 
+/// All texts in one string, which takes far less memory than a string for each.
 #[derive(Debug, Clone)]
 struct Texts {
     joined: String,
-    /// Text `n` is `joined[bounds[n]..bounds[n + 1]]`.
+    /// The text with the code `n` is `joined[bounds[n]..bounds[n + 1]]`.
     bounds: Vec<usize>,
 }
 
-/// A free one has the code [`BLANK`]. With the hash at hand, growing and most misses never touch the texts.
-#[derive(Debug, Clone, Copy, Default)]
-struct Slot {
+/// An entry keeps its text's hash, so that the index can grow without reading every text again.
+#[derive(Debug, Clone, Copy)]
+struct Entry {
     code: Code,
     hash: u32,
 }
@@ -45,28 +46,38 @@ impl Default for Texts {
 }
 
 impl Pool {
+    /// The code of a text, which is added to the pool if it is new.
     pub fn intern(&mut self, value: &str) -> Code {
-        self.make_room(1);
-        self.find_or_add(value, self.hash(value))
+        if value.is_empty() {
+            return BLANK;
+        }
+        if self.index.is_empty() {
+            self.rebuild_index();
+        }
+        let hash = self.hash(value);
+        if let Some(entry) = self.index.find(widen(hash), |entry| entry.hash == hash && self.get(entry.code) == value) {
+            return entry.code;
+        }
+        let code = self.len() as Code;
+        let texts = &mut *self.texts;
+        texts.joined.push_str(value);
+        texts.bounds.push(texts.joined.len());
+        self.add_to_index(code, hash);
+        code
     }
 
-    /// As [`Self::intern`] for each. In a large pool, a search is three waits for memory, one after the other. Here
-    /// each of the three is first begun for many texts, so that the waits overlap.
+    /// [`Self::intern`] for each of many texts, in about two thirds of the time.
+    ///
+    /// The index of a column such as the order key is too large for the processor's cache, so each lookup waits for
+    /// memory. In a short loop that does nothing but lookups, the processor can wait for several at once.
     pub fn intern_all(&mut self, values: &[&str]) -> Vec<Code> {
         let mut codes = Vec::with_capacity(values.len());
-        for values in values.chunks(STRIDE) {
-            self.make_room(values.len());
-            let mut hashes = [0; STRIDE];
-            hashes.iter_mut().zip(values).for_each(|(hash, value)| *hash = self.hash(value));
-            if self.len() > FITS_THE_CACHE {
-                let likely = hashes.map(|hash| {
-                    let slot = self.index[self.home(hash)];
-                    slot.code as usize * usize::from(slot.hash == hash)
-                });
-                let starts = likely.map(|code| self.texts.bounds[code]);
-                black_box(starts.map(|start| self.texts.joined.as_bytes()[start]));
+        for values in values.chunks(512) {
+            let hashes: Vec<u32> = values.iter().map(|value| self.hash(value)).collect();
+            let likely_codes: Vec<Code> = hashes.into_iter().map(|hash| self.likely_code(hash)).collect();
+            for (&value, likely) in values.iter().zip(likely_codes) {
+                codes.push(if self.get(likely) == value { likely } else { self.intern(value) });
             }
-            codes.extend(values.iter().zip(hashes).map(|(value, hash)| self.find_or_add(value, hash)));
         }
         codes
     }
@@ -87,64 +98,39 @@ impl Pool {
         (1..self.len() as Code).map(|code| (code, self.get(code)))
     }
 
-    /// Every text, one after the other: quick to search for what is rare.
+    /// All texts with nothing between them. One search of this string can show that no text contains something.
     pub fn joined(&self) -> &str {
         &self.texts.joined
     }
 
-    /// Frees the index. `intern` builds it again if it is ever needed.
+    /// Frees the memory of the index. [`Self::intern`] builds the index again if it is ever needed.
     pub fn shrink(&mut self) {
-        self.index = Vec::new();
+        self.index = HashTable::new();
     }
 
     fn hash(&self, value: &str) -> u32 {
         self.hasher.hash_one(value.as_bytes()) as u32
     }
 
-    /// Homes are in the order of their hashes, so growing writes the new table from front to back.
-    fn home(&self, hash: u32) -> usize {
-        ((u64::from(hash) * self.index.len() as u64) >> 32) as usize
+    /// The code of a text that has this hash, or else [`BLANK`]. Two texts can have the same hash.
+    fn likely_code(&self, hash: u32) -> Code {
+        self.index.find(widen(hash), |entry| entry.hash == hash).map_or(BLANK, |entry| entry.code)
     }
 
-    /// The first slot from a hash's home that is free or is the one wanted.
-    #[inline]
-    fn search(&self, hash: u32, is_wanted: impl Fn(Slot) -> bool) -> usize {
-        let mut at = self.home(hash);
-        while self.index[at].code != BLANK && !is_wanted(self.index[at]) {
-            at = (at + 1) & (self.index.len() - 1);
-        }
-        at
+    fn add_to_index(&mut self, code: Code, hash: u32) {
+        self.index.insert_unique(widen(hash), Entry { code, hash }, |entry| widen(entry.hash));
     }
 
-    fn find_or_add(&mut self, value: &str, hash: u32) -> Code {
-        if value.is_empty() {
-            return BLANK;
+    fn rebuild_index(&mut self) {
+        for code in 1..self.len() as Code {
+            self.add_to_index(code, self.hash(self.get(code)));
         }
-        let at = self.search(hash, |slot| slot.hash == hash && self.get(slot.code) == value);
-        if self.index[at].code == BLANK {
-            self.index[at] = Slot { code: self.len() as Code, hash };
-            let texts = &mut *self.texts;
-            texts.joined.push_str(value);
-            texts.bounds.push(texts.joined.len());
-        }
-        self.index[at].code
     }
+}
 
-    /// Keeps a third of the slots free, and their number a power of two.
-    fn make_room(&mut self, more: usize) {
-        let needed = (self.len() + more) * 3 / 2;
-        if needed <= self.index.len() {
-            return;
-        }
-        let mut old = std::mem::replace(&mut self.index, vec![Slot::default(); needed.next_power_of_two()]);
-        if old.is_empty() {
-            old = self.iter().map(|(code, text)| Slot { code, hash: self.hash(text) }).collect();
-        }
-        for slot in old.into_iter().filter(|slot| slot.code != BLANK) {
-            let at = self.search(slot.hash, |_| false);
-            self.index[at] = slot;
-        }
-    }
+/// `HashTable` uses both the lowest and the highest bits of a 64-bit hash, so our 32 bits go into both halves.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 #[cfg(test)]
