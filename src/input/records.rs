@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use csv::StringRecord;
 
+const BYTE_ORDER_MARK: char = '\u{feff}';
+
 #[derive(Default)]
 pub struct Row {
     pub number: u32,
@@ -14,10 +16,10 @@ pub struct Row {
 /// The rows that are not empty, numbered as a spreadsheet numbers them.
 pub struct Rows<'a> {
     text: &'a str,
-    /// How much of the text was read without `reader`.
-    plain: usize,
-    /// From the first row with a quote on. Before that a row is a line, and cutting those takes half the time.
-    reader: Option<csv::Reader<&'a [u8]>>,
+    reader: csv::Reader<&'a [u8]>,
+    /// Where in `text` the reader began.
+    reader_start: usize,
+    has_seen_quote: bool,
     pub delimiter: u8,
     width: usize,
     pub number: u32,
@@ -37,29 +39,36 @@ impl<'a> Rows<'a> {
     }
 
     pub fn new(text: &'a str, delimiter: u8, width: usize) -> Self {
-        Self {
-            text: text.strip_prefix('\u{feff}').unwrap_or(text),
-            plain: 0,
-            reader: None,
-            delimiter,
-            width,
-            number: 0,
-        }
+        let text = text.trim_start_matches(BYTE_ORDER_MARK);
+        let reader = reader(text, delimiter);
+        Self { text, reader, reader_start: 0, has_seen_quote: false, delimiter, width, number: 0 }
     }
 
     pub fn read(&mut self, row: &mut Row) -> bool {
         loop {
             let start = self.position();
-            if !self.read_cells(&mut row.cells) {
+            // The text is UTF-8 and in memory, and rows may have any length, so only the end of the text stops this.
+            if !self.reader.read_record(&mut row.cells).unwrap_or(false) {
                 return false;
             }
             let span = self.text.get(start..self.position()).unwrap_or_default();
+            let has_quote = memchr::memchr(b'"', span.as_bytes()).is_some();
+            if has_quote && !self.has_seen_quote {
+                self.has_seen_quote = true;
+                // An export with quotes that was appended to one without may begin with a byte-order mark, which would
+                // hide its first quote. The csv crate skips that mark only where it begins to read.
+                if span.starts_with(BYTE_ORDER_MARK) {
+                    self.reader = reader(&self.text[start..], self.delimiter);
+                    self.reader_start = start;
+                    continue;
+                }
+            }
             let raw = span.trim_start_matches(['\r', '\n']);
             let raw_start = start + span.len() - raw.len();
             self.number += 1 + self.empty_lines(start..raw_start);
             row.number = self.number;
             row.bad_quote = false;
-            if self.reader.is_some() && memchr::memchr(b'"', raw.as_bytes()).is_some() {
+            if has_quote {
                 self.check_quotes(raw.trim_end_matches(['\r', '\n']), raw_start, row);
             }
             if !row.cells.as_slice().trim_start().is_empty() {
@@ -69,28 +78,7 @@ impl<'a> Rows<'a> {
     }
 
     fn position(&self) -> usize {
-        self.plain + self.reader.as_ref().map_or(0, |reader| reader.position().byte() as usize)
-    }
-
-    fn read_cells(&mut self, cells: &mut StringRecord) -> bool {
-        if self.reader.is_none() {
-            let rest = self.text[self.plain..].trim_start_matches(['\r', '\n']);
-            let end = memchr::memchr3(b'\r', b'\n', b'"', rest.as_bytes()).unwrap_or(rest.len());
-            if !rest[end..].starts_with('"') {
-                let mut from = 0;
-                cells.clear();
-                for cut in memchr::memchr_iter(self.delimiter, &rest.as_bytes()[..end]) {
-                    cells.push_field(&rest[from..cut]);
-                    from = cut + 1;
-                }
-                cells.push_field(&rest[from..end]);
-                self.plain = self.text.len() - rest.len().saturating_sub(end + 1);
-                return !rest.is_empty();
-            }
-        }
-        let reader = self.reader.get_or_insert_with(|| reader(&self.text[self.plain..], self.delimiter));
-        // The text is UTF-8 and in memory, and any row length is allowed, so only its end stops this.
-        reader.read_record(cells).unwrap_or(false)
+        self.reader_start + self.reader.position().byte() as usize
     }
 
     /// What follows the last row and its line end.
@@ -110,7 +98,7 @@ impl<'a> Rows<'a> {
     fn check_quotes(&mut self, raw: &str, raw_start: usize, row: &mut Row) {
         let delimiter = char::from(self.delimiter);
         let is_multiline = raw.contains(['\r', '\n']);
-        match quoting(raw.trim_start_matches('\u{feff}'), self.delimiter) {
+        match quoting(raw.trim_start_matches(BYTE_ORDER_MARK), self.delimiter) {
             Quoting::Sound if !(is_multiline && lines_look_like_rows(raw, delimiter, self.width)) => {}
             Quoting::Padded(tidy) if !is_multiline => {
                 row.bad_quote = !reader(&tidy, self.delimiter).read_record(&mut row.cells).unwrap_or(false);
@@ -198,19 +186,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn lines_are_cut_as_the_csv_reader_cuts_them() {
-        let read = |mut rows: Rows| {
-            let mut row = Row::default();
-            Vec::from_iter(std::iter::from_fn(|| {
-                rows.read(&mut row).then(|| (row.number, row.cells.clone(), row.bad_quote, rows.rest().len()))
-            }))
-        };
-        let pieces = ["a", "é", "1", " ", ",", ",", ",", "\n", "\n", "\r\n", "\r\n", "\r", "\"", "\"x,\ny\""];
-        let mut random = fastrand::Rng::with_seed(7);
-        for _ in 0..5000 {
-            let text: String = (0..random.usize(..30)).map(|_| pieces[random.usize(..pieces.len())]).collect();
-            let by_the_reader = Rows { reader: Some(reader(&text, b',')), ..Rows::new(&text, b',', 3) };
-            assert_eq!(read(Rows::new(&text, b',', 3)), read(by_the_reader), "{text:?}");
+    fn a_byte_order_mark_does_not_hide_the_first_quote_of_an_appended_export() {
+        let mut rows = Rows::new("a,b\n\u{feff}\"b\",\"a\"\n1,2\n", b',', 2);
+        let mut row = Row::default();
+        for (number, cells) in [(1, ["a", "b"]), (2, ["b", "a"]), (3, ["1", "2"])] {
+            assert!(rows.read(&mut row));
+            assert_eq!(row.number, number);
+            assert_eq!(row.cells, cells[..]);
         }
+        assert!(!rows.read(&mut row));
     }
 }
