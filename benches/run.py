@@ -2,7 +2,8 @@
 
     python3 benches/run.py [network] [check] [large] [million] [shapes]
 
-With no argument it runs all. `large` needs the Python package duckdb. It exits 1 if a target is missed.
+It builds and measures the Cargo profile `dist`. With no argument it runs all parts. `large` needs the Python package
+duckdb. It exits 1 if a target is missed.
 """
 
 import statistics
@@ -165,13 +166,13 @@ def main(names: list[str]) -> int:
     }
     if not set(names) <= set(parts):
         sys.exit(__doc__)
-    subprocess.run(["cargo", "build", "--release", "--locked", "--target-dir", "target"], cwd=ROOT, check=True)
+    subprocess.run(["cargo", "build", "--profile", "dist", "--locked", "--target-dir", "target"], cwd=ROOT, check=True)
     missed = 0
     for name in names or parts:
         # Not the system's temporary folder: that may be memory, where making a write durable costs nothing.
         with (
             tempfile.TemporaryDirectory(dir=ROOT / "target") as folder,
-            served(ROOT / "target/release/placeorder", Path(folder) / name) as rig,
+            served(ROOT / "target/dist/placeorder", Path(folder) / name) as rig,
         ):
             for result in parts[name](rig):
                 missed += not result.holds()
