@@ -1,4 +1,4 @@
-//! An error that ends a command, with its fix carried as data.
+//! An error that ends a command, with a hint that tells the user how to fix it.
 
 /// Why a command cannot go on.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -6,7 +6,7 @@
 pub struct Failure {
     pub message: String,
     pub hint: Option<String>,
-    /// Running the same command later may work, with nothing changed.
+    /// Whether the cause is temporary, as an outage is: the same command may work later, with nothing changed.
     pub passing: bool,
 }
 
@@ -15,6 +15,7 @@ impl Failure {
         Self { message: message.into(), hint: None, passing: false }
     }
 
+    /// A failure whose cause is temporary.
     pub fn passing(message: impl Into<String>) -> Self {
         Self { passing: true, ..Self::new(message) }
     }
@@ -28,6 +29,7 @@ impl Failure {
         super::text::with_hint(&self.message, self.hint.as_deref())
     }
 
+    /// Sets the hint if one is given, and otherwise keeps the hint that the failure has.
     pub fn maybe_hint(mut self, hint: Option<String>) -> Self {
         self.hint = hint.or(self.hint);
         self

@@ -1,4 +1,4 @@
-//! Files that appear whole or not at all, folders that only their owner can enter, and locks.
+//! Writing a file so that a crash cannot leave half of it, creating private folders, and locking out other processes.
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{BufWriter, Write};
@@ -16,7 +16,8 @@ pub enum Readers {
     Usual,
 }
 
-/// Writes beside `path`, makes the bytes durable, then renames.
+/// Writes a file whole or not at all. `fill` writes to a temporary file in the same folder, which is synced to the
+/// disk and then renamed to `path`.
 pub fn write_whole(path: &Path, readers: Readers, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let write = || -> Result<()> {
         let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -39,9 +40,11 @@ pub fn write_whole(path: &Path, readers: Readers, fill: impl FnOnce(&mut dyn Wri
     write().with_context(|| format!("cannot write {}", path.display()))
 }
 
-/// Keeps the disk at work while a large file is filled, so that little is left to wait for at its end.
+/// Runs `fill` while another thread syncs the file ten times a second. The disk then works while a large file is being
+/// written, and the last sync has little left to wait for.
 fn while_syncing(file: &File, fill: impl FnOnce() -> Result<()>) -> Result<()> {
     std::thread::scope(|scope| {
+        // Nothing is sent on this channel. Dropping `filling` tells the thread to stop.
         let (filling, end) = mpsc::channel::<()>();
         let syncing = scope.spawn(move || {
             while end.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
@@ -55,6 +58,7 @@ fn while_syncing(file: &File, fill: impl FnOnce() -> Result<()>) -> Result<()> {
     })
 }
 
+/// Creates a folder and any missing parents, so that on Unix only their owner can enter them.
 pub fn create_private_folder(path: &Path) -> Result<()> {
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
@@ -62,11 +66,12 @@ pub fn create_private_folder(path: &Path) -> Result<()> {
     builder.recursive(true).create(path).with_context(|| format!("cannot create {}", path.display()))
 }
 
-/// An exclusive lock that the operating system drops with the process, so it cannot go stale.
+/// An exclusive file lock. The operating system releases it when the process ends, so a crash leaves no stale lock.
 pub struct Lock(File);
 
 impl Lock {
-    /// Takes the lock and leaves `note` for whoever finds it taken, or returns the holder's note.
+    /// Takes the lock, and writes `note` into the file to tell other processes who holds it. If another process already
+    /// holds the lock, the inner `Err` has that process's note.
     pub fn try_take(path: &Path, note: &str) -> Result<Result<Self, String>> {
         let file = Self::open(path)?;
         match file.try_lock() {

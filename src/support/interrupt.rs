@@ -1,4 +1,4 @@
-//! The request to stop early, as every waiting task sees it.
+//! A flag that asks a run to stop early, as after Ctrl-C. All clones share the flag, and tasks can wait for it.
 
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ impl Interrupt {
         let _ = self.0.subscribe().wait_for(|set| *set).await;
     }
 
-    /// Whether the whole time passed without an interrupt.
+    /// Sleeps for `time`. Returns true if all of it passed, and false as soon as the flag is set.
     pub async fn sleep(&self, time: Duration) -> bool {
         tokio::time::timeout(time, self.wait()).await.is_err()
     }

@@ -1,8 +1,8 @@
-//! Amounts, in the decimals of their currency.
+//! Rounding amounts to the decimal places of their currency.
 
 use rust_decimal::{Decimal, RoundingStrategy};
 
-/// An amount in the decimals of its currency, or with none known in two.
+/// `1234.5` becomes `1234.50` in USD, `1235` in JPY and `1234.500` in KWD. An unknown currency gets two decimal places.
 pub fn money(amount: Decimal, currency: Option<&str>) -> Decimal {
     let decimals = match currency.unwrap_or_default() {
         "BIF" | "CLP" | "DJF" | "GNF" | "ISK" | "JPY" | "KMF" | "KRW" | "PYG" | "RWF" | "UGX" | "VND" | "VUV"

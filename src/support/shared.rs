@@ -1,4 +1,4 @@
-//! A value whose clones cost nothing until one of them is changed.
+//! A copy-on-write value: clones share its memory, and a clone makes its own copy when it is first changed.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-/// The candidate that `name` is most likely a slip for, if any is close.
+/// The candidate that `name` is most likely a misspelling of, such as `Quantity` for `Quantiy`. None if none is close.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let wanted = squash(name);
     let length = wanted.chars().count();
@@ -19,17 +19,20 @@ pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .map(|(_, candidate)| candidate)
 }
 
+/// A hint that suggests the [`nearest`] candidate, if there is one.
 pub fn did_you_mean<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
     nearest(name, candidates).map(|found| suggestion(name, found))
 }
 
+/// A hint that suggests `found` for `name`. If the two look alike, the hint also says which character differs.
 pub fn suggestion(name: &str, found: &str) -> String {
-    let difference =
-        super::unseen::hidden_difference(name, found).map_or_else(String::new, |words| format!(" {words}"));
-    format!("did you mean `{found}`?{difference}")
+    match super::unseen::hidden_difference(name, found) {
+        Some(difference) => format!("did you mean `{found}`? {difference}"),
+        None => format!("did you mean `{found}`?"),
+    }
 }
 
-/// Letters and digits only, in lower case: `Order No.` and `order_no` are one name.
+/// A name's letters and digits in lower case, so that `Order No.` and `order_no` both become `orderno`.
 pub fn squash(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
@@ -39,6 +42,7 @@ pub fn count(n: usize, noun: &str) -> String {
     format!("{} {noun}{}", thousands(n), if n == 1 { "" } else { "s" })
 }
 
+/// A number with commas between its thousands: `1234567.89` becomes `1,234,567.89`.
 pub fn thousands(n: impl ToString) -> String {
     let text = n.to_string();
     let whole_end = text.find('.').unwrap_or(text.len());
@@ -58,7 +62,7 @@ pub fn quoted(value: &str) -> String {
     format!("`{}`", clipped(value))
 }
 
-/// The same without the backticks.
+/// A user's value, shortened and on one line.
 pub fn clipped(value: &str) -> String {
     const SHOWN: usize = 60;
     let head: String = value.chars().take(SHOWN).collect();
@@ -72,7 +76,7 @@ pub fn shell_word(text: &str) -> String {
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', "'\\''")) }
 }
 
-/// Text with its control characters spelled out, so that it cannot drive a terminal.
+/// Spells out control characters, such as `\n` for a line break, so that a cell cannot send commands to the terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.chars().any(char::is_control) {
         return Cow::Borrowed(text);
@@ -88,7 +92,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(out)
 }
 
-/// The first few items, then how many more there are.
+/// The first `shown` items, then how many more there are: `SO-1, SO-2 and 14 more`.
 pub fn first_few<T: AsRef<str>>(items: &[T], shown: usize) -> String {
     let head: Vec<&str> = items.iter().take(shown).map(AsRef::as_ref).collect();
     match items.len() - head.len() {

@@ -1,4 +1,5 @@
-//! Characters that a person cannot see, or cannot tell from others.
+//! Characters that a person cannot see, such as a zero-width space, or cannot tell from others, such as a non-breaking
+//! space. Text that was copied from a web page or a PDF often has them.
 
 use std::borrow::Cow;
 
@@ -12,7 +13,8 @@ fn is_invisible(c: char) -> bool {
     )
 }
 
-/// The text as it looks: nothing invisible, every kind of space a space, and a non-breaking hyphen a hyphen.
+/// The text as a person would type it: trimmed, without invisible characters, and with plain spaces and hyphens in
+/// place of special ones.
 pub fn as_seen(text: &str) -> Cow<'_, str> {
     if text.is_ascii() {
         return text.trim().into();
@@ -25,17 +27,21 @@ pub fn as_seen(text: &str) -> Cow<'_, str> {
     text.chars().filter(|&c| !is_invisible(c)).map(plain).collect::<String>().trim().to_owned().into()
 }
 
-/// What makes two column names one: their look, whatever their letter case and however their words are spaced.
+/// The form in which names of columns and sheets are compared. `Order  No` and `order no` have the same key, since
+/// letter case, extra spaces, invisible characters and the way that an accent is encoded do not count.
 pub fn name_key(name: &str) -> String {
     use unicode_normalization::UnicodeNormalization;
     as_seen(name).split_whitespace().collect::<Vec<_>>().join(" ").nfc().collect::<String>().to_lowercase()
 }
 
-/// Where `ours` first differs from `theirs` in a way that is hard to see, words that spell it out.
+/// Describes the first difference between two texts if it is hard to see: `That has U+00A0 where this has U+0020`.
+/// "This" is `ours` and "that" is `theirs`. Letter case is ignored.
 pub fn hidden_difference(ours: &str, theirs: &str) -> Option<String> {
-    let (ours, theirs) = (ours.to_lowercase(), theirs.to_lowercase());
+    let ours = ours.to_lowercase();
+    let theirs = theirs.to_lowercase();
     let same = ours.chars().zip(theirs.chars()).take_while(|(a, b)| a == b).count();
-    let (a, b) = (ours.chars().nth(same), theirs.chars().nth(same));
+    let our_char = ours.chars().nth(same);
+    let their_char = theirs.chars().nth(same);
     let is_doubled_space = |c: Option<char>| c == Some(' ') && same > 0 && ours.chars().nth(same - 1) == Some(' ');
     let is_hard_to_see = |c: Option<char>| c.is_some_and(|c| !c.is_ascii() || c.is_control()) || is_doubled_space(c);
     let named = |c: Option<char>| match c {
@@ -44,5 +50,8 @@ pub fn hidden_difference(ours: &str, theirs: &str) -> Option<String> {
         Some(c) if c.is_ascii_graphic() => format!("`{c}`"),
         Some(c) => format!("U+{:04X}", u32::from(c)),
     };
-    (is_hard_to_see(a) || is_hard_to_see(b)).then(|| format!("That has {} where this has {}", named(b), named(a)))
+    if !is_hard_to_see(our_char) && !is_hard_to_see(their_char) {
+        return None;
+    }
+    Some(format!("That has {} where this has {}", named(their_char), named(our_char)))
 }
