@@ -1,8 +1,8 @@
 //! Finding the header among a table's first rows.
 
-use super::options::Options;
+use super::options::{Options, SET};
 use super::returned::is_error_column;
-use super::{Column, SET, Table, limits};
+use super::{Column, Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::count;
 use crate::support::unseen::as_seen;

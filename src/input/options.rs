@@ -1,6 +1,9 @@
 //! What the user has said about the files.
 
-use super::decode::Encoding;
+use super::encoding::Encoding;
+
+/// The evidence for what is not detected.
+pub const SET: &str = "set in the mapping";
 
 /// Whatever is None is detected.
 #[derive(Clone)]

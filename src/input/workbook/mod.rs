@@ -14,8 +14,8 @@ use jiff::civil::date;
 pub use book::UNCALCULATED;
 
 use super::header::{self, Header, Sampled};
-use super::options::Options;
-use super::{SET, Table, limits};
+use super::options::{Options, SET};
+use super::{Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::{count, did_you_mean, first_few, quoted};
 use crate::support::unseen::name_key;
