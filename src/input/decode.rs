@@ -4,7 +4,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::encoding::Encoding;
-use super::options::SET;
+use super::options::SET_IN_MAPPING;
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
 
@@ -50,7 +50,7 @@ pub fn decode(mut bytes: Vec<u8>, given: Option<Encoding>) -> Result<Decoded, Fa
     };
     let evidence = match (marked, given, certain) {
         (Some(_), ..) => "its byte-order mark".into(),
-        (_, Some(_), _) => SET.into(),
+        (_, Some(_), _) => SET_IN_MAPPING.into(),
         (_, _, Some(_)) => "every other byte is zero".into(),
         _ if is_legacy => format!("guessed; it reads {}", example()),
         _ => "every byte is valid in it".into(),

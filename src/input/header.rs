@@ -1,6 +1,6 @@
 //! Finding the header among a table's first rows.
 
-use super::options::{Options, SET};
+use super::options::{Options, SET_IN_MAPPING};
 use super::returned::is_error_column;
 use super::{Column, Table, limits};
 use crate::support::failure::Failure;
@@ -65,7 +65,7 @@ pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
         names: cells[..width].iter().map(|cell| as_seen(cell).into()).collect(),
         cells: cells.len(),
         evidence: match (given, known_names(cells, options)) {
-            (Some(_), _) => SET.into(),
+            (Some(_), _) => SET_IN_MAPPING.into(),
             (None, 0) => "the first of the fullest rows".into(),
             (None, known) => format!("it has {}", count(known, "known column name")),
         },

@@ -3,7 +3,7 @@
 use super::encoding::Encoding;
 
 /// The evidence for what is not detected.
-pub const SET: &str = "set in the mapping";
+pub const SET_IN_MAPPING: &str = "set in the mapping";
 
 /// Whatever is None is detected.
 #[derive(Clone)]

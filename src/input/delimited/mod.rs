@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use self::rows::{Row, Rows, split_line};
 use super::header::{self, Header, Sampled};
-use super::options::{Options, SET};
+use super::options::{Options, SET_IN_MAPPING};
 use super::{Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::count;
@@ -30,7 +30,7 @@ pub fn read(whole: String, options: &Options) -> Result<Table, Failure> {
     (table.layout.format, table.layout.delimiter) = ("csv", Some(delimiter));
     let evidence = match (declared, options.delimiter) {
         (Some(_), _) => "its `sep=` line".into(),
-        (_, Some(given)) if given == delimiter => SET.into(),
+        (_, Some(given)) if given == delimiter => SET_IN_MAPPING.into(),
         _ => format!("it cuts the header into {}", count(header.names.len(), "name")),
     };
     table.layout.evidence.extend([("delimiter", evidence), ("format", "it is text, and no JSON".into())]);

@@ -71,7 +71,7 @@ struct Flattener<'a> {
 
 /// An object's cells, and its array of lines with that array's path.
 #[derive(Default)]
-struct Flat<'a> {
+struct FlatObject<'a> {
     cells: Vec<(usize, Cell)>,
     lines: Option<(String, Vec<&'a RawValue>)>,
     fault: Option<String>,
@@ -99,12 +99,12 @@ impl Flattener<'_> {
     }
 
     fn add(&mut self, item: &str) -> Result<(), Failure> {
-        self.rows_of(item, "", &Flat::default(), 0)
+        self.rows_of(item, "", &FlatObject::default(), 0)
     }
 
     /// Adds one row for the object, or one for each of its lines.
-    fn rows_of(&mut self, object: &str, prefix: &str, outer: &Flat, depth: usize) -> Result<(), Failure> {
-        let mut flat = Flat { cells: outer.cells.clone(), lines: None, fault: outer.fault.clone() };
+    fn rows_of(&mut self, object: &str, prefix: &str, outer: &FlatObject, depth: usize) -> Result<(), Failure> {
+        let mut flat = FlatObject { cells: outer.cells.clone(), lines: None, fault: outer.fault.clone() };
         self.flatten(object, prefix, prefix, &mut flat, depth)?;
         match flat.lines.take() {
             Some((path, lines)) if !lines.is_empty() => {
@@ -126,7 +126,7 @@ impl Flattener<'_> {
         object: &'j str,
         row_prefix: &str,
         prefix: &str,
-        flat: &mut Flat<'j>,
+        flat: &mut FlatObject<'j>,
         depth: usize,
     ) -> Result<(), Failure> {
         if depth >= limits::JSON_DEPTH {
@@ -176,7 +176,7 @@ impl Flattener<'_> {
         }
     }
 
-    fn put(&mut self, path: &str, text: &str, is_number: bool, flat: &mut Flat) -> Result<(), Failure> {
+    fn put(&mut self, path: &str, text: &str, is_number: bool, flat: &mut FlatObject) -> Result<(), Failure> {
         if text.len() > limits::CELL_BYTES {
             return Err(limits::cell_too_large(self.table.len() as u32 + 1));
         }
@@ -194,7 +194,7 @@ impl Flattener<'_> {
         Ok(())
     }
 
-    fn push_row(&mut self, flat: Flat, raw: &str) -> Result<(), Failure> {
+    fn push_row(&mut self, flat: FlatObject, raw: &str) -> Result<(), Failure> {
         let index = self.table.len();
         self.table.columns.iter_mut().for_each(|column| column.push("", false));
         for &(position, cell) in &flat.cells {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::shown::Kind;
+use super::cell_text::FormatKind;
 
 /// A workbook's number formats by their id, and the id of each cell style's.
 #[derive(Default)]
@@ -14,12 +14,12 @@ pub struct Styles {
 
 impl Styles {
     /// By style, the format where it changes what a cell says.
-    pub fn telling_formats(&self) -> Vec<Option<Arc<str>>> {
+    pub fn meaningful_formats(&self) -> Vec<Option<Arc<str>>> {
         let format =
             |id: &u16| self.formats.get(id).map(String::as_str).or_else(|| ssfmt::format_code_from_id((*id).into()));
         self.styles
             .iter()
-            .map(|id| format(id).filter(|format| Kind::of(format) != Kind::Plain).map(Into::into))
+            .map(|id| format(id).filter(|format| FormatKind::of(format) != FormatKind::Plain).map(Into::into))
             .collect()
     }
 }

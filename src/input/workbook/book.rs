@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::shown::Shown;
+use super::cell_text::CellText;
 use crate::support::failure::Failure;
 
 /// Stands for a formula that was saved without its result, as libraries that calculate nothing write them.
@@ -14,19 +14,19 @@ pub const UNCALCULATED: &str = "#UNCALCULATED!";
 pub type Place = (u32, u32);
 
 /// Is given each cell, row by row, for as long as it returns true.
-pub type Visit<'v> = &'v mut dyn FnMut(Place, Shown) -> Result<bool, Failure>;
+pub type Visit<'v> = &'v mut dyn FnMut(Place, CellText) -> Result<bool, Failure>;
 
 pub trait Book {
     /// Each worksheet's name, and whether it is visible.
     fn sheets(&self) -> Vec<(String, bool)>;
     fn has_1904_epoch(&self) -> bool;
-    fn marks(&mut self, sheet: &str) -> Result<Marks, Failure>;
-    fn each_cell(&mut self, sheet: &str, marks: &Marks, visit: Visit) -> Result<(), Failure>;
+    fn details(&mut self, sheet: &str) -> Result<SheetDetails, Failure>;
+    fn each_cell(&mut self, sheet: &str, details: &SheetDetails, visit: Visit) -> Result<(), Failure>;
 }
 
 /// What a sheet says of its cells besides their values.
 #[derive(Default)]
-pub struct Marks {
+pub struct SheetDetails {
     pub hidden_rows: BTreeSet<u32>,
     /// The rows of each merged range, and its first column.
     pub merged: Vec<(RangeInclusive<u32>, u32)>,
@@ -35,7 +35,7 @@ pub struct Marks {
     pub uncalculated: HashSet<Place>,
 }
 
-impl Marks {
+impl SheetDetails {
     pub fn format_at(&self, place: Place) -> &str {
         self.formats.get(&place).map_or("", |format| format)
     }

@@ -3,8 +3,8 @@
 mod archive;
 mod binary;
 mod book;
+mod cell_text;
 mod ods;
-mod shown;
 mod xls;
 mod xlsb;
 mod xlsx;
@@ -14,14 +14,14 @@ use jiff::civil::date;
 pub use book::UNCALCULATED;
 
 use super::header::{self, Header, Sampled};
-use super::options::{Options, SET};
+use super::options::{Options, SET_IN_MAPPING};
 use super::{Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::{count, did_you_mean, first_few, quoted};
 use crate::support::unseen::name_key;
 use archive::Archive;
-use book::{Book, Marks, unreadable};
-use shown::Shown;
+use book::{Book, SheetDetails, unreadable};
+use cell_text::CellText;
 
 pub fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0])
@@ -70,8 +70,8 @@ fn read_book(book: &mut dyn Book, options: &Options) -> Result<Table, Failure> {
     let header = header::find(&sample(book, &choice.sheet, options)?, options)?;
     let mut table = header.empty_table();
     table.layout.serial_epoch = Some(if book.has_1904_epoch() { date(1904, 1, 1) } else { date(1899, 12, 30) });
-    let marks = book.marks(&choice.sheet)?;
-    each_row(book, &choice.sheet, &marks, |number, cells| {
+    let details = book.details(&choice.sheet)?;
+    each_row(book, &choice.sheet, &details, |number, cells| {
         let texts = || cells.iter().map(|cell| cell.text.as_str());
         if number <= header.number {
             return Ok(true);
@@ -96,9 +96,10 @@ fn read_book(book: &mut dyn Book, options: &Options) -> Result<Table, Failure> {
         }
         table.end_row(number).map(|()| true)
     })?;
-    fill_merged(&mut table, &marks);
+    fill_merged(&mut table, &details);
 
-    let hidden: Vec<&u32> = table.numbers.iter().filter(|&number| marks.hidden_rows.contains(&(number - 1))).collect();
+    let hidden: Vec<&u32> =
+        table.numbers.iter().filter(|&number| details.hidden_rows.contains(&(number - 1))).collect();
     let of_hidden = |first| {
         format!("{} hidden or filtered out, and read all the same (the first is row {first})", be(hidden.len()))
     };
@@ -118,8 +119,8 @@ fn be(rows: usize) -> String {
 }
 
 /// A merged cell holds for each of its rows. A row that has nothing else is no row.
-fn fill_merged(table: &mut Table, marks: &Marks) {
-    for (rows, position) in &marks.merged {
+fn fill_merged(table: &mut Table, details: &SheetDetails) {
+    for (rows, position) in &details.merged {
         let index_of = |row: u32| table.numbers.partition_point(|&number| number <= row);
         let (first, end) = (index_of(*rows.start()), index_of(rows.end().saturating_add(1)));
         let is_in_table = end > first + 1 && table.numbers[first] - 1 == *rows.start();
@@ -144,10 +145,12 @@ fn choose_sheet(book: &mut dyn Book, options: &Options) -> Result<Choice, Failur
     let names: Vec<&str> = sheets.iter().map(|(name, _)| name.as_str()).collect();
     if let Some(wanted) = options.sheet {
         let found = names.iter().find(|name| name_key(name) == name_key(wanted));
-        return found.map(|&name| Choice { sheet: name.into(), evidence: SET, others: Vec::new() }).ok_or_else(|| {
-            Failure::new(format!("it has no sheet `{wanted}`, only {}", first_few(&names, 10)))
-                .maybe_hint(did_you_mean(wanted, names.clone()))
-        });
+        return found
+            .map(|&name| Choice { sheet: name.into(), evidence: SET_IN_MAPPING, others: Vec::new() })
+            .ok_or_else(|| {
+                Failure::new(format!("it has no sheet `{wanted}`, only {}", first_few(&names, 10)))
+                    .maybe_hint(did_you_mean(wanted, names.clone()))
+            });
     }
     let mut scored = Vec::new();
     for (name, _) in sheets.iter().filter(|(_, is_visible)| *is_visible) {
@@ -175,7 +178,7 @@ fn choose_sheet(book: &mut dyn Book, options: &Options) -> Result<Choice, Failur
 
 fn sample(book: &mut dyn Book, sheet: &str, options: &Options) -> Result<Vec<Sampled>, Failure> {
     let mut rows = Vec::new();
-    each_row(book, sheet, &Marks::default(), |number, cells| {
+    each_row(book, sheet, &SheetDetails::default(), |number, cells| {
         rows.push((number, cells.iter().map(|cell| cell.text.clone()).collect()));
         Ok(rows.len() < header::SEARCHED_ROWS + options.header_row.unwrap_or(0) as usize)
     })?;
@@ -186,12 +189,12 @@ fn sample(book: &mut dyn Book, sheet: &str, options: &Options) -> Result<Vec<Sam
 fn each_row(
     book: &mut dyn Book,
     sheet: &str,
-    marks: &Marks,
-    mut visit: impl FnMut(u32, &[Shown]) -> Result<bool, Failure>,
+    details: &SheetDetails,
+    mut visit: impl FnMut(u32, &[CellText]) -> Result<bool, Failure>,
 ) -> Result<(), Failure> {
-    let (mut number, mut cells) = (0, Vec::<Shown>::new());
-    book.each_cell(sheet, marks, &mut |place, cell| {
-        let cell = if marks.uncalculated.contains(&place) { Shown::text(UNCALCULATED) } else { cell };
+    let (mut number, mut cells) = (0, Vec::<CellText>::new());
+    book.each_cell(sheet, details, &mut |place, cell| {
+        let cell = if details.uncalculated.contains(&place) { CellText::text(UNCALCULATED) } else { cell };
         if cell.text.trim().is_empty() {
             return Ok(true);
         }
@@ -204,7 +207,7 @@ fn each_row(
         if cell.text.len() > limits::CELL_BYTES {
             return Err(limits::cell_too_large(row));
         }
-        cells.resize(cells.len().max(column + 1), Shown::default());
+        cells.resize(cells.len().max(column + 1), CellText::default());
         cells[column] = cell;
         Ok(true)
     })?;

@@ -6,8 +6,8 @@ use std::ops::Range;
 use quick_xml::events::{BytesStart, Event};
 
 use super::archive::{Archive, attribute};
-use super::book::{Book, Marks, UNCALCULATED, Visit};
-use super::shown::Shown;
+use super::book::{Book, SheetDetails, UNCALCULATED, Visit};
+use super::cell_text::CellText;
 use crate::input::limits;
 use crate::support::failure::Failure;
 
@@ -19,10 +19,10 @@ struct Sheet {
     is_visible: bool,
     /// Only those with a value. The format writes equal neighbours once, and so they are kept.
     rows: Vec<(Range<u32>, Cells)>,
-    marks: Marks,
+    details: SheetDetails,
 }
 
-type Cells = Vec<(Range<u32>, Shown)>;
+type Cells = Vec<(Range<u32>, CellText)>;
 
 #[derive(Default)]
 struct Parser {
@@ -131,12 +131,15 @@ impl Parser {
                 // A result that is empty text still has its paragraph.
                 let has_no_result = self.paragraphs.is_empty() && attribute(&cell, "value-type").is_none();
                 let is_uncalculated = has_no_result && attribute(&cell, "formula").is_some();
-                let shown =
-                    if is_uncalculated { Shown::text(UNCALCULATED) } else { shown(&cell, self.paragraphs.join("\n")) };
+                let shown = if is_uncalculated {
+                    CellText::text(UNCALCULATED)
+                } else {
+                    shown(&cell, self.paragraphs.join("\n"))
+                };
                 if !shown.text.trim().is_empty() {
                     let last = self.rows.start.saturating_add(number(&cell, "number-rows-spanned").saturating_sub(1));
                     sheet
-                        .marks
+                        .details
                         .merged
                         .extend((last > self.rows.start).then_some((self.rows.start..=last, self.columns.start)));
                     // A long text costs as much as many cells each time that it is repeated.
@@ -149,7 +152,7 @@ impl Parser {
                 }
             }
             "table-row" if !self.cells.is_empty() => {
-                sheet.marks.hidden_rows.extend(self.rows.clone().take_while(|_| self.is_hidden));
+                sheet.details.hidden_rows.extend(self.rows.clone().take_while(|_| self.is_hidden));
                 sheet.rows.push((self.rows.clone(), std::mem::take(&mut self.cells)));
             }
             _ => {}
@@ -159,7 +162,7 @@ impl Parser {
 }
 
 /// `text` is what the cell shows.
-fn shown(cell: &BytesStart, text: String) -> Shown {
+fn shown(cell: &BytesStart, text: String) -> CellText {
     let value = || attribute(cell, "value")?.parse::<f64>().ok();
     // LibreOffice says twice what type a cell is, and only the second time that it is an error.
     let is_error = cell
@@ -170,22 +173,21 @@ fn shown(cell: &BytesStart, text: String) -> Shown {
         _ if is_error => None,
         Some("float") => {
             let is_a_mask = !text.contains(['.', ',', '\u{a0}', '\u{202f}', '\'', '’']);
-            value().map(|number| Shown::number(number, || is_a_mask.then(|| text.clone())))
+            value().map(|number| CellText::number(number, || is_a_mask.then(|| text.clone())))
         }
-        Some("currency") => value().map(|number| Shown::number(number, || None)),
-        Some("percentage") => value().map(Shown::percentage),
-        Some("date") => {
-            attribute(cell, "date-value").map(|day| Shown::typed(day.trim_end_matches("T00:00:00").replace('T', " ")))
-        }
+        Some("currency") => value().map(|number| CellText::number(number, || None)),
+        Some("percentage") => value().map(CellText::percentage),
+        Some("date") => attribute(cell, "date-value")
+            .map(|day| CellText::typed(day.trim_end_matches("T00:00:00").replace('T', " "))),
         Some("time") => {
             let length = attribute(cell, "time-value").and_then(|length| length.parse::<jiff::SignedDuration>().ok());
-            length.map(|length| Shown::duration(length.as_secs_f64()))
+            length.map(|length| CellText::duration(length.as_secs_f64()))
         }
-        Some("boolean") => attribute(cell, "boolean-value").map(Shown::text),
-        Some(_) => attribute(cell, "string-value").filter(|_| text.is_empty()).map(Shown::text),
+        Some("boolean") => attribute(cell, "boolean-value").map(CellText::text),
+        Some(_) => attribute(cell, "string-value").filter(|_| text.is_empty()).map(CellText::text),
         None => None,
     };
-    typed.unwrap_or_else(|| Shown::text(text))
+    typed.unwrap_or_else(|| CellText::text(text))
 }
 
 impl Book for Ods {
@@ -197,16 +199,16 @@ impl Book for Ods {
         false
     }
 
-    fn marks(&mut self, name: &str) -> Result<Marks, Failure> {
+    fn details(&mut self, name: &str) -> Result<SheetDetails, Failure> {
         Ok(self
             .0
             .iter_mut()
             .find(|sheet| sheet.name == name)
-            .map(|sheet| std::mem::take(&mut sheet.marks))
+            .map(|sheet| std::mem::take(&mut sheet.details))
             .unwrap_or_default())
     }
 
-    fn each_cell(&mut self, name: &str, _: &Marks, visit: Visit) -> Result<(), Failure> {
+    fn each_cell(&mut self, name: &str, _: &SheetDetails, visit: Visit) -> Result<(), Failure> {
         for (rows, cells) in self.0.iter().find(|sheet| sheet.name == name).into_iter().flat_map(|sheet| &sheet.rows) {
             for (row, (columns, shown)) in rows.clone().flat_map(|row| cells.iter().map(move |cell| (row, cell))) {
                 for column in columns.clone() {

@@ -5,8 +5,8 @@ use std::io::{Cursor, Read};
 use calamine::{Data, DataRef, Reader};
 
 use super::binary::{Styles, text_at, u16_at, u32_at};
-use super::book::{Book, Marks, Visit, unreadable, worksheets};
-use super::shown::Shown;
+use super::book::{Book, SheetDetails, Visit, unreadable, worksheets};
+use super::cell_text::CellText;
 use crate::input::limits;
 use crate::support::failure::Failure;
 
@@ -25,7 +25,7 @@ const OTHER_CELLS: [u16; 4] = [0x0204, 0x00d6, 0x0205, 0x00fd];
 pub struct Xls<'a> {
     cells: calamine::Xls<Cursor<&'a [u8]>>,
     /// In the order of the sheets.
-    marks: Vec<Marks>,
+    details: Vec<SheetDetails>,
 }
 
 impl<'a> Xls<'a> {
@@ -56,10 +56,10 @@ impl<'a> Xls<'a> {
         }
         // The reader lays out every sheet in full, however few of its cells are filled.
         let mut room = limits::WORKBOOK_CELLS;
-        let marks =
-            starts.into_iter().map(|start| marks_of(stream.get(start..).unwrap_or_default(), &styles, &mut room));
-        let marks = marks.collect::<Result<_, _>>()?;
-        Ok(Self { cells: calamine::Xls::new(Cursor::new(bytes)).map_err(unreadable)?, marks })
+        let details =
+            starts.into_iter().map(|start| details_of(stream.get(start..).unwrap_or_default(), &styles, &mut room));
+        let details = details.collect::<Result<_, _>>()?;
+        Ok(Self { cells: calamine::Xls::new(Cursor::new(bytes)).map_err(unreadable)?, details })
     }
 }
 
@@ -75,13 +75,13 @@ fn records(mut stream: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     })
 }
 
-fn marks_of(sheet: &[u8], styles: &Styles, room: &mut usize) -> Result<Marks, Failure> {
-    let (formats, mut marks, mut corner) = (styles.telling_formats(), Marks::default(), (0, 0));
+fn details_of(sheet: &[u8], styles: &Styles, room: &mut usize) -> Result<SheetDetails, Failure> {
+    let (formats, mut details, mut corner) = (styles.meaningful_formats(), SheetDetails::default(), (0, 0));
     for (kind, record) in records(sheet) {
         let (row, column) = (u32::from(u16_at(record, 0)), u32::from(u16_at(record, 2)));
         let cells = match kind {
             ROW if u16_at(record, 12) & 0x20 != 0 => {
-                marks.hidden_rows.insert(row);
+                details.hidden_rows.insert(row);
                 continue;
             }
             NUMBERS_IN_A_ROW => record.len().saturating_sub(6) / 6,
@@ -90,11 +90,11 @@ fn marks_of(sheet: &[u8], styles: &Styles, room: &mut usize) -> Result<Marks, Fa
         };
         for at in 0..cells {
             let format = formats.get(usize::from(u16_at(record, 4 + 6 * at))).cloned().flatten();
-            marks.formats.extend(format.map(|format| ((row, column + at as u32), format)));
+            details.formats.extend(format.map(|format| ((row, column + at as u32), format)));
         }
         corner = (corner.0.max(row as usize + 1), corner.1.max(column as usize + cells));
     }
-    limits::take_cells(room, corner.0 * corner.1).map(|()| marks)
+    limits::take_cells(room, corner.0 * corner.1).map(|()| details)
 }
 
 impl Book for Xls<'_> {
@@ -106,14 +106,14 @@ impl Book for Xls<'_> {
         self.cells.has_1904_epoch()
     }
 
-    fn marks(&mut self, sheet: &str) -> Result<Marks, Failure> {
+    fn details(&mut self, sheet: &str) -> Result<SheetDetails, Failure> {
         let position = self.cells.sheets_metadata().iter().position(|listed| listed.name == sheet);
-        let mut marks = position.and_then(|at| self.marks.get_mut(at)).map(std::mem::take).unwrap_or_default();
-        marks.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
-        Ok(marks)
+        let mut details = position.and_then(|at| self.details.get_mut(at)).map(std::mem::take).unwrap_or_default();
+        details.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
+        Ok(details)
     }
 
-    fn each_cell(&mut self, sheet: &str, marks: &Marks, visit: Visit) -> Result<(), Failure> {
+    fn each_cell(&mut self, sheet: &str, details: &SheetDetails, visit: Visit) -> Result<(), Failure> {
         let range = self.cells.worksheet_range(sheet).map_err(unreadable)?;
         let start = range.start().unwrap_or_default();
         for (row, column, value) in range.used_cells() {
@@ -127,7 +127,7 @@ impl Book for Xls<'_> {
                 Data::Empty => DataRef::Empty,
             };
             let place = (start.0 + row as u32, start.1 + column as u32);
-            if !visit(place, Shown::of(&value, marks.format_at(place)))? {
+            if !visit(place, CellText::of(&value, details.format_at(place)))? {
                 break;
             }
         }

@@ -7,8 +7,8 @@ use calamine::Reader;
 
 use super::archive::Archive;
 use super::binary::{Styles, text_at, u16_at, u32_at};
-use super::book::{Book, Marks, Visit, unreadable, worksheets};
-use super::shown::Shown;
+use super::book::{Book, SheetDetails, Visit, unreadable, worksheets};
+use super::cell_text::CellText;
 use crate::input::limits;
 use crate::support::failure::Failure;
 
@@ -85,14 +85,14 @@ impl Book for Xlsb<'_> {
         self.cells.has_1904_epoch()
     }
 
-    fn marks(&mut self, sheet: &str) -> Result<Marks, Failure> {
-        let (formats, mut marks) = (self.styles()?.telling_formats(), Marks::default());
+    fn details(&mut self, sheet: &str) -> Result<SheetDetails, Failure> {
+        let (formats, mut details) = (self.styles()?.meaningful_formats(), SheetDetails::default());
         let (mut row, mut next_column, mut room) = (0, 0_u32, limits::WORKBOOK_CELLS);
         for (kind, record) in records(&self.part_of(sheet)?) {
             let (column, style) = match kind {
                 ROW => {
                     (row, next_column) = (u32_at(record, 0), 0);
-                    marks.hidden_rows.extend((u16_at(record, 10) & 0x1000 != 0).then_some(row));
+                    details.hidden_rows.extend((u16_at(record, 10) & 0x1000 != 0).then_some(row));
                     continue;
                 }
                 _ if CELLS.contains(&kind) => (u32_at(record, 0), u32_at(record, 4)),
@@ -102,16 +102,16 @@ impl Book for Xlsb<'_> {
             limits::take_cells(&mut room, 1)?;
             next_column = column.saturating_add(1);
             let format = formats.get(style as usize & 0xff_ffff).cloned().flatten();
-            marks.formats.extend(format.map(|format| ((row, column), format)));
+            details.formats.extend(format.map(|format| ((row, column), format)));
         }
-        marks.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
-        Ok(marks)
+        details.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
+        Ok(details)
     }
 
-    fn each_cell(&mut self, sheet: &str, marks: &Marks, visit: Visit) -> Result<(), Failure> {
+    fn each_cell(&mut self, sheet: &str, details: &SheetDetails, visit: Visit) -> Result<(), Failure> {
         let mut reader = self.cells.worksheet_cells_reader(sheet).map_err(unreadable)?;
         while let Some(cell) = reader.next_cell().map_err(unreadable)? {
-            if !visit(cell.get_position(), Shown::of(cell.get_value(), marks.format_at(cell.get_position())))? {
+            if !visit(cell.get_position(), CellText::of(cell.get_value(), details.format_at(cell.get_position())))? {
                 break;
             }
         }

@@ -6,8 +6,8 @@ use std::io::Cursor;
 use calamine::{DataRef, Reader};
 
 use super::archive::{Archive, attribute, is_set};
-use super::book::{Book, Marks, Place, Visit, unreadable, worksheets};
-use super::shown::Shown;
+use super::book::{Book, Place, SheetDetails, Visit, unreadable, worksheets};
+use super::cell_text::CellText;
 use crate::support::failure::Failure;
 
 const WORKBOOK: &str = "xl/workbook.xml";
@@ -54,9 +54,9 @@ impl Book for Xlsx<'_> {
         self.cells.has_1904_epoch()
     }
 
-    fn marks(&mut self, sheet: &str) -> Result<Marks, Failure> {
-        let mut marks = Marks { uncalculated: self.uncalculated(sheet)?, ..Marks::default() };
-        marks.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
+    fn details(&mut self, sheet: &str) -> Result<SheetDetails, Failure> {
+        let mut details = SheetDetails { uncalculated: self.uncalculated(sheet)?, ..SheetDetails::default() };
+        details.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
         let mut id = None;
         self.archive.each_element(WORKBOOK, "sheet", |listed| {
             id = id.take().or(attribute(listed, "id").filter(|_| attribute(listed, "name").as_deref() == Some(sheet)));
@@ -64,18 +64,18 @@ impl Book for Xlsx<'_> {
         let (part, mut number) = (self.archive.target("xl/_rels/workbook.xml.rels", &id.unwrap_or_default())?, 0_u32);
         self.archive.each_element(&part, "row", |row| {
             number = attribute(row, "r").and_then(|number| number.parse().ok()).unwrap_or(number.saturating_add(1));
-            marks.hidden_rows.extend(number.checked_sub(1).filter(|_| is_set(row, "hidden")));
+            details.hidden_rows.extend(number.checked_sub(1).filter(|_| is_set(row, "hidden")));
         })?;
-        Ok(marks)
+        Ok(details)
     }
 
-    fn each_cell(&mut self, sheet: &str, _: &Marks, visit: Visit) -> Result<(), Failure> {
+    fn each_cell(&mut self, sheet: &str, _: &SheetDetails, visit: Visit) -> Result<(), Failure> {
         let mut reader = self.cells.worksheet_cells_reader(sheet).map_err(unreadable)?;
         while let Some((cell, style)) = reader.next_cell_with_style_id().map_err(unreadable)? {
             let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
             if !visit(
                 cell.get_position(),
-                Shown::of(cell.get_value(), format.map_or("", |format| &format.format_code)),
+                CellText::of(cell.get_value(), format.map_or("", |format| &format.format_code)),
             )? {
                 break;
             }

@@ -3,7 +3,7 @@
 use calamine::DataRef;
 
 #[derive(Clone, Default)]
-pub struct Shown {
+pub struct CellText {
     pub text: String,
     /// A number or a date, and so not written in anybody's locale.
     pub is_number: bool,
@@ -11,7 +11,7 @@ pub struct Shown {
     pub unmasked: Option<String>,
 }
 
-impl Shown {
+impl CellText {
     pub fn text(text: impl Into<String>) -> Self {
         Self { text: text.into(), ..Self::default() }
     }
@@ -44,14 +44,14 @@ impl Shown {
     }
 
     pub fn of(value: &DataRef, format: &str) -> Self {
-        let number = |number: f64| match Kind::of(format) {
-            Kind::Percent => Self::percentage(number),
+        let number = |number: f64| match FormatKind::of(format) {
+            FormatKind::Percent => Self::percentage(number),
             // Zeros alone have always been part of a key.
-            Kind::Mask if format.bytes().all(|c| c == b'0') && number.fract() == 0.0 && number.abs() < 1e15 => {
+            FormatKind::Mask if format.bytes().all(|c| c == b'0') && number.fract() == 0.0 && number.abs() < 1e15 => {
                 Self::typed(format!("{number:0width$}", width = format.len().min(30)))
             }
-            Kind::Mask => Self::number(number, || in_mask(number, format)),
-            Kind::Plain => Self::typed(plain(number)),
+            FormatKind::Mask => Self::number(number, || in_mask(number, format)),
+            FormatKind::Plain => Self::typed(plain(number)),
         };
         match value {
             DataRef::Int(whole) => number(*whole as f64),
@@ -74,7 +74,7 @@ impl Shown {
 }
 
 #[derive(PartialEq)]
-pub enum Kind {
+pub enum FormatKind {
     /// The format only rounds, groups or decorates the number.
     Plain,
     Percent,
@@ -82,7 +82,7 @@ pub enum Kind {
     Mask,
 }
 
-impl Kind {
+impl FormatKind {
     pub fn of(format: &str) -> Self {
         // The codes, without what is quoted, escaped, in brackets, or there for spacing.
         let (mut codes, mut chars) = (String::new(), format.chars());
