@@ -1,4 +1,5 @@
-//! Bytes to text. A byte that does not fit is an error, never a replacement character.
+//! Detects a file's encoding, and turns its bytes into text. A byte that is not valid in the encoding is an error. It
+//! never becomes a replacement character, which would put a garbled name into the org.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -13,15 +14,18 @@ const SETTING_HINT: &str = "save the file as UTF-8, or set `encoding` under [for
 pub struct Decoded {
     pub text: String,
     pub encoding: Encoding,
+    /// Why this encoding was chosen.
     pub evidence: String,
     pub warning: Option<String>,
 }
 
+/// A byte-order mark decides the encoding. Without one, the mapping's `encoding` does, and without that it is detected.
 pub fn decode(mut bytes: Vec<u8>, given: Option<Encoding>) -> Result<Decoded, Failure> {
-    let marked = encoding_rs::Encoding::for_bom(&bytes).map(|(encoding, length)| {
-        bytes.drain(..length);
-        Encoding::Web(encoding)
-    });
+    let mut marked = None;
+    if let Some((encoding, mark_length)) = encoding_rs::Encoding::for_bom(&bytes) {
+        bytes.drain(..mark_length);
+        marked = Some(Encoding::Web(encoding));
+    }
     let is_utf8 = std::str::from_utf8(&bytes).is_ok();
     // A header has ASCII in it, so a file without a zero byte is not UTF-16, whatever the mapping says.
     let given = given.filter(|given| !given.is_utf16() || bytes.contains(&0));
@@ -37,27 +41,34 @@ pub fn decode(mut bytes: Vec<u8>, given: Option<Encoding>) -> Result<Decoded, Fa
     })?;
     let example =
         || quoted(text.split([',', ';', '\t', '|', '"', '\r', '\n']).find(|cell| !cell.is_ascii()).unwrap_or_default());
-    let warning = match (certain, is_legacy) {
-        (None, true) => Some(format!(
+    let warning = if is_legacy && certain.is_none() {
+        Some(format!(
             "the encoding is guessed to be {encoding}, which reads {}; if that is wrong, {SETTING_HINT}",
             example()
-        )),
-        _ if looks_like_utf8 => Some(format!(
+        ))
+    } else if looks_like_utf8 {
+        Some(format!(
             "the mapping's `encoding` is {encoding}, which reads {}, but the file looks like UTF-8",
             example()
-        )),
-        _ => None,
+        ))
+    } else {
+        None
     };
-    let evidence = match (marked, given, certain) {
-        (Some(_), ..) => "its byte-order mark".into(),
-        (_, Some(_), _) => SET_IN_MAPPING.into(),
-        (_, _, Some(_)) => "every other byte is zero".into(),
-        _ if is_legacy => format!("guessed; it reads {}", example()),
-        _ => "every byte is valid in it".into(),
+    let evidence = if marked.is_some() {
+        "its byte-order mark".into()
+    } else if given.is_some() {
+        SET_IN_MAPPING.into()
+    } else if certain.is_some() {
+        "every other byte is zero".into()
+    } else if is_legacy {
+        format!("guessed; it reads {}", example())
+    } else {
+        "every byte is valid in it".into()
     };
     Ok(Decoded { text, encoding, evidence, warning })
 }
 
+/// Recognises UTF-16 that has no byte-order mark. Each ASCII character then has a zero byte before or after it.
 fn unmarked_utf16(bytes: &[u8]) -> Option<Encoding> {
     let head = &bytes[..bytes.len().min(200)];
     let zeros = |parity| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
@@ -68,18 +79,24 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<Encoding> {
     }
 }
 
-/// A UTF-8 file with a few stray bytes. Read as a code page, all its other accents would be garbled.
+/// Whether this is a UTF-8 file with a few stray bytes. Such a file must be refused with the line of the first stray
+/// byte. If we read it as a code page instead, all its other accents would be garbled.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let (mut good, mut bad) = (0, 0);
+    let mut good = 0;
+    let mut bad = 0;
     for chunk in bytes.utf8_chunks() {
         good += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        bad += usize::from(!chunk.invalid().is_empty());
+        if !chunk.invalid().is_empty() {
+            bad += 1;
+        }
     }
     good >= bad
 }
 
+/// Guesses the encoding of a file that is neither UTF-8 nor UTF-16.
 fn guess(bytes: &[u8]) -> Encoding {
-    // In DOS pages these bytes are é, ü, ä, ö, ç, ñ and the like. In Windows pages they are signs that stand in no word.
+    // In DOS code pages these bytes are é, ü, ä, ö, ç, ñ and the like. In Windows code pages they are symbols, which do
+    // not occur inside words.
     let is_dos_letter = |three: &[u8]| match *three {
         [before, 0x82, after] => before.is_ascii_lowercase() && after.is_ascii(),
         [before, 0x81 | 0x84 | 0x86..=0x89 | 0x94 | 0xa2 | 0xa4, after] => {

@@ -5,11 +5,14 @@ use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Encoding {
+    /// An encoding that web browsers know, such as UTF-8, UTF-16, Windows-1252 or Shift JIS.
     Web(&'static encoding_rs::Encoding),
+    /// A DOS code page, such as 850.
     Dos(u16),
 }
 
 impl Encoding {
+    /// The encoding for a label in a mapping, such as `utf-8`, `latin-1` or `cp850`. Python's spellings work too.
     pub fn named(label: &str) -> Option<Self> {
         let label = label.trim().to_lowercase().replace('_', "-");
         let page = ["cp", "ibm", "dos"]

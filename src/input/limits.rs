@@ -1,4 +1,4 @@
-//! Limits far above any real order file, so that a hostile or mistaken one is refused quickly.
+//! Limits far above any real order file, so that a hostile or wrong file is refused before it fills the memory.
 
 use std::io::{Read, Write};
 
@@ -10,10 +10,12 @@ pub const CELL_BYTES: usize = 1 << 20;
 pub const COLUMNS: usize = 2000;
 pub const CELLS: usize = 400_000_000;
 pub const JSON_DEPTH: usize = 32;
-/// For `.xls`, `.xlsb` and `.ods`, which are held in memory in costlier forms.
+/// This limit and the next are for `.xls`, `.xlsb` and `.ods`, whose readers need far more memory than that of `.xlsx`.
 const WORKBOOK_BYTES: usize = 64 << 20;
 pub const WORKBOOK_CELLS: usize = 5_000_000;
+/// A gzip file or a zipped workbook may unpack to this many times its size.
 const UNPACKED_RATIO: u64 = 200;
+/// Up to this many unpacked bytes, any ratio is allowed.
 const ALWAYS_UNPACKED: u64 = 64 << 20;
 
 pub fn check_file(size: u64) -> Result<(), Failure> {
@@ -32,7 +34,7 @@ pub fn check_rarer_workbook(size: usize, format: &str) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Takes a number of cells off `room`.
+/// Subtracts `cells` from `room`, the number of cells that a workbook may still have. Fails if there are too many.
 pub fn take_cells(room: &mut usize, cells: usize) -> Result<(), Failure> {
     *room = room.checked_sub(cells).ok_or_else(|| {
         Failure::new("it has more than the limit of 5 million cells for .xls, .xlsb and .ods")
@@ -52,12 +54,12 @@ pub fn cell_too_large(row: u32) -> Failure {
     Failure::new(format!("a cell of row {row} is larger than the limit of 1 MiB"))
 }
 
-/// What an archive of this size may unpack to.
+/// The most bytes that an archive of `packed` bytes may unpack to.
 pub fn unpacked_bytes(packed: usize) -> u64 {
     (packed as u64).saturating_mul(UNPACKED_RATIO).clamp(ALWAYS_UNPACKED, FILE_BYTES)
 }
 
-/// Copies unpacked bytes, and takes their number off `room`.
+/// Copies the output of a decompressor, and subtracts its size from `room`. Fails as soon as the room is used up.
 pub fn unpack(from: impl Read, to: &mut impl Write, room: &mut u64) -> Result<(), Failure> {
     let copied = std::io::copy(&mut from.take(*room + 1), to);
     let copied = copied.map_err(|error| Failure::new(format!("it is damaged or cut off: {error}")))?;

@@ -1,4 +1,4 @@
-//! A file's bytes, once it is at rest.
+//! Reads a file's bytes, and makes sure that no export is still writing to the file.
 
 use std::fs::{File, Metadata};
 use std::io::Read;
@@ -18,14 +18,16 @@ pub struct Loaded {
     pub source: Source,
 }
 
-/// Reads a file, or standard input for `-`.
+/// Like [`load`], and also takes the file's digest. `number` is the file's position among the files of the run.
 pub fn open(path: &Path, number: usize) -> Result<Loaded> {
-    let (bytes, is_file) = (load(path)?, path != Path::new("-") && path.is_file());
-    let (digest, piped) =
-        (blake3::Hasher::new().update_rayon(&bytes).finalize().into(), (!is_file).then(|| bytes[..].into()));
+    let bytes = load(path)?;
+    let can_be_read_again = path != Path::new("-") && path.is_file();
+    let digest = blake3::Hasher::new().update_rayon(&bytes).finalize().into();
+    let piped = if can_be_read_again { None } else { Some(bytes[..].into()) };
     Ok(Loaded { bytes, source: Source { number, digest, piped } })
 }
 
+/// Reads a file, or standard input for `-`.
 pub fn load(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if path == Path::new("-") {
@@ -41,14 +43,15 @@ pub fn load(path: &Path) -> Result<Vec<u8>> {
         bytes = read_start(&mut file, size as usize)?;
         (&file).take(limits::FILE_BYTES + 1 - bytes.len() as u64).read_to_end(&mut bytes)?;
         if before.is_file() {
-            check_at_rest(&file, &before, &bytes)?;
+            check_unchanged(&file, &before, &bytes)?;
         }
     }
     limits::check_file(bytes.len() as u64)?;
     Ok(bytes)
 }
 
-/// Reads a large file's pieces side by side, up to its `size`. Of a small one, it only makes the room.
+/// Reads the first `size` bytes of a large file on several threads. For a small file it only returns an empty buffer
+/// with enough room. Either way, the caller reads what is left.
 #[cfg(unix)]
 fn read_start(file: &mut File, size: usize) -> Result<Vec<u8>> {
     use std::io::{ErrorKind, Seek, SeekFrom};
@@ -75,8 +78,9 @@ fn read_start(_: &mut File, size: usize) -> Result<Vec<u8>> {
     Ok(Vec::with_capacity(size))
 }
 
-/// A file that stops in the middle of a line, and was written to only just now, is given a moment to go on.
-fn check_at_rest(file: &File, before: &Metadata, bytes: &[u8]) -> Result<()> {
+/// Fails if the file has changed since `before`. If the file stops in the middle of a line and was written to only just
+/// now, an export may be between two writes, so we wait a moment before we look.
+fn check_unchanged(file: &File, before: &Metadata, bytes: &[u8]) -> Result<()> {
     const MOMENT: Duration = Duration::from_millis(150);
     let age = before.modified().ok().and_then(|time| time.elapsed().ok()).unwrap_or(MOMENT);
     if !bytes.ends_with(b"\n") && !workbook::is_workbook(bytes) {

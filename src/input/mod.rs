@@ -1,4 +1,7 @@
-//! Bytes to numbered rows of text. Formats are told by their content, not by a file's name.
+//! Reads a CSV, JSON or workbook file into a [`Table`]: named columns and numbered rows of text.
+//!
+//! [`open`] reads the file's bytes, and [`parse()`] makes the table. This folder knows nothing of Salesforce fields.
+//! What each column means is the job of `mapping`.
 
 mod decode;
 mod delimited;

@@ -1,4 +1,5 @@
-//! Telling the format from the content, and handing it to its reader.
+//! Recognises a file's format and hands the file to the reader of that format. Only the content counts, because exports
+//! often have misleading names, such as `.xls` for a CSV file.
 
 use anyhow::Result;
 
@@ -9,14 +10,15 @@ use super::workbook;
 use super::{delimited, json, limits, returned};
 use crate::support::failure::Failure;
 
+/// Makes a table of a file, which may be gzipped. An `errors.csv` gives its rows as they were in the original file.
 pub fn parse(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
-    let mut table = as_written(bytes, options)?;
+    let mut table = read_any_format(bytes, options)?;
     returned::restore(&mut table);
     Ok(table)
 }
 
-fn as_written(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
-    let bytes = unpacked(&bytes)?.unwrap_or(bytes);
+fn read_any_format(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
+    let bytes = gunzip(&bytes)?.unwrap_or(bytes);
     if workbook::is_workbook(&bytes) {
         return workbook::read(&bytes, options);
     }
@@ -37,26 +39,32 @@ fn as_written(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
     let mut table = if json::is_json(&text) { json::read(&text, options)? } else { delimited::read(text, options)? };
     table.layout.encoding = Some(encoding);
     table.layout.evidence.insert("encoding", evidence);
-    table.warnings.extend(warning);
+    if let Some(warning) = warning {
+        table.warnings.push(warning);
+    }
     Ok(table)
 }
 
 /// A workbook's sheets, each with whether it is visible. None for any other file.
 pub fn sheets(bytes: &[u8]) -> Result<Option<Vec<(String, bool)>>, Failure> {
-    let unpacked = unpacked(bytes)?;
+    let unpacked = gunzip(bytes)?;
     let bytes = unpacked.as_deref().unwrap_or(bytes);
     workbook::is_workbook(bytes).then(|| workbook::sheets(bytes)).transpose()
 }
 
-fn unpacked(bytes: &[u8]) -> Result<Option<Vec<u8>>, Failure> {
+/// The content of a gzipped file. None for any other file.
+fn gunzip(bytes: &[u8]) -> Result<Option<Vec<u8>>, Failure> {
     if !bytes.starts_with(&[0x1f, 0x8b]) {
         return Ok(None);
     }
-    let (mut unpacked, mut room) = (Vec::new(), limits::unpacked_bytes(bytes.len()));
-    limits::unpack(flate2::read::MultiGzDecoder::new(bytes), &mut unpacked, &mut room).map(|_| Some(unpacked))
+    let mut unpacked = Vec::new();
+    let mut room = limits::unpacked_bytes(bytes.len());
+    limits::unpack(flate2::read::MultiGzDecoder::new(bytes), &mut unpacked, &mut room)?;
+    Ok(Some(unpacked))
 }
 
-/// Many systems give a web page the name `.xls`, and a failed download often is one.
+/// Says whether the text is HTML or XML, which we cannot read. Many systems export an HTML table under the name `.xls`,
+/// and a failed download often saves an error page.
 fn markup(text: &str) -> Option<&'static str> {
     let head = text.trim_start().chars().take(1000).collect::<String>().to_lowercase();
     let has_tag = |tags: &[&str]| head.starts_with('<') && tags.iter().any(|tag| head.contains(tag));

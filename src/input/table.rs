@@ -1,4 +1,6 @@
-//! A file's rows, held column by column.
+//! A file's rows, held column by column. Each column stores its distinct texts once, in a [`Pool`].
+//!
+//! A row has an *index*, which is its position in the table from 0, and a *number*, which is what the user sees.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
@@ -18,19 +20,22 @@ pub struct Table {
     pub name: String,
     pub source: Source,
     pub columns: Vec<Column>,
-    /// For each row, the number that a person would look for.
+    /// Each row's number, as a spreadsheet shows it. Title rows, the header and empty rows are counted.
     pub numbers: Vec<u32>,
+    /// Sorted by index.
     pub broken: Vec<Broken>,
-    /// For each row, why it is no data. Empty while all are.
+    /// For each row, the code in `reasons` of why it is skipped, or [`BLANK`]. Empty until a row is skipped.
     pub(super) skipped: Vec<Code>,
     pub(super) reasons: Pool,
-    /// The texts that stand for a blank.
+    /// The texts that stand for an empty cell, such as `NULL`, from the mapping's `null`.
     pub nulls: Vec<String>,
-    /// The rows that have more cells than the header, all of them empty, where most rows do.
+    /// The indexes of rows with extra empty cells, such as `1,2,` under the header `a,b`. Such rows are listed here if
+    /// they are the majority, and are otherwise broken.
     pub padded: Vec<usize>,
-    /// The rows at which another export begins that was joined to the first: after a repeated header, or a page of JSON.
+    /// Where a file holds several exports, the index at which each further export begins: the row after a repeated
+    /// header, or the first row of a page of JSON.
     pub sections: Vec<usize>,
-    /// The same for each further JSON object with an array of lines.
+    /// The index at which each further JSON object with an array of lines begins.
     pub objects: Vec<usize>,
     pub layout: Layout,
     /// Guesses that the user should check.
@@ -48,15 +53,15 @@ pub struct Layout {
     /// Day 0 of a workbook's serial dates.
     pub serial_epoch: Option<Date>,
     pub is_errors_file: bool,
-    /// Nothing shows where its last cell ends: no line end follows, and no quote.
+    /// The file ends without a line end, a closing quote or a closing bracket, so its last cell may have been cut off.
     pub ends_openly: bool,
-    /// It is an `errors.csv` with values whose convention was in doubt.
+    /// The file is an `errors.csv` with rows whose numbers or dates could be read in two ways, such as `01/02/2026`.
     pub returns_doubts: bool,
     /// In an `errors.csv`: the indexes of rows that came from exports that overlap.
     pub overlapping: Vec<usize>,
-    /// The same for orders whose rows in several exports were added together.
+    /// In an `errors.csv`: the indexes of rows whose order was put together from several exports.
     pub joined: Vec<usize>,
-    /// By the name of each of the settings above, why it was chosen.
+    /// Why each setting was chosen, by the setting's name, such as `delimiter`.
     pub evidence: BTreeMap<&'static str, String>,
 }
 
@@ -64,24 +69,27 @@ pub struct Layout {
 pub struct Column {
     pub name: String,
     pub values: Pool,
-    /// By row, as [`Cell`] holds it.
+    /// Each row's [`Cell`], as a plain number so that [`Self::codes`] can share this memory.
     cells: Shared<Vec<u32>>,
-    /// The number behind each text that a workbook shows through a mask.
+    /// A workbook may store 71 and show `SO-0071`, through the number format `"SO-"0000`, which we call a mask. The
+    /// cell's text is then `SO-0071`, and this map has the `71`.
     pub unmasked: HashMap<Cell, String>,
-    /// The rows of each merged cell. Each has been given its value.
+    /// The row indexes that each merged cell of a workbook spans. Every one of those rows has the cell's value.
     pub merged: Vec<Range<usize>>,
 }
 
-/// A text of its column, and whether the file marks it as a number. Such a one has a decimal point, whatever the locale.
+/// The code of a text in the column's pool, and in the top bit whether the file marks the text as a number. Workbooks
+/// and JSON do that. Such a number is written with a decimal point, whatever the user's locale.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Cell(u32);
 
-/// A row that could not be cut into its columns. Its cells stand where they fell.
+/// A row that could not be split into its columns, for example because of a stray quote. The table still has the row,
+/// but its cells may be in the wrong columns.
 #[derive(Debug)]
 pub struct Broken {
     pub index: usize,
     pub why: String,
-    /// Every piece of the row that could be a key.
+    /// Every piece of the row that could be a key. They show which order must be held back with this row.
     pub pieces: Vec<String>,
 }
 
@@ -102,7 +110,8 @@ impl Cell {
         self.0 & Self::IS_NUMBER != 0
     }
 
-    /// A number below [`Column::slots`] that differs between unequal cells of a column.
+    /// The cell's position in a list that has an item for each distinct cell of its column. Such a list has the length
+    /// [`Column::slots`].
     pub fn slot(self) -> usize {
         self.0.rotate_left(1) as usize
     }
@@ -133,7 +142,7 @@ impl Column {
         self.cells[index] = cell.0;
     }
 
-    /// Each row's code, in the column's own memory. None where some cells are marked as numbers.
+    /// Each row's code, without copying them. None if any cell is marked as a number, since a code cannot say that.
     pub fn codes(&self) -> Option<Shared<Vec<Code>>> {
         (!self.cells().any(Cell::is_number)).then(|| self.cells.clone())
     }
@@ -146,7 +155,8 @@ impl Column {
         self.values.get(self.cell(index).code())
     }
 
-    /// A cell's text without any mask: the number for a field that wants one, and what earlier releases read.
+    /// A cell's text without its mask: `71` for `SO-0071`. A number field takes this value. Releases with journal
+    /// format 1 also read a masked key in this way.
     pub fn bare(&self, cell: Cell) -> &str {
         self.unmasked.get(&cell).map_or_else(|| self.values.get(cell.code()), String::as_str)
     }
@@ -174,6 +184,7 @@ impl Table {
         self.broken.binary_search_by_key(&index, |broken| broken.index).is_ok()
     }
 
+    /// Whether a row is neither broken nor skipped.
     pub fn is_sound(&self, index: usize) -> bool {
         !self.is_broken(index) && !self.is_skipped(index)
     }
@@ -199,6 +210,7 @@ impl Table {
         text.is_empty() || self.nulls.iter().any(|null| null == text) || (!text.is_ascii() && as_seen(text).is_empty())
     }
 
+    /// Leaves a row out of the import. A skipped row does not count as broken.
     pub fn skip(&mut self, index: usize, why: &str) {
         if let Ok(at) = self.broken.binary_search_by_key(&index, |broken| broken.index) {
             self.broken.remove(at);
@@ -211,7 +223,7 @@ impl Table {
         self.columns.iter().map(move |column| column.text(index).trim())
     }
 
-    /// For rows that were cut into the right number of cells.
+    /// Marks rows that are already in the table as broken.
     pub fn break_rows(&mut self, indexes: impl IntoIterator<Item = usize>, why: &str) {
         for index in indexes {
             self.mark_broken(index, why.into(), self.row(index).map(str::to_owned).collect::<Vec<_>>());
@@ -219,13 +231,15 @@ impl Table {
         self.broken.sort_by_key(|broken| broken.index);
     }
 
-    /// Growing step by step would leave the old steps behind in memory.
+    /// Makes room for all rows at once. Growing step by step would leave the outgrown buffers behind in memory.
     pub(super) fn reserve(&mut self, rows: usize) {
         self.numbers.reserve(rows);
-        self.columns.iter_mut().for_each(|column| column.cells.reserve(rows));
+        for column in &mut self.columns {
+            column.cells.reserve(rows);
+        }
     }
 
-    /// Makes the cells that were just pushed a row.
+    /// Completes a row, after one cell has been pushed to each column.
     pub(super) fn end_row(&mut self, number: u32) -> Result<(), Failure> {
         self.numbers.push(number);
         if self.len() * self.columns.len() > limits::CELLS {
@@ -241,7 +255,7 @@ impl Table {
         self.broken.push(Broken { index, why, pieces });
     }
 
-    /// Drops columns that have neither a name nor a value, and names the other nameless ones.
+    /// Drops columns that have neither a name nor a value, and calls other columns without a name `(column 3)`.
     pub(super) fn finish(mut self) -> Self {
         for (position, column) in self.columns.iter_mut().enumerate() {
             if column.name.is_empty() && column.values.iter().any(|(_, text)| !text.trim().is_empty()) {
@@ -256,11 +270,12 @@ impl Table {
     }
 }
 
+/// The file that a table was read from.
 #[derive(Debug, Default, Clone)]
 pub struct Source {
-    /// Its place among the files of a run.
+    /// The file's position among the files of the run.
     pub number: usize,
     pub digest: [u8; 32],
-    /// The bytes themselves, where they cannot be read again.
+    /// The file's bytes, if they came from a pipe and so cannot be read again.
     pub piped: Option<Arc<[u8]>>,
 }
