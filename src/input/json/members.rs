@@ -3,7 +3,8 @@
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-/// An object's members as written: in order, repeated names kept, and numbers still text.
+/// An object's names and values as they are written. Unlike a map, this keeps a name that occurs twice, so that the row
+/// can be refused. The values are not parsed, so `0.10` keeps its digits.
 pub(super) struct Members<'a>(pub Vec<(String, &'a RawValue)>);
 
 impl<'de> Deserialize<'de> for Members<'de> {

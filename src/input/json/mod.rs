@@ -1,4 +1,7 @@
-//! JSON and JSON Lines. Nested objects become dotted columns, and each element of the array of lines a row.
+//! Reads JSON and JSON Lines, and flattens their objects into rows.
+//!
+//! `{"id": 7, "customer": {"name": "Ann"}, "lines": [{"sku": "A"}, {"sku": "B"}]}` gives two rows, one for each line,
+//! with the columns `id`, `customer.name` and `lines[].sku`.
 
 mod envelope;
 mod members;
@@ -11,7 +14,7 @@ use super::options::Options;
 use super::{Cell, Column, Table, limits};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
-use envelope::{ENVELOPE_DEPTH, sign_of_more, unwrapped};
+use envelope::{ENVELOPE_DEPTH, Position, sign_of_more};
 use members::Members;
 
 pub fn is_json(text: &str) -> bool {
@@ -20,82 +23,121 @@ pub fn is_json(text: &str) -> bool {
 }
 
 pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
-    let (table, positions, chosen, seen, unread, more) = Default::default();
-    let mut rows = Flattener { options, table, positions, chosen, seen, unread, more };
+    let mut rows = Flattener::new(options);
     let lines = || text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
     let is_object = |line: &str| line.starts_with('{') && serde_json::from_str::<Members>(line).is_ok();
-    // A script that fetches pages often writes them one after the other.
+    // The file may hold several documents: JSON Lines does, and so does the output of a script that fetches pages.
     match serde_json::Deserializer::from_str(text).into_iter().collect::<Result<Vec<&RawValue>, _>>() {
         Ok(documents) => {
-            let is_alone = documents.len() == 1;
-            documents.into_iter().try_for_each(|document| rows.add_all(document, is_alone, 0))?;
+            let position = if documents.len() == 1 { Position::WholeFile } else { Position::AmongOthers };
+            for document in documents {
+                rows.add_all(document, position, 0)?;
+            }
         }
+        // JSON Lines with a damaged line. That line becomes a broken row, and the other lines are read.
         Err(_) if text.trim_start().starts_with('{') && lines().take(3).any(is_object) => {
             for line in lines() {
                 match serde_json::from_str(line) {
-                    Ok(document) => rows.add_all(document, false, 0)?,
+                    Ok(document) => rows.add_all(document, Position::AmongOthers, 0)?,
                     Err(_) => rows.add(line)?,
                 }
             }
         }
         Err(error) => return Err(Failure::new(format!("it is not valid JSON: {error}"))),
     }
-    let warning = |sign| format!("its last page has {sign}, so rows are missing, perhaps of its last order");
-    rows.table.warnings.extend(rows.more.map(warning));
-    // So that `errors.csv` loses nothing of a row that has no cells.
-    for (index, text) in rows.unread {
-        if let Some(column) = rows.table.columns.last_mut() {
-            let cell = column.cell_for(&text, false);
-            column.set(index, cell);
-        }
-    }
-    (rows.table.layout.format, rows.table.layout.ends_openly) = ("json", !text.trim_end().ends_with(['}', ']']));
-    rows.table.layout.evidence.insert("format", "it begins as JSON does".into());
-    Ok(rows.table.finish())
+    let mut table = rows.into_table();
+    table.layout.format = "json";
+    table.layout.ends_openly = !text.trim_end().ends_with(['}', ']']);
+    table.layout.evidence.insert("format", "it begins as JSON does".into());
+    Ok(table)
 }
 
+/// Builds a table from JSON values. A column is added when its name first occurs.
 struct Flattener<'a> {
     options: &'a Options<'a>,
     table: Table,
     /// Each column's position, by its name in lower case.
     positions: HashMap<String, usize>,
-    /// Where no mapping says: the array of lines below each path, which is the first that was met.
-    chosen: HashMap<String, String>,
-    /// The objects so far that hold lines.
+    /// If no mapping names the arrays of lines, the first array of objects is taken. This has its path, by the prefix
+    /// of the row that it was found in.
+    chosen_arrays: HashMap<String, String>,
+    /// A digest of each object with lines so far, to recognise an order that is repeated exactly.
     seen: HashSet<blake3::Hash>,
-    /// The rows that are no objects, each with its text.
+    /// The index and the text of each row that is not a JSON object.
     unread: Vec<(usize, String)>,
-    /// How the last envelope says that another page follows.
-    more: Option<String>,
+    /// How the last envelope says that another page follows, if it does.
+    sign_of_more: Option<String>,
 }
 
-/// An object's cells, and its array of lines with that array's path.
+/// What was found in an object, together with the cells of the objects that it is a line of.
 #[derive(Default)]
 struct FlatObject<'a> {
+    /// Each cell with the position of its column.
     cells: Vec<(usize, Cell)>,
-    lines: Option<(String, Vec<&'a RawValue>)>,
+    lines: Option<Lines<'a>>,
+    /// Why the object's rows are broken, if they are.
     fault: Option<String>,
 }
 
-impl Flattener<'_> {
-    /// A row, or an array or an envelope of rows or of pages of rows.
-    fn add_all(&mut self, value: &RawValue, is_alone: bool, depth: usize) -> Result<(), Failure> {
-        let array =
-            if value.get().starts_with('[') { Some(value) } else { unwrapped(value, is_alone, self.options, 0) };
+/// An array whose elements each become a row.
+struct Lines<'a> {
+    /// Such as `details[]`.
+    path: String,
+    elements: Vec<&'a RawValue>,
+}
+
+impl<'a> Flattener<'a> {
+    fn new(options: &'a Options<'a>) -> Self {
+        Self {
+            options,
+            table: Table::default(),
+            positions: HashMap::new(),
+            chosen_arrays: HashMap::new(),
+            seen: HashSet::new(),
+            unread: Vec::new(),
+            sign_of_more: None,
+        }
+    }
+
+    fn into_table(mut self) -> Table {
+        if let Some(sign) = self.sign_of_more {
+            self.table
+                .warnings
+                .push(format!("its last page has {sign}, so rows are missing, perhaps of its last order"));
+        }
+        // A row that could not be read has no cells. Its text goes into the last column, so that `errors.csv` has it.
+        if let Some(column) = self.table.columns.last_mut() {
+            for (index, text) in self.unread {
+                let cell = column.cell_for(&text, false);
+                column.set(index, cell);
+            }
+        }
+        self.table.finish()
+    }
+
+    /// Adds the rows of a value. The value is one row, or an array or an envelope that holds rows or pages of rows.
+    fn add_all(&mut self, value: &RawValue, position: Position, depth: usize) -> Result<(), Failure> {
+        let array = if value.get().starts_with('[') {
+            Some(value)
+        } else {
+            envelope::rows_in(value, position, self.options, 0)
+        };
         let items = array
             .filter(|_| depth < ENVELOPE_DEPTH)
             .and_then(|array| serde_json::from_str::<Vec<&RawValue>>(array.get()).ok());
-        // An array of anything else is a row without names, and broken.
+        // An inner array of plain values, as in `[[1, 2], [3, 4]]`, is one row without column names, and so is broken.
         let Some(items) =
             items.filter(|items| depth == 0 || items.iter().all(|item| item.get().starts_with(['{', '['])))
         else {
             return self.add(value.get());
         };
         if value.get().starts_with('{') {
-            self.more = sign_of_more(value);
+            self.sign_of_more = sign_of_more(value);
         }
-        self.table.sections.extend(Some(self.table.len()).filter(|&start| start > 0));
-        items.into_iter().try_for_each(|item| self.add_all(item, false, depth + 1))
+        if self.table.len() > 0 {
+            self.table.sections.push(self.table.len());
+        }
+        items.into_iter().try_for_each(|item| self.add_all(item, Position::AmongOthers, depth + 1))
     }
 
     fn add(&mut self, item: &str) -> Result<(), Failure> {
@@ -106,21 +148,28 @@ impl Flattener<'_> {
     fn rows_of(&mut self, object: &str, prefix: &str, outer: &FlatObject, depth: usize) -> Result<(), Failure> {
         let mut flat = FlatObject { cells: outer.cells.clone(), lines: None, fault: outer.fault.clone() };
         self.flatten(object, prefix, prefix, &mut flat, depth)?;
-        match flat.lines.take() {
-            Some((path, lines)) if !lines.is_empty() => {
-                let (first, is_repeat) =
-                    (self.table.len(), depth == 0 && !self.seen.insert(blake3::hash(object.as_bytes())));
-                self.table.objects.extend(Some(first).filter(|&start| depth == 0 && start > 0));
-                lines.iter().try_for_each(|line| self.rows_of(line.get(), &format!("{path}."), &flat, depth + 1))?;
-                for index in (first..self.table.len()).filter(|_| is_repeat) {
-                    self.table.skip(index, "an object above is just the same, with all its lines");
-                }
-                Ok(())
-            }
-            _ => self.push_row(flat, object),
+        let Some(lines) = flat.lines.take().filter(|lines| !lines.elements.is_empty()) else {
+            return self.push_row(flat, object);
+        };
+        let first = self.table.len();
+        let is_repeat = depth == 0 && !self.seen.insert(blake3::hash(object.as_bytes()));
+        if depth == 0 && first > 0 {
+            self.table.objects.push(first);
         }
+        let line_prefix = format!("{}.", lines.path);
+        for line in lines.elements {
+            self.rows_of(line.get(), &line_prefix, &flat, depth + 1)?;
+        }
+        if is_repeat {
+            for index in first..self.table.len() {
+                self.table.skip(index, "an object above is just the same, with all its lines");
+            }
+        }
+        Ok(())
     }
 
+    /// Puts an object's members into `flat`. `prefix` is the object's path, such as `lines[].product.`, and
+    /// `row_prefix` is the path of the row that the object belongs to, such as `lines[].`.
     fn flatten<'j>(
         &mut self,
         object: &'j str,
@@ -141,13 +190,13 @@ impl Flattener<'_> {
             let path = format!("{prefix}{}", name.trim());
             let raw = value.get();
             if raw.starts_with(['[', '{']) && self.holds_lines(&path, row_prefix, raw) {
-                let lines = serde_json::from_str(raw).unwrap_or_else(|_| vec![value]);
-                if let Some((other, _)) = flat.lines.replace((format!("{path}[]"), lines)) {
-                    return Err(Failure::new(format!(
-                        "`{other}` and `{path}[]` are two arrays of lines in one object"
-                    ))
-                    .hint("map the fields of one array only"));
+                if let Some(other) = &flat.lines {
+                    let message = format!("`{}` and `{path}[]` are two arrays of lines in one object", other.path);
+                    return Err(Failure::new(message).hint("map the fields of one array only"));
                 }
+                // Some exports write an order's only line as an object, without an array around it.
+                let elements = serde_json::from_str(raw).unwrap_or_else(|_| vec![value]);
+                flat.lines = Some(Lines { path: format!("{path}[]"), elements });
                 continue;
             }
             match raw.as_bytes().first() {
@@ -170,7 +219,7 @@ impl Flattener<'_> {
         match &self.options.arrays {
             Some(named) => named.contains(&path),
             None if raw.starts_with('[') && raw[1..].trim_start().starts_with('{') => {
-                *self.chosen.entry(row_prefix.into()).or_insert_with(|| path.clone()) == path
+                *self.chosen_arrays.entry(row_prefix.into()).or_insert_with(|| path.clone()) == path
             }
             None => false,
         }
@@ -196,7 +245,9 @@ impl Flattener<'_> {
 
     fn push_row(&mut self, flat: FlatObject, raw: &str) -> Result<(), Failure> {
         let index = self.table.len();
-        self.table.columns.iter_mut().for_each(|column| column.push("", false));
+        for column in &mut self.table.columns {
+            column.push("", false);
+        }
         for &(position, cell) in &flat.cells {
             self.table.columns[position].set(index, cell);
         }
