@@ -1,4 +1,4 @@
-//! Finding the header among a table's first rows.
+//! Finds the header row of a CSV file or a sheet. Reports often have a title or a date above it.
 
 use super::options::{Options, SET_IN_MAPPING};
 use super::returned::is_error_column;
@@ -8,63 +8,71 @@ use crate::support::text::count;
 use crate::support::unseen::as_seen;
 
 /// How far down a header is looked for.
-pub const SEARCHED_ROWS: usize = 50;
+const SEARCHED_ROWS: usize = 50;
 
 pub const NO_HEADER: &str = "it has no header row";
 
-/// A row's number and its cells.
-pub type Sampled = (u32, Vec<String>);
+/// One of the first rows of a file, which are searched for the header.
+pub struct SampleRow {
+    pub number: u32,
+    pub cells: Vec<String>,
+}
 
 pub struct Header {
     pub number: u32,
-    /// Without the empty cells at its end.
+    /// The column names, up to the last one that is not empty.
     pub names: Vec<String>,
-    /// With them.
+    /// The number of cells in the row, with any empty cells at its end: 4 for `a,b,,`.
     pub cells: usize,
+    /// Why this row was chosen.
     evidence: String,
 }
 
-pub fn filled(cells: &[String]) -> usize {
-    cells.iter().filter(|cell| !cell.trim().is_empty()).count()
+impl SampleRow {
+    /// How many cells are not empty.
+    pub fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.trim().is_empty()).count()
+    }
+
+    /// How many cells hold the name of an expected column.
+    pub fn known_names(&self, options: &Options) -> usize {
+        self.cells.iter().filter(|cell| (options.is_column_name)(cell.trim()) || is_error_column(cell)).count()
+    }
 }
 
-pub fn known_names(cells: &[String], options: &Options) -> usize {
-    cells.iter().filter(|cell| (options.is_column_name)(cell.trim()) || is_error_column(cell)).count()
+/// How many rows [`find`] must be given.
+pub fn sample_size(options: &Options) -> usize {
+    SEARCHED_ROWS + options.header_row.unwrap_or(0) as usize
 }
 
-/// The row with the most known names or, where none has any, the first that is as full as any.
-pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
-    let is_returned = rows.first().is_some_and(|(_, cells)| cells.iter().any(|cell| is_error_column(cell)));
-    let given = options.header_row.filter(|_| !is_returned);
+/// Unless the mapping gives `header_row`, the header is the first of the rows with the most known column names. If no
+/// row has a known name, it is the first of the rows with the most filled cells.
+pub fn find(rows: &[SampleRow], options: &Options) -> Result<Header, Failure> {
+    // The header of an `errors.csv` is its first row, wherever the header of the original file was.
+    let is_errors_file = rows.first().is_some_and(|row| row.cells.iter().any(|cell| is_error_column(cell)));
+    let given = options.header_row.filter(|_| !is_errors_file);
     let chosen = match given {
-        Some(wanted) => rows.iter().find(|(number, _)| *number == wanted),
+        Some(wanted) => rows.iter().find(|row| row.number == wanted),
         None if options.names_are_guesses => guess(rows, options),
-        None => rows.iter().rev().max_by_key(|(_, cells)| match known_names(cells, options) {
-            0 => (0, filled(cells)),
+        // `max_by_key` gives the last of equal rows, so the search goes backwards.
+        None => rows.iter().rev().max_by_key(|row| match row.known_names(options) {
+            0 => (0, row.filled()),
             known => (known, 0),
         }),
     };
-    let (number, cells) = chosen.ok_or_else(|| {
+    let header = chosen.ok_or_else(|| {
         Failure::new(NO_HEADER).maybe_hint(given.map(|row| format!("`header_row` is {row}, and that row is empty")))
     })?;
-    limits::check_columns(cells.len())?;
-    let width = cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1);
-
-    // Sorting a file can move its header down among the orders.
-    let looks_like_data = |above: &[String]| above.len() >= width && filled(above) >= 3 && filled(above) * 2 > width;
-    if let (None, Some((above, _))) =
-        (given, rows.iter().find(|(above, cells)| above < number && looks_like_data(cells)))
-    {
-        return Err(Failure::new(format!(
-            "the header seems to be row {number}, but row {above} above it looks like data"
-        ))
-        .hint(format!("move the header to the top, or set `header_row = {number}` under [format] in a mapping file")));
+    limits::check_columns(header.cells.len())?;
+    let width = header.cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1);
+    if given.is_none() {
+        check_no_data_above(rows, header.number, width)?;
     }
     Ok(Header {
-        number: *number,
-        names: cells[..width].iter().map(|cell| as_seen(cell).into()).collect(),
-        cells: cells.len(),
-        evidence: match (given, known_names(cells, options)) {
+        number: header.number,
+        names: header.cells[..width].iter().map(|cell| as_seen(cell).into()).collect(),
+        cells: header.cells.len(),
+        evidence: match (given, header.known_names(options)) {
             (Some(_), _) => SET_IN_MAPPING.into(),
             (None, 0) => "the first of the fullest rows".into(),
             (None, known) => format!("it has {}", count(known, "known column name")),
@@ -72,15 +80,23 @@ pub fn find(rows: &[Sampled], options: &Options) -> Result<Header, Failure> {
     })
 }
 
-/// With only common names to go by, a row of data may have one too. But a header has no figures, and is about as full as
-/// the rows below it.
-fn guess<'r>(rows: &'r [Sampled], options: &Options) -> Option<&'r Sampled> {
-    let fullest = rows.iter().map(|(_, cells)| filled(cells)).max()?;
+/// Sorting a file can move its header down among the orders. The orders above it would then be dropped as title rows.
+fn check_no_data_above(rows: &[SampleRow], number: u32, width: usize) -> Result<(), Failure> {
+    let looks_like_data = |row: &SampleRow| row.cells.len() >= width && row.filled() >= 3 && row.filled() * 2 > width;
+    let Some(above) = rows.iter().find(|row| row.number < number && looks_like_data(row)) else { return Ok(()) };
+    Err(Failure::new(format!("the header seems to be row {number}, but row {} above it looks like data", above.number))
+        .hint(format!("move the header to the top, or set `header_row = {number}` under [format] in a mapping file")))
+}
+
+/// Finds the header when the known names are only common ones, which a row of data may hold too. A header has about as
+/// many filled cells as the fullest row, and hardly any numbers, so those two signs count before the names do.
+fn guess<'r>(rows: &'r [SampleRow], options: &Options) -> Option<&'r SampleRow> {
+    let fullest = rows.iter().map(SampleRow::filled).max()?;
     let is_figure = |cell: &&String| cell.contains(char::is_numeric) && !cell.contains(char::is_alphabetic);
-    rows.iter().rev().max_by_key(|(_, cells)| {
-        let is_wordy = cells.iter().filter(is_figure).count() * 8 < filled(cells);
-        let is_full = filled(cells) * 2 > fullest;
-        (is_full, is_wordy, if is_wordy { known_names(cells, options) } else { 0 })
+    rows.iter().rev().max_by_key(|row| {
+        let is_wordy = row.cells.iter().filter(is_figure).count() * 8 < row.filled();
+        let is_full = row.filled() * 2 > fullest;
+        (is_full, is_wordy, if is_wordy { row.known_names(options) } else { 0 })
     })
 }
 
@@ -93,20 +109,24 @@ impl Header {
         table
     }
 
-    /// Whether a row is this header again, as where exports were joined. Each may have brought a byte-order mark.
+    /// Whether a row is this header again, as happens when one export is appended to another. The second header may
+    /// begin with a byte-order mark, after which the CSV reader leaves the quotes on the first name.
     pub fn is_repeated_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
         let same = |name: &String, cell: &str| as_seen(cell).trim_matches('"').eq_ignore_ascii_case(name);
         self.names.iter().all(|name| cells.next().is_some_and(|cell| same(name, cell)))
     }
 
-    /// Whether a row holds this header's names in other places. The rows below it would be misread.
-    pub fn is_shuffled_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
+    /// Whether a row holds three or more of this header's names, and nothing else. If that row is not an exact repeat,
+    /// an appended export has its columns in another order, and its rows would be misread.
+    pub fn is_shuffled_by<'a>(&self, cells: impl Iterator<Item = &'a str>) -> bool {
         let mut matched = 0;
-        cells.all(|cell| {
-            let seen = as_seen(cell);
-            matched += usize::from(!seen.is_empty());
-            seen.is_empty() || self.names.iter().any(|name| name.eq_ignore_ascii_case(&seen))
-        }) && matched >= 3
+        for cell in cells.map(as_seen).filter(|cell| !cell.is_empty()) {
+            if !self.names.iter().any(|name| name.eq_ignore_ascii_case(&cell)) {
+                return false;
+            }
+            matched += 1;
+        }
+        matched >= 3
     }
 
     pub fn shuffled_at(row: u32) -> Failure {

@@ -215,7 +215,7 @@ proptest! {
 }
 
 #[test]
-fn rows_keep_their_numbers_and_remarks_from_one_batch_and_leg_to_the_next() {
+fn rows_keep_their_numbers_and_remarks_from_one_batch_and_part_to_the_next() {
     for end in ["\n", "\r\n", "\r"] {
         let line = |row: usize| match row % 1000 {
             0 => String::new(),

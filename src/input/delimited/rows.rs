@@ -1,4 +1,7 @@
-//! Cutting delimited text into rows, without letting a stray quote swallow the next.
+//! Splits CSV text into numbered rows.
+//!
+//! The csv crate does the splitting, but it accepts any quoting. After `1,"12 inch pipe,5` it would take the following
+//! rows for the rest of one cell, and their orders would vanish. So the quotes of each row are checked here too.
 
 use std::ops::Range;
 
@@ -10,6 +13,7 @@ const BYTE_ORDER_MARK: char = '\u{feff}';
 pub struct Row {
     pub number: u32,
     pub cells: StringRecord,
+    /// A quote is not closed where its cell ends. `cells` is then the line split at every delimiter.
     pub bad_quote: bool,
 }
 
@@ -21,19 +25,21 @@ pub struct Rows<'a> {
     reader_start: usize,
     has_seen_quote: bool,
     pub delimiter: u8,
+    /// The number of columns in the header.
     width: usize,
+    /// The number of the last row that was read.
     pub number: u32,
 }
 
 enum Quoting {
     Sound,
-    /// Sound but for spaces around quoted cells, which this text is without.
+    /// Sound except for spaces around quoted cells, as in `1, "a,b" ,2`. This is the row without those spaces.
     Padded(String),
     Broken,
 }
 
 impl<'a> Rows<'a> {
-    /// `before` is the number of the row above the text.
+    /// Goes on counting rows after the number `before`, for text that is not the beginning of its file.
     pub fn after(self, before: u32) -> Self {
         Self { number: before, ..self }
     }
@@ -44,6 +50,7 @@ impl<'a> Rows<'a> {
         Self { text, reader, reader_start: 0, has_seen_quote: false, delimiter, width, number: 0 }
     }
 
+    /// Reads the next row that is not empty into `row`. Returns false at the end of the text.
     pub fn read(&mut self, row: &mut Row) -> bool {
         loop {
             let start = self.position();
@@ -87,14 +94,15 @@ impl<'a> Rows<'a> {
         rest.strip_prefix('\n').filter(|_| read.ends_with('\r')).unwrap_or(rest)
     }
 
-    /// The reader skips empty lines, and leaves the LF of a CRLF for the next row to skip.
+    /// Counts the empty lines in the line ends that the reader skipped before a row. The LF of a CRLF is not a line of
+    /// its own, and may belong to the row before: the reader ends a row at the CR.
     fn empty_lines(&self, skipped: Range<usize>) -> u32 {
         let bytes = self.text.as_bytes();
         skipped.filter(|&at| !(bytes[at] == b'\n' && at > 0 && bytes[at - 1] == b'\r')).count() as u32
     }
 
-    /// The reader accepts any quoting, and lets a stray quote swallow the rows after it.
-    /// Here such a row is cut back to its first line, and reading goes on from the second.
+    /// Corrects `row` if its quoting is not sound. `raw` is the row as it is written, from `raw_start` in the text. A
+    /// row with a stray quote is cut back to its first line, and reading goes on from its second line.
     fn check_quotes(&mut self, raw: &str, raw_start: usize, row: &mut Row) {
         let delimiter = char::from(self.delimiter);
         let is_multiline = raw.contains(['\r', '\n']);
@@ -115,12 +123,15 @@ impl<'a> Rows<'a> {
     }
 }
 
+/// The first line without its line end, and the text after that line.
 pub fn split_line(text: &str) -> (&str, &str) {
     let (line, rest) = text.split_at(text.find(['\r', '\n']).unwrap_or(text.len()));
     (line, rest.strip_prefix("\r\n").or(rest.get(1..)).unwrap_or_default())
 }
 
-/// Two stray quotes pair up as sound CSV. The rows between them may be faulty too, so not every line need be a whole row.
+/// Whether a row of several lines is really several rows. Two stray quotes in different rows pair up as sound CSV, just
+/// like a description with line breaks. The rows between them may be faulty too, so it is enough if the first and the
+/// last line look like whole rows, or if most lines do.
 fn lines_look_like_rows(raw: &str, delimiter: char, width: usize) -> bool {
     let lines: Vec<&str> = raw.split(['\r', '\n']).filter(|line| !line.trim().is_empty()).collect();
     let is_a_row = |line: &&str| line.split(delimiter).count() >= width && are_alike(lines[0], line, delimiter);
@@ -129,18 +140,28 @@ fn lines_look_like_rows(raw: &str, delimiter: char, width: usize) -> bool {
         && ((is_a_row(first) && is_a_row(last)) || 2 * lines.iter().copied().filter(is_a_row).count() > lines.len())
 }
 
-/// Whether two lines have their numbers and their words in mostly the same places. Those of a paragraph do not.
+/// Whether two lines have numbers and words in mostly the same columns. Rows of a table do, and lines of prose do not.
 fn are_alike(first: &str, other: &str, delimiter: char) -> bool {
-    let kind = |cell: &str| cell.trim_matches([' ', '"']).chars().next().map(|c| c.is_alphabetic());
-    let pairs = first.split(delimiter).zip(other.split(delimiter)).filter_map(|(a, b)| kind(a).zip(kind(b)));
-    let (same, all) = pairs.fold((0, 0), |(same, all), (a, b)| (same + usize::from(a == b), all + 1));
-    same * 3 >= all * 2
+    let is_word = |cell: &str| cell.trim_matches([' ', '"']).chars().next().map(char::is_alphabetic);
+    let mut compared = 0_usize;
+    let mut same = 0;
+    for (ours, theirs) in first.split(delimiter).zip(other.split(delimiter)) {
+        if let (Some(ours), Some(theirs)) = (is_word(ours), is_word(theirs)) {
+            compared += 1;
+            if ours == theirs {
+                same += 1;
+            }
+        }
+    }
+    same * 3 >= compared * 2
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
     csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes())
 }
 
+/// Checks that each cell that begins with a quote also ends with one. A quote inside a plain cell, as in `12" pipe`, is
+/// allowed.
 fn quoting(raw: &str, delimiter: u8) -> Quoting {
     let bytes = raw.as_bytes();
     let skip_spaces =
@@ -153,15 +174,7 @@ fn quoting(raw: &str, delimiter: u8) -> Quoting {
             at = memchr::memchr(delimiter, &bytes[at..]).map_or(bytes.len(), |found| at + found + 1);
             continue;
         }
-        let mut after = opening + 1;
-        loop {
-            let Some(found) = memchr::memchr(b'"', &bytes[after..]) else { return Quoting::Broken };
-            after += found + 1;
-            if bytes.get(after) != Some(&b'"') {
-                break;
-            }
-            after += 1;
-        }
+        let Some(after) = after_closing_quote(bytes, opening) else { return Quoting::Broken };
         let end = skip_spaces(after);
         if bytes.get(end).is_some_and(|&next| next != delimiter) {
             return Quoting::Broken;
@@ -179,6 +192,18 @@ fn quoting(raw: &str, delimiter: u8) -> Quoting {
         from = spaces.end;
     }
     Quoting::Padded(tidy + &raw[from..])
+}
+
+/// The position after the quote that closes the one at `opening`. A doubled quote is part of the cell's text.
+fn after_closing_quote(bytes: &[u8], opening: usize) -> Option<usize> {
+    let mut after = opening + 1;
+    loop {
+        after += memchr::memchr(b'"', &bytes[after..])? + 1;
+        if bytes.get(after) != Some(&b'"') {
+            return Some(after);
+        }
+        after += 1;
+    }
 }
 
 #[cfg(test)]

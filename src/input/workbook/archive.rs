@@ -1,4 +1,4 @@
-//! The parts of a workbook that is a ZIP archive.
+//! Reads the ZIP archive that an `.xlsx`, `.xlsb` or `.ods` file is. The files inside it are called parts.
 
 use std::io::{BufReader, Cursor, Read};
 
@@ -30,15 +30,17 @@ impl<'a> Archive<'a> {
         self.position(name).is_some()
     }
 
-    /// The sizes that an archive declares can lie, so its parts are unpacked into nothing and counted.
+    /// Refuses a ZIP bomb. The sizes that an archive declares can be false, so every part is unpacked, counted and
+    /// thrown away.
     pub fn check_unpacked_size(&mut self, packed: usize) -> Result<(), Failure> {
         let mut room = limits::unpacked_bytes(packed);
-        (0..self.0.len()).try_for_each(|part| {
-            limits::unpack(self.0.by_index(part).map_err(unreadable)?, &mut std::io::sink(), &mut room)
-        })
+        for part in 0..self.0.len() {
+            limits::unpack(self.0.by_index(part).map_err(unreadable)?, &mut std::io::sink(), &mut room)?;
+        }
+        Ok(())
     }
 
-    /// A part that is not there is empty.
+    /// A part's content, which is empty if the archive has no such part.
     pub fn bytes(&mut self, name: &str) -> Result<Vec<u8>, Failure> {
         let mut bytes = Vec::new();
         if let Some(at) = self.position(name) {
@@ -47,7 +49,8 @@ impl<'a> Archive<'a> {
         Ok(bytes)
     }
 
-    /// An empty element comes as its start and its end. A part that is not there has no events.
+    /// Calls `visit` with each XML event of a part, if the archive has that part. An empty element such as `<row/>`
+    /// gives a start and an end.
     pub fn each_event(
         &mut self,
         name: &str,
@@ -55,7 +58,8 @@ impl<'a> Archive<'a> {
     ) -> Result<(), Failure> {
         let Some(at) = self.position(name) else { return Ok(()) };
         let mut reader = quick_xml::Reader::from_reader(BufReader::new(self.0.by_index(at).map_err(unreadable)?));
-        (reader.config_mut().expand_empty_elements, reader.config_mut().check_end_names) = (true, false);
+        reader.config_mut().expand_empty_elements = true;
+        reader.config_mut().check_end_names = false;
         let mut buffer = Vec::new();
         loop {
             buffer.clear();
@@ -66,7 +70,7 @@ impl<'a> Archive<'a> {
         }
     }
 
-    /// Is given each element that has this name, whatever its namespace.
+    /// Calls `visit` with each XML element of a part that has this name, in any namespace.
     pub fn each_element(&mut self, part: &str, name: &str, mut visit: impl FnMut(&BytesStart)) -> Result<(), Failure> {
         self.each_event(part, |event| {
             if let Event::Start(element) = event
@@ -78,7 +82,8 @@ impl<'a> Archive<'a> {
         })
     }
 
-    /// The part that one of the workbook's relationships leads to.
+    /// The name of the part that a relationship id leads to, such as `xl/worksheets/sheet1.xml` for `rId1`.
+    /// `relationships` is the part that lists them.
     pub fn target(&mut self, relationships: &str, id: &str) -> Result<String, Failure> {
         let mut target = String::new();
         self.each_element(relationships, "Relationship", |element| {
@@ -90,7 +95,7 @@ impl<'a> Archive<'a> {
     }
 }
 
-/// By its name without a namespace.
+/// The value of the attribute that has this name, in any namespace.
 pub fn attribute(element: &BytesStart, name: &str) -> Option<String> {
     let found = element.attributes().flatten().find(|attribute| attribute.key.local_name().into_inner() == name)?;
     found.normalized_value(XmlVersion::Implicit1_0).ok().map(Into::into)

@@ -1,19 +1,22 @@
-//! What `.xls` and `.xlsb` share. calamine reads their values, and leaves out their number formats and hidden rows.
+//! Helpers for the two binary formats, `.xls` and `.xlsb`. calamine reads their values but leaves out number formats
+//! and hidden rows, so we read those from the formats' records ourselves.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::cell_text::FormatKind;
 
-/// A workbook's number formats by their id, and the id of each cell style's.
+/// A cell refers to a style, and the style to a number format.
 #[derive(Default)]
 pub struct Styles {
+    /// The workbook's own number formats, by id. Excel's built-in formats are not listed.
     pub formats: HashMap<u16, String>,
+    /// For each cell style, the id of its number format.
     pub styles: Vec<u16>,
 }
 
 impl Styles {
-    /// By style, the format where it changes what a cell says.
+    /// For each cell style, its number format if that is a percentage or a mask. Other formats leave the text as it is.
     pub fn meaningful_formats(&self) -> Vec<Option<Arc<str>>> {
         let format =
             |id: &u16| self.formats.get(id).map(String::as_str).or_else(|| ssfmt::format_code_from_id((*id).into()));
@@ -24,7 +27,7 @@ impl Styles {
     }
 }
 
-/// Past a record's end, every number is 0.
+/// Reads a little-endian number. Past the end of a damaged record, this and [`u32_at`] give 0.
 pub fn u16_at(record: &[u8], at: usize) -> u16 {
     record.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |&bytes| u16::from_le_bytes(bytes))
 }
@@ -33,13 +36,13 @@ pub fn u32_at(record: &[u8], at: usize) -> u32 {
     record.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |&bytes| u32::from_le_bytes(bytes))
 }
 
-/// So many characters, of two bytes each or of one.
-pub fn text_at(record: &[u8], at: usize, length: usize, is_wide: bool) -> String {
+/// Reads `length` characters of `char_bytes` bytes each: 2 for UTF-16, and 1 for Latin-1.
+pub fn text_at(record: &[u8], at: usize, length: usize, char_bytes: usize) -> String {
     let rest = record.get(at..).unwrap_or_default();
     let units: Vec<u16> = rest
-        .chunks(1 + usize::from(is_wide))
+        .chunks(char_bytes)
         .take(length)
-        .map(|unit| if is_wide { u16_at(unit, 0) } else { unit[0].into() })
+        .map(|unit| if char_bytes == 2 { u16_at(unit, 0) } else { unit[0].into() })
         .collect();
     String::from_utf16_lossy(&units)
 }

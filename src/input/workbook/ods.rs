@@ -1,4 +1,5 @@
-//! `.ods`. It is read here and not by calamine, which leaves out what a cell shows, merged cells and hidden rows.
+//! Reads `.ods`, LibreOffice's format. We parse its XML ourselves, because calamine leaves out the text that a cell
+//! shows, merged cells and hidden rows.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -6,39 +7,56 @@ use std::ops::Range;
 use quick_xml::events::{BytesStart, Event};
 
 use super::archive::{Archive, attribute};
-use super::book::{Book, SheetDetails, UNCALCULATED, Visit};
+use super::book::{Book, MergedCell, Place, SheetDetails, UNCALCULATED, Visit};
 use super::cell_text::CellText;
 use crate::input::limits;
 use crate::support::failure::Failure;
 
-pub struct Ods(Vec<Sheet>);
+pub struct Ods {
+    sheets: Vec<Sheet>,
+}
 
 #[derive(Default)]
 struct Sheet {
     name: String,
     is_visible: bool,
-    /// Only those with a value. The format writes equal neighbours once, and so they are kept.
-    rows: Vec<(Range<u32>, Cells)>,
+    /// Only the rows that have a value.
+    rows: Vec<EqualRows>,
     details: SheetDetails,
 }
 
-type Cells = Vec<(Range<u32>, CellText)>;
+/// The format writes equal neighbouring rows once, with a count. We keep them that way, to save memory.
+struct EqualRows {
+    rows: Range<u32>,
+    cells: Vec<EqualCells>,
+}
 
+/// One cell, or several equal cells side by side.
+struct EqualCells {
+    columns: Range<u32>,
+    text: CellText,
+}
+
+/// Collects the sheets from the XML events of `content.xml`.
 #[derive(Default)]
 struct Parser {
     sheets: Vec<Sheet>,
-    /// The name of the style that is being read, and those that hide their sheet.
+    /// The name of the style that is being read.
     style: String,
+    /// The names of the styles that make a sheet invisible.
     hiding_styles: HashSet<String>,
+    /// The rows that the current row element stands for, whether they are hidden, and their cells so far.
     rows: Range<u32>,
     is_hidden: bool,
+    cells: Vec<EqualCells>,
+    /// The columns that the current cell element stands for, that element, and its text so far.
     columns: Range<u32>,
-    cells: Cells,
     cell: Option<BytesStart<'static>>,
     paragraphs: Vec<String>,
     is_in_paragraph: bool,
-    /// How deep inside a comment or a drawing, whose text is not the cell's.
-    aside: usize,
+    /// How many elements deep we are inside a comment or a drawing, whose text does not belong to the cell.
+    ignored_depth: usize,
+    /// How many more cells the workbook may have.
     room: usize,
 }
 
@@ -46,15 +64,16 @@ impl Ods {
     pub fn open(mut archive: Archive) -> Result<Self, Failure> {
         let mut parser = Parser { room: limits::WORKBOOK_CELLS, ..Parser::default() };
         archive.each_event("content.xml", |event| parser.take(event))?;
-        Ok(Self(parser.sheets))
+        Ok(Self { sheets: parser.sheets })
     }
 }
 
-/// The places after `before` that an element stands for.
+/// The rows or columns that an element stands for. They follow `before`, and the attribute `repeated` counts them.
 fn after(before: &Range<u32>, element: &BytesStart, repeated: &str) -> Range<u32> {
     before.end..before.end.saturating_add(number(element, repeated))
 }
 
+/// An attribute that holds a count, which is 1 if it is left out.
 fn number(element: &BytesStart, name: &str) -> u32 {
     attribute(element, name).and_then(|text| text.parse().ok()).unwrap_or(1)
 }
@@ -62,8 +81,8 @@ fn number(element: &BytesStart, name: &str) -> u32 {
 impl Parser {
     fn take(&mut self, event: Event) -> Result<(), Failure> {
         match event {
-            Event::Start(_) if self.aside > 0 => self.aside += 1,
-            Event::End(_) if self.aside > 0 => self.aside -= 1,
+            Event::Start(_) if self.ignored_depth > 0 => self.ignored_depth += 1,
+            Event::End(_) if self.ignored_depth > 0 => self.ignored_depth -= 1,
             Event::Start(element) => self.start(element),
             Event::End(element) => return self.end(element.local_name().into_inner()),
             Event::Text(text) => self.write(&text.xml10_content()),
@@ -77,7 +96,7 @@ impl Parser {
     }
 
     fn write(&mut self, text: &str) {
-        if let Some(paragraph) = self.paragraphs.last_mut().filter(|_| self.is_in_paragraph && self.aside == 0)
+        if let Some(paragraph) = self.paragraphs.last_mut().filter(|_| self.is_in_paragraph && self.ignored_depth == 0)
             && paragraph.len() <= limits::CELL_BYTES
         {
             paragraph.push_str(text);
@@ -86,7 +105,9 @@ impl Parser {
 
     fn start(&mut self, element: BytesStart) {
         match element.local_name().into_inner() {
-            "annotation" | "frame" | "custom-shape" | "shapes" | "tracked-changes" | "dde-links" => self.aside = 1,
+            "annotation" | "frame" | "custom-shape" | "shapes" | "tracked-changes" | "dde-links" => {
+                self.ignored_depth = 1
+            }
             "style" => self.style = attribute(&element, "name").unwrap_or_default(),
             "table-properties" if attribute(&element, "display").as_deref() == Some("false") => {
                 self.hiding_styles.insert(self.style.clone());
@@ -102,7 +123,8 @@ impl Parser {
                 self.rows = 0..0;
             }
             "table-row" => {
-                (self.rows, self.columns) = (after(&self.rows, &element, "number-rows-repeated"), 0..0);
+                self.rows = after(&self.rows, &element, "number-rows-repeated");
+                self.columns = 0..0;
                 self.is_hidden = attribute(&element, "visibility").is_some_and(|visibility| visibility != "visible");
             }
             "covered-table-cell" => self.columns = after(&self.columns, &element, "number-columns-repeated"),
@@ -128,32 +150,26 @@ impl Parser {
             "p" => self.is_in_paragraph = false,
             "table-cell" => {
                 let Some(cell) = self.cell.take() else { return Ok(()) };
-                // A result that is empty text still has its paragraph.
-                let has_no_result = self.paragraphs.is_empty() && attribute(&cell, "value-type").is_none();
-                let is_uncalculated = has_no_result && attribute(&cell, "formula").is_some();
-                let shown = if is_uncalculated {
-                    CellText::text(UNCALCULATED)
-                } else {
-                    shown(&cell, self.paragraphs.join("\n"))
-                };
-                if !shown.text.trim().is_empty() {
-                    let last = self.rows.start.saturating_add(number(&cell, "number-rows-spanned").saturating_sub(1));
-                    sheet
-                        .details
-                        .merged
-                        .extend((last > self.rows.start).then_some((self.rows.start..=last, self.columns.start)));
-                    // A long text costs as much as many cells each time that it is repeated.
-                    let weight = 1 + shown.text.len() / 256;
-                    limits::take_cells(
-                        &mut self.room,
-                        self.rows.len().saturating_mul(self.columns.len()).saturating_mul(weight),
-                    )?;
-                    self.cells.push((self.columns.clone(), shown));
+                let text = cell_text(&cell, &self.paragraphs);
+                if text.text.trim().is_empty() {
+                    return Ok(());
                 }
+                let first_row = self.rows.start;
+                let last_row = first_row.saturating_add(number(&cell, "number-rows-spanned").saturating_sub(1));
+                if last_row > first_row {
+                    sheet.details.merged.push(MergedCell { first_row, last_row, column: self.columns.start });
+                }
+                // A long text counts as several cells, since each repeat of it is copied.
+                let weight = 1 + text.text.len() / 256;
+                let repeats = self.rows.len().saturating_mul(self.columns.len());
+                limits::take_cells(&mut self.room, repeats.saturating_mul(weight))?;
+                self.cells.push(EqualCells { columns: self.columns.clone(), text });
             }
             "table-row" if !self.cells.is_empty() => {
-                sheet.details.hidden_rows.extend(self.rows.clone().take_while(|_| self.is_hidden));
-                sheet.rows.push((self.rows.clone(), std::mem::take(&mut self.cells)));
+                if self.is_hidden {
+                    sheet.details.hidden_rows.extend(self.rows.clone());
+                }
+                sheet.rows.push(EqualRows { rows: self.rows.clone(), cells: std::mem::take(&mut self.cells) });
             }
             _ => {}
         }
@@ -161,10 +177,16 @@ impl Parser {
     }
 }
 
-/// `text` is what the cell shows.
-fn shown(cell: &BytesStart, text: String) -> CellText {
+/// The text that we read from a cell. `paragraphs` are the lines that the cell shows.
+fn cell_text(cell: &BytesStart, paragraphs: &[String]) -> CellText {
+    // A formula whose result is empty text still has a paragraph.
+    let has_no_result = paragraphs.is_empty() && attribute(cell, "value-type").is_none();
+    if has_no_result && attribute(cell, "formula").is_some() {
+        return CellText::text(UNCALCULATED);
+    }
+    let text = paragraphs.join("\n");
     let value = || attribute(cell, "value")?.parse::<f64>().ok();
-    // LibreOffice says twice what type a cell is, and only the second time that it is an error.
+    // LibreOffice gives a cell two `value-type` attributes, in two namespaces. Only the second one can say `error`.
     let is_error = cell
         .attributes()
         .flatten()
@@ -192,7 +214,7 @@ fn shown(cell: &BytesStart, text: String) -> CellText {
 
 impl Book for Ods {
     fn sheets(&self) -> Vec<(String, bool)> {
-        self.0.iter().map(|sheet| (sheet.name.clone(), sheet.is_visible)).collect()
+        self.sheets.iter().map(|sheet| (sheet.name.clone(), sheet.is_visible)).collect()
     }
 
     fn has_1904_epoch(&self) -> bool {
@@ -200,20 +222,19 @@ impl Book for Ods {
     }
 
     fn details(&mut self, name: &str) -> Result<SheetDetails, Failure> {
-        Ok(self
-            .0
-            .iter_mut()
-            .find(|sheet| sheet.name == name)
-            .map(|sheet| std::mem::take(&mut sheet.details))
-            .unwrap_or_default())
+        let sheet = self.sheets.iter_mut().find(|sheet| sheet.name == name);
+        Ok(sheet.map(|sheet| std::mem::take(&mut sheet.details)).unwrap_or_default())
     }
 
     fn each_cell(&mut self, name: &str, _: &SheetDetails, visit: Visit) -> Result<(), Failure> {
-        for (rows, cells) in self.0.iter().find(|sheet| sheet.name == name).into_iter().flat_map(|sheet| &sheet.rows) {
-            for (row, (columns, shown)) in rows.clone().flat_map(|row| cells.iter().map(move |cell| (row, cell))) {
-                for column in columns.clone() {
-                    if !visit((row, column), shown.clone())? {
-                        return Ok(());
+        let Some(sheet) = self.sheets.iter().find(|sheet| sheet.name == name) else { return Ok(()) };
+        for EqualRows { rows, cells } in &sheet.rows {
+            for row in rows.clone() {
+                for EqualCells { columns, text } in cells {
+                    for column in columns.clone() {
+                        if !visit(Place { row, column }, text.clone())? {
+                            return Ok(());
+                        }
                     }
                 }
             }

@@ -1,11 +1,11 @@
-//! `.xls`. The record types are those of Microsoft's [MS-XLS].
+//! Reads `.xls`, the format of Excel up to 2003. The record types and offsets are from Microsoft's MS-XLS.
 
 use std::io::{Cursor, Read};
 
 use calamine::{Data, DataRef, Reader};
 
 use super::binary::{Styles, text_at, u16_at, u32_at};
-use super::book::{Book, SheetDetails, Visit, unreadable, worksheets};
+use super::book::{Book, Place, SheetDetails, Visit, unreadable, worksheets};
 use super::cell_text::CellText;
 use crate::input::limits;
 use crate::support::failure::Failure;
@@ -18,7 +18,7 @@ const FORMAT: u16 = 0x041e;
 const STYLE: u16 = 0x00e0;
 const ROW: u16 = 0x0208;
 const NUMBERS_IN_A_ROW: u16 = 0x00bd;
-/// A float, a short number and a formula. Each begins with its row, its column and its style.
+/// The cells that hold a float, a short number or a formula. Each record begins with its row, its column and its style.
 const NUMBERS: [u16; 3] = [0x0203, 0x027e, 0x0006];
 const OTHER_CELLS: [u16; 4] = [0x0204, 0x00d6, 0x0205, 0x00fd];
 
@@ -39,46 +39,67 @@ impl<'a> Xls<'a> {
         let opened = file.open_stream("Workbook").or_else(|_| file.open_stream("Book")).map_err(unreadable)?;
         opened.take(bytes.len() as u64).read_to_end(&mut stream).map_err(unreadable)?;
 
-        let (mut styles, mut starts, mut is_from_97_on) = (Styles::default(), Vec::new(), true);
+        let mut styles = Styles::default();
+        let mut sheet_starts = Vec::new();
+        let mut is_excel_97_or_later = true;
         for (kind, record) in records(&stream) {
             match kind {
-                BEGIN => is_from_97_on = u16_at(record, 0) >= 0x0600,
+                BEGIN => is_excel_97_or_later = u16_at(record, 0) >= 0x0600,
                 PASSWORD => return Err(locked()),
-                SHEET => starts.push(u32_at(record, 0) as usize),
+                SHEET => sheet_starts.push(u32_at(record, 0) as usize),
                 STYLE => styles.styles.push(u16_at(record, 2)),
-                FORMAT if is_from_97_on => {
-                    let text = text_at(record, 5, u16_at(record, 2).into(), u16_at(record, 4) & 1 == 1);
+                FORMAT if is_excel_97_or_later => {
+                    let char_bytes = if u16_at(record, 4) & 1 == 1 { 2 } else { 1 };
+                    let text = text_at(record, 5, u16_at(record, 2).into(), char_bytes);
                     styles.formats.insert(u16_at(record, 0), text);
                 }
-                FORMAT => drop(styles.formats.insert(u16_at(record, 0), text_at(record, 3, usize::MAX, false))),
+                FORMAT => {
+                    styles.formats.insert(u16_at(record, 0), text_at(record, 3, usize::MAX, 1));
+                }
                 _ => {}
             }
         }
-        // The reader lays out every sheet in full, however few of its cells are filled.
+        // calamine makes room for every cell up to a sheet's last row and column, however few are filled. So the limit
+        // on cells is checked before calamine sees the file.
         let mut room = limits::WORKBOOK_CELLS;
-        let details =
-            starts.into_iter().map(|start| details_of(stream.get(start..).unwrap_or_default(), &styles, &mut room));
-        let details = details.collect::<Result<_, _>>()?;
+        let mut details = Vec::new();
+        for start in sheet_starts {
+            details.push(details_of(stream.get(start..).unwrap_or_default(), &styles, &mut room)?);
+        }
         Ok(Self { cells: calamine::Xls::new(Cursor::new(bytes)).map_err(unreadable)?, details })
     }
 }
 
-/// The records of the part that begins here, with those of any chart in it.
+/// The type and content of each record from a `BEGIN` to its `END`: the workbook's settings, or one sheet. The records
+/// of a chart inside a sheet are given the type `END`, so that callers pass over them.
 fn records(mut stream: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     let mut depth = 0;
     std::iter::from_fn(move || {
-        let (kind, length) = (u16_at(stream, 0), usize::from(u16_at(stream, 2)));
-        let record;
-        (record, stream) = stream.get(4..)?.split_at_checked(length)?;
-        depth += i32::from(kind == BEGIN) - i32::from(kind == END);
-        (depth > 0).then_some((if depth == 1 { kind } else { END }, record))
+        let kind = u16_at(stream, 0);
+        let length = usize::from(u16_at(stream, 2));
+        let (record, rest) = stream.get(4..)?.split_at_checked(length)?;
+        stream = rest;
+        match kind {
+            BEGIN => depth += 1,
+            END => depth -= 1,
+            _ => {}
+        }
+        match depth {
+            ..=0 => None,
+            1 => Some((kind, record)),
+            _ => Some((END, record)),
+        }
     })
 }
 
 fn details_of(sheet: &[u8], styles: &Styles, room: &mut usize) -> Result<SheetDetails, Failure> {
-    let (formats, mut details, mut corner) = (styles.meaningful_formats(), SheetDetails::default(), (0, 0));
+    let formats = styles.meaningful_formats();
+    let mut details = SheetDetails::default();
+    let mut height = 0;
+    let mut width = 0;
     for (kind, record) in records(sheet) {
-        let (row, column) = (u32::from(u16_at(record, 0)), u32::from(u16_at(record, 2)));
+        let row = u32::from(u16_at(record, 0));
+        let column = u32::from(u16_at(record, 2));
         let cells = match kind {
             ROW if u16_at(record, 12) & 0x20 != 0 => {
                 details.hidden_rows.insert(row);
@@ -89,12 +110,15 @@ fn details_of(sheet: &[u8], styles: &Styles, room: &mut usize) -> Result<SheetDe
             _ => continue,
         };
         for at in 0..cells {
-            let format = formats.get(usize::from(u16_at(record, 4 + 6 * at))).cloned().flatten();
-            details.formats.extend(format.map(|format| ((row, column + at as u32), format)));
+            if let Some(Some(format)) = formats.get(usize::from(u16_at(record, 4 + 6 * at))) {
+                details.formats.insert(Place { row, column: column + at as u32 }, format.clone());
+            }
         }
-        corner = (corner.0.max(row as usize + 1), corner.1.max(column as usize + cells));
+        height = height.max(row as usize + 1);
+        width = width.max(column as usize + cells);
     }
-    limits::take_cells(room, corner.0 * corner.1).map(|()| details)
+    limits::take_cells(room, height * width)?;
+    Ok(details)
 }
 
 impl Book for Xls<'_> {
@@ -115,7 +139,7 @@ impl Book for Xls<'_> {
 
     fn each_cell(&mut self, sheet: &str, details: &SheetDetails, visit: Visit) -> Result<(), Failure> {
         let range = self.cells.worksheet_range(sheet).map_err(unreadable)?;
-        let start = range.start().unwrap_or_default();
+        let start = Place::from(range.start().unwrap_or_default());
         for (row, column, value) in range.used_cells() {
             let value = match value {
                 Data::Int(whole) => DataRef::Int(*whole),
@@ -126,7 +150,7 @@ impl Book for Xls<'_> {
                 Data::Error(error) => DataRef::Error(error.clone()),
                 Data::Empty => DataRef::Empty,
             };
-            let place = (start.0 + row as u32, start.1 + column as u32);
+            let place = Place { row: start.row + row as u32, column: start.column + column as u32 };
             if !visit(place, CellText::of(&value, details.format_at(place)))? {
                 break;
             }

@@ -1,4 +1,4 @@
-//! `.xlsb`. The record types are those of Microsoft's [MS-XLSB].
+//! Reads `.xlsb`, Excel's binary workbook. The record types and offsets are from Microsoft's specification MS-XLSB.
 
 use std::io::Cursor;
 use std::ops::RangeInclusive;
@@ -7,7 +7,7 @@ use calamine::Reader;
 
 use super::archive::Archive;
 use super::binary::{Styles, text_at, u16_at, u32_at};
-use super::book::{Book, SheetDetails, Visit, unreadable, worksheets};
+use super::book::{Book, Place, SheetDetails, Visit, unreadable, worksheets};
 use super::cell_text::CellText;
 use crate::input::limits;
 use crate::support::failure::Failure;
@@ -17,9 +17,9 @@ const FORMAT: u32 = 0x2c;
 const STYLE: u32 = 0x2f;
 const BEGIN_CELL_STYLES: u32 = 0x269;
 const ROW: u32 = 0;
-/// These begin with their column and their style.
+/// Cells whose record begins with the column and the style.
 const CELLS: RangeInclusive<u32> = 0x01..=0x0b;
-/// These begin with their style, and follow the cell before them.
+/// Cells whose record begins with the style. Each is in the column after the previous cell.
 const SHORT_CELLS: RangeInclusive<u32> = 0x0c..=0x12;
 
 pub struct Xlsb<'a> {
@@ -36,8 +36,10 @@ impl<'a> Xlsb<'a> {
         let mut styles = Styles::default();
         for (kind, record) in records(&self.archive.bytes("xl/styles.bin")?) {
             match kind {
-                FORMAT => drop(styles.formats.insert(u16_at(record, 0), wide_text(record, 2))),
-                // Those before are of named styles.
+                FORMAT => {
+                    styles.formats.insert(u16_at(record, 0), wide_text(record, 2));
+                }
+                // The `STYLE` records before this one describe named styles, which cells do not refer to.
                 BEGIN_CELL_STYLES => styles.styles.clear(),
                 STYLE => styles.styles.push(u16_at(record, 2)),
                 _ => {}
@@ -48,9 +50,9 @@ impl<'a> Xlsb<'a> {
 
     fn part_of(&mut self, sheet: &str) -> Result<Vec<u8>, Failure> {
         let workbook = self.archive.bytes("xl/workbook.bin")?;
-        let is_it = |record: &[u8]| wide_text(record, 12 + 2 * u32_at(record, 8) as usize) == sheet;
+        let is_wanted = |record: &[u8]| wide_text(record, 12 + 2 * u32_at(record, 8) as usize) == sheet;
         let id = records(&workbook)
-            .find(|&(kind, record)| kind == SHEET && is_it(record))
+            .find(|&(kind, record)| kind == SHEET && is_wanted(record))
             .map(|(_, record)| wide_text(record, 8));
         let part = self.archive.target("xl/_rels/workbook.bin.rels", &id.unwrap_or_default())?;
         self.archive.bytes(&part)
@@ -58,20 +60,23 @@ impl<'a> Xlsb<'a> {
 }
 
 fn wide_text(record: &[u8], at: usize) -> String {
-    text_at(record, at + 4, u32_at(record, at) as usize, true)
+    text_at(record, at + 4, u32_at(record, at) as usize, 2)
 }
 
-/// A record's type and its length come first, seven bits to a byte.
+/// The type and content of each record. A record begins with its type and its length. Both are written with seven bits
+/// in each byte, and the top bit says that another byte follows.
 fn records(mut part: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
     fn number(part: &mut &[u8]) -> Option<u32> {
-        let digits;
-        (digits, *part) = part.split_at(part.iter().take(4).position(|byte| byte & 0x80 == 0)? + 1);
+        let length = part.iter().take(4).position(|byte| byte & 0x80 == 0)? + 1;
+        let (digits, rest) = part.split_at(length);
+        *part = rest;
         Some(digits.iter().rfold(0, |number, byte| number << 7 | u32::from(byte & 0x7f)))
     }
     std::iter::from_fn(move || {
-        let (kind, length) = (number(&mut part)?, number(&mut part)?);
-        let record;
-        (record, part) = part.split_at_checked(length as usize)?;
+        let kind = number(&mut part)?;
+        let length = number(&mut part)?;
+        let (record, rest) = part.split_at_checked(length as usize)?;
+        part = rest;
         Some((kind, record))
     })
 }
@@ -86,13 +91,19 @@ impl Book for Xlsb<'_> {
     }
 
     fn details(&mut self, sheet: &str) -> Result<SheetDetails, Failure> {
-        let (formats, mut details) = (self.styles()?.meaningful_formats(), SheetDetails::default());
-        let (mut row, mut next_column, mut room) = (0, 0_u32, limits::WORKBOOK_CELLS);
+        let formats = self.styles()?.meaningful_formats();
+        let mut details = SheetDetails::default();
+        let mut row = 0;
+        let mut next_column = 0;
+        let mut room = limits::WORKBOOK_CELLS;
         for (kind, record) in records(&self.part_of(sheet)?) {
             let (column, style) = match kind {
                 ROW => {
-                    (row, next_column) = (u32_at(record, 0), 0);
-                    details.hidden_rows.extend((u16_at(record, 10) & 0x1000 != 0).then_some(row));
+                    row = u32_at(record, 0);
+                    next_column = 0;
+                    if u16_at(record, 10) & 0x1000 != 0 {
+                        details.hidden_rows.insert(row);
+                    }
                     continue;
                 }
                 _ if CELLS.contains(&kind) => (u32_at(record, 0), u32_at(record, 4)),
@@ -101,8 +112,9 @@ impl Book for Xlsb<'_> {
             };
             limits::take_cells(&mut room, 1)?;
             next_column = column.saturating_add(1);
-            let format = formats.get(style as usize & 0xff_ffff).cloned().flatten();
-            details.formats.extend(format.map(|format| ((row, column), format)));
+            if let Some(Some(format)) = formats.get(style as usize & 0xff_ffff) {
+                details.formats.insert(Place { row, column }, format.clone());
+            }
         }
         details.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
         Ok(details)
@@ -111,7 +123,8 @@ impl Book for Xlsb<'_> {
     fn each_cell(&mut self, sheet: &str, details: &SheetDetails, visit: Visit) -> Result<(), Failure> {
         let mut reader = self.cells.worksheet_cells_reader(sheet).map_err(unreadable)?;
         while let Some(cell) = reader.next_cell().map_err(unreadable)? {
-            if !visit(cell.get_position(), CellText::of(cell.get_value(), details.format_at(cell.get_position())))? {
+            let place = Place::from(cell.get_position());
+            if !visit(place, CellText::of(cell.get_value(), details.format_at(place)))? {
                 break;
             }
         }

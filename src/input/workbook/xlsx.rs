@@ -1,4 +1,4 @@
-//! `.xlsx`.
+//! Reads `.xlsx`. calamine gives the cells and their number formats, and we read hidden rows from the XML ourselves.
 
 use std::collections::HashSet;
 use std::io::Cursor;
@@ -22,25 +22,36 @@ impl<'a> Xlsx<'a> {
         Ok(Self { cells: calamine::Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?, archive })
     }
 
-    /// A pass of its own, since the reader gives a cell with its formula or with its style, but not with both.
+    /// Finds the formulas that were saved without a result. This takes its own pass over the sheet, because calamine
+    /// gives a cell with its formula or with its style, but not with both.
     fn uncalculated(&mut self, sheet: &str) -> Result<HashSet<Place>, Failure> {
         let mut asks_to_recalculate = false;
         self.archive
             .each_element(WORKBOOK, "calcPr", |settings| asks_to_recalculate = is_set(settings, "fullCalcOnLoad"))?;
         let mut reader = self.cells.worksheet_cells_reader(sheet).map_err(unreadable)?;
-        let (mut places, mut zeros, mut calculated_columns) = (HashSet::new(), Vec::new(), HashSet::new());
+        let mut places = HashSet::new();
+        let mut zeros = Vec::new();
+        let mut calculated_columns = HashSet::new();
         while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(unreadable)? {
-            // A result that is empty text is a string, and so stays a blank cell.
+            let place = Place::from(cell.pos);
             match cell.value {
                 _ if cell.formula.is_none() => {}
-                DataRef::Empty => drop(places.insert(cell.pos)),
-                DataRef::Int(0) | DataRef::Float(0.0) => zeros.push(cell.pos),
-                DataRef::DateTime(time) if time.as_f64() == 0.0 => zeros.push(cell.pos),
-                _ => drop(calculated_columns.insert(cell.pos.1)),
+                // A formula whose result is empty text has a string as its value, and so stays a blank cell.
+                DataRef::Empty => {
+                    places.insert(place);
+                }
+                DataRef::Int(0) | DataRef::Float(0.0) => zeros.push(place),
+                DataRef::DateTime(time) if time.as_f64() == 0.0 => zeros.push(place),
+                _ => {
+                    calculated_columns.insert(place.column);
+                }
             }
         }
-        // Other libraries save 0 for every result, and leave the real ones to Excel.
-        places.extend(zeros.into_iter().filter(|place| asks_to_recalculate && !calculated_columns.contains(&place.1)));
+        // Some libraries save 0 as every result, and ask Excel to recalculate when it opens the file. The zeros of a
+        // column are then trusted only if another formula in that column has a real result.
+        if asks_to_recalculate {
+            places.extend(zeros.into_iter().filter(|place| !calculated_columns.contains(&place.column)));
+        }
         Ok(places)
     }
 }
@@ -59,12 +70,18 @@ impl Book for Xlsx<'_> {
         details.add_merged(self.cells.merge_cells_by_sheet_name(sheet).map_err(unreadable)?);
         let mut id = None;
         self.archive.each_element(WORKBOOK, "sheet", |listed| {
-            id = id.take().or(attribute(listed, "id").filter(|_| attribute(listed, "name").as_deref() == Some(sheet)));
+            if id.is_none() && attribute(listed, "name").as_deref() == Some(sheet) {
+                id = attribute(listed, "id");
+            }
         })?;
-        let (part, mut number) = (self.archive.target("xl/_rels/workbook.xml.rels", &id.unwrap_or_default())?, 0_u32);
+        let part = self.archive.target("xl/_rels/workbook.xml.rels", &id.unwrap_or_default())?;
+        let mut number = 0_u32;
         self.archive.each_element(&part, "row", |row| {
+            // `r` is the row's number, from 1. A row without it follows the row before.
             number = attribute(row, "r").and_then(|number| number.parse().ok()).unwrap_or(number.saturating_add(1));
-            details.hidden_rows.extend(number.checked_sub(1).filter(|_| is_set(row, "hidden")));
+            if number > 0 && is_set(row, "hidden") {
+                details.hidden_rows.insert(number - 1);
+            }
         })?;
         Ok(details)
     }
@@ -73,10 +90,8 @@ impl Book for Xlsx<'_> {
         let mut reader = self.cells.worksheet_cells_reader(sheet).map_err(unreadable)?;
         while let Some((cell, style)) = reader.next_cell_with_style_id().map_err(unreadable)? {
             let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
-            if !visit(
-                cell.get_position(),
-                CellText::of(cell.get_value(), format.map_or("", |format| &format.format_code)),
-            )? {
+            let text = CellText::of(cell.get_value(), format.map_or("", |format| &format.format_code));
+            if !visit(cell.get_position().into(), text)? {
                 break;
             }
         }
