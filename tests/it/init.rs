@@ -206,3 +206,14 @@ fn only_a_plain_cancellation_is_switched_on_and_no_name_is_copied_from_a_status(
     desk.write("in.csv", file);
     assert!(!desk.run("init in.csv").says("contains({Status}, \"Cancelled by\")").stdout.contains("Acme"));
 }
+
+#[test]
+fn an_unproven_total_is_a_money_todo_also_where_it_has_the_position_of_the_lines_price() {
+    let desk = Desk::new();
+    desk.write("o.csv", "Order no,Order date,Customer no,Order total\n1,2026-01-01,C1,99\n2,2026-01-02,C2,77\n");
+    desk.write("l.csv", "Order no,SKU,Qty,Unit price\n1,A,2,10\n1,B,1,5\n2,A,3,10\n");
+    desk.run("init o.csv l.csv")
+        .exits(0)
+        .says("TODO (money)")
+        .says("0 of 2 orders are shown to add up to \"Order total\"");
+}

@@ -142,9 +142,7 @@ impl Money {
             return;
         }
         let total = exports.columns(Meaning::Total).into_iter().find(|total| {
-            total.export.filled_share(total.index) > 0.0
-                && !total.differs_within_orders()
-                && !pricing.reads(total.index)
+            total.export.filled_share(total.index) > 0.0 && !total.differs_within_orders() && !total.is_read_by(pricing)
         });
         let Some(total) = total else { return };
         let todo = "the lines do not add up to this; map what else is in it, take any tax off with a formula, and switch it on";

@@ -101,7 +101,7 @@ impl<'a> MoneyColumn<'a> {
         self.export.is_same_within_orders(self.index) == Some(false)
     }
 
-    fn is_read_by(self, pricing: &Pricing) -> bool {
+    pub(super) fn is_read_by(self, pricing: &Pricing) -> bool {
         self.file == File::Lines && pricing.reads(self.index)
     }
 
