@@ -109,11 +109,9 @@ impl Header {
         table
     }
 
-    /// Whether a row is this header again, as happens when one export is appended to another. The second header may
-    /// begin with a byte-order mark, after which the CSV reader leaves the quotes on the first name.
+    /// Whether a row is this header again, as happens when one export is appended to another.
     pub fn is_repeated_by<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
-        let same = |name: &String, cell: &str| as_seen(cell).trim_matches('"').eq_ignore_ascii_case(name);
-        self.names.iter().all(|name| cells.next().is_some_and(|cell| same(name, cell)))
+        self.names.iter().all(|name| cells.next().is_some_and(|cell| is_name(&as_seen(cell), name)))
     }
 
     /// Whether a row holds three or more of this header's names, and nothing else. If that row is not an exact repeat,
@@ -121,7 +119,7 @@ impl Header {
     pub fn is_shuffled_by<'a>(&self, cells: impl Iterator<Item = &'a str>) -> bool {
         let mut matched = 0;
         for cell in cells.map(as_seen).filter(|cell| !cell.is_empty()) {
-            if !self.names.iter().any(|name| name.eq_ignore_ascii_case(&cell)) {
+            if !self.names.iter().any(|name| is_name(&cell, name)) {
                 return false;
             }
             matched += 1;
@@ -133,4 +131,9 @@ impl Header {
         Failure::new(format!("row {row} is a second header, with other columns than the first"))
             .hint("give the two tables as two files")
     }
+}
+
+/// An appended export may begin with a byte-order mark, after which the CSV reader leaves the quotes on the first name.
+fn is_name(cell: &str, name: &str) -> bool {
+    cell.trim_matches('"').eq_ignore_ascii_case(name) || cell.eq_ignore_ascii_case(name)
 }

@@ -442,3 +442,16 @@ fn the_errors_file_of_overlapping_exports_does_not_double_a_line() {
     world.import(lines.join("\n") + "\n", "").exits(0);
     assert_eq!(world.org.lines("UnitPrice"), ["A 10", "A 5"]);
 }
+
+#[test]
+fn an_appended_export_with_other_columns_is_refused_also_behind_a_byte_order_mark() {
+    let quoted =
+        |file: &str| String::from_iter(file.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\""))));
+    let second = orders(1, 1).replace("K1", "K2");
+    let swapped = second.replace("Quantity,OrderItem.UnitPrice", "UnitPrice,OrderItem.Quantity");
+    let desk = Desk::new();
+    for first in [orders(1, 1), quoted(&orders(1, 1))] {
+        desk.check(format!("{first}\u{feff}{}", quoted(&swapped)), "").exits(2).says("row 3 is a second header");
+        desk.check(format!("{first}\u{feff}{}", quoted(&second)), "").exits(0);
+    }
+}

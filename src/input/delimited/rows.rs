@@ -21,9 +21,7 @@ pub struct Row {
 pub struct Rows<'a> {
     text: &'a str,
     reader: csv::Reader<&'a [u8]>,
-    /// Where in `text` the reader began.
-    reader_start: usize,
-    has_seen_quote: bool,
+
     pub delimiter: u8,
     /// The number of columns in the header.
     width: usize,
@@ -47,7 +45,7 @@ impl<'a> Rows<'a> {
     pub fn new(text: &'a str, delimiter: u8, width: usize) -> Self {
         let text = text.trim_start_matches(BYTE_ORDER_MARK);
         let reader = reader(text, delimiter);
-        Self { text, reader, reader_start: 0, has_seen_quote: false, delimiter, width, number: 0 }
+        Self { text, reader, delimiter, width, number: 0 }
     }
 
     /// Reads the next row that is not empty into `row`. Returns false at the end of the text.
@@ -60,16 +58,6 @@ impl<'a> Rows<'a> {
             }
             let span = self.text.get(start..self.position()).unwrap_or_default();
             let has_quote = memchr::memchr(b'"', span.as_bytes()).is_some();
-            if has_quote && !self.has_seen_quote {
-                self.has_seen_quote = true;
-                // An export with quotes that was appended to one without may begin with a byte-order mark, which would
-                // hide its first quote. The csv crate skips that mark only where it begins to read.
-                if span.starts_with(BYTE_ORDER_MARK) {
-                    self.reader = reader(&self.text[start..], self.delimiter);
-                    self.reader_start = start;
-                    continue;
-                }
-            }
             let raw = span.trim_start_matches(['\r', '\n']);
             let raw_start = start + span.len() - raw.len();
             self.number += 1 + self.empty_lines(start..raw_start);
@@ -85,7 +73,7 @@ impl<'a> Rows<'a> {
     }
 
     fn position(&self) -> usize {
-        self.reader_start + self.reader.position().byte() as usize
+        self.reader.position().byte() as usize
     }
 
     /// What follows the last row and its line end.
@@ -203,22 +191,5 @@ fn after_closing_quote(bytes: &[u8], opening: usize) -> Option<usize> {
             return Some(after);
         }
         after += 1;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_byte_order_mark_does_not_hide_the_first_quote_of_an_appended_export() {
-        let mut rows = Rows::new("a,b\n\u{feff}\"b\",\"a\"\n1,2\n", b',', 2);
-        let mut row = Row::default();
-        for (number, cells) in [(1, ["a", "b"]), (2, ["b", "a"]), (3, ["1", "2"])] {
-            assert!(rows.read(&mut row));
-            assert_eq!(row.number, number);
-            assert_eq!(row.cells, cells[..]);
-        }
-        assert!(!rows.read(&mut row));
     }
 }
