@@ -1,15 +1,15 @@
 //! Outcomes to files and the summary.
 
-mod advice;
 mod amounts;
-mod causes;
-mod changes;
-mod errors;
+mod changes_csv;
+mod error_groups;
+mod errors_csv;
 mod folder;
-mod html;
-mod missing;
-mod outcome;
-mod rows;
+mod missing_csv;
+mod next_steps;
+mod report_csv;
+mod report_html;
+mod row_outcomes;
 mod summary;
 mod wording;
 
@@ -17,11 +17,11 @@ use std::io::Write;
 
 use anyhow::Result;
 
-pub use advice::Advice;
-pub use causes::{Group, groups};
+pub use error_groups::{Group, groups};
 pub use folder::ReportFolder;
-pub use outcome::Outcomes;
-pub use summary::{KILLED, LISTS, OrgInfo, RunKind, Sides, Summary};
+pub use next_steps::Advice;
+pub use row_outcomes::Outcomes;
+pub use summary::{FileAndOrg, KILLED, LISTS, OrgInfo, RunKind, Summary};
 
 const SUMMARY: &str = "summary.json";
 /// Every run writes these, and an errors file for each table.
@@ -51,11 +51,11 @@ pub fn clear(folder: &ReportFolder, summary: &Summary) -> Result<()> {
 /// Writes every file, also an empty `errors.csv`, so that none is left over from another run.
 pub fn write(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
     clear(folder, summary)?;
-    let (mut page, fill) = (Ok(()), |out: &mut dyn Write| html::write(out, outcomes, summary, groups));
+    let (mut page, fill) = (Ok(()), |out: &mut dyn Write| report_html::write(out, outcomes, summary, groups));
     rayon::in_place_scope(|scope| {
         scope.spawn(|_| page = folder.write("report.html", fill));
         write_lists(folder, outcomes, summary)?;
-        folder.write("report.csv", |out| rows::write(out, outcomes))
+        folder.write("report.csv", |out| report_csv::write(out, outcomes))
     })?;
     page?;
     folder.write(SUMMARY, |out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(summary)?)?))
@@ -64,11 +64,11 @@ pub fn write(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary, grou
 /// The error files, and the lists of what is missing and what changes.
 fn write_lists(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary) -> Result<()> {
     for (map, name) in summary.error_files.iter().enumerate() {
-        folder.write(name, |out| errors::write(out, outcomes, map))?;
+        folder.write(name, |out| errors_csv::write(out, outcomes, map))?;
     }
     if summary.lists.is_empty() {
         return Ok(());
     }
-    folder.write(missing::NAME, |out| missing::write(out, &summary.missing, summary.creates_missing))?;
-    folder.write(changes::NAME, |out| changes::write(out, outcomes.ledger.updates().for_reports()))
+    folder.write(missing_csv::NAME, |out| missing_csv::write(out, &summary.missing, summary.creates_missing))?;
+    folder.write(changes_csv::NAME, |out| changes_csv::write(out, outcomes.ledger.updates().for_reports()))
 }

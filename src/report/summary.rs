@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::amounts::{Amounts, Month, Sums, only_currency};
-use super::changes::{self, Changes};
-use super::{Outcomes, missing};
+use super::changes_csv::{self, Changes};
+use super::{Outcomes, missing_csv};
 use crate::ledger::Presence;
 use crate::mapping::rows::reading::FileReading;
 use crate::mapping::{Source, TableMap};
@@ -38,7 +38,7 @@ pub struct Summary {
     pub writes: u64,
     pub planned_writes: usize,
     pub estimate: Estimate,
-    pub records: Sides<Records>,
+    pub records: FileAndOrg<Records>,
     pub amounts: Amounts,
     /// The amounts are then those of the list prices.
     pub file_has_no_prices: bool,
@@ -53,7 +53,7 @@ pub struct Summary {
     /// What has been updated or, where the run sends nothing, would be.
     pub changes: Changes,
     /// The lines of `missing.csv`.
-    pub missing: Vec<missing::Line>,
+    pub missing: Vec<missing_csv::MissingLine>,
     /// Whether the run had `--create-missing`.
     pub creates_missing: bool,
     /// What is left out and what to do about it, a line for each cause.
@@ -100,7 +100,7 @@ pub struct PartialOrder {
     pub key: String,
     pub id: Id,
     /// Lines and custom children.
-    pub records: Sides<usize>,
+    pub records: FileAndOrg<usize>,
 }
 
 /// What an import of these files takes, without and with `--pack`. Calls are known only with an org.
@@ -116,7 +116,7 @@ pub struct Estimate {
 }
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
-pub struct Sides<T> {
+pub struct FileAndOrg<T> {
     pub file: T,
     pub org: T,
 }
@@ -140,7 +140,7 @@ impl PartialOrder {
     fn of(Outcomes { forest, ledger, .. }: &Outcomes, order: Rec) -> Option<Self> {
         let id = ledger.id(order).filter(|_| ledger.is_present(order) && !ledger.updates().is_due(order))?;
         let below = || forest.members(order).skip(1);
-        let records = Sides { file: below().count(), org: below().filter(|&rec| ledger.is_present(rec)).count() };
+        let records = FileAndOrg { file: below().count(), org: below().filter(|&rec| ledger.is_present(rec)).count() };
         let is_begun = records.org > 0 || !forest.is_given(order);
         (is_begun && below().any(|rec| ledger.presence(rec) == Presence::Missing)).then(|| Self {
             key: forest.label(order).into(),
@@ -172,7 +172,7 @@ impl Summary {
         self.reading.clone_from(&forest.rows.readings);
 
         self.lists = LISTS.iter().filter(|_| self.org.is_some()).map(|&name| name.into()).collect();
-        self.missing = missing::lines(outcomes, self.mode == RunKind::Import);
+        self.missing = missing_csv::lines(outcomes, self.mode == RunKind::Import);
         self.changes = Changes::of(ledger.updates().for_reports());
         let mut counts = [0; Status::ALL.len()];
         outcomes.statuses().iter().for_each(|&status| counts[status as usize] += 1);
@@ -203,4 +203,4 @@ impl Summary {
 }
 
 /// Every run against an org writes these.
-pub const LISTS: [&str; 2] = [changes::NAME, missing::NAME];
+pub const LISTS: [&str; 2] = [changes_csv::NAME, missing_csv::NAME];

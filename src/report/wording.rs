@@ -1,8 +1,8 @@
 //! What the terminal and the page say of a summary.
 
 use super::amounts::Amounts;
-use super::missing;
-use super::summary::{PartialOrder, RunKind, Sides, Summary};
+use super::missing_csv;
+use super::summary::{FileAndOrg, PartialOrder, RunKind, Summary};
 use crate::model::Status;
 use crate::support::text::{count, first_few, quoted, thousands};
 
@@ -78,8 +78,9 @@ impl Summary {
 
     /// Of what was created, or would be.
     pub fn supply_notices(&self) -> Vec<String> {
-        let counted =
-            |has: fn(&missing::Line) -> bool| missing::counted(self.missing.iter().filter(move |line| has(line)));
+        let counted = |has: fn(&missing_csv::MissingLine) -> bool| {
+            missing_csv::counted(self.missing.iter().filter(move |line| has(line)))
+        };
         let notices = [
             counted(|line| line.id.is_some()).map(|what| format!("Created first: {what}; see missing.csv.")),
             counted(|line| line.is_to_be_created).map(|what| format!("Would create first: {what}; see missing.csv.")),
@@ -118,7 +119,7 @@ impl Summary {
 
     /// The table of the source, the file and the org, with its heading. A column with nothing to show is left out.
     pub fn comparison(&self) -> Vec<Vec<String>> {
-        let Sides { file, org } = self.records;
+        let FileAndOrg { file, org } = self.records;
         let in_org = self.rows_with(|status| matches!(status, Status::Created | Status::Updated | Status::Exists));
         let counts = [
             ("rows", self.rows_with(|_| true), in_org),

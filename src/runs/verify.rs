@@ -15,7 +15,7 @@ use crate::model::{CONTRACT, Entity, LINE, ORDER};
 use crate::reconcile::BATCH;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
 use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
-use crate::report::Sides;
+use crate::report::FileAndOrg;
 use crate::salesforce::{Client, Id};
 use crate::support::money::money;
 use crate::support::text::quoted;
@@ -27,7 +27,7 @@ pub struct Verification {
     pub amount_in_file: Decimal,
     pub amount_in_org: Decimal,
     /// Empty unless the orders have currencies.
-    pub amounts_by_currency: BTreeMap<String, Sides<Decimal>>,
+    pub amounts_by_currency: BTreeMap<String, FileAndOrg<Decimal>>,
     pub differences: Vec<Difference>,
     /// The orders that were accounted for, and those that are under the contracts which the run created.
     #[serde(skip)]
@@ -92,14 +92,14 @@ pub async fn verify(client: &Client, run: &Run) -> Result<Verification> {
     }
     let currency = run.summary.as_ref().and_then(|summary| summary.only_currency());
     (all.amount_in_file, all.amount_in_org) = (money(all.amount_in_file, currency), money(all.amount_in_org, currency));
-    for (currency, Sides { file, org }) in &mut all.amounts_by_currency {
+    for (currency, FileAndOrg { file, org }) in &mut all.amounts_by_currency {
         (*file, *org) = (money(*file, Some(currency)), money(*org, Some(currency)));
     }
     Ok(all)
 }
 
 impl Verification {
-    fn add_amounts(&mut self, currency: Option<&str>, more: Sides<Decimal>) {
+    fn add_amounts(&mut self, currency: Option<&str>, more: FileAndOrg<Decimal>) {
         let own = currency.map(|currency| self.amounts_by_currency.entry(currency.into()).or_default());
         let all = (&mut self.amount_in_file, &mut self.amount_in_org);
         for (file, org) in own.map(|own| (&mut own.file, &mut own.org)).into_iter().chain([all]) {
@@ -114,7 +114,7 @@ impl Verification {
         self.amount_in_org = self.amount_in_org.saturating_add(other.amount_in_org);
         for (currency, more) in other.amounts_by_currency {
             let own = self.amounts_by_currency.entry(currency).or_default();
-            *own = Sides { file: own.file.saturating_add(more.file), org: own.org.saturating_add(more.org) };
+            *own = FileAndOrg { file: own.file.saturating_add(more.file), org: own.org.saturating_add(more.org) };
         }
         self.differences.extend(other.differences);
         self.orders.0.extend(other.orders.0);
@@ -185,7 +185,7 @@ struct Checker<'a> {
 impl Checker<'_> {
     fn check_unit(&mut self, root: Option<&OrgRecord>, same_key: &[OrgRecord]) {
         let (unit, record) = (self.unit, &self.unit.root);
-        self.result.add_amounts(unit.currency.as_deref(), Sides { file: unit.amount, org: Decimal::ZERO });
+        self.result.add_amounts(unit.currency.as_deref(), FileAndOrg { file: unit.amount, org: Decimal::ZERO });
         self.result.orders.0.extend(same_key.iter().chain(root).map(|found| found.id));
         for twin in same_key.iter().filter(|found| root.is_some_and(|root| root.id != found.id)) {
             self.note(
@@ -322,7 +322,7 @@ impl Checker<'_> {
     fn count(&mut self, entity: Entity, found: &OrgRecord) {
         self.result.records_in_org += 1;
         if let Some(amount) = found.amount(&self.header.by_entity[entity]).filter(|_| entity == LINE) {
-            self.result.add_amounts(self.unit.currency.as_deref(), Sides { file: Decimal::ZERO, org: amount });
+            self.result.add_amounts(self.unit.currency.as_deref(), FileAndOrg { file: Decimal::ZERO, org: amount });
         }
     }
 

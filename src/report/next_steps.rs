@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::missing;
-use super::outcome::Outcomes;
+use super::missing_csv;
+use super::row_outcomes::Outcomes;
 use super::summary::{RunKind, Summary};
 use crate::create_missing::{MissingRecord, State};
 use crate::model::{CreatableKind, ErrorCode, Problem, Status};
@@ -108,8 +108,9 @@ impl Advice<'_> {
     }
 
     fn lacks(&self) -> Option<String> {
-        let what =
-            missing::counted(self.summary.missing.iter().filter(|line| line.id.is_none() && !line.is_to_be_created))?;
+        let what = missing_csv::counted(
+            self.summary.missing.iter().filter(|line| line.id.is_none() && !line.is_to_be_created),
+        )?;
         if self.lacking().next().is_none() {
             return Some(format!("To be created once their orders can go in: {what}; see missing.csv."));
         }

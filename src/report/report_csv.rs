@@ -40,7 +40,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
 }
 
 /// The keys and Ids that a row leads to.
-pub struct Links<'a> {
+pub struct KeysAndIds<'a> {
     pub contract_key: &'a str,
     pub order_key: &'a str,
     pub contract_id: Option<Id>,
@@ -49,7 +49,7 @@ pub struct Links<'a> {
 }
 
 impl<'a> Outcomes<'a> {
-    pub(super) fn links(&self) -> impl Fn(Row) -> Links<'a> {
+    pub(super) fn links(&self) -> impl Fn(Row) -> KeysAndIds<'a> {
         let (forest, ledger) = (self.forest, self.ledger);
         let [keys, ids] =
             [Role::Key, Role::Id].map(|role| [CONTRACT, ORDER].map(|entity| forest.rows.with_role(entity, &role)));
@@ -61,7 +61,7 @@ impl<'a> Outcomes<'a> {
             };
             let id = |entity| forest.at(entity, row).and_then(|rec| ledger.id(rec));
             let given = |entity: Entity| ids[entity]?.id(forest.row(forest.at(entity, row)?));
-            Links {
+            KeysAndIds {
                 contract_key: key(CONTRACT).unwrap_or_default(),
                 order_key: key(ORDER).unwrap_or_default(),
                 contract_id: id(CONTRACT).or_else(|| given(CONTRACT)),

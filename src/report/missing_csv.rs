@@ -17,7 +17,7 @@ pub const NAME: &str = "missing.csv";
 
 /// One line of the file.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Line {
+pub struct MissingLine {
     pub object: String,
     pub field: String,
     pub value: String,
@@ -29,7 +29,7 @@ pub struct Line {
     pub near: Option<String>,
 }
 
-pub fn lines(Outcomes { forest, missing, .. }: &Outcomes, is_import: bool) -> Vec<Line> {
+pub fn lines(Outcomes { forest, missing, .. }: &Outcomes, is_import: bool) -> Vec<MissingLine> {
     // A missing product's line tells where its prices are wanted.
     let mut wanted_in: BTreeMap<String, Vec<&MissingRecord>> = BTreeMap::new();
     for record in missing
@@ -48,7 +48,7 @@ pub fn lines(Outcomes { forest, missing, .. }: &Outcomes, is_import: bool) -> Ve
             wanted_in.get(&record.value.to_lowercase()).filter(|_| record.kind() == Some(CreatableKind::Product));
         let prices = || of_product.into_iter().flatten().copied().chain([record]).filter_map(|it| it.price.as_ref());
         let joined = |texts: BTreeSet<&str>| Vec::from_iter(texts).join("; ");
-        Line {
+        MissingLine {
             object: record.object.clone(),
             field: record.field.name.clone(),
             value: record.value.clone(),
@@ -60,13 +60,13 @@ pub fn lines(Outcomes { forest, missing, .. }: &Outcomes, is_import: bool) -> Ve
             near: record.near_name.clone(),
         }
     };
-    let mut lines: Vec<Line> = missing.iter().filter(is_listed).map(line).collect();
+    let mut lines: Vec<MissingLine> = missing.iter().filter(is_listed).map(line).collect();
     lines.sort_by_key(|line| (line.object == "PricebookEntry", line.object.clone()));
     lines
 }
 
 /// Such as `2 accounts, 1 price`. None where there are none.
-pub fn counted<'l>(lines: impl Iterator<Item = &'l Line> + Clone) -> Option<String> {
+pub fn counted<'l>(lines: impl Iterator<Item = &'l MissingLine> + Clone) -> Option<String> {
     let mut counts = Vec::new();
     for kind in CreatableKind::all().map(Some).chain([None]) {
         let records = lines.clone().filter(|line| CreatableKind::of_object(&line.object) == kind).count();
@@ -78,10 +78,10 @@ pub fn counted<'l>(lines: impl Iterator<Item = &'l Line> + Clone) -> Option<Stri
 }
 
 /// `has_ids` says that the run may create them.
-pub fn write(out: &mut dyn Write, lines: &[Line], has_ids: bool) -> Result<()> {
+pub fn write(out: &mut dyn Write, lines: &[MissingLine], has_ids: bool) -> Result<()> {
     let (mut writer, columns) = (csv::Writer::from_writer(out), 6 + usize::from(has_ids));
     writer.write_record(&["object", "field", "value", "price_book", "currency", "rows", "id"][..columns])?;
-    for Line { object, field, value, price_book, currency, rows, id, .. } in lines {
+    for MissingLine { object, field, value, price_book, currency, rows, id, .. } in lines {
         let cells = [
             object,
             field,

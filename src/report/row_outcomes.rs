@@ -33,7 +33,7 @@ pub struct Outcome<'a> {
     pub message: Cow<'a, str>,
 }
 
-enum Ground<'a> {
+enum Reason<'a> {
     InOrg(Status),
     Skipped(&'a str),
     Problems(&'a [Problem]),
@@ -61,7 +61,7 @@ impl<'a> Outcomes<'a> {
             troubled: vec![false; forest.len()],
         };
         this.statuses =
-            (0..forest.rows.len() as u32).into_par_iter().map(|row| this.ground(Row(row)).status()).collect();
+            (0..forest.rows.len() as u32).into_par_iter().map(|row| this.reason(Row(row)).status()).collect();
         for row in forest.rows.all().filter(|&row| !this.statuses[row.index()].is_good()) {
             if let Some(order) = forest.at(ORDER, row) {
                 this.troubled[order.index()] = true;
@@ -79,7 +79,7 @@ impl<'a> Outcomes<'a> {
         self.forest
             .rows
             .all()
-            .any(|row| self.status(row) == Status::Unknown && matches!(self.ground(row), Ground::InDoubt))
+            .any(|row| self.status(row) == Status::Unknown && matches!(self.reason(row), Reason::InDoubt))
     }
 
     pub fn statuses(&self) -> &[Status] {
@@ -118,28 +118,28 @@ impl<'a> Outcomes<'a> {
         let with_others = |first: String, others: &[Problem]| {
             others.iter().fold(first, |all, problem| format!("{all} | {}", in_column(&problem.cause)))
         };
-        match self.ground(row) {
-            Ground::Skipped(why) => match self.ledger.facts().skipped_order(row) {
+        match self.reason(row) {
+            Reason::Skipped(why) => match self.ledger.facts().skipped_order(row) {
                 Some(SkippedOrder { id, is_cancelled }) => {
                     let state = if *is_cancelled { "is cancelled" } else { "stays" };
                     outcome(None, format!("{why}; its order is already in the org as {id}, and {state} there").into())
                 }
                 None => outcome(None, why.into()),
             },
-            Ground::InDoubt => outcome(Some(&ErrorCode::InDoubt), IN_DOUBT.into()),
-            Ground::Obstacle(obstacle) if status.needs_a_verdict() || obstacle.hint.is_some() => {
+            Reason::InDoubt => outcome(Some(&ErrorCode::InDoubt), IN_DOUBT.into()),
+            Reason::Obstacle(obstacle) if status.needs_a_verdict() || obstacle.hint.is_some() => {
                 let message = with_hint(&obstacle.message, obstacle.hint.as_deref());
                 outcome(obstacle.code.as_ref(), with_others(message, self.problems_of(row)).into())
             }
-            Ground::Obstacle(obstacle) => outcome(obstacle.code.as_ref(), obstacle.message.as_str().into()),
-            Ground::Problems(problems) => {
+            Reason::Obstacle(obstacle) => outcome(obstacle.code.as_ref(), obstacle.message.as_str().into()),
+            Reason::Problems(problems) => {
                 let first = &problems[0].cause;
                 Outcome {
                     column: &first.column,
                     ..outcome(Some(&first.code), with_others(worded(first), &problems[1..]).into())
                 }
             }
-            Ground::InOrg(_) => match [ORDER, CONTRACT]
+            Reason::InOrg(_) => match [ORDER, CONTRACT]
                 .into_iter()
                 .find_map(|entity| self.ledger.facts().note(self.forest.at(entity, row)?))
             {
@@ -154,7 +154,7 @@ impl<'a> Outcomes<'a> {
 
     /// What keeps a row out of the org, unless that is its own mistake.
     pub fn obstacle(&self, row: Row) -> Option<&Obstacle> {
-        if let Ground::Obstacle(obstacle) = self.ground(row) { Some(obstacle) } else { None }
+        if let Reason::Obstacle(obstacle) = self.reason(row) { Some(obstacle) } else { None }
     }
 
     /// A conflict goes before the row's own mistakes. A row speaks of its contract too, so one of those goes first.
@@ -174,10 +174,10 @@ impl<'a> Outcomes<'a> {
             .find(|&unit| self.ledger.updates().is_due(unit))
     }
 
-    fn ground(&self, row: Row) -> Ground<'_> {
+    fn reason(&self, row: Row) -> Reason<'_> {
         let (forest, ledger) = (self.forest, self.ledger);
         if let Some(why) = forest.rows.why_skipped(row) {
-            return Ground::Skipped(why);
+            return Reason::Skipped(why);
         }
         // A row's own records are its line or, with none, its order or contract; and its children.
         let main = [LINE, ORDER, CONTRACT].into_iter().find_map(|entity| forest.at(entity, row));
@@ -196,24 +196,24 @@ impl<'a> Outcomes<'a> {
         let is_in_org = outdated.is_none() && !is_any_absent && !is_any_in_doubt;
         let is_updated = |unit: Option<Rec>| unit.is_some_and(|unit| ledger.updates().has_landed(unit));
         if is_in_org && is_updated(forest.at(ORDER, row).or(forest.at(CONTRACT, row))) {
-            Ground::InOrg(Status::Updated)
+            Reason::InOrg(Status::Updated)
         } else if is_in_org && is_any_created {
-            Ground::InOrg(Status::Created)
+            Reason::InOrg(Status::Created)
         } else if let Some(obstacle) = self.verdict_needed_or_given(row, is_in_org) {
-            Ground::Obstacle(obstacle)
+            Reason::Obstacle(obstacle)
         } else if is_in_org && problems.iter().all(|problem| problem.cause.unresolved_in.is_some()) {
-            Ground::InOrg(if is_updated(forest.at(CONTRACT, row)) { Status::Updated } else { Status::Exists })
+            Reason::InOrg(if is_updated(forest.at(CONTRACT, row)) { Status::Updated } else { Status::Exists })
         } else if is_any_in_doubt || outdated.is_some_and(|unit| ledger.updates().is_in_doubt(unit)) {
-            Ground::InDoubt
+            Reason::InDoubt
         } else if !problems.is_empty() {
-            Ground::Problems(problems)
+            Reason::Problems(problems)
         } else {
-            Ground::Obstacle(obstacle.or_else(|| ledger.obstacle_over(forest, outdated?)).unwrap_or(&self.unsent))
+            Reason::Obstacle(obstacle.or_else(|| ledger.obstacle_over(forest, outdated?)).unwrap_or(&self.unsent))
         }
     }
 }
 
-impl Ground<'_> {
+impl Reason<'_> {
     fn status(&self) -> Status {
         match self {
             Self::InOrg(status) => *status,

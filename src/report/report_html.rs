@@ -9,7 +9,7 @@ use rust_decimal::prelude::ToPrimitive;
 use serde::Serialize;
 
 use super::amounts::{Amounts, Month};
-use super::{Group, Outcomes, Summary, changes};
+use super::{Group, Outcomes, Summary, changes_csv};
 use crate::model::{Row, Status};
 use crate::salesforce::Id;
 use crate::support::text::thousands;
@@ -37,7 +37,7 @@ struct Page<'a> {
     shares: Vec<Share>,
     groups: &'a [Group],
     readings: Vec<Reading<'a>>,
-    rows: Vec<Line<'a>>,
+    rows: Vec<RowLine<'a>>,
     shown_rows: String,
     total_rows: String,
     is_cut: bool,
@@ -72,7 +72,7 @@ struct Share {
 }
 
 #[derive(Serialize)]
-struct Line<'a> {
+struct RowLine<'a> {
     file: &'a str,
     row: u32,
     status: Status,
@@ -87,7 +87,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
     let (rows, links_of) = (&outcomes.forest.rows, outcomes.links());
     let line = |row| {
         let ((file, number), links, outcome) = (rows.place(row), links_of(row), outcomes.of(row));
-        Line {
+        RowLine {
             file,
             row: number,
             status: outcome.status,
@@ -107,7 +107,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         price_notice: summary.price_notice(),
         uncounted_notice: summary.uncounted_notice(),
         changes_notice: summary.changes_notice(),
-        changes: changes::lines(outcomes.ledger.updates().for_reports()).take(ROWS_SHOWN).collect(),
+        changes: changes_csv::lines(outcomes.ledger.updates().for_reports()).take(ROWS_SHOWN).collect(),
         supply_notices: summary.supply_notices(),
         summary,
         instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),
