@@ -1,15 +1,17 @@
-//! Rows that are not good, grouped by their cause.
+//! Groups the rows that have the same error, so that a thousand rows with one wrong date format are shown once.
 
 use std::collections::HashMap;
 
 use serde::{Serialize, Serializer};
 
 use super::Outcomes;
-use crate::model::{ErrorCode, Row, Status};
+use crate::mapping::Rows;
+use crate::model::{ErrorCode, Problem, Row, Status};
 
 const EXAMPLES: usize = 3;
 const ROWS_NAMED: usize = 5;
 
+/// The rows that share a status, an error code and a column. The template of `report.html` reads these names.
 #[derive(Debug, Serialize)]
 pub struct Group {
     pub status: Status,
@@ -19,8 +21,9 @@ pub struct Group {
     pub rows: usize,
     /// The first few different messages.
     pub examples: Vec<Example>,
-    /// The first rows, as `row 14`.
+    /// The names of the first few rows, such as `row 14`.
     pub first_rows: Vec<String>,
+    /// A row that has the same error twice is counted once.
     #[serde(skip)]
     last_row: Option<Row>,
 }
@@ -37,15 +40,51 @@ fn as_cell<S: Serializer>(code: &Option<ErrorCode>, serializer: S) -> Result<S::
     serializer.serialize_str(ErrorCode::cell(code.as_ref()))
 }
 
-/// Columns that the file lacks first and rows that only wait last, and else in the order of their first rows.
+/// Groups that point at a column which the file lacks come first, since that may explain the others. Groups of rows
+/// that only wait come last. Otherwise the groups are in the order of their first rows.
 pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
     let rows = &outcomes.forest.rows;
-    let mut groups: Vec<Group> = Vec::new();
-    let mut positions: HashMap<(Status, &str, &str), usize> = HashMap::new();
-    let mut add = |row: Row, (status, code, column): (Status, Option<_>, _), message: &str, hint: Option<&str>| {
-        let position = *positions.entry((status, ErrorCode::cell(code), column)).or_insert(groups.len());
-        if position == groups.len() {
-            groups.push(Group {
+    let mut grouper = Grouper::default();
+    // A row that is in the org can have a note with an error code, such as a refused activation.
+    let has_notes = outcomes.ledger.facts().has_notes();
+    for row in rows.all().filter(|&row| has_notes || !outcomes.status(row).is_good()) {
+        let status = outcomes.status(row);
+        let problems = outcomes.problems_of(row);
+        if status == Status::Invalid && !problems.is_empty() {
+            for Problem { cause, .. } in problems {
+                let group = grouper.group(status, Some(&cause.code), &cause.column);
+                group.add(rows, row, &cause.message, cause.hint.as_deref());
+            }
+        } else if !status.is_good()
+            && let Some(obstacle) = outcomes.obstacle(row)
+        {
+            let group = grouper.group(status, obstacle.code.as_ref(), "");
+            group.add(rows, row, &obstacle.message, obstacle.hint.as_deref());
+        } else {
+            let outcome = outcomes.of(row);
+            if !ErrorCode::cell(outcome.code).is_empty() {
+                grouper.group(status, outcome.code, "").add(rows, row, &outcome.message, None);
+            }
+        }
+    }
+    let mut groups = grouper.groups;
+    groups.sort_by_key(|group| (matches!(group.status, Status::Held | Status::Pending), !group.lacks_its_column()));
+    groups
+}
+
+#[derive(Default)]
+struct Grouper<'a> {
+    groups: Vec<Group>,
+    /// The position in `groups` for each status, error code and column.
+    positions: HashMap<(Status, &'a str, &'a str), usize>,
+}
+
+impl<'a> Grouper<'a> {
+    /// Finds the group, or starts it.
+    fn group(&mut self, status: Status, code: Option<&'a ErrorCode>, column: &'a str) -> &mut Group {
+        let position = *self.positions.entry((status, ErrorCode::cell(code), column)).or_insert(self.groups.len());
+        if position == self.groups.len() {
+            self.groups.push(Group {
                 status,
                 code: code.cloned(),
                 column: column.into(),
@@ -55,41 +94,29 @@ pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
                 last_row: None,
             });
         }
-        let group = &mut groups[position];
-        let is_new = group.last_row.replace(row) != Some(row);
-        group.rows += usize::from(is_new);
-        if is_new && group.first_rows.len() < ROWS_NAMED {
-            group.first_rows.push(rows.name_of(row));
-        }
-        if group.examples.len() < EXAMPLES && group.examples.iter().all(|example| example.message != message) {
-            let (file, row) = rows.place(row);
-            group.examples.push(Example {
-                file: file.into(),
-                row,
-                message: message.into(),
-                hint: hint.map(Into::into),
-            });
-        }
-    };
-    let has_notes = outcomes.ledger.facts().has_notes();
-    for row in rows.all().filter(|&row| has_notes || !outcomes.status(row).is_good()) {
-        let (status, problems) = (outcomes.status(row), outcomes.problems_of(row));
-        if status == Status::Invalid && !problems.is_empty() {
-            for cause in problems.iter().map(|problem| &problem.cause) {
-                add(row, (status, Some(&cause.code), &cause.column), &cause.message, cause.hint.as_deref());
+        &mut self.groups[position]
+    }
+}
+
+impl Group {
+    fn add(&mut self, rows: &Rows, row: Row, message: &str, hint: Option<&str>) {
+        if self.last_row != Some(row) {
+            self.last_row = Some(row);
+            self.rows += 1;
+            if self.first_rows.len() < ROWS_NAMED {
+                self.first_rows.push(rows.name_of(row));
             }
-        } else if let Some(obstacle) = outcomes.obstacle(row).filter(|_| !status.is_good()) {
-            add(row, (status, obstacle.code.as_ref(), ""), &obstacle.message, obstacle.hint.as_deref());
-        } else if let Some(outcome) = Some(outcomes.of(row)).filter(|outcome| !ErrorCode::cell(outcome.code).is_empty())
-        {
-            add(row, (status, outcome.code, ""), &outcome.message, None);
+        }
+        if self.examples.len() < EXAMPLES && self.examples.iter().all(|example| example.message != message) {
+            let (file, row) = rows.place(row);
+            self.examples.push(Example { file: file.into(), row, message: message.into(), hint: hint.map(Into::into) });
         }
     }
-    let lacks_its_column = |group: &Group| {
-        group.status == Status::Invalid
-            && group.column.is_empty()
-            && matches!(group.code, Some(ErrorCode::RequiredFieldMissing | ErrorCode::MissingKey))
-    };
-    groups.sort_by_key(|group| (matches!(group.status, Status::Held | Status::Pending), !lacks_its_column(group)));
-    groups
+
+    /// Whether the rows lack a required value because the file has no column for that value.
+    fn lacks_its_column(&self) -> bool {
+        self.status == Status::Invalid
+            && self.column.is_empty()
+            && matches!(self.code, Some(ErrorCode::RequiredFieldMissing | ErrorCode::MissingKey))
+    }
 }

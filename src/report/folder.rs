@@ -19,7 +19,7 @@ pub struct ReportFolder {
 }
 
 impl ReportFolder {
-    /// Without `--report-dir`, each run has a folder of its own.
+    /// Without `--report-dir`, each run gets a folder of its own, named after the run's id.
     pub fn new(report_dir: Option<&Path>, run: &str, inputs: Vec<PathBuf>) -> Self {
         let path = report_dir.map_or_else(|| Path::new("placeorder-reports").join(run), Path::to_owned);
         Self { path, inputs }
@@ -82,7 +82,7 @@ impl ReportFolder {
     }
 }
 
-/// None for anything but a regular file: opening a named pipe would wait for its writer.
+/// None for anything but a regular file, since opening a named pipe would wait for the pipe's writer.
 fn handle_of(path: &Path) -> Option<Handle> {
     if path.is_file() { Handle::from_path(path).ok() } else { None }
 }
