@@ -32,7 +32,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
         ]);
         lines.extend(summary.uncounted_notice());
         lines.extend(summary.changes_notice());
-        lines.extend(summary.supply_notices());
+        lines.extend(summary.created_first_notices());
         lines.extend(to_be_created(summary));
         lines.extend(summary.price_notice());
         lines.extend(calls(summary));

@@ -1,4 +1,4 @@
-//! What the orders come to, in the source, the file and the org: in all, by currency and by month.
+//! Adds up the orders' amounts in the source system, the file and the org: in all, by currency and by month.
 
 use std::collections::BTreeMap;
 
@@ -15,24 +15,26 @@ use crate::support::money::money;
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
 pub struct Amounts {
-    /// The sum of `order_total`, where that is mapped.
+    /// The sum of the totals that the source system states. None unless `order_total` is mapped.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<Decimal>,
+    /// Quantity times price, over the file's lines.
     pub file: Decimal,
+    /// The same over the lines that were read back from the org.
     pub org: Decimal,
 }
 
 /// The orders of one currency that start in one month.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Month {
-    /// `2026-03`. None for orders that the file gives no date.
+    /// Such as `2026-03`. None for the orders that have no `EffectiveDate` in the file.
     pub month: Option<String>,
     pub currency: Option<String>,
     #[serde(flatten)]
     pub amounts: Amounts,
 }
 
-/// Each is rounded by itself, to its currency's decimals.
+/// Each sum is made from unrounded amounts, and then rounded to its currency's decimals.
 pub struct Sums {
     pub all: Amounts,
     pub by_currency: BTreeMap<String, Amounts>,
@@ -40,14 +42,13 @@ pub struct Sums {
 }
 
 impl Amounts {
-    fn add(&mut self, other: Self) {
-        let source = self.source.into_iter().chain(other.source).reduce(Decimal::saturating_add);
-        *self = Self { source, file: self.file.saturating_add(other.file), org: self.org.saturating_add(other.org) };
-    }
-
-    pub fn plus(mut self, other: Self) -> Self {
-        self.add(other);
-        self
+    pub fn add(&mut self, other: Self) {
+        self.source = match (self.source, other.source) {
+            (Some(own), Some(more)) => Some(own.saturating_add(more)),
+            (own, more) => own.or(more),
+        };
+        self.file = self.file.saturating_add(other.file);
+        self.org = self.org.saturating_add(other.org);
     }
 
     fn rounded(self, currency: Option<&str>) -> Self {
@@ -58,49 +59,61 @@ impl Amounts {
 
 impl Sums {
     pub fn of(forest: &Forest, ledger: &Ledger) -> Self {
-        let months = by_currency_and_month(forest, ledger);
-        let (mut all, mut by_currency) = (Amounts::default(), BTreeMap::<String, Amounts>::new());
-        for (&(currency, _), &amounts) in &months {
+        let mut all = Amounts::default();
+        let mut by_currency: BTreeMap<String, Amounts> = BTreeMap::new();
+        let mut by_month = Vec::new();
+        for (Key { currency, month }, amounts) in by_currency_and_month(forest, ledger) {
             all.add(amounts);
-            currency.into_iter().for_each(|currency| by_currency.entry(currency.into()).or_default().add(amounts));
+            if let Some(currency) = currency {
+                by_currency.entry(currency.into()).or_default().add(amounts);
+            }
+            by_month.push(Month {
+                month: month.map(Into::into),
+                currency: currency.map(Into::into),
+                amounts: amounts.rounded(currency),
+            });
         }
-        by_currency.iter_mut().for_each(|(currency, amounts)| *amounts = amounts.rounded(Some(currency)));
-        let month = |((currency, month), amounts): (Key, Amounts)| Month {
-            month: month.map(Into::into),
-            currency: currency.map(Into::into),
-            amounts: amounts.rounded(currency),
-        };
-        Self {
-            all: all.rounded(only_currency(&by_currency)),
-            by_currency,
-            by_month: months.into_iter().map(month).collect(),
+        for (currency, amounts) in &mut by_currency {
+            *amounts = amounts.rounded(Some(currency));
         }
+        Self { all: all.rounded(only_currency(&by_currency)), by_currency, by_month }
     }
 }
 
+/// None if the orders have no currency, or several.
 pub fn only_currency(by_currency: &BTreeMap<String, Amounts>) -> Option<&str> {
-    by_currency.keys().next().filter(|_| by_currency.len() == 1).map(String::as_str)
+    if by_currency.len() == 1 { by_currency.keys().next().map(String::as_str) } else { None }
 }
 
-/// A currency and a month.
-type Key<'a> = (Option<&'a str>, Option<&'a str>);
+/// It sorts by currency first.
+#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Key<'a> {
+    currency: Option<&'a str>,
+    month: Option<&'a str>,
+}
 
 fn by_currency_and_month<'a>(forest: &'a Forest, ledger: &Ledger) -> BTreeMap<Key<'a>, Amounts> {
-    let (rows, amount_of) = (&forest.rows, forest.line_amounts());
-    let total = rows.with_role(ORDER, &Role::OrderTotal);
-    let (currency, date) = (rows.value_field(ORDER, "CurrencyIsoCode"), rows.value_field(ORDER, "EffectiveDate"));
-    let add = |mut sums: HashMap<Key<'a>, Amounts>, &order: &Rec| {
+    let amount_of = forest.line_amounts();
+    let total = forest.rows.with_role(ORDER, &Role::OrderTotal);
+    let currency = forest.rows.value_field(ORDER, "CurrencyIsoCode");
+    let date = forest.rows.value_field(ORDER, "EffectiveDate");
+    let add_order = |mut sums: HashMap<Key<'a>, Amounts>, &order: &Rec| {
         let row = forest.row(order);
         let text = |field: Option<&'a Field>| field?.get(row);
-        sums.entry((text(currency), text(date).and_then(|day| day.get(..7)))).or_default().add(Amounts {
+        let key = Key { currency: text(currency), month: text(date).and_then(|day| day.get(.."YYYY-MM".len())) };
+        sums.entry(key).or_default().add(Amounts {
             source: total.map(|total| total.number(row).unwrap_or_default()),
             file: forest.lines_of(order).filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add),
             org: ledger.facts().org_amount(order),
         });
         sums
     };
-    let parts: Vec<_> = Vec::from_iter(forest.all_of(ORDER)).par_iter().fold(HashMap::default, add).collect();
-    let mut months: BTreeMap<Key, Amounts> = BTreeMap::new();
-    parts.into_iter().flatten().for_each(|(key, amounts)| months.entry(key).or_default().add(amounts));
-    months
+    // Each thread adds up a share of the orders.
+    let orders: Vec<Rec> = forest.all_of(ORDER).collect();
+    let partial_sums: Vec<_> = orders.par_iter().fold(HashMap::default, add_order).collect();
+    let mut sums: BTreeMap<Key, Amounts> = BTreeMap::new();
+    for (key, amounts) in partial_sums.into_iter().flatten() {
+        sums.entry(key).or_default().add(amounts);
+    }
+    sums
 }

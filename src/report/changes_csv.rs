@@ -1,4 +1,4 @@
-//! `changes.csv`: each field that a run's updates have changed, or would.
+//! `changes.csv`: each field that `--update` has changed, or would change after a dry run.
 
 use std::io::Write;
 
@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::input::returned::guard;
-use crate::journal::{FieldEdit, Revision};
+use crate::journal::{Edit, Revision};
 use crate::orders::content::field_set::PRODUCT;
 use crate::salesforce::write::composite::Action;
 use crate::support::text::{count, thousands};
@@ -14,15 +14,16 @@ use crate::support::text::{count, thousands};
 pub const NAME: &str = "changes.csv";
 const HEADER: [&str; 8] = ["order_key", "contract_key", "object", "id", "action", "field", "old", "new"];
 
-/// What a run's updates come to.
+/// How much a run's updates change.
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
 pub struct Changes {
     pub orders: usize,
     pub contracts: usize,
-    /// These three count records.
+    /// `updated`, `added` and `deleted` count records of any object.
     pub updated: usize,
     pub added: usize,
     pub deleted: usize,
+    /// The activated orders that go back to Draft for their change.
     pub reopened: usize,
 }
 
@@ -30,46 +31,61 @@ impl Changes {
     pub fn of(revisions: &[Revision]) -> Self {
         let records = |action| revisions.iter().flat_map(|revision| revision.edits_to(action)).count();
         let contracts = revisions.iter().filter(|revision| revision.object() == "Contract").count();
-        let [updated, added, deleted] = [Action::Update, Action::Add, Action::Delete].map(records);
-        let reopened = revisions.iter().filter(|revision| revision.reopening.is_some()).count();
-        Self { orders: revisions.len() - contracts, contracts, updated, added, deleted, reopened }
+        Self {
+            orders: revisions.len() - contracts,
+            contracts,
+            updated: records(Action::Update),
+            added: records(Action::Add),
+            deleted: records(Action::Delete),
+            reopened: revisions.iter().filter(|revision| revision.reopening.is_some()).count(),
+        }
     }
 
-    /// Such as `2 orders (3 records changed, 1 added)`. None where there are none.
-    pub fn worded(&self) -> Option<String> {
-        let units = [(self.orders, "order"), (self.contracts, "contract")];
-        let units: Vec<String> = units.into_iter().filter(|(n, _)| *n > 0).map(|(n, noun)| count(n, noun)).collect();
-        let records = [(self.updated, "changed"), (self.added, "added"), (self.deleted, "deleted")];
-        let records = records.into_iter().filter(|(n, _)| *n > 0).enumerate();
-        let records =
-            records.map(|(at, (n, how))| format!("{} {how}", if at == 0 { count(n, "record") } else { thousands(n) }));
-        (!units.is_empty()).then(|| format!("{} ({})", units.join(" and "), Vec::from_iter(records).join(", ")))
+    /// Such as `2 orders (3 records changed, 1 added)`. None if nothing changes.
+    pub fn in_words(&self) -> Option<String> {
+        let mut units = Vec::new();
+        for (number, noun) in [(self.orders, "order"), (self.contracts, "contract")] {
+            if number > 0 {
+                units.push(count(number, noun));
+            }
+        }
+        let mut records = Vec::new();
+        for (number, verb) in [(self.updated, "changed"), (self.added, "added"), (self.deleted, "deleted")] {
+            if number > 0 {
+                let how_many = if records.is_empty() { count(number, "record") } else { thousands(number) };
+                records.push(format!("{how_many} {verb}"));
+            }
+        }
+        (!units.is_empty()).then(|| format!("{} ({})", units.join(" and "), records.join(", ")))
     }
 }
 
-fn shown(field: &FieldEdit) -> &str {
-    if field.pending.is_some() { "(to be created)" } else { &field.new }
-}
-
-/// By [`HEADER`].
+/// One line for each changed field, with the cells in the order of [`HEADER`].
 pub fn lines(revisions: &[Revision]) -> impl Iterator<Item = [&str; 8]> {
-    revisions.iter().flat_map(|revision| {
-        revision.edits.iter().flat_map(move |edit| {
-            let (id, action) = (edit.id.as_ref().map_or("", |id| id.as_str()), edit.action.name());
-            let fields = edit.fields.iter().map(|it| [it.spec.name.trim_start_matches(PRODUCT), &it.old, shown(it)]);
-            fields.chain(edit.fields.is_empty().then_some([""; 3])).map(move |[field, old, new]| {
-                let [order_key, contract_key] = revision.subject.keys();
-                [order_key, contract_key, &*edit.sobject, id, action, field, old, new]
-            })
-        })
-    })
+    revisions.iter().flat_map(|revision| revision.edits.iter().flat_map(move |edit| lines_of(revision, edit)))
+}
+
+/// An edit that has no fields still gets one line.
+fn lines_of<'a>(revision: &'a Revision, edit: &'a Edit) -> Vec<[&'a str; 8]> {
+    let [order_key, contract_key] = revision.subject.keys();
+    let id = edit.id.as_ref().map_or("", |id| id.as_str());
+    let line = |field, old, new| [order_key, contract_key, &*edit.sobject, id, edit.action.name(), field, old, new];
+    if edit.fields.is_empty() {
+        return vec![line("", "", "")];
+    }
+    let mut lines = Vec::with_capacity(edit.fields.len());
+    for field in &edit.fields {
+        let new = if field.pending.is_some() { "(to be created)" } else { &field.new };
+        lines.push(line(field.spec.name.trim_start_matches(PRODUCT), &field.old, new));
+    }
+    lines
 }
 
 pub fn write(out: &mut dyn Write, revisions: &[Revision]) -> Result<()> {
     let mut writer = csv::Writer::from_writer(out);
-    [HEADER]
-        .into_iter()
-        .chain(lines(revisions))
-        .try_for_each(|line| writer.write_record(line.map(|cell| guard(cell).into_owned())))?;
+    writer.write_record(HEADER)?;
+    for line in lines(revisions) {
+        writer.write_record(line.map(|cell| guard(cell).into_owned()))?;
+    }
     Ok(writer.flush()?)
 }

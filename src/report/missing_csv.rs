@@ -1,4 +1,5 @@
-//! `missing.csv`: what was looked up and not found, and what has been created of it.
+//! `missing.csv`: the accounts, products, prices and other records that the rows look up and the org did not have.
+//! With `--create-missing`, it also gives the Ids of those that were created.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
@@ -7,66 +8,88 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::Outcomes;
-use crate::create_missing::{MissingRecord, State};
+use crate::create_missing::{MissingRecord, Price, State};
 use crate::input::returned::guard;
-use crate::model::CreatableKind;
+use crate::model::{CreatableKind, Row};
 use crate::salesforce::Id;
 use crate::support::text::count;
 
 pub const NAME: &str = "missing.csv";
+const HEADER: [&str; 7] = ["object", "field", "value", "price_book", "currency", "rows", "id"];
 
-/// One line of the file.
+/// One line of the file. `summary.json` holds these too.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct MissingLine {
     pub object: String,
+    /// The field that the record was looked up by, such as `ProductCode`.
     pub field: String,
     pub value: String,
+    /// A product can need prices in several price books and currencies. Those are joined by `; `.
     pub price_book: String,
     pub currency: String,
+    /// How many rows need the record.
     pub rows: usize,
+    /// Set once the record has been created.
     pub id: Option<Id>,
+    /// Whether the import that a dry run stands for would create the record.
     pub is_to_be_created: bool,
+    /// A name in the org that is nearly the same as `value`.
     pub near: Option<String>,
 }
 
+/// Sorted by object, with the prices last.
 pub fn lines(Outcomes { forest, missing, .. }: &Outcomes, is_import: bool) -> Vec<MissingLine> {
-    // A missing product's line tells where its prices are wanted.
-    let mut wanted_in: BTreeMap<String, Vec<&MissingRecord>> = BTreeMap::new();
-    for record in missing
-        .iter()
-        .filter(|record| record.price.as_ref().is_some_and(|it| it.is_of_a_new_product && it.is_for_an_order))
-    {
-        wanted_in.entry(record.value.to_lowercase()).or_default().push(record);
+    // The line of a missing product also tells in which price books and currencies the orders need that product.
+    let mut prices_by_product: BTreeMap<String, Vec<&Price>> = BTreeMap::new();
+    for record in missing.iter() {
+        if let Some(price) = &record.price
+            && price.is_of_a_new_product
+            && price.is_for_an_order
+        {
+            prices_by_product.entry(record.value.to_lowercase()).or_default().push(price);
+        }
     }
-    let is_listed = |record: &&MissingRecord| match record.state {
-        State::Missing => record.was_looked_up && !record.needs.is_empty(),
-        State::ToCreate | State::Created(_) => true,
-        State::Found(_) => false,
-    };
-    let line = |record: &MissingRecord| {
-        let of_product =
-            wanted_in.get(&record.value.to_lowercase()).filter(|_| record.kind() == Some(CreatableKind::Product));
-        let prices = || of_product.into_iter().flatten().copied().chain([record]).filter_map(|it| it.price.as_ref());
-        let joined = |texts: BTreeSet<&str>| Vec::from_iter(texts).join("; ");
-        MissingLine {
+    let mut lines = Vec::new();
+    for record in missing.iter().filter(|record| is_listed(record)) {
+        let mut prices: Vec<&Price> = record.price.iter().collect();
+        if record.kind() == Some(CreatableKind::Product)
+            && let Some(of_product) = prices_by_product.get(&record.value.to_lowercase())
+        {
+            prices.extend(of_product);
+        }
+        // A row counts once, even if its extra lines need the record too.
+        let rows: BTreeSet<Row> = record.needs.iter().map(|need| forest.rows.origin(need.row)).collect();
+        lines.push(MissingLine {
             object: record.object.clone(),
             field: record.field.name.clone(),
             value: record.value.clone(),
-            price_book: joined(prices().map(|price| &*price.book_name).collect()),
-            currency: joined(prices().filter_map(|price| price.currency.as_deref()).collect()),
-            rows: record.needs.iter().map(|need| forest.rows.origin(need.row)).collect::<BTreeSet<_>>().len(),
+            price_book: join_distinct(prices.iter().map(|price| price.book_name.as_str())),
+            currency: join_distinct(prices.iter().filter_map(|price| price.currency.as_deref())),
+            rows: rows.len(),
             id: record.id(),
             is_to_be_created: record.state == State::ToCreate && !is_import,
             near: record.near_name.clone(),
-        }
-    };
-    let mut lines: Vec<MissingLine> = missing.iter().filter(is_listed).map(line).collect();
+        });
+    }
     lines.sort_by_key(|line| (line.object == "PricebookEntry", line.object.clone()));
     lines
 }
 
-/// Such as `2 accounts, 1 price`. None where there are none.
-pub fn counted<'l>(lines: impl Iterator<Item = &'l MissingLine> + Clone) -> Option<String> {
+fn is_listed(record: &MissingRecord) -> bool {
+    match record.state {
+        State::Missing => record.was_looked_up && !record.needs.is_empty(),
+        State::ToCreate | State::Created(_) => true,
+        State::Found(_) => false,
+    }
+}
+
+fn join_distinct<'a>(texts: impl Iterator<Item = &'a str>) -> String {
+    let distinct: BTreeSet<&str> = texts.collect();
+    distinct.into_iter().collect::<Vec<_>>().join("; ")
+}
+
+/// Counts the lines by kind of record: `2 accounts, 1 price`. None if there are no lines.
+pub fn count_by_kind<'l>(lines: impl Iterator<Item = &'l MissingLine> + Clone) -> Option<String> {
     let mut counts = Vec::new();
     for kind in CreatableKind::all().map(Some).chain([None]) {
         let records = lines.clone().filter(|line| CreatableKind::of_object(&line.object) == kind).count();
@@ -77,20 +100,14 @@ pub fn counted<'l>(lines: impl Iterator<Item = &'l MissingLine> + Clone) -> Opti
     (!counts.is_empty()).then(|| counts.join(", "))
 }
 
-/// `has_ids` says that the run may create them.
-pub fn write(out: &mut dyn Write, lines: &[MissingLine], has_ids: bool) -> Result<()> {
-    let (mut writer, columns) = (csv::Writer::from_writer(out), 6 + usize::from(has_ids));
-    writer.write_record(&["object", "field", "value", "price_book", "currency", "rows", "id"][..columns])?;
+/// The last column, `id`, is written only for a run with `--create-missing`.
+pub fn write(out: &mut dyn Write, lines: &[MissingLine], creates_missing: bool) -> Result<()> {
+    let columns = if creates_missing { HEADER.len() } else { HEADER.len() - 1 };
+    let mut writer = csv::Writer::from_writer(out);
+    writer.write_record(&HEADER[..columns])?;
     for MissingLine { object, field, value, price_book, currency, rows, id, .. } in lines {
-        let cells = [
-            object,
-            field,
-            value,
-            price_book,
-            currency,
-            &rows.to_string(),
-            &id.map(|id| id.to_string()).unwrap_or_default(),
-        ];
+        let id = id.map(|id| id.to_string()).unwrap_or_default();
+        let cells = [object, field, value, price_book, currency, &rows.to_string(), &id];
         writer.write_record(cells[..columns].iter().map(|cell| guard(cell).into_owned()))?;
     }
     Ok(writer.flush()?)

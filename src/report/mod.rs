@@ -1,4 +1,7 @@
-//! Outcomes to files and the summary.
+//! The reports that `check` and `import` leave in a folder when they end.
+//!
+//! `row_outcomes` gives every row its status and message, and `summary` adds them up for `summary.json` and the
+//! terminal. Each other report has a file that is named after it, such as `report_csv`.
 
 mod amounts;
 mod changes_csv;
@@ -11,9 +14,6 @@ mod report_csv;
 mod report_html;
 mod row_outcomes;
 mod summary;
-mod wording;
-
-use std::io::Write;
 
 use anyhow::Result;
 
@@ -24,21 +24,23 @@ pub use row_outcomes::Outcomes;
 pub use summary::{FileAndOrg, KILLED, LISTS, OrgInfo, RunKind, Summary};
 
 const SUMMARY: &str = "summary.json";
-/// Every run writes these, and an errors file for each table.
+/// Every run writes these files, and also an errors file for each table of the mapping.
 pub const MAIN_FILES: [&str; 3] = ["report.csv", SUMMARY, "report.html"];
-/// What `--write-requests` adds.
+/// The file that `--write-requests` adds.
 pub const REQUESTS: &str = "requests.jsonl";
 
-/// The names of a run's reports.
+/// The file names of a run's reports.
 pub fn files(summary: &Summary) -> impl Iterator<Item = &str> {
     MAIN_FILES.into_iter().chain(summary.error_files.iter().chain(&summary.lists).map(String::as_str))
 }
 
-/// Deletes the reports of the last run in this folder that this run will not replace, lest they be taken for its own.
+/// Deletes the reports that the last run left in this folder and this run will not replace. A `changes.csv` that stayed
+/// from an import would otherwise look like a result of the `check` that followed.
 pub fn clear(folder: &ReportFolder, summary: &Summary) -> Result<()> {
     folder.create()?;
     let last = std::fs::read(folder.path().join(SUMMARY)).ok();
     let last = last.and_then(|json| serde_json::from_slice::<Summary>(&json).ok());
+    // Anyone can edit `summary.json`, so the names in it are not trusted.
     let is_a_report = |name: &str| LISTS.contains(&name) || (name.starts_with("errors") && !name.contains(['/', '\\']));
     for name in last.iter().flat_map(files) {
         if is_a_report(name) && files(summary).all(|own| own != name) {
@@ -48,27 +50,26 @@ pub fn clear(folder: &ReportFolder, summary: &Summary) -> Result<()> {
     Ok(())
 }
 
-/// Writes every file, also an empty `errors.csv`, so that none is left over from another run.
+/// Writes every report. Even an empty `errors.csv` is written, so that another run's file does not stay in its place.
 pub fn write(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
     clear(folder, summary)?;
-    let (mut page, fill) = (Ok(()), |out: &mut dyn Write| report_html::write(out, outcomes, summary, groups));
+    let write_page = || folder.write("report.html", |out| report_html::write(out, outcomes, summary, groups));
+    let mut page_written = Ok(());
     rayon::in_place_scope(|scope| {
-        scope.spawn(|_| page = folder.write("report.html", fill));
-        write_lists(folder, outcomes, summary)?;
-        folder.write("report.csv", |out| report_csv::write(out, outcomes))
+        scope.spawn(|_| page_written = write_page());
+        write_csv_files(folder, outcomes, summary)
     })?;
-    page?;
+    page_written?;
     folder.write(SUMMARY, |out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(summary)?)?))
 }
 
-/// The error files, and the lists of what is missing and what changes.
-fn write_lists(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary) -> Result<()> {
-    for (map, name) in summary.error_files.iter().enumerate() {
-        folder.write(name, |out| errors_csv::write(out, outcomes, map))?;
+fn write_csv_files(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary) -> Result<()> {
+    for (table_map, name) in summary.error_files.iter().enumerate() {
+        folder.write(name, |out| errors_csv::write(out, outcomes, table_map))?;
     }
-    if summary.lists.is_empty() {
-        return Ok(());
+    if !summary.lists.is_empty() {
+        folder.write(missing_csv::NAME, |out| missing_csv::write(out, &summary.missing, summary.creates_missing))?;
+        folder.write(changes_csv::NAME, |out| changes_csv::write(out, outcomes.ledger.updates().for_reports()))?;
     }
-    folder.write(missing_csv::NAME, |out| missing_csv::write(out, &summary.missing, summary.creates_missing))?;
-    folder.write(changes_csv::NAME, |out| changes_csv::write(out, outcomes.ledger.updates().for_reports()))
+    folder.write("report.csv", |out| report_csv::write(out, outcomes))
 }

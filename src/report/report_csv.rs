@@ -39,7 +39,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes) -> Result<()> {
     Ok(write_pieces(&rendered)?)
 }
 
-/// The keys and Ids that a row leads to.
+/// The keys and Salesforce Ids of a row's contract, order and line. A key that the row lacks is empty.
 pub struct KeysAndIds<'a> {
     pub contract_key: &'a str,
     pub order_key: &'a str,
@@ -48,26 +48,26 @@ pub struct KeysAndIds<'a> {
     pub line_id: Option<Id>,
 }
 
-impl<'a> Outcomes<'a> {
-    pub(super) fn links(&self) -> impl Fn(Row) -> KeysAndIds<'a> {
-        let (forest, ledger) = (self.forest, self.ledger);
-        let [keys, ids] =
-            [Role::Key, Role::Id].map(|role| [CONTRACT, ORDER].map(|entity| forest.rows.with_role(entity, &role)));
-        move |row| {
-            // Most rows give the key themselves, which saves a jump to their record's first row.
-            let key = |entity: Entity| {
-                let field = keys[entity]?;
-                field.get(row).or_else(|| field.get(forest.row(forest.at(entity, row)?)))
-            };
-            let id = |entity| forest.at(entity, row).and_then(|rec| ledger.id(rec));
-            let given = |entity: Entity| ids[entity]?.id(forest.row(forest.at(entity, row)?));
-            KeysAndIds {
-                contract_key: key(CONTRACT).unwrap_or_default(),
-                order_key: key(ORDER).unwrap_or_default(),
-                contract_id: id(CONTRACT).or_else(|| given(CONTRACT)),
-                order_id: id(ORDER).or_else(|| given(ORDER)).or_else(|| Some(ledger.facts().skipped_order(row)?.id)),
-                line_id: id(LINE),
-            }
+/// Returns a function from a row to its keys and Ids. The mapping's fields are looked up once, and not for every row.
+pub fn keys_and_ids<'a>(outcomes: &Outcomes<'a>) -> impl Fn(Row) -> KeysAndIds<'a> + use<'a> {
+    let Outcomes { forest, ledger, .. } = *outcomes;
+    let key_fields = [CONTRACT, ORDER].map(|entity| forest.rows.with_role(entity, &Role::Key));
+    let id_fields = [CONTRACT, ORDER].map(|entity| forest.rows.with_role(entity, &Role::Id));
+    move |row| {
+        // Most rows give the key themselves, which saves a jump to their record's first row.
+        let key = |entity: Entity| {
+            let field = key_fields[entity]?;
+            field.get(row).or_else(|| field.get(forest.row(forest.at(entity, row)?)))
+        };
+        let id_in_org = |entity| forest.at(entity, row).and_then(|rec| ledger.id(rec));
+        let id_in_file = |entity: Entity| id_fields[entity]?.id(forest.row(forest.at(entity, row)?));
+        let id_of_skipped_order = || Some(ledger.facts().skipped_order(row)?.id);
+        KeysAndIds {
+            contract_key: key(CONTRACT).unwrap_or_default(),
+            order_key: key(ORDER).unwrap_or_default(),
+            contract_id: id_in_org(CONTRACT).or_else(|| id_in_file(CONTRACT)),
+            order_id: id_in_org(ORDER).or_else(|| id_in_file(ORDER)).or_else(id_of_skipped_order),
+            line_id: id_in_org(LINE),
         }
     }
 }
@@ -75,7 +75,7 @@ impl<'a> Outcomes<'a> {
 /// The report's lines for some of the input rows, with the cells in the order of [`HEADER`].
 fn render(outcomes: &Outcomes, rows: Range<usize>) -> Result<Vec<u8>> {
     let forest = outcomes.forest;
-    let links_of = outcomes.links();
+    let keys_and_ids_of = keys_and_ids(outcomes);
     let mut writer = csv::Writer::from_writer(Vec::with_capacity(rows.len() * 64));
     // Every row reuses these buffers. A `ByteRecord` is also the csv crate's quickest way to write a line.
     let mut record = ByteRecord::new();
@@ -83,7 +83,7 @@ fn render(outcomes: &Outcomes, rows: Range<usize>) -> Result<Vec<u8>> {
     let mut child_ids = String::new();
     for row in rows.map(|row| Row(row as u32)) {
         let (file, number) = forest.rows.place(row);
-        let links = links_of(row);
+        let KeysAndIds { contract_key, order_key, contract_id, order_id, line_id } = keys_and_ids_of(row);
         let outcome = outcomes.of(row);
         row_number.clear();
         write!(row_number, "{number}")?;
@@ -97,9 +97,9 @@ fn render(outcomes: &Outcomes, rows: Range<usize>) -> Result<Vec<u8>> {
         push_text(&mut record, file);
         record.push_field(row_number.as_bytes());
         record.push_field(outcome.status.name().as_bytes());
-        push_text(&mut record, links.contract_key);
-        push_text(&mut record, links.order_key);
-        for id in [&links.contract_id, &links.order_id, &links.line_id] {
+        push_text(&mut record, contract_key);
+        push_text(&mut record, order_key);
+        for id in [&contract_id, &order_id, &line_id] {
             record.push_field(id.as_ref().map_or("", Id::as_str).as_bytes());
         }
         record.push_field(child_ids.trim_end().as_bytes());

@@ -1,4 +1,6 @@
-//! `report.html`: one page, with no network, for whoever signs off.
+//! `report.html`: one page for whoever signs off an import. It loads nothing from the network.
+//!
+//! The template beside this file reads the fields of [`Page`], and of the types in it, by their names.
 
 use std::io::Write;
 
@@ -9,14 +11,15 @@ use rust_decimal::prelude::ToPrimitive;
 use serde::Serialize;
 
 use super::amounts::{Amounts, Month};
+use super::report_csv::{KeysAndIds, keys_and_ids};
 use super::{Group, Outcomes, Summary, changes_csv};
 use crate::model::{Row, Status};
 use crate::salesforce::Id;
 use crate::support::text::thousands;
 
-/// The rows in the page's table. `report.csv` has them all.
+/// The most rows in the page's table. `report.csv` has them all.
 const ROWS_SHOWN: usize = 2000;
-/// So many of each status are among them, whatever else there is.
+/// The table keeps this much room for each status, so that 2,000 invalid rows do not crowd out every other status.
 const ROWS_OF_EACH_STATUS: usize = 100;
 const GROUPS_SHOWN: usize = 100;
 
@@ -28,21 +31,24 @@ struct Page<'a> {
     uncounted_notice: Option<String>,
     changes_notice: Option<String>,
     changes: Vec<[&'a str; 8]>,
+    /// What `--create-missing` has created, or would create.
     supply_notices: Vec<String>,
     summary: &'a Summary,
-    /// Where records can be opened. The practice org has no pages.
+    /// The org's address, for links to its records. None for the practice org, which has no pages.
     instance: Option<&'a str>,
     comparison: Vec<Vec<String>>,
     months: Vec<MonthLine<'a>>,
-    shares: Vec<Share>,
+    shares: Vec<StatusShare>,
     groups: &'a [Group],
     readings: Vec<Reading<'a>>,
     rows: Vec<RowLine<'a>>,
     shown_rows: String,
     total_rows: String,
+    /// Whether the table leaves rows out.
     is_cut: bool,
 }
 
+/// How one file was read.
 #[derive(Serialize)]
 struct Reading<'a> {
     file: &'a str,
@@ -57,17 +63,19 @@ struct MonthLine<'a> {
     source: Option<String>,
     file: String,
     org: String,
-    /// The org's amount less the source's or, with no `order_total`, less the file's. None where they agree.
+    /// The org's amount minus the expected amount. None if they agree.
     difference: Option<String>,
-    /// Of the two bars, in hundredths of the currency's greatest month.
+    /// The bars for the expected amount and the org's amount, in percent of the currency's greatest month.
     widths: [u8; 2],
 }
 
+/// How many rows have one status.
 #[derive(Serialize)]
-struct Share {
+struct StatusShare {
     status: Status,
     meaning: &'static str,
     count: usize,
+    /// The count as it is printed: `3,108`.
     shown: String,
 }
 
@@ -78,29 +86,22 @@ struct RowLine<'a> {
     status: Status,
     contract_key: &'a str,
     order_key: &'a str,
+    /// The contract's, the order's and the line's.
     ids: [Option<Id>; 3],
     column: &'a str,
     message: String,
 }
 
 pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
-    let (rows, links_of) = (&outcomes.forest.rows, outcomes.links());
-    let line = |row| {
-        let ((file, number), links, outcome) = (rows.place(row), links_of(row), outcomes.of(row));
-        RowLine {
-            file,
-            row: number,
-            status: outcome.status,
-            contract_key: links.contract_key,
-            order_key: links.order_key,
-            ids: [links.contract_id, links.order_id, links.line_id],
-            column: outcome.column,
-            message: outcome.message.into_owned(),
-        }
-    };
-    let share = |(&status, &count): (&Status, &usize)| {
-        (count > 0).then(|| Share { status, meaning: meaning(status), count, shown: thousands(count) })
-    };
+    let total_rows = outcomes.forest.rows.len();
+    let mut shares = Vec::new();
+    for (status, count) in summary.statuses_with_rows() {
+        shares.push(StatusShare { status, meaning: meaning(status), count, shown: thousands(count) });
+    }
+    let mut readings = Vec::new();
+    for reading in &summary.reading {
+        readings.push(Reading { file: &reading.file, settings: reading.settings(), columns: reading.column_lines() });
+    }
     let page = Page {
         verdict: summary.verdict(),
         partial_notice: summary.partial_notice(),
@@ -108,41 +109,66 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         uncounted_notice: summary.uncounted_notice(),
         changes_notice: summary.changes_notice(),
         changes: changes_csv::lines(outcomes.ledger.updates().for_reports()).take(ROWS_SHOWN).collect(),
-        supply_notices: summary.supply_notices(),
+        supply_notices: summary.created_first_notices(),
         summary,
         instance: summary.org.as_ref().filter(|org| !org.practice).map(|org| org.instance_url.as_str()),
         comparison: summary.comparison(),
         months: months(&summary.amounts_by_month),
-        shares: summary.rows.iter().filter_map(share).collect(),
+        shares,
         groups: &groups[..groups.len().min(GROUPS_SHOWN)],
-        readings: summary
-            .reading
-            .iter()
-            .map(|of| Reading { file: &of.file, settings: of.settings(), columns: of.column_lines() })
-            .collect(),
-        rows: shown_rows(outcomes, summary).into_iter().map(line).collect(),
+        readings,
+        rows: row_lines(outcomes, shown_rows(outcomes, summary)),
         shown_rows: thousands(ROWS_SHOWN),
-        total_rows: thousands(rows.len()),
-        is_cut: rows.len() > ROWS_SHOWN,
+        total_rows: thousands(total_rows),
+        is_cut: total_rows > ROWS_SHOWN,
     };
     let mut environment = minijinja::Environment::new();
-    // The name's ending turns escaping on for every value.
+    // minijinja escapes every value because the template's name ends in `.html`.
     environment.add_template("report.html", include_str!("report.html"))?;
     Ok(out.write_all(environment.get_template("report.html")?.render(Serde(&page))?.as_bytes())?)
 }
 
-/// Those that need attention come first, so that the cut takes the others.
+fn row_lines<'a>(outcomes: &'a Outcomes, rows: Vec<Row>) -> Vec<RowLine<'a>> {
+    let keys_and_ids_of = keys_and_ids(outcomes);
+    let mut lines = Vec::new();
+    for row in rows {
+        let (file, number) = outcomes.forest.rows.place(row);
+        let KeysAndIds { contract_key, order_key, contract_id, order_id, line_id } = keys_and_ids_of(row);
+        let outcome = outcomes.of(row);
+        lines.push(RowLine {
+            file,
+            row: number,
+            status: outcome.status,
+            contract_key,
+            order_key,
+            ids: [contract_id, order_id, line_id],
+            column: outcome.column,
+            message: outcome.message.into_owned(),
+        });
+    }
+    lines
+}
+
+/// Chooses the rows for the table. Rows that need a person come first, so that it is the good rows that are left out.
 fn shown_rows(outcomes: &Outcomes, summary: &Summary) -> Vec<Row> {
-    let mut left_of = Status::ALL.map(|status| summary.rows_with(|other| other == status).min(ROWS_OF_EACH_STATUS));
-    let (mut spare, mut shown) = (ROWS_SHOWN - left_of.iter().sum::<usize>(), Vec::new());
-    for rank in (0..3).filter(|&rank| summary.rows_with(|status| urgency(status) == rank) > 0) {
-        for row in outcomes.forest.rows.all().filter(|&row| urgency(outcomes.status(row)) == rank) {
+    let mut reserved_room = Status::ALL.map(|status| summary.rows_of(status).min(ROWS_OF_EACH_STATUS));
+    let mut spare_room = ROWS_SHOWN - reserved_room.iter().sum::<usize>();
+    let mut shown = Vec::new();
+    for wanted in [Urgency::NeedsAPerson, Urgency::Waits, Urgency::Good] {
+        // This saves a pass over all rows.
+        if summary.rows_with(|status| urgency(status) == wanted) == 0 {
+            continue;
+        }
+        for row in outcomes.forest.rows.all().filter(|&row| urgency(outcomes.status(row)) == wanted) {
             if shown.len() == ROWS_SHOWN {
                 return shown;
             }
-            let own = &mut left_of[outcomes.status(row) as usize];
-            if let Some(room) = [own, &mut spare].into_iter().find(|room| **room > 0) {
-                *room -= 1;
+            let reserved = &mut reserved_room[outcomes.status(row) as usize];
+            if *reserved > 0 {
+                *reserved -= 1;
+                shown.push(row);
+            } else if spare_room > 0 {
+                spare_room -= 1;
                 shown.push(row);
             }
         }
@@ -150,34 +176,55 @@ fn shown_rows(outcomes: &Outcomes, summary: &Summary) -> Vec<Row> {
     shown
 }
 
+#[derive(PartialEq)]
+enum Urgency {
+    NeedsAPerson,
+    Waits,
+    Good,
+}
+
+fn urgency(status: Status) -> Urgency {
+    match status {
+        Status::Held | Status::Pending => Urgency::Waits,
+        _ if status.is_good() => Urgency::Good,
+        _ => Urgency::NeedsAPerson,
+    }
+}
+
+/// `all` is sorted by currency.
 fn months(all: &[Month]) -> Vec<MonthLine<'_>> {
-    let due = |amounts: Amounts| amounts.source.unwrap_or(amounts.file);
     let mut lines = Vec::new();
     for months in all.chunk_by(|a, b| a.currency == b.currency) {
-        let most = months.iter().map(|month| due(month.amounts).max(month.amounts.org)).max().unwrap_or_default();
-        let width = |amount: Decimal| {
-            let share = amount.checked_div(most).filter(|_| amount.is_sign_positive());
-            share.and_then(|share| share.saturating_mul(Decimal::ONE_HUNDRED).ceil().to_u8()).unwrap_or(0)
-        };
-        lines.extend(months.iter().map(|Month { month, currency, amounts }| MonthLine {
-            month: month.as_deref().unwrap_or("no date"),
-            currency: currency.as_deref(),
-            source: amounts.source.map(thousands),
-            file: thousands(amounts.file),
-            org: thousands(amounts.org),
-            difference: Some(amounts.org.saturating_sub(due(*amounts))).filter(|it| !it.is_zero()).map(thousands),
-            widths: [due(*amounts), amounts.org].map(width),
-        }));
+        let longest_bars = months.iter().map(|month| expected(&month.amounts).max(month.amounts.org));
+        let greatest = longest_bars.max().unwrap_or_default();
+        for Month { month, currency, amounts } in months {
+            let difference = amounts.org.saturating_sub(expected(amounts));
+            lines.push(MonthLine {
+                month: month.as_deref().unwrap_or("no date"),
+                currency: currency.as_deref(),
+                source: amounts.source.map(thousands),
+                file: thousands(amounts.file),
+                org: thousands(amounts.org),
+                difference: if difference.is_zero() { None } else { Some(thousands(difference)) },
+                widths: [percent(expected(amounts), greatest), percent(amounts.org, greatest)],
+            });
+        }
     }
     lines
 }
 
-fn urgency(status: Status) -> u8 {
-    match status {
-        Status::Held | Status::Pending => 1,
-        _ if status.is_good() => 2,
-        _ => 0,
+/// What the org should hold: the source's totals if `order_total` is mapped, and otherwise the sum of the file's lines.
+fn expected(amounts: &Amounts) -> Decimal {
+    amounts.source.unwrap_or(amounts.file)
+}
+
+/// Rounded up, so that a small amount still has a bar. A negative amount has none.
+fn percent(amount: Decimal, whole: Decimal) -> u8 {
+    if amount.is_sign_negative() {
+        return 0;
     }
+    let share = amount.checked_div(whole);
+    share.and_then(|share| share.saturating_mul(Decimal::ONE_HUNDRED).ceil().to_u8()).unwrap_or(0)
 }
 
 fn meaning(status: Status) -> &'static str {
