@@ -1,7 +1,10 @@
-//! A run's folder in the state folder: its record, its reports and its manifest.
+//! An import's folder, `runs/<run id>` in the state folder.
+//!
+//! It holds `run.json`, which is a [`Run`], and gzipped copies of the reports and the manifest. Only an import that got
+//! as far as sending has such a folder.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -17,7 +20,7 @@ use crate::support::failure::Failure;
 use crate::support::files::{self, Readers};
 use crate::support::text::did_you_mean;
 
-/// Of `run.json` and of the files beside it.
+/// The version of `run.json` and of the files beside it. A run with a higher version is refused.
 const FORMAT_VERSION: u32 = 2;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -27,9 +30,9 @@ pub struct Run {
     pub started: jiff::Timestamp,
     pub org: OrgInfo,
     pub files: Vec<String>,
-    /// None while the run lasts and, if it was killed, until its reports are made up for.
+    /// None while the run lasts. For a killed run, it stays None until `report` or `verify` makes the reports.
     pub summary: Option<Summary>,
-    /// Set while the run has no reports. A run of format 1 has none.
+    /// Set while [`Self::inputs_folder`] has a copy of the run's files. Version 1 kept no such copy.
     #[serde(default)]
     pub inputs: Option<Inputs>,
     #[serde(skip)]
@@ -42,7 +45,7 @@ pub fn new_id() -> String {
 }
 
 impl Run {
-    /// `keep_inputs` copies the run's files into a folder.
+    /// Creates the run's folder. `keep_inputs` copies the run's files into the folder that it is given.
     pub fn begin(
         state_dir: &Path,
         id: &str,
@@ -50,8 +53,16 @@ impl Run {
         files: Vec<String>,
         keep_inputs: impl FnOnce(&Path) -> Result<Option<Inputs>>,
     ) -> Result<Self> {
-        let (version, started, folder) = (FORMAT_VERSION, jiff::Timestamp::now(), state_dir.join("runs").join(id));
-        let mut run = Self { version, id: id.into(), started, org, files, summary: None, inputs: None, folder };
+        let mut run = Self {
+            version: FORMAT_VERSION,
+            id: id.into(),
+            started: jiff::Timestamp::now(),
+            org,
+            files,
+            summary: None,
+            inputs: None,
+            folder: state_dir.join("runs").join(id),
+        };
         files::create_private_folder(&run.inputs_folder())?;
         let begun = keep_inputs(&run.inputs_folder()).and_then(|inputs| {
             run.inputs = inputs;
@@ -71,33 +82,37 @@ impl Run {
         self.folder.join("inputs")
     }
 
-    /// For reports that are only to be kept. It goes with the copy of the files.
+    /// Where the reports go if the user's folder cannot be written. [`Self::finish`] deletes it with the inputs.
     pub fn spare_report_folder(&self) -> ReportFolder {
         ReportFolder::new(Some(&self.inputs_folder().join("reports")), &self.id, Vec::new())
     }
 
-    /// Keeps a copy of the reports in `report_dir`.
+    /// Stores the summary and a copy of the reports that are in `report_dir`, and deletes the copy of the inputs.
     pub fn finish(&mut self, summary: Summary, report_dir: &Path) -> Result<()> {
-        Vec::from_iter(report::files(&summary)).into_par_iter().try_for_each(|name| {
-            self.write(name, |out| Ok(std::io::copy(&mut File::open(report_dir.join(name))?, out).map(drop)?))
-        })?;
-        (self.summary, self.inputs) = (Some(summary), None);
+        let names: Vec<&str> = report::files(&summary).collect();
+        names
+            .into_par_iter()
+            .try_for_each(|name| self.write(name, |out| copy(File::open(report_dir.join(name))?, out)))?;
+        self.summary = Some(summary);
+        self.inputs = None;
         self.save()?;
         let inputs = self.inputs_folder();
         std::fs::remove_dir_all(&inputs).with_context(|| format!("cannot delete {}", inputs.display()))
     }
 
+    /// Writes the stored reports into a folder again.
     pub fn restore_reports(&self, folder: &ReportFolder) -> Result<()> {
         let summary = self.finished()?;
         folder.check_names(report::files(summary))?;
         report::clear(folder, summary)?;
         for name in report::files(summary) {
-            let mut kept = self.read(name)?;
-            folder.write(name, |out| Ok(std::io::copy(&mut kept, out).map(drop)?))?;
+            let stored = self.read(name)?;
+            folder.write(name, |out| copy(stored, out))?;
         }
         Ok(())
     }
 
+    /// The summary, or an error for a run that has none.
     pub fn finished(&self) -> Result<&Summary, Failure> {
         self.summary.as_ref().ok_or_else(|| {
             Failure::new(format!(
@@ -108,19 +123,21 @@ impl Run {
         })
     }
 
+    /// Stores a file in the run's folder, gzipped.
     pub fn write(&self, name: &str, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
         files::write_whole(&self.folder.join(format!("{name}.gz")), Readers::Owner, |out| {
             let mut packed = std::io::BufWriter::with_capacity(1 << 16, GzEncoder::new(out, Compression::fast()));
             fill(&mut packed)?;
-            Ok(packed.into_inner().map_err(|error| error.into_error())?.finish().map(drop)?)
+            packed.into_inner().map_err(|error| error.into_error())?.finish()?;
+            Ok(())
         })
     }
 
+    /// Opens a file that [`Self::write`] has stored.
     pub fn read(&self, name: &str) -> Result<impl BufRead + use<>> {
         let path = self.folder.join(format!("{name}.gz"));
-        Ok(BufReader::new(GzDecoder::new(
-            File::open(&path).with_context(|| format!("cannot read {}", path.display()))?,
-        )))
+        let file = File::open(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        Ok(BufReader::new(GzDecoder::new(file)))
     }
 
     fn save(&self) -> Result<()> {
@@ -136,6 +153,7 @@ impl Run {
             let folder = entry?.path();
             let path = folder.join("run.json");
             let Ok(bytes) = std::fs::read(&path) else { continue };
+            // The version is read first, since a newer format might not parse as a `Run`.
             let version =
                 serde_json::from_slice::<serde_json::Value>(&bytes).ok().and_then(|run| run["version"].as_u64());
             if version > Some(FORMAT_VERSION.into()) {
@@ -153,7 +171,7 @@ impl Run {
         Ok(runs)
     }
 
-    /// `wanted` is a run's id, or `last`.
+    /// `wanted` is a run's id, or `last`. `org_name` only narrows what `last` means.
     pub fn find(state_dir: &Path, wanted: &str, org_name: Option<&str>) -> Result<Self> {
         let mut runs = Self::all(state_dir, org_name.filter(|_| wanted == "last"))?;
         let position = runs.iter().rposition(|run| wanted == "last" || run.id == wanted).ok_or_else(|| {
@@ -172,4 +190,9 @@ impl Run {
     pub fn delete(self) -> Result<()> {
         std::fs::remove_dir_all(&self.folder).with_context(|| format!("cannot delete {}", self.folder.display()))
     }
+}
+
+fn copy(mut from: impl Read, to: &mut dyn Write) -> Result<()> {
+    std::io::copy(&mut from, to)?;
+    Ok(())
 }

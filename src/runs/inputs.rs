@@ -1,4 +1,7 @@
-//! A copy of all that a run read, kept until it has written its reports. Should it be killed, they are made from this.
+//! A copy of the files and the mapping that an import has read, kept until the import has written its reports.
+//!
+//! If the import is killed, `report` and `verify` make its reports from this copy, since the user's own files may have
+//! been replaced by then.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
@@ -16,7 +19,7 @@ use crate::support::files::{Readers, write_whole};
 
 const MAPPING: &str = "mapping.toml";
 
-/// The settings that decide what the rows are.
+/// The run's settings that are needed to get the same orders from the copy again.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Inputs {
     pub keys: KeySettings,
@@ -28,6 +31,7 @@ pub struct Inputs {
     pub creating: CreateMissing,
 }
 
+/// The path of the copy of an order file. `number` is that file's position on the command line.
 pub fn file(folder: &Path, number: usize) -> PathBuf {
     folder.join(number.to_string())
 }
@@ -36,6 +40,7 @@ fn map_file(folder: &Path, number: usize) -> PathBuf {
     folder.join(format!("map-{number}"))
 }
 
+/// Loads the copy of the mapping, with the copies of its map files.
 pub fn mapping(folder: &Path) -> Result<Mapping> {
     Mapping::load(
         &folder.join(MAPPING),
@@ -43,37 +48,46 @@ pub fn mapping(folder: &Path) -> Result<Mapping> {
     )
 }
 
-/// False where a file is gone. One that is no longer what was read may have been read before it was complete.
+/// Makes the copy. Returns false if an order file has been deleted since it was read, so that the copy is incomplete.
+///
+/// Fails if an order file has changed since it was read. The export may still have been in progress then, and the
+/// import must not send half of an order.
 pub fn keep(folder: &Path, paths: &[PathBuf], tables: &[Table], mapping: &Mapping) -> Result<bool> {
-    let map_files =
-        mapping.map_files.iter().enumerate().map(|(number, (_, bytes))| (map_file(folder, number), &bytes[..]));
-    for (path, bytes) in map_files.chain([(folder.join(MAPPING), mapping.text.as_bytes())]) {
-        write_whole(&path, Readers::Owner, |out| Ok(out.write_all(bytes)?))?;
+    let write = |path: PathBuf, bytes: &[u8]| write_whole(&path, Readers::Owner, |out| Ok(out.write_all(bytes)?));
+    for (number, (_, bytes)) in mapping.map_files.iter().enumerate() {
+        write(map_file(folder, number), bytes)?;
     }
-    let mut are_as_read = true;
-    for of_one_file in tables.chunk_by(|a, b| a.source.number == b.source.number) {
-        let (table, Source { number, digest: as_read, piped }) = (&of_one_file[0], &of_one_file[0].source);
+    write(folder.join(MAPPING), mapping.text.as_bytes())?;
+
+    let mut is_complete = true;
+    // One workbook can give several tables.
+    for tables_of_one_file in tables.chunk_by(|a, b| a.source.number == b.source.number) {
+        let table = &tables_of_one_file[0];
+        let Source { number, digest: digest_when_read, piped } = &table.source;
+        if let Some(bytes) = piped {
+            write(file(folder, *number), bytes)?;
+            continue;
+        }
         write_whole(&file(folder, *number), Readers::Owner, |out| {
-            match piped {
-                Some(bytes) => out.write_all(bytes)?,
-                None => match copy(&paths[*number], out)? {
-                    Some(digest) if digest != *as_read => {
-                        return Err(anyhow::Error::from(crate::input::changed())
-                            .context(format!("cannot import {}", table.name)));
-                    }
-                    copied => are_as_read &= copied.is_some(),
-                },
+            match copy(&paths[*number], out)? {
+                None => is_complete = false,
+                Some(digest) if digest == *digest_when_read => {}
+                Some(_) => {
+                    let changed = anyhow::Error::from(crate::input::changed());
+                    return Err(changed.context(format!("cannot import {}", table.name)));
+                }
             }
             Ok(())
         })?;
     }
-    Ok(are_as_read)
+    Ok(is_complete)
 }
 
 /// Returns the digest of what was copied, or None if the file is gone.
 fn copy(path: &Path, out: &mut dyn Write) -> Result<Option<[u8; 32]>> {
     let Ok(file) = File::open(path) else { return Ok(None) };
-    let (mut file, mut hasher) = (BufReader::with_capacity(1 << 16, file), blake3::Hasher::new());
+    let mut file = BufReader::with_capacity(1 << 16, file);
+    let mut hasher = blake3::Hasher::new();
     loop {
         let bytes = file.fill_buf()?;
         if bytes.is_empty() {

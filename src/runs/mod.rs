@@ -1,4 +1,7 @@
-//! Past imports: what is kept of each, and what can be done with one afterwards.
+//! Past imports: what is kept of each in the state folder, and the commands that work on that.
+//!
+//! `archive` is a run's folder. It holds the run's reports, its `manifest` and, until the run ends, its `inputs`.
+//! `verify`, `undo` and `resolve` are the commands of those names, without their printing, which is in `cli`.
 
 mod archive;
 pub mod inputs;
