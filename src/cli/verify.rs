@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::console;
 use crate::pipeline::{self, Connection};
-use crate::runs::verify::{self, Difference, Kind};
+use crate::runs::verify::{self, Difference, DifferenceKind};
 use crate::settings::Overrides;
 use crate::support::exit::Exit;
 use crate::support::text::{count, thousands};
@@ -29,7 +29,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         return console::print_json(&found).map(|()| exit);
     }
     let mut lines: Vec<String> = run.org.practice_notice().into_iter().collect();
-    let kinds = Kind::ALL.map(|kind| {
+    let kinds = DifferenceKind::ALL.map(|kind| {
         format!(
             "{} {}",
             thousands(found.differences.iter().filter(|difference| difference.kind == kind).count()),

@@ -1,4 +1,6 @@
-//! Comparing every row of a run with what the org holds now.
+//! `verify`: compares every record of a past run with what the org holds now.
+//!
+//! The run's side comes from its manifest, which is read and compared in batches of orders and contracts.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -12,6 +14,7 @@ use serde::Serialize;
 use super::Run;
 use super::manifest::{self, Header, Record, Unit};
 use crate::model::{CONTRACT, Entity, LINE, ORDER};
+use crate::orders::content::field_set::FieldSet;
 use crate::reconcile::BATCH;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
 use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
@@ -29,33 +32,48 @@ pub struct Verification {
     /// Empty unless the orders have currencies.
     pub amounts_by_currency: BTreeMap<String, FileAndOrg<Decimal>>,
     pub differences: Vec<Difference>,
-    /// The orders that were accounted for, and those that are under the contracts which the run created.
+    /// The org's orders and contracts that have the key or the Id of one in the manifest.
     #[serde(skip)]
-    orders: (HashSet<Id>, Vec<(Id, String)>),
+    known_roots: HashSet<Id>,
+    /// The orders under the contracts that the run created. An order can be in another batch than its contract, so
+    /// which of these are extra is known only at the end.
+    #[serde(skip)]
+    contract_orders: Vec<ContractOrder>,
+}
+
+#[derive(Debug)]
+struct ContractOrder {
+    id: Id,
+    contract_key: String,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum DifferenceKind {
     Missing,
     Changed,
     Extra,
     Duplicated,
 }
 
-impl Kind {
+impl DifferenceKind {
     pub const ALL: [Self; 4] = [Self::Missing, Self::Changed, Self::Extra, Self::Duplicated];
 
     pub fn name(self) -> &'static str {
-        ["missing", "changed", "extra", "duplicated"][self as usize]
+        match self {
+            Self::Missing => "missing",
+            Self::Changed => "changed",
+            Self::Extra => "extra",
+            Self::Duplicated => "duplicated",
+        }
     }
 }
 
 #[derive(Debug, Serialize)]
 pub struct Difference {
-    pub kind: Kind,
+    pub kind: DifferenceKind,
     pub object: String,
-    /// Of its order or contract.
+    /// The key of the record's order or contract.
     pub key: String,
     pub file: Option<String>,
     pub row: Option<u32>,
@@ -64,117 +82,139 @@ pub struct Difference {
 }
 
 pub async fn verify(client: &Client, run: &Run) -> Result<Verification> {
-    run.finished()?;
+    let summary = run.finished()?;
     let (header, mut units) = manifest::read(run.read(manifest::NAME)?)?;
-    let batches = std::iter::from_fn(|| {
-        Some(units.by_ref().take(BATCH).collect::<Result<Vec<Unit>>>())
-            .filter(|batch| !batch.as_ref().is_ok_and(Vec::is_empty))
+    let batches = std::iter::from_fn(|| match units.by_ref().take(BATCH).collect::<Result<Vec<Unit>>>() {
+        Ok(batch) if batch.is_empty() => None,
+        batch => Some(batch),
     });
     let mut checked = stream::iter(batches)
-        .map(|batch| async { check(client, &header, batch?).await })
+        .map(|batch| async { check_batch(client, &header, batch?).await })
         .buffered(client.options.concurrency);
     let mut all = Verification::default();
-    while let Some(part) = checked.next().await {
-        all.absorb(part?);
+    while let Some(of_batch) = checked.next().await {
+        all.absorb(of_batch?);
     }
-    let (known, under_contracts) = std::mem::take(&mut all.orders);
-    for (id, key) in under_contracts.into_iter().filter(|(id, _)| !known.contains(id)) {
-        let detail = "this order was added to the contract from elsewhere".into();
-        all.differences.push(Difference {
-            kind: Kind::Extra,
-            object: "Order".into(),
-            key,
-            file: None,
-            row: None,
-            id: Some(id),
-            detail,
-        });
-    }
-    let currency = run.summary.as_ref().and_then(|summary| summary.only_currency());
-    (all.amount_in_file, all.amount_in_org) = (money(all.amount_in_file, currency), money(all.amount_in_org, currency));
-    for (currency, FileAndOrg { file, org }) in &mut all.amounts_by_currency {
-        (*file, *org) = (money(*file, Some(currency)), money(*org, Some(currency)));
-    }
+    all.note_extra_orders();
+    all.round_amounts(summary.only_currency());
     Ok(all)
 }
 
 impl Verification {
     fn add_amounts(&mut self, currency: Option<&str>, more: FileAndOrg<Decimal>) {
-        let own = currency.map(|currency| self.amounts_by_currency.entry(currency.into()).or_default());
-        let all = (&mut self.amount_in_file, &mut self.amount_in_org);
-        for (file, org) in own.map(|own| (&mut own.file, &mut own.org)).into_iter().chain([all]) {
-            (*file, *org) = (file.saturating_add(more.file), org.saturating_add(more.org));
+        self.amount_in_file = self.amount_in_file.saturating_add(more.file);
+        self.amount_in_org = self.amount_in_org.saturating_add(more.org);
+        if let Some(currency) = currency {
+            self.add_to_currency(currency.into(), more);
         }
+    }
+
+    fn add_to_currency(&mut self, currency: String, more: FileAndOrg<Decimal>) {
+        let sums = self.amounts_by_currency.entry(currency).or_default();
+        sums.file = sums.file.saturating_add(more.file);
+        sums.org = sums.org.saturating_add(more.org);
     }
 
     fn absorb(&mut self, other: Self) {
         self.records_in_file += other.records_in_file;
         self.records_in_org += other.records_in_org;
-        self.amount_in_file = self.amount_in_file.saturating_add(other.amount_in_file);
-        self.amount_in_org = self.amount_in_org.saturating_add(other.amount_in_org);
+        self.add_amounts(None, FileAndOrg { file: other.amount_in_file, org: other.amount_in_org });
         for (currency, more) in other.amounts_by_currency {
-            let own = self.amounts_by_currency.entry(currency).or_default();
-            *own = FileAndOrg { file: own.file.saturating_add(more.file), org: own.org.saturating_add(more.org) };
+            self.add_to_currency(currency, more);
         }
         self.differences.extend(other.differences);
-        self.orders.0.extend(other.orders.0);
-        self.orders.1.extend(other.orders.1);
+        self.known_roots.extend(other.known_roots);
+        self.contract_orders.extend(other.contract_orders);
+    }
+
+    fn note_extra_orders(&mut self) {
+        for order in self.contract_orders.drain(..).filter(|order| !self.known_roots.contains(&order.id)) {
+            self.differences.push(Difference {
+                kind: DifferenceKind::Extra,
+                object: "Order".into(),
+                key: order.contract_key,
+                file: None,
+                row: None,
+                id: Some(order.id),
+                detail: "this order was added to the contract from elsewhere".into(),
+            });
+        }
+    }
+
+    fn round_amounts(&mut self, only_currency: Option<&str>) {
+        self.amount_in_file = money(self.amount_in_file, only_currency);
+        self.amount_in_org = money(self.amount_in_org, only_currency);
+        for (currency, sums) in &mut self.amounts_by_currency {
+            sums.file = money(sums.file, Some(currency));
+            sums.org = money(sums.org, Some(currency));
+        }
     }
 }
 
-async fn check(client: &Client, header: &Header, batch: Vec<Unit<'_>>) -> Result<Verification> {
+async fn check_batch(client: &Client, header: &Header, batch: Vec<Unit<'_>>) -> Result<Verification> {
     let mut result = Verification::default();
     for entity in [CONTRACT, ORDER] {
         client.check_can_call(1)?;
-        let field_set = &header.by_entity[entity];
-        let units: Vec<&Unit> = batch.iter().filter(|unit| unit.root.0 == entity).collect();
-        let by_key = match &header.key_fields[entity] {
-            Some(field) => {
-                field_set.fetch_by_key(client, field, units.iter().filter_map(|unit| unit.key.as_ref())).await?
-            }
-            None => HashMap::default(),
-        };
-        let same_key = |unit: &Unit| unit.key.as_ref().and_then(|key| by_key.get(key)).map_or(&[][..], Vec::as_slice);
-        let not_by_key =
-            units.iter().filter_map(|unit| unit.root.2.filter(|id| same_key(unit).iter().all(|found| found.id != *id)));
-        let by_id = field_set.fetch_by_id(client, not_by_key).await?;
-        // What this run did not get in, a later one may have.
-        let root_of = |unit: &Unit| {
-            same_key(unit)
-                .iter()
-                .find(|found| unit.root.2.is_none_or(|id| id == found.id))
-                .or_else(|| by_id.get(&unit.root.2?))
-        };
-        let snapshot = Snapshot::below(
-            client,
-            &header.by_entity,
-            entity,
-            units.iter().filter_map(|unit| Some(root_of(unit)?.id)).collect(),
-        )
-        .await?;
-
+        let units: Vec<&Unit> = batch.iter().filter(|unit| unit.root.entity == entity).collect();
+        let roots = Roots::fetch(client, header, entity, &units).await?;
+        let root_ids = units.iter().filter_map(|unit| Some(roots.of(unit)?.id)).collect();
+        let snapshot = Snapshot::below(client, &header.field_sets, entity, root_ids).await?;
         for unit in &units {
             let mut checker = Checker { header, snapshot: &snapshot, unit, result: &mut result };
-            checker.check_unit(root_of(unit), same_key(unit));
+            checker.check_unit(roots.of(unit), roots.with_key_of(unit));
         }
-        let created: HashMap<Id, &str> = units
-            .iter()
-            .filter(|unit| entity == CONTRACT && unit.is_created)
-            .filter_map(|unit| Some((unit.root.2?, &*unit.label)))
-            .collect();
-        let under = |order: crate::salesforce::read::soql::Record| {
-            Ok((
-                order.id()?,
-                order.reference("ContractId").and_then(|id| created.get(&id)).copied().unwrap_or_default().to_owned(),
-            ))
-        };
-        result.orders.1.extend(
-            client.query_in("SELECT Id,ContractId FROM Order WHERE ContractId", created.keys().copied(), under).await?,
-        );
+        result.contract_orders.extend(orders_of_created_contracts(client, &units).await?);
     }
     Ok(result)
 }
 
+async fn orders_of_created_contracts(client: &Client, units: &[&Unit<'_>]) -> Result<Vec<ContractOrder>> {
+    let contracts = units.iter().filter(|unit| unit.root.entity == CONTRACT && unit.is_created);
+    let keys: HashMap<Id, &str> = contracts.filter_map(|unit| Some((unit.root.id?, &*unit.label))).collect();
+    let orders = client.query_in("SELECT Id,ContractId FROM Order WHERE ContractId", keys.keys().copied(), |order| {
+        let key = order.reference("ContractId").and_then(|contract| keys.get(&contract));
+        Ok(ContractOrder { id: order.id()?, contract_key: key.copied().unwrap_or_default().to_owned() })
+    });
+    Ok(orders.await?)
+}
+
+/// The org's records for the orders of one batch, or for its contracts.
+#[derive(Default)]
+struct Roots {
+    by_key: HashMap<String, Vec<OrgRecord>>,
+    /// Only the records that their keys did not find.
+    by_id: HashMap<Id, OrgRecord>,
+}
+
+impl Roots {
+    async fn fetch(client: &Client, header: &Header, entity: Entity, units: &[&Unit<'_>]) -> Result<Self> {
+        let field_set = &header.field_sets[entity];
+        let mut roots = Self::default();
+        if let Some(field) = &header.key_fields[entity] {
+            let keys = units.iter().filter_map(|unit| unit.key.as_ref());
+            roots.by_key = field_set.fetch_by_key(client, field, keys).await?;
+        }
+        let not_found = units.iter().filter(|unit| roots.of(unit).is_none());
+        let ids: Vec<Id> = not_found.filter_map(|unit| unit.root.id).collect();
+        roots.by_id = field_set.fetch_by_id(client, ids).await?;
+        Ok(roots)
+    }
+
+    fn with_key_of(&self, unit: &Unit) -> &[OrgRecord] {
+        unit.key.as_ref().and_then(|key| self.by_key.get(key)).map_or(&[], Vec::as_slice)
+    }
+
+    /// A unit that the run left out has no Id. A later run may have imported it, so then its key alone decides.
+    fn of(&self, unit: &Unit) -> Option<&OrgRecord> {
+        let with_key = self.with_key_of(unit);
+        match unit.root.id {
+            Some(id) => with_key.iter().find(|found| found.id == id).or_else(|| self.by_id.get(&id)),
+            None => with_key.first(),
+        }
+    }
+}
+
+/// Compares one order or contract, and all below it, with the org.
 struct Checker<'a> {
     header: &'a Header,
     snapshot: &'a Snapshot,
@@ -183,153 +223,176 @@ struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    fn check_unit(&mut self, root: Option<&OrgRecord>, same_key: &[OrgRecord]) {
-        let (unit, record) = (self.unit, &self.unit.root);
+    fn check_unit(&mut self, root: Option<&OrgRecord>, with_same_key: &[OrgRecord]) {
+        let unit = self.unit;
         self.result.add_amounts(unit.currency.as_deref(), FileAndOrg { file: unit.amount, org: Decimal::ZERO });
-        self.result.orders.0.extend(same_key.iter().chain(root).map(|found| found.id));
-        for twin in same_key.iter().filter(|found| root.is_some_and(|root| root.id != found.id)) {
-            self.note(
-                Kind::Duplicated,
-                record.0,
-                Some(record),
-                Some(twin.id),
-                "another record has the same key".into(),
-            );
+        self.result.known_roots.extend(with_same_key.iter().chain(root).map(|found| found.id));
+        if let Some(root) = root {
+            for other in with_same_key.iter().filter(|other| other.id != root.id) {
+                let detail = "another record has the same key".into();
+                self.note(DifferenceKind::Duplicated, &unit.root, Some(other.id), detail);
+            }
+            if let Some(contract) = unit.contract
+                && root.parent != Some(contract)
+            {
+                let detail = format!("it is no longer under contract {contract}");
+                self.note(DifferenceKind::Changed, &unit.root, Some(root.id), detail);
+            }
         }
-        if let Some((root, contract)) =
-            root.zip(unit.contract).filter(|(root, contract)| root.parent != Some(*contract))
-        {
-            self.note(
-                Kind::Changed,
-                record.0,
-                Some(record),
-                Some(root.id),
-                format!("it is no longer under contract {contract}"),
-            );
-        }
-        self.check_record(record, root);
+        self.check_record(&unit.root, root);
     }
 
     fn check_record(&mut self, record: &Record, found: Option<&OrgRecord>) {
-        let Record(entity, _, id, values, children) = record;
         self.result.records_in_file += 1;
         let Some(found) = found else {
-            self.note(
-                Kind::Missing,
-                *entity,
-                Some(record),
-                *id,
-                if id.is_some() { "it is no longer in the org" } else { "it is not in the org" }.into(),
-            );
-            return children.iter().for_each(|child| self.check_record(child, None));
+            let detail = if record.id.is_some() { "it is no longer in the org" } else { "it is not in the org" };
+            self.note(DifferenceKind::Missing, record, record.id, detail.into());
+            for child in &record.children {
+                self.check_record(child, None);
+            }
+            return;
         };
-        self.count(*entity, found);
-        let fields = self.header.by_entity[*entity].fields.iter().zip(values).zip(&found.values);
-        let changed = fields.filter(|((spec, in_file), in_org)| !in_file.is_empty() && !spec.agrees(in_file, in_org));
-        let mut changes: Vec<String> = changed
-            .map(|((spec, in_file), in_org)| {
-                let shown =
-                    if spec.kind.is_number() { spec.rounded(&spec.comparable(in_org)).into() } else { in_org.clone() };
-                format!("{} is {}, not {}", spec.name, quoted(&shown), quoted(in_file))
-            })
-            .collect();
-        changes.extend(id.filter(|&id| id != found.id).map(|id| format!("it was {id}, and is back under a new Id")));
+        self.count_in_org(record.entity, found);
+        let changes = changes(&self.header.field_sets[record.entity], record, found);
         if !changes.is_empty() {
-            self.note(Kind::Changed, *entity, Some(record), Some(found.id), changes.join("; "));
+            self.note(DifferenceKind::Changed, record, Some(found.id), changes.join("; "));
         }
-        for kind in kinds_below(&self.header.by_entity, *entity) {
-            let children: Vec<&Record> = children.iter().filter(|child| child.0 == kind).collect();
-            self.check_children(kind, &children, self.snapshot.children(kind, found.id));
+        for entity in kinds_below(&self.header.field_sets, record.entity) {
+            let children: Vec<&Record> = record.children.iter().filter(|child| child.entity == entity).collect();
+            self.check_children(entity, &children, self.snapshot.children(entity, found.id));
         }
     }
 
-    fn check_children(&mut self, kind: Entity, children: &[&Record], found: &[OrgRecord]) {
-        let mut unclaimed: HashMap<Id, &OrgRecord> = found.iter().map(|found| (found.id, found)).collect();
-        let mut matches: Vec<Option<&OrgRecord>> = children.iter().map(|child| unclaimed.remove(&child.2?)).collect();
-        let mut surplus: Vec<&OrgRecord> = found.iter().filter(|found| unclaimed.contains_key(&found.id)).collect();
-        // Under a given Id, an identical line may be another purchase, so only an Id can tell ours.
-        let unmatched: Vec<usize> =
-            (0..children.len()).filter(|&at| matches[at].is_none() && !self.unit.is_given).collect();
-        let mut taken = HashSet::default();
-        for (&at, twin) in
-            unmatched.iter().zip(self.twins(kind, unmatched.iter().map(|&at| (children[at], None)), &surplus))
-        {
-            matches[at] = twin;
-            taken.extend(twin.map(|found| found.id));
-        }
-        surplus.retain(|found| !taken.contains(&found.id));
+    /// Compares one record's children of one entity, such as an order's lines.
+    fn check_children(&mut self, entity: Entity, children: &[&Record], in_org: &[OrgRecord]) {
+        let mut unclaimed: HashMap<Id, &OrgRecord> = in_org.iter().map(|found| (found.id, found)).collect();
+        let mut matches: Vec<Option<&OrgRecord>> = children.iter().map(|child| unclaimed.remove(&child.id?)).collect();
+        let mut surplus: Vec<&OrgRecord> = in_org.iter().filter(|found| unclaimed.contains_key(&found.id)).collect();
 
-        let may_hold_more = self.unit.is_given || (self.unit.root.0 == CONTRACT && !self.unit.is_created);
-        let ours_began = matches.iter().flatten().map(|found| found.created_at).min().flatten();
-        surplus.retain(|found| !may_hold_more || (ours_began.is_some() && found.created_at > ours_began));
-        let twins = self.twins(kind, children.iter().copied().zip(matches.iter().copied()), &surplus);
-        let copied: HashMap<Id, &Record> =
-            twins.into_iter().zip(children).filter_map(|(twin, child)| Some((twin?.id, *child))).collect();
-        for found in surplus {
-            match copied.get(&found.id) {
-                Some(original) => self.note(
-                    Kind::Duplicated,
-                    kind,
-                    Some(original),
-                    Some(found.id),
-                    "the org has this row once more".into(),
-                ),
-                None if may_hold_more => continue,
-                None => self.note(Kind::Extra, kind, None, Some(found.id), "the file has no such row".into()),
+        // A child that its Id did not find is matched by its values. That is not done if the file adds lines to an
+        // existing order, since an identical line there may be another purchase.
+        if !self.unit.is_given {
+            let unmatched: Vec<usize> = (0..children.len()).filter(|&at| matches[at].is_none()).collect();
+            let equals = self.find_equals(entity, unmatched.iter().map(|&at| (children[at], None)), &surplus);
+            let taken: HashSet<Id> = equals.iter().flatten().map(|found| found.id).collect();
+            for (at, equal) in unmatched.into_iter().zip(equals) {
+                matches[at] = equal;
             }
-            self.count(kind, found);
+            surplus.retain(|found| !taken.contains(&found.id));
         }
+
+        self.check_surplus(entity, children, &matches, surplus);
         for (child, found) in children.iter().zip(matches) {
             self.check_record(child, found);
         }
     }
 
-    /// For each record, one of `candidates` with the same content. Where a record names no product, its own line does.
-    fn twins<'r, 'f>(
+    /// Reports the org's records that match none of the file's `children`, as duplicated or as extra.
+    fn check_surplus(
+        &mut self,
+        entity: Entity,
+        children: &[&Record],
+        matches: &[Option<&OrgRecord>],
+        mut surplus: Vec<&OrgRecord>,
+    ) {
+        // An existing order or contract may have children that the file does not mention. Such a child counts only if
+        // it repeats one of the file's, and is newer than the first of the file's.
+        let may_hold_more = self.unit.is_given || (self.unit.root.entity == CONTRACT && !self.unit.is_created);
+        if may_hold_more {
+            let first_created_at = matches.iter().flatten().map(|found| found.created_at).min().flatten();
+            surplus.retain(|found| first_created_at.is_some() && found.created_at > first_created_at);
+        }
+        let copies = self.find_equals(entity, children.iter().copied().zip(matches.iter().copied()), &surplus);
+        let originals: HashMap<Id, &Record> =
+            copies.into_iter().zip(children).filter_map(|(copy, child)| Some((copy?.id, *child))).collect();
+        for found in surplus {
+            if let Some(original) = originals.get(&found.id) {
+                self.note(
+                    DifferenceKind::Duplicated,
+                    original,
+                    Some(found.id),
+                    "the org has this row once more".into(),
+                );
+                self.count_in_org(entity, found);
+            } else if !may_hold_more {
+                let extra =
+                    self.difference(DifferenceKind::Extra, entity, Some(found.id), "the file has no such row".into());
+                self.result.differences.push(extra);
+                self.count_in_org(entity, found);
+            }
+        }
+    }
+
+    /// For each record, finds one of `candidates` with the same values. Returns nothing if there are no candidates.
+    ///
+    /// Each record comes with its match in the org, if it has one. If the manifest has no product for a line, the
+    /// product of that match is used.
+    fn find_equals<'r, 'f>(
         &self,
-        kind: Entity,
+        entity: Entity,
         records: impl Iterator<Item = (&'r Record<'r>, Option<&'r OrgRecord>)>,
         candidates: &[&'f OrgRecord],
     ) -> Vec<Option<&'f OrgRecord>> {
         if candidates.is_empty() {
             return Vec::new();
         }
-        let field_set = &self.header.by_entity[kind];
-        let item = |values: &mut dyn Iterator<Item = &str>| Item {
-            values: field_set
-                .fields
-                .iter()
-                .zip(values)
-                .map(|(spec, value)| Cow::Owned(spec.comparable(value).into_owned()))
-                .collect(),
-            below: 0,
-        };
-        let of_record = |(record, own): (&Record, Option<&OrgRecord>)| {
-            item(&mut record.3.iter().enumerate().map(|(at, value)| match own {
+        let field_set = &self.header.field_sets[entity];
+        let mut wanted = Vec::new();
+        for (record, own_match) in records {
+            let values = record.values.iter().enumerate().map(|(at, value)| match own_match {
                 Some(own) if value.is_empty() && field_set.fields[at].is_product() => &own.values[at],
                 _ => &**value,
-            }))
-        };
-        let wanted: Vec<Item> = records.map(of_record).collect();
-        let found: Vec<Item> =
-            candidates.iter().map(|found| item(&mut found.values.iter().map(String::as_str))).collect();
-        pairing::pair(field_set, &wanted, &found, Tolerance::Rounding)
-            .into_iter()
-            .map(|at| Some(candidates[at?]))
-            .collect()
+            });
+            wanted.push(comparable(field_set, values));
+        }
+        let offered: Vec<Item> =
+            candidates.iter().map(|found| comparable(field_set, found.values.iter().map(String::as_str))).collect();
+        let positions = pairing::pair(field_set, &wanted, &offered, Tolerance::Rounding);
+        positions.into_iter().map(|at| Some(candidates[at?])).collect()
     }
 
-    fn count(&mut self, entity: Entity, found: &OrgRecord) {
+    fn count_in_org(&mut self, entity: Entity, found: &OrgRecord) {
         self.result.records_in_org += 1;
-        if let Some(amount) = found.amount(&self.header.by_entity[entity]).filter(|_| entity == LINE) {
+        if entity == LINE
+            && let Some(amount) = found.amount(&self.header.field_sets[entity])
+        {
             self.result.add_amounts(self.unit.currency.as_deref(), FileAndOrg { file: Decimal::ZERO, org: amount });
         }
     }
 
-    fn note(&mut self, kind: Kind, entity: Entity, record: Option<&Record>, id: Option<Id>, detail: String) {
-        let (file, row) =
-            record.map(|record| (self.header.files.get(record.1.0).cloned().unwrap_or_default(), record.1.1)).unzip();
-        let (object, key) = (self.header.by_entity[entity].sobject.to_string(), self.unit.label.to_string());
-        self.result.differences.push(Difference { kind, object, key, file, row, id, detail });
+    /// Adds a difference that points at a record's row.
+    fn note(&mut self, kind: DifferenceKind, record: &Record, id: Option<Id>, detail: String) {
+        let file = Some(self.header.files.get(record.place.file).cloned().unwrap_or_default());
+        let difference = self.difference(kind, record.entity, id, detail);
+        self.result.differences.push(Difference { file, row: Some(record.place.row), ..difference });
     }
+
+    fn difference(&self, kind: DifferenceKind, entity: Entity, id: Option<Id>, detail: String) -> Difference {
+        let object = self.header.field_sets[entity].sobject.to_string();
+        Difference { kind, object, key: self.unit.label.to_string(), file: None, row: None, id, detail }
+    }
+}
+
+/// Describes each way in which the org's record differs from the manifest's.
+fn changes(field_set: &FieldSet, record: &Record, found: &OrgRecord) -> Vec<String> {
+    let mut changes = Vec::new();
+    for ((spec, in_file), in_org) in field_set.fields.iter().zip(&record.values).zip(&found.values) {
+        if !in_file.is_empty() && !spec.agrees(in_file, in_org) {
+            let shown =
+                if spec.kind.is_number() { spec.rounded(&spec.comparable(in_org)).into() } else { in_org.clone() };
+            changes.push(format!("{} is {}, not {}", spec.name, quoted(&shown), quoted(in_file)));
+        }
+    }
+    if let Some(id) = record.id
+        && id != found.id
+    {
+        changes.push(format!("it was {id}, and is back under a new Id"));
+    }
+    changes
+}
+
+fn comparable<'v>(field_set: &FieldSet, values: impl Iterator<Item = &'v str>) -> Item<'static> {
+    let values =
+        field_set.fields.iter().zip(values).map(|(spec, value)| Cow::Owned(spec.comparable(value).into_owned()));
+    Item { values: values.collect(), below: 0 }
 }
