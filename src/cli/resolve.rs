@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::console;
 use crate::journal::{Review, Verdict};
+use crate::model::{CONTRACT, ORDER};
 use crate::pipeline::Connection;
 use crate::runs::resolve::Verdicts;
 use crate::salesforce::Id;
@@ -58,7 +59,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let Some((_, verdict)) = flags.into_iter().find(|(is_given, _)| *is_given) else {
         return list(verdicts.waiting().await?);
     };
-    verdicts.give(&args.keys, if args.contract { "contract" } else { "order" }, verdict, args.id).await?;
+    verdicts.give(&args.keys, if args.contract { CONTRACT } else { ORDER }, verdict, args.id).await?;
     let keys: Vec<String> = args.keys.iter().map(|key| quoted(key)).collect();
     let with = if args.overwrite { ", with --update," } else { "" };
     let noted = format!("Noted for {}. Run the import again{with} to act on it.", first_few(&keys, 10));
