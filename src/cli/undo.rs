@@ -7,7 +7,7 @@ use crate::model::Status;
 use crate::pipeline::Connection;
 use crate::reconcile::recovery::past_runs::{self, Patience};
 use crate::runs::Run;
-use crate::runs::undo::plan::Undo;
+use crate::runs::undo::Undo;
 use crate::settings::{Overrides, Settings};
 use crate::submit::sender::Sender;
 use crate::support::exit::Exit;
@@ -44,7 +44,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         explain_empty(&run, &settings)?;
     }
     let sender = Sender { client, journal: &journal, run: &run.id.as_str().into() };
-    let stop = if args.yes { undo.carry_out(sender, &settings.keys, settings.settle_time).await.err() } else { None };
+    let stop = if args.yes { undo.execute(sender, &settings.keys, settings.settle_time).await.err() } else { None };
     stop.iter().for_each(console::log_failure);
     let exit = match args.yes {
         true if stop.as_ref().is_some_and(|failure| failure.passing) => Exit::RunAgain,

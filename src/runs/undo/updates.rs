@@ -1,4 +1,7 @@
-//! Taking back a run's updates: each as one update, and only where nobody has changed its records since.
+//! Takes back what a run changed with `--update`.
+//!
+//! The journal has each update as a revision, with the old and the new values. Its inverse is sent as one update, so
+//! it goes in whole or not at all. An update is taken back only if nobody has changed its records since.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -6,8 +9,8 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use serde::Serialize;
 
+use super::left::LeftInOrg;
 use crate::journal::{
     Edit, Entry, EntryKey, FieldEdit, Journal, Reopening, Revised, Revision, Sent, SingleWrite, Whole,
 };
@@ -22,22 +25,25 @@ use crate::salesforce::{Client, Id};
 use crate::submit::sender::{Intent, Rounds, Sender};
 use crate::support::failure::Failure;
 
+/// The run's updates that have not been taken back yet.
 #[derive(Default)]
-pub struct Reverts {
-    /// Each with the name of its entry.
-    pub ready: Vec<(EntryKey, Revision)>,
-    pub left: Vec<Left>,
-    /// Those whose order or contract is no longer in the org.
+pub struct Rollbacks {
+    pub ready: Vec<Rollback>,
+    /// The updates that cannot be taken back.
+    pub left: Vec<LeftInOrg>,
+    /// How many updates are of an order or a contract that the org no longer has.
     pub gone: usize,
-    /// All that these updates have added, which goes with its update or not at all.
+    /// The records that the updates added. Each is deleted when its update is taken back, and not otherwise.
     pub added: Vec<Id>,
 }
 
-fn left(revision: &Revision, why: String) -> Left {
-    Left { object: revision.object().into(), id: revision.root, why: format!("its update is not taken back: {why}") }
+pub struct Rollback {
+    /// The journal entry of the order or the contract.
+    name: EntryKey,
+    inverse: Revision,
 }
 
-impl Reverts {
+impl Rollbacks {
     pub async fn plan(client: &Client, journal: &Journal, run: &str) -> Result<Self, Failure> {
         let all = journal.revised_by(run.into()).await?;
         let revisions = || all.iter().map(|revised| &revised.revision);
@@ -49,50 +55,68 @@ impl Reverts {
             let ids = revisions().filter(|revision| revision.object() == object).map(|revision| revision.root);
             roots.extend(client.query_in(&head, ids, |root| Ok((root.id()?, root))).await?);
         }
-        let mut plan =
-            Self { added: revisions().flat_map(Revision::added).map(|record| record.id).collect(), ..Self::default() };
+
+        let added = revisions().flat_map(Revision::added).map(|record| record.id).collect();
+        let mut plan = Self { added, ..Self::default() };
         for (revised, entry) in all.iter().zip(&entries) {
-            let root = roots.get(&revised.revision.root);
-            match root.map(|root| inverse(revised, entry, root, &records, client.identity().user)) {
-                Some(Ok(inverse)) => plan.ready.push((revised.name.clone(), inverse)),
-                Some(Err(why)) => plan.left.push(left(&revised.revision, why)),
-                None => plan.gone += 1,
+            let Some(root) = roots.get(&revised.revision.root) else {
+                plan.gone += 1;
+                continue;
+            };
+            match inverse(revised, entry, root, &records, client.identity().user) {
+                Ok(inverse) => plan.ready.push(Rollback { name: revised.name.clone(), inverse }),
+                Err(why) => plan.left.push(left(&revised.revision, why)),
             }
         }
-        let dependants = updates::dependants(client, None, plan.ready.iter().map(|(_, inverse)| inverse)).await?;
-        plan.ready.retain(|(_, inverse)| {
-            let gained = inverse.edits.iter().find_map(|edit| edit.id.zip(dependants.get(&edit.id?)));
-            plan.left
-                .extend(gained.map(|(id, other)| left(inverse, format!("{id} has gained {other} from elsewhere"))));
-            gained.is_none()
+
+        // Deleting a line that an update added would also delete what others have attached to that line since.
+        let dependants = updates::dependants(client, None, plan.ready.iter().map(|ready| &ready.inverse)).await?;
+        plan.leave_where(|inverse| {
+            let (id, other) = inverse.edits.iter().find_map(|edit| edit.id.zip(dependants.get(&edit.id?)))?;
+            Some(format!("{id} has gained {other} from elsewhere"))
         });
         Ok(plan)
     }
 
-    /// Afterwards, `ready` holds only what a failure has kept back.
-    pub async fn carry_out(
+    /// Moves each rollback for which `objection` gives a reason from `ready` to `left`.
+    fn leave_where(&mut self, objection: impl Fn(&Revision) -> Option<String>) {
+        for rollback in std::mem::take(&mut self.ready) {
+            match objection(&rollback.inverse) {
+                Some(why) => self.left.push(left(&rollback.inverse, why)),
+                None => self.ready.push(rollback),
+            }
+        }
+    }
+
+    pub fn not_taken_back(&self) -> usize {
+        self.ready.len() + self.left.len() + self.gone
+    }
+
+    /// Sends the rollbacks in rounds. After each round it reads the org and plans again, so that no reply has to be
+    /// trusted. In the end, `ready` holds only the rollbacks that a failure has kept back.
+    pub async fn execute(
         &mut self,
         sender: Sender<'_>,
         keys: &KeySettings,
         settle_time: Duration,
     ) -> Result<(), Failure> {
         let Sender { client, journal, run } = sender;
-        let (mut rounds, mut refused) = (Rounds::new(client), HashMap::default());
+        let mut rounds = Rounds::new(client);
+        // Why the org has refused a rollback for good, by the number of the revision that it was to take back.
+        let mut refused = HashMap::default();
         while !self.ready.is_empty() {
-            let sending = stream::iter(&self.ready).map(|(name, inverse)| send(sender, name, inverse));
+            let sending = stream::iter(&self.ready).map(|rollback| send(sender, rollback));
             let outcomes: Vec<Outcome> = sending.buffered(client.options.concurrency).try_collect().await?;
-            for ((_, inverse), outcome) in self.ready.iter().zip(&outcomes) {
+            for (rollback, outcome) in self.ready.iter().zip(&outcomes) {
                 if let Outcome::Refused(refusal) = outcome
                     && matches!(refusal.reason, Reason::Content | Reason::Stale | Reason::TooHeavy | Reason::TooLarge)
                 {
-                    refused.insert(inverse.undoes, format!("the org refused: {}", refusal.error));
+                    refused.insert(rollback.inverse.undoes, format!("the org refused: {}", refusal.error));
                 }
             }
             past_runs::settle_run(client, journal, run, keys, settle_time, Patience::Wait).await?;
             *self = Self::plan(client, journal, run).await?;
-            let is_refused = |(_, inverse): &mut (EntryKey, Revision)| refused.contains_key(&inverse.undoes);
-            let refused = self.ready.extract_if(.., is_refused).map(|(_, it)| left(&it, refused[&it.undoes].clone()));
-            self.left.extend(refused.collect::<Vec<_>>());
+            self.leave_where(|inverse| refused.get(&inverse.undoes).cloned());
             if !self.ready.is_empty() && !rounds.go_on_after(&outcomes).await? {
                 break;
             }
@@ -101,25 +125,41 @@ impl Reverts {
     }
 }
 
-async fn send(sender: Sender<'_>, name: &EntryKey, inverse: &Revision) -> Result<Outcome, Failure> {
+fn left(revision: &Revision, why: String) -> LeftInOrg {
+    let why = format!("its update is not taken back: {why}");
+    LeftInOrg { object: revision.object().into(), id: revision.root, why }
+}
+
+async fn send(sender: Sender<'_>, Rollback { name, inverse }: &Rollback) -> Result<Outcome, Failure> {
     let client = sender.client;
     client.check_can_call(1)?;
     let write = client.encode_steps(&inverse.steps()).ok_or_else(|| Failure::new("an update has outgrown its call"))?;
-    // A record that is brought back must not be mistaken for one that was there.
-    let mut baseline = Vec::new();
-    let place =
-        |edit: &Edit| Some((edit.sobject.clone(), edit.whole.as_ref()?.parent_field.clone(), inverse.parent_id(edit)?));
-    for (object, field, parent) in inverse.edits_to(Action::Add).filter_map(place).collect::<BTreeSet<_>>() {
-        baseline.extend(
-            client.query_in(&format!("SELECT Id FROM {object} WHERE {field}"), [parent], |record| record.id()).await?,
-        );
-    }
+    let baseline = siblings_of_additions(client, inverse).await?;
     let units = vec![Sent::of_single_write(name.clone(), Some(inverse.root), SingleWrite::Update(inverse.clone()))];
     let mut sent = sender.send(write, vec![Intent { units, baseline, is_doubted: false }], &client.interrupt).await?;
-    Ok(sent.remove(0).1)
+    let (_, outcome) = sent.remove(0);
+    Ok(outcome)
 }
 
-/// The update that takes one back, or why none may.
+/// The records that are already under the parents to which a rollback adds records. If the reply is lost, these must
+/// not be mistaken for the added records.
+async fn siblings_of_additions(client: &Client, inverse: &Revision) -> Result<Vec<Id>, Failure> {
+    let mut places = BTreeSet::new();
+    for edit in inverse.edits_to(Action::Add) {
+        if let (Some(whole), Some(parent)) = (&edit.whole, inverse.parent_id(edit)) {
+            places.insert((&edit.sobject, &whole.parent_field, parent));
+        }
+    }
+    let mut siblings = Vec::new();
+    for (object, parent_field, parent) in places {
+        let head = format!("SELECT Id FROM {object} WHERE {parent_field}");
+        siblings.extend(client.query_in(&head, [parent], |record| record.id()).await?);
+    }
+    Ok(siblings)
+}
+
+/// The revision that takes an update back, or the reason why the update must stay. `root` and `records` are the org's
+/// records as they are now.
 fn inverse(
     revised: &Revised,
     entry: &Entry,
@@ -132,76 +172,89 @@ fn inverse(
         return Err("a later write to it is in doubt, or its key stands for another record now".into());
     }
     let mut inverse = Revision { edits: Vec::new(), forgotten: Vec::new(), undoes: Some(*number), ..revision.clone() };
+
+    // A revision has the root's edit first, then deletions with children before parents, then updates, then additions.
     let (of_root, below): (Vec<&Edit>, Vec<&Edit>) =
         revision.edits_to(Action::Update).partition(|edit| edit.id == Some(revision.root));
     let added: Vec<&Edit> = revision.edits_to(Action::Add).collect();
     for edit in of_root.into_iter().chain(added.into_iter().rev()).chain(below) {
         let Some(id) = edit.id else { continue };
+        let was_added = edit.action == Action::Add;
         let Some(record) = records.get(&id) else {
+            if !was_added {
+                return Err(format!("{id} has been deleted since"));
+            }
             inverse.forgotten.push(id);
-            if edit.action == Action::Add { continue } else { return Err(format!("{id} has been deleted since")) }
+            continue;
         };
-        if let Some(field) =
-            edit.sent_fields().find(|field| !field.spec.agrees(&field.new, record.text(&field.spec.name)))
-        {
+        let is_changed = |field: &&FieldEdit| !field.spec.agrees(&field.new, record.text(&field.spec.name));
+        if let Some(field) = edit.sent_fields().find(is_changed) {
             return Err(format!("{} of {id} has been changed since", field.spec.name));
         }
-        let is_by_another = record.reference("LastModifiedById") != Some(user);
-        let was_by_another = entry.record(id).is_some_and(|kept| kept.content.has_others_edit());
-        if edit.action == Action::Add && (is_by_another || was_by_another) {
-            return Err(format!("someone has changed {id} since"));
-        }
-        if let Some(mut kept) = entry.record(id).filter(|_| edit.action == Action::Update).cloned() {
-            edit.fields.iter().for_each(|field| kept.content.set(&field.spec.name, field.was.clone()));
-            if is_by_another {
+        let is_last_edit_by_another = record.reference("LastModifiedById") != Some(user);
+        if was_added {
+            // Deleting the record would lose a person's edit, even one to a field that is not mapped.
+            if is_last_edit_by_another || entry.record(id).is_some_and(|kept| kept.content.has_others_edit()) {
+                return Err(format!("someone has changed {id} since"));
+            }
+        } else if let Some(mut kept) = entry.record(id).cloned() {
+            // The journal's copy of the record gets its old values back too.
+            for field in &edit.fields {
+                kept.content.set(&field.spec.name, field.was.clone());
+            }
+            if is_last_edit_by_another {
                 kept.content.note_others_edit();
             }
             inverse.records.push(kept);
         }
-        let action = if edit.action == Action::Add { Action::Delete } else { Action::Update };
-        let whole = edit
-            .whole
-            .clone()
-            .zip(revision.parent_id(edit))
-            .map(|(whole, id)| Whole { parent: Parent::Existing(id), ..whole });
-        inverse.edits.push(Edit { action, modified_at: modified_at(record), whole, ..turned(edit) });
+        let action = if was_added { Action::Delete } else { Action::Update };
+        let whole = match (&edit.whole, revision.parent_id(edit)) {
+            (Some(whole), Some(parent)) => Some(Whole { parent: Parent::Existing(parent), ..whole.clone() }),
+            _ => None,
+        };
+        inverse.edits.push(Edit { action, modified_at: modified_at(record), whole, ..with_values_swapped(edit) });
     }
-    bring_back(revision, &mut inverse);
+    add_deleted_records_again(revision, &mut inverse);
 
+    // The lines of an activated order can change only if it is reopened, and only an update that reopened it may.
     let is_activated = revision.object() == "Order" && !statuses::is_draft(root.text("StatusCode"));
-    let reopening = revision.reopening.clone().filter(|_| is_activated);
-    inverse.reopening =
-        reopening.map(|it| Reopening { status: root.text("Status").into(), modified_at: modified_at(root), ..it });
+    inverse.reopening = match revision.reopening.clone() {
+        Some(reopening) if is_activated => {
+            Some(Reopening { status: root.text("Status").into(), modified_at: modified_at(root), ..reopening })
+        }
+        _ => None,
+    };
     if is_activated && inverse.reopening.is_none() && inverse.edits.iter().any(|edit| &*edit.sobject == "OrderItem") {
         return Err("it has been activated since".into());
     }
     if inverse.edits.is_empty() { Err("what it added has been deleted already".into()) } else { Ok(inverse) }
 }
 
-/// Adds again what a revision has deleted, parents first.
-fn bring_back(revision: &Revision, inverse: &mut Revision) {
-    for edit in Vec::from_iter(revision.edits_to(Action::Delete)).into_iter().rev() {
+/// Adds an edit to `inverse` for each record that `revision` deleted, with parents before their children.
+fn add_deleted_records_again(revision: &Revision, inverse: &mut Revision) {
+    let deletions: Vec<&Edit> = revision.edits_to(Action::Delete).collect();
+    for edit in deletions.into_iter().rev() {
+        // If the record's parent was deleted too, the record goes under that parent's replacement.
         let is_parent =
             |other: &Edit| other.whole.as_ref().is_some_and(|whole| whole.replaces == revision.parent_id(edit));
-        let parent = inverse.edits.iter().position(is_parent).map(Parent::Added);
-        let whole = edit.whole.clone().map(|whole| Whole {
-            parent: parent.unwrap_or(whole.parent),
-            replaces: edit.id,
-            ..whole
+        let new_parent = inverse.edits.iter().position(is_parent).map(Parent::Added);
+        let mut whole = edit.whole.clone();
+        if let Some(whole) = &mut whole {
+            whole.parent = new_parent.unwrap_or(whole.parent);
+            whole.replaces = edit.id;
+        }
+        inverse.edits.push(Edit {
+            action: Action::Add,
+            id: None,
+            modified_at: None,
+            whole,
+            ..with_values_swapped(edit)
         });
-        inverse.edits.push(Edit { action: Action::Add, id: None, modified_at: None, whole, ..turned(edit) });
     }
 }
 
-/// With old and new values swapped.
-fn turned(edit: &Edit) -> Edit {
+/// The same edit, from the new values to the old ones.
+fn with_values_swapped(edit: &Edit) -> Edit {
     let fields = edit.fields.iter().map(|field| FieldEdit::new(&field.spec, &field.new, &field.old, None)).collect();
     Edit { sobject: Arc::clone(&edit.sobject), fields, whole: None, ..*edit }
-}
-
-#[derive(Clone, PartialEq, Serialize)]
-pub struct Left {
-    pub object: Arc<str>,
-    pub id: Id,
-    pub why: String,
 }
