@@ -1,34 +1,39 @@
-//! Trying what we assume of Salesforce on an org that can be played with, and leaving it as it was.
+//! `doctor --probe`: tests our assumptions about Salesforce on a sandbox or a Developer org, and leaves that org as it was.
+//!
+//! - `experiments` has the tests, with a file for each topic. A new experiment goes there.
+//! - `lab` is what an experiment uses to send records, to count what arrived, and to note a `finding`.
+//! - `samples` builds the contracts and orders that are sent.
+//! - `cleanup` creates the account that owns those records, and deletes everything in the end.
 
-mod changes;
+mod cleanup;
 mod experiments;
 pub mod finding;
+mod lab;
 mod samples;
-mod scratch;
 
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::StatusSettings;
 use crate::salesforce::{ApiError, Client};
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
-use experiments::Lab;
 use finding::{Finding, without_data};
+use lab::Lab;
 use samples::{Materials, Samples};
 
-/// More than a probe takes, so that the reserve never keeps it from cleaning up.
+/// The probe starts only if this many API calls are left. That is more than it needs, so it can always clean up.
 const CALLS: u64 = 150;
 
 pub struct Probe {
-    /// The org's edition, and whether it is a sandbox.
+    /// `a sandbox` or `a Developer org`.
     pub kind: &'static str,
     pub findings: Vec<Finding>,
-    /// Why it ended early.
+    /// Why the experiments ended early.
     pub stopped: Option<Failure>,
-    /// Why its records are still in the org.
+    /// Why the probe's records are still in the org.
     pub not_cleaned: Option<Failure>,
 }
 
-/// `stop` ends the experiments and not the cleaning up. An error means that nothing was written.
+/// `stop` ends the experiments, but not the cleaning up. An error means that the probe has created nothing.
 pub async fn run(
     client: &Client,
     keys: &KeySettings,
@@ -38,17 +43,21 @@ pub async fn run(
     let kind = kind_of_org(client).await?;
     client.check_can_call(CALLS)?;
     let materials = Materials::gather(client, keys, statuses).await?;
-    // One that was killed has left its account.
-    scratch::clean(client).await?;
+    // An earlier probe may have been killed before it cleaned up.
+    cleanup::clean(client).await?;
     let mut findings = Vec::new();
     let tried = async {
-        let samples = Samples { account: scratch::create_account(client).await?, materials };
-        Lab { client, samples, stop, findings: &mut findings }.try_all().await.map_err(without_data)
+        let samples = Samples { account: cleanup::create_account(client).await?, materials };
+        experiments::try_all(&mut Lab { client, samples: &samples, stop, findings: &mut findings })
+            .await
+            .map_err(without_data)
     };
-    let tried = tried.await;
-    Ok(Probe { kind, findings, stopped: tried.err(), not_cleaned: scratch::clean(client).await.err() })
+    let stopped = tried.await.err();
+    let not_cleaned = cleanup::clean(client).await.err();
+    Ok(Probe { kind, findings, stopped, not_cleaned })
 }
 
+/// Refuses a production org, and any org whose kind this user cannot read.
 async fn kind_of_org(client: &Client) -> Result<&'static str, Failure> {
     let refuse = |why: &str| {
         Failure::new(format!("the probe writes thousands of records, and {why}"))

@@ -11,20 +11,23 @@ use crate::salesforce::write::{Children, Node};
 use crate::salesforce::{Client, Id};
 use crate::support::failure::Failure;
 
+/// The quantities of an order's lines. They are out of order, to show whether a reply keeps the request's order.
 pub const QUANTITIES: [&str; 5] = ["3", "1", "5", "2", "4"];
-/// One decimal more than a price shows.
+/// It has a third decimal, to show how the org rounds a price.
 pub const PRICE: &str = "1.005";
 
-/// What of the org's own a valid order needs.
+/// What a valid order needs from this org.
 pub struct Materials {
+    /// Any active price book entry. `book` and `currency` are that entry's.
     pub entry: Id,
     book: Id,
     pub currency: Option<String>,
-    /// Of orders, where that is settled.
+    /// The status of an activated order. None if it is not clear which status that is.
     pub activated: Option<String>,
-    /// Of contracts and of orders.
+    /// The draft statuses of a contract and an order, indexed by entity.
     drafts: [String; 2],
     today: String,
+    /// The field that holds an order's key.
     pub key_field: String,
 }
 
@@ -45,7 +48,8 @@ impl Materials {
             schema.insert(object, Some(client.describe(object).await.map_err(without_data)?.ok_or_else(hidden)?));
         }
         let [contracts, orders] = statuses::read(client, &schema, settings, true).await.map_err(without_data)?;
-        let currency = schema.field("Order", "CurrencyIsoCode").map_or("", |_| ",CurrencyIsoCode");
+        let has_currencies = schema.field("Order", "CurrencyIsoCode").is_some();
+        let currency = if has_currencies { ",CurrencyIsoCode" } else { "" };
         let select = format!("SELECT Id,Pricebook2Id{currency} FROM PricebookEntry WHERE IsActive = true");
         let entries =
             client.query(&format!("{select} AND Pricebook2.IsActive = true LIMIT 1")).await.map_err(without_data)?;
@@ -54,7 +58,7 @@ impl Materials {
         Ok(Self {
             entry: entry.id()?,
             book: entry.reference("Pricebook2Id").ok_or_else(no_price)?,
-            currency: (!currency.is_empty()).then(|| entry.text("CurrencyIsoCode").into()),
+            currency: has_currencies.then(|| entry.text("CurrencyIsoCode").into()),
             activated: orders.for_activated().ok().map(Into::into),
             drafts: [contracts.for_new()?.into(), orders.for_new()?.into()],
             today: jiff::Timestamp::now().strftime("%Y-%m-%d").to_string(),
@@ -64,6 +68,7 @@ impl Materials {
 }
 
 impl Samples {
+    /// A new contract with this order or, with `id`, this order for an existing contract.
     pub fn contract<'n>(&'n self, id: Option<Id>, order: Node<'n>) -> Node<'n> {
         let Materials { today, drafts, currency, .. } = &self.materials;
         let mut fields = vec![
@@ -73,7 +78,9 @@ impl Samples {
             ("Status", Text, drafts[CONTRACT].as_str()),
         ];
         fields.extend(currency.as_deref().map(|code| ("CurrencyIsoCode", Text, code)));
-        fields.retain(|_| id.is_none());
+        if id.is_some() {
+            fields.clear();
+        }
         let children = vec![Children { relationship: "Orders", parent_field: "ContractId", nodes: vec![order] }];
         Node { sobject: "Contract", id, fields, children }
     }
@@ -102,7 +109,7 @@ impl Samples {
         Node { sobject: "Order", id: None, fields, children }
     }
 
-    /// The second line ends before it starts, which shows only once the order is saved.
+    /// The second line ends before it starts. The org notices that only after it has saved the order.
     pub fn order_with_a_bad_line(&self) -> Node<'_> {
         let mut order = self.order(2);
         order.children[0].nodes[1]

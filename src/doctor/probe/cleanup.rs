@@ -1,4 +1,4 @@
-//! The account below which the probe makes its orders, and its one product.
+//! Creates the account that owns the probe's contracts and orders, and deletes all that the probe has created.
 
 use serde_json::json;
 
@@ -8,7 +8,7 @@ use crate::salesforce::write::collections::Collection;
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 
-/// Always the same, so that the next probe finds what a killed one has left.
+/// The name of the probe's account and product. It never varies, so that a probe finds what a killed probe has left.
 pub const NAME: &str = "placeorder probe (safe to delete)";
 
 pub async fn create_account(client: &Client) -> Result<Id, Failure> {
@@ -19,7 +19,7 @@ pub async fn create_account(client: &Client) -> Result<Id, Failure> {
     })
 }
 
-/// Deletes this user's probe accounts, after their orders and contracts, and its probe products.
+/// Deletes the accounts and products called [`NAME`] that this user created, with the accounts' orders and contracts.
 pub async fn clean(client: &Client) -> Result<(), Failure> {
     delete_all(client).await.map_err(|error| {
         let failure = without_data(error);
@@ -30,15 +30,21 @@ pub async fn clean(client: &Client) -> Result<(), Failure> {
 }
 
 async fn delete_all(client: &Client) -> Result<(), ApiError> {
-    let (name, user) = (Literal::text(NAME), Literal::from(client.identity().user));
+    let name = Literal::text(NAME);
+    let user = Literal::from(client.identity().user);
     let own = async |object: &str| {
         let records =
             client.query(&format!("SELECT Id FROM {object} WHERE Name = {name} AND CreatedById = {user}")).await?;
         records.iter().map(Record::id).collect::<Result<Vec<Id>, _>>()
     };
-    let (accounts, products) = (own("Account").await?, own("Product2").await?);
-    let of_accounts = [("Order", "AccountId"), ("Contract", "AccountId"), ("Account", "Id")].map(|it| (it, &accounts));
-    for ((object, field), parents) in of_accounts.into_iter().chain([(("Product2", "Id"), &products)]) {
+    let accounts = own("Account").await?;
+    let products = own("Product2").await?;
+    for (object, field, parents) in [
+        ("Order", "AccountId", &accounts),
+        ("Contract", "AccountId", &accounts),
+        ("Account", "Id", &accounts),
+        ("Product2", "Id", &products),
+    ] {
         let head = format!("SELECT Id FROM {object} WHERE {field}");
         let ids = client.query_in(&head, parents.iter().copied(), |record| record.id()).await?;
         match Collection::new(client).delete(&ids).await?.into_iter().flatten().next() {
