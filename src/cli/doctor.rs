@@ -3,8 +3,7 @@
 use anyhow::Result;
 
 use super::console;
-use crate::doctor::checks::{self, Check};
-use crate::doctor::permissions::Health;
+use crate::doctor::{self, Check, Health};
 use crate::journal::{self, Journal};
 use crate::pipeline::Connection;
 use crate::salesforce::failure_of;
@@ -44,7 +43,7 @@ async fn examine(settings: Result<Settings>, checks: &mut Vec<Check>) -> Result<
     let place = if org.practice { "the practice org, not Salesforce" } else { &org.instance_url };
     let signed_in = format!("with {}, as user {} of org {} ({place})", connection.flow, client.identity().user, org.id);
     checks.push(Check { name: "sign-in", health: Health::Good(signed_in) });
-    checks::examine(client, &settings.keys, &settings.statuses, (settings.updating, settings.creating), checks).await?;
+    doctor::examine(client, &settings, checks).await?;
 
     let path = journal::path(&settings.state_dir, org.id);
     let soundness = async { Journal::open_copy(&path)?.check_soundness().await };
