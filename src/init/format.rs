@@ -7,7 +7,7 @@ use crate::mapping::convert::evidence::Conventions;
 use crate::mapping::convert::formula_cells::type_of;
 use crate::mapping::formula::Kind;
 use crate::mapping::spec::mapping_file::Format;
-use crate::mapping::values::convention::Subject;
+use crate::mapping::values::convention::FormatSetting;
 use crate::model::Target;
 
 /// `used_columns` are the columns that the draft reads. Only they count as evidence of how values are written.
@@ -40,7 +40,7 @@ fn decimal_and_date_order(export: &Export, used_columns: &[usize]) -> Vec<Settin
         .filter_map(|&column| Some((&export.table.columns[column], type_of(date_or_number(export, column)?))));
     let conventions = Conventions::of(export.table, &Format::default(), typed_columns);
     let mut settings = Vec::new();
-    for subject in [Subject::Decimal, Subject::DateOrder] {
+    for subject in [FormatSetting::Decimal, FormatSetting::DateOrder] {
         let key = subject.setting();
         let ways = subject.ways();
         match conventions.on(subject).decided() {

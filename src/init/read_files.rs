@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use super::columns::headers;
 use crate::input::{self, Options, Table};
-use crate::mapping::checks::purpose::Purpose;
+use crate::mapping::checks::purpose::ColumnUse;
 use crate::mapping::checks::{damage, footers};
 use crate::mapping::values::{date, number};
 use crate::model::Target;
@@ -71,7 +71,7 @@ fn check_header(table: &Table) -> Result<(), Failure> {
 }
 
 fn skip_footers_and_warn_of_damage(table: &mut Table) {
-    let purposes = vec![Purpose::Other; table.columns.len()];
+    let purposes = vec![ColumnUse::Other; table.columns.len()];
     footers::skip(table, &purposes, 0);
     for warning in &mut table.warnings {
         *warning = format!("{}: {warning}", table.name);

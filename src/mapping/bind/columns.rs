@@ -9,7 +9,7 @@ use crate::mapping::checks::suspicions;
 use crate::mapping::convert::extra_lines;
 use crate::mapping::formula::Kind;
 use crate::mapping::spec::column_names::{position_of, same_name};
-use crate::mapping::spec::mapping_file::{Mapping, Need, Rules, TableMap};
+use crate::mapping::spec::mapping_file::{Mapping, RequiredColumn, Rules, TableMap};
 use crate::mapping::spec::rule::Rule;
 use crate::model::{Diagnostics, Target};
 use crate::support::failure::Failure;
@@ -21,10 +21,10 @@ pub struct Bound {
     pub mapping: Arc<Mapping>,
     /// For each table, its place in [`Mapping::tables`].
     pub maps: Vec<usize>,
-    pub bindings: Vec<Binding>,
+    pub bindings: Vec<BoundTarget>,
 }
 
-pub struct Binding {
+pub struct BoundTarget {
     pub target: Target,
     /// By block of rows: one for each table, then one for each kind of extra line of each table.
     pub supplies: Vec<Option<BoundRule>>,
@@ -88,12 +88,12 @@ fn describe(table: &Table, diagnostics: &mut Diagnostics) {
     }
 }
 
-fn by_target(blocks: Vec<Vec<(Target, BoundRule)>>) -> Vec<Binding> {
-    let (mut bindings, none): (Vec<Binding>, _) = (Vec::new(), vec![None; blocks.len()]);
+fn by_target(blocks: Vec<Vec<(Target, BoundRule)>>) -> Vec<BoundTarget> {
+    let (mut bindings, none): (Vec<BoundTarget>, _) = (Vec::new(), vec![None; blocks.len()]);
     for (block, supplies) in blocks.into_iter().enumerate() {
         for (target, supply) in supplies {
             let at = bindings.iter().position(|binding| binding.target.is(&target)).unwrap_or(bindings.len());
-            bindings.extend((at == bindings.len()).then(|| Binding { target, supplies: none.clone() }));
+            bindings.extend((at == bindings.len()).then(|| BoundTarget { target, supplies: none.clone() }));
             bindings[at].supplies[block] = Some(supply);
         }
     }
@@ -141,7 +141,7 @@ fn of_headers(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> V
     supplies
 }
 
-fn check_need(table: &Table, Need { column: wanted, place }: &Need) -> Result<(), Failure> {
+fn check_need(table: &Table, RequiredColumn { column: wanted, place }: &RequiredColumn) -> Result<(), Failure> {
     let mistake =
         |what| Failure::new(format!("{} has {what} \"{wanted}\", which the mapping names {place}", table.name));
     let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();

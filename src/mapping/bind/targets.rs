@@ -4,18 +4,18 @@ use super::bound_rule::BoundRule;
 use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use crate::input::{Column, Table};
 use crate::mapping::convert::formula_cells;
-use crate::mapping::convert::translation::Demand;
+use crate::mapping::convert::translation::Expected;
 use crate::mapping::formula::{Kind, Program};
 use crate::mapping::rows::field::Role;
 use crate::mapping::spec::rule::{PerOrder, Rule};
-use crate::mapping::values::field_type::{ReadAs, Type};
+use crate::mapping::values::field_type::{ReadAs, ValueType};
 use crate::model::{CONTRACT, Entity, EntityDef, LINE, Leaf, OBJECTS, ORDER, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
 
 /// A target's place and type.
-pub struct Resolved {
+pub struct ResolvedTarget {
     pub entity: Entity,
     pub role: Role,
     pub def: FieldDef,
@@ -25,10 +25,10 @@ pub struct Resolved {
     pub assumed: bool,
 }
 
-impl Resolved {
+impl ResolvedTarget {
     /// Refuses the options that make no sense for this target. `is_gathered` says that an order's rows give one record.
     pub fn check(&self, rule: &Rule, is_gathered: bool) -> Result<(), Failure> {
-        let Demand { kind, .. } = self.demand(rule);
+        let Expected { kind, .. } = self.demand(rule);
         let is_text = self.role == Role::Value && self.def.kind.is_quoted() && !self.def.kind.is_picklist();
         let refusal = match rule.per_order {
             Some(_) if !is_gathered || matches!(self.role, Role::Key | Role::Id) => {
@@ -53,7 +53,7 @@ impl Resolved {
     }
 
     /// The columns that a rule reads for it, each with how.
-    pub fn typed_inputs<'a>(&'a self, supply: &'a BoundRule, table: &'a Table) -> Vec<(&'a Column, Type<'a>)> {
+    pub fn typed_inputs<'a>(&'a self, supply: &'a BoundRule, table: &'a Table) -> Vec<(&'a Column, ValueType<'a>)> {
         match (self.program(&supply.rule), supply.position()) {
             (Some(Ok(program)), _) => formula_cells::typed_inputs(&program, table),
             (_, Some(position)) if supply.rule.translation.is_none() => {
@@ -64,15 +64,15 @@ impl Resolved {
     }
 
     /// How a rule's cells are to be read for it.
-    pub fn demand<'a>(&'a self, rule: &'a Rule) -> Demand<'a> {
+    pub fn demand<'a>(&'a self, rule: &'a Rule) -> Expected<'a> {
         let (def, is_code) = (&self.def, matches!(self.role, Role::Key | Role::Lookup { .. } | Role::Product));
         let has_default = rule.default.is_some() || self.role == Role::Status || def.name == "CurrencyIsoCode";
         // With no org, a custom field is taken for a text.
         let read_as = rule.read_as.or((rule.per_order == Some(PerOrder::Sum)).then_some(ReadAs::Number));
-        Demand {
-            kind: Type { def, read_as, id_prefix: self.id_prefix.as_deref(), is_code },
+        Expected {
+            kind: ValueType { def, read_as, id_prefix: self.id_prefix.as_deref(), is_code },
             translation: rule.translation.as_ref(),
-            must_tell: has_default
+            blank_matters: has_default
                 || rule.per_order == Some(PerOrder::Sum)
                 || is_code
                 || matches!(def.kind, FieldKind::Id | FieldKind::Reference),
@@ -95,7 +95,7 @@ pub fn standard_entities() -> Vec<EntityDef> {
 }
 
 /// Adds to `entities` where the target is the first on its kind of custom child.
-pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) -> Result<Resolved, Failure> {
+pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) -> Result<ResolvedTarget, Failure> {
     let entity = match &target.children {
         Some(relationship) => child_entity(target.base, relationship, schema, entities)?,
         None => target.base,
@@ -105,12 +105,12 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
         None if schema.from_org => return Err(hidden(&placeholder.name)),
         found => found.unwrap_or(&placeholder),
     };
-    let plain = |role, def| Resolved { entity, role, def, id_prefix: None, assumed: false };
+    let plain = |role, def| ResolvedTarget { entity, role, def, id_prefix: None, assumed: false };
     match &target.leaf {
         Leaf::Key => Ok(plain(Role::Key, FieldDef::default())),
         Leaf::OrderTotal => Ok(plain(Role::OrderTotal, FieldDef::named("order_total", FieldKind::Currency))),
         Leaf::LineTotal => Ok(plain(Role::LineTotal, FieldDef::named("line_total", FieldKind::Currency))),
-        Leaf::Field(name) if entity.is_unit() && name.eq_ignore_ascii_case("Id") => Ok(Resolved {
+        Leaf::Field(name) if entity.is_unit() && name.eq_ignore_ascii_case("Id") => Ok(ResolvedTarget {
             id_prefix: schema.id_prefix(&object.name),
             ..plain(Role::Id, FieldDef::named("Id", FieldKind::Id))
         }),
@@ -122,7 +122,7 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
             check_writable(&def, &entities[entity])?;
             let role = if entity.is_unit() && def.name == "Status" { Role::Status } else { Role::Value };
             let id_prefix = if let [only] = &def.reference_to[..] { schema.id_prefix(only) } else { None };
-            Ok(Resolved { id_prefix, assumed, ..plain(role, def) })
+            Ok(ResolvedTarget { id_prefix, assumed, ..plain(role, def) })
         }
         Leaf::OfMissing { kind, field: name } => {
             let object = kind.object();
@@ -134,7 +134,7 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
                 return Err(Failure::new(format!("{}.{} is read-only", object.name, def.name)).hint("leave it out"));
             }
             def.kind = if assumed && def.name == "UnitPrice" { FieldKind::Currency } else { def.kind };
-            Ok(Resolved { assumed, ..plain(Role::Value, def) })
+            Ok(ResolvedTarget { assumed, ..plain(Role::Value, def) })
         }
         Leaf::Lookup { relationship, field } => lookup(entity, object, relationship, field, schema, entities),
     }
@@ -227,7 +227,7 @@ fn lookup(
     by: &str,
     schema: &Schema,
     entities: &[EntityDef],
-) -> Result<Resolved, Failure> {
+) -> Result<ResolvedTarget, Failure> {
     let reference_to = |object: &str, name: &str| FieldDef {
         reference_to: vec![object.into()],
         ..FieldDef::named(name, FieldKind::Reference)
@@ -264,5 +264,5 @@ fn lookup(
         }
     };
     let id_prefix = (def.kind == FieldKind::Id).then(|| schema.id_prefix(name)).flatten();
-    Ok(Resolved { entity, role, def, id_prefix, assumed: false })
+    Ok(ResolvedTarget { entity, role, def, id_prefix, assumed: false })
 }

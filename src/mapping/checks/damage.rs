@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 
-use super::purpose::Purpose;
+use super::purpose::ColumnUse;
 use crate::input::Table;
 use crate::support::text::quoted;
 
 /// Most rows having one empty cell too many is either a delimiter at the end of each, or a comma in each that has pushed
 /// the cells along. In the second case every such row shows the seam.
-pub fn break_split_rows(table: &mut Table, purposes: &[Purpose]) {
+pub fn break_split_rows(table: &mut Table, purposes: &[ColumnUse]) {
     let mut padded = std::mem::take(&mut table.padded);
     padded.retain(|&index| table.is_sound(index) && table.layout.delimiter == Some(b','));
     let split: Vec<usize> =
@@ -21,13 +21,13 @@ pub fn break_split_rows(table: &mut Table, purposes: &[Purpose]) {
     }
 }
 
-fn has_a_split_number(table: &Table, purposes: &[Purpose], index: usize) -> bool {
+fn has_a_split_number(table: &Table, purposes: &[ColumnUse], index: usize) -> bool {
     let cells: Vec<&str> = table.row(index).collect();
-    let is_number = |position: usize| matches!(purposes[position], Purpose::Amount | Purpose::Number);
+    let is_number = |position: usize| matches!(purposes[position], ColumnUse::Amount | ColumnUse::Number);
     let has_points = (0..cells.len()).any(|position| is_number(position) && cells[position].contains('.'));
     let digits = |text: &str| text.bytes().take_while(u8::is_ascii_digit).count();
     (1..cells.len())
-        .filter(|&next| is_number(next - 1) && matches!(purposes[next], Purpose::Number | Purpose::Other))
+        .filter(|&next| is_number(next - 1) && matches!(purposes[next], ColumnUse::Number | ColumnUse::Other))
         .any(|next| {
             let (whole, rest) = (cells[next - 1], cells[next]);
             let after = &rest[digits(rest)..];
@@ -42,13 +42,13 @@ fn has_a_split_number(table: &Table, purposes: &[Purpose], index: usize) -> bool
 
 /// A file that was cut off inside its last cell still has all its cells. Returns a warning where that cell is unlike the
 /// others. Where it is the key, the row may belong to another order, and is broken.
-pub fn check_the_end(table: &mut Table, purposes: &[Purpose]) -> Option<String> {
+pub fn check_the_end(table: &mut Table, purposes: &[ColumnUse]) -> Option<String> {
     let last = table.len().checked_sub(1).filter(|&last| {
         last > 0 && table.layout.ends_openly && table.layout.delimiter.is_some() && table.is_sound(last)
     })?;
     let column = table.columns.last()?;
     let (text, above) = (column.text(last).trim(), column.text(last - 1).trim());
-    if purposes.last() == Some(&Purpose::Key) {
+    if purposes.last() == Some(&ColumnUse::Key) {
         let is_back = || (0..last).any(|index| column.text(index).trim() == text);
         let runs = || 1 + (1..last).filter(|&index| column.cell(index) != column.cell(index - 1)).count();
         let is_grouped = || runs() == column.cells().take(last).collect::<HashSet<_>>().len();

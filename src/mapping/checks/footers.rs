@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use rust_decimal::Decimal;
 
-use super::purpose::Purpose;
+use super::purpose::ColumnUse;
 use crate::input::Table;
 use crate::mapping::values::number;
 use crate::support::pool::BLANK;
@@ -53,7 +53,7 @@ const FOOTERS: [&str; 12] = [
 ];
 
 /// `footer_rows` is the mapping's.
-pub fn skip(table: &mut Table, purposes: &[Purpose], footer_rows: usize) {
+pub fn skip(table: &mut Table, purposes: &[ColumnUse], footer_rows: usize) {
     if table.layout.header_row.is_none() || table.layout.is_errors_file {
         return;
     }
@@ -66,7 +66,7 @@ pub fn skip(table: &mut Table, purposes: &[Purpose], footer_rows: usize) {
         table.skip(index, "it is a footer");
     }
     // Every line has a product, so most rows need no closer look.
-    let product = purposes.iter().position(|purpose| *purpose == Purpose::Product);
+    let product = purposes.iter().position(|purpose| *purpose == ColumnUse::Product);
     let is_a_name = |(_, text): (_, &str)| text.trim().starts_with(|first| first != '-' && first != '=');
     let names = product.iter().flat_map(|&position| table.columns[position].values.iter()).map(is_a_name);
     let is_a_product: Vec<bool> = [false].into_iter().chain(names).collect();
@@ -88,7 +88,7 @@ fn filled(table: &Table, index: usize) -> Vec<(usize, &str)> {
 }
 
 /// Where the lines of text begin that end the table: after an empty row, or with words that only a footer has.
-fn first_of_footer(table: &Table, purposes: &[Purpose], end: usize) -> usize {
+fn first_of_footer(table: &Table, purposes: &[ColumnUse], end: usize) -> usize {
     let is_text = |&index: &usize| {
         let cells = filled(table, index);
         let is_short = cells.len() == 1 || (table.is_broken(index) && cells.len() * 2 <= table.columns.len());
@@ -98,7 +98,7 @@ fn first_of_footer(table: &Table, purposes: &[Purpose], end: usize) -> usize {
     if candidates == 0 {
         return end;
     }
-    let keys = purposes.iter().zip(&table.columns).filter(|(purpose, _)| **purpose == Purpose::Key);
+    let keys = purposes.iter().zip(&table.columns).filter(|(purpose, _)| **purpose == ColumnUse::Key);
     let keys: HashSet<&str> =
         keys.flat_map(|(_, column)| (0..end - candidates).map(|index| column.text(index).trim())).collect();
     let follows_a_gap = |index: usize| index > 0 && table.numbers[index] > table.numbers[index - 1] + 1;
@@ -146,10 +146,10 @@ fn is_ruler(table: &Table, index: usize) -> bool {
 
 /// A word such as Total and then only numbers, none of which says which order or product it is. The last row needs no
 /// word if one of its numbers is the sum of its column.
-fn is_total(table: &Table, purposes: &[Purpose], index: usize, is_last: bool) -> bool {
+fn is_total(table: &Table, purposes: &[ColumnUse], index: usize, is_last: bool) -> bool {
     let cells = filled(table, index);
     let is_figure = |&(position, text): &(usize, &str)| {
-        matches!(purposes[position], Purpose::Amount | Purpose::Number | Purpose::Other)
+        matches!(purposes[position], ColumnUse::Amount | ColumnUse::Number | ColumnUse::Other)
             && ['.', ','].iter().any(|&mark| number::parse(text, mark).is_some())
     };
     let is_label = |text: &str| {

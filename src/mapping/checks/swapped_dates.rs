@@ -6,7 +6,7 @@
 use jiff::civil::Date;
 
 use crate::input::{Cell, Column};
-use crate::mapping::values::bad_value::{Wrong, wrong};
+use crate::mapping::values::bad_value::{BadValue, wrong};
 use crate::mapping::values::date;
 use crate::model::ErrorCode;
 
@@ -32,7 +32,7 @@ pub fn is_half_swapped(column: &Column) -> bool {
 }
 
 /// For a date cell of such a column: how `errors.csv` spells it, so that it cannot go in unchanged, and its mistake.
-pub fn doubt(column: &Column, cell: Cell) -> Option<(String, Wrong)> {
+pub fn doubt(column: &Column, cell: Cell) -> Option<(String, BadValue)> {
     let day = as_date(column, cell).filter(|day| day.day() != day.month())?;
     let swapped = Date::new(day.year(), day.day(), day.month()).ok()?;
     let why = format!(

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::evidence::{Conventions, subject_of};
-use super::translation::Demand;
+use super::translation::Expected;
 use crate::input::returned::SETTLES_DOUBT;
 use crate::input::{Cell, Column, Table};
 use crate::mapping::checks::swapped_dates;
 use crate::mapping::spec::mapping_file::{DecimalMark, Format};
-use crate::mapping::values::bad_value::{Wrong, wrong};
-use crate::mapping::values::convention::{Subject, Verdict};
-use crate::mapping::values::field_type::{Marked, Reading, tidy};
+use crate::mapping::values::bad_value::{BadValue, wrong};
+use crate::mapping::values::convention::{Decision, FormatSetting};
+use crate::mapping::values::field_type::{Parsed, StoredAs, tidy};
 use crate::mapping::values::placeholders;
 use crate::model::ErrorCode;
 use crate::salesforce::describe::FieldKind;
@@ -20,10 +20,10 @@ use crate::support::text::quoted;
 const POINT: usize = DecimalMark::Point as usize;
 
 /// None for a blank.
-pub type Read<'c> = Result<Option<Cow<'c, str>>, Wrong>;
+pub type Read<'c> = Result<Option<Cow<'c, str>>, BadValue>;
 
 #[derive(Clone, Copy)]
-pub struct Reader<'a> {
+pub struct TableReader<'a> {
     pub table: &'a Table,
     /// The table's place among all.
     pub number: usize,
@@ -33,7 +33,7 @@ pub struct Reader<'a> {
 
 /// What reading has found besides the values.
 #[derive(Default)]
-pub struct Notes {
+pub struct ReadLog {
     /// As [`crate::mapping::Rows::respelled`].
     pub respelled: HashMap<(usize, usize, Cell), String>,
     /// By table and column: those that were read as text.
@@ -41,14 +41,14 @@ pub struct Notes {
     pub warnings: Vec<String>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> TableReader<'a> {
     /// Calls `keep` for each distinct cell that the column has in the sound ones among these rows.
     pub fn read_column(
         &self,
         position: usize,
         indexes: impl Iterator<Item = usize>,
-        demand: &Demand,
-        notes: &mut Notes,
+        demand: &Expected,
+        notes: &mut ReadLog,
         mut keep: impl FnMut(Cell, Read<'a>),
     ) {
         let column = &self.table.columns[position];
@@ -61,7 +61,7 @@ impl<'a> Reader<'a> {
         };
 
         let (subject, mut open) = (subject_of(demand.kind.kind()), Vec::new());
-        let is_half_swapped = subject == Some(Subject::DateOrder) && swapped_dates::is_half_swapped(column);
+        let is_half_swapped = subject == Some(FormatSetting::DateOrder) && swapped_dates::is_half_swapped(column);
         for cell in (0..rows_with.len()).filter(|&slot| rows_with[slot] > 0).map(Cell::from_slot) {
             if let Some((spelling, wrong)) = is_half_swapped.then(|| swapped_dates::doubt(column, cell)).flatten() {
                 respell(cell, Some(spelling));
@@ -69,8 +69,8 @@ impl<'a> Reader<'a> {
                 continue;
             }
             match self.read_cell(column, cell, demand) {
-                Ok(Some(Reading::Open(readings))) => open.push((cell, readings)),
-                Ok(Some(Reading::Plain(value))) => {
+                Ok(Some(Parsed::DependsOnFormat(readings))) => open.push((cell, readings)),
+                Ok(Some(Parsed::Certain(value))) => {
                     respell(cell, self.respell_number_cell(column, cell, demand, &value));
                     keep(cell, Ok(Some(value)));
                 }
@@ -82,7 +82,7 @@ impl<'a> Reader<'a> {
         let (judge, mut assumed) = (self.conventions.on(subject).judge(), None);
         // Dates that differ in more than their digits were not written by one hand.
         let form = |cell: Cell| {
-            column.values.get(cell.code()).replace(|c: char| c.is_numeric() || subject == Subject::Decimal, "")
+            column.values.get(cell.code()).replace(|c: char| c.is_numeric() || subject == FormatSetting::Decimal, "")
         };
         let mut fitting: HashMap<String, [usize; 3]> = HashMap::new();
         for (cell, readings) in open.iter().filter(|_| judge.is_contradicted()) {
@@ -92,8 +92,8 @@ impl<'a> Reader<'a> {
         for (cell, readings) in &open {
             let text = column.values.get(cell.code()).trim();
             let verdict = judge.verdict(readings, || fitting[&form(*cell)]);
-            if let Verdict::Means { value, way, is_assumed } = verdict {
-                assumed = assumed.or((is_assumed && subject == Subject::Decimal).then_some((text, value)));
+            if let Decision::Means { value, way, is_assumed } = verdict {
+                assumed = assumed.or((is_assumed && subject == FormatSetting::Decimal).then_some((text, value)));
                 let spelling = match self.conventions.on(subject).is_at_odds {
                     true => Some(with_one_meaning(subject, value, POINT)),
                     false => (readings.meanings().len() > 1).then(|| with_one_meaning(subject, value, way)),
@@ -108,20 +108,20 @@ impl<'a> Reader<'a> {
         }));
     }
 
-    pub fn read_cell(&self, column: &'a Column, cell: Cell, demand: &Demand) -> Result<Option<Reading<'a>>, Wrong> {
+    pub fn read_cell(&self, column: &'a Column, cell: Cell, demand: &Expected) -> Result<Option<Parsed<'a>>, BadValue> {
         let bare = column.bare(cell);
         let text = if demand.kind.kind().is_number() { bare } else { column.values.get(cell.code()) };
-        let marked = if cell.is_number() { Marked::Number(self.table.layout.serial_epoch) } else { Marked::Text };
+        let marked = if cell.is_number() { StoredAs::Number(self.table.layout.serial_epoch) } else { StoredAs::Text };
         self.read(tidy(text), bare, marked, demand)
     }
 
     /// A text that a formula has made. It was no evidence of how the file is written, so nothing is assumed of it.
-    pub fn read_made<'t>(&self, text: &'t str, demand: &Demand) -> Read<'t> {
-        match (self.read(tidy(text), text, Marked::Text, demand)?, subject_of(demand.kind.kind())) {
-            (Some(Reading::Plain(value)), _) => Ok(Some(value)),
-            (Some(Reading::Open(readings)), Some(subject)) => {
+    pub fn read_made<'t>(&self, text: &'t str, demand: &Expected) -> Read<'t> {
+        match (self.read(tidy(text), text, StoredAs::Text, demand)?, subject_of(demand.kind.kind())) {
+            (Some(Parsed::Certain(value)), _) => Ok(Some(value)),
+            (Some(Parsed::DependsOnFormat(readings)), Some(subject)) => {
                 let verdict = match self.conventions.on(subject).judge().verdict(&readings, Default::default) {
-                    Verdict::Means { is_assumed: true, .. } => Verdict::Ambiguous(readings.meanings()),
+                    Decision::Means { is_assumed: true, .. } => Decision::Ambiguous(readings.meanings()),
                     verdict => verdict,
                 };
                 self.meaning(verdict, text.trim(), subject)
@@ -135,14 +135,14 @@ impl<'a> Reader<'a> {
         &self,
         text: Cow<'t, str>,
         bare: &str,
-        marked: Marked,
-        demand: &Demand,
-    ) -> Result<Option<Reading<'t>>, Wrong> {
+        marked: StoredAs,
+        demand: &Expected,
+    ) -> Result<Option<Parsed<'t>>, BadValue> {
         if self.table.is_blank(&text) {
             return Ok(None);
         }
         if !demand.translation.is_some_and(|translation| translation.lists(&text)) {
-            demand.check_residue(&text)?;
+            demand.refuse_placeholder(&text)?;
             if placeholders::is_not_available(&text) {
                 return Ok(None);
             }
@@ -151,27 +151,29 @@ impl<'a> Reader<'a> {
             None => demand.kind.read(text, marked).map(Some),
             Some(translation) => {
                 let value = translation.apply(&text, bare, demand)?;
-                Ok((!value.is_empty()).then(|| Reading::Plain(value.into())))
+                Ok((!value.is_empty()).then(|| Parsed::Certain(value.into())))
             }
         }
     }
 
-    fn is_given(&self, subject: Subject) -> bool {
-        if subject == Subject::Decimal { self.format.decimal.is_some() } else { self.format.date_order.is_some() }
+    fn is_given(&self, subject: FormatSetting) -> bool {
+        if subject == FormatSetting::Decimal { self.format.decimal.is_some() } else { self.format.date_order.is_some() }
     }
 
-    fn meaning(&self, verdict: Verdict, text: &str, subject: Subject) -> Read<'static> {
+    fn meaning(&self, verdict: Decision, text: &str, subject: FormatSetting) -> Read<'static> {
         let (invalid, ambiguous, setting) = match subject {
-            Subject::Decimal => (ErrorCode::InvalidNumber, ErrorCode::AmbiguousNumber, "`decimal` to \".\" or \",\""),
-            Subject::DateOrder => {
+            FormatSetting::Decimal => {
+                (ErrorCode::InvalidNumber, ErrorCode::AmbiguousNumber, "`decimal` to \".\" or \",\"")
+            }
+            FormatSetting::DateOrder => {
                 (ErrorCode::InvalidDate, ErrorCode::AmbiguousDate, "`date_order` to \"dmy\", \"mdy\" or \"ymd\"")
             }
         };
         let hint = || format!("set {setting} {SETTLES_DOUBT}");
         match verdict {
-            Verdict::Means { value, .. } => Ok(Some(value.to_owned().into())),
-            Verdict::Impossible => Err(wrong(invalid, text, "is not a date: that month has no such day")),
-            Verdict::Ambiguous(values) => {
+            Decision::Means { value, .. } => Ok(Some(value.to_owned().into())),
+            Decision::Impossible => Err(wrong(invalid, text, "is not a date: that month has no such day")),
+            Decision::Ambiguous(values) => {
                 let why = match self.conventions.on(subject).explain() {
                     (None, why) => why,
                     (Some(_), evidence) => format!("all that speaks against its usual meaning is {evidence}"),
@@ -179,17 +181,17 @@ impl<'a> Reader<'a> {
                 let or_a_slip = if values.len() == 1 { " or a slip" } else { "" };
                 Err(wrong(ambiguous, text, format!("could be {}{or_a_slip} ({why})", values.join(" or "))).hint(hint()))
             }
-            Verdict::Odd if self.is_given(subject) => {
+            Decision::Odd if self.is_given(subject) => {
                 Err(wrong(invalid, text, "is not written as the mapping's [format] says")
                     .hint(format!("correct it, or {}", hint())))
             }
-            Verdict::Odd => Err(wrong(invalid, text, "is written in another way than other values of the file")
+            Decision::Odd => Err(wrong(invalid, text, "is written in another way than other values of the file")
                 .hint(format!("correct it, or {}", hint()))),
         }
     }
 
     /// For `errors.csv`, where a workbook's or JSON's number becomes text: a serial date, or a point where commas are expected.
-    fn respell_number_cell(&self, column: &Column, cell: Cell, demand: &Demand, value: &str) -> Option<String> {
+    fn respell_number_cell(&self, column: &Column, cell: Cell, demand: &Expected, value: &str) -> Option<String> {
         match demand.kind.kind() {
             _ if !cell.is_number() || demand.translation.is_some() => None,
             FieldKind::Date | FieldKind::DateTime => {
@@ -205,9 +207,9 @@ impl<'a> Reader<'a> {
 }
 
 /// For `errors.csv`: a spelling that needs no other cell of its file.
-fn with_one_meaning(subject: Subject, value: &str, way: usize) -> String {
+fn with_one_meaning(subject: FormatSetting, value: &str, way: usize) -> String {
     let mark = if way == POINT { "." } else { "," };
-    match value.find('.').filter(|_| subject == Subject::Decimal) {
+    match value.find('.').filter(|_| subject == FormatSetting::Decimal) {
         Some(point) => format!("{value:0<width$}", width = point + 5).replace('.', mark),
         None => value.into(),
     }

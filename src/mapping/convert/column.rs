@@ -7,14 +7,14 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
-use super::cells::{Notes, Read, Reader};
-use super::formula_cells::{Blame, Results, Use};
+use super::cells::{Read, ReadLog, TableReader};
+use super::formula_cells::{FormulaFailure, ResultUse, Results};
 use super::line_total::DECIMALS;
-use super::translation::Demand;
+use super::translation::Expected;
 use crate::input::{Cell, Column};
 use crate::mapping::bind::bound_rule::BoundRule;
-use crate::mapping::bind::columns::Binding;
-use crate::mapping::bind::targets::Resolved;
+use crate::mapping::bind::columns::BoundTarget;
+use crate::mapping::bind::targets::ResolvedTarget;
 use crate::mapping::checks::suspicions;
 use crate::mapping::formula::{Kind, Program, Value};
 use crate::mapping::rows::field::{Field, Role, Source, UNRESOLVED, is_unresolved};
@@ -22,8 +22,8 @@ use crate::mapping::rows::table::Rows;
 use crate::mapping::spec::column_names::position_of;
 use crate::mapping::spec::mapping_file::Per;
 use crate::mapping::spec::rule::PerOrder;
-use crate::mapping::values::bad_value::Wrong;
-use crate::mapping::values::field_type::{Reading, cut, tidy};
+use crate::mapping::values::bad_value::BadValue;
+use crate::mapping::values::field_type::{Parsed, cut, tidy};
 use crate::mapping::values::placeholders;
 use crate::model::{Cause, Diagnostics, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::salesforce::describe::FieldKind;
@@ -34,33 +34,33 @@ use crate::support::text::{count, quoted};
 pub struct Context<'a> {
     pub rows: &'a Rows,
     /// For each table.
-    pub readers: Vec<Reader<'a>>,
+    pub readers: Vec<TableReader<'a>>,
     /// All targets that the schema has.
-    pub targets: &'a [(&'a Binding, Resolved)],
+    pub targets: &'a [(&'a BoundTarget, ResolvedTarget)],
 }
 
-pub struct Converted {
+pub struct BuiltField {
     pub field: Field,
     pub diagnostics: Diagnostics,
-    pub notes: Notes,
+    pub notes: ReadLog,
     /// As [`Rows::merged_amounts`].
     pub merged_amounts: Vec<((Row, usize), String)>,
 }
 
 /// What one block of rows gives for the field.
-struct Work<'a> {
+struct BlockInput<'a> {
     rows: &'a Rows,
     block: usize,
-    reader: Reader<'a>,
+    reader: TableReader<'a>,
     supply: &'a BoundRule,
-    demand: Demand<'a>,
+    demand: Expected<'a>,
 }
 
 /// A field's code for a cell, and where that is unresolved, why.
 type Kept = (Code, Option<Cause>);
 
 impl Context<'_> {
-    pub fn convert(&self, binding: &Binding, resolved: &Resolved) -> Converted {
+    pub fn convert(&self, binding: &BoundTarget, resolved: &ResolvedTarget) -> BuiltField {
         let (rows, entity) = (self.rows, resolved.entity);
         let mut field = Field::new(entity, resolved.role.clone(), &resolved.def, Source::File, rows.scope_of(entity));
         field.target = binding.target.to_string();
@@ -71,11 +71,11 @@ impl Context<'_> {
         }
         field.cells.reserve_exact(rows.len_with_extras());
         let (diagnostics, notes, merged_amounts) = Default::default();
-        let mut done = Converted { field, diagnostics, notes, merged_amounts };
+        let mut done = BuiltField { field, diagnostics, notes, merged_amounts };
         for (block, supply) in rows.blocks().zip(&binding.supplies) {
             if let Some(supply) = supply {
                 let (reader, demand) = (self.readers[rows.table_in(block)], resolved.demand(&supply.rule));
-                let work = Work { rows, block, reader, supply, demand };
+                let work = BlockInput { rows, block, reader, supply, demand };
                 let checked = resolved.check(&supply.rule, entity == ORDER || work.is_per_order());
                 done.diagnostics.fatal.extend(checked.err().map(|failure| binding.blame(supply, failure)));
                 match resolved.program(&supply.rule) {
@@ -97,7 +97,7 @@ impl Context<'_> {
     }
 
     /// Whether any column can give a block's rows this kind of record.
-    fn has_column(&self, of: &Resolved, block: usize) -> bool {
+    fn has_column(&self, of: &ResolvedTarget, block: usize) -> bool {
         let of_entity = self.targets.iter().filter(|(_, other)| other.entity == of.entity);
         let mut supplies = of_entity.filter_map(|(binding, _)| binding.supplies[block].as_ref());
         // An extra line is there whatever its columns hold.
@@ -105,8 +105,8 @@ impl Context<'_> {
     }
 }
 
-impl Converted {
-    fn read(&mut self, work: &Work) {
+impl BuiltField {
+    fn read(&mut self, work: &BlockInput) {
         let Some(position) = work.supply.position() else { return };
         self.read_column(work, position);
         let (table, kind) = (work.reader.table, work.demand.kind.kind());
@@ -116,17 +116,17 @@ impl Converted {
         self.notes.warnings.extend(suspicions::about(&self.field, kind, &table.columns[position], table));
     }
 
-    fn work_out(&mut self, work: &Work, program: &Program) {
+    fn work_out(&mut self, work: &BlockInput, program: &Program) {
         let (table, field, kind) = (work.reader.table, &mut self.field, work.demand.kind);
         let is_order_key = work.demand.is_key && field.entity == ORDER;
         let used_as = if work.demand.is_key {
-            Use::Key
+            ResultUse::Key
         } else if kind.is_code {
-            Use::Code
+            ResultUse::Code
         } else {
-            Use::Other
+            ResultUse::Other
         };
-        let keep = |result: Result<Value, Blame>, index: usize| {
+        let keep = |result: Result<Value, FormulaFailure>, index: usize| {
             let inputs = || work.supply.inputs().iter().map(|&position| table.columns[position].text(index).trim());
             let written = || Vec::from_iter(inputs()).join(", ");
             // Else `concat("SO-", {Number})` would make one order of all rows that have no number.
@@ -134,7 +134,7 @@ impl Converted {
                 return (BLANK, None);
             }
             let (column, (code, cause)) = match result {
-                Err(Blame { column, wrong }) => (column, work.keep(field, Err(wrong), written)),
+                Err(FormulaFailure { column, wrong }) => (column, work.keep(field, Err(wrong), written)),
                 Ok(Value::Number(number)) => {
                     let number = number.round_dp_with_strategy(DECIMALS, MidpointAwayFromZero).normalize();
                     (None, work.keep(field, Ok(Some(number.to_string().into())), written))
@@ -163,11 +163,11 @@ impl Converted {
         }
     }
 
-    fn take_default(&mut self, work: &Work, binding: &Binding, entity_has_column: bool) {
+    fn take_default(&mut self, work: &BlockInput, binding: &BoundTarget, entity_has_column: bool) {
         let (field, range) = (&mut self.field, work.rows.range_of(work.block));
         match work.supply.rule.default.as_ref().map(|default| work.demand.kind.constant(default)) {
             Some(Ok(value)) => field.defaults[work.block] = field.values.intern(&value),
-            Some(Err(Wrong { message, hint, .. })) => {
+            Some(Err(BadValue { message, hint, .. })) => {
                 self.diagnostics.fatal.push(binding.blame(work.supply, Failure::new(message).maybe_hint(hint)))
             }
             None => return,
@@ -184,7 +184,7 @@ impl Converted {
         }
     }
 
-    fn read_column(&mut self, work: &Work, position: usize) {
+    fn read_column(&mut self, work: &BlockInput, position: usize) {
         let (table, indexes) = (work.reader.table, work.rows.indexes_of(work.block));
         let column = &table.columns[position];
         let cells = indexes.clone().map(|index| if table.is_sound(index) { column.cell(index) } else { Cell::EMPTY });
@@ -216,7 +216,7 @@ impl Converted {
     }
 
     /// One quantity over several lines may be that of each, or of all together.
-    fn refuse_merged_amounts(&mut self, work: &Work, position: usize) {
+    fn refuse_merged_amounts(&mut self, work: &BlockInput, position: usize) {
         let table = work.reader.table;
         let is_summed = work.supply.rule.per_order == Some(PerOrder::Sum);
         if table.columns[position].merged.is_empty()
@@ -242,7 +242,7 @@ impl Converted {
     }
 }
 
-impl Work<'_> {
+impl BlockInput<'_> {
     fn is_per_order(&self) -> bool {
         self.rows.extra(self.block).is_some_and(|extra| extra.per == Per::Order)
     }
@@ -251,7 +251,7 @@ impl Work<'_> {
     fn is_typed_already(&self, column: &Column) -> bool {
         let kind = &self.demand.kind;
         let is_unchanged = |code: Code| match self.reader.read_cell(column, Cell::text(code), &self.demand) {
-            Ok(Some(Reading::Plain(value))) => kind.fit(value).is_ok_and(|value| value == column.values.get(code)),
+            Ok(Some(Parsed::Certain(value))) => kind.fit(value).is_ok_and(|value| value == column.values.get(code)),
             _ => false,
         };
         kind.kind().is_quoted()
@@ -262,7 +262,7 @@ impl Work<'_> {
     /// `written` gives the text to keep of what cannot be read.
     fn keep(&self, field: &mut Field, read: Read, written: impl FnOnce() -> String) -> Kept {
         // A value that only its field's limits refuse is kept as it was read, which is how it went in before.
-        let (text, Wrong { code, message, hint }) = match read {
+        let (text, BadValue { code, message, hint }) = match read {
             Ok(None) => return (BLANK, None),
             Ok(Some(value)) => match self.demand.kind.fit(Cow::Borrowed(&value)) {
                 Ok(fitted) => return (field.values.intern(&fitted), None),
@@ -279,7 +279,7 @@ impl Work<'_> {
     }
 
     fn note_former(&self, field: &mut Field, bare: &str, code: Code) {
-        let Demand { kind, translation, .. } = &self.demand;
+        let Expected { kind, translation, .. } = &self.demand;
         let is_good = code != BLANK && !is_unresolved(code);
         if kind.is_code && kind.kind() == FieldKind::Text && translation.is_none() && is_good {
             let former = tidy(bare);

@@ -2,8 +2,8 @@
 
 use crate::input::{Column, Table};
 use crate::mapping::spec::mapping_file::Format;
-use crate::mapping::values::convention::{Convention, Readings, Subject};
-use crate::mapping::values::field_type::{Marked, Reading, Type, tidy};
+use crate::mapping::values::convention::{Convention, FormatSetting, Meanings};
+use crate::mapping::values::field_type::{Parsed, StoredAs, ValueType, tidy};
 use crate::mapping::values::{date, number};
 use crate::salesforce::describe::FieldKind;
 use crate::support::text::quoted;
@@ -24,15 +24,15 @@ pub struct Conventions {
 
 impl Conventions {
     /// `columns` are those that are mapped, each with how it is read.
-    pub fn of<'a>(table: &Table, format: &Format, columns: impl Iterator<Item = (&'a Column, Type<'a>)>) -> Self {
+    pub fn of<'a>(table: &Table, format: &Format, columns: impl Iterator<Item = (&'a Column, ValueType<'a>)>) -> Self {
         let mut this = Self {
-            decimal: Convention::new(Subject::Decimal, format.decimal.map(|mark| mark as usize)),
-            date_order: Convention::new(Subject::DateOrder, format.date_order.map(|order| order as usize)),
+            decimal: Convention::new(FormatSetting::Decimal, format.decimal.map(|mark| mark as usize)),
+            date_order: Convention::new(FormatSetting::DateOrder, format.date_order.map(|order| order as usize)),
         };
         for (column, kind) in columns {
             match subject_of(kind.kind()) {
-                Some(Subject::Decimal) => gather(&mut this.decimal, table, column, &kind),
-                Some(Subject::DateOrder) => gather(&mut this.date_order, table, column, &kind),
+                Some(FormatSetting::Decimal) => gather(&mut this.decimal, table, column, &kind),
+                Some(FormatSetting::DateOrder) => gather(&mut this.date_order, table, column, &kind),
                 None => {}
             }
         }
@@ -55,8 +55,8 @@ impl Conventions {
         this
     }
 
-    pub fn on(&self, subject: Subject) -> &Convention {
-        if subject == Subject::Decimal { &self.decimal } else { &self.date_order }
+    pub fn on(&self, subject: FormatSetting) -> &Convention {
+        if subject == FormatSetting::Decimal { &self.decimal } else { &self.date_order }
     }
 }
 
@@ -72,14 +72,14 @@ pub fn note_odds(all: &mut [Conventions], maps: &[usize]) {
     }
 }
 
-pub fn subject_of(kind: FieldKind) -> Option<Subject> {
+pub fn subject_of(kind: FieldKind) -> Option<FormatSetting> {
     match kind {
-        FieldKind::Date | FieldKind::DateTime => Some(Subject::DateOrder),
-        kind => kind.is_number().then_some(Subject::Decimal),
+        FieldKind::Date | FieldKind::DateTime => Some(FormatSetting::DateOrder),
+        kind => kind.is_number().then_some(FormatSetting::Decimal),
     }
 }
 
-fn gather(convention: &mut Convention, table: &Table, column: &Column, kind: &Type) {
+fn gather(convention: &mut Convention, table: &Table, column: &Column, kind: &ValueType) {
     let mut is_seen = vec![false; column.slots()];
     for (index, cell) in column.cells().enumerate() {
         if is_seen[cell.slot()] || !table.is_sound(index) {
@@ -99,8 +99,12 @@ fn gather(convention: &mut Convention, table: &Table, column: &Column, kind: &Ty
     }
 }
 
-fn open(kind: &Type, text: &str) -> Option<Box<Readings>> {
-    if let Ok(Reading::Open(readings)) = kind.read(tidy(text), Marked::Text) { Some(readings) } else { None }
+fn open(kind: &ValueType, text: &str) -> Option<Box<Meanings>> {
+    if let Ok(Parsed::DependsOnFormat(readings)) = kind.read(tidy(text), StoredAs::Text) {
+        Some(readings)
+    } else {
+        None
+    }
 }
 
 /// Whatever makes it doubtful that `1.200` is a little over one. The columns that are not mapped count too.

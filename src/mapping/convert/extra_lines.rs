@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::cells::{Notes, Reader};
+use super::cells::{ReadLog, TableReader};
 use crate::mapping::rows::table::{ExtraBlock, Rows};
 use crate::mapping::spec::column_names::position_of;
 use crate::mapping::spec::mapping_file::{ExtraLines, Rules, TableMap};
@@ -27,7 +27,12 @@ pub fn rules(map: &TableMap, extra: &ExtraLines) -> Rules {
 }
 
 /// One block for each kind of each table, in the order in which they were bound.
-pub fn find(rows: &Rows, readers: &[Reader], notes: &mut Notes, diagnostics: &mut Diagnostics) -> Vec<ExtraBlock> {
+pub fn find(
+    rows: &Rows,
+    readers: &[TableReader],
+    notes: &mut ReadLog,
+    diagnostics: &mut Diagnostics,
+) -> Vec<ExtraBlock> {
     let mut blocks = Vec::new();
     for reader in readers {
         let (table, first) = (reader.number, rows.range_of(reader.number).start);
@@ -49,7 +54,7 @@ pub fn find(rows: &Rows, readers: &[Reader], notes: &mut Notes, diagnostics: &mu
 }
 
 /// With no `when`: the rows that have anything in its columns, or all if it names none.
-fn with_values(Reader { table, .. }: &Reader, extra: &ExtraLines) -> Vec<u32> {
+fn with_values(TableReader { table, .. }: &TableReader, extra: &ExtraLines) -> Vec<u32> {
     let columns = extra.rules.iter().flat_map(|(_, rule)| rule.columns());
     let positions: Vec<usize> = columns.filter_map(|(name, _)| position_of(table, name)).collect();
     let has_a_value = |index: usize| {

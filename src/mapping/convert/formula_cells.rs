@@ -5,26 +5,26 @@ use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
 
-use super::cells::{Notes, Reader};
-use super::translation::Demand;
+use super::cells::{ReadLog, TableReader};
+use super::translation::Expected;
 use crate::input::{Column, Table};
 use crate::mapping::formula::{Cells, Fault, Formula, Kind, Program, Value};
 use crate::mapping::spec::column_names::position_of;
-use crate::mapping::values::bad_value::Wrong;
-use crate::mapping::values::field_type::Type;
+use crate::mapping::values::bad_value::BadValue;
+use crate::mapping::values::field_type::ValueType;
 use crate::model::{Cause, ErrorCode, Scope};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
 /// Why a formula has no value for a row.
-pub struct Blame {
+pub struct FormulaFailure {
     /// Where one cell is the cause.
     pub column: Option<String>,
-    pub wrong: Wrong,
+    pub wrong: BadValue,
 }
 
 /// What the formula's value is for.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Use {
+pub enum ResultUse {
     Key,
     /// It is looked up.
     Code,
@@ -40,11 +40,11 @@ pub struct Results<T> {
 /// A column with the value of each of its distinct cells.
 struct Input<'a> {
     column: &'a Column,
-    values: Vec<Result<Value<'a>, Box<Wrong>>>,
+    values: Vec<Result<Value<'a>, Box<BadValue>>>,
 }
 
 struct RowCells<'r> {
-    reader: &'r Reader<'r>,
+    reader: &'r TableReader<'r>,
     inputs: &'r [Input<'r>],
     index: usize,
 }
@@ -58,34 +58,34 @@ impl<T> Results<T> {
     }
 }
 
-impl From<Fault> for Blame {
+impl From<Fault> for FormulaFailure {
     fn from(fault: Fault) -> Self {
         let hint =
             (fault == Fault::DivisionByZero).then(|| "correct the row, or say with `if` what it is to give".into());
         Self {
             column: None,
-            wrong: Wrong { code: ErrorCode::FormulaError, message: format!("the formula {fault}"), hint },
+            wrong: BadValue { code: ErrorCode::FormulaError, message: format!("the formula {fault}"), hint },
         }
     }
 }
 
 /// How a formula's input is read.
-pub fn type_of(kind: Kind) -> Type<'static> {
+pub fn type_of(kind: Kind) -> ValueType<'static> {
     static DEFS: LazyLock<[FieldDef; 4]> = LazyLock::new(|| {
         [FieldKind::Double, FieldKind::Date, FieldKind::Boolean, FieldKind::Text].map(|kind| FieldDef::named("", kind))
     });
-    Type { def: &DEFS[kind as usize], read_as: None, id_prefix: None, is_code: false }
+    ValueType { def: &DEFS[kind as usize], read_as: None, id_prefix: None, is_code: false }
 }
 
 /// The columns that a formula reads in a table, each with how.
-pub fn typed_inputs<'t>(program: &Program, table: &'t Table) -> Vec<(&'t Column, Type<'static>)> {
+pub fn typed_inputs<'t>(program: &Program, table: &'t Table) -> Vec<(&'t Column, ValueType<'static>)> {
     let input = |(name, kind): &(String, Kind)| Some((&table.columns[position_of(table, name)?], type_of(*kind)));
     program.inputs.iter().filter_map(input).collect()
 }
 
-fn demand(kind: Kind, used_as: Use) -> Demand<'static> {
-    let kind = Type { is_code: kind == Kind::Text && used_as != Use::Other, ..type_of(kind) };
-    Demand { kind, translation: None, must_tell: true, is_key: used_as == Use::Key }
+fn demand(kind: Kind, used_as: ResultUse) -> Expected<'static> {
+    let kind = ValueType { is_code: kind == Kind::Text && used_as != ResultUse::Other, ..type_of(kind) };
+    Expected { kind, translation: None, blank_matters: true, is_key: used_as == ResultUse::Key }
 }
 
 fn typed(read: Option<Cow<'_, str>>, kind: Kind) -> Value<'_> {
@@ -97,33 +97,33 @@ fn typed(read: Option<Cow<'_, str>>, kind: Kind) -> Value<'_> {
 }
 
 impl<'r> Cells<'r> for RowCells<'r> {
-    type Error = Blame;
+    type Error = FormulaFailure;
 
-    fn get(&self, input: usize) -> Result<Value<'r>, Blame> {
+    fn get(&self, input: usize) -> Result<Value<'r>, FormulaFailure> {
         let Input { column, values } = &self.inputs[input];
         match &values[column.cell(self.index).slot()] {
             Ok(Value::Text(text)) => Ok(Value::Text(Cow::Borrowed(text))),
             Ok(value) => Ok(value.clone()),
-            Err(wrong) => Err(Blame { column: Some(column.name.clone()), wrong: (**wrong).clone() }),
+            Err(wrong) => Err(FormulaFailure { column: Some(column.name.clone()), wrong: (**wrong).clone() }),
         }
     }
 
-    fn read(&self, text: &str, kind: Kind) -> Result<Value<'static>, Blame> {
-        let read = self.reader.read_made(text, &demand(kind, Use::Other));
+    fn read(&self, text: &str, kind: Kind) -> Result<Value<'static>, FormulaFailure> {
+        let read = self.reader.read_made(text, &demand(kind, ResultUse::Other));
         read.map(|read| typed(read.map(|text| text.into_owned().into()), kind))
-            .map_err(|wrong| Blame { column: None, wrong })
+            .map_err(|wrong| FormulaFailure { column: None, wrong })
     }
 }
 
-impl<'a> Reader<'a> {
+impl<'a> TableReader<'a> {
     /// `keep` is given each distinct result, and the index of a row that has it. None where the file lacks a column.
     pub fn work_out<T>(
         &self,
         program: &Program,
-        used_as: Use,
+        used_as: ResultUse,
         indexes: impl Iterator<Item = usize> + Clone,
-        notes: &mut Notes,
-        mut keep: impl FnMut(Result<Value, Blame>, usize) -> T,
+        notes: &mut ReadLog,
+        mut keep: impl FnMut(Result<Value, FormulaFailure>, usize) -> T,
     ) -> Option<Results<T>> {
         let input = |(name, kind): &(String, Kind)| {
             Some(self.input(position_of(self.table, name)?, *kind, used_as, indexes.clone(), notes))
@@ -147,9 +147,9 @@ impl<'a> Reader<'a> {
         &self,
         position: usize,
         kind: Kind,
-        used_as: Use,
+        used_as: ResultUse,
         indexes: impl Iterator<Item = usize>,
-        notes: &mut Notes,
+        notes: &mut ReadLog,
     ) -> Input<'a> {
         let column = &self.table.columns[position];
         let mut values = vec![Ok(Value::Blank); column.slots()];
@@ -164,15 +164,16 @@ impl<'a> Reader<'a> {
     }
 
     /// Tries a condition on every sound row. `setting` is the mapping's name for it.
-    pub fn test(&self, condition: &Formula, setting: &str, notes: &mut Notes) -> Tested {
-        let keep = |result: Result<Value, Blame>, _| {
-            result.map(|value| value.is_true()).map_err(|Blame { column, wrong }| {
+    pub fn test(&self, condition: &Formula, setting: &str, notes: &mut ReadLog) -> Tested {
+        let keep = |result: Result<Value, FormulaFailure>, _| {
+            result.map(|value| value.is_true()).map_err(|FormulaFailure { column, wrong }| {
                 let cause = Cause::new(wrong.code, Scope::Order, format!("in `{setting}`, {}", wrong.message));
                 Arc::new(Cause { column: column.unwrap_or_default(), ..cause.maybe_hint(wrong.hint) })
             })
         };
         let program = condition.program(Kind::Condition).ok();
-        let results = program.and_then(|program| self.work_out(&program, Use::Other, 0..self.table.len(), notes, keep));
+        let results =
+            program.and_then(|program| self.work_out(&program, ResultUse::Other, 0..self.table.len(), notes, keep));
         let mut tested = Tested::default();
         for (index, result) in results.iter().flat_map(Results::iter).enumerate() {
             match result {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::cells::{Notes, Reader};
+use super::cells::{ReadLog, TableReader};
 use crate::mapping::formula::Formula;
 use crate::mapping::rows::table::Rows;
 use crate::mapping::spec::mapping_file::Per;
@@ -21,8 +21,8 @@ struct Hits {
 
 impl Skips {
     /// A row that `skip` leaves out can still skip its order, as a refund may.
-    pub fn find(rows: &Rows, readers: &[Reader], notes: &mut Notes, diagnostics: &mut Diagnostics) -> Self {
-        let of_table = |reader: &Reader| {
+    pub fn find(rows: &Rows, readers: &[TableReader], notes: &mut ReadLog, diagnostics: &mut Diagnostics) -> Self {
+        let of_table = |reader: &TableReader| {
             let (rules, first) = (&rows.map_of(reader.number).rows, rows.range_of(reader.number).start);
             let row = |index: usize| Row((first + index) as u32);
             let mut test =

@@ -2,16 +2,16 @@
 
 use rayon::prelude::*;
 
-use super::cells::{Notes, Reader};
-use super::column::{Context, Converted};
+use super::cells::{ReadLog, TableReader};
+use super::column::{BuiltField, Context};
 use super::evidence::{Conventions, note_odds};
 use super::skip::{self, Skips};
 use super::{extra_lines, formula_cells, survey};
 use crate::input::Table;
 use crate::mapping::bind::bound_rule::BoundRule;
-use crate::mapping::bind::columns::{Binding, Bound};
+use crate::mapping::bind::columns::{Bound, BoundTarget};
 use crate::mapping::bind::schema::Schema;
-use crate::mapping::bind::targets::{self, Resolved};
+use crate::mapping::bind::targets::{self, ResolvedTarget};
 use crate::mapping::checks::purpose::purposes;
 use crate::mapping::checks::{damage, footers, overlap};
 use crate::mapping::formula::Kind;
@@ -23,7 +23,7 @@ use crate::model::{Diagnostics, LINE, Leaf};
 use crate::support::failure::Failure;
 use crate::support::text::{count, first_few};
 
-type Targets<'b> = [(&'b Binding, Resolved)];
+type Targets<'b> = [(&'b BoundTarget, ResolvedTarget)];
 
 impl Bound {
     pub fn convert(self, schema: &Schema, diagnostics: &mut Diagnostics) -> Rows {
@@ -32,12 +32,13 @@ impl Bound {
         find_data(&mut rows, &targets, diagnostics);
 
         // A skipped row has no values, but it still tells which order it is of.
-        let names_a_unit = |found: &Resolved| found.entity.is_unit() && matches!(found.role, Role::Key | Role::Id);
+        let names_a_unit =
+            |found: &ResolvedTarget| found.entity.is_unit() && matches!(found.role, Role::Key | Role::Id);
         targets.sort_by_key(|(binding, found)| {
             (!names_a_unit(found), matches!(binding.target.leaf, Leaf::OfMissing { .. }))
         });
         let (names, others) = targets.split_at(targets.partition_point(|(_, found)| names_a_unit(found)));
-        let (mut conventions, mut notes) = (gather_conventions(&rows, &targets), Notes::default());
+        let (mut conventions, mut notes) = (gather_conventions(&rows, &targets), ReadLog::default());
         let skips = Skips::find(&rows, &readers(&rows, &conventions), &mut notes, diagnostics);
         add_fields(&mut rows, names, &targets, &conventions, diagnostics);
         // Rows of another kind say nothing of how orders are written. Cancelled orders do.
@@ -61,11 +62,11 @@ impl Bound {
 }
 
 fn resolve_all<'b>(
-    bindings: &'b [Binding],
+    bindings: &'b [BoundTarget],
     schema: &Schema,
     rows: &mut Rows,
     diagnostics: &mut Diagnostics,
-) -> Vec<(&'b Binding, Resolved)> {
+) -> Vec<(&'b BoundTarget, ResolvedTarget)> {
     let mut targets = Vec::new();
     for binding in bindings {
         match targets::resolve(&binding.target, schema, &mut rows.entities) {
@@ -131,9 +132,13 @@ fn gather_conventions(rows: &Rows, targets: &Targets) -> Vec<Conventions> {
     all
 }
 
-fn readers<'a>(rows: &'a Rows, conventions: &'a [Conventions]) -> Vec<Reader<'a>> {
-    let reader =
-        |(number, (table, conventions))| Reader { table, number, format: &rows.map_of(number).format, conventions };
+fn readers<'a>(rows: &'a Rows, conventions: &'a [Conventions]) -> Vec<TableReader<'a>> {
+    let reader = |(number, (table, conventions))| TableReader {
+        table,
+        number,
+        format: &rows.map_of(number).format,
+        conventions,
+    };
     rows.tables.iter().zip(conventions).enumerate().map(reader).collect()
 }
 
@@ -145,7 +150,8 @@ fn add_fields(
     diagnostics: &mut Diagnostics,
 ) {
     let context = Context { rows, readers: readers(rows, conventions), targets };
-    let converted: Vec<Converted> = wanted.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
+    let converted: Vec<BuiltField> =
+        wanted.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
     for (mut done, (binding, _)) in converted.into_iter().zip(wanted) {
         if let Leaf::OfMissing { kind, .. } = binding.target.leaf {
             let mistakes = done.diagnostics.problems.drain(..).map(|problem| (problem.row, problem.cause)).collect();
@@ -183,7 +189,7 @@ fn notice_of_skipped(table: &Table) -> Option<String> {
     ))
 }
 
-impl Binding {
+impl BoundTarget {
     fn first_supply(&self) -> Option<&BoundRule> {
         self.supplies.iter().flatten().next()
     }

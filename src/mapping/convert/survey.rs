@@ -4,26 +4,30 @@ use rust_decimal::Decimal;
 
 use super::evidence::{Conventions, subject_of};
 use crate::input::Table;
-use crate::mapping::bind::columns::Binding;
-use crate::mapping::bind::targets::Resolved;
+use crate::mapping::bind::columns::BoundTarget;
+use crate::mapping::bind::targets::ResolvedTarget;
 use crate::mapping::formula::Formula;
 use crate::mapping::rows::field::{Field, is_unresolved};
 use crate::mapping::rows::reading::{ColumnReading, Example, FileReading, Finding};
 use crate::mapping::rows::table::Rows;
-use crate::mapping::values::convention::Subject;
+use crate::mapping::values::convention::FormatSetting;
 use crate::model::Row;
 use crate::support::pool::BLANK;
 use crate::support::text::clipped;
 
 /// `targets` are those of the fields so far.
-pub fn readings(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding, Resolved)]) -> Vec<FileReading> {
+pub fn readings(
+    rows: &Rows,
+    conventions: &[Conventions],
+    targets: &[(&BoundTarget, ResolvedTarget)],
+) -> Vec<FileReading> {
     let of_file = |(number, (table, conventions)): (usize, (&Table, &Conventions))| {
         let layout = &table.layout;
         let found = |name, value: String| Finding {
             value: Some(value),
             evidence: layout.evidence.get(name).cloned().unwrap_or_default(),
         };
-        let [decimal, date_order] = [Subject::Decimal, Subject::DateOrder].map(|subject| {
+        let [decimal, date_order] = [FormatSetting::Decimal, FormatSetting::DateOrder].map(|subject| {
             let (way, evidence) = conventions.on(subject).explain();
             Finding { value: way.map(Into::into), evidence }
         });
@@ -52,7 +56,7 @@ pub fn readings(rows: &Rows, conventions: &[Conventions], targets: &[(&Binding, 
     rows.tables.iter().zip(conventions).enumerate().map(of_file).collect()
 }
 
-fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &Resolved) -> Option<ColumnReading> {
+fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &ResolvedTarget) -> Option<ColumnReading> {
     let rule = &field.rule_in(block).filter(|supply| supply.is_of_the_file())?.rule;
     let kind = resolved.demand(rule).kind.kind();
     let header =

@@ -2,8 +2,8 @@
 
 use crate::input::UNCALCULATED;
 use crate::mapping::spec::map_file::MapFile;
-use crate::mapping::values::bad_value::{Wrong, wrong};
-use crate::mapping::values::field_type::{Marked, Reading, Type};
+use crate::mapping::values::bad_value::{BadValue, wrong};
+use crate::mapping::values::field_type::{Parsed, StoredAs, ValueType};
 use crate::mapping::values::placeholders;
 use crate::model::ErrorCode;
 use crate::salesforce::describe::FieldDef;
@@ -24,14 +24,14 @@ impl Translation {
     }
 
     /// The value, or the empty text. `bare` is the cell without its mask.
-    pub fn apply(&self, text: &str, bare: &str, demand: &Demand) -> Result<String, Wrong> {
+    pub fn apply(&self, text: &str, bare: &str, demand: &Expected) -> Result<String, BadValue> {
         let map = match self {
             Self::Listed(map) => map,
             Self::File(file) => return by_file(file, text, demand),
         };
         let listed = map.iter().find(|(from, _)| from == text).or(map.iter().find(|(_, to)| to == text));
         let seen =
-            Type { is_code: true, read_as: None, def: &FieldDef::default(), id_prefix: None }.cleaned(text.into());
+            ValueType { is_code: true, read_as: None, def: &FieldDef::default(), id_prefix: None }.cleaned(text.into());
         let listed = listed.or(map.iter().find(|(from, _)| *from == seen || from == bare));
         let listed = listed.or(map.iter().find(|(from, _)| from.to_lowercase() == text.to_lowercase()));
         let unlisted = || {
@@ -44,17 +44,18 @@ impl Translation {
 }
 
 /// Both columns often hold numbers, so a cell is never taken for one that is translated already.
-fn by_file(file: &MapFile, text: &str, demand: &Demand) -> Result<String, Wrong> {
+fn by_file(file: &MapFile, text: &str, demand: &Expected) -> Result<String, BadValue> {
     let unmapped = |what: String| wrong(ErrorCode::UnmappedValue, text, format!("{what} {}", file.name));
-    let in_file = |wrong: Wrong| Wrong { message: format!("in {}, {}", file.name, wrong.message), ..wrong };
+    let in_file = |wrong: BadValue| BadValue { message: format!("in {}, {}", file.name, wrong.message), ..wrong };
     match file.get(text) {
         [] => Err(unmapped("is not in".into()).hint("add it there")),
         [a, b, ..] => Err(unmapped(format!("is both {} and {} in", quoted(a), quoted(b))).hint("keep one of the two")),
-        [blank] if blank.is_empty() && demand.must_tell => Err(unmapped("has a blank beside it in".into())),
+        [blank] if blank.is_empty() && demand.blank_matters => Err(unmapped("has a blank beside it in".into())),
         [blank] if blank.is_empty() => Ok(String::new()),
-        [value] => match demand.check_residue(value).and_then(|()| demand.kind.read(value.into(), Marked::Text)) {
-            Ok(Reading::Plain(value)) => Ok(value.into()),
-            Ok(Reading::Open(readings)) => match readings.meanings()[..] {
+        [value] => match demand.refuse_placeholder(value).and_then(|()| demand.kind.read(value.into(), StoredAs::Text))
+        {
+            Ok(Parsed::Certain(value)) => Ok(value.into()),
+            Ok(Parsed::DependsOnFormat(readings)) => match readings.meanings()[..] {
                 [only] => Ok(only.into()),
                 ref several => {
                     Err(in_file(wrong(ErrorCode::UnmappedValue, value, format!("could be {}", several.join(" or "))))
@@ -67,18 +68,18 @@ fn by_file(file: &MapFile, text: &str, demand: &Demand) -> Result<String, Wrong>
 }
 
 /// What cells are wanted as.
-pub struct Demand<'a> {
-    pub kind: Type<'a>,
+pub struct Expected<'a> {
+    pub kind: ValueType<'a>,
     pub translation: Option<&'a Translation>,
     /// A blank would take a default, or leave out a key or a reference. So a failed formula must not pass for one.
-    pub must_tell: bool,
+    pub blank_matters: bool,
     pub is_key: bool,
 }
 
-impl Demand<'_> {
-    pub fn check_residue(&self, text: &str) -> Result<(), Wrong> {
+impl Expected<'_> {
+    pub fn refuse_placeholder(&self, text: &str) -> Result<(), BadValue> {
         let as_blank = "if it stands for a blank, list it in `null` under [format] in a mapping file";
-        if self.must_tell && text != UNCALCULATED && placeholders::is_failed_formula(text) {
+        if self.blank_matters && text != UNCALCULATED && placeholders::is_failed_formula(text) {
             let hint = format!("correct the formula; {as_blank}");
             return Err(wrong(ErrorCode::InvalidValue, text, "is a spreadsheet's error, not a value").hint(hint));
         }

@@ -16,7 +16,7 @@ use crate::support::unseen::as_seen;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Spec {
+pub struct MapFileSpec {
     path: PathBuf,
     from: String,
     to: String,
@@ -54,7 +54,7 @@ impl MapFile {
 }
 
 impl MapFiles<'_> {
-    pub fn load(&mut self, spec: &Spec) -> Result<MapFile, Failure> {
+    pub fn load(&mut self, spec: &MapFileSpec) -> Result<MapFile, Failure> {
         let found = match self.copies {
             Some(copy) => Some(copy(self.read.len())),
             None => self.folders.iter().map(|folder| folder.join(&spec.path)).find(|path| path.is_file()),
@@ -72,7 +72,7 @@ impl MapFiles<'_> {
     }
 }
 
-fn pairs(bytes: Vec<u8>, spec: &Spec) -> Result<HashMap<String, Vec<String>>, Failure> {
+fn pairs(bytes: Vec<u8>, spec: &MapFileSpec) -> Result<HashMap<String, Vec<String>>, Failure> {
     let is_column_name = |name: &str| same_name(name, &spec.from) || same_name(name, &spec.to);
     let table = input::parse(bytes, &input::Options::detecting(&is_column_name))?;
     let column = |name: &String| {

@@ -159,7 +159,7 @@ impl Default for Mapping {
 }
 
 /// A column that a mapping names.
-pub struct Need<'m> {
+pub struct RequiredColumn<'m> {
     pub column: &'m str,
     /// Such as `for order_key`, or `in `skip`, at character 3 of the formula`.
     pub place: String,
@@ -203,8 +203,8 @@ impl TableMap {
         self.rules.iter().chain(self.extra_lines.iter().flat_map(|extra| &extra.rules))
     }
 
-    pub fn needs(&self) -> Vec<Need<'_>> {
-        let need = |(column, at): (_, String), user: String| Need {
+    pub fn needs(&self) -> Vec<RequiredColumn<'_>> {
+        let need = |(column, at): (_, String), user: String| RequiredColumn {
             column,
             place: if at.is_empty() { user } else { format!("{user}, {at}") },
         };
@@ -215,7 +215,7 @@ impl TableMap {
         let of_conditions = self.conditions().flat_map(|(setting, condition)| {
             condition.columns().into_iter().map(move |column| need(column, format!("in `{setting}`")))
         });
-        let filled = self.rows.fill_down.iter().map(|column| Need { column, place: "in `fill_down`".into() });
+        let filled = self.rows.fill_down.iter().map(|column| RequiredColumn { column, place: "in `fill_down`".into() });
         of_rules.chain(of_conditions).chain(filled).collect()
     }
 

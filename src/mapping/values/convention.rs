@@ -9,14 +9,14 @@ const WAYS: usize = 3;
 const YEAR_FIRST: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Subject {
+pub enum FormatSetting {
     Decimal,
     DateOrder,
 }
 
 /// What a cell means in each way.
 #[derive(Debug)]
-pub struct Readings {
+pub struct Meanings {
     pub under: [Option<String>; WAYS],
     /// The ways that its form allows. `31.04.26` fits dmy, though April has no such day: a slip is no evidence.
     pub fits: [bool; WAYS],
@@ -26,7 +26,7 @@ pub struct Readings {
     pub ends: Option<(i16, i16)>,
 }
 
-pub enum Verdict<'a> {
+pub enum Decision<'a> {
     Means {
         value: &'a str,
         way: usize,
@@ -43,7 +43,7 @@ pub enum Verdict<'a> {
 /// What one file shows of one subject.
 #[derive(Debug)]
 pub struct Convention {
-    subject: Subject,
+    subject: FormatSetting,
     given: Option<usize>,
     /// For each way, the first value that rules it out, and how many different ones do.
     against: [Option<(String, usize)>; WAYS],
@@ -61,7 +61,7 @@ pub struct Convention {
     pub is_at_odds: bool,
 }
 
-impl Subject {
+impl FormatSetting {
     pub fn setting(self) -> &'static str {
         if self == Self::Decimal { "decimal" } else { "date_order" }
     }
@@ -71,7 +71,7 @@ impl Subject {
     }
 }
 
-impl Readings {
+impl Meanings {
     /// The different things that it could mean.
     pub fn meanings(&self) -> Vec<&str> {
         self.meanings_in(0..WAYS)
@@ -90,13 +90,13 @@ impl Readings {
 }
 
 impl Convention {
-    pub fn new(subject: Subject, given: Option<usize>) -> Self {
+    pub fn new(subject: FormatSetting, given: Option<usize>) -> Self {
         let (against, year_first, has_others, ends, is_needed, has_usual, doubt) = Default::default();
         Self { subject, given, against, year_first, has_others, ends, is_needed, has_usual, doubt, is_at_odds: false }
     }
 
     /// Takes one distinct value as evidence. `described` names it and its place.
-    pub fn add(&mut self, cell: &Readings, described: impl Fn() -> String) {
+    pub fn add(&mut self, cell: &Meanings, described: impl Fn() -> String) {
         let is_open = cell.meanings().len() > 1;
         (self.is_needed, self.has_usual) =
             (self.is_needed || is_open, self.has_usual || (is_open && cell.usual.is_some()));
@@ -149,8 +149,8 @@ impl Convention {
     }
 
     /// Works out what the file allows, once for all its cells.
-    pub fn judge(&self) -> Judge<'_> {
-        Judge { convention: self, possible: self.possible() }
+    pub fn judge(&self) -> Decider<'_> {
+        Decider { convention: self, possible: self.possible() }
     }
 
     /// The way, where one is settled, and why or why not.
@@ -161,7 +161,7 @@ impl Convention {
             [way] if self.given.is_some() => (Some(ways[way]), "set in the mapping".into()),
             [way] => {
                 let by_year =
-                    self.against[YEAR_FIRST].is_none() && self.subject == Subject::DateOrder && way != YEAR_FIRST;
+                    self.against[YEAR_FIRST].is_none() && self.subject == FormatSetting::DateOrder && way != YEAR_FIRST;
                 witnesses.truncate(1);
                 witnesses.extend(self.year_first.as_deref().filter(|_| way == YEAR_FIRST));
                 witnesses.extend(by_year.then_some("the last part stays the same while the first varies"));
@@ -196,34 +196,34 @@ fn are_years(years: (i16, i16), days: (i16, i16)) -> bool {
     days.1 - days.0 > 5 && years.1 - years.0 <= 1 && (this_year - 6..=this_year + 1).contains(&years.1)
 }
 
-pub struct Judge<'c> {
+pub struct Decider<'c> {
     convention: &'c Convention,
     possible: Vec<usize>,
 }
 
-impl Judge<'_> {
+impl Decider<'_> {
     pub fn is_contradicted(&self) -> bool {
         self.possible.is_empty()
     }
 
     /// Where the file contradicts itself, `alike` counts for each way the rows that fit it, among those of the cell's
     /// column and form. That only ever says which to refuse.
-    pub fn verdict<'a>(&self, cell: &'a Readings, alike: impl Fn() -> [usize; WAYS]) -> Verdict<'a> {
+    pub fn verdict<'a>(&self, cell: &'a Meanings, alike: impl Fn() -> [usize; WAYS]) -> Decision<'a> {
         let convention = self.convention;
         let means = |way: usize, is_assumed| {
-            cell.under[way].as_deref().map_or(Verdict::Impossible, |value| Verdict::Means { value, way, is_assumed })
+            cell.under[way].as_deref().map_or(Decision::Impossible, |value| Decision::Means { value, way, is_assumed })
         };
         let is_contradicted = self.is_contradicted();
         let ways: Vec<usize> =
             (0..WAYS).filter(|way| cell.fits[*way] && (is_contradicted || self.possible.contains(way))).collect();
         let names_its_month = cell.fits == [true; WAYS] && cell.ends.is_none();
-        let Some(&first) = ways.first() else { return Verdict::Odd };
+        let Some(&first) = ways.first() else { return Decision::Odd };
         if ways.iter().any(|&way| cell.under[way] != cell.under[first]) {
             return match cell.usual.filter(|usual| {
                 ways.contains(usual) && (!is_contradicted || names_its_month) && convention.doubt.is_none()
             }) {
                 Some(usual) => means(usual, true),
-                None => Verdict::Ambiguous(cell.meanings_in(ways.into_iter())),
+                None => Decision::Ambiguous(cell.meanings_in(ways.into_iter())),
             };
         }
         if convention.given.is_some() {
@@ -235,13 +235,13 @@ impl Judge<'_> {
             .usual
             .filter(|&usual| cell.under[usual].is_some() && cell.under[usual] != cell.under[first])
             .is_some_and(|usual| {
-                convention.subject == Subject::DateOrder
+                convention.subject == FormatSetting::DateOrder
                     && convention.against[usual].as_ref().is_some_and(|(_, values)| *values == 1)
             });
         if (is_contradicted && most(true) <= most(false)) || (cell.is_only_year_first() && convention.has_others) {
-            Verdict::Odd
+            Decision::Odd
         } else if overrules_the_usual_alone {
-            Verdict::Ambiguous(cell.meanings())
+            Decision::Ambiguous(cell.meanings())
         } else {
             means(first, false)
         }

@@ -23,7 +23,7 @@ const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "frid
 /// Salesforce stores none later. An earlier one is a program's way to say "no date", such as Excel's 1899-12-30.
 const YEARS: std::ops::RangeInclusive<i16> = 1900..=4000;
 
-pub struct Written {
+pub struct WrittenDate {
     /// The day under each order of its parts: dmy, mdy, ymd.
     pub days: [Option<Date>; 3],
     /// The orders that its parts could be in by their sizes, whether or not the month has such a day.
@@ -49,7 +49,7 @@ pub enum Zone {
     Named,
 }
 
-pub fn parse(text: &str) -> Option<Written> {
+pub fn parse(text: &str) -> Option<WrittenDate> {
     // JavaScript ends with the zone's name in brackets.
     let text = text.strip_suffix(')').and_then(|rest| rest.rsplit_once(" (")).map_or(text, |(rest, _)| rest);
     let Some(colon) = text.find(':') else { return parse_day(text, None).or_else(|| parse_without_colon(text)) };
@@ -68,7 +68,7 @@ pub fn parse(text: &str) -> Option<Written> {
 }
 
 /// `2026-03-14Z`, `20260314T103000Z`, and the dotted times of DB2 and Oracle.
-fn parse_without_colon(text: &str) -> Option<Written> {
+fn parse_without_colon(text: &str) -> Option<WrittenDate> {
     if let Some(day) = text.strip_suffix('Z').filter(|day| day.len() == 10) {
         return parse_day(day, None);
     }
@@ -82,7 +82,7 @@ fn parse_without_colon(text: &str) -> Option<Written> {
     text.match_indices([' ', '-', 'T']).find_map(dotted).or_else(packed)
 }
 
-fn parse_day(day: &str, clock: Option<Clock>) -> Option<Written> {
+fn parse_day(day: &str, clock: Option<Clock>) -> Option<WrittenDate> {
     if day.starts_with('-') {
         return None;
     }
@@ -121,7 +121,7 @@ fn parse_day(day: &str, clock: Option<Clock>) -> Option<Written> {
         }
         _ => return None,
     };
-    days.iter().any(Option::is_some).then_some(Written { days, fits, ends, is_day_first, clock })
+    days.iter().any(Option::is_some).then_some(WrittenDate { days, fits, ends, is_day_first, clock })
 }
 
 pub fn this_year() -> i16 {
@@ -193,11 +193,11 @@ fn parse_zone(text: &str) -> Option<Zone> {
 
 /// The day of a workbook's serial number. Outside about 1950 to 2100, a number is more likely something else, such as
 /// 140326, and so is one that shows a leading zero.
-pub fn from_serial(text: &str, epoch: Date) -> Option<Written> {
+pub fn from_serial(text: &str, epoch: Date) -> Option<WrittenDate> {
     let serial: f64 =
         text.parse().ok().filter(|serial| (18_000.0..73_000.0).contains(serial) && !text.starts_with('0'))?;
     let moment =
         epoch.at(0, 0, 0, 0).checked_add(jiff::SignedDuration::from_secs((serial * 86_400.0).round() as i64)).ok()?;
     let clock = Some(Clock { time: moment.time(), is_end_of_day: false, zone: Zone::None });
-    Some(Written { days: [Some(moment.date()); 3], fits: [true; 3], ends: None, is_day_first: false, clock })
+    Some(WrittenDate { days: [Some(moment.date()); 3], fits: [true; 3], ends: None, is_day_first: false, clock })
 }

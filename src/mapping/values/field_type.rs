@@ -9,8 +9,8 @@ use serde::Deserialize;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use super::bad_value::{Wrong, wrong};
-use super::convention::Readings;
+use super::bad_value::{BadValue, wrong};
+use super::convention::Meanings;
 use super::date::{self, Zone};
 use super::{number, picklist, placeholders};
 use crate::input::UNCALCULATED;
@@ -19,15 +19,15 @@ use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::unseen::as_seen;
 
-pub enum Reading<'a> {
-    Plain(Cow<'a, str>),
+pub enum Parsed<'a> {
+    Certain(Cow<'a, str>),
     /// Depends on how the column writes its numbers or dates.
-    Open(Box<Readings>),
+    DependsOnFormat(Box<Meanings>),
 }
 
 /// How a cell's file marks it.
 #[derive(Clone, Copy)]
-pub enum Marked {
+pub enum StoredAs {
     Text,
     /// A number, and in a workbook perhaps a serial date with this epoch.
     Number(Option<Date>),
@@ -35,7 +35,7 @@ pub enum Marked {
 
 /// A field's type and limits.
 #[derive(Clone, Copy)]
-pub struct Type<'a> {
+pub struct ValueType<'a> {
     pub def: &'a FieldDef,
     pub read_as: Option<ReadAs>,
     pub id_prefix: Option<&'a str>,
@@ -50,7 +50,7 @@ pub fn tidy(text: &str) -> Cow<'_, str> {
     if !text.is_ascii() && text.chars().any(is_loose) { Cow::Owned(text.nfc().collect()) } else { Cow::Borrowed(text) }
 }
 
-impl Type<'_> {
+impl ValueType<'_> {
     /// The kind that cells are read as.
     pub fn kind(&self) -> FieldKind {
         match self.read_as {
@@ -64,7 +64,7 @@ impl Type<'_> {
     }
 
     /// Reads a tidy text that is not blank.
-    pub fn read<'t>(&self, text: Cow<'t, str>, marked: Marked) -> Result<Reading<'t>, Wrong> {
+    pub fn read<'t>(&self, text: Cow<'t, str>, marked: StoredAs) -> Result<Parsed<'t>, BadValue> {
         if placeholders::is_formula_error(&text) {
             return Err(wrong(ErrorCode::InvalidValue, &text, "is a spreadsheet's error, not a value"));
         }
@@ -81,7 +81,7 @@ impl Type<'_> {
             )
             .hint("export the file again, with this column formatted as text"));
         }
-        let owned = |value: String| Reading::Plain(Cow::Owned(value));
+        let owned = |value: String| Parsed::Certain(Cow::Owned(value));
         match self.kind() {
             kind if kind.is_number() => self.read_number(&text, marked),
             FieldKind::Date | FieldKind::DateTime => self.read_date(&text, marked),
@@ -95,18 +95,18 @@ impl Type<'_> {
                 Err(wrong(ErrorCode::InvalidValue, &text, "holds a control character")
                     .hint("remove it, or check the file's `encoding`"))
             }
-            _ => Ok(Reading::Plain(text)),
+            _ => Ok(Parsed::Certain(text)),
         }
     }
 
     /// A value from the mapping itself: a decimal point, and a date that can be read one way only.
-    pub fn constant(&self, written: &str) -> Result<String, Wrong> {
-        let kind = Type { read_as: None, ..*self };
+    pub fn constant(&self, written: &str) -> Result<String, BadValue> {
+        let kind = ValueType { read_as: None, ..*self };
         let value = match tidy(written) {
             blank if blank.is_empty() => return Ok(String::new()),
-            text => match kind.read(text, Marked::Number(None))? {
-                Reading::Plain(value) => value,
-                Reading::Open(_) => {
+            text => match kind.read(text, StoredAs::Number(None))? {
+                Parsed::Certain(value) => value,
+                Parsed::DependsOnFormat(_) => {
                     return Err(wrong(ErrorCode::InvalidDate, written, "must be written as YYYY-MM-DD"));
                 }
             },
@@ -126,24 +126,24 @@ impl Type<'_> {
         if self.kind().is_quoted() { bare.to_owned().into() } else { number::in_ascii(bare).into() }
     }
 
-    fn read_number(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
+    fn read_number(&self, text: &str, marked: StoredAs) -> Result<Parsed<'static>, BadValue> {
         let digits = if self.def.kind == FieldKind::Percent { text.trim_end_matches('%').trim_end() } else { text };
         if self.def.name == "Quantity" && number::currency(text).is_some() {
             return Err(wrong(ErrorCode::InvalidNumber, text, "is money, not a quantity")
                 .hint("check that the row's cells are in their columns"));
         }
         let point = number::parse(digits, '.');
-        let is_certain = matches!(marked, Marked::Number(_)) || !digits.contains(['.', ',']);
+        let is_certain = matches!(marked, StoredAs::Number(_)) || !digits.contains(['.', ',']);
         match [point, if is_certain { point } else { number::parse(digits, ',') }] {
             [None, None] => Err(wrong(ErrorCode::InvalidNumber, text, "is not a number")),
-            [Some(number), _] if is_certain => Ok(Reading::Plain(number.to_string().into())),
+            [Some(number), _] if is_certain => Ok(Parsed::Certain(number.to_string().into())),
             // `17850.0` is that number under any convention that can read it at all.
             [Some(number), None] | [None, Some(number)] if self.read_as == Some(ReadAs::Integer) => {
-                Ok(Reading::Plain(number.to_string().into()))
+                Ok(Parsed::Certain(number.to_string().into()))
             }
             both => {
                 let [point, comma] = both.map(|number| number.map(|number| number.to_string()));
-                Ok(Reading::Open(Box::new(Readings {
+                Ok(Parsed::DependsOnFormat(Box::new(Meanings {
                     fits: [point.is_some(), comma.is_some(), false],
                     usual: (!digits.contains(',')).then_some(0),
                     under: [point, comma, None],
@@ -153,8 +153,8 @@ impl Type<'_> {
         }
     }
 
-    fn read_date(&self, text: &str, marked: Marked) -> Result<Reading<'static>, Wrong> {
-        let serial = || if let Marked::Number(Some(epoch)) = marked { date::from_serial(text, epoch) } else { None };
+    fn read_date(&self, text: &str, marked: StoredAs) -> Result<Parsed<'static>, BadValue> {
+        let serial = || if let StoredAs::Number(Some(epoch)) = marked { date::from_serial(text, epoch) } else { None };
         let Some(written) = date::parse(text).or_else(serial) else {
             let hint = match text.parse::<f64>() {
                 Ok(_) if text.len() == 6 => "six digits do not tell which are the year: write it as YYYY-MM-DD",
@@ -180,8 +180,8 @@ impl Type<'_> {
             }
         };
         Ok(match written.days.map(|day| day.and_then(spell)) {
-            [Some(a), Some(b), Some(c)] if a == b && b == c => Reading::Plain(a.into()),
-            under => Reading::Open(Box::new(Readings {
+            [Some(a), Some(b), Some(c)] if a == b && b == c => Parsed::Certain(a.into()),
+            under => Parsed::DependsOnFormat(Box::new(Meanings {
                 under,
                 fits: written.fits,
                 usual: written.is_day_first.then_some(0),
@@ -190,7 +190,7 @@ impl Type<'_> {
         })
     }
 
-    fn read_id(&self, text: &str) -> Result<Id, Wrong> {
+    fn read_id(&self, text: &str) -> Result<Id, BadValue> {
         let id: Id = text.parse().map_err(|error| wrong(ErrorCode::InvalidId, text, error))?;
         match self.id_prefix {
             Some(prefix) if id.prefix() != prefix => Err(wrong(
@@ -203,7 +203,7 @@ impl Type<'_> {
     }
 
     /// Holds a value against the field's limits, and spells a picklist's value as the org does.
-    pub fn fit<'t>(&self, value: Cow<'t, str>) -> Result<Cow<'t, str>, Wrong> {
+    pub fn fit<'t>(&self, value: Cow<'t, str>) -> Result<Cow<'t, str>, BadValue> {
         let def = self.def;
         if self.kind().is_number() {
             let number: Decimal = value.parse().unwrap_or_default();
@@ -255,7 +255,7 @@ fn has_a_control_character(text: &str) -> bool {
     !is_plain && text.chars().any(|c| c.is_control() && !matches!(c, '\t' | '\r' | '\n'))
 }
 
-fn boolean(text: &str) -> Result<bool, Wrong> {
+fn boolean(text: &str) -> Result<bool, BadValue> {
     match text.to_lowercase().as_str() {
         "true" | "yes" | "y" | "on" | "1" => Ok(true),
         "false" | "no" | "n" | "off" | "0" => Ok(false),

@@ -1,6 +1,6 @@
 //! From what a cell says to a picklist's values. Exports often hold labels, and the org takes only values.
 
-use super::bad_value::{Wrong, wrong};
+use super::bad_value::{BadValue, wrong};
 use crate::model::ErrorCode;
 use crate::salesforce::describe::{FieldDef, FieldKind, PicklistValue};
 use crate::support::text::{did_you_mean, first_few};
@@ -41,11 +41,11 @@ pub fn are_alike(def: &FieldDef, a: &str, b: &str) -> bool {
 
 /// Checks a cell, and spells its values as the org does. A label stays as it is until the row is known, and is what the
 /// journal keeps: so the row is still the same once that entry is retired.
-pub fn pick(def: &FieldDef, text: &str) -> Result<String, Wrong> {
+pub fn pick(def: &FieldDef, text: &str) -> Result<String, BadValue> {
     Ok(parts(def.kind, text).map(|part| pick_one(def, part)).collect::<Result<Vec<_>, _>>()?.join(";"))
 }
 
-fn pick_one<'t>(def: &'t FieldDef, text: &'t str) -> Result<&'t str, Wrong> {
+fn pick_one<'t>(def: &'t FieldDef, text: &'t str) -> Result<&'t str, BadValue> {
     let entries = entries_called(def, text);
     let values: Vec<&str> = entries.iter().map(|entry| entry.value.as_str()).collect();
     match entries[..] {
