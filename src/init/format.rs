@@ -3,8 +3,8 @@
 use super::columns::export::Export;
 use super::columns::headers::Meaning;
 use super::toml_text::{Setting, string};
-use crate::mapping::convert::evidence::Conventions;
-use crate::mapping::convert::formula_cells::type_of;
+use crate::mapping::bind::expected::type_of;
+use crate::mapping::convert::conventions::Conventions;
 use crate::mapping::formula::Kind;
 use crate::mapping::spec::mapping_file::Format;
 use crate::mapping::values::convention::FormatSetting;

@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 
 use super::columns::headers;
 use crate::input::{self, Options, Table};
-use crate::mapping::checks::purpose::ColumnUse;
-use crate::mapping::checks::{damage, footers};
+use crate::mapping::checks::column_use::ColumnUse;
+use crate::mapping::checks::{damaged_rows, footers};
 use crate::mapping::values::{date, number};
 use crate::model::Target;
 use crate::support::failure::Failure;
@@ -76,7 +76,7 @@ fn skip_footers_and_warn_of_damage(table: &mut Table) {
     for warning in &mut table.warnings {
         *warning = format!("{}: {warning}", table.name);
     }
-    if damage::check_the_end(table, &purposes).is_some() {
+    if damaged_rows::check_the_end(table, &purposes).is_some() {
         table.warnings.push(format!("{}: it may be cut off: its last row has no line end", table.name));
     }
     if let Some(first) = table.broken.first() {

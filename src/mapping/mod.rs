@@ -5,6 +5,7 @@ pub mod checks;
 pub mod convert;
 pub mod formula;
 pub mod rows;
+pub mod schema;
 pub mod spec;
 pub mod values;
 
@@ -14,10 +15,10 @@ use anyhow::{Context, Result};
 use rayon::prelude::*;
 
 pub use bind::columns::Bound;
-pub use bind::schema::Schema;
-pub use bind::targets::standard_entities;
 pub use rows::field::{Field, Role, Source, UNRESOLVED, is_literal, is_unresolved};
-pub use rows::table::{ForMissing, Rows};
+pub use rows::standard_entities;
+pub use rows::{ForMissing, Rows};
+pub use schema::Schema;
 pub use spec::map_file::MapFiles;
 pub use spec::mapping_file::{Mapping, Per, TableMap};
 pub use spec::rule::PerOrder;

@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
-use super::bound_rule::BoundRule;
-use super::schema::suggest_target;
-use crate::input::Table;
-use crate::mapping::checks::suspicions;
-use crate::mapping::convert::extra_lines;
+use crate::input::{Column, Table};
 use crate::mapping::formula::Kind;
+use crate::mapping::rows::bound_rule::BoundRule;
+use crate::mapping::schema::suggest_target;
 use crate::mapping::spec::column_names::{position_of, same_name};
-use crate::mapping::spec::mapping_file::{Mapping, RequiredColumn, Rules, TableMap};
-use crate::mapping::spec::rule::Rule;
+use crate::mapping::spec::mapping_file::{ExtraLines, Mapping, RequiredColumn, Rules, TableMap};
+use crate::mapping::spec::rule::{Input, Rule};
 use crate::model::{Diagnostics, Target};
 use crate::support::failure::Failure;
 use crate::support::text::{clipped, count, did_you_mean, first_few, printable};
+use std::collections::BTreeSet;
 
 /// The files, read but not yet typed: that needs the schema.
 pub struct Bound {
@@ -52,7 +51,7 @@ impl Bound {
             let rules = map
                 .extra_lines
                 .iter()
-                .map(|lines| extra_lines::rules(map, lines).into_iter().chain(constants()).collect());
+                .map(|lines| rules_of_extra_line(map, lines).into_iter().chain(constants()).collect());
             blocks.extend(rules.map(|rules| supplies(table, &rules)));
         }
         let is_supplied = |target: &Target| blocks.iter().flatten().any(|(other, _): &(Target, _)| other.is(target));
@@ -64,7 +63,7 @@ impl Bound {
         diagnostics.notices.extend(ignored_columns(&tables, &maps, &mapping));
         diagnostics.warnings.extend(mapping.tables.iter().flat_map(ordered_texts));
         let with_maps = tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map]));
-        diagnostics.warnings.extend(with_maps.filter_map(|(table, map)| suspicions::unread_currencies(table, map)));
+        diagnostics.warnings.extend(with_maps.filter_map(|(table, map)| unread_currencies(table, map)));
         Self { tables, mapping: mapping.into(), maps, bindings: by_target(blocks) }
     }
 
@@ -178,4 +177,55 @@ fn ordered_texts(map: &TableMap) -> impl Iterator<Item = String> {
             format!("the formula `{}` compares texts by the alphabet; {advice}", clipped(formula.text()))
         },
     )
+}
+
+/// Amounts in several currencies would all be taken for the org's own.
+fn unread_currencies(table: &Table, map: &TableMap) -> Option<String> {
+    const HEADERS: [&str; 7] = ["curr", "währung", "waehrung", "waerk", "devise", "moneda", "valuta"];
+    let is_read = map.column_names();
+    let has_its_own = map
+        .rules
+        .iter()
+        .any(|(target, rule)| rule.input.is_some() && target.what_it_fills().ends_with(".currencyisocode"));
+    let is_suspect = |column: &&Column| {
+        !has_its_own && !is_read(&column.name) && HEADERS.iter().any(|word| column.name.to_lowercase().contains(word))
+    };
+    table.columns.iter().filter(is_suspect).find_map(|column| {
+        let sound = (0..table.len()).filter(|&index| table.is_sound(index)).map(|index| column.text(index).trim());
+        let is_a_code = |text: &&str| text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_uppercase());
+        let codes = Vec::from_iter(sound.filter(is_a_code).collect::<BTreeSet<_>>());
+        let advice =
+            "no amount is converted; map it to Order.CurrencyIsoCode, or leave the others out with `skip_order`";
+        (codes.len() > 1)
+            .then(|| format!("column \"{}\" is ignored, and has {}: {advice}", column.name, first_few(&codes, 5)))
+    })
+}
+
+/// Its own rules, and the table's values and defaults for every line, where it says nothing of those.
+fn rules_of_extra_line(map: &TableMap, extra: &ExtraLines) -> Rules {
+    let is_open = |target: &Target| {
+        let is_of_a_line =
+            target.base == crate::model::LINE && target.children.is_none() && target.leaf != crate::model::Leaf::Key;
+        is_of_a_line && extra.rules.iter().all(|(own, _)| own.what_it_fills() != target.what_it_fills())
+    };
+    let inherited = map.rules.iter().filter(|(target, rule)| rule.default.is_some() && is_open(target));
+    let constant = |(target, rule): &(Target, Arc<Rule>)| {
+        (target.clone(), Arc::new(Rule { default: rule.default.clone(), ..Rule::default() }))
+    };
+    extra.rules.iter().cloned().chain(inherited.map(constant)).collect()
+}
+
+impl BoundTarget {
+    pub fn first_supply(&self) -> Option<&BoundRule> {
+        self.supplies.iter().flatten().next()
+    }
+
+    pub fn blame<'s>(&self, supply: impl Into<Option<&'s BoundRule>>, failure: Failure) -> Failure {
+        let place = match supply.into().and_then(|supply| supply.rule.input.as_ref()) {
+            Some(Input::Column(name)) => format!("column \"{name}\""),
+            Some(Input::Formula(_)) => self.target.to_string(),
+            None => format!("the value of {}", self.target),
+        };
+        Failure { message: format!("{place}: {}", failure.message), ..failure }
+    }
 }

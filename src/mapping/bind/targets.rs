@@ -1,14 +1,14 @@
 //! What each target is in the schema.
 
-use super::bound_rule::BoundRule;
-use super::schema::{Schema, assumed_object, referred_object, suggest_lookup};
+use super::expected;
 use crate::input::{Column, Table};
-use crate::mapping::convert::formula_cells;
-use crate::mapping::convert::translation::Expected;
+use crate::mapping::bind::expected::Expected;
 use crate::mapping::formula::{Kind, Program};
+use crate::mapping::rows::bound_rule::BoundRule;
 use crate::mapping::rows::field::Role;
+use crate::mapping::schema::{Schema, assumed_object, referred_object, suggest_lookup};
 use crate::mapping::spec::rule::{PerOrder, Rule};
-use crate::mapping::values::field_type::{ReadAs, ValueType};
+use crate::mapping::values::value_type::{ReadAs, ValueType};
 use crate::model::{CONTRACT, Entity, EntityDef, LINE, Leaf, OBJECTS, ORDER, Target};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::failure::Failure;
@@ -55,7 +55,7 @@ impl ResolvedTarget {
     /// The columns that a rule reads for it, each with how.
     pub fn typed_inputs<'a>(&'a self, supply: &'a BoundRule, table: &'a Table) -> Vec<(&'a Column, ValueType<'a>)> {
         match (self.program(&supply.rule), supply.position()) {
-            (Some(Ok(program)), _) => formula_cells::typed_inputs(&program, table),
+            (Some(Ok(program)), _) => expected::typed_inputs(&program, table),
             (_, Some(position)) if supply.rule.translation.is_none() => {
                 vec![(&table.columns[position], self.demand(&supply.rule).kind)]
             }
@@ -79,19 +79,6 @@ impl ResolvedTarget {
             is_key: self.role == Role::Key,
         }
     }
-}
-
-pub fn standard_entities() -> Vec<EntityDef> {
-    let links = [(None, "", ""), (Some(CONTRACT), "Orders", "ContractId"), (Some(ORDER), "OrderItems", "OrderId")];
-    let entity = |(name, (parent, relationship, parent_field)): (&str, (_, &str, &str))| EntityDef {
-        sobject: name.into(),
-        parent,
-        relationship: relationship.into(),
-        parent_field: parent_field.into(),
-        path: name.into(),
-        fields: Vec::new(),
-    };
-    OBJECTS.into_iter().zip(links).map(entity).collect()
 }
 
 /// Adds to `entities` where the target is the first on its kind of custom child.

@@ -3,9 +3,9 @@
 use foldhash::HashMap;
 
 use crate::input::Table;
-use crate::mapping::bind::bound_rule::BoundRule;
+use crate::mapping::rows::Rows;
+use crate::mapping::rows::bound_rule::BoundRule;
 use crate::mapping::rows::field::{Field, Role};
-use crate::mapping::rows::table::Rows;
 use crate::mapping::spec::mapping_file::Per;
 use crate::mapping::spec::rule::PerOrder;
 use crate::model::{LINE, Row};

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use rust_decimal::Decimal;
 
-use super::purpose::ColumnUse;
+use super::column_use::ColumnUse;
 use crate::input::Table;
 use crate::mapping::values::number;
 use crate::support::pool::BLANK;

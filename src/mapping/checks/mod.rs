@@ -1,10 +1,11 @@
 //! Finding rows that can be read, and still must not be taken as they stand.
 
+pub mod column_use;
 pub mod copies;
-pub mod damage;
+pub mod damaged_rows;
 pub mod footers;
+pub mod lost_values;
 pub mod overlap;
-pub mod purpose;
 pub mod rounding;
 pub mod suspicions;
 pub mod swapped_dates;

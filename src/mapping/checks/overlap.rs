@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::copies::{Compared, Pair, additions, compare, follows, orders_in_several, products};
 use crate::input::Layout;
 use crate::input::returned::{ERROR_COLUMN, JOINED, OVERLAP};
-use crate::mapping::rows::table::Rows;
+use crate::mapping::rows::Rows;
 use crate::model::{Cause, Diagnostics, ErrorCode, Row, Scope};
 
 /// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.

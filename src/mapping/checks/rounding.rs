@@ -2,8 +2,8 @@
 
 use rust_decimal::{Decimal, RoundingStrategy};
 
+use crate::mapping::rows::Rows;
 use crate::mapping::rows::field::{Field, Role};
-use crate::mapping::rows::table::Rows;
 use crate::model::{LINE, Row};
 use crate::support::money::money;
 use crate::support::text::thousands;

@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use crate::input::{Column, Table};
+use crate::mapping::rows::Rows;
 use crate::mapping::rows::field::{Field, Role};
-use crate::mapping::spec::mapping_file::TableMap;
 use crate::mapping::values::placeholders::is_null_word;
 use crate::mapping::values::{date, number};
+use crate::model::LINE;
 use crate::salesforce::describe::FieldKind;
 use crate::support::text::{first_few, quoted};
 
@@ -85,24 +86,15 @@ fn null_word(column: &Column, table: &Table) -> Option<String> {
     ))
 }
 
-/// Amounts in several currencies would all be taken for the org's own.
-pub fn unread_currencies(table: &Table, map: &TableMap) -> Option<String> {
-    const HEADERS: [&str; 7] = ["curr", "währung", "waehrung", "waerk", "devise", "moneda", "valuta"];
-    let is_read = map.column_names();
-    let has_its_own = map
-        .rules
-        .iter()
-        .any(|(target, rule)| rule.input.is_some() && target.what_it_fills().ends_with(".currencyisocode"));
-    let is_suspect = |column: &&Column| {
-        !has_its_own && !is_read(&column.name) && HEADERS.iter().any(|word| column.name.to_lowercase().contains(word))
-    };
-    table.columns.iter().filter(is_suspect).find_map(|column| {
-        let sound = (0..table.len()).filter(|&index| table.is_sound(index)).map(|index| column.text(index).trim());
-        let is_a_code = |text: &&str| text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_uppercase());
-        let codes = Vec::from_iter(sound.filter(is_a_code).collect::<BTreeSet<_>>());
-        let advice =
-            "no amount is converted; map it to Order.CurrencyIsoCode, or leave the others out with `skip_order`";
-        (codes.len() > 1)
-            .then(|| format!("column \"{}\" is ignored, and has {}: {advice}", column.name, first_few(&codes, 5)))
-    })
+/// Where no line has a price, the summary says so.
+pub fn unpriced_lines(rows: &Rows) -> Option<String> {
+    let has_lines = |&block: &usize| rows.feeding(LINE, "PricebookEntryId").any(|field| field.rule_in(block).is_some());
+    let (priced, unpriced): (Vec<usize>, Vec<usize>) =
+        rows.blocks().filter(has_lines).partition(|&block| rows.is_priced(block));
+    let block = *unpriced.first().filter(|_| !priced.is_empty())?;
+    let lines = rows.extra(block).map_or_else(|| "the lines".into(), |extra| format!("extra line {}", extra.kind + 1));
+    Some(format!(
+        "{}: no price is mapped for {lines}, so the list price is taken",
+        rows.tables[rows.table_in(block)].name
+    ))
 }

@@ -3,28 +3,11 @@
 //! A row that gives one stands in [`Rows`] a second time, in a block after those of the files. There the extra line's
 //! rules read it, so that every later stage sees a line like any other.
 
-use std::sync::Arc;
-
-use super::cells::{ReadLog, TableReader};
-use crate::mapping::rows::table::{ExtraBlock, Rows};
+use super::table_reader::{ReadLog, TableReader};
+use crate::mapping::rows::{ExtraBlock, Rows};
 use crate::mapping::spec::column_names::position_of;
-use crate::mapping::spec::mapping_file::{ExtraLines, Rules, TableMap};
-use crate::mapping::spec::rule::Rule;
-use crate::model::{Diagnostics, Row, Target};
-
-/// Its own rules, and the table's values and defaults for every line, where it says nothing of those.
-pub fn rules(map: &TableMap, extra: &ExtraLines) -> Rules {
-    let is_open = |target: &Target| {
-        let is_of_a_line =
-            target.base == crate::model::LINE && target.children.is_none() && target.leaf != crate::model::Leaf::Key;
-        is_of_a_line && extra.rules.iter().all(|(own, _)| own.what_it_fills() != target.what_it_fills())
-    };
-    let inherited = map.rules.iter().filter(|(target, rule)| rule.default.is_some() && is_open(target));
-    let constant = |(target, rule): &(Target, Arc<Rule>)| {
-        (target.clone(), Arc::new(Rule { default: rule.default.clone(), ..Rule::default() }))
-    };
-    extra.rules.iter().cloned().chain(inherited.map(constant)).collect()
-}
+use crate::mapping::spec::mapping_file::ExtraLines;
+use crate::model::{Diagnostics, Row};
 
 /// One block for each kind of each table, in the order in which they were bound.
 pub fn find(

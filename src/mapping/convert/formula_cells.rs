@@ -1,19 +1,19 @@
 //! A formula over the rows of a file. It is worked out once for each distinct set of cells.
 
 use std::borrow::Cow;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::cells::{ReadLog, TableReader};
-use super::translation::Expected;
-use crate::input::{Column, Table};
+use super::table_reader::{ReadLog, TableReader};
+use crate::input::Column;
+use crate::mapping::bind::expected::Expected;
+use crate::mapping::bind::expected::type_of;
 use crate::mapping::formula::{Cells, Fault, Formula, Kind, Program, Value};
 use crate::mapping::spec::column_names::position_of;
 use crate::mapping::values::bad_value::BadValue;
-use crate::mapping::values::field_type::ValueType;
+use crate::mapping::values::value_type::ValueType;
 use crate::model::{Cause, ErrorCode, Scope};
-use crate::salesforce::describe::{FieldDef, FieldKind};
 
 /// Why a formula has no value for a row.
 pub struct FormulaFailure {
@@ -67,20 +67,6 @@ impl From<Fault> for FormulaFailure {
             wrong: BadValue { code: ErrorCode::FormulaError, message: format!("the formula {fault}"), hint },
         }
     }
-}
-
-/// How a formula's input is read.
-pub fn type_of(kind: Kind) -> ValueType<'static> {
-    static DEFS: LazyLock<[FieldDef; 4]> = LazyLock::new(|| {
-        [FieldKind::Double, FieldKind::Date, FieldKind::Boolean, FieldKind::Text].map(|kind| FieldDef::named("", kind))
-    });
-    ValueType { def: &DEFS[kind as usize], read_as: None, id_prefix: None, is_code: false }
-}
-
-/// The columns that a formula reads in a table, each with how.
-pub fn typed_inputs<'t>(program: &Program, table: &'t Table) -> Vec<(&'t Column, ValueType<'static>)> {
-    let input = |(name, kind): &(String, Kind)| Some((&table.columns[position_of(table, name)?], type_of(*kind)));
-    program.inputs.iter().filter_map(input).collect()
 }
 
 fn demand(kind: Kind, used_as: ResultUse) -> Expected<'static> {

@@ -2,9 +2,9 @@
 
 use rust_decimal::Decimal;
 
-use crate::mapping::bind::schema::Schema;
+use crate::mapping::rows::Rows;
 use crate::mapping::rows::field::{Role, Source, UNRESOLVED};
-use crate::mapping::rows::table::Rows;
+use crate::mapping::schema::Schema;
 use crate::model::{Diagnostics, ErrorCode, LINE};
 
 /// Enough for quantity times price to come back to the total, to the cent.

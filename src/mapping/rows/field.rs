@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexSet;
 use rust_decimal::Decimal;
 
-use crate::mapping::bind::bound_rule::BoundRule;
+use super::bound_rule::BoundRule;
 use crate::mapping::spec::rule::PerOrder;
 use crate::model::{Cause, Entity, ErrorCode, PendingId, Row, Scope, Value};
 use crate::salesforce::Id;

@@ -7,8 +7,8 @@ use serde::Deserialize;
 
 use super::column_names::{position_of, same_name};
 use crate::input;
-use crate::mapping::values::field_type::tidy;
 use crate::mapping::values::placeholders::{unprotected, without_apostrophe};
+use crate::mapping::values::value_type::tidy;
 use crate::salesforce::{Id, failure_of};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, first_few};

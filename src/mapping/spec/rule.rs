@@ -4,10 +4,10 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Value;
 
-use super::map_file::MapFiles;
-use crate::mapping::convert::translation::Translation;
+use super::map_file::{MapFile, MapFiles};
+
 use crate::mapping::formula::Formula;
-use crate::mapping::values::field_type::ReadAs;
+use crate::mapping::values::value_type::ReadAs;
 use crate::support::failure::Failure;
 use crate::support::text::did_you_mean;
 
@@ -118,5 +118,20 @@ fn scalar(value: &Value) -> Result<String, Failure> {
         Value::String(text) => Ok(text.clone()),
         Value::Array(_) | Value::Table(_) => Err(Failure::new(format!("{value} is not a single value"))),
         other => Ok(other.to_string()),
+    }
+}
+
+#[derive(Debug)]
+pub enum Translation {
+    Listed(Vec<(String, String)>),
+    File(MapFile),
+}
+
+impl Translation {
+    pub fn lists(&self, text: &str) -> bool {
+        match self {
+            Self::Listed(map) => map.iter().any(|(from, _)| from == text),
+            Self::File(file) => !file.get(text).is_empty(),
+        }
     }
 }

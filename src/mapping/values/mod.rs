@@ -4,7 +4,7 @@ pub mod bad_value;
 pub mod cancellation;
 pub mod convention;
 pub mod date;
-pub mod field_type;
 pub mod number;
 pub mod picklist;
 pub mod placeholders;
+pub mod value_type;

@@ -3,16 +3,17 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::evidence::{Conventions, subject_of};
-use super::translation::Expected;
+use super::conventions::{Conventions, subject_of};
 use crate::input::returned::SETTLES_DOUBT;
 use crate::input::{Cell, Column, Table};
+use crate::mapping::bind::expected::Expected;
 use crate::mapping::checks::swapped_dates;
+use crate::mapping::convert::translation::translate;
 use crate::mapping::spec::mapping_file::{DecimalMark, Format};
 use crate::mapping::values::bad_value::{BadValue, wrong};
 use crate::mapping::values::convention::{Decision, FormatSetting};
-use crate::mapping::values::field_type::{Parsed, StoredAs, tidy};
 use crate::mapping::values::placeholders;
+use crate::mapping::values::value_type::{Parsed, StoredAs, tidy};
 use crate::model::ErrorCode;
 use crate::salesforce::describe::FieldKind;
 use crate::support::text::quoted;
@@ -150,7 +151,7 @@ impl<'a> TableReader<'a> {
         match demand.translation {
             None => demand.kind.read(text, marked).map(Some),
             Some(translation) => {
-                let value = translation.apply(&text, bare, demand)?;
+                let value = translate(translation, &text, bare, demand)?;
                 Ok((!value.is_empty()).then(|| Parsed::Certain(value.into())))
             }
         }

@@ -2,14 +2,14 @@
 
 use rust_decimal::Decimal;
 
-use super::evidence::{Conventions, subject_of};
+use super::conventions::{Conventions, subject_of};
 use crate::input::Table;
 use crate::mapping::bind::columns::BoundTarget;
 use crate::mapping::bind::targets::ResolvedTarget;
 use crate::mapping::formula::Formula;
+use crate::mapping::rows::Rows;
 use crate::mapping::rows::field::{Field, is_unresolved};
 use crate::mapping::rows::reading::{ColumnReading, Example, FileReading, Finding};
-use crate::mapping::rows::table::Rows;
 use crate::mapping::values::convention::FormatSetting;
 use crate::model::Row;
 use crate::support::pool::BLANK;

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::purpose::ColumnUse;
+use super::column_use::ColumnUse;
 use crate::input::Table;
 use crate::support::text::quoted;
 

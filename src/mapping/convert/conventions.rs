@@ -3,7 +3,7 @@
 use crate::input::{Column, Table};
 use crate::mapping::spec::mapping_file::Format;
 use crate::mapping::values::convention::{Convention, FormatSetting, Meanings};
-use crate::mapping::values::field_type::{Parsed, StoredAs, ValueType, tidy};
+use crate::mapping::values::value_type::{Parsed, StoredAs, ValueType, tidy};
 use crate::mapping::values::{date, number};
 use crate::salesforce::describe::FieldKind;
 use crate::support::text::quoted;
