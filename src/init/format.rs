@@ -7,7 +7,7 @@ use crate::mapping::bind::expected::type_of;
 use crate::mapping::convert::conventions::Conventions;
 use crate::mapping::formula::Kind;
 use crate::mapping::spec::mapping_file::Format;
-use crate::mapping::values::convention::FormatSetting;
+use crate::mapping::values::convention::{Conclusion, FormatSetting};
 use crate::model::Target;
 
 /// `used_columns` are the columns that the draft reads. Only they count as evidence of how values are written.
@@ -40,17 +40,16 @@ fn decimal_and_date_order(export: &Export, used_columns: &[usize]) -> Vec<Settin
         .filter_map(|&column| Some((&export.table.columns[column], type_of(date_or_number(export, column)?))));
     let conventions = Conventions::of(export.table, &Format::default(), typed_columns);
     let mut settings = Vec::new();
-    for subject in [FormatSetting::Decimal, FormatSetting::DateOrder] {
-        let key = subject.setting();
-        let ways = subject.ways();
-        match conventions.on(subject).decided() {
-            Some(Some(way)) => settings.push(Setting::new(key, string(way))),
-            Some(None) => {
+    for setting in [FormatSetting::Decimal, FormatSetting::DateOrder] {
+        let key = setting.key();
+        let ways = setting.ways();
+        match conventions.on(setting).conclusion() {
+            Conclusion::Proven(way) => settings.push(Setting::new(key, string(way))),
+            Conclusion::Open => {
                 let todo = format!("the values do not show which of {ways:?} this is");
                 settings.push(Setting::new(key, string(ways[0])).off().todo(todo));
             }
-            // No value of the file depends on this setting.
-            None => {}
+            Conclusion::NoValueDependsOnIt => {}
         }
     }
     settings

@@ -4,7 +4,7 @@ use crate::input::{Column, Table, UNCALCULATED};
 use crate::mapping::formula::{Kind, Program};
 use crate::mapping::spec::column_names::position_of;
 use crate::mapping::spec::rule::Translation;
-use crate::mapping::values::bad_value::{BadValue, wrong};
+use crate::mapping::values::bad_value::BadValue;
 use crate::mapping::values::placeholders;
 use crate::mapping::values::value_type::ValueType;
 use crate::model::ErrorCode;
@@ -25,10 +25,12 @@ impl Expected<'_> {
         let as_blank = "if it stands for a blank, list it in `null` under [format] in a mapping file";
         if self.blank_matters && text != UNCALCULATED && placeholders::is_failed_formula(text) {
             let hint = format!("correct the formula; {as_blank}");
-            return Err(wrong(ErrorCode::InvalidValue, text, "is a spreadsheet's error, not a value").hint(hint));
+            return Err(
+                BadValue::new(ErrorCode::InvalidValue, text, "is a spreadsheet's error, not a value").hint(hint)
+            );
         }
         if self.is_key && placeholders::is_null_word(text) {
-            return Err(wrong(
+            return Err(BadValue::new(
                 ErrorCode::InvalidValue,
                 text,
                 "is how a database writes that it has no value, and no key",

@@ -6,7 +6,7 @@
 use jiff::civil::Date;
 
 use crate::input::{Cell, Column};
-use crate::mapping::values::bad_value::{BadValue, wrong};
+use crate::mapping::values::bad_value::BadValue;
 use crate::mapping::values::date;
 use crate::model::ErrorCode;
 
@@ -39,5 +39,5 @@ pub fn doubt(column: &Column, cell: Cell) -> Option<(String, BadValue)> {
         "may be {swapped}: the spreadsheet seems to have swapped day and month up to the 12th, and left the later days as text"
     );
     let hint = "import the original export, or open it with this column as text";
-    Some((format!("{day} or {swapped}"), wrong(ErrorCode::AmbiguousDate, &day.to_string(), why).hint(hint)))
+    Some((format!("{day} or {swapped}"), BadValue::new(ErrorCode::AmbiguousDate, &day.to_string(), why).hint(hint)))
 }

@@ -40,15 +40,15 @@ impl Conventions {
             this.decimal.forget_evidence();
             this.date_order.forget_evidence();
         }
-        if this.decimal.rests_on_the_usual() {
+        if this.decimal.relies_on_usual_meaning() {
             this.decimal.doubt = hint_of_a_comma(table);
         }
-        if this.date_order.rests_on_the_usual() {
+        if this.date_order.relies_on_usual_meaning() {
             let is_month_first = |text: &str| {
                 text.contains('.') && date::parse(text).is_some_and(|day| day.fits == [false, true, false])
             };
             this.date_order.doubt = find(table, is_month_first).map(|found| format!("{found} has its month first"));
-            if this.date_order.may_begin_with_its_year() {
+            if this.date_order.year_may_be_first() {
                 this.date_order.doubt = Some("the first part could be the year throughout".into());
             }
         }
@@ -62,12 +62,12 @@ impl Conventions {
 
 /// `maps` has each file's table of the mapping.
 pub fn note_odds(all: &mut [Conventions], maps: &[usize]) {
-    let ways: Vec<_> = all.iter().map(|of| [of.decimal.explain().0, of.date_order.explain().0]).collect();
+    let ways: Vec<_> = all.iter().map(|of| [of.decimal.explain().way, of.date_order.explain().way]).collect();
     for (own, Conventions { decimal, date_order }) in all.iter_mut().enumerate() {
         for (subject, convention) in [decimal, date_order].into_iter().enumerate() {
             let mut used =
                 (0..maps.len()).filter(|&file| maps[file] == maps[own]).filter_map(|file| ways[file][subject]);
-            convention.is_at_odds = used.next().is_some_and(|first| used.any(|way| way != first));
+            convention.differs_between_files = used.next().is_some_and(|first| used.any(|way| way != first));
         }
     }
 }

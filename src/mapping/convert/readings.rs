@@ -10,7 +10,7 @@ use crate::mapping::formula::Formula;
 use crate::mapping::rows::Rows;
 use crate::mapping::rows::field::{Field, is_unresolved};
 use crate::mapping::rows::reading::{ColumnReading, Example, FileReading, Finding};
-use crate::mapping::values::convention::FormatSetting;
+use crate::mapping::values::convention::{Explanation, FormatSetting};
 use crate::model::Row;
 use crate::support::pool::BLANK;
 use crate::support::text::clipped;
@@ -28,7 +28,7 @@ pub fn readings(
             evidence: layout.evidence.get(name).cloned().unwrap_or_default(),
         };
         let [decimal, date_order] = [FormatSetting::Decimal, FormatSetting::DateOrder].map(|subject| {
-            let (way, evidence) = conventions.on(subject).explain();
+            let Explanation { way, why: evidence } = conventions.on(subject).explain();
             Finding { value: way.map(Into::into), evidence }
         });
         let blocks = rows.blocks().filter(|&block| rows.table_in(block) == number);

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::conventions::{Conventions, subject_of};
+use super::translation::translate;
 use crate::input::returned::SETTLES_DOUBT;
 use crate::input::{Cell, Column, Table};
 use crate::mapping::bind::expected::Expected;
 use crate::mapping::checks::swapped_dates;
-use crate::mapping::convert::translation::translate;
 use crate::mapping::spec::mapping_file::{DecimalMark, Format};
-use crate::mapping::values::bad_value::{BadValue, wrong};
-use crate::mapping::values::convention::{Decision, FormatSetting};
+use crate::mapping::values::bad_value::BadValue;
+use crate::mapping::values::convention::{Decision, Explanation, FormatSetting};
 use crate::mapping::values::placeholders;
 use crate::mapping::values::value_type::{Parsed, StoredAs, tidy};
 use crate::model::ErrorCode;
@@ -80,24 +80,24 @@ impl<'a> TableReader<'a> {
         }
 
         let Some(subject) = subject else { return };
-        let (judge, mut assumed) = (self.conventions.on(subject).judge(), None);
+        let (judge, mut assumed) = (self.conventions.on(subject).decider(), None);
         // Dates that differ in more than their digits were not written by one hand.
         let form = |cell: Cell| {
             column.values.get(cell.code()).replace(|c: char| c.is_numeric() || subject == FormatSetting::Decimal, "")
         };
         let mut fitting: HashMap<String, [usize; 3]> = HashMap::new();
-        for (cell, readings) in open.iter().filter(|_| judge.is_contradicted()) {
+        for (cell, readings) in open.iter().filter(|_| judge.file_contradicts_itself()) {
             let totals = fitting.entry(form(*cell)).or_default().iter_mut().zip(readings.fits);
             totals.filter(|(_, fits)| *fits).for_each(|(total, _)| *total += rows_with[cell.slot()] as usize);
         }
         for (cell, readings) in &open {
             let text = column.values.get(cell.code()).trim();
-            let verdict = judge.verdict(readings, || fitting[&form(*cell)]);
+            let verdict = judge.decide(readings, || fitting[&form(*cell)]);
             if let Decision::Means { value, way, is_assumed } = verdict {
                 assumed = assumed.or((is_assumed && subject == FormatSetting::Decimal).then_some((text, value)));
-                let spelling = match self.conventions.on(subject).is_at_odds {
+                let spelling = match self.conventions.on(subject).differs_between_files {
                     true => Some(with_one_meaning(subject, value, POINT)),
-                    false => (readings.meanings().len() > 1).then(|| with_one_meaning(subject, value, way)),
+                    false => (readings.distinct().len() > 1).then(|| with_one_meaning(subject, value, way)),
                 };
                 respell(*cell, spelling.filter(|_| !self.is_given(subject)));
             }
@@ -121,8 +121,8 @@ impl<'a> TableReader<'a> {
         match (self.read(tidy(text), text, StoredAs::Text, demand)?, subject_of(demand.kind.kind())) {
             (Some(Parsed::Certain(value)), _) => Ok(Some(value)),
             (Some(Parsed::DependsOnFormat(readings)), Some(subject)) => {
-                let verdict = match self.conventions.on(subject).judge().verdict(&readings, Default::default) {
-                    Decision::Means { is_assumed: true, .. } => Decision::Ambiguous(readings.meanings()),
+                let verdict = match self.conventions.on(subject).decider().decide(&readings, Default::default) {
+                    Decision::Means { is_assumed: true, .. } => Decision::Ambiguous(readings.distinct()),
                     verdict => verdict,
                 };
                 self.meaning(verdict, text.trim(), subject)
@@ -173,21 +173,26 @@ impl<'a> TableReader<'a> {
         let hint = || format!("set {setting} {SETTLES_DOUBT}");
         match verdict {
             Decision::Means { value, .. } => Ok(Some(value.to_owned().into())),
-            Decision::Impossible => Err(wrong(invalid, text, "is not a date: that month has no such day")),
+            Decision::NoSuchDay => Err(BadValue::new(invalid, text, "is not a date: that month has no such day")),
             Decision::Ambiguous(values) => {
                 let why = match self.conventions.on(subject).explain() {
-                    (None, why) => why,
-                    (Some(_), evidence) => format!("all that speaks against its usual meaning is {evidence}"),
+                    Explanation { way: None, why } => why,
+                    Explanation { why: evidence, .. } => {
+                        format!("all that speaks against its usual meaning is {evidence}")
+                    }
                 };
                 let or_a_slip = if values.len() == 1 { " or a slip" } else { "" };
-                Err(wrong(ambiguous, text, format!("could be {}{or_a_slip} ({why})", values.join(" or "))).hint(hint()))
+                Err(BadValue::new(ambiguous, text, format!("could be {}{or_a_slip} ({why})", values.join(" or ")))
+                    .hint(hint()))
             }
-            Decision::Odd if self.is_given(subject) => {
-                Err(wrong(invalid, text, "is not written as the mapping's [format] says")
+            Decision::Inconsistent if self.is_given(subject) => {
+                Err(BadValue::new(invalid, text, "is not written as the mapping's [format] says")
                     .hint(format!("correct it, or {}", hint())))
             }
-            Decision::Odd => Err(wrong(invalid, text, "is written in another way than other values of the file")
-                .hint(format!("correct it, or {}", hint()))),
+            Decision::Inconsistent => {
+                Err(BadValue::new(invalid, text, "is written in another way than other values of the file")
+                    .hint(format!("correct it, or {}", hint())))
+            }
         }
     }
 

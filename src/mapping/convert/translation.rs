@@ -3,7 +3,7 @@
 use crate::mapping::bind::expected::Expected;
 use crate::mapping::spec::map_file::MapFile;
 use crate::mapping::spec::rule::Translation;
-use crate::mapping::values::bad_value::{BadValue, wrong};
+use crate::mapping::values::bad_value::BadValue;
 use crate::mapping::values::value_type::{Parsed, StoredAs, ValueType};
 use crate::model::ErrorCode;
 use crate::salesforce::describe::FieldDef;
@@ -22,7 +22,7 @@ pub fn translate(translation: &Translation, text: &str, bare: &str, demand: &Exp
     let listed = listed.or(map.iter().find(|(from, _)| from.to_lowercase() == text.to_lowercase()));
     let unlisted = || {
         let keys: Vec<&str> = map.iter().map(|(from, _)| from.as_str()).collect();
-        wrong(ErrorCode::UnmappedValue, text, "is not in this column's `map`")
+        BadValue::new(ErrorCode::UnmappedValue, text, "is not in this column's `map`")
             .hint(format!("add it; the map has {}", first_few(&keys, 10)))
     };
     demand.kind.constant(&listed.ok_or_else(unlisted)?.1)
@@ -30,7 +30,7 @@ pub fn translate(translation: &Translation, text: &str, bare: &str, demand: &Exp
 
 /// Both columns often hold numbers, so a cell is never taken for one that is translated already.
 fn by_file(file: &MapFile, text: &str, demand: &Expected) -> Result<String, BadValue> {
-    let unmapped = |what: String| wrong(ErrorCode::UnmappedValue, text, format!("{what} {}", file.name));
+    let unmapped = |what: String| BadValue::new(ErrorCode::UnmappedValue, text, format!("{what} {}", file.name));
     let in_file = |wrong: BadValue| BadValue { message: format!("in {}, {}", file.name, wrong.message), ..wrong };
     match file.get(text) {
         [] => Err(unmapped("is not in".into()).hint("add it there")),
@@ -40,12 +40,14 @@ fn by_file(file: &MapFile, text: &str, demand: &Expected) -> Result<String, BadV
         [value] => match demand.refuse_placeholder(value).and_then(|()| demand.kind.read(value.into(), StoredAs::Text))
         {
             Ok(Parsed::Certain(value)) => Ok(value.into()),
-            Ok(Parsed::DependsOnFormat(readings)) => match readings.meanings()[..] {
+            Ok(Parsed::DependsOnFormat(readings)) => match readings.distinct()[..] {
                 [only] => Ok(only.into()),
-                ref several => {
-                    Err(in_file(wrong(ErrorCode::UnmappedValue, value, format!("could be {}", several.join(" or "))))
-                        .hint("write it there in a way that has one meaning"))
-                }
+                ref several => Err(in_file(BadValue::new(
+                    ErrorCode::UnmappedValue,
+                    value,
+                    format!("could be {}", several.join(" or ")),
+                ))
+                .hint("write it there in a way that has one meaning")),
             },
             Err(wrong) => Err(in_file(wrong)),
         },

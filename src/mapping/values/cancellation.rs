@@ -1,6 +1,6 @@
-//! Telling a status that ends an order by its name.
+//! Recognising from its name that a status, such as `Cancelled` or `Storniert`, means that an order is cancelled.
 
-/// How the names of statuses that end an order begin or go on, in the languages that orgs are commonly set up in.
+/// Word stems, in the languages that orgs are commonly set up in.
 const CANCELLATIONS: [&str; 22] = [
     "cancel",
     "annul",
@@ -26,14 +26,20 @@ const CANCELLATIONS: [&str; 22] = [
     "취소",
 ];
 
+/// Whether the name mentions a cancellation at all. `Partly cancelled` does.
 pub fn reads_as_cancellation(name: &str) -> bool {
     let name = name.to_lowercase();
     CANCELLATIONS.iter().any(|word| name.contains(word))
 }
 
-/// `Partly cancelled`, `Cancellation requested` and their like say something else.
+/// Whether the status is one word for "cancelled", as `Void`, `Order cancelled` and WooCommerce's `wc-cancelled` are.
+/// `Partly cancelled`, `Uncancelled` and `Cancellation requested` mean something else.
 pub fn is_plainly_cancelled(status: &str) -> bool {
     let status = status.to_lowercase();
     let words: Vec<&str> = status.split([' ', '_', '-']).filter(|word| !["", "order", "wc"].contains(word)).collect();
-    matches!(words[..], [word] if reads_as_cancellation(word) && !["un", "not", "non", "part", "pend"].iter().any(|start| word.starts_with(start)) && !word.contains("request") && !word.contains("pending"))
+    let [word] = words[..] else { return false };
+    let is_qualified = ["un", "not", "non", "part", "pend"].iter().any(|start| word.starts_with(start))
+        || word.contains("request")
+        || word.contains("pending");
+    reads_as_cancellation(word) && !is_qualified
 }

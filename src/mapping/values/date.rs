@@ -1,4 +1,6 @@
-//! Dates and times as people write them. The written day stands: no zone moves it.
+//! Parsing dates and times as people write them.
+//!
+//! The day is always the written one: `2026-03-14T23:30:00-08:00` is 14 March, although it is the 15th in UTC.
 
 use jiff::civil::{Date, Time};
 use jiff::tz::Offset;
@@ -20,24 +22,24 @@ const MONTHS: [&str; 12] = [
     "december dezember décembre decembre diciembre dicembre dezembro desember grudnia grudzień aralık декабря декабрь",
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-/// Salesforce stores none later. An earlier one is a program's way to say "no date", such as Excel's 1899-12-30.
+/// Salesforce stores no later year. An earlier year is a program's way to say "no date", such as Excel's 1899-12-30.
 const YEARS: std::ops::RangeInclusive<i16> = 1900..=4000;
 
+/// A date whose order of day, month and year is not known yet. The arrays are by that order: dmy, mdy, ymd.
 pub struct WrittenDate {
-    /// The day under each order of its parts: dmy, mdy, ymd.
     pub days: [Option<Date>; 3],
-    /// The orders that its parts could be in by their sizes, whether or not the month has such a day.
+    /// The orders that the sizes of its parts allow, whether or not the month has such a day.
     pub fits: [bool; 3],
-    /// Its first and last parts, where either could be the day and the other a short year.
-    pub ends: Option<(i16, i16)>,
-    /// Written in a form that is day first wherever it is used.
+    /// Its first and last parts, if either could be the day and the other a short year, as in `14/02/26`.
+    pub outer_parts: Option<(i16, i16)>,
+    /// It has a form that is nearly always day first, such as `03.04.2026` or `03-Apr-26`.
     pub is_day_first: bool,
     pub clock: Option<Clock>,
 }
 
 pub struct Clock {
     pub time: Time,
-    /// It was written as 24:00.
+    /// It was written as 24:00, which is midnight of the next day.
     pub is_end_of_day: bool,
     pub zone: Zone,
 }
@@ -50,14 +52,15 @@ pub enum Zone {
 }
 
 pub fn parse(text: &str) -> Option<WrittenDate> {
-    // JavaScript ends with the zone's name in brackets.
+    // JavaScript ends a date with the zone's name in brackets: `GMT+0100 (CET)`.
     let text = text.strip_suffix(')').and_then(|rest| rest.rsplit_once(" (")).map_or(text, |(rest, _)| rest);
     let Some(colon) = text.find(':') else { return parse_day(text, None).or_else(|| parse_without_colon(text)) };
     let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
     let (day, clock) = (day.strip_suffix('T').unwrap_or(day), &text[day.len()..]);
     let usual = || parse_day(day, Some(parse_clock(clock)?));
-    // `2026-03-14+01:00`, and `14MAR2026:10:00:00`.
+    // `2026-03-14+01:00`.
     let zone_alone = || parse_day(day.strip_suffix(['+', '-'])?, None).filter(|_| clock.len() == 5 && day.len() == 11);
+    // `14MAR2026:10:00:00`.
     let colon_between = || parse_day(&text[..colon], Some(parse_clock(&text[colon + 1..])?));
     // `Sat Mar 14 10:00:00 UTC 2026`.
     let year_last = || {
@@ -93,35 +96,48 @@ fn parse_day(day: &str, clock: Option<Clock>) -> Option<WrittenDate> {
     {
         lower = format!("{} {} {}", &lower[..start], &lower[start..=end], &lower[end + 1..]);
     }
-    let is_noise = |word: &str| {
-        matches!(word, "" | "at" | "of" | "de" | "del" | "г" | "r")
-            || WEEKDAYS.iter().any(|name| word.len() >= 3 && name.starts_with(word))
-    };
     let words: Vec<&str> = lower
         .split(|c: char| c.is_whitespace() || "-/.,年月日년월일".contains(c))
-        .filter(|word| !is_noise(word))
+        .filter(|word| !is_filler(word))
         .collect();
-    let (mut fits, mut ends) = ([true; 3], None);
-    let (days, is_day_first) = match words[..] {
-        [all] if all.len() == 8 && all.is_ascii() => ([date(&all[..4], number(&all[4..6]), &all[6..]); 3], false),
+    let mut written = WrittenDate { days: [None; 3], fits: [true; 3], outer_parts: None, is_day_first: false, clock };
+    match words[..] {
+        // `20260314`.
+        [all] if all.len() == 8 && all.is_ascii() => written.days = [date(&all[..4], number(&all[4..6]), &all[6..]); 3],
+        // `2026-03-14`.
         [year, middle, last] if year.len() == 4 && number(year).is_some() => {
-            ([date(year, month(middle).or(number(middle)), last); 3], false)
+            written.days = [date(year, month(middle).or(number(middle)), last); 3];
         }
-        [first, day, year] if month(first).is_some() => ([date(year, month(first), day); 3], false),
+        // `March 14, 2026`.
+        [first, day, year] if month(first).is_some() => written.days = [date(year, month(first), day); 3],
+        // `14 Mar 2026`, or `14-Mar-26`, which could begin with its year.
         [first, middle, last] if month(middle).is_some() => {
             let day_first = date(last, month(middle), first);
-            ([day_first, day_first, if last.len() == 4 { day_first } else { date(first, month(middle), last) }], true)
+            let year_first = if last.len() == 4 { day_first } else { date(first, month(middle), last) };
+            written.days = [day_first, day_first, year_first];
+            written.is_day_first = true;
         }
+        // `03/04/26`.
         [a, b, c] => {
             let is_up_to = |word, most| number(word).is_some_and(|part| (1..=most).contains(&part));
-            let has = |day, month, year| is_up_to(day, 31) && is_up_to(month, 12) && date(year, Some(1), "1").is_some();
-            fits = [has(a, b, c), has(b, a, c), has(c, b, a)];
-            ends = number(a).zip(number(c)).filter(|_| fits[2] && (fits[0] || fits[1]));
-            ([date(c, number(b), a), date(c, number(a), b), date(a, number(b), c)], day.contains('.'))
+            let fit = |day, month, year| is_up_to(day, 31) && is_up_to(month, 12) && date(year, Some(1), "1").is_some();
+            let [dmy, mdy, ymd] = [fit(a, b, c), fit(b, a, c), fit(c, b, a)];
+            written.fits = [dmy, mdy, ymd];
+            if ymd && (dmy || mdy) {
+                written.outer_parts = number(a).zip(number(c));
+            }
+            written.days = [date(c, number(b), a), date(c, number(a), b), date(a, number(b), c)];
+            written.is_day_first = day.contains('.');
         }
         _ => return None,
-    };
-    days.iter().any(Option::is_some).then_some(WrittenDate { days, fits, ends, is_day_first, clock })
+    }
+    written.days.iter().any(Option::is_some).then_some(written)
+}
+
+/// A weekday, or a small word such as those in `14 de marzo de 2026` and `14 марта 2026 г.`.
+fn is_filler(word: &str) -> bool {
+    matches!(word, "" | "at" | "of" | "de" | "del" | "г" | "r")
+        || WEEKDAYS.iter().any(|name| word.len() >= 3 && name.starts_with(word))
 }
 
 pub fn this_year() -> i16 {
@@ -129,14 +145,15 @@ pub fn this_year() -> i16 {
 }
 
 fn number(word: &str) -> Option<i16> {
-    word.bytes().all(|c| c.is_ascii_digit()).then(|| word.parse().ok()).flatten()
+    if word.bytes().all(|c| c.is_ascii_digit()) { word.parse().ok() } else { None }
 }
 
-/// The one month that has a name beginning with this word.
+/// The number of the month whose name begins with this word. None if several months do, as with `jui`.
 fn month(word: &str) -> Option<i16> {
     let mut fitting =
         (1..).zip(MONTHS).filter(|(_, names)| word.len() >= 3 && names.split(' ').any(|name| name.starts_with(word)));
-    fitting.next().filter(|_| fitting.next().is_none()).map(|(number, _)| number)
+    let (number, _) = fitting.next()?;
+    fitting.next().is_none().then_some(number)
 }
 
 fn date(year: &str, month: Option<i16>, day: &str) -> Option<Date> {
@@ -163,10 +180,11 @@ pub fn parse_clock(text: &str) -> Option<Clock> {
     let upper = rest.trim().to_uppercase().replace(". M", "M").replace('.', "");
     let mut zone = upper.as_str();
     for (half, added) in [("AM", 0), ("PM", 12)] {
-        // `13:00 PM` says the same thing twice.
+        // `13:00 PM` is accepted too.
         let fits = (1..=12).contains(&hour) || hour % 12 + added == hour;
-        if let Some(after) = zone.strip_prefix(half).filter(|_| fits) {
-            (hour, zone) = (hour % 12 + added, after.trim());
+        if fits && let Some(after) = zone.strip_prefix(half) {
+            hour = hour % 12 + added;
+            zone = after.trim();
         }
     }
     let is_end_of_day = (hour, minute, second) == (24, 0, 0);
@@ -191,13 +209,13 @@ fn parse_zone(text: &str) -> Option<Zone> {
     Offset::from_seconds(sign * minutes * 60).ok().map(Zone::Offset)
 }
 
-/// The day of a workbook's serial number. Outside about 1950 to 2100, a number is more likely something else, such as
-/// 140326, and so is one that shows a leading zero.
+/// The date that a workbook stores as a number of days, such as 46095. A number outside about 1950 to 2100, or with a
+/// leading zero, is more likely something else: 140326 may be meant as 14/03/26.
 pub fn from_serial(text: &str, epoch: Date) -> Option<WrittenDate> {
     let serial: f64 =
         text.parse().ok().filter(|serial| (18_000.0..73_000.0).contains(serial) && !text.starts_with('0'))?;
     let moment =
         epoch.at(0, 0, 0, 0).checked_add(jiff::SignedDuration::from_secs((serial * 86_400.0).round() as i64)).ok()?;
     let clock = Some(Clock { time: moment.time(), is_end_of_day: false, zone: Zone::None });
-    Some(WrittenDate { days: [Some(moment.date()); 3], fits: [true; 3], ends: None, is_day_first: false, clock })
+    Some(WrittenDate { days: [Some(moment.date()); 3], fits: [true; 3], outer_parts: None, is_day_first: false, clock })
 }

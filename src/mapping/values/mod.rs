@@ -1,4 +1,4 @@
-//! Reading one cell as a number, a date, an Id or a picklist value.
+//! Reading one cell as a number, a date, an Id or a picklist value. Nothing here knows of mappings or rows.
 
 pub mod bad_value;
 pub mod cancellation;

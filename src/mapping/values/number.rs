@@ -1,4 +1,4 @@
-//! Numbers as people write them.
+//! Parsing numbers as people write them: `1,234.5`, `1.234,5`, `($5)`, `649,-`.
 
 use rust_decimal::Decimal;
 
@@ -10,7 +10,7 @@ const CURRENCY_WORDS: [&str; 53] = [
     "THB", "ILS", "RON",
 ];
 
-/// The number that `text` is where `mark` is the decimal mark. Thousands must be grouped as thousands are.
+/// `mark` is the decimal mark. Any other separator must stand between groups of thousands, so `1,23,4` is no number.
 pub fn parse(text: &str, mark: char) -> Option<Decimal> {
     let (negative, text) = strip_sign_and_currency(text)?;
     if text.is_empty() {
@@ -43,9 +43,12 @@ pub fn parse(text: &str, mark: char) -> Option<Decimal> {
 
 /// The currency that a number is written with.
 pub fn currency(text: &str) -> Option<&str> {
-    let sign = text.matches(|c| CURRENCY_SIGNS.contains(c)).next();
-    let word = || CURRENCY_WORDS.into_iter().find(|word| text.contains(word));
-    text.contains(char::is_alphabetic).then(word).flatten().or(sign)
+    if text.contains(char::is_alphabetic)
+        && let Some(word) = CURRENCY_WORDS.into_iter().find(|word| text.contains(word))
+    {
+        return Some(word);
+    }
+    text.matches(|c| CURRENCY_SIGNS.contains(c)).next()
 }
 
 fn is_digits(text: &str) -> bool {
@@ -66,39 +69,47 @@ fn is_grouped(whole: &str, mark: char) -> bool {
         && [2, 3].iter().any(|&size| middle.iter().all(|group| group.len() == size))
 }
 
-/// Takes off, in any order, at most one currency and one sign: `-$5`, `$-5`, `($5)`, `5-`, `5 EUR`.
+/// Takes off at most one currency and one sign, in any order: `-$5`, `$-5`, `($5)`, `5-`, `5 EUR`. Returns whether the
+/// number is negative, and the rest.
 fn strip_sign_and_currency(mut text: &str) -> Option<(bool, &str)> {
-    let (mut negative, mut signs, mut currencies) = (false, 0, 0);
-    let is_bare =
-        |text: &str| text.starts_with(|c: char| c.is_ascii_digit()) && text.ends_with(|c: char| c.is_ascii_digit());
-    while !is_bare(text) && signs <= 1 && currencies <= 1 {
-        let (minus, currency_sign) = (['-', '−', '–'], |c| CURRENCY_SIGNS.contains(c));
-        let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-        let without_word =
-            || CURRENCY_WORDS.iter().find_map(|word| text.strip_prefix(word).or(text.strip_suffix(word)));
-        let rest = if let Some(rest) = bracketed
-            .or(text.strip_prefix(minus))
-            .or(text.strip_suffix(minus).filter(|rest| !rest.trim_end_matches(minus).ends_with([',', '.'])))
-        {
-            (negative, signs) = (true, signs + 1);
-            rest
+    let mut negative = false;
+    let mut signs = 0;
+    let mut currencies = 0;
+    let is_digit = |c: char| c.is_ascii_digit();
+    while !(text.starts_with(is_digit) && text.ends_with(is_digit)) && signs <= 1 && currencies <= 1 {
+        if let Some(rest) = strip_minus(text) {
+            negative = true;
+            signs += 1;
+            text = rest.trim();
         } else if let Some(rest) = text.strip_prefix('+') {
             signs += 1;
-            rest
-        } else if let Some(rest) =
-            without_word().or(text.strip_prefix(currency_sign)).or(text.strip_suffix(currency_sign))
-        {
+            text = rest.trim();
+        } else if let Some(rest) = strip_currency(text) {
             currencies += 1;
-            rest
+            text = rest.trim();
         } else {
             break;
-        };
-        text = rest.trim();
+        }
     }
     (signs <= 1 && currencies <= 1 && (currencies == 1 || !text.is_empty())).then_some((negative, text))
 }
 
-/// Whether a long number has been through a spreadsheet: `1.6E+13`. In a text that is no code, `5E+3` may be meant.
+/// `(5)`, `-5` or `5-`. The dash of `649,-` is no minus.
+fn strip_minus(text: &str) -> Option<&str> {
+    let minus = ['-', '−', '–'];
+    let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let trailing = text.strip_suffix(minus).filter(|rest| !rest.trim_end_matches(minus).ends_with([',', '.']));
+    bracketed.or(text.strip_prefix(minus)).or(trailing)
+}
+
+fn strip_currency(text: &str) -> Option<&str> {
+    let is_sign = |c| CURRENCY_SIGNS.contains(c);
+    let without_word = CURRENCY_WORDS.iter().find_map(|word| text.strip_prefix(word).or(text.strip_suffix(word)));
+    without_word.or(text.strip_prefix(is_sign)).or(text.strip_suffix(is_sign))
+}
+
+/// Whether a spreadsheet has turned a long number, such as a barcode, into `1.6E+13`. In a text that is no key or code,
+/// a small exponent as in `5E+3` may be meant.
 pub fn is_mangled_code(text: &str, is_code: bool) -> bool {
     let parts = text.split_once('+').and_then(|(left, exponent)| Some((left.strip_suffix(['E', 'e'])?, exponent)));
     parts.is_some_and(|(mantissa, exponent)| {
@@ -126,7 +137,7 @@ pub fn in_ascii(text: &str) -> String {
     text.chars().map(plain).collect()
 }
 
-/// `17850` of `17850.0`, which is how a table library saves a column of whole numbers that has gaps.
+/// `17850` for `17850.0`. Libraries such as pandas save whole numbers like that if their column has blanks.
 pub fn whole_of_float(text: &str) -> Option<&str> {
     text.strip_suffix(".0").filter(|whole| !whole.is_empty() && is_digits(whole))
 }
