@@ -1,4 +1,4 @@
-//! The objects that targets are checked against: the org's, or else the standard ones.
+//! The describe results that targets are checked against. With no org, as in `check`, they come from `standard.txt`.
 
 use std::collections::HashMap;
 
@@ -7,6 +7,7 @@ use crate::salesforce::Id;
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::text::{nearest, squash, suggestion};
 
+/// What "did you mean" can suggest, besides the standard fields.
 const COMMON_TARGETS: [&str; 12] = [
     "order_key",
     "contract_key",
@@ -24,9 +25,9 @@ const COMMON_TARGETS: [&str; 12] = [
 
 #[derive(Debug, Default)]
 pub struct Schema {
-    /// By name in lower case. None for an object that was asked for and is not there.
+    /// By name in lower case. None for an object that the org was asked for, and does not have or show.
     objects: HashMap<String, Option<Describe>>,
-    /// Without an org, whatever is custom is taken on trust.
+    /// If false, any custom field or object that a mapping names is assumed to exist.
     pub from_org: bool,
 }
 
@@ -63,7 +64,8 @@ impl Schema {
         self.get(object)?.field(name)
     }
 
-    /// The objects to describe next. Each answer can lead to more: a child, then the child's lookup.
+    /// The objects that these targets need, and that have not been described yet. Call this until it returns none: Order's
+    /// describe names a custom child, and that child's describe names the object of its lookup.
     pub fn missing<'a>(&self, targets: impl Iterator<Item = &'a Target>) -> Vec<String> {
         let mut needed: Vec<&str> = vec![OBJECTS[ORDER], OBJECTS[LINE]];
         for target in targets {
@@ -73,17 +75,16 @@ impl Schema {
                 owner = owner.and_then(|owner| Some(self.get(owner)?.child(relationship)?.child.as_str()));
                 needed.extend(owner);
             }
-            if let Leaf::OfMissing { kind, .. } = &target.leaf {
-                needed.push(kind.object());
-            }
-            if let Leaf::Lookup { relationship, .. } = &target.leaf {
-                // The usual lookups need not wait to be told where they lead.
-                needed.extend(
-                    ["Account", "Pricebook2", "Product2"]
-                        .into_iter()
-                        .filter(|usual| usual.eq_ignore_ascii_case(relationship)),
-                );
-                needed.extend(owner.and_then(|owner| referred_object(self.get(owner)?.relationship(relationship)?)));
+            match &target.leaf {
+                Leaf::OfMissing { kind, .. } => needed.push(kind.object()),
+                Leaf::Lookup { relationship, .. } => {
+                    // These relationships have their object's name, which saves waiting for the owner's describe.
+                    let usual = ["Account", "Pricebook2", "Product2"];
+                    needed.extend(usual.into_iter().find(|object| object.eq_ignore_ascii_case(relationship)));
+                    let reference = owner.and_then(|owner| self.get(owner)?.relationship(relationship));
+                    needed.extend(reference.and_then(referred_object));
+                }
+                Leaf::Key | Leaf::LineTotal | Leaf::OrderTotal | Leaf::Field(_) => {}
             }
         }
         needed.sort_unstable();
@@ -110,7 +111,7 @@ impl Schema {
     }
 }
 
-/// An owner can be a user or a queue; a lookup means the user.
+/// The object that a lookup through this field searches. `OwnerId` can point at a user or a queue, and means the user.
 pub fn referred_object(reference: &FieldDef) -> Option<&str> {
     reference
         .reference_to
@@ -120,6 +121,7 @@ pub fn referred_object(reference: &FieldDef) -> Option<&str> {
         .map(String::as_str)
 }
 
+/// An object with no known fields, for when there is no org to describe it.
 pub fn assumed_object(name: &str) -> Describe {
     Describe {
         name: name.into(),
@@ -133,6 +135,7 @@ pub fn assumed_object(name: &str) -> Describe {
     }
 }
 
+/// The fields for one line of `standard.txt`.
 fn standard_fields(name: &str, kind: &str, detail: Option<&str>) -> Vec<FieldDef> {
     if kind == "address" {
         let parts = [
@@ -162,7 +165,10 @@ fn standard_fields(name: &str, kind: &str, detail: Option<&str>) -> Vec<FieldDef
             field.reference_to.extend(detail.map(Into::into));
             field.relationship_name = name.strip_suffix("Id").map(Into::into);
         }
-        FieldKind::Double | FieldKind::Currency => (field.precision, field.scale) = (18, 2),
+        FieldKind::Double | FieldKind::Currency => {
+            field.precision = 18;
+            field.scale = 2;
+        }
         _ => field.length = detail.and_then(|length| length.parse().ok()).unwrap_or(0),
     }
     vec![field]
@@ -170,7 +176,10 @@ fn standard_fields(name: &str, kind: &str, detail: Option<&str>) -> Vec<FieldDef
 
 /// The hint for a field that is one lookup away, such as `OrderItem.ProductCode`.
 pub fn suggest_lookup(object: &str, field: &str) -> Option<String> {
-    let leads_there = |target: &&str| matches!(target.split('.').collect::<Vec<_>>()[..], [from, _, by] if from == object && by.eq_ignore_ascii_case(field));
+    let leads_there = |target: &&str| match target.split('.').collect::<Vec<_>>()[..] {
+        [from, _, by] => from == object && by.eq_ignore_ascii_case(field),
+        _ => false,
+    };
     COMMON_TARGETS.into_iter().find(leads_there).map(|target| format!("did you mean `{target}`?"))
 }
 

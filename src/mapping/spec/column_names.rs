@@ -1,4 +1,4 @@
-//! Finding a column by the name that a mapping gives it.
+//! Finding a column by the name that a mapping gives it. Letter case, spacing and invisible characters do not count.
 
 use crate::input::Table;
 use crate::support::unseen::name_key;

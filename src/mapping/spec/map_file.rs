@@ -1,4 +1,4 @@
-//! A rule's `map_file`: two columns of another file, which translate its cells.
+//! A rule's `map_file = { path = "buyers.csv", from = "id", to = "number" }`, which translates cells by another file.
 
 use std::path::{Path, PathBuf};
 
@@ -25,23 +25,23 @@ pub struct MapFileSpec {
 #[derive(Debug)]
 pub struct MapFile {
     pub name: String,
-    /// The different texts that stand beside each. There should be one.
+    /// For each text under `from`, up to two different texts under `to`. A second one makes the text an error.
     pairs: HashMap<String, Vec<String>>,
 }
 
-/// Where the map files of a mapping are.
+/// Finds and loads the files that a mapping names.
 #[derive(Default)]
 pub struct MapFiles<'a> {
     /// A relative path is tried in each of these, in turn.
     pub folders: Vec<&'a Path>,
-    /// For a killed run: the path of each copy by its number, to be read whatever the mapping names.
+    /// When a killed run is reported, its archived copies are read instead. This gives the path of the nth copy.
     pub copies: Option<&'a dyn Fn(usize) -> PathBuf>,
     /// Each file that has been read, with its bytes.
     pub read: Vec<(PathBuf, Vec<u8>)>,
 }
 
-/// An Id has two forms, and an export may guard a code from spreadsheets.
-fn plain(text: &str) -> String {
+/// The form in which texts are compared: an Id has 18 characters, and `'0010` and `="0010"` are `0010`.
+fn comparable(text: &str) -> String {
     let seen = as_seen(text);
     let bare = tidy(without_apostrophe(unprotected(&seen), true));
     bare.parse::<Id>().map_or_else(|_| bare.into_owned(), |id| id.to_string())
@@ -49,7 +49,7 @@ fn plain(text: &str) -> String {
 
 impl MapFile {
     pub fn get(&self, text: &str) -> &[String] {
-        self.pairs.get(&plain(text)).map_or(&[], Vec::as_slice)
+        self.pairs.get(&comparable(text)).map_or(&[], Vec::as_slice)
     }
 }
 
@@ -66,13 +66,13 @@ impl MapFiles<'_> {
         let in_file =
             |failure: Failure| Failure { message: format!("{}: {}", path.display(), failure.message), ..failure };
         let bytes = input::load(&path).map_err(|error| in_file(failure_of(&error)))?;
-        let pairs = pairs(bytes.clone(), spec).map_err(in_file)?;
+        let pairs = read_pairs(bytes.clone(), spec).map_err(in_file)?;
         self.read.push((path, bytes));
         Ok(MapFile { name: spec.path.display().to_string(), pairs })
     }
 }
 
-fn pairs(bytes: Vec<u8>, spec: &MapFileSpec) -> Result<HashMap<String, Vec<String>>, Failure> {
+fn read_pairs(bytes: Vec<u8>, spec: &MapFileSpec) -> Result<HashMap<String, Vec<String>>, Failure> {
     let is_column_name = |name: &str| same_name(name, &spec.from) || same_name(name, &spec.to);
     let table = input::parse(bytes, &input::Options::detecting(&is_column_name))?;
     let column = |name: &String| {
@@ -82,15 +82,17 @@ fn pairs(bytes: Vec<u8>, spec: &MapFileSpec) -> Result<HashMap<String, Vec<Strin
             missing.hint(format!("its columns are {}", first_few(&names, 12))).maybe_hint(did_you_mean(name, names))
         })
     };
-    let (from, to) = (column(&spec.from)?, column(&spec.to)?);
+    let from = column(&spec.from)?;
+    let to = column(&spec.to)?;
     if let Some(broken) = table.broken.first() {
         return Err(Failure::new(format!("row {}: {}", table.numbers[broken.index], broken.why)));
     }
     let mut pairs: HashMap<String, Vec<String>> = HashMap::default();
     for index in 0..table.len() {
-        let (beside, text) = (pairs.entry(plain(from.text(index))).or_default(), tidy(to.text(index)));
-        if beside.len() < 2 && !beside.iter().any(|known| *known == text) {
-            beside.push(text.into_owned());
+        let translations = pairs.entry(comparable(from.text(index))).or_default();
+        let text = tidy(to.text(index));
+        if translations.len() < 2 && !translations.iter().any(|known| *known == text) {
+            translations.push(text.into_owned());
         }
     }
     Ok(pairs)

@@ -1,7 +1,7 @@
-//! What a mapping file says.
+//! What a mapping says about one kind of file: its `[format]`, `[rows]`, `[fields]` and `[[extra_lines]]`.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+
 use std::sync::Arc;
 
 use globset::GlobMatcher;
@@ -13,29 +13,22 @@ use super::rule::Rule;
 use crate::input::{self, Encoding};
 use crate::mapping::formula::{Formula, Kind};
 use crate::model::Target;
+use crate::support::failure::Failure;
 use crate::support::unseen::name_key;
 
-#[derive(Debug)]
-pub struct Mapping {
-    pub tables: Vec<TableMap>,
-    /// As it was written.
-    pub text: String,
-    /// Each `map_file`, with its bytes.
-    pub map_files: Vec<(PathBuf, Vec<u8>)>,
-}
-
-/// How one kind of file is read.
+/// One `[tables.NAME]`, or the whole of a mapping that has no `[tables]`.
 #[derive(Debug, Default)]
 pub struct TableMap {
     /// None in a mapping without `[tables]`.
     pub name: Option<String>,
+    /// The names of its files, to settle a tie with another table.
     pub file: Option<GlobMatcher>,
     pub format: Format,
     pub rows: RowRules,
-    /// With none, the file's headers are the targets.
+    /// The rules under `[fields]`. If there are none, the file's headers are the targets.
     pub rules: Rules,
     pub extra_lines: Vec<ExtraLines>,
-    /// Those of `[create]`. All tables have the same, and each takes those whose columns it has.
+    /// The rules under `[create.*]`. Every table holds them all, and each file uses those whose columns it has.
     pub for_missing: Rules,
 }
 
@@ -47,6 +40,7 @@ pub struct ExtraLines {
     pub rules: Rules,
 }
 
+/// Whether an extra line is made once for each order, as shipping is, or once for each row.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Per {
@@ -56,6 +50,7 @@ pub enum Per {
 
 pub type Rules = Vec<(Target, Arc<Rule>)>;
 
+/// The settings under `[format]`. Those that are left out are detected.
 #[derive(Debug, Default, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Format {
@@ -71,7 +66,7 @@ pub struct Format {
     pub null: Option<Vec<String>>,
 }
 
-/// The table `[rows]`.
+/// The settings under `[rows]`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RowRules {
@@ -86,6 +81,7 @@ pub struct RowRules {
     pub total_tolerance: Option<Decimal>,
 }
 
+/// The variants here and in [`DateOrder`] are in the order of `FormatSetting::ways`.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 pub enum DecimalMark {
     #[serde(rename = ".")]
@@ -118,10 +114,10 @@ fn delimiter<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option
 }
 
 pub fn condition<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Arc<Formula>>, D::Error> {
-    let formula = Formula::parse(&String::deserialize(deserializer)?);
-    formula
-        .and_then(|formula| formula.program(Kind::Condition).map(|_| Some(formula.into())))
-        .map_err(|failure| serde::de::Error::custom(failure.in_one_line()))
+    let refuse = |failure: Failure| serde::de::Error::custom(failure.in_one_line());
+    let formula = Formula::parse(&String::deserialize(deserializer)?).map_err(refuse)?;
+    formula.program(Kind::Condition).map_err(refuse)?;
+    Ok(Some(formula.into()))
 }
 
 fn amount<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Decimal>, D::Error> {
@@ -131,30 +127,18 @@ fn amount<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<De
 }
 
 impl Format {
-    /// With what it leaves out taken from `usual`.
-    pub fn or(self, usual: Self) -> Self {
+    /// Takes each setting that is left out from `fallback`.
+    pub fn or(self, fallback: Self) -> Self {
         Self {
-            encoding: self.encoding.or(usual.encoding),
-            delimiter: self.delimiter.or(usual.delimiter),
-            decimal: self.decimal.or(usual.decimal),
-            date_order: self.date_order.or(usual.date_order),
-            sheet: self.sheet.or(usual.sheet),
-            header_row: self.header_row.or(usual.header_row),
-            footer_rows: self.footer_rows.or(usual.footer_rows),
-            null: self.null.or(usual.null),
+            encoding: self.encoding.or(fallback.encoding),
+            delimiter: self.delimiter.or(fallback.delimiter),
+            decimal: self.decimal.or(fallback.decimal),
+            date_order: self.date_order.or(fallback.date_order),
+            sheet: self.sheet.or(fallback.sheet),
+            header_row: self.header_row.or(fallback.header_row),
+            footer_rows: self.footer_rows.or(fallback.footer_rows),
+            null: self.null.or(fallback.null),
         }
-    }
-}
-
-impl Mapping {
-    pub fn has_tables(&self) -> bool {
-        self.tables[0].name.is_some()
-    }
-}
-
-impl Default for Mapping {
-    fn default() -> Self {
-        Self { tables: vec![TableMap::default()], text: String::new(), map_files: Vec::new() }
     }
 }
 
@@ -166,9 +150,11 @@ pub struct RequiredColumn<'m> {
 }
 
 impl TableMap {
-    /// Each with the mapping's name for it.
+    /// Every condition, with its key in the mapping. The columns of a condition that is listed here are required in
+    /// each file, and count as evidence of its decimal mark and date order.
     pub fn conditions(&self) -> impl Iterator<Item = (&'static str, &Formula)> {
-        let of_rows = [("skip", &self.rows.skip), ("skip_order", &self.rows.skip_order)];
+        let RowRules { skip, skip_order, fill_down: _, total_tolerance: _ } = &self.rows;
+        let of_rows = [("skip", skip), ("skip_order", skip_order)];
         let all = of_rows.into_iter().chain(self.extra_lines.iter().map(|extra| ("when", &extra.when)));
         all.filter_map(|(setting, condition)| Some((setting, condition.as_deref()?)))
     }
@@ -193,41 +179,51 @@ impl TableMap {
             || self.extra_lines.iter().any(|extra| extra.per == Per::Row)
     }
 
-    /// Whether its rows are enough to begin an order, and do not just add to one.
+    /// Whether its rows can begin an order, as opposed to only adding lines or children to one.
     pub fn gives_orders(&self) -> bool {
         self.rules.iter().any(|(target, _)| target.what_it_fills() == "order.effectivedate")
     }
 
-    /// With those of its extra lines.
+    /// The rules under `[fields]` and `[[extra_lines]]`.
     pub fn all_rules(&self) -> impl Iterator<Item = &(Target, Arc<Rule>)> {
         self.rules.iter().chain(self.extra_lines.iter().flat_map(|extra| &extra.rules))
     }
 
+    /// The columns that each of its files must have.
     pub fn needs(&self) -> Vec<RequiredColumn<'_>> {
-        let need = |(column, at): (_, String), user: String| RequiredColumn {
-            column,
-            place: if at.is_empty() { user } else { format!("{user}, {at}") },
+        let mut required = Vec::new();
+        let mut require = |column, user: String, position: String| {
+            let place = if position.is_empty() { user } else { format!("{user}, {position}") };
+            required.push(RequiredColumn { column, place });
         };
-        let for_missing = self.for_missing.iter().filter(|_| self.name.is_none());
-        let of_rules = self.all_rules().chain(for_missing).flat_map(|(target, rule)| {
-            rule.columns().into_iter().map(move |column| need(column, format!("for {target}")))
-        });
-        let of_conditions = self.conditions().flat_map(|(setting, condition)| {
-            condition.columns().into_iter().map(move |column| need(column, format!("in `{setting}`")))
-        });
-        let filled = self.rows.fill_down.iter().map(|column| RequiredColumn { column, place: "in `fill_down`".into() });
-        of_rules.chain(of_conditions).chain(filled).collect()
+        // With several tables, the columns of `[create.*]` may be in another table's files.
+        let for_missing = if self.name.is_none() { &self.for_missing[..] } else { &[] };
+        for (target, rule) in self.all_rules().chain(for_missing) {
+            for (column, position) in rule.columns() {
+                require(column, format!("for {target}"), position);
+            }
+        }
+        for (setting, condition) in self.conditions() {
+            for (column, position) in condition.columns() {
+                require(column, format!("in `{setting}`"), position);
+            }
+        }
+        for column in &self.rows.fill_down {
+            require(column.as_str(), "in `fill_down`".into(), String::new());
+        }
+        required
     }
 
-    /// Tells the header from the rows above it.
+    /// Returns a test of whether the mapping uses a column of this name. That also tells the header from rows above it.
     pub fn column_names(&self) -> impl Fn(&str) -> bool + Sync {
         let for_missing = self.for_missing.iter().flat_map(|(_, rule)| rule.columns()).map(|(name, _)| name);
         let named: HashSet<String> =
-            self.needs().iter().map(|need| need.column).chain(for_missing).map(name_key).collect();
+            self.needs().iter().map(|required| required.column).chain(for_missing).map(name_key).collect();
         move |name| named.contains(&name_key(name)) || (self.rules.is_empty() && Target::parse(name).is_some())
     }
 
     pub fn input_options<'a>(&'a self, is_column_name: &'a (dyn Fn(&str) -> bool + Sync)) -> input::Options<'a> {
+        // In JSON, the column `details[].productID` asks for a row for each element of `details[]`.
         let arrays_in =
             |column: &'a str| column.match_indices("[]").map(|(at, _)| column[..at + 2].trim().to_lowercase());
         input::Options {
@@ -236,7 +232,7 @@ impl TableMap {
             sheet: self.format.sheet.as_deref(),
             header_row: self.format.header_row,
             arrays: (!self.rules.is_empty())
-                .then(|| self.needs().iter().flat_map(|need| arrays_in(need.column)).collect()),
+                .then(|| self.needs().iter().flat_map(|required| arrays_in(required.column)).collect()),
             is_column_name,
             names_are_guesses: false,
         }

@@ -1,4 +1,4 @@
-//! What a mapping file says, and reading it.
+//! The mapping file: its settings and rules, and how they are parsed. Nothing here has seen an order file or an org.
 
 pub mod column_names;
 pub mod map_file;

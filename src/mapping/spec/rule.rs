@@ -1,4 +1,4 @@
-//! What a mapping says of one target.
+//! One rule of a mapping, such as `{ column = "Kind", default = "New" }`: where a target's values come from.
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -14,7 +14,7 @@ use crate::support::text::did_you_mean;
 const RULE_KEYS: [&str; 9] =
     ["column", "formula", "value", "default", "type", "map", "map_file", "per_order", "truncate"];
 
-/// Where a target's values come from. A constant is a default with no column.
+/// A rule with a `value` is held as a `default` with no `input`.
 #[derive(Debug, Default)]
 pub struct Rule {
     pub input: Option<Input>,
@@ -26,7 +26,7 @@ pub struct Rule {
     pub truncates: bool,
 }
 
-/// What an order takes of its rows' values, which must otherwise agree.
+/// How the values of an order's rows become one. Without `per_order`, the rows must agree.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum PerOrder {
@@ -40,6 +40,23 @@ pub enum Input {
     Formula(Formula),
 }
 
+/// A rule's `map` or `map_file`.
+#[derive(Debug)]
+pub enum Translation {
+    Listed(Vec<(String, String)>),
+    File(MapFile),
+}
+
+impl Translation {
+    /// Whether this text is among those that it translates.
+    pub fn lists(&self, text: &str) -> bool {
+        match self {
+            Self::Listed(map) => map.iter().any(|(from, _)| from == text),
+            Self::File(file) => !file.get(text).is_empty(),
+        }
+    }
+}
+
 impl Rule {
     pub fn of_column(name: &str) -> Self {
         Self { input: Some(Input::Column(name.into())), ..Self::default() }
@@ -49,7 +66,7 @@ impl Rule {
         if let Some(Input::Formula(formula)) = &self.input { Some(formula) } else { None }
     }
 
-    /// The columns that it reads, each with where in its formula.
+    /// The columns that the rule reads. In a formula, each comes with words that say where it stands.
     pub fn columns(&self) -> Vec<(&str, String)> {
         match &self.input {
             None => Vec::new(),
@@ -58,7 +75,7 @@ impl Rule {
         }
     }
 
-    /// What a row's mistake names as its column.
+    /// What a report gives as the column of a row's mistake.
     pub fn column_names(&self) -> String {
         self.columns().into_iter().map(|(name, _)| name).collect::<Vec<_>>().join(", ")
     }
@@ -103,13 +120,15 @@ fn option<T: DeserializeOwned>(table: &toml::Table, key: &str, expected: &str) -
 
 fn translation(table: &toml::Table, map_files: &mut MapFiles) -> Result<Option<Translation>, Failure> {
     let file = option(table, "map_file", "a table of `path`, `from` and `to`")?;
-    match (option::<toml::Table>(table, "map", "a table")?.filter(|map| !map.is_empty()), file) {
+    let map = option::<toml::Table>(table, "map", "a table")?.filter(|map| !map.is_empty());
+    match (map, file) {
         (Some(_), Some(_)) => Err(Failure::new("give either `map` or `map_file`")),
         (Some(map), None) => {
             let pairs = map.iter().map(|(from, to)| Ok((from.clone(), scalar(to)?)));
-            pairs.collect::<Result<_, _>>().map(|pairs| Some(Translation::Listed(pairs)))
+            Ok(Some(Translation::Listed(pairs.collect::<Result<_, Failure>>()?)))
         }
-        (None, file) => file.map(|file| map_files.load(&file).map(Translation::File)).transpose(),
+        (None, Some(file)) => Ok(Some(Translation::File(map_files.load(&file)?))),
+        (None, None) => Ok(None),
     }
 }
 
@@ -118,20 +137,5 @@ fn scalar(value: &Value) -> Result<String, Failure> {
         Value::String(text) => Ok(text.clone()),
         Value::Array(_) | Value::Table(_) => Err(Failure::new(format!("{value} is not a single value"))),
         other => Ok(other.to_string()),
-    }
-}
-
-#[derive(Debug)]
-pub enum Translation {
-    Listed(Vec<(String, String)>),
-    File(MapFile),
-}
-
-impl Translation {
-    pub fn lists(&self, text: &str) -> bool {
-        match self {
-            Self::Listed(map) => map.iter().any(|(from, _)| from == text),
-            Self::File(file) => !file.get(text).is_empty(),
-        }
     }
 }
