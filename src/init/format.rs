@@ -6,7 +6,7 @@ use super::toml_text::{Setting, string};
 use crate::mapping::bind::expected::type_of;
 use crate::mapping::convert::conventions::Conventions;
 use crate::mapping::formula::Kind;
-use crate::mapping::spec::mapping_file::Format;
+use crate::mapping::spec::table_map::Format;
 use crate::mapping::values::convention::{Conclusion, FormatSetting};
 use crate::model::Target;
 

@@ -20,9 +20,9 @@ pub use rows::standard_entities;
 pub use rows::{ForMissing, Rows};
 pub use schema::Schema;
 pub use spec::map_file::MapFiles;
-pub use spec::mapping_file::{Per, TableMap};
-pub use spec::parse::Mapping;
+pub use spec::mapping_file::Mapping;
 pub use spec::rule::PerOrder;
+pub use spec::table_map::{Per, TableMap};
 pub use values::cancellation::{is_plainly_cancelled, reads_as_cancellation};
 pub use values::number::whole_of_float;
 

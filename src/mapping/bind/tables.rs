@@ -4,8 +4,8 @@ use std::path::Path;
 
 use crate::input::{self, Options, Table};
 use crate::mapping::spec::column_names::{position_of, same_name};
-use crate::mapping::spec::mapping_file::TableMap;
-use crate::mapping::spec::parse::Mapping;
+use crate::mapping::spec::mapping_file::Mapping;
+use crate::mapping::spec::table_map::TableMap;
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, quoted};
 

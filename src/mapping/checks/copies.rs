@@ -6,8 +6,8 @@ use crate::input::Table;
 use crate::mapping::rows::Rows;
 use crate::mapping::rows::bound_rule::BoundRule;
 use crate::mapping::rows::field::{Field, Role};
-use crate::mapping::spec::mapping_file::Per;
 use crate::mapping::spec::rule::PerOrder;
+use crate::mapping::spec::table_map::Per;
 use crate::model::{LINE, Row};
 use crate::support::pool::{BLANK, Code};
 

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::mapping::rows::Rows;
-use crate::mapping::spec::mapping_file::Per;
+use crate::mapping::spec::table_map::Per;
 use crate::model::{CONTRACT, LINE, ORDER, Row};
 
 /// Many exports give an order's values on one of its rows only. If that row is skipped, the order goes without them.

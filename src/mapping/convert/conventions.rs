@@ -1,7 +1,7 @@
 //! Gathering what a file shows of its conventions.
 
 use crate::input::{Column, Table};
-use crate::mapping::spec::mapping_file::Format;
+use crate::mapping::spec::table_map::Format;
 use crate::mapping::values::convention::{Convention, FormatSetting, Meanings};
 use crate::mapping::values::value_type::{Parsed, StoredAs, ValueType, tidy};
 use crate::mapping::values::{date, number};

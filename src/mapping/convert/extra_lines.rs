@@ -6,7 +6,7 @@
 use super::table_reader::{ReadLog, TableReader};
 use crate::mapping::rows::{ExtraBlock, Rows};
 use crate::mapping::spec::column_names::position_of;
-use crate::mapping::spec::mapping_file::ExtraLines;
+use crate::mapping::spec::table_map::ExtraLines;
 use crate::model::{Diagnostics, Row};
 
 /// One block for each kind of each table, in the order in which they were bound.

@@ -9,7 +9,7 @@ use crate::input::returned::SETTLES_DOUBT;
 use crate::input::{Cell, Column, Table};
 use crate::mapping::bind::expected::Expected;
 use crate::mapping::checks::swapped_dates;
-use crate::mapping::spec::mapping_file::{DecimalMark, Format};
+use crate::mapping::spec::table_map::{DecimalMark, Format};
 use crate::mapping::values::bad_value::BadValue;
 use crate::mapping::values::convention::{Decision, Explanation, FormatSetting};
 use crate::mapping::values::placeholders;

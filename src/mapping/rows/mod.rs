@@ -13,8 +13,8 @@ use rust_decimal::Decimal;
 use self::bound_rule::BoundRule;
 use self::field::{Field, Role, Source, is_unresolved};
 use self::reading::FileReading;
-use super::spec::mapping_file::{Per, TableMap};
-use super::spec::parse::Mapping;
+use super::spec::mapping_file::Mapping;
+use super::spec::table_map::{Per, TableMap};
 use crate::input::{Cell, Table};
 use crate::model::{
     CONTRACT, Cause, CreatableKind, Entity, EntityDef, LINE, OBJECTS, ORDER, PendingId, Problem, Row, Scope, Value,

@@ -1,240 +1,211 @@
-//! What a mapping says about one kind of file: its `[format]`, `[rows]`, `[fields]` and `[[extra_lines]]`.
+//! A whole mapping, and parsing one from its TOML text.
 
-use std::collections::HashSet;
-
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use globset::GlobMatcher;
-use rust_decimal::Decimal;
+use anyhow::{Context, Result, ensure};
+use globset::Glob;
 use serde::Deserialize;
 use toml::Value;
 
+use super::map_file::MapFiles;
 use super::rule::Rule;
-use crate::input::{self, Encoding};
-use crate::mapping::formula::{Formula, Kind};
-use crate::model::Target;
+use super::table_map::{ExtraLines, Format, Per, RowRules, Rules, TableMap, condition};
+use crate::mapping::formula::Formula;
+use crate::mapping::schema::suggest_target;
+use crate::model::{CreatableKind, LINE, Leaf, ORDER, Target};
+use crate::salesforce::describe::is_api_name;
 use crate::support::failure::Failure;
-use crate::support::unseen::name_key;
+use crate::support::text::quoted;
 
-/// One `[tables.NAME]`, or the whole of a mapping that has no `[tables]`.
-#[derive(Debug, Default)]
-pub struct TableMap {
-    /// None in a mapping without `[tables]`.
-    pub name: Option<String>,
-    /// The names of its files, to settle a tie with another table.
-    pub file: Option<GlobMatcher>,
-    pub format: Format,
-    pub rows: RowRules,
-    /// The rules under `[fields]`. If there are none, the file's headers are the targets.
-    pub rules: Rules,
-    pub extra_lines: Vec<ExtraLines>,
-    /// The rules under `[create.*]`. Every table holds them all, and each file uses those whose columns it has.
-    pub for_missing: Rules,
-}
-
-/// One `[[extra_lines]]`.
 #[derive(Debug)]
-pub struct ExtraLines {
-    pub per: Per,
-    pub when: Option<Arc<Formula>>,
-    pub rules: Rules,
+pub struct Mapping {
+    /// Never empty: a mapping without `[tables]` has one table with no name.
+    pub tables: Vec<TableMap>,
+    /// The TOML as it was written.
+    pub text: String,
+    /// Each `map_file`, with its bytes.
+    pub map_files: Vec<(PathBuf, Vec<u8>)>,
 }
 
-/// Whether an extra line is made once for each order, as shipping is, or once for each row.
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Per {
-    Order,
-    Row,
-}
-
-pub type Rules = Vec<(Target, Arc<Rule>)>;
-
-/// The settings under `[format]`. Those that are left out are detected.
-#[derive(Debug, Default, Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Format {
-    #[serde(default, deserialize_with = "encoding")]
-    pub encoding: Option<Encoding>,
-    #[serde(default, deserialize_with = "delimiter")]
-    pub delimiter: Option<u8>,
-    pub decimal: Option<DecimalMark>,
-    pub date_order: Option<DateOrder>,
-    pub sheet: Option<String>,
-    pub header_row: Option<u32>,
-    pub footer_rows: Option<usize>,
-    pub null: Option<Vec<String>>,
-}
-
-/// The settings under `[rows]`.
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct RowRules {
-    /// Columns in which a blank cell takes the value above it.
-    pub fill_down: Vec<String>,
-    #[serde(deserialize_with = "condition")]
-    pub skip: Option<Arc<Formula>>,
-    #[serde(deserialize_with = "condition")]
-    pub skip_order: Option<Arc<Formula>>,
-    /// How far an order's lines may be from its `order_total`.
-    #[serde(deserialize_with = "amount")]
-    pub total_tolerance: Option<Decimal>,
-}
-
-/// The variants here and in [`DateOrder`] are in the order of `FormatSetting::ways`.
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-pub enum DecimalMark {
-    #[serde(rename = ".")]
-    Point,
-    #[serde(rename = ",")]
-    Comma,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum DateOrder {
-    Dmy,
-    Mdy,
-    Ymd,
-}
-
-fn encoding<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Encoding>, D::Error> {
-    let label = String::deserialize(deserializer)?;
-    let unknown =
-        || format!("no encoding is called `{label}`; some are utf-8, utf-16, windows-1252, cp850 and shift_jis");
-    Encoding::named(&label).map(Some).ok_or_else(|| serde::de::Error::custom(unknown()))
-}
-
-fn delimiter<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<u8>, D::Error> {
-    match String::deserialize(deserializer)?.as_bytes() {
-        b"tab" | b"\\t" => Ok(Some(b'\t')),
-        [single] if !b"\"\r\n".contains(single) => Ok(Some(*single)),
-        _ => Err(serde::de::Error::custom("a delimiter is one ASCII character, such as \";\" or \"\\t\"")),
+/// For a run with no mapping file, where the headers are the targets.
+impl Default for Mapping {
+    fn default() -> Self {
+        Self { tables: vec![TableMap::default()], text: String::new(), map_files: Vec::new() }
     }
 }
 
-pub fn condition<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Arc<Formula>>, D::Error> {
-    let refuse = |failure: Failure| serde::de::Error::custom(failure.in_one_line());
-    let formula = Formula::parse(&String::deserialize(deserializer)?).map_err(refuse)?;
-    formula.program(Kind::Condition).map_err(refuse)?;
-    Ok(Some(formula.into()))
-}
+impl Mapping {
+    pub fn load(path: &Path, map_files: MapFiles) -> Result<Self> {
+        let read = || Self::parse(&std::fs::read_to_string(path)?, map_files);
+        read().with_context(|| format!("cannot use the mapping {}", path.display()))
+    }
 
-fn amount<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Decimal>, D::Error> {
-    let amount = Value::deserialize(deserializer)?.to_string().trim_matches(['"', '\'']).parse::<Decimal>().ok();
-    let amount = amount.filter(Decimal::is_sign_positive).map(Some);
-    amount.ok_or_else(|| serde::de::Error::custom("this is an amount of zero or more, such as 0.05"))
-}
-
-impl Format {
-    /// Takes each setting that is left out from `fallback`.
-    pub fn or(self, fallback: Self) -> Self {
-        Self {
-            encoding: self.encoding.or(fallback.encoding),
-            delimiter: self.delimiter.or(fallback.delimiter),
-            decimal: self.decimal.or(fallback.decimal),
-            date_order: self.date_order.or(fallback.date_order),
-            sheet: self.sheet.or(fallback.sheet),
-            header_row: self.header_row.or(fallback.header_row),
-            footer_rows: self.footer_rows.or(fallback.footer_rows),
-            null: self.null.or(fallback.null),
+    pub fn parse(text: &str, mut map_files: MapFiles) -> Result<Self> {
+        let mut document: Document = toml::from_str(text.trim_start_matches('\u{feff}'))?;
+        if document.file.is_some() || document.sheet.is_some() {
+            let misplaced = Failure::new("`file` and `sheet` stand under [tables.NAME]");
+            return Err(misplaced.hint("a sheet can also be named under [format]").into());
         }
-    }
-}
-
-/// A column that a mapping names.
-pub struct RequiredColumn<'m> {
-    pub column: &'m str,
-    /// Such as `for order_key`, or `in `skip`, at character 3 of the formula`.
-    pub place: String,
-}
-
-impl TableMap {
-    /// Every condition, with its key in the mapping. The columns of a condition that is listed here are required in
-    /// each file, and count as evidence of its decimal mark and date order.
-    pub fn conditions(&self) -> impl Iterator<Item = (&'static str, &Formula)> {
-        let RowRules { skip, skip_order, fill_down: _, total_tolerance: _ } = &self.rows;
-        let of_rows = [("skip", skip), ("skip_order", skip_order)];
-        let all = of_rows.into_iter().chain(self.extra_lines.iter().map(|extra| ("when", &extra.when)));
-        all.filter_map(|(setting, condition)| Some((setting, condition.as_deref()?)))
-    }
-
-    /// `errors.csv`, or `errors-NAME.csv` for a named table. From 2 on, the number is part of the name: `errors.2.csv`.
-    pub fn errors_file(&self, number: u32) -> String {
-        let stem = self.name.as_ref().map_or_else(|| "errors".into(), |name| format!("errors-{name}"));
-        if number == 1 { format!("{stem}.csv") } else { format!("{stem}.{number}.csv") }
-    }
-
-    /// The number for which [`Self::errors_file`] gives this name, in any letter case. None for any other file.
-    pub fn number_of_errors_file(&self, file_name: &str) -> Option<u32> {
-        let in_name = file_name.rsplit('.').nth(1).and_then(|part| part.parse().ok());
-        [Some(1), in_name]
-            .into_iter()
-            .flatten()
-            .find(|&number| self.errors_file(number).eq_ignore_ascii_case(file_name))
-    }
-
-    pub fn gives_lines(&self) -> bool {
-        self.rules.iter().any(|(target, _)| target.names_product())
-            || self.extra_lines.iter().any(|extra| extra.per == Per::Row)
-    }
-
-    /// Whether its rows can begin an order, as opposed to only adding lines or children to one.
-    pub fn gives_orders(&self) -> bool {
-        self.rules.iter().any(|(target, _)| target.what_it_fills() == "order.effectivedate")
-    }
-
-    /// The rules under `[fields]` and `[[extra_lines]]`.
-    pub fn all_rules(&self) -> impl Iterator<Item = &(Target, Arc<Rule>)> {
-        self.rules.iter().chain(self.extra_lines.iter().flat_map(|extra| &extra.rules))
-    }
-
-    /// The columns that each of its files must have.
-    pub fn needs(&self) -> Vec<RequiredColumn<'_>> {
-        let mut required = Vec::new();
-        let mut require = |column, user: String, position: String| {
-            let place = if position.is_empty() { user } else { format!("{user}, {position}") };
-            required.push(RequiredColumn { column, place });
+        let create = std::mem::take(&mut document.create);
+        let mut tables = if document.tables.is_empty() {
+            vec![table(document, &mut map_files)?]
+        } else {
+            named_tables(document, &mut map_files)?
         };
-        // With several tables, the columns of `[create.*]` may be in another table's files.
-        let for_missing = if self.name.is_none() { &self.for_missing[..] } else { &[] };
-        for (target, rule) in self.all_rules().chain(for_missing) {
-            for (column, position) in rule.columns() {
-                require(column, format!("for {target}"), position);
-            }
+        let for_missing = rules_for_missing(&create, &mut map_files)?;
+        for table in &mut tables {
+            table.for_missing.clone_from(&for_missing);
         }
-        for (setting, condition) in self.conditions() {
-            for (column, position) in condition.columns() {
-                require(column, format!("in `{setting}`"), position);
-            }
-        }
-        for column in &self.rows.fill_down {
-            require(column.as_str(), "in `fill_down`".into(), String::new());
-        }
-        required
+        Ok(Self { tables, text: text.into(), map_files: map_files.read })
     }
 
-    /// Returns a test of whether the mapping uses a column of this name. That also tells the header from rows above it.
-    pub fn column_names(&self) -> impl Fn(&str) -> bool + Sync {
-        let for_missing = self.for_missing.iter().flat_map(|(_, rule)| rule.columns()).map(|(name, _)| name);
-        let named: HashSet<String> =
-            self.needs().iter().map(|required| required.column).chain(for_missing).map(name_key).collect();
-        move |name| named.contains(&name_key(name)) || (self.rules.is_empty() && Target::parse(name).is_some())
+    pub fn has_tables(&self) -> bool {
+        self.tables[0].name.is_some()
     }
+}
 
-    pub fn input_options<'a>(&'a self, is_column_name: &'a (dyn Fn(&str) -> bool + Sync)) -> input::Options<'a> {
-        // In JSON, the column `details[].productID` asks for a row for each element of `details[]`.
-        let arrays_in =
-            |column: &'a str| column.match_indices("[]").map(|(at, _)| column[..at + 2].trim().to_lowercase());
-        input::Options {
-            encoding: self.format.encoding,
-            delimiter: self.format.delimiter,
-            sheet: self.format.sheet.as_deref(),
-            header_row: self.format.header_row,
-            arrays: (!self.rules.is_empty())
-                .then(|| self.needs().iter().flat_map(|required| arrays_in(required.column)).collect()),
-            is_column_name,
-            names_are_guesses: false,
+/// The TOML of the whole mapping, or of one `[tables.NAME]`.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Document {
+    format: Format,
+    rows: RowRules,
+    fields: toml::Table,
+    extra_lines: Vec<ExtraLinesText>,
+    tables: BTreeMap<String, Document>,
+    create: BTreeMap<String, toml::Table>,
+    file: Option<String>,
+    sheet: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct ExtraLinesText {
+    per: Per,
+    #[serde(default, deserialize_with = "condition")]
+    when: Option<Arc<Formula>>,
+    #[serde(flatten)]
+    fields: toml::Table,
+}
+
+fn table(document: Document, map_files: &mut MapFiles) -> Result<TableMap> {
+    let Document { format, rows, fields, extra_lines, tables: _, create, file, sheet } = document;
+    ensure!(create.is_empty(), "[create] stands at the top, for all tables");
+    let mut map = TableMap {
+        name: None,
+        file: file.as_deref().map(Glob::new).transpose()?.map(|glob| glob.compile_matcher()),
+        format: Format { sheet, ..Format::default() }.or(format),
+        rows,
+        rules: rules(&fields, map_files)?,
+        extra_lines: Vec::new(),
+        for_missing: Vec::new(),
+    };
+    for (number, text) in (1..).zip(extra_lines) {
+        map.extra_lines.push(extra_line(text, map_files).with_context(|| format!("extra line {number}"))?);
+    }
+    Ok(map)
+}
+
+fn named_tables(top: Document, map_files: &mut MapFiles) -> Result<Vec<TableMap>> {
+    let RowRules { fill_down, skip, skip_order, total_tolerance } = top.rows;
+    if !top.fields.is_empty() || !top.extra_lines.is_empty() || !fill_down.is_empty() || skip.or(skip_order).is_some() {
+        let misplaced = Failure::new("beside [tables], only [format] and `total_tolerance` can be for all");
+        let hint = "move them to [tables.NAME.fields], [tables.NAME.rows] and [[tables.NAME.extra_lines]]";
+        return Err(misplaced.hint(hint).into());
+    }
+    let mut tables = Vec::new();
+    for (name, document) in top.tables {
+        let mut map = named_table(&name, document, map_files).with_context(|| format!("table {}", quoted(&name)))?;
+        map.format = map.format.or(top.format.clone());
+        map.rows.total_tolerance = map.rows.total_tolerance.or(total_tolerance);
+        tables.push(map);
+    }
+    Ok(tables)
+}
+
+fn named_table(name: &str, document: Document, map_files: &mut MapFiles) -> Result<TableMap> {
+    let is_nested = !document.tables.is_empty();
+    let map = table(document, map_files)?;
+    // The name becomes part of a file name: `errors-NAME.csv`.
+    ensure!(
+        name.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c)),
+        "its name may have letters, digits, - and _"
+    );
+    ensure!(!is_nested, "a table has no tables of its own");
+    // `order.` is what `Order.Id` fills, and `order.contract` what a lookup of the order's contract does.
+    let fills = |any: &[&str]| map.rules.iter().any(|(target, _)| any.contains(&&*target.what_it_fills()));
+    let names_an_order = fills(&["order_key", "order."]);
+    let names_a_contract = fills(&["contract_key", "contract.", "order.contract"]);
+    ensure!(names_an_order || names_a_contract, "its fields have no order_key or contract_key, on which tables meet");
+    ensure!(
+        map.rows.skip_order.is_none() || names_an_order,
+        "its rows name no order that `skip_order` could skip; use `skip`"
+    );
+    Ok(TableMap { name: Some(name.into()), ..map })
+}
+
+fn extra_line(text: ExtraLinesText, map_files: &mut MapFiles) -> Result<ExtraLines, Failure> {
+    let ExtraLinesText { per, when, fields } = text;
+    let rules = rules(&fields, map_files)?;
+    for (target, _) in &rules {
+        if target.base != LINE {
+            return Err(Failure::new(format!("{target} is no target of a line")).hint("move it to [fields]"));
+        }
+        if per == Per::Order && target.children.is_some() {
+            return Err(Failure::new(format!("{target} needs `per = \"row\"`")));
         }
     }
+    if !rules.iter().any(|(target, _)| target.names_product()) {
+        let hint = "add \"OrderItem.Product2.ProductCode\" = { value = \"...\" }";
+        return Err(Failure::new("it has no product").hint(hint));
+    }
+    Ok(ExtraLines { per, when, rules })
+}
+
+/// The rules under `[create.Account]` and its like. There is such a section for each [`CreatableKind`].
+fn rules_for_missing(create: &BTreeMap<String, toml::Table>, map_files: &mut MapFiles) -> Result<Rules> {
+    let mut rules = Vec::new();
+    for (name, fields) in create {
+        let unknown = || {
+            let known: Vec<&str> = CreatableKind::all().map(CreatableKind::object).collect();
+            Failure::new(format!("[create.{name}] is not known")).hint(format!("there are {}", known.join(", ")))
+        };
+        let kind = CreatableKind::all().find(|kind| kind.object().eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
+        for (field, value) in fields {
+            let target = Target { base: ORDER, children: None, leaf: Leaf::OfMissing { kind, field: field.clone() } };
+            ensure!(is_api_name(field), "{target} is no field's name");
+            let rule = Rule::parse(value, map_files).with_context(|| target.to_string())?;
+            ensure!(rule.per_order.is_none(), "{target}: `per_order` is for the fields of an order");
+            rules.push((target, rule.into()));
+        }
+    }
+    Ok(rules)
+}
+
+fn rules(fields: &toml::Table, map_files: &mut MapFiles) -> Result<Rules, Failure> {
+    let mut rules = Vec::new();
+    for (name, value) in fields {
+        add_rule(&mut rules, name, value, map_files)?;
+    }
+    Ok(rules)
+}
+
+fn add_rule(rules: &mut Rules, name: &str, value: &Value, map_files: &mut MapFiles) -> Result<(), Failure> {
+    // TOML reads an unquoted `Order.Type = "Kind"` as a table in a table. The keys of a rule are in lower case.
+    if let Value::Table(table) = value
+        && !table.is_empty()
+        && table.keys().all(|key| !key.starts_with(char::is_lowercase))
+    {
+        return table.iter().try_for_each(|(key, value)| add_rule(rules, &format!("{name}.{key}"), value, map_files));
+    }
+    let target = Target::parse(name)
+        .ok_or_else(|| Failure::new(format!("{} is not a target", quoted(name))).hint(suggest_target(name)))?;
+    if rules.iter().any(|(other, _)| other.is(&target)) {
+        return Err(Failure::new(format!("{target} is mapped twice")));
+    }
+    let rule = Rule::parse(value, map_files)
+        .map_err(|failure| Failure { message: format!("{name}: {}", failure.message), ..failure })?;
+    rules.push((target, rule.into()));
+    Ok(())
 }

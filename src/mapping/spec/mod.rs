@@ -3,5 +3,5 @@
 pub mod column_names;
 pub mod map_file;
 pub mod mapping_file;
-pub mod parse;
 pub mod rule;
+pub mod table_map;
