@@ -11,3 +11,6 @@ pub mod statuses;
 pub use build::group::build;
 pub use content::fingerprint::Fingerprint;
 pub use forest::{Forest, Rec};
+
+#[cfg(test)]
+pub mod tests;

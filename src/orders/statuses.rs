@@ -195,3 +195,38 @@ impl Statuses {
 pub fn is_draft(status_code: &str) -> bool {
     matches!(status_code, "Draft" | "")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::ORDER;
+
+    fn of_category(category: &str, names: &[&str]) -> Statuses {
+        let all = names.iter().map(|name| OrgStatus::new(name, category)).collect();
+        Statuses::new(ORDER, all, StatusSettings::default())
+    }
+
+    #[test]
+    fn a_new_order_gets_the_default_status_then_draft_then_the_first() {
+        assert_eq!(of_category("Draft", &["Quote", "Open"]).for_new().ok(), Some("Quote"));
+        let mut statuses = of_category("Draft", &["Quote", "Draft", "Open"]);
+        assert_eq!(statuses.for_new().ok(), Some("Draft"));
+        statuses.all[2].is_default = true;
+        assert_eq!(statuses.for_new().ok(), Some("Open"));
+    }
+
+    #[test]
+    fn a_cancellation_is_chosen_only_by_the_setting() {
+        let mut statuses = of_category("Draft", &["Cancelled"]);
+        assert!(statuses.for_new().is_err());
+        statuses.settings.draft = Some("cancelled".into());
+        assert_eq!(statuses.for_new().ok(), Some("Cancelled"));
+    }
+
+    #[test]
+    fn activation_does_not_guess_among_several_statuses() {
+        assert_eq!(of_category("Activated", &["Shipped", "Activated"]).for_activated().ok(), Some("Activated"));
+        assert_eq!(of_category("Activated", &["Cancelled", "Shipped"]).for_activated().ok(), Some("Shipped"));
+        assert!(of_category("Activated", &["Shipped", "Paid"]).for_activated().is_err());
+    }
+}

@@ -58,3 +58,28 @@ fn exactly(amount: Decimal) -> Decimal {
     let amount = amount.round_dp(4).normalize();
     if amount.scale() > 2 { amount } else { money(amount, None) }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::orders::tests::{forest_of, problems};
+
+    /// The problems of an order with this total, and two lines that add up to 25.
+    fn problems_of(total: &str) -> Vec<(u32, ErrorCode)> {
+        let text = format!("order_key,order_total,OrderItem.Quantity,OrderItem.UnitPrice\nA,{total},2,10\nA,,1,5\n");
+        let (forest, mut diagnostics) = forest_of(&text, "");
+        check(&forest, &Ledger::new(&forest), &mut diagnostics);
+        problems(&diagnostics)
+    }
+
+    #[test]
+    fn a_total_may_be_off_by_a_cent_for_each_line() {
+        assert_eq!(problems_of("25.02"), []);
+        assert_eq!(problems_of("25.03"), [(0, ErrorCode::TotalMismatch)]);
+    }
+
+    #[test]
+    fn a_mapped_total_must_not_be_blank() {
+        assert_eq!(problems_of(""), [(0, ErrorCode::RequiredFieldMissing)]);
+    }
+}

@@ -146,3 +146,91 @@ fn mix(sum: u64) -> u64 {
 fn sum(parts: impl Iterator<Item = u64>) -> u64 {
     parts.fold(0, u64::wrapping_add)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::orders::tests::forest_of;
+
+    const FILE: &str = "\
+contract,term,order,status,po,shipment,product,quantity,price,note
+C-1,12,A,Draft,PO-7,van,P1,2,9.50,fragile
+C-1,12,A,Draft,PO-7,van,P2,,0.25,
+,,B,,,,P1,many,10,
+";
+    const MAPPING: &str = r#"
+[fields]
+contract_key = "contract"
+"Contract.ContractTerm" = "term"
+order_key = "order"
+"Order.Status" = "status"
+"Order.PoNumber" = "po"
+"Order.EffectiveDate" = { value = "2026-03-01" }
+"Order.Shipments__r[].Name" = "shipment"
+"OrderItem.Product2.ProductCode" = "product"
+"OrderItem.Quantity" = { column = "quantity", default = 1 }
+"OrderItem.UnitPrice" = "price"
+"OrderItem.Notes__r[].Name" = "note"
+"#;
+
+    /// Users' journals hold these numbers. If this test fails, their imported orders would no longer be recognised.
+    #[test]
+    fn digests_are_those_that_journals_hold() {
+        let (mut forest, _) = forest_of(FILE, MAPPING);
+        forest.take_digests();
+        let records: Vec<u64> = forest.all().map(|rec| forest.digest(rec)).collect();
+        assert_eq!(
+            records,
+            [
+                3725215103156330671,
+                5544719393107203354,
+                17925644855174854467,
+                2529849771599640894,
+                1979549434964182566,
+                7509463078435653229,
+                5938109311755752469,
+                16658177216572026333
+            ]
+        );
+
+        let units = forest.units().map(|unit| forest.fingerprint(unit));
+        let units: Vec<_> =
+            units.map(|print| (print.digest, print.cells.unwrap(), print.columns["order_key"])).collect();
+        assert_eq!(
+            units,
+            [
+                (3725215103156330671, 3725215103156330671, 0),
+                (17042482459571982894, 12102981677791375417, 8435526827847749412),
+                (4149542454618227186, 6146178651880142472, 10157506808648055355)
+            ]
+        );
+
+        let file = forest.file_fingerprint(forest.roots().next().unwrap());
+        let expected = json!({
+            "digest": 8748132145714283231_u64,
+            "cells": 13425954110147525505_u64,
+            "written": 8339728157196168046_u64,
+            "columns": {
+                "contract.contractterm": 11831687430348012794_u64,
+                "contract_key": 5247051497314438868_u64,
+                "order.ponumber": 9721799077787010716_u64,
+                "order.shipments__r[].name": 15997894751893462962_u64,
+                "order_key": 8581816390634002563_u64,
+                "orderitem.notes__r[].name": 497699267467759121_u64,
+                "orderitem.product2.productcode": 9380031994961948806_u64,
+                "orderitem.quantity": 10899703975866838781_u64,
+                "orderitem.unitprice": 9782407411514474250_u64,
+            },
+        });
+        assert_eq!(json!(file), expected);
+    }
+
+    #[test]
+    fn the_digest_of_a_product_for_all_lines_is_the_one_that_journals_hold() {
+        let mapping = MAPPING.replace(r#"= "product""#, r#"= { value = "P9" }"#);
+        let (mut forest, _) = forest_of(FILE, &mapping);
+        forest.take_digests();
+        assert_eq!(forest.file_fingerprint(forest.roots().next().unwrap()).product, Some(3566159015327989659));
+    }
+}

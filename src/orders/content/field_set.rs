@@ -174,3 +174,37 @@ pub fn decimal(text: &str) -> Option<Decimal> {
 pub fn is_product_name(spec: &FieldSpec) -> bool {
     spec.name.starts_with(PRODUCT) && spec.kind != FieldKind::Id
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn spec(kind: FieldKind) -> FieldSpec {
+        FieldSpec::of(&FieldDef::named("Field__c", kind), None)
+    }
+
+    #[test]
+    fn numbers_agree_once_the_org_has_rounded_them() {
+        let price = FieldSpec { decimals: Some(2), ..spec(FieldKind::Currency) };
+        assert!(price.agrees("15000000", "1.5E7"));
+        assert!(price.agrees("9.985", "9.99"));
+        assert!(!price.agrees("9.984", "9.99"));
+        assert!(!price.agrees("", "0"));
+    }
+
+    #[test]
+    fn times_agree_to_the_second_in_any_zone() {
+        assert!(spec(FieldKind::DateTime).agrees("2026-03-01T10:00:00.5+01:00", "2026-03-01T09:00:00.000+0000"));
+    }
+
+    #[test]
+    fn case_counts_in_a_text_and_line_ends_do_not() {
+        assert!(spec(FieldKind::Text).agrees("a\r\nb", "a b"));
+        assert!(!spec(FieldKind::Text).agrees("Acme", "acme"));
+    }
+
+    #[test]
+    fn the_order_of_a_multi_select_picklist_does_not_count() {
+        assert!(spec(FieldKind::MultiPicklist).agrees("Red;blue", "Blue;Red"));
+    }
+}
