@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use rust_decimal::Decimal;
 
-use super::content::fingerprint::Fingerprint;
+use super::fingerprint::Fingerprint;
 use crate::mapping::{Role, Rows};
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Row, Value};
 use crate::salesforce::Id;

@@ -3,13 +3,15 @@
 pub mod audit_fields;
 mod build;
 pub mod content;
+mod digests;
+mod fingerprint;
 mod forest;
 pub mod keys;
 pub mod rules;
 pub mod statuses;
 
-pub use build::group::build;
-pub use content::fingerprint::Fingerprint;
+pub use build::grouping::build;
+pub use fingerprint::Fingerprint;
 pub use forest::{Forest, Rec};
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use super::groups::Groups;
+use super::row_groups::Groups;
 use crate::mapping::values::picklist;
 use crate::mapping::{PerOrder, Rows, UNRESOLVED, is_unresolved};
 use crate::model::{CONTRACT, Cause, Diagnostics, ErrorCode, LINE, Row, Scope};

@@ -1,10 +1,10 @@
 //! Grouping the rows into contracts, orders and lines.
 
-mod broken;
-pub mod group;
-mod groups;
+mod broken_rows;
+pub mod grouping;
+mod keyed_rows;
+mod keyless_rows;
+mod layout;
 mod merge;
-mod named;
-mod plant;
-mod strays;
+mod row_groups;
 mod tables;

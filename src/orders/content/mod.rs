@@ -1,6 +1,4 @@
 //! What the files say of each record, in the form that the journal keeps and the org is compared with.
 
-mod digests;
 pub mod field_set;
 pub mod file_view;
-pub mod fingerprint;

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::groups::Groups;
+use super::layout::plant;
 use super::merge::merge;
-use super::plant::plant;
-use super::{strays, tables};
+use super::row_groups::Groups;
+use super::{keyless_rows, tables};
 use crate::mapping::checks::rounding;
 use crate::mapping::convert::line_total;
 use crate::mapping::{Per, Role, Rows, Schema};
@@ -75,7 +75,7 @@ pub fn build(mut rows: Rows, schema: &Schema, diagnostics: &mut Diagnostics) -> 
     diagnostics.warnings.extend(rounding::warnings(&rows));
     let mut forest = plant(rows, groups);
     check_line_keys(&forest, diagnostics);
-    strays::account_for(&mut forest, diagnostics);
+    keyless_rows::account_for(&mut forest, diagnostics);
     apply_defaults(&mut forest);
     forest.spread = Spread::of(&forest);
     tables::blame_orphans(&forest, diagnostics);

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::named::{is_scattered, named_rows, neighbours};
+use super::keyed_rows::{is_scattered, named_rows, neighbours};
 use crate::input::Table;
 use crate::mapping::{Role, whole_of_float};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER, Row, Scope};

@@ -7,11 +7,11 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::Forest;
 use super::fingerprint::Fingerprint;
+use super::forest::Rec;
 use crate::mapping::{Field, Role, Source, is_unresolved};
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Row, Value};
-use crate::orders::Forest;
-use crate::orders::forest::Rec;
 
 impl Forest {
     /// Must come before the org's answers are written into the rows.

@@ -1,6 +1,6 @@
 //! From groups of rows to one array of records, parents first.
 
-use super::groups::Groups;
+use super::row_groups::Groups;
 use crate::mapping::Rows;
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::forest::{Forest, NONE, Record, Spread};

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::broken::broken_rows;
-use super::named::{is_certain, is_named, is_scattered, named_rows, names, neighbours};
+use super::broken_rows::broken_rows;
+use super::keyed_rows::{is_certain, is_named, is_scattered, named_rows, names, neighbours};
 use crate::mapping::values::placeholders::{is_failed_formula, is_not_available};
 use crate::mapping::{Field, Role};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
