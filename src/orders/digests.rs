@@ -1,142 +1,161 @@
-//! Digests of what the file says, by which the journal knows rows again.
+//! Digests of what the files say, by which the journal recognises rows that an earlier run has imported.
 //!
-//! They are stored, so how they are computed is part of the journal's format. They do not depend on
-//! the order of rows or columns, on how a value is spelled, or on anything that the org supplies.
+//! Users' journals hold these numbers, so how they are computed is part of the journal's format and must not change.
+//! They are sums, and so do not depend on the order of rows or columns. Nor do they depend on how a value is spelled
+//! (`9.50` or `9,5`), or on anything that the org fills in.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use super::Forest;
 use super::fingerprint::Fingerprint;
-use super::forest::Rec;
-use crate::mapping::{Field, Role, Source, is_unresolved};
+use super::records::{Rec, Records};
+use crate::mapping::{Field, Role, Rows, Source, is_unresolved};
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Row, Value};
 
-impl Forest {
-    /// Must come before the org's answers are written into the rows.
-    pub fn take_digests(&mut self) {
-        let rows = &self.rows;
-        let digests_of = |field: &Field| -> Vec<u64> {
-            let name = field.target.to_lowercase();
-            let given = field.values.iter().take_while(|_| counts(field)).map(|(_, value)| digest(&name, value));
-            std::iter::once(0).chain(given).collect()
-        };
-        let digests: Vec<Vec<u64>> = rows.fields.par_iter().map(digests_of).collect();
-        let cell = |position: usize, row: Row| {
+#[derive(Debug, Default)]
+pub struct Digests {
+    of_records: Vec<u64>,
+    /// Few runs need the fingerprint of a whole file, so each is computed when it is first asked for.
+    of_files: Vec<OnceLock<Fingerprint>>,
+}
+
+impl Digests {
+    pub fn take(rows: &Rows, records: &Records) -> Self {
+        let of_values: Vec<Vec<u64>> = rows.fields.par_iter().map(value_digests).collect();
+        let of_cell = |position: usize, row: Row| {
             let field = &rows.fields[position];
             match field.cells[row.index()] {
-                _ if !counts(field) => 0,
-                code if is_unresolved(code) => digest_of(field, field.value(row)),
-                code => digests[position][code as usize],
+                _ if !is_digested(field) => 0,
+                code if is_unresolved(code) => value_digest(field, field.value(row)),
+                code => of_values[position][code as usize],
             }
         };
-        self.digests = (0..self.len() as u32).into_par_iter().map(|rec| self.combine(Rec(rec), &cell)).collect();
-        self.file_prints = rows.tables.iter().map(|_| Default::default()).collect();
+        let all = (0..records.list.len() as u32).into_par_iter().map(Rec);
+        Self {
+            of_records: all.map(|rec| record_digest(rows, records, rec, &of_cell)).collect(),
+            of_files: vec![OnceLock::new(); rows.tables.len()],
+        }
     }
 
-    /// A record's digest from those of its cells. A line's covers its children, and an order's which contract it is of.
-    fn combine(&self, rec: Rec, cell: &impl Fn(usize, Row) -> u64) -> u64 {
-        let rows = &self.rows;
-        let own =
-            |rec: Rec| sum(rows.entities[self.entity(rec)].fields.iter().map(|&field| cell(field, self.row(rec))));
-        let related = match (self.entity(rec), self.parent(rec)) {
-            (LINE, _) => sum(self.children(rec).map(|child| mix(own(child)))),
-            (ORDER, Some(contract)) => {
-                let naming = rows.entities[CONTRACT].fields.iter().filter(|&&field| rows.fields[field].identifies());
-                sum(naming.map(|&field| cell(field, self.row(contract))))
-            }
-            _ => 0,
-        };
-        mix(own(rec).wrapping_add(related))
+    pub fn of_record(&self, rec: Rec) -> u64 {
+        self.of_records[rec.index()]
     }
 
-    pub fn digest(&self, rec: Rec) -> u64 {
-        self.digests[rec.index()]
+    pub fn of_unit(&self, records: &Records, unit: Rec) -> u64 {
+        sum(records.members(unit).map(|rec| self.of_record(rec)))
     }
 
-    pub fn unit_digest(&self, unit: Rec) -> u64 {
-        sum(self.members(unit).map(|rec| self.digest(rec)))
+    pub fn unit_fingerprint(&self, rows: &Rows, records: &Records, unit: Rec) -> Fingerprint {
+        fingerprint(rows, records, records.members(unit), self.of_unit(records, unit))
     }
 
-    pub fn fingerprint(&self, unit: Rec) -> Fingerprint {
-        self.fingerprint_of(self.members(unit), self.unit_digest(unit))
-    }
-
-    /// Of the whole of the files that a unit's rows are in.
-    pub fn file_fingerprint(&self, unit: Rec) -> Fingerprint {
-        let mut files: Vec<usize> = self.members(unit).map(|rec| self.rows.locate(self.row(rec)).0).collect();
+    /// The sum of the fingerprints of the files that a unit's rows are in.
+    pub fn file_fingerprint(&self, rows: &Rows, records: &Records, unit: Rec) -> Fingerprint {
+        let mut files: Vec<usize> = records.members(unit).map(|rec| rows.locate(records.row(rec)).0).collect();
         files.sort_unstable();
         files.dedup();
+        let prints: Vec<&Fingerprint> =
+            files.iter().map(|&file| self.of_files[file].get_or_init(|| self.of_file(rows, records, file))).collect();
+
+        let mut columns: BTreeMap<String, u64> = BTreeMap::new();
+        for (target, digest) in prints.iter().flat_map(|print| &print.columns) {
+            let column = columns.entry(target.clone()).or_default();
+            *column = column.wrapping_add(*digest);
+        }
         let is_constant = |field: &&Field| field.source == Source::File && !field.has_column();
-        let product = self.rows.feeding(LINE, "PricebookEntryId").find(is_constant);
-        let product = product.map(|field| digest_of(field, Value::Given(field.default().unwrap_or_default())));
-        let mut all = Fingerprint { digest: 0, cells: Some(0), columns: BTreeMap::new(), written: Some(0), product };
-        for file in files.into_iter().map(|file| self.file_prints[file].get_or_init(|| self.take_file_print(file))) {
-            all.digest = all.digest.wrapping_add(file.digest);
-            all.cells = Some(sum(all.cells.into_iter().chain(file.cells)));
-            all.written = Some(sum(all.written.into_iter().chain(file.written)));
-            for (target, digest) in &file.columns {
-                let column = all.columns.entry(target.clone()).or_default();
-                *column = column.wrapping_add(*digest);
-            }
-        }
-        all
-    }
-
-    fn take_file_print(&self, file: usize) -> Fingerprint {
-        let rows = self
-            .rows
-            .blocks()
-            .filter(|&block| self.rows.table_in(block) == file)
-            .flat_map(|block| self.rows.rows_of(block));
-        let records_of = |row: Row| Entity::all(&self.rows.entities).filter_map(move |entity| self.at(entity, row));
-        let of_records = sum(rows.clone().map(|row| mix(sum(records_of(row).map(|rec| self.digest(rec))))));
-        let table = &self.rows.tables[file];
-        let of_row = |index| mix(sum(table.columns.iter().map(|column| digest(&column.name, column.text(index)))));
-        let written = Some(sum((0..table.len()).map(of_row)));
-        Fingerprint { written, ..self.fingerprint_of(rows.flat_map(records_of), of_records) }
-    }
-
-    fn fingerprint_of(&self, records: impl Iterator<Item = Rec>, digest: u64) -> Fingerprint {
-        let fields = &self.rows.fields;
-        let cell = |position: usize, row: Row| {
-            let field = &fields[position];
-            if counts(field) { digest_of(field, field.said(row)) } else { 0 }
-        };
-        let (mut cells, mut columns) = (0_u64, vec![0_u64; fields.len()]);
-        for rec in records {
-            cells = cells.wrapping_add(self.combine(rec, &cell));
-            for &field in &self.rows.entities[self.entity(rec)].fields {
-                columns[field] = columns[field].wrapping_add(cell(field, self.row(rec)));
-            }
-        }
-        let mapped = fields.iter().zip(columns).filter(|(field, _)| counts(field) && field.has_column());
+        let product = rows.feeding(LINE, "PricebookEntryId").find(is_constant);
         Fingerprint {
-            digest,
-            cells: Some(cells),
-            columns: mapped.map(|(field, digest)| (field.target.to_lowercase(), digest)).collect(),
-            written: None,
-            product: None,
+            digest: sum(prints.iter().map(|print| print.digest)),
+            cells: Some(sum(prints.iter().filter_map(|print| print.cells))),
+            columns,
+            written: Some(sum(prints.iter().filter_map(|print| print.written))),
+            product: product.map(|field| value_digest(field, Value::Given(field.default().unwrap_or_default()))),
         }
+    }
+
+    fn of_file(&self, rows: &Rows, records: &Records, file: usize) -> Fingerprint {
+        let blocks = rows.blocks().filter(|&block| rows.table_in(block) == file);
+        let file_rows = blocks.flat_map(|block| rows.rows_of(block));
+        let records_in = |row: Row| Entity::all(&rows.entities).filter_map(move |entity| records.at(entity, row));
+        let row_digest = |row: Row| mix(sum(records_in(row).map(|rec| self.of_record(rec))));
+        let digest = sum(file_rows.clone().map(row_digest));
+
+        let table = &rows.tables[file];
+        let as_written = |index| mix(sum(table.columns.iter().map(|column| hash(&column.name, column.text(index)))));
+        let written = Some(sum((0..table.len()).map(as_written)));
+        Fingerprint { written, ..fingerprint(rows, records, file_rows.flat_map(records_in), digest) }
     }
 }
 
-pub fn digest(name: &str, value: &str) -> u64 {
+/// Adds to the `digest` of some records the digests of their cells alone, without the mapping's values and defaults.
+fn fingerprint(rows: &Rows, records: &Records, recs: impl Iterator<Item = Rec>, digest: u64) -> Fingerprint {
+    let of_cell = |position: usize, row: Row| {
+        let field = &rows.fields[position];
+        if is_digested(field) { value_digest(field, field.said(row)) } else { 0 }
+    };
+    let mut cells = 0_u64;
+    let mut by_field = vec![0_u64; rows.fields.len()];
+    for rec in recs {
+        cells = cells.wrapping_add(record_digest(rows, records, rec, &of_cell));
+        for &position in &rows.entities[records.entity(rec)].fields {
+            by_field[position] = by_field[position].wrapping_add(of_cell(position, records.row(rec)));
+        }
+    }
+    let columns = rows.fields.iter().zip(by_field).filter(|(field, _)| is_digested(field) && field.has_column());
+    Fingerprint {
+        digest,
+        cells: Some(cells),
+        columns: columns.map(|(field, digest)| (field.target.to_lowercase(), digest)).collect(),
+        written: None,
+        product: None,
+    }
+}
+
+/// Combines the digests of a record's cells. A line's digest also covers its custom children, and an order's covers
+/// the key or Id of its contract.
+fn record_digest(rows: &Rows, records: &Records, rec: Rec, of_cell: &impl Fn(usize, Row) -> u64) -> u64 {
+    let own = |rec: Rec| {
+        let fields = &rows.entities[records.entity(rec)].fields;
+        sum(fields.iter().map(|&field| of_cell(field, records.row(rec))))
+    };
+    let related = match (records.entity(rec), records.parent(rec)) {
+        (LINE, _) => sum(records.children(rec).map(|child| mix(own(child)))),
+        (ORDER, Some(contract)) => {
+            let naming = rows.entities[CONTRACT].fields.iter().filter(|&&field| rows.fields[field].identifies());
+            sum(naming.map(|&field| of_cell(field, records.row(contract))))
+        }
+        _ => 0,
+    };
+    mix(own(rec).wrapping_add(related))
+}
+
+/// The digest of each distinct value of a field, by its code. The first code is that of the blank.
+fn value_digests(field: &Field) -> Vec<u64> {
+    let mut digests = vec![0];
+    if is_digested(field) {
+        let name = field.target.to_lowercase();
+        digests.extend(field.values.iter().map(|(_, value)| hash(&name, value)));
+    }
+    digests
+}
+
+fn value_digest(field: &Field, value: Value<&str>) -> u64 {
+    if value == Value::Blank { 0 } else { hash(&field.target.to_lowercase(), value.text()) }
+}
+
+/// An order is still the same order when its status has moved on, and `order_total` is only a check.
+fn is_digested(field: &Field) -> bool {
+    field.source == Source::File && !matches!(field.role, Role::Status | Role::OrderTotal)
+}
+
+fn hash(name: &str, value: &str) -> u64 {
     let hash = blake3::Hasher::new().update(name.as_bytes()).update(&[0]).update(value.as_bytes()).finalize();
     u64::from_le_bytes(std::array::from_fn(|at| hash.as_bytes()[at]))
 }
 
-fn digest_of(field: &Field, value: Value<&str>) -> u64 {
-    if value == Value::Blank { 0 } else { digest(&field.target.to_lowercase(), value.text()) }
-}
-
-/// The status may rightly change between two runs of one order, and the total is no part of it.
-fn counts(field: &Field) -> bool {
-    field.source == Source::File && !matches!(field.role, Role::Status | Role::OrderTotal)
-}
-
-/// Scrambles a sum before it joins another, so that swapping values between records shows.
+/// Scrambles a sum before it is added to another. Otherwise two lines could swap their quantities unnoticed.
 fn mix(sum: u64) -> u64 {
     let sum = (sum ^ (sum >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let sum = (sum ^ (sum >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);

@@ -1,60 +1,40 @@
-//! The records that the rows describe, as trees.
-
-use std::sync::OnceLock;
+//! The contracts, orders, lines and custom children that the files describe, with their values.
 
 use rust_decimal::Decimal;
 
+use super::digests::Digests;
 use super::fingerprint::Fingerprint;
-use crate::mapping::{Role, Rows};
-use crate::model::{CONTRACT, Entity, LINE, ORDER, Row, Value};
+use super::records::{Rec, Records};
+use crate::mapping::{Field, Per, Role, Rows};
+use crate::model::{Entity, LINE, ORDER, Row, Value};
 use crate::salesforce::Id;
 
-pub(super) const NONE: u32 = u32::MAX;
-
-/// A record's place in the forest. A parent comes before its children, and a subtree is one range.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Rec(pub(super) u32);
-
-#[derive(Debug)]
-pub(super) struct Record {
-    pub entity: Entity,
-    /// The first of its rows. The values of all its rows are gathered there.
-    pub row: Row,
-    pub parent: u32,
-    /// The record after its last descendant.
-    pub end: u32,
-}
-
-/// A *unit* is what one key names: an order with all below it, or a contract with its custom children.
+/// One tree for each contract, and one for each order that has no contract.
+///
+/// A *unit* is what one key names: an order with all below it, or a contract with its custom children. The order or
+/// the contract itself is the unit's *root*, and stands for the unit wherever a method takes one.
 #[derive(Debug)]
 pub struct Forest {
+    /// The values. A record's values are in its first row.
     pub rows: Rows,
-    pub(super) records: Vec<Record>,
-    /// For each entity, each row's record. Empty where no row has one.
-    pub(super) of_row: Vec<Vec<u32>>,
-    /// Units that may be short of a row that could not be read, each with that row.
+    records: Records,
+    /// The orders and contracts that may be incomplete, each with the broken or keyless row that may belong to it.
     pub suspects: Vec<(Rec, Row)>,
-    pub(super) spread: Spread,
-    /// For each record, a digest of what the file says of it. Empty until [`Forest::take_digests`].
-    pub(super) digests: Vec<u64>,
-    /// For each file, made when it is first needed.
-    pub(super) file_prints: Vec<OnceLock<Fingerprint>>,
+    /// By table of the mapping and by record: whether that order or contract has a row in that table. Empty for a
+    /// mapping without tables.
+    pub(super) is_in_table: Vec<Vec<bool>>,
+    /// Empty until [`Self::take_digests`].
+    digests: Digests,
 }
 
-impl Rec {
-    /// The record so many places on. A unit's records follow its root.
-    pub fn offset(self, places: usize) -> Self {
-        Self(self.0 + places as u32)
-    }
-
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
+// Walking the trees.
 impl Forest {
+    pub(super) fn new(rows: Rows, records: Records) -> Self {
+        Self { rows, records, suspects: Vec::new(), is_in_table: Vec::new(), digests: Digests::default() }
+    }
+
     pub fn len(&self) -> usize {
-        self.records.len()
+        self.records.list.len()
     }
 
     pub fn all(&self) -> impl Iterator<Item = Rec> + use<> {
@@ -65,21 +45,18 @@ impl Forest {
         self.all().filter(move |&rec| self.entity(rec) == entity)
     }
 
+    /// All contracts and orders.
     pub fn units(&self) -> impl Iterator<Item = Rec> {
         self.all().filter(|&rec| self.entity(rec).is_unit())
     }
 
+    /// The contracts, and the orders that have no contract.
     pub fn roots(&self) -> impl Iterator<Item = Rec> {
-        self.siblings(0, self.len() as u32)
+        self.records.roots()
     }
 
     pub fn children(&self, rec: Rec) -> impl Iterator<Item = Rec> {
-        self.siblings(rec.0 + 1, self.records[rec.index()].end)
-    }
-
-    fn siblings(&self, first: u32, end: u32) -> impl Iterator<Item = Rec> {
-        let within = move |at: u32| (at < end).then_some(Rec(at));
-        std::iter::successors(within(first), move |rec| within(self.records[rec.index()].end))
+        self.records.children(rec)
     }
 
     pub fn orders_of(&self, contract: Rec) -> impl Iterator<Item = Rec> {
@@ -92,43 +69,51 @@ impl Forest {
 
     /// The record and all below it.
     pub fn subtree(&self, rec: Rec) -> impl ExactSizeIterator<Item = Rec> + Clone + use<> {
-        (rec.0..self.records[rec.index()].end).map(Rec)
+        (rec.0..self.records.end(rec)).map(Rec)
     }
 
-    /// A unit's records, its root first.
+    /// A unit's records, its root first. For a contract, that leaves out its orders.
     pub fn members(&self, unit: Rec) -> impl ExactSizeIterator<Item = Rec> + Clone + use<> {
-        let first_order = if self.entity(unit) == CONTRACT { self.orders_of(unit).next() } else { None };
-        (unit.0..first_order.map_or(self.records[unit.index()].end, |order| order.0)).map(Rec)
+        self.records.members(unit)
     }
 
+    /// The order or contract that a record is part of. An order is its own unit, even if it has a contract.
     pub fn unit_of(&self, rec: Rec) -> Rec {
-        self.parent(rec).filter(|_| !self.entity(rec).is_unit()).map_or(rec, |parent| self.unit_of(parent))
+        match self.parent(rec) {
+            Some(parent) if !self.entity(rec).is_unit() => self.unit_of(parent),
+            _ => rec,
+        }
     }
 
     pub fn entity(&self, rec: Rec) -> Entity {
-        self.records[rec.index()].entity
+        self.records.entity(rec)
     }
 
+    /// The first of a record's rows, which holds its values.
     pub fn row(&self, rec: Rec) -> Row {
-        self.records[rec.index()].row
+        self.records.row(rec)
     }
 
     pub fn parent(&self, rec: Rec) -> Option<Rec> {
-        Some(self.records[rec.index()].parent).filter(|&parent| parent != NONE).map(Rec)
+        self.records.parent(rec)
     }
 
-    /// The record of this kind that a row is part of.
+    /// The record of this entity that a row is part of.
     pub fn at(&self, entity: Entity, row: Row) -> Option<Rec> {
-        self.of_row[entity].get(row.index()).copied().filter(|&rec| rec != NONE).map(Rec)
+        self.records.at(entity, row)
     }
 
-    /// The custom children that a file's row gives, and the extra lines whose first row it is, with their children.
+    /// The records that a file's row gives besides its contract, order and line: its custom children, and the extra
+    /// lines (such as shipping) that begin in this row, with their custom children.
     pub fn children_at(&self, row: Row) -> impl Iterator<Item = Rec> + Clone {
         let custom = move |row| self.rows.custom_entities().filter_map(move |entity| self.at(entity, row));
         let line = |extra| self.at(LINE, extra).filter(|&line| self.row(line) == extra);
         custom(row).chain(self.rows.extras_of(row).flat_map(move |extra| line(extra).into_iter().chain(custom(extra))))
     }
+}
 
+// Reading a record's values.
+impl Forest {
     /// What a record has for a field, whatever kind of value that is.
     pub fn field_value(&self, rec: Rec, field: &str) -> Value<&str> {
         self.rows.value_field(self.entity(rec), field).map_or(Value::Blank, |field| field.value(self.row(rec)))
@@ -151,7 +136,7 @@ impl Forest {
         self.with_role(rec, &Role::Key)
     }
 
-    /// Whether the file says that this record exists, by its Id or by a lookup.
+    /// Whether the file says that the org has this record already, by giving its Id or a lookup for it.
     pub fn is_given(&self, rec: Rec) -> bool {
         self.has(rec, "Id")
     }
@@ -160,7 +145,7 @@ impl Forest {
         self.with_role(rec, &Role::Id)?.parse().ok()
     }
 
-    /// Whether anything gives this field a value, even a wrong one.
+    /// Whether a column, a lookup or a default gives this field a value, even a wrong one.
     pub fn has(&self, rec: Rec, field: &str) -> bool {
         self.rows.feeding(self.entity(rec), field).any(|field| field.is_given(self.row(rec)))
     }
@@ -170,39 +155,108 @@ impl Forest {
         self.entity(unit).noun()
     }
 
-    /// What a person calls a unit: its key, or else its Id.
+    /// What messages call an order or a contract: its key, or else its Id.
     pub fn label(&self, unit: Rec) -> &str {
         self.key(unit).or_else(|| self.with_role(unit, &Role::Id)).unwrap_or_default()
     }
 
-    /// A function from a line to its quantity times its price.
+    /// Returns a function from a line to its quantity times its price. Each distinct number is parsed only once.
     pub fn line_amounts(&self) -> impl Fn(Rec) -> Option<Decimal> + Sync {
-        let numbers = |name| {
+        let numbers_of = |name| {
             let field = self.rows.value_field(LINE, name)?;
             let parsed: Vec<Option<Decimal>> =
                 (0..field.values.len() as u32).map(|code| field.values.get(code).parse().ok()).collect();
             Some(move |row: Row| *parsed.get(field.cells[row.index()] as usize)?)
         };
-        let (quantity, price) = (numbers("Quantity"), numbers("UnitPrice"));
-        move |line| quantity.as_ref()?(self.row(line))?.checked_mul(price.as_ref()?(self.row(line))?)
+        let quantities = numbers_of("Quantity");
+        let prices = numbers_of("UnitPrice");
+        move |line| {
+            let quantity = quantities.as_ref()?(self.row(line))?;
+            let price = prices.as_ref()?(self.row(line))?;
+            quantity.checked_mul(price)
+        }
     }
 }
 
-/// For each table of the mapping, and each record: whether it has a row there. Empty for a mapping without tables.
-#[derive(Debug, Default)]
-pub struct Spread(pub(super) Vec<Vec<bool>>);
+// Rows that are broken, that have no key, or that a table lacks.
+impl Forest {
+    /// Whether a row could not be split into its cells.
+    pub fn is_broken(&self, row: Row) -> bool {
+        let (table, index) = self.rows.locate(row);
+        self.rows.tables[table].is_broken(index)
+    }
 
-impl Spread {
-    pub fn of(forest: &Forest) -> Self {
-        let rows = &forest.rows;
-        let tables = if rows.mapping.has_tables() { rows.mapping.tables.len() } else { 0 };
-        let mut has_row = vec![vec![false; forest.len()]; tables];
-        for row in rows.all().take_while(|_| tables > 0) {
-            let order = forest.at(ORDER, row);
-            for unit in order.into_iter().chain(forest.at(CONTRACT, row)) {
-                has_row[rows.maps[rows.locate(row).0]][unit.index()] = true;
-            }
-        }
-        Self(has_row)
+    /// Whether a row gives a key, an Id or a lookup for its contract or order, even a wrong one.
+    pub(super) fn is_named_in(&self, entity: Entity, row: Row) -> bool {
+        self.rows.fields_of(entity).any(|field| field.identifies() && field.is_given(row))
+    }
+
+    /// False for an order that only holds a row with no `order_key`, so that the row can be reported.
+    pub fn is_identified(&self, unit: Rec) -> bool {
+        self.entity(unit) != ORDER || self.is_named_in(ORDER, self.row(unit))
+    }
+
+    /// `table` is a position among the tables of the mapping.
+    fn has_row_in(&self, unit: Rec, table: usize) -> bool {
+        self.is_in_table.get(table).is_none_or(|is_in| is_in[unit.index()])
+    }
+
+    /// Whether any row of a record could have given a field. Tonight's files may have an order's lines and not its row
+    /// in the table of orders. Its blank `PoNumber` then does not mean that the number has been removed.
+    pub fn could_give(&self, rec: Rec, field: &Field) -> bool {
+        let rows = &self.rows;
+        let gives = |file| field.rule_in(file).is_some() && self.has_row_in(rec, rows.maps[file]);
+        self.is_in_table.is_empty() || !self.entity(rec).is_unit() || (0..rows.tables.len()).any(gives)
+    }
+
+    /// Whether an order has lines or children, and no row in the mapping's table of orders.
+    pub fn is_orphan(&self, order: Rec) -> bool {
+        let mut tables_of_orders =
+            (0..self.is_in_table.len()).filter(|&table| self.rows.mapping.tables[table].gives_orders()).peekable();
+        tables_of_orders.peek().is_some()
+            && self.is_order_by_key(order)
+            && tables_of_orders.all(|table| !self.has_row_in(order, table))
+    }
+
+    /// The orders that have no line yet, though the mapping has a table of lines. An extra line for the whole order,
+    /// such as shipping, does not count.
+    pub fn awaiting_lines(&self) -> impl Iterator<Item = Rec> {
+        let rows = &self.rows;
+        let has_table_of_lines = rows.mapping.has_tables() && rows.mapping.tables.iter().any(|map| map.gives_lines());
+        let is_a_line = move |child: Rec| {
+            self.entity(child) == LINE
+                && rows.extra(rows.block_of(self.row(child))).is_none_or(|extra| extra.per == Per::Row)
+        };
+        let candidates = self.all().take_while(move |_| has_table_of_lines);
+        candidates.filter(move |&rec| self.is_order_by_key(rec) && !self.children(rec).any(is_a_line))
+    }
+
+    fn is_order_by_key(&self, rec: Rec) -> bool {
+        self.entity(rec) == ORDER && self.key(rec).is_some() && !self.is_given(rec)
+    }
+}
+
+// Digests, by which the journal recognises rows. See `digests.rs`.
+impl Forest {
+    /// Must be called before the org's answers are written into the rows.
+    pub fn take_digests(&mut self) {
+        self.digests = Digests::take(&self.rows, &self.records);
+    }
+
+    pub fn digest(&self, rec: Rec) -> u64 {
+        self.digests.of_record(rec)
+    }
+
+    pub fn unit_digest(&self, unit: Rec) -> u64 {
+        self.digests.of_unit(&self.records, unit)
+    }
+
+    pub fn fingerprint(&self, unit: Rec) -> Fingerprint {
+        self.digests.unit_fingerprint(&self.rows, &self.records, unit)
+    }
+
+    /// The fingerprint of the whole files that a unit's rows are in.
+    pub fn file_fingerprint(&self, unit: Rec) -> Fingerprint {
+        self.digests.file_fingerprint(&self.rows, &self.records, unit)
     }
 }

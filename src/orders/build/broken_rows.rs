@@ -6,7 +6,7 @@ use super::keyed_rows::{is_scattered, named_rows, neighbours};
 use crate::input::Table;
 use crate::mapping::{Role, whole_of_float};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER, Row, Scope};
-use crate::orders::forest::{Forest, Rec};
+use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
 
 /// Records each broken row's problem, and returns the units that it could belong to.

@@ -11,7 +11,8 @@ use crate::mapping::checks::rounding;
 use crate::mapping::convert::line_total;
 use crate::mapping::{Per, Role, Rows, Schema};
 use crate::model::{CONTRACT, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
-use crate::orders::forest::{Forest, NONE, Rec, Spread};
+use crate::orders::records::NONE;
+use crate::orders::{Forest, Rec};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
 
@@ -77,8 +78,8 @@ pub fn build(mut rows: Rows, schema: &Schema, diagnostics: &mut Diagnostics) -> 
     check_line_keys(&forest, diagnostics);
     keyless_rows::account_for(&mut forest, diagnostics);
     apply_defaults(&mut forest);
-    forest.spread = Spread::of(&forest);
-    tables::blame_orphans(&forest, diagnostics);
+    forest.is_in_table = tables::find_units_in_tables(&forest);
+    tables::check_orphans(&forest, diagnostics);
     forest
 }
 

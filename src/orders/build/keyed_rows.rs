@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::mapping::Role;
 use crate::model::{Entity, ORDER, Row};
-use crate::orders::forest::{Forest, Rec};
+use crate::orders::{Forest, Rec};
 
 pub fn names(forest: &Forest, entity: Entity, row: Row) -> bool {
     forest.rows.fields_of(entity).any(|field| field.identifies() && field.is_given(row))
@@ -37,16 +37,4 @@ pub fn is_scattered(named: &[(Row, Rec)]) -> bool {
 pub fn neighbours(named: &[(Row, Rec)], row: Row) -> [Option<Rec>; 2] {
     let after = named.partition_point(|&(other, _)| other < row);
     [after.checked_sub(1), Some(after)].map(|at| Some(named.get(at?)?.1))
-}
-
-impl Forest {
-    pub fn is_broken(&self, row: Row) -> bool {
-        let (table, index) = self.rows.locate(row);
-        self.rows.tables[table].is_broken(index)
-    }
-
-    /// Whether this is a real order or contract, and not just the holder of a row that names none.
-    pub fn is_identified(&self, unit: Rec) -> bool {
-        self.entity(unit) != ORDER || is_named(self, unit)
-    }
 }

@@ -8,7 +8,7 @@ use super::keyed_rows::{is_certain, is_named, is_scattered, named_rows, names, n
 use crate::mapping::values::placeholders::{is_failed_formula, is_not_available};
 use crate::mapping::{Field, Role};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
-use crate::orders::forest::{Forest, Rec};
+use crate::orders::{Forest, Rec};
 use crate::support::pool::{BLANK, Code};
 
 pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {

@@ -3,7 +3,8 @@
 use super::row_groups::Groups;
 use crate::mapping::Rows;
 use crate::model::{CONTRACT, Entity, ORDER};
-use crate::orders::forest::{Forest, NONE, Record, Spread};
+use crate::orders::Forest;
+use crate::orders::records::{NONE, Record, Records};
 
 /// The groups of one entity, listed by parent and in file order.
 struct Families {
@@ -76,13 +77,5 @@ pub fn plant(rows: Rows, mut groups: Vec<Groups>) -> Forest {
         groups.of_row.iter_mut().filter(|group| **group != NONE).for_each(|group| *group = placed[*group as usize]);
     }
     let of_row = groups.into_iter().map(|groups| groups.of_row).collect();
-    Forest {
-        rows,
-        records,
-        of_row,
-        suspects: Vec::new(),
-        spread: Spread::default(),
-        digests: Vec::new(),
-        file_prints: Vec::new(),
-    }
+    Forest::new(rows, Records { list: records, of_row })
 }

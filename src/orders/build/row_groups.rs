@@ -2,7 +2,7 @@
 
 use crate::mapping::Rows;
 use crate::model::Row;
-use crate::orders::forest::NONE;
+use crate::orders::records::NONE;
 
 /// The rows of one entity, divided into its records.
 #[derive(Default)]
