@@ -15,7 +15,7 @@ mod records;
 pub mod rules;
 pub mod statuses;
 
-pub use build::grouping::build;
+pub use build::build;
 pub use fingerprint::Fingerprint;
 pub use forest::Forest;
 pub use records::Rec;

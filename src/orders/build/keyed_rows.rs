@@ -1,40 +1,39 @@
-//! The rows that name their order beyond doubt, and which of them stand around another row.
+//! The rows whose order is certain. A broken or keyless row is judged by the rows of this kind around it.
 
 use std::collections::HashSet;
 
 use crate::mapping::Role;
-use crate::model::{Entity, ORDER, Row};
+use crate::model::{ORDER, Row};
 use crate::orders::{Forest, Rec};
 
-pub fn names(forest: &Forest, entity: Entity, row: Row) -> bool {
-    forest.rows.fields_of(entity).any(|field| field.identifies() && field.is_given(row))
-}
-
-pub fn is_named(forest: &Forest, order: Rec) -> bool {
-    names(forest, ORDER, forest.row(order))
-}
-
-pub fn is_certain(forest: &Forest, order: Rec) -> bool {
+/// Whether an order has a key that could be read or, if its key is blank, an Id.
+pub fn has_usable_key(forest: &Forest, order: Rec) -> bool {
     let row = forest.row(order);
-    let key = forest.rows.with_role(ORDER, &Role::Key).filter(|key| key.is_given(row));
-    key.map_or_else(|| forest.given_id(order).is_some(), |key| key.is_good(row))
+    match forest.rows.with_role(ORDER, &Role::Key) {
+        Some(key) if key.is_given(row) => key.is_good(row),
+        _ => forest.given_id(order).is_some(),
+    }
 }
 
-/// The rows that are certain of their order, each with that order.
-pub fn named_rows(forest: &Forest) -> Vec<(Row, Rec)> {
-    forest
-        .rows
-        .all()
-        .filter_map(|row| Some((row, forest.at(ORDER, row).filter(|&order| is_certain(forest, order))?)))
-        .collect()
+pub struct KeyedRow {
+    pub row: Row,
+    pub order: Rec,
 }
 
-pub fn is_scattered(named: &[(Row, Rec)]) -> bool {
+/// In the order of the files.
+pub fn keyed_rows(forest: &Forest) -> Vec<KeyedRow> {
+    let with_order = forest.rows.all().filter_map(|row| Some(KeyedRow { row, order: forest.at(ORDER, row)? }));
+    with_order.filter(|keyed| has_usable_key(forest, keyed.order)).collect()
+}
+
+/// Whether the rows of some order do not stand together, as in an export that is sorted by product.
+pub fn is_scattered(keyed: &[KeyedRow]) -> bool {
     let mut seen = HashSet::new();
-    !named.chunk_by(|a, b| a.1 == b.1).all(|run| seen.insert(run[0].1))
+    !keyed.chunk_by(|a, b| a.order == b.order).all(|run| seen.insert(run[0].order))
 }
 
-pub fn neighbours(named: &[(Row, Rec)], row: Row) -> [Option<Rec>; 2] {
-    let after = named.partition_point(|&(other, _)| other < row);
-    [after.checked_sub(1), Some(after)].map(|at| Some(named.get(at?)?.1))
+/// The orders of the nearest keyed rows above and below a row.
+pub fn neighbours(keyed: &[KeyedRow], row: Row) -> [Option<Rec>; 2] {
+    let (above, below) = keyed.split_at(keyed.partition_point(|keyed| keyed.row < row));
+    [above.last().map(|keyed| keyed.order), below.first().map(|keyed| keyed.order)]
 }

@@ -1,139 +1,141 @@
-//! Rows that name no record, and the orders that they might have been meant for.
+//! Rows with a blank or unreadable `order_key`, and the orders that they may have been meant for.
+//!
+//! Such a row may be a line of the order above it. To import that order without the line would put a wrong amount into
+//! the org, so every order that the row may belong to is held back.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::broken_rows::broken_rows;
-use super::keyed_rows::{is_certain, is_named, is_scattered, named_rows, names, neighbours};
-use crate::mapping::values::placeholders::{is_failed_formula, is_not_available};
-use crate::mapping::{Field, Role};
+use super::keyed_rows::{has_usable_key, is_scattered, keyed_rows, neighbours};
+use crate::mapping::values::placeholders::is_failed_formula;
+use crate::mapping::{Field, Role, Rows};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::orders::{Forest, Rec};
 use crate::support::pool::{BLANK, Code};
 
-pub fn account_for(forest: &mut Forest, diagnostics: &mut Diagnostics) {
-    let mut suspects = broken_rows(forest, diagnostics);
+/// Reports each row that lacks a key. Returns the orders that may be incomplete, each with the row that it may lack.
+pub fn check(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)> {
     let rows = &forest.rows;
-    let missing = |entity: Entity, message: &str, hint: &str| {
-        let key = rows.with_role(entity, &Role::Key);
-        let (column, target) = key.map(|key| (key.column.clone(), key.target.clone())).unwrap_or_default();
-        Arc::new(Cause { column, target, ..Cause::new(ErrorCode::MissingKey, Scope::Order, message).hint(hint) })
-    };
-    let no_order =
-        missing(ORDER, "this row has neither an order_key nor an Order.Id", "give every line the number of its order");
-    let no_contract = missing(
+    let no_order = missing_key(
+        rows,
+        ORDER,
+        "this row has neither an order_key nor an Order.Id",
+        "give every line the number of its order",
+    );
+    let may_continue_order = missing_key(
+        rows,
+        ORDER,
+        "this row has neither an order_key nor an Order.Id, and may continue the order above",
+        "if the export gives a key on an order's first row only, name its column in `fill_down` under [rows] in a mapping file",
+    );
+    let no_contract = missing_key(
+        rows,
         CONTRACT,
         "this row has a contract's values, but no contract_key or Contract.Id",
         "say which contract they are of",
     );
 
-    let no_order_below = missing(
-        ORDER,
-        "this row has neither an order_key nor an Order.Id, and may continue the order above",
-        "if the export gives a key on an order's first row only, name its column in `fill_down` under [rows] in a mapping file",
-    );
-
-    let mut uncertain = Vec::new();
-    let mut last_named = None;
     let key = rows.with_role(ORDER, &Role::Key);
-    let of_contracts: Vec<&Field> = rows.fields.iter().filter(|field| field.scope == Scope::Contract).collect();
+    let contract_fields: Vec<&Field> = rows.fields.iter().filter(|field| field.scope == Scope::Contract).collect();
+    let mut keyless = Vec::new();
+    let mut order_above = None;
     for row in rows.all() {
         let Some(order) = forest.at(ORDER, row).filter(|_| !forest.is_broken(row)) else { continue };
-        let has_contract_value = || of_contracts.iter().any(|field| field.is_given(row));
-        // Most rows give the key themselves, which saves a jump to their order's first row.
-        if !(key.is_some_and(|key| key.is_good(row)) || is_certain(forest, order)) {
-            if !is_named(forest, order) {
-                let goes_on = last_named.is_some_and(|above| could_be_of(forest, row, above))
-                    && rows.map_of(rows.locate(row).0).rows.fill_down.is_empty();
-                diagnostics.add(row, if goes_on { no_order_below.clone() } else { no_order.clone() });
+        // Most rows give the key themselves. Asking the row first saves a jump to its order's first row.
+        if key.is_some_and(|key| key.is_good(row)) || has_usable_key(forest, order) {
+            order_above = Some(order);
+            if forest.at(CONTRACT, row).is_none()
+                && contract_fields.iter().any(|field| field.is_given(row))
+                && !forest.is_named_in(CONTRACT, forest.row(order))
+            {
+                diagnostics.add(row, no_contract.clone());
             }
-            uncertain.push(row);
             continue;
         }
-        last_named = Some(order);
-        if forest.at(CONTRACT, row).is_none() && has_contract_value() && !names(forest, CONTRACT, forest.row(order)) {
-            diagnostics.add(row, no_contract.clone());
+        keyless.push(row);
+        // A key that is there and cannot be read has been reported already.
+        if !forest.is_identified(order) {
+            let needs_fill_down = order_above.is_some_and(|above| could_belong_to(forest, row, above))
+                && rows.map_of(rows.locate(row).0).rows.fill_down.is_empty();
+            diagnostics.add(row, if needs_fill_down { may_continue_order.clone() } else { no_order.clone() });
         }
     }
-    if !uncertain.is_empty() {
-        suspects.extend(homes_of(forest, &uncertain));
-    }
-    rows_without_a_line(forest, diagnostics);
-    forest.suspects = suspects;
+    if keyless.is_empty() { Vec::new() } else { possible_orders(forest, &keyless) }
 }
 
-/// The orders that rows with no key, or with no usable one, may have been meant for.
-fn homes_of(forest: &Forest, strays: &[Row]) -> Vec<(Rec, Row)> {
-    let rows = &forest.rows;
-    let named = named_rows(forest);
-    let orders: Vec<Rec> = forest.all_of(ORDER).filter(|&order| is_certain(forest, order)).collect();
-    let (is_scattered, repeats_keys) = (is_scattered(&named), named.len() > orders.len());
-    let values = |row: Row| describing(forest).map(|field| field.cells[row.index()]).collect::<Vec<Code>>();
-    let mut by_values: HashMap<Vec<Code>, Vec<Rec>> = HashMap::new();
-    orders.iter().for_each(|&order| by_values.entry(values(forest.row(order))).or_default().push(order));
+fn missing_key(rows: &Rows, entity: Entity, message: &str, hint: &str) -> Arc<Cause> {
+    let mut cause = Cause::new(ErrorCode::MissingKey, Scope::Order, message).hint(hint);
+    if let Some(key) = rows.with_role(entity, &Role::Key) {
+        cause.column.clone_from(&key.column);
+        cause.target.clone_from(&key.target);
+    }
+    Arc::new(cause)
+}
 
-    let mut homes = Vec::new();
-    for &row in strays {
-        let [above, below] = neighbours(&named, row);
-        let is_formula =
+/// The orders that each of the `keyless` rows may have been meant for.
+fn possible_orders(forest: &Forest, keyless: &[Row]) -> Vec<(Rec, Row)> {
+    let rows = &forest.rows;
+    let keyed = keyed_rows(forest);
+    let orders: Vec<Rec> = forest.all_of(ORDER).filter(|&order| has_usable_key(forest, order)).collect();
+    let is_scattered = is_scattered(&keyed);
+    let repeats_keys = keyed.len() > orders.len();
+    let order_values = |row: Row| -> Vec<Code> { order_fields(forest).map(|field| field.cells[row.index()]).collect() };
+    let mut orders_by_values: HashMap<Vec<Code>, Vec<Rec>> = HashMap::new();
+    for order in orders {
+        orders_by_values.entry(order_values(forest.row(order))).or_default().push(order);
+    }
+
+    let mut possible = Vec::new();
+    for &row in keyless {
+        let [above, below] = neighbours(&keyed, row);
+        // A key such as `#REF!` was meant to name an order. And a row between two rows of one order is most likely
+        // that order's too.
+        let is_failed_key =
             |field: &Field| field.identifies() && rows.inputs(field, row).any(|text| is_failed_formula(text.trim()));
-        let fits = |order: &Rec| could_be_of(forest, row, *order);
-        let (goes_on, describes) =
-            (above.is_some_and(|order| fits(&order)), values(row).iter().any(|&code| code != BLANK));
-        // A failed formula was meant to give a key. Between two rows of one order, a row is most likely that order's too.
-        if rows.fields_of(ORDER).any(is_formula) || above == below {
-            homes.extend(above.into_iter().chain(below).map(|order| (order, row)));
+        if rows.fields_of(ORDER).any(is_failed_key) || above == below {
+            possible.extend(above.into_iter().chain(below).map(|order| (order, row)));
         }
-        homes.extend(above.filter(fits).map(|order| (order, row)));
-        // Where only an order's first row has its key, a row is never of the order below.
-        homes.extend(
-            below.filter(|order| describes && fits(order) && (repeats_keys || !goes_on)).map(|order| (order, row)),
-        );
-        if describes && (is_scattered || !goes_on) {
-            homes.extend(by_values.remove(&values(row)).into_iter().flatten().map(|order| (order, row)));
+        let continued = above.filter(|&order| could_belong_to(forest, row, order));
+        if let Some(order) = continued {
+            possible.push((order, row));
+        }
+        // Only an order's own values, such as its account and date, can tie the row to any other order.
+        let values = order_values(row);
+        if values.iter().all(|&code| code == BLANK) {
+            continue;
+        }
+        // In a file that gives each key only on its order's first row, a row that fits the order above is not part of
+        // the order below.
+        if let Some(order) = below
+            && could_belong_to(forest, row, order)
+            && (repeats_keys || continued.is_none())
+        {
+            possible.push((order, row));
+        }
+        if is_scattered || continued.is_none() {
+            possible.extend(orders_by_values.remove(&values).into_iter().flatten().map(|order| (order, row)));
         }
     }
-    homes
+    possible
 }
 
-/// The fields by which two rows of one order agree.
-fn describing(forest: &Forest) -> impl Iterator<Item = &Field> {
-    forest.rows.fields.iter().filter(|field| {
-        field.has_column()
-            && !field.is_gathered()
-            && if field.entity == ORDER { !field.identifies() } else { field.entity == CONTRACT && field.identifies() }
-    })
-}
-
-/// Whether a row has a product or a child to add, and says nothing that the order does not.
-fn could_be_of(forest: &Forest, row: Row, order: Rec) -> bool {
-    let rows = &forest.rows;
-    let agrees = |field: &Field| {
-        let (own, theirs) = (field.cells[row.index()], field.cells[forest.row(order).index()]);
-        own == theirs || own == BLANK || theirs == BLANK
+/// The columns in which the rows of one order must agree, apart from its key: its own fields, and its contract's key.
+fn order_fields(forest: &Forest) -> impl Iterator<Item = &Field> {
+    let describes_order = |field: &&Field| match field.entity {
+        ORDER => !field.identifies(),
+        CONTRACT => field.identifies(),
+        _ => false,
     };
-    let has_product = rows.feeding(LINE, "PricebookEntryId").any(|product| product.is_given(row));
-    (has_product || forest.children_at(row).next().is_some()) && describing(forest).all(agrees)
+    forest.rows.fields.iter().filter(|field| field.has_column() && !field.is_gathered()).filter(describes_order)
 }
 
-/// A row need not have a line. But one whose line is all `#N/A` is a failed formula, and one that adds nothing at all is odd.
-fn rows_without_a_line(forest: &Forest, diagnostics: &mut Diagnostics) {
-    let rows = &forest.rows;
-    let mut idle = Vec::new();
-    for row in rows.all().filter(|&row| forest.at(LINE, row).is_none() && !forest.is_broken(row)) {
-        let Some(order) = forest.at(ORDER, row) else { continue };
-        if let Some(field) =
-            rows.fields_of(LINE).find(|field| rows.inputs(field, row).any(|text| is_not_available(text.trim())))
-        {
-            let cause = field.cause(ErrorCode::InvalidValue, "this row's line has nothing but `#N/A`");
-            diagnostics.add(row, cause.hint("fill it in, or empty its cells if the row is to add no line"));
-        } else if forest.row(order) != row
-            && forest.children_at(row).next().is_none()
-            && rows.extras_of(row).next().is_none()
-            && (!rows.mapping.has_tables() || rows.map_of(rows.locate(row).0).gives_lines())
-        {
-            idle.push(row);
-        }
-    }
-    diagnostics.warnings.extend(rows.warning(&idle, "row", "with no line and no child record"));
+/// Whether a row has a product or a child to add, and none of its values contradicts the order.
+fn could_belong_to(forest: &Forest, row: Row, order: Rec) -> bool {
+    let agrees = |field: &Field| {
+        let of_row = field.cells[row.index()];
+        let of_order = field.cells[forest.row(order).index()];
+        of_row == of_order || of_row == BLANK || of_order == BLANK
+    };
+    let has_product = forest.rows.feeding(LINE, "PricebookEntryId").any(|product| product.is_given(row));
+    (has_product || forest.children_at(row).next().is_some()) && order_fields(forest).all(agrees)
 }

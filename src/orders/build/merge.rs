@@ -1,26 +1,83 @@
-//! One value for each field of a record, from all of its rows.
+//! Makes one value for each field of a record from all of the record's rows.
+//!
+//! An export may give an order's `PoNumber` on every row of the order, or on only one. Either way the value ends up in
+//! the order's first row. Two different values are a mistake of both rows.
+
+use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
-use super::row_groups::Groups;
+use super::row_groups::RowGroups;
 use crate::mapping::values::picklist;
-use crate::mapping::{PerOrder, Rows, UNRESOLVED, is_unresolved};
+use crate::mapping::{Field, PerOrder, Rows, UNRESOLVED, is_unresolved};
 use crate::model::{CONTRACT, Cause, Diagnostics, ErrorCode, LINE, Row, Scope};
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::quoted;
 
-/// Brings a field's value to the first row of each group. Two different values are a mistake of both rows.
-pub fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, diagnostics: &mut Diagnostics) {
+/// The first value that the rows of a group give, and the row that gives it.
+#[derive(Clone, Copy)]
+struct Given {
+    code: Code,
+    row: Row,
+}
+
+/// Merges the field at `position`. `scope` is what a disagreement keeps out of the org.
+pub fn merge(rows: &mut Rows, position: usize, groups: &RowGroups, scope: Scope, diagnostics: &mut Diagnostics) {
     if rows.fields[position].is_gathered() {
-        gather(rows, position, groups, diagnostics);
+        apply_per_order(rows, position, groups, diagnostics);
     }
     let field = &rows.fields[position];
-    let entity = field.entity;
-    // Of lines, only extra ones have several rows.
-    let from = if entity == LINE { rows.len() } else { 0 };
-    let alone = groups.heads.partition_point(|head| head.index() < from);
-    let mut first: Vec<(Code, Row)> = groups.heads[alone..].iter().map(|&head| (BLANK, head)).collect();
-    let mut blamed = vec![false; first.len()];
+    let is_of_lines = field.entity == LINE;
+    // Among lines, only extra lines have several rows. Their rows come after those of the files, so start there.
+    let start = if is_of_lines { rows.len() } else { 0 };
+    let groups_before = groups.first_rows.partition_point(|row| row.index() < start);
+    let first_rows = &groups.first_rows[groups_before..];
+
+    let mut values: Vec<Given> = first_rows.iter().map(|&row| Given { code: BLANK, row }).collect();
+    let mut is_reported = vec![false; values.len()];
+    for row in rows.live_from(start) {
+        let Some(group) = groups.of(row) else { continue };
+        let group = group as usize - groups_before;
+        let code = field.cells[row.index()];
+        let earlier = values[group];
+        if code == BLANK || code == earlier.code {
+            continue;
+        }
+        if earlier.code == BLANK {
+            values[group] = Given { code, row };
+        } else if is_unresolved(earlier.code) || is_unresolved(code) {
+            // One of the two cells has been reported already. Keep neither text, so that the field cannot be taken to
+            // agree with what an earlier run imported.
+            values[group].code = UNRESOLVED;
+        } else if !picklist::are_alike(&field.def, field.values.get(earlier.code), field.values.get(code)) {
+            let cause = disagreement(rows, field, scope, earlier, Given { code, row });
+            if !is_reported[group] {
+                is_reported[group] = true;
+                diagnostics.add(earlier.row, cause.clone());
+            }
+            diagnostics.add(row, cause);
+        }
+    }
+
+    // The cells may be shared with the file's column, and the first write copies them. So write only what differs.
+    let cells = &mut rows.fields[position].cells;
+    for (first_row, value) in first_rows.iter().zip(values) {
+        if cells[first_row.index()] != value.code {
+            cells[first_row.index()] = value.code;
+        }
+    }
+    // Blank the other rows of each extra line, so that its product is looked up and priced only once.
+    if is_of_lines {
+        let mut first_rows = first_rows.iter().peekable();
+        for (index, cell) in cells.iter_mut().enumerate().skip(start) {
+            if first_rows.next_if(|row| row.index() == index).is_none() {
+                *cell = BLANK;
+            }
+        }
+    }
+}
+
+fn disagreement(rows: &Rows, field: &Field, scope: Scope, earlier: Given, later: Given) -> Arc<Cause> {
     let noun = if scope == Scope::Contract && field.entity == CONTRACT {
         "contract"
     } else if field.entity.is_custom() {
@@ -28,73 +85,44 @@ pub fn merge(rows: &mut Rows, position: usize, groups: &Groups, scope: Scope, di
     } else {
         "order"
     };
-    for row in rows.live_from(from) {
-        let (Some(group), code) = (groups.of(row), field.cells[row.index()]) else { continue };
-        let group = group as usize - alone;
-        match first[group] {
-            (seen, _) if code == BLANK || code == seen => {}
-            (BLANK, _) => first[group] = (code, row),
-            // One of the two has its own mistake. Together they are no text that could have been imported.
-            (seen, earlier) if is_unresolved(seen) || is_unresolved(code) => first[group] = (UNRESOLVED, earlier),
-            (seen, _) if picklist::are_alike(&field.def, field.values.get(seen), field.values.get(code)) => {}
-            (seen, earlier) => {
-                let said = |row, code| format!("{} in {}", quoted(field.values.get(code)), rows.name_of(row));
-                let message = format!(
-                    "one {noun} has two values for {}: {} and {}",
-                    field.target,
-                    said(earlier, seen),
-                    said(row, code)
-                );
-                let cause = Cause { scope, ..field.cause(ErrorCode::RowsDisagree, message) }
-                    .hint("make them the same, or give the value once");
-                let cause = std::sync::Arc::new(cause);
-                if !std::mem::replace(&mut blamed[group], true) {
-                    diagnostics.add(earlier, cause.clone());
-                }
-                diagnostics.add(row, cause);
-            }
-        }
-    }
-    // Cells that are shared with the file's column stay so while none is written.
-    let cells = &mut rows.fields[position].cells;
-    for (head, (code, _)) in groups.heads[alone..].iter().zip(first) {
-        if cells[head.index()] != code {
-            cells[head.index()] = code;
-        }
-    }
-    // An extra line is looked up and priced once.
-    if entity == LINE {
-        let mut heads = groups.heads[alone..].iter().peekable();
-        for (at, cell) in cells.iter_mut().enumerate().skip(from) {
-            if heads.next_if(|head| head.index() == at).is_none() {
-                *cell = BLANK;
-            }
-        }
-    }
+    let shown = |given: Given| format!("{} in {}", quoted(field.values.get(given.code)), rows.name_of(given.row));
+    let message = format!("one {noun} has two values for {}: {} and {}", field.target, shown(earlier), shown(later));
+    let cause = Cause { scope, ..field.cause(ErrorCode::RowsDisagree, message) };
+    Arc::new(cause.hint("make them the same, or give the value once"))
 }
 
-/// Applies `per_order`. Of the rows that it is for, only the first with a value keeps one.
-fn gather(rows: &mut Rows, position: usize, groups: &Groups, diagnostics: &mut Diagnostics) {
+/// Applies `per_order = "sum"` or `"first"`, under which the rows of an order may differ. The first row that has a
+/// value gets the result, and the others become blank.
+fn apply_per_order(rows: &mut Rows, position: usize, groups: &RowGroups, diagnostics: &mut Diagnostics) {
+    struct Cell {
+        group: u32,
+        row: Row,
+        rule: PerOrder,
+    }
     let field = &rows.fields[position];
-    let gathered = |row: Row| Some((groups.of(row)?, row, field.per_order(rows.block_of(row))?));
-    let mut given: Vec<(u32, Row, PerOrder)> =
-        rows.live().filter(|&row| field.is_given(row)).filter_map(gathered).collect();
-    given.sort_by_key(|&(group, ..)| group);
+    let cell = |row: Row| Some(Cell { group: groups.of(row)?, row, rule: field.per_order(rows.block_of(row))? });
+    let mut cells: Vec<Cell> = rows.live().filter(|&row| field.is_given(row)).filter_map(cell).collect();
+    cells.sort_by_key(|cell| cell.group);
 
     let field = &mut rows.fields[position];
-    for of_one in given.chunk_by(|a, b| a.0 == b.0).filter(|of_one| of_one.len() > 1) {
-        let (_, first, how) = of_one[0];
-        if how == PerOrder::Sum {
-            let numbers: Option<Vec<Decimal>> = of_one.iter().map(|&(_, row, _)| field.number(row)).collect();
-            // Their own mistakes must stay with the rows that have them.
+    for of_group in cells.chunk_by(|a, b| a.group == b.group).filter(|of_group| of_group.len() > 1) {
+        let first = &of_group[0];
+        if first.rule == PerOrder::Sum {
+            let numbers: Option<Vec<Decimal>> = of_group.iter().map(|cell| field.number(cell.row)).collect();
             let Some(numbers) = numbers else {
-                of_one.iter().for_each(|&(_, row, _)| field.cells[row.index()] = UNRESOLVED);
+                // A cell is no number. Blank none of the cells, or its problem would be dropped below.
+                for cell in of_group {
+                    field.cells[cell.row.index()] = UNRESOLVED;
+                }
                 continue;
             };
             let sum = numbers.into_iter().fold(Decimal::ZERO, Decimal::saturating_add);
-            field.cells[first.index()] = field.values.intern(&sum.normalize().to_string());
+            field.cells[first.row.index()] = field.values.intern(&sum.normalize().to_string());
         }
-        of_one[1..].iter().for_each(|&(_, row, _)| field.cells[row.index()] = BLANK);
+        for cell in &of_group[1..] {
+            field.cells[cell.row.index()] = BLANK;
+        }
     }
+    // A mistake in a cell that is not used does not count.
     diagnostics.problems.retain(|problem| problem.cause.target != field.target || field.is_given(problem.row));
 }
