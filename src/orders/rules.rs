@@ -1,4 +1,6 @@
-//! What a record needs before the org will create it. With an org, its answers are in the rows by now.
+//! The rules by which Salesforce would refuse a record, checked before anything is sent.
+//!
+//! They run with or without an org. With one, the preflight has written its lookups and defaults into the rows by now.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -27,28 +29,35 @@ pub struct Rules<'a> {
     pub is_to_change: &'a dyn Fn(Rec, &str) -> bool,
 }
 
-/// The first and the last day, where known.
-type Period = (Option<Date>, Option<Date>);
+/// The first and the last day of an order or a contract, as far as they are known.
+struct Period {
+    start: Option<Date>,
+    end: Option<Date>,
+}
 
 impl Rules<'_> {
     pub fn check(&self, diagnostics: &mut Diagnostics) {
-        self.check_required(diagnostics);
-        for entity in [CONTRACT, ORDER] {
-            self.check_status(entity, diagnostics);
-        }
-        self.check_terms(diagnostics);
-        self.check_agreement(diagnostics);
+        self.check_required_standard_fields(diagnostics);
+        self.check_required_custom_fields(diagnostics);
+        self.check_status(CONTRACT, diagnostics);
+        self.check_status(ORDER, diagnostics);
+        self.check_contract_terms(diagnostics);
+        self.check_same_as_contract("AccountId", "account", diagnostics);
+        self.check_same_as_contract("Pricebook2Id", "price book", diagnostics);
+        self.check_same_as_contract("CurrencyIsoCode", "currency", diagnostics);
         self.check_dates(ORDER, "EffectiveDate", diagnostics);
         self.check_dates(LINE, "ServiceDate", diagnostics);
-        self.check_sizes(diagnostics);
-        self.warn(diagnostics);
+        self.check_line_sizes(diagnostics);
+        self.warn_of_quantities(diagnostics);
+        self.warn_of_unlisted_picklist_values(diagnostics);
+        self.warn_of_empty_orders(diagnostics);
     }
 
     fn new_records(&self, entity: Entity) -> impl Iterator<Item = Rec> {
         self.records_sending(entity, &[])
     }
 
-    /// The new records, and those in which an update sets any of these fields.
+    /// The new records, and the existing ones in which an update sets any of these fields.
     fn records_sending(&self, entity: Entity, fields: &[&str]) -> impl Iterator<Item = Rec> {
         self.forest.all_of(entity).filter(move |&rec| {
             self.is_to_be_created(rec)
@@ -56,88 +65,108 @@ impl Rules<'_> {
         })
     }
 
+    /// An order that lacks its key, or its row in the table of orders, has been reported already. To list the fields
+    /// that it also lacks would only hide the real mistake.
     fn is_to_be_created(&self, rec: Rec) -> bool {
         let forest = self.forest;
-        let has_a_record = || !forest.is_given(rec) && forest.is_identified(rec) && !forest.is_orphan(rec);
-        (self.is_new)(rec) && (!forest.entity(rec).is_unit() || has_a_record())
+        (self.is_new)(rec)
+            && (!forest.entity(rec).is_unit()
+                || (!forest.is_given(rec) && forest.is_identified(rec) && !forest.is_orphan(rec)))
     }
 
-    fn check_required(&self, diagnostics: &mut Diagnostics) {
-        let (forest, rows) = (self.forest, &self.forest.rows);
-        let mut require = |entity: Entity, name: &str, what: &str, example: &str, excused: &dyn Fn(Rec) -> bool| {
-            let feeding: Vec<&Field> = rows.feeding(entity, name).collect();
-            if feeding.iter().any(|field| !field.cells.contains(&BLANK)) {
-                return;
-            }
-            let mut cause =
-                Cause::new(ErrorCode::RequiredFieldMissing, rows.scope_of(entity), format!("{what} is missing"));
-            cause = match feeding.iter().find(|field| field.source == Source::File) {
-                Some(field) => Cause {
-                    column: field.column.clone(),
-                    target: field.target.clone(),
-                    ..cause.hint("fill it in, or give it a `default` in a mapping file")
-                },
-                None => cause.hint(format!("add a column {example}, or give it a `value` in a mapping file")),
-            };
-            let cause = Arc::new(cause);
-            let lacks_it = |&rec: &Rec| !feeding.iter().any(|field| field.is_given(forest.row(rec)));
-            for rec in self.records_sending(entity, &[name]).filter(lacks_it).filter(|&rec| !excused(rec)) {
-                diagnostics.add(forest.row(rec), cause.clone());
-            }
+    fn check_required_standard_fields(&self, diagnostics: &mut Diagnostics) {
+        let forest = self.forest;
+        let rows = &forest.rows;
+        // Without an org we cannot tell whether a contract that is only a key has been imported before.
+        let may_exist = |contract| !self.schema.from_org && self.is_only_a_key(contract);
+        let has_contract = |order| {
+            forest.parent(order).is_some() || rows.fields_of(CONTRACT).any(|field| field.is_given(forest.row(order)))
         };
-        // Without an org there is no telling whether a contract that is only a key was imported before.
-        let is_bare_key = |contract| {
-            rows.fields_of(CONTRACT).all(|field| {
-                field.role == Role::Key
-                    || field.source != Source::File
-                    || field.default().is_some()
-                    || !field.is_given(forest.row(contract))
-            })
+        let is_priced: Vec<bool> = rows.blocks().map(|block| rows.is_priced(block)).collect();
+        let takes_list_price = |line| !is_priced[rows.block_of(forest.row(line))];
+        let never = |_| false;
+
+        let mut require = |entity, name, what, column, is_exempt: &dyn Fn(Rec) -> bool| {
+            self.require(entity, name, what, column, is_exempt, diagnostics);
         };
-        require(
-            CONTRACT,
-            "AccountId",
-            "the contract's account",
-            "such as Contract.Account.AccountNumber",
-            &|contract| !self.schema.from_org && is_bare_key(contract),
-        );
+        require(CONTRACT, "AccountId", "the contract's account", "such as Contract.Account.AccountNumber", &may_exist);
         require(
             ORDER,
             "AccountId",
             "the order's account or contract",
             "such as Order.Account.AccountNumber",
-            &|order| {
-                forest.parent(order).is_some()
-                    || rows.fields_of(CONTRACT).any(|field| field.is_given(forest.row(order)))
-            },
+            &has_contract,
         );
-        require(ORDER, "EffectiveDate", "the order's start date", "Order.EffectiveDate", &|_| false);
-        require(LINE, "PricebookEntryId", "the line's product", "such as OrderItem.Product2.ProductCode", &|_| false);
-        require(LINE, "Quantity", "the line's quantity", "OrderItem.Quantity", &|_| false);
-        let is_priced: Vec<bool> = rows.blocks().map(|block| rows.is_priced(block)).collect();
-        require(LINE, "UnitPrice", "the line's price", "OrderItem.UnitPrice", &|line| {
-            !is_priced[rows.block_of(forest.row(line))]
-        });
-        let mut unmapped = Vec::new();
+        require(ORDER, "EffectiveDate", "the order's start date", "Order.EffectiveDate", &never);
+        require(LINE, "PricebookEntryId", "the line's product", "such as OrderItem.Product2.ProductCode", &never);
+        require(LINE, "Quantity", "the line's quantity", "OrderItem.Quantity", &never);
+        require(LINE, "UnitPrice", "the line's price", "OrderItem.UnitPrice", &takes_list_price);
+    }
+
+    /// Whether the file gives nothing of a contract but its key. Fields that have a default do not count.
+    fn is_only_a_key(&self, contract: Rec) -> bool {
+        self.forest.rows.fields_of(CONTRACT).all(|field| {
+            field.role == Role::Key
+                || field.source != Source::File
+                || field.default().is_some()
+                || !field.is_given(self.forest.row(contract))
+        })
+    }
+
+    /// Only for custom fields does describe tell the truth. It also marks standard fields as required that the org
+    /// fills in by itself.
+    fn check_required_custom_fields(&self, diagnostics: &mut Diagnostics) {
+        let rows = &self.forest.rows;
         for (entity, kind) in Entity::all(&rows.entities).zip(&rows.entities) {
-            let fields = self.schema.get(&kind.sobject).into_iter().flat_map(|object| &object.fields);
-            // Describe marks standard fields required that the org fills in by itself.
-            for def in
-                fields.filter(|def| def.is_required() && def.name.ends_with("__c") && def.name != kind.parent_field)
-            {
+            let Some(object) = self.schema.get(&kind.sobject) else { continue };
+            for def in &object.fields {
+                if !def.is_required() || !def.name.ends_with("__c") || def.name == kind.parent_field {
+                    continue;
+                }
                 let target = format!("{}.{}", kind.path, def.name);
                 if rows.feeding(entity, &def.name).next().is_some() {
-                    require(entity, &def.name, &format!("{target}, which the org requires,"), &target, &|_| false);
+                    let what = format!("{target}, which the org requires,");
+                    self.require(entity, &def.name, &what, &target, &|_| false, diagnostics);
                 } else if self.new_records(entity).next().is_some() {
-                    unmapped.push(target);
+                    diagnostics.warnings.push(format!(
+                        "{target} is required and not mapped; the org refuses each record unless a trigger or flow fills it"
+                    ));
                 }
             }
         }
-        diagnostics.warnings.extend(unmapped.into_iter().map(|target| {
-            format!(
-                "{target} is required and not mapped; the org refuses each record unless a trigger or flow fills it"
-            )
-        }));
+    }
+
+    /// Reports each record that would be sent without the field `name`. The message calls the field `what`, and the
+    /// hint suggests `column` if the file has none for it.
+    fn require(
+        &self,
+        entity: Entity,
+        name: &str,
+        what: &str,
+        column: &str,
+        is_exempt: &dyn Fn(Rec) -> bool,
+        diagnostics: &mut Diagnostics,
+    ) {
+        let rows = &self.forest.rows;
+        let fields: Vec<&Field> = rows.feeding(entity, name).collect();
+        if fields.iter().any(|field| !field.cells.contains(&BLANK)) {
+            return;
+        }
+        let cause = Cause::new(ErrorCode::RequiredFieldMissing, rows.scope_of(entity), format!("{what} is missing"));
+        let cause = Arc::new(match fields.iter().find(|field| field.source == Source::File) {
+            Some(field) => Cause {
+                column: field.column.clone(),
+                target: field.target.clone(),
+                ..cause.hint("fill it in, or give it a `default` in a mapping file")
+            },
+            None => cause.hint(format!("add a column {column}, or give it a `value` in a mapping file")),
+        });
+        for rec in self.records_sending(entity, &[name]) {
+            let row = self.forest.row(rec);
+            if !fields.iter().any(|field| field.is_given(row)) && !is_exempt(rec) {
+                diagnostics.add(row, cause.clone());
+            }
+        }
     }
 
     fn check_status(&self, entity: Entity, diagnostics: &mut Diagnostics) {
@@ -145,172 +174,159 @@ impl Rules<'_> {
         let statuses = &self.statuses[entity];
         for row in self.new_records(entity).map(|rec| self.forest.row(rec)) {
             let Some(status) = field.get(row).filter(|status| statuses.draft(status).is_none()) else { continue };
-            if statuses.later(status).is_some() {
-                if !self.activate {
-                    let cause = field.cause(
-                        ErrorCode::StatusNotDraft,
-                        format!("{} is not a draft status, and the org creates only drafts", quoted(status)),
-                    );
-                    diagnostics
-                        .add(row, cause.hint("add --activate to create drafts and then move them to this status"));
-                }
-            } else if self.schema.from_org {
+            let is_known = statuses.later(status).is_some();
+            if is_known && !self.activate {
+                let message = format!("{} is not a draft status, and the org creates only drafts", quoted(status));
+                let hint = "add --activate to create drafts and then move them to this status";
+                diagnostics.add(row, field.cause(ErrorCode::StatusNotDraft, message).hint(hint));
+            } else if !is_known && self.schema.from_org {
+                let message = format!("the org has no status {}", quoted(status));
                 let all: Vec<&str> = statuses.names().collect();
-                let hint = did_you_mean(status, all.clone())
+                let hint = did_you_mean(status, statuses.names())
                     .unwrap_or_else(|| format!("the org's are {}", first_few(&all, 10)));
-                diagnostics.add(
-                    row,
-                    field
-                        .cause(ErrorCode::InvalidStatus, format!("the org has no status {}", quoted(status)))
-                        .hint(hint),
-                );
+                diagnostics.add(row, field.cause(ErrorCode::InvalidStatus, message).hint(hint));
             }
         }
     }
 
-    fn check_terms(&self, diagnostics: &mut Diagnostics) {
+    fn check_contract_terms(&self, diagnostics: &mut Diagnostics) {
         let Some(term) = self.forest.rows.value_field(CONTRACT, "ContractTerm") else { return };
         for row in self.records_sending(CONTRACT, &["ContractTerm"]).map(|contract| self.forest.row(contract)) {
             if let Some(months) = term.number(row).filter(|months| months.is_sign_negative() || months.is_zero()) {
-                diagnostics.add(
-                    row,
-                    term.cause(ErrorCode::InvalidNumber, format!("a contract cannot run for {months} months")),
-                );
+                let message = format!("a contract cannot run for {months} months");
+                diagnostics.add(row, term.cause(ErrorCode::InvalidNumber, message));
             }
         }
     }
 
-    /// An order's account, price book and currency must be its contract's.
-    fn check_agreement(&self, diagnostics: &mut Diagnostics) {
-        let (forest, rows) = (self.forest, &self.forest.rows);
-        for (name, what) in [("AccountId", "account"), ("Pricebook2Id", "price book"), ("CurrencyIsoCode", "currency")]
-        {
-            // With an org, the Ids tell. Without, so do two lookups by the same field.
-            for own in rows.feeding(ORDER, name).filter(|field| field.role == Role::Value || !self.schema.from_org) {
-                let Some(theirs) =
-                    rows.feeding(CONTRACT, name).find(|field| field.role == own.role && field.def.name == own.def.name)
-                else {
-                    continue;
-                };
-                for order in self.new_records(ORDER) {
-                    let values = own
-                        .shown(forest.row(order))
-                        .zip(forest.parent(order).and_then(|contract| theirs.shown(forest.row(contract))));
-                    if let Some((a, b)) = values
-                        .filter(|(a, b)| a != b && (own.role == Role::Value || a.to_lowercase() != b.to_lowercase()))
-                    {
-                        let message =
-                            format!("the order's {what} is {}, and its contract's is {}", quoted(a), quoted(b));
-                        diagnostics.add(
-                            forest.row(order),
-                            own.cause(ErrorCode::ContractMismatch, message).hint("leave it out to take the contract's"),
-                        );
-                    }
-                }
-            }
-        }
-    }
-
-    fn period(&self, rec: Rec) -> Period {
-        let day = |name| self.forest.value(rec, name)?.parse::<Date>().ok();
-        if self.forest.entity(rec) == ORDER {
-            return (day("EffectiveDate"), day("EndDate"));
-        }
-        let by_term = || {
-            let months = self.forest.value(rec, "ContractTerm")?.parse::<i16>().ok().filter(|&months| months > 0)?;
-            day("StartDate")?.checked_add(months.months()).ok()?.yesterday().ok()
-        };
-        (day("StartDate"), day("EndDate").or_else(by_term))
-    }
-
-    /// A record's dates must be in order, and within its parent's.
-    fn check_dates(&self, entity: Entity, start: &str, diagnostics: &mut Diagnostics) {
+    /// An order's field `name` must have its contract's value. With an org, lookups have become Ids, and we compare
+    /// the Ids. Without one, we can still compare two lookups by the same field, such as `Account.Name`.
+    fn check_same_as_contract(&self, name: &str, what: &str, diagnostics: &mut Diagnostics) {
         let forest = self.forest;
-        let fields = [start, "EndDate"].map(|name| forest.rows.value_field(entity, name));
-        if fields[1].is_none() && (fields[0].is_none() || (entity == ORDER && forest.all_of(CONTRACT).next().is_none()))
-        {
+        for field in forest.rows.feeding(ORDER, name) {
+            let is_lookup = field.role != Role::Value;
+            if is_lookup && self.schema.from_org {
+                continue;
+            }
+            let is_alike = |other: &&Field| other.role == field.role && other.def.name == field.def.name;
+            let Some(contract_field) = forest.rows.feeding(CONTRACT, name).find(is_alike) else { continue };
+            for order in self.new_records(ORDER) {
+                let Some(contract) = forest.parent(order) else { continue };
+                let Some(of_order) = field.shown(forest.row(order)) else { continue };
+                let Some(of_contract) = contract_field.shown(forest.row(contract)) else { continue };
+                if of_order == of_contract || (is_lookup && of_order.to_lowercase() == of_contract.to_lowercase()) {
+                    continue;
+                }
+                let message = format!(
+                    "the order's {what} is {}, and its contract's is {}",
+                    quoted(of_order),
+                    quoted(of_contract)
+                );
+                let cause = field.cause(ErrorCode::ContractMismatch, message);
+                diagnostics.add(forest.row(order), cause.hint("leave it out to take the contract's"));
+            }
+        }
+    }
+
+    /// A record must not end before it starts, and both dates must lie within the period of its order or contract.
+    fn check_dates(&self, entity: Entity, start_name: &str, diagnostics: &mut Diagnostics) {
+        let forest = self.forest;
+        let names = [start_name, "EndDate"];
+        let [start_field, end_field] = names.map(|name| forest.rows.value_field(entity, name));
+        // A start date alone can only conflict with a parent, and most files have no contracts.
+        let has_parents = || entity != ORDER || forest.all_of(CONTRACT).next().is_some();
+        if end_field.is_none() && (start_field.is_none() || !has_parents()) {
             return;
         }
-        for rec in self.records_sending(entity, &[start, "EndDate"]) {
+        for rec in self.records_sending(entity, &names) {
             let row = forest.row(rec);
-            let dated =
-                fields.map(|field| field.and_then(|field| Some((field, field.get(row)?.parse::<Date>().ok()?))));
-            let mut blame =
-                |field: &Field, message| diagnostics.add(row, field.cause(ErrorCode::DateOutOfRange, message));
-            if let [Some((_, first)), Some((field, last))] = dated
-                && last < first
+            let dates = [start_field, end_field].map(|field| Some((field?, field?.get(row)?.parse::<Date>().ok()?)));
+            if let [Some((_, start)), Some((field, end))] = dates
+                && end < start
             {
-                blame(field, format!("it ends on {last}, before it starts on {first}"));
+                let message = format!("it ends on {end}, before it starts on {start}");
+                diagnostics.add(row, field.cause(ErrorCode::DateOutOfRange, message));
             }
             let Some(parent) = forest.parent(rec) else { continue };
-            for (field, day) in dated.into_iter().flatten() {
-                match self.period(parent) {
-                    (Some(first), _) if day < first => {
-                        blame(field, format!("{day} is before its {} starts, on {first}", forest.noun(parent)))
+            for (field, day) in dates.into_iter().flatten() {
+                let noun = forest.noun(parent);
+                let message = match self.period(parent) {
+                    Period { start: Some(start), .. } if day < start => {
+                        format!("{day} is before its {noun} starts, on {start}")
                     }
-                    (_, Some(last)) if day > last => {
-                        blame(field, format!("{day} is after its {} ends, on {last}", forest.noun(parent)))
-                    }
-                    _ => {}
-                }
+                    Period { end: Some(end), .. } if day > end => format!("{day} is after its {noun} ends, on {end}"),
+                    _ => continue,
+                };
+                diagnostics.add(row, field.cause(ErrorCode::DateOutOfRange, message));
             }
         }
     }
 
-    /// A line's children can only be sent with it.
-    fn check_sizes(&self, diagnostics: &mut Diagnostics) {
+    fn period(&self, unit: Rec) -> Period {
+        let day = |name| self.forest.value(unit, name)?.parse::<Date>().ok();
+        if self.forest.entity(unit) == ORDER {
+            return Period { start: day("EffectiveDate"), end: day("EndDate") };
+        }
+        // A term of 12 months from 1 January ends on 31 December.
+        let end_of_term = || {
+            let months = self.forest.value(unit, "ContractTerm")?.parse::<i16>().ok().filter(|&months| months > 0)?;
+            day("StartDate")?.checked_add(months.months()).ok()?.yesterday().ok()
+        };
+        Period { start: day("StartDate"), end: day("EndDate").or_else(end_of_term) }
+    }
+
+    /// A line's custom children can only be sent together with the line, so they must fit into one request with it
+    /// and its order.
+    fn check_line_sizes(&self, diagnostics: &mut Diagnostics) {
+        // A line has at most one child of each kind.
         if self.forest.rows.entities_below(LINE).count() + 2 <= self.max_records {
             return;
         }
         for line in self.new_records(LINE).filter(|&line| self.forest.subtree(line).len() >= self.max_records) {
             let message = format!("this line, its children and its order are more than {} records", self.max_records);
-            diagnostics.add(
-                self.forest.row(line),
-                Cause::new(ErrorCode::TooManyRecords, Scope::Order, message).hint("raise --max-records"),
-            );
+            let cause = Cause::new(ErrorCode::TooManyRecords, Scope::Order, message);
+            diagnostics.add(self.forest.row(line), cause.hint("raise --max-records"));
         }
     }
 
-    fn warn(&self, diagnostics: &mut Diagnostics) {
-        let forest = self.forest;
-        let mut warn = |rows: Vec<Row>, noun: &str, what: &str| {
-            diagnostics.warnings.extend(forest.rows.warning(&rows, noun, what))
-        };
-        if let Some(quantity) = forest.rows.value_field(LINE, "Quantity") {
-            let is_odd = |value: &str| value == "0" || value.starts_with('-');
-            if quantity.values.iter().any(|(_, value)| is_odd(value)) {
-                let rows = self
-                    .new_records(LINE)
-                    .map(|line| forest.row(line))
-                    .filter(|&row| quantity.get(row).is_some_and(is_odd));
-                warn(
-                    rows.collect(),
-                    "line",
-                    "with a quantity of zero or less, which the org takes only if its order settings allow it",
-                );
-            }
+    fn warn_of_quantities(&self, diagnostics: &mut Diagnostics) {
+        let Some(quantity) = self.forest.rows.value_field(LINE, "Quantity") else { return };
+        let is_zero_or_less = |value: &str| value == "0" || value.starts_with('-');
+        if quantity.values.iter().any(|(_, value)| is_zero_or_less(value)) {
+            let rows = self.new_rows_with(quantity, is_zero_or_less);
+            let what = "with a quantity of zero or less, which the org takes only if its order settings allow it";
+            diagnostics.warnings.extend(self.forest.rows.warning(&rows, "line", what));
         }
-        for field in forest.rows.fields.iter().filter(|field| {
-            field.role == Role::Value && field.def.kind.is_picklist() && !field.def.picklist_values.is_empty()
-        }) {
+    }
+
+    fn warn_of_unlisted_picklist_values(&self, diagnostics: &mut Diagnostics) {
+        for field in &self.forest.rows.fields {
+            let is_picklist = field.def.kind.is_picklist() && !field.def.picklist_values.is_empty();
+            if !is_picklist || field.role != Role::Value || field.source != Source::File {
+                continue;
+            }
             let is_unlisted =
-                |text| parts(field.def.kind, text).any(|part| entries_called(&field.def, part).is_empty());
-            let unlisted: HashSet<&str> =
-                field.values.iter().map(|(_, text)| text).filter(|text| is_unlisted(text)).collect();
-            if !unlisted.is_empty() && field.source == Source::File {
-                let rows = self.new_records(field.entity).map(|rec| forest.row(rec));
+                |text: &&str| parts(field.def.kind, text).any(|part| entries_called(&field.def, part).is_empty());
+            let unlisted: HashSet<&str> = field.values.iter().map(|(_, text)| text).filter(is_unlisted).collect();
+            if !unlisted.is_empty() {
+                let rows = self.new_rows_with(field, |text| unlisted.contains(text));
                 let what =
                     format!("whose {} is not in its picklist; the org keeps it as an inactive value", field.target);
-                warn(
-                    rows.filter(|&row| field.get(row).is_some_and(|text| unlisted.contains(text))).collect(),
-                    "record",
-                    &what,
-                );
+                diagnostics.warnings.extend(self.forest.rows.warning(&rows, "record", &what));
             }
         }
-        let empty = forest
-            .all_of(ORDER)
-            .filter(|&order| forest.lines_of(order).next().is_none() && self.is_to_be_created(order));
-        warn(empty.map(|order| forest.row(order)).collect(), "order", "with no lines");
+    }
+
+    /// The rows of the new records whose value for a field passes a test.
+    fn new_rows_with(&self, field: &Field, test: impl Fn(&str) -> bool) -> Vec<Row> {
+        let rows = self.new_records(field.entity).map(|rec| self.forest.row(rec));
+        rows.filter(|&row| field.get(row).is_some_and(&test)).collect()
+    }
+
+    fn warn_of_empty_orders(&self, diagnostics: &mut Diagnostics) {
+        let forest = self.forest;
+        let is_empty = |&order: &Rec| forest.lines_of(order).next().is_none() && self.is_to_be_created(order);
+        let rows: Vec<Row> = forest.all_of(ORDER).filter(is_empty).map(|order| forest.row(order)).collect();
+        diagnostics.warnings.extend(forest.rows.warning(&rows, "order", "with no lines"));
     }
 }
