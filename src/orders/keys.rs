@@ -1,10 +1,12 @@
-//! Writing each key into the field by which the org will know it.
+//! Writes each `order_key` and `contract_key` into the field by which we find the record in the org again.
+//!
+//! With the prefix `shop-`, the order `1001` is created with `shop-1001` in the field that `order_key_field` names.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Forest, Rec};
-use crate::mapping::{Role, Schema, Source};
-use crate::model::{CONTRACT, Diagnostics, Entity, ErrorCode, ORDER};
+use crate::mapping::{Field, Role, Schema, Source};
+use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::support::failure::Failure;
 use crate::support::text::{did_you_mean, quoted};
@@ -16,33 +18,8 @@ pub struct KeySettings {
     pub contract_field: Option<String>,
 }
 
-/// The key fields as the org has them.
-#[derive(Debug, Default)]
-pub struct Keys {
-    pub prefix: String,
-    /// For [`CONTRACT`] and [`ORDER`].
-    fields: [Option<FieldDef>; 2],
-}
-
-impl Keys {
-    pub fn field(&self, entity: Entity) -> Option<&FieldDef> {
-        self.fields[entity].as_ref()
-    }
-
-    /// What the key field of a unit holds if we created it.
-    pub fn text(&self, forest: &Forest, unit: Rec) -> Option<String> {
-        self.field(forest.entity(unit))?;
-        forest.key(unit).map(|key| format!("{}{key}", self.prefix))
-    }
-
-    /// The same, where the unit is found by it. A record that the file names by its Id is never given one.
-    pub fn in_org(&self, forest: &Forest, unit: Rec) -> Option<String> {
-        self.text(forest, unit).filter(|_| !forest.is_given(unit))
-    }
-}
-
 impl KeySettings {
-    /// The setting's name and value.
+    /// The name of the setting for the key field of contracts or of orders, and its value.
     pub fn of(&self, entity: Entity) -> (&'static str, Option<&str>) {
         if entity == CONTRACT {
             ("contract_key_field", self.contract_field.as_deref())
@@ -51,7 +28,7 @@ impl KeySettings {
         }
     }
 
-    /// The key field of contracts or of orders, if one is set and can serve.
+    /// The key field of contracts or of orders, if one is set. Fails if that field cannot hold keys.
     pub fn field(&self, entity: Entity, schema: &Schema) -> Result<Option<FieldDef>, Failure> {
         let (setting, Some(name)) = self.of(entity) else { return Ok(None) };
         let object = if entity == CONTRACT { "Contract" } else { "Order" };
@@ -61,6 +38,7 @@ impl KeySettings {
             ))
         };
         match schema.field(object, name) {
+            // Without an org we cannot know its custom fields, so we trust the setting.
             None if !schema.from_org && name.contains("__") => Ok(Some(FieldDef::named(name, FieldKind::Text))),
             None => {
                 let known =
@@ -76,6 +54,33 @@ impl KeySettings {
     }
 }
 
+/// The key fields, as the org describes them.
+#[derive(Debug, Default)]
+pub struct Keys {
+    pub prefix: String,
+    /// For [`CONTRACT`] and [`ORDER`].
+    fields: [Option<FieldDef>; 2],
+}
+
+impl Keys {
+    pub fn field(&self, entity: Entity) -> Option<&FieldDef> {
+        self.fields[entity].as_ref()
+    }
+
+    /// What the key field of an order or a contract holds if we have created the record: the prefix and the key.
+    pub fn text(&self, forest: &Forest, unit: Rec) -> Option<String> {
+        self.field(forest.entity(unit))?;
+        forest.key(unit).map(|key| format!("{}{key}", self.prefix))
+    }
+
+    /// The text by which to search the org for an order or a contract. None for a record that the file names by its
+    /// Id, since we never write a key into such a record.
+    pub fn in_org(&self, forest: &Forest, unit: Rec) -> Option<String> {
+        self.text(forest, unit).filter(|_| !forest.is_given(unit))
+    }
+}
+
+/// Checks the key fields, and gives them their values in the rows.
 pub fn write(forest: &mut Forest, schema: &Schema, settings: &KeySettings, diagnostics: &mut Diagnostics) -> Keys {
     let mut keys = Keys { prefix: settings.prefix.clone(), ..Keys::default() };
     for entity in [CONTRACT, ORDER] {
@@ -85,11 +90,12 @@ pub fn write(forest: &mut Forest, schema: &Schema, settings: &KeySettings, diagn
             .filter(|&unit| key.is_some_and(|key| key.is_good(forest.row(unit))) && !forest.is_given(unit))
             .collect();
         match settings.field(entity, schema) {
-            // A contract can be looked for through orders that this file does not have.
+            // With no key to write, an unusable field is no mistake. A usable one still helps: a contract can be found
+            // through the keys of its orders, even if this file has none of those orders.
             field if keyed.is_empty() => keys.fields[entity] = field.ok().flatten(),
             Ok(None) => {}
             Ok(Some(def)) => {
-                fill(forest, &keyed, &def, settings, diagnostics);
+                fill_key_field(forest, entity, &keyed, &def, settings, diagnostics);
                 keys.fields[entity] = Some(def);
             }
             Err(failure) => diagnostics.fatal.push(failure),
@@ -98,21 +104,28 @@ pub fn write(forest: &mut Forest, schema: &Schema, settings: &KeySettings, diagn
     keys
 }
 
-fn fill(forest: &mut Forest, units: &[Rec], def: &FieldDef, settings: &KeySettings, diagnostics: &mut Diagnostics) {
-    let entity = forest.entity(units[0]);
-    let Some(source) = forest.rows.position(entity, |field| field.role == Role::Key) else { return };
+fn fill_key_field(
+    forest: &mut Forest,
+    entity: Entity,
+    units: &[Rec],
+    def: &FieldDef,
+    settings: &KeySettings,
+    diagnostics: &mut Diagnostics,
+) {
+    let Some(key_position) = forest.rows.position(entity, |field| field.role == Role::Key) else { return };
     let position = forest.rows.ensure(entity, def, Source::Default);
-    // With no prefix, the field can share the texts of the keys.
+    // With no prefix, a field that has no values yet can share the texts of the keys instead of copying each.
     let shares_texts = settings.prefix.is_empty() && forest.rows.fields[position].values.len() == 1;
     if shares_texts {
-        forest.rows.fields[position].values = forest.rows.fields[source].values.clone();
+        forest.rows.fields[position].values = forest.rows.fields[key_position].values.clone();
     }
     let mut text = String::new();
     for &unit in units {
-        let (row, key) = (forest.row(unit), &forest.rows.fields[source]);
+        let row = forest.row(unit);
+        let key = &forest.rows.fields[key_position];
+        let field = &forest.rows.fields[position];
         text.clone_from(&settings.prefix);
         text.push_str(key.get(row).unwrap_or_default());
-        let field = &forest.rows.fields[position];
         if field.get(row).is_some_and(|mapped| mapped != text) {
             let message = format!(
                 "{} holds the key of each {}, but {} gives it another value",
@@ -120,30 +133,32 @@ fn fill(forest: &mut Forest, units: &[Rec], def: &FieldDef, settings: &KeySettin
                 forest.noun(unit),
                 forest.rows.name_of(row)
             );
-            let hint =
-                format!("set `{}` to another text field, or map this column to another target", settings.of(entity).0);
-            return diagnostics.fatal.push(Failure::new(message).hint(hint));
+            let (setting, _) = settings.of(entity);
+            let hint = format!("set `{setting}` to another text field, or map this column to another target");
+            diagnostics.fatal.push(Failure::new(message).hint(hint));
+            return;
         }
-        if def.length > 0 && text.len() > def.length && text.encode_utf16().count() > def.length {
-            let message = format!(
-                "the key {} is longer than the {} characters that {} holds",
-                quoted(&text),
-                def.length,
-                field.target
-            );
-            diagnostics.add(
-                row,
-                crate::model::Cause { scope: forest.rows.scope_of(entity), ..key.cause(ErrorCode::TooLong, message) },
-            );
-        } else if text.contains(['\t', '\r', '\n']) {
-            let cause = key.cause(
-                ErrorCode::InvalidValue,
-                format!("the key {} holds a tab or a line break, which the org would not keep", quoted(&text)),
-            );
-            diagnostics.add(row, crate::model::Cause { scope: forest.rows.scope_of(entity), ..cause });
+        if let Some(cause) = why_unfit(&text, key, def, &field.target) {
+            diagnostics.add(row, Cause { scope: forest.rows.scope_of(entity), ..cause });
         }
-        let (code, field) = (key.cells[row.index()], &mut forest.rows.fields[position]);
+        let code = key.cells[row.index()];
+        let field = &mut forest.rows.fields[position];
         if shares_texts { field.set_code(row, code) } else { field.set(row, &text) }
     }
     forest.rows.fields[position].values.shrink();
+}
+
+/// Why the org's field `def` would not keep a key's `text` as it is.
+fn why_unfit(text: &str, key: &Field, def: &FieldDef, target: &str) -> Option<Cause> {
+    // The org counts UTF-16 units. A text never has more of them than bytes, so most keys need no counting.
+    if def.length > 0 && text.len() > def.length && text.encode_utf16().count() > def.length {
+        let message =
+            format!("the key {} is longer than the {} characters that {target} holds", quoted(text), def.length);
+        Some(key.cause(ErrorCode::TooLong, message))
+    } else if text.contains(['\t', '\r', '\n']) {
+        let message = format!("the key {} holds a tab or a line break, which the org would not keep", quoted(text));
+        Some(key.cause(ErrorCode::InvalidValue, message))
+    } else {
+        None
+    }
 }

@@ -1,4 +1,4 @@
-//! Reading the org's statuses. It need not have one called Draft, and often has several in a category.
+//! Reads the org's statuses from `OrderStatus` and `ContractStatus`. `orders::statuses` chooses among them.
 
 use futures_util::future::try_join;
 
@@ -8,7 +8,7 @@ use crate::orders::statuses::{OrgStatus, StatusSettings, Statuses};
 use crate::salesforce::describe::PicklistValue;
 use crate::salesforce::{ApiError, Client};
 
-/// Those of contracts and of orders.
+/// Returns the statuses of contracts and of orders. Those of contracts are read only if the files have contracts.
 pub async fn read(
     client: &Client,
     schema: &Schema,
@@ -17,21 +17,27 @@ pub async fn read(
 ) -> Result<[Statuses; 2], ApiError> {
     let of_contracts = async {
         if has_contracts {
-            of(client, schema, CONTRACT, &settings[CONTRACT]).await
+            read_for(client, schema, CONTRACT, &settings[CONTRACT]).await
         } else {
             Ok(Statuses::assumed(CONTRACT, &settings[CONTRACT]))
         }
     };
-    try_join(of_contracts, of(client, schema, ORDER, &settings[ORDER])).await.map(Into::into)
+    let (of_contracts, of_orders) = try_join(of_contracts, read_for(client, schema, ORDER, &settings[ORDER])).await?;
+    Ok([of_contracts, of_orders])
 }
 
-async fn of(client: &Client, schema: &Schema, entity: Entity, settings: &StatusSettings) -> Result<Statuses, ApiError> {
+async fn read_for(
+    client: &Client,
+    schema: &Schema,
+    entity: Entity,
+    settings: &StatusSettings,
+) -> Result<Statuses, ApiError> {
     let object = if entity == CONTRACT { "Contract" } else { "Order" };
     let active: Vec<&PicklistValue> =
         schema.field(object, "Status").into_iter().flat_map(|def| def.active_values()).collect();
     let soql = format!("SELECT ApiName,StatusCode,IsDefault,SortOrder FROM {object}Status");
     let mut records = match client.query(&soql).await {
-        // Not every user may read these.
+        // Not every user may read these objects.
         Err(ApiError::Refused { .. }) => Vec::new(),
         other => other?,
     };
@@ -44,15 +50,19 @@ async fn of(client: &Client, schema: &Schema, entity: Entity, settings: &StatusS
         })
         .collect();
     if all.is_empty() {
-        // Describe tells no categories, but the org takes only a draft for its default.
-        let default = active.iter().find(|entry| entry.default_value);
-        all.extend(default.map(|entry| OrgStatus { is_default: true, ..OrgStatus::new(&entry.value, "Draft") }));
-        all.extend(settings.usual());
+        // Describe does not tell the categories, but only a draft can be the picklist's default.
+        if let Some(default) = active.iter().find(|entry| entry.default_value) {
+            all.push(OrgStatus { is_default: true, ..OrgStatus::new(&default.value, "Draft") });
+        }
+        all.extend(settings.assumed_statuses());
     }
+    // Only describe has the labels, and tells which statuses are still active.
     all.retain_mut(|status| {
-        let entry = active.iter().find(|entry| entry.value.eq_ignore_ascii_case(&status.name));
-        entry.inspect(|entry| status.label = entry.label().into());
-        entry.is_some() || active.is_empty()
+        let Some(entry) = active.iter().find(|entry| entry.value.eq_ignore_ascii_case(&status.name)) else {
+            return active.is_empty();
+        };
+        status.label = entry.label().into();
+        true
     });
     Ok(Statuses::new(entity, all, settings.clone()))
 }
