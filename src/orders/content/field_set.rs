@@ -1,4 +1,4 @@
-//! Which fields are read back from each kind of record, and when two values count as the same.
+//! Which fields are read back from the org for each entity, and when two values of a field count as the same.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -9,64 +9,73 @@ use serde::{Deserialize, Serialize};
 
 use crate::mapping::values::picklist::{entries_called, joined, parts};
 use crate::mapping::{Role, Rows, Schema, Source};
-use crate::model::{Entity, EntityDef, ORDER};
+use crate::model::{Entity, ORDER};
 use crate::orders::audit_fields;
-use crate::salesforce::describe::{FieldDef, FieldKind, PicklistValue};
+use crate::salesforce::describe::{FieldDef, FieldKind};
 
-/// What decides whether more can be added to a contract or an order, and with which defaults.
+/// The fields of a contract or an order that are read whether or not they are mapped. They decide whether records can
+/// be added to it, and which defaults those records take.
 pub const FACTS: [&str; 8] =
     ["AccountId", "Pricebook2Id", "CurrencyIsoCode", "StartDate", "EffectiveDate", "EndDate", "Status", "StatusCode"];
 
-/// How the fields begin by which a line's product is read.
+/// A line's product is read through its price book entry, as in `PricebookEntry.Product2.ProductCode`.
 pub const PRODUCT: &str = "PricebookEntry.";
 
-/// Stored with each open request, and with each run for `verify`.
+/// The fields that are read of one entity. It is stored with each open request, and with each run for `verify`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FieldSet {
     pub sobject: Arc<str>,
     pub parent: Option<Entity>,
-    /// Empty for contracts, and for orders where the user cannot see that field.
+    /// The field that points at the parent. Empty for contracts, and for orders if the user cannot see `ContractId`.
     pub parent_field: String,
     pub fields: Vec<FieldSpec>,
 }
 
+/// One field of a [`FieldSet`], with what is needed to compare its values.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FieldSpec {
     pub name: String,
     pub kind: FieldKind,
+    /// The number of decimal places to which the org rounds it.
     pub decimals: Option<u32>,
-    /// The position in [`Rows::fields`] of what the file says, where it says anything.
+    /// The position in [`Rows::fields`] of the file's values. None if the file does not give this field.
     pub source: Option<usize>,
     /// The mapping's `default` for a blank cell.
     #[serde(skip)]
     pub default: Option<String>,
-    /// A picklist's values by their labels, in lower case. An open picklist keeps a label that it is sent as a value.
+    /// An unrestricted picklist's values by their labels, both in lower case. If such a picklist is sent a label, the
+    /// org keeps the label, so we must count a label and its value as the same.
     #[serde(skip)]
     pub by_label: Arc<HashMap<String, String>>,
 }
 
-/// The fields that are sent, once the org's answers are in the rows.
+/// For each entity, the fields that are sent and the [`FACTS`]. The org's answers must be in the rows by now.
 pub fn field_sets_to_send(rows: &Rows, schema: &Schema) -> Vec<FieldSet> {
-    let field_set = |(entity, kind): (Entity, &EntityDef)| {
-        let sent = kind
-            .fields
-            .iter()
-            .map(|&position| (position, &rows.fields[position]))
-            .filter(|(_, field)| field.role == Role::Value && !audit_fields::is_overwritten(&field.def.name));
-        let mut fields: Vec<FieldSpec> = sent
-            .map(|(position, field)| FieldSpec::of(&field.def, (field.source != Source::Default).then_some(position)))
-            .collect();
-        let facts = if entity.is_unit() { &FACTS[..] } else { &[] };
-        for def in facts.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
-            if fields.iter().all(|spec| spec.name != def.name) {
-                fields.push(FieldSpec::of(def, None));
-            }
-        }
-        let is_hidden = entity == ORDER && schema.field(&kind.sobject, &kind.parent_field).is_none();
-        let parent_field = if is_hidden { String::new() } else { kind.parent_field.clone() };
-        FieldSet { sobject: kind.sobject.as_str().into(), parent: kind.parent, parent_field, fields }
+    Entity::all(&rows.entities).map(|entity| field_set_to_send(rows, schema, entity)).collect()
+}
+
+fn field_set_to_send(rows: &Rows, schema: &Schema, entity: Entity) -> FieldSet {
+    let kind = &rows.entities[entity];
+    let is_parent_hidden = entity == ORDER && schema.field(&kind.sobject, &kind.parent_field).is_none();
+    let mut field_set = FieldSet {
+        sobject: kind.sobject.as_str().into(),
+        parent: kind.parent,
+        parent_field: if is_parent_hidden { String::new() } else { kind.parent_field.clone() },
+        fields: Vec::new(),
     };
-    Entity::all(&rows.entities).zip(&rows.entities).map(field_set).collect()
+    for &position in &kind.fields {
+        let field = &rows.fields[position];
+        if field.role == Role::Value && !audit_fields::is_overwritten(&field.def.name) {
+            let source = (field.source != Source::Default).then_some(position);
+            field_set.fields.push(FieldSpec::of(&field.def, source));
+        }
+    }
+    if entity.is_unit() {
+        for def in FACTS.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
+            field_set.also_read(def);
+        }
+    }
+    field_set
 }
 
 impl FieldSet {
@@ -83,7 +92,14 @@ impl FieldSet {
         self.spec(name).is_some_and(|spec| spec.source.is_some())
     }
 
-    /// The start of a query for all that is read of these records.
+    /// Adds a field that the file does not give, unless the set has it already.
+    pub(super) fn also_read(&mut self, def: &FieldDef) {
+        if self.position(&def.name).is_none() {
+            self.fields.push(FieldSpec::of(def, None));
+        }
+    }
+
+    /// `SELECT ... FROM ...` for these fields, the audit fields and the parent.
     pub fn select(&self) -> String {
         let names = self.fields.iter().map(|spec| spec.name.as_str());
         let mut columns = vec!["Id", "CreatedById", "CreatedDate", "LastModifiedById", "LastModifiedDate"];
@@ -98,28 +114,21 @@ impl FieldSet {
 
 impl FieldSpec {
     pub fn of(def: &FieldDef, source: Option<usize>) -> Self {
-        let open = def.active_values().filter(|_| !def.restricted_picklist);
-        let is_label_alone = |entry: &&PicklistValue| {
-            matches!(entries_called(def, entry.label())[..], [only] if only.value == entry.value)
-                && !def.active_values().any(|other| other.value.to_lowercase() == entry.label().to_lowercase())
-        };
-        let by_label =
-            open.filter(is_label_alone).map(|entry| (entry.label().to_lowercase(), entry.value.to_lowercase()));
-        let (name, by_label) = (def.name.clone(), Arc::new(by_label.collect()));
-        Self { name, kind: def.kind, decimals: def.decimals(), source, default: None, by_label }
+        let by_label = Arc::new(values_by_label(def));
+        Self { name: def.name.clone(), kind: def.kind, decimals: def.decimals(), source, default: None, by_label }
     }
 
-    /// Whether it says what a line is of.
+    /// Whether the file names a line's product by this field.
     pub fn is_product(&self) -> bool {
         self.source.is_some() && (self.name == "PricebookEntryId" || self.name.starts_with(PRODUCT))
     }
 
-    /// What the org holds where nothing was sent.
+    /// What the org holds in this field if nothing was sent for it.
     pub fn unset(&self) -> &'static str {
         if self.kind == FieldKind::Boolean { "false" } else { "" }
     }
 
-    /// A value of the file or of the org, spelled so that equal values are equal texts.
+    /// Respells a value of the file or of the org so that equal values are equal texts: `9.50` becomes `9.5`.
     pub fn comparable<'v>(&self, value: &'v str) -> Cow<'v, str> {
         let respelled = match self.kind {
             _ if value.is_empty() => None,
@@ -145,19 +154,21 @@ impl FieldSpec {
         respelled.map_or(Cow::Borrowed(value), Cow::Owned)
     }
 
-    /// A number as a file would give it. Any other value is left as it is.
+    /// Spells a number of the org as a file would: `1.5E7` becomes `15000000`. Any other value is left as it is.
     pub fn as_written<'v>(&self, value: &'v str) -> Cow<'v, str> {
         if self.kind.is_number() { self.comparable(value) } else { value.into() }
     }
 
-    /// A comparable value as it is once the org has rounded it.
+    /// Rounds a result of [`Self::comparable`] as the org would.
     pub fn rounded<'v>(&self, value: &'v str) -> Cow<'v, str> {
-        let is_finer =
-            |decimals: &u32| value.split_once('.').is_some_and(|(_, fraction)| fraction.len() > *decimals as usize);
-        let rounded = self.decimals.filter(is_finer).and_then(|decimals| {
-            Some(decimal(value)?.round_dp_with_strategy(decimals, RoundingStrategy::MidpointAwayFromZero))
-        });
-        rounded.map_or(Cow::Borrowed(value), |number| number.normalize().to_string().into())
+        if let Some(decimals) = self.decimals
+            && value.split_once('.').is_some_and(|(_, fraction)| fraction.len() > decimals as usize)
+            && let Some(number) = decimal(value)
+        {
+            let rounded = number.round_dp_with_strategy(decimals, RoundingStrategy::MidpointAwayFromZero);
+            return rounded.normalize().to_string().into();
+        }
+        value.into()
     }
 
     pub fn agrees(&self, in_file: &str, in_org: &str) -> bool {
@@ -165,12 +176,28 @@ impl FieldSpec {
     }
 }
 
-/// The org writes large numbers as `1.5E7`.
+/// For [`FieldSpec::by_label`]. Leaves out a label that several values share, or that is itself a value.
+fn values_by_label(def: &FieldDef) -> HashMap<String, String> {
+    let mut by_label = HashMap::default();
+    if def.restricted_picklist {
+        return by_label;
+    }
+    for entry in def.active_values() {
+        let label = entry.label().to_lowercase();
+        let is_unique = matches!(entries_called(def, entry.label())[..], [only] if only.value == entry.value);
+        if is_unique && !def.active_values().any(|other| other.value.to_lowercase() == label) {
+            by_label.insert(label, entry.value.to_lowercase());
+        }
+    }
+    by_label
+}
+
+/// Parses a number of the org, which writes large ones as `1.5E7`.
 pub fn decimal(text: &str) -> Option<Decimal> {
     if text.contains(['e', 'E']) { Decimal::from_scientific(text).ok() } else { text.parse().ok() }
 }
 
-/// Whether it tells a person what a line is of.
+/// Whether a field tells a person which product a line has. A name or a code does, and an Id does not.
 pub fn is_product_name(spec: &FieldSpec) -> bool {
     spec.name.starts_with(PRODUCT) && spec.kind != FieldKind::Id
 }
