@@ -9,7 +9,7 @@ use crate::mapping::Schema;
 use crate::model::Diagnostics;
 use crate::orders::keys::{self, Keys};
 use crate::orders::{self, Forest};
-use crate::preflight::formers::{Adopted, Formers};
+use crate::preflight::former_keys::{Adopted, Formers};
 use crate::settings::Settings;
 use crate::support::failure::Failure;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 
-use super::matching::{Matches, coded, is_written_in, literals};
+use super::lookup_results::{Matches, coded, is_written_in, literals};
 use crate::create_missing::{MissingRecord, MissingRecords};
 use crate::mapping::{Field, Role, Rows, Schema, Source, UNRESOLVED};
 use crate::model::{Cause, Diagnostics, ErrorCode, PendingId, Row, Value};

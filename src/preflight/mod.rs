@@ -1,15 +1,13 @@
 //! Trees against the org, by reading only: describe, lookups, defaults, and the keys that are there already.
 
 mod defaults;
-mod entries;
-mod entry_search;
-pub mod formers;
+pub mod former_keys;
+mod lookup_results;
 mod lookups;
-mod matching;
 mod picklists;
 pub mod price_books;
 mod record_types;
-mod skipped;
+mod skipped_orders;
 pub mod statuses;
 mod steps;
 pub mod totals;

@@ -3,7 +3,8 @@
 use futures_util::{StreamExt, TryFutureExt, stream};
 use tokio::try_join;
 
-use super::{Preflight, entries, entry_search, lookups, picklists, statuses};
+use super::price_books::{entry_query, line_entries};
+use super::{Preflight, lookups, picklists, statuses};
 use crate::ledger::{Ledger, NewlyMapped};
 use crate::model::{CONTRACT, Diagnostics, ORDER};
 use crate::orders::Rec;
@@ -42,7 +43,7 @@ impl Preflight<'_> {
             lookups::ask(client, &self.forest.rows).err_into(),
             statuses::read(client, self.schema, settings, has_contracts).err_into(),
             Prefetched::ask(self.context, self.forest, self.schema, to_find_ahead),
-            entry_search::search_early(client, self.schema, self.forest, books).err_into(),
+            entry_query::search_early(client, self.schema, self.forest, books).err_into(),
         )?;
 
         lookups::apply(answers, self.schema, &mut self.forest.rows, self.missing, self.diagnostics);
@@ -57,7 +58,7 @@ impl Preflight<'_> {
         client.check_can_call(1)?;
         self.check_record_types().await?;
 
-        entries::resolve(client, self.schema, self.forest, books, early, self.missing, self.diagnostics).await?;
+        line_entries::resolve(client, self.schema, self.forest, books, early, self.missing, self.diagnostics).await?;
         self.missing.drop_settled_needs(self.forest, self.ledger);
         Ok(statuses)
     }

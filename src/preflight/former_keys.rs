@@ -177,7 +177,8 @@ impl Formers<'_> {
         texts: impl Iterator<Item = &str>,
     ) -> Result<HashSet<String>, Failure> {
         let head = format!("SELECT {field} FROM {object} WHERE {field}");
-        let texts = texts.filter(|text| text.len() <= super::matching::LONGEST_VALUE).map(Literal::text);
+        let texts =
+            texts.filter(|text| text.len() <= crate::preflight::lookup_results::LONGEST_VALUE).map(Literal::text);
         Ok(self.client.query_in(&head, texts, |record| Ok(record.text(field).to_owned())).await?.into_iter().collect())
     }
 }

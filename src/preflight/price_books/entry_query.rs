@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use futures_util::future::try_join_all;
 
-use super::matching::literals;
-use super::price_books::PriceBooks;
+use super::PriceBooks;
 use crate::mapping::{Field, Role, Schema};
 use crate::model::{LINE, ORDER};
 use crate::orders::Forest;
 use crate::orders::content::field_set::decimal;
+use crate::preflight::lookup_results::literals;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id};
 

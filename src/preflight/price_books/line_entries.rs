@@ -6,13 +6,13 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use futures_util::future::try_join_all;
 
-use super::entry_search::{Early, Entry, Search, books_of_orders};
-use super::matching::{Matches, coded, literals_of};
-use super::price_books::PriceBooks;
+use super::PriceBooks;
+use super::entry_query::{Early, Entry, Search, books_of_orders};
 use crate::create_missing::{MissingRecord, MissingRecords, Price};
 use crate::mapping::{ForMissing, Role, Schema, Source, UNRESOLVED, is_unresolved};
 use crate::model::{Cause, CreatableKind, Diagnostics, ErrorCode, LINE, ORDER, Row, Value};
 use crate::orders::Forest;
+use crate::preflight::lookup_results::{Matches, coded, literals_of};
 use crate::salesforce::describe::{FieldDef, FieldKind};
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::{ApiError, Client, Id};

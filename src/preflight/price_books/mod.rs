@@ -1,5 +1,8 @@
 //! The org's price books.
 
+pub mod entry_query;
+pub mod line_entries;
+
 use foldhash::HashMap;
 
 use crate::salesforce::{ApiError, Client, Id};

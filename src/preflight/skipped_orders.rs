@@ -23,7 +23,7 @@ impl Preflight<'_> {
         let mut skipped: HashMap<String, Vec<Row>> = HashMap::default();
         for row in forest.rows.all().filter(|&row| forest.at(ORDER, row).is_none()) {
             let text = key.get(row).filter(|_| !is_read[key.cells[row.index()] as usize]);
-            let text = text.filter(|text| text.len() <= super::matching::LONGEST_VALUE);
+            let text = text.filter(|text| text.len() <= crate::preflight::lookup_results::LONGEST_VALUE);
             text.inspect(|text| skipped.entry(format!("{}{text}", keys.prefix)).or_default().push(row));
         }
         let head = format!("SELECT Id,Status,{0} FROM Order WHERE {0}", field.name);
