@@ -9,7 +9,7 @@ use crate::mapping::Schema;
 use crate::model::Diagnostics;
 use crate::orders::keys::{self, Keys};
 use crate::orders::{self, Forest};
-use crate::preflight::former_keys::{Adopted, Formers};
+use crate::preflight::former_keys::{FormerKeys, KeyAliases};
 use crate::settings::Settings;
 use crate::support::failure::Failure;
 
@@ -19,7 +19,7 @@ pub struct Grouped {
     pub schema: Schema,
     pub keys: Keys,
     /// The orders and contracts that go by the key under which an earlier release imported them.
-    pub adopted: Adopted,
+    pub adopted: KeyAliases,
 }
 
 impl Grouped {
@@ -27,20 +27,20 @@ impl Grouped {
     pub fn without_org(read: Read, settings: &Settings) -> Self {
         let schema = Schema::standard();
         let (forest, diagnostics) = group(read, &schema);
-        Self::with_keys(forest, diagnostics, schema, Adopted::default(), settings)
+        Self::with_keys(forest, diagnostics, schema, KeyAliases::default(), settings)
     }
 
     pub async fn with_org(read: Read, schema: Schema, org: Org<'_>) -> Result<Self, Halted> {
         let Org { client, journal, settings, .. } = org;
         let (mut forest, mut diagnostics) = group(read, &schema);
-        let formers = Formers { client, journal, schema: &schema, keys: &settings.keys };
-        let adopted = formers.adopt(&mut forest, &mut diagnostics).await;
+        let former_keys = FormerKeys { client, journal, schema: &schema, keys: &settings.keys };
+        let adopted = former_keys.restore(&mut forest, &mut diagnostics).await;
         // A digest is of what the files say, so it is taken before the next stage writes the org's answers into the rows.
         forest.take_digests();
         let grouped = |adopted| Self::with_keys(forest, diagnostics, schema, adopted, settings);
         match adopted {
             Ok(adopted) => Ok(grouped(adopted)),
-            Err(failure) => Err(Halted::new(failure, || grouped(Adopted::default()).load)),
+            Err(failure) => Err(Halted::new(failure, || grouped(KeyAliases::default()).load)),
         }
     }
 
@@ -48,7 +48,7 @@ impl Grouped {
         mut forest: Forest,
         mut diagnostics: Diagnostics,
         schema: Schema,
-        adopted: Adopted,
+        adopted: KeyAliases,
         settings: &Settings,
     ) -> Self {
         let keys = keys::write(&mut forest, &schema, &settings.keys, &mut diagnostics);

@@ -1,184 +1,228 @@
-//! Keys and codes that an earlier release read otherwise: `71` for a cell that shows `SO-0071`, `'0450` for `0450`.
+//! Keys and lookup values that an earlier release read differently.
 //!
-//! Where the journal or the org knows the former reading and not the new one, the former stands for this run.
+//! It read `71` from a spreadsheet cell that shows `SO-0071`, and `'0450` where we now read `0450`. An order that was
+//! imported as `71` must not be imported again as `SO-0071`. So if the journal or the org knows the former reading and
+//! not the new one, this run uses the former.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
+use super::lookup_results::LONGEST_VALUE;
 use crate::journal::{Change, EntryKey, Journal};
 use crate::ledger::Ledger;
-use crate::mapping::{Role, Schema};
+use crate::mapping::{Field, Role, Schema};
 use crate::model::{CONTRACT, Cause, Diagnostics, Entity, ErrorCode, ORDER};
 use crate::orders::keys::KeySettings;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Client;
 use crate::salesforce::read::soql::Literal;
 use crate::support::failure::Failure;
-use crate::support::pool::Code;
 use crate::support::text::{count, quoted};
 
-pub struct Formers<'a> {
+pub struct FormerKeys<'a> {
     pub client: &'a Client,
     pub journal: &'a Journal,
     pub schema: &'a Schema,
     pub keys: &'a KeySettings,
 }
 
-/// Units that go by a former key, each with the name that its new key would have.
+/// The orders and contracts that go by a former key in this run, each with its new key.
 #[derive(Default)]
-pub struct Adopted(Vec<(Rec, EntryKey)>);
+pub struct KeyAliases(Vec<(Rec, EntryKey)>);
 
-impl Adopted {
-    /// Has the journal remember the keys of the units that the org has as the file says. Another export may give the new
-    /// key as text, with no trace of the former.
+impl KeyAliases {
+    /// Has the journal remember each alias whose record is in the org and agrees with the file. A later export may give
+    /// the new key as plain text, from which the former reading cannot be told.
     pub fn remember(self, forest: &Forest, ledger: &Ledger, journal: &Journal) {
-        let agreed = self.0.into_iter().filter(|&(unit, _)| ledger.is_present(unit) && !ledger.is_blocked(unit));
-        journal.note(agreed.map(|(unit, name)| Change::Aliased { name, former: forest.label(unit).into() }));
+        let confirmed = self.0.into_iter().filter(|&(unit, _)| ledger.is_present(unit) && !ledger.is_blocked(unit));
+        journal.note(confirmed.map(|(unit, name)| Change::Aliased { name, former: forest.label(unit).into() }));
     }
 }
 
-impl Formers<'_> {
-    /// Must come before the digests are taken, since those of an earlier release are of the former readings.
-    pub async fn adopt(&self, forest: &mut Forest, diagnostics: &mut Diagnostics) -> Result<Adopted, Failure> {
+/// An order or a contract that may have been imported under another key.
+struct Candidate<'a> {
+    unit: Rec,
+    key: &'a str,
+    former_keys: Vec<&'a str>,
+}
+
+impl FormerKeys<'_> {
+    /// Puts the former readings into the rows. This must come before the digests are taken, since the digests that an
+    /// earlier release has stored are of the former readings.
+    pub async fn restore(&self, forest: &mut Forest, diagnostics: &mut Diagnostics) -> Result<KeyAliases, Failure> {
         for position in 0..forest.rows.fields.len() {
-            let field = &forest.rows.fields[position];
-            let object = match &field.role {
-                Role::Lookup { object, .. } => object,
-                Role::Product => "Product2",
-                _ => continue,
-            };
-            let texts = field
-                .formers
-                .iter()
-                .flat_map(|(&code, formers)| formers.iter().map(String::as_str).chain([field.values.get(code)]));
-            let known: HashSet<String> =
-                self.in_org(object, &field.def.name, texts).await?.iter().map(|text| text.to_lowercase()).collect();
-            let is_known = |text: &str| known.contains(&text.to_lowercase());
-            let unknown = field.formers.iter().filter(|&(&code, _)| !is_known(field.values.get(code)));
-            let replacements = unknown
-                .filter_map(|(&code, formers)| Some((code, formers.iter().find(|former| is_known(former))?.clone())));
-            forest.rows.replace_values(position, &replacements.collect());
+            self.restore_lookup_values(forest, position).await?;
         }
-        let (aliases, mut adopted) = (self.journal.aliases().await?, Adopted::default());
+        let stored = self.journal.aliases().await?;
+        let mut aliases = Vec::new();
         for entity in [CONTRACT, ORDER] {
-            adopted.0.extend(self.adopt_keys(entity, &aliases, forest, diagnostics).await?);
+            aliases.extend(self.restore_keys(entity, &stored, forest, diagnostics).await?);
         }
-        Ok(adopted)
+        Ok(KeyAliases(aliases))
     }
 
-    async fn adopt_keys(
+    /// For a column of account numbers, product codes or the like.
+    async fn restore_lookup_values(&self, forest: &mut Forest, position: usize) -> Result<(), Failure> {
+        let field = &forest.rows.fields[position];
+        let object = match &field.role {
+            Role::Lookup { object, .. } => object,
+            Role::Product => "Product2",
+            _ => return Ok(()),
+        };
+        let mut readings = Vec::new();
+        for (&code, formers) in &field.formers {
+            readings.extend(formers.iter().map(String::as_str));
+            readings.push(field.values.get(code));
+        }
+        let in_org = self.values_in_org(object, &field.def.name, readings).await?;
+        let in_org: HashSet<String> = in_org.iter().map(|text| text.to_lowercase()).collect();
+        let is_in_org = |text: &str| in_org.contains(&text.to_lowercase());
+        let mut replacements = HashMap::new();
+        for (&code, formers) in &field.formers {
+            if !is_in_org(field.values.get(code))
+                && let Some(former) = formers.iter().find(|former| is_in_org(former))
+            {
+                replacements.insert(code, former.clone());
+            }
+        }
+        forest.rows.replace_values(position, &replacements);
+        Ok(())
+    }
+
+    /// `stored` has the aliases that the journal remembers.
+    async fn restore_keys(
         &self,
         entity: Entity,
-        aliases: &HashMap<EntryKey, String>,
+        stored: &HashMap<EntryKey, String>,
         forest: &mut Forest,
         diagnostics: &mut Diagnostics,
     ) -> Result<Vec<(Rec, EntryKey)>, Failure> {
-        let position = forest.rows.position(entity, |field| field.role == Role::Key);
-        let Some(position) = position.filter(|&at| !forest.rows.fields[at].formers.is_empty() || !aliases.is_empty())
-        else {
-            return Ok(Vec::new());
-        };
-        let (field, noun) = (&forest.rows.fields[position], entity.noun());
-        let name = |key: &str| EntryKey::keyed(entity, &self.keys.prefix, key);
-        // A former key that is known to be one key's is no other's.
-        let spoken_for: HashSet<&str> = aliases
+        let mut aliases = Vec::new();
+        let Some(position) = forest.rows.position(entity, |field| field.role == Role::Key) else { return Ok(aliases) };
+        let field = &forest.rows.fields[position];
+        if field.formers.is_empty() && stored.is_empty() {
+            return Ok(aliases);
+        }
+        let candidates = self.candidates(forest, field, stored);
+        let readings: Vec<&str> = candidates
+            .iter()
+            .flat_map(|candidate| candidate.former_keys.iter().copied().chain([candidate.key]))
+            .collect();
+        let known = self.known_keys(entity, &readings).await?;
+        let claims = count_claims(forest, entity, &candidates);
+
+        let mut replacements = HashMap::new();
+        let mut example = None;
+        for Candidate { unit, key, former_keys } in candidates {
+            if known.contains(key) {
+                continue;
+            }
+            let Some(former) = former_keys.into_iter().find(|former| known.contains(former)) else { continue };
+            let row = forest.row(unit);
+            if claims[former] == 1 {
+                replacements.insert(field.cells[row.index()], former.to_owned());
+                aliases.push((unit, self.entry_key(entity, key)));
+                example.get_or_insert((key, former));
+            } else {
+                diagnostics.add(row, Cause { scope: forest.rows.scope_of(entity), ..ambiguous(field, key, former) });
+            }
+        }
+        if let Some((key, former)) = example {
+            diagnostics.notices.push(format!(
+                "going by the key under which an earlier release imported it, for {}: {} is {}",
+                count(aliases.len(), entity.noun()),
+                quoted(key),
+                quoted(former)
+            ));
+        }
+        forest.rows.replace_values(position, &replacements);
+        Ok(aliases)
+    }
+
+    /// `field` holds the keys of contracts or of orders.
+    fn candidates<'f>(
+        &self,
+        forest: &'f Forest,
+        field: &'f Field,
+        stored: &'f HashMap<EntryKey, String>,
+    ) -> Vec<Candidate<'f>> {
+        let entity = field.entity;
+        // Once the journal knows whose a former key is, no other key can claim it.
+        let taken: HashSet<&str> = stored
             .iter()
             .filter(|(name, _)| name.entity() == Some(entity))
             .map(|(_, former)| former.as_str())
             .collect();
-        let formers_of = |unit: Rec| {
-            let (code, key) = (field.cells[forest.row(unit).index()], forest.key(unit)?);
-            let read =
-                field.formers.get(&code).into_iter().flatten().filter(|former| !spoken_for.contains(former.as_str()));
-            let formers: Vec<&str> = aliases.get(&name(key)).into_iter().chain(read).map(String::as_str).collect();
-            (!formers.is_empty()).then_some((unit, code, key, formers))
-        };
-        let candidates: Vec<(Rec, Code, &str, Vec<&str>)> = forest.all_of(entity).filter_map(formers_of).collect();
-        let texts: Vec<&str> =
-            candidates.iter().flat_map(|(_, _, key, formers)| formers.iter().chain([key])).copied().collect();
-        let known = self.known_keys(entity, &texts, name).await?;
-
-        let mut claims: HashMap<&str, usize> = HashMap::new();
-        for text in forest
-            .all_of(entity)
-            .filter_map(|unit| forest.key(unit))
-            .chain(candidates.iter().flat_map(|(.., formers)| HashSet::<&str>::from_iter(formers.iter().copied())))
-        {
-            *claims.entry(text).or_default() += 1;
-        }
-        let (mut replacements, mut adopted) = (HashMap::new(), Vec::new());
-        for (unit, code, key, formers) in candidates.iter().filter(|(_, _, key, _)| !known.contains(key)) {
-            let Some(&former) = formers.iter().find(|former| known.contains(*former)) else { continue };
-            if claims[former] == 1 {
-                replacements.insert(*code, former.to_owned());
-                adopted.push((*unit, name(key)));
-                continue;
+        let mut candidates = Vec::new();
+        for unit in forest.all_of(entity) {
+            let Some(key) = forest.key(unit) else { continue };
+            let remembered = stored.get(&self.entry_key(entity, key));
+            let from_cell = field.formers.get(&field.cells[forest.row(unit).index()]).into_iter().flatten();
+            let from_cell = from_cell.filter(|former| !taken.contains(former.as_str()));
+            let former_keys: Vec<&str> = remembered.into_iter().chain(from_cell).map(String::as_str).collect();
+            if !former_keys.is_empty() {
+                candidates.push(Candidate { unit, key, former_keys });
             }
-            let message = format!(
-                "{} was read as {} before, which is imported, and which other rows have too",
-                quoted(key),
-                quoted(former)
-            );
-            let cause =
-                Cause { scope: forest.rows.scope_of(entity), ..field.cause(ErrorCode::KeyWasReadOtherwise, message) };
-            let hint = format!(
-                "type the key as text: {} if that is this {noun}, and {} if this one is new; in errors.csv, empty its error too",
-                quoted(former),
-                quoted(key)
-            );
-            diagnostics.add(forest.row(*unit), Arc::new(cause.hint(hint)));
         }
-        diagnostics.notices.extend(adopted.first().and_then(|&(unit, _)| {
-            let (key, former) = (forest.key(unit)?, replacements.get(&field.cells[forest.row(unit).index()])?);
-            let units = count(adopted.len(), noun);
-            Some(format!(
-                "going by the key under which an earlier release imported it, for {units}: {} is {}",
-                quoted(key),
-                quoted(former)
-            ))
-        }));
-        forest.rows.replace_values(position, &replacements);
-        Ok(adopted)
+        candidates
     }
 
-    async fn known_keys<'t>(
-        &self,
-        entity: Entity,
-        keys: &[&'t str],
-        name: impl Fn(&str) -> EntryKey,
-    ) -> Result<HashSet<&'t str>, Failure> {
-        let entries = self.journal.entries(keys.iter().map(|key| name(key)).collect()).await?;
-        let in_org = match self.keys.field(entity, self.schema).ok().flatten() {
-            Some(field) => {
-                let texts: Vec<String> = keys.iter().map(|key| format!("{}{key}", self.keys.prefix)).collect();
-                self.in_org(
-                    if entity == CONTRACT { "Contract" } else { "Order" },
-                    &field.name,
-                    texts.iter().map(String::as_str),
-                )
-                .await?
-            }
-            None => HashSet::new(),
-        };
-        let known = keys.iter().zip(entries).filter(|(key, entry)| {
+    /// Those of `keys` that the org has, or under which the journal has imported records, a request or a verdict.
+    async fn known_keys<'k>(&self, entity: Entity, keys: &[&'k str]) -> Result<HashSet<&'k str>, Failure> {
+        let entries = self.journal.entries(keys.iter().map(|key| self.entry_key(entity, key)).collect()).await?;
+        let prefixed: Vec<String> = keys.iter().map(|key| format!("{}{key}", self.keys.prefix)).collect();
+        let mut in_org = HashSet::new();
+        if let Ok(Some(field)) = self.keys.field(entity, self.schema) {
+            let object = if entity == CONTRACT { "Contract" } else { "Order" };
+            in_org = self.values_in_org(object, &field.name, prefixed.iter().map(String::as_str)).await?;
+        }
+        let mut known = HashSet::new();
+        for ((&key, prefixed), entry) in keys.iter().zip(&prefixed).zip(entries) {
             let has_verdict = entry.review.as_ref().is_some_and(|review| review.verdict.is_some());
-            !entry.records.is_empty()
-                || entry.sent().is_some()
-                || has_verdict
-                || in_org.contains(&format!("{}{key}", self.keys.prefix))
-        });
-        Ok(known.map(|(key, _)| *key).collect())
+            if !entry.records.is_empty() || entry.sent().is_some() || has_verdict || in_org.contains(prefixed) {
+                known.insert(key);
+            }
+        }
+        Ok(known)
     }
 
-    async fn in_org(
+    fn entry_key(&self, entity: Entity, key: &str) -> EntryKey {
+        EntryKey::keyed(entity, &self.keys.prefix, key)
+    }
+
+    /// Those of `texts` that some record has in this field, as the org spells them.
+    async fn values_in_org(
         &self,
         object: &str,
         field: &str,
-        texts: impl Iterator<Item = &str>,
+        texts: impl IntoIterator<Item = &str>,
     ) -> Result<HashSet<String>, Failure> {
         let head = format!("SELECT {field} FROM {object} WHERE {field}");
-        let texts =
-            texts.filter(|text| text.len() <= crate::preflight::lookup_results::LONGEST_VALUE).map(Literal::text);
+        let texts = texts.into_iter().filter(|text| text.len() <= LONGEST_VALUE).map(Literal::text);
         Ok(self.client.query_in(&head, texts, |record| Ok(record.text(field).to_owned())).await?.into_iter().collect())
     }
+}
+
+/// For each text, how many records of the files have it as their key or as a former key. `SO-0071` and `PO-0071` were
+/// both read as `71`, and we cannot tell which of them was imported.
+fn count_claims<'f>(forest: &'f Forest, entity: Entity, candidates: &[Candidate<'f>]) -> HashMap<&'f str, usize> {
+    let mut claims = HashMap::new();
+    for key in forest.all_of(entity).filter_map(|unit| forest.key(unit)) {
+        *claims.entry(key).or_default() += 1;
+    }
+    for candidate in candidates {
+        let distinct: HashSet<&str> = candidate.former_keys.iter().copied().collect();
+        for former in distinct {
+            *claims.entry(former).or_default() += 1;
+        }
+    }
+    claims
+}
+
+fn ambiguous(field: &Field, key: &str, former: &str) -> Cause {
+    let [key, former] = [key, former].map(quoted);
+    let noun = field.entity.noun();
+    let message = format!("{key} was read as {former} before, which is imported, and which other rows have too");
+    field.cause(ErrorCode::KeyWasReadOtherwise, message).hint(format!(
+        "type the key as text: {former} if that is this {noun}, and {key} if this one is new; in errors.csv, empty its error too"
+    ))
 }
