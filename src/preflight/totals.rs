@@ -1,62 +1,75 @@
-//! Holding each order's lines against its `order_total`.
+//! Checks that each order's lines add up to its `order_total`, which shows a line that is missing or doubled.
 
 use rust_decimal::Decimal;
 
 use crate::ledger::Ledger;
-use crate::mapping::Role;
-use crate::model::{Diagnostics, ErrorCode, ORDER, Row, Status};
+use crate::mapping::{Field, Role};
+use crate::model::{Cause, Diagnostics, ErrorCode, ORDER, Row, Status};
 use crate::orders::{Forest, Rec};
 use crate::support::money::money;
 use crate::support::text::{count, thousands};
 
-/// An order that is all in the org is not validated again, and gets a warning.
+/// A wrong total is a mistake. If the org holds the whole order already, it is only a warning.
 pub fn check(forest: &Forest, ledger: &Ledger, diagnostics: &mut Diagnostics) {
     let rows = &forest.rows;
     let Some(field) = rows.with_role(ORDER, &Role::OrderTotal) else { return };
-    let (amount_of, mut in_org) = (forest.line_amounts(), Vec::<Row>::new());
-    // By order: the row that gives its total or, with none, one that should.
-    let mut givers = vec![None; forest.len()];
-    for row in rows.all().filter(|&row| field.rule_in(rows.block_of(row)).is_some()) {
-        forest.at(ORDER, row).map(|order| givers[order.index()].get_or_insert(row));
-    }
-    let is_left_out =
-        |order: Rec| ledger.obstacle(order).is_some_and(|it| matches!(it.status, Status::Held | Status::Skipped));
+    let amount_of = forest.line_amounts();
+    let total_rows = total_rows(forest, field);
+    let is_left_out = |order: Rec| {
+        ledger.obstacle(order).is_some_and(|obstacle| matches!(obstacle.status, Status::Held | Status::Skipped))
+    };
+    let mut already_in_org = Vec::new();
     for order in forest.all_of(ORDER).filter(|&order| forest.is_identified(order) && !is_left_out(order)) {
-        let Some(giver) = givers[order.index()] else { continue };
+        let Some(row) = total_rows[order.index()] else { continue };
         let lines = || forest.lines_of(order);
-        // A line with no amount has its own mistake, or a list price that only the org knows.
+        // A line with no amount has a mistake of its own, or a list price that only the org knows.
         let Some(sum) = lines().try_fold(Decimal::ZERO, |sum, line| sum.checked_add(amount_of(line)?)) else {
             continue;
         };
-        let a_cent_each = || Decimal::new(lines().count() as i64, 2);
-        let tolerance = rows.map_of(rows.locate(giver).0).rows.total_tolerance.unwrap_or_else(a_cent_each);
+        let a_cent_for_each_line = || Decimal::new(lines().count() as i64, 2);
+        let tolerance = rows.map_of(rows.locate(row).0).rows.total_tolerance.unwrap_or_else(a_cent_for_each_line);
         let cause = match field.number(forest.row(order)) {
             Some(total) if sum.saturating_sub(total).abs() <= tolerance => continue,
-            Some(total) => {
-                let [sum, total] = [sum, total].map(|amount| thousands(exactly(amount)));
-                let lines = count(lines().count(), "line");
-                field.cause(ErrorCode::TotalMismatch, format!("the order's total is {total}, and the sum of its {lines} is {sum}")).hint(
-                    "a line may be missing or doubled; if the total has a discount, shipping or tax in it, map that too",
-                )
-            }
+            Some(total) => mismatch(field, total, sum, lines().count()),
+            // A total that is no number has been reported already. That report is dropped for an order in the org.
             None if field.is_given(forest.row(order)) && !ledger.is_present(order) => continue,
             None => field
                 .cause(ErrorCode::RequiredFieldMissing, "the order has no total to hold its lines against")
                 .hint("fill it in; in a formula, coalesce({Column}, 0) reads a blank as 0"),
         };
-        if ledger.is_complete(forest, order) { in_org.push(giver) } else { diagnostics.add(giver, cause) }
+        if ledger.is_complete(forest, order) {
+            already_in_org.push(row);
+        } else {
+            diagnostics.add(row, cause);
+        }
     }
-    diagnostics.warnings.extend(rows.warning(
-        &in_org,
-        "order",
-        "already in the org whose lines do not add up to its `order_total`",
-    ));
+    let what = "already in the org whose lines do not add up to its `order_total`";
+    diagnostics.warnings.extend(rows.warning(&already_in_org, "order", what));
 }
 
-/// In cents, or finer where it is.
-fn exactly(amount: Decimal) -> Decimal {
+/// By order: its first row in a file that has the column for the total. A wrong total is reported there.
+fn total_rows(forest: &Forest, field: &Field) -> Vec<Option<Row>> {
+    let mut total_rows = vec![None; forest.len()];
+    for row in forest.rows.all().filter(|&row| field.rule_in(forest.rows.block_of(row)).is_some()) {
+        if let Some(order) = forest.at(ORDER, row) {
+            total_rows[order.index()].get_or_insert(row);
+        }
+    }
+    total_rows
+}
+
+fn mismatch(field: &Field, total: Decimal, sum: Decimal, lines: usize) -> Cause {
+    let message =
+        format!("the order's total is {}, and the sum of its {} is {}", shown(total), count(lines, "line"), shown(sum));
+    field
+        .cause(ErrorCode::TotalMismatch, message)
+        .hint("a line may be missing or doubled; if the total has a discount, shipping or tax in it, map that too")
+}
+
+/// With two decimals, or with up to four if the amount has fractions of a cent.
+fn shown(amount: Decimal) -> String {
     let amount = amount.round_dp(4).normalize();
-    if amount.scale() > 2 { amount } else { money(amount, None) }
+    thousands(if amount.scale() > 2 { amount } else { money(amount, None) })
 }
 
 #[cfg(test)]
