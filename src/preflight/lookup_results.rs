@@ -1,9 +1,12 @@
-//! What lookups of records and of products share: asking for values, and choosing among the answers.
+//! The records that a query has found for the values of a column. Lookups and products both use this.
+//!
+//! SOQL ignores case, so a query for `acme` returns both `Acme` and `ACME`. We prefer an exact match, and otherwise
+//! take those that differ only in case.
 
 use foldhash::HashMap;
 
 use crate::create_missing::NAMES_COMPARED;
-use crate::mapping::{Field, Rows, is_literal, whole_of_float};
+use crate::mapping::{Field, is_literal, whole_of_float};
 use crate::model::Row;
 use crate::orders::content::field_set::decimal;
 use crate::salesforce::Client;
@@ -12,93 +15,93 @@ use crate::salesforce::read::soql::Literal;
 use crate::support::pool::Code;
 use crate::support::text::did_you_mean;
 
-/// No field that can be searched holds a longer value, and one could overrun a URI.
+/// A longer value is not searched for. No field that can be searched holds it, and it could make a URI too long.
 pub const LONGEST_VALUE: usize = 1024;
-/// Values of one column that get a nearest name.
+/// How many of a column's values that find nothing get a "did you mean".
 const SUGGESTIONS: usize = 200;
 
-/// The org's records by the value that they were asked for by.
-pub struct Matches<T> {
+pub struct LookupResults<T> {
     kind: FieldKind,
-    by_folded: HashMap<String, Vec<(String, T)>>,
+    /// By [`Self::normalized`] value: each record, with the value as the org spells it.
+    by_value: HashMap<String, Vec<(String, T)>>,
 }
 
-/// A field's distinct values, for a query.
-pub fn literals(field: &Field) -> impl Iterator<Item = Literal> {
-    literals_of(field, field.values.iter().map(|(_, value)| value))
-}
-
-pub fn literals_of<'v>(field: &Field, values: impl IntoIterator<Item = &'v str>) -> impl Iterator<Item = Literal> {
-    values.into_iter().filter(|value| value.len() <= LONGEST_VALUE).map(|value| Literal::of(field.def.kind, value))
-}
-
-impl<T: PartialEq> Matches<T> {
+impl<T: PartialEq> LookupResults<T> {
+    /// `records` come with their values in the field that was searched, which is of this `kind`.
     pub fn new(kind: FieldKind, records: Vec<(String, T)>) -> Self {
-        let mut matches = Self { kind, by_folded: HashMap::default() };
+        let mut results = Self { kind, by_value: HashMap::default() };
         for (value, record) in records {
-            let alike = matches.by_folded.entry(matches.fold(&value)).or_default();
-            // Values that differ only in case can fall into two queries, each of which returns both.
+            let alike = results.by_value.entry(results.normalized(&value)).or_default();
+            // `Acme` and `ACME` can fall into two queries, each of which returns both records. A very long list is not
+            // searched for such repeats, which would be slow.
             if alike.len() > 100 || alike.iter().all(|(_, other)| *other != record) {
                 alike.push((value, record));
             }
         }
-        matches
+        results
     }
 
-    fn fold(&self, value: &str) -> String {
+    /// One spelling for all values that SOQL takes to be equal.
+    fn normalized(&self, value: &str) -> String {
         let respelled = match self.kind {
             FieldKind::Id | FieldKind::Reference => Some(value.to_owned()),
             FieldKind::DateTime => value.parse::<jiff::Timestamp>().ok().map(|time| time.to_string()),
-            kind => decimal(value).filter(|_| kind.is_number()).map(|number| number.normalize().to_string()),
+            kind if kind.is_number() => decimal(value).map(|number| number.normalize().to_string()),
+            _ => None,
         };
         respelled.unwrap_or_else(|| value.to_lowercase())
     }
 
-    /// Of the records that `qualify`, those that match exactly or, with none, those that match but for case.
-    pub fn best(&self, value: &str, qualifies: impl Fn(&T) -> bool) -> Vec<&T> {
-        let alike = self.by_folded.get(&self.fold(value)).into_iter().flatten().filter(|(_, record)| qualifies(record));
+    /// The records that have exactly this value or, if there are none, those whose value differs only in case.
+    pub fn find(&self, value: &str) -> Vec<&T> {
+        self.find_where(value, |_| true)
+    }
+
+    /// As [`Self::find`], among the records that qualify.
+    pub fn find_where(&self, value: &str, qualifies: impl Fn(&T) -> bool) -> Vec<&T> {
+        let alike = self.by_value.get(&self.normalized(value)).into_iter().flatten();
+        let alike = alike.filter(|(_, record)| qualifies(record));
         let has_exact = alike.clone().any(|(text, _)| text == value);
         alike.filter(|(text, _)| !has_exact || text == value).map(|(_, record)| record).collect()
     }
 
-    /// The values of `field` that the org has no record for.
-    fn misses<'f>(&self, field: &'f Field) -> impl Iterator<Item = (Code, &'f str)> {
-        field.values.iter().filter(|(_, value)| !self.by_folded.contains_key(&self.fold(value)))
-    }
-
-    /// A hint for each of the first values that found nothing. `path` is the field that was searched, and `among`
-    /// what stood between FROM and it.
-    pub async fn hints(&self, client: &Client, field: &Field, among: &str, path: &str) -> HashMap<Code, String> {
-        if matches!(self.kind, FieldKind::Id | FieldKind::Reference) || self.misses(field).next().is_none() {
-            return HashMap::default();
+    /// Hints for the values of `field` that found nothing, by their codes. `by` is the field that was searched, and
+    /// `from` is the part of the query between `FROM` and that field, such as `Account WHERE`.
+    pub async fn hints(&self, client: &Client, field: &Field, from: &str, by: &str) -> HashMap<Code, String> {
+        let mut hints = HashMap::default();
+        let mut not_found =
+            field.values.iter().filter(|(_, value)| !self.by_value.contains_key(&self.normalized(value))).peekable();
+        if matches!(self.kind, FieldKind::Id | FieldKind::Reference) || not_found.peek().is_none() {
+            return hints;
         }
-        // A large org may refuse so unselective a query, and a hint is not worth the run.
-        let records =
-            client.query_or_empty(&format!("SELECT {path} FROM {among} {path} != null LIMIT {NAMES_COMPARED}")).await;
-        let hint = |(number, (code, value)): (usize, (Code, &str))| {
-            let whole = whole_of_float(value);
-            let as_integer = whole
-                .map(|whole| format!("if this means {whole}, give the column `type = \"integer\"` in a mapping file"));
-            let nearest = || {
-                (number < SUGGESTIONS)
-                    .then(|| did_you_mean(value, records.iter().map(|record| record.text(path))))
-                    .flatten()
-            };
-            Some((code, as_integer.or_else(nearest)?))
-        };
-        self.misses(field).enumerate().filter_map(hint).collect()
+        // A large org may refuse so unselective a query, and a hint is not worth failing the run for.
+        let soql = format!("SELECT {by} FROM {from} {by} != null LIMIT {NAMES_COMPARED}");
+        let records = client.query_or_empty(&soql).await;
+        for (number, (code, value)) in not_found.enumerate() {
+            // A spreadsheet may have turned the account number 17850 into `17850.0`.
+            if let Some(whole) = whole_of_float(value) {
+                let hint = format!("if this means {whole}, give the column `type = \"integer\"` in a mapping file");
+                hints.insert(code, hint);
+            } else if number < SUGGESTIONS
+                && let Some(hint) = did_you_mean(value, records.iter().map(|record| record.text(by)))
+            {
+                hints.insert(code, hint);
+            }
+        }
+        hints
     }
 }
 
-/// Each row that has a good value in the field, with that value's code.
-pub fn coded(field: &Field) -> impl Iterator<Item = (Row, Code)> {
-    (0..).map(Row).zip(field.cells.iter().copied()).filter(|&(_, code)| is_literal(code))
+/// A field's distinct values, for the `IN` of a query.
+pub fn soql_literals(field: &Field) -> impl Iterator<Item = Literal> {
+    soql_literals_of(field, field.values.iter().map(|(_, value)| value))
 }
 
-/// Whether a mistake in this value is this row's. A record's first row also holds what its other rows gave.
-pub fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
-    let is_plain = field.rule_in(rows.block_of(row)).is_none_or(|supply| supply.position().is_some());
-    !is_plain
-        || rows.inputs(field, row).any(|text| !rows.table_of(row).is_blank(text.trim()))
-        || field.defaults().any(|default| field.cells[row.index()] == default)
+pub fn soql_literals_of<'v>(field: &Field, values: impl IntoIterator<Item = &'v str>) -> impl Iterator<Item = Literal> {
+    values.into_iter().filter(|value| value.len() <= LONGEST_VALUE).map(|value| Literal::of(field.def.kind, value))
+}
+
+/// Each row that has a usable value in the field, with that value's code.
+pub fn literal_cells(field: &Field) -> impl Iterator<Item = (Row, Code)> {
+    (0..).map(Row).zip(field.cells.iter().copied()).filter(|&(_, code)| is_literal(code))
 }

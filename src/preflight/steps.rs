@@ -40,10 +40,10 @@ impl Preflight<'_> {
         }
         let to_find_ahead = if journal.has_open_requests().await? { &[][..] } else { &comparable };
         let (answers, statuses, prefetched, early) = try_join!(
-            lookups::ask(client, &self.forest.rows).err_into(),
+            lookups::search_all(client, &self.forest.rows).err_into(),
             statuses::read(client, self.schema, settings, has_contracts).err_into(),
             Prefetched::ask(self.context, self.forest, self.schema, to_find_ahead),
-            entry_query::search_early(client, self.schema, self.forest, books).err_into(),
+            entry_query::query_likely_books(client, self.schema, self.forest, books).err_into(),
         )?;
 
         lookups::apply(answers, self.schema, &mut self.forest.rows, self.missing, self.diagnostics);

@@ -2,6 +2,7 @@
 
 pub mod entry_query;
 pub mod line_entries;
+mod product_column;
 
 use foldhash::HashMap;
 
