@@ -13,7 +13,7 @@ use crate::orders::rules::Rules;
 use crate::orders::statuses::{Chosen, Statuses};
 use crate::orders::{Rec, audit_fields};
 use crate::preflight::price_books::PriceBooks;
-use crate::preflight::{self, Preflight, totals};
+use crate::preflight::{self, Findings, Preflight, totals};
 use crate::reconcile::recovery::past_runs::Patience;
 use crate::settings::Settings;
 
@@ -49,7 +49,7 @@ impl Checked {
         let Grouped { mut load, schema, keys, adopted } = grouped;
         let Load { forest, ledger, missing, diagnostics } = &mut load;
         let patience = if options.mode == Mode::Import { Patience::Wait } else { Patience::LookOnce };
-        let mut preflight = Preflight {
+        let preflight = Preflight {
             context: org.context(&keys),
             schema: &schema,
             books,
@@ -58,13 +58,11 @@ impl Checked {
             diagnostics,
             missing,
             patience,
-            doubted: Vec::new(),
         };
-        let statuses = match org.until_signal(preflight.run(&org.settings.statuses)).await {
-            Ok(statuses) => statuses,
+        let Findings { statuses, doubted } = match org.until_signal(preflight.run(&org.settings.statuses)).await {
+            Ok(findings) => findings,
             Err(failure) => return Err(Halted::new(failure, || load)),
         };
-        let doubted = preflight.doubted;
         adopted.remember(&load.forest, &load.ledger, org.journal);
         let chosen_statuses = match options.mode {
             // Nothing more is created for a killed run, so it needs no status to create records in.

@@ -1,116 +1,169 @@
-//! The steps of a preflight, in their order.
+//! The steps of the preflight. Each step consumes the result of the one before, so a wrong order does not compile.
 
-use futures_util::{StreamExt, TryFutureExt, stream};
+use futures_util::TryFutureExt;
 use tokio::try_join;
 
-use super::price_books::{entry_query, line_entries};
-use super::{Preflight, lookups, picklists, statuses};
-use crate::ledger::{Ledger, NewlyMapped};
+use super::price_books::entry_query::{self, QueriedEntries};
+use super::price_books::{self, PriceBooks, line_entries};
+use super::{defaults, existing_records, lookups, picklists, record_types, skipped_orders, statuses};
+use crate::create_missing::MissingRecords;
+use crate::ledger::Ledger;
+use crate::mapping::Schema;
 use crate::model::{CONTRACT, Diagnostics, ORDER};
-use crate::orders::Rec;
 use crate::orders::statuses::{StatusSettings, Statuses};
-use crate::reconcile::recovery::past_runs;
-use crate::reconcile::{Action, BATCH, Decision, Parent, Prefetched, Reconciler, When};
+use crate::orders::{Forest, Rec};
+use crate::reconcile::recovery::past_runs::{self, Patience};
+use crate::reconcile::{Context, Prefetched};
 use crate::support::failure::Failure;
-use crate::support::text::{first_few, thousands};
 
-impl Preflight<'_> {
-    /// Writes the org's answers into the rows, and what it already holds into the ledger.
-    pub async fn run(&mut self, settings: &[StatusSettings; 2]) -> Result<[Statuses; 2], Failure> {
-        let (client, journal, books) = (self.context.client, self.context.journal, self.books);
+/// What the preflight reads and changes. The caller keeps it all, so that it can write reports if a step fails.
+pub struct Preflight<'a> {
+    pub context: Context<'a>,
+    pub schema: &'a Schema,
+    pub books: &'a PriceBooks,
+    pub forest: &'a mut Forest,
+    pub ledger: &'a mut Ledger,
+    pub diagnostics: &'a mut Diagnostics,
+    pub missing: &'a mut MissingRecords,
+    /// Whether to wait for the deletions of a killed `undo`, which the org may still carry out.
+    pub patience: Patience,
+}
+
+/// What the preflight has learned, apart from what it leaves in the rows and in the ledger.
+pub struct Findings {
+    /// Of contracts and of orders.
+    pub statuses: [Statuses; 2],
+    /// The orders and contracts with a request of an earlier run that the org could still save.
+    pub doubted: Vec<Rec>,
+}
+
+impl<'a> Preflight<'a> {
+    /// Writes the org's answers into the rows, and notes in the ledger which records the org holds already.
+    pub async fn run(self, settings: &[StatusSettings; 2]) -> Result<Findings, Failure> {
+        let answered = self.ask_org(settings).await?;
+        let looked_up = answered.apply_lookups();
+        let reconciled = looked_up.reconcile().await?;
+        let defaulted = reconciled.fill_in_defaults().await?;
+        defaulted.find_price_book_entries().await
+    }
+
+    /// Asks all that can be asked from the files alone.
+    async fn ask_org(mut self, settings: &[StatusSettings; 2]) -> Result<Answered<'a>, Failure> {
+        let Context { client, journal, .. } = self.context;
         client.check_can_call(1)?;
-        // A row that is broken, or disagrees with the next, says nothing that could be compared with the org.
-        let unsound = self.diagnostics.problems.iter().filter(|problem| problem.cause.unresolved_in.is_none());
-        self.ledger.hold_for(self.forest, unsound);
-        let is_sound = |&unit: &Rec| self.diagnostics.fatal.is_empty() && self.ledger.is_clear(self.forest, unit);
-        let comparable: Vec<Rec> = self.forest.units().filter(is_sound).collect();
-
+        let comparable = self.hold_back_unsound_units();
         if self.schema.get("Order").is_some_and(|order| !order.updateable) {
             let warning =
                 "this user lacks Edit on Order, without which the org creates no line; see `placeorder doctor`";
             self.diagnostics.warnings.push(warning.into());
         }
-        let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
-        if let Some(until) =
-            past_runs::settle_deletions(client, journal, self.context.settle_time, self.patience).await?
-        {
+        let deleting_until =
+            past_runs::settle_deletions(client, journal, self.context.settle_time, self.patience).await?;
+        if let Some(until) = deleting_until {
             self.diagnostics.warnings.push(format!(
                 "an `undo` was cut short, and can still delete until {until:.0}, so rows that are in the org now may be sent again"
             ));
         }
-        let to_find_ahead = if journal.has_open_requests().await? { &[][..] } else { &comparable };
-        let (answers, statuses, prefetched, early) = try_join!(
+
+        let has_contracts = self.forest.all_of(CONTRACT).next().is_some();
+        // A request that is in doubt must be settled before any order is searched for.
+        let to_prefetch: &[Rec] = if journal.has_open_requests().await? { &[] } else { &comparable };
+        // These are awaited together so that their queries share one Composite call.
+        let (lookups, statuses, prefetched, early_entries) = try_join!(
             lookups::search_all(client, &self.forest.rows).err_into(),
             statuses::read(client, self.schema, settings, has_contracts).err_into(),
-            Prefetched::ask(self.context, self.forest, self.schema, to_find_ahead),
-            entry_query::query_likely_books(client, self.schema, self.forest, books).err_into(),
+            Prefetched::ask(self.context, self.forest, self.schema, to_prefetch),
+            entry_query::query_likely_books(client, self.schema, self.forest, self.books).err_into(),
         )?;
-
-        lookups::apply(answers, self.schema, &mut self.forest.rows, self.missing, self.diagnostics);
-        picklists::resolve(self.forest, self.schema, self.diagnostics);
-
-        // What is in the org is settled first. Defaults and prices matter only to the rest.
-        self.reconcile(&comparable, &statuses, prefetched).await?;
-        self.tell_of_newly_mapped();
-        self.find_skipped_orders(&statuses[ORDER]).await?;
-        self.copy_facts().await?;
-        self.apply_defaults(&statuses, books);
-        client.check_can_call(1)?;
-        self.check_record_types().await?;
-
-        line_entries::resolve(client, self.schema, self.forest, books, early, self.missing, self.diagnostics).await?;
-        self.missing.drop_settled_needs(self.forest, self.ledger);
-        Ok(statuses)
+        Ok(Answered { preflight: self, lookups, comparable, prefetched, statuses, early_entries })
     }
 
-    async fn reconcile(
-        &mut self,
-        comparable: &[Rec],
-        statuses: &[Statuses; 2],
-        prefetched: Prefetched,
-    ) -> Result<(), Failure> {
-        let (forest, client) = (&*self.forest, self.context.client);
-        let mut reconciler = Reconciler::new(self.context, forest, self.schema, statuses, When::BeforeWriting);
-        reconciler.prefetched = prefetched;
-        let settlements = reconciler.settle(None).await?;
-        let of_kind = |entity| {
-            let can_be_found = move |unit| forest.given_id(unit).is_some() || !forest.is_given(unit);
-            comparable.iter().copied().filter(move |&unit| forest.entity(unit) == entity && can_be_found(unit))
-        };
-        let mut record = |ledger: &mut Ledger, decisions: Vec<Decision>| {
-            self.doubted.extend(
-                decisions.iter().filter(|decision| decision.action == Action::GoAgain).map(|decision| decision.unit),
-            );
-            reconciler.record(ledger, decisions);
-        };
-        // Contracts go one batch at a time, so that two batches cannot take the same contract for their own.
-        for batch in of_kind(CONTRACT).collect::<Vec<_>>().chunks(BATCH) {
-            client.check_can_call(1)?;
-            record(self.ledger, reconciler.contracts(batch, &settlements).await?);
+    /// Returns the orders and contracts that can be compared with the org. A value that cannot be read does not
+    /// prevent that. A broken row does, and so do two rows that disagree: we then do not know what the file says.
+    fn hold_back_unsound_units(&mut self) -> Vec<Rec> {
+        let unsound = self.diagnostics.problems.iter().filter(|problem| problem.cause.unresolved_in.is_none());
+        self.ledger.hold_for(self.forest, unsound);
+        if !self.diagnostics.fatal.is_empty() {
+            return Vec::new();
         }
-        let orders: Vec<(Rec, Parent)> =
-            of_kind(ORDER).map(|order| (order, Parent::of(forest, self.ledger, order))).collect();
-        let look = async |batch| {
-            client.check_can_call(1)?;
-            reconciler.orders(batch, &settlements).await
-        };
-        let mut looks = stream::iter(orders.chunks(BATCH)).map(&look).buffered(client.options.concurrency);
-        while let Some(decisions) = looks.next().await {
-            record(self.ledger, decisions?);
-        }
-        Ok(())
+        self.forest.units().filter(|&unit| self.ledger.is_clear(self.forest, unit)).collect()
     }
+}
 
-    fn tell_of_newly_mapped(&mut self) {
-        let NewlyMapped { targets, units } = self.ledger.facts().newly_mapped();
-        let is_of_money = ["OrderItem.Quantity", "OrderItem.UnitPrice"].iter().any(|target| targets.contains(*target));
-        let Diagnostics { warnings, notices, .. } = self.diagnostics;
-        if is_of_money { warnings } else { notices }.extend((*units > 0).then(|| {
-            let targets = first_few(&Vec::from_iter(targets), 10);
-            format!(
-                "not mapped yet when {} of the orders and contracts went in, and not sent to those now: {targets}",
-                thousands(units)
-            )
-        }));
+/// The org has answered, and the rows do not hold its answers yet.
+struct Answered<'a> {
+    preflight: Preflight<'a>,
+    lookups: Vec<lookups::Answer>,
+    comparable: Vec<Rec>,
+    prefetched: Prefetched,
+    statuses: [Statuses; 2],
+    early_entries: Vec<QueriedEntries>,
+}
+
+impl<'a> Answered<'a> {
+    fn apply_lookups(self) -> LookedUp<'a> {
+        let Self { mut preflight, lookups, comparable, prefetched, statuses, early_entries } = self;
+        let Preflight { schema, forest, missing, diagnostics, .. } = &mut preflight;
+        lookups::apply(lookups, schema, &mut forest.rows, missing, diagnostics);
+        picklists::resolve(forest, schema, diagnostics);
+        LookedUp { preflight, comparable, prefetched, statuses, early_entries }
+    }
+}
+
+/// The rows hold Ids in place of lookups, and picklist values in place of labels. So they can be compared with the org.
+struct LookedUp<'a> {
+    preflight: Preflight<'a>,
+    comparable: Vec<Rec>,
+    prefetched: Prefetched,
+    statuses: [Statuses; 2],
+    early_entries: Vec<QueriedEntries>,
+}
+
+impl<'a> LookedUp<'a> {
+    async fn reconcile(self) -> Result<Reconciled<'a>, Failure> {
+        let Self { mut preflight, comparable, prefetched, statuses, early_entries } = self;
+        let Preflight { context, schema, forest, ledger, diagnostics, .. } = &mut preflight;
+        let doubted =
+            existing_records::reconcile(*context, forest, schema, &statuses, &comparable, prefetched, ledger).await?;
+        existing_records::report_newly_mapped(ledger, diagnostics);
+        skipped_orders::find_in_org(*context, forest, &statuses[ORDER], ledger, diagnostics).await?;
+        Ok(Reconciled { preflight, findings: Findings { statuses, doubted }, early_entries })
+    }
+}
+
+/// The ledger says which records the org holds. Defaults depend on that: a new line of an existing order must come from
+/// the price book that the order has in the org.
+struct Reconciled<'a> {
+    preflight: Preflight<'a>,
+    findings: Findings,
+    early_entries: Vec<QueriedEntries>,
+}
+
+impl<'a> Reconciled<'a> {
+    async fn fill_in_defaults(self) -> Result<Defaulted<'a>, Failure> {
+        let Self { mut preflight, findings, early_entries } = self;
+        let Preflight { context, schema, books, forest, ledger, diagnostics, .. } = &mut preflight;
+        existing_records::copy_org_values(context.client, schema, forest, ledger).await?;
+        defaults::fill_in(forest, schema, ledger, &findings.statuses, books);
+        price_books::check_orders(forest, ledger, books, diagnostics);
+        context.client.check_can_call(1)?;
+        record_types::check_picklists(context.client, schema, forest, ledger, diagnostics).await?;
+        Ok(Defaulted { preflight, findings, early_entries })
+    }
+}
+
+/// Each order has its price book and its currency, which decide the price book entries of its lines.
+struct Defaulted<'a> {
+    preflight: Preflight<'a>,
+    findings: Findings,
+    early_entries: Vec<QueriedEntries>,
+}
+
+impl Defaulted<'_> {
+    async fn find_price_book_entries(self) -> Result<Findings, Failure> {
+        let Preflight { context, schema, books, forest, ledger, diagnostics, missing, .. } = self.preflight;
+        line_entries::resolve(context.client, schema, forest, books, self.early_entries, missing, diagnostics).await?;
+        missing.drop_settled_needs(forest, ledger);
+        Ok(self.findings)
     }
 }
