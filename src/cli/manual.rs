@@ -1,22 +1,21 @@
 //! `completions` and `man`.
 
 use anyhow::Result;
-use clap::CommandFactory;
+
 use clap_mangen::Man;
 
-use super::args::Cli;
 use super::console;
 use crate::support::exit::Exit;
 
-pub fn completions(shell: clap_complete::Shell) -> Result<Exit> {
+pub fn completions(shell: clap_complete::Shell, mut root: clap::Command) -> Result<Exit> {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), "placeorder", &mut script);
+    clap_complete::generate(shell, &mut root, "placeorder", &mut script);
     console::print(script).map(|()| Exit::Done)
 }
 
 /// One page, with a section for each command.
-pub fn man() -> Result<Exit> {
-    let (root, mut page) = (Cli::command(), Vec::new());
+pub fn man(root: clap::Command) -> Result<Exit> {
+    let mut page = Vec::new();
     let man = Man::new(root.clone());
     for render in
         [Man::render_title, Man::render_name_section, Man::render_synopsis_section, Man::render_options_section]

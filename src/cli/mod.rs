@@ -28,7 +28,7 @@ mod verify;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::settings::Settings;
 use crate::support::exit::Exit;
@@ -71,7 +71,7 @@ async fn run(Cli { global, command }: Cli) -> Result<Exit> {
         Command::Doctor { probe: true } => probe::run(&settings()?).await,
         Command::Practice(command) => practice::run(&command, &settings()?).await,
         Command::Sample(args) => sample::run(&args),
-        Command::Completions { shell } => manual::completions(shell),
-        Command::Man => manual::man(),
+        Command::Completions { shell } => manual::completions(shell, Cli::command()),
+        Command::Man => manual::man(Cli::command()),
     }
 }
