@@ -2,8 +2,8 @@
 
 use clap::{Parser, Subcommand};
 
+use super::commands::{get, import, init, login, practice, report, resolve, runs, sample, undo, verify};
 use super::flags::{Global, Inputs};
-use super::{get, import, init, login, practice, report, resolve, runs, sample, undo, verify};
 use crate::settings::Overrides;
 
 const EXIT_CODES: &str = "\

@@ -1,29 +1,10 @@
 //! The command line: one file a command, and the only place that prints.
 
 mod args;
-mod check;
-mod console;
-mod doctor;
+mod commands;
 mod flags;
-mod get;
-mod import;
-mod init;
-mod login;
-mod logout;
-mod manual;
-mod outcome;
-mod practice;
-mod probe;
-mod progress;
-mod report;
-mod resolve;
-mod runs;
-mod sample;
-mod seed;
+mod output;
 mod signals;
-mod summary;
-mod undo;
-mod verify;
 
 use std::process::ExitCode;
 
@@ -33,6 +14,11 @@ use clap::{CommandFactory, Parser};
 use crate::settings::Settings;
 use crate::support::exit::Exit;
 use args::{Cli, Command};
+use commands::{
+    check, doctor, get, import, init, login, logout, manual, practice, probe, report, resolve, runs, sample, undo,
+    verify,
+};
+use output::console;
 
 /// Each thread keeps memory of its own, and these only parse replies.
 const BLOCKING_THREADS: usize = 2;

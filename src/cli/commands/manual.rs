@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use clap_mangen::Man;
 
-use super::console;
+use crate::cli::output::console;
 use crate::support::exit::Exit;
 
 pub fn completions(shell: clap_complete::Shell, mut root: clap::Command) -> Result<Exit> {

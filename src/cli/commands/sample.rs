@@ -3,12 +3,12 @@
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
 
-use super::console;
+use crate::cli::output::console;
 use crate::support::exit::Exit;
 
 macro_rules! embedded {
     ($($folder:literal / $name:literal),* $(,)?) => {
-        [$(($name, include_bytes!(concat!("../../", $folder, "/", $name)) as &[u8])),*]
+        [$(($name, include_bytes!(concat!("../../../", $folder, "/", $name)) as &[u8])),*]
     };
 }
 

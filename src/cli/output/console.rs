@@ -14,7 +14,7 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
-use super::flags::{Global, LogFormat};
+use crate::cli::flags::{Global, LogFormat};
 use crate::salesforce::failure_of;
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;

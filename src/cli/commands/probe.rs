@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 
-use super::{console, signals};
+use crate::cli::output::console;
+use crate::cli::signals;
 use crate::doctor::probe;
 use crate::doctor::probe::finding::{Answer, Finding};
 use crate::pipeline::Connection;

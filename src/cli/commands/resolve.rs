@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::console;
+use crate::cli::output::console;
 use crate::journal::{Review, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::pipeline::Connection;

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::console;
+use crate::cli::output::console;
 use crate::salesforce::auth::Credentials;
 use crate::settings::Settings;
 use crate::support::exit::Exit;

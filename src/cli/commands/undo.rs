@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 
-use super::{console, signals};
+use crate::cli::output::console;
+use crate::cli::signals;
 use crate::model::Status;
 use crate::pipeline::Connection;
 use crate::reconcile::recovery::past_runs::{self, Patience};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::console;
+use crate::cli::output::console;
 use crate::init::{self, Draft, Sdl};
 use crate::input::{self, Encoding};
 use crate::mapping::Schema;

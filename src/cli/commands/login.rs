@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::console;
+use crate::cli::output::console;
 use crate::pipeline::Connection;
 use crate::salesforce::auth::browser::{Approval, Flow};
 use crate::salesforce::auth::saved::{SavedSignIn, TokenKind};

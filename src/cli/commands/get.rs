@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::Value;
 
-use super::console;
+use crate::cli::output::console;
 use crate::pipeline::Connection;
 use crate::salesforce::Id;
 use crate::salesforce::read::filter::Filter;

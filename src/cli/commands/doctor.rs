@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::console;
+use crate::cli::output::console;
 use crate::doctor::{self, Check, Health};
 use crate::journal::{self, Journal};
 use crate::pipeline::Connection;

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{console, signals};
+use super::console;
+use crate::cli::signals;
 use crate::pipeline::Watcher;
 use crate::support::interrupt::Interrupt;
 use crate::support::text::thousands;

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::signals::Signals;
-use super::{console, seed};
+use super::seed;
+use crate::cli::output::console;
+use crate::cli::signals::Signals;
 use crate::journal;
 use crate::practice::{self, Behaviour, CLIENT_ID, CLIENT_SECRET};
 use crate::runs::Run;

@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::console;
+use crate::cli::output::console;
 use crate::mapping::Schema;
-
 use crate::pipeline;
 use crate::practice::{self, Stocked};
 use crate::salesforce::http::Origin;

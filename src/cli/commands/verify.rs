@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::console;
+use crate::cli::output::console;
 use crate::pipeline::{self, Connection};
 use crate::runs::verify::{self, Difference, DifferenceKind};
 use crate::settings::Overrides;

@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use super::flags::Inputs;
-use super::outcome;
-use super::progress::Terminal;
+use crate::cli::flags::Inputs;
+use crate::cli::output::outcome;
+use crate::cli::output::progress::Terminal;
 use crate::pipeline::{self, Mode};
 use crate::settings::{Overrides, Settings};
 use crate::support::exit::Exit;

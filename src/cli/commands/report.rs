@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::summary;
+use crate::cli::output::summary;
 use crate::pipeline::{self, Connection};
 use crate::report::{ReportFolder, Summary};
 use crate::runs::Run;
