@@ -1,10 +1,10 @@
-//! `import`.
+//! `import`, and `import --dry-run`. The work is in [`crate::pipeline`].
 
 use anyhow::Result;
 
 use crate::cli::flags::Inputs;
-use crate::cli::output::outcome;
 use crate::cli::output::progress::Terminal;
+use crate::cli::output::show_outcome;
 use crate::pipeline::{self, Mode};
 use crate::settings::{Overrides, Settings};
 use crate::support::exit::Exit;
@@ -49,7 +49,10 @@ impl Args {
         overrides.set("concurrency", self.concurrency);
         overrides.set("max_errors", self.max_errors);
         overrides.set("max_updates", self.max_updates);
-        overrides.set("create_missing", Some(self.create_missing.join(",")).filter(|kinds| !kinds.is_empty()));
+        let kinds = self.create_missing.join(",");
+        if !kinds.is_empty() {
+            overrides.set("create_missing", Some(kinds));
+        }
         for (key, is_given) in [("update", self.update), ("prune", self.prune), ("reopen", self.reopen)] {
             overrides.set(key, is_given.then_some(true));
         }
@@ -61,5 +64,6 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         return Err(Failure::new("--prune and --reopen go with --update").into());
     }
     let mode = if args.dry_run { Mode::DryRun { writes_requests: args.write_requests } } else { Mode::Import };
-    outcome::show(pipeline::run(&args.inputs.options(mode), settings, &Terminal).await?, args.inputs.json)
+    let outcome = pipeline::run(&args.inputs.options(mode), settings, &Terminal).await?;
+    show_outcome(outcome, args.inputs.json)
 }

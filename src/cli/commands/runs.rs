@@ -1,12 +1,13 @@
-//! `runs`.
+//! `runs`: lists the past imports.
 
 use anyhow::Result;
 
 use crate::cli::output::console;
+use crate::cli::output::summary::rows_by_status;
 use crate::runs::Run;
 use crate::settings::Settings;
 use crate::support::exit::Exit;
-use crate::support::text::{first_few, thousands};
+use crate::support::text::first_few;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,11 +19,7 @@ pub struct Args {
 pub fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let runs = Run::all(&settings.state_dir, settings.org_name.as_deref())?;
     if args.json {
-        let listed = runs.iter().map(|run| {
-            let (exit_code, rows) = run.summary.as_ref().map(|summary| (summary.exit_code, &summary.rows)).unzip();
-            serde_json::json!({ "run": run.id, "started": run.started, "org": run.org, "files": run.files, "exit_code": exit_code, "rows": rows })
-        });
-        console::print_json(&listed.collect::<Vec<_>>())?;
+        console::print_json(&runs.iter().map(as_json).collect::<Vec<_>>())?;
     } else if runs.is_empty() {
         tracing::info!("there has been no import yet");
     } else {
@@ -32,23 +29,23 @@ pub fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     Ok(Exit::Done)
 }
 
+fn as_json(run: &Run) -> serde_json::Value {
+    let summary = run.summary.as_ref();
+    serde_json::json!({
+        "run": run.id,
+        "started": run.started,
+        "org": run.org,
+        "files": run.files,
+        "exit_code": summary.map(|summary| summary.exit_code),
+        "rows": summary.map(|summary| &summary.rows),
+    })
+}
+
 fn line(run: &Run) -> [String; 5] {
+    let org = run.org.name.clone().unwrap_or_else(|| run.org.id.to_string());
     let (exit, rows) = match &run.summary {
-        Some(summary) => {
-            let counts = summary
-                .rows
-                .iter()
-                .filter(|(_, rows)| **rows > 0)
-                .map(|(status, rows)| format!("{} {}", thousands(rows), status.name()));
-            (summary.exit_code.to_string(), counts.collect::<Vec<_>>().join(", "))
-        }
+        Some(summary) => (summary.exit_code.to_string(), rows_by_status(summary)),
         None => ("-".into(), "still going, or killed".into()),
     };
-    [
-        run.id.clone(),
-        run.org.name.clone().unwrap_or_else(|| run.org.id.to_string()),
-        exit,
-        rows,
-        first_few(&run.files, 2),
-    ]
+    [run.id.clone(), org, exit, rows, first_few(&run.files, 2)]
 }

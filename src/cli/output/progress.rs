@@ -1,4 +1,4 @@
-//! How far a run has come: a bar on a terminal, and a line now and then elsewhere.
+//! Shows how far an import has come: with a bar on a terminal, and otherwise with a log line every ten seconds.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -14,7 +14,7 @@ use crate::support::text::thousands;
 
 const LINE_EVERY: Duration = Duration::from_secs(10);
 
-/// The person or the script that started the command.
+/// How the pipeline reaches the terminal: it handles signals, and shows progress.
 pub struct Terminal;
 
 impl Watcher for Terminal {
@@ -37,9 +37,9 @@ struct Progress {
 
 impl Progress {
     fn new(total: usize) -> Self {
-        let bar = console::show(ProgressBar::new(total as u64));
-        if let (Some(bar), Ok(style)) =
-            (&bar, ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} records, {eta} left"))
+        let bar = console::show_bar(ProgressBar::new(total as u64));
+        if let Some(bar) = &bar
+            && let Ok(style) = ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} records, {eta} left")
         {
             bar.set_style(style);
             bar.enable_steady_tick(Duration::from_millis(200));
@@ -60,6 +60,8 @@ impl Progress {
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }
