@@ -1,4 +1,4 @@
-//! `undo`.
+//! `undo`: shows what taking a run back would do, and with `--yes` does it.
 
 use anyhow::Result;
 
@@ -44,50 +44,77 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     if undo.is_empty() && undo.kept.is_empty() {
         explain_empty(&run, &settings)?;
     }
-    let sender = Sender { client, journal: &journal, run: &run.id.as_str().into() };
-    let stop = if args.yes { undo.execute(sender, &settings.keys, settings.settle_time).await.err() } else { None };
-    stop.iter().for_each(console::log_failure);
-    let exit = match args.yes {
-        true if stop.as_ref().is_some_and(|failure| failure.passing) => Exit::RunAgain,
-        true if stop.is_some() || !undo.left.is_empty() || !undo.unsettled.is_empty() => Exit::NeedsAPerson,
-        _ => Exit::Done,
-    };
+    let mut exit = Exit::Done;
+    if args.yes {
+        let sender = Sender { client, journal: &journal, run: &run.id.as_str().into() };
+        exit = match undo.execute(sender, &settings.keys, settings.settle_time).await {
+            Ok(()) if undo.left.is_empty() && undo.unsettled.is_empty() => Exit::Done,
+            Ok(()) => Exit::NeedsAPerson,
+            Err(failure) => {
+                console::log_failure(&failure);
+                if failure.passing { Exit::RunAgain } else { Exit::NeedsAPerson }
+            }
+        };
+    }
     if args.json {
         return console::print_json(&undo).map(|()| exit);
     }
-
     let mut lines: Vec<String> = run.org.practice_notice().into_iter().collect();
-    let planned: Vec<String> =
-        undo.to_delete.iter().map(|(object, records)| format!("{} {object}", thousands(records))).collect();
-    lines.extend((undo.to_change_back > 0).then(|| match args.yes {
-        true => format!("Took back {} of run {}.", count(undo.changed_back, "update"), run.id),
-        false => format!(
-            "This would take back {} of run {}. Add --yes to do it.",
-            count(undo.to_change_back, "update"),
-            run.id
-        ),
-    }));
-    lines.extend(match (args.yes, planned.is_empty()) {
-        (_, true) => (undo.to_change_back == 0).then(|| format!("There is nothing of run {} to delete.", run.id)),
-        (true, _) => Some(format!("Deleted {} of run {}.", count(undo.deleted, "record"), run.id)),
-        (false, _) => {
-            Some(format!("This would delete, of run {}: {}. Add --yes to do it.", run.id, planned.join(", ")))
-        }
-    });
-    lines.extend((undo.already_gone > 0).then(|| format!("Gone already: {}.", count(undo.already_gone, "record"))));
-    lines.extend((!undo.not_checked.is_empty()).then(|| {
-        let kinds = first_few(&Vec::from_iter(&undo.not_checked), 10);
-        format!("Not checked, since this user cannot query them: {kinds}. Any that there are go with their parents.")
-    }));
-    lines.extend(undo.kept.iter().map(|(object, ids)| {
-        format!("Created for the run, and left: {} {object} ({}).", thousands(ids.len()), first_few(ids, 10))
-    }));
+    if undo.to_change_back == 0 && undo.to_delete.is_empty() {
+        lines.push(format!("There is nothing of run {} to delete.", run.id));
+    }
+    lines.extend(if args.yes { what_was_done(&undo, &run.id) } else { what_would_be_done(&undo, &run.id) });
+    lines.extend(what_is_not_undone(&undo));
+    console::tell(exit, lines)
+}
+
+fn what_was_done(undo: &Undo, run: &str) -> Vec<String> {
+    let mut lines = Vec::new();
+    if undo.to_change_back > 0 {
+        lines.push(format!("Took back {} of run {run}.", count(undo.changed_back, "update")));
+    }
+    if !undo.to_delete.is_empty() {
+        lines.push(format!("Deleted {} of run {run}.", count(undo.deleted, "record")));
+    }
+    lines
+}
+
+fn what_would_be_done(undo: &Undo, run: &str) -> Vec<String> {
+    let mut lines = Vec::new();
+    if undo.to_change_back > 0 {
+        let updates = count(undo.to_change_back, "update");
+        lines.push(format!("This would take back {updates} of run {run}. Add --yes to do it."));
+    }
+    if !undo.to_delete.is_empty() {
+        let counts: Vec<String> =
+            undo.to_delete.iter().map(|(object, records)| format!("{} {object}", thousands(records))).collect();
+        lines.push(format!("This would delete, of run {run}: {}. Add --yes to do it.", counts.join(", ")));
+    }
+    lines
+}
+
+fn what_is_not_undone(undo: &Undo) -> Vec<String> {
+    let mut lines = Vec::new();
+    if undo.already_gone > 0 {
+        lines.push(format!("Gone already: {}.", count(undo.already_gone, "record")));
+    }
+    if !undo.not_checked.is_empty() {
+        let objects = first_few(&undo.not_checked.iter().collect::<Vec<_>>(), 10);
+        lines.push(format!(
+            "Not checked, since this user cannot query them: {objects}. Any that there are go with their parents."
+        ));
+    }
+    for (object, ids) in &undo.kept {
+        lines.push(format!(
+            "Created for the run, and left: {} {object} ({}).",
+            thousands(ids.len()),
+            first_few(ids, 10)
+        ));
+    }
     if !undo.left.is_empty() {
         lines.push("Left in the org, each with what belongs to it. Remove the cause there, and run undo again:".into());
-        lines.push(console::table(
-            undo.left.iter().map(|left| [left.object.to_string(), left.id.to_string(), left.why.clone()]),
-            0..0,
-        ));
+        let left = undo.left.iter().map(|left| [left.object.to_string(), left.id.to_string(), left.why.clone()]);
+        lines.push(console::table(left, 0..0));
     }
     if !undo.unsettled.is_empty() {
         let what_next = if undo.is_pending {
@@ -97,24 +124,26 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
         };
         lines.push(format!("In doubt, so not deleted: {}. {what_next}", first_few(&undo.unsettled, 10)));
     }
-    console::tell(exit, lines)
+    lines
 }
 
+/// Says why there is nothing to undo. Often `last` is a repeat of an import, and the user means the run before that.
 fn explain_empty(run: &Run, settings: &Settings) -> Result<()> {
-    let has_created = |run: &Run| {
-        run.summary
-            .as_ref()
-            .is_none_or(|summary| summary.rows_with(|status| matches!(status, Status::Created | Status::Updated)) > 0)
-    };
-    let is_earlier = |other: &Run| other.org.id == run.org.id && other.started < run.started;
-    if has_created(run) {
+    if may_have_written(run) {
         tracing::info!(
             "the journal knows of nothing that this run created: it has been undone before, or the journal was lost"
         );
-    } else if let Some(other) =
-        Run::all(&settings.state_dir, None)?.into_iter().rfind(|other| is_earlier(other) && has_created(other))
-    {
+        return Ok(());
+    }
+    let is_earlier = |other: &Run| other.org.id == run.org.id && other.started < run.started;
+    let runs = Run::all(&settings.state_dir, None)?;
+    if let Some(other) = runs.iter().rfind(|other| is_earlier(other) && may_have_written(other)) {
         tracing::info!("this run imported no row; the last one before it that did is {}", other.id);
     }
     Ok(())
+}
+
+/// True for a killed run too, since that has no summary to tell.
+fn may_have_written(run: &Run) -> bool {
+    run.summary.as_ref().is_none_or(|summary| summary.rows_of(Status::Created) + summary.rows_of(Status::Updated) > 0)
 }
