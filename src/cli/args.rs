@@ -1,4 +1,4 @@
-//! The commands.
+//! The list of commands. Each command's own arguments are in its file under `commands`.
 
 use clap::{Parser, Subcommand};
 
@@ -65,7 +65,7 @@ pub enum Command {
 }
 
 impl Command {
-    /// The flags that are settings too.
+    /// Adds the flags that override a setting, as `--concurrency` overrides `concurrency`.
     pub fn add_overrides(&self, overrides: &mut Overrides) {
         match self {
             Self::Import(args) => args.add_overrides(overrides),

@@ -1,4 +1,7 @@
-//! The command line: one file a command, and the only place that prints.
+//! The command line, and the only part of the program that prints.
+//!
+//! `args` lists the commands, and `flags` has the flags that several commands share. `commands` has a file for each
+//! command, and `output` writes to the terminal. A doc comment on a command or an argument is its text in `--help`.
 
 mod args;
 mod commands;
@@ -20,31 +23,35 @@ use commands::{
 };
 use output::console;
 
-/// Each thread keeps memory of its own, and these only parse replies.
+/// Tokio's blocking threads only parse the org's replies. Each thread keeps memory of its own, so there are few.
 const BLOCKING_THREADS: usize = 2;
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     console::start(&cli.global);
+    let exit = run_in_runtime(cli).unwrap_or_else(|error| console::fail(&error));
+    ExitCode::from(exit as u8)
+}
+
+fn run_in_runtime(cli: Cli) -> Result<Exit> {
     let runtime =
-        tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build();
-    let result = runtime.map_err(Into::into).and_then(|runtime| {
-        // The command runs on this thread, so its reading and reporting never hold up one of the runtime's.
-        let result = runtime.block_on(run(cli));
-        runtime.shutdown_background();
-        result
-    });
-    ExitCode::from(result.unwrap_or_else(|error| console::fail(&error)) as u8)
+        tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
+    // The command runs on this thread, so reading files and writing reports never hold up a thread of the runtime.
+    let result = runtime.block_on(run(cli));
+    runtime.shutdown_background();
+    result
 }
 
 async fn run(Cli { global, command }: Cli) -> Result<Exit> {
     let mut overrides = global.overrides();
     command.add_overrides(&mut overrides);
+    // The settings are loaded only by the commands that need them, so `sample` works with a broken settings file.
     let settings = || Settings::load(&overrides);
     match command {
         Command::Import(args) => import::run(&args, &settings()?).await,
         Command::Check(args) => check::run(&args, &settings()?).await,
-        Command::Init(args) => init::run(&args, global.org.is_some().then(settings).transpose()?).await,
+        Command::Init(args) if global.org.is_some() => init::run(&args, Some(settings()?)).await,
+        Command::Init(args) => init::run(&args, None).await,
         Command::Runs(args) => runs::run(&args, &settings()?),
         Command::Report(args) => report::run(&args, overrides).await,
         Command::Verify(args) => verify::run(&args, overrides).await,

@@ -1,4 +1,4 @@
-//! Listening for SIGINT and SIGTERM.
+//! Listens for SIGINT (Ctrl-C) and SIGTERM.
 
 use anyhow::Result;
 
@@ -7,7 +7,8 @@ use crate::support::interrupt::Interrupt;
 
 /// From now on the first signal asks the command to stop, and the second ends the process.
 pub fn stop_on_signal(interrupt: &Interrupt) -> Result<()> {
-    let (interrupt, mut signals) = (interrupt.clone(), Signals::new()?);
+    let interrupt = interrupt.clone();
+    let mut signals = Signals::new()?;
     tokio::spawn(async move {
         signals.next().await;
         interrupt.set();
@@ -19,18 +20,23 @@ pub fn stop_on_signal(interrupt: &Interrupt) -> Result<()> {
 }
 
 #[cfg(unix)]
-pub struct Signals([tokio::signal::unix::Signal; 2]);
+pub struct Signals {
+    interrupt: tokio::signal::unix::Signal,
+    terminate: tokio::signal::unix::Signal,
+}
 
 #[cfg(unix)]
 impl Signals {
     pub fn new() -> Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+        Ok(Self { interrupt: signal(SignalKind::interrupt())?, terminate: signal(SignalKind::terminate())? })
     }
 
     pub async fn next(&mut self) {
-        let [interrupt, terminate] = &mut self.0;
-        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+        tokio::select! {
+            _ = self.interrupt.recv() => {}
+            _ = self.terminate.recv() => {}
+        }
     }
 }
 

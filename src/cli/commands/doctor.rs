@@ -1,4 +1,6 @@
-//! `doctor`.
+//! `doctor`: prints a line for each check of the settings, the sign-in, the org and the journal.
+
+use std::path::Path;
 
 use anyhow::Result;
 
@@ -12,19 +14,23 @@ use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 use crate::support::text::printable;
 
+/// It takes the settings as a `Result`, since a broken settings file is one of the things to report.
 pub async fn run(settings: Result<Settings>) -> Result<Exit> {
     let mut checks = Vec::new();
     let exit = match examine(settings, &mut checks).await {
         Err(error) => {
             let failure = failure_of(&error);
             let exit = Exit::after(&failure);
-            checks.push(Check {
-                name: ["settings", "sign-in"].get(checks.len()).unwrap_or(&"org"),
-                health: Health::Bad(failure),
-            });
+            // The error belongs to the check that was to come next.
+            let name = match checks.len() {
+                0 => "settings",
+                1 => "sign-in",
+                _ => "org",
+            };
+            checks.push(Check { name, health: Health::Bad(failure) });
             exit
         }
-        Ok(()) if checks.iter().any(|check| matches!(check.health, Health::Bad(_))) => Exit::NeedsAPerson,
+        Ok(()) if checks.iter().any(|check| check.health.is_bad()) => Exit::NeedsAPerson,
         Ok(()) => Exit::Done,
     };
     console::tell(exit, checks.iter().map(line))
@@ -39,21 +45,25 @@ async fn examine(settings: Result<Settings>, checks: &mut Vec<Check>) -> Result<
     });
 
     let connection = Connection::open(&settings).await?;
-    let (client, org) = (&connection.client, &connection.org);
+    let Connection { client, org, .. } = &connection;
     let place = if org.practice { "the practice org, not Salesforce" } else { &org.instance_url };
     let signed_in = format!("with {}, as user {} of org {} ({place})", connection.flow, client.identity().user, org.id);
     checks.push(Check { name: "sign-in", health: Health::Good(signed_in) });
     doctor::examine(client, &settings, checks).await?;
 
-    let path = journal::path(&settings.state_dir, org.id);
-    let soundness = async { Journal::open_copy(&path)?.check_soundness().await };
+    let health = check_journal(&journal::path(&settings.state_dir, org.id)).await.unwrap_or_else(Health::Bad);
+    checks.push(Check { name: "journal", health });
+    Ok(())
+}
+
+async fn check_journal(path: &Path) -> Result<Health, Failure> {
     let state = if path.exists() {
         format!("{} is sound", path.display())
     } else {
         "none yet; the first import makes it".into()
     };
-    checks.push(Check { name: "journal", health: soundness.await.map_or_else(Health::Bad, |()| Health::Good(state)) });
-    Ok(())
+    Journal::open_copy(path)?.check_soundness().await?;
+    Ok(Health::Good(state))
 }
 
 fn line(check: &Check) -> String {

@@ -1,4 +1,4 @@
-//! `get`.
+//! `get`: draws a contract or an order as a tree of Ids.
 
 use anyhow::Result;
 use serde_json::Value;
@@ -36,16 +36,14 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         Kind::Order => ("Order", Id::ORDER_PREFIX),
     };
     if args.id.prefix() != prefix {
-        return Err(Failure::new(format!(
-            "{} is no {}'s Id: those begin with {prefix}",
-            args.id,
-            object.to_lowercase()
-        ))
-        .into());
+        let message = format!("{} is no {}'s Id: those begin with {prefix}", args.id, object.to_lowercase());
+        return Err(Failure::new(message).into());
     }
     let filters = args.filter.iter().map(|text| Filter::parse(object, text)).collect::<Result<Vec<_>, _>>()?;
     let connection = Connection::open(settings).await?;
-    connection.org.practice_notice().inspect(|notice| tracing::info!("{notice}"));
+    if let Some(notice) = connection.org.practice_notice() {
+        tracing::info!("{notice}");
+    }
     let reply = connection.client.get_tree(object, args.id, &filters).await?;
     if args.json {
         return console::print_json(&reply).map(|()| Exit::Done);
@@ -58,15 +56,13 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     console::print(tree).map(|()| Exit::Done)
 }
 
+/// Adds a line for the record, and the lines of its children below that.
 fn draw(record: &Value, indent: &str, out: &mut String) {
     let text = |value: &Value| printable(value.as_str().unwrap_or_default()).into_owned();
     out.push_str(&format!("{} {}\n", text(&record["attributes"]["type"]), text(&record["Id"])));
-    let lists: Vec<&Value> = record
-        .as_object()
-        .into_iter()
-        .flat_map(|members| members.values())
-        .filter(|list| list["records"].is_array())
-        .collect();
+    // Each kind of child is a member such as `"OrderItems": {"done": true, "records": [...]}`.
+    let members = record.as_object().into_iter().flat_map(|members| members.values());
+    let lists: Vec<&Value> = members.filter(|member| member["records"].is_array()).collect();
     let children: Vec<&Value> = lists.iter().filter_map(|list| list["records"].as_array()).flatten().collect();
     let is_cut = lists.iter().any(|list| list["done"] == false);
     for (number, child) in children.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! `init`.
+//! `init`: drafts a mapping from the columns of an export.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -43,36 +43,43 @@ fn object_and_file(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(object, file)| (object.into(), file.into())).ok_or("write it as Order=orders.sdl")
 }
 
-/// `settings` are given where --org is.
+/// `settings` is None without `--org`. The draft then knows only the standard fields.
 pub async fn run(args: &Args, settings: Option<Settings>) -> Result<Exit> {
-    let (encoding, sheet, header_row) = (args.encoding, args.sheet.as_deref(), args.header_row);
-    let tables = init::read(
-        &args.files,
-        input::Options { encoding, sheet, header_row, ..input::Options::detecting(&|_| false) },
-    )?;
-    tables.iter().flat_map(|table| &table.warnings).for_each(|warning| tracing::warn!("{warning}"));
-    let sdl = |(object, file): &(String, String)| {
-        Ok(Sdl::parse(object, file, &std::fs::read(file).with_context(|| format!("cannot read {file}"))?)?)
+    let options = input::Options {
+        encoding: args.encoding,
+        sheet: args.sheet.as_deref(),
+        header_row: args.header_row,
+        ..input::Options::detecting(&|_| false)
     };
-    let sdls = args.sdl.iter().map(sdl).collect::<Result<Vec<_>>>()?;
+    let tables = init::read(&args.files, options)?;
+    for warning in tables.iter().flat_map(|table| &table.warnings) {
+        tracing::warn!("{warning}");
+    }
+    let mut sdls = Vec::new();
+    for (object, file) in &args.sdl {
+        let bytes = std::fs::read(file).with_context(|| format!("cannot read {file}"))?;
+        sdls.push(Sdl::parse(object, file, &bytes)?);
+    }
     let schema = match &settings {
         Some(settings) => preflight::describe(&Connection::open(settings).await?.client, &[]).await?,
         None => Schema::standard(),
     };
 
-    let Draft { text, todos, verdicts, files } = init::draft(&tables, &sdls, &schema, header_row);
+    let Draft { text, todos, verdicts, files } = init::draft(&tables, &sdls, &schema, args.header_row);
     match &args.output {
         None => console::print(text)?,
         Some(path) => save(path, &text)?,
     }
-    verdicts.iter().for_each(|verdict| tracing::info!("{verdict}"));
+    for verdict in verdicts {
+        tracing::info!("{verdict}");
+    }
     let saved_as =
         args.output.as_ref().map_or_else(|| "MAPPING".into(), |path| shell_word(&path.display().to_string()));
     let first = if todos > 0 { format!("settle its {}, then ", count(todos, "TODO")) } else { String::new() };
     let files = if files.is_empty() {
         "FILE".into()
     } else {
-        Vec::from_iter(files.iter().map(|file| shell_word(file))).join(" ")
+        files.iter().map(|file| shell_word(file)).collect::<Vec<_>>().join(" ")
     };
     tracing::info!("the mapping is a draft: {first}try it with `placeorder check {files} --mapping {saved_as}`");
     Ok(Exit::Done)

@@ -1,4 +1,4 @@
-//! `login`.
+//! `login`: signs in through a browser, and saves the token.
 
 use std::io::{IsTerminal, Write};
 use std::process::{Command, Stdio};
@@ -15,8 +15,8 @@ use crate::settings::{Overrides, Settings};
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;
 
-/// How long the org's authorization code would be good for.
-const PATIENCE: Duration = Duration::from_secs(15 * 60);
+/// How long to wait for the browser. The org's authorization code is valid for no longer than this.
+const BROWSER_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -62,28 +62,14 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     // The user-agent flow gives a refresh token only to the org's own success page.
     let redirect_uri = settings.redirect_uri(args.user_agent.then(|| app.login.at("/services/oauth2/success")));
     let approval = Approval::begin(&app, flow, &redirect_uri)?;
-    let listener = if args.paste || args.user_agent { None } else { Some(approval.listen().await?) };
-
-    // Not a log line: it must show even with -q.
-    let link = approval.link();
-    writeln!(std::io::stderr(), "Open this page, and allow access:\n\n{link}\n")?;
-    let redirect = match listener {
-        Some(listener) => {
-            if !args.no_browser && std::io::stderr().is_terminal() {
-                open_browser(&link);
-            }
-            let waited = tokio::time::timeout(PATIENCE, approval.redirect_from(listener)).await;
-            waited.map_err(|_| {
-                Failure::new("no browser came back within 15 minutes").hint("on a machine with no browser, add --paste")
-            })??
-        }
-        None => read_pasted()?,
-    };
+    let redirect = ask_for_approval(args, &approval).await?;
     let grant = approval.finish(&redirect, &settings.transport).await?;
 
     let instance = Origin::parse(&grant.instance_url, "the org's instance URL")?;
-    let (kind, token) =
-        grant.refresh_token.map_or((TokenKind::Access, grant.access_token), |token| (TokenKind::Refresh, token));
+    let (kind, token) = match grant.refresh_token {
+        Some(token) => (TokenKind::Refresh, token),
+        None => (TokenKind::Access, grant.access_token),
+    };
     if kind == TokenKind::Access {
         tracing::warn!(
             "the org gave no refresh token, so this sign-in ends with its session: give the app the `refresh_token` scope"
@@ -105,6 +91,28 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     }
     let connection = Connection::open(settings).await?;
     console::tell(Exit::Done, [format!("Signed in to org {} at {instance}.", connection.org.id)])
+}
+
+/// Shows the link to the org's sign-in page. Returns the address to which the org then sends the browser.
+async fn ask_for_approval(args: &Args, approval: &Approval<'_>) -> Result<String> {
+    let listener = if args.paste || args.user_agent { None } else { Some(approval.listen().await?) };
+
+    // This is not logged, because it must show even with -q.
+    let link = approval.link();
+    writeln!(std::io::stderr(), "Open this page, and allow access:\n\n{link}\n")?;
+    match listener {
+        Some(listener) => {
+            if !args.no_browser && std::io::stderr().is_terminal() {
+                open_browser(&link);
+            }
+            let waited = tokio::time::timeout(BROWSER_TIMEOUT, approval.redirect_from(listener)).await;
+            let redirect = waited.map_err(|_| {
+                Failure::new("no browser came back within 15 minutes").hint("on a machine with no browser, add --paste")
+            })??;
+            Ok(redirect)
+        }
+        None => read_pasted(),
+    }
 }
 
 fn read_pasted() -> Result<String> {

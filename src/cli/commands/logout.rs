@@ -1,4 +1,4 @@
-//! `logout`.
+//! `logout`: revokes the saved token, and deletes it.
 
 use anyhow::Result;
 
@@ -8,13 +8,19 @@ use crate::settings::Settings;
 use crate::support::exit::Exit;
 
 pub async fn run(settings: &Settings) -> Result<Exit> {
-    // What is saved is the sign-in of `login`, or the successor of a refresh token in the settings.
-    let rotated = match settings.credentials() {
-        Ok(Credentials::Refresh { place, .. }) if !settings.uses_saved_login() => Some(place),
-        _ => None,
-    };
+    // A token can be saved in two places. One is where `login` saves it. The other is for a refresh token in the
+    // settings: if the org rotates that token, its successor is saved.
+    let mut places = vec![settings.login_place()];
+    if let Ok(Credentials::Refresh { place, .. }) = settings.credentials()
+        && !settings.uses_saved_login()
+    {
+        places.push(place);
+    }
+    if settings.is_practice() {
+        places.clear();
+    }
     let mut lines = Vec::new();
-    for place in [settings.login_place()].into_iter().chain(rotated).filter(|_| !settings.is_practice()) {
+    for place in places {
         let _lock = place.lock()?;
         let Some(saved) = place.load()? else { continue };
         // The file stays until the org has revoked its token, so that a failed logout can be run again.

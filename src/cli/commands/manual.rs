@@ -1,4 +1,4 @@
-//! `completions` and `man`.
+//! `completions` and `man`. Both are generated from the definition of the command line.
 
 use anyhow::Result;
 
@@ -36,11 +36,15 @@ fn add_command(parent: &str, command: &clap::Command, page: &mut Vec<u8>) -> Res
     for render in [Man::render_synopsis_section, Man::render_description_section, Man::render_options_section] {
         render(&man, &mut section)?;
     }
-    // The command's own headings become paragraphs of its section.
-    let body = String::from_utf8_lossy(&section)
-        .lines()
-        .map(|line| if line.starts_with(".SH") { ".PP\n".into() } else { format!("{line}\n") })
-        .collect::<String>();
-    page.extend(format!(".SH \"{}\"\n{body}", name.to_uppercase()).bytes());
-    command.get_subcommands().try_for_each(|below| add_command(&name, below, page))
+    // In roff, `.SH` starts a section and `.PP` a paragraph. The command gets one section, so its headings go.
+    page.extend(format!(".SH \"{}\"\n", name.to_uppercase()).bytes());
+    for line in String::from_utf8_lossy(&section).lines() {
+        let line = if line.starts_with(".SH") { ".PP" } else { line };
+        page.extend(line.bytes());
+        page.push(b'\n');
+    }
+    for subcommand in command.get_subcommands() {
+        add_command(&name, subcommand, page)?;
+    }
+    Ok(())
 }

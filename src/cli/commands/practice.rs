@@ -1,4 +1,4 @@
-//! `practice serve` and `practice reset`.
+//! `practice serve` and `practice reset`. `practice seed` has a file of its own.
 
 use std::path::{Path, PathBuf};
 
@@ -39,11 +39,12 @@ pub async fn run(command: &Command, settings: &Settings) -> Result<Exit> {
 }
 
 async fn serve(port: u16, behaviour: Option<&Path>, settings: &Settings) -> Result<Exit> {
-    let read = |path: &Path| -> Result<Behaviour> { Ok(toml::from_str(&std::fs::read_to_string(path)?)?) };
-    let behaviour =
-        behaviour.map(|path| read(path).with_context(|| format!("cannot use {}", path.display()))).transpose()?;
+    let behaviour = match behaviour {
+        Some(path) => read_behaviour(path).with_context(|| format!("cannot use {}", path.display()))?,
+        None => Behaviour::default(),
+    };
     let mut signals = Signals::new()?;
-    let running = practice::serve(&settings.state_dir, port, behaviour.unwrap_or_default()).await?;
+    let running = practice::serve(&settings.state_dir, port, behaviour).await?;
     console::print(format!(
         "export PLACEORDER_LOGIN_URL={}\nexport PLACEORDER_CLIENT_ID={CLIENT_ID}\nexport PLACEORDER_CLIENT_SECRET={CLIENT_SECRET}\n",
         running.url
@@ -55,10 +56,18 @@ async fn serve(port: u16, behaviour: Option<&Path>, settings: &Settings) -> Resu
     Ok(Exit::Done)
 }
 
+fn read_behaviour(path: &Path) -> Result<Behaviour> {
+    Ok(toml::from_str(&std::fs::read_to_string(path)?)?)
+}
+
 fn reset(settings: &Settings) -> Result<Exit> {
     if let Some(org) = practice::reset(&settings.state_dir)?.and_then(|id| id.parse().ok()) {
         journal::delete(&settings.state_dir, org)?;
-        Run::all(&settings.state_dir, None)?.into_iter().filter(|run| run.org.id == org).try_for_each(Run::delete)?;
+        for run in Run::all(&settings.state_dir, None)? {
+            if run.org.id == org {
+                run.delete()?;
+            }
+        }
     }
     console::tell(Exit::Done, ["The practice org is as new.".into()])
 }

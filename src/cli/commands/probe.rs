@@ -1,4 +1,4 @@
-//! `doctor --probe`.
+//! `doctor --probe`: runs the probe, and prints its findings.
 
 use anyhow::Result;
 
@@ -15,20 +15,22 @@ use crate::support::interrupt::Interrupt;
 
 pub async fn run(settings: &Settings) -> Result<Exit> {
     let connection = Connection::open(settings).await?;
-    // A second probe would clean up the first one's records.
+    // A second probe would delete the records that the first probe is working with.
     let _lock = Lock::try_take(&settings.state_dir.join(format!("probe-{}.lock", connection.org.id)), "")?
         .map_err(|_| Failure::passing("another probe is at work on this org").hint("wait for it to end"))?;
     let stop = Interrupt::default();
     signals::stop_on_signal(&stop)?;
     let probe = probe::run(&connection.client, &settings.keys, &settings.statuses, &stop).await?;
 
-    let failures = || probe.stopped.iter().chain(&probe.not_cleaned);
-    failures().for_each(console::log_failure);
+    let failures: Vec<Failure> = probe.stopped.iter().chain(&probe.not_cleaned).cloned().collect();
+    console::log_failures(&failures);
     let is_good = |finding: &Finding| matches!(finding.answer, Answer::Confirmed | Answer::Seen(_));
-    let exit = match failures().next() {
-        Some(_) if failures().all(|failure| failure.passing) => Exit::RunAgain,
-        None if probe.findings.iter().all(is_good) => Exit::Done,
-        _ => Exit::NeedsAPerson,
+    let exit = if failures.is_empty() && probe.findings.iter().all(is_good) {
+        Exit::Done
+    } else if !failures.is_empty() && failures.iter().all(|failure| failure.passing) {
+        Exit::RunAgain
+    } else {
+        Exit::NeedsAPerson
     };
     let org = if connection.org.practice { "the practice org, not Salesforce" } else { probe.kind };
     let heading =

@@ -1,4 +1,4 @@
-//! `report`.
+//! `report`: writes a past import's reports again, and prints its summary.
 
 use std::path::PathBuf;
 
@@ -26,6 +26,7 @@ pub struct Args {
 pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let settings = Settings::load(&overrides)?;
     let mut run = Run::find(&settings.state_dir, &args.run, settings.org_name.as_deref())?;
+    // A run that still has the copy of its files has no reports yet. Making them takes the org.
     if run.inputs.is_some() {
         let (killed, settings, connection) = Connection::to_run(&run.id, overrides).await?;
         run = pipeline::make_up_reports(killed, &connection, settings).await?;
@@ -33,9 +34,10 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let folder = ReportFolder::new(args.report_dir.as_deref(), &run.id, run.files.iter().map(PathBuf::from).collect());
     run.restore_reports(&folder)?;
     let summary = Summary { report_dir: folder.path().display().to_string(), ..run.finished()?.clone() };
-    let what = match summary.was_killed() {
-        true => format!("run {} was killed, so its reports were made afterwards, from what the org then held", run.id),
-        false => format!("this is how run {} ended", run.id),
+    let what = if summary.was_killed() {
+        format!("run {} was killed, so its reports were made afterwards, from what the org then held", run.id)
+    } else {
+        format!("this is how run {} ended", run.id)
     };
     tracing::info!("{what}; `placeorder verify` holds it against the org as it is now");
     summary::print(&summary, args.json, Exit::Done).map(|()| Exit::Done)

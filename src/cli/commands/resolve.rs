@@ -1,4 +1,4 @@
-//! `resolve`.
+//! `resolve`: lists the orders and contracts that wait for a verdict, or records a verdict.
 
 use anyhow::Result;
 
@@ -42,6 +42,20 @@ pub struct Args {
     contract: bool,
 }
 
+impl Args {
+    /// clap lets at most one of these flags through.
+    fn verdict(&self) -> Option<Verdict> {
+        let flags = [
+            (self.keep, Verdict::Keep),
+            (self.finish, Verdict::Finish),
+            (self.send, Verdict::Send),
+            (self.skip, Verdict::Skip),
+            (self.overwrite, Verdict::Overwrite),
+        ];
+        flags.into_iter().find_map(|(is_given, verdict)| is_given.then_some(verdict))
+    }
+}
+
 pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     if args.id.is_some() && args.keys.len() > 1 {
         return Err(Failure::new("--id goes with one key").into());
@@ -49,22 +63,19 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let connection = Connection::open(settings).await?;
     let journal = connection.own_journal(settings, "resolve")?;
     let verdicts = Verdicts::open(&connection.client, &journal, &settings.keys, settings.settle_time).await?;
-    let flags = [
-        (args.keep, Verdict::Keep),
-        (args.finish, Verdict::Finish),
-        (args.send, Verdict::Send),
-        (args.skip, Verdict::Skip),
-        (args.overwrite, Verdict::Overwrite),
-    ];
-    let Some((_, verdict)) = flags.into_iter().find(|(is_given, _)| *is_given) else {
+    let Some(verdict) = args.verdict() else {
         return list(verdicts.waiting().await?);
     };
     verdicts.give(&args.keys, if args.contract { CONTRACT } else { ORDER }, verdict, args.id).await?;
     let keys: Vec<String> = args.keys.iter().map(|key| quoted(key)).collect();
     let with = if args.overwrite { ", with --update," } else { "" };
-    let noted = format!("Noted for {}. Run the import again{with} to act on it.", first_few(&keys, 10));
-    let caution = "Nothing in the org is changed or deleted: if a row was corrected, delete its old line there first.";
-    console::tell(Exit::Done, [noted].into_iter().chain(args.finish.then(|| caution.into())))
+    let mut lines = vec![format!("Noted for {}. Run the import again{with} to act on it.", first_few(&keys, 10))];
+    if args.finish {
+        lines.push(
+            "Nothing in the org is changed or deleted: if a row was corrected, delete its old line there first.".into(),
+        );
+    }
+    console::tell(Exit::Done, lines)
 }
 
 fn list(reviews: Vec<Review>) -> Result<Exit> {

@@ -1,4 +1,4 @@
-//! `sample`.
+//! `sample`: prints one of the sample files that are built into the program.
 
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
@@ -6,6 +6,7 @@ use clap::builder::PossibleValuesParser;
 use crate::cli::output::console;
 use crate::support::exit::Exit;
 
+/// Gives each file's name and its bytes.
 macro_rules! embedded {
     ($($folder:literal / $name:literal),* $(,)?) => {
         [$(($name, include_bytes!(concat!("../../../", $folder, "/", $name)) as &[u8])),*]
@@ -31,9 +32,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    FILES
-        .iter()
-        .filter(|(name, _)| *name == args.name)
-        .try_for_each(|(_, bytes)| console::print(bytes))
-        .map(|()| Exit::Done)
+    if let Some((_, bytes)) = FILES.iter().find(|(name, _)| *name == args.name) {
+        console::print(bytes)?;
+    }
+    Ok(Exit::Done)
 }

@@ -1,4 +1,4 @@
-//! `practice seed`.
+//! `practice seed`: creates in the practice org what a user's files refer to, so that those files can be imported there.
 
 use std::path::PathBuf;
 
@@ -12,7 +12,7 @@ use crate::salesforce::http::Origin;
 use crate::settings::Settings;
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;
-use crate::support::text::{count, first_few, thousands};
+use crate::support::text::{count, first_few, printable, thousands};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,7 +26,7 @@ pub struct Args {
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
     let refuse = |failures: &[Failure]| {
-        failures.iter().for_each(console::log_failure);
+        console::log_failures(failures);
         Ok(Exit::CouldNotStart)
     };
     let mapping = pipeline::load_mapping(args.mapping.as_deref().or(settings.mapping.as_deref()), &args.files)?;
@@ -44,16 +44,23 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         settings.transport.client_for(&origin)?.post(origin.at("/practice/stock")).json(&pipeline::stock(&forest));
     let stocked: Stocked = request.send().await?.error_for_status()?.json().await?;
 
-    let made = stocked.created.iter().map(|(object, records)| format!("{} {object}", thousands(records)));
-    let made: Vec<String> =
-        made.chain((stocked.definitions > 0).then(|| count(stocked.definitions, "custom definition"))).collect();
-    let mut lines = vec![match &made[..] {
-        [] => "The practice org, which is not Salesforce, needed nothing new.".into(),
-        _ => format!("Added to the practice org, which is not Salesforce: {}.", made.join(", ")),
-    }];
-    lines.extend(
-        (!stocked.refused.is_empty())
-            .then(|| format!("Not added: {}.", crate::support::text::printable(&first_few(&stocked.refused, 5)))),
-    );
-    console::tell(if stocked.refused.is_empty() { Exit::Done } else { Exit::NeedsAPerson }, lines)
+    tell_what_was_added(&stocked)
+}
+
+fn tell_what_was_added(stocked: &Stocked) -> Result<Exit> {
+    let mut added: Vec<String> =
+        stocked.created.iter().map(|(object, records)| format!("{} {object}", thousands(records))).collect();
+    if stocked.definitions > 0 {
+        added.push(count(stocked.definitions, "custom definition"));
+    }
+    let result = if added.is_empty() {
+        "The practice org, which is not Salesforce, needed nothing new.".into()
+    } else {
+        format!("Added to the practice org, which is not Salesforce: {}.", added.join(", "))
+    };
+    if stocked.refused.is_empty() {
+        return console::tell(Exit::Done, [result]);
+    }
+    let refused = format!("Not added: {}.", printable(&first_few(&stocked.refused, 5)));
+    console::tell(Exit::NeedsAPerson, [result, refused])
 }
