@@ -66,19 +66,17 @@ pub fn lines(revisions: &[Revision]) -> impl Iterator<Item = [&str; 8]> {
 }
 
 /// An edit that has no fields still gets one line.
-fn lines_of<'a>(revision: &'a Revision, edit: &'a Edit) -> Vec<[&'a str; 8]> {
+fn lines_of<'a>(revision: &'a Revision, edit: &'a Edit) -> impl Iterator<Item = [&'a str; 8]> {
     let [order_key, contract_key] = revision.subject.keys();
     let id = edit.id.as_ref().map_or("", |id| id.as_str());
-    let line = |field, old, new| [order_key, contract_key, &*edit.sobject, id, edit.action.name(), field, old, new];
-    if edit.fields.is_empty() {
-        return vec![line("", "", "")];
-    }
-    let mut lines = Vec::with_capacity(edit.fields.len());
-    for field in &edit.fields {
+    let line =
+        move |field, old, new| [order_key, contract_key, &*edit.sobject, id, edit.action.name(), field, old, new];
+    let only_line = if edit.fields.is_empty() { Some(line("", "", "")) } else { None };
+    let field_lines = edit.fields.iter().map(move |field| {
         let new = if field.pending.is_some() { "(to be created)" } else { &field.new };
-        lines.push(line(field.spec.name.trim_start_matches(PRODUCT), &field.old, new));
-    }
-    lines
+        line(field.spec.name.trim_start_matches(PRODUCT), &field.old, new)
+    });
+    field_lines.chain(only_line)
 }
 
 pub fn write(out: &mut dyn Write, revisions: &[Revision]) -> Result<()> {
