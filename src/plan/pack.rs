@@ -1,53 +1,54 @@
-//! Which new trees can share a Composite Graph call.
+//! `--pack` sends many new orders or contracts in one Composite Graph call, each batch as one graph. This says which
+//! batches can go that way, and when a call is full.
 
-use super::Batch;
+use super::batch::Batch;
 use crate::mapping::{Field, Role};
 use crate::orders::Forest;
 use crate::salesforce::write::graph;
 
-pub struct Packer<'a> {
+/// Tells the batches that can be a graph from those that must go through Place Order.
+pub struct GraphRules<'a> {
     forest: &'a Forest,
-    /// Fields that may have a text that a graph would not leave as it is.
-    risky: Vec<&'a Field>,
+    /// The fields in which some row may have a text like `@{x.id}`. In a graph, Salesforce would take that text for a
+    /// reference to another record. Most files have no such field, so most batches need no search.
+    risky_fields: Vec<&'a Field>,
 }
 
-/// What one call holds so far.
+/// How much the Composite Graph call that is being filled holds so far.
 #[derive(Debug, Default)]
-pub struct Load {
+pub struct GraphCallSize {
     graphs: usize,
-    nodes: usize,
+    records: usize,
 }
 
-impl<'a> Packer<'a> {
+impl<'a> GraphRules<'a> {
     pub fn new(forest: &'a Forest) -> Self {
         let is_risky = |field: &&Field| field.role == Role::Value && graph::reads_as_reference(field.values.joined());
-        Self { forest, risky: forest.rows.fields.iter().filter(is_risky).collect() }
+        Self { forest, risky_fields: forest.rows.fields.iter().filter(is_risky).collect() }
     }
 
-    /// Whether a part that creates its root can go as a graph.
-    pub fn takes(&self, batch: &Batch, max_records: usize) -> bool {
-        let forest = self.forest;
-        let holds_reference = |field: &&Field| {
-            let mut records =
-                batch.below.iter().chain([&batch.root]).filter(|&&rec| forest.entity(rec) == field.entity);
-            records.any(|&rec| field.get(forest.row(rec)).is_some_and(graph::reads_as_reference))
-        };
+    /// Whether a batch that creates its root can be sent as a graph.
+    pub fn allow(&self, batch: &Batch, max_records: usize) -> bool {
         batch.size() <= max_records.min(graph::MAX_NODES)
-            && forest.rows.entities.len() <= graph::MAX_KINDS
-            && !self.risky.iter().any(holds_reference)
+            && self.forest.rows.entities.len() <= graph::MAX_KINDS
+            && !self.risky_fields.iter().any(|field| self.reads_as_reference(batch, field))
+    }
+
+    fn reads_as_reference(&self, batch: &Batch, field: &Field) -> bool {
+        let forest = self.forest;
+        let mut records = batch.below.iter().chain([&batch.root]).filter(|&&rec| forest.entity(rec) == field.entity);
+        records.any(|&rec| field.get(forest.row(rec)).is_some_and(graph::reads_as_reference))
     }
 }
 
-impl Load {
-    /// Adds a part. Returns true where the call was full, so that the part is the first of the next.
-    pub fn start_anew_for(&mut self, batch: &Batch, max_records: usize) -> bool {
-        let is_full = self.graphs == graph::MAX_GRAPHS || self.nodes + batch.size() > max_records.min(graph::MAX_NODES);
-        if is_full {
-            *self = Self::default();
-        }
+impl GraphCallSize {
+    pub fn has_room_for(&self, batch: &Batch, max_records: usize) -> bool {
+        self.graphs < graph::MAX_GRAPHS && self.records + batch.size() <= max_records.min(graph::MAX_NODES)
+    }
+
+    pub fn add(&mut self, batch: &Batch) {
         self.graphs += 1;
-        self.nodes += batch.size();
-        is_full
+        self.records += batch.size();
     }
 
     pub fn is_empty(&self) -> bool {

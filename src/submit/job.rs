@@ -112,12 +112,12 @@ impl Job {
     }
 
     pub fn has_orders(&self, forest: &Forest) -> bool {
-        self.batch.units(forest).nth(1).is_some()
+        self.batch.has_orders(forest)
     }
 
     /// Whether a lower limit would make the part smaller. A line cannot be parted from its children.
     pub fn can_split(&self, forest: &Forest) -> bool {
-        self.has_orders(forest) || self.batch.items(forest).nth(1).is_some()
+        self.batch.can_split(forest)
     }
 
     /// The records that the current part creates.
@@ -145,7 +145,7 @@ impl Job {
 
     /// Splits a contract's refused part, to find what in it is to blame. False if it cannot be split.
     pub fn halve(&mut self, forest: &Forest, ledger: &Ledger) -> bool {
-        let all: Vec<Rec> = self.batch.items(forest).collect();
+        let all: Vec<Rec> = self.batch.children(forest).collect();
         let orders: Vec<Rec> = all.iter().copied().filter(|&item| forest.entity(item) == ORDER).collect();
         // A new contract must not be created for its children alone. They are planned again once it exists.
         let items = if ledger.is_present(self.root) { &all } else { &orders };
@@ -154,7 +154,7 @@ impl Job {
         }
         let (first, second) = items.split_at(items.len().div_ceil(2));
         for half in [second, first].into_iter().filter(|half| !half.is_empty()) {
-            self.later_batches.push_front(self.batch.keeping(forest, half));
+            self.later_batches.push_front(self.batch.with_only(forest, half));
         }
         true
     }
@@ -162,8 +162,8 @@ impl Job {
 
 /// The part without what has gone in or been blocked since it was planned.
 pub fn still_wanted(batch: &Batch, forest: &Forest, ledger: &Ledger) -> Batch {
-    let items: Vec<Rec> = batch.items(forest).filter(|&item| ledger.is_wanted(item)).collect();
-    batch.keeping(forest, &items)
+    let items: Vec<Rec> = batch.children(forest).filter(|&item| ledger.is_wanted(item)).collect();
+    batch.with_only(forest, &items)
 }
 
 impl Refusals {

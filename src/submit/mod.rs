@@ -25,7 +25,7 @@ use tokio::time::Instant;
 use crate::ledger::{Ledger, Presence};
 use crate::model::{CONTRACT, ORDER, Status};
 use crate::orders::{Forest, Rec};
-use crate::plan::{Load, Packer, Planner};
+use crate::plan::{GraphCallSize, GraphRules, Planner};
 use crate::reconcile::recovery::roots::{CLOCK_SLACK, recent_contracts};
 use crate::reconcile::{BATCH, Decision, Landed, Parent, ReadBack, Reconciler};
 use crate::salesforce::read::soql::IDS_PER_QUERY;
@@ -83,7 +83,7 @@ struct Submitter<'a> {
     forest: &'a Forest,
     ledger: &'a mut Ledger,
     options: &'a Options,
-    packer: Packer<'a>,
+    packer: GraphRules<'a>,
     max_records: usize,
     /// The most records in a graph call; 0 where there are to be none.
     max_packed: usize,
@@ -91,7 +91,7 @@ struct Submitter<'a> {
     pace: Pace,
     effects: FuturesUnordered<LocalBoxFuture<'a, Event>>,
     /// Trees for the next graph call.
-    packing: (Vec<Job>, Load),
+    packing: (Vec<Job>, GraphCallSize),
     to_read_back: Vec<Job>,
     to_look_at: Vec<Job>,
     /// Updates that the org has taken. They wait for others, to share a look.
@@ -150,7 +150,7 @@ pub async fn run(
         forest,
         ledger,
         options,
-        packer: Packer::new(forest),
+        packer: GraphRules::new(forest),
         max_records: context.max_records,
         max_packed: if options.pack { context.max_records } else { 0 },
         queue: Queue::default(),
@@ -309,10 +309,10 @@ impl<'a> Submitter<'a> {
                 continue;
             }
             let room = self.max_packed.min(self.max_records);
-            let is_packed = self.ledger.id(job.root).is_none() && self.packer.takes(&job.batch, room);
+            let is_packed = self.ledger.id(job.root).is_none() && self.packer.allow(&job.batch, room);
             // The graph call goes first where this job must not be in flight beside it, or does not fit into it.
             let must_wait = match is_packed {
-                true => self.packing.1.start_anew_for(&job.batch, room),
+                true => !self.packing.1.has_room_for(&job.batch, room),
                 false => !self.packing.0.is_empty() && self.queue.is_contended(&job),
             };
             if must_wait {
@@ -322,6 +322,7 @@ impl<'a> Submitter<'a> {
             if !is_packed {
                 return Some((WriteApi::PlaceOrder, vec![job]));
             }
+            self.packing.1.add(&job.batch);
             self.packing.0.push(job);
         }
         Some((WriteApi::Graph, std::mem::take(&mut self.packing).0)).filter(|(_, jobs)| !jobs.is_empty())

@@ -1,55 +1,64 @@
-//! The requests of a run, written out instead of sent.
+//! Writes the requests of a dry run to a file, instead of sending them.
 
-use std::io::Write;
+use std::io;
 
 use anyhow::Result;
 
 use super::request::tree;
 use crate::model::CONTRACT;
 use crate::orders::Rec;
-use crate::plan::{Batch, Load, Packer, Planner};
+use crate::plan::{Batch, GraphCallSize, GraphRules, Planner, Root};
 use crate::reconcile::Reconciler;
 use crate::salesforce::Id;
-use crate::salesforce::write::{Node, WriteApi};
+use crate::salesforce::write::{Node, Write, WriteApi};
 
 /// Writes one JSON object a line, with `method`, `path` and `body`. An Id that the org has yet to give is all zeros.
-pub fn write(out: &mut dyn Write, reconciler: &Reconciler, planner: &Planner, pack: bool) -> Result<()> {
+pub fn write(out: &mut dyn io::Write, reconciler: &Reconciler, planner: &Planner, pack: bool) -> Result<()> {
+    let mut result = Ok(());
+    let mut write_call = |write_api, batches: &[Batch], root| {
+        if result.is_ok() && !batches.is_empty() {
+            let Write { method, path, body, .. } = encode(reconciler, planner, write_api, batches, root);
+            let body = String::from_utf8_lossy(&body);
+            result = writeln!(out, r#"{{"method":"{method}","path":"{path}","body":{body}}}"#);
+        }
+    };
+    let graph_rules = GraphRules::new(planner.forest);
+    let mut packed = Vec::new();
+    let mut packed_size = GraphCallSize::default();
+    planner.for_each(|batch, root| {
+        if !(pack && root == Root::New && graph_rules.allow(batch, planner.max_records)) {
+            write_call(WriteApi::PlaceOrder, std::slice::from_ref(batch), root);
+            return;
+        }
+        if !packed_size.has_room_for(batch, planner.max_records) {
+            write_call(WriteApi::Graph, &packed, Root::New);
+            packed.clear();
+            packed_size = GraphCallSize::default();
+        }
+        packed_size.add(batch);
+        packed.push(batch.clone());
+    });
+    write_call(WriteApi::Graph, &packed, Root::New);
+    Ok(result?)
+}
+
+fn encode(reconciler: &Reconciler, planner: &Planner, write_api: WriteApi, batches: &[Batch], root: Root) -> Write {
     let (forest, client) = (planner.forest, reconciler.context.client);
+    if let Some(batch) = batches.first().filter(|batch| batch.is_update)
+        && let Some(update) = planner.ledger.updates().due(batch.root)
+        && let Some(call) = client.encode_steps(&reconciler.revision(batch.root, update).steps())
+    {
+        return call;
+    }
     let id_of = |rec: Rec| {
         let zeros = if forest.entity(rec) == CONTRACT { "800000000000000" } else { "801000000000000" };
         planner.ledger.id(rec).or(zeros.parse::<Id>().ok())
     };
-    let mut result = Ok(());
-    let mut emit = |write_api, batches: &[(Batch, bool)]| {
-        let contracts: Vec<Option<Id>> = batches.iter().map(|(batch, _)| id_of(forest.parent(batch.root)?)).collect();
-        let trees = batches.iter().zip(&contracts).map(|((batch, is_new), contract)| {
-            tree(forest, batch, id_of(batch.root).filter(|_| !is_new), contract.as_ref().map(Id::as_str))
-        });
-        let update = batches.first().filter(|(batch, _)| batch.is_update).and_then(|(batch, _)| {
-            client.encode_steps(&reconciler.revision(batch.root, planner.ledger.updates().due(batch.root)?).steps())
-        });
-        let call = update.unwrap_or_else(|| client.encode(write_api, &trees.collect::<Vec<Node>>()));
-        if result.is_ok() && !batches.is_empty() {
-            result = writeln!(
-                out,
-                r#"{{"method":"{}","path":"{}","body":{}}}"#,
-                call.method,
-                call.path,
-                String::from_utf8_lossy(&call.body)
-            );
-        }
-    };
-    let packer = Packer::new(forest);
-    let (mut packing, mut load) = (Vec::new(), Load::default());
-    planner.for_each(|batch, creates_root| {
-        if !(pack && creates_root && packer.takes(batch, planner.max_records)) {
-            return emit(WriteApi::PlaceOrder, &[(batch.clone(), creates_root)]);
-        }
-        if load.start_anew_for(batch, planner.max_records) {
-            emit(WriteApi::Graph, &std::mem::take(&mut packing));
-        }
-        packing.push((batch.clone(), true));
-    });
-    emit(WriteApi::Graph, &packing);
-    Ok(result?)
+    let contracts: Vec<Option<Id>> = batches.iter().map(|batch| id_of(forest.parent(batch.root)?)).collect();
+    let mut trees: Vec<Node> = Vec::new();
+    for (batch, contract) in batches.iter().zip(&contracts) {
+        let root_id = if root == Root::New { None } else { id_of(batch.root) };
+        trees.push(tree(forest, batch, root_id, contract.as_ref().map(Id::as_str)));
+    }
+    client.encode(write_api, &trees)
 }

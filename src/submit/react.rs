@@ -353,7 +353,7 @@ impl Submitter<'_> {
             forest.entity(job.root) == CONTRACT && (forest.entity(*item) == ORDER || self.ledger.is_present(job.root))
         };
         let guilty =
-            job.batch.items(forest).next().filter(|item| !job.batch.is_update && is_item(item)).unwrap_or(job.root);
+            job.batch.children(forest).next().filter(|item| !job.batch.is_update && is_item(item)).unwrap_or(job.root);
         let fields = error
             .fields
             .as_ref()
