@@ -1,4 +1,4 @@
-//! What the journal knows of a unit.
+//! What the journal knows of one order or contract: its records in the org, its open request, and its review.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -32,54 +32,59 @@ pub struct Entry {
 
 #[derive(Debug)]
 pub enum State {
-    /// Nothing of it is known to be in the org.
+    /// None of its records is known to be in the org.
     New,
-    /// A request with some of it has left, and the org has not been read for what came of it.
+    /// A request with some of its records may have left, and the org has not yet been read for the outcome.
     InDoubt(Box<Sent>),
-    /// Some of it is in the org, and the rest may follow.
+    /// Some of its records are in the org, such as the first batches of a large order. The rest may follow.
     Unfinished,
-    /// All that the file had of it went in.
+    /// All the records that the file had for it were imported.
     Whole,
 }
 
-/// A write whose outcome is not in the entries yet.
+/// An open request: a write whose outcome is not in the entries yet. It has all that is needed to find that outcome in
+/// the org, so a later run can do so without the file.
 #[derive(Debug)]
 pub struct Request {
     pub number: i64,
     pub run: Arc<str>,
     pub user: Id,
     pub sent_at: Timestamp,
-    /// Records that were there before, and so cannot have come of it.
+    /// Records that were in the org before, and so cannot have come of this request, however alike they are.
     pub baseline: Vec<Id>,
     pub progress: Progress,
     pub units: Vec<Sent>,
 }
 
+/// What the org has answered to an open request.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Progress {
+    /// No answer has come, so the org may still be at work on it.
     Sent,
+    /// The org has refused it, but may have left records behind.
     Refused,
+    /// The org has accepted it, and its records have not been read back yet.
     Done(Reply),
 }
 
-/// What a request holds of one unit.
+/// What a request holds of one order or contract.
 #[derive(Debug)]
 pub struct Sent {
     pub name: EntryKey,
-    /// The unit's root, unless the request creates it.
+    /// The Id of the order or contract. None if the request creates it.
     pub id: Option<Id>,
-    /// Of the root if it is created, and of each record below it.
+    /// One for each record that the request creates, the root first if that is among them.
     pub digests: Vec<u64>,
-    /// The key field of a new root, and its text.
+    /// For a new root: the name of its key field, and the value that is sent for it.
     pub key: Option<(String, String)>,
-    /// Whether the unit is whole once this is in.
+    /// Whether the order or contract is whole once this request has landed.
     pub is_last: bool,
-    /// None in a request of journal format 1, which kept only the digests.
+    /// The fields that were sent. None for a single write, and in journal format 1, which kept only the digests.
     pub field_sets: Option<Arc<FieldSets>>,
     /// The root, whether or not it is created, and what is sent below it.
     pub records: Vec<FileRecord>,
-    /// Set for a request that creates no tree. It has no layout, and no records.
+    /// Set for an update, or for a record of `--create-missing`. `field_sets` and `records` are then empty.
     pub single_write: Option<SingleWrite>,
 }
 
@@ -91,14 +96,15 @@ pub enum SingleWrite {
     CreateMissing(Identity),
 }
 
-/// What tells an account, a product or a price from all others: some of its fields, the most telling first.
+/// The field values by which an account, a product or a price is found again after a lost reply.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Identity {
     pub sobject: Arc<str>,
+    /// Each field's name, type and value. The org is queried by the first of them.
     pub fields: Vec<(String, FieldKind, String)>,
 }
 
-/// Why a unit was left out, and what a person has said to that.
+/// Why a run left an order or a contract out, and the verdict that a person has given with `placeorder resolve`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Review {
     /// `order` or `contract`.
@@ -112,13 +118,14 @@ pub struct Review {
     pub run: String,
     #[serde(default)]
     pub noted_at: Option<Timestamp>,
-    /// The records that had been deleted by then. A verdict says nothing of a later deletion. None in format 1.
+    /// The imported records that were gone from the org when the review was noted. A verdict does not cover a record
+    /// that is deleted later. None in journal format 1.
     #[serde(default)]
     pub deleted: Option<Vec<Id>>,
-    /// A digest of what the org held then. `--overwrite` says nothing of a later edit.
+    /// A digest of the org's records when the review was noted. `--overwrite` does not cover a later edit.
     #[serde(default, rename = "held")]
     pub org_digest: Option<String>,
-    /// A review and its verdict hold only for these rows.
+    /// If the file's rows change, the review and its verdict no longer apply.
     pub rows: Fingerprint,
     /// For a contract: the names of its orders.
     #[serde(default)]
@@ -131,15 +138,15 @@ pub struct Review {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {
-    /// What the org holds stands.
+    /// The org's records stay as they are, and count as the imported order.
     Keep,
-    /// Add what the org lacks.
+    /// Add the records that are missing from the org.
     Finish,
-    /// None of it is in the org.
+    /// The order is not in the org, so send it as a new one.
     Send,
-    /// Leave it out.
+    /// Leave these rows out.
     Skip,
-    /// The file has the last word in the next update.
+    /// The next update may overwrite what someone else has changed in the org.
     Overwrite,
 }
 
@@ -161,7 +168,7 @@ impl Entry {
         self.records.iter().find(|record| record.id == id)
     }
 
-    /// Its records without its root.
+    /// The entry's records, without the order or contract itself.
     pub fn below(&self) -> impl Iterator<Item = &ImportedRecord> + Clone {
         self.records.iter().filter(|record| record.parent.is_some())
     }
@@ -173,15 +180,14 @@ impl Entry {
 
 impl Sent {
     pub fn of_single_write(name: EntryKey, id: Option<Id>, single_write: SingleWrite) -> Self {
-        let (digests, records) = Default::default();
         Self {
             name,
             id,
-            digests,
+            digests: Vec::new(),
             key: None,
             is_last: true,
             field_sets: None,
-            records,
+            records: Vec::new(),
             single_write: Some(single_write),
         }
     }
@@ -197,10 +203,10 @@ impl Sent {
 }
 
 impl Request {
-    /// After a crash, a request is only known to have left within this time of its stamp.
+    /// A request is journalled before it leaves. After a crash we only know that it left this soon after `sent_at`.
     pub const SENDING_TIME: Duration = Duration::from_millis(200);
 
-    /// For a request that was not answered: until when it may still be at work.
+    /// Until when the org may still be at work on the request. None if it has been answered.
     pub fn deadline(&self, settle_time: Duration) -> Option<Timestamp> {
         self.sent_at.checked_add(settle_time + Self::SENDING_TIME).ok().filter(|_| self.progress == Progress::Sent)
     }

@@ -1,4 +1,4 @@
-//! Opening a journal: its version, its migrations, and whether it is sound.
+//! Opening a journal's file: checking its version and that it is not damaged, and migrating it to the newest format.
 
 use std::io::Read;
 use std::path::Path;
@@ -8,7 +8,8 @@ use rusqlite::backup::{Backup, StepResult};
 
 use crate::support::failure::Failure;
 
-/// Step `n` takes a journal from version `n` to `n + 1`. A released step is never changed.
+/// `format-N.sql` takes a journal from version N - 1 to N, and a new journal goes through all of them. A file that has
+/// been released is never changed.
 const MIGRATIONS: [&str; 4] = [
     include_str!("format-1.sql"),
     include_str!("format-2.sql"),
@@ -21,6 +22,7 @@ const APPLICATION_ID: u32 = 0x504c_4f52;
 /// Up to this size the whole file is checked on opening. In a larger one, SQLite checks each page that a run touches.
 const FULLY_CHECKED_BYTES: u64 = 8 << 20;
 
+/// A commit must survive a power cut, since a write leaves for the org as soon as its commit has returned.
 const SETUP: &str = "
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
@@ -33,20 +35,22 @@ const SETUP: &str = "
 
 pub fn open(path: &Path) -> Result<Connection, Failure> {
     let failed = |error| failure(path, &error);
-    let (connection, version) = open_as_it_is(path)?;
+    let (connection, version) = open_unchanged(path)?;
     connection.execute_batch(SETUP).map_err(failed)?;
     migrate(&connection, version).map_err(failed)?;
     Ok(connection)
 }
 
-/// A copy that ends with the process, and an empty one where there is no journal.
+/// A temporary copy, which SQLite deletes when it is closed. If there is no journal, the copy is a new, empty one.
 pub fn open_copy(path: &Path) -> Result<Connection, Failure> {
     let failed = |error| failure(path, &error);
-    let (mut copy, mut version) = (Connection::open("").map_err(failed)?, 0);
+    let mut copy = Connection::open("").map_err(failed)?;
+    let mut version = 0;
     if path.exists() {
-        let original;
-        (original, version) = open_as_it_is(path)?;
-        // In one step, so that an import which is at work cannot make it start again.
+        let (original, its_version) = open_unchanged(path)?;
+        version = its_version;
+        // SQLite starts a backup again if the original changes between two steps, as it would beside a running import.
+        // So all is copied in one step.
         let backup = Backup::new(&original, &mut copy).map_err(failed)?;
         if backup.step(-1).map_err(failed)? != StepResult::Done {
             return Err(Failure::passing(format!("the journal {} is busy", path.display())));
@@ -56,7 +60,8 @@ pub fn open_copy(path: &Path) -> Result<Connection, Failure> {
     Ok(copy)
 }
 
-fn open_as_it_is(path: &Path) -> Result<(Connection, u32), Failure> {
+/// Returns the journal with its version. A journal that is too new or damaged is refused, and is left as it is.
+fn open_unchanged(path: &Path) -> Result<(Connection, u32), Failure> {
     // Even opening a database can write to it, so the version is first read from the file's header.
     let mut header = [0; 64];
     if std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut header)).is_ok()
@@ -66,6 +71,7 @@ fn open_as_it_is(path: &Path) -> Result<(Connection, u32), Failure> {
     }
     let failed = |error| failure(path, &error);
     let connection = Connection::open(path).map_err(failed)?;
+    // Closing would move the write-ahead log into the file. That must not happen to a journal that we refuse.
     let keep_log = rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
     connection.set_db_config(keep_log, true).map_err(failed)?;
     let version = connection.query_row("PRAGMA user_version", [], |row| row.get(0)).map_err(failed)?;
@@ -85,7 +91,7 @@ fn migrate(connection: &Connection, from: u32) -> rusqlite::Result<()> {
     connection.execute_batch(&format!(
         "BEGIN; {steps} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; COMMIT"
     ))?;
-    // The old tables leave their pages behind. With no room to free those, they are used again later.
+    // Dropped tables leave empty pages behind. If the disk has no room for a VACUUM, SQLite reuses those pages later.
     let _ = connection.execute_batch("PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY");
     Ok(())
 }
@@ -103,13 +109,14 @@ fn check_version(path: &Path, version: u32) -> Result<(), Failure> {
 
 pub fn check_soundness(connection: &Connection) -> rusqlite::Result<()> {
     match connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))? {
-        verdict if verdict == "ok" => Ok(()),
-        verdict => {
-            Err(rusqlite::Error::SqliteFailure(rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_CORRUPT), Some(verdict)))
+        answer if answer == "ok" => Ok(()),
+        damage => {
+            Err(rusqlite::Error::SqliteFailure(rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_CORRUPT), Some(damage)))
         }
     }
 }
 
+/// What the user is told of an error of SQLite's.
 pub fn failure(path: &Path, error: &rusqlite::Error) -> Failure {
     use rusqlite::ErrorCode::{CannotOpen, DatabaseBusy, DiskFull, PermissionDenied, ReadOnly, SystemIoFailure};
     let path = path.display();

@@ -1,4 +1,5 @@
-//! What the journal keeps of one record.
+//! What the journal keeps of one imported record: for each field, the file's value and the org's. A later run can then
+//! tell whether the file or the org has changed since.
 
 use std::sync::Arc;
 
@@ -10,26 +11,26 @@ use crate::salesforce::Id;
 /// The stored form has no place for [`Fields::is_edited_by_others`], so it holds a field of this name instead.
 const EDITED_BY_OTHERS: &str = "(edited)";
 
-/// A record of the org that is a unit's, as it was when it went in.
+/// A record in the org that belongs to one of our orders or contracts, as it was when it was imported.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ImportedRecord {
     pub id: Id,
     pub sobject: Arc<str>,
-    /// None for the unit's root.
+    /// None for the order or contract itself.
     pub parent: Option<Id>,
-    /// The run that created it. None for one that was found.
+    /// The run that created the record. None if it was found in the org.
     pub run: Option<Arc<str>>,
     pub content: Content,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Content {
-    /// All that journal format 1 kept.
+    /// One digest of all the fields, which is all that journal format 1 kept.
     Digest(u64),
     Fields(Fields),
 }
 
-/// The fields that were mapped, and what is kept of each.
+/// The fields that were mapped. `values` has one for each of `names`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(from = "StoredFields", into = "StoredFields")]
 pub struct Fields {
@@ -44,9 +45,9 @@ pub(super) type StoredFields = (Names, Vec<ImportedValue>);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ImportedValue {
-    /// What the file said.
+    /// The value in the file.
     pub said: String,
-    /// What the org made of it, where that is something else: a lookup's Id, or a trigger's price.
+    /// The value in the org just after the import, if that differs: the Id that a lookup found, or a trigger's price.
     pub held: Option<String>,
 }
 
@@ -98,12 +99,14 @@ impl Content {
         fields.values.get(fields.position(name)?)
     }
 
-    /// None makes a field unknown again.
+    /// With None, the journal forgets the field, as if it had never been mapped.
     pub fn set(&mut self, name: &str, kept: Option<ImportedValue>) {
         let Self::Fields(fields) = self else { return };
         match kept {
             Some(kept) => fields.set(name, kept),
-            None => drop(fields.remove(name)),
+            None => {
+                fields.remove(name);
+            }
         }
     }
 
@@ -117,7 +120,7 @@ impl Content {
         matches!(self, Self::Fields(fields) if fields.is_edited_by_others)
     }
 
-    /// Notes what the org has made of a field.
+    /// Sets the org's value of a field. Does nothing for a field that the journal does not know.
     pub fn hold(&mut self, name: &str, held: String) {
         let kept = self.get(name).map(|kept| ImportedValue { said: kept.said.clone(), held: Some(held) });
         self.set(name, kept);
@@ -125,6 +128,7 @@ impl Content {
 }
 
 impl ImportedValue {
+    /// The value in the org, whether or not it differs from the file's.
     pub fn held(&self) -> &str {
         self.held.as_deref().unwrap_or(&self.said)
     }

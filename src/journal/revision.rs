@@ -1,4 +1,5 @@
-//! A change to an order or a contract that is in the org: what one call does, and all that is needed to take it back.
+//! An update of an order or a contract that is in the org: what its one Composite call does, and all that `undo` needs
+//! to take it back.
 
 use std::sync::Arc;
 
@@ -19,13 +20,14 @@ pub struct Revision {
     #[serde(flatten)]
     pub subject: Subject,
     pub reopening: Option<Reopening>,
-    /// The root's first, then deletions with children before their parents, updates, and additions with parents first.
+    /// In the order in which they are sent: the root's own edit, the deletions with children before their parents, the
+    /// other updates, and the additions with parents before their children.
     pub edits: Vec<Edit>,
-    /// What the journal is to keep of the unit's existing records once this has landed.
+    /// What the journal is to keep of the existing records once the update has landed.
     pub records: Vec<ImportedRecord>,
-    /// Records that someone had deleted, and that this adds again.
+    /// The old Ids of records that someone had deleted, and that this update adds again.
     pub forgotten: Vec<Id>,
-    /// The number of the revision that this takes back.
+    /// For an update that `undo` sends: the number of the revision that it takes back.
     pub undoes: Option<i64>,
 }
 
@@ -44,7 +46,8 @@ struct StoredSubject {
     contract_key: String,
 }
 
-/// An activated order is a draft for the length of the call.
+/// Salesforce refuses most changes to an activated order. So with `--reopen` the call first sets the order's status to
+/// `draft`, and at its end sets it back to `status`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Reopening {
     pub draft: String,
@@ -57,9 +60,9 @@ pub struct Reopening {
 pub struct Edit {
     pub action: Action,
     pub sobject: Arc<str>,
-    /// An added record has it once it has landed.
+    /// For an added record, None until the update has landed.
     pub id: Option<Id>,
-    /// When the record had last been changed, as it was read.
+    /// When the record had last been changed, as we read it. The org refuses the update if it has been changed since.
     pub modified_at: Option<Timestamp>,
     pub fields: Vec<FieldEdit>,
     /// For a record that is added or deleted.
@@ -68,27 +71,28 @@ pub struct Edit {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FieldEdit {
-    /// A name with a dot tells a line's product, and is not sent.
+    /// A name with a dot leads to a line's product. It only says which line this is, and is not sent.
     pub spec: FieldSpec,
     pub old: String,
-    /// Once it has landed, what the org made of it.
+    /// The value to send. Once the update has landed, the value that the org has stored.
     pub new: String,
-    /// What the journal kept before. None for a field that was not mapped then.
+    /// What the journal kept of the field before the update. None if the field was not mapped then.
     pub was: Option<ImportedValue>,
     /// Set while the new value is the Id of a record that is yet to be created. Until then, `new` is a placeholder.
     #[serde(skip)]
     pub pending: Option<PendingId>,
 }
 
+/// What it takes to create a record, for an edit that adds it or for the undoing of an edit that deletes it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Whole {
     pub parent_field: String,
-    /// A position is one in [`Revision::edits`].
+    /// If the parent is added too, it is given by its position in [`Revision::edits`].
     pub parent: Parent,
     /// The run that has created the record, and what the journal keeps of it.
     pub run: Option<Arc<str>>,
     pub content: Content,
-    /// The deleted record that this brings back.
+    /// When `undo` brings a deleted record back: the Id that it had.
     pub replaces: Option<Id>,
 }
 
@@ -120,7 +124,7 @@ impl From<Subject> for StoredSubject {
 }
 
 impl FieldEdit {
-    /// The org writes `2.0` for 2, and a large number with an exponent.
+    /// The org gives 2 as `2.0`, and a large number with an exponent. Both values are kept in plain form.
     pub fn new(spec: &FieldSpec, old: &str, new: &str, was: Option<ImportedValue>) -> Self {
         let [old, new] = [old, new].map(|value| spec.as_written(value).into_owned());
         Self { spec: spec.clone(), old, new, was, pending: None }
@@ -147,7 +151,7 @@ impl Edit {
         self.fields.iter().find(|field| field.spec.name == name)
     }
 
-    /// Whether the org refuses it, or may, while the order is activated.
+    /// Whether the org refuses this edit, or may refuse it, while the order is activated.
     pub fn needs_a_draft(&self) -> bool {
         &*self.sobject == "OrderItem"
             || (&*self.sobject == "Order" && self.field("EffectiveDate").or(self.field("EndDate")).is_some())
@@ -155,7 +159,7 @@ impl Edit {
 }
 
 impl Revision {
-    /// That of its root.
+    /// The object of the root.
     pub fn object(&self) -> &'static str {
         match self.subject {
             Subject::Contract { .. } => "Contract",
@@ -188,7 +192,7 @@ impl Revision {
         self.edits.iter().filter(move |edit| edit.action == action)
     }
 
-    /// What the journal is to keep of the records that this has added.
+    /// What the journal is to keep of the records that the update has added.
     pub fn added(&self) -> impl Iterator<Item = ImportedRecord> {
         self.edits_to(Action::Add).filter_map(|edit| {
             let Whole { run, content, .. } = edit.whole.clone()?;
@@ -202,34 +206,42 @@ impl Revision {
         })
     }
 
+    /// The subrequests of the Composite call, in their order.
     pub fn steps(&self) -> Vec<Step<'_>> {
-        let set_status = |status, unmodified_since| {
-            let fields = vec![("Status", FieldKind::Picklist, status)];
-            let record = Node { sobject: "Order", id: Some(self.root), fields, children: Vec::new() };
-            Step { action: Action::Update, record, parent: None, unmodified_since }
-        };
-        let reopening = self.reopening.as_ref();
-        let mut steps = Vec::from_iter(reopening.map(|it| set_status(it.draft.as_str(), it.modified_at)));
-        let first = steps.len();
+        let mut steps = Vec::new();
+        if let Some(reopening) = &self.reopening {
+            steps.push(self.status_step(&reopening.draft, reopening.modified_at));
+        }
+        let first_edit = steps.len();
         for edit in &self.edits {
             let fields = edit.sent_fields().map(|field| (&*field.spec.name, field.spec.kind, &*field.new)).collect();
             let parent = edit.whole.as_ref().filter(|_| edit.action == Action::Add).map(|whole| match whole.parent {
-                Parent::Added(at) => (&*whole.parent_field, Parent::Added(first + at)),
+                Parent::Added(at) => (&*whole.parent_field, Parent::Added(first_edit + at)),
                 existing => (&*whole.parent_field, existing),
             });
-            // The call itself has touched a reopened order by now, and perhaps the parent of what it has deleted.
-            let is_touched = (first > 0 && edit.id == Some(self.root))
-                || (edit.id != Some(self.root)
-                    && self.edits_to(Action::Delete).any(|other| self.parent_id(other) == edit.id));
             let record = Node { sobject: &edit.sobject, id: edit.id, fields, children: Vec::new() };
-            steps.push(Step {
-                action: edit.action,
-                record,
-                parent,
-                unmodified_since: edit.modified_at.filter(|_| !is_touched),
-            });
+            let unmodified_since = if self.is_touched_earlier(edit) { None } else { edit.modified_at };
+            steps.push(Step { action: edit.action, record, parent, unmodified_since });
         }
-        steps.extend(reopening.map(|it| set_status(it.status.as_str(), None)));
+        if let Some(reopening) = &self.reopening {
+            steps.push(self.status_step(&reopening.status, None));
+        }
         steps
+    }
+
+    fn status_step<'a>(&self, status: &'a str, unmodified_since: Option<Timestamp>) -> Step<'a> {
+        let fields = vec![("Status", FieldKind::Picklist, status)];
+        let record = Node { sobject: "Order", id: Some(self.root), fields, children: Vec::new() };
+        Step { action: Action::Update, record, parent: None, unmodified_since }
+    }
+
+    /// Whether an earlier step of the same call may have changed the edit's record, so that `If-Unmodified-Since` would
+    /// fail. Reopening changes the order, and deleting a record may change its parent.
+    fn is_touched_earlier(&self, edit: &Edit) -> bool {
+        if edit.id == Some(self.root) {
+            self.reopening.is_some()
+        } else {
+            self.edits_to(Action::Delete).any(|deletion| self.parent_id(deletion) == edit.id)
+        }
     }
 }
