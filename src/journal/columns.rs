@@ -1,10 +1,11 @@
-//! How values are written into the journal's columns.
+//! How Rust values are stored in the journal's columns. All of this is part of the journal's format.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 use std::sync::Arc;
 
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
-use rusqlite::{Connection, OptionalExtension, Result};
+use rusqlite::{Connection, OptionalExtension, Params, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -53,29 +54,42 @@ impl<T: DeserializeOwned> FromSql for Json<T> {
     }
 }
 
-/// A record's fields in one text. Values seldom hold either separator, and [`escape`] deals with those that do.
+/// The first column of each row that a query finds.
+pub fn first_column<T: FromSql>(db: &Connection, sql: &str, parameters: impl Params) -> Result<Vec<T>> {
+    db.prepare_cached(sql)?.query_map(parameters, |row| row.get(0))?.collect()
+}
+
+/// Ends each field in a packed text.
+const END: char = '|';
+/// Comes between the file's value and the org's, where they differ.
+const ORG_VALUE: char = '^';
+
+/// A record's fields as one text, which is much shorter than JSON. `2|9.5^9.99|` is a quantity of 2, and a price that
+/// is 9.5 in the file and 9.99 in the org. The fields' names are in the record's [`RecordShape`].
 pub fn pack(values: &[ImportedValue]) -> String {
-    let one = |kept: &ImportedValue| match &kept.held {
-        Some(held) => format!("{}{HELD}{}", escape(&kept.said), escape(held)),
-        None => escape(&kept.said),
-    };
-    values.iter().map(|kept| format!("{}{END}", one(kept))).collect()
+    let mut text = String::new();
+    for value in values {
+        text.push_str(&escape(&value.said));
+        if let Some(held) = &value.held {
+            text.push(ORG_VALUE);
+            text.push_str(&escape(held));
+        }
+        text.push(END);
+    }
+    text
 }
 
 pub fn unpack(text: &str) -> Vec<ImportedValue> {
-    let one = |field: &str| match field.split_once(HELD) {
+    let value = |field: &str| match field.split_once(ORG_VALUE) {
         Some((said, held)) => ImportedValue { said: unescape(said), held: Some(unescape(held)) },
         None => ImportedValue { said: unescape(field), held: None },
     };
-    text.split_terminator(END).map(one).collect()
+    text.split_terminator(END).map(value).collect()
 }
 
-const END: char = '|';
-const HELD: char = '^';
-
 fn escape(text: &str) -> String {
-    if text.contains(['~', END, HELD]) {
-        text.replace('~', "~0").replace(END, "~1").replace(HELD, "~2")
+    if text.contains(['~', END, ORG_VALUE]) {
+        text.replace('~', "~0").replace(END, "~1").replace(ORG_VALUE, "~2")
     } else {
         text.into()
     }
@@ -85,11 +99,13 @@ fn unescape(text: &str) -> String {
     if text.contains('~') { text.replace("~2", "^").replace("~1", "|").replace("~0", "~") } else { text.into() }
 }
 
-/// What the `shape` of a record names.
+/// A record's object and the names of its fields, stored as `["OrderItem",["Quantity","UnitPrice"]]`. A record of
+/// journal format 1 has no names.
 #[derive(Serialize, Deserialize, PartialEq, Eq, Hash)]
 pub struct RecordShape(pub Arc<str>, pub Option<Arc<[String]>>);
 
-/// The number under which a JSON value that many rows share is stored once.
+/// A value that many rows have, such as a run's id, is stored once in the table `shared`. This adds the value there if
+/// need be, and returns the number by which rows name it.
 pub fn share(db: &Connection, value: &impl Serialize) -> Result<i64> {
     let known =
         db.prepare_cached("SELECT number FROM shared WHERE json = ?")?.query_row([Json(value)], |row| row.get(0));
@@ -99,16 +115,36 @@ pub fn share(db: &Connection, value: &impl Serialize) -> Result<i64> {
     }
 }
 
-/// The shared values of one type that a reading has met.
-pub struct Shared<T>(HashMap<i64, Arc<T>>);
+/// A cache of the table `shared` for writing: from a value to its number.
+pub struct SharedNumbers<T>(HashMap<T, i64>);
 
-impl<T> Default for Shared<T> {
+/// A cache of the table `shared` for reading: from a number to its value.
+pub struct SharedValues<T>(HashMap<i64, Arc<T>>);
+
+impl<T> Default for SharedNumbers<T> {
     fn default() -> Self {
         Self(HashMap::new())
     }
 }
 
-impl<T: DeserializeOwned> Shared<T> {
+impl<T> Default for SharedValues<T> {
+    fn default() -> Self {
+        Self(HashMap::new())
+    }
+}
+
+impl<T: Serialize + Eq + Hash> SharedNumbers<T> {
+    pub fn number_of(&mut self, db: &Connection, value: T) -> Result<i64> {
+        if let Some(&number) = self.0.get(&value) {
+            return Ok(number);
+        }
+        let number = share(db, &value)?;
+        self.0.insert(value, number);
+        Ok(number)
+    }
+}
+
+impl<T: DeserializeOwned> SharedValues<T> {
     pub fn get(&mut self, db: &Connection, number: i64) -> Result<Arc<T>> {
         if let Some(known) = self.0.get(&number) {
             return Ok(known.clone());
@@ -130,5 +166,6 @@ mod tests {
         let values: Vec<ImportedValue> =
             texts.iter().flat_map(|text| [kept(text, None), kept("", Some(text))]).collect();
         assert_eq!(unpack(&pack(&values)), values);
+        assert_eq!(pack(&[kept("2", None), kept("9.5", Some("9.99")), kept("a|b", None)]), "2|9.5^9.99|a~1b|");
     }
 }
