@@ -1,4 +1,5 @@
-//! The one way in which a write leaves: durable in the journal first, and with its answer noted there.
+//! The only way out for a write that must not happen twice. It is durable in the journal before it leaves, and its
+//! answer is noted there afterwards. So wherever the process is killed, the next run knows what may be in the org.
 
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use tokio::time::Instant;
 use super::pace::Pace;
 use crate::journal::{Change, Journal, Progress, Request, Sent};
 use crate::salesforce::http::backoff;
-use crate::salesforce::write::{Outcome, Reason, Refusal, Write};
+use crate::salesforce::write::{Outcome, Reason, Write};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
@@ -20,61 +21,93 @@ pub struct Sender<'a> {
     pub run: &'a Arc<str>,
 }
 
-/// What the journal is told of one part of a write that lands or fails by itself.
+/// A part of a write that the org saves or refuses by itself, such as one graph of a Composite Graph call. Each becomes
+/// a [`Request`] in the journal.
 pub struct Intent {
     pub units: Vec<Sent>,
+    /// Records that were there before, and so cannot have come of this write.
     pub baseline: Vec<Id>,
-    /// It takes the place of a request that can still land.
+    /// Whether it takes the place of an earlier request that can still land.
     pub is_doubted: bool,
 }
 
+/// An intent that is in the journal.
+struct Journalled {
+    request: i64,
+    is_doubted: bool,
+}
+
 impl Sender<'_> {
-    /// For each intent, the number of its request and its outcome. An error means that nothing was written.
+    /// Returns for each intent the number of its request and its outcome. An error means that nothing was written to
+    /// the org, as when `halt` is set before the write has left.
     pub async fn send(
         &self,
         write: Write,
         intents: Vec<Intent>,
         halt: &Interrupt,
     ) -> Result<Vec<(i64, Outcome)>, Failure> {
-        let Self { client, journal, run } = *self;
-        let go_on = || if halt.is_set() || client.interrupt.is_set() { Err(ApiError::Interrupted) } else { Ok(()) };
-        go_on()?;
-        let stamped = Instant::now();
-        let numbers: Vec<(i64, bool)> =
-            intents.iter().map(|it| (journal.new_request_number(), it.is_doubted)).collect();
-        let sending = intents.into_iter().zip(&numbers).map(|(Intent { units, baseline, .. }, &(number, _))| {
-            let (run, user, sent_at) = (run.clone(), client.identity().user, Timestamp::now());
-            Change::Sending(Request { number, run, user, sent_at, baseline, progress: Progress::Sent, units })
-        });
-        journal.apply(sending.collect()).await?;
-
-        // It was made durable while it waited for its turn. If that took long, its stamp must be renewed.
-        let slot = client.slot().await;
-        if stamped.elapsed() > Request::SENDING_TIME * 3 / 4 {
-            let (sent_at, progress) = (Timestamp::now(), Progress::Sent);
-            let renewed = |&(request, _): &_| Change::Answered { request, sent_at, progress: progress.clone() };
-            journal.apply(numbers.iter().map(renewed).collect()).await?;
+        let Self { client, journal, .. } = *self;
+        let is_halted = || halt.is_set() || client.interrupt.is_set();
+        if is_halted() {
+            return Err(ApiError::Interrupted.into());
         }
+        let journalled_at = Instant::now();
+        let journalled = self.put_in_journal(intents).await?;
+
+        // After a crash, `settle_time` is counted from the time in the journal. If the write has waited long for a
+        // slot, that time is too early, and must be renewed before the write leaves.
+        let slot = client.slot().await;
+        if journalled_at.elapsed() > Request::SENDING_TIME * 3 / 4 {
+            let sent_at = Timestamp::now();
+            let renewed = |it: &Journalled| Change::Answered { request: it.request, sent_at, progress: Progress::Sent };
+            journal.apply(journalled.iter().map(renewed).collect()).await?;
+        }
+
         let (sent_at, is_atomic) = (Timestamp::now(), write.is_atomic());
-        let outcomes = async { client.send(go_on().and(slot)?, write).await }.await;
-        journal.note(numbers.iter().enumerate().filter_map(|(at, &(request, is_doubted))| {
+        let outcomes = match slot {
+            _ if is_halted() => Err(ApiError::Interrupted),
+            Ok(slot) => client.send(slot, write).await,
+            Err(error) => Err(error),
+        };
+        journal.note(journalled.iter().enumerate().filter_map(|(at, &Journalled { request, is_doubted })| {
             let answered = |progress| Some(Change::Answered { request, sent_at, progress });
             match outcomes.as_ref().map(|outcomes| &outcomes[at]) {
                 Ok(Outcome::Done(reply)) => answered(Progress::Done(reply.clone())),
                 Ok(Outcome::InDoubt { .. }) => answered(Progress::Sent),
-                // It stays open for the earlier one.
+                // This request stays open, since it stands in the journal for the earlier one that can still land.
                 Ok(Outcome::Refused(_)) | Err(_) if is_doubted => None,
+                // The org may have left records behind, so the request stays open until it has been read.
                 Ok(Outcome::Refused(refusal)) if !is_atomic && !refusal.reason.left_nothing() => {
                     answered(Progress::Refused)
                 }
                 Ok(Outcome::Refused(_)) | Err(_) => Some(Change::Withdrawn { request }),
             }
         }));
-        Ok(numbers.into_iter().map(|(number, _)| number).zip(outcomes?).collect())
+        Ok(journalled.iter().map(|it| it.request).zip(outcomes?).collect())
+    }
+
+    async fn put_in_journal(&self, intents: Vec<Intent>) -> Result<Vec<Journalled>, Failure> {
+        let (mut journalled, mut changes) = (Vec::new(), Vec::new());
+        for Intent { units, baseline, is_doubted } in intents {
+            let number = self.journal.new_request_number();
+            journalled.push(Journalled { request: number, is_doubted });
+            changes.push(Change::Sending(Request {
+                number,
+                run: self.run.clone(),
+                user: self.client.identity().user,
+                sent_at: Timestamp::now(),
+                baseline,
+                progress: Progress::Sent,
+                units,
+            }));
+        }
+        self.journal.apply(changes).await?;
+        Ok(journalled)
     }
 }
 
-/// The pace of work that goes in rounds: look, send what is left, and settle.
+/// The retries of `--create-missing` and of `undo`. They work in rounds: read the org, send what is left to do, and
+/// settle what came of it.
 pub struct Rounds<'a> {
     client: &'a Client,
     pace: Pace,
@@ -86,12 +119,12 @@ impl<'a> Rounds<'a> {
         Self { client, pace: Pace::new(1, client.options.retry_time), failures: 0 }
     }
 
-    /// Whether another round could do what this one has not. It waits for that, and gives up as an import would.
+    /// Whether another round could do what this one has not. After a failure that may pass, it first waits. It gives up
+    /// with an error where an import would.
     pub async fn go_on_after(&mut self, outcomes: &[Outcome]) -> Result<bool, ApiError> {
-        let has = |wanted| {
-            outcomes.iter().any(|it| matches!(it, Outcome::Refused(Refusal { reason, .. }) if *reason == wanted))
-        };
-        if has(Reason::Allowance) {
+        let is_any_refused_for =
+            |reason| outcomes.iter().any(|it| matches!(it, Outcome::Refused(refusal) if refusal.reason == reason));
+        if is_any_refused_for(Reason::Allowance) {
             return Err(ApiError::AllowanceSpent);
         }
         if outcomes.iter().any(|outcome| matches!(outcome, Outcome::Done(_))) {
@@ -99,17 +132,13 @@ impl<'a> Rounds<'a> {
             self.failures = 0;
         }
         let Some((why, retry_after)) = outcomes.iter().find_map(Outcome::passing) else {
-            return Ok(has(Reason::Token));
+            return Ok(is_any_refused_for(Reason::Token));
         };
         if self.pace.note_failure(Instant::now(), retry_after) {
             return Err(ApiError::Outage(why));
         }
+        let pause = backoff(self.failures, retry_after);
         self.failures += 1;
-        self.client
-            .interrupt
-            .sleep(backoff(self.failures - 1, retry_after))
-            .await
-            .then_some(true)
-            .ok_or(ApiError::Interrupted)
+        if self.client.interrupt.sleep(pause).await { Ok(true) } else { Err(ApiError::Interrupted) }
     }
 }
