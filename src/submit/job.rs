@@ -1,16 +1,18 @@
-//! The work on one root: its parts, one after the other.
+//! The work on one order or contract: its batches, which are sent one after the other.
 
 use std::collections::VecDeque;
 
 use foldhash::HashMap;
-use tokio::time::Instant;
 
-use crate::ledger::Ledger;
+use super::pace::Failures;
+use super::rejection::Rejections;
+use crate::ledger::{Ledger, Presence};
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::{Forest, Rec};
-use crate::plan::{Batch, Planner};
+use crate::plan::{Batch, Planner, Root};
 use crate::salesforce::write::{Refusal, Reply};
-use crate::salesforce::{Id, MAX_RECORDS, OrgError};
+use crate::salesforce::{Id, MAX_RECORDS};
+use crate::support::text::quoted;
 
 pub struct Job {
     pub root: Rec,
@@ -18,48 +20,50 @@ pub struct Job {
     /// Held from the job's first request to its last.
     pub gate: Option<Gate>,
     pub stage: Stage,
-    /// The part that is being sent or settled.
+    /// The batch that is being sent, read back or reconciled.
     pub batch: Batch,
-    pub later_batches: VecDeque<Batch>,
-    /// Below the run's limit once a request of this job has been too heavy.
-    pub max_records: usize,
-    /// The number of its last request in the journal.
+    later_batches: VecDeque<Batch>,
+    /// Lower than the run's limit once a request of this job has been too heavy for the org's triggers.
+    max_records: usize,
+    /// The number of the job's latest request in the journal.
     pub request: i64,
-    /// By kind: the root's children that are not this unit's.
+    /// For each entity, the children that the root has in the org and that are not ours. See `journal::Request`.
     pub baseline: HashMap<Entity, Vec<Id>>,
-    /// Whether other work waits for this job's read-back.
+    /// Whether the job's next batch, or another job, cannot go until this batch has been read back.
     pub is_awaited: bool,
-    /// Whether a request whose fate is unknown was sent again on the strength of a unique key.
+    /// Whether an earlier request for these records could still land. We send them again because a unique key field
+    /// will refuse the second copy.
     pub is_doubted: bool,
-    /// When its failures began, and how many there have been since the last success.
-    pub failing: Option<(Instant, u32)>,
-    pub looks: usize,
-    /// Those of this contract's orders.
-    pub refusals: Refusals,
+    /// The failures since the job's last success.
+    pub failures: Option<Failures>,
+    /// How often reconciling has found that a request may still be at work, and the job has had to wait.
+    pub waits: usize,
+    /// In a contract's job, the rejections of its orders.
+    pub rejections: Rejections,
 }
 
-/// What last happened to the job's part.
+/// What last happened to the job's batch.
 #[derive(Debug, PartialEq)]
 pub enum Stage {
     Ready,
-    /// An earlier run left something of this tree in doubt.
+    /// The job began with some of its records in doubt, as after a killed run. It is reconciled before it sends.
     Inherited,
-    Landed(Reply),
+    Accepted(Reply),
     Refused(Refusal),
+    /// With the reason, such as a time-out.
     InDoubt(String),
 }
 
-/// Counts orders that were refused alike, for as long as none has been accepted.
-#[derive(Default)]
-pub struct Refusals {
-    alike: HashMap<String, usize>,
-    any_accepted: bool,
-}
-
-impl Stage {
-    pub fn reply(&self) -> Option<&Reply> {
-        if let Self::Landed(reply) = self { Some(reply) } else { None }
-    }
+/// Something that only one job may have at a time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Gate {
+    /// An existing order or contract. With two PATCHes on it in doubt, we could not tell which had added a record.
+    Parent(Id),
+    /// The new contracts of this account, if one of them goes with no key field and no order. After a lost reply that
+    /// contract can be found only by its field values, which another contract may share.
+    LookAlikes(Id),
+    /// An account on which a write has met a row lock. This gate is closed only while a request is in flight.
+    Account(Id),
 }
 
 impl Job {
@@ -76,13 +80,18 @@ impl Job {
             baseline: HashMap::default(),
             is_awaited: false,
             is_doubted: false,
-            failing: None,
-            looks: 0,
-            refusals: Refusals::default(),
+            failures: None,
+            waits: 0,
+            rejections: Rejections::default(),
         }
     }
 
-    /// Makes the next part the current one. False when nothing is left to send on this root.
+    /// The root as messages name it: its noun, and then its key in quotes.
+    pub fn name(&self, forest: &Forest) -> String {
+        format!("{} {}", forest.noun(self.root), quoted(forest.label(self.root)))
+    }
+
+    /// Makes the next batch the current one. Returns false if the job has nothing left to send.
     pub fn choose_batch(&mut self, planner: &Planner) -> bool {
         let planner = Planner { max_records: planner.max_records.min(self.max_records), ..*planner };
         let (forest, ledger) = (planner.forest, planner.ledger);
@@ -90,107 +99,181 @@ impl Job {
             return false;
         }
         if ledger.updates().is_due(self.root) {
-            self.later_batches.clear();
+            self.plan_again();
         }
+        // A new contract is not created for its custom children alone, unless it has no orders at all.
+        let is_new_contract = forest.entity(self.root) != ORDER && !ledger.is_present(self.root);
         while let Some(batch) = self.later_batches.pop_front() {
             self.batch = still_wanted(&batch, forest, ledger);
             if self.batch.size() > planner.max_records {
-                self.later_batches.clear();
-            } else if !self.batch.below.is_empty()
-                && (ledger.is_present(self.root) || self.has_orders(forest) || forest.entity(self.root) == ORDER)
-            {
+                self.plan_again();
+            } else if !self.batch.below.is_empty() && (!is_new_contract || self.batch.has_orders(forest)) {
                 return true;
             }
         }
-        let is_hollow = forest.orders_of(self.root).next().is_some()
-            && !forest.orders_of(self.root).any(|order| ledger.is_wanted(order));
-        if is_hollow && !ledger.is_present(self.root) {
+        let orders = || forest.orders_of(self.root);
+        if is_new_contract && orders().next().is_some() && !orders().any(|order| ledger.is_wanted(order)) {
             return false;
         }
         self.later_batches = planner.batches(self.root).into();
-        self.later_batches.pop_front().map(|batch| self.batch = batch).is_some()
+        let Some(first) = self.later_batches.pop_front() else { return false };
+        self.batch = first;
+        true
     }
 
-    pub fn has_orders(&self, forest: &Forest) -> bool {
-        self.batch.has_orders(forest)
-    }
-
-    /// Whether a lower limit would make the part smaller. A line cannot be parted from its children.
-    pub fn can_split(&self, forest: &Forest) -> bool {
-        self.batch.can_split(forest)
-    }
-
-    /// The records that the current part creates.
-    pub fn sent_records(&self, ledger: &Ledger) -> Vec<Rec> {
-        self.batch.below.iter().copied().chain(ledger.id(self.root).is_none().then_some(self.root)).collect()
-    }
-
-    /// The orders to look at: the part's, or where the doubt is an earlier run's, any that are not all in.
-    pub fn open_orders(&self, forest: &Forest, ledger: &Ledger) -> Vec<Rec> {
-        let is_open = |&order: &Rec| !ledger.is_blocked(order);
-        match (forest.entity(self.root), &self.stage) {
-            (CONTRACT, Stage::Inherited) => forest
-                .orders_of(self.root)
-                .filter(|&order| is_open(&order) && !ledger.is_complete(forest, order))
-                .collect(),
-            (CONTRACT, _) => self.batch.units(forest).skip(1).filter(is_open).collect(),
-            _ => vec![self.root],
-        }
-    }
-
-    /// Puts the current part back, to be sent again with whatever of it is still wanted.
+    /// Puts the current batch back, to be sent again with whatever of it is still wanted.
     pub fn keep_batch(&mut self) {
         self.later_batches.push_front(self.batch.clone());
     }
 
-    /// Splits a contract's refused part, to find what in it is to blame. False if it cannot be split.
-    pub fn halve(&mut self, forest: &Forest, ledger: &Ledger) -> bool {
-        let all: Vec<Rec> = self.batch.children(forest).collect();
-        let orders: Vec<Rec> = all.iter().copied().filter(|&item| forest.entity(item) == ORDER).collect();
-        // A new contract must not be created for its children alone. They are planned again once it exists.
-        let items = if ledger.is_present(self.root) { &all } else { &orders };
-        if forest.entity(self.root) != CONTRACT || all.len() < 2 || items.is_empty() {
-            return false;
+    /// Forgets the batches that were to follow, so that the next one is planned from what the ledger says by then.
+    pub fn plan_again(&mut self) {
+        self.later_batches.clear();
+    }
+
+    /// From now on the job's batches are at most half as large as the current one.
+    pub fn lower_limit(&mut self) {
+        self.max_records = self.batch.size().div_ceil(2);
+        self.plan_again();
+    }
+
+    pub fn can_halve(&self, forest: &Forest, ledger: &Ledger) -> bool {
+        forest.entity(self.root) == CONTRACT
+            && self.batch.children(forest).nth(1).is_some()
+            && (ledger.is_present(self.root) || self.batch.has_orders(forest))
+    }
+
+    /// Splits a contract's refused batch in two, which are sent next. The org's error does not say which order is to
+    /// blame, so we halve until one is left.
+    pub fn halve(&mut self, forest: &Forest, ledger: &Ledger) {
+        // A new contract must not be created for its custom children alone. They are planned again once it exists.
+        let is_kept = |&child: &Rec| ledger.is_present(self.root) || forest.entity(child) == ORDER;
+        let children: Vec<Rec> = self.batch.children(forest).filter(is_kept).collect();
+        let (first, second) = children.split_at(children.len().div_ceil(2));
+        for half in [second, first] {
+            if !half.is_empty() {
+                self.later_batches.push_front(self.batch.with_only(forest, half));
+            }
         }
-        let (first, second) = items.split_at(items.len().div_ceil(2));
-        for half in [second, first].into_iter().filter(|half| !half.is_empty()) {
-            self.later_batches.push_front(self.batch.with_only(forest, half));
+    }
+
+    /// The records that the current batch creates.
+    pub fn sent_records(&self, ledger: &Ledger) -> Vec<Rec> {
+        let new_root = ledger.id(self.root).is_none().then_some(self.root);
+        self.batch.below.iter().copied().chain(new_root).collect()
+    }
+
+    pub fn records_written(&self, ledger: &Ledger) -> usize {
+        self.batch.records_written(if ledger.id(self.root).is_some() { Root::Existing } else { Root::New })
+    }
+
+    /// A batch is in doubt from just before it leaves until the org has been read for it.
+    pub fn mark_in_doubt(&self, ledger: &mut Ledger) {
+        ledger.updates_mut().mark_sent(self.root);
+        for rec in self.sent_records(ledger) {
+            ledger.set_presence(rec, Presence::InDoubt);
         }
-        true
+    }
+
+    /// Only for a batch of which the org is sure to have saved nothing.
+    pub fn mark_unsent(&self, ledger: &mut Ledger) {
+        ledger.updates_mut().mark_unsent(self.root);
+        for rec in self.sent_records(ledger) {
+            ledger.set_presence(rec, Presence::Missing);
+        }
+    }
+
+    /// Notes a refusal or a lost reply, for which the org has yet to be read.
+    pub fn await_reconciling(&mut self, stage: Stage) {
+        self.stage = stage;
+        self.waits = 0;
+    }
+
+    /// Counts a failure that may pass, and returns all since the last success.
+    pub fn note_failure(&mut self) -> Failures {
+        Failures::add_one(&mut self.failures)
+    }
+
+    /// Whether the org's accepting the current batch says that it accepts orders. A contract that goes ahead of its
+    /// orders says nothing of them. A contract that has no orders counts as one.
+    pub fn shows_that_orders_are_accepted(&self, forest: &Forest) -> bool {
+        forest.entity(self.root) == ORDER
+            || self.batch.has_orders(forest)
+            || forest.orders_of(self.root).next().is_none()
+    }
+
+    /// Whether some of the current batch is no longer to be sent.
+    pub fn has_lost_records(&self, forest: &Forest, ledger: &Ledger) -> bool {
+        still_wanted(&self.batch, forest, ledger) != self.batch
+    }
+
+    /// Whether records below the root are left to send after the current batch.
+    pub fn has_more_to_send(&self, forest: &Forest, ledger: &Ledger) -> bool {
+        let is_whole_tree = self.batch.size() == forest.subtree(self.root).len();
+        let is_due = |rec| ledger.presence(rec) == Presence::Missing && ledger.is_clear(forest, rec);
+        !is_whole_tree && (!self.later_batches.is_empty() || forest.subtree(self.root).any(is_due))
+    }
+
+    pub fn is_done(&self, forest: &Forest, ledger: &Ledger) -> bool {
+        self.later_batches.is_empty()
+            && forest.subtree(self.root).all(|rec| ledger.is_present(rec))
+            && !ledger.updates().is_due(self.root)
     }
 }
 
-/// The part without what has gone in or been blocked since it was planned.
-pub fn still_wanted(batch: &Batch, forest: &Forest, ledger: &Ledger) -> Batch {
-    let items: Vec<Rec> = batch.children(forest).filter(|&item| ledger.is_wanted(item)).collect();
-    batch.with_only(forest, &items)
+/// The batch without what has gone into the org, or been blocked, since it was planned.
+fn still_wanted(batch: &Batch, forest: &Forest, ledger: &Ledger) -> Batch {
+    let children: Vec<Rec> = batch.children(forest).filter(|&child| ledger.is_wanted(child)).collect();
+    batch.with_only(forest, &children)
 }
 
-impl Refusals {
-    pub fn note_accepted(&mut self) {
-        self.any_accepted = true;
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ledger::Obstacle;
+    use crate::plan::tests::{forest_of, unit};
+    use crate::submit::tests::job_of;
+
+    const HEADER: &str = "contract_key,Contract.M__r[].Name,order_key,OrderItem.Quantity\n";
+
+    /// Each batch that is to follow, as the keys of its orders with `m` for a custom child.
+    fn later_batches(job: &Job, forest: &Forest) -> Vec<String> {
+        let name = |child| if forest.entity(child) == ORDER { forest.label(child) } else { "m" };
+        job.later_batches.iter().map(|batch| batch.children(forest).map(name).collect()).collect()
     }
 
-    pub fn is_any_accepted(&self) -> bool {
-        self.any_accepted
+    #[test]
+    fn a_new_contract_is_halved_by_its_orders_and_its_custom_children_wait() {
+        let (forest, ledger) = forest_of(&format!("{HEADER}k,m,a,1\nk,,b,1\nk,,c,1\n"));
+        let mut job = job_of(&forest, &ledger, "k");
+        assert!(job.can_halve(&forest, &ledger));
+        job.halve(&forest, &ledger);
+        assert_eq!(later_batches(&job, &forest), ["ab", "c"]);
     }
 
-    /// How many have now been refused like this, with none accepted. Ids and numbers in a message do not make it another.
-    pub fn note(&mut self, error: &OrgError) -> usize {
-        let words = error.message.split_whitespace().filter(|word| !word.contains(|c: char| c.is_ascii_digit()));
-        let count = self.alike.entry(words.fold(error.code.clone(), |all, word| all + word)).or_default();
-        *count += 1;
-        if self.any_accepted { 0 } else { *count }
+    #[test]
+    fn the_custom_children_of_an_existing_contract_are_halved_too() {
+        let (forest, mut ledger) = forest_of(&format!("{HEADER}k,m,a,1\n"));
+        ledger.set_presence(unit(&forest, "k"), Presence::Created);
+        let mut job = job_of(&forest, &ledger, "k");
+        job.halve(&forest, &ledger);
+        assert_eq!(later_batches(&job, &forest), ["m", "a"]);
     }
-}
 
-/// Something that only one job may have at a time.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Gate {
-    /// An existing record: it has one PATCH in flight or in doubt at a time.
-    Parent(Id),
-    /// An account's new contracts, where one of them could only be found again by its looks.
-    LookAlikes(Id),
-    /// An account that has met a row lock. Held only while a request is in flight.
-    Account(Id),
+    #[test]
+    fn an_order_is_never_halved_nor_a_contract_with_one_order_or_a_new_one_with_none() {
+        let (forest, ledger) = forest_of(&format!("{HEADER},,a,1\n,,a,2\nk,,b,1\nn,m1,,\nn,m2,,\n"));
+        for key in ["a", "k", "n"] {
+            assert!(!job_of(&forest, &ledger, key).can_halve(&forest, &ledger), "{key}");
+        }
+    }
+
+    #[test]
+    fn a_new_contract_is_not_sent_once_all_its_orders_are_blocked() {
+        let (forest, mut ledger) = forest_of(&format!("{HEADER}k,m,a,1\n"));
+        let mut job = job_of(&forest, &ledger, "k");
+        job.keep_batch();
+        ledger.block(unit(&forest, "a"), Obstacle::held("a mistake"));
+        assert!(!job.choose_batch(&Planner { forest: &forest, ledger: &ledger, max_records: MAX_RECORDS }));
+    }
 }
