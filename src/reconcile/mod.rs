@@ -5,17 +5,20 @@
 //! 1. [`doubt`] settles open requests, from the journal and the org. It needs no file, so `undo` and `resolve` use it too.
 //! 2. [`judge`] holds the file against the journal and the org, and [`table`] says what follows.
 
+mod contracts;
 mod decide;
+mod finder;
 pub mod matching;
 pub mod org;
+mod prefetch;
 mod read_back;
 mod reconciler;
 mod record;
 pub mod recovery;
 
-pub use decide::case::Parent;
 pub use decide::decision::{Action, Decision};
-pub use org::prefetch::Prefetched;
-pub use org::search::BATCH;
+pub use decide::facts::Parent;
+pub use finder::BATCH;
+pub use prefetch::Prefetched;
 pub use read_back::{Landed, ReadBack};
 pub use reconciler::{Context, Reconciler, Updating, When};

@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 use super::decide::decision::Placed;
-use super::org::prefetch::Prefetched;
+use super::prefetch::Prefetched;
 use super::recovery::format_1;
 use super::recovery::settler::{Settlements, Settler};
 use crate::journal::{Entry, EntryKey, Journal, Review, Verdict};

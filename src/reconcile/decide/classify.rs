@@ -1,10 +1,10 @@
 //! Which row and column of the decision table a unit is in.
 
-use super::case::{Case, Root};
+use super::facts::{Case, Root};
 use super::table::{self, File, Org, Rule, Scope};
 use crate::model::CONTRACT;
 use crate::plan;
-use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::reconciler::When;
 use crate::reconcile::recovery::settler::Settlement;
 

@@ -1,6 +1,6 @@
 //! The edits of one update, record by record, or what stands in their way.
 
-use super::case::Case;
+use super::facts::Case;
 use crate::journal::{
     Content, Edit, FieldEdit, ImportedRecord, ImportedValue, Reopening, Revision, Subject, Verdict, Whole,
 };
@@ -9,7 +9,7 @@ use crate::model::{CONTRACT, Entity, LINE, ORDER, Value};
 use crate::orders::content::field_set::{FieldSpec, is_product_name};
 use crate::orders::content::file_view::brief;
 use crate::orders::statuses;
-use crate::reconcile::matching::compare::{Comparison, Pair};
+use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::{self, Field, History};
 use crate::reconcile::matching::pairing::Tolerance;
 use crate::reconcile::org::snapshot::{OrgRecord, kinds_below};

@@ -2,14 +2,14 @@
 
 use foldhash::HashSet;
 
-use super::case::{Case, Parent, Root};
 use super::decision::{Action, Decision};
+use super::facts::{Case, Parent, Root};
 use super::table::{self, Rule, Scope};
 use crate::journal::{Change, Entry, Review, State, Verdict};
 use crate::ledger::Refused;
 use crate::model::{CONTRACT, LINE, ORDER, Status};
 use crate::orders::content::file_view::FileRecord;
-use crate::reconcile::matching::compare::{Adoption, Comparison};
+use crate::reconcile::matching::comparison::{Adoption, Comparison};
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::org::snapshot::{OrgRecord, Snapshot};

@@ -1,14 +1,13 @@
 //! Deciding what to do with one order or contract.
 
-pub mod accept;
-pub mod additions;
-pub mod case;
 pub mod classify;
+pub mod coverage;
 pub mod decision;
-pub mod differences;
 pub mod edits;
+pub mod existing;
+pub mod facts;
 pub mod judge;
-pub mod reach;
+pub mod repeated_lines;
+pub mod stop;
 pub mod table;
 pub mod update;
-pub mod wording;

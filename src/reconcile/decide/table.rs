@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::journal::{Content, State, Verdict};
 use crate::model::{CONTRACT, Entity};
-use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::{Field, History};
 
 /// The file against what was imported.

@@ -1,12 +1,12 @@
 //! From a comparison to the one call that brings a unit in line with the file, or to the reason that none may.
 
-use super::case::Case;
 use super::decision::{self, Decision};
 use super::edits::{Draft, id_of};
+use super::facts::Case;
 use crate::journal::{FieldEdit, Revision, Verdict};
 use crate::ledger::{DueUpdate, Obstacle};
 use crate::orders::Rec;
-use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::{self, Field};
 use crate::reconcile::reconciler::Reconciler;
 use crate::salesforce::Id;

@@ -1,7 +1,7 @@
 //! Telling which of the org's records is which of the file's, and how they differ.
 
-pub mod compare;
+pub mod comparison;
 pub mod fields;
+pub mod import_matcher;
 pub mod matcher;
 pub mod pairing;
-pub mod recognise;

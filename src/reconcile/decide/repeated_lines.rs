@@ -3,12 +3,12 @@
 
 use foldhash::HashSet;
 
-use super::case::Case;
+use super::facts::Case;
 use crate::journal::{Change, Content, Entry, State};
 use crate::model::{LINE, ORDER};
 use crate::orders::Rec;
 use crate::orders::content::field_set::FieldSpec;
-use crate::reconcile::matching::compare::{Adoption, Comparison};
+use crate::reconcile::matching::comparison::{Adoption, Comparison};
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::pairing::Tolerance;
 use crate::reconcile::org::snapshot::OrgRecord;

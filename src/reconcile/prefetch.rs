@@ -4,14 +4,14 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
-use super::search::BATCH;
-use super::snapshot::OrgRecord;
+use super::Context;
+use super::finder::BATCH;
+use super::org::snapshot::OrgRecord;
 use crate::mapping::Schema;
 use crate::model::ORDER;
 use crate::orders::content::field_set::FieldSet;
 use crate::orders::content::file_view::FileView;
 use crate::orders::{Forest, Rec};
-use crate::reconcile::Context;
 use crate::support::failure::Failure;
 
 /// The org's orders under each key that was asked for.

@@ -7,7 +7,7 @@ use crate::journal::Entry;
 use crate::ledger::Ledger;
 use crate::model::{LINE, Status};
 use crate::orders::{Forest, Rec};
-use crate::reconcile::matching::compare::Pair;
+use crate::reconcile::matching::comparison::Pair;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::org::snapshot::OrgRecord;
 use crate::reconcile::reconciler::Reconciler;

@@ -1,9 +1,9 @@
 //! How the file and the org differ, by product and row.
 
-use super::case::Case;
 use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::content::field_set::{FieldSpec, PRODUCT, is_product_name};
-use crate::reconcile::matching::compare::{Comparison, Pair};
+use crate::reconcile::decide::facts::Case;
+use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;

@@ -3,13 +3,13 @@
 use foldhash::HashSet;
 use rust_decimal::Decimal;
 
-use super::case::Case;
 use super::decision::{Action, Decision};
+use super::facts::Case;
 use super::table::{Rule, Scope};
 use crate::journal::{Change, ImportedRecord, State};
 use crate::model::LINE;
 use crate::orders::statuses;
-use crate::reconcile::matching::compare::{Comparison, Pair};
+use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::Field;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::salesforce::Id;

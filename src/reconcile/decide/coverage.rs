@@ -1,8 +1,8 @@
 //! How far an update may reach: what is switched on, whose the last edit was, and what counts as dropped.
 
-use super::case::Case;
+use super::facts::Case;
 use crate::model::{CONTRACT, Entity};
-use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::org::snapshot::OrgRecord;
 use crate::reconcile::reconciler::Updating;
 

@@ -3,9 +3,9 @@
 use foldhash::{HashMap, HashSet};
 
 use super::fields::{Blanks, Difference, Views};
+use super::import_matcher::{Own, Recogniser};
 use super::matcher::Matcher;
 use super::pairing::Tolerance;
-use super::recognise::{Own, Recogniser};
 use crate::journal::{Content, ImportedRecord};
 use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::content::field_set::FieldSpec;

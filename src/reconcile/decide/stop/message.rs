@@ -1,14 +1,14 @@
 //! Saying why a unit is left out, and what a person can do about it.
 
-use super::case::{Case, Parent, Root};
 use super::differences::NAMED_AT_MOST;
-use super::edits::Hindrance;
-use super::table::{Org, Why};
 use crate::ledger::Obstacle;
 use crate::mapping::Role;
 use crate::model::{CONTRACT, ErrorCode, LINE, Status};
 use crate::orders::statuses;
-use crate::reconcile::matching::compare::Comparison;
+use crate::reconcile::decide::edits::Hindrance;
+use crate::reconcile::decide::facts::{Case, Parent, Root};
+use crate::reconcile::decide::table::{Org, Why};
+use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::org::snapshot::OrgRecord;

@@ -2,17 +2,17 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::search::BATCH;
-use super::snapshot::OrgRecord;
+use super::decide::decision::{Action, Decision};
+use super::decide::facts::{Parent, Root};
+use super::finder::BATCH;
+use super::matching::fields::{Blanks, Views};
+use super::org::snapshot::OrgRecord;
+use super::reconciler::Reconciler;
+use super::recovery::roots::keyed_contracts;
+use super::recovery::settler::Settlements;
 use crate::journal::{Entry, EntryKey, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::{Rec, audit_fields};
-use crate::reconcile::decide::case::{Parent, Root};
-use crate::reconcile::decide::decision::{Action, Decision};
-use crate::reconcile::matching::fields::{Blanks, Views};
-use crate::reconcile::reconciler::Reconciler;
-use crate::reconcile::recovery::roots::keyed_contracts;
-use crate::reconcile::recovery::settler::Settlements;
 use crate::salesforce::Id;
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::support::failure::Failure;

@@ -3,17 +3,17 @@
 use foldhash::HashMap;
 use futures_util::future::try_join;
 
-use super::product_spelling;
-use super::snapshot::{OrgRecord, Snapshot};
+use super::decide::decision::Decision;
+use super::decide::facts::{Case, Parent, Root};
+use super::decide::repeated_lines;
+use super::org::product_spelling;
+use super::org::snapshot::{OrgRecord, Snapshot};
+use super::reconciler::Reconciler;
+use super::recovery::settler::{Settlement, Settlements};
+use super::recovery::updates::{self, Dependants};
 use crate::journal::{Entry, EntryKey};
 use crate::model::{Entity, ORDER};
 use crate::orders::Rec;
-use crate::reconcile::decide::additions;
-use crate::reconcile::decide::case::{Case, Parent, Root};
-use crate::reconcile::decide::decision::Decision;
-use crate::reconcile::reconciler::Reconciler;
-use crate::reconcile::recovery::settler::{Settlement, Settlements};
-use crate::reconcile::recovery::updates::{self, Dependants};
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 
@@ -60,7 +60,7 @@ impl Reconciler<'_> {
             Ok(found)
         };
         let (by_key, mut entries) = try_join(by_key, self.context.journal.entries(names)).await?;
-        additions::find_renamed(self, units, &mut entries).await?;
+        repeated_lines::find_renamed(self, units, &mut entries).await?;
 
         let mut by_id: HashMap<Id, OrgRecord> =
             by_key.values().flatten().map(|found| (found.id, found.clone())).collect();
