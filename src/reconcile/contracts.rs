@@ -3,9 +3,9 @@
 use foldhash::{HashMap, HashSet};
 
 use super::decide::decision::{Action, Decision};
-use super::decide::facts::{Parent, Root};
+use super::decide::facts::{Parent, RootMatch};
 use super::finder::BATCH;
-use super::matching::fields::{Blanks, Views};
+use super::matching::fields::{Blanks, FieldComparison};
 use super::org::snapshot::OrgRecord;
 use super::reconciler::Reconciler;
 use super::recovery::roots::keyed_contracts;
@@ -64,7 +64,7 @@ impl Reconciler<'_> {
         let is_lost = |(&unit, entry): (&Rec, &Entry)| {
             let is_said_to_be_new =
                 self.review(unit, entry).is_some_and(|review| review.verdict == Some(Verdict::Send));
-            let is_absent = matches!(self.root_in(&search, unit, entry), Root::Absent) && entry.sent().is_none();
+            let is_absent = matches!(self.root_in(&search, unit, entry), RootMatch::Absent) && entry.sent().is_none();
             (is_absent && !is_said_to_be_new).then_some(unit)
         };
         let lost: Vec<Rec> = units.iter().zip(&search.entries).filter_map(is_lost).collect();
@@ -85,14 +85,14 @@ impl Reconciler<'_> {
             ids.sort_unstable();
             ids.dedup();
             match ids[..] {
-                [id] if claims[&id] == 1 => Root::One(&search.by_id[&id]),
+                [id] if claims[&id] == 1 => RootMatch::One(&search.by_id[&id]),
                 // Another contract of the file has as good a claim to it.
-                [id] => Root::Lookalike(id),
+                [id] => RootMatch::Lookalike(id),
                 [] => leads
                     .iter()
                     .find(|lead| self.may_be_ours(unit, lead, &search.by_id[&lead.contract]))
-                    .map_or(Root::Absent, |lead| Root::Lookalike(lead.contract)),
-                _ => Root::Several(ids),
+                    .map_or(RootMatch::Absent, |lead| RootMatch::Lookalike(lead.contract)),
+                _ => RootMatch::Several(ids),
             }
         };
         let roots = units.iter().zip(&search.entries).map(root).collect();
@@ -162,7 +162,8 @@ impl Reconciler<'_> {
     fn may_be_ours(&self, unit: Rec, lead: &Lead, contract: &OrgRecord) -> bool {
         let (field_sets, file) = (&*self.view.to_compare, &self.view.to_be_compared(unit, None)[0]);
         let differences =
-            Views { field_sets, file, imported: None, org: contract, blanks: Blanks::SayNothing }.differences();
+            FieldComparison { field_sets, file, imported: None, org: contract, blanks: Blanks::SayNothing }
+                .differences();
         let is_unresolved =
             |name: &str| field_sets.by_entity[CONTRACT].position(name).is_some_and(|at| !file.values[at].is_sendable());
         lead.is_by_our_user

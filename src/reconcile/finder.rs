@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use futures_util::future::try_join;
 
 use super::decide::decision::Decision;
-use super::decide::facts::{Case, Parent, Root};
+use super::decide::facts::{Facts, Parent, RootMatch};
 use super::decide::repeated_lines;
 use super::org::product_spelling;
 use super::org::snapshot::{OrgRecord, Snapshot};
@@ -80,16 +80,16 @@ impl Reconciler<'_> {
         self.forest.given_id(unit).or_else(|| self.named_id(unit, entry)).or(entry.id)
     }
 
-    pub fn root_in<'s>(&self, search: &'s Search, unit: Rec, entry: &Entry) -> Root<'s> {
+    pub fn root_in<'s>(&self, search: &'s Search, unit: Rec, entry: &Entry) -> RootMatch<'s> {
         let key = self.context.keys.in_org(self.forest, unit);
         let matches = key.and_then(|key| search.by_key.get(&key)).map_or(&[][..], Vec::as_slice);
         match (self.pinned_id(unit, entry), matches) {
             (_, [_, _, ..]) if self.named_id(unit, entry).is_none() => {
-                Root::Several(matches.iter().map(|found| found.id).collect())
+                RootMatch::Several(matches.iter().map(|found| found.id).collect())
             }
-            (Some(id), _) => search.by_id.get(&id).map_or(Root::Gone(id), Root::One),
-            (None, [only]) => Root::One(only),
-            (None, _) => Root::Absent,
+            (Some(id), _) => search.by_id.get(&id).map_or(RootMatch::Gone(id), RootMatch::One),
+            (None, [only]) => RootMatch::One(only),
+            (None, _) => RootMatch::Absent,
         }
     }
 
@@ -98,7 +98,7 @@ impl Reconciler<'_> {
         entity: Entity,
         batch: &[(Rec, Parent)],
         search: &Search,
-        roots: Vec<Root<'_>>,
+        roots: Vec<RootMatch<'_>>,
         settlements: &Settlements,
     ) -> Result<Vec<Decision>, Failure> {
         let (client, field_sets) = (self.context.client, &*self.view.to_compare);
@@ -108,7 +108,7 @@ impl Reconciler<'_> {
         let names = search.entries.iter().map(|entry| Some(entry.name.clone()));
         let neighbours = self.context.journal.others_on(ids.iter().copied().zip(names).collect()).await?;
 
-        let records_of = |(&(unit, parent), root): (&(Rec, Parent), &Root)| match (root.found(), parent) {
+        let records_of = |(&(unit, parent), root): (&(Rec, Parent), &RootMatch)| match (root.found(), parent) {
             (None, _) => Vec::new(),
             (Some(_), Parent::Known(contract)) => self.view.to_be_compared(unit, Some(contract)),
             (Some(found), Parent::Sought) => self.view.to_be_compared(unit, found.parent),
@@ -120,7 +120,7 @@ impl Reconciler<'_> {
         let judge = |at: usize, dependants: &Dependants| {
             let ((unit, parent), entry) = (batch[at], &search.entries[at]);
             let case =
-                Case { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], settlements, dependants };
+                Facts { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], settlements, dependants };
             case.judge(&roots[at], &files[at], &snapshot)
         };
         let mut decisions: Vec<Decision> = (0..batch.len()).map(|at| judge(at, &Dependants::default())).collect();

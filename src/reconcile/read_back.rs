@@ -10,7 +10,7 @@ use super::matching::matcher::Matcher;
 use super::matching::pairing::Tolerance;
 use super::org::snapshot::{OrgRecord, Snapshot};
 use super::reconciler::Reconciler;
-use super::recovery::created_records::{Candidates, Landing};
+use super::recovery::created_records::{Candidates, CreatedRecords};
 use crate::journal::{Change, ImportedRecord};
 use crate::ledger::Ledger;
 use crate::model::{Entity, LINE, ORDER};
@@ -121,7 +121,7 @@ impl Reconciler<'_> {
         let matcher = Matcher::new(&self.view.to_send, &sent, snapshot);
         // The snapshot holds only what the reply named, in its order.
         let landing =
-            Landing::new(&matcher, root, &Candidates { rank: &|_, _| Some(0), tolerance: Tolerance::Anything });
+            CreatedRecords::new(&matcher, root, &Candidates { rank: &|_, _| Some(0), tolerance: Tolerance::Anything });
         let (mut placed, mut records) = (Vec::new(), Vec::new());
         for (at, found) in made.map(|found| (0, found)).into_iter().chain(landing.pairs.iter().copied()) {
             let amount = (sent[at].entity == LINE).then(|| found.amount(matcher.field_set(LINE))).flatten();

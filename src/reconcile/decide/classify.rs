@@ -1,48 +1,55 @@
 //! Which row and column of the decision table a unit is in.
 
-use super::facts::{Case, Root};
-use super::table::{self, File, Org, Rule, Scope};
+use super::facts::{Facts, RootMatch};
+use super::table::{self, Coverage, FileState, OrgState, Rule};
 use crate::model::CONTRACT;
 use crate::plan;
 use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::reconciler::When;
 use crate::reconcile::recovery::settler::Settlement;
 
-impl<'a> Case<'a> {
-    pub fn classify(&self, root: &Root, compared: Option<&(Comparison, Scope)>, is_repeat: bool) -> (File, Org) {
+impl<'a> Facts<'a> {
+    pub fn classify(
+        &self,
+        root: &RootMatch,
+        compared: Option<&(Comparison, Coverage)>,
+        is_repeat: bool,
+    ) -> (FileState, OrgState) {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
         let is_first_requests = |records| {
             reconciler.when == When::BeforeWriting
                 && plan::ends_a_batch(forest, self.unit, records, reconciler.context.max_records)
         };
-        let known = if entry.records.is_empty() { File::NeverImported } else { File::Same };
+        let known = if entry.records.is_empty() { FileState::NeverImported } else { FileState::Same };
         let (file, org) = match (root, compared) {
-            (_, Some((comparison, scope))) => table::classify(comparison, *scope, &entry.state, is_first_requests),
-            (Root::Gone(id), _) if forest.given_id(self.unit) == Some(*id) && entry.id != Some(*id) => {
-                (known, Org::NoSuchId)
+            (_, Some((comparison, coverage))) => {
+                table::classify(comparison, *coverage, &entry.state, is_first_requests)
             }
-            (Root::Gone(_), _) => (known, Org::Deleted),
-            (Root::Several(_), _) => (known, Org::Several),
-            (Root::Lookalike(_), _) => (File::Unknown, Org::Lookalike),
-            _ => (known, Org::NoSuchKey),
+            (RootMatch::Gone(id), _) if forest.given_id(self.unit) == Some(*id) && entry.id != Some(*id) => {
+                (known, OrgState::NoSuchId)
+            }
+            (RootMatch::Gone(_), _) => (known, OrgState::Deleted),
+            (RootMatch::Several(_), _) => (known, OrgState::Several),
+            (RootMatch::Lookalike(_), _) => (FileState::Unknown, OrgState::Lookalike),
+            _ => (known, OrgState::NoSuchKey),
         };
         let (file, org) = match (file, org, compared) {
-            (File::Unknown, Org::Differs, Some((comparison, scope)))
-                if *scope != Scope::Addition && self.is_by_our_hand(comparison) =>
+            (FileState::Unknown, OrgState::Differs, Some((comparison, coverage)))
+                if *coverage != Coverage::Addition && self.is_by_our_hand(comparison) =>
             {
-                (file, Org::DiffersByOurHand)
+                (file, OrgState::DiffersByOurUser)
             }
-            (File::Same | File::Unfinished, Org::AsFileSays, Some((comparison, Scope::Contract)))
+            (FileState::Same | FileState::Unfinished, OrgState::AsFileSays, Some((comparison, Coverage::Contract)))
                 if self.to_prune(comparison).next().is_some() =>
             {
-                (File::Changed, Org::Untouched)
+                (FileState::Changed, OrgState::Untouched)
             }
             _ => (file, org),
         };
         let has_history = forest.entity(self.unit) == CONTRACT || entry.below().next().is_some();
         let file = match root.found() {
-            Some(found) if has_history && entry.id.is_some_and(|id| id != found.id) => File::OtherId,
-            _ if is_repeat && file != File::OtherParty => File::Repeated,
+            Some(found) if has_history && entry.id.is_some_and(|id| id != found.id) => FileState::OtherId,
+            _ if is_repeat && file != FileState::OtherParty => FileState::Repeated,
             _ => file,
         };
         // An order has one PATCH in doubt at a time, whichever file it came from.
@@ -54,14 +61,14 @@ impl<'a> Case<'a> {
             _ => None,
         });
         let org = match self.settlement_of(entry) {
-            Some(Settlement::Pending { is_absent: true, .. }) if self.would_repeat() => Org::InDoubtButUnique,
-            Some(Settlement::Pending { until, .. }) => Org::InDoubt(until),
-            Some(Settlement::Unclear { .. }) => Org::Unclear,
-            Some(Settlement::Deleted) => Org::Deleted,
+            Some(Settlement::Pending { is_absent: true, .. }) if self.would_repeat() => OrgState::InDoubtButUnique,
+            Some(Settlement::Pending { until, .. }) => OrgState::InDoubt(until),
+            Some(Settlement::Unclear { .. }) => OrgState::Unclear,
+            Some(Settlement::Deleted) => OrgState::Deleted,
             _ => in_the_way
                 .max()
                 .filter(|_| compared.is_some_and(|(comparison, _)| !comparison.missing.is_empty()))
-                .map_or(org, Org::InDoubt),
+                .map_or(org, OrgState::InDoubt),
         };
         (file, org)
     }

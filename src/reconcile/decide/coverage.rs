@@ -1,12 +1,12 @@
 //! How far an update may reach: what is switched on, whose the last edit was, and what counts as dropped.
 
-use super::facts::Case;
+use super::facts::Facts;
 use crate::model::{CONTRACT, Entity};
 use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::org::snapshot::OrgRecord;
 use crate::reconcile::reconciler::Updating;
 
-impl Case<'_> {
+impl Facts<'_> {
     /// Lines without a key are named by their content, so they have no change to follow.
     pub fn updating(&self) -> Option<Updating> {
         self.reconciler.context.updating.filter(|_| !self.reconciler.is_keyless(self.unit))
@@ -16,7 +16,7 @@ impl Case<'_> {
         [&comparison.root]
             .into_iter()
             .chain(&comparison.changed)
-            .all(|pair| self.changed_last(pair.entity(), pair.views.org))
+            .all(|pair| self.changed_last(pair.entity(), pair.fields.org))
     }
 
     /// Whether our user was the last to change a record. A field that the file sets tells nothing.

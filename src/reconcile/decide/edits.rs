@@ -1,6 +1,6 @@
 //! The edits of one update, record by record, or what stands in their way.
 
-use super::facts::Case;
+use super::facts::Facts;
 use crate::journal::{
     Content, Edit, FieldEdit, ImportedRecord, ImportedValue, Reopening, Revision, Subject, Verdict, Whole,
 };
@@ -10,7 +10,7 @@ use crate::orders::content::field_set::{FieldSpec, is_product_name};
 use crate::orders::content::file_view::brief;
 use crate::orders::statuses;
 use crate::reconcile::matching::comparison::{Comparison, Pair};
-use crate::reconcile::matching::fields::{self, Field, History};
+use crate::reconcile::matching::fields::{self, FieldState, History};
 use crate::reconcile::matching::pairing::Tolerance;
 use crate::reconcile::org::snapshot::{OrgRecord, kinds_below};
 use crate::salesforce::Id;
@@ -18,7 +18,7 @@ use crate::salesforce::write::composite::{self, Action, Parent};
 use crate::salesforce::write::graph::reads_as_reference;
 
 /// Why a change that the table allows cannot be made.
-pub enum Hindrance {
+pub enum UpdateProblem {
     NeedsPrune,
     NeedsReopen,
     TooLarge,
@@ -36,8 +36,8 @@ pub enum Hindrance {
 }
 
 /// An update as it is put together.
-pub struct Draft<'d> {
-    case: &'d Case<'d>,
+pub struct UpdateBuilder<'d> {
+    case: &'d Facts<'d>,
     comparison: &'d Comparison<'d>,
     overwrites: bool,
     /// The order is activated, and may not be reopened.
@@ -49,10 +49,10 @@ pub fn id_of(comparison: &Comparison, at: usize) -> Option<Id> {
     comparison.pairs().chain(&comparison.changed).find(|pair| pair.at == at).map(Pair::id)
 }
 
-impl<'d> Draft<'d> {
-    pub fn new(case: &'d Case<'d>, comparison: &'d Comparison<'d>, verdict: Option<Verdict>) -> Self {
+impl<'d> UpdateBuilder<'d> {
+    pub fn new(case: &'d Facts<'d>, comparison: &'d Comparison<'d>, verdict: Option<Verdict>) -> Self {
         let (forest, root, unit) = (case.reconciler.forest, &comparison.root, case.unit);
-        let of_root = |field| root.views.org.get(comparison.matcher.field_set(root.entity()), field);
+        let of_root = |field| root.fields.org.get(comparison.matcher.field_set(root.entity()), field);
         let is_activated = root.entity() == ORDER && !statuses::is_draft(of_root("StatusCode"));
         let key = forest.label(unit).into();
         let subject = match forest.entity(unit) {
@@ -64,7 +64,7 @@ impl<'d> Draft<'d> {
         let reopening = is_activated.then(|| Reopening {
             draft: case.reconciler.statuses.for_new().unwrap_or("Draft").into(),
             status: of_root("Status").into(),
-            modified_at: root.views.org.modified_at,
+            modified_at: root.fields.org.modified_at,
         });
         let (edits, records, recs, unresolved, baseline) = Default::default();
         let revision =
@@ -75,12 +75,12 @@ impl<'d> Draft<'d> {
     }
 
     /// `added` and `left_out` are the children that were not mapped then.
-    pub fn finish(mut self, added: Vec<usize>, left_out: &[usize]) -> Result<DueUpdate, Hindrance> {
+    pub fn finish(mut self, added: Vec<usize>, left_out: &[usize]) -> Result<DueUpdate, UpdateProblem> {
         let (case, comparison, matcher) = (self.case, self.comparison, self.comparison.matcher);
         let mut below: Vec<&Pair> = comparison.same.iter().chain(&comparison.changed).collect();
         below.sort_by_key(|pair| (pair.entity(), pair.at));
         self.update.revision.records =
-            Case::news(matcher, [&comparison.root].into_iter().chain(below.clone()), left_out);
+            Facts::news(matcher, [&comparison.root].into_iter().chain(below.clone()), left_out);
         self.change(&comparison.root)?;
         self.delete()?;
         below.iter().try_for_each(|pair| self.change(pair))?;
@@ -90,13 +90,13 @@ impl<'d> Draft<'d> {
         let Self { mut update, is_locked, .. } = self;
         let revision = &mut update.revision;
         if is_locked && revision.edits.iter().any(|edit| edit.sobject == matcher.field_set(LINE).sobject) {
-            return Err(Hindrance::NeedsReopen);
+            return Err(UpdateProblem::NeedsReopen);
         }
         if is_locked || !revision.edits.iter().any(Edit::needs_a_draft) {
             revision.reopening = None;
         }
         if !composite::fit(&revision.steps()) {
-            return Err(Hindrance::TooLarge);
+            return Err(UpdateProblem::TooLarge);
         }
         revision.forgotten = comparison.deleted.iter().map(|(_, id)| *id).collect();
         let others = comparison.foreign.iter().chain(&comparison.dropped).map(|(_, found)| found.id);
@@ -111,25 +111,27 @@ impl<'d> Draft<'d> {
     }
 
     /// The fields that the file has changed, and the newly mapped ones that are blank in the org.
-    fn change(&mut self, pair: &Pair) -> Result<(), Hindrance> {
+    fn change(&mut self, pair: &Pair) -> Result<(), UpdateProblem> {
         let (reconciler, rec) = (self.case.reconciler, self.case.rec(pair.at));
-        let (field_set, Pair { views, .. }) = (self.comparison.matcher.field_set(pair.entity()), pair);
+        let (field_set, Pair { fields, .. }) = (self.comparison.matcher.field_set(pair.entity()), pair);
         let mut edits = Vec::new();
-        for ((name, field), said) in views.fields().zip(&views.file.said) {
+        for ((name, field), said) in fields.states().zip(&fields.file.said) {
             let Some(at) = field_set.position(name) else { continue };
-            let (spec, value, old) = (&field_set.fields[at], &views.file.values[at], &views.org.values[at]);
+            let (spec, value, old) = (&field_set.fields[at], &fields.file.values[at], &fields.org.values[at]);
             let def = reconciler.schema.field(&field_set.sobject, name);
-            let hindrance = match value.given() {
-                _ if def.is_none_or(|def| !def.updateable) => Some(Hindrance::Fixed(name.into())),
-                text => text.filter(|text| reads_as_reference(text)).map(|_| Hindrance::ReadsAsReference(name.into())),
+            let problem = match value.given() {
+                _ if def.is_none_or(|def| !def.updateable) => Some(UpdateProblem::Fixed(name.into())),
+                text => {
+                    text.filter(|text| reads_as_reference(text)).map(|_| UpdateProblem::ReadsAsReference(name.into()))
+                }
             };
             let may_fill = old == spec.unset() && value.is_sendable() && !(self.is_locked && pair.entity() == LINE);
-            let was = match (field, hindrance) {
-                (Field::NewlyMapped, None) if may_fill => None,
-                (Field::Differs(_), Some(hindrance)) => return Err(hindrance),
-                (Field::Differs(difference), None) => match difference.history {
+            let was = match (field, problem) {
+                (FieldState::NewlyMapped, None) if may_fill => None,
+                (FieldState::Differs(_), Some(problem)) => return Err(problem),
+                (FieldState::Differs(difference), None) => match difference.history {
                     History::Unknown => Some(ImportedValue { said: brief(old), held: None }),
-                    _ => views.imported.and_then(|then| then.get(name)).cloned(),
+                    _ => fields.imported.and_then(|then| then.get(name)).cloned(),
                 },
                 _ => continue,
             };
@@ -150,12 +152,12 @@ impl<'d> Draft<'d> {
             edits.push(FieldEdit::to_value(spec, old, new, was));
         }
         if !edits.is_empty() {
-            if views.org.modified_by.is_some_and(|user| user != reconciler.context.client.identity().user)
+            if fields.org.modified_by.is_some_and(|user| user != reconciler.context.client.identity().user)
                 && !self.case.sets_modifier(pair.entity())
             {
                 self.record_of(pair).content.note_others_edit();
             }
-            let (sobject, modified_at) = (field_set.sobject.clone(), views.org.modified_at);
+            let (sobject, modified_at) = (field_set.sobject.clone(), fields.org.modified_at);
             self.push(
                 Some(pair.at),
                 Edit { action: Action::Update, sobject, id: Some(pair.id()), modified_at, fields: edits, whole: None },
@@ -172,14 +174,14 @@ impl<'d> Draft<'d> {
         &mut records[at]
     }
 
-    fn delete(&mut self) -> Result<(), Hindrance> {
+    fn delete(&mut self) -> Result<(), UpdateProblem> {
         let (case, comparison, matcher) = (self.case, self.comparison, self.comparison.matcher);
         // Beside a new child of a contract, one that is left out may be that one, changed.
         let is_replaced = |kind: Entity| comparison.missing.iter().any(|&at| matcher.records[at].entity == kind);
         let counts = |(kind, _): &&(Entity, _)| comparison.root.entity() != CONTRACT || is_replaced(*kind);
         let is_unknown = comparison.root.imported.is_none();
         if let Some((_, found)) = comparison.foreign.iter().find(counts).filter(|_| is_unknown) {
-            return Err(Hindrance::NotOurs(found.id));
+            return Err(UpdateProblem::NotOurs(found.id));
         }
         let mut doomed: Vec<(Entity, &OrgRecord)> = case.to_prune(comparison).collect();
         for (kind, found) in doomed.clone() {
@@ -187,7 +189,7 @@ impl<'d> Draft<'d> {
             doomed.extend(kinds_below(&matcher.field_sets.by_entity, kind).flat_map(of_kind));
         }
         if doomed.iter().any(|(kind, _)| *kind == LINE) && matcher.children_of_kind(0, LINE).is_empty() {
-            return Err(Hindrance::NoLineLeft);
+            return Err(UpdateProblem::NoLineLeft);
         }
         doomed.sort_by_key(|(kind, _)| std::cmp::Reverse(*kind));
         for (kind, found) in doomed {
@@ -196,26 +198,26 @@ impl<'d> Draft<'d> {
         }
         let may_prune = case.updating().is_some_and(|it| it.prune);
         if comparison.dropped.iter().any(|dropped| counts(&dropped)) && !may_prune {
-            Err(Hindrance::NeedsPrune)
+            Err(UpdateProblem::NeedsPrune)
         } else {
             Ok(())
         }
     }
 
-    fn deletion(&self, kind: Entity, found: &OrgRecord) -> Result<Edit, Hindrance> {
+    fn deletion(&self, kind: Entity, found: &OrgRecord) -> Result<Edit, UpdateProblem> {
         let (case, field_set, id) = (self.case, self.comparison.matcher.field_set(kind), found.id);
         let ours = case.entry.record(id).filter(|record| record.run.is_some()).zip(found.parent);
-        let (ImportedRecord { run, content, .. }, parent) = ours.ok_or(Hindrance::NotOurs(id))?;
+        let (ImportedRecord { run, content, .. }, parent) = ours.ok_or(UpdateProblem::NotOurs(id))?;
         let values = || field_set.fields.iter().zip(&found.values);
         let is_as_imported = |(spec, value): (&FieldSpec, &String)| {
             spec.is_product() || content.get(&spec.name).is_none_or(|kept| spec.agrees(kept.held(), &brief(value)))
         };
         let is_untouched = values().all(is_as_imported) && case.changed_last(kind, found) && !content.has_others_edit();
         if !(self.overwrites || is_untouched) {
-            return Err(Hindrance::Edited(id));
+            return Err(UpdateProblem::Edited(id));
         }
         if let Some(dependant) = case.dependants.get(&id) {
-            return Err(Hindrance::HasDependant(id, dependant.clone()));
+            return Err(UpdateProblem::HasDependant(id, dependant.clone()));
         }
         let is_kept = |(spec, value): &(&FieldSpec, &String)| {
             let is_createable =
@@ -234,20 +236,20 @@ impl<'d> Draft<'d> {
     }
 
     /// These records, and then their children.
-    fn add(&mut self, mut tops: Vec<usize>) -> Result<(), Hindrance> {
+    fn add(&mut self, mut tops: Vec<usize>) -> Result<(), UpdateProblem> {
         let (matcher, forest) = (self.comparison.matcher, self.case.reconciler.forest);
         let unrecorded = self
             .comparison
             .foreign
             .iter()
-            .filter(|(kind, found)| *kind == LINE && self.comparison.may_be_a_rows(LINE, found));
+            .filter(|(kind, found)| *kind == LINE && self.comparison.may_belong_to_a_row(LINE, found));
         let mut lines: Vec<usize> = tops.iter().copied().filter(|&at| matcher.records[at].entity == LINE).collect();
         // Of an order that was found and kept, a line that the file lacks may be one that these rows replace.
         let is_found = self.comparison.root.imported.is_some_and(|root| root.run.is_none());
         let user = self.case.reconciler.context.client.identity().user;
         let stale = unrecorded.clone().find(|(_, found)| is_found && found.created_by == Some(user));
         if let Some((_, found)) = stale.filter(|_| !lines.is_empty()) {
-            return Err(Hindrance::NotOurs(found.id));
+            return Err(UpdateProblem::NotOurs(found.id));
         }
         let alike = matcher.pair_on(
             &mut lines,
@@ -256,7 +258,7 @@ impl<'d> Draft<'d> {
             &FieldSpec::is_product,
         );
         if let Some((_, found)) = alike.first().filter(|_| !self.overwrites) {
-            return Err(Hindrance::MayBeThere(found.id));
+            return Err(UpdateProblem::MayBeThere(found.id));
         }
         tops.sort_unstable_by_key(|&at| (matcher.records[at].entity, at));
         let first = self.update.revision.edits.len();
@@ -272,7 +274,7 @@ impl<'d> Draft<'d> {
             let is_risky =
                 |spec: &&FieldSpec| forest.value(self.case.rec(at), &spec.name).is_some_and(reads_as_reference);
             if let Some(spec) = field_set.fields.iter().find(is_risky) {
-                return Err(Hindrance::ReadsAsReference(spec.name.clone()));
+                return Err(UpdateProblem::ReadsAsReference(spec.name.clone()));
             }
             let product = field_set.fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
             let fields =

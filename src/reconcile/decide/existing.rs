@@ -4,19 +4,19 @@ use foldhash::HashSet;
 use rust_decimal::Decimal;
 
 use super::decision::{Action, Decision};
-use super::facts::Case;
-use super::table::{Rule, Scope};
+use super::facts::Facts;
+use super::table::{Coverage, Rule};
 use crate::journal::{Change, ImportedRecord, State};
 use crate::model::LINE;
 use crate::orders::statuses;
 use crate::reconcile::matching::comparison::{Comparison, Pair};
-use crate::reconcile::matching::fields::Field;
+use crate::reconcile::matching::fields::FieldState;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::salesforce::Id;
 
-impl<'a> Case<'a> {
+impl<'a> Facts<'a> {
     /// Takes the org's records for the file's, and lets the rest be sent.
-    pub fn accept(&self, rule: Rule, comparison: &Comparison, scope: Scope) -> Decision {
+    pub fn accept(&self, rule: Rule, comparison: &Comparison, coverage: Coverage) -> Decision {
         let (matcher, root, name) = (comparison.matcher, comparison.root.id(), &self.entry.name);
         let changed = comparison.changed.iter().map(|pair| pair.at);
         let deleted = comparison.deleted.iter().map(|(at, _)| *at);
@@ -32,7 +32,7 @@ impl<'a> Case<'a> {
         let pairs = comparison.pairs().chain(comparison.changed.iter().filter(is_kept_line));
         decision.placed = pairs.map(|pair| self.placed(matcher, pair)).collect();
         let rowless = comparison.dropped.iter().chain(&comparison.foreign);
-        let kept = rowless.filter(|(kind, _)| *kind == LINE && rule == Rule::Keep && scope == Scope::Order);
+        let kept = rowless.filter(|(kind, _)| *kind == LINE && rule == Rule::Keep && coverage == Coverage::Order);
         decision.kept_amount = kept
             .filter_map(|(_, line)| line.amount(matcher.field_set(LINE)))
             .fold(Decimal::ZERO, Decimal::saturating_add);
@@ -40,7 +40,7 @@ impl<'a> Case<'a> {
         decision.newly_mapped = self.newly_mapped(comparison);
 
         // A corrected row goes in beside its old line, which then stands for no row.
-        if rule == Rule::FinishAnyway && scope != Scope::Contract {
+        if rule == Rule::FinishAnyway && coverage != Coverage::Contract {
             let old =
                 comparison.changed.iter().map(Pair::id).chain(comparison.dropped.iter().map(|(_, found)| found.id));
             let ids: HashSet<Id> = old.chain(comparison.deleted.iter().map(|(_, id)| *id)).collect();
@@ -67,7 +67,7 @@ impl<'a> Case<'a> {
             let files: Vec<_> = earlier.cloned().chain([file.clone()]).collect();
             decision.changes.extend((files != self.entry.files).then(|| Change::CameIn { name: name.clone(), files }));
         }
-        let value = |field| comparison.root.views.org.get(matcher.field_set(comparison.root.entity()), field);
+        let value = |field| comparison.root.fields.org.get(matcher.field_set(comparison.root.entity()), field);
         if !statuses::is_draft(value("StatusCode")) && !self.entry.statuses.iter().any(|known| known == value("Status"))
         {
             decision.changes.push(Change::Reached { name: name.clone(), status: value("Status").into() });
@@ -88,9 +88,9 @@ impl<'a> Case<'a> {
         let imported = |pair: &Pair| ImportedRecord {
             id: pair.id(),
             sobject: matcher.field_set(pair.entity()).sobject.clone(),
-            parent: pair.views.org.parent.filter(|_| pair.at > 0),
+            parent: pair.fields.org.parent.filter(|_| pair.at > 0),
             run: pair.imported.and_then(|record| record.run.clone()),
-            content: pair.views.accepted(left_out.get(&pair.at).map_or(&[], Vec::as_slice)),
+            content: pair.fields.accepted(left_out.get(&pair.at).map_or(&[], Vec::as_slice)),
         };
         pairs.filter_map(|pair| Some(imported(pair)).filter(|new| pair.imported != Some(new))).collect()
     }
@@ -98,7 +98,7 @@ impl<'a> Case<'a> {
     fn newly_mapped(&self, comparison: &Comparison) -> Vec<String> {
         let (matcher, entities) = (comparison.matcher, &self.reconciler.forest.rows.entities);
         let fields = comparison.pairs().flat_map(|pair| {
-            let new = pair.views.fields().filter(|(_, field)| matches!(field, Field::NewlyMapped));
+            let new = pair.fields.states().filter(|(_, field)| matches!(field, FieldState::NewlyMapped));
             new.map(|(name, _)| format!("{}.{name}", entities[pair.entity()].path))
         });
         let children = comparison.not_mapped_then.iter().map(|&at| matcher.records[at].entity);

@@ -39,7 +39,7 @@ impl Parent {
 }
 
 /// What the search for a unit's root came to.
-pub enum Root<'a> {
+pub enum RootMatch<'a> {
     Absent,
     /// It was there, or is said to be, under this Id.
     Gone(Id),
@@ -49,13 +49,13 @@ pub enum Root<'a> {
     One(&'a OrgRecord),
 }
 
-impl<'a> Root<'a> {
+impl<'a> RootMatch<'a> {
     pub fn found(&self) -> Option<&'a OrgRecord> {
         if let Self::One(found) = self { Some(found) } else { None }
     }
 }
 
-pub struct Case<'a> {
+pub struct Facts<'a> {
     pub reconciler: &'a Reconciler<'a>,
     pub unit: Rec,
     pub parent: Parent,
@@ -66,7 +66,7 @@ pub struct Case<'a> {
     pub dependants: &'a Dependants,
 }
 
-impl<'a> Case<'a> {
+impl<'a> Facts<'a> {
     /// None for an entry with no open request.
     pub fn settlement_of(&self, entry: &Entry) -> Option<Settlement> {
         entry.sent()?;
@@ -85,7 +85,7 @@ impl<'a> Case<'a> {
     }
 
     pub fn placed(&self, matcher: &Matcher, pair: &Pair) -> Placed {
-        let amount = (pair.entity() == LINE).then(|| pair.views.org.amount(matcher.field_set(LINE))).flatten();
+        let amount = (pair.entity() == LINE).then(|| pair.fields.org.amount(matcher.field_set(LINE))).flatten();
         Placed {
             rec: self.rec(pair.at),
             id: pair.id(),

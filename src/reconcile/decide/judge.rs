@@ -3,8 +3,8 @@
 use foldhash::HashSet;
 
 use super::decision::{Action, Decision};
-use super::facts::{Case, Parent, Root};
-use super::table::{self, Rule, Scope};
+use super::facts::{Facts, Parent, RootMatch};
+use super::table::{self, Coverage, Rule};
 use crate::journal::{Change, Entry, Review, State, Verdict};
 use crate::ledger::Refused;
 use crate::model::{CONTRACT, LINE, ORDER, Status};
@@ -15,9 +15,9 @@ use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::org::snapshot::{OrgRecord, Snapshot};
 use crate::salesforce::Id;
 
-impl<'a> Case<'a> {
+impl<'a> Facts<'a> {
     /// `records` is the unit as the file has it. It is needed only where the root was found.
-    pub fn judge(&self, root: &Root<'a>, records: &[FileRecord], snapshot: &Snapshot) -> Decision {
+    pub fn judge(&self, root: &RootMatch<'a>, records: &[FileRecord], snapshot: &Snapshot) -> Decision {
         let review = self.reconciler.review(self.unit, self.entry);
         let verdict =
             if self.parent == Parent::Skipped { Some(Verdict::Skip) } else { review.and_then(|review| review.verdict) };
@@ -46,7 +46,7 @@ impl<'a> Case<'a> {
 
         let repeat = compared
             .as_ref()
-            .filter(|(_, scope)| self.adds_lines(*scope))
+            .filter(|(_, coverage)| self.adds_lines(*coverage))
             .and_then(|(comparison, _)| self.repeat(comparison, verdict.is_some()));
         let (file, org) = self.classify(root, compared.as_ref(), repeat.is_some());
         let rule = table::decide(verdict, file, org, self.updating().is_some());
@@ -70,13 +70,13 @@ impl<'a> Case<'a> {
             }
             (Rule::CreateAgain, _) => Decision::new(self.unit, Action::GoAgain, None),
             (Rule::Create, _) | (_, None) => Decision::new(self.unit, Action::Go, None),
-            (Rule::Update, Some((comparison, scope))) => match self.update(comparison, verdict) {
+            (Rule::Update, Some((comparison, coverage))) => match self.update(comparison, verdict) {
                 Ok(Some(decision)) => decision,
-                Ok(None) => self.accept(Rule::Exists, comparison, *scope),
+                Ok(None) => self.accept(Rule::Exists, comparison, *coverage),
                 Err(obstacle) => Decision::new(self.unit, Action::Stop(obstacle), id),
             },
-            (Rule::Exists | Rule::Finish | Rule::FinishAnyway | Rule::Keep, Some((comparison, scope))) => {
-                self.accept(rule, comparison, *scope)
+            (Rule::Exists | Rule::Finish | Rule::FinishAnyway | Rule::Keep, Some((comparison, coverage))) => {
+                self.accept(rule, comparison, *coverage)
             }
         };
         decision.deleted = deleted;
@@ -106,15 +106,15 @@ impl<'a> Case<'a> {
         root: &'c OrgRecord,
         verdict: Option<Verdict>,
         others: &'c HashSet<Id>,
-    ) -> (Comparison<'c>, Scope) {
-        let (forest, scope) = (self.reconciler.forest, self.scope(matcher, root));
+    ) -> (Comparison<'c>, Coverage) {
+        let (forest, coverage) = (self.reconciler.forest, self.coverage(matcher, root));
         let is_bare = matcher.records[0].said.iter().all(String::is_empty);
-        let only_points =
-            scope == Scope::Addition || (is_bare && (scope == Scope::Contract || forest.is_given(self.unit)));
+        let only_points = coverage == Coverage::Addition
+            || (is_bare && (coverage == Coverage::Contract || forest.is_given(self.unit)));
         let blanks = if only_points { Blanks::SayNothing } else { Blanks::Count };
-        let adoption = match (verdict, scope) {
+        let adoption = match (verdict, coverage) {
             (Some(Verdict::Keep | Verdict::Finish), _) => Adoption::AnyLine,
-            (_, Scope::Addition) => Adoption::NoLines,
+            (_, Coverage::Addition) => Adoption::NoLines,
             _ => Adoption::LinesExcept(others),
         };
         let is_for_update = self.updating().is_some() && !matches!(adoption, Adoption::AnyLine);
@@ -134,20 +134,20 @@ impl<'a> Case<'a> {
             _ => {
                 verdict == Some(Verdict::Finish)
                     || forest.at(LINE, forest.row(self.rec(*at))).is_none()
-                    || scope == Scope::Addition && is_unfinished
+                    || coverage == Coverage::Addition && is_unfinished
             }
         };
         let mut to_be_sent: Vec<usize> = comparison.not_mapped_then.extract_if(.., is_to_be_sent).collect();
         comparison.missing.append(&mut to_be_sent);
-        if scope == Scope::Addition && comparison.root.imported.is_none() {
+        if coverage == Coverage::Addition && comparison.root.imported.is_none() {
             comparison.root.differences.extend(self.status_difference(matcher, root));
         }
-        (comparison, scope)
+        (comparison, coverage)
     }
 
     /// An order that has our key in the org is ours with all its lines, even if the file gives its Id too. One with no
     /// lines yet is only waiting for them.
-    fn scope(&self, matcher: &Matcher, root: &OrgRecord) -> Scope {
+    fn coverage(&self, matcher: &Matcher, root: &OrgRecord) -> Coverage {
         let (forest, keys) = (self.reconciler.forest, self.reconciler.context.keys);
         let entity = forest.entity(self.unit);
         let has_our_key = || {
@@ -157,14 +157,14 @@ impl<'a> Case<'a> {
                 && !matcher.snapshot.children(LINE, root.id).is_empty()
         };
         match (entity, forest.is_given(self.unit)) {
-            (CONTRACT, false) => Scope::Contract,
-            (ORDER, is_given) if !is_given || has_our_key() => Scope::Order,
-            _ => Scope::Addition,
+            (CONTRACT, false) => Coverage::Contract,
+            (ORDER, is_given) if !is_given || has_our_key() => Coverage::Order,
+            _ => Coverage::Addition,
         }
     }
 
-    fn adds_lines(&self, scope: Scope) -> bool {
-        scope == Scope::Addition && self.reconciler.forest.entity(self.unit) == ORDER
+    fn adds_lines(&self, coverage: Coverage) -> bool {
+        coverage == Coverage::Addition && self.reconciler.forest.entity(self.unit) == ORDER
     }
 
     /// The lines that other rows stand for.

@@ -3,7 +3,7 @@
 
 use foldhash::HashSet;
 
-use super::facts::Case;
+use super::facts::Facts;
 use crate::journal::{Change, Content, Entry, State};
 use crate::model::{LINE, ORDER};
 use crate::orders::Rec;
@@ -46,7 +46,7 @@ pub async fn find_renamed(reconciler: &Reconciler<'_>, units: &[Rec], entries: &
     Ok(())
 }
 
-impl Case<'_> {
+impl Facts<'_> {
     /// Why the lines may be in the order already. `may_repeat` says that a person has ruled them new.
     pub fn repeat(&self, comparison: &Comparison, may_repeat: bool) -> Option<&'static str> {
         let (reconciler, forest, entry) = (self.reconciler, self.reconciler.forest, self.entry);
@@ -92,7 +92,7 @@ impl Case<'_> {
         let theirs = Comparison::new(
             matcher,
             other.records.iter(),
-            ours.root.views.org,
+            ours.root.fields.org,
             Blanks::SayNothing,
             Adoption::NoLines,
             false,
@@ -122,7 +122,7 @@ impl Case<'_> {
 
     /// The signs of a lost journal. Other fields than these may not have been mapped then.
     fn unrecorded_repeat<'c>(&self, comparison: &Comparison<'c>, lines: Vec<usize>) -> Option<&'static str> {
-        let (reconciler, root) = (self.reconciler, comparison.root.views.org);
+        let (reconciler, root) = (self.reconciler, comparison.root.fields.org);
         let counts = |spec: &FieldSpec| spec.is_product() || spec.name == "Quantity" || spec.name == "UnitPrice";
         let are_all_among = |mut candidates: Vec<&'c OrgRecord>| {
             let mut wanted = lines.clone();

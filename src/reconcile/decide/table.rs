@@ -5,11 +5,11 @@ use jiff::Timestamp;
 use crate::journal::{Content, State, Verdict};
 use crate::model::{CONTRACT, Entity};
 use crate::reconcile::matching::comparison::Comparison;
-use crate::reconcile::matching::fields::{Field, History};
+use crate::reconcile::matching::fields::{FieldState, History};
 
 /// The file against what was imported.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum File {
+pub enum FileState {
     NeverImported,
     Same,
     /// The same, but for fields that were not mapped then.
@@ -28,7 +28,7 @@ pub enum File {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Org {
+pub enum OrgState {
     NoSuchKey,
     /// It has no record with the Id that the file gives.
     NoSuchId,
@@ -54,7 +54,7 @@ pub enum Org {
     /// With no import to tell who changed what.
     Differs,
     /// The same, but our user was the last to change each record that differs.
-    DiffersByOurHand,
+    DiffersByOurUser,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -71,12 +71,12 @@ pub enum Rule {
     Keep,
     Skip,
     Wait(Timestamp),
-    Stop(Why),
+    Stop(StopKind),
 }
 
 /// Each is an error code of the reports.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Why {
+pub enum StopKind {
     NotFound,
     CannotTell,
     SeveralMatches,
@@ -87,49 +87,51 @@ pub enum Why {
 }
 
 /// `updates` says that the run has `--update`.
-pub fn decide(verdict: Option<Verdict>, file: File, org: Org, updates: bool) -> Rule {
-    use Org::*;
+pub fn decide(verdict: Option<Verdict>, file: FileState, org: OrgState, updates: bool) -> Rule {
+    use OrgState::*;
     match (verdict, file, org) {
         (Some(Verdict::Skip), _, _) => Rule::Skip,
 
         // Nothing is decided while a request is in doubt.
         (_, _, InDoubt(until)) => Rule::Wait(until),
         (_, _, InDoubtButUnique) => Rule::CreateAgain,
-        (_, _, Unclear | Lookalike) => Rule::Stop(Why::CannotTell),
+        (_, _, Unclear | Lookalike) => Rule::Stop(StopKind::CannotTell),
 
         // The org has no one record to compare with.
         (_, _, NoSuchKey) => Rule::Create,
-        (_, _, NoSuchId) => Rule::Stop(Why::NotFound),
-        (_, _, Several) => Rule::Stop(Why::SeveralMatches),
-        (_, _, Deleted) => Rule::Stop(Why::DeletedSince),
+        (_, _, NoSuchId) => Rule::Stop(StopKind::NotFound),
+        (_, _, Several) => Rule::Stop(StopKind::SeveralMatches),
+        (_, _, Deleted) => Rule::Stop(StopKind::DeletedSince),
 
         // It has, and a person has compared.
         (Some(Verdict::Keep), _, _) => Rule::Keep,
         (Some(Verdict::Finish), _, _) => Rule::FinishAnyway,
 
-        (_, File::OtherParty, _) => Rule::Stop(Why::ContentDiffers),
-        (_, File::OtherId, _) => Rule::Stop(Why::KeyInUse),
+        (_, FileState::OtherParty, _) => Rule::Stop(StopKind::ContentDiffers),
+        (_, FileState::OtherId, _) => Rule::Stop(StopKind::KeyInUse),
         (Some(Verdict::Overwrite), _, LineDeleted) if updates => Rule::Update,
-        (_, _, LineDeleted) => Rule::Stop(Why::DeletedSince),
-        (_, File::Repeated, _) => Rule::Stop(Why::RepeatedLines),
+        (_, _, LineDeleted) => Rule::Stop(StopKind::DeletedSince),
+        (_, FileState::Repeated, _) => Rule::Stop(StopKind::RepeatedLines),
 
-        (_, File::NewlyMapped | File::Changed, AsFileSays) if updates => Rule::Update,
-        (_, File::Changed | File::Unknown, Untouched | DiffersByOurHand) if updates => Rule::Update,
-        (Some(Verdict::Overwrite), File::Changed | File::Unknown, EditedToo | Differs) if updates => Rule::Update,
+        (_, FileState::NewlyMapped | FileState::Changed, AsFileSays) if updates => Rule::Update,
+        (_, FileState::Changed | FileState::Unknown, Untouched | DiffersByOurUser) if updates => Rule::Update,
+        (Some(Verdict::Overwrite), FileState::Changed | FileState::Unknown, EditedToo | Differs) if updates => {
+            Rule::Update
+        }
 
-        (_, File::Same | File::NewlyMapped, _) => Rule::Exists,
-        (_, File::NeverImported | File::Unfinished, _) => Rule::Finish,
-        (_, File::Changed | File::Unknown, AsFileSays) => Rule::Exists,
-        (_, File::Changed | File::Unknown, FirstRequests) => Rule::Finish,
-        (_, File::Changed | File::Unknown, Untouched | EditedToo | Differs | DiffersByOurHand) => {
-            Rule::Stop(Why::ContentDiffers)
+        (_, FileState::Same | FileState::NewlyMapped, _) => Rule::Exists,
+        (_, FileState::NeverImported | FileState::Unfinished, _) => Rule::Finish,
+        (_, FileState::Changed | FileState::Unknown, AsFileSays) => Rule::Exists,
+        (_, FileState::Changed | FileState::Unknown, FirstRequests) => Rule::Finish,
+        (_, FileState::Changed | FileState::Unknown, Untouched | EditedToo | Differs | DiffersByOurUser) => {
+            Rule::Stop(StopKind::ContentDiffers)
         }
     }
 }
 
 /// What the rows are to the record that the org has.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Scope {
+pub enum Coverage {
     /// All of an order.
     Order,
     /// Lines or children to add to a record that the file names by its Id.
@@ -142,18 +144,18 @@ pub enum Scope {
 /// just what the first requests of its plan hold.
 pub fn classify(
     comparison: &Comparison,
-    scope: Scope,
+    coverage: Coverage,
     state: &State,
     is_first_requests: impl Fn(usize) -> bool,
-) -> (File, Org) {
+) -> (FileState, OrgState) {
     let Comparison { root, same, changed, missing, deleted, dropped, foreign, .. } = comparison;
     let is_known = root.imported.is_some();
     let is_whole = is_known && matches!(state, State::Whole);
-    let is_new_order = scope == Scope::Order && !is_known;
+    let is_new_order = coverage == Coverage::Order && !is_known;
 
-    let lacks_or_has_more = match (scope, comparison.root.entity()) {
+    let lacks_or_has_more = match (coverage, comparison.root.entity()) {
         // A child that is new beside one that is left out may be that one, changed.
-        (Scope::Contract, _) if is_whole || !is_known => {
+        (Coverage::Contract, _) if is_whole || !is_known => {
             let is_replaced = |entity: Entity| dropped.iter().chain(foreign).any(|(other, _)| *other == entity);
             !changed.is_empty() || missing.iter().any(|&at| is_replaced(comparison.matcher.records[at].entity))
         }
@@ -164,41 +166,40 @@ pub fn classify(
         _ => !changed.is_empty() || !dropped.is_empty() || (is_whole && !missing.is_empty()),
     };
     let differences = || std::iter::once(root).chain(changed).flat_map(|pair| &pair.differences);
-    let has_detail = comparison
-        .pairs()
-        .chain(changed)
-        .all(|pair| !matches!(pair.views.imported, Some(Content::Digest(digest)) if *digest != pair.views.file.digest));
-    let how_changed = if is_known && has_detail { File::Changed } else { File::Unknown };
-    let has_field = |wanted: fn(&Field) -> bool| {
-        comparison.pairs().any(|pair| pair.views.fields().any(|(_, field)| wanted(&field)))
+    let has_detail = comparison.pairs().chain(changed).all(
+        |pair| !matches!(pair.fields.imported, Some(Content::Digest(digest)) if *digest != pair.fields.file.digest),
+    );
+    let how_changed = if is_known && has_detail { FileState::Changed } else { FileState::Unknown };
+    let has_field = |wanted: fn(&FieldState) -> bool| {
+        comparison.pairs().any(|pair| pair.fields.states().any(|(_, field)| wanted(&field)))
     };
 
     if root.differences.iter().any(|difference| difference.is_of_a_party()) {
-        (File::OtherParty, Org::Differs)
+        (FileState::OtherParty, OrgState::Differs)
     } else if !deleted.is_empty() {
-        (File::Same, Org::LineDeleted)
+        (FileState::Same, OrgState::LineDeleted)
     } else if !root.differences.is_empty() || lacks_or_has_more {
         match how_changed {
-            File::Unknown => (File::Unknown, Org::Differs),
+            FileState::Unknown => (FileState::Unknown, OrgState::Differs),
             _ if differences().any(|difference| matches!(difference.history, History::Edited(_)))
                 || changed.iter().any(|pair| pair.imported.is_none()) =>
             {
-                (File::Changed, Org::EditedToo)
+                (FileState::Changed, OrgState::EditedToo)
             }
-            _ => (File::Changed, Org::Untouched),
+            _ => (FileState::Changed, OrgState::Untouched),
         }
     } else if !missing.is_empty() || !changed.is_empty() {
         match (is_new_order, is_known) {
-            (true, _) => (File::Unknown, Org::FirstRequests),
-            (_, true) => (File::Unfinished, Org::AsFileSays),
-            (_, false) => (File::NeverImported, Org::AsFileSays),
+            (true, _) => (FileState::Unknown, OrgState::FirstRequests),
+            (_, true) => (FileState::Unfinished, OrgState::AsFileSays),
+            (_, false) => (FileState::NeverImported, OrgState::AsFileSays),
         }
-    } else if how_changed == File::Unknown || has_field(|field| matches!(field, Field::AsInOrg)) {
-        (how_changed, Org::AsFileSays)
-    } else if !comparison.not_mapped_then.is_empty() || has_field(|field| matches!(field, Field::NewlyMapped)) {
-        (File::NewlyMapped, Org::AsFileSays)
+    } else if how_changed == FileState::Unknown || has_field(|field| matches!(field, FieldState::AsInOrg)) {
+        (how_changed, OrgState::AsFileSays)
+    } else if !comparison.not_mapped_then.is_empty() || has_field(|field| matches!(field, FieldState::NewlyMapped)) {
+        (FileState::NewlyMapped, OrgState::AsFileSays)
     } else {
-        (File::Same, Org::AsFileSays)
+        (FileState::Same, OrgState::AsFileSays)
     }
 }
 
@@ -208,33 +209,33 @@ mod tests {
 
     #[test]
     fn each_row_of_the_table() {
-        let differs = Rule::Stop(Why::ContentDiffers);
+        let differs = Rule::Stop(StopKind::ContentDiffers);
         for (file, org, rule) in [
-            (File::NeverImported, Org::NoSuchKey, Rule::Create),
-            (File::Same, Org::AsFileSays, Rule::Exists),
-            (File::Same, Org::Deleted, Rule::Stop(Why::DeletedSince)),
-            (File::Same, Org::LineDeleted, Rule::Stop(Why::DeletedSince)),
-            (File::NewlyMapped, Org::AsFileSays, Rule::Exists),
-            (File::Unfinished, Org::AsFileSays, Rule::Finish),
-            (File::Changed, Org::AsFileSays, Rule::Exists),
-            (File::Changed, Org::Untouched, differs),
-            (File::Changed, Org::EditedToo, differs),
-            (File::OtherParty, Org::Differs, differs),
-            (File::Unknown, Org::AsFileSays, Rule::Exists),
-            (File::Unknown, Org::FirstRequests, Rule::Finish),
-            (File::Unknown, Org::Differs, differs),
-            (File::Unknown, Org::DiffersByOurHand, differs),
-            (File::Unknown, Org::Several, Rule::Stop(Why::SeveralMatches)),
-            (File::Unknown, Org::Lookalike, Rule::Stop(Why::CannotTell)),
-            (File::NeverImported, Org::NoSuchId, Rule::Stop(Why::NotFound)),
-            (File::Repeated, Org::AsFileSays, Rule::Stop(Why::RepeatedLines)),
-            (File::OtherId, Org::AsFileSays, Rule::Stop(Why::KeyInUse)),
+            (FileState::NeverImported, OrgState::NoSuchKey, Rule::Create),
+            (FileState::Same, OrgState::AsFileSays, Rule::Exists),
+            (FileState::Same, OrgState::Deleted, Rule::Stop(StopKind::DeletedSince)),
+            (FileState::Same, OrgState::LineDeleted, Rule::Stop(StopKind::DeletedSince)),
+            (FileState::NewlyMapped, OrgState::AsFileSays, Rule::Exists),
+            (FileState::Unfinished, OrgState::AsFileSays, Rule::Finish),
+            (FileState::Changed, OrgState::AsFileSays, Rule::Exists),
+            (FileState::Changed, OrgState::Untouched, differs),
+            (FileState::Changed, OrgState::EditedToo, differs),
+            (FileState::OtherParty, OrgState::Differs, differs),
+            (FileState::Unknown, OrgState::AsFileSays, Rule::Exists),
+            (FileState::Unknown, OrgState::FirstRequests, Rule::Finish),
+            (FileState::Unknown, OrgState::Differs, differs),
+            (FileState::Unknown, OrgState::DiffersByOurUser, differs),
+            (FileState::Unknown, OrgState::Several, Rule::Stop(StopKind::SeveralMatches)),
+            (FileState::Unknown, OrgState::Lookalike, Rule::Stop(StopKind::CannotTell)),
+            (FileState::NeverImported, OrgState::NoSuchId, Rule::Stop(StopKind::NotFound)),
+            (FileState::Repeated, OrgState::AsFileSays, Rule::Stop(StopKind::RepeatedLines)),
+            (FileState::OtherId, OrgState::AsFileSays, Rule::Stop(StopKind::KeyInUse)),
         ] {
             let updated = [
-                (File::NewlyMapped, Org::AsFileSays),
-                (File::Changed, Org::AsFileSays),
-                (File::Changed, Org::Untouched),
-                (File::Unknown, Org::DiffersByOurHand),
+                (FileState::NewlyMapped, OrgState::AsFileSays),
+                (FileState::Changed, OrgState::AsFileSays),
+                (FileState::Changed, OrgState::Untouched),
+                (FileState::Unknown, OrgState::DiffersByOurUser),
             ];
             assert_eq!(decide(None, file, org, false), rule, "{file:?}, {org:?}");
             assert_eq!(decide(None, file, org, true), if updated.contains(&(file, org)) { Rule::Update } else { rule });
@@ -247,10 +248,13 @@ mod tests {
     fn a_verdict_overrules_differences_but_not_doubt_or_a_deletion() {
         let until = Timestamp::MAX;
         for (verdict, rule) in [(Verdict::Keep, Rule::Keep), (Verdict::Finish, Rule::FinishAnyway)] {
-            assert_eq!(decide(Some(verdict), File::OtherParty, Org::Differs, true), rule);
-            assert_eq!(decide(Some(verdict), File::Same, Org::LineDeleted, true), rule);
-            assert_eq!(decide(Some(verdict), File::Unfinished, Org::InDoubt(until), true), Rule::Wait(until));
-            assert_eq!(decide(Some(verdict), File::Same, Org::Deleted, true), Rule::Stop(Why::DeletedSince));
+            assert_eq!(decide(Some(verdict), FileState::OtherParty, OrgState::Differs, true), rule);
+            assert_eq!(decide(Some(verdict), FileState::Same, OrgState::LineDeleted, true), rule);
+            assert_eq!(decide(Some(verdict), FileState::Unfinished, OrgState::InDoubt(until), true), Rule::Wait(until));
+            assert_eq!(
+                decide(Some(verdict), FileState::Same, OrgState::Deleted, true),
+                Rule::Stop(StopKind::DeletedSince)
+            );
         }
     }
 }

@@ -1,18 +1,18 @@
 //! From a comparison to the one call that brings a unit in line with the file, or to the reason that none may.
 
 use super::decision::{self, Decision};
-use super::edits::{Draft, id_of};
-use super::facts::Case;
+use super::edits::{UpdateBuilder, id_of};
+use super::facts::Facts;
 use crate::journal::{FieldEdit, Revision, Verdict};
 use crate::ledger::{DueUpdate, Obstacle};
 use crate::orders::Rec;
 use crate::reconcile::matching::comparison::Comparison;
-use crate::reconcile::matching::fields::{self, Field};
+use crate::reconcile::matching::fields::{self, FieldState};
 use crate::reconcile::reconciler::Reconciler;
 use crate::salesforce::Id;
 use crate::salesforce::write::composite::Action;
 
-impl Case<'_> {
+impl Facts<'_> {
     fn left_unfilled(&self, comparison: &Comparison, update: &DueUpdate) -> Vec<String> {
         let edits = update.revision.edits_to(Action::Update);
         let filled: Vec<(Id, &str)> =
@@ -20,10 +20,10 @@ impl Case<'_> {
         let mut targets: Vec<String> = Vec::new();
         for pair in comparison.pairs().chain(&comparison.changed) {
             let path = &self.reconciler.forest.rows.entities[pair.entity()].path;
-            let is_left = |(name, field): &(&str, Field)| {
-                matches!(field, Field::NewlyMapped) && !filled.contains(&(pair.id(), name))
+            let is_left = |(name, field): &(&str, FieldState)| {
+                matches!(field, FieldState::NewlyMapped) && !filled.contains(&(pair.id(), name))
             };
-            targets.extend(pair.views.fields().filter(is_left).map(|(name, _)| format!("{path}.{name}")));
+            targets.extend(pair.fields.states().filter(is_left).map(|(name, _)| format!("{path}.{name}")));
         }
         targets
     }
@@ -31,8 +31,8 @@ impl Case<'_> {
     /// None where nothing is to be sent.
     pub fn update(&self, comparison: &Comparison, verdict: Option<Verdict>) -> Result<Option<Decision>, Obstacle> {
         let (added, left_out) = newly_mapped_children(comparison);
-        let update = Draft::new(self, comparison, verdict).finish(added, &left_out);
-        let update = update.map_err(|hindrance| self.hindered(&hindrance, comparison))?;
+        let update = UpdateBuilder::new(self, comparison, verdict).finish(added, &left_out);
+        let update = update.map_err(|problem| self.hindered(&problem, comparison))?;
         let pairs = comparison.pairs().chain(&comparison.changed);
         Ok((!update.revision.edits.is_empty()).then(|| Decision {
             placed: pairs.map(|pair| self.placed(comparison.matcher, pair)).collect(),

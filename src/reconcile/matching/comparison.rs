@@ -2,8 +2,8 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::fields::{Blanks, Difference, Views};
-use super::import_matcher::{Own, Recogniser};
+use super::fields::{Blanks, Difference, FieldComparison};
+use super::import_matcher::{ImportMatcher, KnownRecord};
 use super::matcher::Matcher;
 use super::pairing::Tolerance;
 use crate::journal::{Content, ImportedRecord};
@@ -27,7 +27,7 @@ pub enum Adoption<'a> {
 /// A record of the file, and the org's record of it.
 pub struct Pair<'a> {
     pub at: usize,
-    pub views: Views<'a>,
+    pub fields: FieldComparison<'a>,
     pub imported: Option<&'a ImportedRecord>,
     pub differences: Vec<Difference<'a>>,
 }
@@ -64,8 +64,9 @@ impl<'a> Pair<'a> {
         blanks: Blanks,
     ) -> Self {
         let (field_sets, file) = (matcher.field_sets, &matcher.records[at]);
-        let views = Views { field_sets, file, imported: imported.map(|record| &record.content), org, blanks };
-        Self { at, views, imported, differences: views.differences() }
+        let fields =
+            FieldComparison { field_sets, file, imported: imported.map(|record| &record.content), org, blanks };
+        Self { at, fields, imported, differences: fields.differences() }
     }
 
     /// With a record that the journal does not know.
@@ -74,11 +75,11 @@ impl<'a> Pair<'a> {
     }
 
     pub fn entity(&self) -> Entity {
-        self.views.file.entity
+        self.fields.file.entity
     }
 
     pub fn id(&self) -> Id {
-        self.views.org.id
+        self.fields.org.id
     }
 }
 
@@ -134,7 +135,7 @@ impl<'a> Comparison<'a> {
                 if self.is_for_update && self.is_another(&pair) {
                     self.missing.push(at);
                     if imported.is_some() { &mut self.dropped } else { &mut self.foreign }
-                        .push((entity, pair.views.org));
+                        .push((entity, pair.fields.org));
                     continue;
                 }
                 let is_same = pair.differences.is_empty();
@@ -173,7 +174,7 @@ impl<'a> Comparison<'a> {
 
         // First by what the file said: those rows are what they were, whatever the org has made of them.
         let (mut pairs, mut gone) = (Vec::new(), HashMap::default());
-        let recogniser = Recogniser { matcher, imported: &self.imported, overlooks_keys };
+        let recogniser = ImportMatcher { matcher, imported: &self.imported, overlooks_keys };
         for (at, (imported, found)) in recogniser.pair(&mut wanted, &mut own) {
             match found {
                 Some(found) => pairs.push(pair(at, Some(imported), found)),
@@ -217,7 +218,7 @@ impl<'a> Comparison<'a> {
                 let mut found = matcher.pair(&mut wanted, &mut foreign, Tolerance::Rounding);
                 // For an update, the product is all that tells a row's line where the journal does not.
                 let mut unrecorded: Vec<&OrgRecord> =
-                    foreign.extract_if(.., |it| self.is_for_update && self.may_be_a_rows(entity, it)).collect();
+                    foreign.extract_if(.., |it| self.is_for_update && self.may_belong_to_a_row(entity, it)).collect();
                 let mut new: Vec<usize> = wanted.extract_if(.., |at| !gone.contains_key(at)).collect();
                 found.extend(matcher.pair(&mut new, &mut unrecorded, Tolerance::Quantity));
                 foreign.append(&mut unrecorded);
@@ -244,10 +245,10 @@ impl<'a> Comparison<'a> {
 
     /// Whether a record that the journal does not know may have come of a row all the same: its order was found and not
     /// created, or a verdict has kept it as it is.
-    pub fn may_be_a_rows(&self, entity: Entity, found: &OrgRecord) -> bool {
+    pub fn may_belong_to_a_row(&self, entity: Entity, found: &OrgRecord) -> bool {
         let root = &self.root;
         root.imported.is_none_or(|known| {
-            entity == LINE && (known.run.is_none() || found.created_by == root.views.org.created_by)
+            entity == LINE && (known.run.is_none() || found.created_by == root.fields.org.created_by)
         })
     }
 
@@ -258,8 +259,8 @@ impl<'a> Comparison<'a> {
         let differs_in = |is_it: &dyn Fn(&FieldSpec) -> bool| {
             pair.differences.iter().any(|it| field_set.spec(it.name).is_some_and(is_it))
         };
-        let is_keyless = field_set.parent == Some(CONTRACT) && field_sets.key_of(pair.views.file).is_none();
-        let given = pair.views.file.said.iter().filter(|said| !said.is_empty()).count();
+        let is_keyless = field_set.parent == Some(CONTRACT) && field_sets.key_of(pair.fields.file).is_none();
+        let given = pair.fields.file.said.iter().filter(|said| !said.is_empty()).count();
         differs_in(&FieldSpec::is_product)
             || (is_keyless && (differs_in(&|spec| spec.name == "Name") || pair.differences.len() >= given.max(1)))
     }
@@ -279,7 +280,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// The imported children of one kind, the living ones first, and the org's other children of that kind.
-    fn divide(&self, entity: Entity, parent: Id) -> (Vec<Own<'a>>, Vec<&'a OrgRecord>) {
+    fn divide(&self, entity: Entity, parent: Id) -> (Vec<KnownRecord<'a>>, Vec<&'a OrgRecord>) {
         let (matcher, field_set) = (self.matcher, self.matcher.field_set(entity));
         let of_object =
             self.imported.get(&parent).into_iter().flatten().filter(|record| record.sobject == field_set.sobject);

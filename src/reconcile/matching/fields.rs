@@ -19,7 +19,7 @@ pub enum Blanks {
 }
 
 #[derive(Clone, Copy)]
-pub struct Views<'a> {
+pub struct FieldComparison<'a> {
     pub field_sets: &'a FieldSets,
     pub file: &'a FileRecord,
     pub imported: Option<&'a Content>,
@@ -46,7 +46,7 @@ pub enum History<'a> {
     Edited(&'a str),
 }
 
-pub enum Field<'a> {
+pub enum FieldState<'a> {
     /// The file says what it said, or nothing.
     Same,
     /// The file says something new, and the org has that already.
@@ -63,7 +63,7 @@ impl Difference<'_> {
 }
 
 /// Whether a text of the file or of the org is the one that the journal keeps.
-pub fn is_kept_as(spec: Option<&FieldSpec>, kept: &str, text: &str) -> bool {
+pub fn is_same_text(spec: Option<&FieldSpec>, kept: &str, text: &str) -> bool {
     kept == text || spec.is_some_and(|spec| spec.comparable(kept) == spec.comparable(text))
 }
 
@@ -85,57 +85,59 @@ pub fn keep(spec: &FieldSpec, said: &str, held: &str) -> ImportedValue {
     ImportedValue { said: said.into(), held: Some(brief(held)).filter(|held| !spec.agrees(said, held)) }
 }
 
-impl<'a> Views<'a> {
+impl<'a> FieldComparison<'a> {
     /// Each mapped field by its name.
-    pub fn fields(self) -> impl Iterator<Item = (&'a str, Field<'a>)> {
+    pub fn states(self) -> impl Iterator<Item = (&'a str, FieldState<'a>)> {
         let mapped = self.field_sets.mapped[self.file.entity].iter().zip(&self.file.said);
         mapped.map(move |(name, said)| (name.as_str(), self.field(name, said)))
     }
 
     pub fn differences(self) -> Vec<Difference<'a>> {
-        let difference = |(_, field)| if let Field::Differs(difference) = field { Some(difference) } else { None };
-        self.fields().filter_map(difference).collect()
+        let difference = |(_, field)| if let FieldState::Differs(difference) = field { Some(difference) } else { None };
+        self.states().filter_map(difference).collect()
     }
 
-    fn field(self, name: &'a str, said: &'a str) -> Field<'a> {
+    fn field(self, name: &'a str, said: &'a str) -> FieldState<'a> {
         let field_set = &self.field_sets.by_entity[self.file.entity];
         let then = self.imported.and_then(|imported| imported.get(name));
         let Some(at) = field_set.position(name) else { return self.field_of_the_file_alone(name, said, then) };
         let (spec, value, org) = (&field_set.fields[at], &self.file.values[at], self.org.values[at].as_str());
         let identifies = PARTIES.contains(&name) || spec.is_product();
-        let differs = |history| Field::Differs(Difference { name, file: said, org, history });
+        let differs = |history| FieldState::Differs(Difference { name, file: said, org, history });
         match (then, value) {
-            _ if self.imported == Some(&Content::Digest(self.file.digest)) => Field::Same,
-            (Some(then), _) if is_kept_as(Some(spec), &then.said, said) => Field::Same,
-            (_, Value::Given(value)) if spec.agrees(value, org) => Field::AsInOrg,
-            (None, Value::Blank) => Field::Same,
+            _ if self.imported == Some(&Content::Digest(self.file.digest)) => FieldState::Same,
+            (Some(then), _) if is_same_text(Some(spec), &then.said, said) => FieldState::Same,
+            (_, Value::Given(value)) if spec.agrees(value, org) => FieldState::AsInOrg,
+            (None, Value::Blank) => FieldState::Same,
             // Another field speaks for this text: a state's or country's code.
-            (_, Value::Blank) if !said.is_empty() => Field::Same,
+            (_, Value::Blank) if !said.is_empty() => FieldState::Same,
             (None, _) if identifies || !matches!(self.imported, Some(Content::Fields(..))) => differs(History::Unknown),
-            (None, _) => Field::NewlyMapped,
-            (Some(_), Value::Blank) if identifies || self.blanks == Blanks::SayNothing => Field::Same,
-            (Some(_), Value::Blank) if self.file.unsaid.iter().any(|unsaid| unsaid == name) => Field::Same,
-            (Some(_), Value::Blank) if org == spec.unset() => Field::AsInOrg,
+            (None, _) => FieldState::NewlyMapped,
+            (Some(_), Value::Blank) if identifies || self.blanks == Blanks::SayNothing => FieldState::Same,
+            (Some(_), Value::Blank) if self.file.unsaid.iter().any(|unsaid| unsaid == name) => FieldState::Same,
+            (Some(_), Value::Blank) if org == spec.unset() => FieldState::AsInOrg,
             // The cell's old text has only moved into the mapping.
             (Some(then), Value::Blank)
                 if spec.default.as_ref().is_some_and(|default| *default == then.said || spec.agrees(default, org)) =>
             {
-                Field::Same
+                FieldState::Same
             }
             // The record that was looked up has a new name or number, and the file has followed.
-            (Some(then), Value::Given(id)) if spec.kind == FieldKind::Reference && then.held() == id => Field::Same,
+            (Some(then), Value::Given(id)) if spec.kind == FieldKind::Reference && then.held() == id => {
+                FieldState::Same
+            }
             (Some(then), _) if spec.agrees(then.held(), &brief(org)) => differs(History::Untouched(&then.said)),
             (Some(then), _) => differs(History::Edited(&then.said)),
         }
     }
 
     /// A child's key, or the mark of a kind of child.
-    fn field_of_the_file_alone(self, name: &'a str, said: &'a str, then: Option<&'a ImportedValue>) -> Field<'a> {
+    fn field_of_the_file_alone(self, name: &'a str, said: &'a str, then: Option<&'a ImportedValue>) -> FieldState<'a> {
         match then.filter(|then| !then.said.is_empty() && !said.is_empty() && then.said != said) {
             Some(then) => {
-                Field::Differs(Difference { name, file: said, org: "", history: History::Untouched(&then.said) })
+                FieldState::Differs(Difference { name, file: said, org: "", history: History::Untouched(&then.said) })
             }
-            None => Field::Same,
+            None => FieldState::Same,
         }
     }
 
@@ -146,14 +148,14 @@ impl<'a> Views<'a> {
             (&self.field_sets.by_entity[self.file.entity], &self.field_sets.mapped[self.file.entity]);
         let (mut names, mut values) = (Vec::new(), Vec::new());
         for ((name, field), said) in
-            self.fields().zip(&self.file.said).filter(|((name, _), _)| !left_out.contains(name))
+            self.states().zip(&self.file.said).filter(|((name, _), _)| !left_out.contains(name))
         {
             let then = self.imported.and_then(|imported| imported.get(name));
             values.push(match (field, then, field_set.position(name)) {
-                (Field::NewlyMapped, ..) => continue,
-                (Field::Same, Some(then), _) => then.clone(),
+                (FieldState::NewlyMapped, ..) => continue,
+                (FieldState::Same, Some(then), _) => then.clone(),
                 (_, _, None) => ImportedValue { said: said.clone(), held: None },
-                (Field::AsInOrg, _, Some(at)) => keep(&field_set.fields[at], said, &self.org.values[at]),
+                (FieldState::AsInOrg, _, Some(at)) => keep(&field_set.fields[at], said, &self.org.values[at]),
                 // Whatever else the org holds may be a colleague's edit, and must go on counting as one.
                 (_, Some(then), Some(at)) => keep(&field_set.fields[at], said, then.held()),
                 (_, None, Some(at)) => keep(

@@ -15,9 +15,9 @@ use crate::reconcile::org::snapshot::{OrgRecord, kinds_below};
 use crate::salesforce::Id;
 
 /// An imported record, with the org's if that is still there.
-pub type Own<'a> = (&'a ImportedRecord, Option<&'a OrgRecord>);
+pub type KnownRecord<'a> = (&'a ImportedRecord, Option<&'a OrgRecord>);
 
-pub struct Recogniser<'r, 'a> {
+pub struct ImportMatcher<'r, 'a> {
     pub matcher: &'a Matcher<'a>,
     /// The unit's imported records by their parent.
     pub imported: &'r HashMap<Id, Vec<&'a ImportedRecord>>,
@@ -35,11 +35,12 @@ fn hash(value: impl Hash) -> u64 {
     foldhash::quality::FixedState::default().hash_one(value)
 }
 
-impl<'a> Recogniser<'_, 'a> {
+impl<'a> ImportMatcher<'_, 'a> {
     /// Takes the pairs out of two lists of siblings. Of equal records, those that come first in `own` are taken first.
-    pub fn pair(&self, wanted: &mut Vec<usize>, own: &mut Vec<Own<'a>>) -> Vec<(usize, Own<'a>)> {
+    pub fn pair(&self, wanted: &mut Vec<usize>, own: &mut Vec<KnownRecord<'a>>) -> Vec<(usize, KnownRecord<'a>)> {
         let records = self.matcher.records;
-        let by_digest = |own: &Own| if let Content::Digest(digest) = own.0.content { Some(digest) } else { None };
+        let by_digest =
+            |own: &KnownRecord| if let Content::Digest(digest) = own.0.content { Some(digest) } else { None };
         let mut pairs = take_equal(wanted, own, |at| records[at].digest, by_digest);
         let Some(entity) = wanted.first().map(|&at| records[at].entity) else { return pairs };
         let mut groups = self.by_what_is_known(entity, std::mem::take(own));
@@ -50,7 +51,8 @@ impl<'a> Recogniser<'_, 'a> {
                     break;
                 }
                 let round = if step == 0 { self.everything() } else { self.shared(entity, group, step == 1) };
-                let (file_key, own_key) = (|at| self.file_key(&round, at), |own: &Own| self.key(&round, entity, *own));
+                let (file_key, own_key) =
+                    (|at| self.file_key(&round, at), |own: &KnownRecord| self.key(&round, entity, *own));
                 pairs.extend(take_equal(wanted, group, file_key, own_key));
             }
         }
@@ -60,9 +62,9 @@ impl<'a> Recogniser<'_, 'a> {
 
     /// The living before the deleted, and among each, those of which the journal knows more fields first. A line of which
     /// it knows less could take the one row that fits its twin.
-    fn by_what_is_known(&self, entity: Entity, own: Vec<Own<'a>>) -> Vec<Vec<Own<'a>>> {
+    fn by_what_is_known(&self, entity: Entity, own: Vec<KnownRecord<'a>>) -> Vec<Vec<KnownRecord<'a>>> {
         let names = &self.matcher.field_sets.mapped[entity];
-        let mut groups: BTreeMap<_, Vec<Own>> = BTreeMap::new();
+        let mut groups: BTreeMap<_, Vec<KnownRecord>> = BTreeMap::new();
         for (imported, found) in own {
             let unknown = Vec::from_iter(names.iter().filter(|name| imported.content.get(name).is_none()));
             groups.entry((found.is_none(), unknown.len(), unknown)).or_default().push((imported, found));
@@ -74,7 +76,7 @@ impl<'a> Recogniser<'_, 'a> {
         Round { fields: self.matcher.field_sets.mapped.iter().map(|names| Some((0..names.len()).collect())).collect() }
     }
 
-    fn shared(&self, entity: Entity, own: &[Own], with_children: bool) -> Round {
+    fn shared(&self, entity: Entity, own: &[KnownRecord], with_children: bool) -> Round {
         let field_sets = self.matcher.field_sets;
         let known_to_all = |entity: Entity, records: &[&ImportedRecord]| {
             let is_known = |name: &str| {
@@ -120,7 +122,7 @@ impl<'a> Recogniser<'_, 'a> {
     }
 
     /// None for a record of which only a digest is kept.
-    fn key(&self, round: &Round, entity: Entity, (imported, found): Own) -> Option<u64> {
+    fn key(&self, round: &Round, entity: Entity, (imported, found): KnownRecord) -> Option<u64> {
         let (Content::Fields(..), Some(fields)) = (&imported.content, &round.fields[entity]) else { return None };
         let field_set = self.matcher.field_set(entity);
         // For a field that was not mapped then, the org's value is the best that is known.
@@ -143,10 +145,10 @@ impl<'a> Recogniser<'_, 'a> {
 
 fn take_equal<'a>(
     wanted: &mut Vec<usize>,
-    own: &mut Vec<Own<'a>>,
+    own: &mut Vec<KnownRecord<'a>>,
     file_key: impl Fn(usize) -> u64,
-    own_key: impl Fn(&Own<'a>) -> Option<u64>,
-) -> Vec<(usize, Own<'a>)> {
+    own_key: impl Fn(&KnownRecord<'a>) -> Option<u64>,
+) -> Vec<(usize, KnownRecord<'a>)> {
     let mut by_key: HashMap<u64, Vec<usize>> = HashMap::default();
     for (position, key) in own.iter().enumerate().rev().filter_map(|(position, own)| Some((position, own_key(own)?))) {
         by_key.entry(key).or_default().push(position);

@@ -10,7 +10,7 @@ use crate::reconcile::matching::pairing::Tolerance;
 use crate::reconcile::org::snapshot::OrgRecord;
 use crate::salesforce::Id;
 
-pub struct Landing<'a> {
+pub struct CreatedRecords<'a> {
     matcher: &'a Matcher<'a>,
     /// Each after its parent.
     pub pairs: Vec<(usize, &'a OrgRecord)>,
@@ -29,7 +29,7 @@ pub struct Candidates<'a> {
     pub tolerance: Tolerance,
 }
 
-impl<'a> Landing<'a> {
+impl<'a> CreatedRecords<'a> {
     pub fn new(matcher: &'a Matcher<'a>, root: Id, candidates: &Candidates) -> Self {
         let mut landing =
             Self { matcher, pairs: Vec::new(), unfound: Vec::new(), is_unclear: false, has_others: false };

@@ -19,7 +19,7 @@ use crate::support::failure::Failure;
 /// How far our idea of the org's clock may be off.
 pub const CLOCK_SLACK: Duration = Duration::from_secs(10);
 
-pub enum Root {
+pub enum SentRoot {
     /// The request made it, or added to it.
     Ours(OrgRecord),
     Absent,
@@ -32,23 +32,23 @@ pub enum Root {
 }
 
 /// By the name of each unit.
-pub struct Roots(HashMap<EntryKey, Root>);
+pub struct SentRoots(HashMap<EntryKey, SentRoot>);
 
 /// A look at the org for requests that were sent with one layout.
-pub struct Sight<'a> {
+pub struct RootFinder<'a> {
     pub client: &'a Client,
     pub journal: &'a Journal,
     pub settle_time: Duration,
     pub field_sets: &'a FieldSets,
 }
 
-impl Roots {
-    pub fn of(&self, sent: &Sent) -> &Root {
-        self.0.get(&sent.name).unwrap_or(&Root::Absent)
+impl SentRoots {
+    pub fn of(&self, sent: &Sent) -> &SentRoot {
+        self.0.get(&sent.name).unwrap_or(&SentRoot::Absent)
     }
 
     fn ours(&self, sent: &Sent) -> Option<&OrgRecord> {
-        if let Root::Ours(found) = self.of(sent) { Some(found) } else { None }
+        if let SentRoot::Ours(found) = self.of(sent) { Some(found) } else { None }
     }
 
     pub fn id_of(&self, sent: &Sent) -> Option<Id> {
@@ -94,7 +94,7 @@ pub fn is_in_time_for(client: &Client, settle_time: Duration, request: &Request,
     time <= Some(client.org_time(request.sent_at).checked_add(longest).unwrap_or(Timestamp::MAX))
 }
 
-impl Sight<'_> {
+impl RootFinder<'_> {
     /// Whether a record was made by a request's user, and not too late to have come of it. Where the file sets either
     /// field, that one tells nothing.
     pub fn could_have_made(&self, request: &Request, entity: Entity, found: &OrgRecord) -> bool {
@@ -103,15 +103,15 @@ impl Sight<'_> {
             && (is_in_time_for(self.client, self.settle_time, request, found.created_at) || is_set("CreatedDate"))
     }
 
-    pub async fn find_roots(&self, requests: &[Request]) -> Result<Roots> {
-        let mut roots = Roots(HashMap::default());
+    pub async fn find_roots(&self, requests: &[Request]) -> Result<SentRoots> {
+        let mut roots = SentRoots(HashMap::default());
         for entity in [ORDER, CONTRACT] {
             self.find_by_id_or_key(entity, requests, &mut roots).await?;
         }
         // An order that came of the same request is under the contract.
         let lost = |request| {
             units_of(request, CONTRACT)
-                .filter(|sent| matches!(roots.of(sent), Root::Absent))
+                .filter(|sent| matches!(roots.of(sent), SentRoot::Absent))
                 .map(move |sent| (request, sent))
         };
         let lost: Vec<(&Request, &Sent)> = requests.iter().flat_map(lost).collect();
@@ -123,7 +123,7 @@ impl Sight<'_> {
         for ((request, sent), parent) in lost.into_iter().zip(parents) {
             match parent.and_then(|id| found.remove(&id)).filter(|found| self.could_have_made(request, CONTRACT, found))
             {
-                Some(contract) => drop(roots.0.insert(sent.name.clone(), Root::Ours(contract))),
+                Some(contract) => drop(roots.0.insert(sent.name.clone(), SentRoot::Ours(contract))),
                 None => keyless.extend(sent.key.is_none().then_some((request, sent))),
             }
         }
@@ -131,7 +131,7 @@ impl Sight<'_> {
         for (round, &(request, sent)) in
             [0, 1].into_iter().flat_map(|round| keyless.iter().map(move |unit| (round, unit)))
         {
-            if round == 1 && !matches!(roots.of(sent), Root::Maybe(_)) {
+            if round == 1 && !matches!(roots.of(sent), SentRoot::Maybe(_)) {
                 continue;
             }
             let taken: HashSet<Id> = requests
@@ -145,7 +145,12 @@ impl Sight<'_> {
         Ok(roots)
     }
 
-    async fn find_by_id_or_key(&self, entity: Entity, requests: &[Request], roots: &mut Roots) -> Result<(), ApiError> {
+    async fn find_by_id_or_key(
+        &self,
+        entity: Entity,
+        requests: &[Request],
+        roots: &mut SentRoots,
+    ) -> Result<(), ApiError> {
         let field_set = &self.field_sets.by_entity[entity];
         let units = requests.iter().flat_map(|request| units_of(request, entity).map(move |sent| (request, sent)));
         let known_id = |request: &Request, sent: &Sent| match &request.progress {
@@ -175,10 +180,10 @@ impl Sight<'_> {
                 None => same_key.iter().filter(|found| self.came_of(request, sent, found)).collect(),
             };
             let root = match (&ours[..], &request.progress) {
-                ([only], _) => Root::Ours((*only).clone()),
-                _ if sent.id.is_some() || !same_key.is_empty() => Root::NotOurs,
-                (_, Progress::Done(_)) => Root::Deleted,
-                _ => Root::Absent,
+                ([only], _) => SentRoot::Ours((*only).clone()),
+                _ if sent.id.is_some() || !same_key.is_empty() => SentRoot::NotOurs,
+                (_, Progress::Done(_)) => SentRoot::Deleted,
+                _ => SentRoot::Absent,
             };
             roots.0.insert(sent.name.clone(), root);
         }
@@ -208,7 +213,7 @@ impl Sight<'_> {
     }
 
     /// For a contract with no key field, none of whose orders is in the org.
-    async fn find_by_looks(&self, request: &Request, sent: &Sent, taken: &HashSet<Id>) -> Result<Root> {
+    async fn find_by_looks(&self, request: &Request, sent: &Sent, taken: &HashSet<Id>) -> Result<SentRoot> {
         let field_set = &self.field_sets.by_entity[CONTRACT];
         let mut candidates =
             recent_contracts(self.client, field_set, request.user, request.sent_at, self.account_of(sent)).await?;
@@ -236,17 +241,17 @@ impl Sight<'_> {
                 && sent_values.all(|((spec, value), in_org)| spec.agrees(value.given().unwrap_or(spec.unset()), in_org))
         };
         Ok(match alone.iter().find(looks_alike) {
-            Some(twin) => Root::Ours(twin.clone()),
+            Some(twin) => SentRoot::Ours(twin.clone()),
             // A request with orders would have left them too, unless someone has deleted them since.
             None if request.units.len() > 1 => alone
                 .first()
                 .filter(|_| request.progress == Progress::Sent)
-                .map_or(Root::Absent, |found| Root::Maybe(found.id)),
+                .map_or(SentRoot::Absent, |found| SentRoot::Maybe(found.id)),
             // Without, a trigger may have changed the contract, or our user may have given it an order since.
             None => alone
                 .first()
                 .or(with_orders.iter().find(|found| sent.is_bare() || looks_alike(found)))
-                .map_or(Root::Absent, |found| Root::Maybe(found.id)),
+                .map_or(SentRoot::Absent, |found| SentRoot::Maybe(found.id)),
         })
     }
 }

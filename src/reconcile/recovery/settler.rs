@@ -8,8 +8,8 @@ use std::time::Duration;
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
-use super::created_records::{Candidates, Landing};
-use super::roots::{Root, Roots, Sight};
+use super::created_records::{Candidates, CreatedRecords};
+use super::roots::{RootFinder, SentRoot, SentRoots};
 use crate::journal::{Change, Content, EntryKey, ImportedRecord, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::content::file_view::FieldSets;
@@ -115,8 +115,9 @@ impl Settler<'_> {
 
     async fn settle_alike(&self, field_sets: &FieldSets, requests: &[Request]) -> anyhow::Result<Settlements> {
         let began = Timestamp::now();
-        let sight = Sight { client: self.client, journal: self.journal, settle_time: self.settle_time, field_sets };
-        let roots = sight.find_roots(requests).await?;
+        let finder =
+            RootFinder { client: self.client, journal: self.journal, settle_time: self.settle_time, field_sets };
+        let roots = finder.find_roots(requests).await?;
         let units = || requests.iter().flat_map(|request| &request.units);
         let mut snapshot = Snapshot::default();
         for entity in [CONTRACT, ORDER] {
@@ -132,7 +133,7 @@ impl Settler<'_> {
         let (mut settlements, mut changes) = (Settlements::default(), Vec::new());
         for request in requests {
             let all: Vec<Findings> =
-                request.units.iter().map(|sent| self.find(&sight, request, sent, &roots, &snapshot, &taken)).collect();
+                request.units.iter().map(|sent| self.find(&finder, request, sent, &roots, &snapshot, &taken)).collect();
             // A request lands whole, so where only some of it shows, it may have landed between two queries.
             let until = request
                 .deadline(self.settle_time)
@@ -170,21 +171,21 @@ impl Settler<'_> {
 
     fn find(
         &self,
-        sight: &Sight,
+        finder: &RootFinder,
         request: &Request,
         sent: &Sent,
-        roots: &Roots,
+        roots: &SentRoots,
         snapshot: &Snapshot,
         taken: &HashSet<Id>,
     ) -> Findings {
         let nothing =
             |settlement| Findings { settlement, root: None, records: Vec::new(), is_all_there: false, is_whole: false };
         let root = match roots.of(sent) {
-            Root::Ours(root) => root,
-            Root::Absent => return nothing(Settlement::Lost),
-            Root::NotOurs => return nothing(Settlement::Settled),
-            Root::Deleted => return nothing(Settlement::Deleted),
-            Root::Maybe(root) => return nothing(Settlement::Unclear { root: *root }),
+            SentRoot::Ours(root) => root,
+            SentRoot::Absent => return nothing(Settlement::Lost),
+            SentRoot::NotOurs => return nothing(Settlement::Settled),
+            SentRoot::Deleted => return nothing(Settlement::Deleted),
+            SentRoot::Maybe(root) => return nothing(Settlement::Unclear { root: *root }),
         };
         let listed: Option<HashMap<Id, usize>> = match &request.progress {
             Progress::Done(reply) if reply.whole => {
@@ -196,22 +197,23 @@ impl Settler<'_> {
         let rank = |entity, found: &OrgRecord| match &listed {
             _ if taken.contains(&found.id) || baseline.contains(&found.id) => None,
             Some(listed) => listed.get(&found.id).copied(),
-            None => sight.could_have_made(request, entity, found).then_some(0),
+            None => finder.could_have_made(request, entity, found).then_some(0),
         };
         if sent.is_bare() {
-            return find_bare(sight.field_sets, request, sent, root, snapshot, &rank);
+            return find_bare(finder.field_sets, request, sent, root, snapshot, &rank);
         }
         let tolerance = match (&listed, sent.id) {
             (Some(_), _) => Tolerance::Anything,
             (None, None) => Tolerance::Quantity,
             (None, Some(_)) => Tolerance::Values,
         };
-        let matcher = Matcher::new(sight.field_sets, &sent.records, snapshot);
-        let mut landing = Landing::new(&matcher, root.id, &Candidates { rank: &rank, tolerance });
+        let matcher = Matcher::new(finder.field_sets, &sent.records, snapshot);
+        let mut landing = CreatedRecords::new(&matcher, root.id, &Candidates { rank: &rank, tolerance });
         // A request lands whole. If some of it is there, the rest is too, whatever has become of its quantities.
         let has_landed = !landing.pairs.is_empty() && request.progress == Progress::Sent;
         if landing.is_unclear && tolerance == Tolerance::Values && has_landed {
-            landing = Landing::new(&matcher, root.id, &Candidates { rank: &rank, tolerance: Tolerance::Quantity });
+            landing =
+                CreatedRecords::new(&matcher, root.id, &Candidates { rank: &rank, tolerance: Tolerance::Quantity });
         }
         let is_fresh = self.run == Some(&*request.run);
         let new_root = sent.id.is_none().then_some((0, root));
@@ -232,7 +234,7 @@ impl Settler<'_> {
                 let mut gone: Vec<_> =
                     reply.created.iter().filter(|made| reply.whole && !paired.contains(&made.id)).collect();
                 for &(at, parent) in &landing.unfound {
-                    let sobject = &sight.field_sets.by_entity[sent.records[at].entity].sobject;
+                    let sobject = &finder.field_sets.by_entity[sent.records[at].entity].sobject;
                     let position = gone.iter().position(|made| made.sobject == *sobject && made.parent == Some(parent));
                     records.extend(position.map(|position| {
                         landing.imported(at, gone.swap_remove(position).id, Some(parent), &request.run, None)

@@ -2,7 +2,7 @@
 
 use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::content::field_set::{FieldSpec, PRODUCT, is_product_name};
-use crate::reconcile::decide::facts::Case;
+use crate::reconcile::decide::facts::Facts;
 use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
@@ -12,7 +12,7 @@ use crate::support::text::{count, first_few, quoted};
 
 pub const NAMED_AT_MOST: usize = 5;
 
-impl Case<'_> {
+impl Facts<'_> {
     pub fn differences(&self, comparison: &Comparison) -> Vec<String> {
         let matcher = comparison.matcher;
         let of_pair = |pair: &Pair| {

@@ -5,9 +5,9 @@ use crate::ledger::Obstacle;
 use crate::mapping::Role;
 use crate::model::{CONTRACT, ErrorCode, LINE, Status};
 use crate::orders::statuses;
-use crate::reconcile::decide::edits::Hindrance;
-use crate::reconcile::decide::facts::{Case, Parent, Root};
-use crate::reconcile::decide::table::{Org, Why};
+use crate::reconcile::decide::edits::UpdateProblem;
+use crate::reconcile::decide::facts::{Facts, Parent, RootMatch};
+use crate::reconcile::decide::table::{OrgState, StopKind};
 use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
@@ -19,7 +19,7 @@ const KEEP: &str = "`--keep` accepts what the org holds";
 const SKIP: &str = "`--skip` leaves these rows out";
 const OVERWRITE: &str = "`--overwrite` gives the file the last word in the next `--update`";
 
-impl Case<'_> {
+impl Facts<'_> {
     pub fn skipped(&self) -> Obstacle {
         let what = if self.parent == Parent::Skipped { "its contract is" } else { "it is" };
         Obstacle::without_code(
@@ -30,9 +30,9 @@ impl Case<'_> {
 
     pub fn obstacle(
         &self,
-        why: Why,
-        org: Org,
-        root: &Root,
+        why: StopKind,
+        org: OrgState,
+        root: &RootMatch,
         comparison: Option<&Comparison>,
         repeat: Option<&str>,
     ) -> Obstacle {
@@ -42,7 +42,7 @@ impl Case<'_> {
         };
         let deleted = |what: String| format!("{what}, and has since been deleted, or this user cannot see it");
         match (why, root, comparison) {
-            (Why::NotFound, ..) => {
+            (StopKind::NotFound, ..) => {
                 let id = self.reconciler.forest.given_id(self.unit).map(|id| id.to_string()).unwrap_or_default();
                 Obstacle::new(
                     Status::Invalid,
@@ -50,17 +50,17 @@ impl Case<'_> {
                     format!("the org has no {noun} {id} that this user can see"),
                 )
             }
-            (Why::CannotTell, ..) => self.cannot_tell(root, comparison),
-            (Why::SeveralMatches, Root::Several(ids), _) => conflict(
+            (StopKind::CannotTell, ..) => self.cannot_tell(root, comparison),
+            (StopKind::SeveralMatches, RootMatch::Several(ids), _) => conflict(
                 ErrorCode::SeveralMatches,
                 format!("the org has {} for this key: {}", count(ids.len(), noun), first_few(ids, NAMED_AT_MOST)),
                 &["`--keep --id ID` says which is meant", SKIP],
             ),
-            (Why::KeyInUse, ..) => {
+            (StopKind::KeyInUse, ..) => {
                 let other = self.entry.id.map(|id| id.to_string()).unwrap_or_default();
                 conflict(ErrorCode::KeyInUse, format!("this key was imported into {other}"), &[SKIP])
             }
-            (Why::RepeatedLines, ..) => conflict(
+            (StopKind::RepeatedLines, ..) => conflict(
                 ErrorCode::RepeatedLines,
                 format!(
                     "{}, and this may be a repeat or a new purchase; give new lines an order_key of their own",
@@ -73,7 +73,7 @@ impl Case<'_> {
                     SKIP,
                 ],
             ),
-            (Why::DeletedSince, _, Some(comparison)) if !comparison.deleted.is_empty() => {
+            (StopKind::DeletedSince, _, Some(comparison)) if !comparison.deleted.is_empty() => {
                 let (matcher, (at, id)) = (comparison.matcher, comparison.deleted[0]);
                 let mut all = vec![deleted(format!("{} was imported as {id}", self.name_in_file(matcher, at)))];
                 let more: Vec<String> =
@@ -91,7 +91,7 @@ impl Case<'_> {
                 ];
                 conflict(ErrorCode::DeletedSince, all.join("; "), &choices.into_iter().flatten().collect::<Vec<_>>())
             }
-            (Why::ContentDiffers, _, Some(comparison)) => {
+            (StopKind::ContentDiffers, _, Some(comparison)) => {
                 let message =
                     format!("the org has this {noun} with other content: {}", self.differences(comparison).join("; "));
                 let only_lacks = comparison.root.differences.is_empty()
@@ -101,7 +101,7 @@ impl Case<'_> {
                 let may_finish = only_lacks || comparison.root.entity() == CONTRACT;
                 let may_update = !self.reconciler.is_keyless(self.unit)
                     && !comparison.root.differences.iter().any(Difference::is_of_a_party);
-                let would_update = may_update && matches!(org, Org::Untouched | Org::DiffersByOurHand);
+                let would_update = may_update && matches!(org, OrgState::Untouched | OrgState::DiffersByOurUser);
                 let overwrite = (may_update && !would_update).then_some(OVERWRITE);
                 let choices =
                     [Some(KEEP), may_finish.then_some("`--finish` adds what it lacks"), overwrite, Some(SKIP)];
@@ -114,10 +114,10 @@ impl Case<'_> {
                     .for_each(|hint| hint.insert_str(0, "add --update to follow the file; or "));
                 Obstacle { flag: would_update.then_some("--update"), ..obstacle }
             }
-            (_, Root::Gone(id), _) if self.reconciler.forest.is_given(self.unit) => {
+            (_, RootMatch::Gone(id), _) if self.reconciler.forest.is_given(self.unit) => {
                 conflict(ErrorCode::DeletedSince, deleted(format!("the {noun} was in the org as {id}")), &[SKIP])
             }
-            (_, Root::Gone(id), _) => conflict(
+            (_, RootMatch::Gone(id), _) => conflict(
                 ErrorCode::DeletedSince,
                 deleted(format!("this {noun} was imported as {id}")),
                 &[SKIP, "`--send` imports it anew"],
@@ -130,54 +130,56 @@ impl Case<'_> {
         }
     }
 
-    pub fn hindered(&self, hindrance: &Hindrance, comparison: &Comparison) -> Obstacle {
+    pub fn hindered(&self, problem: &UpdateProblem, comparison: &Comparison) -> Obstacle {
         let differs = ErrorCode::ContentDiffers;
-        let (code, why, advice) = match hindrance {
-            Hindrance::NeedsPrune => (
+        let (code, why, advice) = match problem {
+            UpdateProblem::NeedsPrune => (
                 ErrorCode::NeedsPrune,
                 "an update deletes nothing by itself".into(),
                 "add --prune to delete what the file lacks; or ",
             ),
-            Hindrance::NeedsReopen => (
+            UpdateProblem::NeedsReopen => (
                 ErrorCode::NeedsReopen,
                 "it is activated".into(),
                 "add --reopen to take it back to Draft for the change; or ",
             ),
-            Hindrance::TooLarge => (
+            UpdateProblem::TooLarge => (
                 ErrorCode::ChangeTooLarge,
                 "the change is too large for one call, and is not made in parts".into(),
                 "change at most 1,000 of its records a run; or ",
             ),
-            Hindrance::NoLineLeft => (differs, "the file has no line for it at all".into(), ""),
-            Hindrance::MayBeThere(id) => (differs, format!("{id} may be the line of a row that would be added"), ""),
-            Hindrance::Fixed(field) => (differs, format!("this user cannot change {field}"), ""),
-            Hindrance::ReadsAsReference(field) => {
+            UpdateProblem::NoLineLeft => (differs, "the file has no line for it at all".into(), ""),
+            UpdateProblem::MayBeThere(id) => {
+                (differs, format!("{id} may be the line of a row that would be added"), "")
+            }
+            UpdateProblem::Fixed(field) => (differs, format!("this user cannot change {field}"), ""),
+            UpdateProblem::ReadsAsReference(field) => {
                 (differs, format!("the org would take the `@{{` in {field} for a reference"), "")
             }
-            Hindrance::NotOurs(id) => {
+            UpdateProblem::NotOurs(id) => {
                 (differs, format!("the journal does not show that an import created {id}, so it is not deleted"), "")
             }
-            Hindrance::Edited(id) => (differs, format!("someone has changed {id}, so it is not deleted"), ""),
-            Hindrance::HasDependant(id, other) => (differs, format!("deleting {id} would take {other} along"), ""),
+            UpdateProblem::Edited(id) => (differs, format!("someone has changed {id}, so it is not deleted"), ""),
+            UpdateProblem::HasDependant(id, other) => (differs, format!("deleting {id} would take {other} along"), ""),
         };
         let (noun, differences) = (self.reconciler.forest.noun(self.unit), self.differences(comparison).join("; "));
         let conflict =
             Obstacle::new(Status::Conflict, code, format!("this {noun} is not updated, since {why}: {differences}"));
-        let beside = (matches!(hindrance, Hindrance::NeedsPrune) && comparison.root.entity() == CONTRACT)
+        let beside = (matches!(problem, UpdateProblem::NeedsPrune) && comparison.root.entity() == CONTRACT)
             .then_some("`--finish` adds the new children beside the old");
-        let overwrite = matches!(hindrance, Hindrance::Edited(_) | Hindrance::MayBeThere(_)).then_some(OVERWRITE);
+        let overwrite = matches!(problem, UpdateProblem::Edited(_) | UpdateProblem::MayBeThere(_)).then_some(OVERWRITE);
         let choices = [Some(KEEP), beside, overwrite, Some(SKIP)];
         let mut obstacle = self.with_choices(conflict, &choices.into_iter().flatten().collect::<Vec<_>>());
         obstacle.hint.iter_mut().for_each(|hint| hint.insert_str(0, advice));
-        let flag = match hindrance {
-            Hindrance::NeedsPrune => Some("--prune"),
-            Hindrance::NeedsReopen => Some("--reopen"),
+        let flag = match problem {
+            UpdateProblem::NeedsPrune => Some("--prune"),
+            UpdateProblem::NeedsReopen => Some("--reopen"),
             _ => None,
         };
         Obstacle { flag, ..obstacle }
     }
 
-    fn cannot_tell(&self, root: &Root, comparison: Option<&Comparison>) -> Obstacle {
+    fn cannot_tell(&self, root: &RootMatch, comparison: Option<&Comparison>) -> Obstacle {
         let unknown = |message: String, choices: &[&str]| {
             self.with_choices(Obstacle::new(Status::Unknown, ErrorCode::CannotTell, message), choices)
         };
@@ -190,13 +192,13 @@ impl Case<'_> {
         };
         let about_contract = |message, id| unknown(message, &contract_choices(id).each_ref().map(String::as_str));
         match (root, self.settlement_of(self.entry)) {
-            (Root::Lookalike(id), _) => about_contract(
+            (RootMatch::Lookalike(id), _) => about_contract(
                 format!(
                     "an order with one of this contract's keys is under {id}, but does not prove that to be this contract"
                 ),
                 *id,
             ),
-            (Root::Absent, Some(Settlement::Unclear { root })) => {
+            (RootMatch::Absent, Some(Settlement::Unclear { root })) => {
                 about_contract(format!("{root} was created when this contract was sent, but may be another"), root)
             }
             _ => {
@@ -233,7 +235,7 @@ impl Case<'_> {
                 self.with_choices(Obstacle::new(Status::Conflict, ErrorCode::ContentDiffers, message), &[KEEP, SKIP]),
             );
         }
-        let is_draft = statuses::is_draft(root.views.org.get(matcher.field_set(root.entity()), "StatusCode"));
+        let is_draft = statuses::is_draft(root.fields.org.get(matcher.field_set(root.entity()), "StatusCode"));
         (!is_draft && unsent.iter().any(|&at| matcher.records[at].entity == LINE)).then(|| {
             let message = format!("order {} is no longer a draft, so no line can be added to it", root.id());
             Obstacle::new(Status::Invalid, ErrorCode::OrderActivated, message)
