@@ -6,7 +6,7 @@ use super::decide::decision::{Action, Decision};
 use super::decide::facts::{Parent, RootMatch};
 use super::finder::BATCH;
 use super::matching::fields::{Blanks, FieldComparison};
-use super::org::snapshot::OrgRecord;
+use super::org::record::{OrgRecord, fetch_by_id};
 use super::reconciler::Reconciler;
 use super::recovery::roots::keyed_contracts;
 use super::recovery::settler::Settlements;
@@ -129,7 +129,7 @@ impl Reconciler<'_> {
         let field_set = &self.view.to_compare.by_entity[CONTRACT];
         let keyed = keyed_contracts(self.context.journal, ids.iter().copied().collect()).await?;
         let mut found =
-            field_set.fetch_by_id(self.context.client, ids.into_iter().filter(|id| !keyed.contains(id))).await?;
+            fetch_by_id(self.context.client, field_set, ids.into_iter().filter(|id| !keyed.contains(id))).await?;
         found.retain(|_, found| {
             self.context.keys.field(CONTRACT).is_none_or(|field| found.get(field_set, &field.name).is_empty())
         });

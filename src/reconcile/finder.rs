@@ -6,11 +6,13 @@ use futures_util::future::try_join;
 use super::decide::decision::Decision;
 use super::decide::facts::{Facts, Parent, RootMatch};
 use super::decide::repeated_lines;
+use super::org::dependants::Dependants;
+use super::org::dependants::dependants;
 use super::org::product_spelling;
-use super::org::snapshot::{OrgRecord, Snapshot};
+use super::org::record::{OrgRecord, fetch_by_id, fetch_by_key};
+use super::org::snapshot::Snapshot;
 use super::reconciler::Reconciler;
 use super::recovery::settler::{Settlement, Settlements};
-use super::recovery::updates::{self, Dependants};
 use crate::journal::{Entry, EntryKey};
 use crate::model::{Entity, ORDER};
 use crate::orders::Rec;
@@ -54,7 +56,7 @@ impl Reconciler<'_> {
             let Some(field) = keys.field(entity) else { return Ok(HashMap::default()) };
             let mut found =
                 if entity == ORDER { self.prefetched.take(field_set, &mut texts) } else { HashMap::default() };
-            for (key, same_key) in field_set.fetch_by_key(client, &field.name, texts).await? {
+            for (key, same_key) in fetch_by_key(client, field_set, &field.name, texts).await? {
                 found.entry(key).or_insert(same_key);
             }
             Ok(found)
@@ -66,7 +68,7 @@ impl Reconciler<'_> {
             by_key.values().flatten().map(|found| (found.id, found.clone())).collect();
         let pinned = units.iter().zip(&entries).filter_map(|(&unit, entry)| self.pinned_id(unit, entry));
         let unseen: Vec<Id> = pinned.filter(|id| !by_id.contains_key(id)).collect();
-        by_id.extend(field_set.fetch_by_id(client, unseen).await?);
+        by_id.extend(fetch_by_id(client, field_set, unseen).await?);
         Ok(Search { entries, by_key, by_id })
     }
 
@@ -126,7 +128,7 @@ impl Reconciler<'_> {
         let mut decisions: Vec<Decision> = (0..batch.len()).map(|at| judge(at, &Dependants::default())).collect();
         // Only now is it known what an update would delete.
         let revisions = decisions.iter().filter_map(|decision| Some(&decision.update.as_ref()?.revision));
-        let dependants = updates::dependants(client, Some(self.schema), revisions).await?;
+        let dependants = dependants(client, Some(self.schema), revisions).await?;
         for (at, decision) in
             decisions.iter_mut().enumerate().filter(|(_, it)| it.update.is_some() && !dependants.is_empty())
         {

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::Context;
 use super::finder::BATCH;
-use super::org::snapshot::OrgRecord;
+use super::org::record::{OrgRecord, fetch_by_key};
 use crate::mapping::Schema;
 use crate::model::ORDER;
 use crate::orders::content::field_set::FieldSet;
@@ -33,7 +33,7 @@ impl Prefetched {
             orders.take(BATCH * client.options.concurrency).filter_map(|&order| keys.in_org(forest, order)).collect();
         let field_sets = FileView::new(forest, schema, keys).to_compare;
         let field_set = &field_sets.by_entity[ORDER];
-        let found = field_set.fetch_by_key(client, &field.name, &texts).await?;
+        let found = fetch_by_key(client, field_set, &field.name, &texts).await?;
         let answer = |text: String| {
             let same_key = found.get(&text).cloned().unwrap_or_default();
             (text, same_key)

@@ -8,7 +8,9 @@ use futures_util::future::{try_join, try_join_all};
 use super::decide::decision::Placed;
 use super::matching::matcher::Matcher;
 use super::matching::pairing::Tolerance;
-use super::org::snapshot::{OrgRecord, Snapshot};
+use super::org::record::fetch;
+use super::org::record::{OrgRecord, fetch_by_id};
+use super::org::snapshot::Snapshot;
 use super::reconciler::Reconciler;
 use super::recovery::created_records::{Candidates, CreatedRecords};
 use crate::journal::{Change, ImportedRecord};
@@ -52,9 +54,11 @@ impl Reconciler<'_> {
                     None => ids.push(record.id),
                 }
             }
-            let (below, mut by_id) =
-                try_join(field_set.fetch(client, &field_set.parent_field, parents), field_set.fetch_by_id(client, ids))
-                    .await?;
+            let (below, mut by_id) = try_join(
+                fetch(client, field_set, &field_set.parent_field, parents),
+                fetch_by_id(client, field_set, ids),
+            )
+            .await?;
             by_id.extend(below.into_iter().map(|found| (found.id, found)));
             Ok::<_, ApiError>(by_id)
         });

@@ -3,7 +3,7 @@
 use super::facts::Facts;
 use crate::model::{CONTRACT, Entity};
 use crate::reconcile::matching::comparison::Comparison;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::reconciler::Updating;
 
 impl Facts<'_> {

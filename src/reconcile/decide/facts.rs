@@ -9,10 +9,10 @@ use crate::model::{LINE, Status};
 use crate::orders::{Forest, Rec};
 use crate::reconcile::matching::comparison::Pair;
 use crate::reconcile::matching::matcher::Matcher;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::dependants::Dependants;
+use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::reconciler::Reconciler;
 use crate::reconcile::recovery::settler::{Settlement, Settlements};
-use crate::reconcile::recovery::updates::Dependants;
 use crate::salesforce::Id;
 
 /// What is known of the contract that the file puts an order under.

@@ -12,7 +12,8 @@ use crate::orders::content::file_view::FileRecord;
 use crate::reconcile::matching::comparison::{Adoption, Comparison};
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::matcher::Matcher;
-use crate::reconcile::org::snapshot::{OrgRecord, Snapshot};
+use crate::reconcile::org::record::OrgRecord;
+use crate::reconcile::org::snapshot::Snapshot;
 use crate::salesforce::Id;
 
 impl<'a> Facts<'a> {

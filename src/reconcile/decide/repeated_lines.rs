@@ -11,7 +11,7 @@ use crate::orders::content::field_set::FieldSpec;
 use crate::reconcile::matching::comparison::{Adoption, Comparison};
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::reconciler::{Reconciler, When};
 use crate::reconcile::recovery::settler::Settlement;
 use crate::salesforce::Id;

@@ -10,7 +10,7 @@ use crate::journal::{Content, ImportedRecord};
 use crate::model::{CONTRACT, Entity, LINE};
 use crate::orders::content::field_set::FieldSpec;
 use crate::orders::content::file_view::CHILD_KEY;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::OrgRecord;
 use crate::salesforce::Id;
 
 /// Which of the org's lines that the journal does not know may be taken for the file's, if their content is the same.

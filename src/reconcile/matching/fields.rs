@@ -4,7 +4,7 @@ use crate::journal::{Content, Fields, ImportedValue};
 use crate::model::Value;
 use crate::orders::content::field_set::FieldSpec;
 use crate::orders::content::file_view::{FieldSets, FileRecord, brief};
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::OrgRecord;
 use crate::salesforce::describe::FieldKind;
 
 /// Whom an order is for and how it is priced. Another value makes it another order.

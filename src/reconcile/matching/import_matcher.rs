@@ -11,7 +11,8 @@ use super::matcher::Matcher;
 use crate::journal::{Content, ImportedRecord};
 use crate::model::{Entity, LINE};
 use crate::orders::content::file_view::{CHILD_KEY, brief};
-use crate::reconcile::org::snapshot::{OrgRecord, kinds_below};
+use crate::reconcile::org::record::OrgRecord;
+use crate::reconcile::org::snapshot::kinds_below;
 use crate::salesforce::Id;
 
 /// An imported record, with the org's if that is still there.

@@ -7,7 +7,8 @@ use super::pairing::{self, Item, Tolerance};
 use crate::model::{Entity, Value};
 use crate::orders::content::field_set::{FieldSet, FieldSpec};
 use crate::orders::content::file_view::{FieldSets, FileRecord};
-use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
+use crate::reconcile::org::record::OrgRecord;
+use crate::reconcile::org::snapshot::{Snapshot, kinds_below};
 
 /// A record is named by its position in `records`, where the root is 0.
 pub struct Matcher<'a> {

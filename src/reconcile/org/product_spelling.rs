@@ -9,7 +9,9 @@ use crate::orders::content::file_view::{FieldSets, FileRecord};
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::{ApiError, Client};
 
-/// A lookup takes `bike-100` for `BIKE-100` unless a product has exactly that code. So must a comparison.
+/// If a row has `bike-100` and a line in the org has `BIKE-100`, gives the row the org's spelling. The lookup that
+/// imported the line took the one for the other, so the comparison must too. The exception is the same as well: the
+/// row stays as it is if another product has exactly the code `bike-100`.
 pub async fn spell_as_the_org_does(
     client: &Client,
     field_sets: &FieldSets,
@@ -28,15 +30,16 @@ pub async fn spell_as_the_org_does(
             continue;
         }
         let by_lower_case: HashMap<String, &str> = in_org.iter().map(|&text| (text.to_lowercase(), text)).collect();
-        let twin = |text: &str| by_lower_case.get(&text.to_lowercase()).copied();
+        let org_spelling = |text: &str| by_lower_case.get(&text.to_lowercase()).copied();
         let doubtful: HashSet<&str> =
-            values.iter().filter_map(|value| value.given()).filter(|text| twin(text).is_some()).collect();
+            values.iter().filter_map(|value| value.given()).filter(|text| org_spelling(text).is_some()).collect();
         let head = format!("SELECT {field} FROM Product2 WHERE {field}");
         let exact = client
             .query_in(&head, doubtful.into_iter().map(Literal::text), |product| Ok(product.text(field).to_owned()))
             .await?;
         for value in values {
-            if let Some(spelling) = value.given().filter(|text| !exact.iter().any(|exact| exact == text)).and_then(twin)
+            if let Some(spelling) =
+                value.given().filter(|text| !exact.iter().any(|exact| exact == text)).and_then(org_spelling)
             {
                 *value = Value::Given(spelling.into());
             }

@@ -7,7 +7,7 @@ use crate::model::Entity;
 use crate::reconcile::matching::fields;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::OrgRecord;
 use crate::salesforce::Id;
 
 pub struct CreatedRecords<'a> {

@@ -11,7 +11,7 @@ use crate::journal::{Entry, EntryKey, Journal, Progress, Request, Sent};
 use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::content::field_set::FieldSet;
 use crate::orders::content::file_view::FieldSets;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::{OrgRecord, fetch_by_id, fetch_by_key};
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client, Id, LONGEST_CALL};
 use crate::support::failure::Failure;
@@ -75,8 +75,12 @@ pub async fn recent_contracts(
         field_set.select(),
         Literal::from(user)
     );
-    let mut found =
-        client.query(&soql).await?.into_iter().map(|record| field_set.found(record)).collect::<Result<Vec<_>, _>>()?;
+    let mut found = client
+        .query(&soql)
+        .await?
+        .into_iter()
+        .map(|record| OrgRecord::parse(field_set, record))
+        .collect::<Result<Vec<_>, _>>()?;
     found.sort_unstable_by_key(|found| found.id);
     Ok(found)
 }
@@ -118,7 +122,7 @@ impl RootFinder<'_> {
         let parent = |request| units_of(request, ORDER).find_map(|order| roots.ours(order)?.parent);
         let parents: Vec<Option<Id>> = lost.iter().map(|(request, _)| parent(request)).collect();
         let mut found =
-            self.field_sets.by_entity[CONTRACT].fetch_by_id(self.client, parents.iter().flatten().copied()).await?;
+            fetch_by_id(self.client, &self.field_sets.by_entity[CONTRACT], parents.iter().flatten().copied()).await?;
         let mut keyless = Vec::new();
         for ((request, sent), parent) in lost.into_iter().zip(parents) {
             match parent.and_then(|id| found.remove(&id)).filter(|found| self.could_have_made(request, CONTRACT, found))
@@ -161,16 +165,16 @@ impl RootFinder<'_> {
                 .map(|root| root.id),
             _ => sent.id,
         };
-        let by_id = field_set
-            .fetch_by_id(self.client, units.clone().filter_map(|(request, sent)| known_id(request, sent)))
-            .await?;
+        let by_id =
+            fetch_by_id(self.client, field_set, units.clone().filter_map(|(request, sent)| known_id(request, sent)))
+                .await?;
         let keys: Vec<&(String, String)> = units
             .clone()
             .filter(|(request, sent)| known_id(request, sent).is_none())
             .filter_map(|(_, sent)| sent.key.as_ref())
             .collect();
         let by_key = match keys.first() {
-            Some((field, _)) => field_set.fetch_by_key(self.client, field, keys.iter().map(|(_, text)| text)).await?,
+            Some((field, _)) => fetch_by_key(self.client, field_set, field, keys.iter().map(|(_, text)| text)).await?,
             None => HashMap::default(),
         };
         for (request, sent) in units {

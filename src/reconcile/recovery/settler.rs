@@ -15,7 +15,8 @@ use crate::model::{CONTRACT, Entity, ORDER};
 use crate::orders::content::file_view::FieldSets;
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
+use crate::reconcile::org::record::OrgRecord;
+use crate::reconcile::org::snapshot::{Snapshot, kinds_below};
 use crate::salesforce::{ApiError, Client, Id, failure_of};
 use crate::support::failure::Failure;
 

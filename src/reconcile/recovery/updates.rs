@@ -10,19 +10,15 @@ use jiff::Timestamp;
 use super::roots::is_in_time_for;
 use super::settler::{Settlement, Settlements, Settler};
 use crate::journal::{Change, Edit, EntryKey, FieldEdit, ImportedRecord, Progress, Request, Revision, SingleWrite};
-use crate::mapping::Schema;
 use crate::orders::content::field_set::{FieldSet, FieldSpec};
 use crate::orders::content::file_view::brief;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
-use crate::salesforce::read::children;
+pub use crate::reconcile::org::dependants::dependants;
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::composite::{Action, Parent};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
-
-/// By a record that is to be deleted, another that would go with it or be cut loose.
-pub type Dependants = HashMap<Id, String>;
 
 /// Stands for what the org made of a field, where nobody can know. It equals no value.
 const UNKNOWABLE: &str = "\u{1}";
@@ -40,36 +36,6 @@ enum Sign {
 
 pub fn modified_at(record: &Record) -> Option<Timestamp> {
     record.text("LastModifiedDate").parse().ok()
-}
-
-/// `schema` saves describing the objects that it has.
-pub async fn dependants<'r>(
-    client: &Client,
-    schema: Option<&Schema>,
-    revisions: impl Iterator<Item = &'r Revision>,
-) -> Result<Dependants, ApiError> {
-    let by_object = by_object(revisions.flat_map(|revision| revision.edits_to(Action::Delete)));
-    let doomed: HashSet<Id> = by_object.values().flatten().filter_map(|edit| edit.id).collect();
-    let mut dependants = Dependants::default();
-    for (object, edits) in by_object {
-        let describe = match schema.and_then(|schema| schema.get(object)) {
-            Some(known) => Some(known.clone()),
-            None => client.describe(object).await?,
-        };
-        for child in describe.iter().flat_map(children::holding_work) {
-            let link = |record: Record| Ok((record.id()?, record.reference(&child.field)));
-            let links = match client
-                .query_in(&children::query_head(child), edits.iter().filter_map(|edit| edit.id), link)
-                .await
-            {
-                Err(ApiError::Refused { .. }) => continue,
-                links => links?,
-            };
-            let others = links.into_iter().filter(|(id, _)| !doomed.contains(id));
-            dependants.extend(others.filter_map(|(id, parent)| Some((parent?, format!("{} {id}", child.child)))));
-        }
-    }
-    Ok(dependants)
 }
 
 fn by_object<'e>(edits: impl Iterator<Item = &'e Edit>) -> BTreeMap<&'e str, Vec<&'e Edit>> {

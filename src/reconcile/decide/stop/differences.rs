@@ -7,7 +7,7 @@ use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::OrgRecord;
 use crate::support::text::{count, first_few, quoted};
 
 pub const NAMED_AT_MOST: usize = 5;

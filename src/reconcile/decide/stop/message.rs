@@ -11,7 +11,7 @@ use crate::reconcile::decide::table::{OrgState, StopKind};
 use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::{Difference, History};
 use crate::reconcile::matching::matcher::Matcher;
-use crate::reconcile::org::snapshot::OrgRecord;
+use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::recovery::settler::Settlement;
 use crate::support::text::{count, first_few, shell_word};
 
