@@ -47,7 +47,7 @@ pub struct UpdateBuilder<'d> {
 }
 
 pub fn id_of(comparison: &Comparison, at: usize) -> Option<Id> {
-    comparison.pairs().chain(&comparison.changed).find(|pair| pair.at == at).map(Pair::id)
+    comparison.id_at(at)
 }
 
 impl<'d> UpdateBuilder<'d> {
@@ -147,7 +147,7 @@ impl<'d> UpdateBuilder<'d> {
             if matches!(new, Value::Unresolved(_)) {
                 self.update.unresolved.push(rec);
             }
-            let kept = |text| fields::keep(spec, said, text);
+            let kept = |text| fields::imported_value(spec, said, text);
             let kept = if let Value::Pending(id) = &new { kept(id.placeholder()) } else { kept(new.text()) };
             self.record_of(pair).content.set(name, Some(kept));
             edits.push(FieldEdit::to_value(spec, old, new, was));

@@ -29,7 +29,7 @@ impl<'a> Facts<'a> {
             Decision::new(self.unit, if rule == Rule::Keep { Action::Keep } else { Action::Go }, Some(root));
         // A row that is kept against its own line still has that line's Id.
         let is_kept_line = |pair: &&Pair| rule == Rule::Keep && pair.entity() == LINE;
-        let pairs = comparison.pairs().chain(comparison.changed.iter().filter(is_kept_line));
+        let pairs = comparison.root_and_same().chain(comparison.changed.iter().filter(is_kept_line));
         decision.placed = pairs.map(|pair| self.placed(matcher, pair)).collect();
         let rowless = comparison.dropped.iter().chain(&comparison.foreign);
         let kept = rowless.filter(|(kind, _)| *kind == LINE && rule == Rule::Keep && coverage == Coverage::Order);
@@ -52,7 +52,7 @@ impl<'a> Facts<'a> {
                 .changes
                 .push(Change::Disowned { name: name.clone(), ids: with_children.map(|record| record.id).collect() });
         }
-        let records = Self::news(matcher, comparison.pairs(), &comparison.not_mapped_then);
+        let records = Self::news(matcher, comparison.root_and_same(), &comparison.not_mapped_then);
         let is_whole = unsent.is_empty();
         if !records.is_empty() || is_whole != matches!(self.entry.state, State::Whole) {
             decision.changes.push(Change::Found { name: name.clone(), root, records, is_whole });
@@ -97,7 +97,7 @@ impl<'a> Facts<'a> {
 
     fn newly_mapped(&self, comparison: &Comparison) -> Vec<String> {
         let (matcher, entities) = (comparison.matcher, &self.reconciler.forest.rows.entities);
-        let fields = comparison.pairs().flat_map(|pair| {
+        let fields = comparison.root_and_same().flat_map(|pair| {
             let new = pair.fields.states().filter(|(_, field)| matches!(field, FieldState::NewlyMapped));
             new.map(|(name, _)| format!("{}.{name}", entities[pair.entity()].path))
         });

@@ -9,9 +9,10 @@ use crate::journal::{Change, Entry, Review, State, Verdict};
 use crate::ledger::Refused;
 use crate::model::{CONTRACT, LINE, ORDER, Status};
 use crate::orders::content::file_view::FileRecord;
-use crate::reconcile::matching::comparison::{Adoption, Comparison};
+use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::matcher::Matcher;
+use crate::reconcile::matching::siblings::{Adoption, Purpose};
 use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::org::snapshot::Snapshot;
 use crate::salesforce::Id;
@@ -60,7 +61,7 @@ impl<'a> Facts<'a> {
                 Decision::new(self.unit, Action::Stop(self.obstacle(why, org, root, comparison, repeat)), id)
             }
             (Rule::Wait(until), _) => {
-                let pairs = compared.iter().flat_map(|(comparison, _)| comparison.pairs());
+                let pairs = compared.iter().flat_map(|(comparison, _)| comparison.root_and_same());
                 // Nothing of a unit is certain while its update is not.
                 let is_update = self.entry.sent().is_some_and(|sent| sent.single_write.is_some());
                 let placed = pairs
@@ -125,7 +126,14 @@ impl<'a> Facts<'a> {
         let of_other_names = self.neighbours.iter().filter(is_same_contract).flat_map(Entry::below);
         let records =
             self.entry.records.iter().chain(of_other_names.filter(|other| self.entry.record(other.id).is_none()));
-        let mut comparison = Comparison::new(matcher, records, root, blanks, adoption, is_for_update);
+        let mut comparison = Comparison::new(
+            matcher,
+            records,
+            root,
+            blanks,
+            adoption,
+            if is_for_update { Purpose::Update } else { Purpose::Check },
+        );
 
         // A child can come along with its line. On a row of its own it is something new that must not be lost.
         let is_unfinished = !matches!(self.entry.state, State::Whole) && comparison.root.imported.is_some();

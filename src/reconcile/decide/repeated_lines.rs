@@ -8,9 +8,10 @@ use crate::journal::{Change, Content, Entry, State};
 use crate::model::{LINE, ORDER};
 use crate::orders::Rec;
 use crate::orders::content::field_set::FieldSpec;
-use crate::reconcile::matching::comparison::{Adoption, Comparison};
+use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::pairing::Tolerance;
+use crate::reconcile::matching::siblings::{Adoption, Purpose};
 use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::reconciler::{Reconciler, When};
 use crate::reconcile::recovery::settler::Settlement;
@@ -95,7 +96,7 @@ impl Facts<'_> {
             ours.root.fields.org,
             Blanks::SayNothing,
             Adoption::NoLines,
-            false,
+            Purpose::Check,
         );
         // A line with another serial number is another line.
         let children = theirs.missing.iter().copied().chain(theirs.changed.iter().map(|pair| pair.at));

@@ -166,12 +166,12 @@ pub fn classify(
         _ => !changed.is_empty() || !dropped.is_empty() || (is_whole && !missing.is_empty()),
     };
     let differences = || std::iter::once(root).chain(changed).flat_map(|pair| &pair.differences);
-    let has_detail = comparison.pairs().chain(changed).all(
+    let has_detail = comparison.root_and_same().chain(changed).all(
         |pair| !matches!(pair.fields.imported, Some(Content::Digest(digest)) if *digest != pair.fields.file.digest),
     );
     let how_changed = if is_known && has_detail { FileState::Changed } else { FileState::Unknown };
     let has_field = |wanted: fn(&FieldState) -> bool| {
-        comparison.pairs().any(|pair| pair.fields.states().any(|(_, field)| wanted(&field)))
+        comparison.root_and_same().any(|pair| pair.fields.states().any(|(_, field)| wanted(&field)))
     };
 
     if root.differences.iter().any(|difference| difference.is_of_a_party()) {

@@ -18,7 +18,7 @@ impl Facts<'_> {
         let filled: Vec<(Id, &str)> =
             edits.flat_map(|edit| edit.fields.iter().filter_map(|field| Some((edit.id?, &*field.spec.name)))).collect();
         let mut targets: Vec<String> = Vec::new();
-        for pair in comparison.pairs().chain(&comparison.changed) {
+        for pair in comparison.root_and_same().chain(&comparison.changed) {
             let path = &self.reconciler.forest.rows.entities[pair.entity()].path;
             let is_left = |(name, field): &(&str, FieldState)| {
                 matches!(field, FieldState::NewlyMapped) && !filled.contains(&(pair.id(), name))
@@ -33,7 +33,7 @@ impl Facts<'_> {
         let (added, left_out) = newly_mapped_children(comparison);
         let update = UpdateBuilder::new(self, comparison, verdict).finish(added, &left_out);
         let update = update.map_err(|problem| self.hindered(&problem, comparison))?;
-        let pairs = comparison.pairs().chain(&comparison.changed);
+        let pairs = comparison.root_and_same().chain(&comparison.changed);
         Ok((!update.revision.edits.is_empty()).then(|| Decision {
             placed: pairs.map(|pair| self.placed(comparison.matcher, pair)).collect(),
             left_out: left_out.iter().map(|&at| self.rec(at)).collect(),

@@ -1,4 +1,4 @@
-//! A unit's records beside the org's, ready to be paired by their content.
+//! Pairing the file's lines and children with the org's by their values alone, without the journal.
 
 use std::borrow::Cow;
 use std::hash::BuildHasher;
@@ -10,18 +10,21 @@ use crate::orders::content::file_view::{FieldSets, FileRecord};
 use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::org::snapshot::{Snapshot, kinds_below};
 
-/// A record is named by its position in `records`, where the root is 0.
+/// One order or contract as the file has it, beside the org's records.
 pub struct Matcher<'a> {
     pub field_sets: &'a FieldSets,
     pub records: &'a [FileRecord],
     pub snapshot: &'a Snapshot,
+    /// For each of `records`, the positions of its children.
     children: Vec<Vec<usize>>,
 }
 
 impl<'a> Matcher<'a> {
     pub fn new(field_sets: &'a FieldSets, records: &'a [FileRecord], snapshot: &'a Snapshot) -> Self {
         let mut children = vec![Vec::new(); records.len()];
-        records.iter().enumerate().skip(1).for_each(|(at, record)| children[record.parent].push(at));
+        for (at, record) in records.iter().enumerate().skip(1) {
+            children[record.parent].push(at);
+        }
         Self { field_sets, records, snapshot, children }
     }
 
@@ -41,7 +44,8 @@ impl<'a> Matcher<'a> {
         self.children[at].iter().copied().filter(|&child| self.records[child].entity == entity).collect()
     }
 
-    /// Takes the pairs out of two lists of siblings, and leaves in them what has none.
+    /// Pairs siblings of one entity: `wanted` of the file, and `found` of the org. Records that find no partner stay in
+    /// their lists.
     pub fn pair(
         &self,
         wanted: &mut Vec<usize>,
@@ -51,7 +55,7 @@ impl<'a> Matcher<'a> {
         self.pair_on(wanted, found, tolerance, &|_| true)
     }
 
-    /// The same, looking only at the fields that `count`.
+    /// Like [`Self::pair`], but compares only the fields for which `counts` is true.
     pub fn pair_on(
         &self,
         wanted: &mut Vec<usize>,
@@ -82,7 +86,7 @@ impl<'a> Matcher<'a> {
         let value = |(spec, value): (&FieldSpec, &'a Value<String>)| match value {
             Value::Given(text) if counts(spec) => spec.comparable(text),
             Value::Pending(id) if counts(spec) => Cow::Borrowed(id.placeholder()),
-            // No value of the org holds this character, so nothing equals it.
+            // No value in the org holds this character, so an unresolved value equals nothing.
             Value::Unresolved(_) if counts(spec) => Cow::Borrowed("\0"),
             _ => Cow::Borrowed(""),
         };
@@ -108,6 +112,7 @@ impl<'a> Matcher<'a> {
         }
     }
 
+    /// The digests of a record's children are added up, so that their order does not matter.
     fn digest(&self, entity: Entity, item: &Item) -> u64 {
         let rounded: Vec<_> =
             self.field_set(entity).fields.iter().zip(&item.values).map(|(spec, value)| spec.rounded(value)).collect();

@@ -1,7 +1,7 @@
-//! Telling by content which of the org's records is which of the file's, among siblings of one kind.
+//! The algorithm that pairs siblings of one entity, such as the lines of one order, by their values.
 //!
-//! Pairs are made in rounds, from the strictest likeness to the loosest. Each round takes time in
-//! proportion to what is left, so an order of 100,000 lines costs no more a line than one of three.
+//! Pairs are made in rounds, from the strictest likeness to the loosest. Each round takes time in proportion to the
+//! records that are left, so an order of 100,000 lines costs no more for each line than an order of three.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -10,26 +10,28 @@ use foldhash::HashMap;
 
 use crate::orders::content::field_set::{FieldSet, decimal};
 
-/// Rounds for rows that leave different fields blank. A file with more patterns than this is not a real one.
+/// Each combination of blank fields among the rows takes rounds of its own. No real file has more than this many.
 const MAX_PATTERNS: usize = 256;
 
+/// A record of the file or of the org.
 pub struct Item<'a> {
-    /// By the fields of the shape, comparable. Blank where the file says nothing of the field.
+    /// For each field of the field set, its [comparable](crate::orders::content::field_set::FieldSpec::comparable) value.
+    /// It is empty where the file says nothing of the field.
     pub values: Vec<Cow<'a, str>>,
-    /// A digest of its children.
+    /// A digest of the record's children.
     pub below: u64,
 }
 
-/// How far the org's record may differ from the file's.
+/// How far the org's record may differ from the file's. Each allows all that the one before allows.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum Tolerance {
     /// By rounding, and in fields that the file leaves blank.
     Rounding,
-    /// In anything but product and quantity: we sent these, and a trigger may have changed them.
+    /// In anything but product and quantity. For lines that we sent, and that a trigger may have changed.
     Values,
-    /// In anything but the product: the parent is new too, so no one else has added to it.
+    /// In anything but the product. For lines that are known to be ours, such as those of an order that we just created.
     Quantity,
-    /// In anything: the org's reply says that these are what we sent.
+    /// In anything. For records that the org's reply names as the ones that we sent.
     Anything,
 }
 
@@ -38,7 +40,9 @@ struct Pairing<'a> {
     wanted: &'a [Item<'a>],
     found: &'a [Item<'a>],
     tolerance: Tolerance,
+    /// For each of `wanted`, its position in `found`.
     pairs: Vec<Option<usize>>,
+    /// The positions that have no partner yet.
     open_wanted: Vec<usize>,
     open_found: Vec<usize>,
 }
@@ -53,11 +57,34 @@ struct Round<'a> {
     loose: bool,
 }
 
+/// The records that are equal in one round, by their positions in `wanted` and in `found`.
+#[derive(Default)]
+struct Bucket {
+    rows: Vec<usize>,
+    candidates: Vec<usize>,
+}
+
+impl Round<'_> {
+    fn key<'i>(self, field_set: &FieldSet, item: &'i Item) -> (Vec<Cow<'i, str>>, u64) {
+        let value = |&field: &usize| {
+            let value = &*item.values[field];
+            if self.rounded { field_set.fields[field].rounded(value) } else { Cow::Borrowed(value) }
+        };
+        (self.fields.iter().map(value).collect(), if self.children { item.below } else { 0 })
+    }
+}
+
 /// For each of `wanted`, its position in `found`. Equal records are paired in the order given.
 pub fn pair(field_set: &FieldSet, wanted: &[Item], found: &[Item], tolerance: Tolerance) -> Vec<Option<usize>> {
-    let (open_wanted, open_found) = ((0..wanted.len()).collect(), (0..found.len()).collect());
-    let mut pairing =
-        Pairing { field_set, wanted, found, tolerance, pairs: vec![None; wanted.len()], open_wanted, open_found };
+    let mut pairing = Pairing {
+        field_set,
+        wanted,
+        found,
+        tolerance,
+        pairs: vec![None; wanted.len()],
+        open_wanted: (0..wanted.len()).collect(),
+        open_found: (0..found.len()).collect(),
+    };
     pairing.pair_equals();
     if tolerance > Tolerance::Rounding && pairing.is_open() {
         pairing.pair_changed();
@@ -72,13 +99,14 @@ impl Pairing<'_> {
 
     fn pair_equals(&mut self) {
         let all: Vec<usize> = (0..self.field_set.fields.len()).collect();
-        for (rounded, children) in [(false, true), (true, true)] {
-            self.round(Round { fields: &all, rounded, children, loose: false }, |_| true);
+        for rounded in [false, true] {
+            self.round(Round { fields: &all, rounded, children: true, loose: false }, |_| true);
         }
         if !self.is_open() {
             return;
         }
-        // The org may fill in what a row leaves blank. Rows that say more choose first.
+        // The org may fill in what a row leaves blank, so each row is now compared only in the fields that it gives.
+        // Rows that give more fields choose first, or a vaguer row could take their record.
         let wanted = self.wanted;
         let pattern =
             |at: usize| all.iter().copied().filter(|&field| !wanted[at].values[field].is_empty()).collect::<Vec<_>>();
@@ -92,7 +120,8 @@ impl Pairing<'_> {
         }
     }
 
-    /// Lines may name their products by different fields, as extra lines do. Each way is paired by itself.
+    /// The file's lines may name their products by code, and the mapping's extra lines by name. Lines that use the
+    /// same fields are paired together.
     fn pair_changed(&mut self) {
         let (wanted, fields) = (self.wanted, &self.field_set.fields);
         let all: Vec<usize> = (0..fields.len()).filter(|&field| fields[field].is_product()).collect();
@@ -101,71 +130,70 @@ impl Pairing<'_> {
             if given.is_empty() { all.clone() } else { given }
         };
         for product in self.open_wanted.iter().map(|&at| naming(at)).collect::<BTreeSet<_>>() {
-            self.pair_by_product(product.clone(), &|at| naming(at) == product);
+            self.pair_by_product(&product, &|at| naming(at) == product);
         }
     }
 
-    fn pair_by_product(&mut self, product: Vec<usize>, takes_part: &dyn Fn(usize) -> bool) {
-        let quantity = self.field_set.position("Quantity").filter(|_| !product.is_empty());
-        let product_and_quantity: Vec<usize> = product.iter().copied().chain(quantity).collect();
-        let least = if self.tolerance >= Tolerance::Quantity { &product } else { &product_and_quantity };
+    fn pair_by_product(&mut self, product: &[usize], takes_part: &dyn Fn(usize) -> bool) {
+        let mut product_and_quantity = product.to_vec();
+        if !product.is_empty() {
+            product_and_quantity.extend(self.field_set.position("Quantity"));
+        }
+        let required = if self.tolerance >= Tolerance::Quantity { product } else { &product_and_quantity };
+        // If a trigger has changed only the prices, the descriptions still tell two lines of one product apart.
         let unchanged: Vec<usize> = (0..self.field_set.fields.len())
-            .filter(|field| least.contains(field) || self.is_unchanged(*field))
+            .filter(|field| required.contains(field) || self.is_unchanged(*field))
             .collect();
 
-        let mut rounds =
-            vec![(&unchanged[..], true), (&unchanged, false), (&product_and_quantity, false), (least, false)];
-        let says_nothing = |fields: &[usize]| {
-            fields.iter().all(|&field| self.open_wanted.iter().all(|&at| self.wanted[at].values[field].is_empty()))
-        };
-        rounds.retain(|(fields, _)| self.tolerance >= Tolerance::Quantity || !says_nothing(fields));
+        let loose = |fields| Round { fields, rounded: true, children: false, loose: true };
+        let mut rounds = vec![
+            Round { children: true, ..loose(&unchanged) },
+            loose(&unchanged),
+            loose(&product_and_quantity),
+            loose(required),
+        ];
+        let is_blank = |&field: &usize| self.open_wanted.iter().all(|&at| self.wanted[at].values[field].is_empty());
+        // A round in which the rows give no value would pair anything with anything.
+        rounds.retain(|round| self.tolerance >= Tolerance::Quantity || !round.fields.iter().all(is_blank));
         if self.tolerance == Tolerance::Anything {
-            rounds.push((&[], false));
+            rounds.push(loose(&[]));
         }
-        for (fields, children) in rounds {
-            self.round(Round { fields, rounded: true, children, loose: true }, takes_part);
+        for round in rounds {
+            self.round(round, takes_part);
         }
     }
 
-    /// Whether every value that is still wanted of a field is still to be found.
+    /// Whether the org's unpaired records have each value of this field at least as often as the unpaired rows do.
     fn is_unchanged(&self, field: usize) -> bool {
         let spec = &self.field_set.fields[field];
-        let mut supply: HashMap<Cow<str>, usize> = HashMap::default();
+        let mut counts: HashMap<Cow<str>, usize> = HashMap::default();
         for &at in &self.open_found {
-            *supply.entry(spec.rounded(&self.found[at].values[field])).or_default() += 1;
+            *counts.entry(spec.rounded(&self.found[at].values[field])).or_default() += 1;
         }
-        self.open_wanted.iter().all(|&at| {
-            let left = supply.entry(spec.rounded(&self.wanted[at].values[field])).or_default();
-            left.checked_sub(1).map(|fewer| *left = fewer).is_some()
-        })
+        for &at in &self.open_wanted {
+            match counts.get_mut(&spec.rounded(&self.wanted[at].values[field])) {
+                Some(left) if *left > 0 => *left -= 1,
+                _ => return false,
+            }
+        }
+        true
     }
 
     fn round(&mut self, round: Round, takes_part: impl Fn(usize) -> bool) {
         if !self.is_open() {
             return;
         }
-        let field_set = self.field_set;
-        fn key<'i>(field_set: &FieldSet, round: Round, item: &'i Item) -> (Vec<Cow<'i, str>>, u64) {
-            let value = |&field: &usize| {
-                if round.rounded {
-                    field_set.fields[field].rounded(&item.values[field])
-                } else {
-                    Cow::Borrowed(&*item.values[field])
-                }
-            };
-            (round.fields.iter().map(value).collect(), if round.children { item.below } else { 0 })
-        }
-        let mut buckets: HashMap<_, (Vec<usize>, Vec<usize>)> = HashMap::default();
+        let mut buckets: HashMap<_, Bucket> = HashMap::default();
         for &at in self.open_wanted.iter().filter(|&&at| takes_part(at)) {
-            buckets.entry(key(field_set, round, &self.wanted[at])).or_default().0.push(at);
+            buckets.entry(round.key(self.field_set, &self.wanted[at])).or_default().rows.push(at);
         }
         for &at in &self.open_found {
-            if let Some((_, candidates)) = buckets.get_mut(&key(field_set, round, &self.found[at])) {
-                candidates.push(at);
+            if let Some(bucket) = buckets.get_mut(&round.key(self.field_set, &self.found[at])) {
+                bucket.candidates.push(at);
             }
         }
         let mut taken = vec![false; self.found.len()];
-        for (mut rows, mut candidates) in buckets.into_values() {
+        for Bucket { mut rows, mut candidates } in buckets.into_values() {
             if round.loose && !self.line_up(&mut rows, &mut candidates) {
                 continue;
             }
@@ -178,7 +206,8 @@ impl Pairing<'_> {
         self.open_found.retain(|&at| !taken[at]);
     }
 
-    /// Puts records that differ in the order in which to pair them, or says that pairing them would be a guess.
+    /// Sorts rows and candidates into the order in which to pair them. Returns false if pairing would be a guess, as
+    /// with one row and two different lines of its product.
     fn line_up(&self, rows: &mut [usize], candidates: &mut Vec<usize>) -> bool {
         let are_alike =
             |items: &[Item], some: &[usize]| some.windows(2).all(|two| items[two[0]].values == items[two[1]].values);
