@@ -1,139 +1,201 @@
-//! One look at a batch of units: finding their roots in the org, and reading all that is below them.
+//! Gathering the facts of some orders or contracts from the journal and the org, and having each one decided.
 
 use foldhash::HashMap;
 use futures_util::future::try_join;
 
+use super::context::Context;
 use super::decide::decision::Decision;
-use super::decide::facts::{Facts, Parent, RootMatch};
-use super::decide::repeated_lines;
-use super::org::dependants::Dependants;
-use super::org::dependants::dependants;
+use super::decide::facts::{Facts, Parent, RootMatch, RunFacts};
+use super::decide::judge;
+use super::decide::verdict::current_review;
+use super::org::dependants::{Dependants, dependants};
 use super::org::product_spelling;
 use super::org::record::{OrgRecord, fetch_by_id, fetch_by_key};
 use super::org::snapshot::Snapshot;
-use super::reconciler::Reconciler;
+use super::prefetch::Prefetched;
 use super::recovery::settler::{Settlement, Settlements};
-use crate::journal::{Entry, EntryKey};
+use crate::journal::{Change, Entry, EntryKey};
 use crate::model::{Entity, ORDER};
 use crate::orders::Rec;
+use crate::orders::content::file_view::{FileRecord, FileView};
 use crate::salesforce::Id;
 use crate::support::failure::Failure;
 
-/// Units that are looked at in one round of queries.
-pub const BATCH: usize = 500;
+pub struct Finder<'a> {
+    pub context: Context<'a>,
+    pub run: RunFacts<'a>,
+    pub view: &'a FileView<'a>,
+    pub prefetched: &'a Prefetched,
+}
 
-/// A batch of units of one kind, with what the journal and the org say of their roots.
+/// What the journal and the org have for the roots of some orders, or of some contracts.
 pub struct Search {
+    /// One for each unit that was looked for.
     pub entries: Vec<Entry>,
     by_key: HashMap<String, Vec<OrgRecord>>,
     pub by_id: HashMap<Id, OrgRecord>,
 }
 
-impl Reconciler<'_> {
-    pub async fn orders(&self, batch: &[(Rec, Parent)], settlements: &Settlements) -> Result<Vec<Decision>, Failure> {
-        let units: Vec<Rec> = batch.iter().map(|(unit, _)| *unit).collect();
+/// An order or a contract whose root has been looked for.
+pub struct Searched<'a> {
+    pub unit: Rec,
+    pub parent: Parent,
+    pub entry: &'a Entry,
+    pub root: RootMatch<'a>,
+}
+
+impl Finder<'_> {
+    pub async fn decide_orders(
+        &self,
+        orders: &[(Rec, Parent)],
+        settlements: &Settlements,
+    ) -> Result<Vec<Decision>, Failure> {
+        let units: Vec<Rec> = orders.iter().map(|&(unit, _)| unit).collect();
         let search = self.search(ORDER, &units, settlements).await?;
-        let roots =
-            units.iter().zip(&search.entries).map(|(&unit, entry)| self.root_in(&search, unit, entry)).collect();
-        self.judge_all(ORDER, batch, &search, roots, settlements).await
+        let mut searched = Vec::new();
+        for (&(unit, parent), entry) in orders.iter().zip(&search.entries) {
+            searched.push(Searched { unit, parent, entry, root: self.root_in(&search, unit, entry) });
+        }
+        self.decide_all(ORDER, &searched, settlements).await
     }
 
+    /// Looks for the units by their keys, and then by any Id that is known and did not turn up.
     pub async fn search(&self, entity: Entity, units: &[Rec], settlements: &Settlements) -> Result<Search, Failure> {
-        let (client, keys, field_set) =
-            (self.context.client, self.context.keys, &self.view.to_compare.by_entity[entity]);
-        let names: Vec<EntryKey> = units.iter().map(|&unit| self.name(unit)).collect();
-        // Settling has only just looked for these keys.
-        let is_lost = |name: &EntryKey| {
-            matches!(settlements.get(name), Some(Settlement::Lost | Settlement::Pending { is_absent: true, .. }))
-        };
-        let mut texts: Vec<String> = units
-            .iter()
-            .zip(&names)
-            .filter(|(_, name)| !is_lost(name))
-            .filter_map(|(&unit, _)| keys.in_org(self.forest, unit))
-            .collect();
-        let by_key = async {
-            let Some(field) = keys.field(entity) else { return Ok(HashMap::default()) };
-            let mut found =
-                if entity == ORDER { self.prefetched.take(field_set, &mut texts) } else { HashMap::default() };
-            for (key, same_key) in fetch_by_key(client, field_set, &field.name, texts).await? {
-                found.entry(key).or_insert(same_key);
+        let names: Vec<EntryKey> = units.iter().map(|&unit| self.run.name(unit)).collect();
+        let mut keys = Vec::new();
+        for (&unit, name) in units.iter().zip(&names) {
+            // Settling has only just looked for such a key, and found nothing.
+            if !matches!(settlements.get(name), Some(Settlement::Lost | Settlement::Pending { is_absent: true, .. })) {
+                keys.extend(self.run.keys.in_org(self.run.forest, unit));
             }
-            Ok(found)
-        };
-        let (by_key, mut entries) = try_join(by_key, self.context.journal.entries(names)).await?;
-        repeated_lines::find_renamed(self, units, &mut entries).await?;
+        }
+        let (by_key, mut entries) =
+            try_join(self.find_by_key(entity, keys), self.context.journal.entries(names)).await?;
+        self.take_over_renamed_entries(units, &mut entries).await?;
 
         let mut by_id: HashMap<Id, OrgRecord> =
             by_key.values().flatten().map(|found| (found.id, found.clone())).collect();
-        let pinned = units.iter().zip(&entries).filter_map(|(&unit, entry)| self.pinned_id(unit, entry));
-        let unseen: Vec<Id> = pinned.filter(|id| !by_id.contains_key(id)).collect();
-        by_id.extend(fetch_by_id(client, field_set, unseen).await?);
+        let known_ids = units.iter().zip(&entries).filter_map(|(&unit, entry)| self.known_id(unit, entry));
+        let unseen: Vec<Id> = known_ids.filter(|id| !by_id.contains_key(id)).collect();
+        by_id.extend(fetch_by_id(self.context.client, &self.run.field_sets.by_entity[entity], unseen).await?);
         Ok(Search { entries, by_key, by_id })
     }
 
-    /// The record that a person has said the unit is.
-    fn named_id(&self, unit: Rec, entry: &Entry) -> Option<Id> {
-        self.review(unit, entry).filter(|review| review.verdict.is_some())?.id
+    async fn find_by_key(
+        &self,
+        entity: Entity,
+        mut keys: Vec<String>,
+    ) -> Result<HashMap<String, Vec<OrgRecord>>, Failure> {
+        let Some(field) = self.run.keys.field(entity) else { return Ok(HashMap::default()) };
+        let field_set = &self.run.field_sets.by_entity[entity];
+        let mut found = if entity == ORDER { self.prefetched.take(field_set, &mut keys) } else { HashMap::default() };
+        for (key, same_key) in fetch_by_key(self.context.client, field_set, &field.name, keys).await? {
+            found.entry(key).or_insert(same_key);
+        }
+        Ok(found)
     }
 
-    /// The root's Id where anything but a search tells it.
-    fn pinned_id(&self, unit: Rec, entry: &Entry) -> Option<Id> {
-        self.forest.given_id(unit).or_else(|| self.named_id(unit, entry)).or(entry.id)
-    }
-
-    pub fn root_in<'s>(&self, search: &'s Search, unit: Rec, entry: &Entry) -> RootMatch<'s> {
-        let key = self.context.keys.in_org(self.forest, unit);
-        let matches = key.and_then(|key| search.by_key.get(&key)).map_or(&[][..], Vec::as_slice);
-        match (self.pinned_id(unit, entry), matches) {
-            (_, [_, _, ..]) if self.named_id(unit, entry).is_none() => {
-                RootMatch::Several(matches.iter().map(|found| found.id).collect())
+    /// The entry of lines without a key is named by a digest of their content, so a change of the mapping gives them
+    /// another name. This finds the entry that the same file had before, and renames it.
+    async fn take_over_renamed_entries(&self, units: &[Rec], entries: &mut [Entry]) -> Result<(), Failure> {
+        let forest = self.run.forest;
+        let journal = self.context.journal;
+        let is_new = |&at: &usize| self.run.is_keyless(units[at]) && entries[at].records.is_empty();
+        let new: Vec<usize> = (0..units.len()).filter(is_new).collect();
+        if new.is_empty() {
+            return Ok(());
+        }
+        let orders = new.iter().map(|&at| (forest.given_id(units[at]), Some(entries[at].name.clone())));
+        let neighbours = journal.others_on(orders.collect()).await?;
+        for (at, others) in new.into_iter().zip(neighbours) {
+            let file = forest.file_fingerprint(units[at]);
+            // An entry that is in doubt keeps its name until it is settled, and the lines wait for that.
+            let is_same = |other: &Entry| {
+                other.name.is_of_keyless_lines() && other.sent().is_none() && file.is_among(&other.files)
+            };
+            if let Some(same) = others.into_iter().filter(is_same).max_by_key(|other| other.records.len()) {
+                let name = entries[at].name.clone();
+                journal.note([Change::Renamed { old: same.name.clone(), new: name.clone() }]);
+                entries[at] = Entry { name, ..same };
             }
+        }
+        Ok(())
+    }
+
+    /// The record that a person's verdict is about.
+    fn id_of_verdict(&self, unit: Rec, entry: &Entry) -> Option<Id> {
+        current_review(&self.run, unit, entry).filter(|review| review.verdict.is_some())?.id
+    }
+
+    /// The root's Id, if the file, a verdict or the journal gives it.
+    fn known_id(&self, unit: Rec, entry: &Entry) -> Option<Id> {
+        self.run.forest.given_id(unit).or_else(|| self.id_of_verdict(unit, entry)).or(entry.id)
+    }
+
+    /// A second record with the unit's key is a conflict even if the journal knows which is ours, until a verdict.
+    pub fn root_in<'s>(&self, search: &'s Search, unit: Rec, entry: &Entry) -> RootMatch<'s> {
+        let key = self.run.keys.in_org(self.run.forest, unit);
+        let same_key = key.and_then(|key| search.by_key.get(&key)).map_or(&[][..], Vec::as_slice);
+        if same_key.len() > 1 && self.id_of_verdict(unit, entry).is_none() {
+            return RootMatch::Several(same_key.iter().map(|found| found.id).collect());
+        }
+        match (self.known_id(unit, entry), same_key) {
             (Some(id), _) => search.by_id.get(&id).map_or(RootMatch::Gone(id), RootMatch::One),
             (None, [only]) => RootMatch::One(only),
             (None, _) => RootMatch::Absent,
         }
     }
 
-    pub async fn judge_all(
+    /// Reads what is below the roots that were found, and gives one decision for each unit.
+    pub async fn decide_all(
         &self,
         entity: Entity,
-        batch: &[(Rec, Parent)],
-        search: &Search,
-        roots: Vec<RootMatch<'_>>,
+        units: &[Searched<'_>],
         settlements: &Settlements,
     ) -> Result<Vec<Decision>, Failure> {
-        let (client, field_sets) = (self.context.client, &*self.view.to_compare);
-        let ids: Vec<Option<Id>> = roots.iter().map(|root| root.found().map(|found| found.id)).collect();
-        let snapshot =
-            Snapshot::below(client, &field_sets.by_entity, entity, ids.iter().flatten().copied().collect()).await?;
-        let names = search.entries.iter().map(|entry| Some(entry.name.clone()));
-        let neighbours = self.context.journal.others_on(ids.iter().copied().zip(names).collect()).await?;
+        let client = self.context.client;
+        let field_sets = self.run.field_sets;
+        let roots = units.iter().filter_map(|searched| searched.root.id()).collect();
+        let snapshot = Snapshot::below(client, &field_sets.by_entity, entity, roots).await?;
+        let roots_and_names = units.iter().map(|searched| (searched.root.id(), Some(searched.entry.name.clone())));
+        let neighbours = self.context.journal.others_on(roots_and_names.collect()).await?;
+        let mut records: Vec<_> = units.iter().map(|searched| self.file_records(searched)).collect();
+        product_spelling::spell_as_the_org_does(client, field_sets, &snapshot, &mut records).await?;
 
-        let records_of = |(&(unit, parent), root): (&(Rec, Parent), &RootMatch)| match (root.found(), parent) {
-            (None, _) => Vec::new(),
-            (Some(_), Parent::Known(contract)) => self.view.to_be_compared(unit, Some(contract)),
-            (Some(found), Parent::Sought) => self.view.to_be_compared(unit, found.parent),
-            (Some(_), _) => self.view.to_be_compared(unit, None),
+        let decide = |at: usize, dependants: &Dependants| {
+            judge::decide(&Facts {
+                run: &self.run,
+                unit: units[at].unit,
+                records: &records[at],
+                parent: units[at].parent,
+                entry: units[at].entry,
+                neighbours: &neighbours[at],
+                settlements,
+                root: &units[at].root,
+                snapshot: &snapshot,
+                dependants,
+            })
         };
-        let mut files: Vec<_> = batch.iter().zip(&roots).map(records_of).collect();
-        product_spelling::spell_as_the_org_does(client, field_sets, &snapshot, &mut files).await?;
-
-        let judge = |at: usize, dependants: &Dependants| {
-            let ((unit, parent), entry) = (batch[at], &search.entries[at]);
-            let case =
-                Facts { reconciler: self, unit, parent, entry, neighbours: &neighbours[at], settlements, dependants };
-            case.judge(&roots[at], &files[at], &snapshot)
-        };
-        let mut decisions: Vec<Decision> = (0..batch.len()).map(|at| judge(at, &Dependants::default())).collect();
-        // Only now is it known what an update would delete.
+        let mut decisions: Vec<Decision> = (0..units.len()).map(|at| decide(at, &Dependants::default())).collect();
+        // Only now is it known what the updates would delete. If other records hang on those, they are decided again.
         let revisions = decisions.iter().filter_map(|decision| Some(&decision.update.as_ref()?.revision));
-        let dependants = dependants(client, Some(self.schema), revisions).await?;
-        for (at, decision) in
-            decisions.iter_mut().enumerate().filter(|(_, it)| it.update.is_some() && !dependants.is_empty())
-        {
-            *decision = judge(at, &dependants);
+        let dependants = dependants(client, Some(self.run.schema), revisions).await?;
+        for (at, decision) in decisions.iter_mut().enumerate() {
+            if decision.update.is_some() && !dependants.is_empty() {
+                *decision = decide(at, &dependants);
+            }
         }
         Ok(decisions)
+    }
+
+    /// The unit as the file has it, which is needed only if there is a record to compare it with.
+    fn file_records(&self, searched: &Searched) -> Vec<FileRecord> {
+        let Some(root) = searched.root.found() else { return Vec::new() };
+        let contract = match searched.parent {
+            Parent::Known(contract) => Some(contract),
+            Parent::Sought => root.parent,
+            Parent::Absent | Parent::Skipped => None,
+        };
+        self.view.to_be_compared(searched.unit, contract)
     }
 }

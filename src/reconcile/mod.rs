@@ -1,10 +1,18 @@
-//! Learning which of the file's records the org holds, and under which Ids.
+//! Learning which of the files' orders and contracts the org holds, and deciding what to do with each.
 //!
-//! It takes two steps, before a run, after a write in doubt and after a refusal alike, so a crash is no special case:
+//! One order passes through the same steps before a run, after a lost reply and after a refusal, so a crash is no
+//! special case. [`Reconciler`] is where each step begins.
 //!
-//! 1. [`doubt`] settles open requests, from the journal and the org. It needs no file, so `undo` and `resolve` use it too.
-//! 2. [`judge`] holds the file against the journal and the org, and [`table`] says what follows.
+//! 1. [`recovery`] finds out what came of any request for the order that is still open in the journal. It needs no file,
+//!    so `undo` and `resolve` use it too.
+//! 2. [`finder`] reads the order's entry from the journal, and the order with its lines from the [`org`].
+//! 3. [`matching`] tells which line is which row, and how each differs from the file and from what was imported.
+//! 4. [`decide`] says whether the order is created, left alone, finished, updated or a conflict. It calls nothing.
+//! 5. [`record`] enters that decision in the ledger and the journal.
+//!
+//! After a write whose reply names all its records, [`read_back`] is a short cut past these steps.
 
+mod context;
 mod contracts;
 mod decide;
 mod finder;
@@ -16,9 +24,10 @@ mod reconciler;
 mod record;
 pub mod recovery;
 
+pub use context::BATCH;
+pub use context::Context;
 pub use decide::decision::{Action, Decision};
-pub use decide::facts::Parent;
-pub use finder::BATCH;
+pub use decide::facts::{Parent, Updating, When};
 pub use prefetch::Prefetched;
 pub use read_back::{Landed, ReadBack};
-pub use reconciler::{Context, Reconciler, Updating, When};
+pub use reconciler::Reconciler;

@@ -1,4 +1,4 @@
-//! What reconciling has found for one unit.
+//! What is to happen to one order or contract, and what the ledger and the journal learn about it.
 
 use std::sync::Arc;
 
@@ -7,7 +7,9 @@ use rust_decimal::Decimal;
 
 use crate::journal::Change;
 use crate::ledger::{DueUpdate, Obstacle, Refused};
+use crate::model::LINE;
 use crate::orders::Rec;
+use crate::reconcile::matching::comparison::Pair;
 use crate::salesforce::Id;
 
 #[derive(Debug)]
@@ -16,8 +18,9 @@ pub struct Decision {
     pub action: Action,
     /// The unit's record in the org, even where it is in conflict.
     pub root: Option<Id>,
+    /// The file's records that the org has.
     pub placed: Vec<Placed>,
-    /// What the lines come to that a verdict keeps, though no row stands for them.
+    /// After `--keep`: the amount of the org's lines that no row stands for.
     pub kept_amount: Decimal,
     /// Records that are not in the org, and are not to be sent either.
     pub left_out: Vec<Rec>,
@@ -29,16 +32,17 @@ pub struct Decision {
     pub deleted: Vec<Id>,
     /// For a unit that is left out: a digest of what the org holds of it.
     pub org_digest: Option<String>,
-    /// Where the action is to go on: what is to change in the records that are there.
+    /// What is to change in the records that are in the org. Only with [`Action::Go`].
     pub update: Option<DueUpdate>,
+    /// For the journal.
     pub changes: Vec<Change>,
 }
 
 #[derive(Debug, PartialEq)]
 pub enum Action {
-    /// Send whatever is neither placed nor left out.
+    /// Send whatever is neither placed nor left out. For an order that exists as the file has it, that is nothing.
     Go,
-    /// The same, but an earlier request could still land. The unique key will then refuse one of the two.
+    /// Send the unit though an earlier request could still land. The org's unique key would refuse one of the two.
     GoAgain,
     /// A person has said that what the org holds stands for the whole unit.
     Keep,
@@ -60,20 +64,31 @@ pub struct Placed {
 
 impl Decision {
     pub fn new(unit: Rec, action: Action, root: Option<Id>) -> Self {
-        let (placed, left_out, newly_mapped, deleted, changes) = Default::default();
         Self {
             unit,
             action,
             root,
-            placed,
+            placed: Vec::new(),
             kept_amount: Decimal::ZERO,
-            left_out,
-            newly_mapped,
+            left_out: Vec::new(),
+            newly_mapped: Vec::new(),
             refused_in: None,
-            deleted,
+            deleted: Vec::new(),
             org_digest: None,
             update: None,
-            changes,
+            changes: Vec::new(),
+        }
+    }
+}
+
+impl Placed {
+    pub fn of(unit: Rec, pair: &Pair) -> Self {
+        let lines = &pair.fields.field_sets.by_entity[LINE];
+        Self {
+            rec: unit.offset(pair.at),
+            id: pair.id(),
+            run: pair.imported.and_then(|record| record.run.clone()),
+            amount: if pair.entity() == LINE { pair.fields.org.amount(lines) } else { None },
         }
     }
 }

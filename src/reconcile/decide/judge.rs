@@ -1,198 +1,118 @@
-//! One unit through the decision table, and what its rule means for the run and for the journal.
+//! The steps from the facts of one order or contract to a decision.
 
-use foldhash::HashSet;
+use jiff::Timestamp;
 
-use super::decision::{Action, Decision};
-use super::facts::{Facts, Parent, RootMatch};
-use super::table::{self, Coverage, Rule};
-use crate::journal::{Change, Entry, Review, State, Verdict};
+use super::classify::classify;
+use super::compare::{self, Compared};
+use super::decision::{Action, Decision, Placed};
+use super::facts::{Facts, Parent};
+use super::repeated_lines::{self, Repeat};
+use super::stop::message;
+use super::stop::reason::Reason;
+use super::table::{self, OrgState, Rule};
+use super::verdict::{self, SinceVerdict};
+use super::{existing, update};
+use crate::journal::{Change, Review, Verdict};
 use crate::ledger::Refused;
-use crate::model::{CONTRACT, LINE, ORDER, Status};
-use crate::orders::content::file_view::FileRecord;
+use crate::model::Status;
 use crate::reconcile::matching::comparison::Comparison;
-use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::matcher::Matcher;
-use crate::reconcile::matching::siblings::{Adoption, Purpose};
-use crate::reconcile::org::record::OrgRecord;
-use crate::reconcile::org::snapshot::Snapshot;
-use crate::salesforce::Id;
 
-impl<'a> Facts<'a> {
-    /// `records` is the unit as the file has it. It is needed only where the root was found.
-    pub fn judge(&self, root: &RootMatch<'a>, records: &[FileRecord], snapshot: &Snapshot) -> Decision {
-        let review = self.reconciler.review(self.unit, self.entry);
-        let verdict =
-            if self.parent == Parent::Skipped { Some(Verdict::Skip) } else { review.and_then(|review| review.verdict) };
-        let matcher = Matcher::new(&self.reconciler.view.to_compare, records, snapshot);
-        let others = self.others_records();
-        let compare = |verdict| root.found().map(|found| self.compare(&matcher, found, verdict, &others));
-        let (verdict, compared) = match compare(verdict) {
-            Some((comparison, _)) if self.could_finish_twice(review, &comparison) => (None, compare(None)),
-            compared => (verdict, compared),
-        };
+/// What the rule was chosen from.
+struct Findings<'a> {
+    /// None unless the org has exactly one record for the root.
+    compared: Option<Compared<'a>>,
+    verdict: Option<Verdict>,
+    repeat: Option<Repeat>,
+    org: OrgState,
+}
 
-        let deleted: Vec<Id> =
-            compared.iter().flat_map(|(comparison, _)| &comparison.deleted).map(|(_, id)| *id).collect();
-        let was_seen = |id| review.and_then(|review| review.deleted.as_ref()).is_none_or(|seen| seen.contains(id));
-        let verdict = verdict.filter(|&verdict| verdict == Verdict::Skip || deleted.iter().all(was_seen));
+pub fn decide(facts: &Facts) -> Decision {
+    let review = verdict::current_review(facts.run, facts.unit, facts.entry);
+    let matcher = Matcher::new(facts.run.field_sets, facts.records, facts.snapshot);
+    let others = compare::records_of_others(facts);
+    let (compared, verdict) = compare_under_verdict(facts, review, |it| compare::compare(facts, &matcher, &others, it));
+    let repeat = compared.as_ref().and_then(|compared| repeated_lines::find(facts, compared, verdict));
+    let (file, org) = classify(facts, compared.as_ref(), repeat);
+    let rule = table::rule(verdict, file, org, facts.updating());
 
-        let held = || {
-            Some(snapshot.digest(
-                &matcher.field_sets.by_entity,
-                self.reconciler.forest.entity(self.unit),
-                root.found()?,
-            ))
-        };
-        let is_as_seen = || review.is_none_or(|review| review.org_digest.is_none() || review.org_digest == held());
-        let verdict = verdict.filter(|&verdict| verdict != Verdict::Overwrite || is_as_seen());
-
-        let repeat = compared
-            .as_ref()
-            .filter(|(_, coverage)| self.adds_lines(*coverage))
-            .and_then(|(comparison, _)| self.repeat(comparison, verdict.is_some()));
-        let (file, org) = self.classify(root, compared.as_ref(), repeat.is_some());
-        let rule = table::decide(verdict, file, org, self.updating().is_some());
-
-        let id = root.found().map(|found| found.id);
-        let mut decision = match (rule, &compared) {
-            (Rule::Skip, _) => Decision::new(self.unit, Action::Stop(self.skipped()), id),
-            (Rule::Stop(why), _) => {
-                let comparison = compared.as_ref().map(|(comparison, _)| comparison);
-                Decision::new(self.unit, Action::Stop(self.obstacle(why, org, root, comparison, repeat)), id)
-            }
-            (Rule::Wait(until), _) => {
-                let pairs = compared.iter().flat_map(|(comparison, _)| comparison.root_and_same());
-                // Nothing of a unit is certain while its update is not.
-                let is_update = self.entry.sent().is_some_and(|sent| sent.single_write.is_some());
-                let placed = pairs
-                    .filter(|pair| pair.imported.is_some() && !is_update)
-                    .map(|pair| self.placed(&matcher, pair))
-                    .collect();
-                Decision { placed, ..Decision::new(self.unit, Action::Wait(until), id) }
-            }
-            (Rule::CreateAgain, _) => Decision::new(self.unit, Action::GoAgain, None),
-            (Rule::Create, _) | (_, None) => Decision::new(self.unit, Action::Go, None),
-            (Rule::Update, Some((comparison, coverage))) => match self.update(comparison, verdict) {
-                Ok(Some(decision)) => decision,
-                Ok(None) => self.accept(Rule::Exists, comparison, *coverage),
-                Err(obstacle) => Decision::new(self.unit, Action::Stop(obstacle), id),
-            },
-            (Rule::Exists | Rule::Finish | Rule::FinishAnyway | Rule::Keep, Some((comparison, coverage))) => {
-                self.accept(rule, comparison, *coverage)
-            }
-        };
-        decision.deleted = deleted;
-        decision.org_digest = matches!(decision.action, Action::Stop(_)).then(held).flatten();
-        let refusal = review.filter(|review| review.status == Status::Rejected);
-        decision.refused_in = refusal.map(|review| Refused { run: review.run.clone(), at: review.noted_at });
-        let is_as_it_was = rule == Rule::Update && decision.action == Action::Go && decision.update.is_none();
-        decision.changes.extend(self.spent_review(if is_as_it_was { Rule::Exists } else { rule }, review.is_some()));
-        decision
+    let findings = Findings { compared, verdict, repeat, org };
+    let mut decision = follow(facts, rule, &findings).unwrap_or_else(|reason| stop(facts, &reason, &findings));
+    if let Some(comparison) = findings.comparison() {
+        decision.deleted = comparison.deleted.iter().map(|&(_, id)| id).collect();
     }
-
-    /// A record that the journal does not know is its row's by its content alone. A column that is new since the verdict
-    /// can part the two, and `--finish` would then add the row beside its record.
-    fn could_finish_twice(&self, review: Option<&Review>, comparison: &Comparison) -> bool {
-        let to_finish =
-            review.filter(|review| review.verdict == Some(Verdict::Finish) && self.parent != Parent::Skipped);
-        to_finish.is_some_and(|review| {
-            !comparison.missing.is_empty()
-                && !comparison.foreign.is_empty()
-                && self.reconciler.rows_under_review(self.unit).has_a_column_beyond(&review.rows)
-        })
+    if let Some(review) = review.filter(|review| review.status == Status::Rejected) {
+        decision.refused_in = Some(Refused { run: review.run.clone(), at: review.noted_at });
     }
-
-    fn compare<'c>(
-        &'c self,
-        matcher: &'c Matcher<'c>,
-        root: &'c OrgRecord,
-        verdict: Option<Verdict>,
-        others: &'c HashSet<Id>,
-    ) -> (Comparison<'c>, Coverage) {
-        let (forest, coverage) = (self.reconciler.forest, self.coverage(matcher, root));
-        let is_bare = matcher.records[0].said.iter().all(String::is_empty);
-        let only_points = coverage == Coverage::Addition
-            || (is_bare && (coverage == Coverage::Contract || forest.is_given(self.unit)));
-        let blanks = if only_points { Blanks::SayNothing } else { Blanks::Count };
-        let adoption = match (verdict, coverage) {
-            (Some(Verdict::Keep | Verdict::Finish), _) => Adoption::AnyLine,
-            (_, Coverage::Addition) => Adoption::NoLines,
-            _ => Adoption::LinesExcept(others),
-        };
-        let is_for_update = self.updating().is_some() && !matches!(adoption, Adoption::AnyLine);
-        // A contract's children are known, whether a file named it by its key or by its Id when they went in.
-        let is_same_contract =
-            |other: &&Entry| forest.entity(self.unit) == CONTRACT && other.name.entity() == Some(CONTRACT);
-        let of_other_names = self.neighbours.iter().filter(is_same_contract).flat_map(Entry::below);
-        let records =
-            self.entry.records.iter().chain(of_other_names.filter(|other| self.entry.record(other.id).is_none()));
-        let mut comparison = Comparison::new(
-            matcher,
-            records,
-            root,
-            blanks,
-            adoption,
-            if is_for_update { Purpose::Update } else { Purpose::Check },
-        );
-
-        // A child can come along with its line. On a row of its own it is something new that must not be lost.
-        let is_unfinished = !matches!(self.entry.state, State::Whole) && comparison.root.imported.is_some();
-        let is_to_be_sent = |at: &mut usize| match matcher.records[*at] {
-            FileRecord { parent: 1.., .. } => false,
-            FileRecord { entity, .. } if matcher.field_sets.mapped[entity].is_empty() => is_unfinished,
-            _ => {
-                verdict == Some(Verdict::Finish)
-                    || forest.at(LINE, forest.row(self.rec(*at))).is_none()
-                    || coverage == Coverage::Addition && is_unfinished
-            }
-        };
-        let mut to_be_sent: Vec<usize> = comparison.not_mapped_then.extract_if(.., is_to_be_sent).collect();
-        comparison.missing.append(&mut to_be_sent);
-        if coverage == Coverage::Addition && comparison.root.imported.is_none() {
-            comparison.root.differences.extend(self.status_difference(matcher, root));
-        }
-        (comparison, coverage)
+    let had_nothing_to_update = rule == Rule::Update && decision.action == Action::Go && decision.update.is_none();
+    if verdict::is_review_spent(facts, review, if had_nothing_to_update { Rule::Exists } else { rule }) {
+        decision.changes.push(Change::Cleared { name: facts.entry.name.clone() });
     }
+    decision
+}
 
-    /// An order that has our key in the org is ours with all its lines, even if the file gives its Id too. One with no
-    /// lines yet is only waiting for them.
-    fn coverage(&self, matcher: &Matcher, root: &OrgRecord) -> Coverage {
-        let (forest, keys) = (self.reconciler.forest, self.reconciler.context.keys);
-        let entity = forest.entity(self.unit);
-        let has_our_key = || {
-            let in_org = keys.field(entity).map(|field| root.get(matcher.field_set(entity), &field.name));
-            in_org.is_some()
-                && in_org == keys.text(forest, self.unit).as_deref()
-                && !matcher.snapshot.children(LINE, root.id).is_empty()
-        };
-        match (entity, forest.is_given(self.unit)) {
-            (CONTRACT, false) => Coverage::Contract,
-            (ORDER, is_given) if !is_given || has_our_key() => Coverage::Order,
-            _ => Coverage::Addition,
+/// The comparison, and the verdict if it still applies. Each depends on the other: a verdict changes how lines are
+/// matched, and the comparison shows what has happened since the verdict.
+fn compare_under_verdict<'a>(
+    facts: &Facts,
+    review: Option<&Review>,
+    compare: impl Fn(Option<Verdict>) -> Option<Compared<'a>>,
+) -> (Option<Compared<'a>>, Option<Verdict>) {
+    if facts.parent == Parent::Skipped {
+        return (compare(Some(Verdict::Skip)), Some(Verdict::Skip));
+    }
+    let Some(review @ &Review { verdict: Some(given), .. }) = review else { return (compare(None), None) };
+    let compared = compare(Some(given));
+    let comparison = compared.as_ref().map(|compared| &compared.comparison);
+    let since = SinceVerdict {
+        has_new_deletion: comparison.is_some_and(|comparison| verdict::has_new_deletion(review, comparison)),
+        is_edited: given == Verdict::Overwrite && verdict::is_edited(facts, review),
+        could_add_twice: given == Verdict::Finish
+            && comparison.is_some_and(|comparison| verdict::could_add_twice(facts, review, comparison)),
+    };
+    let verdict = verdict::still_applies(given, since).then_some(given);
+    if since.could_add_twice { (compare(None), verdict) } else { (compared, verdict) }
+}
+
+/// Even a rule that says to send can end in a reason to stop, such as an order that is activated.
+fn follow(facts: &Facts, rule: Rule, findings: &Findings) -> Result<Decision, Reason> {
+    match (rule, &findings.compared) {
+        (Rule::Skip, _) if facts.parent == Parent::Skipped => Err(Reason::ContractSkipped),
+        (Rule::Skip, _) => Err(Reason::Skipped),
+        (Rule::Stop(kind), _) => Err(Reason::of(facts, kind, findings.org, findings.comparison(), findings.repeat)),
+        (Rule::Wait(until), _) => Ok(wait(facts, until, findings.comparison())),
+        (Rule::CreateAgain, _) => Ok(Decision::new(facts.unit, Action::GoAgain, None)),
+        (Rule::Create, _) | (_, None) => Ok(Decision::new(facts.unit, Action::Go, None)),
+        (Rule::Update, Some(compared)) => match update::decide(facts, &compared.comparison, findings.verdict)? {
+            Some(decision) => Ok(decision),
+            None => existing::accept(facts, Rule::Exists, compared),
+        },
+        (Rule::Exists | Rule::Finish | Rule::FinishAnyway | Rule::Keep, Some(compared)) => {
+            existing::accept(facts, rule, compared)
         }
     }
+}
 
-    fn adds_lines(&self, coverage: Coverage) -> bool {
-        coverage == Coverage::Addition && self.reconciler.forest.entity(self.unit) == ORDER
+/// The records that earlier batches created keep their Ids. But while an update is in doubt, no record is certain.
+fn wait(facts: &Facts, until: Timestamp, comparison: Option<&Comparison>) -> Decision {
+    let mut decision = Decision::new(facts.unit, Action::Wait(until), facts.root.id());
+    let is_update = facts.entry.sent().is_some_and(|sent| sent.single_write.is_some());
+    if let Some(comparison) = comparison
+        && !is_update
+    {
+        let imported = comparison.root_and_same().filter(|pair| pair.imported.is_some());
+        decision.placed = imported.map(|pair| Placed::of(facts.unit, pair)).collect();
     }
+    decision
+}
 
-    /// The lines that other rows stand for.
-    fn others_records(&self) -> HashSet<Id> {
-        let others = self.neighbours.iter().filter(|other| !other.name.is_retired_from(&self.entry.name));
-        others.flat_map(|other| other.below().map(|record| record.id)).collect()
-    }
+fn stop(facts: &Facts, reason: &Reason, findings: &Findings) -> Decision {
+    let obstacle = message::obstacle(facts, reason, findings.comparison());
+    Decision { org_digest: facts.org_digest(), ..Decision::new(facts.unit, Action::Stop(obstacle), facts.root.id()) }
+}
 
-    /// A question that is no longer open, or a verdict that has lapsed or done its work.
-    fn spent_review(&self, rule: Rule, is_of_same_rows: bool) -> Option<Change> {
-        let review = self.entry.review.as_ref()?;
-        let is_spent = match rule {
-            Rule::Stop(_) | Rule::Wait(_) | Rule::Keep | Rule::FinishAnyway | Rule::CreateAgain => false,
-            Rule::Skip => review.is_open(),
-            // Lines without a key can come in two files by turns, and the verdict is about the other.
-            _ if !is_of_same_rows => review.verdict.is_none() || !self.reconciler.is_keyless(self.unit),
-            Rule::Exists => true,
-            Rule::Create | Rule::Finish | Rule::Update => review.is_open(),
-        };
-        is_spent.then(|| Change::Cleared { name: self.entry.name.clone() })
+impl<'a> Findings<'a> {
+    fn comparison(&self) -> Option<&Comparison<'a>> {
+        self.compared.as_ref().map(|compared| &compared.comparison)
     }
 }

@@ -1,13 +1,19 @@
-//! Deciding what to do with one order or contract.
+//! Deciding what becomes of one order or contract. It takes plain [`facts`], and calls neither the org nor the journal.
+//!
+//! [`judge`] has the steps: [`compare`] the records, see which [`verdict`] still applies, [`classify`] the file and the
+//! org, and look up the rule in the [`table`]. The rule leads to [`existing`], to [`update`] or to a [`stop`].
+//!
+//! A new fact about an order is a field of `Facts`. A new reason to leave an order out is a variant of `stop::Reason`.
 
-pub mod classify;
-pub mod coverage;
+mod classify;
+mod compare;
 pub mod decision;
-pub mod edits;
-pub mod existing;
+mod edits;
+mod existing;
 pub mod facts;
 pub mod judge;
-pub mod repeated_lines;
-pub mod stop;
-pub mod table;
-pub mod update;
+mod repeated_lines;
+mod stop;
+mod table;
+mod update;
+pub mod verdict;

@@ -1,13 +1,11 @@
-//! The decision table: what becomes of a unit, by how the file stands to the import and how the org stands to both.
+//! The decision table of docs/guarantees.md, "Between runs": from the states of the file and the org to a rule.
 
 use jiff::Timestamp;
 
-use crate::journal::{Content, State, Verdict};
-use crate::model::{CONTRACT, Entity};
-use crate::reconcile::matching::comparison::Comparison;
-use crate::reconcile::matching::fields::{FieldState, History};
+use super::facts::Updating;
+use crate::journal::Verdict;
 
-/// The file against what was imported.
+/// How the rows compare with what was imported.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum FileState {
     NeverImported,
@@ -19,39 +17,43 @@ pub enum FileState {
     Changed,
     /// Another account, contract, price book or currency.
     OtherParty,
-    /// There is no journal, or only a digest of format 1 that no longer fits.
+    /// The journal does not know the record, or has only a digest of format 1 that no longer fits the rows.
     Unknown,
     /// Lines for an order's Id, like some that were added to it before.
     Repeated,
-    /// Its key was imported into another record than the one whose Id it now gives.
+    /// The key was imported into one record, and the file now gives the Id of another.
     OtherId,
 }
 
+/// How the org compares with the rows and with what was imported.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum OrgState {
     NoSuchKey,
-    /// It has no record with the Id that the file gives.
+    /// The org has no record with the Id that the file gives.
     NoSuchId,
+    /// Several records have the key.
     Several,
-    /// A contract that only orders in conflict lead to.
+    /// A contract may be the file's, though nothing proves it.
     Lookalike,
     /// A request may still be at work until then.
     InDoubt(Timestamp),
-    /// The same, but sending again is safe: it would be the identical request, and the key field is unique.
+    /// In doubt, but sending again is safe: it would be the identical request, and the key field is unique.
     InDoubtButUnique,
-    /// What came of a request cannot be told.
+    /// Only a person can tell what came of a request.
     Unclear,
+    /// The order or contract has been deleted.
     Deleted,
+    /// An imported line or custom child has been deleted.
     LineDeleted,
-    /// In all that the file has changed.
+    /// Wherever the file has changed, the org has the new value.
     AsFileSays,
-    /// Just what the first requests of the plan would have put there.
+    /// The org holds only the first batches of a large order.
     FirstRequests,
-    /// What the file has changed is as it was imported.
+    /// The fields that the file has changed are as they were imported.
     Untouched,
-    /// Someone has changed one of those fields too.
+    /// Someone has changed a field that the file has changed too.
     EditedToo,
-    /// With no import to tell who changed what.
+    /// The org differs from the file, and the journal cannot tell which of the two has changed.
     Differs,
     /// The same, but our user was the last to change each record that differs.
     DiffersByOurUser,
@@ -60,11 +62,12 @@ pub enum OrgState {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Rule {
     Create,
+    /// Create the unit while an earlier request for it is in doubt.
     CreateAgain,
     Exists,
     /// Send what the org lacks.
     Finish,
-    /// The same, also beside records that differ.
+    /// Send what the org lacks, also beside records that differ.
     FinishAnyway,
     /// Send what the file has changed, and fill in what is newly mapped.
     Update,
@@ -74,7 +77,7 @@ pub enum Rule {
     Stop(StopKind),
 }
 
-/// Each is an error code of the reports.
+/// Each is named for the error code that the reports show.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum StopKind {
     NotFound,
@@ -86,9 +89,10 @@ pub enum StopKind {
     ContentDiffers,
 }
 
-/// `updates` says that the run has `--update`.
-pub fn decide(verdict: Option<Verdict>, file: FileState, org: OrgState, updates: bool) -> Rule {
+/// The first arm that fits decides.
+pub fn rule(verdict: Option<Verdict>, file: FileState, org: OrgState, updating: Option<Updating>) -> Rule {
     use OrgState::*;
+    let updates = updating.is_some();
     match (verdict, file, org) {
         (Some(Verdict::Skip), _, _) => Rule::Skip,
 
@@ -97,16 +101,17 @@ pub fn decide(verdict: Option<Verdict>, file: FileState, org: OrgState, updates:
         (_, _, InDoubtButUnique) => Rule::CreateAgain,
         (_, _, Unclear | Lookalike) => Rule::Stop(StopKind::CannotTell),
 
-        // The org has no one record to compare with.
+        // The org has no single record to compare with.
         (_, _, NoSuchKey) => Rule::Create,
         (_, _, NoSuchId) => Rule::Stop(StopKind::NotFound),
         (_, _, Several) => Rule::Stop(StopKind::SeveralMatches),
         (_, _, Deleted) => Rule::Stop(StopKind::DeletedSince),
 
-        // It has, and a person has compared.
+        // A person has compared the rows with the org's record.
         (Some(Verdict::Keep), _, _) => Rule::Keep,
         (Some(Verdict::Finish), _, _) => Rule::FinishAnyway,
 
+        // No update can settle these, except that `--overwrite` adds a deleted line again.
         (_, FileState::OtherParty, _) => Rule::Stop(StopKind::ContentDiffers),
         (_, FileState::OtherId, _) => Rule::Stop(StopKind::KeyInUse),
         (Some(Verdict::Overwrite), _, LineDeleted) if updates => Rule::Update,
@@ -129,83 +134,11 @@ pub fn decide(verdict: Option<Verdict>, file: FileState, org: OrgState, updates:
     }
 }
 
-/// What the rows are to the record that the org has.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Coverage {
-    /// All of an order.
-    Order,
-    /// Lines or children to add to a record that the file names by its Id.
-    Addition,
-    /// A contract, whose children a file may leave out or add to.
-    Contract,
-}
-
-/// Where a unit whose root is in the org stands. `is_first_requests` says whether so many records below the root are
-/// just what the first requests of its plan hold.
-pub fn classify(
-    comparison: &Comparison,
-    coverage: Coverage,
-    state: &State,
-    is_first_requests: impl Fn(usize) -> bool,
-) -> (FileState, OrgState) {
-    let Comparison { root, same, changed, missing, deleted, dropped, foreign, .. } = comparison;
-    let is_known = root.imported.is_some();
-    let is_whole = is_known && matches!(state, State::Whole);
-    let is_new_order = coverage == Coverage::Order && !is_known;
-
-    let lacks_or_has_more = match (coverage, comparison.root.entity()) {
-        // A child that is new beside one that is left out may be that one, changed.
-        (Coverage::Contract, _) if is_whole || !is_known => {
-            let is_replaced = |entity: Entity| dropped.iter().chain(foreign).any(|(other, _)| *other == entity);
-            !changed.is_empty() || missing.iter().any(|&at| is_replaced(comparison.matcher.records[at].entity))
-        }
-        (_, CONTRACT) => false,
-        _ if is_new_order => {
-            !foreign.is_empty() || !changed.is_empty() || !(missing.is_empty() || is_first_requests(same.len()))
-        }
-        _ => !changed.is_empty() || !dropped.is_empty() || (is_whole && !missing.is_empty()),
-    };
-    let differences = || std::iter::once(root).chain(changed).flat_map(|pair| &pair.differences);
-    let has_detail = comparison.root_and_same().chain(changed).all(
-        |pair| !matches!(pair.fields.imported, Some(Content::Digest(digest)) if *digest != pair.fields.file.digest),
-    );
-    let how_changed = if is_known && has_detail { FileState::Changed } else { FileState::Unknown };
-    let has_field = |wanted: fn(&FieldState) -> bool| {
-        comparison.root_and_same().any(|pair| pair.fields.states().any(|(_, field)| wanted(&field)))
-    };
-
-    if root.differences.iter().any(|difference| difference.is_of_a_party()) {
-        (FileState::OtherParty, OrgState::Differs)
-    } else if !deleted.is_empty() {
-        (FileState::Same, OrgState::LineDeleted)
-    } else if !root.differences.is_empty() || lacks_or_has_more {
-        match how_changed {
-            FileState::Unknown => (FileState::Unknown, OrgState::Differs),
-            _ if differences().any(|difference| matches!(difference.history, History::Edited(_)))
-                || changed.iter().any(|pair| pair.imported.is_none()) =>
-            {
-                (FileState::Changed, OrgState::EditedToo)
-            }
-            _ => (FileState::Changed, OrgState::Untouched),
-        }
-    } else if !missing.is_empty() || !changed.is_empty() {
-        match (is_new_order, is_known) {
-            (true, _) => (FileState::Unknown, OrgState::FirstRequests),
-            (_, true) => (FileState::Unfinished, OrgState::AsFileSays),
-            (_, false) => (FileState::NeverImported, OrgState::AsFileSays),
-        }
-    } else if how_changed == FileState::Unknown || has_field(|field| matches!(field, FieldState::AsInOrg)) {
-        (how_changed, OrgState::AsFileSays)
-    } else if !comparison.not_mapped_then.is_empty() || has_field(|field| matches!(field, FieldState::NewlyMapped)) {
-        (FileState::NewlyMapped, OrgState::AsFileSays)
-    } else {
-        (FileState::Same, OrgState::AsFileSays)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    const UPDATE: Option<Updating> = Some(Updating { prune: false, reopen: false });
 
     #[test]
     fn each_row_of_the_table() {
@@ -237,10 +170,13 @@ mod tests {
                 (FileState::Changed, OrgState::Untouched),
                 (FileState::Unknown, OrgState::DiffersByOurUser),
             ];
-            assert_eq!(decide(None, file, org, false), rule, "{file:?}, {org:?}");
-            assert_eq!(decide(None, file, org, true), if updated.contains(&(file, org)) { Rule::Update } else { rule });
-            assert_eq!(decide(Some(Verdict::Overwrite), file, org, false), rule);
-            assert_eq!(decide(Some(Verdict::Skip), file, org, true), Rule::Skip);
+            assert_eq!(super::rule(None, file, org, None), rule, "{file:?}, {org:?}");
+            assert_eq!(
+                super::rule(None, file, org, UPDATE),
+                if updated.contains(&(file, org)) { Rule::Update } else { rule }
+            );
+            assert_eq!(super::rule(Some(Verdict::Overwrite), file, org, None), rule);
+            assert_eq!(super::rule(Some(Verdict::Skip), file, org, UPDATE), Rule::Skip);
         }
     }
 
@@ -248,13 +184,26 @@ mod tests {
     fn a_verdict_overrules_differences_but_not_doubt_or_a_deletion() {
         let until = Timestamp::MAX;
         for (verdict, rule) in [(Verdict::Keep, Rule::Keep), (Verdict::Finish, Rule::FinishAnyway)] {
-            assert_eq!(decide(Some(verdict), FileState::OtherParty, OrgState::Differs, true), rule);
-            assert_eq!(decide(Some(verdict), FileState::Same, OrgState::LineDeleted, true), rule);
-            assert_eq!(decide(Some(verdict), FileState::Unfinished, OrgState::InDoubt(until), true), Rule::Wait(until));
+            assert_eq!(super::rule(Some(verdict), FileState::OtherParty, OrgState::Differs, UPDATE), rule);
+            assert_eq!(super::rule(Some(verdict), FileState::Same, OrgState::LineDeleted, UPDATE), rule);
             assert_eq!(
-                decide(Some(verdict), FileState::Same, OrgState::Deleted, true),
+                super::rule(Some(verdict), FileState::Unfinished, OrgState::InDoubt(until), UPDATE),
+                Rule::Wait(until)
+            );
+            assert_eq!(
+                super::rule(Some(verdict), FileState::Same, OrgState::Deleted, UPDATE),
                 Rule::Stop(StopKind::DeletedSince)
             );
         }
+    }
+
+    #[test]
+    fn overwrite_settles_an_edit_or_a_deleted_line_but_not_another_party() {
+        let overwrite = |file, org| rule(Some(Verdict::Overwrite), file, org, UPDATE);
+        assert_eq!(overwrite(FileState::Changed, OrgState::EditedToo), Rule::Update);
+        assert_eq!(overwrite(FileState::Unknown, OrgState::Differs), Rule::Update);
+        assert_eq!(overwrite(FileState::Same, OrgState::LineDeleted), Rule::Update);
+        assert_eq!(overwrite(FileState::Same, OrgState::Deleted), Rule::Stop(StopKind::DeletedSince));
+        assert_eq!(overwrite(FileState::OtherParty, OrgState::Differs), Rule::Stop(StopKind::ContentDiffers));
     }
 }

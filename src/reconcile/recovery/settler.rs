@@ -38,6 +38,12 @@ pub enum Settlement {
     Deleted,
 }
 
+impl Settlement {
+    pub fn pending_until(&self) -> Option<Timestamp> {
+        if let Self::Pending { until, .. } = self { Some(*until) } else { None }
+    }
+}
+
 /// By the name of each unit's entry.
 pub type Settlements = HashMap<EntryKey, Settlement>;
 

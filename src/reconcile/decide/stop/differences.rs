@@ -1,89 +1,87 @@
-//! How the file and the org differ, by product and row.
+//! Telling a person how the file and the org differ, by row and product.
 
 use crate::model::{CONTRACT, Entity, LINE};
-use crate::orders::content::field_set::{FieldSpec, PRODUCT, is_product_name};
+use crate::orders::content::field_set::{FieldSet, PRODUCT, is_product_name};
 use crate::reconcile::decide::facts::Facts;
 use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::{Difference, History};
-use crate::reconcile::matching::matcher::Matcher;
 use crate::reconcile::matching::pairing::Tolerance;
 use crate::reconcile::org::record::OrgRecord;
 use crate::support::text::{count, first_few, quoted};
 
 pub const NAMED_AT_MOST: usize = 5;
 
-impl Facts<'_> {
-    pub fn differences(&self, comparison: &Comparison) -> Vec<String> {
-        let matcher = comparison.matcher;
-        let of_pair = |pair: &Pair| {
-            pair.differences.iter().map(|difference| worded(matcher, pair.entity(), difference)).collect::<Vec<_>>()
-        };
-        let of_child = |pair: &Pair| match (self.name_in_file(matcher, pair.at), of_pair(pair).join(", ")) {
-            (row, differences) if differences.is_empty() => format!("{row} has another line_key than its line had"),
-            (row, differences) => format!("in {row}, {differences}"),
-        };
-        let mut changed: Vec<String> = comparison.changed.iter().map(of_child).collect();
-
-        // What others have added to a known order is no difference. With no journal, it may be a row's line, changed.
-        let is_known = comparison.root.imported.is_some() && comparison.root.entity() != CONTRACT;
-        let counts = !is_known && !self.reconciler.forest.is_given(self.unit)
-            || self.entry.records.is_empty() && self.reconciler.forest.key(self.unit).is_some();
-        let surplus = || comparison.dropped.iter().chain(comparison.foreign.iter().filter(|_| counts));
-        let (mut lacking, mut extra) = (Vec::new(), Vec::new());
-        for entity in Entity::all(&matcher.field_sets.by_entity) {
-            let mut wanted: Vec<usize> =
-                comparison.missing.iter().copied().filter(|&at| matcher.records[at].entity == entity).collect();
-            let mut found: Vec<&OrgRecord> =
-                surplus().filter(|(of, _)| *of == entity).map(|(_, found)| *found).collect();
-            if entity == LINE {
-                let pairs = matcher
-                    .pair(&mut wanted, &mut found, Tolerance::Quantity)
-                    .into_iter()
-                    .map(|(at, found)| Pair::unrecorded(matcher, at, found));
-                changed.extend(pairs.map(|pair| of_child(&pair)));
+/// The clauses of a message: the root's fields, the changed rows, what the org lacks, and what the file lacks.
+pub fn list(facts: &Facts, comparison: &Comparison) -> Vec<String> {
+    let matcher = comparison.matcher;
+    let mut changed: Vec<String> = comparison.changed.iter().map(|pair| changed_row(facts, pair)).collect();
+    let mut org_lacks = Vec::new();
+    let mut file_lacks = Vec::new();
+    let foreign = if are_foreign_records_listed(facts, comparison) { &comparison.foreign[..] } else { &[] };
+    for entity in Entity::all(&matcher.field_sets.by_entity) {
+        let mut rows: Vec<usize> =
+            comparison.missing.iter().copied().filter(|&at| comparison.entity_at(at) == entity).collect();
+        let without_rows = comparison.dropped.iter().chain(foreign).filter(|(kind, _)| *kind == entity);
+        let mut records: Vec<&OrgRecord> = without_rows.map(|&(_, found)| found).collect();
+        // A row and a line of the same product are easier to understand as one change.
+        if entity == LINE {
+            for (at, found) in matcher.pair(&mut rows, &mut records, Tolerance::Quantity) {
+                changed.push(changed_row(facts, &Pair::unrecorded(matcher, at, found)));
             }
-            lacking.extend(wanted.into_iter().map(|at| self.name_in_file(matcher, at)));
-            extra.extend(found.into_iter().map(|found| name_in_org(matcher, entity, found)));
         }
-        let more = changed.len().saturating_sub(NAMED_AT_MOST);
-        changed.truncate(NAMED_AT_MOST);
-        let mut all = of_pair(&comparison.root);
-        all.extend(changed);
-        all.extend((more > 0).then(|| format!("and so in {}", count(more, "more row"))));
-        let has_additions = self.neighbours.iter().any(|other| other.name.is_of_keyless_lines());
-        let aside = if has_additions { ", not counting lines that were added by the order's Id" } else { "" };
-        all.extend(
-            (!lacking.is_empty()).then(|| format!("the org lacks {}{aside}", first_few(&lacking, NAMED_AT_MOST))),
-        );
-        all.extend((!extra.is_empty()).then(|| format!("the file lacks {}", first_few(&extra, 2))));
-        all
+        org_lacks.extend(rows.into_iter().map(|at| name_in_file(facts, at)));
+        file_lacks.extend(records.into_iter().map(|found| name_in_org(matcher.field_set(entity), found)));
     }
 
-    /// Such as ``row 3 (`BIKE-100`)``.
-    pub fn name_in_file(&self, matcher: &Matcher, at: usize) -> String {
-        let (rows, rec) = (&self.reconciler.forest.rows, self.rec(at));
-        let (record, row) = (&matcher.records[at], rows.name_of(self.reconciler.forest.row(rec)));
-        if record.entity != LINE {
-            return format!("the {} of {row}", matcher.field_set(record.entity).sobject);
-        }
-        let named = matcher.field_set(LINE).fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
-        let product = named.filter_map(|(_, value)| value.given()).next();
-        let is_extra = self.reconciler.forest.row(rec).index() >= rows.len();
-        let row = if is_extra { format!("the extra line of {row}") } else { row };
-        product.map_or_else(|| row.clone(), |product| format!("{row} ({})", quoted(product)))
+    let mut clauses = changed_fields(&comparison.root);
+    let more = changed.len().saturating_sub(NAMED_AT_MOST);
+    clauses.extend(changed.into_iter().take(NAMED_AT_MOST));
+    if more > 0 {
+        clauses.push(format!("and so in {}", count(more, "more row")));
     }
+    if !org_lacks.is_empty() {
+        let has_additions = facts.neighbours.iter().any(|other| other.name.is_of_keyless_lines());
+        let aside = if has_additions { ", not counting lines that were added by the order's Id" } else { "" };
+        clauses.push(format!("the org lacks {}{aside}", first_few(&org_lacks, NAMED_AT_MOST)));
+    }
+    if !file_lacks.is_empty() {
+        clauses.push(format!("the file lacks {}", first_few(&file_lacks, 2)));
+    }
+    clauses
 }
 
-fn shown(value: &str) -> String {
-    if value.is_empty() { "empty".into() } else { quoted(value) }
+/// What others have added to an imported order is no difference. But if the journal does not know the order, a line
+/// that fits no row may be a row's line, changed. So may a contract's child.
+fn are_foreign_records_listed(facts: &Facts, comparison: &Comparison) -> bool {
+    let is_known_order = comparison.root.imported.is_some() && facts.entity() != CONTRACT;
+    let is_new_key = facts.entry.records.is_empty() && facts.run.forest.key(facts.unit).is_some();
+    (!is_known_order && !facts.is_given()) || is_new_key
+}
+
+/// Such as ``row 3 (`BIKE-100`)``.
+pub fn name_in_file(facts: &Facts, at: usize) -> String {
+    let forest = facts.run.forest;
+    let record = &facts.records[at];
+    let field_set = &facts.run.field_sets.by_entity[record.entity];
+    let row = forest.row(facts.rec(at));
+    let mut name = forest.rows.name_of(row);
+    if record.entity != LINE {
+        return format!("the {} of {name}", field_set.sobject);
+    }
+    if row.index() >= forest.rows.len() {
+        name = format!("the extra line of {name}");
+    }
+    let mut product_names = field_set.fields.iter().zip(&record.values).filter(|(spec, _)| is_product_name(spec));
+    match product_names.find_map(|(_, value)| value.given()) {
+        Some(product) => format!("{name} ({})", quoted(product)),
+        None => name,
+    }
 }
 
 /// Such as ``line 802... of `BIKE-100` (Quantity `2`, UnitPrice `5`)``.
-fn name_in_org(matcher: &Matcher, entity: Entity, found: &OrgRecord) -> String {
-    let field_set = matcher.field_set(entity);
+fn name_in_org(field_set: &FieldSet, found: &OrgRecord) -> String {
     let values = || field_set.fields.iter().zip(&found.values).filter(|(_, value)| !value.is_empty());
-    let mapped = values().filter(|(spec, _)| spec.source.is_some() && !spec.is_product());
-    let mut mapped: Vec<(&FieldSpec, &String)> = mapped.collect();
+    let mut mapped: Vec<_> = values().filter(|(spec, _)| spec.source.is_some() && !spec.is_product()).collect();
     mapped.sort_by_key(|(spec, _)| !spec.kind.is_number());
     let mapped: Vec<String> =
         mapped.into_iter().map(|(spec, value)| format!("{} {}", spec.name, quoted(&spec.as_written(value)))).collect();
@@ -93,12 +91,27 @@ fn name_in_org(matcher: &Matcher, entity: Entity, found: &OrgRecord) -> String {
     }
 }
 
-fn worded(matcher: &Matcher, entity: Entity, difference: &Difference) -> String {
-    let Difference { name, file, org, history } = difference;
-    let spec = matcher.field_set(entity).spec(name);
-    let (name, file) = (name.strip_prefix(PRODUCT).unwrap_or(name), shown(file));
-    let org = shown(&spec.map_or_else(|| org.to_string(), |spec| spec.as_written(org).into()));
-    match history {
+fn changed_row(facts: &Facts, pair: &Pair) -> String {
+    let row = name_in_file(facts, pair.at);
+    if pair.differences.is_empty() {
+        return format!("{row} has another line_key than its line had");
+    }
+    format!("in {row}, {}", changed_fields(pair).join(", "))
+}
+
+fn changed_fields(pair: &Pair) -> Vec<String> {
+    let field_set = &pair.fields.field_sets.by_entity[pair.entity()];
+    pair.differences.iter().map(|difference| changed_field(field_set, difference)).collect()
+}
+
+fn changed_field(field_set: &FieldSet, difference: &Difference) -> String {
+    let name = difference.name.strip_prefix(PRODUCT).unwrap_or(difference.name);
+    let file = shown(difference.file);
+    let org = match field_set.spec(difference.name) {
+        Some(spec) => shown(&spec.as_written(difference.org)),
+        None => shown(difference.org),
+    };
+    match difference.history {
         History::Untouched(then) if shown(then) != org => {
             format!("{name} was imported as {} and is {file} in the file", shown(then))
         }
@@ -107,4 +120,8 @@ fn worded(matcher: &Matcher, entity: Entity, difference: &Difference) -> String 
         }
         _ => format!("{name} is {org} in the org and {file} in the file"),
     }
+}
+
+fn shown(value: &str) -> String {
+    if value.is_empty() { "empty".into() } else { quoted(value) }
 }

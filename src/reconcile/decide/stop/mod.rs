@@ -1,4 +1,5 @@
-//! Why an order or a contract is left out, and what a person can do about it.
+//! Why an order or a contract is left out. [`reason`] has the rules, and [`message`] only puts them into words.
 
-pub mod differences;
+mod differences;
 pub mod message;
+pub mod reason;
