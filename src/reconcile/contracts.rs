@@ -13,7 +13,7 @@ use super::finder::{Finder, Search, Searched};
 use super::matching::fields::{Blanks, FieldComparison};
 use super::org::record::{OrgRecord, fetch_by_id};
 use super::recovery::roots::keyed_contracts;
-use super::recovery::settler::Settlements;
+use super::recovery::settlement::Settlements;
 use crate::journal::{Entry, Verdict};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::{Rec, audit_fields};

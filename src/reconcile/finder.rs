@@ -13,7 +13,7 @@ use super::org::product_spelling;
 use super::org::record::{OrgRecord, fetch_by_id, fetch_by_key};
 use super::org::snapshot::Snapshot;
 use super::prefetch::Prefetched;
-use super::recovery::settler::{Settlement, Settlements};
+use super::recovery::settlement::{Settlement, Settlements};
 use crate::journal::{Change, Entry, EntryKey};
 use crate::model::{Entity, ORDER};
 use crate::orders::Rec;

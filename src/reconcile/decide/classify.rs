@@ -9,7 +9,7 @@ use crate::model::{CONTRACT, Entity};
 use crate::plan;
 use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::{Difference, FieldState, History};
-use crate::reconcile::recovery::settler::Settlement;
+use crate::reconcile::recovery::settlement::Settlement;
 
 pub fn classify(facts: &Facts, compared: Option<&Compared>, repeat: Option<Repeat>) -> (FileState, OrgState) {
     let (mut file, org) = match compared {

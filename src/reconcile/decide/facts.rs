@@ -16,7 +16,7 @@ use crate::orders::{Forest, Rec};
 use crate::reconcile::org::dependants::Dependants;
 use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::org::snapshot::Snapshot;
-use crate::reconcile::recovery::settler::{Settlement, Settlements};
+use crate::reconcile::recovery::settlement::{Settlement, Settlements};
 use crate::salesforce::Id;
 
 /// The facts that are the same for all orders and contracts of a run.

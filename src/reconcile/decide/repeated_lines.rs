@@ -15,7 +15,7 @@ use crate::reconcile::matching::fields::Blanks;
 use crate::reconcile::matching::pairing::Tolerance;
 use crate::reconcile::matching::siblings::{Adoption, Purpose};
 use crate::reconcile::org::record::OrgRecord;
-use crate::reconcile::recovery::settler::Settlement;
+use crate::reconcile::recovery::settlement::Settlement;
 use crate::salesforce::Id;
 
 /// The sign that the lines may be a repeat.

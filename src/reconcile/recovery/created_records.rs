@@ -1,4 +1,4 @@
-//! Which of the org's records came of what a request held of one unit.
+//! Pairing the lines and children that a request sent for one order or contract with the records that came of them.
 
 use std::sync::Arc;
 
@@ -12,35 +12,36 @@ use crate::salesforce::Id;
 
 pub struct CreatedRecords<'a> {
     matcher: &'a Matcher<'a>,
-    /// Each after its parent.
+    /// A position among the records that were sent, and the org's record. Each pair comes after its parent's.
     pub pairs: Vec<(usize, &'a OrgRecord)>,
-    /// What was sent and is not there, each with the Id of its parent.
+    /// The records that were sent and are not in the org, each with the Id of its parent.
     pub unfound: Vec<(usize, Id)>,
-    /// Something is unfound, and a sibling that could have come of the request is left over.
+    /// A record is unfound, and a sibling that could have come of the request is left over.
     pub is_unclear: bool,
-    /// Something is unfound, and the org has other siblings of its kind.
+    /// A record is unfound, and the org has unpaired siblings of its kind, whoever made them.
     pub has_others: bool,
 }
 
-/// How the records that a request may have made are known.
+/// Which of the org's records a request may have made, and how far they may differ from what it sent.
 pub struct Candidates<'a> {
-    /// None for a record that cannot have come of it. Among identical ones, the lowest rank is paired first.
+    /// None for a record that cannot have come of the request. Among identical records, the lowest rank is paired first.
     pub rank: &'a dyn Fn(Entity, &OrgRecord) -> Option<usize>,
     pub tolerance: Tolerance,
 }
 
 impl<'a> CreatedRecords<'a> {
     pub fn new(matcher: &'a Matcher<'a>, root: Id, candidates: &Candidates) -> Self {
-        let mut landing =
+        let mut created =
             Self { matcher, pairs: Vec::new(), unfound: Vec::new(), is_unclear: false, has_others: false };
-        landing.pair_below(0, root, candidates);
-        landing
+        created.pair_below(0, root, candidates);
+        created
     }
 
     fn pair_below(&mut self, parent: usize, id: Id, candidates: &Candidates) {
         let matcher = self.matcher;
         for entity in matcher.entities_below(parent) {
-            let (mut wanted, all) = (matcher.children_of_kind(parent, entity), matcher.snapshot.children(entity, id));
+            let mut wanted = matcher.children_of_kind(parent, entity);
+            let all = matcher.snapshot.children(entity, id);
             let mut found: Vec<&OrgRecord> =
                 all.iter().filter(|found| (candidates.rank)(entity, found).is_some()).collect();
             found.sort_by_cached_key(|found| (candidates.rank)(entity, found));
@@ -55,7 +56,7 @@ impl<'a> CreatedRecords<'a> {
         }
     }
 
-    /// What the journal keeps of one record. `as_read` is that record if it was read right after it was made.
+    /// What the journal keeps of one record that was sent. Give `as_read` only if it was read right after it was made.
     pub fn imported(
         &self,
         at: usize,
@@ -64,7 +65,8 @@ impl<'a> CreatedRecords<'a> {
         run: &Arc<str>,
         as_read: Option<&OrgRecord>,
     ) -> ImportedRecord {
-        let (field_sets, record) = (self.matcher.field_sets, &self.matcher.records[at]);
+        let field_sets = self.matcher.field_sets;
+        let record = &self.matcher.records[at];
         let sobject = field_sets.by_entity[record.entity].sobject.clone();
         ImportedRecord {
             id,

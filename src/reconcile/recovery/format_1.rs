@@ -1,4 +1,6 @@
-//! Open requests of journal format 1. They kept digests and no values, so what they held must come from a file.
+//! Open requests of journal format 1. They kept digests and no values, so what they sent must come from a file.
+//!
+//! Where no file has the rows, the request is made *bare*: it names its root, and nothing is known of the rest.
 
 use std::sync::Arc;
 
@@ -14,8 +16,8 @@ use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
 
-/// Gives each request that concerns the file the records that it held, or where its rows have changed, a bare root.
-/// The others are left as they are, for a run that has their rows.
+/// Gives each request for one of the file's orders or contracts the records that it sent. If the rows have changed
+/// since, the request is made bare. Other requests are left as they are, for a run that has their rows.
 pub fn fill_from_file(requests: &mut [Request], forest: &Forest, view: &FileView, keys: &Keys) {
     let mut old: Vec<&mut Request> =
         requests.iter_mut().filter(|request| request.units.iter().any(|sent| sent.is_of_format_1())).collect();
@@ -31,13 +33,15 @@ pub fn fill_from_file(requests: &mut [Request], forest: &Forest, view: &FileView
     for sent in old.into_iter().flat_map(|request| &mut request.units) {
         let key_field = keys.field(entity_of(sent)).map(|field| field.name.as_str());
         make_bare(sent, &view.to_compare, key_field);
-        if let Some(records) = units.get(&sent.name).and_then(|&unit| held(sent, view.to_be_compared(unit, None))) {
+        if let Some(records) =
+            units.get(&sent.name).and_then(|&unit| records_sent(sent, view.to_be_compared(unit, None)))
+        {
             sent.records = records;
         }
     }
 }
 
-/// With no file at all. `key_fields` are those of contracts and of orders.
+/// For a command that has no file. `key_fields` are those of contracts and of orders.
 pub fn fill_bare(requests: &mut [Request], key_fields: [Option<&str>; 2]) {
     let mut by_entity: Vec<FieldSet> = standard_entities()
         .into_iter()
@@ -73,21 +77,28 @@ fn make_bare(sent: &mut Sent, field_sets: &Arc<FieldSets>, key_field: Option<&st
         vec![FileRecord { entity, parent: 0, digest: 0, said: Vec::new(), values: Vec::new(), unsaid: Vec::new() }];
 }
 
-/// The unit's root and those of its records that have the request's digests, if it has them all.
-fn held(sent: &Sent, unit: Vec<FileRecord>) -> Option<Vec<FileRecord>> {
+/// The unit's root, and those of its records that have the request's digests. None unless each digest has a record.
+fn records_sent(sent: &Sent, unit: Vec<FileRecord>) -> Option<Vec<FileRecord>> {
     let mut unfound: HashMap<u64, usize> = HashMap::default();
-    sent.digests.iter().for_each(|&digest| *unfound.entry(digest).or_default() += 1);
-    let mut take = |digest| unfound.get_mut(&digest).filter(|count| **count > 0).map(|count| *count -= 1).is_some();
-    let (mut records, mut positions): (Vec<FileRecord>, Vec<Option<usize>>) = (Vec::new(), Vec::new());
+    for &digest in &sent.digests {
+        *unfound.entry(digest).or_default() += 1;
+    }
+    let mut records = Vec::new();
+    // For each of the unit's records, its position in `records` if it was sent.
+    let mut positions: Vec<Option<usize>> = vec![None; unit.len()];
     for (at, mut record) in unit.into_iter().enumerate() {
-        let parent = if at == 0 { Some(0) } else { positions[record.parent] };
-        let is_held = parent.is_some() && ((at == 0 && sent.id.is_some()) || take(record.digest));
-        positions.push(is_held.then_some(records.len()));
-        if let Some(parent) = parent.filter(|_| is_held) {
-            // What finds nothing today was sent as something, so it must not count against a record.
-            record.values.iter_mut().filter(|value| !value.is_sendable()).for_each(|value| *value = Value::Blank);
-            records.push(FileRecord { parent, ..record });
+        let Some(parent) = (if at == 0 { Some(0) } else { positions[record.parent] }) else { continue };
+        // A root that the request only added to has no digest.
+        if at > 0 || sent.id.is_none() {
+            let Some(count) = unfound.get_mut(&record.digest).filter(|count| **count > 0) else { continue };
+            *count -= 1;
         }
+        // A lookup that finds nothing today was sent as some Id, so it must not count against the org's record.
+        for value in record.values.iter_mut().filter(|value| !value.is_sendable()) {
+            *value = Value::Blank;
+        }
+        positions[at] = Some(records.len());
+        records.push(FileRecord { parent, ..record });
     }
     unfound.values().all(|&count| count == 0).then_some(records)
 }

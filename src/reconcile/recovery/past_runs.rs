@@ -1,4 +1,4 @@
-//! Bringing the journal up to date with the org, for the commands that have no file.
+//! Settling what earlier commands have left open, for `undo`, `resolve` and others that have no file to go by.
 
 use std::time::Duration;
 
@@ -6,17 +6,19 @@ use foldhash::HashSet;
 use jiff::Timestamp;
 
 use super::format_1;
-use super::settler::{self, Settlement, Settlements, Settler};
+use super::settlement::{Settlement, Settlements};
+use super::settler::{self, Settler};
 use crate::journal::{Change, Journal, Request};
 use crate::model::{CONTRACT, ORDER};
 use crate::orders::keys::KeySettings;
-use crate::salesforce::{ApiError, Client};
+use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 
+/// What to do about a request that could still land.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Patience {
     LookOnce,
-    /// Until no request can land any more.
+    /// Read the org again and again, until no request can land any more.
     Wait,
 }
 
@@ -38,63 +40,72 @@ pub async fn settle_run(
     settle(Settler { client, journal, settle_time, run: None }, requests, patience).await
 }
 
-/// `requests` reads those that are still open.
+/// `requests` reads the requests that are still open, and is called again after each wait.
 pub async fn settle(
     settler: Settler<'_>,
     requests: impl AsyncFn() -> Result<Vec<Request>, Failure>,
     patience: Patience,
 ) -> Result<Settlements, Failure> {
-    let mut looks = 0;
+    let mut waits = 0;
     loop {
         let settlements = settler.settle(requests().await?).await?;
-        let pending = settlements.values().filter_map(|settlement| {
-            if let Settlement::Pending { until, .. } = settlement { Some(*until) } else { None }
-        });
-        let Some(until) = pending.max().filter(|_| patience == Patience::Wait) else { return Ok(settlements) };
-        wait(settler.client, &mut looks, until).await?;
+        match settlements.values().filter_map(Settlement::pending_until).max() {
+            Some(until) if patience == Patience::Wait => wait(settler.client, waits, until).await?,
+            _ => return Ok(settlements),
+        }
+        waits += 1;
     }
 }
 
-/// Forgets what an `undo` that was cut short did delete. Another user may just not see it, and leaves it alone.
-/// Returns the time until which it may yet delete more, if that was not waited for.
+/// Makes the journal forget the records that an `undo` deleted before it was cut short. Only the user of that `undo`
+/// does this, since another user may just be unable to see a record.
+///
+/// Returns the time until which its last call may yet delete more, unless that was waited for.
 pub async fn settle_deletions(
     client: &Client,
     journal: &Journal,
     settle_time: Duration,
     patience: Patience,
 ) -> Result<Option<Timestamp>, Failure> {
-    let (user, began, mut looks) = (client.identity().user, Timestamp::now(), 0);
-    let doomed = journal.being_deleted(user).await?;
+    let user = client.identity().user;
+    let began = Timestamp::now();
+    let being_deleted = journal.being_deleted(user).await?;
+    let mut waits = 0;
     loop {
-        let (looked_at, mut changes, mut until) = (Timestamp::now(), Vec::new(), None);
-        for (object, records) in &doomed {
-            let (head, ids) = (format!("SELECT Id FROM {object} WHERE Id"), records.iter().map(|record| record.id));
-            let living = HashSet::from_iter(client.query_in(&head, ids, |record| record.id()).await?);
+        let read_at = Timestamp::now();
+        let mut changes = Vec::new();
+        let mut until = None;
+        for (object, records) in &being_deleted {
+            let head = format!("SELECT Id FROM {object} WHERE Id");
+            let ids = records.iter().map(|record| record.id);
+            let in_org: HashSet<Id> = client.query_in(&head, ids, |record| record.id()).await?.into_iter().collect();
             for record in records {
-                if living.contains(&record.id) {
-                    // That `undo` has ended, so nothing of it leaves any more.
+                if in_org.contains(&record.id) {
+                    // That `undo` had ended when this command began, so none of its calls can have left later.
                     until = until.max(record.leaves_by.and_then(|by| by.min(began).checked_add(settle_time).ok()));
                 } else {
                     changes.push(Change::Deleted { name: record.name.clone(), id: record.id });
                 }
             }
         }
-        match until.filter(|&until| until > looked_at) {
-            Some(until) if patience == Patience::Wait => wait(client, &mut looks, until).await?,
+        match until.filter(|&until| until > read_at) {
+            Some(until) if patience == Patience::Wait => wait(client, waits, until).await?,
             until => {
-                changes.extend((until.is_none() && !doomed.is_empty()).then_some(Change::DoneDeleting { user }));
+                if until.is_none() && !being_deleted.is_empty() {
+                    changes.push(Change::DoneDeleting { user });
+                }
                 journal.note(changes);
                 return Ok(until);
             }
         }
+        waits += 1;
     }
 }
 
-/// Until the next look at what can land `until` then.
-async fn wait(client: &Client, looks: &mut usize, until: Timestamp) -> Result<(), ApiError> {
-    if *looks == 0 {
+async fn wait(client: &Client, earlier_waits: usize, until: Timestamp) -> Result<(), ApiError> {
+    if earlier_waits == 0 {
         tracing::info!("a request can still land until {until:.0}; waiting to see what comes of it");
     }
-    *looks += 1;
-    client.interrupt.sleep(settler::pause(*looks - 1, until)).await.then_some(()).ok_or(ApiError::Interrupted)
+    let has_slept = client.interrupt.sleep(settler::pause(earlier_waits, until)).await;
+    if has_slept { Ok(()) } else { Err(ApiError::Interrupted) }
 }

@@ -1,5 +1,7 @@
-//! Finding the orders and contracts of open requests: by Id, by key, through their orders, or by when and by whom
-//! they were made.
+//! Finding the order or contract of each unit of an open request.
+//!
+//! The search is by Id or key. A contract that has neither is found through its orders, or else by when and by whom it
+//! was made.
 
 use std::time::Duration;
 
@@ -20,21 +22,23 @@ use crate::support::failure::Failure;
 pub const CLOCK_SLACK: Duration = Duration::from_secs(10);
 
 pub enum SentRoot {
-    /// The request made it, or added to it.
+    /// The request made this record, or added to it.
     Ours(OrgRecord),
     Absent,
-    /// Someone else's record has its key, or the one that it added to is gone.
+    /// Someone else's record has the unit's key, or the record that the request added to is gone.
     NotOurs,
-    /// The reply named it, and it is gone.
+    /// The reply named the new record, and it is gone.
     Deleted,
     /// A contract that may have come of the request, and may not.
     Maybe(Id),
 }
 
-/// By the name of each unit.
-pub struct SentRoots(HashMap<EntryKey, SentRoot>);
+#[derive(Default)]
+pub struct SentRoots {
+    by_entry: HashMap<EntryKey, SentRoot>,
+}
 
-/// A look at the org for requests that were sent with one layout.
+/// Searches the org for requests that were all sent with the same field sets.
 pub struct RootFinder<'a> {
     pub client: &'a Client,
     pub journal: &'a Journal,
@@ -44,7 +48,11 @@ pub struct RootFinder<'a> {
 
 impl SentRoots {
     pub fn of(&self, sent: &Sent) -> &SentRoot {
-        self.0.get(&sent.name).unwrap_or(&SentRoot::Absent)
+        self.by_entry.get(&sent.name).unwrap_or(&SentRoot::Absent)
+    }
+
+    fn set(&mut self, sent: &Sent, root: SentRoot) {
+        self.by_entry.insert(sent.name.clone(), root);
     }
 
     fn ours(&self, sent: &Sent) -> Option<&OrgRecord> {
@@ -56,8 +64,14 @@ impl SentRoots {
     }
 }
 
-fn units_of(request: &Request, entity: Entity) -> impl Iterator<Item = &Sent> + Clone {
-    request.units.iter().filter(move |sent| sent.records[0].entity == entity)
+/// The requests' orders, or their contracts, each with its request.
+fn units_of(requests: &[Request], entity: Entity) -> impl Iterator<Item = (&Request, &Sent)> + Clone {
+    let all = requests.iter().flat_map(|request| request.units.iter().map(move |sent| (request, sent)));
+    all.filter(move |(_, sent)| sent.records[0].entity == entity)
+}
+
+fn contracts_found(requests: &[Request], roots: &SentRoots) -> HashSet<Id> {
+    units_of(requests, CONTRACT).filter_map(|(_, sent)| roots.id_of(sent)).collect()
 }
 
 /// The contracts that `user` has made since `since`, by our clock, for one account or for any.
@@ -92,15 +106,15 @@ pub async fn keyed_contracts(journal: &Journal, ids: Vec<Id>) -> Result<HashSet<
     Ok(ids.into_iter().zip(entries).filter(|(_, entries)| is_keyed(entries)).map(|(id, _)| id).collect())
 }
 
-/// Whether a time of the org is not too late to be a request's doing.
+/// Whether a `CreatedDate` or `LastModifiedDate` is early enough to have come of the request.
 pub fn is_in_time_for(client: &Client, settle_time: Duration, request: &Request, time: Option<Timestamp>) -> bool {
     let longest = settle_time.max(LONGEST_CALL) + CLOCK_SLACK;
     time <= Some(client.org_time(request.sent_at).checked_add(longest).unwrap_or(Timestamp::MAX))
 }
 
 impl RootFinder<'_> {
-    /// Whether a record was made by a request's user, and not too late to have come of it. Where the file sets either
-    /// field, that one tells nothing.
+    /// Whether a record was made by the request's user, and early enough to have come of the request. If the file sets
+    /// `CreatedById` or `CreatedDate`, that field tells nothing.
     pub fn could_have_made(&self, request: &Request, entity: Entity, found: &OrgRecord) -> bool {
         let is_set = |name| self.field_sets.by_entity[entity].sets(name);
         (found.created_by == Some(request.user) || is_set("CreatedById"))
@@ -108,45 +122,47 @@ impl RootFinder<'_> {
     }
 
     pub async fn find_roots(&self, requests: &[Request]) -> Result<SentRoots> {
-        let mut roots = SentRoots(HashMap::default());
+        let mut roots = SentRoots::default();
         for entity in [ORDER, CONTRACT] {
             self.find_by_id_or_key(entity, requests, &mut roots).await?;
         }
-        // An order that came of the same request is under the contract.
-        let lost = |request| {
-            units_of(request, CONTRACT)
-                .filter(|sent| matches!(roots.of(sent), SentRoot::Absent))
-                .map(move |sent| (request, sent))
-        };
-        let lost: Vec<(&Request, &Sent)> = requests.iter().flat_map(lost).collect();
-        let parent = |request| units_of(request, ORDER).find_map(|order| roots.ours(order)?.parent);
-        let parents: Vec<Option<Id>> = lost.iter().map(|(request, _)| parent(request)).collect();
-        let mut found =
-            fetch_by_id(self.client, &self.field_sets.by_entity[CONTRACT], parents.iter().flatten().copied()).await?;
-        let mut keyless = Vec::new();
-        for ((request, sent), parent) in lost.into_iter().zip(parents) {
-            match parent.and_then(|id| found.remove(&id)).filter(|found| self.could_have_made(request, CONTRACT, found))
-            {
-                Some(contract) => drop(roots.0.insert(sent.name.clone(), SentRoot::Ours(contract))),
-                None => keyless.extend(sent.key.is_none().then_some((request, sent))),
-            }
+        self.find_contracts_through_orders(requests, &mut roots).await?;
+
+        let mut keyless: Vec<_> = units_of(requests, CONTRACT).collect();
+        keyless.retain(|(_, sent)| sent.key.is_none() && matches!(roots.of(sent), SentRoot::Absent));
+        for &(request, sent) in &keyless {
+            let root = self.find_keyless_contract(request, sent, &contracts_found(requests, &roots)).await?;
+            roots.set(sent, root);
         }
-        // The second round is for one that was in doubt about a contract which has since proved to be another's.
-        for (round, &(request, sent)) in
-            [0, 1].into_iter().flat_map(|round| keyless.iter().map(move |unit| (round, unit)))
-        {
-            if round == 1 && !matches!(roots.of(sent), SentRoot::Maybe(_)) {
-                continue;
+        // The contract that one request was unsure of may have proved to be another request's since.
+        for &(request, sent) in &keyless {
+            if matches!(roots.of(sent), SentRoot::Maybe(_)) {
+                let root = self.find_keyless_contract(request, sent, &contracts_found(requests, &roots)).await?;
+                roots.set(sent, root);
             }
-            let taken: HashSet<Id> = requests
-                .iter()
-                .flat_map(|request| units_of(request, CONTRACT))
-                .filter_map(|sent| roots.id_of(sent))
-                .collect();
-            let root = self.find_by_looks(request, sent, &taken).await?;
-            roots.0.insert(sent.name.clone(), root);
         }
         Ok(roots)
+    }
+
+    /// An order that came of the same request is under the request's contract.
+    async fn find_contracts_through_orders(&self, requests: &[Request], roots: &mut SentRoots) -> Result<(), ApiError> {
+        let mut parents = Vec::new();
+        for (request, sent) in units_of(requests, CONTRACT) {
+            if matches!(roots.of(sent), SentRoot::Absent)
+                && let Some(id) =
+                    units_of(std::slice::from_ref(request), ORDER).find_map(|(_, order)| roots.ours(order)?.parent)
+            {
+                parents.push((request, sent, id));
+            }
+        }
+        let ids = parents.iter().map(|&(.., id)| id);
+        let mut found = fetch_by_id(self.client, &self.field_sets.by_entity[CONTRACT], ids).await?;
+        for (request, sent, id) in parents {
+            if let Some(contract) = found.remove(&id).filter(|found| self.could_have_made(request, CONTRACT, found)) {
+                roots.set(sent, SentRoot::Ours(contract));
+            }
+        }
+        Ok(())
     }
 
     async fn find_by_id_or_key(
@@ -156,7 +172,8 @@ impl RootFinder<'_> {
         roots: &mut SentRoots,
     ) -> Result<(), ApiError> {
         let field_set = &self.field_sets.by_entity[entity];
-        let units = requests.iter().flat_map(|request| units_of(request, entity).map(move |sent| (request, sent)));
+        let units = units_of(requests, entity);
+        // The Id of the record that the request added to, or else of the root that its reply named.
         let known_id = |request: &Request, sent: &Sent| match &request.progress {
             Progress::Done(reply) if sent.id.is_none() => reply
                 .created
@@ -189,18 +206,19 @@ impl RootFinder<'_> {
                 (_, Progress::Done(_)) => SentRoot::Deleted,
                 _ => SentRoot::Absent,
             };
-            roots.0.insert(sent.name.clone(), root);
+            roots.set(sent, root);
         }
         Ok(())
     }
 
-    /// For a record that has the unit's key. A trigger or a person may have changed it since, but not whom it is
-    /// for, or when and by whom it was made.
+    /// Whether a record that has the unit's key came of the request. A trigger or a person may have changed the record
+    /// since, but not its account, or when and by whom it was made.
     fn came_of(&self, request: &Request, sent: &Sent, found: &OrgRecord) -> bool {
         match &request.progress {
             Progress::Done(reply) if reply.whole => reply.created.iter().any(|made| made.id == found.id),
             _ => {
-                let (root, field_set) = (&sent.records[0], &self.field_sets.by_entity[sent.records[0].entity]);
+                let root = &sent.records[0];
+                let field_set = &self.field_sets.by_entity[root.entity];
                 let is_as_sent = |name| {
                     let value = field_set.position(name).and_then(|at| Some((at, root.values.get(at)?.given()?)));
                     value.is_none_or(|(at, value)| field_set.fields[at].agrees(value, &found.values[at]))
@@ -216,8 +234,9 @@ impl RootFinder<'_> {
         root.values.get(self.field_sets.by_entity[root.entity].position("AccountId")?)?.given()?.parse().ok()
     }
 
-    /// For a contract with no key field, none of whose orders is in the org.
-    async fn find_by_looks(&self, request: &Request, sent: &Sent, taken: &HashSet<Id>) -> Result<SentRoot> {
+    /// For a contract that has no key field, and none of whose orders is in the org. The candidates are the contracts that
+    /// the request's user made for its account at that time, except those that are `taken` by other requests.
+    async fn find_keyless_contract(&self, request: &Request, sent: &Sent, taken: &HashSet<Id>) -> Result<SentRoot> {
         let field_set = &self.field_sets.by_entity[CONTRACT];
         let mut candidates =
             recent_contracts(self.client, field_set, request.user, request.sent_at, self.account_of(sent)).await?;
@@ -227,7 +246,7 @@ impl RootFinder<'_> {
                 !keyed.contains(&found.id) && !taken.contains(&found.id) && !request.baseline.contains(&found.id);
             is_free && self.could_have_made(request, CONTRACT, found)
         });
-        // A colleague's order says nothing about who made a contract. One of our own user's may have come with it.
+        // A colleague's order says nothing about who made a contract. An order of our user's may have come with it.
         let head = if self.field_sets.by_entity[ORDER].sets("CreatedById") {
             "SELECT ContractId FROM Order WHERE ContractId".into()
         } else {
@@ -237,25 +256,25 @@ impl RootFinder<'_> {
         let with_orders = self.client.query_in(&head, ids, |order: Record| Ok(order.reference("ContractId"))).await?;
         let (with_orders, alone): (Vec<OrgRecord>, Vec<OrgRecord>) =
             candidates.into_iter().partition(|found| with_orders.contains(&Some(found.id)));
-        // In every column of the file, the blank ones too: those may be all that tells it from the next contract.
-        let looks_alike = |found: &&OrgRecord| {
-            let values = field_set.fields.iter().zip(&sent.records[0].values).zip(&found.values);
-            let mut sent_values = values.filter(|((spec, _), _)| spec.source.is_some());
-            !sent.is_bare()
-                && sent_values.all(|((spec, value), in_org)| spec.agrees(value.given().unwrap_or(spec.unset()), in_org))
-        };
-        Ok(match alone.iter().find(looks_alike) {
-            Some(twin) => SentRoot::Ours(twin.clone()),
+
+        if let Some(contract) = alone.iter().find(|found| is_just_as_sent(field_set, sent, found)) {
+            return Ok(SentRoot::Ours(contract.clone()));
+        }
+        let possible = if request.units.len() > 1 {
             // A request with orders would have left them too, unless someone has deleted them since.
-            None if request.units.len() > 1 => alone
-                .first()
-                .filter(|_| request.progress == Progress::Sent)
-                .map_or(SentRoot::Absent, |found| SentRoot::Maybe(found.id)),
-            // Without, a trigger may have changed the contract, or our user may have given it an order since.
-            None => alone
-                .first()
-                .or(with_orders.iter().find(|found| sent.is_bare() || looks_alike(found)))
-                .map_or(SentRoot::Absent, |found| SentRoot::Maybe(found.id)),
-        })
+            alone.first().filter(|_| request.progress == Progress::Sent)
+        } else {
+            // A trigger may have changed the contract, or our user may have given it an order since.
+            alone.first().or(with_orders.iter().find(|found| sent.is_bare() || is_just_as_sent(field_set, sent, found)))
+        };
+        Ok(possible.map_or(SentRoot::Absent, |found| SentRoot::Maybe(found.id)))
     }
+}
+
+/// Compares every column of the file. A blank cell counts too, since it may be all that tells two contracts apart.
+fn is_just_as_sent(field_set: &FieldSet, sent: &Sent, found: &OrgRecord) -> bool {
+    let values = field_set.fields.iter().zip(&sent.records[0].values).zip(&found.values);
+    let mut from_file = values.filter(|((spec, _), _)| spec.source.is_some());
+    !sent.is_bare()
+        && from_file.all(|((spec, value), in_org)| spec.agrees(value.given().unwrap_or(spec.unset()), in_org))
 }

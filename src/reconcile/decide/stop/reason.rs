@@ -6,7 +6,7 @@ use crate::reconcile::decide::repeated_lines::Repeat;
 use crate::reconcile::decide::table::{OrgState, StopKind};
 use crate::reconcile::matching::comparison::Comparison;
 use crate::reconcile::matching::fields::Difference;
-use crate::reconcile::recovery::settler::Settlement;
+use crate::reconcile::recovery::settlement::Settlement;
 use crate::salesforce::Id;
 
 #[derive(Debug, PartialEq)]
