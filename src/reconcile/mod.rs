@@ -23,6 +23,8 @@ mod read_back;
 mod reconciler;
 mod record;
 pub mod recovery;
+#[cfg(test)]
+mod tests;
 
 pub use context::BATCH;
 pub use context::Context;
