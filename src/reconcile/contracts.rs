@@ -1,7 +1,7 @@
 //! Finding the files' contracts in the org.
 //!
-//! Many orgs have no key field on Contract. If the journal does not know such a contract either, it is looked for through
-//! its orders: an order that is in the org as the file says proves that its contract there is the file's.
+//! Many orgs have no key field on Contract. If the journal does not know such a contract either, it is looked for
+//! through its orders: an order that is in the org as the file says proves that its contract there is the file's.
 
 use foldhash::{HashMap, HashSet};
 

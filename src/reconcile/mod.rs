@@ -3,8 +3,8 @@
 //! One order passes through the same steps before a run, after a lost reply and after a refusal, so a crash is no
 //! special case. [`Reconciler`] is where each step begins.
 //!
-//! 1. [`recovery`] finds out what came of any request for the order that is still open in the journal. It needs no file,
-//!    so `undo` and `resolve` use it too.
+//! 1. [`recovery`] finds out what came of any request for the order that is still open in the journal. It needs no
+//!    file, so `undo` and `resolve` use it too.
 //! 2. [`finder`] reads the order's entry from the journal, and the order with its lines from the [`org`].
 //! 3. [`matching`] tells which line is which row, and how each differs from the file and from what was imported.
 //! 4. [`decide`] says whether the order is created, left alone, finished, updated or a conflict. It calls nothing.

@@ -122,7 +122,10 @@ fn without_difference(Compared { comparison, coverage }: &Compared) -> (FileStat
 
 /// Whether the journal can say what was imported. A digest of format 1 can do that only while it fits its row.
 fn is_import_known(comparison: &Comparison) -> bool {
-    let has_stale_digest = |pair: &Pair| matches!(pair.fields.imported, Some(Content::Digest(digest)) if *digest != pair.fields.file.digest);
+    let has_stale_digest = |pair: &Pair| match pair.fields.imported {
+        Some(Content::Digest(digest)) => *digest != pair.fields.file.digest,
+        _ => false,
+    };
     comparison.root.imported.is_some() && !comparison.all_pairs().any(has_stale_digest)
 }
 

@@ -86,8 +86,8 @@ pub fn compare<'a>(
     Some(Compared { comparison, coverage })
 }
 
-/// An order that has our key in the org is ours with all its lines, even if the file gives its Id too. If that order has
-/// no lines yet, it is only waiting for them.
+/// An order that has our key in the org is ours with all its lines, even if the file gives its Id too. If that order
+/// has no lines yet, it is only waiting for them.
 fn coverage(facts: &Facts, root: &OrgRecord) -> Coverage {
     let run = facts.run;
     let has_our_key_and_lines = || {

@@ -175,7 +175,8 @@ impl<'a> UpdateBuilder<'a> {
             && self.check_can_set(pair, field).is_ok()
     }
 
-    /// A cell that has become blank clears its field. A required field takes the mapping's default instead, if it has one.
+    /// A cell that has become blank clears its field. A required field takes the mapping's default instead, if it has
+    /// one.
     fn value_for_blank(&self, pair: &Pair, spec: &FieldSpec) -> Value<&'a str> {
         let is_required = self.describe(pair.entity(), &spec.name).is_some_and(FieldDef::is_required)
             || matches!(spec.name.as_str(), "Quantity" | "UnitPrice");

@@ -156,8 +156,8 @@ impl<'a> ImportMatcher<'_, 'a> {
         Some(hash((self.cells_key(entity, fields, cell), below.fold(0, u64::wrapping_add))))
     }
 
-    /// A row gives its line one child of each kind. If a colleague has deleted that child and made it again, the journal
-    /// knows two, and the one that is still in the org counts.
+    /// A row gives its line one child of each kind. If a colleague has deleted that child and made it again, the
+    /// journal knows two, and the one that is still in the org counts.
     fn child_of(&self, line: Id, kind: Entity) -> Option<KnownRecord<'a>> {
         let siblings = self.matcher.snapshot.children(kind, line);
         let known = |imported: &'a ImportedRecord| KnownRecord {

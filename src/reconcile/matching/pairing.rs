@@ -15,7 +15,7 @@ const MAX_PATTERNS: usize = 256;
 
 /// A record of the file or of the org.
 pub struct Item<'a> {
-    /// For each field of the field set, its [comparable](crate::orders::content::field_set::FieldSpec::comparable) value.
+    /// For each field of the field set, the value as `FieldSpec::comparable` spells it.
     /// It is empty where the file says nothing of the field.
     pub values: Vec<Cow<'a, str>>,
     /// A digest of the record's children.
@@ -29,7 +29,8 @@ pub enum Tolerance {
     Rounding,
     /// In anything but product and quantity. For lines that we sent, and that a trigger may have changed.
     Values,
-    /// In anything but the product. For lines that are known to be ours, such as those of an order that we just created.
+    /// In anything but the product. For lines that are known to be ours, such as those of an order that we just
+    /// created.
     Quantity,
     /// In anything. For records that the org's reply names as the ones that we sent.
     Anything,

@@ -58,8 +58,8 @@ pub(super) struct Siblings<'a> {
 }
 
 impl<'a> Siblings<'a> {
-    /// Sorts the org's children of the parent into those that the journal knows and the others. `parent` is the parent's
-    /// position in the file, and `imported` the journal's children of it, of any entity.
+    /// Sorts the org's children of the parent into those that the journal knows and the others. `parent` is the
+    /// parent's position in the file, and `imported` the journal's children of it, of any entity.
     pub fn new(
         matcher: &'a Matcher<'a>,
         entity: Entity,

@@ -24,7 +24,8 @@ pub struct CreatedRecords<'a> {
 
 /// Which of the org's records a request may have made, and how far they may differ from what it sent.
 pub struct Candidates<'a> {
-    /// None for a record that cannot have come of the request. Among identical records, the lowest rank is paired first.
+    /// None for a record that cannot have come of the request. Among identical records, the lowest rank is paired
+    /// first.
     pub rank: &'a dyn Fn(Entity, &OrgRecord) -> Option<usize>,
     pub tolerance: Tolerance,
 }

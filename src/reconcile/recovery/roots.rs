@@ -234,8 +234,8 @@ impl RootFinder<'_> {
         root.values.get(self.field_sets.by_entity[root.entity].position("AccountId")?)?.given()?.parse().ok()
     }
 
-    /// For a contract that has no key field, and none of whose orders is in the org. The candidates are the contracts that
-    /// the request's user made for its account at that time, except those that are `taken` by other requests.
+    /// For a contract that has no key field, and none of whose orders is in the org. The candidates are the contracts
+    /// that the request's user made for its account at that time, except those that are `taken` by other requests.
     async fn find_keyless_contract(&self, request: &Request, sent: &Sent, taken: &HashSet<Id>) -> Result<SentRoot> {
         let field_set = &self.field_sets.by_entity[CONTRACT];
         let mut candidates =

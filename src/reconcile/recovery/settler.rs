@@ -35,8 +35,8 @@ pub fn pause(waits: usize, until: Timestamp) -> Duration {
 }
 
 impl Settler<'_> {
-    /// Reads the org once, and closes in the journal each request whose outcome that shows. A request of journal format 1
-    /// is passed over unless [`format_1`](super::format_1) has filled it in.
+    /// Reads the org once, and closes in the journal each request whose outcome that shows. A request of journal format
+    /// 1 is passed over unless [`format_1`](super::format_1) has filled it in.
     pub async fn settle(&self, mut requests: Vec<Request>) -> Result<Settlements, Failure> {
         let Self { client, journal, settle_time, run } = *self;
         let is_single_write = |request: &mut Request| request.units.iter().any(|sent| sent.single_write.is_some());

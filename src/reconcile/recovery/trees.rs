@@ -149,7 +149,8 @@ impl SentTree<'_> {
         let Self { request, sent, root, .. } = *self;
         let matcher = Matcher::new(self.field_sets, &sent.records, self.snapshot);
         let created = self.pair(&matcher);
-        // The values of an earlier run's records could be a colleague's by now, so the journal gets those that were sent.
+        // The values of an earlier run's records could be a colleague's by now, so the journal gets those that were
+        // sent.
         let is_fresh = run == Some(&*request.run);
         let new_root = sent.id.is_none().then_some((0, root));
         let mut records = Vec::new();

@@ -43,7 +43,7 @@ enum Sign {
 enum Outcome {
     Landed,
     NotLanded,
-    /// No edit shows, but each may have landed and been changed since.
+    /// No sign is certain. The update may have landed, and its records may have been changed since.
     ProbablyNotLanded,
     Pending(Timestamp),
     Unclear,
