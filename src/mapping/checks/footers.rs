@@ -1,4 +1,4 @@
-//! Rows that a report adds around its data: footers, totals and rulers. They are skipped.
+//! Skipping the rows that a report adds to its data: footers, totals, and rulers such as `-----`.
 
 use std::collections::HashSet;
 
@@ -36,7 +36,7 @@ const TOTALS: [&str; 25] = [
     "总计",
     "합계",
 ];
-/// How footers begin that are known for what they are, also with no empty row before them.
+/// A line that begins like this is a footer even if no empty row comes before it.
 const FOOTERS: [&str; 12] = [
     "generated ",
     "printed ",
@@ -52,8 +52,8 @@ const FOOTERS: [&str; 12] = [
     "seite ",
 ];
 
-/// `footer_rows` is the mapping's.
-pub fn skip(table: &mut Table, purposes: &[ColumnUse], footer_rows: usize) {
+/// `footer_rows` is the mapping's setting of that name.
+pub fn skip(table: &mut Table, uses: &[ColumnUse], footer_rows: usize) {
     if table.layout.header_row.is_none() || table.layout.is_errors_file {
         return;
     }
@@ -61,34 +61,38 @@ pub fn skip(table: &mut Table, purposes: &[ColumnUse], footer_rows: usize) {
     for index in data_rows..table.len() {
         table.skip(index, "it is one of the mapping's `footer_rows`");
     }
-    let footer = first_of_footer(table, purposes, data_rows);
+    let footer = first_of_footer(table, uses, data_rows);
     for index in footer..data_rows {
         table.skip(index, "it is a footer");
     }
-    // Every line has a product, so most rows need no closer look.
-    let product = purposes.iter().position(|purpose| *purpose == ColumnUse::Product);
-    let is_a_name = |(_, text): (_, &str)| text.trim().starts_with(|first| first != '-' && first != '=');
-    let names = product.iter().flat_map(|&position| table.columns[position].values.iter()).map(is_a_name);
-    let is_a_product: Vec<bool> = [false].into_iter().chain(names).collect();
+    // A row that names a product is data, so most rows need no closer look. The list is by the product cell's code.
+    let product = uses.iter().position(|column_use| *column_use == ColumnUse::Product);
+    let mut is_a_product = vec![false];
+    if let Some(position) = product {
+        let texts = table.columns[position].values.iter();
+        is_a_product.extend(texts.map(|(_, text)| text.trim().starts_with(|first| first != '-' && first != '=')));
+    }
     for index in 0..footer {
         let is_last = index + 1 == footer;
         let code = product.map_or(BLANK, |position| table.columns[position].cell(index).code());
         if !is_a_product[code as usize] || is_last {
             if is_ruler(table, index) {
                 table.skip(index, "it is a ruler");
-            } else if is_total(table, purposes, index, is_last) {
+            } else if is_total(table, uses, index, is_last) {
                 table.skip(index, "it is a total");
             }
         }
     }
 }
 
+/// A row's cells that are not empty, each with its position.
 fn filled(table: &Table, index: usize) -> Vec<(usize, &str)> {
     table.row(index).enumerate().filter(|(_, text)| !text.is_empty()).collect()
 }
 
-/// Where the lines of text begin that end the table: after an empty row, or with words that only a footer has.
-fn first_of_footer(table: &Table, purposes: &[ColumnUse], end: usize) -> usize {
+/// The index at which the footer begins, or `end` if there is none. A footer is lines of text at the end of the table
+/// that follow an empty row, or begin with words that only a footer has.
+fn first_of_footer(table: &Table, uses: &[ColumnUse], end: usize) -> usize {
     let is_text = |&index: &usize| {
         let cells = filled(table, index);
         let is_short = cells.len() == 1 || (table.is_broken(index) && cells.len() * 2 <= table.columns.len());
@@ -98,32 +102,33 @@ fn first_of_footer(table: &Table, purposes: &[ColumnUse], end: usize) -> usize {
     if candidates == 0 {
         return end;
     }
-    let keys = purposes.iter().zip(&table.columns).filter(|(purpose, _)| **purpose == ColumnUse::Key);
+    let keys = uses.iter().zip(&table.columns).filter(|(column_use, _)| **column_use == ColumnUse::Key);
     let keys: HashSet<&str> =
         keys.flat_map(|(_, column)| (0..end - candidates).map(|index| column.text(index).trim())).collect();
     let follows_a_gap = |index: usize| index > 0 && table.numbers[index] > table.numbers[index - 1] + 1;
     let is_double_spaced = end - candidates > 1 && (1..end - candidates).all(follows_a_gap);
     let mut first = end;
     for index in (end - candidates..end).rev() {
-        let text = filled(table, index).first().map_or(String::new(), |(_, text)| text.to_lowercase());
-        // What is left of a row that was cut off is short too.
-        let may_be_cut = index + 1 == table.len() && table.layout.ends_openly && !follows_a_gap(index) && first == end;
-        if filled(table, index).iter().any(|(_, text)| keys.contains(text) || is_uncut_row(text, &keys, table)) {
+        let cells = filled(table, index);
+        if cells.iter().any(|(_, text)| keys.contains(text) || is_unsplit_row(text, &keys, table)) {
             break;
         }
-        let is_known = is_row_count(&text)
-            || (FOOTERS.iter().any(|start| text.starts_with(start)) && !(may_be_cut && text.len() < 12));
-        if is_known
-            || (follows_a_gap(index) && text.contains(char::is_alphabetic) && (!is_double_spaced || text.contains(' ')))
-        {
+        let text = cells.first().map_or(String::new(), |(_, text)| text.to_lowercase());
+        // What is left of a data row that was cut off is short too, and could begin like a footer.
+        let may_be_cut = index + 1 == table.len() && table.layout.ends_openly && !follows_a_gap(index) && first == end;
+        let begins_like_a_footer =
+            FOOTERS.iter().any(|start| text.starts_with(start)) && !(may_be_cut && text.len() < 12);
+        let is_set_apart =
+            follows_a_gap(index) && text.contains(char::is_alphabetic) && (!is_double_spaced || text.contains(' '));
+        if is_row_count(&text) || begins_like_a_footer || is_set_apart {
             first = index;
         }
     }
     first
 }
 
-/// A row with another delimiter than the file's, or in quotes as a whole.
-fn is_uncut_row(text: &str, keys: &HashSet<&str>, table: &Table) -> bool {
+/// Whether one cell holds a whole row of data, because the row has another delimiter or is all in quotes.
+fn is_unsplit_row(text: &str, keys: &HashSet<&str>, table: &Table) -> bool {
     [',', ';', '\t', '|'].into_iter().any(|delimiter| {
         let cells: Vec<&str> = text.split(delimiter).map(|cell| cell.trim_matches([' ', '"'])).collect();
         let has_a_key = cells.iter().any(|cell| !cell.is_empty() && keys.contains(cell));
@@ -144,12 +149,12 @@ fn is_ruler(table: &Table, index: usize) -> bool {
     table.row(index).all(is_dashes) && table.row(index).any(|text| text.len() >= 3)
 }
 
-/// A word such as Total and then only numbers, none of which says which order or product it is. The last row needs no
-/// word if one of its numbers is the sum of its column.
-fn is_total(table: &Table, purposes: &[ColumnUse], index: usize, is_last: bool) -> bool {
+/// A total is a word such as `Total` followed only by numbers, none of them in the column of a key or a product. The
+/// last row needs no such word if one of its numbers is the sum of its column.
+fn is_total(table: &Table, uses: &[ColumnUse], index: usize, is_last: bool) -> bool {
     let cells = filled(table, index);
     let is_figure = |&(position, text): &(usize, &str)| {
-        matches!(purposes[position], ColumnUse::Amount | ColumnUse::Number | ColumnUse::Other)
+        matches!(uses[position], ColumnUse::Amount | ColumnUse::Number | ColumnUse::Other)
             && ['.', ','].iter().any(|&mark| number::parse(text, mark).is_some())
     };
     let is_label = |text: &str| {

@@ -1,4 +1,4 @@
-//! What can be read, and yet looks wrong.
+//! Warnings about values that are valid, but are probably not what the source meant.
 
 use std::collections::BTreeSet;
 
@@ -29,9 +29,10 @@ fn texts(column: &Column) -> impl Iterator<Item = &str> {
 }
 
 fn odd_year(field: &Field) -> Option<String> {
+    // The Thai calendar is 543 years ahead.
     const BUDDHIST: std::ops::Range<i16> = 2500..2700;
     let this_year = date::this_year();
-    // A far end is a common way to say "never".
+    // An end date far in the future is a common way to say "never".
     let may_be_far = field.def.name.contains("End");
     let is_odd = |&(_, year): &(&str, i16)| {
         year < this_year - 35 || BUDDHIST.contains(&year) || (year > this_year + 10 && !may_be_far)
@@ -58,17 +59,21 @@ fn fractions(field: &Field, column: &Column) -> Option<String> {
     let values = || field.values.iter().map(|(_, value)| value.trim_start_matches('-'));
     let are_all_small =
         values().all(|value| value == "1" || value.starts_with('0')) && !texts(column).any(|text| text.contains('%'));
-    let example = values().find(|value| are_all_small && value.starts_with("0."))?;
+    if !are_all_small {
+        return None;
+    }
+    let example = values().find(|value| value.starts_with("0."))?;
     Some(format!("no percentage is above 1; {example} is taken as {example}%"))
 }
 
 fn currencies(column: &Column) -> Option<String> {
-    let marks = Vec::from_iter(texts(column).filter_map(number::currency).collect::<BTreeSet<_>>());
+    let marks: BTreeSet<&str> = texts(column).filter_map(number::currency).collect();
+    let marks: Vec<&str> = marks.into_iter().collect();
     let each = "each number is taken as it is, in its order's currency";
     (marks.len() > 1).then(|| format!("it has several currencies ({}); {each}", first_few(&marks, 5)))
 }
 
-/// `1001.0` is another key than `1001`, so an order that once came the other way would be imported again.
+/// `1001.0` is a different key from `1001`, so an order that an earlier file spelled the other way would go in twice.
 fn float_key(field: &Field) -> Option<String> {
     let (_, key) = field.values.iter().find(|(_, key)| number::whole_of_float(key).is_some())?;
     let advice = "if it is a whole number, give the column `type = \"integer\"` in a mapping file";
@@ -76,7 +81,7 @@ fn float_key(field: &Field) -> Option<String> {
 }
 
 fn null_word(column: &Column, table: &Table) -> Option<String> {
-    // People write these two as words.
+    // People also write these two words, and may mean them as text.
     let is_by_a_program =
         |text: &&str| is_null_word(text) && !["n/a", "none"].iter().any(|word| word.eq_ignore_ascii_case(text));
     let word = texts(column).find(|text| is_by_a_program(text) && !table.is_blank(text))?;
@@ -86,12 +91,15 @@ fn null_word(column: &Column, table: &Table) -> Option<String> {
     ))
 }
 
-/// Where no line has a price, the summary says so.
+/// Warns if some tables or extra lines map a price and others do not. If none does, the summary says so instead.
 pub fn unpriced_lines(rows: &Rows) -> Option<String> {
     let has_lines = |&block: &usize| rows.feeding(LINE, "PricebookEntryId").any(|field| field.rule_in(block).is_some());
     let (priced, unpriced): (Vec<usize>, Vec<usize>) =
         rows.blocks().filter(has_lines).partition(|&block| rows.is_priced(block));
-    let block = *unpriced.first().filter(|_| !priced.is_empty())?;
+    if priced.is_empty() {
+        return None;
+    }
+    let block = *unpriced.first()?;
     let lines = rows.extra(block).map_or_else(|| "the lines".into(), |extra| format!("extra line {}", extra.kind + 1));
     Some(format!(
         "{}: no price is mapped for {lines}, so the list price is taken",

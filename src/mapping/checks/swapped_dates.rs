@@ -1,7 +1,7 @@
-//! Dates that a spreadsheet has turned around.
+//! Dates whose day and month a spreadsheet has swapped.
 //!
-//! Opening day-first dates under month-first settings, or the other way, it takes those up to the 12th for dates, with
-//! day and month swapped, and leaves the others as text.
+//! Excel with American settings opens `03/04/2026`, meant as 3 April, as the date 4 March. It cannot read `13/04/2026`,
+//! and leaves that as text. So the column ends up with date cells up to the 12th, and text for all later days.
 
 use jiff::civil::Date;
 
@@ -14,24 +14,34 @@ fn as_date(column: &Column, cell: Cell) -> Option<Date> {
     column.values.get(cell.code()).get(..10).filter(|_| cell.is_number())?.parse().ok()
 }
 
-/// Whether the column has text dates, none of which could be swapped, and date cells, all of which could.
+/// Whether the column has dates as text, none of which could be read both ways, and date cells that all could.
 pub fn is_half_swapped(column: &Column) -> bool {
     if !column.cells().any(|cell| cell.is_number()) {
         return false;
     }
-    let (mut has_text, mut is_seen) = (false, vec![false; column.slots()]);
-    for cell in column.cells().filter(|cell| !std::mem::replace(&mut is_seen[cell.slot()], true)) {
-        let text = || date::parse(column.values.get(cell.code()).trim()).filter(|written| written.fits != [true; 3]);
-        match (as_date(column, cell), (!cell.is_number()).then(text).flatten()) {
-            (Some(day), _) if day.day() > 12 => return false,
-            (_, Some(written)) if written.fits[0] && written.fits[1] => return false,
-            (_, written) => has_text |= written.is_some(),
+    let mut has_text = false;
+    let mut is_seen = vec![false; column.slots()];
+    for cell in column.cells() {
+        if std::mem::replace(&mut is_seen[cell.slot()], true) {
+            continue;
+        }
+        if cell.is_number() {
+            if as_date(column, cell).is_some_and(|day| day.day() > 12) {
+                return false;
+            }
+        } else if let Some(written) = date::parse(column.values.get(cell.code()).trim()) {
+            match written.fits {
+                // A date such as `2026-03-14` shows nothing.
+                [true, true, true] => {}
+                [true, true, false] => return false,
+                _ => has_text = true,
+            }
         }
     }
     has_text
 }
 
-/// For a date cell of such a column: how `errors.csv` spells it, so that it cannot go in unchanged, and its mistake.
+/// For a date cell of such a column: a spelling for `errors.csv` that cannot be imported unchanged, and the mistake.
 pub fn doubt(column: &Column, cell: Cell) -> Option<(String, BadValue)> {
     let day = as_date(column, cell).filter(|day| day.day() != day.month())?;
     let swapped = Date::new(day.year(), day.day(), day.month()).ok()?;

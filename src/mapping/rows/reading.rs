@@ -1,4 +1,4 @@
-//! How each file was read, for a person to check.
+//! How each file was read, for a person to check. `check` prints this, and `summary.json` stores it.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +12,7 @@ pub struct FileReading {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub table: Option<String>,
     pub format: Finding,
-    /// Each is None where the format has no such thing.
+    /// This and the next three are None if the file's format has no such thing.
     pub sheet: Option<Finding>,
     pub header_row: Option<Finding>,
     pub encoding: Option<Finding>,
@@ -22,6 +22,7 @@ pub struct FileReading {
     pub columns: Vec<ColumnReading>,
 }
 
+/// One setting, such as the delimiter, and why it was chosen.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Finding {
     /// As the mapping's `[format]` would say it. None where the file leaves it open.
@@ -44,6 +45,7 @@ pub struct ColumnReading {
     pub greatest: Option<String>,
 }
 
+/// A cell, and the value that it was read as.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Example {
     pub row: u32,
@@ -71,30 +73,44 @@ impl FileReading {
             Some(";") => "semicolon".into(),
             Some(value) => printable(value).into_owned(),
         };
-        let table = self.table.iter().map(|name| ["table".into(), name.clone(), "it has all of its columns".into()]);
-        let all = all
-            .into_iter()
-            .filter_map(|(name, finding)| Some([name.into(), shown(finding?), finding?.evidence.clone()]));
-        table.chain(all).collect()
+        let mut settings = Vec::new();
+        if let Some(name) = &self.table {
+            settings.push(["table".into(), name.clone(), "it has all of its columns".into()]);
+        }
+        for (name, finding) in all {
+            if let Some(finding) = finding {
+                settings.push([name.into(), shown(finding), finding.evidence.clone()]);
+            }
+        }
+        settings
     }
 
     /// Each column's name, target, type, example and range.
     pub fn column_lines(&self) -> Vec<[String; 5]> {
-        let line = |column: &ColumnReading| {
-            let example = column.example.as_ref().map_or_else(String::new, |Example { cell, value, .. }| {
-                if cell == value { value.clone() } else { format!("{cell} -> {value}") }
-            });
-            let range =
-                column.least.as_ref().zip(column.greatest.as_ref()).map(|(least, most)| format!("{least} to {most}"));
-            let kind = if column.kind == FieldKind::Double {
-                "number".into()
-            } else {
-                format!("{:?}", column.kind).to_lowercase()
-            };
-            let target = if column.target == column.column { String::new() } else { column.target.clone() };
-            let target = column.extra_line.map_or(target, |number| format!("extra line {number}: {}", column.target));
-            [clipped(&column.column), target, kind, example, range.unwrap_or_default()]
+        self.columns.iter().map(ColumnReading::line).collect()
+    }
+}
+
+impl ColumnReading {
+    fn line(&self) -> [String; 5] {
+        let target = match self.extra_line {
+            Some(number) => format!("extra line {number}: {}", self.target),
+            None if self.target == self.column => String::new(),
+            None => self.target.clone(),
         };
-        self.columns.iter().map(line).collect()
+        let kind = match self.kind {
+            FieldKind::Double => "number".into(),
+            kind => format!("{kind:?}").to_lowercase(),
+        };
+        let example = match &self.example {
+            Some(Example { cell, value, .. }) if cell == value => value.clone(),
+            Some(Example { cell, value, .. }) => format!("{cell} -> {value}"),
+            None => String::new(),
+        };
+        let range = match (&self.least, &self.greatest) {
+            (Some(least), Some(greatest)) => format!("{least} to {greatest}"),
+            _ => String::new(),
+        };
+        [clipped(&self.column), target, kind, example, range]
     }
 }
