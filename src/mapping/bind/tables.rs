@@ -1,4 +1,4 @@
-//! Which table of the mapping each file, or each sheet of a workbook, belongs to.
+//! Parsing a file, and finding the `[tables.NAME]` of the mapping that it belongs to. In a workbook, each sheet has its own.
 
 use std::path::Path;
 
@@ -9,25 +9,48 @@ use crate::mapping::spec::table_map::TableMap;
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, quoted};
 
-/// A table, with its place in [`Mapping::tables`].
+/// A parsed file or sheet, with the position of its rules in [`Mapping::tables`].
 pub type Assigned = (Table, usize);
 
-/// What one file holds. `name` is what it is called.
+/// `name` is what reports call the file.
 pub fn tables_of(bytes: Vec<u8>, name: &str, mapping: &Mapping) -> Result<Vec<Assigned>, Failure> {
     let known: Vec<_> = mapping.tables.iter().map(TableMap::column_names).collect();
     let is_column_name = |name: &str| known.iter().any(|is_known| is_known(name));
     let assigner = Assigner { name, mapping, is_column_name: &is_column_name };
-    let mut tables = match mapping.has_tables().then(|| input::sheets(&bytes)).transpose()? {
-        None => vec![(input::parse(bytes, &mapping.tables[0].input_options(&is_column_name))?, 0)],
-        Some(None) => vec![assigner.assign(&bytes, None)??],
-        Some(Some(sheets)) => assigner.assign_sheets(&bytes, &sheets)?,
+    let mut tables = if !mapping.has_tables() {
+        vec![(input::parse(bytes, &mapping.tables[0].input_options(&is_column_name))?, 0)]
+    } else if let Some(sheets) = input::sheets(&bytes)? {
+        assigner.assign_sheets(&bytes, &sheets)?
+    } else {
+        match assigner.assign(&bytes, None) {
+            Ok(assigned) => vec![assigned],
+            Err(Misfit::NoTable(failure) | Misfit::SeveralTables(failure)) => return Err(failure),
+        }
     };
     let are_several = tables.len() > 1;
     for (table, _) in &mut tables {
-        let sheet = table.layout.sheet.as_ref().filter(|_| are_several);
-        table.name = sheet.map_or_else(|| name.into(), |sheet| format!("{name}#{sheet}"));
+        table.name = match &table.layout.sheet {
+            Some(sheet) if are_several => format!("{name}#{sheet}"),
+            _ => name.into(),
+        };
     }
     Ok(tables)
+}
+
+enum Misfit {
+    NoTable(Failure),
+    SeveralTables(Failure),
+}
+
+/// A table of the mapping that a file might belong to.
+struct Candidate {
+    /// The position in [`Mapping::tables`].
+    map: usize,
+    /// Which of the attempts to parse the file has this table's `[format]`.
+    attempt: usize,
+    missing_columns: Vec<String>,
+    rank: u8,
+    has_rows: bool,
 }
 
 struct Assigner<'a> {
@@ -37,101 +60,114 @@ struct Assigner<'a> {
 }
 
 impl Assigner<'_> {
-    /// A sheet that a table names must belong to one. Any other may be a note.
+    /// A sheet that the mapping names must belong to a table. Any other visible sheet may hold notes, so it only gets a
+    /// warning if it belongs to none.
     fn assign_sheets(&self, bytes: &[u8], sheets: &[(String, bool)]) -> Result<Vec<Assigned>, Failure> {
-        let (mut tables, mut others) = (Vec::new(), Vec::new());
+        let mut tables = Vec::new();
+        let mut unread = Vec::new();
         for (sheet, is_visible) in sheets {
-            let is_named = self.mapping.tables.iter().any(|map| names_sheet(map, sheet) == Some(true));
+            let is_named = self.mapping.tables.iter().any(|map| names_sheet(map, sheet));
+            if !is_named && !is_visible {
+                continue;
+            }
             let in_sheet =
                 |failure: Failure| Failure { message: format!("sheet {}: {failure}", quoted(sheet)), ..failure };
-            match (is_named || *is_visible).then(|| self.assign(bytes, Some(sheet))).transpose().map_err(in_sheet)? {
-                Some(Ok(assigned)) => tables.push(assigned),
-                Some(Err(misfit)) if is_named => return Err(in_sheet(misfit)),
-                Some(Err(misfit)) if misfit.message != input::NO_HEADER => others.push(in_sheet(misfit)),
-                _ => {}
+            match self.assign(bytes, Some(sheet)) {
+                Ok(assigned) => tables.push(assigned),
+                Err(Misfit::SeveralTables(failure)) => return Err(in_sheet(failure)),
+                Err(Misfit::NoTable(failure)) if is_named => return Err(in_sheet(failure)),
+                Err(Misfit::NoTable(failure)) if failure.message == input::NO_HEADER => {}
+                Err(Misfit::NoTable(failure)) => unread.push(in_sheet(failure)),
             }
         }
         let Some((first, _)) = tables.first_mut() else {
-            return Err(others.into_iter().next().unwrap_or_else(|| Failure::new("its sheets are empty")));
+            return Err(unread.into_iter().next().unwrap_or_else(|| Failure::new("its sheets are empty")));
         };
-        first.warnings.extend(others.iter().map(|misfit| format!("{misfit}; it is not read")));
+        first.warnings.extend(unread.iter().map(|failure| format!("{failure}; it is not read")));
         Ok(tables)
     }
 
-    /// The inner error says that it belongs to no table, and the outer that it could belong to several.
-    fn assign(&self, bytes: &[u8], sheet: Option<&str>) -> Result<Result<Assigned, Failure>, Failure> {
-        let maps = self.mapping.tables.iter().enumerate();
-        let maps = maps.filter(|(_, map)| sheet.is_none_or(|sheet| names_sheet(map, sheet) != Some(false)));
-        // Tables that are read alike share one reading.
-        let mut readings: Vec<(Options, Result<Table, Failure>)> = Vec::new();
+    fn assign(&self, bytes: &[u8], sheet: Option<&str>) -> Result<Assigned, Misfit> {
+        // The file is parsed once for each different `[format]`.
+        let mut attempts: Vec<(Options, Result<Table, Failure>)> = Vec::new();
         let mut candidates = Vec::new();
-        for (number, map) in maps {
+        for (number, map) in self.mapping.tables.iter().enumerate() {
+            if sheet.is_some_and(|sheet| map.format.sheet.is_some() && !names_sheet(map, sheet)) {
+                continue;
+            }
             let options = Options { sheet, ..map.input_options(self.is_column_name) };
-            let at = readings.iter().position(|(earlier, _)| earlier.reads_as(&options)).unwrap_or(readings.len());
-            if at == readings.len() {
-                readings.push((options.clone(), input::parse(bytes.to_vec(), &options)));
+            let attempt = attempts.iter().position(|(earlier, _)| earlier.reads_as(&options)).unwrap_or(attempts.len());
+            if attempt == attempts.len() {
+                attempts.push((options.clone(), input::parse(bytes.to_vec(), &options)));
             }
-            candidates.extend(
-                readings[at].1.as_ref().ok().map(|table| (lacking(table, map), self.rank(map, table), number, at)),
-            );
+            if let (_, Ok(table)) = &attempts[attempt] {
+                let missing_columns = missing_columns(table, map);
+                let rank = self.rank(map, table);
+                candidates.push(Candidate { map: number, attempt, missing_columns, rank, has_rows: table.len() > 0 });
+            }
         }
-        candidates.sort_by_key(|(lacking, rank, ..)| (lacking.len(), *rank));
-        let name = |number: usize| quoted(self.mapping.tables[number].name.as_deref().unwrap_or_default());
-        match &candidates[..] {
-            [] => Ok(Err(readings
-                .into_iter()
-                .find_map(|(_, read)| read.err())
-                .unwrap_or_else(|| Failure::new("each table names another sheet")))),
-            [(lacking, _, number, _), ..] if !lacking.is_empty() => {
-                let message = format!(
-                    "it belongs to no table: for the nearest, {}, it lacks {}",
-                    name(*number),
-                    first_few(lacking, 5)
-                );
-                Ok(Err(Failure::new(message).hint("a file must have all the columns that its table names")))
-            }
-            [(_, rank, first, at), (lacking, other_rank, second, _), ..]
-                if lacking.is_empty()
-                    && rank == other_rank
-                    && readings[*at].1.as_ref().is_ok_and(|table| table.len() > 0) =>
-            {
-                let message = format!("it has the columns of table {} and of table {}", name(*first), name(*second));
-                Err(Failure::new(message)
-                    .hint("say which is which with `file = \"orders*.csv\"` or `sheet` under [tables.NAME]"))
-            }
-            [(_, _, number, at), ..] => Ok(readings.swap_remove(*at).1.map(|table| (table, *number))),
-        }
+        candidates.sort_by_key(|candidate| (candidate.missing_columns.len(), candidate.rank));
+        let Some((best, others)) = candidates.split_first() else {
+            let failure = attempts.into_iter().find_map(|(_, parsed)| parsed.err());
+            return Err(Misfit::NoTable(failure.unwrap_or_else(|| Failure::new("each table names another sheet"))));
+        };
+        self.check_best(best, others.first())?;
+        let (_, parsed) = attempts.swap_remove(best.attempt);
+        Ok((parsed.map_err(Misfit::NoTable)?, best.map))
     }
 
-    /// Among tables whose columns a file has, the lowest takes it.
+    fn check_best(&self, best: &Candidate, second: Option<&Candidate>) -> Result<(), Misfit> {
+        let name =
+            |candidate: &Candidate| quoted(self.mapping.tables[candidate.map].name.as_deref().unwrap_or_default());
+        if !best.missing_columns.is_empty() {
+            let missing = first_few(&best.missing_columns, 5);
+            let message = format!("it belongs to no table: for the nearest, {}, it lacks {missing}", name(best));
+            let hint = "a file must have all the columns that its table names";
+            return Err(Misfit::NoTable(Failure::new(message).hint(hint)));
+        }
+        if let Some(second) = second
+            && second.missing_columns.is_empty()
+            && second.rank == best.rank
+            && best.has_rows
+        {
+            let message = format!("it has the columns of table {} and of table {}", name(best), name(second));
+            let hint = "say which is which with `file = \"orders*.csv\"` or `sheet` under [tables.NAME]";
+            return Err(Misfit::SeveralTables(Failure::new(message).hint(hint)));
+        }
+        Ok(())
+    }
+
+    /// If a file has the columns of several tables, the one with the lowest rank takes it.
     fn rank(&self, map: &TableMap, table: &Table) -> u8 {
         let path = Path::new(self.name);
         let file_name = path.file_name().unwrap_or_default();
-        let has_its_sheet = table.layout.sheet.as_ref().is_some_and(|sheet| names_sheet(map, sheet) == Some(true));
-        match map.file.as_ref().map(|glob| glob.is_match(file_name) || glob.is_match(path)) {
-            _ if table.layout.is_errors_file && map.number_of_errors_file(&file_name.to_string_lossy()).is_some() => 0,
-            Some(true) if has_its_sheet => 1,
-            Some(true) => 2,
+        if table.layout.is_errors_file && map.number_of_errors_file(&file_name.to_string_lossy()).is_some() {
+            return 0;
+        }
+        let has_its_sheet = table.layout.sheet.as_ref().is_some_and(|sheet| names_sheet(map, sheet));
+        match &map.file {
+            Some(glob) if !glob.is_match(file_name) && !glob.is_match(path) => 4,
+            Some(_) if has_its_sheet => 1,
+            Some(_) => 2,
             None if has_its_sheet => 2,
             None => 3,
-            Some(false) => 4,
         }
     }
 }
 
-/// None where the table names no sheet.
-fn names_sheet(map: &TableMap, sheet: &str) -> Option<bool> {
-    map.format.sheet.as_ref().map(|named| same_name(named, sheet))
+fn names_sheet(map: &TableMap, sheet: &str) -> bool {
+    map.format.sheet.as_ref().is_some_and(|named| same_name(named, sheet))
 }
 
-/// An empty JSON array has no columns, and lacks none.
-fn lacking(table: &Table, map: &TableMap) -> Vec<String> {
-    let needs = map.needs().into_iter().filter(|_| !table.columns.is_empty() || table.len() > 0);
-    let mut lacking: Vec<String> = needs
-        .filter(|need| position_of(table, need.column).is_none())
-        .map(|need| format!("\"{}\"", need.column))
-        .collect();
-    lacking.sort_unstable();
-    lacking.dedup();
-    lacking
+/// In quotes, for a message.
+fn missing_columns(table: &Table, map: &TableMap) -> Vec<String> {
+    // An empty JSON array has no columns, and fits any table.
+    if table.columns.is_empty() && table.len() == 0 {
+        return Vec::new();
+    }
+    let missing = map.needs().into_iter().filter(|required| position_of(table, required.column).is_none());
+    let mut names: Vec<String> = missing.map(|required| format!("\"{}\"", required.column)).collect();
+    names.sort_unstable();
+    names.dedup();
+    names
 }
