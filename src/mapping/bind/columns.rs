@@ -1,147 +1,128 @@
-//! Which column of each file serves which target.
+//! Finding the columns of each rule in each file.
 
 use std::sync::Arc;
 
-use crate::input::{Column, Table};
-use crate::mapping::formula::Kind;
+use super::warnings;
+use crate::input::Table;
 use crate::mapping::rows::bound_rule::BoundRule;
 use crate::mapping::schema::suggest_target;
 use crate::mapping::spec::column_names::{position_of, same_name};
 use crate::mapping::spec::mapping_file::Mapping;
-use crate::mapping::spec::rule::{Input, Rule};
+use crate::mapping::spec::rule::Rule;
 use crate::mapping::spec::table_map::{ExtraLines, RequiredColumn, Rules, TableMap};
-use crate::model::{Diagnostics, Target};
+use crate::model::{Diagnostics, LINE, Leaf, Target};
 use crate::support::failure::Failure;
-use crate::support::text::{clipped, count, did_you_mean, first_few, printable};
-use std::collections::BTreeSet;
+use crate::support::text::{clipped, did_you_mean, first_few, printable};
 
-/// The files, read but not yet typed: that needs the schema.
-pub struct Bound {
-    pub tables: Vec<Table>,
-    pub mapping: Arc<Mapping>,
-    /// For each table, its place in [`Mapping::tables`].
-    pub maps: Vec<usize>,
-    pub bindings: Vec<BoundTarget>,
-}
-
+/// A target, with the rules that give it values.
 pub struct BoundTarget {
     pub target: Target,
-    /// By block of rows: one for each table, then one for each kind of extra line of each table.
-    pub supplies: Vec<Option<BoundRule>>,
+    /// One for each block of [`crate::mapping::Rows`]: first the files, then each file's extra lines.
+    pub rules: Vec<Option<BoundRule>>,
 }
 
-impl Bound {
-    /// Each table comes with its place in [`Mapping::tables`].
-    pub fn new(tables: Vec<(Table, usize)>, mapping: Mapping, diagnostics: &mut Diagnostics) -> Self {
-        let (mut tables, maps): (Vec<Table>, Vec<usize>) = tables.into_iter().unzip();
-        let mut blocks = Vec::new();
-        for (table, map) in tables.iter_mut().zip(maps.iter().map(|&map| &mapping.tables[map])) {
-            table.nulls = map.format.null.clone().unwrap_or_default();
-            describe(table, diagnostics);
-            if !table.columns.is_empty() || table.len() > 0 {
-                diagnostics.fatal.extend(map.needs().iter().filter_map(|need| check_need(table, need).err()));
+/// The rules of one block.
+type BlockRules = Vec<(Target, BoundRule)>;
+
+/// `files` has each parsed file with its table of the mapping. A column that a file lacks is a fatal mistake.
+pub fn bind(files: &[(&Table, &TableMap)], mapping: &Mapping, diagnostics: &mut Diagnostics) -> Vec<BoundTarget> {
+    let mut blocks = Vec::new();
+    for (table, map) in files {
+        warnings::report_parsing(table, diagnostics);
+        blocks.push(rules_of_file(table, map, diagnostics));
+    }
+    for (table, map) in files {
+        for extra in &map.extra_lines {
+            blocks.push(find_columns(table, &rules_of_extra_line(map, extra)));
+        }
+    }
+    let targets = by_target(blocks);
+
+    // Without `[tables]`, these columns are required, and a missing one has been reported.
+    if mapping.has_tables() {
+        for (target, rule) in &mapping.tables[0].for_missing {
+            if !targets.iter().any(|bound| bound.target.is(target)) {
+                diagnostics.warnings.push(format!("no file has \"{}\", for {target}", rule.column_names()));
             }
-            let own =
-                if map.rules.is_empty() { of_headers(table, map, diagnostics) } else { supplies(table, &map.rules) };
-            let for_missing = supplies(table, &map.for_missing).into_iter().filter(|(_, it)| it.positions.is_some());
-            blocks.push(own.into_iter().chain(for_missing).collect());
-        }
-        for (table, map) in tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map])) {
-            // A row's columns speak of its own product, and not of that of its extra line.
-            let constants = || map.for_missing.iter().filter(|(_, rule)| rule.input.is_none()).cloned();
-            let rules = map
-                .extra_lines
-                .iter()
-                .map(|lines| rules_of_extra_line(map, lines).into_iter().chain(constants()).collect());
-            blocks.extend(rules.map(|rules| supplies(table, &rules)));
-        }
-        let is_supplied = |target: &Target| blocks.iter().flatten().any(|(other, _): &(Target, _)| other.is(target));
-        let unsupplied =
-            mapping.tables[0].for_missing.iter().filter(|(target, _)| mapping.has_tables() && !is_supplied(target));
-        diagnostics
-            .warnings
-            .extend(unsupplied.map(|(target, rule)| format!("no file has \"{}\", for {target}", rule.column_names())));
-        diagnostics.notices.extend(ignored_columns(&tables, &maps, &mapping));
-        diagnostics.warnings.extend(mapping.tables.iter().flat_map(ordered_texts));
-        let with_maps = tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map]));
-        diagnostics.warnings.extend(with_maps.filter_map(|(table, map)| unread_currencies(table, map)));
-        Self { tables, mapping: mapping.into(), maps, bindings: by_target(blocks) }
-    }
-
-    pub fn targets(&self) -> Vec<Target> {
-        self.bindings.iter().map(|binding| binding.target.clone()).collect()
-    }
-
-    /// Whether any file has a column that some target uses. Without one, checking rows would tell nothing.
-    pub fn has_columns(&self) -> bool {
-        self.bindings.iter().flat_map(|binding| &binding.supplies).flatten().any(BoundRule::is_of_the_file)
-    }
-}
-
-fn describe(table: &Table, diagnostics: &mut Diagnostics) {
-    diagnostics.warnings.extend(table.warnings.iter().map(|warning| format!("{}: {warning}", table.name)));
-    if let Some(row) = table.layout.header_row.filter(|&row| row > 1) {
-        diagnostics.notices.push(format!("{}: the header is row {row}; the rows above it are not read", table.name));
-    }
-    if table.len() == 0 {
-        diagnostics.notices.push(format!("{} has no rows", table.name));
-    }
-}
-
-fn by_target(blocks: Vec<Vec<(Target, BoundRule)>>) -> Vec<BoundTarget> {
-    let (mut bindings, none): (Vec<BoundTarget>, _) = (Vec::new(), vec![None; blocks.len()]);
-    for (block, supplies) in blocks.into_iter().enumerate() {
-        for (target, supply) in supplies {
-            let at = bindings.iter().position(|binding| binding.target.is(&target)).unwrap_or(bindings.len());
-            bindings.extend((at == bindings.len()).then(|| BoundTarget { target, supplies: none.clone() }));
-            bindings[at].supplies[block] = Some(supply);
         }
     }
-    bindings
+    diagnostics.notices.extend(warnings::ignored_columns(files));
+    diagnostics.warnings.extend(mapping.tables.iter().flat_map(warnings::alphabetical_comparisons));
+    diagnostics.warnings.extend(files.iter().filter_map(|(table, map)| warnings::ignored_currencies(table, map)));
+    targets
 }
 
-fn supplies(table: &Table, rules: &Rules) -> Vec<(Target, BoundRule)> {
-    let supply = |rule: &Arc<Rule>| BoundRule {
+fn rules_of_file(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> BlockRules {
+    // An empty JSON array has no columns, and needs none.
+    if !table.columns.is_empty() || table.len() > 0 {
+        diagnostics.fatal.extend(map.needs().iter().filter_map(|required| check_has_column(table, required).err()));
+    }
+    let mut rules = if map.rules.is_empty() {
+        rules_from_headers(table, map, diagnostics)
+    } else {
+        find_columns(table, &map.rules)
+    };
+    rules.extend(find_columns(table, &map.for_missing).into_iter().filter(|(_, bound)| bound.positions.is_some()));
+    rules
+}
+
+/// An extra line's own rules. For other fields of a line, it takes the `value`s and `default`s under `[fields]`.
+fn rules_of_extra_line(map: &TableMap, extra: &ExtraLines) -> Rules {
+    let mut rules = extra.rules.clone();
+    for (target, rule) in &map.rules {
+        let is_of_a_line = target.base == LINE && target.children.is_none() && target.leaf != Leaf::Key;
+        let has_its_own = extra.rules.iter().any(|(own, _)| own.what_it_fills() == target.what_it_fills());
+        if rule.default.is_some() && is_of_a_line && !has_its_own {
+            rules.push((target.clone(), Arc::new(Rule { default: rule.default.clone(), ..Rule::default() })));
+        }
+    }
+    // Under `[create.*]` only the `value`s apply. A row's columns describe its own product, not its extra line's.
+    rules.extend(map.for_missing.iter().filter(|(_, rule)| rule.input.is_none()).cloned());
+    rules
+}
+
+fn find_columns(table: &Table, rules: &Rules) -> BlockRules {
+    let bind = |rule: &Arc<Rule>| BoundRule {
         rule: rule.clone(),
         positions: rule.columns().iter().map(|(name, _)| position_of(table, name)).collect(),
     };
-    rules.iter().map(|(target, rule)| (target.clone(), supply(rule))).collect()
+    rules.iter().map(|(target, rule)| (target.clone(), bind(rule))).collect()
 }
 
-/// For a file whose headers are targets, but for those that the mapping has a use for.
-fn of_headers(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> Vec<(Target, BoundRule)> {
-    let (mut supplies, is_known): (Vec<(Target, BoundRule)>, _) = (Vec::new(), map.column_names());
+/// Without `[fields]`, each header must be a target, unless the mapping uses the column in some other way.
+fn rules_from_headers(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> BlockRules {
     if !table.columns.is_empty() && table.columns.iter().all(|column| Target::parse(&column.name).is_none()) {
         let names: Vec<_> = table.columns.iter().map(|column| clipped(&column.name)).collect();
-        let failure =
-            Failure::new(format!("{}: none of its columns is a target: {}", table.name, first_few(&names, 8)));
-        diagnostics.fatal.push(
-            failure.hint(format!("draft a mapping with `placeorder init {}`, and name it with --mapping", table.name)),
-        );
-        return supplies;
+        let message = format!("{}: none of its columns is a target: {}", table.name, first_few(&names, 8));
+        let hint = format!("draft a mapping with `placeorder init {}`, and name it with --mapping", table.name);
+        diagnostics.fatal.push(Failure::new(message).hint(hint));
+        return Vec::new();
     }
+    let is_used = map.column_names();
+    let mut rules = BlockRules::new();
     for (position, column) in table.columns.iter().enumerate() {
         let mistake =
             |what: &str| Failure::new(format!("{}, column \"{}\": {what}", table.name, clipped(&column.name)));
         match Target::parse(&column.name) {
-            None if is_known(&column.name) => {}
+            None if is_used(&column.name) => {}
             None => {
                 let hint = format!("{} (with --mapping, other columns are ignored)", suggest_target(&column.name));
                 diagnostics.fatal.push(mistake("this is not a target").hint(hint));
             }
-            Some(target) if supplies.iter().any(|(earlier, _)| earlier.is(&target)) => diagnostics
-                .fatal
-                .push(mistake(&format!("an earlier column is {target} too")).hint("keep one of the two")),
+            Some(target) if rules.iter().any(|(earlier, _)| earlier.is(&target)) => {
+                let repeated = mistake(&format!("an earlier column is {target} too"));
+                diagnostics.fatal.push(repeated.hint("keep one of the two"));
+            }
             Some(target) => {
                 let rule = Rule::of_column(&column.name).into();
-                supplies.push((target, BoundRule { rule, positions: Some(vec![position]) }));
+                rules.push((target, BoundRule { rule, positions: Some(vec![position]) }));
             }
         }
     }
-    supplies
+    rules
 }
 
-fn check_need(table: &Table, RequiredColumn { column: wanted, place }: &RequiredColumn) -> Result<(), Failure> {
+fn check_has_column(table: &Table, RequiredColumn { column: wanted, place }: &RequiredColumn) -> Result<(), Failure> {
     let mistake =
         |what| Failure::new(format!("{} has {what} \"{wanted}\", which the mapping names {place}", table.name));
     let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
@@ -156,77 +137,17 @@ fn check_need(table: &Table, RequiredColumn { column: wanted, place }: &Required
     }
 }
 
-fn ignored_columns(tables: &[Table], maps: &[usize], mapping: &Mapping) -> Option<String> {
-    let mut ignored: Vec<&str> = Vec::new();
-    for (table, map) in tables.iter().zip(maps.iter().map(|&map| &mapping.tables[map])) {
-        let is_known = map.column_names();
-        for column in table.columns.iter().filter(|column| !map.rules.is_empty() && !is_known(&column.name)) {
-            ignored.extend((!ignored.contains(&column.name.as_str())).then_some(column.name.as_str()));
+fn by_target(blocks: Vec<BlockRules>) -> Vec<BoundTarget> {
+    let block_count = blocks.len();
+    let mut targets: Vec<BoundTarget> = Vec::new();
+    for (block, rules) in blocks.into_iter().enumerate() {
+        for (target, rule) in rules {
+            let at = targets.iter().position(|known| known.target.is(&target)).unwrap_or(targets.len());
+            if at == targets.len() {
+                targets.push(BoundTarget { target, rules: vec![None; block_count] });
+            }
+            targets[at].rules[block] = Some(rule);
         }
     }
-    let (columns, names) = (count(ignored.len(), "column"), first_few(&ignored, 50));
-    (!ignored.is_empty()).then(|| format!("ignoring {columns} that the mapping does not name: {names}"))
-}
-
-/// As texts, 9 comes after 10.
-fn ordered_texts(map: &TableMap) -> impl Iterator<Item = String> {
-    let formulas =
-        map.all_rules().filter_map(|(_, rule)| rule.formula()).chain(map.conditions().map(|(_, formula)| formula));
-    formulas.filter(|formula| formula.program(Kind::Text).is_ok_and(|program| program.compares_text_order)).map(
-        |formula| {
-            let advice = "for numbers write {A} - {B} < 0, and for dates date({A}) < date({B})";
-            format!("the formula `{}` compares texts by the alphabet; {advice}", clipped(formula.text()))
-        },
-    )
-}
-
-/// Amounts in several currencies would all be taken for the org's own.
-fn unread_currencies(table: &Table, map: &TableMap) -> Option<String> {
-    const HEADERS: [&str; 7] = ["curr", "währung", "waehrung", "waerk", "devise", "moneda", "valuta"];
-    let is_read = map.column_names();
-    let has_its_own = map
-        .rules
-        .iter()
-        .any(|(target, rule)| rule.input.is_some() && target.what_it_fills().ends_with(".currencyisocode"));
-    let is_suspect = |column: &&Column| {
-        !has_its_own && !is_read(&column.name) && HEADERS.iter().any(|word| column.name.to_lowercase().contains(word))
-    };
-    table.columns.iter().filter(is_suspect).find_map(|column| {
-        let sound = (0..table.len()).filter(|&index| table.is_sound(index)).map(|index| column.text(index).trim());
-        let is_a_code = |text: &&str| text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_uppercase());
-        let codes = Vec::from_iter(sound.filter(is_a_code).collect::<BTreeSet<_>>());
-        let advice =
-            "no amount is converted; map it to Order.CurrencyIsoCode, or leave the others out with `skip_order`";
-        (codes.len() > 1)
-            .then(|| format!("column \"{}\" is ignored, and has {}: {advice}", column.name, first_few(&codes, 5)))
-    })
-}
-
-/// Its own rules, and the table's values and defaults for every line, where it says nothing of those.
-fn rules_of_extra_line(map: &TableMap, extra: &ExtraLines) -> Rules {
-    let is_open = |target: &Target| {
-        let is_of_a_line =
-            target.base == crate::model::LINE && target.children.is_none() && target.leaf != crate::model::Leaf::Key;
-        is_of_a_line && extra.rules.iter().all(|(own, _)| own.what_it_fills() != target.what_it_fills())
-    };
-    let inherited = map.rules.iter().filter(|(target, rule)| rule.default.is_some() && is_open(target));
-    let constant = |(target, rule): &(Target, Arc<Rule>)| {
-        (target.clone(), Arc::new(Rule { default: rule.default.clone(), ..Rule::default() }))
-    };
-    extra.rules.iter().cloned().chain(inherited.map(constant)).collect()
-}
-
-impl BoundTarget {
-    pub fn first_supply(&self) -> Option<&BoundRule> {
-        self.supplies.iter().flatten().next()
-    }
-
-    pub fn blame<'s>(&self, supply: impl Into<Option<&'s BoundRule>>, failure: Failure) -> Failure {
-        let place = match supply.into().and_then(|supply| supply.rule.input.as_ref()) {
-            Some(Input::Column(name)) => format!("column \"{name}\""),
-            Some(Input::Formula(_)) => self.target.to_string(),
-            None => format!("the value of {}", self.target),
-        };
-        Failure { message: format!("{place}: {}", failure.message), ..failure }
-    }
+    targets
 }

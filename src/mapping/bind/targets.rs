@@ -1,98 +1,51 @@
-//! What each target is in the schema.
+//! Finding the field that each target names, and refusing one that cannot be written or searched.
 
-use super::expected;
-use crate::input::{Column, Table};
-use crate::mapping::bind::expected::Expected;
-use crate::mapping::formula::{Kind, Program};
-use crate::mapping::rows::bound_rule::BoundRule;
+use std::borrow::Cow;
+
+use super::columns::BoundTarget;
+use super::resolved_target::{ResolvedTarget, in_rule};
 use crate::mapping::rows::field::Role;
 use crate::mapping::schema::{Schema, assumed_object, referred_object, suggest_lookup};
-use crate::mapping::spec::rule::{PerOrder, Rule};
-use crate::mapping::values::value_type::{ReadAs, ValueType};
-use crate::model::{CONTRACT, Entity, EntityDef, LINE, Leaf, OBJECTS, ORDER, Target};
+use crate::model::{CONTRACT, Diagnostics, Entity, EntityDef, LINE, Leaf, OBJECTS, ORDER};
 use crate::salesforce::describe::{Describe, FieldDef, FieldKind};
 use crate::support::failure::Failure;
-use crate::support::text::did_you_mean;
+use crate::support::text::{did_you_mean, first_few};
 
-/// A target's place and type.
-pub struct ResolvedTarget {
-    pub entity: Entity,
-    pub role: Role,
-    pub def: FieldDef,
-    /// What an Id in this field must begin with.
-    pub id_prefix: Option<String>,
-    /// A field that is sent, and is taken on trust for want of an org.
-    pub assumed: bool,
-}
-
-impl ResolvedTarget {
-    /// Refuses the options that make no sense for this target. `is_gathered` says that an order's rows give one record.
-    pub fn check(&self, rule: &Rule, is_gathered: bool) -> Result<(), Failure> {
-        let Expected { kind, .. } = self.demand(rule);
-        let is_text = self.role == Role::Value && self.def.kind.is_quoted() && !self.def.kind.is_picklist();
-        let refusal = match rule.per_order {
-            Some(_) if !is_gathered || matches!(self.role, Role::Key | Role::Id) => {
-                "`per_order` is for the fields of an order, and of its extra lines with `per = \"order\"`"
+/// A target that the schema does not have is left out, as a fatal mistake. Each kind of custom child that the targets
+/// name is added to `entities`.
+pub fn resolve_all(
+    targets: &[BoundTarget],
+    schema: &Schema,
+    entities: &mut Vec<EntityDef>,
+    diagnostics: &mut Diagnostics,
+) -> Vec<ResolvedTarget> {
+    let mut resolved = Vec::new();
+    for bound in targets {
+        match resolve(bound, schema, entities) {
+            Ok(target) => resolved.push(target),
+            Err(failure) => {
+                diagnostics.fatal.push(in_rule(&bound.target, bound.rules.iter().flatten().next(), failure))
             }
-            Some(PerOrder::Sum) if kind.is_code || !kind.kind().is_number() => "only numbers can be summed",
-            _ if rule.truncates && !is_text => "`truncate` is for text fields: a key or a code that is cut is another",
-            _ => return Ok(()),
-        };
-        Err(Failure::new(refusal))
-    }
-
-    /// A rule's formula, as one that gives what this target takes.
-    pub fn program(&self, rule: &Rule) -> Option<Result<Program, Failure>> {
-        let kind = match self.demand(rule).kind.kind() {
-            _ if rule.translation.is_some() => Kind::Text,
-            FieldKind::Date => Kind::Date,
-            kind if kind.is_number() => Kind::Number,
-            _ => Kind::Text,
-        };
-        Some(rule.formula()?.program(kind))
-    }
-
-    /// The columns that a rule reads for it, each with how.
-    pub fn typed_inputs<'a>(&'a self, supply: &'a BoundRule, table: &'a Table) -> Vec<(&'a Column, ValueType<'a>)> {
-        match (self.program(&supply.rule), supply.position()) {
-            (Some(Ok(program)), _) => expected::typed_inputs(&program, table),
-            (_, Some(position)) if supply.rule.translation.is_none() => {
-                vec![(&table.columns[position], self.demand(&supply.rule).kind)]
-            }
-            _ => Vec::new(),
         }
     }
-
-    /// How a rule's cells are to be read for it.
-    pub fn demand<'a>(&'a self, rule: &'a Rule) -> Expected<'a> {
-        let (def, is_code) = (&self.def, matches!(self.role, Role::Key | Role::Lookup { .. } | Role::Product));
-        let has_default = rule.default.is_some() || self.role == Role::Status || def.name == "CurrencyIsoCode";
-        // With no org, a custom field is taken for a text.
-        let read_as = rule.read_as.or((rule.per_order == Some(PerOrder::Sum)).then_some(ReadAs::Number));
-        Expected {
-            kind: ValueType { def, read_as, id_prefix: self.id_prefix.as_deref(), is_code },
-            translation: rule.translation.as_ref(),
-            blank_matters: has_default
-                || rule.per_order == Some(PerOrder::Sum)
-                || is_code
-                || matches!(def.kind, FieldKind::Id | FieldKind::Reference),
-            is_key: self.role == Role::Key,
-        }
+    let assumed: Vec<String> =
+        resolved.iter().filter(|found| found.is_assumed).map(|found| found.target.to_string()).collect();
+    if !assumed.is_empty() {
+        let fields = first_few(&assumed, 20);
+        diagnostics.unchecked.push(format!("that these fields exist and take these values: {fields}"));
     }
+    resolved
 }
 
-/// Adds to `entities` where the target is the first on its kind of custom child.
-pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) -> Result<ResolvedTarget, Failure> {
+/// Gives each kind of target its [`Role`] and its type.
+fn resolve(bound: &BoundTarget, schema: &Schema, entities: &mut Vec<EntityDef>) -> Result<ResolvedTarget, Failure> {
+    let target = &bound.target;
     let entity = match &target.children {
         Some(relationship) => child_entity(target.base, relationship, schema, entities)?,
         None => target.base,
     };
-    let placeholder = assumed_object(&entities[entity].sobject);
-    let object = match schema.get(&placeholder.name) {
-        None if schema.from_org => return Err(hidden(&placeholder.name)),
-        found => found.unwrap_or(&placeholder),
-    };
-    let plain = |role, def| ResolvedTarget { entity, role, def, id_prefix: None, assumed: false };
+    let object = describe(&entities[entity].sobject, schema)?;
+    let plain = |role, def| resolved(bound, entity, role, def);
     match &target.leaf {
         Leaf::Key => Ok(plain(Role::Key, FieldDef::default())),
         Leaf::OrderTotal => Ok(plain(Role::OrderTotal, FieldDef::named("order_total", FieldKind::Currency))),
@@ -102,28 +55,53 @@ pub fn resolve(target: &Target, schema: &Schema, entities: &mut Vec<EntityDef>) 
             ..plain(Role::Id, FieldDef::named("Id", FieldKind::Id))
         }),
         Leaf::Field(name) => {
-            let (mut def, assumed) = field(object, name, schema)?;
+            let (mut def, is_assumed) = field(&object, name, schema)?;
+            // With State and Country picklists, `BillingState` takes the values and labels of `BillingStateCode`.
             if let Some(code) = object.code_of(&def.name) {
                 def.picklist_values.clone_from(&code.picklist_values);
             }
             check_writable(&def, &entities[entity])?;
             let role = if entity.is_unit() && def.name == "Status" { Role::Status } else { Role::Value };
             let id_prefix = if let [only] = &def.reference_to[..] { schema.id_prefix(only) } else { None };
-            Ok(ResolvedTarget { id_prefix, assumed, ..plain(role, def) })
+            Ok(ResolvedTarget { id_prefix, is_assumed, ..plain(role, def) })
         }
         Leaf::OfMissing { kind, field: name } => {
-            let object = kind.object();
-            let placeholder = assumed_object(object);
-            let object =
-                schema.get(object).or((!schema.from_org).then_some(&placeholder)).ok_or_else(|| hidden(object))?;
-            let (mut def, assumed) = field(object, name, schema)?;
+            let object = describe(kind.object(), schema)?;
+            let (mut def, is_assumed) = field(&object, name, schema)?;
             if !def.createable {
                 return Err(Failure::new(format!("{}.{} is read-only", object.name, def.name)).hint("leave it out"));
             }
-            def.kind = if assumed && def.name == "UnitPrice" { FieldKind::Currency } else { def.kind };
-            Ok(ResolvedTarget { assumed, ..plain(Role::Value, def) })
+            if is_assumed && def.name == "UnitPrice" {
+                def.kind = FieldKind::Currency;
+            }
+            Ok(ResolvedTarget { is_assumed, ..plain(Role::Value, def) })
         }
-        Leaf::Lookup { relationship, field } => lookup(entity, object, relationship, field, schema, entities),
+        Leaf::Lookup { relationship, field } => {
+            let reference = reference_field(entity, &object, relationship, schema)?;
+            lookup(bound, entity, &reference, field, schema, entities)
+        }
+    }
+}
+
+fn resolved(bound: &BoundTarget, entity: Entity, role: Role, def: FieldDef) -> ResolvedTarget {
+    let BoundTarget { target, rules } = bound;
+    ResolvedTarget {
+        target: target.clone(),
+        rules: rules.clone(),
+        entity,
+        role,
+        def,
+        id_prefix: None,
+        is_assumed: false,
+    }
+}
+
+/// With no org, an unknown object is assumed to exist.
+fn describe<'s>(object: &str, schema: &'s Schema) -> Result<Cow<'s, Describe>, Failure> {
+    match schema.get(object) {
+        Some(found) => Ok(Cow::Borrowed(found)),
+        None if schema.from_org => Err(hidden(object)),
+        None => Ok(Cow::Owned(assumed_object(object))),
     }
 }
 
@@ -135,6 +113,7 @@ fn is_custom(name: &str) -> bool {
     name.contains("__")
 }
 
+/// The entity for the `Shipments__r` of `Order.Shipments__r[].Carrier__c`. It is added if this is its first target.
 fn child_entity(
     parent: Entity,
     relationship: &str,
@@ -207,32 +186,37 @@ fn check_writable(def: &FieldDef, entity: &EntityDef) -> Result<(), Failure> {
     Ok(())
 }
 
-fn lookup(
-    entity: Entity,
-    owner: &Describe,
-    relationship: &str,
-    by: &str,
-    schema: &Schema,
-    entities: &[EntityDef],
-) -> Result<ResolvedTarget, Failure> {
+/// The field that a lookup gives its value to: `AccountId` for the relationship `Account`.
+fn reference_field(entity: Entity, owner: &Describe, relationship: &str, schema: &Schema) -> Result<FieldDef, Failure> {
     let reference_to = |object: &str, name: &str| FieldDef {
         reference_to: vec![object.into()],
         ..FieldDef::named(name, FieldKind::Reference)
     };
-    let (assumed_reference, product) =
-        (reference_to(relationship, relationship), reference_to("Product2", "Product2Id"));
-    let reference = match owner.relationship(relationship) {
-        // A product is found through its entry, so the line's own Product2Id need not be visible.
-        _ if entity == LINE && relationship.eq_ignore_ascii_case("Product2") => &product,
-        Some(reference) => reference,
-        None if !schema.from_org && (is_custom(relationship) || owner.fields.is_empty()) => &assumed_reference,
-        None => {
-            let known = owner.fields.iter().filter_map(|field| field.relationship_name.as_deref());
-            let hint = did_you_mean(relationship, known)
-                .or(is_custom(relationship).then(|| format!("for children, write {relationship}[]")));
-            return Err(Failure::new(format!("{} has no lookup called `{relationship}`", owner.name)).maybe_hint(hint));
-        }
-    };
+    // A line is sent with its price book entry, so the user need not be able to see the line's own Product2Id.
+    if entity == LINE && relationship.eq_ignore_ascii_case("Product2") {
+        return Ok(reference_to("Product2", "Product2Id"));
+    }
+    if let Some(reference) = owner.relationship(relationship) {
+        return Ok(reference.clone());
+    }
+    if !schema.from_org && (is_custom(relationship) || owner.fields.is_empty()) {
+        return Ok(reference_to(relationship, relationship));
+    }
+    let known = owner.fields.iter().filter_map(|field| field.relationship_name.as_deref());
+    let hint = did_you_mean(relationship, known)
+        .or(is_custom(relationship).then(|| format!("for children, write {relationship}[]")));
+    Err(Failure::new(format!("{} has no lookup called `{relationship}`", owner.name)).maybe_hint(hint))
+}
+
+/// A lookup that searches the org by the field `by`.
+fn lookup(
+    bound: &BoundTarget,
+    entity: Entity,
+    reference: &FieldDef,
+    by: &str,
+    schema: &Schema,
+    entities: &[EntityDef],
+) -> Result<ResolvedTarget, Failure> {
     let name = referred_object(reference).unwrap_or_default();
     let placeholder = assumed_object(name);
     let object = if schema.from_org { schema.get(name).ok_or_else(|| hidden(name))? } else { &placeholder };
@@ -250,6 +234,6 @@ fn lookup(
             (entity, Role::Lookup { object: name.into(), feeds: reference.name.clone() })
         }
     };
-    let id_prefix = (def.kind == FieldKind::Id).then(|| schema.id_prefix(name)).flatten();
-    Ok(ResolvedTarget { entity, role, def, id_prefix, assumed: false })
+    let id_prefix = if def.kind == FieldKind::Id { schema.id_prefix(name) } else { None };
+    Ok(ResolvedTarget { id_prefix, ..resolved(bound, entity, role, def) })
 }

@@ -1,4 +1,5 @@
-//! The making of one typed field, from what each block of rows supplies for it.
+//! Building the [`Field`] of one target, by applying its rule in each block of rows. Fields are built in parallel, so
+//! each collects its own diagnostics.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -7,285 +8,366 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
-use super::formula_cells::{FormulaFailure, ResultUse, Results};
+use super::formula_cells::{self, FormulaFailure, ResultUse};
 use super::line_total::DECIMALS;
-use super::table_reader::{Read, ReadLog, TableReader};
+use super::table_reader::{CellValue, ReadLog, TableReader};
 use crate::input::{Cell, Column};
-use crate::mapping::bind::columns::BoundTarget;
 use crate::mapping::bind::expected::Expected;
-use crate::mapping::bind::targets::ResolvedTarget;
+use crate::mapping::bind::resolved_target::{ResolvedTarget, in_rule};
 use crate::mapping::checks::suspicions;
 use crate::mapping::formula::{Kind, Program, Value};
 use crate::mapping::rows::Rows;
 use crate::mapping::rows::bound_rule::BoundRule;
-use crate::mapping::rows::field::{Field, Role, Source, UNRESOLVED, is_unresolved};
+use crate::mapping::rows::field::{Field, Source, UNRESOLVED, is_unresolved};
+use crate::mapping::rows::spellings::{ColumnId, Spellings};
 use crate::mapping::spec::column_names::position_of;
 use crate::mapping::spec::rule::PerOrder;
 use crate::mapping::spec::table_map::Per;
 use crate::mapping::values::bad_value::BadValue;
 use crate::mapping::values::placeholders;
 use crate::mapping::values::value_type::{Parsed, cut, tidy};
-use crate::model::{Cause, Diagnostics, ErrorCode, LINE, ORDER, Row, Scope};
+use crate::model::{Cause, Diagnostics, Entity, ErrorCode, LINE, ORDER, Row, Scope};
 use crate::salesforce::describe::FieldKind;
 use crate::support::failure::Failure;
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::{count, quoted};
 
-pub struct Context<'a> {
-    pub rows: &'a Rows,
-    /// For each table.
-    pub readers: Vec<TableReader<'a>>,
-    /// All targets that the schema has.
-    pub targets: &'a [(&'a BoundTarget, ResolvedTarget)],
-}
-
 pub struct BuiltField {
     pub field: Field,
     pub diagnostics: Diagnostics,
-    pub notes: ReadLog,
-    /// As [`Rows::merged_amounts`].
-    pub merged_amounts: Vec<((Row, usize), String)>,
+    pub spellings: Spellings,
 }
 
-/// What one block of rows gives for the field.
+/// `readers` has one for each file. `all_targets` includes `target`.
+pub fn build_field(
+    rows: &Rows,
+    readers: &[TableReader],
+    target: &ResolvedTarget,
+    all_targets: &[ResolvedTarget],
+) -> BuiltField {
+    // A row that does not say which contract it belongs to cannot hold a contract back.
+    let scope = if target.names_a_unit() { Scope::Order } else { rows.scope_of(target.entity) };
+    let mut field = Field::new(target.entity, target.role.clone(), &target.def, Source::File, scope);
+    field.target = target.target.to_string();
+    field.set_rules(target.rules.clone());
+    field.cells.reserve_exact(rows.len_with_extras());
+    let mut builder = FieldBuilder {
+        target,
+        store: ValueStore { field, cut_texts: 0 },
+        diagnostics: Diagnostics::default(),
+        log: ReadLog::default(),
+    };
+    for (block, bound) in rows.blocks().zip(&target.rules) {
+        if let Some(bound) = bound {
+            let reader = readers[rows.table_in(block)];
+            let input = BlockInput { rows, block, reader, bound, expected: target.expected(&bound.rule) };
+            builder.apply_rule(&input);
+            builder.apply_default(&input, all_targets);
+        }
+        builder.store.field.fill_up_to(rows.range_of(block).end);
+    }
+    builder.finish()
+}
+
+/// One block of rows, and the rule that reads the field from it.
 struct BlockInput<'a> {
     rows: &'a Rows,
     block: usize,
     reader: TableReader<'a>,
-    supply: &'a BoundRule,
-    demand: Expected<'a>,
-}
-
-/// A field's code for a cell, and where that is unresolved, why.
-type Kept = (Code, Option<Cause>);
-
-impl Context<'_> {
-    pub fn convert(&self, binding: &BoundTarget, resolved: &ResolvedTarget) -> BuiltField {
-        let (rows, entity) = (self.rows, resolved.entity);
-        let mut field = Field::new(entity, resolved.role.clone(), &resolved.def, Source::File, rows.scope_of(entity));
-        field.target = binding.target.to_string();
-        field.supply_by(binding.supplies.clone());
-        // A row that does not say which contract it is of cannot hold one back.
-        if matches!(field.role, Role::Key | Role::Id) && entity.is_unit() {
-            field.scope = Scope::Order;
-        }
-        field.cells.reserve_exact(rows.len_with_extras());
-        let (diagnostics, notes, merged_amounts) = Default::default();
-        let mut done = BuiltField { field, diagnostics, notes, merged_amounts };
-        for (block, supply) in rows.blocks().zip(&binding.supplies) {
-            if let Some(supply) = supply {
-                let (reader, demand) = (self.readers[rows.table_in(block)], resolved.demand(&supply.rule));
-                let work = BlockInput { rows, block, reader, supply, demand };
-                let checked = resolved.check(&supply.rule, entity == ORDER || work.is_per_order());
-                done.diagnostics.fatal.extend(checked.err().map(|failure| binding.blame(supply, failure)));
-                match resolved.program(&supply.rule) {
-                    None => done.read(&work),
-                    Some(Ok(program)) => done.work_out(&work, &program),
-                    Some(Err(failure)) => done.diagnostics.fatal.push(binding.blame(supply, failure)),
-                }
-                done.take_default(&work, binding, self.has_column(resolved, block));
-            }
-            done.field.fill_up_to(rows.range_of(block).end);
-        }
-        done.diagnostics.notices.extend((done.field.cut_texts > 0).then(|| {
-            let (texts, length) = (count(done.field.cut_texts, "different text"), resolved.def.length);
-            format!("cutting {texts} to the {length} characters that {} holds", binding.target)
-        }));
-        done.diagnostics.warnings.append(&mut done.notes.warnings);
-        done.field.values.shrink();
-        done
-    }
-
-    /// Whether any column can give a block's rows this kind of record.
-    fn has_column(&self, of: &ResolvedTarget, block: usize) -> bool {
-        let of_entity = self.targets.iter().filter(|(_, other)| other.entity == of.entity);
-        let mut supplies = of_entity.filter_map(|(binding, _)| binding.supplies[block].as_ref());
-        // An extra line is there whatever its columns hold.
-        (of.entity == LINE && self.rows.extra(block).is_some()) || supplies.any(|supply| supply.rule.input.is_some())
-    }
-}
-
-impl BuiltField {
-    fn read(&mut self, work: &BlockInput) {
-        let Some(position) = work.supply.position() else { return };
-        self.read_column(work, position);
-        let (table, kind) = (work.reader.table, work.demand.kind.kind());
-        if kind.is_number() {
-            self.refuse_merged_amounts(work, position);
-        }
-        self.notes.warnings.extend(suspicions::about(&self.field, kind, &table.columns[position], table));
-    }
-
-    fn work_out(&mut self, work: &BlockInput, program: &Program) {
-        let (table, field, kind) = (work.reader.table, &mut self.field, work.demand.kind);
-        let is_order_key = work.demand.is_key && field.entity == ORDER;
-        let used_as = if work.demand.is_key {
-            ResultUse::Key
-        } else if kind.is_code {
-            ResultUse::Code
-        } else {
-            ResultUse::Other
-        };
-        let keep = |result: Result<Value, FormulaFailure>, index: usize| {
-            let inputs = || work.supply.inputs().iter().map(|&position| table.columns[position].text(index).trim());
-            let written = || Vec::from_iter(inputs()).join(", ");
-            // Else `concat("SO-", {Number})` would make one order of all rows that have no number.
-            if is_order_key && inputs().next().is_some() && inputs().all(|text| table.is_blank(text)) {
-                return (BLANK, None);
-            }
-            let (column, (code, cause)) = match result {
-                Err(FormulaFailure { column, wrong }) => (column, work.keep(field, Err(wrong), written)),
-                Ok(Value::Number(number)) => {
-                    let number = number.round_dp_with_strategy(DECIMALS, MidpointAwayFromZero).normalize();
-                    (None, work.keep(field, Ok(Some(number.to_string().into())), written))
-                }
-                Ok(value) => (None, work.keep(field, work.reader.read_made(&value.into_text(), &work.demand), written)),
-            };
-            (code, cause.map(|cause| Arc::new(Cause { column: column.unwrap_or(cause.column), ..cause })))
-        };
-        let results = work.reader.work_out(program, used_as, work.rows.indexes_of(work.block), &mut self.notes, keep);
-        let own = &mut *self.field.cells;
-        for result in results.iter().flat_map(Results::iter) {
-            if let Some((_, Some(cause))) = result {
-                self.diagnostics.add(Row(own.len() as u32), cause.clone());
-            }
-            own.push(result.map_or(BLANK, |(code, _)| *code));
-        }
-        let numbers = program.inputs.iter().filter(|(_, kind)| *kind == Kind::Number && results.is_some());
-        for position in numbers.filter_map(|(name, _)| position_of(table, name)) {
-            self.refuse_merged_amounts(work, position);
-            self.notes.warnings.extend(suspicions::about(
-                &self.field,
-                FieldKind::Double,
-                &table.columns[position],
-                table,
-            ));
-        }
-    }
-
-    fn take_default(&mut self, work: &BlockInput, binding: &BoundTarget, entity_has_column: bool) {
-        let (field, range) = (&mut self.field, work.rows.range_of(work.block));
-        match work.supply.rule.default.as_ref().map(|default| work.demand.kind.constant(default)) {
-            Some(Ok(value)) => field.defaults[work.block] = field.values.intern(&value),
-            Some(Err(BadValue { message, hint, .. })) => {
-                self.diagnostics.fatal.push(binding.blame(work.supply, Failure::new(message).maybe_hint(hint)))
-            }
-            None => return,
-        }
-        // Other defaults wait for the rows of a record to be merged. These decide which records there are. An extra
-        // line's product does too: it is all that tells the line from another kind with the same amount.
-        let names_extra =
-            work.rows.extra(work.block).is_some() && binding.target.names_product() && work.supply.rule.input.is_none();
-        field.has_column |= names_extra;
-        if field.identifies() || !entity_has_column || names_extra {
-            field.fill_up_to(range.end);
-            let blanks = field.cells[range].iter_mut().filter(|cell| **cell == BLANK);
-            blanks.for_each(|cell| *cell = field.defaults[work.block]);
-        }
-    }
-
-    fn read_column(&mut self, work: &BlockInput, position: usize) {
-        let (table, indexes) = (work.reader.table, work.rows.indexes_of(work.block));
-        let column = &table.columns[position];
-        let cells = indexes.clone().map(|index| if table.is_sound(index) { column.cell(index) } else { Cell::EMPTY });
-        if self.field.values.len() == 1 && work.is_typed_already(column) {
-            self.field.values = column.values.clone();
-            let is_text = work.demand.kind.kind() == FieldKind::Text;
-            self.notes.texts.extend(is_text.then_some((work.reader.number, position)));
-            let is_all = work.rows.len_with_extras() == table.len() && work.block == 0 && table.is_all_sound();
-            match column.codes().filter(|_| is_all) {
-                Some(codes) => self.field.cells = codes,
-                None => self.field.cells.extend(cells.map(Cell::code)),
-            }
-            return;
-        }
-        let (mut codes, mut causes) = (vec![BLANK; column.slots()], HashMap::new());
-        work.reader.read_column(position, indexes, &work.demand, &mut self.notes, |cell, read| {
-            let (code, cause) = work.keep(&mut self.field, read, || tidy(column.values.get(cell.code())).into());
-            work.note_former(&mut self.field, column.bare(cell), code);
-            codes[cell.slot()] = code;
-            causes.extend(cause.map(|cause| (cell, Arc::new(cause))));
-        });
-        let own = &mut *self.field.cells;
-        for cell in cells {
-            if is_unresolved(codes[cell.slot()]) {
-                self.diagnostics.add(Row(own.len() as u32), Arc::clone(&causes[&cell]));
-            }
-            own.push(codes[cell.slot()]);
-        }
-    }
-
-    /// One quantity over several lines may be that of each, or of all together.
-    fn refuse_merged_amounts(&mut self, work: &BlockInput, position: usize) {
-        let table = work.reader.table;
-        let is_summed = work.supply.rule.per_order == Some(PerOrder::Sum);
-        if table.columns[position].merged.is_empty()
-            || ((self.field.entity.is_unit() || work.is_per_order()) && !is_summed)
-        {
-            return;
-        }
-        let row_of: HashMap<usize, Row> = work.rows.indexes_of(work.block).zip(work.rows.rows_of(work.block)).collect();
-        for rows in &table.columns[position].merged {
-            let text = table.columns[position].text(rows.start);
-            let message =
-                format!("{} is merged over {} rows, and may be meant for each or for all", quoted(text), rows.len());
-            let cause = Arc::new(
-                self.field.cause(ErrorCode::MergedCell, message).hint("unmerge it, and give each row its own"),
-            );
-            let sound = rows.clone().filter(|&index| table.is_sound(index) && !text.trim().is_empty());
-            for &row in sound.filter_map(|index| row_of.get(&index)) {
-                self.diagnostics.add(row, cause.clone());
-                self.field.cells[row.index()] = UNRESOLVED;
-                self.merged_amounts.push(((work.rows.origin(row), position), format!("{text} (merged)")));
-            }
-        }
-    }
+    bound: &'a BoundRule,
+    expected: Expected<'a>,
 }
 
 impl BlockInput<'_> {
-    fn is_per_order(&self) -> bool {
-        self.rows.extra(self.block).is_some_and(|extra| extra.per == Per::Order)
+    /// None for the block of a file.
+    fn extra_line(&self) -> Option<Per> {
+        self.rows.extra(self.block).map(|extra| extra.per)
     }
 
-    /// Whether a column of text needs no change at all, so that its field can share its memory.
-    fn is_typed_already(&self, column: &Column) -> bool {
-        let kind = &self.demand.kind;
-        let is_unchanged = |code: Code| match self.reader.read_cell(column, Cell::text(code), &self.demand) {
-            Ok(Some(Parsed::Certain(value))) => kind.fit(value).is_ok_and(|value| value == column.values.get(code)),
+    /// Whether every text of a column is a valid value just as it is written.
+    fn needs_no_change(&self, column: &Column) -> bool {
+        let value_type = &self.expected.value_type;
+        let is_unchanged = |code: Code| match self.reader.parse_cell(column, Cell::text(code), &self.expected) {
+            Ok(Some(Parsed::Certain(value))) => {
+                value_type.fit(value).is_ok_and(|value| value == column.values.get(code))
+            }
             _ => false,
         };
-        kind.kind().is_quoted()
+        value_type.kind().is_quoted()
             && column.unmasked.is_empty()
             && (1..column.values.len() as Code).into_par_iter().all(is_unchanged)
     }
 
-    /// `written` gives the text to keep of what cannot be read.
-    fn keep(&self, field: &mut Field, read: Read, written: impl FnOnce() -> String) -> Kept {
-        // A value that only its field's limits refuse is kept as it was read, which is how it went in before.
-        let (text, BadValue { code, message, hint }) = match read {
-            Ok(None) => return (BLANK, None),
-            Ok(Some(value)) => match self.demand.kind.fit(Cow::Borrowed(&value)) {
-                Ok(fitted) => return (field.values.intern(&fitted), None),
-                Err(wrong) if wrong.code == ErrorCode::TooLong && self.supply.rule.truncates => {
-                    field.cut_texts += 1;
-                    return (field.values.intern(cut(&value, self.demand.kind.def.length)), None);
-                }
-                Err(wrong) => (value, wrong),
-            },
-            Err(wrong) => (written().into(), wrong),
-        };
-        let cause = if field.identifies() { field.cause(code, message) } else { field.unresolved_cause(code, message) };
-        (UNRESOLVED + field.unresolved.intern(&text), Some(cause.maybe_hint(hint)))
+    /// Whether the cells of these rows decide if they have a record of this entity.
+    fn cells_give_records(&self, entity: Entity, all_targets: &[ResolvedTarget]) -> bool {
+        let of_entity = all_targets.iter().filter(|target| target.entity == entity);
+        let mut rules = of_entity.filter_map(|target| target.rules[self.block].as_ref());
+        // Each row of an extra line's block is a line, whatever its columns hold.
+        (entity == LINE && self.extra_line().is_some()) || rules.any(|bound| bound.rule.input.is_some())
+    }
+}
+
+struct FieldBuilder<'a> {
+    target: &'a ResolvedTarget,
+    store: ValueStore,
+    diagnostics: Diagnostics,
+    log: ReadLog,
+}
+
+impl FieldBuilder<'_> {
+    /// Appends a cell to the field for each row of the block, unless the rule reads no column.
+    fn apply_rule(&mut self, input: &BlockInput) {
+        if let Err(failure) = self.target.check_options(&input.bound.rule, input.extra_line()) {
+            self.refuse_rule(input, failure);
+        }
+        match (self.target.program(&input.bound.rule), input.bound.position()) {
+            (Some(Ok(program)), _) => self.apply_formula(input, &program),
+            (Some(Err(failure)), _) => self.refuse_rule(input, failure),
+            (None, Some(position)) => {
+                self.read_column(input, position);
+                self.check_column(input, position, input.expected.value_type.kind());
+            }
+            (None, None) => {}
+        }
     }
 
-    fn note_former(&self, field: &mut Field, bare: &str, code: Code) {
-        let Expected { kind, translation, .. } = &self.demand;
+    fn refuse_rule(&mut self, input: &BlockInput, failure: Failure) {
+        self.diagnostics.fatal.push(in_rule(&self.target.target, Some(input.bound), failure));
+    }
+
+    fn read_column(&mut self, input: &BlockInput, position: usize) {
+        let table = input.reader.table;
+        let column = &table.columns[position];
+        let indexes = input.rows.indexes_of(input.block);
+        let cells = indexes.clone().map(|index| if table.is_sound(index) { column.cell(index) } else { Cell::EMPTY });
+
+        // To save memory, a field that has only the blank so far shares the texts of a column that needs no change.
+        let field = &mut self.store.field;
+        if field.values.len() == 1 && input.needs_no_change(column) {
+            field.values = column.values.clone();
+            if input.expected.value_type.kind() == FieldKind::Text {
+                self.log.spellings.text_columns.push(ColumnId { table: input.reader.number, position });
+            }
+            let has_all_rows = input.rows.len_with_extras() == table.len() && input.block == 0 && table.is_all_sound();
+            match column.codes() {
+                Some(codes) if has_all_rows => field.cells = codes,
+                _ => field.cells.extend(cells.map(Cell::code)),
+            }
+            return;
+        }
+
+        let mut codes = vec![BLANK; column.slots()];
+        let mut causes = HashMap::new();
+        input.reader.read_column(position, indexes, &input.expected, &mut self.log, |cell, value| {
+            let Stored { code, cause } = self.store.add(input, value, || tidy(column.values.get(cell.code())).into());
+            self.store.note_former(input, column.bare(cell), code);
+            codes[cell.slot()] = code;
+            if let Some(cause) = cause {
+                causes.insert(cell, Arc::new(cause));
+            }
+        });
+        let own_cells = &mut *self.store.field.cells;
+        for cell in cells {
+            if is_unresolved(codes[cell.slot()]) {
+                self.diagnostics.add(Row(own_cells.len() as u32), Arc::clone(&causes[&cell]));
+            }
+            own_cells.push(codes[cell.slot()]);
+        }
+    }
+
+    fn apply_formula(&mut self, input: &BlockInput, program: &Program) {
+        let result_use = if input.expected.is_key {
+            ResultUse::Key
+        } else if input.expected.value_type.is_code {
+            ResultUse::Lookup
+        } else {
+            ResultUse::Other
+        };
+        let keep = |result: Result<Value, FormulaFailure>, index: usize| {
+            let Stored { code, cause } = self.store.add_formula_result(input, result, index);
+            (code, cause.map(Arc::new))
+        };
+        let indexes = input.rows.indexes_of(input.block);
+        let Some(results) = formula_cells::evaluate(&input.reader, program, result_use, indexes, &mut self.log, keep)
+        else {
+            return;
+        };
+        let own_cells = &mut *self.store.field.cells;
+        for result in results.iter() {
+            if let Some((_, Some(cause))) = result {
+                self.diagnostics.add(Row(own_cells.len() as u32), cause.clone());
+            }
+            own_cells.push(result.map_or(BLANK, |(code, _)| *code));
+        }
+        for (name, kind) in &program.inputs {
+            if *kind == Kind::Number
+                && let Some(position) = position_of(input.reader.table, name)
+            {
+                self.check_column(input, position, FieldKind::Double);
+            }
+        }
+    }
+
+    /// For a column that has just been read as `kind`.
+    fn check_column(&mut self, input: &BlockInput, position: usize, kind: FieldKind) {
+        if kind.is_number() {
+            self.refuse_merged_amounts(input, position);
+        }
+        let table = input.reader.table;
+        self.log.warnings.extend(suspicions::about(&self.store.field, kind, &table.columns[position], table));
+    }
+
+    /// A workbook's cell with a quantity of 5 that is merged over three lines may mean 5 for each, or 5 in all.
+    fn refuse_merged_amounts(&mut self, input: &BlockInput, position: usize) {
+        let table = input.reader.table;
+        let column = &table.columns[position];
+        let field = &mut self.store.field;
+        // An order's own amount is taken once however many rows have it, unless they are summed.
+        let is_taken_once = (field.entity.is_unit() || input.extra_line() == Some(Per::Order))
+            && input.bound.rule.per_order != Some(PerOrder::Sum);
+        if column.merged.is_empty() || is_taken_once {
+            return;
+        }
+        let row_of: HashMap<usize, Row> =
+            input.rows.indexes_of(input.block).zip(input.rows.rows_of(input.block)).collect();
+        for indexes in &column.merged {
+            let text = column.text(indexes.start);
+            if text.trim().is_empty() {
+                continue;
+            }
+            let message =
+                format!("{} is merged over {} rows, and may be meant for each or for all", quoted(text), indexes.len());
+            let cause =
+                Arc::new(field.cause(ErrorCode::MergedCell, message).hint("unmerge it, and give each row its own"));
+            for &row in indexes.clone().filter(|&index| table.is_sound(index)).filter_map(|index| row_of.get(&index)) {
+                self.diagnostics.add(row, cause.clone());
+                field.cells[row.index()] = UNRESOLVED;
+                self.log
+                    .spellings
+                    .merged_amounts
+                    .insert((input.rows.origin(row), position), format!("{text} (merged)"));
+            }
+        }
+    }
+
+    /// Notes the rule's `default` or `value`. Most are filled in later, once the rows of each record have been merged,
+    /// since another of its rows may give a value. Those that decide which records there are get filled in here.
+    fn apply_default(&mut self, input: &BlockInput, all_targets: &[ResolvedTarget]) {
+        let Some(default) = &input.bound.rule.default else { return };
+        match input.expected.value_type.constant(default) {
+            Ok(value) => self.store.field.defaults[input.block] = self.store.field.values.intern(&value),
+            Err(bad) => self.refuse_rule(input, Failure::new(bad.message).maybe_hint(bad.hint)),
+        }
+        let field = &mut self.store.field;
+        // An extra line's product counts as coming from the file. Nothing else tells shipping of 5 from a fee of 5.
+        let is_product_of_extra_line =
+            input.extra_line().is_some() && self.target.target.names_product() && input.bound.rule.input.is_none();
+        field.has_column |= is_product_of_extra_line;
+        if field.identifies() || is_product_of_extra_line || !input.cells_give_records(field.entity, all_targets) {
+            let range = input.rows.range_of(input.block);
+            let default = field.defaults[input.block];
+            field.fill_up_to(range.end);
+            for cell in field.cells[range].iter_mut().filter(|cell| **cell == BLANK) {
+                *cell = default;
+            }
+        }
+    }
+
+    fn finish(self) -> BuiltField {
+        let Self { target, store: ValueStore { mut field, cut_texts }, mut diagnostics, log } = self;
+        if cut_texts > 0 {
+            let texts = count(cut_texts, "different text");
+            let length = target.def.length;
+            diagnostics.notices.push(format!("cutting {texts} to the {length} characters that {} holds", field.target));
+        }
+        diagnostics.warnings.extend(log.warnings);
+        field.values.shrink();
+        BuiltField { field, diagnostics, spellings: log.spellings }
+    }
+}
+
+/// Gives each distinct value its code in the field.
+struct ValueStore {
+    field: Field,
+    /// How many distinct texts `truncate` has cut.
+    cut_texts: usize,
+}
+
+struct Stored {
+    code: Code,
+    /// Why the value is unresolved, if it is.
+    cause: Option<Cause>,
+}
+
+impl Stored {
+    fn good(code: Code) -> Self {
+        Self { code, cause: None }
+    }
+}
+
+impl ValueStore {
+    /// Checks a value against the field's limits. `written` gives the text to keep if the cell could not be read.
+    fn add(&mut self, input: &BlockInput, value: CellValue, written: impl FnOnce() -> String) -> Stored {
+        let field = &mut self.field;
+        let value_type = &input.expected.value_type;
+        let (text, BadValue { code, message, hint }) = match value {
+            Ok(None) => return Stored::good(BLANK),
+            Ok(Some(value)) => match value_type.fit(Cow::Borrowed(&value)) {
+                Ok(fitted) => return Stored::good(field.values.intern(&fitted)),
+                Err(bad) if bad.code == ErrorCode::TooLong && input.bound.rule.truncates => {
+                    self.cut_texts += 1;
+                    return Stored::good(field.values.intern(cut(&value, value_type.def.length)));
+                }
+                // The limits may have changed since an earlier run imported this value. It is kept in the spelling
+                // that it had then, so that the row does not seem changed.
+                Err(bad) => (value, bad),
+            },
+            Err(bad) => (written().into(), bad),
+        };
+        let cause = if field.identifies() { field.cause(code, message) } else { field.unresolved_cause(code, message) };
+        Stored { code: UNRESOLVED + field.unresolved.intern(&text), cause: Some(cause.maybe_hint(hint)) }
+    }
+
+    /// `index` is that of a row that has this result.
+    fn add_formula_result(
+        &mut self,
+        input: &BlockInput,
+        result: Result<Value, FormulaFailure>,
+        index: usize,
+    ) -> Stored {
+        let table = input.reader.table;
+        let texts = || input.bound.inputs().iter().map(|&position| table.columns[position].text(index).trim());
+        let written = || texts().collect::<Vec<_>>().join(", ");
+        // Otherwise `concat("SO-", {Number})` would make one order of all the rows that have no number.
+        let is_order_key = input.expected.is_key && self.field.entity == ORDER;
+        if is_order_key && texts().next().is_some() && texts().all(|text| table.is_blank(text)) {
+            return Stored::good(BLANK);
+        }
+        match result {
+            Ok(Value::Number(number)) => {
+                let number = number.round_dp_with_strategy(DECIMALS, MidpointAwayFromZero).normalize();
+                self.add(input, Ok(Some(number.to_string().into())), written)
+            }
+            Ok(value) => self.add(input, input.reader.read_formula_text(&value.into_text(), &input.expected), written),
+            Err(FormulaFailure { column, bad }) => {
+                let mut stored = self.add(input, Err(bad), written);
+                if let (Some(cause), Some(column)) = (&mut stored.cause, column) {
+                    cause.column = column;
+                }
+                stored
+            }
+        }
+    }
+
+    /// Adds to [`Field::formers`]. `bare` is the cell without a workbook's mask.
+    fn note_former(&mut self, input: &BlockInput, bare: &str, code: Code) {
+        let Expected { value_type, translation, .. } = &input.expected;
         let is_good = code != BLANK && !is_unresolved(code);
-        if kind.is_code && kind.kind() == FieldKind::Text && translation.is_none() && is_good {
+        if value_type.is_code && value_type.kind() == FieldKind::Text && translation.is_none() && is_good {
             let former = tidy(bare);
             let former = placeholders::unprotected(&former);
-            if former != field.values.get(code) {
-                field.formers.entry(code).or_default().push(former.into());
+            if former != self.field.values.get(code) {
+                self.field.formers.entry(code).or_default().push(former.into());
             }
         }
     }

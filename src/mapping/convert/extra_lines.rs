@@ -1,34 +1,26 @@
-//! Extra lines: shipping, a discount, or the second product of a wide row.
-//!
-//! A row that gives one stands in [`Rows`] a second time, in a block after those of the files. There the extra line's
-//! rules read it, so that every later stage sees a line like any other.
+//! Finding the rows that give an extra line: shipping, a discount, or the second product of a wide row.
 
+use super::formula_cells;
 use super::table_reader::{ReadLog, TableReader};
+use crate::input::Table;
 use crate::mapping::rows::{ExtraBlock, Rows};
 use crate::mapping::spec::column_names::position_of;
 use crate::mapping::spec::table_map::ExtraLines;
-use crate::model::{Diagnostics, Row};
+use crate::model::Diagnostics;
 
-/// One block for each kind of each table, in the order in which they were bound.
-pub fn find(
-    rows: &Rows,
-    readers: &[TableReader],
-    notes: &mut ReadLog,
-    diagnostics: &mut Diagnostics,
-) -> Vec<ExtraBlock> {
+/// One block for each `[[extra_lines]]` of each file, in the same order as the rules of a `BoundTarget`.
+pub fn find(rows: &Rows, readers: &[TableReader], log: &mut ReadLog, diagnostics: &mut Diagnostics) -> Vec<ExtraBlock> {
     let mut blocks = Vec::new();
     for reader in readers {
-        let (table, first) = (reader.number, rows.range_of(reader.number).start);
+        let table = reader.number;
         for (kind, extra) in rows.map_of(table).extra_lines.iter().enumerate() {
-            let indexes = match extra.when.as_ref().map(|when| reader.test(when, "when", notes)) {
-                Some(tested) => {
-                    tested
-                        .fails
-                        .into_iter()
-                        .for_each(|(index, cause)| diagnostics.add(Row((first + index) as u32), cause));
+            let indexes = match &extra.when {
+                Some(when) => {
+                    let tested = formula_cells::test(reader, when, "when", log);
+                    tested.report_failures(rows, table, diagnostics);
                     tested.holds
                 }
-                None => with_values(reader, extra),
+                None => rows_with_values(reader.table, extra),
             };
             blocks.push(ExtraBlock { table, kind, per: extra.per, indexes });
         }
@@ -36,8 +28,8 @@ pub fn find(
     blocks
 }
 
-/// With no `when`: the rows that have anything in its columns, or all if it names none.
-fn with_values(TableReader { table, .. }: &TableReader, extra: &ExtraLines) -> Vec<u32> {
+/// Without `when`, a row gives the line if it has anything in the line's columns. If the line reads none, all rows do.
+fn rows_with_values(table: &Table, extra: &ExtraLines) -> Vec<u32> {
     let columns = extra.rules.iter().flat_map(|(_, rule)| rule.columns());
     let positions: Vec<usize> = columns.filter_map(|(name, _)| position_of(table, name)).collect();
     let has_a_value = |index: usize| {

@@ -1,187 +1,181 @@
-//! From the files' columns to typed fields, step by step.
+//! Applying the rules to the files' cells. [`convert`] lists the steps.
 
-pub mod build_field;
+mod build_field;
 pub mod conventions;
-pub mod extra_lines;
-pub mod formula_cells;
+mod extra_lines;
+mod formula_cells;
 pub mod line_total;
-pub mod readings;
-pub mod skip;
-pub mod table_reader;
-pub mod translation;
+mod readings;
+mod skip;
+mod table_reader;
+mod translation;
 
 use rayon::prelude::*;
 
-use self::build_field::{BuiltField, Context};
-use self::conventions::{Conventions, note_odds};
+use self::build_field::{BuiltField, build_field};
+use self::conventions::Conventions;
 use self::skip::Skips;
 use self::table_reader::{ReadLog, TableReader};
-use super::bind::columns::{Bound, BoundTarget};
-use super::bind::expected;
-use super::bind::targets::{self, ResolvedTarget};
-use super::checks::column_use::purposes;
-use super::checks::lost_values::lost_values;
-use super::checks::suspicions::unpriced_lines;
-use super::checks::{damaged_rows, footers, overlap};
-
-use super::formula::Kind;
-use super::rows::field::Role;
+use super::bind::columns::BoundTarget;
+use super::bind::resolved_target::ResolvedTarget;
+use super::bind::targets::resolve_all;
+use super::checks::column_use::column_uses;
+use super::checks::{damaged_rows, footers, lost_values, overlap, suspicions};
 use super::rows::{ForMissing, Rows};
 use super::schema::Schema;
 use super::spec::column_names::position_of;
 use crate::input::Table;
-use crate::model::{Diagnostics, Leaf};
-use crate::support::text::{count, first_few};
+use crate::model::Diagnostics;
 
-type Targets<'b> = [(&'b BoundTarget, ResolvedTarget)];
-
-impl Bound {
-    pub fn convert(self, schema: &Schema, diagnostics: &mut Diagnostics) -> Rows {
-        let mut rows = Rows::new(self.tables, self.mapping, self.maps);
-        let mut targets = resolve_all(&self.bindings, schema, &mut rows, diagnostics);
-        find_data(&mut rows, &targets, diagnostics);
-
-        // A skipped row has no values, but it still tells which order it is of.
-        let names_a_unit =
-            |found: &ResolvedTarget| found.entity.is_unit() && matches!(found.role, Role::Key | Role::Id);
-        targets.sort_by_key(|(binding, found)| {
-            (!names_a_unit(found), matches!(binding.target.leaf, Leaf::OfMissing { .. }))
-        });
-        let (names, others) = targets.split_at(targets.partition_point(|(_, found)| names_a_unit(found)));
-        let (mut conventions, mut notes) = (gather_conventions(&rows, &targets), ReadLog::default());
-        let skips = Skips::find(&rows, &readers(&rows, &conventions), &mut notes, diagnostics);
-        add_fields(&mut rows, names, &targets, &conventions, diagnostics);
-        // Rows of another kind say nothing of how orders are written. Cancelled orders do.
-        if skips.skip_rows(&mut rows) {
-            conventions = gather_conventions(&rows, &targets);
-        }
-        skips.skip_orders(&mut rows);
-
-        let extras = extra_lines::find(&rows, &readers(&rows, &conventions), &mut notes, diagnostics);
-        rows.add_extras(extras);
-        rows.respelled.extend(notes.respelled);
-        diagnostics.absorb(Diagnostics { warnings: notes.warnings, ..Diagnostics::default() });
-        add_fields(&mut rows, others, &targets, &conventions, diagnostics);
-        rows.readings = readings::readings(&rows, &conventions, &targets);
-        diagnostics.warnings.extend(lost_values(&rows).into_iter().chain(unpriced_lines(&rows)));
-        overlap::settle(&mut rows, diagnostics);
-        diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
-        diagnostics.notices.extend(rows.tables.iter().filter_map(notice_of_skipped));
-        rows
-    }
+/// `rows` has the files' cells, and no fields yet.
+pub fn convert(mut rows: Rows, targets: &[BoundTarget], schema: &Schema, diagnostics: &mut Diagnostics) -> Rows {
+    let targets = resolve_all(targets, schema, &mut rows.entities, diagnostics);
+    let data_rows = find_data_rows(rows, targets, diagnostics);
+    let kept_rows = read_keys_and_skip(data_rows, diagnostics);
+    let all_rows = add_extra_lines(kept_rows, diagnostics);
+    let rows = read_other_fields(all_rows, diagnostics);
+    check_across_rows(rows, diagnostics)
 }
 
-fn resolve_all<'b>(
-    bindings: &'b [BoundTarget],
-    schema: &Schema,
-    rows: &mut Rows,
-    diagnostics: &mut Diagnostics,
-) -> Vec<(&'b BoundTarget, ResolvedTarget)> {
-    let mut targets = Vec::new();
-    for binding in bindings {
-        match targets::resolve(&binding.target, schema, &mut rows.entities) {
-            Ok(found) => targets.push((binding, found)),
-            Err(failure) => diagnostics.fatal.push(binding.blame(binding.first_supply(), failure)),
-        }
-    }
-    let assumed = targets.iter().filter(|(_, found)| found.assumed).map(|(binding, _)| binding.target.to_string());
-    let assumed: Vec<String> = assumed.collect();
-    if !assumed.is_empty() {
-        diagnostics
-            .unchecked
-            .push(format!("that these fields exist and take these values: {}", first_few(&assumed, 20)));
-    }
-    targets
+/// Footers are skipped, damaged rows are marked as broken, and `fill_down` is done. No cell changes after this.
+struct DataRows {
+    rows: Rows,
+    targets: Targets,
 }
 
-/// Sets aside the rows that are no data or not whole, and fills the others' gaps.
-fn find_data(rows: &mut Rows, targets: &Targets, diagnostics: &mut Diagnostics) {
-    let mapping = rows.mapping.clone();
+fn find_data_rows(mut rows: Rows, targets: Vec<ResolvedTarget>, diagnostics: &mut Diagnostics) -> DataRows {
     for (number, table) in rows.tables.iter_mut().enumerate() {
-        let (map, purposes) = (&mapping.tables[rows.maps[number]], purposes(table, number, targets));
-        footers::skip(table, &purposes, map.format.footer_rows.unwrap_or(0));
-        damaged_rows::break_split_rows(table, &purposes);
-        diagnostics.warnings.extend(damaged_rows::check_the_end(table, &purposes));
-        map.rows.fill_down.iter().for_each(|name| fill_down(table, name));
+        let map = &rows.mapping.tables[rows.maps[number]];
+        let uses = column_uses(table, number, &targets);
+        footers::skip(table, &uses, map.format.footer_rows.unwrap_or(0));
+        damaged_rows::break_split_rows(table, &uses);
+        diagnostics.warnings.extend(damaged_rows::check_the_end(table, &uses));
+        // The blanks of an `errors.csv` are those that could not be filled, and its rows were not neighbours.
+        if !table.layout.is_errors_file {
+            for name in &map.rows.fill_down {
+                fill_down(table, name);
+            }
+        }
     }
+    DataRows { rows, targets: Targets::new(targets) }
 }
 
-/// A blank takes the value above it, but never from across a row that could not be read.
+/// A blank takes the value above it, but never from across a broken or skipped row.
 fn fill_down(table: &mut Table, name: &str) {
-    // The blanks of an `errors.csv` are those that could not be filled, and its rows are no longer neighbours.
-    let Some(position) = position_of(table, name).filter(|_| !table.layout.is_errors_file) else { return };
+    let Some(position) = position_of(table, name) else { return };
     let mut above = None;
     for index in 0..table.len() {
-        let (is_sound, is_blank) = (table.is_sound(index), table.is_blank(table.columns[position].text(index).trim()));
-        let column = &mut table.columns[position];
-        match above.filter(|_| is_sound && is_blank) {
-            Some(cell) => column.set(index, cell),
-            None => above = is_sound.then_some(column.cell(index)),
+        if !table.is_sound(index) {
+            above = None;
+        } else if let Some(cell) = above
+            && table.is_blank(table.columns[position].text(index).trim())
+        {
+            table.columns[position].set(index, cell);
+        } else {
+            above = Some(table.columns[position].cell(index));
         }
     }
 }
 
-fn gather_conventions(rows: &Rows, targets: &Targets) -> Vec<Conventions> {
-    let gather = |(number, table): (usize, &Table)| {
-        let map = rows.map_of(number);
-        // The blocks of this table's extra lines follow those of all tables, and of the earlier tables' extra lines.
-        let first =
-            rows.tables.len() + (0..number).map(|earlier| rows.map_of(earlier).extra_lines.len()).sum::<usize>();
-        let blocks = || [number].into_iter().chain(first..first + map.extra_lines.len());
-        let of_targets = targets.iter().flat_map(|(binding, found)| {
-            blocks()
-                .filter_map(|block| binding.supplies[block].as_ref())
-                .flat_map(|supply| found.typed_inputs(supply, table))
-        });
-        let programs = map.conditions().filter_map(|(_, condition)| condition.program(Kind::Condition).ok());
-        let of_conditions = programs.flat_map(|program| expected::typed_inputs(&program, table));
-        Conventions::of(table, &map.format, of_targets.chain(of_conditions.collect::<Vec<_>>()))
-    };
-    let mut all: Vec<Conventions> = rows.tables.par_iter().enumerate().map(gather).collect();
-    note_odds(&mut all, &rows.maps);
-    all
+/// The keys are read, and `skip` and `skip_order` are applied. Each file's decimal mark and date order are final.
+struct KeptRows {
+    rows: Rows,
+    targets: Targets,
+    conventions: Vec<Conventions>,
+    /// From reading the columns of the conditions.
+    log: ReadLog,
 }
 
-fn readers<'a>(rows: &'a Rows, conventions: &'a [Conventions]) -> Vec<TableReader<'a>> {
-    let reader = |(number, (table, conventions))| TableReader {
-        table,
-        number,
-        format: &rows.map_of(number).format,
-        conventions,
-    };
-    rows.tables.iter().zip(conventions).enumerate().map(reader).collect()
+/// The keys are read first, because `skip_order` needs them and because a skipped row keeps them in the reports.
+fn read_keys_and_skip(DataRows { mut rows, targets }: DataRows, diagnostics: &mut Diagnostics) -> KeptRows {
+    let mut conventions = conventions::of_each_file(&rows, &targets.all);
+    let mut log = ReadLog::default();
+    let skips = Skips::find(&rows, &TableReader::all(&rows, &conventions), &mut log, diagnostics);
+    add_fields(&mut rows, targets.keys(), &targets.all, &conventions, diagnostics);
+    // A row that `skip` leaves out may be of another kind, such as a payout, and is no evidence of how orders are
+    // written. The rows of a cancelled order are.
+    if skips.skip_rows(&mut rows) {
+        conventions = conventions::of_each_file(&rows, &targets.all);
+    }
+    skips.skip_orders(&mut rows);
+    KeptRows { rows, targets, conventions, log }
+}
+
+/// The blocks of the extra lines are added, so the number of rows is final.
+struct AllRows {
+    rows: Rows,
+    targets: Targets,
+    conventions: Vec<Conventions>,
+}
+
+fn add_extra_lines(kept: KeptRows, diagnostics: &mut Diagnostics) -> AllRows {
+    let KeptRows { mut rows, targets, conventions, mut log } = kept;
+    let extras = extra_lines::find(&rows, &TableReader::all(&rows, &conventions), &mut log, diagnostics);
+    rows.add_extras(extras);
+    rows.spellings.of_cells.extend(log.spellings.of_cells);
+    diagnostics.absorb(Diagnostics { warnings: log.warnings, ..Diagnostics::default() });
+    AllRows { rows, targets, conventions }
+}
+
+fn read_other_fields(AllRows { mut rows, targets, conventions }: AllRows, diagnostics: &mut Diagnostics) -> Rows {
+    add_fields(&mut rows, targets.others(), &targets.all, &conventions, diagnostics);
+    for (number, conventions) in conventions.iter().enumerate() {
+        let reading = readings::describe_file(&rows, number, conventions, &targets.all);
+        rows.readings.push(reading);
+    }
+    rows
+}
+
+fn check_across_rows(mut rows: Rows, diagnostics: &mut Diagnostics) -> Rows {
+    diagnostics.warnings.extend(lost_values::warnings(&rows));
+    diagnostics.warnings.extend(suspicions::unpriced_lines(&rows));
+    // This is the last step that skips rows. A skipped row is never invalid, whatever was found in it before.
+    overlap::settle(&mut rows, diagnostics);
+    diagnostics.problems.retain(|problem| rows.why_skipped(problem.row).is_none());
+    diagnostics.notices.extend(rows.tables.iter().filter_map(skip::notice));
+    rows
+}
+
+/// The targets in the order in which their fields are built: the keys and Ids of contracts and orders first, and the
+/// targets under `[create.*]` last.
+struct Targets {
+    all: Vec<ResolvedTarget>,
+    key_count: usize,
+}
+
+impl Targets {
+    fn new(mut all: Vec<ResolvedTarget>) -> Self {
+        all.sort_by_key(|target| (!target.names_a_unit(), target.creates().is_some()));
+        Self { key_count: all.partition_point(ResolvedTarget::names_a_unit), all }
+    }
+
+    fn keys(&self) -> &[ResolvedTarget] {
+        &self.all[..self.key_count]
+    }
+
+    fn others(&self) -> &[ResolvedTarget] {
+        &self.all[self.key_count..]
+    }
 }
 
 fn add_fields(
     rows: &mut Rows,
-    wanted: &Targets,
-    targets: &Targets,
+    targets: &[ResolvedTarget],
+    all_targets: &[ResolvedTarget],
     conventions: &[Conventions],
     diagnostics: &mut Diagnostics,
 ) {
-    let context = Context { rows, readers: readers(rows, conventions), targets };
-    let converted: Vec<BuiltField> =
-        wanted.par_iter().map(|(binding, found)| context.convert(binding, found)).collect();
-    for (mut done, (binding, _)) in converted.into_iter().zip(wanted) {
-        if let Leaf::OfMissing { kind, .. } = binding.target.leaf {
-            let mistakes = done.diagnostics.problems.drain(..).map(|problem| (problem.row, problem.cause)).collect();
-            rows.for_missing.push(ForMissing { kind, field: done.field, mistakes });
+    let readers = TableReader::all(rows, conventions);
+    let built: Vec<BuiltField> =
+        targets.par_iter().map(|target| build_field(rows, &readers, target, all_targets)).collect();
+    for (mut built, target) in built.into_iter().zip(targets) {
+        if let Some(kind) = target.creates() {
+            let mistakes = built.diagnostics.problems.drain(..).map(|problem| (problem.row, problem.cause)).collect();
+            rows.for_missing.push(ForMissing { kind, field: built.field, mistakes });
         } else {
-            rows.add(done.field);
+            rows.add(built.field);
         }
-        rows.respelled.extend(done.notes.respelled);
-        rows.texts.extend(done.notes.texts);
-        rows.merged_amounts.extend(done.merged_amounts);
-        diagnostics.absorb(done.diagnostics);
+        rows.spellings.absorb(built.spellings);
+        diagnostics.absorb(built.diagnostics);
     }
-}
-
-fn notice_of_skipped(table: &Table) -> Option<String> {
-    let mut skipped = (0..table.len()).filter_map(|index| Some((table.numbers[index], table.why_skipped(index)?)));
-    let (first, why) = skipped.next()?;
-    Some(format!(
-        "{}: skipping {}; the first is row {first}, since {why}",
-        table.name,
-        count(1 + skipped.count(), "row")
-    ))
 }

@@ -1,11 +1,9 @@
-//! Gathering how each file was read.
+//! Describing how each file was read, with an example and a range for each mapped column.
 
 use rust_decimal::Decimal;
 
-use super::conventions::{Conventions, subject_of};
-use crate::input::Table;
-use crate::mapping::bind::columns::BoundTarget;
-use crate::mapping::bind::targets::ResolvedTarget;
+use super::conventions::{Conventions, setting_for};
+use crate::mapping::bind::resolved_target::ResolvedTarget;
 use crate::mapping::formula::Formula;
 use crate::mapping::rows::Rows;
 use crate::mapping::rows::field::{Field, is_unresolved};
@@ -15,78 +13,73 @@ use crate::model::Row;
 use crate::support::pool::BLANK;
 use crate::support::text::clipped;
 
-/// `targets` are those of the fields so far.
-pub fn readings(
-    rows: &Rows,
-    conventions: &[Conventions],
-    targets: &[(&BoundTarget, ResolvedTarget)],
-) -> Vec<FileReading> {
-    let of_file = |(number, (table, conventions)): (usize, (&Table, &Conventions))| {
-        let layout = &table.layout;
-        let found = |name, value: String| Finding {
-            value: Some(value),
-            evidence: layout.evidence.get(name).cloned().unwrap_or_default(),
-        };
-        let [decimal, date_order] = [FormatSetting::Decimal, FormatSetting::DateOrder].map(|subject| {
-            let Explanation { way, why: evidence } = conventions.on(subject).explain();
-            Finding { value: way.map(Into::into), evidence }
-        });
-        let blocks = rows.blocks().filter(|&block| rows.table_in(block) == number);
-        FileReading {
-            file: table.name.clone(),
-            table: rows.map_of(number).name.clone(),
-            format: found("format", layout.format.into()),
-            sheet: layout.sheet.clone().map(|sheet| found("sheet", sheet)),
-            header_row: layout.header_row.map(|row| found("header_row", row.to_string())),
-            encoding: layout.encoding.map(|encoding| found("encoding", encoding.to_string())),
-            delimiter: layout.delimiter.map(|delimiter| found("delimiter", char::from(delimiter).into())),
-            decimal,
-            date_order,
-            columns: blocks
-                .flat_map(|block| {
-                    rows.fields
-                        .iter()
-                        .chain(rows.for_missing.iter().map(|it| &it.field))
-                        .zip(targets)
-                        .filter_map(move |(field, (_, resolved))| of_column(rows, block, field, resolved))
-                })
-                .collect(),
-        }
+/// `targets` are in the order of [`Rows::fields`], followed by that of [`Rows::for_missing`].
+pub fn describe_file(rows: &Rows, number: usize, conventions: &Conventions, targets: &[ResolvedTarget]) -> FileReading {
+    let table = &rows.tables[number];
+    let layout = &table.layout;
+    let detected = |name, value: String| Finding {
+        value: Some(value),
+        evidence: layout.evidence.get(name).cloned().unwrap_or_default(),
     };
-    rows.tables.iter().zip(conventions).enumerate().map(of_file).collect()
+    let concluded = |setting| {
+        let Explanation { way, why } = conventions.on(setting).explain();
+        Finding { value: way.map(Into::into), evidence: why }
+    };
+    let mut columns = Vec::new();
+    for block in rows.blocks().filter(|&block| rows.table_in(block) == number) {
+        let fields = rows.fields.iter().chain(rows.for_missing.iter().map(|rule| &rule.field));
+        columns.extend(fields.zip(targets).filter_map(|(field, target)| describe_column(rows, block, field, target)));
+    }
+    FileReading {
+        file: table.name.clone(),
+        table: rows.map_of(number).name.clone(),
+        format: detected("format", layout.format.into()),
+        sheet: layout.sheet.clone().map(|sheet| detected("sheet", sheet)),
+        header_row: layout.header_row.map(|row| detected("header_row", row.to_string())),
+        encoding: layout.encoding.map(|encoding| detected("encoding", encoding.to_string())),
+        delimiter: layout.delimiter.map(|delimiter| detected("delimiter", char::from(delimiter).into())),
+        decimal: concluded(FormatSetting::Decimal),
+        date_order: concluded(FormatSetting::DateOrder),
+        columns,
+    }
 }
 
-fn of_column(rows: &Rows, block: usize, field: &Field, resolved: &ResolvedTarget) -> Option<ColumnReading> {
-    let rule = &field.rule_in(block).filter(|supply| supply.is_of_the_file())?.rule;
-    let kind = resolved.demand(rule).kind.kind();
+/// None if no column of this block gives the field.
+fn describe_column(rows: &Rows, block: usize, field: &Field, target: &ResolvedTarget) -> Option<ColumnReading> {
+    let rule = &field.rule_in(block).filter(|bound| bound.is_of_the_file())?.rule;
+    let kind = target.expected(rule).value_type.kind();
     let header =
         field.position(block).map(|position| rows.tables[rows.table_in(block)].columns[position].name.as_str());
-    let good = rows.range_of(block).filter(|&at| field.cells[at] != BLANK && !is_unresolved(field.cells[at]));
-    let (mut is_seen, mut values) = (vec![false; field.values.len()], Vec::new());
-    for at in good.clone().take_while(|_| subject_of(kind).is_some()) {
-        if !std::mem::replace(&mut is_seen[field.cells[at] as usize], true) {
-            values.push(field.values.get(field.cells[at]));
+    let code_of = |row: Row| field.cells[row.index()];
+    let good_rows = rows.rows_of(block).filter(|&row| code_of(row) != BLANK && !is_unresolved(code_of(row)));
+
+    // Only numbers and dates have a range.
+    let mut distinct = Vec::new();
+    if setting_for(kind).is_some() {
+        let mut is_seen = vec![false; field.values.len()];
+        for code in good_rows.clone().map(code_of) {
+            if !std::mem::replace(&mut is_seen[code as usize], true) {
+                distinct.push(field.values.get(code));
+            }
         }
     }
     // Dates are spelled so that they sort as text.
     let rank = |value: &&&str| (value.parse::<Decimal>().ok(), value.to_string());
-    let example = |at: usize| {
-        let row = Row(at as u32);
-        Example {
-            row: rows.place(row).1,
-            cell: clipped(&Vec::from_iter(rows.inputs(field, row)).join(", ")),
-            value: clipped(field.get(row).unwrap_or_default()),
-        }
+
+    let example = |row: Row| {
+        let (_, number) = rows.place(row);
+        let cells: Vec<&str> = rows.inputs(field, row).collect();
+        Example { row: number, cell: clipped(&cells.join(", ")), value: clipped(field.get(row).unwrap_or_default()) }
     };
-    // One that was respelled tells more than one that was not.
-    let telling = good.clone().take(100).map(example).find(|example| example.cell != example.value);
+    // `14/03/26 -> 2026-03-14` shows more than a cell that is the same as its value.
+    let changed = good_rows.clone().take(100).map(example).find(|example| example.cell != example.value);
     Some(ColumnReading {
         column: header.or(rule.formula().map(Formula::text))?.into(),
         target: field.target.clone(),
         extra_line: rows.extra(block).map(|extra| extra.kind + 1),
         kind,
-        example: telling.or_else(|| good.clone().next().map(example)),
-        least: values.iter().min_by_key(rank).map(|&value| value.into()),
-        greatest: values.iter().max_by_key(rank).map(|&value| value.into()),
+        example: changed.or_else(|| good_rows.clone().next().map(example)),
+        least: distinct.iter().min_by_key(rank).map(|&value| value.into()),
+        greatest: distinct.iter().max_by_key(rank).map(|&value| value.into()),
     })
 }

@@ -1,72 +1,122 @@
-//! The rows and the orders that a mapping leaves out.
+//! The conditions under `[rows]`: `skip` leaves out a row, and `skip_order` the row's whole order.
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::formula_cells::{self, Tested};
 use super::table_reader::{ReadLog, TableReader};
+use crate::input::Table;
 use crate::mapping::formula::Formula;
-use crate::mapping::rows::Rows;
+use crate::mapping::rows::{OrderName, Rows};
+use crate::mapping::spec::table_map::RowRules;
 use crate::model::{Diagnostics, Row};
-use crate::support::text::clipped;
+use crate::support::text::{clipped, count};
 
-/// For each table: the rows on which `skip` holds, and those on which `skip_order` does.
-pub struct Skips(Vec<[Option<Hits>; 2]>);
+/// The rows on which the conditions hold. Both are tested before any row is skipped, because a row that `skip` leaves out
+/// can still skip its order, as a refund may.
+pub struct Skips {
+    /// One for each of [`Rows::tables`].
+    files: Vec<FileSkips>,
+}
 
-struct Hits {
+struct FileSkips {
+    skip: Option<Matches>,
+    skip_order: Option<Matches>,
+}
+
+struct Matches {
     condition: Arc<Formula>,
-    indexes: Vec<u32>,
+    tested: Tested,
 }
 
 impl Skips {
-    /// A row that `skip` leaves out can still skip its order, as a refund may.
-    pub fn find(rows: &Rows, readers: &[TableReader], notes: &mut ReadLog, diagnostics: &mut Diagnostics) -> Self {
-        let of_table = |reader: &TableReader| {
-            let (rules, first) = (&rows.map_of(reader.number).rows, rows.range_of(reader.number).start);
-            let row = |index: usize| Row((first + index) as u32);
-            let mut test =
-                |condition: &Option<Arc<Formula>>, setting| Some(reader.test(condition.as_ref()?, setting, notes));
-            let (of_rows, of_orders) = (test(&rules.skip, "skip"), test(&rules.skip_order, "skip_order"));
-            let is_skipped =
-                |index: &usize| of_rows.as_ref().is_some_and(|it| it.holds.binary_search(&(*index as u32)).is_ok());
-            let unclear = of_orders.iter().flat_map(|it| &it.fails).map(|(index, _)| *index).filter(is_skipped);
-            let what = "for which `skip_order` cannot be worked out; such a row skips no order";
-            diagnostics.warnings.extend(rows.warning(&Vec::from_iter(unclear.map(row)), "skipped row", what));
-            [(&rules.skip, of_rows), (&rules.skip_order, of_orders)].map(|(condition, tested)| {
-                let tested = tested?;
-                tested.fails.into_iter().for_each(|(index, cause)| diagnostics.add(row(index), cause));
-                Some(Hits { condition: condition.clone()?, indexes: tested.holds })
-            })
-        };
-        Self(readers.iter().map(of_table).collect())
-    }
-
-    /// Whether there are any.
-    pub fn skip_rows(&self, rows: &mut Rows) -> bool {
-        for (table, [hits, _]) in rows.tables.iter_mut().zip(&self.0) {
-            let Some(Hits { condition, indexes }) = hits else { continue };
-            let why = format!("`skip` holds for it: {}", clipped(condition.text()));
-            indexes.iter().for_each(|&index| table.skip(index as usize, &why));
+    pub fn find(rows: &Rows, readers: &[TableReader], log: &mut ReadLog, diagnostics: &mut Diagnostics) -> Self {
+        let mut files = Vec::new();
+        for reader in readers {
+            let RowRules { skip, skip_order, fill_down: _, total_tolerance: _ } = &rows.map_of(reader.number).rows;
+            let mut test = |condition: &Option<Arc<Formula>>, setting| {
+                let condition = condition.clone()?;
+                let tested = formula_cells::test(reader, &condition, setting, log);
+                tested.report_failures(rows, reader.number, diagnostics);
+                Some(Matches { condition, tested })
+            };
+            let file = FileSkips { skip: test(skip, "skip"), skip_order: test(skip_order, "skip_order") };
+            diagnostics.warnings.extend(file.warning(rows, reader.number));
+            files.push(file);
         }
-        self.0.iter().flat_map(|[hits, _]| hits).any(|hits| !hits.indexes.is_empty())
+        Self { files }
     }
 
-    /// A row that names no order stays, and is found wanting: it is not known which order it would skip.
-    pub fn skip_orders(&self, rows: &mut Rows) {
-        let (order_of, mut reasons) = (rows.order_names(), HashMap::default());
-        for (table, Hits { condition, indexes }) in
-            (0..).zip(&self.0).filter_map(|(at, [_, hits])| Some((at, hits.as_ref()?)))
-        {
-            for row in indexes.iter().map(|&index| Row(rows.range_of(table).start as u32 + index)) {
-                let why = || format!("`skip_order` holds for {}: {}", rows.name_of(row), clipped(condition.text()));
-                order_of(row).map(|order| reasons.entry(order).or_insert_with(why));
+    /// Applies `skip`, and returns whether it holds for any row.
+    pub fn skip_rows(&self, rows: &mut Rows) -> bool {
+        let mut has_skipped = false;
+        for (table, file) in rows.tables.iter_mut().zip(&self.files) {
+            let Some(Matches { condition, tested }) = &file.skip else { continue };
+            let why = format!("`skip` holds for it: {}", clipped(condition.text()));
+            for &index in &tested.holds {
+                table.skip(index as usize, &why);
+                has_skipped = true;
             }
         }
-        let rows_of_those =
-            rows.all().take_while(|_| !reasons.is_empty()).filter(|&row| rows.why_skipped(row).is_none());
-        let skipped: Vec<_> =
-            rows_of_those.filter_map(|row| Some((rows.locate(row), reasons.get(&order_of(row)?)?))).collect();
-        drop(order_of);
-        skipped.into_iter().for_each(|((table, index), why)| rows.tables[table].skip(index, why));
+        has_skipped
     }
+
+    /// Applies `skip_order`. The orders' keys must have been read. A row that names no order is not skipped, and so is
+    /// reported as invalid: nobody knows which order it should have skipped.
+    pub fn skip_orders(&self, rows: &mut Rows) {
+        let reasons = self.reasons_by_order(rows);
+        if reasons.is_empty() {
+            return;
+        }
+        let to_skip: Vec<(Row, &String)> = {
+            let order_of = rows.order_names();
+            let kept = rows.all().filter(|&row| rows.why_skipped(row).is_none());
+            kept.filter_map(|row| Some((row, reasons.get(&order_of(row)?)?))).collect()
+        };
+        for (row, why) in to_skip {
+            let (table, index) = rows.locate(row);
+            rows.tables[table].skip(index, why);
+        }
+    }
+
+    fn reasons_by_order(&self, rows: &Rows) -> HashMap<OrderName, String> {
+        let order_of = rows.order_names();
+        let mut reasons = HashMap::default();
+        for (table, file) in self.files.iter().enumerate() {
+            let Some(Matches { condition, tested }) = &file.skip_order else { continue };
+            for &index in &tested.holds {
+                let row = rows.row_at(table, index as usize);
+                if let Some(order) = order_of(row) {
+                    let why = || format!("`skip_order` holds for {}: {}", rows.name_of(row), clipped(condition.text()));
+                    reasons.entry(order).or_insert_with(why);
+                }
+            }
+        }
+        reasons
+    }
+}
+
+impl FileSkips {
+    /// A skipped row is never invalid. So if `skip_order` cannot be evaluated for it, only this warning says so.
+    fn warning(&self, rows: &Rows, table: usize) -> Option<String> {
+        let skipped = &self.skip.as_ref()?.tested.holds;
+        let failures = self.skip_order.as_ref()?.tested.failures.iter();
+        let unclear: Vec<Row> = failures
+            .filter(|(index, _)| skipped.binary_search(&(*index as u32)).is_ok())
+            .map(|(index, _)| rows.row_at(table, *index))
+            .collect();
+        rows.warning(&unclear, "skipped row", "for which `skip_order` cannot be worked out; such a row skips no order")
+    }
+}
+
+/// Counts a file's skipped rows, whatever has skipped them.
+pub fn notice(table: &Table) -> Option<String> {
+    let mut skipped = (0..table.len()).filter_map(|index| Some((table.numbers[index], table.why_skipped(index)?)));
+    let (first, why) = skipped.next()?;
+    Some(format!(
+        "{}: skipping {}; the first is row {first}, since {why}",
+        table.name,
+        count(1 + skipped.count(), "row")
+    ))
 }

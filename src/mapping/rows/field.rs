@@ -1,4 +1,7 @@
-//! One typed column: a value for each row, and what it is for.
+//! One target's value in every row.
+//!
+//! A field stores each distinct value once, and a number, the cell's code, for each row. So two rows of one field have
+//! the same value exactly if they have the same code.
 
 use std::collections::BTreeMap;
 
@@ -13,10 +16,11 @@ use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::shared::Shared;
 
-/// A cell's code says what kind of [`Value`] it holds. Below this, it is the blank or a place in [`Field::values`].
-/// From here on, it is this plus a place in [`Field::pending`].
+/// A cell's code also says which kind of [`Value`] it holds. A code below this one is the blank, or a position in
+/// [`Field::values`]. From here on, a code is this plus a position in [`Field::pending`].
 const PENDING: Code = 1 << 30;
-/// The code of an unresolved cell whose text is not kept. Higher codes add a place in [`Field::unresolved`].
+/// The code of an unresolved cell whose text is not kept. Higher codes are this plus a position in
+/// [`Field::unresolved`].
 pub const UNRESOLVED: Code = 1 << 31;
 
 pub fn is_literal(code: Code) -> bool {
@@ -27,23 +31,23 @@ pub fn is_unresolved(code: Code) -> bool {
     code >= UNRESOLVED
 }
 
+/// What a field's values are used for.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Role {
     /// `order_key`, `contract_key`, `line_key`, or a child's `key`.
     Key,
-    /// Names a record that exists.
+    /// The Id of a contract or an order that is in the org already.
     Id,
-    /// Goes to the org as it is.
+    /// Is sent to the org as it is.
     Value,
-    /// The status that the record should end in, which may not be the one that it is created in.
+    /// The status that a contract or an order should end in. It may have to be created in another.
     Status,
-    /// Finds a record of `object` by the field `def`, for the reference field `feeds`.
-    Lookup {
-        object: String,
-        feeds: String,
-    },
+    /// For `Order.Account.Name`: finds a record of `object` (Account) by the field `def` (Name), to give its Id to the
+    /// field `feeds` (AccountId).
+    Lookup { object: String, feeds: String },
     /// Finds a product by the field `def`, and through it a price book entry.
     Product,
+    /// Gives the unit price, when divided by the quantity.
     LineTotal,
     /// What the order's lines must add up to. It is never sent.
     OrderTotal,
@@ -53,9 +57,9 @@ pub enum Role {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Source {
     File,
-    /// From what the file says, by a lookup.
+    /// Worked out from the file's values, as a lookup's Id is.
     Derived,
-    /// From defaults, which may be others on another day.
+    /// From the org's defaults, which may be different on another day.
     Default,
 }
 
@@ -63,66 +67,62 @@ pub enum Source {
 pub struct Field {
     pub entity: Entity,
     pub role: Role,
+    /// Such as `Order.Account.Name`.
     pub target: String,
-    /// The file's name for it, for messages.
+    /// The name of its column in the file, for messages.
     pub column: String,
-    /// By block of rows. Empty for a field that the mapping does not name.
+    /// For each block of rows, the rule that gives this field. Empty for a field that the mapping does not name.
     pub supplies: Vec<Option<BoundRule>>,
     pub has_column: bool,
     pub def: FieldDef,
     pub source: Source,
     pub scope: Scope,
-    /// By block of rows: for a record none of whose rows gives a value.
+    /// For each block of rows, the rule's `default` or `value`. It is for a record none of whose rows gives a value.
     pub defaults: Vec<Code>,
-    /// In one spelling: `1234.5`, `2026-03-14`, `true`, an Id of 18 characters.
+    /// The distinct values, each in one fixed spelling: `1234.5`, `2026-03-14`, `true`, an Id of 18 characters.
     pub values: Pool,
+    /// The distinct texts that are no valid value.
     pub unresolved: Pool,
     pending: IndexSet<PendingId>,
-    /// For a key or a code, by its value: what releases read that knew no masks, apostrophes or invisible characters.
+    /// For a key or a lookup's value: how releases with journal format 1 read the same cells. They read `SO-0071` as
+    /// `71` if a workbook's mask showed it so, and they kept apostrophes and invisible characters.
     pub formers: BTreeMap<Code, Vec<String>>,
-    /// How many of its texts `truncate` has cut.
-    pub cut_texts: usize,
+    /// For each row, the code of what would be sent.
     pub cells: Shared<Vec<Code>>,
-    /// The cells as the file gave them, once a default or an answer of the org has taken the place of any.
+    /// For each row, the code of what the file gave. None as long as that is the same as `cells`.
     pub said: Option<Shared<Vec<Code>>>,
 }
 
 impl Field {
     /// With no name and no cells yet.
     pub fn new(entity: Entity, role: Role, def: &FieldDef, source: Source, scope: Scope) -> Self {
-        let (target, column, supplies, has_column, defaults, values, unresolved, formers, cut_texts, cells, said) =
-            Default::default();
-        let def = def.clone();
         Self {
             entity,
             role,
-            target,
-            column,
-            supplies,
-            has_column,
-            def,
+            target: String::new(),
+            column: String::new(),
+            supplies: Vec::new(),
+            has_column: false,
+            def: def.clone(),
             source,
             scope,
-            defaults,
-            values,
-            unresolved,
+            defaults: Vec::new(),
+            values: Pool::default(),
+            unresolved: Pool::default(),
             pending: IndexSet::new(),
-            formers,
-            cut_texts,
-            cells,
-            said,
+            formers: BTreeMap::new(),
+            cells: Shared::default(),
+            said: None,
         }
     }
 
-    pub fn supply_by(&mut self, supplies: Vec<Option<BoundRule>>) {
-        self.column = supplies
-            .iter()
-            .flatten()
-            .map(|supply| supply.rule.column_names())
-            .find(|names| !names.is_empty())
-            .unwrap_or_default();
-        self.has_column = supplies.iter().flatten().any(BoundRule::is_of_the_file);
-        (self.defaults, self.supplies) = (vec![BLANK; supplies.len()], supplies);
+    /// `rules` has an item for each block of rows.
+    pub fn set_rules(&mut self, rules: Vec<Option<BoundRule>>) {
+        let mut columns = rules.iter().flatten().map(|bound| bound.rule.column_names());
+        self.column = columns.find(|names| !names.is_empty()).unwrap_or_default();
+        self.has_column = rules.iter().flatten().any(BoundRule::is_of_the_file);
+        self.defaults = vec![BLANK; rules.len()];
+        self.supplies = rules;
     }
 
     /// Whether the file has a column for it. A mapping's `value` has none.
@@ -143,7 +143,7 @@ impl Field {
         self.rule_in(block)?.rule.per_order
     }
 
-    /// Whether the rows of one order may differ in it.
+    /// Whether a rule has `per_order`, so that the rows of one order may differ in this field.
     pub fn is_gathered(&self) -> bool {
         (0..self.supplies.len()).any(|block| self.per_order(block).is_some())
     }
@@ -152,7 +152,7 @@ impl Field {
         self.defaults.get(block).copied().unwrap_or(BLANK)
     }
 
-    /// The first that the mapping gives it.
+    /// The first `default` or `value` that the mapping gives this field.
     pub fn default(&self) -> Option<&str> {
         self.defaults().next().map(|code| self.values.get(code))
     }
@@ -184,7 +184,7 @@ impl Field {
         }
     }
 
-    /// The row's value, if that is a literal.
+    /// The row's value, unless it is blank, unresolved or a pending Id.
     pub fn get(&self, row: Row) -> Option<&str> {
         self.is_good(row).then(|| self.values.get(self.cells[row.index()]))
     }
@@ -201,7 +201,7 @@ impl Field {
         is_literal(self.cells[row.index()])
     }
 
-    /// Whether the row has a value, good or bad.
+    /// Whether the row's cell is not blank. It may still be unresolved.
     pub fn is_given(&self, row: Row) -> bool {
         self.cells[row.index()] != BLANK
     }
@@ -236,7 +236,7 @@ impl Field {
         }
     }
 
-    /// Changes what would be sent, and not what the file said.
+    /// Changes what would be sent. [`Self::said`] still gives what the file has.
     pub fn set_code(&mut self, row: Row, code: Code) {
         if self.said.is_none() && self.has_column() {
             self.said = Some(self.cells.clone());
@@ -244,7 +244,7 @@ impl Field {
         self.cells[row.index()] = code;
     }
 
-    /// Adds blank cells. Cells that are shared with a column stay so where none is needed.
+    /// Adds blank cells. If none is needed, cells that share their memory with the file's column are not copied.
     pub fn fill_up_to(&mut self, rows: usize) {
         if self.cells.len() < rows {
             self.cells.resize(rows, BLANK);
@@ -257,7 +257,7 @@ impl Field {
         }
     }
 
-    /// The field of the record that this one's value ends up in.
+    /// The API name of the field that the value ends up in: `AccountId` for `Order.Account.Name`. Empty if there is none.
     pub fn feeds(&self) -> &str {
         match &self.role {
             Role::Key | Role::OrderTotal => "",
@@ -272,12 +272,12 @@ impl Field {
         Cause { column: self.column.clone(), target: self.target.clone(), ..Cause::new(code, self.scope, message) }
     }
 
-    /// For an unresolved value. That is a mistake only in a record that is still to be sent.
+    /// The cause for an unresolved value. It counts as a mistake only in a record that is still to be sent.
     pub fn unresolved_cause(&self, code: ErrorCode, message: impl Into<String>) -> Cause {
         Cause { unresolved_in: Some(self.entity), ..self.cause(code, message) }
     }
 
-    /// Whether it says which record a row is of.
+    /// Whether this field says which record a row belongs to.
     pub fn identifies(&self) -> bool {
         self.role == Role::Key || self.feeds() == "Id"
     }

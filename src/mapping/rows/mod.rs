@@ -1,8 +1,22 @@
-//! The rows of all files as typed values, one column for each field.
+//! The result of the mapping: the rows of all files as typed values, with one [`Field`] for each target.
+//!
+//! A [`Row`] counts through all files, and a *block* is a run of rows that one set of rules reads. Each file, or sheet,
+//! is a block with the same number as its table. A row that gives an extra line, such as shipping, is repeated in a
+//! further block, one for each `[[extra_lines]]` of each table. So later stages see an extra line as a line like any other.
+//!
+//! ```text
+//! block 0: rows 0 to 99     a.csv
+//! block 1: rows 100 to 149  b.csv
+//! block 2: rows 150 to 179  the 30 rows of a.csv that have shipping
+//! block 3: rows 180 to 189  the 10 rows of b.csv that have shipping
+//! ```
+//!
+//! An *index* is a row's position within its table.
 
 pub mod bound_rule;
 pub mod field;
 pub mod reading;
+pub mod spellings;
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -13,9 +27,10 @@ use rust_decimal::Decimal;
 use self::bound_rule::BoundRule;
 use self::field::{Field, Role, Source, is_unresolved};
 use self::reading::FileReading;
+use self::spellings::{ColumnId, Spellings};
 use super::spec::mapping_file::Mapping;
 use super::spec::table_map::{Per, TableMap};
-use crate::input::{Cell, Table};
+use crate::input::Table;
 use crate::model::{
     CONTRACT, Cause, CreatableKind, Entity, EntityDef, LINE, OBJECTS, ORDER, PendingId, Problem, Row, Scope, Value,
 };
@@ -26,12 +41,12 @@ use crate::support::text::count;
 
 #[derive(Debug)]
 pub struct Rows {
+    /// The files, or sheets, with their cells as text.
     pub tables: Vec<Table>,
     pub mapping: Arc<Mapping>,
-    /// For each table, its place in [`Mapping::tables`].
+    /// For each of `tables`, the position of its rules in [`Mapping::tables`].
     pub maps: Vec<usize>,
-    /// The row after each block's last. A block is a run of rows that one set of rules reads. Each table is one, under
-    /// its own number, and the blocks of extra lines follow.
+    /// For each block, the row after its last.
     ends: Vec<u32>,
     extras: Vec<ExtraBlock>,
     pub entities: Vec<EntityDef>,
@@ -39,17 +54,26 @@ pub struct Rows {
     pub for_missing: Vec<ForMissing>,
     /// How each file was read.
     pub readings: Vec<FileReading>,
-    /// The rows of orders that get the lines of several exports.
+    /// The rows of orders whose lines come from several exports, and were added together.
     pub joined: foldhash::HashSet<Row>,
-    /// By table, column and cell: a spelling that needs no other cell to be read right.
-    pub respelled: HashMap<(usize, usize, Cell), String>,
-    /// By table and column: those that also give a text or a key, which another spelling would change.
-    pub texts: Vec<(usize, usize)>,
-    /// By row and column: a spelling for an amount that was merged over several rows, which must not come back as a number.
-    pub merged_amounts: HashMap<(Row, usize), String>,
+    pub spellings: Spellings,
 }
 
-/// A rule of `[create]`, with each row's value. A mistake in one counts only where its record is to be created.
+/// What names a row's order: the position of the field among those that can, and the cell's code in that field.
+pub type OrderName = (usize, Code);
+
+/// The rows of one table that give a line for one `[[extra_lines]]`.
+#[derive(Debug)]
+pub struct ExtraBlock {
+    pub table: usize,
+    /// The position in [`TableMap::extra_lines`].
+    pub kind: usize,
+    pub per: Per,
+    /// In ascending order.
+    pub indexes: Vec<u32>,
+}
+
+/// A rule under `[create.*]`, with its value in each row. A mistake counts only if the row's record is to be created.
 #[derive(Debug)]
 pub struct ForMissing {
     pub kind: CreatableKind,
@@ -60,23 +84,24 @@ pub struct ForMissing {
 impl Rows {
     /// With no fields yet.
     pub fn new(tables: Vec<Table>, mapping: Arc<Mapping>, maps: Vec<usize>) -> Self {
-        let ends = tables.iter().scan(0, |end, table| Some(*end + table.len() as u32).inspect(|&next| *end = next));
-        let (extras, fields, for_missing, readings, joined, respelled, texts, merged_amounts) = Default::default();
-        let (ends, entities) = (ends.collect(), standard_entities());
+        let mut ends = Vec::new();
+        let mut end = 0;
+        for table in &tables {
+            end += table.len() as u32;
+            ends.push(end);
+        }
         Self {
             tables,
             mapping,
             maps,
             ends,
-            extras,
-            entities,
-            fields,
-            for_missing,
-            readings,
-            joined,
-            respelled,
-            texts,
-            merged_amounts,
+            extras: Vec::new(),
+            entities: standard_entities(),
+            fields: Vec::new(),
+            for_missing: Vec::new(),
+            readings: Vec::new(),
+            joined: foldhash::HashSet::default(),
+            spellings: Spellings::default(),
         }
     }
 
@@ -85,13 +110,17 @@ impl Rows {
     }
 
     pub fn add_extras(&mut self, extras: Vec<ExtraBlock>) {
-        extras.iter().for_each(|extra| self.ends.push((self.len_with_extras() + extra.indexes.len()) as u32));
+        for extra in &extras {
+            self.ends.push((self.len_with_extras() + extra.indexes.len()) as u32);
+        }
         let length = self.len_with_extras();
-        self.fields.iter_mut().for_each(|field| field.fill_up_to(length));
+        for field in &mut self.fields {
+            field.fill_up_to(length);
+        }
         self.extras = extras;
     }
 
-    /// The rows of the files.
+    /// The number of rows in the files.
     pub fn len(&self) -> usize {
         self.ends[..self.tables.len()].last().map_or(0, |&end| end as usize)
     }
@@ -100,12 +129,12 @@ impl Rows {
         self.ends.last().map_or(0, |&end| end as usize)
     }
 
-    /// The rows of the files.
+    /// The rows of the files, skipped ones included.
     pub fn all(&self) -> impl Iterator<Item = Row> + Clone + use<> {
         (0..self.len() as u32).map(Row)
     }
 
-    /// The rows that are not skipped, and then those of their extra lines.
+    /// The rows that are not skipped, followed by the rows of their extra lines.
     pub fn live(&self) -> impl Iterator<Item = Row> + Clone {
         self.live_from(0)
     }
@@ -167,10 +196,15 @@ impl Rows {
         self.extra(block).map_or((block, at), |extra| (extra.table, extra.indexes[at] as usize))
     }
 
-    /// The file's row that an extra line's row stands for. Any other is its own.
+    /// The row that has this index in a table.
+    pub fn row_at(&self, table: usize, index: usize) -> Row {
+        Row((self.range_of(table).start + index) as u32)
+    }
+
+    /// For the row of an extra line, the file's row that gave it. Any other row is returned as it is.
     pub fn origin(&self, row: Row) -> Row {
         let (table, index) = self.locate(row);
-        Row((self.range_of(table).start + index) as u32)
+        self.row_at(table, index)
     }
 
     /// The rows of the extra lines that a file's row gives.
@@ -181,15 +215,15 @@ impl Rows {
         })
     }
 
-    /// Whether the rules for a block's lines give a price. Those of the others is the list price.
+    /// Whether a block's rules give its lines a price. If not, they get the list price.
     pub fn is_priced(&self, block: usize) -> bool {
-        // With no mapping, a file that lacks the price column of another has blank prices.
+        // With no mapping, a file that lacks the price column that another file has counts as having blank prices.
         let is_by_headers = self.extra(block).is_none() && self.map_of(block).rules.is_empty();
         let blocks = if is_by_headers { 0..self.tables.len() } else { block..block + 1 };
         self.feeding(LINE, "UnitPrice").any(|field| blocks.clone().any(|block| field.rule_in(block).is_some()))
     }
 
-    /// A row's file, and its number there.
+    /// A row's file name, and the row number that a person would look for there.
     pub fn place(&self, row: Row) -> (&str, u32) {
         let (table, index) = self.locate(row);
         (&self.tables[table].name, self.tables[table].numbers[index])
@@ -208,8 +242,9 @@ impl Rows {
         positions.iter().map(move |&position| self.tables[table].columns[position].text(index))
     }
 
-    /// A function from a row to what names its order: the key, or else the Id. It is None where that is wrong.
-    pub fn order_names(&self) -> impl Fn(Row) -> Option<(usize, Code)> {
+    /// Returns a function that tells which order a row belongs to, by its key or else its Id. That gives None if the
+    /// row has neither, or a bad one.
+    pub fn order_names(&self) -> impl Fn(Row) -> Option<OrderName> {
         let mut naming: Vec<&Field> = self.fields_of(ORDER).filter(|field| field.identifies()).collect();
         naming.sort_by_key(|field| field.role != Role::Key);
         move |row| {
@@ -224,28 +259,38 @@ impl Rows {
         if field.is_given(row) { field.number(row) } else { by_default() }
     }
 
-    /// Moves each problem of an extra line to its file's row, and has each name the column that its own block reads.
+    /// Prepares problems for a report. A problem of an extra line moves to the file's row that gave the line. Each
+    /// problem names the column that its own block reads, since tables can map one target from different columns.
     pub fn bring_home(&self, problems: &mut [Problem]) {
-        let mut reworded: HashMap<(*const Cause, usize), [Arc<Cause>; 2]> = HashMap::new();
-        for Problem { row, cause } in problems.iter_mut().filter(|_| self.mapping.tables.len() + self.extras.len() > 1)
-        {
+        if self.mapping.tables.len() + self.extras.len() <= 1 {
+            return;
+        }
+        // Many rows share one cause, and should share the reworded one. The old cause is kept alive here, so that no
+        // other can get its address.
+        let mut reworded = HashMap::new();
+        for Problem { row, cause } in problems {
             let block = self.block_of(*row);
-            let reword = || {
-                let field =
-                    self.fields.iter().find(|field| field.target == cause.target && field.column == cause.column);
-                let column = field.and_then(|field| field.rule_in(block)).map(|supply| supply.rule.column_names());
-                let line = self.extra(block).map(|extra| format!("in extra line {}, ", extra.kind + 1));
-                let (column, message) =
-                    (column.unwrap_or(cause.column.clone()), line.unwrap_or_default() + &cause.message);
-                // The first is kept so that its address stays its own.
-                [cause.clone(), Arc::new(Cause { column, message, ..Cause::clone(cause) })]
-            };
-            let new = reworded.entry((Arc::as_ptr(cause), block)).or_insert_with(reword)[1].clone();
-            (*row, *cause) = (self.origin(*row), new);
+            let (_old, new) = reworded
+                .entry((Arc::as_ptr(cause), block))
+                .or_insert_with(|| (cause.clone(), Arc::new(self.reworded_for(block, cause))));
+            *cause = new.clone();
+            *row = self.origin(*row);
         }
     }
 
-    /// `3 lines with ... (the first is row 7)`, if there are any.
+    fn reworded_for(&self, block: usize, cause: &Cause) -> Cause {
+        let mut reworded = cause.clone();
+        let field = self.fields.iter().find(|field| field.target == cause.target && field.column == cause.column);
+        if let Some(bound) = field.and_then(|field| field.rule_in(block)) {
+            reworded.column = bound.rule.column_names();
+        }
+        if let Some(extra) = self.extra(block) {
+            reworded.message = format!("in extra line {}, {}", extra.kind + 1, cause.message);
+        }
+        reworded
+    }
+
+    /// `3 lines with ... (the first is row 7)`. None if `rows` is empty.
     pub fn warning(&self, rows: &[Row], noun: &str, what: &str) -> Option<String> {
         Some(format!("{} {what} (the first is {})", count(rows.len(), noun), self.name_of(*rows.iter().min()?)))
     }
@@ -276,17 +321,19 @@ impl Rows {
         self.fields_of(entity).filter(move |field| field.feeds().eq_ignore_ascii_case(name))
     }
 
-    /// The position of the field that holds `def`'s final values, which is added if the file has none.
+    /// The position of the field whose values are sent as `def`. It is added, with blanks, if there is none yet.
     pub fn ensure(&mut self, entity: Entity, def: &FieldDef, source: Source) -> usize {
         let role = if def.name == "Id" { Role::Id } else { Role::Value };
-        self.position(entity, |field| field.role == role && field.def.name == def.name).unwrap_or_else(|| {
-            let target = format!("{}.{}", self.entities[entity].path, def.name);
-            let column =
-                self.feeding(entity, &def.name).next().map_or_else(String::new, |fed_by| fed_by.column.clone());
-            let mut field = Field::new(entity, role, def, source, self.scope_of(entity));
-            (field.target, field.column, field.cells) = (target, column, vec![BLANK; self.len_with_extras()].into());
-            self.add(field)
-        })
+        if let Some(position) = self.position(entity, |field| field.role == role && field.def.name == def.name) {
+            return position;
+        }
+        let mut field = Field::new(entity, role, def, source, self.scope_of(entity));
+        field.target = format!("{}.{}", self.entities[entity].path, def.name);
+        if let Some(fed_by) = self.feeding(entity, &def.name).next() {
+            field.column.clone_from(&fed_by.column);
+        }
+        field.cells = vec![BLANK; self.len_with_extras()].into();
+        self.add(field)
     }
 
     pub fn add(&mut self, field: Field) -> usize {
@@ -302,6 +349,7 @@ impl Rows {
         }
     }
 
+    /// What a mistake in a record of this entity holds back.
     pub fn scope_of(&self, entity: Entity) -> Scope {
         let is_contracts = entity == CONTRACT || (entity.is_custom() && self.entities[entity].parent == Some(CONTRACT));
         if is_contracts { Scope::Contract } else { Scope::Order }
@@ -316,62 +364,71 @@ impl Rows {
         self.custom_entities().chain([ORDER, LINE]).filter(move |&child| self.entities[child].parent == Some(entity))
     }
 
-    /// A cell as the file has it, unless that would be misread away from the rest of its column.
-    pub fn original(&self, row: Row, column: usize) -> &str {
-        let (table, index) = self.locate(row);
-        let source = &self.tables[table].columns[column];
-        if let Some(spelling) = self.merged_amounts.get(&(row, column)) {
+    /// A cell as `errors.csv` should have it: see [`spellings`].
+    pub fn original(&self, row: Row, position: usize) -> &str {
+        if let Some(spelling) = self.spellings.merged_amounts.get(&(row, position)) {
             return spelling;
         }
-        let spelling = self.respelled.get(&(table, column, source.cell(index)));
-        spelling.filter(|_| !self.texts.contains(&(table, column))).map_or_else(|| source.text(index), String::as_str)
+        let (table, index) = self.locate(row);
+        let id = ColumnId { table, position };
+        let column = &self.tables[table].columns[position];
+        match self.spellings.of_cells.get(&(id, column.cell(index))) {
+            Some(spelling) if !self.spellings.text_columns.contains(&id) => spelling,
+            _ => column.text(index),
+        }
     }
 
-    /// A cell of the row that needs the rest of its column to be read right, and that must keep its spelling.
+    /// A cell of this row that `errors.csv` ought to spell differently but cannot, because it also gives a text or a key.
     pub fn unspellable(&self, row: Row) -> Option<&str> {
         let (table, index) = self.locate(row);
-        let mut texts =
-            self.texts.iter().filter(|(of, _)| *of == table).map(|&(_, at)| (at, &self.tables[table].columns[at]));
-        texts
-            .find(|(at, column)| self.respelled.contains_key(&(table, *at, column.cell(index))))
-            .map(|(_, column)| column.text(index))
+        self.spellings.text_columns.iter().filter(|id| id.table == table).find_map(|&id| {
+            let column = &self.tables[table].columns[id.position];
+            self.spellings.of_cells.contains_key(&(id, column.cell(index))).then(|| column.text(index))
+        })
     }
 
-    /// Gives a field other values in place of these, in `errors.csv` too.
-    pub fn replace_values(&mut self, position: usize, replacements: &HashMap<Code, String>) {
-        for row in (0..self.len_with_extras() as u32).map(Row).take_while(|_| !replacements.is_empty()) {
-            let Some(value) = replacements.get(&self.fields[position].cells[row.index()]) else { continue };
-            self.fields[position].set(row, value);
+    /// Replaces some of a field's values, by their codes. If a workbook showed such a cell through a mask, `errors.csv`
+    /// gets the new value too.
+    pub fn replace_values(&mut self, field: usize, replacements: &HashMap<Code, String>) {
+        if replacements.is_empty() {
+            return;
+        }
+        for row in (0..self.len_with_extras() as u32).map(Row) {
+            let Some(value) = replacements.get(&self.fields[field].cells[row.index()]) else { continue };
+            self.fields[field].set(row, value);
+            let Some(position) = self.fields[field].position(self.block_of(row)) else { continue };
             let (table, index) = self.locate(row);
-            let column =
-                self.fields[position].position(self.block_of(row)).map(|at| (at, &self.tables[table].columns[at]));
-            if let Some((at, column)) = column.filter(|(_, column)| column.unmasked.contains_key(&column.cell(index))) {
-                self.respelled.insert((table, at, column.cell(index)), value.clone());
-                self.texts.retain(|&text| text != (table, at));
+            let column = &self.tables[table].columns[position];
+            if column.unmasked.contains_key(&column.cell(index)) {
+                let id = ColumnId { table, position };
+                self.spellings.of_cells.insert((id, column.cell(index)), value.clone());
+                self.spellings.text_columns.retain(|&other| other != id);
             }
         }
     }
 
-    /// Adds a field `def` that takes over some of another's values, and counts as having its column.
+    /// Adds a twin: a field that takes over some of another's values, as `BillingStateCode` does from `BillingState` in
+    /// an org with State and Country picklists. It counts as coming from the same column.
     pub fn add_twin(&mut self, of: usize, def: &FieldDef) -> usize {
-        let (twin, supplies) =
-            (self.ensure(self.fields[of].entity, def, Source::Derived), self.fields[of].supplies.clone());
-        self.fields[twin].supply_by(supplies);
+        let twin = self.ensure(self.fields[of].entity, def, Source::Derived);
+        let rules = self.fields[of].supplies.clone();
+        self.fields[twin].set_rules(rules);
         twin
     }
 
-    /// Moves a row's value to a twin, as `value`. What came from a default still does.
+    /// Blanks a row's value, and gives the twin `value` instead. It counts as the file's own only if the old value did.
     pub fn hand_over(&mut self, from: usize, twin: usize, row: Row, value: &str) {
-        let is_said = self.fields[from].said(row) != Value::Blank;
+        let is_from_file = self.fields[from].said(row) != Value::Blank;
         self.fields[from].set_code(row, BLANK);
         let twin = &mut self.fields[twin];
         twin.set(row, value);
-        if let Some(said) = twin.said.as_mut().filter(|_| is_said) {
+        if is_from_file && let Some(said) = &mut twin.said {
             said[row.index()] = twin.cells[row.index()];
         }
     }
 
-    /// Lets a twin know the text of a row whose value it does not take, so that its blank is not taken for a change.
+    /// For a row whose text is no code. The twin sends nothing, but keeps the text as what the file said, so that a
+    /// later run does not take the blank for a change.
     pub fn mention(&mut self, from: usize, twin: usize, row: Row) {
         let text = self.fields[from].said(row).text().to_owned();
         let twin = &mut self.fields[twin];
@@ -382,26 +439,19 @@ impl Rows {
     }
 }
 
-/// The rows of one table that give one kind of extra line.
-#[derive(Debug)]
-pub struct ExtraBlock {
-    pub table: usize,
-    /// Its place in [`TableMap::extra_lines`].
-    pub kind: usize,
-    pub per: Per,
-    /// In the table, ascending.
-    pub indexes: Vec<u32>,
-}
-
+/// Contract, Order and OrderItem, with no fields yet.
 pub fn standard_entities() -> Vec<EntityDef> {
-    let links = [(None, "", ""), (Some(CONTRACT), "Orders", "ContractId"), (Some(ORDER), "OrderItems", "OrderId")];
-    let entity = |(name, (parent, relationship, parent_field)): (&str, (_, &str, &str))| EntityDef {
-        sobject: name.into(),
+    let def = |entity: Entity, parent, relationship: &str, parent_field: &str| EntityDef {
+        sobject: OBJECTS[entity].into(),
         parent,
         relationship: relationship.into(),
         parent_field: parent_field.into(),
-        path: name.into(),
+        path: OBJECTS[entity].into(),
         fields: Vec::new(),
     };
-    OBJECTS.into_iter().zip(links).map(entity).collect()
+    vec![
+        def(CONTRACT, None, "", ""),
+        def(ORDER, Some(CONTRACT), "Orders", "ContractId"),
+        def(LINE, Some(ORDER), "OrderItems", "OrderId"),
+    ]
 }
