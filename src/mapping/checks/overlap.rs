@@ -1,58 +1,84 @@
-//! Orders that two exports both hold. Taken as they come, their lines would be doubled.
+//! Orders that are in two exports, as when the exports' date ranges overlap. Unnoticed, their lines would be doubled.
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
-use super::copies::{Compared, Pair, additions, compare, follows, orders_in_several, products};
+use super::copies::{Compared, Pair, additions, compare, follows, group_by_order, orders_in_several, products};
 use crate::input::Layout;
 use crate::input::returned::{ERROR_COLUMN, JOINED, OVERLAP};
 use crate::mapping::rows::Rows;
 use crate::model::{Cause, Diagnostics, ErrorCode, Row, Scope};
 
-/// An order whose rows are the same in two exports is taken once. One that they share only some lines of is a mistake.
-/// Where either shows that the exports overlap, so is one that has a product in both.
+/// An order with two copies that have something in common.
+struct Clash<'c> {
+    pair: Pair<'c>,
+    all_rows: Vec<Row>,
+}
+
+/// | Two exports have | The order |
+/// |---|---|
+/// | The same rows for an order | Is taken once |
+/// | Some of the same lines | Is invalid |
+/// | Some of the same products | Is invalid if another order shows, in one of those two ways, that the exports overlap |
+/// | Anything else | Gets the lines of both, with a warning |
 pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
-    blame_returned(rows, diagnostics);
+    refuse_uncorrected(rows, diagnostics);
     let orders = orders_in_several(rows, |table| &table.sections);
-    let (mut skipped, mut shared, mut suspect, mut joined) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut repeats = Vec::new();
+    let mut same_lines = Vec::new();
+    let mut same_products = Vec::new();
+    let mut joined = Vec::new();
     for copies in &orders {
-        let Compared { kept, repeats, overlap, suspicion } = compare(rows, copies);
-        skipped.extend(repeats);
-        match (overlap, suspicion) {
-            (Some(pair), _) => shared.push((pair, kept.concat())),
-            (_, Some(pair)) => suspect.push((pair, kept.concat())),
-            _ => joined.extend(adds_from_two_files(rows, &kept).then(|| kept.concat())),
+        let compared = compare(rows, copies);
+        repeats.extend(compared.repeats);
+        if let Some(pair) = compared.overlap {
+            same_lines.push(Clash { pair, all_rows: compared.kept.concat() });
+        } else if let Some(pair) = compared.suspicion {
+            same_products.push(Clash { pair, all_rows: compared.kept.concat() });
+        } else if adds_from_two_files(rows, &compared.kept) {
+            joined.push(compared.kept.concat());
         }
     }
-    // With no other sign, these may as well be files that divide their orders' lines, as by warehouse.
-    if skipped.is_empty() && shared.is_empty() {
-        joined.extend(suspect.drain(..).map(|(_, all)| all));
+    // With no other sign of overlap, the files may just divide each order's lines between them, as by warehouse.
+    if repeats.is_empty() && same_lines.is_empty() {
+        joined.extend(same_products.drain(..).map(|clash| clash.all_rows));
     }
-    let mut blamed = HashSet::default();
-    for (orders, what) in [(shared, "some of the same lines or charges"), (suspect, "some of the same products")] {
-        for (pair, all) in orders {
+    // Here an order is known by its first row.
+    let mut refused = HashSet::default();
+    for (clashes, what) in
+        [(same_lines, "some of the same lines or charges"), (same_products, "some of the same products")]
+    {
+        for Clash { pair, all_rows } in clashes {
             let cause = Arc::new(cause_of(rows, pair, what));
-            blamed.insert(all[0]);
-            all.into_iter().for_each(|row| diagnostics.add(row, cause.clone()));
+            refused.insert(all_rows[0]);
+            for row in all_rows {
+                diagnostics.add(row, cause.clone());
+            }
         }
     }
-    for [earlier, repeat] in skipped {
-        let why = format!("its order is just the same from {} on, and is taken from there", rows.name_of(earlier[0]));
-        for &row in repeat {
-            let (table, index) = rows.locate(row);
-            rows.tables[table].skip(index, &why);
-        }
+    for pair in repeats {
+        skip_repeat(rows, pair);
     }
-    joined.extend(repeated_in_objects(rows).into_iter().filter(|all| !blamed.contains(&all[0])));
-    joined.extend(returned_with_twins(rows, |layout| &layout.joined));
-    let first_rows: HashSet<Row> = joined.iter().map(|all| all[0]).collect();
+    joined.extend(repeated_in_objects(rows).into_iter().filter(|order| !refused.contains(&order[0])));
+    joined.extend(marked_with_duplicates(rows, |layout| &layout.joined));
+    let first_rows: HashSet<Row> = joined.iter().map(|order| order[0]).collect();
+    let first_rows: Vec<Row> = first_rows.into_iter().collect();
     let what = format!("{JOINED}; that is wrong if one is a newer version of another");
-    diagnostics.warnings.extend(rows.warning(&Vec::from_iter(first_rows), "order", &what));
+    diagnostics.warnings.extend(rows.warning(&first_rows, "order", &what));
     rows.joined = joined.into_iter().flatten().collect();
 }
 
-/// The orders with a line or a product in two JSON objects. Those may be its versions, or as well its shipments.
+fn skip_repeat(rows: &mut Rows, [earlier, repeat]: Pair) {
+    let why = format!("its order is just the same from {} on, and is taken from there", rows.name_of(earlier[0]));
+    for &row in repeat {
+        let (table, index) = rows.locate(row);
+        rows.tables[table].skip(index, &why);
+    }
+}
+
+/// The orders that have a line or a product in two JSON objects. The objects may be two versions of the order, but they
+/// may just as well be two shipments, so these orders only get a warning.
 fn repeated_in_objects(rows: &Rows) -> Vec<Vec<Row>> {
     if rows.tables.iter().all(|table| table.objects.is_empty()) {
         return Vec::new();
@@ -65,41 +91,44 @@ fn repeated_in_objects(rows: &Rows) -> Vec<Vec<Row>> {
 }
 
 fn cause_of(rows: &Rows, [earlier, later]: Pair, what: &str) -> Cause {
-    let (first, again) = (rows.name_of(earlier[0]), rows.name_of(later[0]));
+    let first = rows.name_of(earlier[0]);
+    let again = rows.name_of(later[0]);
     let message = format!("this order begins in {first} and again in {again}, with {what}; {OVERLAP}");
-    let hint = match follows(rows, earlier, later) {
-        true => "delete the repeated rows; if the order has them twice, move all its rows to one side",
-        false => "keep its rows in one of them",
+    let hint = if follows(rows, earlier, later) {
+        "delete the repeated rows; if the order has them twice, move all its rows to one side"
+    } else {
+        "keep its rows in one of them"
     };
     Cause::new(ErrorCode::FilesOverlap, Scope::Order, message).hint(hint)
 }
 
-fn blame_returned(rows: &Rows, diagnostics: &mut Diagnostics) {
+/// Refuses an order that comes back in an `errors.csv` with its overlap not corrected.
+fn refuse_uncorrected(rows: &Rows, diagnostics: &mut Diagnostics) {
     let hint = format!("delete the repeated rows; if the order has them twice, empty their {ERROR_COLUMN} cells");
     let message = format!("this order still has a product or a charge twice; {OVERLAP}");
     let cause = Arc::new(Cause::new(ErrorCode::FilesOverlap, Scope::Order, message).hint(hint));
-    for row in returned_with_twins(rows, |layout| &layout.overlapping).into_iter().flatten() {
+    for row in marked_with_duplicates(rows, |layout| &layout.overlapping).into_iter().flatten() {
         diagnostics.add(row, cause.clone());
     }
 }
 
-/// In `errors.csv` the rows of both exports stand together, where they would pass for one order with a line twice. These
-/// are such orders, of the rows that are `marked` there.
-fn returned_with_twins(rows: &Rows, marked: fn(&Layout) -> &Vec<usize>) -> Vec<Vec<Row>> {
-    let (order_of, mut by_order): (_, HashMap<_, Vec<Row>>) = (rows.order_names(), HashMap::default());
-    for (number, table) in rows.tables.iter().enumerate() {
-        for row in marked(&table.layout).iter().map(|index| Row((rows.range_of(number).start + index) as u32)) {
-            order_of(row).inspect(|&name| by_order.entry(name).or_default().push(row));
-        }
-    }
-    by_order.into_values().filter(|own| has_twins(&additions(rows, own)) || has_twins(&products(rows, own))).collect()
+/// In an `errors.csv`, the rows of both exports stand together, and would pass for one order that has a line twice. So
+/// that file marks them. This returns the orders whose `marked` rows still have a line or a product twice.
+fn marked_with_duplicates(rows: &Rows, marked: fn(&Layout) -> &Vec<usize>) -> Vec<Vec<Row>> {
+    let marked_rows = rows
+        .tables
+        .iter()
+        .enumerate()
+        .flat_map(|(number, table)| marked(&table.layout).iter().map(move |&index| rows.row_at(number, index)));
+    let orders = group_by_order(rows, marked_rows).into_values();
+    orders.filter(|order| has_duplicates(&additions(rows, order)) || has_duplicates(&products(rows, order))).collect()
 }
 
-fn has_twins<T: PartialEq>(sorted: &[T]) -> bool {
+fn has_duplicates<T: PartialEq>(sorted: &[T]) -> bool {
     sorted.windows(2).any(|two| two[0] == two[1])
 }
 
-/// Whether two files of one table each add something to the order.
+/// Whether two files that the same table of the mapping reads each add a line or a charge to the order.
 fn adds_from_two_files(rows: &Rows, copies: &[&[Row]]) -> bool {
     let adding = copies.iter().filter(|copy| !additions(rows, copy).is_empty());
     let files: HashSet<usize> = adding.map(|copy| rows.locate(copy[0]).0).collect();
