@@ -4,8 +4,8 @@
 //! 1. [`spec`] parses the mapping, which has the rule `"OrderItem.UnitPrice" = "Preis"`.
 //! 2. [`bind`] finds the column `Preis` in each file. That is all that [`read`] does, and it needs no org.
 //! 3. [`Bound::convert`] goes on once the org's [`schema`] is known: `bind` finds that the target is a currency field.
-//! 4. [`convert`] leaves out the rows to skip, works out the file's decimal mark, and applies each rule to each distinct
-//!    cell. [`values`] parses the cell as `1234.5`, and [`formula`] computes a rule that has a formula.
+//! 4. [`convert`] leaves out the rows to skip, works out the file's decimal mark, and applies each rule to each
+//!    distinct cell. [`values`] parses the cell as `1234.5`, and [`formula`] computes a rule that has a formula.
 //! 5. [`checks`] looks for footers, damaged rows, overlapping exports and suspicious values along the way.
 //! 6. [`rows`] holds the result: a [`Field`] for each target, with a value for each row.
 //!
@@ -45,7 +45,8 @@ use crate::input::{self, Table};
 use crate::model::{Diagnostics, Target};
 use crate::support::failure::Failure;
 
-/// Parses the files, and finds each rule's columns in them. `names` are what reports call the files, if not their paths.
+/// Parses the files, and finds each rule's columns in them. `names` are what reports call the files, if not their
+/// paths.
 pub fn read(paths: &[PathBuf], names: &[String], mapping: Mapping, diagnostics: &mut Diagnostics) -> Result<Bound> {
     let read_file = |(number, path): (usize, &PathBuf)| {
         let name = names.get(number).cloned().unwrap_or_else(|| path.display().to_string());

@@ -1,7 +1,7 @@
 //! Tying a mapping to the files and to the org. No cell is read as a value yet.
 //!
-//! `tables` finds each file's table of the mapping, and `columns` finds each rule's columns. Neither needs an org. Once the
-//! schema is known, `targets` finds each target's field, and so what its cells are `expected` to hold.
+//! `tables` finds each file's table of the mapping, and `columns` finds each rule's columns. Neither needs an org. Once
+//! the schema is known, `targets` finds each target's field, and so what its cells are `expected` to hold.
 
 pub mod columns;
 pub mod expected;

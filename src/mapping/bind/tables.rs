@@ -1,4 +1,5 @@
-//! Parsing a file, and finding the `[tables.NAME]` of the mapping that it belongs to. In a workbook, each sheet has its own.
+//! Parsing a file, and finding the `[tables.NAME]` of the mapping that it belongs to. In a workbook, each sheet has its
+//! own.
 
 use std::path::Path;
 

@@ -75,8 +75,8 @@ pub fn check_the_end(table: &mut Table, uses: &[ColumnUse]) -> Option<String> {
     ))
 }
 
-/// Whether the last key is shorter than the one above it, or goes back to an earlier order in a file that otherwise keeps
-/// each order's rows together.
+/// Whether the last key is shorter than the one above it, or goes back to an earlier order in a file that otherwise
+/// keeps each order's rows together.
 fn key_may_be_cut_off(column: &Column, last: usize) -> bool {
     let key = column.text(last).trim();
     let above = column.text(last - 1).trim();

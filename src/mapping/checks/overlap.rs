@@ -20,7 +20,7 @@ struct Clash<'c> {
 /// |---|---|
 /// | The same rows for an order | Is taken once |
 /// | Some of the same lines | Is invalid |
-/// | Some of the same products | Is invalid if another order shows, in one of those two ways, that the exports overlap |
+/// | Some of the same products | Is invalid if another order has one of the two cases above |
 /// | Anything else | Gets the lines of both, with a warning |
 pub fn settle(rows: &mut Rows, diagnostics: &mut Diagnostics) {
     refuse_uncorrected(rows, diagnostics);

@@ -129,7 +129,7 @@ fn gather(convention: &mut Convention, table: &Table, column: &Column, value_typ
         }
         is_seen[cell.slot()] = true;
         let text = column.values.get(cell.code());
-        // Cells such as `12` and `2026-03-14` are no evidence. Most cells of a large file are like that, and are not parsed.
+        // Cells such as `12` and `2026-03-14` are no evidence. Most cells are like that, and need not be parsed.
         let says_nothing = if value_type.kind().is_number() {
             cell.is_number() || (text.is_ascii() && !text.contains(['.', ',']))
         } else {

@@ -89,8 +89,8 @@ pub fn evaluate<T>(
     Some(Results { by_group, group_of_row })
 }
 
-/// Divides each group by its rows' cells in one column, and returns the new number of groups. Groups are numbered in the
-/// order of their first rows.
+/// Divides each group by its rows' cells in one column, and returns the new number of groups. Groups are numbered in
+/// the order of their first rows.
 fn split_groups(
     group_of_row: &mut [u32],
     groups: usize,

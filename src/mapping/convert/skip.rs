@@ -13,8 +13,8 @@ use crate::mapping::spec::table_map::RowRules;
 use crate::model::{Diagnostics, Row};
 use crate::support::text::{clipped, count};
 
-/// The rows on which the conditions hold. Both are tested before any row is skipped, because a row that `skip` leaves out
-/// can still skip its order, as a refund may.
+/// The rows on which the conditions hold. Both are tested before any row is skipped, because a row that `skip` leaves
+/// out can still skip its order, as a refund may.
 pub struct Skips {
     /// One for each of [`Rows::tables`].
     files: Vec<FileSkips>,

@@ -1,4 +1,4 @@
-//! Reading the cells of one file as values, by that file's decimal mark and date order. Each distinct cell is read once.
+//! Reading the cells of one file as values, by its decimal mark and date order. Each distinct cell is read once.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -245,8 +245,8 @@ impl<'a> TableReader<'a> {
         }
     }
 
-    /// In `errors.csv`, a number of a workbook or of JSON becomes text. That text would be misread if it is a serial date,
-    /// has a point where the mapping expects a comma, or is shown through a mask.
+    /// In `errors.csv`, a number of a workbook or of JSON becomes text. That text would be misread if it is a serial
+    /// date, has a point where the mapping expects a comma, or is shown through a mask.
     fn respell_number_cell(&self, column: &Column, cell: Cell, expected: &Expected, value: &str) -> Option<String> {
         if !cell.is_number() || expected.translation.is_some() {
             return None;

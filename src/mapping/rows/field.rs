@@ -257,7 +257,7 @@ impl Field {
         }
     }
 
-    /// The API name of the field that the value ends up in: `AccountId` for `Order.Account.Name`. Empty if there is none.
+    /// The API name of the field that the value ends up in: `AccountId` for `Order.Account.Name`. It may be empty.
     pub fn feeds(&self) -> &str {
         match &self.role {
             Role::Key | Role::OrderTotal => "",

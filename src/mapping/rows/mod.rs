@@ -2,7 +2,8 @@
 //!
 //! A [`Row`] counts through all files, and a *block* is a run of rows that one set of rules reads. Each file, or sheet,
 //! is a block with the same number as its table. A row that gives an extra line, such as shipping, is repeated in a
-//! further block, one for each `[[extra_lines]]` of each table. So later stages see an extra line as a line like any other.
+//! further block, one for each `[[extra_lines]]` of each table. So later stages see an extra line as a line like any
+//! other.
 //!
 //! ```text
 //! block 0: rows 0 to 99     a.csv
@@ -378,7 +379,8 @@ impl Rows {
         }
     }
 
-    /// A cell of this row that `errors.csv` ought to spell differently but cannot, because it also gives a text or a key.
+    /// A cell of this row that `errors.csv` ought to spell differently but cannot, because it also gives a text or a
+    /// key.
     pub fn unspellable(&self, row: Row) -> Option<&str> {
         let (table, index) = self.locate(row);
         self.spellings.text_columns.iter().filter(|id| id.table == table).find_map(|&id| {

@@ -19,7 +19,8 @@ pub struct ColumnId {
 pub struct Spellings {
     /// A spelling that has the cell's meaning without the rest of the file.
     pub of_cells: HashMap<(ColumnId, Cell), String>,
-    /// The columns that also give a text or a key. Their cells keep their spelling, since another would change that text.
+    /// The columns that also give a text or a key. Their cells keep their spelling, since another would change that
+    /// text.
     pub text_columns: Vec<ColumnId>,
     /// By row and column position: an amount that is merged over several rows, as in `5 (merged)`. A plain `5` on each
     /// row would be imported the next time.

@@ -64,8 +64,8 @@ impl Schema {
         self.get(object)?.field(name)
     }
 
-    /// The objects that these targets need, and that have not been described yet. Call this until it returns none: Order's
-    /// describe names a custom child, and that child's describe names the object of its lookup.
+    /// The objects that these targets need, and that have not been described yet. Call this until it returns none:
+    /// Order's describe names a custom child, and that child's describe names the object of its lookup.
     pub fn missing<'a>(&self, targets: impl Iterator<Item = &'a Target>) -> Vec<String> {
         let mut needed: Vec<&str> = vec![OBJECTS[ORDER], OBJECTS[LINE]];
         for target in targets {

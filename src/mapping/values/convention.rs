@@ -285,8 +285,8 @@ impl Decider<'_> {
         self.possible_ways.is_empty()
     }
 
-    /// `similar_rows` counts, for each way, the rows that fit it among those with the cell's column and form. The counts
-    /// matter only if the file contradicts itself, and then only to choose which cells to refuse.
+    /// `similar_rows` counts, for each way, the rows that fit it among those with the cell's column and form. The
+    /// counts matter only if the file contradicts itself, and then only to choose which cells to refuse.
     pub fn decide<'a>(&self, cell: &'a Meanings, similar_rows: impl Fn() -> [usize; WAYS]) -> Decision<'a> {
         let convention = self.convention;
         let means = |way: usize, is_assumed| match cell.by_way[way].as_deref() {

@@ -33,7 +33,7 @@ const ERRORS: &str = "REF VALUE DIV/0 NAME NUM NULL SPILL CALC ERROR BEZUG WERT 
 const NULL_WORDS: [&str; 11] =
     ["null", "(null)", "[null]", "<null>", "\\n", "nan", "nat", "<na>", "n/a", "none", "undefined"];
 
-/// `#N/A` is a spreadsheet's failed lookup. Data Loader also writes it for "no value", so in a plain field it is a blank.
+/// `#N/A` is a spreadsheet's failed lookup. Data Loader also writes it for "no value", so it is usually a blank.
 pub fn is_not_available(text: &str) -> bool {
     text.starts_with('#') && NOT_AVAILABLE.contains(&text)
 }
