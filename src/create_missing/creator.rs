@@ -16,7 +16,7 @@ use crate::reconcile::recovery::past_runs::{self, Patience};
 use crate::reconcile::recovery::settler::Settler;
 use crate::salesforce::Id;
 use crate::salesforce::write::collections::BATCH;
-use crate::salesforce::write::{Node, Outcome, Reason, Refusal, WriteApi};
+use crate::salesforce::write::{Node, Outcome, Reason, Refusal, WriteApi, send};
 use crate::submit::sender::{Intent, Rounds, Sender};
 use crate::support::failure::Failure;
 use crate::support::text::first_few;
@@ -320,7 +320,7 @@ impl Creator<'_> {
             let units = vec![Sent::of_single_write(record.name(), None, SingleWrite::CreateMissing(record.identity()))];
             intents.push(Intent { units, baseline: Vec::new(), is_doubted: false });
         }
-        let write = client.encode(WriteApi::Collection, &nodes);
+        let write = send::encode(client, WriteApi::Collection, &nodes);
         let sent = Sender { client, journal, run }.send(write, intents, &client.interrupt).await?;
         Ok(sent.into_iter().map(|(_, outcome)| outcome).collect())
     }

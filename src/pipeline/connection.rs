@@ -9,6 +9,7 @@ use crate::runs::Run;
 use crate::salesforce::Client;
 use crate::salesforce::auth::{App, Credentials, Session};
 use crate::salesforce::http::Origin;
+use crate::settings::sign_in::SignIn;
 use crate::settings::{Overrides, Settings};
 use crate::support::failure::Failure;
 use crate::support::files::Lock;
@@ -66,7 +67,7 @@ impl Connection {
                 assertion_key: None,
                 audience: None,
             }),
-            None => settings.credentials()?,
+            None => SignIn::of(settings).credentials()?,
         };
         let flow = credentials.flow_name();
         let session = Session::open(credentials, settings.transport.clone()).await?;

@@ -8,6 +8,7 @@ use crate::model::{CONTRACT, Diagnostics, Entity, ORDER};
 use crate::orders::content::field_set::{FACTS, field_sets_to_send};
 use crate::orders::statuses::Statuses;
 use crate::orders::{Forest, Rec};
+use crate::reconcile::org::record::fetch_by_id;
 use crate::reconcile::{Action, BATCH, Context, Decision, Parent, Prefetched, Reconciler, When};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
@@ -91,7 +92,7 @@ pub async fn copy_org_values(
             continue;
         }
         let field_set = &field_sets[entity];
-        let by_id = field_set.fetch_by_id(client, units.iter().map(|&(_, id)| id)).await?;
+        let by_id = fetch_by_id(client, field_set, units.iter().map(|&(_, id)| id)).await?;
         let found: Vec<_> = units.iter().filter_map(|(unit, id)| Some((*unit, by_id.get(id)?))).collect();
         for &(unit, in_org) in &found {
             ledger.set_id(unit, Some(in_org.id));

@@ -17,7 +17,8 @@ use crate::model::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::content::field_set::FieldSet;
 use crate::reconcile::BATCH;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
-use crate::reconcile::org::snapshot::{OrgRecord, Snapshot, kinds_below};
+use crate::reconcile::org::record::{OrgRecord, fetch_by_id, fetch_by_key};
+use crate::reconcile::org::snapshot::{Snapshot, kinds_below};
 use crate::report::FileAndOrg;
 use crate::salesforce::{Client, Id};
 use crate::support::money::money;
@@ -192,11 +193,11 @@ impl Roots {
         let mut roots = Self::default();
         if let Some(field) = &header.key_fields[entity] {
             let keys = units.iter().filter_map(|unit| unit.key.as_ref());
-            roots.by_key = field_set.fetch_by_key(client, field, keys).await?;
+            roots.by_key = fetch_by_key(client, field_set, field, keys).await?;
         }
         let not_found = units.iter().filter(|unit| roots.of(unit).is_none());
         let ids: Vec<Id> = not_found.filter_map(|unit| unit.root.id).collect();
-        roots.by_id = field_set.fetch_by_id(client, ids).await?;
+        roots.by_id = fetch_by_id(client, field_set, ids).await?;
         Ok(roots)
     }
 

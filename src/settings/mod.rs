@@ -3,7 +3,7 @@
 //! `sources` finds the text of each setting, and this file turns the texts into checked values. `credentials` reads
 //! the settings for signing in. `docs/settings.md` describes every setting.
 
-mod credentials;
+pub mod sign_in;
 mod sources;
 
 use std::path::PathBuf;

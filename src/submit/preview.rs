@@ -10,7 +10,7 @@ use crate::orders::Rec;
 use crate::plan::{Batch, GraphCallSize, GraphRules, Planner, Root};
 use crate::reconcile::Reconciler;
 use crate::salesforce::Id;
-use crate::salesforce::write::{Node, Write, WriteApi};
+use crate::salesforce::write::{Node, Write, WriteApi, send};
 
 /// Writes one JSON object a line, with `method`, `path` and `body`. An Id that the org has yet to give is all zeros.
 pub fn write(out: &mut dyn io::Write, reconciler: &Reconciler, planner: &Planner, pack: bool) -> Result<()> {
@@ -46,7 +46,7 @@ fn encode(reconciler: &Reconciler, planner: &Planner, write_api: WriteApi, batch
     let (forest, client) = (planner.forest, reconciler.context.client);
     if let Some(batch) = batches.first().filter(|batch| batch.is_update)
         && let Some(update) = planner.ledger.updates().due(batch.root)
-        && let Some(call) = client.encode_steps(&reconciler.revision(batch.root, update).steps())
+        && let Some(call) = send::encode_steps(client, &reconciler.revision(batch.root, update).steps())
     {
         return call;
     }
@@ -60,5 +60,5 @@ fn encode(reconciler: &Reconciler, planner: &Planner, write_api: WriteApi, batch
         let root_id = if root == Root::New { None } else { id_of(batch.root) };
         trees.push(tree(forest, batch, root_id, contract.as_ref().map(Id::as_str)));
     }
-    client.encode(write_api, &trees)
+    send::encode(client, write_api, &trees)
 }

@@ -18,7 +18,7 @@ use crate::reconcile::recovery::roots::{CLOCK_SLACK, recent_contracts};
 use crate::reconcile::{Context, Reconciler};
 use crate::salesforce::describe::FieldKind;
 use crate::salesforce::read::soql::Literal;
-use crate::salesforce::write::{Children, Node, Outcome, Write, WriteApi};
+use crate::salesforce::write::{Children, Node, Outcome, Write, WriteApi, send};
 use crate::salesforce::{ApiError, Id, MAX_RECORDS};
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
@@ -99,14 +99,14 @@ impl Request {
             .map(|(job, contract)| tree(forest, &job.batch, ledger.id(job.root), contract.as_ref().map(Id::as_str)))
             .collect();
         let batches = jobs.iter().map(|job| ForJournal::new(reconciler, ledger, job, earlier_contracts)).collect();
-        Ok(Self { write: reconciler.context.client.encode(write_api, &trees), batches })
+        Ok(Self { write: send::encode(reconciler.context.client, write_api, &trees), batches })
     }
 
     /// None if no update is due, or if one Composite call cannot hold it.
     fn of_update(reconciler: &Reconciler, ledger: &Ledger, unit: Rec) -> Option<Self> {
         let update = ledger.updates().due(unit)?;
         let revision = reconciler.revision(unit, update);
-        let write = reconciler.context.client.encode_steps(&revision.steps())?;
+        let write = send::encode_steps(reconciler.context.client, &revision.steps())?;
         let sent = Sent::of_single_write(reconciler.name(unit), Some(revision.root), SingleWrite::Update(revision));
         let batch = ForJournal { units: vec![sent], child_lists: Vec::new(), baseline: update.baseline.clone() };
         Some(Self { write, batches: vec![batch] })

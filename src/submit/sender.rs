@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::pace::Pace;
 use crate::journal::{Change, Journal, Progress, Request, Sent};
 use crate::salesforce::http::backoff;
-use crate::salesforce::write::{Outcome, Reason, Write};
+use crate::salesforce::write::{Outcome, Reason, Write, send};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::interrupt::Interrupt;
@@ -66,7 +66,7 @@ impl Sender<'_> {
         let (sent_at, is_atomic) = (Timestamp::now(), write.is_atomic());
         let outcomes = match slot {
             _ if is_halted() => Err(ApiError::Interrupted),
-            Ok(slot) => client.send(slot, write).await,
+            Ok(slot) => send::once(client, slot, write).await,
             Err(error) => Err(error),
         };
         journal.note(journalled.iter().enumerate().filter_map(|(at, &Journalled { request, is_doubted })| {

@@ -11,6 +11,7 @@ use crate::pipeline::Connection;
 use crate::salesforce::auth::browser::{Approval, Flow};
 use crate::salesforce::auth::saved::{SavedSignIn, TokenKind};
 use crate::salesforce::http::Origin;
+use crate::settings::sign_in::SignIn;
 use crate::settings::{Overrides, Settings};
 use crate::support::exit::Exit;
 use crate::support::failure::Failure;
@@ -54,13 +55,14 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
             .hint("use --org practice with any other command")
             .into());
     }
-    let app = settings.app()?;
+    let app = SignIn::of(settings).app()?;
     if args.sandbox && app.login.host() != "test.salesforce.com" {
         tracing::warn!("signing in at {}, since `login_url` goes before --sandbox", app.login);
     }
     let flow = if args.user_agent { Flow::UserAgent } else { Flow::WebServer };
     // The user-agent flow gives a refresh token only to the org's own success page.
-    let redirect_uri = settings.redirect_uri(args.user_agent.then(|| app.login.at("/services/oauth2/success")));
+    let redirect_uri =
+        SignIn::of(settings).redirect_uri(args.user_agent.then(|| app.login.at("/services/oauth2/success")));
     let approval = Approval::begin(&app, flow, &redirect_uri)?;
     let redirect = ask_for_approval(args, &approval).await?;
     let grant = approval.finish(&redirect, &settings.transport).await?;
@@ -75,7 +77,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
             "the org gave no refresh token, so this sign-in ends with its session: give the app the `refresh_token` scope"
         );
     }
-    let place = settings.login_place();
+    let place = SignIn::of(settings).login_place();
     let lock = place.lock()?;
     place.save(&SavedSignIn {
         login_url: app.login.to_string(),
@@ -85,7 +87,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         token,
     })?;
     drop(lock);
-    if !settings.uses_saved_login() {
+    if !SignIn::of(settings).uses_saved_login() {
         tracing::warn!("the settings name another way to sign in, which goes before this one");
         return console::tell(Exit::Done, [format!("Signed in at {instance}.")]);
     }

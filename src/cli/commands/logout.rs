@@ -5,14 +5,15 @@ use anyhow::Result;
 use crate::cli::output::console;
 use crate::salesforce::auth::Credentials;
 use crate::settings::Settings;
+use crate::settings::sign_in::SignIn;
 use crate::support::exit::Exit;
 
 pub async fn run(settings: &Settings) -> Result<Exit> {
     // A token can be saved in two places. One is where `login` saves it. The other is for a refresh token in the
     // settings: if the org rotates that token, its successor is saved.
-    let mut places = vec![settings.login_place()];
-    if let Ok(Credentials::Refresh { place, .. }) = settings.credentials()
-        && !settings.uses_saved_login()
+    let mut places = vec![SignIn::of(settings).login_place()];
+    if let Ok(Credentials::Refresh { place, .. }) = SignIn::of(settings).credentials()
+        && !SignIn::of(settings).uses_saved_login()
     {
         places.push(place);
     }
@@ -24,7 +25,7 @@ pub async fn run(settings: &Settings) -> Result<Exit> {
         let _lock = place.lock()?;
         let Some(saved) = place.load()? else { continue };
         // The file stays until the org has revoked its token, so that a failed logout can be run again.
-        settings.app_of(&saved)?.revoke(&settings.transport, &saved.token).await?;
+        SignIn::of(settings).app_of(&saved)?.revoke(&settings.transport, &saved.token).await?;
         place.remove()?;
         lines.push(format!("Signed out of {}: the token is revoked and deleted.", saved.instance_url));
     }

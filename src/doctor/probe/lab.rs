@@ -4,7 +4,7 @@ use super::finding::{Answer, Finding, code_of};
 use super::samples::Samples;
 use crate::salesforce::read::soql::Literal;
 use crate::salesforce::write::composite::Step;
-use crate::salesforce::write::{Node, Outcome, Reason, Write, WriteApi};
+use crate::salesforce::write::{Node, Outcome, Reason, Write, WriteApi, send};
 use crate::salesforce::{ApiError, Client, Id, OrgError};
 use crate::support::interrupt::Interrupt;
 
@@ -53,7 +53,7 @@ impl Lab<'_> {
     /// Sends contracts or orders, each with all below it, in one call.
     pub async fn send_trees(&self, write_api: WriteApi, trees: Vec<Node<'_>>) -> Result<Trial, ApiError> {
         let before = self.count().await?;
-        let outcomes = self.write(|| Some(self.client.encode(write_api, &trees))).await?;
+        let outcomes = self.write(|| Some(send::encode(self.client, write_api, &trees))).await?;
         let after = self.count().await?;
         let gained = Counts {
             contracts: after.contracts.saturating_sub(before.contracts),
@@ -65,12 +65,12 @@ impl Lab<'_> {
 
     /// Sends the steps in one Composite call, as `--update` does.
     pub async fn send_steps(&self, steps: &[Step<'_>]) -> Result<Vec<Outcome>, ApiError> {
-        self.write(|| self.client.encode_steps(steps)).await
+        self.write(|| send::encode_steps(self.client, steps)).await
     }
 
     /// Creates one record, as `--create-missing` does.
     pub async fn create(&self, record: Node<'_>) -> Result<Vec<Outcome>, ApiError> {
-        self.write(|| Some(self.client.encode(WriteApi::Collection, std::slice::from_ref(&record)))).await
+        self.write(|| Some(send::encode(self.client, WriteApi::Collection, std::slice::from_ref(&record)))).await
     }
 
     async fn write(&self, encode: impl Fn() -> Option<Write>) -> Result<Vec<Outcome>, ApiError> {
@@ -80,7 +80,7 @@ impl Lab<'_> {
         let mut outcomes = Vec::new();
         // If the access token has expired, the first try is refused and renews the token for the second.
         for write in std::iter::from_fn(encode).take(2) {
-            outcomes = self.client.send(self.client.slot().await?, write).await?;
+            outcomes = send::once(self.client, self.client.slot().await?, write).await?;
             if !matches!(outcomes.first(), Some(Outcome::Refused(refusal)) if refusal.reason == Reason::Token) {
                 break;
             }

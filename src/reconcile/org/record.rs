@@ -84,22 +84,3 @@ pub async fn fetch_by_key(
     }
     Ok(by_key)
 }
-
-impl FieldSet {
-    pub async fn fetch_by_id(
-        &self,
-        client: &Client,
-        ids: impl IntoIterator<Item = Id>,
-    ) -> Result<HashMap<Id, OrgRecord>, ApiError> {
-        fetch_by_id(client, self, ids).await
-    }
-
-    pub async fn fetch_by_key(
-        &self,
-        client: &Client,
-        key_field: &str,
-        keys: impl IntoIterator<Item = impl AsRef<str>>,
-    ) -> Result<HashMap<String, Vec<OrgRecord>>, ApiError> {
-        fetch_by_key(client, self, key_field, keys).await
-    }
-}

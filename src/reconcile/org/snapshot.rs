@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use futures_util::future::try_join_all;
 
-pub use super::record::OrgRecord;
+use super::record::OrgRecord;
 use super::record::fetch;
 use crate::model::Entity;
 use crate::orders::content::field_set::FieldSet;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::roots::RootFinder;
-pub use super::settlement::{Settlement, Settlements};
+use super::settlement::Settlements;
 use super::updates::UpdateSettler;
 use super::{missing_records, trees};
 use crate::journal::{Journal, Progress, Request};

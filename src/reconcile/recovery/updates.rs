@@ -16,7 +16,6 @@ use crate::journal::{
 use crate::orders::content::field_set::{FieldSet, FieldSpec};
 use crate::orders::content::file_view::brief;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
-pub use crate::reconcile::org::dependants::dependants;
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::composite::{Action, Parent};
 use crate::salesforce::{ApiError, Client, Id};

@@ -18,7 +18,7 @@ use super::Run;
 use crate::journal::Journal;
 use crate::model::CreatableKind;
 use crate::orders::keys::KeySettings;
-use crate::reconcile::recovery::settler::{Settlement, Settlements};
+use crate::reconcile::recovery::settlement::{Settlement, Settlements};
 use crate::salesforce::{Client, Id};
 use crate::submit::sender::Sender;
 use crate::support::failure::Failure;

@@ -16,11 +16,12 @@ use crate::journal::{
 };
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses;
+use crate::reconcile::org::dependants::dependants;
 use crate::reconcile::recovery::past_runs::{self, Patience};
 use crate::reconcile::recovery::updates::{self, modified_at};
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::composite::{Action, Parent};
-use crate::salesforce::write::{Outcome, Reason};
+use crate::salesforce::write::{Outcome, Reason, send};
 use crate::salesforce::{Client, Id};
 use crate::submit::sender::{Intent, Rounds, Sender};
 use crate::support::failure::Failure;
@@ -70,7 +71,7 @@ impl Rollbacks {
         }
 
         // Deleting a line that an update added would also delete what others have attached to that line since.
-        let dependants = updates::dependants(client, None, plan.ready.iter().map(|ready| &ready.inverse)).await?;
+        let dependants = dependants(client, None, plan.ready.iter().map(|ready| &ready.inverse)).await?;
         plan.leave_where(|inverse| {
             let (id, other) = inverse.edits.iter().find_map(|edit| edit.id.zip(dependants.get(&edit.id?)))?;
             Some(format!("{id} has gained {other} from elsewhere"))
@@ -133,7 +134,8 @@ fn left(revision: &Revision, why: String) -> LeftInOrg {
 async fn send(sender: Sender<'_>, Rollback { name, inverse }: &Rollback) -> Result<Outcome, Failure> {
     let client = sender.client;
     client.check_can_call(1)?;
-    let write = client.encode_steps(&inverse.steps()).ok_or_else(|| Failure::new("an update has outgrown its call"))?;
+    let write =
+        send::encode_steps(client, &inverse.steps()).ok_or_else(|| Failure::new("an update has outgrown its call"))?;
     let baseline = siblings_of_additions(client, inverse).await?;
     let units = vec![Sent::of_single_write(name.clone(), Some(inverse.root), SingleWrite::Update(inverse.clone()))];
     let mut sent = sender.send(write, vec![Intent { units, baseline, is_doubted: false }], &client.interrupt).await?;

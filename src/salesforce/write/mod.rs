@@ -7,7 +7,7 @@ pub mod collections;
 pub mod composite;
 pub mod graph;
 mod place_order;
-mod send;
+pub mod send;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -5,46 +5,44 @@ use crate::salesforce::auth::CallKind;
 use crate::salesforce::client::{Call, Exchange, Slot};
 use crate::salesforce::{ApiError, Client};
 
-impl Client {
-    /// Encodes the steps of an update as one Composite call. `None` if they are too many for one call.
-    pub fn encode_steps(&self, steps: &[composite::Step]) -> Option<Write> {
-        composite::encode(&self.path(""), steps)
-    }
+/// Encodes the steps of an update as one Composite call. `None` if they are too many for one call.
+pub fn encode_steps(client: &Client, steps: &[composite::Step]) -> Option<Write> {
+    composite::encode(&client.path(""), steps)
+}
 
-    /// Encodes `trees` as one call. Place Order takes exactly one tree, and Composite Graph takes only new records.
-    pub fn encode(&self, write_api: WriteApi, trees: &[Node]) -> Write {
-        let api = self.path("");
-        match (write_api, trees) {
-            (WriteApi::PlaceOrder, [tree]) => place_order::encode(&api, tree),
-            (WriteApi::Collection, _) => collections::encode(&api, trees),
-            _ => graph::encode(&api, trees),
+/// Encodes `trees` as one call. Place Order takes exactly one tree, and Composite Graph takes only new records.
+pub fn encode(client: &Client, write_api: WriteApi, trees: &[Node]) -> Write {
+    let api = client.path("");
+    match (write_api, trees) {
+        (WriteApi::PlaceOrder, [tree]) => place_order::encode(&api, tree),
+        (WriteApi::Collection, _) => collections::encode(&api, trees),
+        _ => graph::encode(&api, trees),
+    }
+}
+
+/// Sends `write` once, and tells what became of each of its trees. An error means that nothing was written.
+pub async fn once(client: &Client, slot: Slot<'_>, write: Write) -> Result<Vec<Outcome>, ApiError> {
+    client.usage_mut().writes += 1;
+    let call = Call { method: write.method, path: &write.path, body: Some(write.body), kind: CallKind::Write };
+    let outcome = match client.exchange(slot, call).await? {
+        Exchange::Answered { status: 200..300, body, .. } => {
+            // Let the write that waits for this slot leave before time is spent on the reply. A failure does not
+            // yield, because the caller may have to cancel that write.
+            tokio::task::yield_now().await;
+            return Ok(decode(&body, &write.expected));
         }
-    }
-
-    /// Sends `write` once, and tells what became of each of its trees. An error means that nothing was written.
-    pub async fn send(&self, slot: Slot<'_>, write: Write) -> Result<Vec<Outcome>, ApiError> {
-        self.usage_mut().writes += 1;
-        let call = Call { method: write.method, path: &write.path, body: Some(write.body), kind: CallKind::Write };
-        let outcome = match self.exchange(slot, call).await? {
-            Exchange::Answered { status: 200..300, body, .. } => {
-                // Let the write that waits for this slot leave before time is spent on the reply. A failure does not
-                // yield, because the caller may have to cancel that write.
-                tokio::task::yield_now().await;
-                return Ok(decode(&body, &write.expected));
-            }
-            Exchange::Answered { status: 404, .. } if matches!(write.expected, Expected::Composite { .. }) => {
-                let message = "the org does not offer /composite, which an update takes";
-                Outcome::Refused(Refusal::new(Reason::Content, "NOT_FOUND", message))
-            }
-            Exchange::Answered { status, body, retry_after } => Outcome::of_failure(status, &body, retry_after),
-            Exchange::TokenRenewed => {
-                Outcome::Refused(Refusal::new(Reason::Token, "INVALID_SESSION_ID", "the token had expired"))
-            }
-            Exchange::NeverLeft(why) => Outcome::Refused(Refusal::new(Reason::NoConnection, "NO_CONNECTION", why)),
-            Exchange::Lost(why) => Outcome::in_doubt(why),
-        };
-        Ok(for_each_tree(outcome, &write.expected))
-    }
+        Exchange::Answered { status: 404, .. } if matches!(write.expected, Expected::Composite { .. }) => {
+            let message = "the org does not offer /composite, which an update takes";
+            Outcome::Refused(Refusal::new(Reason::Content, "NOT_FOUND", message))
+        }
+        Exchange::Answered { status, body, retry_after } => Outcome::of_failure(status, &body, retry_after),
+        Exchange::TokenRenewed => {
+            Outcome::Refused(Refusal::new(Reason::Token, "INVALID_SESSION_ID", "the token had expired"))
+        }
+        Exchange::NeverLeft(why) => Outcome::Refused(Refusal::new(Reason::NoConnection, "NO_CONNECTION", why)),
+        Exchange::Lost(why) => Outcome::in_doubt(why),
+    };
+    Ok(for_each_tree(outcome, &write.expected))
 }
 
 /// Reads the body of a reply with a 2xx status, which can still refuse some or all of the trees.

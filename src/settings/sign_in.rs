@@ -1,4 +1,4 @@
-//! The methods of [`Settings`] that work out how to sign in.
+//! Working out from the settings how to sign in.
 //!
 //! No setting names the OAuth flow. It follows from which settings are present: `refresh_token` means the refresh
 //! token flow, `username` with `private_key_file` means JWT bearer, and so on.
@@ -17,11 +17,19 @@ const SANDBOX: &str = "https://test.salesforce.com";
 /// The callback URL that the Salesforce CLI uses too, so many apps already allow it.
 const REDIRECT_URI: &str = "http://localhost:1717/OauthRedirect";
 
-impl Settings {
+pub struct SignIn<'a> {
+    settings: &'a Settings,
+}
+
+impl<'a> SignIn<'a> {
+    pub fn of(settings: &'a Settings) -> Self {
+        Self { settings }
+    }
+
     /// The way of signing in that the settings describe. Two ways at once are an error, since they could lead to two
     /// different orgs.
     pub fn credentials(&self) -> Result<Credentials> {
-        let raw = &self.raw;
+        let raw = &self.settings.raw;
         let need =
             |key: &str, with: &str| raw.text(key).ok_or_else(|| Failure::new(format!("`{with}` needs `{key}` too")));
         let mut ways = Vec::new();
@@ -82,7 +90,7 @@ impl Settings {
                 }
             });
         }
-        if self.raw.text("client_id").is_none() {
+        if self.settings.raw.text("client_id").is_none() {
             let hint = "set PLACEORDER_LOGIN_URL, PLACEORDER_CLIENT_ID and PLACEORDER_CLIENT_SECRET, name an org of placeorder.toml with --org, or try --org practice";
             return Err(Failure::new("no org is set").hint(hint).into());
         }
@@ -92,7 +100,7 @@ impl Settings {
                 .hint("run `placeorder login`, or set `client_secret`")
                 .into());
         }
-        if self.raw.text("login_url").is_none() {
+        if self.settings.raw.text("login_url").is_none() {
             return Err(Failure::new("client credentials need `login_url`")
                 .hint("set it to the org's My Domain host, such as https://example.my.salesforce.com")
                 .into());
@@ -101,24 +109,25 @@ impl Settings {
     }
 
     fn by_refresh_token(&self, app: App, token: SecretString) -> Credentials {
-        Credentials::Refresh { app, place: Place::for_successor_of(&self.state_dir, &token), token }
+        Credentials::Refresh { app, place: Place::for_successor_of(&self.settings.state_dir, &token), token }
     }
 
     /// Whether a sign-in that `placeorder login` saves would be used. Any user or token in the settings comes first.
     pub fn uses_saved_login(&self) -> bool {
-        let is_set = |key: &str| self.raw.text(key).or(self.raw.text(&format!("{key}_file"))).is_some();
+        let is_set =
+            |key: &str| self.settings.raw.text(key).or(self.settings.raw.text(&format!("{key}_file"))).is_some();
         !["access_token", "sfdx_auth_url", "sf_alias", "refresh_token", "password", "username"].into_iter().any(is_set)
     }
 
     /// The file in which `placeorder login` saves the sign-in of this org.
     pub fn login_place(&self) -> Place {
-        Place::for_login(&self.state_dir, self.org_name.as_deref().unwrap_or_default())
+        Place::for_login(&self.settings.state_dir, self.settings.org_name.as_deref().unwrap_or_default())
     }
 
     /// The sign-in that `placeorder login` saved, unless the settings now name another host or app.
     fn saved_login(&self) -> Result<Option<SavedSignIn>> {
         let host = self.given_login_host()?.map(|host| host.to_string());
-        let client_id = self.raw.text("client_id");
+        let client_id = self.settings.raw.text("client_id");
         let is_current = |saved: &SavedSignIn| {
             host.is_none_or(|host| host == saved.login_url) && client_id.is_none_or(|id| id == saved.client_id)
         };
@@ -131,7 +140,7 @@ impl Settings {
             Some(host) => host,
             None => Origin::parse(PRODUCTION, "the sign-in host")?,
         };
-        let client_id = self.raw.text("client_id").ok_or_else(|| {
+        let client_id = self.settings.raw.text("client_id").ok_or_else(|| {
             Failure::new("`client_id` is not set").hint("it is the consumer key of the org's External Client App")
         })?;
         self.app_at(login, client_id)
@@ -149,36 +158,36 @@ impl Settings {
                 Some(SANDBOX)
             }
             host if host.ends_with(".my.salesforce.com") => {
-                Some(if self.raw.flag("sandbox")? { SANDBOX } else { PRODUCTION })
+                Some(if self.settings.raw.flag("sandbox")? { SANDBOX } else { PRODUCTION })
             }
             _ => None,
         };
-        let audience = self.raw.text("jwt_audience").or(general_host.map(Into::into));
+        let audience = self.settings.raw.text("jwt_audience").or(general_host.map(Into::into));
         Ok(App {
             login,
             client_id,
             secret: self.secret("client_secret")?,
-            assertion_key: self.raw.path("private_key_file"),
+            assertion_key: self.settings.raw.path("private_key_file"),
             audience,
         })
     }
 
     fn given_login_host(&self) -> Result<Option<Origin>, Failure> {
-        let given = self.raw.text("login_url").or(self.raw.flag("sandbox")?.then(|| SANDBOX.into()));
+        let given = self.settings.raw.text("login_url").or(self.settings.raw.flag("sandbox")?.then(|| SANDBOX.into()));
         given.map(|url| Origin::parse(&url, "`login_url`")).transpose()
     }
 
     /// The setting `redirect_uri`, or else `fallback`, or else the usual address on this machine.
     pub fn redirect_uri(&self, fallback: Option<String>) -> String {
-        self.raw.text("redirect_uri").or(fallback).unwrap_or_else(|| REDIRECT_URI.into())
+        self.settings.raw.text("redirect_uri").or(fallback).unwrap_or_else(|| REDIRECT_URI.into())
     }
 
     /// Reads a secret such as `password` from that setting, or else from the file that `password_file` names.
     fn secret(&self, key: &str) -> Result<Option<SecretString>> {
-        if let Some(text) = self.raw.text(key) {
+        if let Some(text) = self.settings.raw.text(key) {
             return Ok(Some(text.into()));
         }
-        let Some(path) = self.raw.path(&format!("{key}_file")) else { return Ok(None) };
+        let Some(path) = self.settings.raw.path(&format!("{key}_file")) else { return Ok(None) };
         let text =
             std::fs::read_to_string(&path).with_context(|| format!("cannot read `{key}_file` {}", path.display()))?;
         Ok(Some(text.trim_end_matches(['\r', '\n']).into()))
