@@ -1,10 +1,7 @@
 //! Imports flat order lines into Salesforce through the Place Order REST API, exactly once.
 //!
-//! The command line is the interface; this library only lets a program run it. Data flows one way:
-//!
-//! ```text
-//! files -> input -> mapping -> orders -> preflight -> plan -> submit -> report
-//! ```
+//! The command line is the interface, and this library only lets a program run it. To read the source, begin with
+//! `docs/architecture.md` and then `pipeline`.
 
 #![forbid(unsafe_code)]
 

@@ -15,7 +15,7 @@ use crate::reconcile::recovery::missing_records;
 use crate::reconcile::recovery::past_runs::{self, Patience};
 use crate::reconcile::recovery::settler::Settler;
 use crate::salesforce::Id;
-use crate::salesforce::write::collections::BATCH;
+use crate::salesforce::write::collections::RECORDS_PER_CALL;
 use crate::salesforce::write::{Node, Outcome, Reason, Refusal, WriteApi, send};
 use crate::submit::sender::{Intent, Rounds, Sender};
 use crate::support::failure::Failure;
@@ -60,7 +60,7 @@ fn step_of(record: &MissingRecord) -> Option<Step> {
 /// How many calls it takes to create what [`Creator::plan`] has chosen.
 pub fn planned_writes(missing: &MissingRecords) -> usize {
     let planned = |step| missing.iter().filter(|it| it.state == State::ToCreate && step_of(it) == Some(step)).count();
-    Step::VARIANTS.iter().map(|&step| planned(step).div_ceil(BATCH)).sum()
+    Step::VARIANTS.iter().map(|&step| planned(step).div_ceil(RECORDS_PER_CALL)).sum()
 }
 
 impl Creator<'_> {
@@ -250,7 +250,7 @@ impl Creator<'_> {
         let names = self.names(&self.wanted(is_of_this_step));
         let settler = Settler { client, journal, settle_time, run: Some(run) };
         let mut rounds = Rounds::new(client);
-        let mut batch_size = BATCH;
+        let mut batch_size = RECORDS_PER_CALL;
         let mut outcomes = Vec::new();
         while !names.is_empty() {
             // What this run or a killed one has sent must be settled before anything is sent again.
@@ -299,7 +299,7 @@ impl Creator<'_> {
                 }
             }
             let is_failing = outcomes.iter().all(|outcome| !matches!(outcome, Outcome::Done(_)))
-                && outcomes.iter().any(|outcome| outcome.passing().is_some());
+                && outcomes.iter().any(|outcome| outcome.temporary_failure().is_some());
             all.extend(outcomes);
             if must_split || is_failing {
                 break;

@@ -41,7 +41,7 @@ pub async fn examine(client: &Client, settings: &Settings, checks: &mut Vec<Chec
     let mut add = |name, health| checks.push(Check { name, health });
     add("permissions", permissions::for_imports(&schema));
     add("updates", permissions::for_flags(client, &schema, settings.updating, settings.creating).await?);
-    if let Some(failure) = permissions::lack_of_composite(client) {
+    if let Some(failure) = permissions::composite_refusal(client) {
         add("Composite", if settings.updating.is_some() { Health::Bad(failure) } else { Health::Doubtful(failure) });
     }
     if let Some(health) = permissions::hidden_fields(&schema) {

@@ -5,7 +5,7 @@
 use super::health::Health;
 use crate::mapping::Schema;
 use crate::model::{CreatableKind, CreateMissing};
-use crate::reconcile::Updating;
+use crate::reconcile::UpdateOptions;
 
 use crate::salesforce::read::soql::{Literal, Record};
 use crate::salesforce::{ApiError, Client};
@@ -110,7 +110,7 @@ pub fn for_imports(schema: &Schema) -> Health {
 }
 
 /// Why `--update` cannot work, if the org has refused a call to the Composite resource.
-pub fn lack_of_composite(client: &Client) -> Option<Failure> {
+pub fn composite_refusal(client: &Client) -> Option<Failure> {
     let failure = Failure::new("the org refuses calls to /composite, and every update is one");
     client.refuses_composite().then(|| failure.hint("check that no proxy or API policy blocks that resource"))
 }
@@ -128,7 +128,7 @@ struct FlagPermission {
 pub async fn for_flags(
     client: &Client,
     schema: &Schema,
-    updating: Option<Updating>,
+    updating: Option<UpdateOptions>,
     creating: CreateMissing,
 ) -> Result<Health, ApiError> {
     let soql = "SELECT PermissionsActivateOrder,PermissionsEditActivatedOrders FROM UserPermissionAccess";

@@ -1,11 +1,11 @@
 //! Finds the header row of a CSV file or a sheet. Reports often have a title or a date above it.
 
+use super::errors_file::is_error_column;
 use super::options::{Options, SET_IN_MAPPING};
-use super::returned::is_error_column;
 use super::{Column, Table, limits};
 use crate::support::failure::Failure;
+use crate::support::invisible::as_seen;
 use crate::support::text::count;
-use crate::support::unseen::as_seen;
 
 /// How far down a header is looked for.
 const SEARCHED_ROWS: usize = 50;

@@ -94,6 +94,6 @@ fn check_unchanged(file: &File, before: &Metadata, bytes: &[u8]) -> Result<()> {
 }
 
 pub fn changed() -> Failure {
-    Failure::passing("it changed while it was read")
+    Failure::temporary("it changed while it was read")
         .hint("run the same command again when it is complete; an export should write to another name, and then rename")
 }

@@ -6,13 +6,13 @@
 mod decode;
 mod delimited;
 mod encoding;
+pub mod errors_file;
 mod header;
 mod json;
 pub mod limits;
 mod load;
 mod options;
 mod parse;
-pub mod returned;
 mod table;
 mod workbook;
 

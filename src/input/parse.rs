@@ -3,17 +3,15 @@
 
 use anyhow::Result;
 
-use super::decode;
 use super::options::Options;
 use super::table::Table;
-use super::workbook;
-use super::{delimited, json, limits, returned};
+use super::{decode, delimited, errors_file, json, limits, workbook};
 use crate::support::failure::Failure;
 
 /// Makes a table of a file, which may be gzipped. An `errors.csv` gives its rows as they were in the original file.
 pub fn parse(bytes: Vec<u8>, options: &Options) -> Result<Table, Failure> {
     let mut table = read_any_format(bytes, options)?;
-    returned::restore(&mut table);
+    errors_file::restore(&mut table);
     Ok(table)
 }
 

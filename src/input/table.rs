@@ -11,9 +11,9 @@ use jiff::civil::Date;
 
 use super::{Encoding, limits};
 use crate::support::failure::Failure;
+use crate::support::invisible::as_seen;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::shared::Shared;
-use crate::support::unseen::as_seen;
 
 #[derive(Debug, Default)]
 pub struct Table {
@@ -54,7 +54,7 @@ pub struct Layout {
     pub serial_epoch: Option<Date>,
     pub is_errors_file: bool,
     /// The file ends without a line end, a closing quote or a closing bracket, so its last cell may have been cut off.
-    pub ends_openly: bool,
+    pub may_be_cut_off: bool,
     /// The file is an `errors.csv` with rows whose numbers or dates could be read in two ways, such as `01/02/2026`.
     pub returns_doubts: bool,
     /// In an `errors.csv`: the indexes of rows that came from exports that overlap.

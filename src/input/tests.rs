@@ -207,7 +207,7 @@ proptest! {
 
     #[test]
     fn a_guarded_cell_reads_back_as_it_was(text in "['=+@\\-\t 1a.]{0,5}") {
-        let guarded = returned::guard(&text);
+        let guarded = errors_file::guard(&text);
         prop_assert!(!guarded.starts_with(['=', '+', '@', '\t']));
         let table = parse(format!("a,b,placeorder_error\n\"{guarded}\",x,y\n").into(), &plain_options()).unwrap();
         prop_assert_eq!(table.columns[0].text(0), &text);

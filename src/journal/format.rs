@@ -53,7 +53,7 @@ pub fn open_copy(path: &Path) -> Result<Connection, Failure> {
         // So all is copied in one step.
         let backup = Backup::new(&original, &mut copy).map_err(failed)?;
         if backup.step(-1).map_err(failed)? != StepResult::Done {
-            return Err(Failure::passing(format!("the journal {} is busy", path.display())));
+            return Err(Failure::temporary(format!("the journal {} is busy", path.display())));
         }
     }
     migrate(&copy, version).map_err(failed)?;
@@ -122,7 +122,7 @@ pub fn failure(path: &Path, error: &rusqlite::Error) -> Failure {
     let path = path.display();
     match error.sqlite_error_code() {
         Some(DiskFull | SystemIoFailure | DatabaseBusy) => {
-            Failure::passing(format!("cannot write the journal {path}: {error}"))
+            Failure::temporary(format!("cannot write the journal {path}: {error}"))
                 .hint("the disk may be full: make room, then run the same command again")
         }
         Some(CannotOpen | ReadOnly | PermissionDenied) => {

@@ -32,7 +32,7 @@ pub use entry::{Entry, Identity, Progress, Request, Review, Sent, SingleWrite, S
 pub use entry_key::EntryKey;
 pub use read::Revised;
 pub use record::{Content, Fields, ImportedRecord, ImportedValue};
-pub use revision::{Edit, FieldEdit, Reopening, Revision, Subject, Whole};
+pub use revision::{Edit, FieldEdit, Reopening, Revision, Subject, WholeRecord};
 
 use crate::salesforce::Id;
 use crate::salesforce::write::Created;
@@ -138,7 +138,10 @@ impl Journal {
 
     /// For each Id, the entries that have it as their root, except the entry that is named beside it. An order has
     /// several entries if lines were added to it by its Id.
-    pub async fn others_on(&self, roots: Vec<(Option<Id>, Option<EntryKey>)>) -> Result<Vec<Vec<Entry>>, Failure> {
+    pub async fn entries_with_root(
+        &self,
+        roots: Vec<(Option<Id>, Option<EntryKey>)>,
+    ) -> Result<Vec<Vec<Entry>>, Failure> {
         if roots.iter().all(|(id, _)| id.is_none()) {
             return Ok(roots.iter().map(|_| Vec::new()).collect());
         }

@@ -66,7 +66,7 @@ pub struct Edit {
     pub modified_at: Option<Timestamp>,
     pub fields: Vec<FieldEdit>,
     /// For a record that is added or deleted.
-    pub whole: Option<Whole>,
+    pub whole: Option<WholeRecord>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -85,7 +85,7 @@ pub struct FieldEdit {
 
 /// What it takes to create a record, for an edit that adds it or for the undoing of an edit that deletes it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Whole {
+pub struct WholeRecord {
     pub parent_field: String,
     /// If the parent is added too, it is given by its position in [`Revision::edits`].
     pub parent: Parent,
@@ -195,7 +195,7 @@ impl Revision {
     /// What the journal is to keep of the records that the update has added.
     pub fn added(&self) -> impl Iterator<Item = ImportedRecord> {
         self.edits_to(Action::Add).filter_map(|edit| {
-            let Whole { run, content, .. } = edit.whole.clone()?;
+            let WholeRecord { run, content, .. } = edit.whole.clone()?;
             Some(ImportedRecord {
                 id: edit.id?,
                 sobject: edit.sobject.clone(),

@@ -60,7 +60,7 @@ impl Ledger {
     /// No record is in the org yet. An order that may be short of a row is held back from the start.
     pub fn new(forest: &Forest) -> Self {
         let mut ledger = Self { presences: vec![Presence::Missing; forest.len()], ..Self::default() };
-        for &(unit, row) in &forest.suspects {
+        for &(unit, row) in &forest.maybe_incomplete {
             let message =
                 format!("{} cannot be placed, and may belong to this {}", forest.rows.name_of(row), forest.noun(unit));
             ledger.block(unit, Obstacle::held(message));

@@ -29,7 +29,7 @@ use rayon::prelude::*;
 
 pub use rows::field::{Field, Role, Source, UNRESOLVED, is_literal, is_unresolved};
 pub use rows::standard_entities;
-pub use rows::{ForMissing, Rows};
+pub use rows::{CreateRule, Rows};
 pub use schema::Schema;
 pub use spec::map_file::MapFiles;
 pub use spec::mapping_file::Mapping;

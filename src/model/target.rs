@@ -2,7 +2,7 @@
 
 use super::{CONTRACT, CreatableKind, Entity, LINE, ORDER};
 use crate::salesforce::describe::is_api_name;
-use crate::support::unseen::as_seen;
+use crate::support::invisible::as_seen;
 
 /// The API names of [`CONTRACT`], [`ORDER`] and [`LINE`].
 pub const OBJECTS: [&str; 3] = ["Contract", "Order", "OrderItem"];

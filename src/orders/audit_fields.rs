@@ -18,7 +18,7 @@ pub fn is_overwritten(field: &str) -> bool {
 }
 
 /// The `CreatedById` that the org shows for a record that `user` has imported.
-pub fn maker(forest: &Forest, rec: Rec, user: Id) -> Id {
+pub fn created_by(forest: &Forest, rec: Rec, user: Id) -> Id {
     forest.reference(rec, "CreatedById").unwrap_or(user)
 }
 
@@ -40,7 +40,7 @@ pub fn check(forest: &Forest, keys: &Keys, is_new: &dyn Fn(Rec) -> bool, diagnos
         let mut lacks_key_field = false;
         for rec in forest.all_of(field.entity).filter(|&rec| is_new(rec) && field.is_given(forest.row(rec))) {
             let unit = forest.unit_of(rec);
-            if !forest.is_given(unit) {
+            if !forest.is_named_by_id(unit) {
                 lacks_key_field |= forest.entity(unit) == CONTRACT && keys.field(CONTRACT).is_none();
             } else if rec != unit {
                 diagnostics.add(forest.row(rec), below_an_id.clone());

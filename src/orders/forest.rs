@@ -19,7 +19,7 @@ pub struct Forest {
     pub rows: Rows,
     records: Records,
     /// The orders and contracts that may be incomplete, each with the broken or keyless row that may belong to it.
-    pub suspects: Vec<(Rec, Row)>,
+    pub maybe_incomplete: Vec<(Rec, Row)>,
     /// By table of the mapping and by record: whether that order or contract has a row in that table. Empty for a
     /// mapping without tables.
     pub(super) is_in_table: Vec<Vec<bool>>,
@@ -30,7 +30,7 @@ pub struct Forest {
 // Walking the trees.
 impl Forest {
     pub(super) fn new(rows: Rows, records: Records) -> Self {
-        Self { rows, records, suspects: Vec::new(), is_in_table: Vec::new(), digests: Digests::default() }
+        Self { rows, records, maybe_incomplete: Vec::new(), is_in_table: Vec::new(), digests: Digests::default() }
     }
 
     pub fn len(&self) -> usize {
@@ -137,7 +137,7 @@ impl Forest {
     }
 
     /// Whether the file says that the org has this record already, by giving its Id or a lookup for it.
-    pub fn is_given(&self, rec: Rec) -> bool {
+    pub fn is_named_by_id(&self, rec: Rec) -> bool {
         self.has(rec, "Id")
     }
 
@@ -232,7 +232,7 @@ impl Forest {
     }
 
     fn is_order_by_key(&self, rec: Rec) -> bool {
-        self.entity(rec) == ORDER && self.key(rec).is_some() && !self.is_given(rec)
+        self.entity(rec) == ORDER && self.key(rec).is_some() && !self.is_named_by_id(rec)
     }
 }
 

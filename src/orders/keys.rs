@@ -76,7 +76,7 @@ impl Keys {
     /// The text by which to search the org for an order or a contract. None for a record that the file names by its
     /// Id, since we never write a key into such a record.
     pub fn in_org(&self, forest: &Forest, unit: Rec) -> Option<String> {
-        self.text(forest, unit).filter(|_| !forest.is_given(unit))
+        self.text(forest, unit).filter(|_| !forest.is_named_by_id(unit))
     }
 }
 
@@ -87,7 +87,7 @@ pub fn write(forest: &mut Forest, schema: &Schema, settings: &KeySettings, diagn
         let key = forest.rows.with_role(entity, &Role::Key);
         let keyed: Vec<Rec> = forest
             .all_of(entity)
-            .filter(|&unit| key.is_some_and(|key| key.is_good(forest.row(unit))) && !forest.is_given(unit))
+            .filter(|&unit| key.is_some_and(|key| key.is_good(forest.row(unit))) && !forest.is_named_by_id(unit))
             .collect();
         match settings.field(entity, schema) {
             // With no key to write, an unusable field is no mistake. A usable one still helps: a contract can be found

@@ -71,7 +71,7 @@ impl Rules<'_> {
         let forest = self.forest;
         (self.is_new)(rec)
             && (!forest.entity(rec).is_unit()
-                || (!forest.is_given(rec) && forest.is_identified(rec) && !forest.is_orphan(rec)))
+                || (!forest.is_named_by_id(rec) && forest.is_identified(rec) && !forest.is_orphan(rec)))
     }
 
     fn check_required_standard_fields(&self, diagnostics: &mut Diagnostics) {

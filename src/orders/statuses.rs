@@ -149,7 +149,7 @@ impl Statuses {
         let mut needs_activated = false;
         for unit in units {
             needs_draft |= is_new(unit) && status_in_file(unit).and_then(|status| self.draft(status)).is_none();
-            needs_activated |= activate && status_in_file(unit).is_none() && !forest.is_given(unit);
+            needs_activated |= activate && status_in_file(unit).is_none() && !forest.is_named_by_id(unit);
         }
         if needs_draft {
             diagnostics.fatal.extend(self.for_new().err());

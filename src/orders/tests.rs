@@ -26,8 +26,8 @@ fn line_counts(forest: &Forest) -> Vec<(&str, usize)> {
 }
 
 /// The keys of the orders that may be short of a row.
-fn suspects(forest: &Forest) -> Vec<&str> {
-    let mut keys: Vec<&str> = forest.suspects.iter().map(|&(order, _)| forest.label(order)).collect();
+fn maybe_incomplete(forest: &Forest) -> Vec<&str> {
+    let mut keys: Vec<&str> = forest.maybe_incomplete.iter().map(|&(order, _)| forest.label(order)).collect();
     keys.dedup();
     keys
 }
@@ -86,7 +86,7 @@ fn a_line_key_must_be_unique_within_its_order_only() {
 fn a_line_with_no_key_may_belong_to_the_order_above() {
     let (forest, diagnostics) = forest_of("order_key,OrderItem.Product2.ProductCode\nA,P1\n,P2\nB,P3\n", "");
     assert_eq!(problems(&diagnostics), [(1, ErrorCode::MissingKey)]);
-    assert_eq!(suspects(&forest), ["A"]);
+    assert_eq!(maybe_incomplete(&forest), ["A"]);
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn a_broken_row_belongs_to_the_order_that_its_first_cell_names() {
     let text = "order_key,Order.PoNumber,OrderItem.Quantity\nA,x,1\nB,y,1\nA,x,1,5\nC,z,1\n";
     let (forest, diagnostics) = forest_of(text, "");
     assert_eq!(problems(&diagnostics), [(2, ErrorCode::BrokenRow)]);
-    assert_eq!(suspects(&forest), ["A"]);
+    assert_eq!(maybe_incomplete(&forest), ["A"]);
 }
 
 /// The messages of the rules for an order that has all it needs, and these columns too.

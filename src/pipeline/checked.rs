@@ -48,7 +48,7 @@ impl Checked {
     ) -> Result<Self, Halted> {
         let Grouped { mut load, schema, keys, adopted } = grouped;
         let Load { forest, ledger, missing, diagnostics } = &mut load;
-        let patience = if options.mode == Mode::Import { Patience::Wait } else { Patience::LookOnce };
+        let patience = if options.mode == Mode::Import { Patience::Wait } else { Patience::ReadOnce };
         let preflight = Preflight {
             context: org.context(&keys),
             schema: &schema,
@@ -101,7 +101,7 @@ impl Checked {
 
 fn choose_statuses(load: &mut Load, statuses: &[Statuses; 2], activate: bool) -> BTreeMap<String, Chosen> {
     let Load { forest, ledger, diagnostics, .. } = load;
-    let is_new = |unit| ledger.id(unit).is_none() && !forest.is_given(unit);
+    let is_new = |unit| ledger.id(unit).is_none() && !forest.is_named_by_id(unit);
     let mut all = BTreeMap::new();
     for of_one_object in statuses {
         if let Some(chosen) = of_one_object.settle(forest, is_new, activate, diagnostics) {

@@ -12,7 +12,7 @@ use crate::mapping::{Mapping, Schema};
 use crate::model::{Diagnostics, ErrorCode, Status};
 use crate::orders::content::field_set::field_sets_to_send;
 use crate::orders::keys::Keys;
-use crate::report::{self, Advice, Group, Outcomes, ReportFolder, Summary};
+use crate::report::{self, ErrorGroup, NextSteps, Outcomes, ReportFolder, Summary};
 use crate::runs::{Run, manifest};
 use crate::salesforce::Client;
 use crate::settings::Settings;
@@ -24,7 +24,7 @@ use crate::support::failure::Failure;
 pub struct Outcome {
     pub exit: Exit,
     /// The rows that are not good, by cause.
-    pub groups: Vec<Group>,
+    pub groups: Vec<ErrorGroup>,
     /// What is wrong with the columns or the settings, and why the run stopped early.
     pub failures: Vec<Failure>,
     /// None where no row could be read. An error says that the reports could not be written.
@@ -125,7 +125,7 @@ impl Conclusion {
             Exit::CouldNotStart
         };
         summary.exit_code = exit as u8;
-        let advice = Advice { summary, outcomes: &outcomes, is_updating: self.is_updating, stop: stop_failure };
+        let advice = NextSteps { summary, outcomes: &outcomes, is_updating: self.is_updating, stop: stop_failure };
         summary.next_steps = if self.is_overtaken { advice.after_later_runs() } else { advice.next_steps(exit) };
 
         let groups = report::groups(&outcomes);
@@ -142,7 +142,7 @@ impl Conclusion {
     }
 
     /// The org has been written by now. So a failure here says what went in, and that running again is safe.
-    fn write_and_archive(&mut self, archive: Archive, outcomes: &Outcomes, groups: &[Group]) -> Result<()> {
+    fn write_and_archive(&mut self, archive: Archive, outcomes: &Outcomes, groups: &[ErrorGroup]) -> Result<()> {
         let Archive { mut run, schema, keys } = archive;
         let (forest, ledger) = (outcomes.forest, outcomes.ledger);
         let (written, manifest_written) = rayon::join(
@@ -165,10 +165,10 @@ impl Conclusion {
         written.and(archived).map_err(|error| {
             let hint = format!(
                 "{} Once this is mended, `placeorder report {}` gives the reports, and it is safe to run again",
-                self.summary.verdict(),
+                self.summary.headline(),
                 run.id
             );
-            Failure::passing(format!("{error:#}")).hint(hint).into()
+            Failure::temporary(format!("{error:#}")).hint(hint).into()
         })
     }
 }

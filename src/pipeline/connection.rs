@@ -108,7 +108,7 @@ impl Connection {
         let path = journal::path(&settings.state_dir, self.org.id);
         let note = format!("{doing}, process {}, begun {:.0}", std::process::id(), jiff::Timestamp::now());
         let lock = Lock::try_take(&path.with_extension("lock"), &note)?.map_err(|holder| {
-            Failure::passing(format!("another run is at work on this org: {holder}"))
+            Failure::temporary(format!("another run is at work on this org: {holder}"))
                 .hint("run the same command again when it has ended")
         })?;
         Ok(HeldJournal { journal: Journal::open(&path)?, _lock: Some(lock) })

@@ -1,7 +1,7 @@
 //! How many API calls an import takes if nothing fails, and whether the org has that many left today.
 
 use crate::plan::Totals;
-use crate::reconcile::BATCH;
+use crate::reconcile::UNITS_PER_SEARCH;
 use crate::report::{RunKind, Summary};
 use crate::salesforce::Client;
 use crate::salesforce::read::soql::IDS_PER_QUERY;
@@ -51,10 +51,12 @@ fn calls_to_read_back(totals: Totals, pack: bool) -> usize {
     if totals.records == 0 {
         return 0;
     }
-    totals.records.div_ceil(submit::read_back_records(pack)) + 2 * totals.patches + 4 * totals.updates.div_ceil(BATCH)
+    totals.records.div_ceil(submit::read_back_records(pack))
+        + 2 * totals.patches
+        + 4 * totals.updates.div_ceil(UNITS_PER_SEARCH)
 }
 
 /// Asking which records are drafts, and setting their statuses.
 fn calls_to_activate(totals: Totals) -> usize {
-    2 + totals.units.div_ceil(IDS_PER_QUERY) + totals.units.div_ceil(collections::BATCH)
+    2 + totals.units.div_ceil(IDS_PER_QUERY) + totals.units.div_ceil(collections::RECORDS_PER_CALL)
 }

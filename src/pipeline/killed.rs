@@ -22,7 +22,7 @@ use crate::submit::Stop;
 use crate::support::failure::Failure;
 
 /// Returns the run with its reports. A run that ended by itself has them already. Nothing is written to the org.
-pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Settings) -> Result<Run> {
+pub async fn with_reports(run: Run, connection: &Connection, mut settings: Settings) -> Result<Run> {
     if run.summary.is_some() {
         return Ok(run);
     }
@@ -52,7 +52,7 @@ pub async fn make_up_reports(run: Run, connection: &Connection, mut settings: Se
     }
     add_what_the_journal_knows(&mut checked, org, &journal).await?;
 
-    let stop = Stop::Early(Failure::passing(KILLED));
+    let stop = Stop::Early(Failure::temporary(KILLED));
     conclusion_of(&run, &options, &settings)?.end_sent(checked, Some(stop), run).summary?;
     Run::find(&settings.state_dir, &run_id, None)
 }

@@ -36,6 +36,6 @@ impl Load {
 
 impl Halted {
     pub fn new(failure: Failure, load: impl FnOnce() -> Load) -> Self {
-        Self { load: failure.passing.then(|| Box::new(load())), failure }
+        Self { load: failure.is_temporary.then(|| Box::new(load())), failure }
     }
 }

@@ -32,7 +32,7 @@ use anyhow::Result;
 pub use conclusion::Outcome;
 pub use connection::Connection;
 pub use grouped::group;
-pub use killed::make_up_reports;
+pub use killed::with_reports;
 pub use options::{Mode, Options, Watcher};
 pub use practice_seed::stock;
 pub use read::{load_mapping, read};
@@ -148,7 +148,7 @@ fn report_folder(
     let folder = ReportFolder::new(settings.report_dir.as_deref(), run, inputs);
     folder.check_names(report::MAIN_FILES)?;
     if options.mode != Mode::Check {
-        folder.check_names(report::LISTS)?;
+        folder.check_names(report::ORG_FILES)?;
     }
     if options.mode == (Mode::DryRun { writes_requests: true }) {
         folder.check_names([report::REQUESTS])?;

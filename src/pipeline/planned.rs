@@ -7,7 +7,7 @@ use super::load::{Halted, Load};
 use super::options::Mode;
 use super::org::Org;
 use crate::create_missing::{Creator, planned_writes};
-use crate::doctor::permissions::lack_of_composite;
+use crate::doctor::permissions::composite_refusal;
 use crate::ledger::Obstacle;
 use crate::model::{ErrorCode, Status};
 use crate::plan::{Planner, Totals};
@@ -49,7 +49,7 @@ impl Planned {
     /// Updates need the Composite resource. If the org has refused that to our reads, it will refuse the updates too.
     /// A dry run shows them as rejected, and an import warns and tries them all the same.
     pub fn foresee_refused_updates(&mut self, org: Org, mode: Mode) {
-        let Some(failure) = lack_of_composite(org.client) else { return };
+        let Some(failure) = composite_refusal(org.client) else { return };
         let Load { forest, ledger, diagnostics, .. } = &mut self.checked.load;
         let due = ledger.to_update(forest);
         if mode != Mode::Import && self.too_many_updates.is_none() {

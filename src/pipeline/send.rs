@@ -44,7 +44,7 @@ pub fn begin_run(
     Run::begin(&settings.state_dir, &summary.run, org.clone(), summary.files.clone(), keep_inputs).map_err(|error| {
         let failure = failure_of(&error);
         let hint = "the disk may be full: make room, then run the same command again";
-        if failure.passing { failure } else { Failure::passing(failure.message).hint(hint) }
+        if failure.is_temporary { failure } else { Failure::temporary(failure.message).hint(hint) }
     })
 }
 

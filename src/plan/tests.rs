@@ -236,7 +236,7 @@ proptest! {
             prop_assert_eq!(line.is_some(), text.split(',').nth(6) == Some("1"));
         }
         prop_assert_eq!(lines.iter().flatten().collect::<BTreeSet<_>>().len(), lines.iter().flatten().count());
-        for order in forest.all_of(ORDER).filter(|&order| !forest.is_given(order) && forest.subtree(order).len() <= max_records) {
+        for order in forest.all_of(ORDER).filter(|&order| !forest.is_named_by_id(order) && forest.subtree(order).len() <= max_records) {
             prop_assert!(forest.subtree(order).all(|rec| request_of[rec.index()] == request_of[order.index()]), "an order that fits was split");
         }
     }

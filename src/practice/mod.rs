@@ -117,6 +117,9 @@ fn lock(state_dir: &Path, doing: &str) -> Result<Result<Lock, Holder>> {
 }
 
 fn in_use(holder: &Holder) -> Failure {
-    Failure::passing(format!("the practice org is in use by another run: {}, process {}", holder.doing, holder.process))
-        .hint("wait for it to end, or stop it")
+    Failure::temporary(format!(
+        "the practice org is in use by another run: {}, process {}",
+        holder.doing, holder.process
+    ))
+    .hint("wait for it to end, or stop it")
 }

@@ -10,10 +10,10 @@ use crate::orders::{Forest, Rec};
 /// An order takes its contract's values first. Failing those, it gets the org's default currency and its standard
 /// price book.
 pub fn fill_in(forest: &mut Forest, schema: &Schema, ledger: &Ledger, statuses: &[Statuses; 2], books: &PriceBooks) {
-    let is_new = |&contract: &Rec| !forest.is_given(contract) && ledger.id(contract).is_none();
+    let is_new = |&contract: &Rec| !forest.is_named_by_id(contract) && ledger.id(contract).is_none();
     let contracts: Vec<Rec> = forest.all_of(CONTRACT).filter(is_new).collect();
     // An order that is in the org needs its price book too, since its amount may be made of list prices.
-    let orders: Vec<Rec> = forest.all_of(ORDER).filter(|&order| !forest.is_given(order)).collect();
+    let orders: Vec<Rec> = forest.all_of(ORDER).filter(|&order| !forest.is_named_by_id(order)).collect();
 
     // Every record is created as a draft. If the file gives a later status, activation moves it there afterwards.
     for (units, statuses) in [(&contracts, &statuses[CONTRACT]), (&orders, &statuses[ORDER])] {
@@ -80,7 +80,7 @@ fn inherit_from_contracts(forest: &mut Forest, schema: &Schema, ledger: &Ledger,
             }
             // If the contract's value is wrong, or the contract was not found, no other default may take its place.
             Value::Blank | Value::Unresolved(_) => {
-                if forest.has(contract, name) || (forest.is_given(contract) && ledger.id(contract).is_none()) {
+                if forest.has(contract, name) || (forest.is_named_by_id(contract) && ledger.id(contract).is_none()) {
                     forest.rows.fields[position].set_code(row, UNRESOLVED);
                 }
             }

@@ -5,11 +5,11 @@ use futures_util::{StreamExt, stream};
 use crate::ledger::{Ledger, NewlyMapped};
 use crate::mapping::{Schema, Source};
 use crate::model::{CONTRACT, Diagnostics, Entity, ORDER};
-use crate::orders::content::field_set::{FACTS, field_sets_to_send};
+use crate::orders::content::field_set::{ALWAYS_READ, field_sets_to_send};
 use crate::orders::statuses::Statuses;
 use crate::orders::{Forest, Rec};
 use crate::reconcile::org::record::fetch_by_id;
-use crate::reconcile::{Action, BATCH, Context, Decision, Parent, Prefetched, Reconciler, When};
+use crate::reconcile::{Action, Context, Decision, Parent, Prefetched, Reconciler, UNITS_PER_SEARCH, When};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 use crate::support::text::{first_few, thousands};
@@ -30,7 +30,7 @@ pub async fn reconcile(
     reconciler.prefetched = prefetched;
     let settlements = reconciler.settle(None).await?;
     // A record whose Id is unreadable, or whose lookup has failed, cannot be searched for.
-    let can_be_found = |unit| forest.given_id(unit).is_some() || !forest.is_given(unit);
+    let can_be_found = |unit| forest.given_id(unit).is_some() || !forest.is_named_by_id(unit);
     let units_of =
         |entity| units.iter().copied().filter(move |&unit| forest.entity(unit) == entity && can_be_found(unit));
     let mut doubted = Vec::new();
@@ -42,7 +42,7 @@ pub async fn reconcile(
 
     // Contracts go one group at a time. Otherwise two groups could both claim the same contract of the org.
     let contracts: Vec<Rec> = units_of(CONTRACT).collect();
-    for group in contracts.chunks(BATCH) {
+    for group in contracts.chunks(UNITS_PER_SEARCH) {
         client.check_can_call(1)?;
         record(ledger, reconciler.contracts(group, &settlements).await?);
     }
@@ -51,7 +51,7 @@ pub async fn reconcile(
         client.check_can_call(1)?;
         reconciler.orders(group, &settlements).await
     };
-    let mut results = stream::iter(orders.chunks(BATCH)).map(&decide).buffered(client.options.concurrency);
+    let mut results = stream::iter(orders.chunks(UNITS_PER_SEARCH)).map(&decide).buffered(client.options.concurrency);
     while let Some(decisions) = results.next().await {
         record(ledger, decisions?);
     }
@@ -97,7 +97,7 @@ pub async fn copy_org_values(
         for &(unit, in_org) in &found {
             ledger.set_id(unit, Some(in_org.id));
         }
-        for name in FACTS.into_iter().filter(|name| !name.starts_with("Status")) {
+        for name in ALWAYS_READ.into_iter().filter(|name| !name.starts_with("Status")) {
             let Some(def) = schema.field(&field_set.sobject, name) else { continue };
             let position = forest.rows.ensure(entity, def, Source::Default);
             for &(unit, in_org) in &found {
@@ -125,7 +125,8 @@ pub async fn copy_org_values(
 /// An order that the org holds completely gains nothing, and is left out. The exception is an order that the file names
 /// by its Id: only the org knows its price book, and the reports need the list prices of its lines.
 fn units_to_read(forest: &Forest, ledger: &Ledger, entity: Entity) -> Vec<(Rec, Id)> {
-    let is_needed = |&unit: &Rec| entity == CONTRACT || forest.is_given(unit) || !ledger.is_complete(forest, unit);
+    let is_needed =
+        |&unit: &Rec| entity == CONTRACT || forest.is_named_by_id(unit) || !ledger.is_complete(forest, unit);
     let with_id = |unit| Some((unit, ledger.id(unit).or(forest.given_id(unit))?));
     forest.all_of(entity).filter(is_needed).filter_map(with_id).collect()
 }

@@ -59,7 +59,7 @@ pub async fn describe_with_books(client: &Client, targets: &[Target]) -> Result<
 
 /// Takes the place of the preflight if there is no org: a record that the file names by its Id is taken to exist.
 pub fn assume_given(forest: &Forest, ledger: &mut Ledger) {
-    for unit in forest.units().filter(|&unit| forest.is_given(unit)) {
+    for unit in forest.units().filter(|&unit| forest.is_named_by_id(unit)) {
         ledger.set_presence(unit, Presence::Assumed);
     }
 }

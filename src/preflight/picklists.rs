@@ -72,7 +72,8 @@ fn resolve_field(forest: &mut Forest, position: usize, def: &FieldDef, diagnosti
     let entity = forest.rows.fields[position].entity;
     let first_rows: Vec<Row> = forest.all_of(entity).map(|rec| forest.row(rec)).collect();
     let rows = &mut forest.rows;
-    let code_field = if rows.fields[position].def.name == def.name { None } else { Some(rows.add_twin(position, def)) };
+    let code_field =
+        if rows.fields[position].def.name == def.name { None } else { Some(rows.add_code_field(position, def)) };
     let controlling_field = rows
         .position(entity, |field| field.role == Role::Value && Some(&field.def.name) == def.controller_name.as_ref());
     let is_strict = def.restricted_picklist || def.name.ends_with("StateCode");

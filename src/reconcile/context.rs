@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::decide::facts::Updating;
+use super::decide::facts::UpdateOptions;
 use crate::journal::Journal;
 use crate::orders::keys::Keys;
 use crate::salesforce::Client;
 
 /// How many orders or contracts are looked for in one round of queries.
-pub const BATCH: usize = 500;
+pub const UNITS_PER_SEARCH: usize = 500;
 
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
@@ -23,5 +23,5 @@ pub struct Context<'a> {
     /// How many records one batch may hold.
     pub max_records: usize,
     /// None without `--update`.
-    pub updating: Option<Updating>,
+    pub updating: Option<UpdateOptions>,
 }

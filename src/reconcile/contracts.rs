@@ -5,7 +5,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::context::BATCH;
+use super::context::UNITS_PER_SEARCH;
 use super::decide::decision::{Action, Decision};
 use super::decide::facts::{Parent, RootMatch};
 use super::decide::verdict::current_review;
@@ -77,7 +77,7 @@ async fn find_clues(finder: &Finder<'_>, contracts: Vec<Rec>) -> Result<Vec<Clue
         orders.filter_map(|order| Some((run.keys.text(run.forest, order)?, order))).collect();
     let clue = |found: Record| {
         let order = *by_key.get(found.text(key_field))?;
-        let maker = audit_fields::maker(run.forest, order, run.user);
+        let maker = audit_fields::created_by(run.forest, order, run.user);
         Some(Clue {
             order,
             contract_in_file: run.forest.parent(order)?,
@@ -111,7 +111,8 @@ async fn prove(finder: &Finder<'_>, clues: &[Clue], settlements: &Settlements) -
     let mut proofs = HashSet::default();
     let mut clues = clues.iter();
     loop {
-        let next: Vec<&Clue> = clues.by_ref().filter(|clue| !proofs.contains(&clue.proof())).take(BATCH).collect();
+        let next: Vec<&Clue> =
+            clues.by_ref().filter(|clue| !proofs.contains(&clue.proof())).take(UNITS_PER_SEARCH).collect();
         if next.is_empty() {
             return Ok(proofs);
         }

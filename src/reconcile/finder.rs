@@ -106,7 +106,7 @@ impl Finder<'_> {
             return Ok(());
         }
         let orders = new.iter().map(|&at| (forest.given_id(units[at]), Some(entries[at].name.clone())));
-        let neighbours = journal.others_on(orders.collect()).await?;
+        let neighbours = journal.entries_with_root(orders.collect()).await?;
         for (at, others) in new.into_iter().zip(neighbours) {
             let file = forest.file_fingerprint(units[at]);
             // An entry that is in doubt keeps its name until it is settled, and the lines wait for that.
@@ -158,7 +158,7 @@ impl Finder<'_> {
         let roots = units.iter().filter_map(|searched| searched.root.id()).collect();
         let snapshot = Snapshot::below(client, &field_sets.by_entity, entity, roots).await?;
         let roots_and_names = units.iter().map(|searched| (searched.root.id(), Some(searched.entry.name.clone())));
-        let neighbours = self.context.journal.others_on(roots_and_names.collect()).await?;
+        let neighbours = self.context.journal.entries_with_root(roots_and_names.collect()).await?;
         let mut records: Vec<_> = units.iter().map(|searched| self.file_records(searched)).collect();
         product_spelling::spell_as_the_org_does(client, field_sets, &snapshot, &mut records).await?;
 

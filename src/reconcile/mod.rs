@@ -26,10 +26,10 @@ pub mod recovery;
 #[cfg(test)]
 mod tests;
 
-pub use context::BATCH;
 pub use context::Context;
+pub use context::UNITS_PER_SEARCH;
 pub use decide::decision::{Action, Decision};
-pub use decide::facts::{Parent, Updating, When};
+pub use decide::facts::{Parent, UpdateOptions, When};
 pub use prefetch::Prefetched;
-pub use read_back::{Landed, ReadBack};
+pub use read_back::{AcceptedBatch, ReadBack};
 pub use reconciler::Reconciler;

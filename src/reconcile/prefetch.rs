@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
-use super::context::{BATCH, Context};
+use super::context::{Context, UNITS_PER_SEARCH};
 use super::org::record::{OrgRecord, fetch_by_key};
 use crate::mapping::Schema;
 use crate::model::ORDER;
@@ -28,8 +28,10 @@ impl Prefetched {
         let Context { client, keys, .. } = context;
         let Some(key_field) = keys.field(ORDER) else { return Ok(Self::default()) };
         let orders = units.iter().filter(|&&unit| forest.entity(unit) == ORDER);
-        let asked: Vec<String> =
-            orders.take(BATCH * client.options.concurrency).filter_map(|&order| keys.in_org(forest, order)).collect();
+        let asked: Vec<String> = orders
+            .take(UNITS_PER_SEARCH * client.options.concurrency)
+            .filter_map(|&order| keys.in_org(forest, order))
+            .collect();
         let field_sets = FileView::new(forest, schema, keys).to_compare;
         let field_set = &field_sets.by_entity[ORDER];
         let found = fetch_by_key(client, field_set, &key_field.name, &asked).await?;

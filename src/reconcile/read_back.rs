@@ -21,7 +21,7 @@ use crate::salesforce::write::Reply;
 use crate::salesforce::{ApiError, Id};
 
 /// A batch that the org has taken, with a reply that names all its records.
-pub struct Landed<'a> {
+pub struct AcceptedBatch<'a> {
     pub batch: &'a Batch,
     /// The order or contract that the batch added to. None if the batch created it.
     pub existing_root: Option<Id>,
@@ -46,14 +46,15 @@ pub struct BatchReader<'a> {
 }
 
 impl BatchReader<'_> {
-    pub async fn read(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
-        let new_ids: HashSet<Id> = landed.iter().flat_map(|it| &it.reply.created).map(|record| record.id).collect();
-        let queries = Entity::all(&self.view.to_send.by_entity).map(|entity| self.fetch_new(entity, landed, &new_ids));
+    pub async fn read(&self, accepted: &[AcceptedBatch<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
+        let new_ids: HashSet<Id> = accepted.iter().flat_map(|it| &it.reply.created).map(|record| record.id).collect();
+        let queries =
+            Entity::all(&self.view.to_send.by_entity).map(|entity| self.fetch_new(entity, accepted, &new_ids));
         let mut fetched = try_join_all(queries).await?;
         let mut batches = Vec::new();
-        for landed in landed {
+        for accepted in accepted {
             self.context.client.yield_to_writes(batches.len()).await;
-            batches.push(self.account_for(landed, &mut fetched));
+            batches.push(self.account_for(accepted, &mut fetched));
         }
         Ok(batches)
     }
@@ -62,14 +63,14 @@ impl BatchReader<'_> {
     async fn fetch_new(
         &self,
         entity: Entity,
-        landed: &[Landed<'_>],
+        accepted: &[AcceptedBatch<'_>],
         new_ids: &HashSet<Id>,
     ) -> Result<HashMap<Id, OrgRecord>, ApiError> {
         let client = self.context.client;
         let field_set = &self.view.to_send.by_entity[entity];
         let mut parents = BTreeSet::new();
         let mut ids = Vec::new();
-        for record in landed.iter().flat_map(|it| &it.reply.created).filter(|it| it.sobject == field_set.sobject) {
+        for record in accepted.iter().flat_map(|it| &it.reply.created).filter(|it| it.sobject == field_set.sobject) {
             if let Some(parent) = record.parent.filter(|parent| !entity.is_unit() && new_ids.contains(parent)) {
                 parents.insert(parent);
             } else {
@@ -83,12 +84,12 @@ impl BatchReader<'_> {
     }
 
     /// Takes the batch's records out of `fetched`, which is by entity. None unless each row of the batch has a record.
-    fn account_for(&self, landed: &Landed, fetched: &mut [HashMap<Id, OrgRecord>]) -> Option<Vec<ReadBack>> {
-        let batch = landed.batch;
-        let root_id = landed.existing_root.or(landed.reply.created.first().map(|root| root.id))?;
+    fn account_for(&self, accepted: &AcceptedBatch, fetched: &mut [HashMap<Id, OrgRecord>]) -> Option<Vec<ReadBack>> {
+        let batch = accepted.batch;
+        let root_id = accepted.existing_root.or(accepted.reply.created.first().map(|root| root.id))?;
         let mut snapshot = Snapshot::default();
         let mut roots: HashMap<Id, OrgRecord> = HashMap::default();
-        for record in &landed.reply.created {
+        for record in &accepted.reply.created {
             // One object can be the child of two kinds of parent, so the parent decides which entity this is.
             let fits = |kind: &Entity| {
                 fetched[*kind].get(&record.id).is_some_and(|found| kind.is_unit() || found.parent == record.parent)
@@ -111,7 +112,7 @@ impl BatchReader<'_> {
 
         let mut all = Vec::new();
         for unit in batch.units(self.forest) {
-            let new_root = match landed.existing_root {
+            let new_root = match accepted.existing_root {
                 _ if unit != batch.root => Some(*orders.get(&*self.context.keys.in_org(self.forest, unit)?)?),
                 None => Some(roots.get(&root_id)?),
                 // The batch only adds orders to this contract, and nothing of the contract's own.
@@ -121,7 +122,7 @@ impl BatchReader<'_> {
             if let Some(found) = new_root {
                 self.warn_if_key_changed(unit, found);
             }
-            all.push(self.pair_unit(landed, unit, new_root, &snapshot)?);
+            all.push(self.pair_unit(accepted, unit, new_root, &snapshot)?);
         }
         Some(all)
     }
@@ -129,14 +130,14 @@ impl BatchReader<'_> {
     /// Pairs what the batch held of one unit. `new_root` is the unit's root if the batch created it.
     fn pair_unit(
         &self,
-        landed: &Landed,
+        accepted: &AcceptedBatch,
         unit: Rec,
         new_root: Option<&OrgRecord>,
         snapshot: &Snapshot,
     ) -> Option<ReadBack> {
         let run = self.context.run;
-        let members = landed.batch.members(self.forest, unit);
-        let root = new_root.map(|found| found.id).or(landed.existing_root)?;
+        let members = accepted.batch.members(self.forest, unit);
+        let root = new_root.map(|found| found.id).or(accepted.existing_root)?;
         let sent = self.view.to_be_sent(unit, members);
         let matcher = Matcher::new(&self.view.to_send, &sent, snapshot);
         // The snapshot holds only what the reply named, in the reply's order.
@@ -145,7 +146,7 @@ impl BatchReader<'_> {
         if !created.unfound.is_empty() {
             return None;
         }
-        let mut read = ReadBack { unit, root, request: landed.request, placed: Vec::new(), records: Vec::new() };
+        let mut read = ReadBack { unit, root, request: accepted.request, placed: Vec::new(), records: Vec::new() };
         for (at, found) in new_root.map(|found| (0, found)).into_iter().chain(created.pairs.iter().copied()) {
             let (rec, parent) = if at == 0 { (unit, None) } else { (members[at - 1], found.parent) };
             let amount = if sent[at].entity == LINE { found.amount(matcher.field_set(LINE)) } else { None };

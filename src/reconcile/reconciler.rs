@@ -2,13 +2,13 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::context::{BATCH, Context};
+use super::context::{Context, UNITS_PER_SEARCH};
 use super::decide::decision::Decision;
 use super::decide::facts::{Parent, RunFacts, When};
 use super::finder::Finder;
 use super::matching::fields;
 use super::prefetch::Prefetched;
-use super::read_back::{BatchReader, Landed, ReadBack};
+use super::read_back::{AcceptedBatch, BatchReader, ReadBack};
 use super::recovery::format_1;
 use super::recovery::settlement::Settlements;
 use super::recovery::settler::Settler;
@@ -89,13 +89,13 @@ impl<'a> Reconciler<'a> {
         contracts::decide(&self.finder(), units, settlements).await
     }
 
-    /// One decision for each order, of at most [`BATCH`].
+    /// One decision for each order, of at most [`UNITS_PER_SEARCH`].
     pub async fn orders(&self, orders: &[(Rec, Parent)], settlements: &Settlements) -> Result<Vec<Decision>, Failure> {
         self.finder().decide_orders(orders, settlements).await
     }
 
     /// Settles and decides these units anew, after a write that was refused or whose outcome is not known.
-    pub async fn look_again(
+    pub async fn decide_again(
         &self,
         contracts: Vec<Rec>,
         mut orders: Vec<(Rec, Parent)>,
@@ -111,7 +111,7 @@ impl<'a> Reconciler<'a> {
                 *parent = Parent::Known(id);
             }
         }
-        for some in orders.chunks(BATCH) {
+        for some in orders.chunks(UNITS_PER_SEARCH) {
             decisions.extend(self.orders(some, &settlements).await?);
         }
         Ok(decisions)
@@ -123,15 +123,15 @@ impl<'a> Reconciler<'a> {
         let mut names: Vec<EntryKey> = units.iter().map(|&unit| self.name(unit)).collect();
         let in_journal = journal.roots_of(names.clone()).await?;
         let roots = units.iter().zip(in_journal).map(|(&unit, id)| self.forest.given_id(unit).or(id));
-        let others = journal.others_on(roots.zip(names.iter().cloned().map(Some)).collect()).await?;
+        let others = journal.entries_with_root(roots.zip(names.iter().cloned().map(Some)).collect()).await?;
         names.extend(others.into_iter().flatten().filter(|other| other.sent().is_some()).map(|other| other.name));
         Ok(names)
     }
 
     /// For each batch, what it has created. None where the records that were read do not account for the whole batch,
     /// which then needs [`Self::look_again`].
-    pub async fn read_back(&self, landed: &[Landed<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
-        BatchReader { context: self.context, forest: self.forest, view: &self.view }.read(landed).await
+    pub async fn read_back(&self, accepted: &[AcceptedBatch<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
+        BatchReader { context: self.context, forest: self.forest, view: &self.view }.read(accepted).await
     }
 
     /// An update as it is sent. The records that it adds get their values only now, when defaults and price book

@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::input::returned::guard;
+use crate::input::errors_file::guard;
 use crate::journal::{Edit, Revision};
 use crate::orders::content::field_set::PRODUCT;
 use crate::salesforce::write::composite::Action;

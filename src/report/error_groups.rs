@@ -13,7 +13,7 @@ const ROWS_NAMED: usize = 5;
 
 /// The rows that share a status, an error code and a column. The template of `report.html` reads these names.
 #[derive(Debug, Serialize)]
-pub struct Group {
+pub struct ErrorGroup {
     pub status: Status,
     #[serde(serialize_with = "as_cell")]
     pub code: Option<ErrorCode>,
@@ -42,7 +42,7 @@ fn as_cell<S: Serializer>(code: &Option<ErrorCode>, serializer: S) -> Result<S::
 
 /// Groups that point at a column which the file lacks come first, since that may explain the others. Groups of rows
 /// that only wait come last. Otherwise the groups are in the order of their first rows.
-pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
+pub fn groups(outcomes: &Outcomes) -> Vec<ErrorGroup> {
     let rows = &outcomes.forest.rows;
     let mut grouper = Grouper::default();
     // A row that is in the org can have a note with an error code, such as a refused activation.
@@ -74,17 +74,17 @@ pub fn groups(outcomes: &Outcomes) -> Vec<Group> {
 
 #[derive(Default)]
 struct Grouper<'a> {
-    groups: Vec<Group>,
+    groups: Vec<ErrorGroup>,
     /// The position in `groups` for each status, error code and column.
     positions: HashMap<(Status, &'a str, &'a str), usize>,
 }
 
 impl<'a> Grouper<'a> {
     /// Finds the group, or starts it.
-    fn group(&mut self, status: Status, code: Option<&'a ErrorCode>, column: &'a str) -> &mut Group {
+    fn group(&mut self, status: Status, code: Option<&'a ErrorCode>, column: &'a str) -> &mut ErrorGroup {
         let position = *self.positions.entry((status, ErrorCode::cell(code), column)).or_insert(self.groups.len());
         if position == self.groups.len() {
-            self.groups.push(Group {
+            self.groups.push(ErrorGroup {
                 status,
                 code: code.cloned(),
                 column: column.into(),
@@ -98,7 +98,7 @@ impl<'a> Grouper<'a> {
     }
 }
 
-impl Group {
+impl ErrorGroup {
     fn add(&mut self, rows: &Rows, row: Row, message: &str, hint: Option<&str>) {
         if self.last_row != Some(row) {
             self.last_row = Some(row);

@@ -1,7 +1,7 @@
 //! `errors.csv`: all rows of each order that is not wholly in the org, in the input's own columns plus one for the error.
 //!
 //! A person corrects this file and imports it. So it must mean the same without the rest of the input, and the error
-//! cell carries notes for that next import, which [`crate::input::returned`] reads.
+//! cell carries notes for that next import, which [`crate::input::errors_file`] reads.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -9,12 +9,12 @@ use std::io::Write;
 use anyhow::Result;
 
 use super::Outcomes;
-use crate::input::returned::{ERROR_COLUMN, SETTLES_DOUBT, guard, seal, unmasking};
+use crate::input::errors_file::{ERROR_COLUMN, SETTLES_DOUBT, guard, seal, unmasking};
 use crate::mapping::values::placeholders::is_not_available;
 use crate::mapping::{Field, Role, Rows, TableMap};
 use crate::model::{CONTRACT, Row, Target};
 use crate::orders::{Forest, Rec};
-use crate::support::unseen::name_key;
+use crate::support::invisible::name_key;
 
 /// A column of `errors.csv`.
 struct Column<'a> {
@@ -107,7 +107,7 @@ fn columns<'r>(rows: &'r Rows, tables: &[usize], map: &'r TableMap) -> Vec<Colum
     }
     // If no file was given for this table of the mapping, its errors file still needs a header that can be imported.
     if tables.iter().all(|&table| rows.tables[table].columns.is_empty()) {
-        for need in map.needs() {
+        for need in map.required_columns() {
             if columns.iter().all(|known| name_key(known.name) != name_key(need.column)) {
                 columns.push(new_column(need.column));
             }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Outcomes;
 use crate::create_missing::{MissingRecord, Price, State};
-use crate::input::returned::guard;
+use crate::input::errors_file::guard;
 use crate::model::{CreatableKind, Row};
 use crate::salesforce::Id;
 use crate::support::text::count;

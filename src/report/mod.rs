@@ -17,11 +17,11 @@ mod summary;
 
 use anyhow::Result;
 
-pub use error_groups::{Group, groups};
+pub use error_groups::{ErrorGroup, groups};
 pub use folder::ReportFolder;
-pub use next_steps::Advice;
+pub use next_steps::NextSteps;
 pub use row_outcomes::Outcomes;
-pub use summary::{FileAndOrg, KILLED, LISTS, OrgInfo, RunKind, Summary};
+pub use summary::{FileAndOrg, KILLED, ORG_FILES, OrgInfo, RunKind, Summary};
 
 const SUMMARY: &str = "summary.json";
 /// Every run writes these files, and also an errors file for each table of the mapping.
@@ -41,7 +41,8 @@ pub fn clear(folder: &ReportFolder, summary: &Summary) -> Result<()> {
     let last = std::fs::read(folder.path().join(SUMMARY)).ok();
     let last = last.and_then(|json| serde_json::from_slice::<Summary>(&json).ok());
     // Anyone can edit `summary.json`, so the names in it are not trusted.
-    let is_a_report = |name: &str| LISTS.contains(&name) || (name.starts_with("errors") && !name.contains(['/', '\\']));
+    let is_a_report =
+        |name: &str| ORG_FILES.contains(&name) || (name.starts_with("errors") && !name.contains(['/', '\\']));
     for name in last.iter().flat_map(files) {
         if is_a_report(name) && files(summary).all(|own| own != name) {
             folder.delete(name)?;
@@ -51,7 +52,7 @@ pub fn clear(folder: &ReportFolder, summary: &Summary) -> Result<()> {
 }
 
 /// Writes every report. Even an empty `errors.csv` is written, so that another run's file does not stay in its place.
-pub fn write(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
+pub fn write(folder: &ReportFolder, outcomes: &Outcomes, summary: &Summary, groups: &[ErrorGroup]) -> Result<()> {
     clear(folder, summary)?;
     let write_page = || folder.write("report.html", |out| report_html::write(out, outcomes, summary, groups));
     let mut page_written = Ok(());

@@ -16,7 +16,7 @@ const AGAIN: &str = "run the same command again";
 const VERDICT: &str = "give a verdict with `placeorder resolve`";
 
 /// The facts from which the next steps are chosen.
-pub struct Advice<'a> {
+pub struct NextSteps<'a> {
     pub summary: &'a Summary,
     pub outcomes: &'a Outcomes<'a>,
     /// Whether the run had `--update`.
@@ -25,7 +25,7 @@ pub struct Advice<'a> {
     pub stop: Option<&'a Failure>,
 }
 
-impl Advice<'_> {
+impl NextSteps<'_> {
     /// One line for each kind of trouble that the run had.
     pub fn next_steps(&self, exit: Exit) -> Vec<String> {
         if exit == Exit::CouldNotStart {

@@ -9,7 +9,7 @@ use csv::ByteRecord;
 use rayon::prelude::*;
 
 use super::Outcomes;
-use crate::input::returned::guard;
+use crate::input::errors_file::guard;
 use crate::mapping::Role;
 use crate::model::{CONTRACT, Entity, ErrorCode, LINE, ORDER, Row};
 use crate::salesforce::Id;

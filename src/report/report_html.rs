@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::amounts::{Amounts, Month};
 use super::report_csv::{KeysAndIds, keys_and_ids};
-use super::{Group, Outcomes, Summary, changes_csv};
+use super::{ErrorGroup, Outcomes, Summary, changes_csv};
 use crate::model::{Row, Status};
 use crate::salesforce::Id;
 use crate::support::text::thousands;
@@ -39,7 +39,7 @@ struct Page<'a> {
     comparison: Vec<Vec<String>>,
     months: Vec<MonthLine<'a>>,
     shares: Vec<StatusShare>,
-    groups: &'a [Group],
+    groups: &'a [ErrorGroup],
     readings: Vec<Reading<'a>>,
     rows: Vec<RowLine<'a>>,
     shown_rows: String,
@@ -92,7 +92,7 @@ struct RowLine<'a> {
     message: String,
 }
 
-pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups: &[Group]) -> Result<()> {
+pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups: &[ErrorGroup]) -> Result<()> {
     let total_rows = outcomes.forest.rows.len();
     let mut shares = Vec::new();
     for (status, count) in summary.statuses_with_rows() {
@@ -103,7 +103,7 @@ pub fn write(out: &mut dyn Write, outcomes: &Outcomes, summary: &Summary, groups
         readings.push(Reading { file: &reading.file, settings: reading.settings(), columns: reading.column_lines() });
     }
     let page = Page {
-        verdict: summary.verdict(),
+        verdict: summary.headline(),
         partial_notice: summary.partial_notice(),
         price_notice: summary.price_notice(),
         uncounted_notice: summary.uncounted_notice(),

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use crate::create_missing::MissingRecords;
-use crate::input::returned::JOINED;
+use crate::input::errors_file::JOINED;
 use crate::ledger::{Ledger, Obstacle, Presence, SkippedOrder};
 use crate::model::{CONTRACT, Cause, ErrorCode, LINE, ORDER, Problem, Row, Status};
 use crate::orders::{Forest, Rec};
@@ -70,7 +70,7 @@ impl<'a> Outcomes<'a> {
         problems: &'a mut [Problem],
         unsent: Obstacle,
     ) -> Self {
-        forest.rows.bring_home(problems);
+        forest.rows.move_to_file_rows(problems);
         problems.sort_by_key(|problem| problem.row);
         let has_a_bad_row = vec![false; forest.len()];
         let mut this = Self { forest, ledger, missing, problems, unsent, statuses: Vec::new(), has_a_bad_row };

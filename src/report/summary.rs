@@ -24,7 +24,7 @@ use crate::support::text::{count, first_few, quoted, thousands};
 pub const KILLED: &str = "the run was killed";
 
 /// The files that every run against an org writes, and that `check` does not.
-pub const LISTS: [&str; 2] = [changes_csv::NAME, missing_csv::NAME];
+pub const ORG_FILES: [&str; 2] = [changes_csv::NAME, missing_csv::NAME];
 
 #[derive(Debug, Default, Clone, Serialize, Deserialize)]
 #[serde(default)]
@@ -74,7 +74,7 @@ pub struct Summary {
     /// The names of the errors files: one for each table of the mapping.
     #[serde(default = "one_errors_file")]
     pub error_files: Vec<String>,
-    /// The names of [`LISTS`], if the run wrote those files.
+    /// The names of [`ORG_FILES`], if the run wrote those files.
     pub lists: Vec<String>,
 }
 
@@ -156,7 +156,7 @@ impl PartialOrder {
         let below = || forest.members(order).skip(1);
         let records = FileAndOrg { file: below().count(), org: below().filter(|&rec| ledger.is_present(rec)).count() };
         // If the file adds lines to an existing order and none went in, that order is still as it was.
-        let is_untouched = records.org == 0 && forest.is_given(order);
+        let is_untouched = records.org == 0 && forest.is_named_by_id(order);
         if is_untouched || below().all(|rec| ledger.presence(rec) != Presence::Missing) {
             return None;
         }
@@ -180,7 +180,7 @@ impl Summary {
     pub fn count(&mut self, outcomes: &Outcomes) {
         let Outcomes { forest, ledger, .. } = *outcomes;
         self.reading.clone_from(&forest.rows.readings);
-        self.lists = if self.org.is_some() { LISTS.map(String::from).into() } else { Vec::new() };
+        self.lists = if self.org.is_some() { ORG_FILES.map(String::from).into() } else { Vec::new() };
         self.missing = missing_csv::lines(outcomes, self.mode == RunKind::Import);
         self.changes = Changes::of(ledger.updates().for_reports());
 
@@ -235,7 +235,7 @@ impl Summary {
     }
 
     /// The run in one sentence, such as `40 of 45 rows are in the org, and 2 are skipped.`
-    pub fn verdict(&self) -> String {
+    pub fn headline(&self) -> String {
         if self.exit_code == Exit::CouldNotStart as u8 {
             return "Nothing was written: correct the columns or settings first.".into();
         }

@@ -14,7 +14,7 @@ use crate::input::{Source, Table};
 use crate::mapping::{MapFiles, Mapping};
 use crate::model::CreateMissing;
 use crate::orders::keys::KeySettings;
-use crate::reconcile::Updating;
+use crate::reconcile::UpdateOptions;
 use crate::support::files::{Readers, write_whole};
 
 const MAPPING: &str = "mapping.toml";
@@ -26,7 +26,7 @@ pub struct Inputs {
     pub max_records: usize,
     pub activate: bool,
     #[serde(default)]
-    pub updating: Option<Updating>,
+    pub updating: Option<UpdateOptions>,
     #[serde(default)]
     pub creating: CreateMissing,
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use crate::ledger::{Ledger, Presence};
 use crate::model::{CONTRACT, Entity, ORDER, Status, Value};
-use crate::orders::content::field_set::{FACTS, FieldSet, FieldSpec};
+use crate::orders::content::field_set::{ALWAYS_READ, FieldSet, FieldSpec};
 use crate::orders::keys::Keys;
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
@@ -94,7 +94,7 @@ pub fn write(
         let line = Unit {
             label: forest.label(unit).into(),
             key: keys.in_org(forest, unit),
-            is_given: forest.is_given(unit),
+            is_given: forest.is_named_by_id(unit),
             is_created: ledger.presence(unit) == Presence::Created,
             contract: forest.parent(unit).and_then(|contract| ledger.id(contract)),
             amount: forest.lines_of(unit).filter_map(&amount_of).fold(Decimal::ZERO, Decimal::saturating_add),
@@ -152,7 +152,7 @@ fn expected_value<'a>(forest: &'a Forest, ledger: &Ledger, rec: Rec, spec: &Fiel
         || forest.rows.feeding(forest.entity(rec), &spec.name).all(|field| field.said(row) == Value::Blank);
     match field.said(row) {
         // For these fields, the org's own values have replaced the file's in the rows by now.
-        Value::Given(in_file) if FACTS.contains(&spec.name.as_str()) && !spec.kind.is_picklist() => Some(in_file),
+        Value::Given(in_file) if ALWAYS_READ.contains(&spec.name.as_str()) && !spec.kind.is_picklist() => Some(in_file),
         Value::Given(_) => field.get(row),
         _ if spec.is_product() || is_blank_in_file() => None,
         _ => field.get(row),

@@ -35,7 +35,7 @@ impl<'a> Verdicts<'a> {
         keys: &'a KeySettings,
         settle_time: Duration,
     ) -> Result<Self> {
-        past_runs::settle_deletions(client, journal, settle_time, past_runs::Patience::LookOnce).await?;
+        past_runs::settle_deletions(client, journal, settle_time, past_runs::Patience::ReadOnce).await?;
         let reviews = journal.reviews().await?;
         Settler { client, journal, settle_time, run: None }.settle(journal.requests(None).await?).await?;
         Ok(Self { client, journal, keys, settle_time, reviews })
@@ -97,7 +97,7 @@ impl<'a> Verdicts<'a> {
                 && Timestamp::now() < until
             {
                 let message = format!("a request for {} can still land until {until:.0}", quoted(&review.label));
-                return Err(Failure::passing(message).hint("run the import again, which waits for it"));
+                return Err(Failure::temporary(message).hint("run the import again, which waits for it"));
             }
         }
         Ok(())
@@ -169,7 +169,7 @@ impl<'a> Verdicts<'a> {
 
     /// Another contract key that stands for this record already, by an import or by an earlier verdict.
     async fn other_key_of(&self, contract: Id, name: &EntryKey) -> Result<Option<String>, Failure> {
-        let entries = self.journal.others_on(vec![(Some(contract), Some(name.clone()))]).await?;
+        let entries = self.journal.entries_with_root(vec![(Some(contract), Some(name.clone()))]).await?;
         if name.contract_key().is_none() {
             return Ok(None);
         }

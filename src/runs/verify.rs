@@ -15,7 +15,7 @@ use super::Run;
 use super::manifest::{self, Header, Record, Unit};
 use crate::model::{CONTRACT, Entity, LINE, ORDER};
 use crate::orders::content::field_set::FieldSet;
-use crate::reconcile::BATCH;
+use crate::reconcile::UNITS_PER_SEARCH;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
 use crate::reconcile::org::record::{OrgRecord, fetch_by_id, fetch_by_key};
 use crate::reconcile::org::snapshot::{Snapshot, kinds_below};
@@ -85,7 +85,7 @@ pub struct Difference {
 pub async fn verify(client: &Client, run: &Run) -> Result<Verification> {
     let summary = run.finished()?;
     let (header, mut units) = manifest::read(run.read(manifest::NAME)?)?;
-    let batches = std::iter::from_fn(|| match units.by_ref().take(BATCH).collect::<Result<Vec<Unit>>>() {
+    let batches = std::iter::from_fn(|| match units.by_ref().take(UNITS_PER_SEARCH).collect::<Result<Vec<Unit>>>() {
         Ok(batch) if batch.is_empty() => None,
         batch => Some(batch),
     });

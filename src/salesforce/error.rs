@@ -73,7 +73,7 @@ impl OrgError {
     }
 
     /// Whether the error is temporary, so that the same call may work later.
-    pub fn passes(&self) -> bool {
+    pub fn is_temporary(&self) -> bool {
         self.is_row_lock() || self.is_maintenance()
     }
 
@@ -154,7 +154,7 @@ impl ApiError {
 
     /// The error as a user sees it, with a hint.
     pub fn failure(&self) -> Failure {
-        let passing = Failure::passing(self.to_string());
+        let temporary = Failure::temporary(self.to_string());
         match self {
             Self::SignIn(failure) => failure.clone(),
             // Id and lookup fields always have an index, so the hint is only for other fields.
@@ -166,10 +166,10 @@ impl ApiError {
             | Self::StillUnavailable(_)
             | Self::SlowQuery(_)
             | Self::Interrupted
-            | Self::Unreadable(_) => passing.hint("run the same command again"),
-            Self::AllowanceSpent => passing.hint("run the same command again when the allowance has recovered"),
+            | Self::Unreadable(_) => temporary.hint("run the same command again"),
+            Self::AllowanceSpent => temporary.hint("run the same command again when the allowance has recovered"),
             Self::Reserve { .. } => {
-                passing.hint("run the same command again when the allowance has recovered, or lower `api_reserve`")
+                temporary.hint("run the same command again when the allowance has recovered, or lower `api_reserve`")
             }
             Self::Refused { status: 410, .. } => {
                 Failure::new(self.to_string()).hint("this API version is retired: raise `api_version`")
@@ -191,7 +191,7 @@ pub(super) fn reason_to_retry(status: u16, body: &[u8]) -> Result<String, ApiErr
     match OrgError::from_reply(body) {
         Some(error) if error.is_daily_limit() => Err(ApiError::AllowanceSpent),
         Some(error) if error.is_overload() => Err(ApiError::Refused { status, error }),
-        Some(error) if is_temporary || error.is_request_limit() || error.passes() => Ok(error.to_string()),
+        Some(error) if is_temporary || error.is_request_limit() || error.is_temporary() => Ok(error.to_string()),
         Some(error) => Err(ApiError::Refused { status, error }),
         None if is_temporary => Ok(format!("HTTP {status}")),
         None => {

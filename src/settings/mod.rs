@@ -17,7 +17,7 @@ pub use sources::{Overrides, PRACTICE};
 use crate::model::CreateMissing;
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses::StatusSettings;
-use crate::reconcile::Updating;
+use crate::reconcile::UpdateOptions;
 use crate::salesforce::describe::is_api_name;
 use crate::salesforce::http::Transport;
 use crate::salesforce::{ClientOptions, LONGEST_CALL, MAX_RECORDS};
@@ -45,7 +45,7 @@ pub struct Settings {
     pub refusal_limit: usize,
     pub pack: bool,
     /// `None` unless the setting `update` is on.
-    pub updating: Option<Updating>,
+    pub updating: Option<UpdateOptions>,
     pub max_updates: Option<usize>,
     pub creating: CreateMissing,
     /// Kept for the sign-in settings, so that only a command that signs in checks them or reads a secret's file.
@@ -96,7 +96,7 @@ impl Settings {
             pack: raw.flag("pack")?,
             updating: raw
                 .flag("update")?
-                .then_some(Updating { prune: raw.flag("prune")?, reopen: raw.flag("reopen")? }),
+                .then_some(UpdateOptions { prune: raw.flag("prune")?, reopen: raw.flag("reopen")? }),
             max_updates: raw.number("max_updates", 0..=u32::MAX as usize)?,
             creating: raw
                 .text("create_missing")

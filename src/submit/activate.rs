@@ -14,7 +14,7 @@ use crate::orders::statuses::Statuses;
 use crate::orders::{Forest, Rec, audit_fields};
 use crate::reconcile::Reconciler;
 use crate::salesforce::read::soql::Record;
-use crate::salesforce::write::collections::{BATCH, Collection};
+use crate::salesforce::write::collections::{Collection, RECORDS_PER_CALL};
 use crate::salesforce::{ApiError, Id};
 use crate::support::failure::Failure;
 use crate::support::text::quoted;
@@ -58,7 +58,7 @@ fn candidates<'a>(forest: &'a Forest, ledger: &Ledger, entity: Entity, statuses:
     };
     // A source may export the Id of an order that we imported beside its key. Any other record that the file names by
     // its Id is someone else's.
-    let is_ours = |&unit: &Rec| !forest.is_given(unit) || ledger.is_imported(unit);
+    let is_ours = |&unit: &Rec| !forest.is_named_by_id(unit) || ledger.is_imported(unit);
     let is_ready = |&unit: &Rec| ledger.is_complete(forest, unit) && !ledger.is_blocked(unit);
     let candidate = |unit| Some(Candidate { unit, id: ledger.id(unit)?, status: wanted_status(unit)? });
     forest.all_of(entity).filter(is_ours).filter(is_ready).filter_map(candidate).collect()
@@ -93,7 +93,7 @@ async fn drafts_to_activate<'a>(
         } else if statuses.reads_as_cancellation(draft.text("Status")) {
             cancelled.insert(unit);
             format!("its status is {}", quoted(draft.text("Status")))
-        } else if draft.reference("CreatedById") != Some(audit_fields::maker(forest, unit, client.identity().user))
+        } else if draft.reference("CreatedById") != Some(audit_fields::created_by(forest, unit, client.identity().user))
             && !ledger.is_imported(unit)
         {
             "another user made it".into()
@@ -116,15 +116,15 @@ async fn set_statuses(
     done: &mut Activation,
 ) -> Result<(), Failure> {
     let mut collection = Collection::new(reconciler.context.client);
-    for drafts in drafts.chunks(BATCH) {
+    for drafts in drafts.chunks(RECORDS_PER_CALL) {
         let changes: Vec<(Id, &str)> = drafts.iter().map(|it| (it.id, it.status)).collect();
         let errors = collection.set_statuses(object, &changes).await?;
         let mut reached = Vec::new();
-        let mut passing_error = None;
+        let mut temporary_error = None;
         for (&Candidate { unit, status, .. }, error) in drafts.iter().zip(errors) {
             match error {
                 None => reached.push(Change::Reached { name: reconciler.name(unit), status: status.into() }),
-                Some(error) if error.passes() => passing_error = Some(error),
+                Some(error) if error.is_temporary() => temporary_error = Some(error),
                 Some(error) => {
                     done.failed += 1;
                     let noun = reconciler.forest.noun(unit);
@@ -135,7 +135,7 @@ async fn set_statuses(
         }
         done.activated += reached.len();
         reconciler.context.journal.apply(reached).await?;
-        if let Some(error) = passing_error {
+        if let Some(error) = temporary_error {
             return Err(ApiError::StillUnavailable(error).into());
         }
     }

@@ -63,7 +63,7 @@ pub async fn run(
     let mut policy = StopPolicy::new(options.max_errors, options.refusal_limit, stop);
     policy.add_bad_orders(ledger.bad_orders(forest, forest.units()));
     // An order that an earlier run has imported also proves that the org does not refuse every order.
-    if forest.all_of(ORDER).any(|order| !forest.is_given(order) && ledger.is_complete(forest, order)) {
+    if forest.all_of(ORDER).any(|order| !forest.is_named_by_id(order) && ledger.is_complete(forest, order)) {
         policy.note_accepted();
     }
 

@@ -83,7 +83,7 @@ impl Pace {
     pub fn note_answers(&mut self, began: Instant, outcomes: &[Outcome]) {
         let was_worked_on = |outcome: &Outcome| match outcome {
             Outcome::Refused(Refusal { reason: Reason::Token | Reason::Skipped, .. }) => false,
-            _ => outcome.passing().is_none(),
+            _ => outcome.temporary_failure().is_none(),
         };
         if outcomes.iter().any(was_worked_on) {
             self.note_success();

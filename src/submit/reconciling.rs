@@ -10,7 +10,7 @@ use super::rejection::Rejection;
 use crate::ledger::Ledger;
 use crate::model::CONTRACT;
 use crate::orders::{Forest, Rec};
-use crate::reconcile::{Action, Decision, Landed, Parent, ReadBack, Reconciler};
+use crate::reconcile::{AcceptedBatch, Action, Decision, Parent, ReadBack, Reconciler};
 use crate::salesforce::write::Refusal;
 use crate::salesforce::{ApiError, Id};
 
@@ -178,11 +178,11 @@ pub async fn read_back(
     jobs: &[Job],
     roots: Vec<Option<Id>>,
 ) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
-    let mut landed = Vec::new();
+    let mut accepted = Vec::new();
     for (job, existing_root) in jobs.iter().zip(roots) {
         if let Stage::Accepted(reply) = &job.stage {
-            landed.push(Landed { batch: &job.batch, existing_root, reply, request: job.request });
+            accepted.push(AcceptedBatch { batch: &job.batch, existing_root, reply, request: job.request });
         }
     }
-    reconciler.read_back(&landed).await
+    reconciler.read_back(&accepted).await
 }

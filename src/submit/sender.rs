@@ -131,7 +131,7 @@ impl<'a> Rounds<'a> {
             self.pace.note_success();
             self.failures = 0;
         }
-        let Some((why, retry_after)) = outcomes.iter().find_map(Outcome::passing) else {
+        let Some((why, retry_after)) = outcomes.iter().find_map(Outcome::temporary_failure) else {
             return Ok(is_any_refused_for(Reason::Token));
         };
         if self.pace.note_failure(Instant::now(), retry_after) {

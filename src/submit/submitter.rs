@@ -250,7 +250,7 @@ impl<'a> Submitter<'a> {
         let Some(jobs) = self.waiting.begin_reconciling() else { return };
         let ToReconcile { contracts, orders } = ToReconcile::of(&jobs, self.forest, self.ledger);
         let reconciler = self.reconciler;
-        self.start(async move { Event::Reconciled(jobs, reconciler.look_again(contracts, orders).await) });
+        self.start(async move { Event::Reconciled(jobs, reconciler.decide_again(contracts, orders).await) });
     }
 
     fn start_pauses(&mut self) {
@@ -313,7 +313,7 @@ impl<'a> Submitter<'a> {
             }
         };
         self.pace.note_answers(began, &outcomes);
-        if let Some((why, retry_after)) = outcomes.iter().find_map(Outcome::passing) {
+        if let Some((why, retry_after)) = outcomes.iter().find_map(Outcome::temporary_failure) {
             self.stop.recall_waiting_writes();
             if self.pace.note_failure(began, retry_after) {
                 self.stop.stop_early(ApiError::Outage(why).failure());

@@ -18,6 +18,6 @@ pub enum Exit {
 impl Exit {
     /// The exit code of a command that ended with this failure.
     pub fn after(failure: &Failure) -> Self {
-        if failure.passing { Self::RunAgain } else { Self::CouldNotStart }
+        if failure.is_temporary { Self::RunAgain } else { Self::CouldNotStart }
     }
 }

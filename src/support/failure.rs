@@ -7,17 +7,17 @@ pub struct Failure {
     pub message: String,
     pub hint: Option<String>,
     /// Whether the cause is temporary, as an outage is: the same command may work later, with nothing changed.
-    pub passing: bool,
+    pub is_temporary: bool,
 }
 
 impl Failure {
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), hint: None, passing: false }
+        Self { message: message.into(), hint: None, is_temporary: false }
     }
 
     /// A failure whose cause is temporary.
-    pub fn passing(message: impl Into<String>) -> Self {
-        Self { passing: true, ..Self::new(message) }
+    pub fn temporary(message: impl Into<String>) -> Self {
+        Self { is_temporary: true, ..Self::new(message) }
     }
 
     pub fn hint(mut self, hint: impl Into<String>) -> Self {

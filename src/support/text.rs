@@ -26,7 +26,7 @@ pub fn did_you_mean<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str
 
 /// A hint that suggests `found` for `name`. If the two look alike, the hint also says which character differs.
 pub fn suggestion(name: &str, found: &str) -> String {
-    match super::unseen::hidden_difference(name, found) {
+    match crate::support::invisible::hidden_difference(name, found) {
         Some(difference) => format!("did you mean `{found}`? {difference}"),
         None => format!("did you mean `{found}`?"),
     }

@@ -17,7 +17,7 @@ pub async fn run(settings: &Settings) -> Result<Exit> {
     let connection = Connection::open(settings).await?;
     // A second probe would delete the records that the first probe is working with.
     let _lock = Lock::try_take(&settings.state_dir.join(format!("probe-{}.lock", connection.org.id)), "")?
-        .map_err(|_| Failure::passing("another probe is at work on this org").hint("wait for it to end"))?;
+        .map_err(|_| Failure::temporary("another probe is at work on this org").hint("wait for it to end"))?;
     let stop = Interrupt::default();
     signals::stop_on_signal(&stop)?;
     let probe = probe::run(&connection.client, &settings.keys, &settings.statuses, &stop).await?;
@@ -27,7 +27,7 @@ pub async fn run(settings: &Settings) -> Result<Exit> {
     let is_good = |finding: &Finding| matches!(finding.answer, Answer::Confirmed | Answer::Seen(_));
     let exit = if failures.is_empty() && probe.findings.iter().all(is_good) {
         Exit::Done
-    } else if !failures.is_empty() && failures.iter().all(|failure| failure.passing) {
+    } else if !failures.is_empty() && failures.iter().all(|failure| failure.is_temporary) {
         Exit::RunAgain
     } else {
         Exit::NeedsAPerson

@@ -29,7 +29,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     // A run that still has the copy of its files has no reports yet. Making them takes the org.
     if run.inputs.is_some() {
         let (killed, settings, connection) = Connection::to_run(&run.id, overrides).await?;
-        run = pipeline::make_up_reports(killed, &connection, settings).await?;
+        run = pipeline::with_reports(killed, &connection, settings).await?;
     }
     let folder = ReportFolder::new(args.report_dir.as_deref(), &run.id, run.files.iter().map(PathBuf::from).collect());
     run.restore_reports(&folder)?;

@@ -36,8 +36,8 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     if args.yes {
         signals::stop_on_signal(&client.interrupt)?;
     }
-    past_runs::settle_deletions(client, &journal, settings.settle_time, Patience::LookOnce).await?;
-    let patience = if args.yes { Patience::Wait } else { Patience::LookOnce };
+    past_runs::settle_deletions(client, &journal, settings.settle_time, Patience::ReadOnce).await?;
+    let patience = if args.yes { Patience::Wait } else { Patience::ReadOnce };
     let settlements =
         past_runs::settle_run(client, &journal, &run.id, &settings.keys, settings.settle_time, patience).await?;
     let mut undo = Undo::plan(client, &journal, &run, &settlements).await?;
@@ -52,7 +52,7 @@ pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
             Ok(()) => Exit::NeedsAPerson,
             Err(failure) => {
                 console::log_failure(&failure);
-                if failure.passing { Exit::RunAgain } else { Exit::NeedsAPerson }
+                if failure.is_temporary { Exit::RunAgain } else { Exit::NeedsAPerson }
             }
         };
     }

@@ -27,7 +27,7 @@ pub struct Args {
 
 pub async fn run(args: &Args, overrides: Overrides) -> Result<Exit> {
     let (run, settings, connection) = Connection::to_run(&args.run, overrides).await?;
-    let run = pipeline::make_up_reports(run, &connection, settings).await?;
+    let run = pipeline::with_reports(run, &connection, settings).await?;
     let found = verify::verify(&connection.client, &run).await?;
     let exit = if found.differences.is_empty() { Exit::Done } else { Exit::NeedsAPerson };
     if args.json {

@@ -1,14 +1,14 @@
 //! The errors of a run's rows, as the terminal shows them: a few examples of each kind.
 
 use crate::model::{ErrorCode, Status};
-use crate::report::Group;
+use crate::report::ErrorGroup;
 use crate::support::text::{count, thousands};
 
 const GROUPS_SHOWN: usize = 25;
 
-pub fn log_groups(groups: &[Group]) {
+pub fn log_groups(groups: &[ErrorGroup]) {
     // A held row has no fault of its own. Why rows were not sent is logged once, as the run's failure.
-    let shown: Vec<&Group> =
+    let shown: Vec<&ErrorGroup> =
         groups.iter().filter(|group| !matches!(group.code, Some(ErrorCode::Held | ErrorCode::NotSent))).collect();
     for group in shown.iter().take(GROUPS_SHOWN) {
         log_group(group);
@@ -18,7 +18,7 @@ pub fn log_groups(groups: &[Group]) {
     }
 }
 
-fn log_group(group: &Group) {
+fn log_group(group: &ErrorGroup) {
     let column = if group.column.is_empty() { String::new() } else { format!(", column \"{}\"", group.column) };
     let label = if group.status == Status::Invalid || group.status.is_good() {
         String::new()
@@ -35,7 +35,7 @@ fn log_group(group: &Group) {
 }
 
 /// Such as `120 like this (2, 3, 5, 8, 9, ...); all are in report.csv`.
-fn all_rows(group: &Group) -> String {
+fn all_rows(group: &ErrorGroup) -> String {
     let first_rows = group.first_rows.join(", ").replace("row ", "");
     let more = if group.rows > group.first_rows.len() { ", ..." } else { "" };
     format!("{} like this ({first_rows}{more}); all are in report.csv", thousands(group.rows))

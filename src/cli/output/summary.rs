@@ -21,7 +21,7 @@ pub fn print(summary: &Summary, as_json: bool, exit: Exit) -> Result<()> {
     if summary.total_rows() > 0 && exit != Exit::CouldNotStart {
         lines.extend(figures(summary));
     }
-    lines.extend([format!("Reports: {}", summary.report_dir), String::new(), summary.verdict()]);
+    lines.extend([format!("Reports: {}", summary.report_dir), String::new(), summary.headline()]);
     lines.extend(summary.partial_notice());
     lines.extend(summary.next_steps.iter().cloned());
     console::tell(exit, lines)?;

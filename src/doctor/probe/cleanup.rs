@@ -48,7 +48,7 @@ async fn delete_all(client: &Client) -> Result<(), ApiError> {
         let head = format!("SELECT Id FROM {object} WHERE {field}");
         let ids = client.query_in(&head, parents.iter().copied(), |record| record.id()).await?;
         match Collection::new(client).delete(&ids).await?.into_iter().flatten().next() {
-            Some(error) if error.passes() => return Err(ApiError::StillUnavailable(error)),
+            Some(error) if error.is_temporary() => return Err(ApiError::StillUnavailable(error)),
             Some(error) => return Err(ApiError::Refused { status: 200, error }),
             None => {}
         }

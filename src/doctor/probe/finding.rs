@@ -35,8 +35,8 @@ pub fn code_of(error: &OrgError) -> String {
 pub fn without_data(error: ApiError) -> Failure {
     match &error {
         ApiError::Refused { status, error } => Failure::new(format!("the org answered {status} {}", code_of(error))),
-        ApiError::StillUnavailable(error) => Failure::passing(format!("the org keeps answering {}", code_of(error))),
-        ApiError::Outage(_) => Failure::passing("the org is not answering"),
+        ApiError::StillUnavailable(error) => Failure::temporary(format!("the org keeps answering {}", code_of(error))),
+        ApiError::Outage(_) => Failure::temporary("the org is not answering"),
         _ => error.failure(),
     }
 }

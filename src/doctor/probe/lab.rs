@@ -158,7 +158,7 @@ pub fn created(outcomes: &[Outcome]) -> Option<Id> {
 
 /// Such a refusal says nothing about how Salesforce works.
 fn is_particular_to_the_org(error: &OrgError) -> bool {
-    OWN_RULES.contains(&&*error.code) || error.passes()
+    OWN_RULES.contains(&&*error.code) || error.is_temporary()
 }
 
 fn not_tried(error: &OrgError) -> Answer {

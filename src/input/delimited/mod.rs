@@ -31,7 +31,7 @@ pub fn read(whole: String, options: &Options) -> Result<Table, Failure> {
     let mut table = header.empty_table();
     table.layout.format = "csv";
     table.layout.delimiter = Some(delimiter);
-    table.layout.ends_openly = !text.ends_with(['\n', '\r', '"']);
+    table.layout.may_be_cut_off = !text.ends_with(['\n', '\r', '"']);
     let evidence = if declared.is_some() {
         "its `sep=` line".into()
     } else if options.delimiter == Some(delimiter) {

@@ -47,7 +47,7 @@ pub fn read(text: &str, options: &Options) -> Result<Table, Failure> {
     }
     let mut table = rows.into_table();
     table.layout.format = "json";
-    table.layout.ends_openly = !text.trim_end().ends_with(['}', ']']);
+    table.layout.may_be_cut_off = !text.trim_end().ends_with(['}', ']']);
     table.layout.evidence.insert("format", "it begins as JSON does".into());
     Ok(table)
 }

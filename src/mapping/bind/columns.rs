@@ -55,7 +55,9 @@ pub fn bind(files: &[(&Table, &TableMap)], mapping: &Mapping, diagnostics: &mut 
 fn rules_of_file(table: &Table, map: &TableMap, diagnostics: &mut Diagnostics) -> BlockRules {
     // An empty JSON array has no columns, and needs none.
     if !table.columns.is_empty() || table.len() > 0 {
-        diagnostics.fatal.extend(map.needs().iter().filter_map(|required| check_has_column(table, required).err()));
+        diagnostics
+            .fatal
+            .extend(map.required_columns().iter().filter_map(|required| check_has_column(table, required).err()));
     }
     let mut rules = if map.rules.is_empty() {
         rules_from_headers(table, map, diagnostics)

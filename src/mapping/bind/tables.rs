@@ -166,7 +166,7 @@ fn missing_columns(table: &Table, map: &TableMap) -> Vec<String> {
     if table.columns.is_empty() && table.len() == 0 {
         return Vec::new();
     }
-    let missing = map.needs().into_iter().filter(|required| position_of(table, required.column).is_none());
+    let missing = map.required_columns().into_iter().filter(|required| position_of(table, required.column).is_none());
     let mut names: Vec<String> = missing.map(|required| format!("\"{}\"", required.column)).collect();
     names.sort_unstable();
     names.dedup();

@@ -47,7 +47,7 @@ fn has_a_split_number(table: &Table, uses: &[ColumnUse], index: usize) -> bool {
 /// than those above it. If the cell is the order's key, the row may belong to another order, and is marked as broken.
 pub fn check_the_end(table: &mut Table, uses: &[ColumnUse]) -> Option<String> {
     let last = table.len().checked_sub(1)?;
-    if last == 0 || !table.layout.ends_openly || table.layout.delimiter.is_none() || !table.is_sound(last) {
+    if last == 0 || !table.layout.may_be_cut_off || table.layout.delimiter.is_none() || !table.is_sound(last) {
         return None;
     }
     let column = table.columns.last()?;

@@ -115,7 +115,8 @@ fn first_of_footer(table: &Table, uses: &[ColumnUse], end: usize) -> usize {
         }
         let text = cells.first().map_or(String::new(), |(_, text)| text.to_lowercase());
         // What is left of a data row that was cut off is short too, and could begin like a footer.
-        let may_be_cut = index + 1 == table.len() && table.layout.ends_openly && !follows_a_gap(index) && first == end;
+        let may_be_cut =
+            index + 1 == table.len() && table.layout.may_be_cut_off && !follows_a_gap(index) && first == end;
         let begins_like_a_footer =
             FOOTERS.iter().any(|start| text.starts_with(start)) && !(may_be_cut && text.len() < 12);
         let is_set_apart =

@@ -70,24 +70,24 @@ fn lost_extra_lines(rows: &Rows, block: usize) -> Vec<Row> {
     let price_columns: Vec<&Column> =
         price_rules.flat_map(BoundRule::inputs).map(|&position| &rows.tables[table].columns[position]).collect();
 
-    let mut suspects: HashMap<OrderName, Row> = HashMap::default();
+    let mut maybe_incomplete: HashMap<OrderName, Row> = HashMap::default();
     for (index, row) in rows.rows_of(table).enumerate() {
         let has_amount = |column: &&Column| column.text(index).contains(|c| ('1'..='9').contains(&c));
         if rows.why_skipped(row).is_some()
             && price_columns.iter().any(has_amount)
             && let Some(order) = order_of(row)
         {
-            suspects.insert(order, row);
+            maybe_incomplete.insert(order, row);
         }
     }
     // These orders get the line from another row.
     for order in rows.rows_of(block).filter_map(|extra| order_of(rows.origin(extra))) {
-        suspects.remove(&order);
+        maybe_incomplete.remove(&order);
     }
-    if suspects.is_empty() {
+    if maybe_incomplete.is_empty() {
         return Vec::new();
     }
     // An order that has no row left is skipped as a whole, and loses nothing.
     let kept = rows.rows_of(table).filter(|&row| rows.why_skipped(row).is_none());
-    kept.filter_map(|row| suspects.remove(&order_of(row)?)).collect()
+    kept.filter_map(|row| maybe_incomplete.remove(&order_of(row)?)).collect()
 }

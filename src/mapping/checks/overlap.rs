@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::copies::{Compared, Pair, additions, compare, follows, group_by_order, orders_in_several, products};
 use crate::input::Layout;
-use crate::input::returned::{ERROR_COLUMN, JOINED, OVERLAP};
+use crate::input::errors_file::{ERROR_COLUMN, JOINED, OVERLAP};
 use crate::mapping::rows::Rows;
 use crate::model::{Cause, Diagnostics, ErrorCode, Row, Scope};
 

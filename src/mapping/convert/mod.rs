@@ -21,7 +21,7 @@ use super::bind::resolved_target::ResolvedTarget;
 use super::bind::targets::resolve_all;
 use super::checks::column_use::column_uses;
 use super::checks::{damaged_rows, footers, lost_values, overlap, suspicions};
-use super::rows::{ForMissing, Rows};
+use super::rows::{CreateRule, Rows};
 use super::schema::Schema;
 use super::spec::column_names::position_of;
 use crate::input::Table;
@@ -171,7 +171,7 @@ fn add_fields(
     for (mut built, target) in built.into_iter().zip(targets) {
         if let Some(kind) = target.creates() {
             let mistakes = built.diagnostics.problems.drain(..).map(|problem| (problem.row, problem.cause)).collect();
-            rows.for_missing.push(ForMissing { kind, field: built.field, mistakes });
+            rows.for_missing.push(CreateRule { kind, field: built.field, mistakes });
         } else {
             rows.add(built.field);
         }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::conventions::{Conventions, setting_for};
 use super::translation::translate;
-use crate::input::returned::SETTLES_DOUBT;
+use crate::input::errors_file::SETTLES_DOUBT;
 use crate::input::{Cell, Column, Table};
 use crate::mapping::bind::expected::Expected;
 use crate::mapping::checks::swapped_dates;

@@ -10,7 +10,7 @@ use rust_decimal::{Decimal, RoundingStrategy};
 use super::syntax::Op;
 use super::value::{Kind, Value};
 use crate::input::limits::CELL_BYTES;
-use crate::support::unseen::as_seen;
+use crate::support::invisible::as_seen;
 
 /// Why a formula has no value for a row, though its cells could be read.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]

@@ -72,7 +72,7 @@ pub struct Field {
     /// The name of its column in the file, for messages.
     pub column: String,
     /// For each block of rows, the rule that gives this field. Empty for a field that the mapping does not name.
-    pub supplies: Vec<Option<BoundRule>>,
+    pub rules: Vec<Option<BoundRule>>,
     pub has_column: bool,
     pub def: FieldDef,
     pub source: Source,
@@ -101,7 +101,7 @@ impl Field {
             role,
             target: String::new(),
             column: String::new(),
-            supplies: Vec::new(),
+            rules: Vec::new(),
             has_column: false,
             def: def.clone(),
             source,
@@ -122,7 +122,7 @@ impl Field {
         self.column = columns.find(|names| !names.is_empty()).unwrap_or_default();
         self.has_column = rules.iter().flatten().any(BoundRule::is_of_the_file);
         self.defaults = vec![BLANK; rules.len()];
-        self.supplies = rules;
+        self.rules = rules;
     }
 
     /// Whether the file has a column for it. A mapping's `value` has none.
@@ -131,7 +131,7 @@ impl Field {
     }
 
     pub fn rule_in(&self, block: usize) -> Option<&BoundRule> {
-        self.supplies.get(block)?.as_ref()
+        self.rules.get(block)?.as_ref()
     }
 
     /// The position of its column in a block's table.
@@ -144,8 +144,8 @@ impl Field {
     }
 
     /// Whether a rule has `per_order`, so that the rows of one order may differ in this field.
-    pub fn is_gathered(&self) -> bool {
-        (0..self.supplies.len()).any(|block| self.per_order(block).is_some())
+    pub fn has_per_order(&self) -> bool {
+        (0..self.rules.len()).any(|block| self.per_order(block).is_some())
     }
 
     pub fn default_in(&self, block: usize) -> Code {

@@ -52,7 +52,7 @@ pub struct Rows {
     extras: Vec<ExtraBlock>,
     pub entities: Vec<EntityDef>,
     pub fields: Vec<Field>,
-    pub for_missing: Vec<ForMissing>,
+    pub for_missing: Vec<CreateRule>,
     /// How each file was read.
     pub readings: Vec<FileReading>,
     /// The rows of orders whose lines come from several exports, and were added together.
@@ -76,7 +76,7 @@ pub struct ExtraBlock {
 
 /// A rule under `[create.*]`, with its value in each row. A mistake counts only if the row's record is to be created.
 #[derive(Debug)]
-pub struct ForMissing {
+pub struct CreateRule {
     pub kind: CreatableKind,
     pub field: Field,
     pub mistakes: HashMap<Row, Arc<Cause>>,
@@ -262,7 +262,7 @@ impl Rows {
 
     /// Prepares problems for a report. A problem of an extra line moves to the file's row that gave the line. Each
     /// problem names the column that its own block reads, since tables can map one target from different columns.
-    pub fn bring_home(&self, problems: &mut [Problem]) {
+    pub fn move_to_file_rows(&self, problems: &mut [Problem]) {
         if self.mapping.tables.len() + self.extras.len() <= 1 {
             return;
         }
@@ -411,9 +411,9 @@ impl Rows {
 
     /// Adds a twin: a field that takes over some of another's values, as `BillingStateCode` does from `BillingState` in
     /// an org with State and Country picklists. It counts as coming from the same column.
-    pub fn add_twin(&mut self, of: usize, def: &FieldDef) -> usize {
+    pub fn add_code_field(&mut self, of: usize, def: &FieldDef) -> usize {
         let twin = self.ensure(self.fields[of].entity, def, Source::Derived);
-        let rules = self.fields[of].supplies.clone();
+        let rules = self.fields[of].rules.clone();
         self.fields[twin].set_rules(rules);
         twin
     }

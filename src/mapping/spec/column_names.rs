@@ -1,7 +1,7 @@
 //! Finding a column by the name that a mapping gives it. Letter case, spacing and invisible characters do not count.
 
 use crate::input::Table;
-use crate::support::unseen::name_key;
+use crate::support::invisible::name_key;
 
 pub fn position_of(table: &Table, name: &str) -> Option<usize> {
     table.columns.iter().position(|column| same_name(&column.name, name))

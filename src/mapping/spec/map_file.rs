@@ -11,8 +11,8 @@ use crate::mapping::values::placeholders::{unprotected, without_apostrophe};
 use crate::mapping::values::value_type::tidy;
 use crate::salesforce::{Id, failure_of};
 use crate::support::failure::Failure;
+use crate::support::invisible::as_seen;
 use crate::support::text::{did_you_mean, first_few};
-use crate::support::unseen::as_seen;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

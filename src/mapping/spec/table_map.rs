@@ -14,7 +14,7 @@ use crate::input::{self, Encoding};
 use crate::mapping::formula::{Formula, Kind};
 use crate::model::Target;
 use crate::support::failure::Failure;
-use crate::support::unseen::name_key;
+use crate::support::invisible::name_key;
 
 /// One `[tables.NAME]`, or the whole of a mapping that has no `[tables]`.
 #[derive(Debug, Default)]
@@ -190,7 +190,7 @@ impl TableMap {
     }
 
     /// The columns that each of its files must have.
-    pub fn needs(&self) -> Vec<RequiredColumn<'_>> {
+    pub fn required_columns(&self) -> Vec<RequiredColumn<'_>> {
         let mut required = Vec::new();
         let mut require = |column, user: String, position: String| {
             let place = if position.is_empty() { user } else { format!("{user}, {position}") };
@@ -218,7 +218,7 @@ impl TableMap {
     pub fn column_names(&self) -> impl Fn(&str) -> bool + Sync {
         let for_missing = self.for_missing.iter().flat_map(|(_, rule)| rule.columns()).map(|(name, _)| name);
         let named: HashSet<String> =
-            self.needs().iter().map(|required| required.column).chain(for_missing).map(name_key).collect();
+            self.required_columns().iter().map(|required| required.column).chain(for_missing).map(name_key).collect();
         move |name| named.contains(&name_key(name)) || (self.rules.is_empty() && Target::parse(name).is_some())
     }
 
@@ -232,7 +232,7 @@ impl TableMap {
             sheet: self.format.sheet.as_deref(),
             header_row: self.format.header_row,
             arrays: (!self.rules.is_empty())
-                .then(|| self.needs().iter().flat_map(|required| arrays_in(required.column)).collect()),
+                .then(|| self.required_columns().iter().flat_map(|required| arrays_in(required.column)).collect()),
             is_column_name,
             names_are_guesses: false,
         }

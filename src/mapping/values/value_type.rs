@@ -19,7 +19,7 @@ use crate::input::UNCALCULATED;
 use crate::model::ErrorCode;
 use crate::salesforce::Id;
 use crate::salesforce::describe::{FieldDef, FieldKind};
-use crate::support::unseen::as_seen;
+use crate::support::invisible::as_seen;
 
 pub enum Parsed<'a> {
     Certain(Cow<'a, str>),

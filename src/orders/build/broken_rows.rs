@@ -16,9 +16,9 @@ use crate::salesforce::Id;
 /// lack.
 pub fn check(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)> {
     let rows = &forest.rows;
-    let mut suspects = Vec::new();
+    let mut maybe_incomplete = Vec::new();
     if rows.tables.iter().all(|table| table.broken.is_empty()) {
-        return suspects;
+        return maybe_incomplete;
     }
     let finder = UnitFinder::new(forest);
     for (file, table) in rows.tables.iter().enumerate() {
@@ -30,10 +30,10 @@ pub fn check(forest: &Forest, diagnostics: &mut Diagnostics) -> Vec<(Rec, Row)> 
         for broken in &table.broken {
             let row = Row((rows.range_of(file).start + broken.index) as u32);
             diagnostics.add(row, Cause::new(ErrorCode::BrokenRow, Scope::Order, &broken.why).hint(hint));
-            suspects.extend(finder.possible_units(row, &broken.pieces).into_iter().map(|unit| (unit, row)));
+            maybe_incomplete.extend(finder.possible_units(row, &broken.pieces).into_iter().map(|unit| (unit, row)));
         }
     }
-    suspects
+    maybe_incomplete
 }
 
 struct UnitFinder<'a> {
@@ -100,7 +100,7 @@ impl<'a> UnitFinder<'a> {
             units.extend(pieces.windows(2).flat_map(|two| self.named_by(&two.concat(), ORDER)));
         }
         // If the file was cut off, the lost rows can be of any order, unless each order's rows stand together.
-        let is_cut_off = table.layout.ends_openly && index + 1 == table.len();
+        let is_cut_off = table.layout.may_be_cut_off && index + 1 == table.len();
         if is_cut_off && is_scattered(&self.keyed) {
             let in_file = self.keyed.iter().filter(|keyed| rows.locate(keyed.row).0 == file);
             units.extend(in_file.map(|keyed| keyed.order));

@@ -126,7 +126,7 @@ fn order_fields(forest: &Forest) -> impl Iterator<Item = &Field> {
         CONTRACT => field.identifies(),
         _ => false,
     };
-    forest.rows.fields.iter().filter(|field| field.has_column() && !field.is_gathered()).filter(describes_order)
+    forest.rows.fields.iter().filter(|field| field.has_column() && !field.has_per_order()).filter(describes_order)
 }
 
 /// Whether a row has a product or a child to add, and none of its values contradicts the order.

@@ -23,7 +23,7 @@ struct Given {
 
 /// Merges the field at `position`. `scope` is what a disagreement keeps out of the org.
 pub fn merge(rows: &mut Rows, position: usize, groups: &RowGroups, scope: Scope, diagnostics: &mut Diagnostics) {
-    if rows.fields[position].is_gathered() {
+    if rows.fields[position].has_per_order() {
         apply_per_order(rows, position, groups, diagnostics);
     }
     let field = &rows.fields[position];

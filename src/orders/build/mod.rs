@@ -25,8 +25,8 @@ pub fn build(mut rows: Rows, schema: &Schema, diagnostics: &mut Diagnostics) -> 
 
     let mut forest = layout::lay_out(rows, groups);
     line_checks::check_line_keys(&forest, diagnostics);
-    forest.suspects = broken_rows::check(&forest, diagnostics);
-    forest.suspects.extend(keyless_rows::check(&forest, diagnostics));
+    forest.maybe_incomplete = broken_rows::check(&forest, diagnostics);
+    forest.maybe_incomplete.extend(keyless_rows::check(&forest, diagnostics));
     line_checks::check_rows_without_a_line(&forest, diagnostics);
     apply_mapping_defaults(&mut forest);
     forest.is_in_table = tables::find_units_in_tables(&forest);
@@ -47,7 +47,7 @@ fn apply_mapping_defaults(forest: &mut Forest) {
             for row in forest.rows.rows_of(block) {
                 let Some(rec) = forest.at(entity, row) else { continue };
                 let first_row = forest.row(rec);
-                if !forest.rows.fields[position].is_given(first_row) && !forest.is_given(rec) {
+                if !forest.rows.fields[position].is_given(first_row) && !forest.is_named_by_id(rec) {
                     forest.rows.fields[position].set_code(first_row, default);
                 }
             }

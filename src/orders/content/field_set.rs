@@ -15,7 +15,7 @@ use crate::salesforce::describe::{FieldDef, FieldKind};
 
 /// The fields of a contract or an order that are read whether or not they are mapped. They decide whether records can
 /// be added to it, and which defaults those records take.
-pub const FACTS: [&str; 8] =
+pub const ALWAYS_READ: [&str; 8] =
     ["AccountId", "Pricebook2Id", "CurrencyIsoCode", "StartDate", "EffectiveDate", "EndDate", "Status", "StatusCode"];
 
 /// A line's product is read through its price book entry, as in `PricebookEntry.Product2.ProductCode`.
@@ -49,7 +49,7 @@ pub struct FieldSpec {
     pub by_label: Arc<HashMap<String, String>>,
 }
 
-/// For each entity, the fields that are sent and the [`FACTS`]. The org's answers must be in the rows by now.
+/// For each entity, the fields that are sent and the [`ALWAYS_READ`]. The org's answers must be in the rows by now.
 pub fn field_sets_to_send(rows: &Rows, schema: &Schema) -> Vec<FieldSet> {
     Entity::all(&rows.entities).map(|entity| field_set_to_send(rows, schema, entity)).collect()
 }
@@ -71,7 +71,7 @@ fn field_set_to_send(rows: &Rows, schema: &Schema, entity: Entity) -> FieldSet {
         }
     }
     if entity.is_unit() {
-        for def in FACTS.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
+        for def in ALWAYS_READ.iter().filter_map(|name| schema.field(&kind.sobject, name)) {
             field_set.also_read(def);
         }
     }

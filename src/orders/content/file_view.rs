@@ -69,7 +69,7 @@ pub struct FileRecord {
 }
 
 /// Shortens a text to what the journal keeps of it.
-pub fn brief(text: &str) -> String {
+pub fn shortened(text: &str) -> String {
     if text.len() <= LONGEST_KEPT {
         return text.into();
     }
@@ -160,7 +160,7 @@ impl<'a> FileView<'a> {
                 entity: forest.entity(rec),
                 parent: forest.parent(rec).and_then(|parent| recs.binary_search(&parent).ok()).unwrap_or(0),
                 digest: forest.digest(rec),
-                said: mapped.clone().map(|field| brief(&self.text(rec, &field.origin))).collect(),
+                said: mapped.clone().map(|field| shortened(&self.text(rec, &field.origin))).collect(),
                 values: values(rec),
                 unsaid: mapped.filter(|field| self.lacks_row_for(rec, field)).map(|field| field.name.clone()).collect(),
             }

@@ -9,7 +9,7 @@ use super::PriceBooks;
 use super::entry_query::{EntryQuery, QueriedEntries, books_of_orders};
 use super::product_column::{EntryCodes, Line, ProductColumn, is_entry_missing};
 use crate::create_missing::MissingRecords;
-use crate::mapping::{ForMissing, Schema, Source, UNRESOLVED, is_unresolved};
+use crate::mapping::{CreateRule, Schema, Source, UNRESOLVED, is_unresolved};
 use crate::model::{Cause, CreatableKind, Diagnostics, ErrorCode, LINE, Row};
 use crate::orders::Forest;
 use crate::salesforce::{ApiError, Client};
@@ -136,7 +136,7 @@ impl EntryWriter<'_> {
     ) -> Result<Cells, Arc<Cause>> {
         let rows = &self.forest.rows;
         let pending = self.missing.need(rows, &rows.fields[column.position], row, to_create, cause)?;
-        let is_price = |rule: &&ForMissing| rule.kind == CreatableKind::Price && rule.field.def.name == "UnitPrice";
+        let is_price = |rule: &&CreateRule| rule.kind == CreatableKind::Price && rule.field.def.name == "UnitPrice";
         let rule = rows.for_missing.iter().find(is_price);
         let list_price = rule.and_then(|rule| rule.field.get(row).or(rule.field.default()));
         if takes_list_price && list_price.is_none() {

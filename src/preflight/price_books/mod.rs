@@ -53,7 +53,7 @@ pub(super) fn check_orders(forest: &Forest, ledger: &Ledger, books: &PriceBooks,
         }
         let row = forest.row(order);
         // An order that the file names by an Id which the org does not have is reported for that.
-        if !field.is_given(row) && (!forest.is_given(order) || ledger.id(order).is_some()) {
+        if !field.is_given(row) && (!forest.is_named_by_id(order) || ledger.id(order).is_some()) {
             diagnostics.add(row, no_book.clone());
         }
         if let Some(book) = field.id(row).and_then(|id| books.get(&id)).filter(|book| !book.is_active) {

@@ -5,12 +5,12 @@ use super::existing::records_to_note;
 use super::facts::Facts;
 use super::stop::reason::UpdateProblem;
 use crate::journal::{
-    Content, Edit, FieldEdit, ImportedRecord, ImportedValue, Reopening, Revision, Subject, Verdict, Whole,
+    Content, Edit, FieldEdit, ImportedRecord, ImportedValue, Reopening, Revision, Subject, Verdict, WholeRecord,
 };
 use crate::ledger::DueUpdate;
 use crate::model::{CONTRACT, Entity, LINE, ORDER, Value};
 use crate::orders::content::field_set::{FieldSet, FieldSpec, is_product_name};
-use crate::orders::content::file_view::brief;
+use crate::orders::content::file_view::shortened;
 use crate::orders::statuses;
 use crate::reconcile::matching::comparison::{Comparison, Pair};
 use crate::reconcile::matching::fields::{self, FieldState, History};
@@ -118,7 +118,7 @@ impl<'a> UpdateBuilder<'a> {
                 FieldState::Differs(difference) => {
                     self.check_can_set(pair, at)?;
                     match difference.history {
-                        History::Unknown => Some(ImportedValue { said: brief(&org.values[at]), held: None }),
+                        History::Unknown => Some(ImportedValue { said: shortened(&org.values[at]), held: None }),
                         _ => pair.fields.imported.and_then(|then| then.get(name)).cloned(),
                     }
                 }
@@ -249,7 +249,7 @@ impl<'a> UpdateBuilder<'a> {
                 fields.push(FieldEdit::new(spec, value, "", None));
             }
         }
-        let whole = Whole {
+        let whole = WholeRecord {
             parent_field: field_set.parent_field.clone(),
             parent: Parent::Existing(parent),
             run: imported.run.clone(),
@@ -269,7 +269,7 @@ impl<'a> UpdateBuilder<'a> {
     /// Whether nobody else has changed a record since it was imported.
     fn is_untouched(&self, kind: Entity, found: &OrgRecord, imported: &Content) -> bool {
         let is_as_imported = |(spec, value): (&FieldSpec, &String)| {
-            spec.is_product() || imported.get(&spec.name).is_none_or(|kept| spec.agrees(kept.held(), &brief(value)))
+            spec.is_product() || imported.get(&spec.name).is_none_or(|kept| spec.agrees(kept.held(), &shortened(value)))
         };
         self.field_set(kind).fields.iter().zip(&found.values).all(is_as_imported)
             && self.facts.run.changed_last(kind, found)
@@ -332,7 +332,7 @@ impl<'a> UpdateBuilder<'a> {
                 fields.push(FieldEdit::new(spec, "", product, None));
             }
         }
-        let whole = Whole {
+        let whole = WholeRecord {
             parent_field: field_set.parent_field.clone(),
             parent,
             run: Some(run.id.clone()),

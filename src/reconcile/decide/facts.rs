@@ -32,7 +32,7 @@ pub struct RunFacts<'a> {
     /// The user who is importing.
     pub user: Id,
     /// None without `--update`.
-    pub updating: Option<Updating>,
+    pub updating: Option<UpdateOptions>,
     /// How many records one batch may hold.
     pub max_records: usize,
     pub when: When,
@@ -40,7 +40,7 @@ pub struct RunFacts<'a> {
 
 /// What an update may do besides changing fields and adding records.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Updating {
+pub struct UpdateOptions {
     pub prune: bool,
     pub reopen: bool,
 }
@@ -131,7 +131,7 @@ impl Facts<'_> {
 
     /// Whether the file says that the root exists, by its Id or by a lookup.
     pub fn is_given(&self) -> bool {
-        self.run.forest.is_given(self.unit)
+        self.run.forest.is_named_by_id(self.unit)
     }
 
     pub fn is_keyless(&self) -> bool {
@@ -146,7 +146,7 @@ impl Facts<'_> {
 
     /// None if this unit may not be updated. Lines without a key never are: they are known only by their content, so
     /// changed lines are other lines.
-    pub fn updating(&self) -> Option<Updating> {
+    pub fn updating(&self) -> Option<UpdateOptions> {
         self.run.updating.filter(|_| !self.is_keyless())
     }
 

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::facts::Updating;
+use super::facts::UpdateOptions;
 use crate::journal::Verdict;
 
 /// How the rows compare with what was imported.
@@ -90,7 +90,7 @@ pub enum StopKind {
 }
 
 /// The first arm that fits decides.
-pub fn rule(verdict: Option<Verdict>, file: FileState, org: OrgState, updating: Option<Updating>) -> Rule {
+pub fn rule(verdict: Option<Verdict>, file: FileState, org: OrgState, updating: Option<UpdateOptions>) -> Rule {
     use OrgState::*;
     let updates = updating.is_some();
     match (verdict, file, org) {
@@ -138,7 +138,7 @@ pub fn rule(verdict: Option<Verdict>, file: FileState, org: OrgState, updating: 
 mod tests {
     use super::*;
 
-    const UPDATE: Option<Updating> = Some(Updating { prune: false, reopen: false });
+    const UPDATE: Option<UpdateOptions> = Some(UpdateOptions { prune: false, reopen: false });
 
     #[test]
     fn each_row_of_the_table() {

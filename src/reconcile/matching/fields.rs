@@ -6,7 +6,7 @@
 use crate::journal::{Content, Fields, ImportedValue};
 use crate::model::Value;
 use crate::orders::content::field_set::FieldSpec;
-use crate::orders::content::file_view::{FieldSets, FileRecord, brief};
+use crate::orders::content::file_view::{FieldSets, FileRecord, shortened};
 use crate::reconcile::org::record::OrgRecord;
 use crate::salesforce::describe::FieldKind;
 
@@ -86,7 +86,7 @@ pub fn as_sent(field_sets: &FieldSets, file: &FileRecord, org: Option<&OrgRecord
 
 /// The org's value is kept only where it is not the cell's, as with a lookup's Id.
 pub fn imported_value(spec: &FieldSpec, cell: &str, in_org: &str) -> ImportedValue {
-    ImportedValue { said: cell.into(), held: Some(brief(in_org)).filter(|held| !spec.agrees(cell, held)) }
+    ImportedValue { said: cell.into(), held: Some(shortened(in_org)).filter(|held| !spec.agrees(cell, held)) }
 }
 
 fn is_same_text(spec: &FieldSpec, then: &str, now: &str) -> bool {
@@ -139,7 +139,7 @@ impl<'a> FieldComparison<'a> {
             (Some(then), Value::Given(id)) if spec.kind == FieldKind::Reference && then.held() == id => {
                 FieldState::Same
             }
-            (Some(then), _) if spec.agrees(then.held(), &brief(org)) => differs(History::Untouched(&then.said)),
+            (Some(then), _) if spec.agrees(then.held(), &shortened(org)) => differs(History::Untouched(&then.said)),
             (Some(then), _) => differs(History::Edited(&then.said)),
         }
     }

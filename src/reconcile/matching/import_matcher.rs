@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use super::matcher::Matcher;
 use crate::journal::{Content, ImportedRecord};
 use crate::model::{Entity, LINE};
-use crate::orders::content::file_view::{CHILD_KEY, brief};
+use crate::orders::content::file_view::{CHILD_KEY, shortened};
 use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::org::snapshot::kinds_below;
 use crate::salesforce::Id;
@@ -149,7 +149,7 @@ impl<'a> ImportMatcher<'_, 'a> {
         // For a field that was not mapped then, the org's value is the best that is known.
         let cell = |_, name: &str| match imported.content.get(name) {
             Some(kept) => kept.said.clone(),
-            None => in_org.map_or_else(String::new, |found| brief(found.get(self.matcher.field_set(entity), name))),
+            None => in_org.map_or_else(String::new, |found| shortened(found.get(self.matcher.field_set(entity), name))),
         };
         let below = kinds_below(&self.matcher.field_sets.by_entity, entity)
             .filter_map(|kind| self.known_key(compared, kind, self.child_of(imported.id, kind)?));

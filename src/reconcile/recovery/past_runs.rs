@@ -17,7 +17,7 @@ use crate::support::failure::Failure;
 /// What to do about a request that could still land.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Patience {
-    LookOnce,
+    ReadOnce,
     /// Read the org again and again, until no request can land any more.
     Wait,
 }

@@ -101,7 +101,7 @@ pub async fn recent_contracts(
 
 /// Those of the contracts that a key of the journal stands for.
 pub async fn keyed_contracts(journal: &Journal, ids: Vec<Id>) -> Result<HashSet<Id>, Failure> {
-    let entries = journal.others_on(ids.iter().map(|&id| (Some(id), None)).collect()).await?;
+    let entries = journal.entries_with_root(ids.iter().map(|&id| (Some(id), None)).collect()).await?;
     let is_keyed = |entries: &[Entry]| entries.iter().any(|entry| entry.name.contract_key().is_some());
     Ok(ids.into_iter().zip(entries).filter(|(_, entries)| is_keyed(entries)).map(|(id, _)| id).collect())
 }

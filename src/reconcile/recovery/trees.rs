@@ -49,7 +49,7 @@ pub async fn settle(finder: &RootFinder<'_>, run: Option<&str>, requests: &[Requ
     let snapshot = read_below(finder, requests, &roots).await?;
     // What any entry has below these roots came of an earlier request. That goes for the unit's own entry too.
     let ids = requests.iter().flat_map(|request| &request.units).filter_map(|sent| roots.id_of(sent));
-    let entries = finder.journal.others_on(ids.map(|id| (Some(id), None)).collect()).await?;
+    let entries = finder.journal.entries_with_root(ids.map(|id| (Some(id), None)).collect()).await?;
     let mut taken: HashSet<Id> = entries.iter().flatten().flat_map(|entry| entry.below()).map(|it| it.id).collect();
 
     let mut settlements = Settlements::default();

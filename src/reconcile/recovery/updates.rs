@@ -14,7 +14,7 @@ use crate::journal::{
     Change, Edit, EntryKey, FieldEdit, ImportedRecord, Journal, Progress, Request, Revision, SingleWrite,
 };
 use crate::orders::content::field_set::{FieldSet, FieldSpec};
-use crate::orders::content::file_view::brief;
+use crate::orders::content::file_view::shortened;
 use crate::reconcile::matching::pairing::{self, Item, Tolerance};
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::composite::{Action, Parent};
@@ -232,7 +232,7 @@ impl UpdateSettler<'_> {
             }
             return Ok(additions);
         }
-        let entries = self.journal.others_on(vec![(Some(revision.root), None)]).await?;
+        let entries = self.journal.entries_with_root(vec![(Some(revision.root), None)]).await?;
         let known = entries.iter().flatten().flat_map(|entry| &entry.records).map(|record| record.id);
         let taken: HashSet<Id> = known.chain(request.baseline.iter().copied()).collect();
         // The children of an added line can be looked for only once that line has been found.
@@ -326,7 +326,7 @@ fn note_values_of_triggers(revision: &mut Revision, records: &HashMap<Id, Record
                         quoted(held)
                     );
                 }
-                content.hold(&field.spec.name, brief(held));
+                content.hold(&field.spec.name, shortened(held));
                 field.new = field.spec.as_written(held).into();
             }
         }

@@ -21,7 +21,7 @@ use crate::reconcile::org::dependants::Dependants;
 use crate::reconcile::org::record::OrgRecord;
 use crate::reconcile::org::snapshot::Snapshot;
 use crate::reconcile::recovery::settlement::Settlements;
-use crate::reconcile::{Action, Decision, Parent, Updating, When};
+use crate::reconcile::{Action, Decision, Parent, UpdateOptions, When};
 use crate::salesforce::Id;
 use crate::salesforce::write::composite;
 
@@ -114,7 +114,7 @@ pub struct Story {
     pub journal: Vec<Entry>,
     pub settlements: Settlements,
     pub dependants: Dependants,
-    pub updating: Option<Updating>,
+    pub updating: Option<UpdateOptions>,
     pub max_records: usize,
     pub when: When,
 }
@@ -219,7 +219,7 @@ impl Story {
 
     /// Such as `--update --prune`.
     pub fn flags(&mut self, flags: &str) -> &mut Self {
-        let updating = Updating { prune: flags.contains("--prune"), reopen: flags.contains("--reopen") };
+        let updating = UpdateOptions { prune: flags.contains("--prune"), reopen: flags.contains("--reopen") };
         self.updating = flags.contains("--update").then_some(updating);
         self
     }

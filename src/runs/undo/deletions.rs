@@ -14,7 +14,7 @@ use crate::orders::statuses;
 use crate::salesforce::read::children;
 use crate::salesforce::read::soql::Record;
 use crate::salesforce::write::Created;
-use crate::salesforce::write::collections::{BATCH, Collection};
+use crate::salesforce::write::collections::{Collection, RECORDS_PER_CALL};
 use crate::salesforce::{ApiError, Client, Id};
 use crate::support::failure::Failure;
 
@@ -215,7 +215,7 @@ impl Deletions {
     async fn delete_turn(&mut self, client: &Client, journal: &Journal, turn: Turn) -> Result<(), Failure> {
         let ids = self.ids_where(|record| record.turn() == turn && !record.must_stay && !record.goes_with_its_parent());
         let mut collection = Collection::new(client);
-        for batch in ids.chunks(BATCH) {
+        for batch in ids.chunks(RECORDS_PER_CALL) {
             // The plan may be minutes old, and the org would delete a new order along with its contract.
             let objections =
                 if turn == Turn::Contracts { contracts_with_orders(client, batch).await? } else { Vec::new() };
@@ -240,18 +240,18 @@ impl Deletions {
         let errors = collection.delete(&ids).await?;
         journal.note([Change::DeleteLeaves { ids: ids.clone(), by: None }]);
 
-        let mut passing_error = None;
+        let mut temporary_error = None;
         for (id, error) in ids.into_iter().zip(errors) {
             match error {
                 None => self.note_deleted(id),
-                Some(error) if error.passes() => passing_error = Some(error),
+                Some(error) if error.is_temporary() => temporary_error = Some(error),
                 Some(error) => objections.push((id, format!("the org refused to delete it: {error}"))),
             }
         }
         if !objections.is_empty() {
             self.leave(objections);
         }
-        match passing_error {
+        match temporary_error {
             Some(error) => Err(ApiError::StillUnavailable(error).into()),
             None => Ok(()),
         }

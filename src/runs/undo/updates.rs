@@ -12,7 +12,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::left::LeftInOrg;
 use crate::journal::{
-    Edit, Entry, EntryKey, FieldEdit, Journal, Reopening, Revised, Revision, Sent, SingleWrite, Whole,
+    Edit, Entry, EntryKey, FieldEdit, Journal, Reopening, Revised, Revision, Sent, SingleWrite, WholeRecord,
 };
 use crate::orders::keys::KeySettings;
 use crate::orders::statuses;
@@ -211,7 +211,7 @@ fn inverse(
         }
         let action = if was_added { Action::Delete } else { Action::Update };
         let whole = match (&edit.whole, revision.parent_id(edit)) {
-            (Some(whole), Some(parent)) => Some(Whole { parent: Parent::Existing(parent), ..whole.clone() }),
+            (Some(whole), Some(parent)) => Some(WholeRecord { parent: Parent::Existing(parent), ..whole.clone() }),
             _ => None,
         };
         inverse.edits.push(Edit { action, modified_at: modified_at(record), whole, ..with_values_swapped(edit) });

@@ -62,7 +62,7 @@ impl Credentials {
         let mut failures = 0;
         loop {
             match self.sign_in_once(transport).await {
-                Err(failure) if failure.passing && began.elapsed() < RETRY_TIME => failures += 1,
+                Err(failure) if failure.is_temporary && began.elapsed() < RETRY_TIME => failures += 1,
                 other => return other,
             }
             tokio::time::sleep(http::backoff(failures, None)).await;

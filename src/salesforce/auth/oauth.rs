@@ -129,7 +129,7 @@ impl App {
             if why.contains("certificate") {
                 Failure::new(message).hint("if a proxy of yours signs this connection, name its CA in `ca_file`")
             } else {
-                Failure::passing(message).hint("check `login_url` and the network, then run the same command again")
+                Failure::temporary(message).hint("check `login_url` and the network, then run the same command again")
             }
         };
         let request = transport.client_for(&self.login)?.post(self.login.at(path)).header("accept", "application/json");

@@ -114,7 +114,7 @@ impl Session {
         let same_instance =
             Origin::parse(&grant.instance_url, "the org's instance URL")?.at("") == self.instance.at("");
         if !same_instance || identity_in(&grant).is_some_and(|identity| identity != self.identity) {
-            return Err(Failure::passing("the new token is for another instance or user than the one before"));
+            return Err(Failure::temporary("the new token is for another instance or user than the one before"));
         }
         Ok(Token { secret: Arc::new(grant.access_token) })
     }
@@ -128,7 +128,7 @@ fn identity_in(grant: &Grant) -> Option<Identity> {
 
 /// Asks the UserInfo endpoint whose token this is, for a token that came with no identity URL.
 async fn ask_identity(http: &reqwest::Client, instance: &Origin, token: &SecretString) -> Result<Identity, Failure> {
-    let unreachable = |why: String| Failure::passing(format!("cannot reach {instance}: {why}"));
+    let unreachable = |why: String| Failure::temporary(format!("cannot reach {instance}: {why}"));
     let request = http.get(instance.at("/services/oauth2/userinfo")).bearer_auth(token.expose_secret());
     let response = request.send().await.map_err(|error| unreachable(http::explain(error)))?;
     match response.status().as_u16() {

@@ -15,7 +15,7 @@ use super::{Created, Expected, Node, Outcome, Refusal, Reply, Write};
 use crate::salesforce::{ApiError, Client, Id, OrgError, http};
 
 /// The most records that one call may hold.
-pub const BATCH: usize = 200;
+pub const RECORDS_PER_CALL: usize = 200;
 
 /// For each record, in the order given, the org's error if there was one. An error that is
 /// [temporary](OrgError::passes) is here only if it outlasted `retry_time`, or a signal ended the retries.
@@ -46,7 +46,7 @@ struct SaveResult {
 
 impl<'a> Collection<'a> {
     pub fn new(client: &'a Client) -> Self {
-        Self { client, size: BATCH, may_grow: false }
+        Self { client, size: RECORDS_PER_CALL, may_grow: false }
     }
 
     pub async fn set_statuses(&mut self, sobject: &str, changes: &[(Id, &str)]) -> Result<RecordErrors, ApiError> {
@@ -101,7 +101,7 @@ impl<'a> Collection<'a> {
                 }
                 if overloaded.is_empty() {
                     if self.may_grow {
-                        self.size = BATCH.min(self.size * 2);
+                        self.size = RECORDS_PER_CALL.min(self.size * 2);
                     }
                 } else if batch.len() == 1 {
                     self.may_grow = true;
@@ -114,7 +114,7 @@ impl<'a> Collection<'a> {
                     }
                 }
             }
-            to_send.extend((0..items.len()).filter(|&at| objections[at].as_ref().is_some_and(OrgError::passes)));
+            to_send.extend((0..items.len()).filter(|&at| objections[at].as_ref().is_some_and(OrgError::is_temporary)));
             let wait = http::backoff(round, None);
             if to_send.is_empty()
                 || began.elapsed() + wait > client.options.retry_time

@@ -9,7 +9,7 @@ use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::collections::BATCH;
+use super::collections::RECORDS_PER_CALL;
 use super::{Addition, Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
 use crate::salesforce::limits::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
 use crate::salesforce::{Id, OrgError};
@@ -97,7 +97,7 @@ pub fn fit(steps: &[Step]) -> bool {
 /// enough. Otherwise the group with the most subrequests is.
 fn grouped(steps: &[Step]) -> Option<Vec<Group>> {
     let mut groups: Vec<Group> = Vec::new();
-    for alike in steps.chunk_by(Step::can_share_collection_with).flat_map(|alike| alike.chunks(BATCH)) {
+    for alike in steps.chunk_by(Step::can_share_collection_with).flat_map(|alike| alike.chunks(RECORDS_PER_CALL)) {
         let start = groups.last().map_or(0, |last| last.steps.end);
         groups.push(Group { steps: start..start + alike.len(), is_collection: false });
     }

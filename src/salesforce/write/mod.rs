@@ -216,7 +216,7 @@ impl Outcome {
     }
 
     /// If the failure may be temporary, gives its description and how long the org asks us to wait.
-    pub fn passing(&self) -> Option<(String, Option<Duration>)> {
+    pub fn temporary_failure(&self) -> Option<(String, Option<Duration>)> {
         match self {
             Self::InDoubt { why, retry_after } => Some((why.clone(), *retry_after)),
             Self::Refused(Refusal {
@@ -232,7 +232,7 @@ impl Outcome {
     /// rejected the write. After a bare 500 or a proxy's error page, the records may have been saved.
     pub(super) fn of_failure(status: u16, body: &[u8], retry_after: Option<Duration>) -> Self {
         let refusal = match (status, OrgError::from_reply(body).map(Refusal::from_error)) {
-            (_, Some(known)) if known.error.passes() || known.reason.left_nothing() => known,
+            (_, Some(known)) if known.error.is_temporary() || known.reason.left_nothing() => known,
             (413, _) => Refusal::new(Reason::TooLarge, "REQUEST_ENTITY_TOO_LARGE", "HTTP 413"),
             (429, _) => Refusal::new(Reason::Throttled, "TOO_MANY_REQUESTS", "HTTP 429"),
             (400..500, Some(known)) if status != 408 => known,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use crate::orders::Forest;
-use crate::reconcile::BATCH;
+use crate::reconcile::UNITS_PER_SEARCH;
 use crate::reconcile::recovery::settler;
 use crate::submit::job::Job;
 
@@ -32,7 +32,7 @@ impl Waiting {
             return None;
         }
         self.is_reconciling = true;
-        Some(self.to_reconcile.drain(..self.to_reconcile.len().min(BATCH)).collect())
+        Some(self.to_reconcile.drain(..self.to_reconcile.len().min(UNITS_PER_SEARCH)).collect())
     }
 
     pub fn end_reconciling(&mut self) {
@@ -54,7 +54,7 @@ impl Waiting {
 
     /// Whether enough updates have gathered to fill one reading.
     pub fn has_many_updates(&self) -> bool {
-        self.updates.len() >= BATCH
+        self.updates.len() >= UNITS_PER_SEARCH
     }
 
     pub fn reconcile_updates(&mut self) {
@@ -111,13 +111,13 @@ mod tests {
     #[test]
     fn updates_gather_until_they_are_released_and_a_reading_takes_only_so_many() {
         let (mut waiting, root) = (Waiting::default(), job_of_size(2).root);
-        for gathered in 0..=BATCH {
-            assert_eq!(waiting.has_many_updates(), gathered == BATCH);
+        for gathered in 0..=UNITS_PER_SEARCH {
+            assert_eq!(waiting.has_many_updates(), gathered == UNITS_PER_SEARCH);
             waiting.add_update(Job::new(root, None, None));
         }
         assert!(waiting.begin_reconciling().is_none());
         waiting.reconcile_updates();
-        assert_eq!(waiting.begin_reconciling().unwrap().len(), BATCH);
+        assert_eq!(waiting.begin_reconciling().unwrap().len(), UNITS_PER_SEARCH);
     }
 
     #[test]
