@@ -212,7 +212,8 @@ impl Creator<'_> {
         }
     }
 
-    /// If an earlier run created the record and the lookup does not find it, a person or a trigger has changed its value.
+    /// If an earlier run created the record and the lookup does not find it, a person or a trigger has changed its
+    /// value.
     async fn refuse_what_was_created_before(&mut self) -> Result<(), Failure> {
         let Context { client, journal, .. } = self.context;
         let positions = self.wanted(|record| record.price.is_none());

@@ -143,8 +143,8 @@ impl MissingRecord {
         Identity { sobject: self.object.as_str().into(), fields }
     }
 
-    /// All that the record is created with: its identity, then the mapping's `[create]` rules, then what its kind needs.
-    /// The first to give a field wins. A value comes from the first of the `needs` whose row has one.
+    /// All that the record is created with: its identity, then the mapping's `[create]` rules, then what its kind
+    /// needs. The first to give a field wins. A value comes from the first of the `needs` whose row has one.
     pub(super) fn new_fields(&self, forest: &Forest, needs: &[&Need]) -> Vec<NewField> {
         let identity = self.identity().fields.into_iter();
         let mut fields: Vec<NewField> = identity.map(|(name, kind, value)| NewField { name, kind, value }).collect();

@@ -30,7 +30,8 @@ pub async fn integration_licence(client: &Client, schema: &Schema) -> Result<Opt
         format!("SELECT PermissionSetLicense.DeveloperName FROM PermissionSetLicenseAssign WHERE AssigneeId = {user}");
     let is_needed =
         |assigned: &Record| assigned.text("PermissionSetLicense.DeveloperName") == "SalesforceAPIIntegrationPsl";
-    // Without the permission set licence, the user sees no sales object at all. So seeing Account proves that it is there.
+    // Without the permission set licence, the user sees no sales object at all. So seeing Account proves that it is
+    // there.
     let has_it =
         schema.get("Account").is_some() || query_if_allowed(client, &assigned).await?.iter().flatten().any(is_needed);
     Ok(Some(if has_it {

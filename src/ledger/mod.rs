@@ -220,7 +220,8 @@ impl Ledger {
             let unit = if cause.scope == Scope::Contract { contract.or(order) } else { order.or(contract) };
             if let Some(unit) = unit.filter(|&unit| !self.is_blocked(unit)) {
                 let mut message = format!("its {} has a mistake in {}", forest.noun(unit), forest.rows.name_of(*row));
-                // If that row's own order is in the org, the row shows `exists` and not its mistake. So it is told here.
+                // If that row's own order is in the org, the row shows `exists` and not its mistake. So it is told
+                // here.
                 if order.is_some_and(|order| order != unit && self.is_present(order)) {
                     message = format!("{message}: {}", cause.message);
                 }
@@ -229,7 +230,8 @@ impl Ledger {
         }
     }
 
-    /// Holds back a new contract if none of its orders is to go in. If they are all skipped, the contract is skipped too.
+    /// Holds back a new contract if none of its orders is to go in. If they are all skipped, the contract is skipped
+    /// too.
     pub fn hold_if_empty(&mut self, forest: &Forest, contract: Rec) {
         let orders = || forest.orders_of(contract);
         let is_out = |order| self.obstacle(order).is_some() || self.is_present(order);

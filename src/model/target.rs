@@ -29,7 +29,8 @@ pub enum Leaf {
     Field(String),
     /// A reference to the record whose `field` has the cell's value: `Order.Account.AccountNumber`.
     Lookup { relationship: String, field: String },
-    /// A field under `[create.Account]` and the like. It is used only if a lookup finds nothing and the record is created.
+    /// A field under `[create.Account]` and the like. It is used only if a lookup finds nothing and the record is
+    /// created.
     OfMissing { kind: CreatableKind, field: String },
 }
 

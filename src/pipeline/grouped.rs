@@ -35,7 +35,8 @@ impl Grouped {
         let (mut forest, mut diagnostics) = group(read, &schema);
         let former_keys = FormerKeys { client, journal, schema: &schema, keys: &settings.keys };
         let adopted = former_keys.restore(&mut forest, &mut diagnostics).await;
-        // A digest is of what the files say, so it is taken before the next stage writes the org's answers into the rows.
+        // A digest is of what the files say, so it is taken before the next stage writes the org's answers into the
+        // rows.
         forest.take_digests();
         let grouped = |adopted| Self::with_keys(forest, diagnostics, schema, adopted, settings);
         match adopted {

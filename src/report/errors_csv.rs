@@ -1,4 +1,5 @@
-//! `errors.csv`: all rows of each order that is not wholly in the org, in the input's own columns plus one for the error.
+//! `errors.csv`: all rows of each order that is not wholly in the org, in the input's own columns plus one for the
+//! error.
 //!
 //! A person corrects this file and imports it. So it must mean the same without the rest of the input, and the error
 //! cell carries notes for that next import, which [`crate::input::errors_file`] reads.

@@ -1,4 +1,5 @@
-//! `summary.json`: the counts and amounts of a run, and the sentences in which the terminal and `report.html` tell them.
+//! `summary.json`: the counts and amounts of a run, and the sentences in which the terminal and `report.html` tell
+//! them.
 //!
 //! Users' scripts read these names, and past runs are stored under them, so a field must keep its name.
 

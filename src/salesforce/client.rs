@@ -21,7 +21,8 @@ use super::shared_reads::{CompositeResponse, ReadBatch, ReadQueue};
 use super::{ApiError, Id};
 use crate::support::interrupt::Interrupt;
 
-/// How often [`Client::yield_to_writes`] yields. Decoding or pairing this many records takes a fraction of a millisecond.
+/// How often [`Client::yield_to_writes`] yields. Decoding or pairing this many records takes a fraction of a
+/// millisecond.
 const STEPS_PER_TURN: usize = 8;
 
 #[derive(Debug, Clone)]

@@ -1,4 +1,5 @@
-//! `practice seed`: creates in the practice org what a user's files refer to, so that those files can be imported there.
+//! `practice seed`: creates in the practice org what a user's files refer to, so that those files can be imported
+//! there.
 
 use std::path::PathBuf;
 

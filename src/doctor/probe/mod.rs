@@ -1,4 +1,5 @@
-//! `doctor --probe`: tests our assumptions about Salesforce on a sandbox or a Developer org, and leaves that org as it was.
+//! `doctor --probe`: tests our assumptions about Salesforce on a sandbox or a Developer org, and leaves that org as it
+//! was.
 //!
 //! - `experiments` has the tests, with a file for each topic. A new experiment goes there.
 //! - `lab` is what an experiment uses to send records, to count what arrived, and to note a `finding`.

@@ -42,7 +42,8 @@ pub struct Field {
     pub controller: Option<String>,
     /// The object that a reference points at.
     pub target: Option<String>,
-    /// Set if deleting the target deletes this record too. It is the child relationship's name, or `-` if that has none.
+    /// Set if deleting the target deletes this record too. It is the child relationship's name, or `-` if that has
+    /// none.
     pub children_name: Option<String>,
     pub required: bool,
     pub defaulted: bool,

@@ -118,7 +118,8 @@ pub fn post(org: &mut Org, request: &Request, dispatch: Dispatch) -> Handled {
     for (at, sub) in call.composite_request.iter().enumerate() {
         let reply = run_subrequest(org, sub, &answers, dispatch).unwrap_or_else(|denied| denied.reply());
         let answer = sub.answer(reply);
-        // A collection answers 200 even if records fail. It counts as failed only if its own `allOrNone` undid them all.
+        // A collection answers 200 even if records fail. It counts as failed only if its own `allOrNone` undid them
+        // all.
         let is_rolled_back = (sub.body["allOrNone"] == true || sub.url.contains("allOrNone=true"))
             && answer.body()[0]["success"] == false;
         if call.all_or_none && (answer.reply.status >= 400 || is_rolled_back) {

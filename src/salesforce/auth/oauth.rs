@@ -82,7 +82,8 @@ impl App {
         self.request_token(transport, &form).await
     }
 
-    /// Revokes a token. A 400 counts as success: it means that the org does not know the token, so it is no longer valid.
+    /// Revokes a token. A 400 counts as success: it means that the org does not know the token, so it is no longer
+    /// valid.
     pub async fn revoke(&self, transport: &Transport, token: &SecretString) -> Result<(), Failure> {
         match self.post(transport, "/services/oauth2/revoke", &[("token", token.expose_secret())]).await? {
             (200..300 | 400, _) => Ok(()),

@@ -182,8 +182,8 @@ impl Client {
         Ok(kept)
     }
 
-    /// Runs a query that cannot be made smaller. If it times out it is tried again, as the first try has warmed the org's
-    /// cache. `searched` is the object or field to name in the error.
+    /// Runs a query that cannot be made smaller. If it times out it is tried again, as the first try has warmed the
+    /// org's cache. `searched` is the object or field to name in the error.
     async fn query_twice<T>(
         &self,
         soql: &str,

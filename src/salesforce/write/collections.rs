@@ -26,7 +26,8 @@ pub struct Collection<'a> {
     client: &'a Client,
     /// How many records the next call holds.
     size: usize,
-    /// Set when a single record has overloaded the org. The size of the calls was then not to blame, and may go up again.
+    /// Set when a single record has overloaded the org. The size of the calls was then not to blame, and may go up
+    /// again.
     may_grow: bool,
 }
 

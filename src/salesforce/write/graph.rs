@@ -47,7 +47,8 @@ struct Graph<'a> {
 }
 
 impl Graph<'_> {
-    /// Adds `node` and all below it. `parent` is the field that points at the node's parent, and that parent's position.
+    /// Adds `node` and all below it. `parent` is the field that points at the node's parent, and that parent's
+    /// position.
     fn add(&mut self, node: &Node, parent: Option<(&str, usize)>) {
         let position = self.layout.len();
         let mut body = node.plain_fields();
