@@ -40,7 +40,9 @@ pub async fn try_updates(lab: &mut Lab<'_>, order: Id) -> Result<(), ApiError> {
     lab.note("A failure takes a whole Composite call back", confirmed_if(holds, &bad));
 
     let now = lines(lab, order).await?;
-    let mut steps = vec![delete_line(second.id, now[1].modified_at), set_quantity(first.id, "99", now[0].modified_at)];
+    // The lines are found by their Ids, since a trigger may have added or deleted others.
+    let modified_at = |line: &Line| now.iter().find(|other| other.id == line.id).and_then(|other| other.modified_at);
+    let mut steps = vec![delete_line(second.id, modified_at(second)), set_quantity(first.id, "99", modified_at(first))];
     for record in lab.samples.order(MANY_LINES).children.into_iter().flat_map(|children| children.nodes) {
         let parent = Some(("OrderId", Parent::Existing(order)));
         steps.push(Step { action: Action::Add, record, parent, unmodified_since: None });
