@@ -236,7 +236,10 @@ impl Ledger {
         let orders = || forest.orders_of(contract);
         let is_out = |order| self.obstacle(order).is_some() || self.is_present(order);
         if self.is_wanted(contract) && orders().next().is_some() && orders().all(is_out) {
-            let is_skipped = |order| self.obstacle(order).is_none_or(|obstacle| obstacle.status == Status::Skipped);
+            let is_skipped = |order| {
+                !self.is_blocked(order)
+                    || self.obstacle(order).is_some_and(|obstacle| obstacle.status == Status::Skipped)
+            };
             let message = "the contract is not created, since none of its orders is";
             let obstacle = if orders().all(is_skipped) {
                 Obstacle::without_code(Status::Skipped, message)

@@ -129,7 +129,7 @@ impl<'a> Reconciler<'a> {
     }
 
     /// For each batch, what it has created. None where the records that were read do not account for the whole batch,
-    /// which then needs [`Self::look_again`].
+    /// which then needs [`Self::decide_again`].
     pub async fn read_back(&self, accepted: &[AcceptedBatch<'_>]) -> Result<Vec<Option<Vec<ReadBack>>>, ApiError> {
         BatchReader { context: self.context, forest: self.forest, view: &self.view }.read(accepted).await
     }

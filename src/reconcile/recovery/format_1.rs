@@ -94,7 +94,7 @@ fn records_sent(sent: &Sent, unit: Vec<FileRecord>) -> Option<Vec<FileRecord>> {
             *count -= 1;
         }
         // A lookup that finds nothing today was sent as some Id, so it must not count against the org's record.
-        for value in record.values.iter_mut().filter(|value| !value.is_sendable()) {
+        for value in record.values.iter_mut().filter(|value| value.given().is_none()) {
             *value = Value::Blank;
         }
         positions[at] = Some(records.len());
