@@ -21,7 +21,7 @@ use crate::submit::sender::{Intent, Rounds, Sender};
 use crate::support::failure::Failure;
 use crate::support::text::first_few;
 
-/// Records are created in this order, since each step may need the Ids of the steps before it.
+/// Records are created in this order. A record that points at another missing record needs a later step than that one.
 #[derive(Clone, Copy, PartialEq, VariantArray)]
 enum Step {
     Accounts,
@@ -103,7 +103,8 @@ impl Creator<'_> {
         result
     }
 
-    /// A record that was found after a lost reply is this run's own, as the journal knows.
+    /// After a lost reply, a record is first only `Found` in the org. If the journal shows that this run has created it,
+    /// it becomes `Created`.
     async fn mark_created(&mut self) -> Result<(), Failure> {
         let with_ids: Vec<(usize, Id)> =
             self.missing.iter().enumerate().filter_map(|(at, record)| Some((at, record.id()?))).collect();
@@ -194,7 +195,7 @@ impl Creator<'_> {
     /// first gets that name, the second would be its duplicate.
     fn refuse_possible_twins(&mut self) {
         let mut taken: HashSet<(String, String, String)> = HashSet::default();
-        for at in self.wanted(|record| record.price.is_none()) {
+        for at in self.wanted(MissingRecord::is_told_by_one_field) {
             let object = &self.missing[at].object;
             let fields = self.new_fields(at).into_iter();
             let own: Vec<_> = fields.map(|field| (object.clone(), field.name, field.value.to_lowercase())).collect();
@@ -216,7 +217,7 @@ impl Creator<'_> {
     /// value.
     async fn refuse_what_was_created_before(&mut self) -> Result<(), Failure> {
         let Context { client, journal, .. } = self.context;
-        let positions = self.wanted(|record| record.price.is_none());
+        let positions = self.wanted(MissingRecord::is_told_by_one_field);
         let ids = journal.roots_of(self.names(&positions)).await?;
         let position_of: HashMap<Id, usize> =
             ids.into_iter().zip(positions).filter_map(|(id, at)| Some((id?, at))).collect();

@@ -109,23 +109,21 @@ impl MissingRecords {
         let mut new_product = None;
         for &at in positions {
             let record = &mut self.records[at];
-            record.pending_id = PendingId::of_missing_record(record.kind()?, at);
-            match (&mut record.price, new_product) {
-                (None, _) => new_product = record.pending_id,
-                (Some(price), Some(product)) if price.product == Value::Blank => {
-                    price.product = Value::Pending(product)
+            let kind = record.kind()?;
+            record.pending_id = PendingId::of_missing_record(kind, at);
+            match kind {
+                CreatableKind::Account => {}
+                CreatableKind::Product => new_product = record.pending_id,
+                CreatableKind::Price => {
+                    if let (Some(price), Some(product)) = (&mut record.price, new_product)
+                        && price.product == Value::Blank
+                    {
+                        price.product = Value::Pending(product);
+                    }
                 }
-                (Some(_), _) => {}
             }
         }
         self.records[*positions.last()?].pending_id
-    }
-
-    /// The real Id, if the record has been created or found by now.
-    pub fn id_of(&self, pending: PendingId) -> Option<Id> {
-        match pending {
-            PendingId::MissingRecord { position, .. } => self.records[position as usize].id(),
-        }
     }
 
     /// Forgets the needs of rows that are skipped, or are in the org already and keep their reference.
@@ -158,10 +156,9 @@ impl MissingRecords {
     /// Points each price at the real Id of its product, if that has been created by now.
     pub(super) fn resolve_products(&mut self) {
         for at in 0..self.records.len() {
-            let Some(Value::Pending(product)) = self.records[at].price.as_ref().map(|price| price.product) else {
-                continue;
-            };
-            if let Some(id) = self.id_of(product)
+            let product = self.records[at].price.as_ref().map(|price| price.product);
+            if let Some(Value::Pending(PendingId::MissingRecord { position, .. })) = product
+                && let Some(id) = self.records[position as usize].id()
                 && let Some(price) = &mut self.records[at].price
             {
                 price.product = Value::Given(id);

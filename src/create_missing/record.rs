@@ -120,6 +120,14 @@ impl MissingRecord {
         }
     }
 
+    /// Whether the field that it was looked up by is all that tells it from other records of its object.
+    pub(super) fn is_told_by_one_field(&self) -> bool {
+        self.kind().is_some_and(|kind| match kind {
+            CreatableKind::Account | CreatableKind::Product => true,
+            CreatableKind::Price => false,
+        })
+    }
+
     /// The fields by which the org can be asked whether it has the record.
     pub(super) fn identity(&self) -> Identity {
         let mut fields = Vec::new();
@@ -160,6 +168,8 @@ impl MissingRecord {
             let given = needs.iter().find_map(|need| rule.field.get(need.row));
             add(&rule.field.def.name, rule.field.def.kind, given.or(rule.field.default()));
         }
+        // To point a new record at another, read the reference with `Forest::field_value`. It may be a pending Id, which
+        // `Forest::value` does not give. `Price::product` shows how such an Id is kept until its step has been created.
         match creatable {
             CreatableKind::Account => add("Name", FieldKind::Text, Some(&self.value)),
             CreatableKind::Product => {

@@ -16,7 +16,7 @@ use futures_util::future::try_join_all;
 pub use health::{Check, Health};
 
 use crate::mapping::Schema;
-use crate::model::{CONTRACT, ORDER};
+use crate::model::{CONTRACT, CreatableKind, ORDER};
 use crate::preflight::statuses;
 use crate::salesforce::{ApiError, Client};
 use crate::settings::Settings;
@@ -75,10 +75,15 @@ fn add_essential(checks: &mut Vec<Check>, name: &'static str, health: Health) ->
 }
 
 async fn describe_standard_objects(client: &Client) -> Result<Schema, ApiError> {
-    let objects = || permissions::WRITTEN.into_iter().chain(permissions::READ);
-    let describes = try_join_all(objects().map(|object| client.describe(object))).await?;
+    let mut objects: Vec<&str> = permissions::WRITTEN.into_iter().chain(permissions::READ).collect();
+    for kind in CreatableKind::all() {
+        if !objects.contains(&kind.object()) {
+            objects.push(kind.object());
+        }
+    }
+    let describes = try_join_all(objects.iter().map(|object| client.describe(object))).await?;
     let mut schema = Schema::of_org();
-    for (object, describe) in objects().zip(describes) {
+    for (object, describe) in objects.into_iter().zip(describes) {
         schema.insert(object, describe);
     }
     Ok(schema)

@@ -168,14 +168,14 @@ impl Revision {
     }
 
     /// Puts the real Id in place of each pending one whose record has been created.
-    pub fn resolve_pending(&mut self, id_of: &impl Fn(PendingId) -> Option<Id>) {
+    pub fn resolve_pending(&mut self, resolve: &impl Fn(PendingId) -> Value<String>) {
         for edit in &mut self.edits {
             for field in &mut edit.fields {
-                let Some(id) = field.pending.and_then(id_of) else { continue };
-                field.new = id.to_string();
+                let Some(Value::Given(id)) = field.pending.map(resolve) else { continue };
+                field.new = id.clone();
                 field.pending = None;
                 if let Some(record) = self.records.iter_mut().find(|record| Some(record.id) == edit.id) {
-                    record.content.hold(&field.spec.name, id.to_string());
+                    record.content.hold(&field.spec.name, id);
                 }
             }
         }

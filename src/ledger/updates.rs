@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::journal::Revision;
-use crate::model::PendingId;
+use crate::model::{PendingId, Value};
 use crate::orders::{Forest, Rec};
 use crate::salesforce::Id;
 
@@ -75,9 +75,9 @@ impl Updates {
     }
 
     /// Puts the real Id in place of each pending one whose record has been created.
-    pub fn resolve_pending(&mut self, id_of: impl Fn(PendingId) -> Option<Id>) {
+    pub fn resolve_pending(&mut self, resolve: impl Fn(PendingId) -> Value<String>) {
         for update in self.due.values_mut() {
-            update.revision.resolve_pending(&id_of);
+            update.revision.resolve_pending(&resolve);
         }
     }
 

@@ -1,6 +1,7 @@
 //! The kinds of record that `--create-missing` can create.
 //!
-//! To add a kind, add its variant here. Each place that must know of it has a `match` that will then not compile.
+//! To add a kind, add its variant here. Each `match` on the kind will then not compile until it has an answer for the
+//! new kind. `docs/architecture.md` lists the few places that the compiler cannot find.
 
 use std::str::FromStr;
 

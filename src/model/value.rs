@@ -21,7 +21,8 @@ pub enum Value<T> {
 
 /// Names a record whose Id is not known yet. A row that holds one passes the other checks as if the record were there.
 ///
-/// Each kind of record that a row can wait for is a variant. `Rows::resolve_pending` puts the real Ids in place.
+/// The variant says at which moment of the run the record gets its Id. `Load::resolve_pending` puts the real Ids in
+/// place.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum PendingId {
     /// A record that `--create-missing` creates before any order is sent, by its position in `MissingRecords`.

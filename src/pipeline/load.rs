@@ -2,7 +2,7 @@
 
 use crate::create_missing::MissingRecords;
 use crate::ledger::Ledger;
-use crate::model::Diagnostics;
+use crate::model::{Diagnostics, PendingId, Value};
 use crate::orders::Forest;
 use crate::support::failure::Failure;
 
@@ -27,10 +27,20 @@ impl Load {
         !self.diagnostics.fatal.is_empty()
     }
 
-    /// Gives the rows and the updates the Ids of the records that have been created for them.
+    /// Gives the rows and the updates the Ids of the missing records that have been created. It runs before any order is
+    /// sent.
     pub fn resolve_pending(&mut self) {
-        self.forest.rows.resolve_pending(|pending| self.missing.id_of(pending));
-        self.ledger.updates_mut().resolve_pending(|pending| self.missing.id_of(pending));
+        // A reference to a record that is created later than that must be answered with `Value::Pending`. An unresolved
+        // field is left out of its request.
+        let resolve = |pending| match pending {
+            PendingId::MissingRecord { position, .. } => match self.missing[position as usize].id() {
+                Some(id) => Value::Given(id.to_string()),
+                // The orders that need this record have an obstacle by now, or the run has stopped.
+                None => Value::Unresolved(String::new()),
+            },
+        };
+        self.forest.rows.resolve_pending(resolve);
+        self.ledger.updates_mut().resolve_pending(resolve);
     }
 }
 

@@ -38,7 +38,10 @@ impl<'a> Search<'a> {
             (Role::Lookup { object, .. }, _) => Some(Self { object, by: &field.def.name }),
             // A `PricebookEntryId` is checked later, together with its order's price book.
             (Role::Value, [object]) if field.def.name != "PricebookEntryId" => Some(Self { object, by: "Id" }),
-            _ => None,
+            (
+                Role::Key | Role::Id | Role::Value | Role::Status | Role::Product | Role::LineTotal | Role::OrderTotal,
+                _,
+            ) => None,
         }
     }
 }
@@ -172,8 +175,9 @@ fn note_missing(
     missing.need(rows, column, row, &[position], cause)
 }
 
-/// Whether a failed lookup is to be reported on this row. An order's first row also holds the values that its other
-/// rows gave, and is not to blame for those. The result of a formula or a default is always the row's own.
+/// Whether a failed lookup is to be reported on this row. Grouping copies an order's values into its first row. So if
+/// only the second row names the account, the first has that name too, and is not to blame for it. The result of a
+/// formula or a default is always the row's own.
 fn is_written_in(rows: &Rows, field: &Field, row: Row) -> bool {
     let is_plain_column = field.rule_in(rows.block_of(row)).is_none_or(|rule| rule.position().is_some());
     !is_plain_column

@@ -173,7 +173,7 @@ fn sent_of(reconciler: &Reconciler, ledger: &Ledger, batch: &Batch, unit: Rec) -
 }
 
 impl ChildList {
-    /// None for a new root. None either for a contract that only gains orders, since those are known by their keys.
+    /// Empty for a new order or contract, and for a contract that only gains orders, since those have keys.
     fn all_of(reconciler: &Reconciler, ledger: &Ledger, batch: &Batch) -> Vec<Self> {
         let forest = reconciler.forest;
         let Some(parent) = ledger.id(batch.root) else { return Vec::new() };

@@ -74,7 +74,7 @@ impl Sender<'_> {
             match outcomes.as_ref().map(|outcomes| &outcomes[at]) {
                 Ok(Outcome::Done(reply)) => answered(Progress::Done(reply.clone())),
                 Ok(Outcome::InDoubt { .. }) => answered(Progress::Sent),
-                // This request stays open, since it stands in the journal for the earlier one that can still land.
+                // In the journal this request has replaced an earlier one, which the org may still save. So it stays open.
                 Ok(Outcome::Refused(_)) | Err(_) if is_doubted => None,
                 // The org may have left records behind, so the request stays open until it has been read.
                 Ok(Outcome::Refused(refusal)) if !is_atomic && !refusal.reason.left_nothing() => {

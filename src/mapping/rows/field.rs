@@ -224,13 +224,20 @@ impl Field {
         PENDING + self.pending.insert_full(id).0 as Code
     }
 
-    /// Puts the real Id in place of each pending one. A cell whose record has not been created becomes unresolved.
-    pub fn resolve_pending(&mut self, id_of: &impl Fn(PendingId) -> Option<Id>) {
+    /// Replaces each pending Id by what `resolve` says of it. One that is still pending stays for a later call.
+    pub fn resolve_pending(&mut self, resolve: &impl Fn(PendingId) -> Value<String>) {
         if self.pending.is_empty() {
             return;
         }
-        let ids = std::mem::take(&mut self.pending).into_iter().map(id_of);
-        let codes: Vec<Code> = ids.map(|id| id.map_or(UNRESOLVED, |id| self.values.intern(id.as_str()))).collect();
+        let mut codes = Vec::new();
+        for id in std::mem::take(&mut self.pending) {
+            codes.push(match resolve(id) {
+                Value::Blank => BLANK,
+                Value::Given(real) => self.values.intern(&real),
+                Value::Unresolved(_) => UNRESOLVED,
+                Value::Pending(id) => self.pending_code(id),
+            });
+        }
         for cell in self.cells.iter_mut().filter(|cell| (PENDING..UNRESOLVED).contains(*cell)) {
             *cell = codes[(*cell - PENDING) as usize];
         }

@@ -35,7 +35,6 @@ use crate::input::Table;
 use crate::model::{
     CONTRACT, Cause, CreatableKind, Entity, EntityDef, LINE, OBJECTS, ORDER, PendingId, Problem, Row, Scope, Value,
 };
-use crate::salesforce::Id;
 use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code};
 use crate::support::text::count;
@@ -343,10 +342,10 @@ impl Rows {
         self.fields.len() - 1
     }
 
-    /// Puts the real Id in place of each pending one. A cell whose record has not been created becomes unresolved.
-    pub fn resolve_pending(&mut self, id_of: impl Fn(PendingId) -> Option<Id>) {
+    /// Replaces each pending Id by what `resolve` says of it. One that is still pending stays for a later call.
+    pub fn resolve_pending(&mut self, resolve: impl Fn(PendingId) -> Value<String>) {
         for field in &mut self.fields {
-            field.resolve_pending(&id_of);
+            field.resolve_pending(&resolve);
         }
     }
 
