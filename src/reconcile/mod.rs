@@ -8,10 +8,11 @@
 //! 2. [`finder`] reads the order's entry from the journal, and the order with its lines from the [`org`].
 //! 3. [`matching`] tells which line is which row, and how each differs from the file and from what was imported.
 //! 4. [`decide`] says whether the order is created, left alone, finished, updated or a conflict. It calls nothing.
-//! 5. [`record`] enters that decision in the ledger and the journal.
+//! 5. [`apply`] enters that decision in the ledger, and gives the changes for the journal.
 //!
 //! After a write whose reply names all its records, [`read_back`] is a short cut past these steps.
 
+mod apply;
 mod context;
 mod contracts;
 mod decide;
@@ -21,7 +22,6 @@ pub mod org;
 mod prefetch;
 mod read_back;
 mod reconciler;
-mod record;
 pub mod recovery;
 #[cfg(test)]
 mod tests;

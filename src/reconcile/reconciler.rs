@@ -12,7 +12,7 @@ use super::read_back::{AcceptedBatch, BatchReader, ReadBack};
 use super::recovery::format_1;
 use super::recovery::settlement::Settlements;
 use super::recovery::settler::Settler;
-use super::{contracts, record};
+use super::{apply, contracts};
 use crate::journal::{EntryKey, FieldEdit, Revision};
 use crate::ledger::{DueUpdate, Ledger};
 use crate::mapping::Schema;
@@ -158,7 +158,7 @@ impl<'a> Reconciler<'a> {
         let run = self.facts();
         let mut changes = Vec::new();
         for decision in decisions {
-            changes.extend(record::decision(&run, ledger, decision));
+            changes.extend(apply::decision(&run, ledger, decision));
         }
         self.context.journal.note(changes);
     }
@@ -168,7 +168,7 @@ impl<'a> Reconciler<'a> {
         let run = self.facts();
         let mut changes = Vec::new();
         for read in all {
-            changes.push(record::read_back(&run, ledger, read));
+            changes.push(apply::read_back(&run, ledger, read));
         }
         self.context.journal.note(changes);
     }
@@ -187,6 +187,6 @@ impl<'a> Reconciler<'a> {
     /// order that the org has refused after the others.
     pub fn note_left_out(&self, ledger: &Ledger, units: impl Iterator<Item = Rec>) {
         let run = self.facts();
-        self.context.journal.note(units.filter_map(|unit| record::left_out(&run, ledger, unit)));
+        self.context.journal.note(units.filter_map(|unit| apply::left_out(&run, ledger, unit)));
     }
 }

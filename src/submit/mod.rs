@@ -6,7 +6,7 @@
 //! 2. `request` encodes the batch. `sender` makes it durable in the journal, and only then lets it leave.
 //! 3. If the org accepts the batch, its records are read back, which gives each row its Id.
 //! 4. If the org refuses it or no answer comes, the job is *reconciled*: the org is read to see what it holds of the
-//!    order. Only then is anything sent again. After a refusal, `refusal` chooses whether to retry, split or reject.
+//!    order. Only then is anything sent again. After a refusal, `remedy` chooses whether to retry, split or reject.
 //! 5. The job goes back into the queue for its next batch, until the order is complete or has an obstacle.
 //!
 //! `submitter` is the loop that moves every job through these steps. `activate` runs after it, and `preview` instead.
@@ -16,8 +16,8 @@ mod job;
 mod pace;
 pub mod preview;
 mod reconciling;
-mod refusal;
 mod rejection;
+mod remedy;
 mod request;
 mod schedule;
 pub mod sender;

@@ -5,8 +5,8 @@ use foldhash::HashMap;
 use jiff::Timestamp;
 
 use super::job::{Job, Stage};
-use super::refusal::Facts;
 use super::rejection::Rejection;
+use super::remedy::Facts;
 use crate::ledger::Ledger;
 use crate::model::CONTRACT;
 use crate::orders::{Forest, Rec};

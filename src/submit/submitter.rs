@@ -13,8 +13,8 @@ use tokio::time::Instant;
 use super::job::{Job, Stage};
 use super::pace::Pace;
 use super::reconciling::{Findings, NextStep, ToReconcile, read_back};
-use super::refusal::{self, Facts, Remedy};
 use super::rejection::Rejection;
+use super::remedy::{self, Facts, Remedy};
 use super::request::{EarlierContracts, Request};
 use super::schedule::{Batching, Queue, ReadBacks, Route, Stop, StopPolicy, Waiting, Writing};
 use crate::journal::Change;
@@ -353,14 +353,14 @@ impl<'a> Submitter<'a> {
         if refusal.reason == Reason::RowLock {
             self.queue.note_row_lock(&job);
         }
-        if !refusal::needs_reconciling(&job, &refusal) {
+        if !remedy::needs_reconciling(&job, &refusal) {
             job.mark_unsent(self.ledger);
             let facts = Facts::of(&job, refusal.reason, self.forest, self.ledger);
             return self.apply_remedy(job, refusal, facts);
         }
         tracing::debug!("{} was refused ({}); looking for what it left", job.name(self.forest), refusal.error.code);
         // With no request of ours in doubt, the record that has this key is someone else's work.
-        if !job.is_doubted && refusal::is_duplicate_key(&refusal.error, self.reconciler.context.keys) {
+        if !job.is_doubted && remedy::is_duplicate_key(&refusal.error, self.reconciler.context.keys) {
             self.reconciler.context.journal.note([Change::Withdrawn { request: job.request }]);
         }
         self.stop.note_unchecked_refusal();
@@ -431,7 +431,7 @@ impl<'a> Submitter<'a> {
     }
 
     fn apply_remedy(&mut self, mut job: Job, refusal: Refusal, facts: Facts) {
-        match refusal::remedy(facts) {
+        match remedy::choose(facts) {
             Remedy::StopRun => return self.stop.stop_early(ApiError::AllowanceSpent.failure()),
             Remedy::RetryLater => return self.retry_later(job, &refusal.error.to_string(), refusal.retry_after),
             Remedy::Reject => return self.reject(job, refusal.error.into()),
@@ -448,7 +448,7 @@ impl<'a> Submitter<'a> {
     }
 
     fn reject(&mut self, mut job: Job, rejection: Rejection) {
-        refusal::reject(&mut job, &rejection, self.reconciler, self.ledger, &mut self.stop);
+        remedy::reject(&mut job, &rejection, self.reconciler, self.ledger, &mut self.stop);
         self.queue.resume(job);
     }
 

@@ -66,7 +66,7 @@ impl Facts {
 }
 
 /// The first arm that fits decides.
-pub fn remedy(facts: Facts) -> Remedy {
+pub fn choose(facts: Facts) -> Remedy {
     match facts.reason {
         Reason::Allowance => Remedy::StopRun,
         Reason::NoConnection | Reason::Busy | Reason::Throttled | Reason::RowLock => Remedy::RetryLater,
@@ -182,7 +182,7 @@ mod tests {
             (shrunk(contract(Reason::Content, 9)), Remedy::SendAgain),
             (order(Reason::Stale, 3), Remedy::Reject),
         ] {
-            assert_eq!(remedy(facts), expected, "{facts:?}");
+            assert_eq!(choose(facts), expected, "{facts:?}");
         }
     }
 }
