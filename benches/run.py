@@ -176,7 +176,7 @@ def main(names: list[str]) -> int:
         ):
             for result in parts[name](rig):
                 missed += not result.holds()
-                target = f"{'at least' if result.at_least else 'at most'} {result.target:.3g}"
+                target = f"{'at least' if result.at_least else 'at most'} {result.target:.4g}"
                 mark = "ok" if result.holds() else "MISSED"
                 print(f"{mark:7}{result.what:56}{result.value:8.4g}  {target:14}{result.detail}", flush=True)
     return 1 if missed else 0
