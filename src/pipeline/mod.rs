@@ -60,7 +60,8 @@ pub async fn run(options: &Options, settings: &Settings, watcher: &dyn Watcher) 
     }
     let run_id = runs::new_id();
     let mapping = load_mapping(settings.mapping.as_deref(), &options.files)?;
-    let folder = report_folder(&run_id, options, settings, &mapping)?;
+    let folder = report_folder(&run_id, options, settings, &mapping);
+    protect_inputs(&folder, options.mode)?;
     let conclusion = Conclusion::begin(&run_id, options, settings, folder);
     match read(&options.files, mapping, &[])? {
         Err(failures) => Ok(Outcome::unreadable(failures)),
@@ -122,6 +123,8 @@ async fn with_org(
     planned.checked.load.diagnostics.warnings.extend(warning);
     planned.foresee_refused_updates(org, options.mode);
     conclusion.folder.create()?;
+    // A path such as `new/../exports` leads somewhere only now.
+    protect_inputs(&conclusion.folder, options.mode)?;
 
     if options.mode != Mode::Import || !planned.may_be_sent() {
         let (load, stop) = planned.leave_unsent(org, options.mode, &conclusion.folder).await?;
@@ -136,22 +139,20 @@ async fn with_org(
     Ok(conclusion.end_sent(sent.checked, sent.stop, run))
 }
 
-/// Fails, before anything is read or sent, if a report would replace one of the run's inputs.
-fn report_folder(
-    run: &str,
-    options: &Options,
-    settings: &Settings,
-    mapping: &Mapping,
-) -> Result<ReportFolder, Failure> {
+fn report_folder(run: &str, options: &Options, settings: &Settings, mapping: &Mapping) -> ReportFolder {
     let map_files = mapping.map_files.iter().map(|(path, _)| path);
     let inputs = options.files.iter().chain(&settings.mapping).chain(map_files).cloned().collect();
-    let folder = ReportFolder::new(settings.report_dir.as_deref(), run, inputs);
+    ReportFolder::new(settings.report_dir.as_deref(), run, inputs)
+}
+
+/// Fails if one of the run's reports would replace one of its inputs. An errors file takes another name instead.
+fn protect_inputs(folder: &ReportFolder, mode: Mode) -> Result<(), Failure> {
     folder.check_names(report::MAIN_FILES)?;
-    if options.mode != Mode::Check {
+    if mode != Mode::Check {
         folder.check_names(report::ORG_FILES)?;
     }
-    if options.mode == (Mode::DryRun { writes_requests: true }) {
+    if mode == (Mode::DryRun { writes_requests: true }) {
         folder.check_names([report::REQUESTS])?;
     }
-    Ok(folder)
+    Ok(())
 }

@@ -71,6 +71,9 @@ fn an_input_with_the_name_of_another_report_stops_the_run() {
     }
     assert_eq!(world.org.stat("calls"), 0);
 
+    world.run("import changes.csv --report-dir new/..").exits(2).says("a report would replace it");
+    assert_eq!(world.org.count("Order"), 0);
+
     world.run("import changes.csv").exits(0);
     world.run("report last --report-dir .").exits(2).says("a report would replace it");
     assert_eq!([world.read("changes.csv"), world.read("report.csv")], [orders(1, 1), orders(1, 1)]);
