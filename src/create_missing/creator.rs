@@ -108,7 +108,7 @@ impl Creator<'_> {
     async fn mark_created(&mut self) -> Result<(), Failure> {
         let with_ids: Vec<(usize, Id)> =
             self.missing.iter().enumerate().filter_map(|(at, record)| Some((at, record.id()?))).collect();
-        // The question below reads the whole journal, so it is not asked for nothing.
+        // `made_by` reads the whole journal, so skip it if no record has an Id.
         if with_ids.is_empty() {
             return Ok(());
         }

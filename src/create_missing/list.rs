@@ -80,7 +80,8 @@ impl MissingRecords {
         for &at in positions {
             self.records[at].needs.push(Need { row, entity: field.entity, feeds: field.feeds().into() });
         }
-        // If the row has two columns for one record, the other column may find it, or name it otherwise.
+        // Create a record only if exactly one column of the row names it. A second column might find an existing
+        // record, or name a different one.
         let names_it = |other: &&Field| other.source == Source::File && other.is_given(row);
         if rows.feeding(field.entity, field.feeds()).filter(names_it).count() != 1 {
             return Err(not_found.clone());
@@ -104,7 +105,8 @@ impl MissingRecords {
         self.give_pending_ids(positions).ok_or_else(|| not_found.clone())
     }
 
-    /// Returns that of the last record. The prices of a new product point at the product's pending Id.
+    /// Gives each of these records a pending Id, and returns the last one. The prices of a new product point at the
+    /// product's pending Id.
     fn give_pending_ids(&mut self, positions: &[usize]) -> Option<PendingId> {
         let mut new_product = None;
         for &at in positions {

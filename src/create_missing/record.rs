@@ -19,7 +19,7 @@ pub struct MissingRecord {
     /// False for a price that no row asked for: the price of a missing product, or a standard price.
     pub was_looked_up: bool,
     pub needs: Vec<Need>,
-    /// Set once a row may wait for it to be created.
+    /// Set once a row needs the record, and `--create-missing` may create it.
     pub pending_id: Option<PendingId>,
     pub state: State,
     /// A name in the org that is nearly its own, and may be what the file means.

@@ -126,7 +126,7 @@ impl Journal {
         self.read_each(names, |reader, name| reader.entry(name)).await
     }
 
-    /// The Id of each entry's order or contract.
+    /// The Id of each entry's order, contract, or record that `--create-missing` created.
     pub async fn roots_of(&self, names: Vec<EntryKey>) -> Result<Vec<Option<Id>>, Failure> {
         self.read_each(names, |reader, name| reader.root_of(&name)).await
     }

@@ -11,8 +11,8 @@ use crate::salesforce::Id;
 pub enum Value<T> {
     Blank,
     Given(T),
-    /// A text that is no value for the field today: it cannot be read, the org no longer allows it, or its lookup
-    /// finds no record. The row's problem is already recorded.
+    /// A text that cannot be sent for this field: it cannot be read, the org no longer allows it, or its lookup finds
+    /// no record. The row's problem is already recorded.
     Unresolved(T),
     /// A reference to a record that this run has yet to create.
     #[serde(skip)]

@@ -1,6 +1,6 @@
 //! Turns the rows of the files into trees of contracts, orders and lines, and checks them. Nothing here calls the org.
 //!
-//! [`build`] groups the rows into a [`Forest`], which every later stage reads. `keys`, `statuses`, `rules` and
+//! [`build()`] groups the rows into a [`Forest`], which every later stage reads. `keys`, `statuses`, `rules` and
 //! `audit_fields` hold what a record needs before the org will create it. `digests` and `content` describe the records
 //! in the forms that the journal stores.
 

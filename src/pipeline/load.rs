@@ -30,8 +30,8 @@ impl Load {
     /// Gives the rows and the updates the Ids of the missing records that have been created. It runs before any order is
     /// sent.
     pub fn resolve_pending(&mut self) {
-        // A reference to a record that is created later than that must be answered with `Value::Pending`. An unresolved
-        // field is left out of its request.
+        // If you add a `PendingId` whose record is created later in the run, return `Value::Pending` for it here.
+        // `Value::Unresolved` would drop the field from its request.
         let resolve = |pending| match pending {
             PendingId::MissingRecord { position, .. } => match self.missing[position as usize].id() {
                 Some(id) => Value::Given(id.to_string()),

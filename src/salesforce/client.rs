@@ -1,7 +1,7 @@
 //! The client of the org's data API. It limits how many calls run at once, counts them, renews the access token, and
 //! retries a call where that is safe.
 //!
-//! Calls on a particular topic are methods of [`Client`] too, and are in `soql`, `describe`, `filter` and `send`.
+//! [`Client`] has more methods in `describe.rs`, `read/soql.rs` and `read/filter.rs`. Writing records is in `write/`.
 
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};

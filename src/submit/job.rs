@@ -194,8 +194,8 @@ impl Job {
         Failures::add_one(&mut self.failures)
     }
 
-    /// Whether the org's accepting the current batch says that it accepts orders. A contract that goes ahead of its
-    /// orders says nothing of them. A contract that has no orders counts as one.
+    /// Whether success of the current batch proves that the org accepts orders. A contract that is sent without its
+    /// orders does not. A contract with no orders in the files counts as an order.
     pub fn shows_that_orders_are_accepted(&self, forest: &Forest) -> bool {
         forest.entity(self.root) == ORDER
             || self.batch.has_orders(forest)

@@ -12,7 +12,8 @@ use crate::reconcile::Reconciler;
 use crate::salesforce::Id;
 use crate::salesforce::write::{Node, Write, WriteApi, send};
 
-/// Writes one JSON object a line, with `method`, `path` and `body`. An Id that the org has yet to give is all zeros.
+/// Writes one JSON object a line, with `method`, `path` and `body`. A new order's or contract's Id is shown as its
+/// prefix and zeros. A missing record's is `PendingId::placeholder`.
 pub fn write(out: &mut dyn io::Write, reconciler: &Reconciler, planner: &Planner, pack: bool) -> Result<()> {
     let mut result = Ok(());
     let mut write_call = |write_api, batches: &[Batch], root| {

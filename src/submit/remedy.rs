@@ -17,7 +17,7 @@ const NEVER_TOO_LARGE: usize = 4;
 /// it could leave it half made.
 const TRIGGER_CHUNK: usize = 200;
 
-/// All that [`remedy`] needs to know of a refused batch.
+/// All that [`choose`] needs to know of a refused batch.
 #[derive(Debug, Clone, Copy)]
 pub struct Facts {
     pub reason: Reason,
@@ -52,7 +52,7 @@ pub enum Remedy {
 }
 
 impl Facts {
-    /// `has_shrunk` is false. Only reconciling can show otherwise.
+    /// The facts before the org has been read again. `has_shrunk` starts as false, since only reconciling can tell.
     pub fn of(job: &Job, reason: Reason, forest: &Forest, ledger: &Ledger) -> Self {
         Self {
             reason,
@@ -123,8 +123,8 @@ pub fn reject(
     }
 }
 
-/// By now a contract's batch has been halved down to one child. An order is blamed rather than its contract, and so is
-/// a custom child of a contract that is in the org. In any other batch the root is blamed.
+/// By now a contract's batch has been halved down to one child. Blame that child if it is an order, or if the contract
+/// is in the org already. Otherwise blame the root.
 fn to_blame(job: &Job, forest: &Forest, ledger: &Ledger) -> Rec {
     if job.batch.is_update || forest.entity(job.root) != CONTRACT {
         return job.root;

@@ -193,8 +193,8 @@ impl ChildList {
         let (client, field_set) = (reconciler.context.client, &reconciler.view.to_send.by_entity[self.entity]);
         let parent = Literal::from(self.parent);
         let from = format!("FROM {} WHERE {} = {parent}", field_set.sobject, field_set.parent_field);
-        // Listing a long order before each of its batches would take time by the square of its length. If the count is
-        // as we expect, the last list stands.
+        // Listing a long order's children before every batch would take quadratic time. So count them first, and keep
+        // the previous list if the count is as expected.
         let known = self.ours.len() + others.len();
         if known >= MAX_RECORDS / 2 && client.count(&format!("SELECT COUNT() {from}")).await? == known {
             return Ok(());

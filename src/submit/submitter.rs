@@ -48,7 +48,8 @@ pub struct Submitter<'a> {
 
 pub struct Ending {
     pub stop: Option<Stop>,
-    /// The orders and contracts that were free to go again only because of their unique key.
+    /// The orders and contracts that may be sent again while an earlier request could still be saved. Their unique key
+    /// field makes the org refuse a second copy.
     pub doubted: Vec<Rec>,
 }
 

@@ -224,8 +224,8 @@ impl<'a> Search<'_, 'a> {
         Some(Proof { pricing: pricing_index, total: total.clone(), charges, orders_adding_up })
     }
 
-    /// Tries the first column left out, and in each of its readings, each time with the best choice of the other
-    /// columns. A tie goes to using the column, and to its earlier reading.
+    /// Finds the charges with which most orders add up. It tries leaving the first column out, then each reading of
+    /// that column, and recurses on the other columns. A tie goes to using the column, and to its earlier reading.
     fn best_choice<'s>(&self, gaps: &[f64], columns: &[&'s [OrderAmounts<'a>]]) -> Choice<'s, 'a> {
         let Some((readings, other_columns)) = columns.split_first() else {
             return Choice { charges: Vec::new(), orders_adding_up: self.count_closed(gaps) };

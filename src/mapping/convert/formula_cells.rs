@@ -118,7 +118,7 @@ fn split_groups(
 /// One of a formula's columns.
 struct InputColumn<'a> {
     column: &'a Column,
-    /// By [`Cell::slot`].
+    /// By `Cell::slot`.
     values: Vec<Result<Value<'a>, Box<BadValue>>>,
 }
 

@@ -16,8 +16,8 @@ use crate::salesforce::describe::FieldDef;
 use crate::support::pool::{BLANK, Code, Pool};
 use crate::support::shared::Shared;
 
-/// A cell's code also says which kind of [`Value`] it holds. A code below this one is the blank, or a position in
-/// [`Field::values`]. From here on, a code is this plus a position in [`Field::pending`].
+/// A cell's code also says which kind of [`Value`] it holds. A code below `PENDING` is the blank, or a position in
+/// [`Field::values`]. A code in `PENDING..UNRESOLVED` is `PENDING` plus a position in [`Field::pending`].
 const PENDING: Code = 1 << 30;
 /// The code of an unresolved cell whose text is not kept. Higher codes are this plus a position in
 /// [`Field::unresolved`].

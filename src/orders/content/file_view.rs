@@ -276,7 +276,7 @@ fn mapped_name(field: &Field) -> Option<String> {
         _ if field.identifies() || audit_fields::is_overwritten(field.feeds()) => None,
         Role::Product if field.def.name == "Id" => Some(format!("{PRODUCT}Product2Id")),
         Role::Product => Some(format!("{PRODUCT}Product2.{}", field.def.name)),
-        _ => Some(field.feeds().into()),
+        Role::Key | Role::Id | Role::Value | Role::Lookup { .. } | Role::LineTotal => Some(field.feeds().into()),
     }
 }
 

@@ -199,7 +199,8 @@ impl<'a> UpdateBuilder<'a> {
     fn delete_dropped(&mut self) -> Result<(), UpdateProblem> {
         let comparison = self.comparison;
         let matcher = comparison.matcher;
-        // A file may leave out a contract's child. But beside a new child of its kind, it may be that child, changed.
+        // A file need not list all of a contract's custom children. But if it also has a new child of the same kind,
+        // that may be the omitted one with changed values, so the omission counts.
         let is_missed = |kind: Entity| {
             comparison.root.entity() != CONTRACT
                 || comparison.missing.iter().any(|&at| comparison.entity_at(at) == kind)
@@ -304,7 +305,7 @@ impl<'a> UpdateBuilder<'a> {
         }
         let foreign_lines = comparison.foreign.iter().filter(|(kind, _)| *kind == LINE).map(|&(_, line)| line);
         let mut unrecorded: Vec<_> = foreign_lines.filter(|line| comparison.may_belong_to_a_row(LINE, line)).collect();
-        // In an order that was found and kept, a line of our user's may be one that the new rows replace.
+        // If no known run created this order, a line that our user created may be an older version of a new row.
         let was_found = comparison.root.imported.is_some_and(|root| root.run.is_none());
         if was_found && let Some(line) = unrecorded.iter().find(|line| line.created_by == Some(self.facts.run.user)) {
             return Err(UpdateProblem::NotOurs(line.id));

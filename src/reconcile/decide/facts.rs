@@ -144,8 +144,8 @@ impl Facts<'_> {
         forest.rows.table_of(forest.row(self.unit)).layout.is_errors_file
     }
 
-    /// None if this unit may not be updated. Lines without a key never are: they are known only by their content, so
-    /// changed lines are other lines.
+    /// None if this unit may not be updated. Lines that are added to an `Order.Id` with no `order_key` are never
+    /// updated. Only their content identifies them, so a changed row counts as a new line.
     pub fn updating(&self) -> Option<UpdateOptions> {
         self.run.updating.filter(|_| !self.is_keyless())
     }

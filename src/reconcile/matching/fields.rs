@@ -1,7 +1,8 @@
 //! One record's fields in three views: the file's cell now, the cell that was imported, and the org's value.
 //!
 //! Say that a quantity of 2 was imported. If the file still has 2, the field is the same, whatever the org holds. If
-//! the file has 3, the org's value tells the rest: with 3 nothing is to be done, 2 is untouched, and 5 has been edited.
+//! the file has 3, the org's value tells the rest: if it has 3, nothing is to be done. If it has 2, only the file has
+//! changed. If it has 5, someone has edited the record too.
 
 use crate::journal::{Content, Fields, ImportedValue};
 use crate::model::Value;

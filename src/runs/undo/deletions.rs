@@ -196,7 +196,8 @@ impl Deletions {
         let result = self.delete_all(client, journal).await;
         let mut changes: Vec<Change> =
             self.deleted.iter().map(|&id| Change::Deleted { name: self.entries[&id].clone(), id }).collect();
-        // A call that failed may have deleted more than we know. Without this change, the next command asks the org.
+        // A call that failed may have deleted more than we know. So `DoneDeleting` is noted only on success. Without
+        // it, the next command asks the org what is gone.
         if result.is_ok() {
             changes.push(Change::DoneDeleting { user });
         }

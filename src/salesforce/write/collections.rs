@@ -18,7 +18,7 @@ use crate::salesforce::{ApiError, Client, Id, OrgError, http};
 pub const RECORDS_PER_CALL: usize = 200;
 
 /// For each record, in the order given, the org's error if there was one. An error that is
-/// [temporary](OrgError::passes) is here only if it outlasted `retry_time`, or a signal ended the retries.
+/// [temporary](OrgError::is_temporary) is here only if it outlasted `retry_time`, or a signal ended the retries.
 pub type RecordErrors = Vec<Option<OrgError>>;
 
 /// Changes or deletes records of one object, in calls that get smaller if the org's triggers cannot take so many.

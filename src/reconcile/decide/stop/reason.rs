@@ -119,7 +119,7 @@ impl Reason {
             (StopKind::KeyInUse, ..) => Self::KeyInUse,
             (StopKind::RepeatedLines, .., Some(repeat)) => Self::RepeatedLines(repeat),
             (StopKind::ContentDiffers, _, Some(comparison), _) => Self::content_differs(facts, org, comparison),
-            // The table gives each of those three kinds only with the detail that its arm asks for.
+            // Only `DeletedSince` gets here. The other three always come with the detail that their arms above match.
             (
                 StopKind::DeletedSince | StopKind::SeveralMatches | StopKind::RepeatedLines | StopKind::ContentDiffers,
                 ..,
