@@ -17,7 +17,7 @@ use super::auth::{CallKind, Identity, Session, Token};
 use super::error::reason_to_retry;
 use super::http::{self, Origin};
 use super::limits::{SlowFields, Usage};
-use super::shared_reads::{CompositeResponse, ReadBatch, ReadQueue};
+use super::shared_reads::{ReadBatch, ReadQueue, ReadsResponse};
 use super::{ApiError, Id};
 use crate::support::interrupt::Interrupt;
 
@@ -184,7 +184,7 @@ impl Client {
     }
 
     /// Tries the shared call once. The response is empty if the call failed in a way that separate calls might not.
-    async fn send_reads(&self, batch: &ReadBatch) -> Result<CompositeResponse, ApiError> {
+    async fn send_reads(&self, batch: &ReadBatch) -> Result<ReadsResponse, ApiError> {
         let path = self.path("/composite");
         loop {
             let call =
@@ -205,7 +205,7 @@ impl Client {
                     }
                 },
             }
-            return Ok(CompositeResponse::default());
+            return Ok(ReadsResponse::default());
         }
     }
 

@@ -4,6 +4,7 @@
 
 pub mod auth;
 mod client;
+mod composite_response;
 pub mod describe;
 mod error;
 pub mod http;

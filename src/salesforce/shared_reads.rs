@@ -4,12 +4,12 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use serde::Deserialize;
 use serde_json::json;
 use serde_json::value::RawValue;
 use tokio::sync::oneshot;
 
 use super::ApiError;
+use super::composite_response::{CompositeResponse, Subresponse};
 use super::error::reason_to_retry;
 use super::limits::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
 
@@ -29,21 +29,8 @@ struct Read {
 /// The reads that go in one Composite call. Read number `n` has the reference Id `r{n}`.
 pub(super) struct ReadBatch(Vec<Read>);
 
-#[derive(Default, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(super) struct CompositeResponse {
-    composite_response: Vec<Subresponse>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Subresponse {
-    reference_id: String,
-    http_status_code: u16,
-    /// Left as text, because only the reader knows which type to parse it into.
-    #[serde(default)]
-    body: Box<RawValue>,
-}
+/// The bodies are left as text, because only each reader knows which type to parse its body into.
+pub(super) type ReadsResponse = CompositeResponse<Box<RawValue>>;
 
 impl ReadQueue {
     /// Queues a read of `path`, and lets other tasks run until they have no more reads to add.
@@ -100,12 +87,12 @@ impl ReadBatch {
     }
 
     /// Gives each reader its own part of the response. A reader that gets nothing makes a call of its own.
-    pub fn deliver(self, response: CompositeResponse) {
+    pub fn deliver(self, response: ReadsResponse) {
         let mut subresponses = response.composite_response;
         for (number, read) in self.0.into_iter().enumerate() {
             let reference_id = format!("r{number}");
             if let Some(own) = subresponses.iter().position(|subresponse| subresponse.reference_id == reference_id)
-                && let Some(result) = subresponses.swap_remove(own).into_result()
+                && let Some(result) = result_of(subresponses.swap_remove(own))
             {
                 let _ = read.reply.send(result);
             }
@@ -119,17 +106,15 @@ impl ReadBatch {
     }
 }
 
-impl Subresponse {
-    /// `None` if the read may still succeed in a call of its own.
-    fn into_result(self) -> Option<ReadResult> {
-        let body = Box::<str>::from(self.body).into_boxed_bytes().into_vec();
-        if self.http_status_code < 300 {
-            return Some(Ok(body));
-        }
-        match reason_to_retry(self.http_status_code, &body) {
-            Ok(_) => None,
-            Err(ApiError::Refused { error, .. }) if error.is_caused_by_another_failure() => None,
-            Err(error) => Some(Err(error)),
-        }
+/// `None` if the read may still succeed in a call of its own.
+fn result_of(response: Subresponse<Box<RawValue>>) -> Option<ReadResult> {
+    let body = Box::<str>::from(response.body).into_boxed_bytes().into_vec();
+    if response.http_status_code < 300 {
+        return Some(Ok(body));
+    }
+    match reason_to_retry(response.http_status_code, &body) {
+        Ok(_) => None,
+        Err(ApiError::Refused { error, .. }) if error.is_caused_by_another_failure() => None,
+        Err(error) => Some(Err(error)),
     }
 }

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::collections::RECORDS_PER_CALL;
 use super::{Addition, Created, Expected, Node, Outcome, Reason, Refusal, Reply, Write};
+use crate::salesforce::composite_response::{CompositeResponse, Subresponse};
 use crate::salesforce::limits::{MAX_COLLECTIONS, MAX_SUBREQUESTS};
 use crate::salesforce::{Id, OrgError};
 
@@ -226,23 +227,9 @@ impl Request<'_> {
     }
 }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Response {
-    composite_response: Vec<Subresponse>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Subresponse {
-    reference_id: String,
-    http_status_code: u16,
-    #[serde(default)]
-    body: Value,
-}
-
 pub(super) fn decode(body: &[u8], subrequests: usize, additions: &[Addition]) -> Outcome {
-    let responses = serde_json::from_slice::<Response>(body).map(|all| all.composite_response).unwrap_or_default();
+    let responses =
+        serde_json::from_slice::<CompositeResponse<Value>>(body).map(|all| all.composite_response).unwrap_or_default();
     if let Some(refusal) = refusal_in(&responses) {
         return Outcome::Refused(refusal);
     }
@@ -254,7 +241,7 @@ pub(super) fn decode(body: &[u8], subrequests: usize, additions: &[Addition]) ->
 }
 
 /// When one subrequest fails, all the others report that they were rolled back. This looks for the real cause.
-fn refusal_in(responses: &[Subresponse]) -> Option<Refusal> {
+fn refusal_in(responses: &[Subresponse<Value>]) -> Option<Refusal> {
     let errors = responses.iter().flat_map(|response| OrgError::all_in(&response.body));
     let (rollbacks, causes): (Vec<OrgError>, Vec<OrgError>) = errors.partition(OrgError::is_caused_by_another_failure);
     let is_stale = responses.iter().any(|response| matches!(response.http_status_code, 404 | 412))
@@ -267,7 +254,7 @@ fn refusal_in(responses: &[Subresponse]) -> Option<Refusal> {
     OrgError::merged(causes).or_else(|| OrgError::merged(rollbacks)).map(Refusal::from_error)
 }
 
-fn created(addition: &Addition, responses: &[Subresponse]) -> Option<Created> {
+fn created(addition: &Addition, responses: &[Subresponse<Value>]) -> Option<Created> {
     let reference_id = format!("r{}", addition.subrequest);
     let body = &responses.iter().find(|response| response.reference_id == reference_id)?.body;
     let result = addition.index.map_or(body, |index| &body[index]);
