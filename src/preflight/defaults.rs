@@ -73,11 +73,7 @@ fn inherit_from_contracts(forest: &mut Forest, schema: &Schema, ledger: &Ledger,
                 let text = text.to_owned();
                 forest.rows.fields[position].set(row, &text);
             }
-            Value::Pending(id) => {
-                let field = &mut forest.rows.fields[position];
-                let code = field.pending_code(id);
-                field.set_code(row, code);
-            }
+            Value::Pending(id) => forest.rows.fields[position].set_pending(row, id),
             // If the contract's value is wrong, or the contract was not found, no other default may take its place.
             Value::Blank | Value::Unresolved(_) => {
                 if forest.has(contract, name) || (forest.is_named_by_id(contract) && ledger.id(contract).is_none()) {

@@ -131,8 +131,7 @@ pub fn apply(
                     Ok(pending) => {
                         let reference = &mut rows.fields[reference];
                         if !reference.is_given(row) {
-                            let code = reference.pending_code(pending);
-                            reference.set_code(row, code);
+                            reference.set_pending(row, pending);
                         }
                     }
                     Err(cause) => {

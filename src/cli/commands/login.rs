@@ -55,14 +55,14 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
             .hint("use --org practice with any other command")
             .into());
     }
-    let app = SignIn::of(settings).app()?;
+    let sign_in = SignIn::of(settings);
+    let app = sign_in.app()?;
     if args.sandbox && app.login.host() != "test.salesforce.com" {
         tracing::warn!("signing in at {}, since `login_url` goes before --sandbox", app.login);
     }
     let flow = if args.user_agent { Flow::UserAgent } else { Flow::WebServer };
     // The user-agent flow gives a refresh token only to the org's own success page.
-    let redirect_uri =
-        SignIn::of(settings).redirect_uri(args.user_agent.then(|| app.login.at("/services/oauth2/success")));
+    let redirect_uri = sign_in.redirect_uri(args.user_agent.then(|| app.login.at("/services/oauth2/success")));
     let approval = Approval::begin(&app, flow, &redirect_uri)?;
     let redirect = ask_for_approval(args, &approval).await?;
     let grant = approval.finish(&redirect, &settings.transport).await?;
@@ -77,7 +77,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
             "the org gave no refresh token, so this sign-in ends with its session: give the app the `refresh_token` scope"
         );
     }
-    let place = SignIn::of(settings).login_place();
+    let place = sign_in.login_place();
     let lock = place.lock()?;
     place.save(&SavedSignIn {
         login_url: app.login.to_string(),
@@ -87,7 +87,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<Exit> {
         token,
     })?;
     drop(lock);
-    if !SignIn::of(settings).uses_saved_login() {
+    if !sign_in.uses_saved_login() {
         tracing::warn!("the settings name another way to sign in, which goes before this one");
         return console::tell(Exit::Done, [format!("Signed in at {instance}.")]);
     }

@@ -11,9 +11,10 @@ use crate::support::exit::Exit;
 pub async fn run(settings: &Settings) -> Result<Exit> {
     // A token can be saved in two places. One is where `login` saves it. The other is for a refresh token in the
     // settings: if the org rotates that token, its successor is saved.
-    let mut places = vec![SignIn::of(settings).login_place()];
-    if let Ok(Credentials::Refresh { place, .. }) = SignIn::of(settings).credentials()
-        && !SignIn::of(settings).uses_saved_login()
+    let sign_in = SignIn::of(settings);
+    let mut places = vec![sign_in.login_place()];
+    if let Ok(Credentials::Refresh { place, .. }) = sign_in.credentials()
+        && !sign_in.uses_saved_login()
     {
         places.push(place);
     }
@@ -25,7 +26,7 @@ pub async fn run(settings: &Settings) -> Result<Exit> {
         let _lock = place.lock()?;
         let Some(saved) = place.load()? else { continue };
         // The file stays until the org has revoked its token, so that a failed logout can be run again.
-        SignIn::of(settings).app_of(&saved)?.revoke(&settings.transport, &saved.token).await?;
+        sign_in.app_of(&saved)?.revoke(&settings.transport, &saved.token).await?;
         place.remove()?;
         lines.push(format!("Signed out of {}: the token is revoked and deleted.", saved.instance_url));
     }

@@ -219,6 +219,11 @@ impl Field {
         self.set_code(row, code);
     }
 
+    pub fn set_pending(&mut self, row: Row, id: PendingId) {
+        let code = self.pending_code(id);
+        self.set_code(row, code);
+    }
+
     /// The code for cells that wait for this record.
     pub fn pending_code(&mut self, id: PendingId) -> Code {
         PENDING + self.pending.insert_full(id).0 as Code
