@@ -58,7 +58,7 @@ impl MissingRecords {
         at
     }
 
-    /// For the reports of a killed run. Of what that run created, the journal knows only the Id.
+    /// Adds a record that a killed run created, for that run's reports. Only its Id is known.
     pub fn note_created(&mut self, kind: CreatableKind, id: Id) {
         let record = MissingRecord::new(kind.object(), FieldDef::named("Id", FieldKind::Id), id.as_str());
         self.records.push(MissingRecord { state: State::Created(id), ..record });

@@ -134,6 +134,7 @@ impl Header {
 }
 
 /// An appended export may begin with a byte-order mark, after which the CSV reader leaves the quotes on the first name.
+/// The cell is also compared as it is, since a name such as `Size 12"` can end in a quote of its own.
 fn is_name(cell: &str, name: &str) -> bool {
     cell.trim_matches('"').eq_ignore_ascii_case(name) || cell.eq_ignore_ascii_case(name)
 }

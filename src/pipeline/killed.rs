@@ -26,8 +26,8 @@ pub async fn with_reports(run: Run, connection: &Connection, mut settings: Setti
     if run.summary.is_some() {
         return Ok(run);
     }
-    // A run that is still going holds the journal's lock. One that has ended just now has its reports, so it is read
-    // again.
+    // Taking the lock fails if the run is still going. The run may also have ended a moment ago and written its own
+    // reports, so its archive is read again once we hold the lock.
     let journal = connection.own_journal(&settings, &format!("report of {}", run.id))?;
     let run = Run::find(&settings.state_dir, &run.id, None)?;
     let Some(kept) = run.inputs.clone() else { return Ok(run) };

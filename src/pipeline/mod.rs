@@ -123,7 +123,7 @@ async fn with_org(
     planned.checked.load.diagnostics.warnings.extend(warning);
     planned.foresee_refused_updates(org, options.mode);
     conclusion.folder.create()?;
-    // A path such as `new/../exports` leads somewhere only now.
+    // Check again, because a path such as `new/../exports` could not be followed before `new` was created.
     protect_inputs(&conclusion.folder, options.mode)?;
 
     if options.mode != Mode::Import || !planned.may_be_sent() {
